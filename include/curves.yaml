@@ -1,0 +1,121 @@
+# The yield curves (收益率曲线). Families, ranges and sample rules follow Shanghai Clearing House's published method.
+# Parents, also_values, dispersion and assumed spreads are our own assumptions. docs/methodology.md explains each key.
+#
+# A bond goes to the first family whose `samples` it meets, and failing that to the first that `also_values` it.
+# Subordinated bonds and private CNY bonds are valued but are never samples.
+format_version: 1
+families:
+  - code: treasury
+    name: 国债
+    samples: {bond_type: [treasury], currency: [CNY]}
+    also_values: [{bond_type: [central_bank_bill], currency: [CNY]}]
+    curves:
+      - {code: treasury, name: 国债收益率曲线, max_years: 30}
+
+  - code: local_government
+    name: 地方政府债
+    parent: treasury
+    samples: {bond_type: [local_government], currency: [CNY]}
+    curves:
+      - {code: local_government_aaa, name: 地方政府债收益率曲线(AAA), max_years: 30, assumed_spread_bp: 15}
+
+  - code: policy_bank
+    name: 政策性金融债
+    parent: treasury
+    pooled: true
+    samples: {bond_type: [policy_bank], currency: [CNY]}
+    curves:
+      - code: cdb
+        name: 国开债收益率曲线
+        max_years: 20
+        bonds: {issuer: [国家开发银行, 国开行, China Development Bank, CDB]}
+      - code: exim
+        name: 进出口行债收益率曲线
+        max_years: 20
+        bonds: {issuer: [中国进出口银行, 进出口银行, 进出口行, The Export-Import Bank of China, Export-Import Bank of China, EXIM]}
+      - code: adbc
+        name: 农发行债收益率曲线
+        max_years: 20
+        bonds: {issuer: [中国农业发展银行, 农业发展银行, 农发行, Agricultural Development Bank of China, ADBC]}
+
+  - code: railway
+    name: 铁道债
+    parent: cdb
+    dispersion: 1.5
+    samples:
+      bond_type: [scp, cp, mtn, enterprise]
+      issuer: [中国国家铁路集团有限公司, 中国铁路总公司, 中华人民共和国铁道部, China State Railway Group]
+      currency: [CNY]
+    curves:
+      - {code: railway, name: 铁道债收益率曲线, max_years: 30, assumed_spread_bp: 15}
+
+  - code: mtn
+    name: 中短期票据
+    parent: cdb
+    dispersion: 3
+    samples: {bond_type: [scp, cp, mtn, enterprise, corporate], issuer_type: [corporate], currency: [CNY]}
+    also_values: [{bond_type: [ppn, other], issuer_type: [corporate, government], currency: [CNY]}]
+    unrated_curve: mtn_aa
+    curves:
+      - {code: mtn_super_aaa, name: 中短期票据收益率曲线(超AAA), rating: AAA+, max_years: 15, assumed_spread_bp: 20}
+      - {code: mtn_aaa, name: 中短期票据收益率曲线(AAA), rating: AAA, max_years: 15, assumed_spread_bp: 10}
+      - {code: mtn_aaa_minus, name: 中短期票据收益率曲线(AAA-), rating: AAA-, max_years: 1, assumed_spread_bp: 6}
+      - {code: mtn_aa_plus, name: 中短期票据收益率曲线(AA+), rating: AA+, max_years: 15, assumed_spread_bp: 18, parent: mtn_aaa}
+      - {code: mtn_aa, name: 中短期票据收益率曲线(AA), rating: AA, max_years: 10, assumed_spread_bp: 30}
+      - {code: mtn_aa_minus, name: 中短期票据收益率曲线(AA-), rating: AA-, max_years: 10, assumed_spread_bp: 200}
+      - {code: mtn_a_plus, name: 中短期票据收益率曲线(A+), rating: A+, max_years: 10, assumed_spread_bp: 200}
+
+  - code: lgfv
+    name: 城投债
+    parent: mtn_aaa
+    dispersion: 3
+    samples: {bond_type: [scp, cp, mtn, enterprise, corporate], issuer_type: [lgfv], currency: [CNY]}
+    also_values: [{bond_type: [ppn, other], issuer_type: [lgfv], currency: [CNY]}]
+    unrated_curve: lgfv_aa
+    curves:
+      - {code: lgfv_aaa, name: 城投债收益率曲线(AAA), rating: AAA, max_years: 15, assumed_spread_bp: 5}
+      - {code: lgfv_aa_plus, name: 城投债收益率曲线(AA+), rating: AA+, max_years: 15, assumed_spread_bp: 12}
+      - {code: lgfv_aa, name: 城投债收益率曲线(AA), rating: AA, max_years: 15, assumed_spread_bp: 25}
+      - {code: lgfv_aa_minus, name: 城投债收益率曲线(AA-), rating: AA-, max_years: 15, assumed_spread_bp: 150}
+
+  - code: commercial_bank
+    name: 商业银行债
+    parent: cdb
+    dispersion: 2
+    samples: {bond_type: [commercial_bank], currency: [CNY]}
+    also_values:
+      - {bond_type: [financial], currency: [CNY]}
+      - bond_type: [scp, cp, mtn, ppn, enterprise, corporate, other]
+        issuer_type: [commercial_bank, financial, policy_bank]
+        currency: [CNY]
+    unrated_curve: bank_aa_plus
+    curves:
+      - {code: bank_aaa, name: 商业银行债收益率曲线(AAA), rating: AAA, max_years: 15, assumed_spread_bp: 15}
+      - {code: bank_aa_plus, name: 商业银行债收益率曲线(AA+), rating: AA+, max_years: 15, assumed_spread_bp: 15}
+
+  - code: ncd
+    name: 同业存单
+    parent: cdb
+    dispersion: 1.5
+    samples: {bond_type: [ncd], currency: [CNY]}
+    unrated_curve: ncd_aa
+    curves:
+      - {code: ncd_aaa, name: 固定利率同业存单收益率曲线(AAA), rating: AAA, max_years: 1, assumed_spread_bp: 12}
+      - {code: ncd_aa_plus, name: 固定利率同业存单收益率曲线(AA+), rating: AA+, max_years: 1, assumed_spread_bp: 8}
+      - {code: ncd_aa, name: 固定利率同业存单收益率曲线(AA), rating: AA, max_years: 1, assumed_spread_bp: 15}
+      - {code: ncd_aa_minus, name: 固定利率同业存单收益率曲线(AA-), rating: AA-, max_years: 1, assumed_spread_bp: 30}
+      - {code: ncd_a_plus, name: 固定利率同业存单收益率曲线(A+), rating: A+, max_years: 1, assumed_spread_bp: 30}
+
+  - code: usd
+    name: 中资美元债
+    dispersion: 3
+    par_frequency: 2
+    samples: {bond_type: [offshore_usd], currency: [USD]}
+    unrated_curve: usd_bbb_minus
+    curves:
+      - {code: usd_a_plus, name: 中资美元债收益率曲线(A+), rating: A+, max_years: 30}
+      - {code: usd_a, name: 中资美元债收益率曲线(A), rating: A, max_years: 30, assumed_spread_bp: 12}
+      - {code: usd_a_minus, name: 中资美元债收益率曲线(A-), rating: A-, max_years: 30, assumed_spread_bp: 15}
+      - {code: usd_bbb_plus, name: 中资美元债收益率曲线(BBB+), rating: BBB+, max_years: 30, assumed_spread_bp: 25}
+      - {code: usd_bbb, name: 中资美元债收益率曲线(BBB), rating: BBB, max_years: 30, assumed_spread_bp: 30}
+      - {code: usd_bbb_minus, name: 中资美元债收益率曲线(BBB-), rating: BBB-, max_years: 30, assumed_spread_bp: 50}

@@ -1,0 +1,64 @@
+# Methodology settings. To change some, put them in HOME/include/settings.yaml; the rest keep these values.
+# Figures marked * are for a long government bond. They are multiplied by the family's `dispersion`, and for prices
+# and spreads also by (1 + short_bond_years / term). Days are business days.
+format_version: 1
+
+# end-of-day strikes clean price, yield and risk on calendar day T+1; same-day strikes them on T.
+strike: end-of-day
+
+selection:
+  noise_bp: {trade: 0.8, broker_trade: 0.8, primary: 2.5, quote: 1.5, broker_quote: 1.5}  # * of a very large price
+  round_lot: 100000000        # at this face amount the variance of the noise is twice that
+  reliable_amount: 5000000    # a smaller price is unreliable
+  reliable_bid_ask_bp: 5      # * a wider quote is unreliable
+  max_bid_ask_bp: 15          # * a wider quote is dropped
+  stale_quote_days: 2         # a quote is dropped when it has stood unchanged on this many earlier days
+  off_market_bp: 15           # * a price is off the market beyond both this ...
+  off_market_deviations: 5    # ... and this many standard deviations of the spread's doubt and the price's noise
+  suspect_days: 20            # how long an off-market price waits for another to confirm it
+
+spreads:
+  daily_drift_bp: 1.0         # * how far a bond's own spread wanders in a day
+  new_bond_doubt_bp: 12       # * the doubt in a spread that no price of the bond's own has set
+  short_bond_years: 0.7
+  turnover_half_life_days: 10
+
+curves:
+  # liquidity: yield errors, weighted towards new and liquid bonds, with outliers weighted down.
+  # unit: the published objective, in which every price error of the day counts alike.
+  weights: liquidity
+  roughness: [[1, 1], [10, 30], [30, 30000]]            # [up to this tenor, λ] for liquidity weights
+  unit_roughness: [[1, 0.1], [10, 100], [30, 100000]]   # for unit weights: Waggoner's (1997)
+  tension: 30                 # on the slope of the forward spread over the parent, so that extrapolation is flat
+  parent_tension: 1000        # the same, when the parent is of the curve's own family
+  anchor_weight: 0.3          # of the carried curve at each standard tenor; the average sample weighs 1
+  outlier_bp: 6               # * a sample this far from the curve counts half
+  turnover_power: 0.5         # a sample weighs turnover^this ...
+  age_years: 1.5              # ... times 1 / (1 + age / this)²
+  sample_half_life_days: 5    # an unpriced sample's weight halves in this time ...
+  sample_max_days: 30         # ... and ends after this
+  move_bp: 3                  # the usual daily move of a leading curve's forward rate
+  own_move_bp: 0.7            # * and of any other curve against its parent
+  move_reach: 2               # the distance in log tenor over which moves go together
+  min_samples: 5              # a curve with fewer priced samples is marked thin
+  min_gap_bp: 0.1             # between neighbouring ratings
+  rate_range_pct: [-3, 40]    # a fit whose forward rate leaves this range has failed
+
+indices:
+  deposit_rate_pct: 0.35      # what cash earns until the month's end, at a 360th a day
+  market_price_within_bp: 5   # a market price further from the valuation is not used
+
+gate:
+  max_bad_rows_pct: 5         # of a feed's rows in quarantine ...
+  tolerated_bad_rows: 2       # ... when they are also more than this many
+  min_prices_pct: 25          # bonds with a selected price, against yesterday's
+  max_unusable_prices_pct: 30 # prices dropped as not genuine, of those for valued bonds
+  max_lost_bonds_pct: 2       # bonds valued yesterday, not repaid and not valued today
+  max_unvalued_pct: 5         # bonds with a model that could not be valued
+  max_assumed_pct: 5          # valuations on a curve that has never had a sample
+  max_fit_error_bp: 15        # * a fitted curve's median error
+  max_curve_move_bp: 25       # * of the par yield from one year on, or at the end of a shorter curve
+  large_move_bp: 30           # * a valuation that moves by more ...
+  max_large_moves_pct: 5      # ... in this share of bonds
+  max_index_move_pct: 2
+  calendar_warning_days: 30   # calendar days before the calendar's confirmed end

@@ -1,0 +1,1 @@
+"""Bond terms, cash flows, accrued interest and yields, on arrays."""

@@ -1,0 +1,112 @@
+"""Bonds on a valuation date, and the published figures (估值指标) that follow from one price."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.cashflows import CashFlows, accrued_interest, cash_flows, face_outstanding
+from valuation_core.bonds.terms import AVERAGE, FIXED, THIRTY_360, ZERO, Terms
+from valuation_core.bonds.yields import SIMPLE, TimedFlows, price_and_risk, solve_yield
+from valuation_core.conventions.arrays import Floats, Ints, kernel
+from valuation_core.conventions.dates import grid_years
+from valuation_core.conventions.vocabulary import BP
+
+Strike = Literal["end-of-day", "same-day"]
+
+
+@dataclass(frozen=True)
+class StruckBonds:
+    """What is known of bonds on a day before any price is. Flows are timed from the strike: T+1, or T."""
+
+    flows: TimedFlows
+    accrued: Floats
+    accrued_eod: Floats
+    accrued_at_strike: Floats
+    face: Floats
+    remaining_principal: Floats
+    term_years: Floats
+
+    def take(self, rows: Ints) -> "StruckBonds":
+        per_bond = {name: values[rows] for name, values in vars(self).items() if name != "flows"}
+        return StruckBonds(flows=self.flows.take(rows), **per_bond)
+
+    def clean_from_yield(self, yield_pct: Floats) -> Floats:
+        return price_and_risk(self.flows, yield_pct / 100)[0] - self.accrued_at_strike
+
+    def yield_from_clean(self, clean_price: Floats) -> Floats:
+        return 100 * solve_yield(self.flows, clean_price + self.accrued_at_strike)
+
+    def figures(self, clean_price: Floats) -> pd.DataFrame:
+        """Both dirty prices, yield, duration, convexity and BPV (基点价值) = 0.01% × duration × dirty price."""
+        yield_pct = self.yield_from_clean(clean_price)
+        price, duration, convexity = price_and_risk(self.flows, yield_pct / 100)
+        return pd.DataFrame(
+            {
+                "clean_price": clean_price,
+                "dirty_price": clean_price + self.accrued,
+                "dirty_price_eod": clean_price + self.accrued_eod,
+                "yield_pct": yield_pct,
+                "modified_duration": duration,
+                "convexity": convexity,
+                "bpv": BP * duration * price,
+            }
+        )
+
+    def balances(self) -> pd.DataFrame:
+        names = ("remaining_principal", "term_years", "accrued", "accrued_eod")
+        return pd.DataFrame({name: getattr(self, name) for name in names})
+
+
+def strike_bonds(terms: Terms, days: Ints, strike: Strike) -> StruckBonds:
+    """Strike bonds on days before their maturity. The eve of maturity has no time left at T+1, and is struck at T."""
+    at_end_of_day = (strike == "end-of-day") & (days + 1 < terms.maturity_day)
+    accrued, accrued_eod = accrued_interest(terms, days, 0), accrued_interest(terms, days, 1)
+    face = face_outstanding(terms, days)
+    return StruckBonds(
+        flows=_time_flows(terms, cash_flows(terms, days), days + at_end_of_day),
+        accrued=accrued,
+        accrued_eod=accrued_eod,
+        accrued_at_strike=np.where(at_end_of_day, accrued_eod, accrued),
+        face=face,
+        remaining_principal=np.where(terms.kind == ZERO, terms.issue_price, face),
+        term_years=_term_years(terms, days),
+    )
+
+
+@kernel
+def _term_years(terms: Terms, days: Ints) -> Floats:
+    """Remaining term (待偿期): whole interest years, plus days over the length of the interest year."""
+    years = np.empty(len(days))
+    for i in range(len(days)):
+        years[i] = grid_years(terms.anchor[i], 12, terms.maturity_day[i]) - grid_years(terms.anchor[i], 12, days[i])
+    return years
+
+
+@kernel
+def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints) -> TimedFlows:
+    """Time each flow at (d/TS + i)/f, and choose the yield formula.
+
+    Simple interest in the last coupon period, and for a bond without coupons in its last year. Otherwise compounding
+    at the coupon frequency for equal coupons without amortisation, and once a year for the rest.
+    """
+    years = np.empty(len(flows.day))
+    compounding = np.ones(len(strike_days), dtype=np.int64)
+    term = _term_years(terms, strike_days)
+    redemptions = terms.redemptions
+    for i in range(len(strike_days)):
+        first, last = flows.offsets[i], flows.offsets[i + 1]
+        if last - first == 1:
+            years[first] = term[i]
+            if terms.kind[i] == FIXED or term[i] <= 1 + 1e-12:
+                compounding[i] = SIMPLE
+            continue
+        now = grid_years(terms.anchor[i], terms.months[i], strike_days[i])
+        for j in range(first, last):
+            years[j] = grid_years(terms.anchor[i], terms.months[i], flows.day[j]) - now
+        r = redemptions.offsets[i]
+        amortises = r < redemptions.offsets[i + 1] and redemptions.day[r] < terms.maturity_day[i]
+        if not amortises and (terms.rule[i] == AVERAGE or terms.rule[i] == THIRTY_360):
+            compounding[i] = 12 // terms.months[i]
+    return TimedFlows(flows.offsets, years, flows.interest + flows.principal, compounding)

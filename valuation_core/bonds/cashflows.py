@@ -1,0 +1,161 @@
+"""Cash flows (现金流), accrued interest (应计利息) and remaining principal (剩余本金), per 100 of original face.
+
+Dates are unadjusted: a payment due on a holiday is made on the next business day, with no extra interest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation_core.bonds.terms import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, THIRTY_360, ZERO, DatedValues, Terms
+from valuation_core.conventions.arrays import Floats, Ints, kernel
+from valuation_core.conventions.dates import grid_period, grid_years, grid_years_30_360
+
+
+class CashFlows(NamedTuple):
+    """Bond ``i`` pays ``interest + principal`` on ``day``, at positions ``offsets[i]:offsets[i + 1]``."""
+
+    offsets: Ints
+    day: Ints
+    interest: Floats
+    principal: Floats
+
+
+class _Coupons(NamedTuple):
+    """One bond's coupon grid. It holds no arrays, so compiled calls that take it stay cheap."""
+
+    rule: int
+    anchor: int
+    months: int
+    value_day: int
+    first_day: int
+    last_day: int
+    maturity_day: int
+
+
+@kernel
+def _coupons(terms: Terms, i: int) -> _Coupons:
+    return _Coupons(
+        terms.rule[i],
+        terms.anchor[i],
+        terms.months[i],
+        terms.value_day[i],
+        terms.first_coupon_day[i],
+        terms.last_coupon_day[i],
+        terms.maturity_day[i],
+    )
+
+
+@kernel
+def _coupon_period(bond: _Coupons, day: int) -> tuple[int, int]:
+    """Start and end of the coupon period (计息周期) that holds ``day``; the first and last may be short or long."""
+    _, start, end = grid_period(bond.anchor, bond.months, max(day, bond.first_day - 1))
+    if start < bond.first_day:
+        start = bond.value_day
+    if end > bond.last_day:
+        start, end = min(start, bond.last_day), bond.maturity_day
+    return start, end
+
+
+@kernel
+def _accrual_years(bond: _Coupons, start: int, end: int) -> float:
+    """The share of a year's coupon earned: t/(f·TP) when coupons are equal, t/TY when paid by actual days."""
+    if bond.rule == ACTUAL_365:
+        return (end - start) / 365
+    if bond.rule == ACTUAL_360:
+        return (end - start) / 360
+    if bond.rule == THIRTY_360:
+        return grid_years_30_360(bond.anchor, bond.months, end) - grid_years_30_360(bond.anchor, bond.months, start)
+    months = 12 if bond.rule == ACTUAL_ACTUAL else bond.months
+    return grid_years(bond.anchor, months, end) - grid_years(bond.anchor, months, start)
+
+
+@kernel
+def _interest(bond: _Coupons, rate_pct: float, steps: DatedValues, i: int, start: int, end: int) -> float:
+    """Interest on 100 from ``start`` to ``end``, at each coupon rate in force between them."""
+    if end <= start:
+        return 0.0
+    interest = 0.0
+    for step in range(steps.offsets[i], steps.offsets[i + 1]):
+        if steps.day[step] >= end:
+            break
+        if steps.day[step] > start:
+            interest += rate_pct * _accrual_years(bond, start, steps.day[step])
+            start = steps.day[step]
+        rate_pct = steps.value[step]
+    return interest + rate_pct * _accrual_years(bond, start, end)
+
+
+@kernel
+def face_outstanding(terms: Terms, days: Ints) -> Floats:
+    """Face not yet repaid once each day's payments are made."""
+    face = np.full(len(days), 100.0)
+    redemptions = terms.redemptions
+    for i in range(len(days)):
+        for r in range(redemptions.offsets[i], redemptions.offsets[i + 1]):
+            if redemptions.day[r] <= days[i]:
+                face[i] -= redemptions.value[r]
+        if days[i] >= terms.maturity_day[i]:
+            face[i] = 0.0
+    return face
+
+
+@kernel
+def accrued_interest(terms: Terms, days: Ints, extra_days: int) -> Floats:
+    """Interest of the period that holds each day, accrued to ``extra_days`` later.
+
+    With one extra day, the eve of a coupon holds the whole coupon.
+
+    Discount bonds: AI = (100 − issue price) × t/T.  Others: AI = M/100 × C × the share of a year earned.
+    """
+    accrued = face_outstanding(terms, days) / 100
+    for i in range(len(days)):
+        bond, until = _coupons(terms, i), days[i] + extra_days
+        if terms.kind[i] == ZERO:
+            earned = max(until - bond.value_day, 0) / (bond.maturity_day - bond.value_day)
+            accrued[i] *= (100 - terms.issue_price[i]) * earned
+        else:
+            start = _coupon_period(bond, days[i])[0]
+            accrued[i] *= _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, start, until)
+    return accrued
+
+
+@kernel
+def cash_flows(terms: Terms, after: Ints) -> CashFlows:
+    """Every payment due after each bond's day. Principal repaid between coupons comes with its own interest."""
+    redemptions = terms.redemptions
+    room = len(redemptions.day)
+    for i in range(len(after)):
+        room += max(terms.maturity_day[i] - after[i], 0) // (28 * terms.months[i]) + 2
+    offsets = np.zeros(len(after) + 1, dtype=np.int64)
+    due, interest, principal = np.empty(room, dtype=np.int64), np.empty(room), np.empty(room)
+    faces, n = face_outstanding(terms, after), 0
+    for i in range(len(after)):
+        bond, day, face, r = _coupons(terms, i), after[i], faces[i], redemptions.offsets[i]
+        while r < redemptions.offsets[i + 1] and redemptions.day[r] <= day:
+            r += 1
+        while day < bond.maturity_day:
+            start, end = _coupon_period(bond, day)
+            day, repaid = end, 0.0
+            if r < redemptions.offsets[i + 1] and redemptions.day[r] <= end:
+                day, repaid = redemptions.day[r], redemptions.value[r]
+                r += 1
+            if day == bond.maturity_day:
+                repaid = face
+            earning = face if day == end else repaid
+            interest[n] = earning / 100 * _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, start, day)
+            due[n], principal[n] = day, repaid
+            face -= repaid
+            n += 1
+        offsets[i + 1] = n
+    return CashFlows(offsets, due[:n], interest[:n], principal[:n])
+
+
+def paid_between(terms: Terms, after: int, through: int) -> tuple[Floats, Floats]:
+    """Each bond's interest and principal due after one day, up to and including another."""
+    count = len(terms.kind)
+    flows = cash_flows(terms, np.full(count, after))
+    owner = np.repeat(np.arange(count), np.diff(flows.offsets))
+    due = flows.day <= through
+    interest, principal = (np.bincount(owner, paid * due, count) for paid in (flows.interest, flows.principal))
+    return interest.astype(float), principal.astype(float)

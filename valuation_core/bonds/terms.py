@@ -1,0 +1,187 @@
+"""Bond terms (债券条款) as arrays, and the checks that they describe a bond."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.arrays import Bools, Floats, Ints, kernel, offsets_from_counts
+from valuation_core.conventions.dates import NO_DATE, day_numbers, grid_period
+
+FIXED, ZERO, BULLET = range(3)
+AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
+
+_KINDS = {"fixed": FIXED, "zero": ZERO, "bullet": BULLET}
+_RULES = {
+    "average": AVERAGE,
+    "actual_actual": ACTUAL_ACTUAL,
+    "actual_365": ACTUAL_365,
+    "actual_360": ACTUAL_360,
+    "30_360": THIRTY_360,
+}
+_FREQUENCIES = (1, 2, 3, 4, 6, 12)
+_TYPES_WITHOUT_MODEL = ("abs", "abn", "crmw", "cln", "convertible")
+_ROUNDING = 1e-6  # per 100, when instalments are added up
+
+
+class DatedValues(NamedTuple):
+    """For each bond, some values with their dates, in date order."""
+
+    offsets: Ints
+    day: Ints
+    value: Floats
+
+
+class Terms(NamedTuple):
+    kind: Ints
+    rule: Ints
+    coupon_pct: Floats
+    months: Ints  # between coupons; 12 for bonds without any
+    anchor: Ints  # every coupon date and interest year is counted from it
+    value_day: Ints
+    first_coupon_day: Ints  # no coupon is paid before it
+    last_coupon_day: Ints  # nor after it, until maturity
+    maturity_day: Ints
+    issue_price: Floats
+    coupon_steps: DatedValues
+    redemptions: DatedValues
+
+
+def make_terms(bonds: pd.DataFrame) -> Terms:
+    """Terms of bonds that have neither `term_problems` nor a `missing_model`."""
+    kind = bonds["coupon_type"].map(_KINDS).to_numpy(dtype=np.int64, copy=True)
+    months = _months(bonds)
+    value, maturity = day_numbers(bonds["value_date"]), day_numbers(bonds["maturity_date"])
+    first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
+    return Terms(
+        kind=kind,
+        rule=bonds["accrual_rule"].map(_RULES).to_numpy(dtype=np.int64, copy=True),
+        coupon_pct=np.where(kind == ZERO, 0.0, bonds["coupon_pct"]),
+        months=months,
+        anchor=_anchors(months, value, first, last, maturity),
+        value_day=value,
+        first_coupon_day=np.where(kind != FIXED, maturity, np.where(first == NO_DATE, value + 1, first)),
+        last_coupon_day=np.where(last == NO_DATE, maturity, last),
+        maturity_day=maturity,
+        issue_price=bonds["issue_price"].to_numpy(dtype=float, copy=True),
+        coupon_steps=_dated_values(bonds["coupon_steps"]),
+        redemptions=_dated_values(bonds["redemptions"]),
+    )
+
+
+def missing_model(bonds: pd.DataFrame) -> pd.Series:
+    """Why each bond cannot be valued on fixed cash flows; empty where it can."""
+    causes = {
+        "there is no model for floating coupons": bonds["coupon_type"] == "floating",
+        "there is no model for bonds with options": bonds["has_option"],
+        "there is no model for perpetual bonds": bonds["perpetual"],
+        "there is no model for this type of bond": bonds["bond_type"].isin(_TYPES_WITHOUT_MODEL),
+    }
+    masks = [mask.to_numpy(dtype=bool) for mask in causes.values()]
+    return pd.Series(np.select(masks, list(causes), ""), index=bonds.index, dtype="str")
+
+
+def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
+    """Missing or contradictory terms: ``column`` and ``reason``, under the index label of each faulty bond."""
+    kind, coupon = bonds["coupon_type"], bonds["coupon_pct"]
+    value, maturity = bonds["value_date"], bonds["maturity_date"]
+    first, last = bonds["first_coupon_date"], bonds["last_coupon_date"]
+    fixed, zero = kind == "fixed", kind == "zero"
+    faults = [
+        ("maturity_date", "is empty, and the bond is not perpetual", maturity.isna() & ~bonds["perpetual"]),
+        ("maturity_date", "is not after value_date", maturity <= value),
+        ("coupon_pct", "is needed for this coupon_type", kind.isin(["fixed", "bullet"]) & coupon.isna()),
+        ("coupon_pct", "is not between 0 and 100", (coupon < 0) | (coupon > 100)),
+        ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", fixed & ~bonds["frequency"].isin(_FREQUENCIES)),
+        ("issue_price", "is needed, above 0, for a discount bond", zero & ~(bonds["issue_price"] > 0)),
+        ("redemptions", "does not apply to a discount bond", zero & bonds["redemptions"].notna()),
+        ("coupon_steps", "does not apply to a discount bond", zero & bonds["coupon_steps"].notna()),
+        ("first_coupon_date", "is outside the bond's life", (first <= value) | (first > maturity)),
+        ("last_coupon_date", "is outside the bond's life", (last <= value) | (last >= maturity)),
+        ("first_coupon_date", "does not apply to this coupon_type", (zero | (kind == "bullet")) & (first < maturity)),
+        ("last_coupon_date", "does not apply to this coupon_type", (zero | (kind == "bullet")) & last.notna()),
+        ("last_coupon_date", "is not a whole number of periods after first_coupon_date", _off_grid(bonds)),
+        *_schedule_faults(bonds, "coupon_steps"),
+        *_schedule_faults(bonds, "redemptions"),
+    ]
+    found = [
+        pd.DataFrame({"column": column, "reason": reason}, index=bonds.index[np.asarray(mask, dtype=bool)])
+        for column, reason, mask in faults
+    ]
+    return pd.concat(found).sort_index(kind="stable")
+
+
+def _months(bonds: pd.DataFrame) -> Ints:
+    pays_coupons = (bonds["coupon_type"] == "fixed") & bonds["frequency"].isin(_FREQUENCIES)
+    return 12 // np.where(pays_coupons, bonds["frequency"], 1).astype(np.int64)
+
+
+def _off_grid(bonds: pd.DataFrame) -> Bools:
+    first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
+    both = (first != NO_DATE) & (last != NO_DATE)
+    months, first, last = _months(bonds)[both], first[both], last[both]
+    faulty = np.zeros(len(bonds), dtype=bool)
+    faulty[both] = (last < first) | ~(_on_grid(first, months, last) | _on_grid(last, months, first))
+    return faulty
+
+
+def _schedule_faults(bonds: pd.DataFrame, column: str) -> list[tuple[str, str, Bools]]:
+    offsets, day, value = _dated_values(bonds[column])
+    owner = np.repeat(np.arange(len(bonds)), np.diff(offsets))
+    start, maturity = day_numbers(bonds["value_date"])[owner], day_numbers(bonds["maturity_date"])[owner]
+
+    def total(per_entry: Floats | Bools) -> Floats:
+        return np.bincount(owner, per_entry, len(bonds)).astype(float)
+
+    repeated = np.zeros(len(day), dtype=bool)
+    repeated[1:] = (owner[1:] == owner[:-1]) & (day[1:] == day[:-1])
+    outside = (day < start + (column == "redemptions")) | ((day > maturity) & (maturity != NO_DATE))
+    faults = [
+        (column, "has a date outside the bond's life", total(outside) > 0),
+        (column, "has one date twice", total(repeated) > 0),
+        (column, "has a figure that is not between 0 and 100", total((value < 0) | (value > 100)) > 0),
+    ]
+    if column == "redemptions":
+        early, all_told = total(value * (day < maturity)), total(value)
+        short = (total(day == maturity) > 0) & (all_told < 99.95)  # thirds may be written 33.33
+        faults += [
+            (column, "adds up to more than 100", all_told > 100.05),
+            (column, "repays everything before maturity_date", (early > 100 - _ROUNDING) & (all_told <= 100.05)),
+            (column, "runs to maturity_date but adds up to less than 100", short),
+        ]
+    return faults
+
+
+def _dated_values(text: pd.Series) -> DatedValues:
+    """Parse cells such as ``2025-07-24:25;2026-07-24:25``, which the reader has put in that form."""
+    entries = text.reset_index(drop=True).dropna().str.split(";").explode().astype("str")
+    owner = entries.index.to_numpy(dtype=np.int64)
+    day = day_numbers(pd.to_datetime(entries.str[:10], format="%Y-%m-%d"))
+    value = entries.str[11:].astype(float).to_numpy()
+    order = np.lexsort((day, owner))
+    return DatedValues(offsets_from_counts(np.bincount(owner, minlength=len(text))), day[order], value[order])
+
+
+@kernel
+def _on_grid(anchor: Ints, months: Ints, day: Ints) -> Bools:
+    on_grid = np.empty(len(day), dtype=np.bool_)
+    for i in range(len(day)):
+        on_grid[i] = grid_period(anchor[i], months[i], day[i])[1] == day[i]
+    return on_grid
+
+
+def _anchors(months: Ints, value: Ints, first: Ints, last: Ints, maturity: Ints) -> Ints:
+    """The first coupon date if given, else the last if given, else the value date.
+
+    Another of the bond's dates takes its place when it lies on the same grid and keeps a day of the month that the
+    first has lost: a bond from 28 February to 31 August pays on the 31st.
+    """
+    anchor = np.where(first != NO_DATE, first, np.where(last != NO_DATE, last, value))
+    for other in (last, maturity, value):
+        candidate = np.where(other != NO_DATE, other, anchor)
+        better = _on_grid(candidate, months, anchor) & ~_on_grid(anchor, months, candidate)
+        anchor = np.where(better, candidate, anchor)
+    # Interest years run from the value date wherever it lies on the grid.
+    regular = _on_grid(value, months, anchor) & _on_grid(anchor, months, value)
+    same_dates = _on_grid(value, months, maturity) == _on_grid(anchor, months, maturity)
+    return np.where(regular & same_dates, value, anchor)

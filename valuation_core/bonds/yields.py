@@ -1,0 +1,125 @@
+"""Yield (收益率), price and their derivatives. Rates are decimals; prices are dirty, per 100."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation_core.conventions.arrays import Floats, Ints, kernel, take_ragged
+
+SIMPLE = 0
+
+_MAX_STEPS = 200
+_TOLERANCE = 1e-14  # on the logarithm of the price
+
+
+class TimedFlows(NamedTuple):
+    """Bond ``i`` pays ``amount`` in ``years``, at positions ``offsets[i]:offsets[i + 1]``."""
+
+    offsets: Ints
+    years: Floats
+    amount: Floats
+    compounding: Ints  # of each bond's yield: times a year, or SIMPLE
+
+    def take(self, rows: Ints) -> "TimedFlows":
+        offsets, flat = take_ragged(self.offsets, rows)
+        return TimedFlows(offsets, self.years[flat], self.amount[flat], self.compounding[rows])
+
+    def per_flow(self, per_bond: Floats | Ints) -> Floats:
+        return np.repeat(per_bond, np.diff(self.offsets))
+
+
+@kernel
+def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, Floats]:
+    """Price P, modified duration (修正久期) −P′/P and convexity (凸性) P″/P at each yield.
+
+    Simple: P = FV / (1 + y·t).  Compound: P = Σ CF / (1 + y/f)^(f·t).  NaN where the yield has no price.
+    """
+    count = len(yields)
+    price, duration, convexity = np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan)
+    for i in range(count):
+        first, f = flows.offsets[i], flows.compounding[i]
+        growth = 1 + (yields[i] * flows.years[first] if f == SIMPLE else yields[i] / f)
+        if not growth > 0:
+            continue
+        if f == SIMPLE:
+            price[i] = flows.amount[first] / growth
+            duration[i] = flows.years[first] / growth
+            convexity[i] = 2 * duration[i] ** 2
+            continue
+        rate, value, slope, bend = f * np.log(growth), 0.0, 0.0, 0.0
+        for j in range(first, flows.offsets[i + 1]):
+            t = flows.years[j]
+            present = flows.amount[j] * np.exp(-rate * t)
+            value += present
+            slope += present * t
+            bend += present * t * (t + 1 / f)
+        price[i], duration[i], convexity[i] = value, slope / value / growth, bend / value / growth**2
+    return price, duration, convexity
+
+
+@kernel
+def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
+    """The yield that gives each price; NaN where none does.
+
+    Newton's method on ln P against the continuous rate, which is convex, so it converges from any start.
+    """
+    yields = np.full(len(prices), np.nan)
+    for i in range(len(prices)):
+        first, f = flows.offsets[i], flows.compounding[i]
+        if not prices[i] > 0:
+            continue
+        if f == SIMPLE:
+            yields[i] = (flows.amount[first] / prices[i] - 1) / flows.years[first]
+            continue
+        rate = 0.0
+        for _ in range(_MAX_STEPS):
+            value, slope = 0.0, 0.0
+            for j in range(first, flows.offsets[i + 1]):
+                present = flows.amount[j] * np.exp(-rate * flows.years[j])
+                value += present
+                slope += present * flows.years[j]
+            gap = np.log(value / prices[i])
+            if abs(gap) < _TOLERANCE:
+                solved = f * np.expm1(rate / f)
+                yields[i] = solved if np.isfinite(solved) else np.nan
+                break
+            rate += gap * value / slope
+    return yields
+
+
+@kernel
+def discount(flows: TimedFlows, spot: Floats, spreads: Floats) -> Floats:
+    """P = Σ CF / (1 + r + spread)^t, with r the annual spot rate (即期收益率) of each flow."""
+    prices = np.zeros(len(spreads))
+    for i in range(len(spreads)):
+        for j in range(flows.offsets[i], flows.offsets[i + 1]):
+            prices[i] += flows.amount[j] * np.exp(-flows.years[j] * np.log1p(spot[j] + spreads[i]))
+    return prices
+
+
+@kernel
+def solve_spread(flows: TimedFlows, spot: Floats, prices: Floats) -> Floats:
+    """The spot spread (即期利差) at which `discount` gives each price; NaN where none does.
+
+    The unknown is ln(1 + lowest r + spread), so no step can make a base of the discounting negative.
+    """
+    spreads = np.full(len(prices), np.nan)
+    for i in range(len(prices)):
+        if not prices[i] > 0:
+            continue
+        first, last = flows.offsets[i], flows.offsets[i + 1]
+        lowest = spot[first:last].min()
+        base = 1 + lowest
+        for _ in range(_MAX_STEPS):
+            value, slope = 0.0, 0.0
+            for j in range(first, last):
+                growth = base + (spot[j] - lowest)
+                present = flows.amount[j] * np.exp(-flows.years[j] * np.log(growth))
+                value += present
+                slope += present * flows.years[j] * base / growth
+            gap = np.log(value / prices[i])
+            if abs(gap) < _TOLERANCE:
+                spreads[i] = base - 1 - lowest
+                break
+            base *= np.exp(gap * value / slope)
+    return spreads

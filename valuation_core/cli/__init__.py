@@ -1,0 +1,1 @@
+"""The ``bondval`` command."""

@@ -1,0 +1,1 @@
+"""Calendar, date arithmetic, tenors and the shared vocabulary."""

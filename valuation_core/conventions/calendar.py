@@ -1,0 +1,73 @@
+"""The interbank market's business days (银行间市场工作日)."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import model_validator
+
+from valuation_core.conventions.rules import Rules
+
+SHANGHAI = ZoneInfo("Asia/Shanghai")
+CUT_OFF = time(17, 0)
+DEADLINE = time(17, 30)
+
+_DAY = timedelta(days=1)
+
+
+class Calendar(Rules):
+    """Announced holidays within the confirmed span; outside it, weekdays less the fixed-date holidays."""
+
+    format_version: Literal[1]
+    confirmed_from: date
+    confirmed_through: date
+    fixed_holidays: tuple[tuple[int, int], ...]
+    holidays: tuple[tuple[date, date], ...]
+    working_weekends: tuple[date, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for first, last in self.holidays:
+            if not 0 <= (last - first).days <= 30:
+                raise ValueError(f"the holiday from {first} to {last} must run forwards, for 30 days at most")
+        for day in self.working_weekends:
+            if day.weekday() < 5:
+                raise ValueError(f"the working weekend {day} is a {day:%A}")
+        return self
+
+    def is_business_day(self, day: date) -> bool:
+        if day in self.working_weekends:
+            return True
+        if day.weekday() >= 5 or any(first <= day <= last for first, last in self.holidays):
+            return False
+        confirmed = self.confirmed_from <= day <= self.confirmed_through
+        return confirmed or (day.month, day.day) not in self.fixed_holidays
+
+    def shift(self, day: date, business_days: int) -> date:
+        """The business day that many after ``day``, or before it when negative."""
+        step = _DAY if business_days > 0 else -_DAY
+        for _ in range(abs(business_days)):
+            day += step
+            while not self.is_business_day(day):
+                day += step
+        return day
+
+    def business_days(self, first: date, last: date) -> list[date]:
+        days = (first + offset * _DAY for offset in range((last - first).days + 1))
+        return [day for day in days if self.is_business_day(day)]
+
+    def next_cut_off(self, moment: datetime) -> datetime:
+        """The first business day's cut-off at or after ``moment``."""
+        day = moment.astimezone(SHANGHAI).date()
+        if not self.is_business_day(day) or cut_off(day) < moment:
+            day = self.shift(day, 1)
+        return cut_off(day)
+
+    def last_closed_day(self, moment: datetime) -> date:
+        """The last business day whose cut-off is at or before ``moment``."""
+        day = moment.astimezone(SHANGHAI).date()
+        return day if self.is_business_day(day) and cut_off(day) <= moment else self.shift(day, -1)
+
+
+def cut_off(day: date) -> datetime:
+    return datetime.combine(day, CUT_OFF, SHANGHAI)

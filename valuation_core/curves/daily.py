@@ -1,0 +1,170 @@
+"""The day's set of curves: fitted where there are samples, leaning on yesterday and the parent where not."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.yields import TimedFlows
+from valuation_core.conventions.arrays import Bools, Floats, Ints
+from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
+from valuation_core.curves.definitions import CurveBook, CurveSettings, Node
+from valuation_core.curves.fitting import BondPricer, Fit, FitError, Penalty, fit_curve
+from valuation_core.curves.ordering import uncross
+from valuation_core.curves.spline import LAST_YEARS, SIZE, Curve, penalty_matrix, zero_rate_loadings
+
+_TENORS = np.array(STANDARD_TENORS_YEARS, dtype=float)
+_LOADINGS = zero_rate_loadings(_TENORS)
+# Squared changes of zero rates at the standard tenors, in percentage points, as yield errors are.
+_DISTANCE = 100**2 * _LOADINGS.T @ _LOADINGS + np.eye(SIZE)
+_SLOPE = penalty_matrix(1, [(LAST_YEARS, 1)])
+_UNIT_ANCHOR = 1e-4  # with unit weights, only enough to settle the tenors that no sample reaches
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Sample bonds (样本券): those priced today, and those whose recent price has been moved with the market."""
+
+    curve_code: np.ndarray
+    flows: TimedFlows
+    price: Floats  # dirty, at the strike
+    bpv: Floats
+    weight: Floats
+    priced_today: Bools
+
+    def take(self, rows: Ints) -> "Samples":
+        per_bond = {name: values[rows] for name, values in vars(self).items() if name != "flows"}
+        return Samples(flows=self.flows.take(rows), **per_bond)
+
+
+@dataclass(frozen=True)
+class BuiltCurve:
+    curve: Curve
+    status: str  # fitted, thin, carried, assumed or failed
+    note: str = ""
+    sample_count: int = 0
+    recent_sample_count: int = 0
+    uncrossing_bp: float = 0.0
+
+
+Curves = dict[str, BuiltCurve]
+
+
+def spot_rates(curves: Curves, curve_code: np.ndarray, flows: TimedFlows) -> Floats:
+    """The spot rate of each flow on its bond's curve; NaN where there is no such curve."""
+    numbers, codes = pd.factorize(curve_code)
+    owner = flows.per_flow(numbers)
+    spot = np.full(len(owner), np.nan)
+    for number, code in enumerate(codes):
+        if code in curves:
+            rows = np.flatnonzero(owner == number)
+            spot[rows] = curves[code].curve.spot(flows.years[rows])
+    return spot
+
+
+def carry(yesterday: Curves, moves: dict[str, Floats]) -> Curves:
+    """Yesterday's curves after today's moves, less any that are no longer defined."""
+    return {
+        code: replace(built, curve=Curve(built.curve.coefficients + moves[code]))
+        for code, built in yesterday.items()
+        if code in moves
+    }
+
+
+def build_curves(
+    book: CurveBook, samples: Samples, carried: Curves, in_use: set[str], settings: CurveSettings
+) -> Curves:
+    """Build each curve that has bonds (``in_use``) or a past. One with nothing to rest on is left out."""
+    nodes = {node.code: node for node in book.nodes()}
+    curves: Curves = {}
+    for family in book.families:
+        fits: dict[str, Fit] = {}
+        for node in (node for node in nodes.values() if node.family is family):
+            if node.code not in carried and in_use.isdisjoint(node.members):
+                continue
+            own = samples.take(np.flatnonzero(np.isin(samples.curve_code, node.members)))
+            parent, assumed_spread = _nearest_ancestor(node, nodes, curves)
+            if (result := _build(node, own, carried.get(node.code), parent, assumed_spread, settings)) is not None:
+                curves[node.code], fit = result
+                if node.definition is not None:
+                    fits[node.code] = fit
+        if family.rated and len(fits) > 1:
+            for code, ordered in zip(fits, uncross(list(fits.values()), settings.min_gap_bp * BP), strict=True):
+                published = _TENORS <= (nodes[code].definition or family.curves[0]).max_years
+                shift = np.abs(_LOADINGS[published] @ (ordered - fits[code].coefficients)).max() / BP
+                curves[code] = replace(curves[code], curve=Curve(ordered), uncrossing_bp=shift)
+    return curves
+
+
+def _nearest_ancestor(node: Node, nodes: dict[str, Node], curves: Curves) -> tuple[Curve | None, float]:
+    """The first curve up the line of parents that exists today, and the spreads assumed on the way to it."""
+    spread = 0.0
+    while node.parent is not None:
+        spread += node.definition.assumed_spread_bp * BP if node.definition else 0
+        if node.parent in curves:
+            return curves[node.parent].curve, spread
+        node = nodes[node.parent]
+    return None, spread
+
+
+def _build(
+    node: Node,
+    samples: Samples,
+    carried: BuiltCurve | None,
+    parent: Curve | None,
+    assumed_spread: float,
+    settings: CurveSettings,
+) -> tuple[BuiltCurve, Fit] | None:
+    count = int(samples.priced_today.sum())
+    history = carried.curve if carried is not None and carried.status != "assumed" else None
+    failure = ""
+    if count:
+        try:
+            fit = _fit(node, samples, history, parent, settings)
+        except FitError as error:
+            failure = f"{error}; "
+        else:
+            thin = count < settings.min_samples
+            leans_on = "yesterday's curve moved with its parent" if history else "its parent's shape or a flat line"
+            note = f"few samples: leans on {leans_on}" if thin else ""
+            recent = len(samples.price) - count
+            return BuiltCurve(Curve(fit.coefficients), "thin" if thin else "fitted", note, count, recent), fit
+    if history is not None:
+        curve, status, firmness = history, "carried", settings.anchor_weight
+        note = "yesterday's curve" + (", moved with its parent" if parent else "")
+    elif parent is not None:
+        curve, status, firmness = Curve(parent.coefficients + assumed_spread), "assumed", _UNIT_ANCHOR
+        note = f"its parent plus an assumed {assumed_spread / BP:g} bp"
+    else:
+        return None
+    built = BuiltCurve(curve, "failed" if failure else status, (failure or "no samples: ") + note, count)
+    return built, Fit(curve.coefficients, firmness * _DISTANCE)
+
+
+def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | None, settings: CurveSettings) -> Fit:
+    flat = np.zeros(SIZE)
+    shape = flat if parent is None else parent.coefficients
+    if settings.weights == "unit":
+        weights, outlier_scale = np.ones(len(samples.price)), None
+        penalties = [Penalty(penalty_matrix(2, settings.unit_roughness), flat)]
+        firmness = _UNIT_ANCHOR if len(samples.price) >= settings.min_samples else settings.anchor_weight
+        penalties.append(Penalty(firmness * settings.tension * _SLOPE, shape))
+    else:
+        # A price error over 100 BPV is a yield error in percentage points.
+        weights = samples.weight / samples.weight.mean() / (100 * samples.bpv) ** 2
+        outlier_scale = settings.outlier_bp * node.family.dispersion * samples.bpv
+        # The fit follows its parent's shape closely only within a family.
+        kin = parent is not None and node.parent != node.family.parent
+        tension = settings.parent_tension if kin else settings.tension
+        stiffness = penalty_matrix(2, settings.roughness) + tension * _SLOPE
+        penalties = [Penalty(node.family.dispersion**2 * stiffness, shape)]
+        firmness = settings.anchor_weight
+    if history is not None:
+        penalties.append(Penalty(firmness * _DISTANCE, history.coefficients))
+    start = shape if history is None else history.coefficients
+    fit = fit_curve(BondPricer(samples.flows), samples.price, weights, penalties, start, outlier_scale)
+    low, high = settings.rate_range_pct
+    forward_pct = 100 * Curve(fit.coefficients).forward(np.linspace(0, LAST_YEARS, 121))
+    if not ((forward_pct >= low) & (forward_pct <= high)).all():
+        raise FitError(f"the fitted forward rate leaves the range {low:g}% to {high:g}%")
+    return fit

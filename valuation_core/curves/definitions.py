@@ -1,0 +1,111 @@
+"""What ``include/curves.yaml`` defines, and how curves are fitted."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from valuation_core.conventions.filters import BondFilter, Rating
+from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import RATINGS
+from valuation_core.curves.spline import LAST_YEARS
+
+Code = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+Steps = Annotated[tuple[tuple[PositiveFloat, NonNegativeFloat], ...], Field(min_length=1)]
+
+
+class CurveDefinition(Rules):
+    code: Code
+    name: str
+    max_years: Annotated[float, Field(gt=0, le=LAST_YEARS)]
+    rating: Rating | None = None
+    bonds: BondFilter = BondFilter()
+    parent: Code | None = None  # by default the family's parent, or in a rated family the curve before
+    assumed_spread_bp: float = 0  # over the parent, until the curve has had a sample
+
+
+class Family(Rules):
+    code: Code
+    name: str
+    samples: BondFilter
+    also_values: tuple[BondFilter, ...] = ()
+    parent: Code | None = None
+    pooled: bool = False  # its curves lean on an unpublished curve through all their samples
+    unrated_curve: Code | None = None
+    par_frequency: Literal[1, 2] = 1
+    dispersion: PositiveFloat = 1  # how widely its bonds scatter, against government bonds
+    curves: Annotated[tuple[CurveDefinition, ...], Field(min_length=1)]
+
+    @property
+    def rated(self) -> bool:
+        return self.curves[0].rating is not None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ranks = [RATINGS.index(curve.rating) for curve in self.curves if curve.rating]
+        if ranks and (len(ranks) < len(self.curves) or ranks != sorted(set(ranks))):
+            raise ValueError("the curves of a rated family must each have a rating, best first")
+        if self.rated and self.unrated_curve not in [curve.code for curve in self.curves]:
+            raise ValueError("unrated_curve must name one of the family's curves")
+        return self
+
+
+class Node(NamedTuple):
+    """A curve to build. A family's pooled curve has no definition, and the samples of all its ``members``."""
+
+    code: str
+    parent: str | None
+    members: tuple[str, ...]
+    family: Family
+    definition: CurveDefinition | None
+
+
+class CurveBook(Rules):
+    format_version: Literal[1]
+    families: tuple[Family, ...]
+
+    def nodes(self) -> list[Node]:
+        """Every curve, each after its parent."""
+        nodes = []
+        for family in self.families:
+            parent = family.parent
+            if family.pooled:
+                members = tuple(curve.code for curve in family.curves)
+                nodes.append(Node(f"{family.code}:pooled", parent, members, family, None))
+                parent = nodes[-1].code
+            for curve in family.curves:
+                nodes.append(Node(curve.code, curve.parent or parent, (curve.code,), family, curve))
+                parent = curve.code if family.rated else parent
+        return nodes
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        seen: set[str | None] = {None}
+        for node in self.nodes():
+            if node.code in seen:
+                raise ValueError(f"the curve {node.code} is defined twice")
+            if node.parent not in seen:
+                raise ValueError(f"the parent of {node.code}, {node.parent}, must be defined before it")
+            seen.add(node.code)
+        return self
+
+
+class CurveSettings(Rules):
+    """See ``curves`` in ``include/settings.yaml``."""
+
+    weights: Literal["liquidity", "unit"]
+    roughness: Steps
+    unit_roughness: Steps
+    tension: PositiveFloat
+    parent_tension: PositiveFloat
+    anchor_weight: PositiveFloat
+    outlier_bp: PositiveFloat
+    turnover_power: NonNegativeFloat
+    age_years: PositiveFloat
+    sample_half_life_days: PositiveFloat
+    sample_max_days: PositiveInt
+    move_bp: PositiveFloat
+    own_move_bp: PositiveFloat
+    move_reach: PositiveFloat
+    min_samples: PositiveInt
+    min_gap_bp: NonNegativeFloat
+    rate_range_pct: tuple[float, float]

@@ -1,0 +1,83 @@
+"""The penalised least-squares fit of one curve to bond prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from valuation_core.bonds.yields import TimedFlows
+from valuation_core.conventions.arrays import Floats
+from valuation_core.curves.spline import zero_rate_loadings
+
+_MAX_STEPS = 300
+_TOLERANCE = 1e-8  # on the coefficients: 0.0001 bp
+_MAX_STEP = 0.05
+
+
+class FitError(ArithmeticError):
+    """The fit gave no curve that may be published."""
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Adds (β − centre)′ matrix (β − centre) to the objective."""
+
+    matrix: Floats
+    centre: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: Floats
+    precision: Floats  # half the objective's Hessian: what moving the coefficients costs
+
+
+class BondPricer:
+    """Model prices π(β) of some bonds, and their derivatives."""
+
+    def __init__(self, flows: TimedFlows) -> None:
+        self._flows = flows
+        self._exposure = zero_rate_loadings(flows.years) * flows.years[:, None]
+
+    def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        present = self._flows.amount * np.exp(-self._exposure @ coefficients)
+        starts = self._flows.offsets[:-1]
+        return np.add.reduceat(present, starts), -np.add.reduceat(self._exposure * present[:, None], starts)
+
+
+def outlier_weights(errors: Floats, scale: Floats | float) -> Floats:
+    """Cauchy's weights: an error of one ``scale`` counts half, and one of ten next to nothing."""
+    return 1 / (1 + (errors / scale) ** 2)
+
+
+def fit_curve(
+    pricer: BondPricer,
+    prices: Floats,
+    weights: Floats,
+    penalties: list[Penalty],
+    start: Floats,
+    outlier_scale: Floats | None = None,
+) -> Fit:
+    """Minimise Σ wᵢ (Pᵢ − πᵢ(β))² + the penalties, by Gauss-Newton.
+
+    With ``outlier_scale`` (a price error for each bond), every step after the first re-weights the bonds, so that
+    those far from the curve do not bend it.
+    """
+    coefficients = start
+    stiffness = sum(penalty.matrix for penalty in penalties)
+    for step in range(_MAX_STEPS):
+        model, jacobian = pricer(coefficients)
+        errors = prices - model
+        robust = weights if outlier_scale is None or step == 0 else weights * outlier_weights(errors, outlier_scale)
+        precision = jacobian.T @ (jacobian * robust[:, None]) + stiffness
+        pull = sum(penalty.matrix @ (penalty.centre - coefficients) for penalty in penalties)
+        try:
+            change = linalg.cho_solve(linalg.cho_factor(precision), jacobian.T @ (robust * errors) + pull)
+        except (linalg.LinAlgError, ValueError) as error:
+            raise FitError("the samples do not determine a curve") from error
+        size = np.abs(change).max()
+        coefficients = coefficients + change * _MAX_STEP / max(size, _MAX_STEP)
+        # Re-weighting can creep for long. What is left of it then is far below a published digit.
+        if step > 0 and size < _TOLERANCE * (1 if step < 50 else 100):
+            return Fit(coefficients, precision)
+    raise FitError(f"the fit did not settle in {_MAX_STEPS} steps")

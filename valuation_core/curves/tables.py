@@ -1,0 +1,65 @@
+"""Built curves as the tables that are published, and back."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.vocabulary import STANDARD_TENORS_YEARS
+from valuation_core.curves.daily import BuiltCurve, Curves
+from valuation_core.curves.definitions import CurveBook
+from valuation_core.curves.spline import Curve
+
+
+def rates_table(book: CurveBook, curves: Curves) -> pd.DataFrame:
+    """Spot, par and forward rates at the standard tenors within each curve's range."""
+    rows = []
+    for family in book.families:
+        for definition in (definition for definition in family.curves if definition.code in curves):
+            built = curves[definition.code]
+            tenors = np.array([tenor for tenor in STANDARD_TENORS_YEARS if tenor <= definition.max_years], dtype=float)
+            by_type = {
+                "spot": built.curve.spot(tenors),
+                "par": built.curve.par(tenors, family.par_frequency),
+                "forward": built.curve.forward(tenors),
+            }
+            rows += [
+                (definition.code, definition.name, curve_type, tenor, 100 * rate, built.status)
+                for curve_type, rates in by_type.items()
+                for tenor, rate in zip(tenors, rates, strict=True)
+            ]
+    columns = ["curve_code", "curve_name", "curve_type", "tenor_years", "rate_pct", "curve_status"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def fits_table(book: CurveBook, curves: Curves, errors: pd.DataFrame) -> pd.DataFrame:
+    """How each defined curve was made, or why it was not. ``errors`` has curve_code and error_bp of each sample."""
+    size = errors["error_bp"].abs().groupby(errors["curve_code"])
+    rows = []
+    for node in book.nodes():
+        if node.definition is None:
+            continue
+        row = {"curve_code": node.code, "curve_name": node.definition.name, "family": node.family.code}
+        if built := curves.get(node.code):
+            facts = {name: value for name, value in vars(built).items() if name not in ("curve", "status")}
+            rows.append(row | facts | {"curve_status": built.status})
+        else:
+            rows.append(row | {"curve_status": "skipped", "note": "no bonds, or no samples and no curve to lean on"})
+    table = pd.DataFrame(rows)
+    return table.assign(
+        median_error_bp=table["curve_code"].map(size.median()), max_error_bp=table["curve_code"].map(size.max())
+    )
+
+
+def parameters_table(curves: Curves) -> pd.DataFrame:
+    rows = [
+        (code, built.status, number, coefficient)
+        for code, built in curves.items()
+        for number, coefficient in enumerate(built.curve.coefficients)
+    ]
+    return pd.DataFrame(rows, columns=["curve_code", "curve_status", "number", "coefficient"])
+
+
+def curves_from_parameters(parameters: pd.DataFrame) -> Curves:
+    return {
+        code: BuiltCurve(Curve(rows["coefficient"].to_numpy()), rows["curve_status"].iloc[0])
+        for code, rows in parameters.sort_values("number").groupby("curve_code")
+    }

@@ -1,0 +1,149 @@
+"""Cells of text to typed values, with a reason for each that cannot be read."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.schema.columns import Column, Table
+
+PROBLEM_COLUMNS = ["column", "reason"]
+
+_MISSING = ("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none")
+_BOOLEANS = dict.fromkeys(("true", "yes", "y", "1", "是"), True) | dict.fromkeys(("false", "no", "n", "0", "否"), False)
+_NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_AMBIGUOUS_COMMA = r"[+-]?\d{1,3},\d{3}"  # 99,641 may be 99.641
+_DATE = r"^(\d{4})(?:[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d{2})(\d{2}))(?:[ t]0?0:00(?::00(?:\.0+)?)?)?$"
+_TIME = r"^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d{1,6})?)?$"
+_YEARS = range(1950, 2200)
+
+
+class Parsed(NamedTuple):
+    """``problems`` has `PROBLEM_COLUMNS`, under the index label of each faulty row of ``values``."""
+
+    values: pd.DataFrame
+    problems: pd.DataFrame
+
+
+def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
+    """Every column of the table, typed. A cell that cannot be read is left empty and listed as a problem."""
+    values = {}
+    whole = cells["fault"] == ""
+    problems = [pd.DataFrame({"column": "", "reason": cells["fault"][~whole]})]
+    for column in table.columns:
+        text = cells[column.name] if column.name in cells else pd.Series("", index=cells.index, dtype="str")
+        values[column.name], unreadable = parse_column(text, column)
+        reason = _expectation(column)
+        problems.append(pd.DataFrame({"column": column.name, "reason": reason}, index=cells.index[unreadable & whole]))
+    return Parsed(pd.DataFrame(values, index=cells.index), pd.concat(problems).sort_index(kind="stable"))
+
+
+def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray]:
+    """The values, and which cells are unreadable. Each distinct cell is parsed once."""
+    positions, distinct = pd.factorize(text.fillna(""))
+    cells = pd.Series(distinct, dtype="str")
+    if column.kind == "text" and not column.words:
+        given = (cells != "").to_numpy()
+        parsed = cells.where(given)
+    else:
+        cells = cells.str.normalize("NFKC").str.replace("−", "-").str.lower()
+        cells = cells.mask(cells.isin(_MISSING), (column.default or "").lower())
+        given = (cells != "").to_numpy()
+        parsed = _PARSERS[column.kind](cells, column).astype(column.dtype)
+    unreadable = given & parsed.isna().to_numpy()
+    if column.kind == "boolean":
+        parsed = parsed.fillna(False).astype(bool)
+    return parsed.take(positions).set_axis(text.index), unreadable[positions]
+
+
+def _words(cells: pd.Series, column: Column) -> pd.Series:
+    spellings = {form.lower(): word for word, chinese in column.words.items() for form in (word, chinese)}
+    words = cells.map(spellings).astype("str")
+    if column.name == "currency":  # any ISO code is a currency, even one that no curve is in
+        words = words.fillna(cells.str.upper().where(cells.str.fullmatch("[a-z]{3}")))
+    return words
+
+
+def _numbers(cells: pd.Series, column: Column) -> pd.Series:
+    if column.name.endswith("_pct"):
+        cells = cells.str.removesuffix("%").str.rstrip()
+    readable = cells.str.fullmatch(_NUMBER) & ~cells.str.fullmatch(_AMBIGUOUS_COMMA)
+    numbers = cells.where(readable).str.replace(",", "").astype(float)
+    return numbers.where(np.isfinite(numbers))
+
+
+def _date(cell: str) -> date | None:
+    if match := re.match(_DATE, cell, re.ASCII):
+        year, month, day = (int(part) for part in match.groups() if part)
+        try:
+            return date(year, month, day) if year in _YEARS else None
+        except ValueError:
+            return None
+    return None
+
+
+def _dates(cells: pd.Series, column: Column) -> pd.Series:
+    return pd.Series(np.array([_date(cell) for cell in cells], dtype="datetime64[D]"))
+
+
+def _times(cells: pd.Series, column: Column) -> pd.Series:
+    """As HH:MM:SS, which sorts as text."""
+    parts = cells.str.extract(_TIME, flags=re.ASCII).astype("str")
+    fraction = parts[3].fillna("").str.rstrip("0").str.rstrip(".")
+    return parts[0].str.zfill(2) + ":" + parts[1] + ":" + parts[2].fillna("00") + fraction
+
+
+def _schedule(cell: str) -> str | None:
+    entries = []
+    for entry in filter(None, "".join(cell.split()).split(";")):
+        when, _, figure = entry.partition(":")
+        if (day := _date(when)) is None or not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)%?", figure, re.ASCII):
+            return None
+        entries.append(f"{day}:{figure.removesuffix('%')}")
+    return ";".join(entries) or None
+
+
+_PARSERS: dict[str, Callable[[pd.Series, Column], pd.Series]] = {
+    "text": _words,
+    "number": _numbers,
+    "date": _dates,
+    "time": _times,
+    "boolean": lambda cells, _: cells.map(_BOOLEANS),
+    "schedule": lambda cells, _: cells.map(_schedule),
+}
+
+
+def _expectation(column: Column) -> str:
+    return {
+        "text": "is not a currency code" if column.name == "currency" else f"is not one of {', '.join(column.words)}",
+        "number": "is not a number written like 1234.56",
+        "date": "is not a date written year first, like 2024-08-30",
+        "time": "is not a time written like 16:45 or 16:45:30",
+        "boolean": "is not true or false",
+        "schedule": "is not a list written like 2025-07-24:25;2026-07-24:25",
+    }[column.kind]
+
+
+def describe(problems: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """Problems with the ``file``, ``row``, ``bond_code`` and ``value`` that each is about. A cell's first is kept."""
+    problems = problems[~pd.MultiIndex.from_arrays([problems.index, problems["column"]]).duplicated()]
+    problems = problems.sort_index(kind="stable")
+    rows = cells.loc[problems.index]
+    value = np.full(len(problems), "", dtype=object)
+    for column in set(problems["column"]) & set(cells):
+        here = (problems["column"] == column).to_numpy()
+        value[here] = rows[column][here].astype("str").fillna("")
+    place = rows.reindex(columns=["file", "row", "bond_code"])
+    return place.assign(value=value, **{name: problems[name].to_numpy() for name in PROBLEM_COLUMNS})
+
+
+def sentences(described: pd.DataFrame) -> list[str]:
+    """Each described problem as "file, row N, column C: 'value' is ..."."""
+    lines = []
+    for file, row, column, value, reason in described[["file", "row", "column", "value", "reason"]].to_numpy():
+        place = [file if pd.notna(file) else "", f"row {row:.0f}" if pd.notna(row) else "", column and f"column {column}"]
+        lines.append(f"{', '.join(filter(None, place))}: {f'{value[:60]!r} ' if value else ''}{reason}")
+    return lines

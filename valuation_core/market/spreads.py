@@ -1,0 +1,143 @@
+"""Spread memory: each bond's spread over its curve (估值点差), and how sure we are of it.
+
+It is a Kalman filter for each bond. Doubt grows with every day, and a price moves the spread by
+doubt² / (doubt² + the price's noise²).
+"""
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from valuation_core.bonds.yields import discount, solve_spread
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.curves.daily import Curves, spot_rates
+from valuation_core.market.universe import Universe
+
+MEMORY_COLUMNS = [
+    "bond_code",
+    "maturity_date",
+    "curve_code",
+    "spread_bp",
+    "spread_origin",
+    "doubt_bp",
+    "last_price_date",
+    "days_since_price",
+    "turnover",
+]
+_PEERS = ["curve_code", "rating", "offering", "subordinated"]
+
+
+class SpreadSettings(Rules):
+    """See ``spreads`` in ``include/settings.yaml``."""
+
+    daily_drift_bp: PositiveFloat
+    new_bond_doubt_bp: PositiveFloat
+    short_bond_years: NonNegativeFloat
+    turnover_half_life_days: PositiveFloat
+
+
+def scatter(bonds: pd.DataFrame, settings: SpreadSettings) -> Floats:
+    """How widely each bond's yield scatters, against a long government bond's. Short bonds' yields scatter more."""
+    return (bonds["dispersion"] * (1 + settings.short_bond_years / bonds["term_years"].clip(lower=0.05))).to_numpy()
+
+
+def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: SpreadSettings) -> pd.DataFrame:
+    """Yesterday's memory, a day older, in the universe's row order. ``spread_bp`` is NaN for a bond without one."""
+    bonds = universe.bonds
+    usable = memory[memory["curve_code"].isin(list(curves))]
+    past = usable.set_index("bond_code").reindex(bonds["bond_code"]).reset_index()
+    own = (past["spread_origin"] == "own").to_numpy()
+    width = scatter(bonds, settings)
+    drifted = np.hypot(past["doubt_bp"], settings.daily_drift_bp * width)
+    settled = own & (past["curve_code"] == bonds["curve_code"])
+    return past.assign(
+        own=own,
+        curve_code=past["curve_code"].fillna(bonds["curve_code"]),
+        doubt_bp=np.where(settled, drifted, settings.new_bond_doubt_bp * width),
+        days_since_price=past["days_since_price"].astype(float) + 1,
+        turnover=past["turnover"].fillna(0) * 0.5 ** (1 / settings.turnover_half_life_days),
+    )
+
+
+def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
+    """The spreads that clean prices of the bonds at ``rows`` imply. ``curve_code`` is in the universe's row order."""
+    struck = universe.struck.take(rows)
+    spot = spot_rates(curves, curve_code.to_numpy()[rows], struck.flows)
+    return solve_spread(struck.flows, spot, clean + struck.accrued_at_strike) / BP
+
+
+def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
+    """The inverse of `implied_spread_bp`."""
+    struck = universe.struck.take(rows)
+    spot = spot_rates(curves, curve_code.to_numpy()[rows], struck.flows)
+    return discount(struck.flows, spot, spread_bp * BP) - struck.accrued_at_strike
+
+
+def observe(universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+    """Memory after today's selected prices, over each bond's curve of today. Other bonds keep their spreads."""
+    bonds, now = universe.bonds, past.copy()
+    # A change of curve alone must not move a price.
+    moved = np.flatnonzero((past["curve_code"] != bonds["curve_code"]) & past["spread_bp"].notna())
+    kept = clean_at_spread(universe, moved, past["spread_bp"].to_numpy()[moved], curves, past["curve_code"])
+    now.loc[moved, "spread_bp"] = implied_spread_bp(universe, moved, kept, curves, bonds["curve_code"])
+    now["curve_code"] = bonds["curve_code"]
+
+    rows = pd.Index(bonds["bond_code"]).get_indexer(selected["bond_code"])
+    seen = implied_spread_bp(universe, rows, selected["clean_price"].to_numpy(), curves, bonds["curve_code"])
+    selected, rows, seen = selected[np.isfinite(seen)], rows[np.isfinite(seen)], seen[np.isfinite(seen)]
+    before, noise = now["spread_bp"].to_numpy()[rows], selected["noise_bp"].to_numpy()
+    doubt = now["doubt_bp"].to_numpy()[rows]
+    # A first price, or a jump that other prices confirm, leaves nothing to the old spread.
+    afresh = np.isnan(before) | selected["confirmed_jump"].to_numpy(dtype=bool)
+    gain = np.where(afresh, 1.0, doubt**2 / (doubt**2 + noise**2))
+    now.loc[rows, "spread_bp"] = np.where(afresh, seen, before + gain * (seen - before))
+    # One price alone may be wrong, so a bond's first leaves part of the doubt.
+    now.loc[rows, "doubt_bp"] = np.sqrt(gain) * noise + np.where(past["own"].to_numpy()[rows], 0, doubt / 4)
+    now.loc[rows, "turnover"] += selected["traded_amount"].to_numpy()
+    now.loc[rows, ["own", "spread_origin", "days_since_price"]] = True, "own", 0
+    now.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)
+    return now
+
+
+def inherit(universe: Universe, now: pd.DataFrame) -> pd.DataFrame:
+    """Give a bond without a spread its issuer's, else its peers', else none over a curve of its rating.
+
+    A bond that took its peers' or none takes its issuer's once, when the issuer first has a priced bond.
+    """
+    bonds = universe.bonds
+    # Old bonds keep spreads that a new one would not have, so donors count by their turnover.
+    weight = np.where(now["own"] & now["spread_bp"].notna(), now["turnover"] + 1, 0)
+    by_issuer = _weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"], weight)
+    by_peers = _weighted_median(bonds, _PEERS, now["spread_bp"], weight)
+    blank = now["spread_bp"].isna()
+    choices = {
+        "issuer": ((blank | now["spread_origin"].isin(["peers", "curve"])) & by_issuer.notna(), by_issuer),
+        "peers": (blank & by_peers.notna(), by_peers),
+        "curve": (blank & bonds["curve_fits_rating"], 0.0),
+    }
+    conditions, spreads = zip(*choices.values(), strict=True)
+    return now.assign(
+        spread_bp=np.select(conditions, spreads, now["spread_bp"]),
+        spread_origin=np.select(conditions, list(choices), now["spread_origin"].to_numpy(dtype=object)),
+    )
+
+
+def remember(universe: Universe, now: pd.DataFrame, memory: pd.DataFrame) -> pd.DataFrame:
+    """The memory to publish. A bond that is missing today, in quarantine say, keeps its own until it matures."""
+    bonds = universe.bonds
+    today = now.assign(maturity_date=bonds["maturity_date"])[now["spread_bp"].notna() & (bonds["issued"] | now["own"])]
+    absent = memory[~memory["bond_code"].isin(today["bond_code"]) & (memory["maturity_date"] > pd.Timestamp(universe.day))]
+    absent = absent.assign(days_since_price=absent["days_since_price"] + 1)
+    return pd.concat([today[MEMORY_COLUMNS], absent[MEMORY_COLUMNS]]).sort_values("bond_code", ignore_index=True)
+
+
+def _weighted_median(bonds: pd.DataFrame, keys: list[str], values: pd.Series, weight: Floats) -> pd.Series:
+    """For each bond, the weighted median of the values in its group; NaN where the group has no weight."""
+    group = bonds.groupby(keys, dropna=False, sort=False).ngroup()
+    donors = pd.DataFrame({"group": group, "value": values, "weight": weight})[weight > 0]
+    donors = donors.sort_values("value", kind="stable")
+    weights = donors.groupby("group")["weight"]
+    upper_half = donors[weights.cumsum() >= weights.transform("sum") / 2]
+    return group.map(upper_half.groupby("group")["value"].first()).astype(float)

@@ -1,0 +1,84 @@
+"""The methodology as data: the files in ``include/``, with an installation's own laid over them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import NonNegativeFloat, NonNegativeInt, model_validator
+
+from valuation_core.bonds.analytics import Strike
+from valuation_core.conventions.calendar import Calendar
+from valuation_core.conventions.rules import Rules, read_rules, read_yaml, validate
+from valuation_core.curves.definitions import CurveBook, CurveSettings
+from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
+from valuation_core.market.selection import SelectionSettings
+from valuation_core.market.spreads import SpreadSettings
+from valuation_core.resources import include_file, resource_dir
+
+METHOD = "shch"  # whose published method this is; the figures are ours
+
+
+class GateSettings(Rules):
+    """See ``gate`` in ``include/settings.yaml``."""
+
+    max_bad_rows_pct: NonNegativeFloat
+    tolerated_bad_rows: NonNegativeInt
+    min_prices_pct: NonNegativeFloat
+    max_unusable_prices_pct: NonNegativeFloat
+    max_lost_bonds_pct: NonNegativeFloat
+    max_unvalued_pct: NonNegativeFloat
+    max_assumed_pct: NonNegativeFloat
+    max_fit_error_bp: NonNegativeFloat
+    max_curve_move_bp: NonNegativeFloat
+    large_move_bp: NonNegativeFloat
+    max_large_moves_pct: NonNegativeFloat
+    max_index_move_pct: NonNegativeFloat
+    calendar_warning_days: NonNegativeInt
+
+
+class Settings(Rules):
+    format_version: Literal[1]
+    strike: Strike
+    selection: SelectionSettings
+    spreads: SpreadSettings
+    curves: CurveSettings
+    indices: IndexSettings
+    gate: GateSettings
+
+
+class Methodology(Rules):
+    """Everything that decides a day's figures besides its inputs. Each run archives it whole."""
+
+    settings: Settings
+    calendar: Calendar
+    curves: CurveBook
+    indices: tuple[IndexDefinition, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        codes = [index.code for index in self.indices]
+        if twice := sorted({code for code in codes if codes.count(code) > 1}):
+            raise ValueError(f"these indices are defined twice: {', '.join(twice)}")
+        return self
+
+
+def load_methodology(own_dir: Path | None = None) -> Methodology:
+    """Settings in ``own_dir`` change single keys. Its other files replace the bundled ones of the same name."""
+    bundled = resource_dir("include")
+    settings_file = include_file("settings.yaml", own_dir)
+    settings = _overlay(read_yaml(bundled / "settings.yaml"), read_yaml(settings_file))
+    folders = [bundled, own_dir] if own_dir else [bundled]
+    index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.y*ml"))}
+    parts = {
+        "settings": validate(Settings, settings, settings_file),
+        "calendar": read_rules(Calendar, include_file("calendar.yaml", own_dir)),
+        "curves": read_rules(CurveBook, include_file("curves.yaml", own_dir)),
+        "indices": [index for path in index_files.values() for index in read_rules(IndexFile, path).indices],
+    }
+    return validate(Methodology, parts, folders[-1] / "indices")
+
+
+def _overlay(base: Any, changes: Any) -> Any:
+    if isinstance(base, Mapping) and isinstance(changes, Mapping):
+        return {**base, **{key: _overlay(base.get(key), value) for key, value in changes.items()}}
+    return changes

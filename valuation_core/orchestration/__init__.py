@@ -1,0 +1,1 @@
+"""Starting Airflow, and the demo that runs on it."""

@@ -1,0 +1,1 @@
+"""The steps of a day, shared by the DAG and ``bondval run``."""

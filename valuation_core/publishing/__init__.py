@@ -1,0 +1,1 @@
+"""Published files, subscriptions and mail."""

@@ -1,0 +1,1 @@
+"""Expectations, the gate and the quality report."""

@@ -1,0 +1,1 @@
+"""Every feed and product, declared once."""

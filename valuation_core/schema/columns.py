@@ -1,0 +1,47 @@
+"""How a table is declared. Readers, exports and the reference docs are derived from the declarations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule"]
+
+_DTYPES = {"number": "float64", "integer": "Int64", "date": "datetime64[s]", "boolean": "boolean"}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    chinese: str
+    meaning: str
+    decimals: int | None = 4  # on export; None keeps every digit
+    required: bool = False  # in a feed: the column must be there
+    default: str | None = None  # in a feed: what an empty cell means
+    words: Mapping[str, str] = field(default_factory=dict)  # in a feed: the values allowed, with their Chinese
+
+    @property
+    def dtype(self) -> str:
+        return _DTYPES.get(self.kind, "str")
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    chinese: str
+    meaning: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Exactly the declared columns, in order and type. One that is absent, as in older data, is left empty."""
+        dtypes = {column.name: column.dtype for column in self.columns}
+        return frame.reindex(columns=self.names).astype(dtypes).reset_index(drop=True)
+
+    def empty(self) -> pd.DataFrame:
+        return self.conform(pd.DataFrame())

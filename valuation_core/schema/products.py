@@ -1,0 +1,266 @@
+"""The published tables: products for users, and the state that the next day reads."""
+
+from dataclasses import replace
+
+from valuation_core.schema import feeds
+from valuation_core.schema.columns import Column, Table
+
+_DATE = Column("date", "date", "日期", "The business day")
+_METHOD = Column("method", "text", "编制方法", "Whose published method was followed: `shch`")
+_CURVE_CODE = Column("curve_code", "text", "曲线代码", "As in `include/curves.yaml`")
+_CURVE_NAME = Column("curve_name", "text", "曲线名称", "In Chinese")
+_CURVE_STATUS = Column("curve_status", "text", "曲线状态", "`fitted`, `thin`, `carried`, `assumed` or `failed`")
+_INDEX_CODE = Column("index_code", "text", "指数代码", "As in `include/indices/`")
+_SPREAD = Column("spread_bp", "number", "估值点差(bp)", "Added to the curve's spot rates")
+_SPREAD_ORIGIN = Column("spread_origin", "text", "点差来源", "The bond's `own` prices, its `issuer`, `peers` or `curve`")
+_LAST_PRICE = Column("last_price_date", "date", "最近价格日期", "When a price of its own last moved the spread")
+_DEVIATION = Column("deviation_bp", "number", "偏离(bp)", "From yesterday's valuation moved with its neighbours")
+_FILE = Column("file", "text", "文件", "Relative to the inbox")
+_ROW = Column("row", "integer", "行号", "Line of the file")
+
+_BALANCES = (
+    Column("remaining_principal", "number", "剩余本金", "Per 100 of original face; a discount bond's issue price"),
+    Column("term_years", "number", "待偿期(年)", "Whole interest years, plus days over the interest year's length"),
+    Column("accrued", "number", "日间应计利息", "Interest accrued to the day"),
+    Column("accrued_eod", "number", "日终应计利息", "Interest accrued to the next calendar day"),
+)
+_FIGURES = (
+    feeds.CLEAN_PRICE,
+    Column("dirty_price", "number", "日间全价", "`clean_price` + `accrued`"),
+    Column("dirty_price_eod", "number", "日终全价", "`clean_price` + `accrued_eod`"),
+    feeds.YIELD,
+    Column("modified_duration", "number", "修正久期", "−(dP/dy)/P"),
+    Column("convexity", "number", "凸性", "(d²P/dy²)/P"),
+    Column("bpv", "number", "基点价值", "Change of price for one basis point"),
+)
+
+RUNS = Table(
+    "runs",
+    "运行记录",
+    "The outcome of each day: its latest revision, or else its hold.",
+    (
+        _DATE,
+        Column("revision", "integer", "版本", "From 1; empty while the day is held"),
+        Column("gate", "text", "质量关口", "`passed`, `released` or `held`"),
+        Column("hold_reasons", "text", "暂缓原因", "What the gate objected to"),
+        Column("release_reason", "text", "放行理由", "Given with `--release-held`"),
+        Column("revision_reason", "text", "更正理由", "Given with `--revise`"),
+        Column("simulated", "boolean", "是否模拟数据", "The inputs came from the simulator"),
+        Column("skipped", "text", "未编制产品", "Curves and indices that had no bonds"),
+        Column("report", "text", "质量报告", "Where the quality report is"),
+    ),
+)
+CURVES = Table(
+    "curves",
+    "收益率曲线",
+    "Each curve at the standard tenors within its range.",
+    (
+        _DATE,
+        _METHOD,
+        _CURVE_CODE,
+        _CURVE_NAME,
+        Column("curve_type", "text", "曲线类型", "`spot` (即期), `par` (到期) or `forward` (瞬时远期)"),
+        Column("tenor_years", "number", "期限(年)", "A month is 1/12"),
+        Column("rate_pct", "number", "收益率(%)", "Spot compounds yearly and forward continuously"),
+        _CURVE_STATUS,
+    ),
+)
+CURVE_FITS = Table(
+    "curve_fits",
+    "曲线拟合情况",
+    "How each defined curve was made. One that was not has the status `skipped`.",
+    (
+        _DATE,
+        _METHOD,
+        _CURVE_CODE,
+        _CURVE_NAME,
+        Column("family", "text", "曲线族", "As in `include/curves.yaml`"),
+        _CURVE_STATUS,
+        Column("sample_count", "integer", "当日样本数", "Samples priced on the day"),
+        Column("recent_sample_count", "integer", "近期样本数", "Samples priced on earlier days"),
+        Column("median_error_bp", "number", "拟合误差中位数(bp)", "Distance of the day's samples from the curve"),
+        Column("max_error_bp", "number", "最大拟合误差(bp)", "Of the furthest sample"),
+        Column("uncrossing_bp", "number", "防交叉调整(bp)", "Largest shift made to keep ratings in order"),
+        Column("note", "text", "说明", "What it leans on, or why it failed"),
+    ),
+)
+VALUATIONS = Table(
+    "valuations",
+    "债券估值",
+    "One recommended row for each valued bond.",
+    (
+        _DATE,
+        _METHOD,
+        feeds.BOND_CODE,
+        feeds.BOND_NAME,
+        feeds.BOND_TYPE,
+        feeds.MARKET,
+        feeds.CURRENCY,
+        Column("model", "text", "估值模型", "`dcf`: discounted cash flows"),
+        Column("basis", "text", "估值基准", "`maturity`"),
+        Column("recommended", "boolean", "是否推荐", "The row to book"),
+        *_BALANCES,
+        *(replace(column, chinese="估价" + column.chinese) for column in _FIGURES),
+        _CURVE_CODE,
+        _CURVE_STATUS,
+        _SPREAD,
+        _SPREAD_ORIGIN,
+        _LAST_PRICE,
+        Column("price_source", "text", "价格来源", "Source of the day's selected price, or `none`"),
+        *(
+            Column(f"market_{column.name}", "number", "市场" + column.chinese, "At the selected price, if there is one")
+            for column in _FIGURES
+        ),
+    ),
+)
+UNVALUED = Table(
+    "unvalued",
+    "未估值债券",
+    "Each outstanding bond that has no valuation, and why.",
+    (
+        _DATE,
+        feeds.BOND_CODE,
+        feeds.BOND_NAME,
+        Column("cause", "text", "类别", "`no_model`, `no_market_data`, `quarantined` or `missing` from the feed"),
+        Column("reason", "text", "原因", "In words"),
+    ),
+)
+PRICES = Table(
+    "prices",
+    "价格筛选结果",
+    "Every checked price of the day, and what became of it.",
+    (
+        _DATE,
+        feeds.BOND_CODE,
+        feeds.SOURCE,
+        Column("price_date", "date", "价格日期", "Earlier than the day for a price made after the last cut-off"),
+        feeds.TIME,
+        feeds.YIELD,
+        feeds.CLEAN_PRICE,
+        feeds.FACE_AMOUNT,
+        Column("status", "text", "筛选结果", "`selected`, `passed_over` for a better one, or `dropped`"),
+        Column("reason", "text", "原因", "Why it was not selected"),
+        Column("reliable", "boolean", "是否可靠", "Large enough and, for a quote, tight enough"),
+        Column("bid_ask_bp", "number", "买卖价差(bp)", "Of a two-sided quote"),
+        Column("unchanged_days", "integer", "报价未变天数", "Earlier days on which the quote stood at this level"),
+        _DEVIATION,
+        Column("confirmed_jump", "boolean", "是否确认跳变", "Far from the last valuation, but borne out"),
+        Column("noise_bp", "number", "价格噪声(bp)", "The standard error given to it"),
+        Column("traded_amount", "number", "当日成交量", "Face of the bond's genuine trades and issues", decimals=2),
+        _FILE,
+        _ROW,
+    ),
+)
+QUARANTINE = Table(
+    "quarantine",
+    "隔离数据",
+    "Each fault of each row that was set aside.",
+    (
+        _DATE,
+        Column("table", "text", "数据表", "The feed or product"),
+        _FILE,
+        _ROW,
+        feeds.BOND_CODE,
+        Column("column", "text", "字段", "Where the fault is"),
+        Column("value", "text", "原值", "As it was given"),
+        Column("reason", "text", "原因", "In words"),
+    ),
+)
+INDICES = Table(
+    "indices",
+    "债券指数",
+    "Three levels for each index. Averages are weighted by dirty market value.",
+    (
+        _DATE,
+        _INDEX_CODE,
+        Column("index_name", "text", "指数名称", "In Chinese"),
+        Column("index_type", "text", "指数类型", "`total_return` (总收益), `full_price` (全价) or `clean_price` (净价)"),
+        Column("level", "number", "指数点位", "100 on its first day, unless defined otherwise"),
+        Column("change_pct", "number", "涨跌幅(%)", "Since the previous business day"),
+        Column("constituent_count", "integer", "样本券数量", "Bonds in the index"),
+        Column("market_value", "number", "总市值", "In currency units, with cash", decimals=2),
+        Column("cash", "number", "再投资总市值", "The month's payments with interest, for total return", decimals=2),
+        Column("divisor", "number", "除数", "100 × `market_value` / `level`", decimals=2),
+        Column("average_yield_pct", "number", "平均收益率(%)", "At index prices"),
+        Column("average_modified_duration", "number", "平均修正久期", "At index prices"),
+        Column("average_convexity", "number", "平均凸性", "At index prices"),
+        Column("average_bpv", "number", "平均基点价值", "At index prices"),
+        Column("average_term_years", "number", "平均待偿期(年)", "Remaining term"),
+        Column("index_status", "text", "指数状态", "`base` on its first day, `computed`, or `empty` at its last level"),
+        Column("rules_origin", "text", "规则来源", "`published`, `inferred` from the index's name, or our `own`"),
+    ),
+)
+CONSTITUENTS = Table(
+    "constituents",
+    "指数样本券",
+    "The bonds in each index, at the close.",
+    (
+        _DATE,
+        _INDEX_CODE,
+        feeds.BOND_CODE,
+        Column("weight", "number", "权重", "Share of dirty market value; sums to 1", decimals=None),
+        Column("units", "number", "持有份数", "Lots of 100 original face"),
+        *_FIGURES[:2],
+        Column("price_source", "text", "取价来源", "Source of the market price, or `valuation`"),
+    ),
+)
+
+PRODUCTS = {
+    table.name: table
+    for table in (RUNS, CURVES, CURVE_FITS, VALUATIONS, UNVALUED, PRICES, QUARANTINE, INDICES, CONSTITUENTS)
+}
+
+CALC_OUTPUT = Table(
+    "calc",
+    "计算器结果",
+    "Output of `bondval calc`: one row for each row of its input.",
+    (_DATE, feeds.BOND_CODE, *_BALANCES, *_FIGURES, Column("error", "text", "错误", "Why the row has no figures")),
+)
+
+CURVE_PARAMETERS = Table(
+    "curve_parameters",
+    "曲线参数",
+    "The spline coefficients of each curve.",
+    (
+        _CURVE_CODE,
+        _CURVE_STATUS,
+        Column("number", "integer", "序号", "Of the basis function"),
+        Column("coefficient", "number", "系数", "A continuous rate, as a decimal"),
+    ),
+)
+SPREADS = Table(
+    "spreads",
+    "点差记忆",
+    "Spread memory.",
+    (
+        feeds.BOND_CODE,
+        Column("maturity_date", "date", "到期日", "When the row is forgotten"),
+        _CURVE_CODE,
+        _SPREAD,
+        _SPREAD_ORIGIN,
+        Column("doubt_bp", "number", "点差标准差(bp)", "The spread's standard error"),
+        _LAST_PRICE,
+        Column("days_since_price", "number", "无价天数", "Business days"),
+        Column("turnover", "number", "近期成交量", "Face traded, fading with time"),
+    ),
+)
+SUSPECTS = Table(
+    "suspects",
+    "待确认价格",
+    "Off-market prices that a later one may confirm.",
+    (feeds.BOND_CODE, _DEVIATION, Column("age_days", "number", "天数", "Business days since it was dropped")),
+)
+QUOTES = Table(
+    "quotes",
+    "报价记忆",
+    "The day's quotes, to tell tomorrow's stale ones.",
+    (
+        feeds.BOND_CODE,
+        feeds.SOURCE,
+        Column("quoted", "number", "报价指纹", "One number that changes when any figure of the quote does"),
+        Column("unchanged_days", "number", "报价未变天数", "Earlier days at this level"),
+    ),
+)
+INDEX_PRICES = Table("index_prices", "指数取价", "Each bond's index price.", (feeds.BOND_CODE, *_FIGURES[:2]))
+
+STATE = {table.name: table for table in (CURVE_PARAMETERS, SPREADS, SUSPECTS, QUOTES, INDEX_PRICES)}
