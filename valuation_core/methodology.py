@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import NonNegativeFloat, NonNegativeInt, model_validator
 
 from valuation_core.bonds.analytics import Strike
-from valuation_core.conventions.calendar import Calendar
+from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.rules import Rules, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
@@ -71,7 +71,7 @@ def load_methodology(own_dir: Path | None = None) -> Methodology:
     index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.y*ml"))}
     parts = {
         "settings": validate(Settings, settings, settings_file),
-        "calendar": read_rules(Calendar, include_file("calendar.yaml", own_dir)),
+        "calendar": load_calendar(own_dir),
         "curves": read_rules(CurveBook, include_file("curves.yaml", own_dir)),
         "indices": [index for path in index_files.values() for index in read_rules(IndexFile, path).indices],
     }

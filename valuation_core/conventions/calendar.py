@@ -1,12 +1,14 @@
 """The interbank market's business days (银行间市场工作日)."""
 
 from datetime import date, datetime, time, timedelta
+from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import model_validator
 
-from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.rules import Rules, read_rules
+from valuation_core.resources import include_file
 
 SHANGHAI = ZoneInfo("Asia/Shanghai")
 CUT_OFF = time(17, 0)
@@ -71,3 +73,7 @@ class Calendar(Rules):
 
 def cut_off(day: date) -> datetime:
     return datetime.combine(day, CUT_OFF, SHANGHAI)
+
+
+def load_calendar(own_dir: Path | None = None) -> Calendar:
+    return read_rules(Calendar, include_file("calendar.yaml", own_dir))

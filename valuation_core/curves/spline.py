@@ -3,7 +3,7 @@
 Every curve has the same knots, so curves and their moves add, subtract and compare by their coefficients.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,14 +58,17 @@ class Curve:
         return _BASIS(np.minimum(years, LAST_YEARS)) @ self.coefficients
 
     def par(self, years: Floats, frequency: int) -> Floats:
-        """Par yield (到期收益率) Y: Σ (Y/f)·D(tᵢ) + D(tₙ) = 1.
+        return par_rates(self._zero_rate, years, frequency)
 
-        Coupons are counted back from each tenor. A broken first period pays its share, which makes the yield simple
-        interest under one period.
-        """
-        rates = np.empty(len(years))
-        for i, tenor in enumerate(np.maximum(years, _INSTANT)):
-            paid = tenor - np.arange(max(np.ceil(tenor * frequency - 1e-9), 1))[::-1] / frequency
-            exponent = -self._zero_rate(paid) * paid
-            rates[i] = -np.expm1(exponent[-1]) / (np.diff(paid, prepend=0) @ np.exp(exponent))
-        return rates
+
+def par_rates(zero_rate: Callable[[Floats], Floats], years: Floats, frequency: int) -> Floats:
+    """Par yields (到期收益率) Y from continuous zero rates: Σ (Y/f)·D(tᵢ) + D(tₙ) = 1.
+
+    Coupons are counted back from each tenor. A broken first period pays its share, which makes the yield simple
+    interest under one period.
+    """
+    tenors = np.maximum(years, _INSTANT)[:, None]
+    paid = np.maximum(tenors - np.arange(np.ceil(tenors.max() * frequency) + 1) / frequency, 0)  # latest first
+    exponent = -zero_rate(paid.ravel()).reshape(paid.shape) * paid
+    annuity = (-np.diff(paid) * np.exp(exponent[:, :-1])).sum(axis=1)
+    return -np.expm1(exponent[:, 0]) / annuity

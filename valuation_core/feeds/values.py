@@ -144,6 +144,10 @@ def sentences(described: pd.DataFrame) -> list[str]:
     """Each described problem as "file, row N, column C: 'value' is ..."."""
     lines = []
     for file, row, column, value, reason in described[["file", "row", "column", "value", "reason"]].to_numpy():
-        place = [file if pd.notna(file) else "", f"row {row:.0f}" if pd.notna(row) else "", column and f"column {column}"]
+        place = [
+            file if pd.notna(file) else "",
+            f"row {row:.0f}" if pd.notna(row) else "",
+            column and f"column {column}",
+        ]
         lines.append(f"{', '.join(filter(None, place))}: {f'{value[:60]!r} ' if value else ''}{reason}")
     return lines

@@ -128,7 +128,9 @@ def remember(universe: Universe, now: pd.DataFrame, memory: pd.DataFrame) -> pd.
     """The memory to publish. A bond that is missing today, in quarantine say, keeps its own until it matures."""
     bonds = universe.bonds
     today = now.assign(maturity_date=bonds["maturity_date"])[now["spread_bp"].notna() & (bonds["issued"] | now["own"])]
-    absent = memory[~memory["bond_code"].isin(today["bond_code"]) & (memory["maturity_date"] > pd.Timestamp(universe.day))]
+    absent = memory[
+        ~memory["bond_code"].isin(today["bond_code"]) & (memory["maturity_date"] > pd.Timestamp(universe.day))
+    ]
     absent = absent.assign(days_since_price=absent["days_since_price"] + 1)
     return pd.concat([today[MEMORY_COLUMNS], absent[MEMORY_COLUMNS]]).sort_values("bond_code", ignore_index=True)
 

@@ -42,7 +42,9 @@ BONDS = Table(
         BOND_CODE,
         BOND_NAME,
         BOND_TYPE,
-        Column("issuer", "text", "发行人", "Full name; it picks the curve of a policy bank or the railway", required=True),
+        Column(
+            "issuer", "text", "发行人", "Full name; it picks the curve of a policy bank or the railway", required=True
+        ),
         Column("issuer_type", "text", "发行人类型", "Kind of issuer", default="corporate", words=words.ISSUER_TYPES),
         MARKET,
         CURRENCY,

@@ -12,7 +12,9 @@ _CURVE_NAME = Column("curve_name", "text", "曲线名称", "In Chinese")
 _CURVE_STATUS = Column("curve_status", "text", "曲线状态", "`fitted`, `thin`, `carried`, `assumed` or `failed`")
 _INDEX_CODE = Column("index_code", "text", "指数代码", "As in `include/indices/`")
 _SPREAD = Column("spread_bp", "number", "估值点差(bp)", "Added to the curve's spot rates")
-_SPREAD_ORIGIN = Column("spread_origin", "text", "点差来源", "The bond's `own` prices, its `issuer`, `peers` or `curve`")
+_SPREAD_ORIGIN = Column(
+    "spread_origin", "text", "点差来源", "The bond's `own` prices, its `issuer`, `peers` or `curve`"
+)
 _LAST_PRICE = Column("last_price_date", "date", "最近价格日期", "When a price of its own last moved the spread")
 _DEVIATION = Column("deviation_bp", "number", "偏离(bp)", "From yesterday's valuation moved with its neighbours")
 _FILE = Column("file", "text", "文件", "Relative to the inbox")
@@ -174,7 +176,9 @@ INDICES = Table(
         _DATE,
         _INDEX_CODE,
         Column("index_name", "text", "指数名称", "In Chinese"),
-        Column("index_type", "text", "指数类型", "`total_return` (总收益), `full_price` (全价) or `clean_price` (净价)"),
+        Column(
+            "index_type", "text", "指数类型", "`total_return` (总收益), `full_price` (全价) or `clean_price` (净价)"
+        ),
         Column("level", "number", "指数点位", "100 on its first day, unless defined otherwise"),
         Column("change_pct", "number", "涨跌幅(%)", "Since the previous business day"),
         Column("constituent_count", "integer", "样本券数量", "Bonds in the index"),
@@ -264,3 +268,31 @@ QUOTES = Table(
 INDEX_PRICES = Table("index_prices", "指数取价", "Each bond's index price.", (feeds.BOND_CODE, *_FIGURES[:2]))
 
 STATE = {table.name: table for table in (CURVE_PARAMETERS, SPREADS, SUSPECTS, QUOTES, INDEX_PRICES)}
+
+SUBSCRIPTIONS = Table(
+    "subscriptions",
+    "订阅",
+    "Output of `bondval subscriptions list`.",
+    (
+        Column("institution", "text", "机构名称", "One subscription for each"),
+        Column("contact", "text", "联系人", "Free text"),
+        Column("emails", "text", "订阅邮箱", "Separated by spaces"),
+        Column("products", "text", "订阅产品", "Separated by spaces"),
+    ),
+)
+DELIVERIES = Table(
+    "deliveries",
+    "发送记录",
+    "Output of `bondval deliveries list`: the delivery ledger.",
+    (
+        _DATE,
+        Column("revision", "integer", "版本", "That was mailed"),
+        Column("institution", "text", "机构名称", "The subscriber"),
+        Column("status", "text", "状态", "`pending`, `sending`, `sent`, `refused` for good, or `failed` for now"),
+        Column("reached", "text", "已送达邮箱", "Addresses that the server accepted"),
+        Column("attempts", "integer", "尝试次数", "So far"),
+        Column("possible_duplicate", "boolean", "可能重复", "An attempt ended without the server's answer"),
+        Column("message_id", "text", "邮件标识", "The same in every attempt"),
+        Column("detail", "text", "说明", "The last error or refusal"),
+    ),
+)

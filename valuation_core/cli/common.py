@@ -1,0 +1,131 @@
+"""Options, progress and output that the commands share. Data goes to standard output, all else to standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from valuation_core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from valuation_core.pipeline.installation import Installation
+    from valuation_core.schema.columns import Table
+
+DEFAULT_HOME = Path("bondval-home")
+_SUFFIXES = (".csv", ".xlsx", ".parquet")
+
+
+def _parse_day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date like 2024-08-30") from None
+
+
+def _parse_reason(text: str) -> str:
+    if not text.strip():
+        raise typer.BadParameter("give a reason; it is published with the day")
+    return " ".join(text.split())
+
+
+def _parse_output(text: str) -> Path:
+    if Path(text).suffix.lower() not in _SUFFIXES:
+        raise typer.BadParameter(f"the name must end in one of {', '.join(_SUFFIXES)}")
+    return Path(text)
+
+
+def day_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=_parse_day, metavar="YYYY-MM-DD", help=help)
+
+
+def reason_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=_parse_reason, metavar="REASON", help=help)
+
+
+Home = Annotated[
+    Path, typer.Option(envvar="BONDVAL_HOME", metavar="DIR", help="Holds the database, the store and the mail outbox.")
+]
+Day = Annotated[date | None, day_option("--date", "One business day.")]
+First = Annotated[date | None, day_option("--from", "The first day of a span.")]
+Last = Annotated[date | None, day_option("--to", "The last day of a span.")]
+ReleaseHeld = Annotated[
+    str | None, reason_option("--release-held", "Publish days that the quality gate holds, and record the reason.")
+]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", parser=_parse_output, metavar="FILE", help="Write a .csv, .xlsx or .parquet file."),
+]
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def span(day: date | None, first: date | None, last: date | None) -> tuple[date, date] | None:
+    """The first and last day that the flags ask for; None without any."""
+    if day and not first and not last:
+        return day, day
+    if first and last and not day:
+        if first > last:
+            raise InputError(f"--from {first} is after --to {last}")
+        return first, last
+    if day or first or last:
+        raise InputError("give either --date, or both --from and --to")
+    return None
+
+
+def open_site(home: Path, *, must_exist: bool = False) -> "Installation":
+    """With ``must_exist``, a mistyped home is an error rather than a new, empty one."""
+    from valuation_core.config import load_config
+    from valuation_core.pipeline.installation import Installation
+
+    config = load_config(home)
+    if must_exist and not config.home.exists() and config.store.startswith(str(config.home)):
+        raise InputError(f"there is no home at {config.home}; give the --home that `bondval run` used")
+    return Installation(config)
+
+
+@contextmanager
+def progress(total: int | None) -> Iterator[Callable[..., None]]:
+    """A bar on a terminal, and nothing elsewhere. Call the result with a description and how many are done."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), *Progress.get_default_columns()[:2], TimeElapsedColumn())
+    shown = sys.stderr.isatty()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not shown
+    ) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda description, done=None: bar.update(task, description=description, completed=done)
+
+
+def write_table(
+    table: "Table", frames: Iterable["pd.DataFrame"], output: Path | None, notes: Iterable[str] = ()
+) -> None:
+    import pandas as pd
+
+    from valuation_core.publishing import formats
+    from valuation_core.storage.objects import write_whole
+    from valuation_core.storage.parquet import to_parquet
+
+    if output is None:
+        sys.stdout.buffer.writelines(formats.csv_chunks(table, frames))
+        sys.stdout.buffer.flush()
+        return
+    frame = pd.concat(frames, ignore_index=True)
+    match output.suffix.lower():
+        case ".xlsx":
+            content = formats.to_xlsx(table, frame, notes)
+        case ".parquet":
+            content = to_parquet(frame)
+        case _:
+            content = formats.to_csv_file(table, frame)
+    write_whole(output, content)
+    say(f"wrote {len(frame):,} rows to {output}")

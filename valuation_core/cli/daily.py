@@ -1,0 +1,136 @@
+"""``run``, ``export`` and ``calc``."""
+
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from valuation_core.cli import common
+from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, Output, ReleaseHeld, say
+from valuation_core.errors import InputError
+
+if TYPE_CHECKING:
+    from valuation_core.pipeline.installation import Installation
+
+_SHOWN_ERRORS = 20
+
+
+class StrikeChoice(StrEnum):
+    END_OF_DAY = "end-of-day"
+    SAME_DAY = "same-day"
+
+
+def run(
+    inbox: Annotated[
+        str, typer.Option(envvar="BONDVAL_INBOX", metavar="DIR", help="The feeds: a folder or s3:// prefix.")
+    ],
+    home: Home = DEFAULT_HOME,
+    day: Day = None,
+    first: First = None,
+    last: Last = None,
+    release_held: ReleaseHeld = None,
+    revise: Annotated[
+        str | None, common.reason_option("--revise", "Publish and mail a new revision of days that have changed.")
+    ] = None,
+) -> None:
+    """Run the DAG's steps without a scheduler, for each business day.
+
+    Days run in order, and the first that is held stops the rest. A day already published from the same inputs is left
+    as it is.
+
+    Example: bondval run --inbox inbox --home home --from 2024-08-26 --to 2024-08-30
+    """
+    if (asked := common.span(day, first, last)) is None:
+        raise InputError("give --date, or --from and --to")
+    site = common.open_site(home)
+    if not (days := [day] if day else site.methodology.calendar.business_days(*asked)):
+        raise InputError(f"there is no interbank business day from {first} to {last}")
+    run_days(site, inbox, days, release_held, revise)
+    if stale := site.catalogue.first_stale_day():
+        say(f"{stale} and later days rest on a replaced revision: run them with --revise before any new day")
+
+
+def run_days(
+    site: "Installation", inbox: str, days: list[date], release_held: str | None = None, revise: str | None = None
+) -> None:
+    from valuation_core.pipeline.order import STEPS
+    from valuation_core.pipeline.steps import run_day
+
+    names = ["collect", *STEPS]
+    with common.progress(len(days)) as show:
+        for done, day in enumerate(days):
+
+            def on_step(name: str, day: date = day, done: int = done) -> None:
+                show(f"{day} {name:<16}", done + names.index(name) / len(names))
+
+            run_day(site, inbox, day, release_reason=release_held, revise=revise, on_step=on_step)
+
+
+def export(
+    product: Annotated[
+        str,
+        typer.Argument(
+            help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, indices or constituents."
+        ),
+    ],
+    home: Home = DEFAULT_HOME,
+    day: Day = None,
+    first: First = None,
+    last: Last = None,
+    output: Output = None,
+    revision: Annotated[int | None, typer.Option(min=1, help="An earlier revision, instead of the latest.")] = None,
+) -> None:
+    """Write a published product as CSV on standard output, or to a file.
+
+    Without dates, it is the last day's.
+
+    Example: bondval export valuations --home home --date 2024-08-30 -o valuations.xlsx
+    """
+    from valuation_core.pipeline.exports import Export, last_day_run
+    from valuation_core.publishing.messages import SIMULATED_NOTE
+    from valuation_core.schema.products import PRODUCTS
+
+    if (table := PRODUCTS.get(product)) is None:
+        raise InputError(f"{product!r} is not a product; choose from {', '.join(PRODUCTS)}")
+    asked, site = common.span(day, first, last), common.open_site(home, must_exist=True)
+    if asked is None:
+        if (latest := last_day_run(site, table)) is None:
+            raise InputError(f"nothing is published in {site.config.home}")
+        asked = latest, latest
+    found = Export(site, table, *asked, revision)
+    notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in found.manifests) else []
+    for note in [*notes, *(f"{held} is held, and is not published" for held in found.held_days)]:
+        say(note)
+    common.write_table(table, found.frames(), output, notes)
+
+
+def calc(
+    file: Annotated[Path, typer.Argument(help="CSV with terms, date, and one of clean_price, dirty_price, yield_pct.")],
+    strike: Annotated[
+        StrikeChoice, typer.Option(help="Strike yield and risk on calendar day T+1, as SHCH does, or on T.")
+    ] = StrikeChoice.END_OF_DAY,
+    output: Output = None,
+) -> None:
+    """Price from yield and yield from price, with accrued interest and risk figures.
+
+    The terms are coupon_type (fixed, zero or bullet), coupon_pct, frequency, value_date and maturity_date, and where
+    they apply issue_price, redemptions and coupon_steps. Each row in gives one row out. A bad row has its cause in
+    the error column, the others are still calculated, and the exit code is 2.
+    """
+    from valuation_core.pipeline.calculator import calculate
+    from valuation_core.schema.products import CALC_OUTPUT
+
+    try:
+        content = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}") from error
+    result = calculate(content, str(file), "same-day" if strike is StrikeChoice.SAME_DAY else "end-of-day")
+    if result.ignored_columns:
+        say(f"{file}: columns not used: {', '.join(result.ignored_columns)}")
+    common.write_table(CALC_OUTPUT, [result.table], output)
+    if result.errors:
+        failed = result.table["error"].notna().sum()
+        summary = f"{failed:,} of {len(result.table):,} rows have no figures:"
+        raise InputError("\n  ".join([summary, *result.errors[:_SHOWN_ERRORS]]))

@@ -1,0 +1,129 @@
+"""``simulate``, ``demo`` and ``up``."""
+
+import os
+import shlex
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from valuation_core.cli import common
+from valuation_core.cli.common import ReleaseHeld, say
+from valuation_core.cli.daily import run_days
+from valuation_core.errors import BondvalError, InputError
+
+if TYPE_CHECKING:
+    from valuation_core.orchestration.demo import Demo
+
+_DEMO_HOME = Path("bondval-demo")
+
+
+def simulate(
+    inbox: Annotated[str, typer.Argument(help="An empty or new folder, or an s3:// prefix.")],
+    bonds: Annotated[int, typer.Option(min=20, help="Bonds outstanding on each day.")] = 3000,
+    days: Annotated[int, typer.Option(min=1, max=5000, help="Business days.")] = 5,
+    last: Annotated[date | None, common.day_option("--to", "The last day. By default, the last cut-off's.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same market.")] = 1,
+) -> None:
+    """Write the feeds of a simulated market, its curve history and its true curves.
+
+    Prices scatter around known curves, with stale and wide quotes, off-market trades and trades after the cut-off.
+    """
+    from valuation_core.conventions.calendar import SHANGHAI, cut_off, load_calendar
+    from valuation_core.simulation.market import Market, write_inbox
+    from valuation_core.storage.objects import open_store
+
+    calendar = load_calendar()
+    last = calendar.last_closed_day(cut_off(last) if last else datetime.now(SHANGHAI))
+    first = calendar.shift(last, 1 - days)
+    done = iter(range(1, days + 1))
+    with common.progress(days) as show:
+        write_inbox(open_store(inbox), Market(first, bonds, seed), last, lambda day: show(str(day), next(done)))
+    say(f"Simulated {bonds:,} bonds from {first} to {last}. To value them:")
+    say(f"  bondval run --inbox {shlex.quote(inbox)} --from {first} --to {last}")
+
+
+def demo(
+    home: Annotated[Path, typer.Option(metavar="DIR", help="Where the demo keeps everything.")] = _DEMO_HOME,
+) -> None:
+    """Simulate a market, run the daily DAG through Airflow, and say where the results are."""
+    from valuation_core.orchestration.local_airflow import LocalAirflow
+
+    prepared = _prepare_demo(home)
+    site, (*earlier, day) = prepared.site, prepared.days
+    if earlier:
+        say(f"Running {earlier[0]} to {earlier[-1]} directly, so that {day} has a past")
+        run_days(site, prepared.inbox, earlier, "a day of the demo's simulated past")
+    say(f"Running {day} through Airflow")
+    airflow = LocalAirflow(site.config.home, prepared.inbox, prepared.environ)
+    with common.progress(None) as show:
+        show("Airflow's database")
+        airflow.prepare()
+        show("the DAG")
+        airflow.run_day(day)
+    if (manifest := site.catalogue.latest(day)) is None:
+        raise BondvalError(f"Airflow did not publish {day}; see the logs in {airflow.folder}")
+    report = site.store.location(manifest.files["report.html"].key)
+    say(
+        f"\n{day} is published (simulated data, gate {manifest.gate}).\n"
+        f"  Quality report  {report}\n"
+        f"  Tables          {Path(report).parent}\n"
+        f"  Mail            {site.config.outbox}\n"
+        f"Try: bondval export valuations --home {shlex.quote(str(home))} -o valuations.xlsx"
+    )
+
+
+def up(
+    home: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default bondval-demo, or with --inbox, bondval-home.")
+    ] = None,
+    inbox: Annotated[str | None, typer.Option(metavar="DIR", help="Your feeds, instead of the demo market.")] = None,
+    first: Annotated[
+        date | None,
+        common.day_option("--from", "The first day. By default, the one after the last published, or today."),
+    ] = None,
+    last: Annotated[date | None, common.day_option("--to", "The last day to schedule.")] = None,
+    release_held: ReleaseHeld = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Of the Airflow UI.")] = 8080,
+) -> None:
+    """Start Airflow on loopback and schedule the daily DAG, until Ctrl-C.
+
+    Days whose cut-off has passed run at once, in order. Later ones run at 17:00 in Shanghai.
+    """
+    from valuation_core.orchestration.local_airflow import LocalAirflow, require_free_port
+    from valuation_core.storage.objects import open_store
+
+    require_free_port(port)
+    if first and last:
+        common.span(None, first, last)
+    if inbox is None:
+        prepared = _prepare_demo(home or _DEMO_HOME)
+        site, inbox, environ, first = prepared.site, prepared.inbox, prepared.environ, first or prepared.days[0]
+    else:
+        site = common.open_site(home or Path(os.environ.get("BONDVAL_HOME") or common.DEFAULT_HOME))
+        if not open_store(inbox).children(""):
+            raise InputError(f"the inbox {inbox} is empty or is not there")
+        inbox, environ, published = open_store(inbox).location(""), dict(os.environ), site.catalogue.last_day()
+        first = first or (published and site.methodology.calendar.shift(published, 1))
+    chosen = {"BONDVAL_FIRST_DAY": first, "BONDVAL_LAST_DAY": last, "BONDVAL_RELEASE_HELD": release_held}
+    airflow = LocalAirflow(site.config.home, inbox, environ | {k: str(v) for k, v in chosen.items() if v}, port)
+    say("Starting Airflow")
+    airflow.prepare()
+    airflow.serve(
+        lambda: say(
+            f"Airflow is at {airflow.url}\n"
+            f"  Log in as admin, with the password in {airflow.password_file}\n"
+            f"  Results go to {site.store.location('published')}\n"
+            "Press Ctrl-C to stop it."
+        )
+    )
+    say("Airflow has stopped.")
+
+
+def _prepare_demo(home: Path) -> "Demo":
+    from valuation_core.orchestration.demo import prepare_demo
+
+    say("Simulating a market")
+    with common.progress(None) as show:
+        return prepare_demo(home, lambda day: show(str(day)))

@@ -1,0 +1,54 @@
+"""Where an installation keeps things and how it sends mail: a home folder, and ``BONDVAL_*`` variables."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from valuation_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Config:
+    home: Path
+    store: str
+    database_url: str = field(repr=False)
+    smtp_url: str | None
+    smtp_user: str | None
+    smtp_password: str | None = field(repr=False)
+    mail_from: str
+    link_base_url: str | None
+    max_attachment_bytes: int
+
+    @property
+    def include_dir(self) -> Path:
+        return self.home / "include"
+
+    @property
+    def outbox(self) -> Path:
+        return self.home / "outbox"
+
+
+def load_config(home: Path, environ: Mapping[str, str] = os.environ) -> Config:
+    home = home.expanduser().resolve()
+    if home.exists() and not home.is_dir():
+        raise InputError(f"the home {home} is a file, not a folder")
+
+    def setting(name: str) -> str | None:
+        return environ.get(f"BONDVAL_{name}") or None
+
+    try:
+        max_attachment_bytes = int(float(setting("MAX_ATTACHMENT_MB") or 10) * 1e6)
+    except (ValueError, OverflowError) as error:
+        raise InputError("BONDVAL_MAX_ATTACHMENT_MB is not a number") from error
+    return Config(
+        home=home,
+        store=setting("STORE") or str(home / "store"),
+        database_url=setting("DATABASE_URL") or f"sqlite:///{home / 'bondval.db'}",
+        smtp_url=setting("SMTP_URL"),
+        smtp_user=setting("SMTP_USER"),
+        smtp_password=setting("SMTP_PASSWORD"),
+        mail_from=setting("MAIL_FROM") or "bondval@localhost",
+        link_base_url=setting("LINK_BASE_URL"),
+        max_attachment_bytes=max_attachment_bytes,
+    )

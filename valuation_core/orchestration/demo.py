@@ -1,0 +1,45 @@
+"""The demo's home: a simulated market and one subscriber, cut off from any real store, database or mail server."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from valuation_core.config import load_config
+from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.errors import InputError
+from valuation_core.feeds.inbox import SIMULATION_MARK
+from valuation_core.pipeline.installation import Installation
+from valuation_core.publishing.subscriptions import DEFAULT_PRODUCTS, active_subscriptions, subscribe
+from valuation_core.simulation.market import Market, write_inbox
+from valuation_core.storage.objects import open_store
+
+_BONDS, _DAYS, _SEED = 3000, 5, 1
+_DAYS_AHEAD = 20  # so that a scheduler left running finds its feeds
+
+
+@dataclass(frozen=True)
+class Demo:
+    site: Installation
+    inbox: str
+    environ: dict[str, str]
+    days: list[date]  # those whose cut-off has passed
+
+
+def prepare_demo(home: Path, on_day: Callable[[date], object]) -> Demo:
+    """A home that already has a demo keeps its market, which is extended to today."""
+    environ = {name: value for name, value in os.environ.items() if not name.startswith("BONDVAL_")}
+    site = Installation(load_config(home, environ))
+    calendar, inbox = site.methodology.calendar, open_store(str(site.config.home / "inbox"))
+    last = calendar.last_closed_day(datetime.now(SHANGHAI))
+    if found := re.search(rb"first day (\S+),", inbox.get(SIMULATION_MARK) or b""):
+        first = date.fromisoformat(found[1].decode())
+    elif site.catalogue.last_day() or active_subscriptions(site.database):
+        raise InputError(f"{site.config.home} is in use; give the demo a new --home, or `up` an --inbox")
+    else:
+        first = calendar.shift(last, 1 - _DAYS)
+    write_inbox(inbox, Market(first, _BONDS, _SEED), calendar.shift(last, _DAYS_AHEAD), on_day)
+    subscribe(site.database, "示例基金 (demo)", ["valuation@example.com"], DEFAULT_PRODUCTS)
+    return Demo(site, inbox.location(""), environ, calendar.business_days(first, last))

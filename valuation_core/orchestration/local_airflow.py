@@ -1,0 +1,159 @@
+"""An Airflow of our own in ``HOME/airflow``: SQLite, the local executor, and nothing open beyond loopback."""
+
+import json
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import date
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+import psutil
+
+from valuation_core.errors import BondvalError, InputError
+from valuation_core.resources import resource_dir
+
+DAG_ID = "bondval_daily"
+HOST = "127.0.0.1"
+
+_START_SECONDS, _STOP_SECONDS = 180, 15
+
+
+class LocalAirflow:
+    """``environ`` is what the DAG sees. Another Airflow's settings in it are ignored."""
+
+    def __init__(self, home: Path, inbox: str, environ: Mapping[str, str], port: int = 8080) -> None:
+        self.folder, self.port = home / "airflow", port
+        self.url = f"http://{HOST}:{port}"
+        self.password_file = self.folder / "passwords.json"
+        self.environ = {name: value for name, value in environ.items() if not name.startswith("AIRFLOW")} | {
+            "BONDVAL_HOME": str(home),
+            "BONDVAL_INBOX": inbox,
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), environ.get("PATH", os.defpath)]),
+            "NO_PROXY": ",".join(filter(None, [environ.get("NO_PROXY") or environ.get("no_proxy"), HOST])),
+            "AIRFLOW_HOME": str(self.folder),
+            "AIRFLOW__CORE__DAGS_FOLDER": str(resource_dir("dags")),
+            "AIRFLOW__CORE__PLUGINS_FOLDER": str(resource_dir("plugins")),
+            "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+            "AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "false",
+            "AIRFLOW__CORE__EXECUTOR": "LocalExecutor",
+            "AIRFLOW__CORE__PARALLELISM": "2",
+            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(self.password_file),
+            "AIRFLOW__API__HOST": HOST,
+            "AIRFLOW__API__PORT": str(port),
+            "AIRFLOW__API__BASE_URL": self.url,
+            "AIRFLOW__API__WORKERS": "1",
+            "AIRFLOW__API__INSTANCE_NAME": "bondval",
+        }
+        self.environ["no_proxy"] = self.environ["NO_PROXY"]
+
+    def prepare(self) -> None:
+        """Create or migrate Airflow's database, and make the admin's password, which Airflow would write to a log."""
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not self.password_file.exists():
+            self.password_file.touch(mode=0o600)
+            self.password_file.write_text(json.dumps({"admin": secrets.token_urlsafe(15)}) + "\n")
+        self._finish("migrate", "db", "migrate")
+
+    def run_day(self, day: date) -> None:
+        """Run the DAG once, without a scheduler."""
+        self._finish("dag-run", "dags", "test", DAG_ID, "--conf", json.dumps({"date": day.isoformat()}))
+
+    def serve(self, on_ready: Callable[[], object]) -> None:
+        """Run the API server, the DAG processor and the scheduler until a signal comes or one of them stops."""
+        signals: list[int] = []
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda number, _: signals.append(number))
+        running: dict[str, subprocess.Popen[bytes]] = {}
+        deadline, ready = time.monotonic() + _START_SECONDS, False
+        try:
+            for name in ("api-server", "dag-processor"):
+                running[name] = self._start(name, name)
+            while not signals:
+                for name, process in running.items():
+                    if process.poll() is not None:
+                        raise BondvalError(f"Airflow's {name} stopped; see {self._log(name)}")
+                if not ready and self._answers():
+                    # Tasks report to the API server, so the scheduler starts after it.
+                    running["scheduler"], ready = self._start("scheduler", "scheduler", "--skip-serve-logs"), True
+                    on_ready()
+                if not ready and time.monotonic() > deadline:
+                    raise BondvalError(f"Airflow did not start in {_START_SECONDS} s; see {self._log('api-server')}")
+                time.sleep(0.3)
+        finally:
+            _stop(list(running.values()))
+
+    def _log(self, name: str) -> Path:
+        return self.folder / f"{name}.log"
+
+    def _start(self, name: str, *words: str) -> subprocess.Popen[bytes]:
+        with self._log(name).open("wb") as log:
+            return subprocess.Popen(
+                [sys.executable, "-m", "airflow", *words],
+                env=self.environ,
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def _finish(self, name: str, *words: str) -> None:
+        process = self._start(name, *words)
+        try:
+            failed = process.wait()
+        finally:
+            _stop([process])
+        if failed:
+            raise BondvalError(f"`airflow {' '.join(words[:2])}` failed; see {self._log(name)}")
+
+    def _answers(self) -> bool:
+        connection = HTTPConnection(HOST, self.port, timeout=2)
+        try:
+            connection.request("GET", "/api/v2/version")
+            return connection.getresponse().status == 200
+        except (OSError, HTTPException):
+            return False
+        finally:
+            connection.close()
+
+
+def require_free_port(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with --port") from error
+
+
+def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
+    """End the processes and all their descendants: tasks leave the process group, and orphans stay in it."""
+    family = []
+    for process in processes:
+        if process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family += [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        for process in processes:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, number)
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.send_signal(number)
+        deadline = time.monotonic() + _STOP_SECONDS
+        while any(map(_alive, family)) and time.monotonic() < deadline:
+            time.sleep(0.1)
+    for process in processes:
+        process.wait()
+
+
+def _alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -1,0 +1,138 @@
+"""The first step: take the day's feeds, archive them, and place the day in the chain of published days."""
+
+import json
+import logging
+import shlex
+from datetime import date, datetime, timedelta
+
+import pandas as pd
+
+from valuation_core import __version__
+from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off
+from valuation_core.errors import InputError
+from valuation_core.feeds.inbox import Collected, collect_bonds, collect_prices, is_simulated
+from valuation_core.feeds.values import parse_column
+from valuation_core.pipeline.installation import Installation
+from valuation_core.pipeline.run import Run
+from valuation_core.publishing.catalogue import Manifest, Provenance, sha256
+from valuation_core.schema.feeds import PRICES
+from valuation_core.storage.objects import ObjectStore, open_store
+
+log = logging.getLogger(__name__)
+
+# Waiting ends this long before the deadline, so that operators hear of a missing feed in time to act.
+_MARGIN = timedelta(minutes=10)
+
+
+def feeds_ready(site: Installation, inbox: str, day: date, now: datetime) -> bool:
+    """True from the cut-off on, once both feeds read and have rows for the day, or once waiting is pointless."""
+    if now >= datetime.combine(day, DEADLINE, SHANGHAI) - _MARGIN:
+        return True
+    store = open_store(inbox)
+    if now < cut_off(day) and not is_simulated(store):
+        return False
+    prices = collect_prices(store, day, site.methodology.calendar.shift(day, -1), {})
+    dates = parse_column(prices.cells["date"], PRICES.columns[0])[0]
+    return bool((dates == pd.Timestamp(day)).any()) and not collect_bonds(store, day).cells.empty
+
+
+def collect(site: Installation, inbox: str, day: date, revise: str | None = None) -> str:
+    """Start a run and return its key. A day already published from the same inputs gets that run's key.
+
+    With ``revise``, the reason, a published day whose inputs, methodology, code or previous day have changed starts
+    its next revision.
+    """
+    methodology, catalogue, store = site.methodology, site.catalogue, open_store(inbox)
+    if not methodology.calendar.is_business_day(day):
+        raise InputError(f"{day} is not an interbank business day; the next is {methodology.calendar.shift(day, 1)}")
+    current = catalogue.latest(day)
+    previous = _previous(site, inbox, day, current)
+    feeds = _read_feeds(site, store, day, previous)
+    simulated = is_simulated(store)
+    if previous and previous.simulated != simulated:
+        raise InputError(
+            f"{site.config.home} holds {'simulated' if previous.simulated else 'real'} days; use another home"
+        )
+    if not simulated and datetime.now(SHANGHAI) < cut_off(day):
+        log.warning("%s: the cut-off has not passed, so the day's prices may be incomplete", day)
+
+    frozen = methodology.model_dump_json(indent=1).encode()
+    basis = {
+        "inputs_sha256": sha256("".join(feed.fingerprint() for feed in feeds.values()).encode()),
+        "previous": previous and previous.link(),
+        "methodology_sha256": sha256(frozen),
+        "code_version": __version__,
+    }
+    if current is not None:
+        changed = {name for name, value in basis.items() if getattr(current, name) != value}
+        if not changed or (not revise and changed.isdisjoint({"inputs_sha256", "previous"})):
+            return f"{day}/{current.run_id}"
+        if not revise:
+            cause = "its inputs have changed" if "inputs_sha256" in changed else "the day before it has been revised"
+            raise InputError(
+                f"{day} is published, and {cause} since. Nothing was changed. To publish new revisions:\n  "
+                + _command(site, inbox, day, catalogue.last_day() or day, "--revise", "REASON")
+            )
+
+    revision = current.revision + 1 if current else 1
+    run_id = sha256(json.dumps([day, revision, basis], default=str).encode())[:12]
+    provenance = Provenance.model_validate(
+        {
+            **basis,
+            "date": day,
+            "revision": revision,
+            "revision_reason": revise if current else None,
+            "run_id": run_id,
+            "simulated": simulated,
+            "inputs": {name: [catalogue.archive(*file) for file in feed.files.items()] for name, feed in feeds.items()},
+        }
+    )
+    run = Run(site, f"{day}/{run_id}")
+    for name, feed in feeds.items():
+        run.write(f"inputs/{name}", feed.cells)
+    facts = ("fault", "ignored_columns", "deferred_rows")
+    run.put_json(
+        "feeds", {name: {"rows": len(f.cells)} | {k: getattr(f, k) for k in facts} for name, f in feeds.items()}
+    )
+    run.put("methodology.json", frozen)
+    run.put("provenance.json", provenance.model_dump_json().encode())
+    return run.key
+
+
+def _read_feeds(site: Installation, inbox: ObjectStore, day: date, previous: Manifest | None) -> dict[str, Collected]:
+    """A feed that was there yesterday and is missing today holds the day; one that never was is a usage error."""
+    archived = {file.name: site.catalogue.read(file) for file in previous.inputs["prices"]} if previous else {}
+    previous_day = previous.date if previous else site.methodology.calendar.shift(day, -1)
+    feeds = {"bonds": collect_bonds(inbox, day), "prices": collect_prices(inbox, day, previous_day, archived)}
+    missing = [feed.fault for feed in feeds.values() if not feed.files]
+    if missing and (previous is None or not inbox.children("")):
+        raise InputError(f"in the inbox {inbox.location('')}, {'; '.join(missing)}")
+    return feeds
+
+
+def _previous(site: Installation, inbox: str, day: date, current: Manifest | None) -> Manifest | None:
+    """The published day that this one follows; None for the first of all. Refuses to leave a gap."""
+    catalogue, calendar = site.catalogue, site.methodology.calendar
+    last = catalogue.last_day()
+    if last is None:
+        return None
+    if (stale := catalogue.first_stale_day()) and stale < day:
+        raise InputError(
+            f"{stale} rests on a revision that has been replaced. Recompute from there first:\n  "
+            + _command(site, inbox, stale, last, "--revise", "REASON")
+        )
+    if current is not None:
+        return current.previous and catalogue.latest(current.previous.date)
+    if day < last:
+        raise InputError(f"days run in order, and {last} is already published; to run {day}, use another home")
+    if (first := calendar.shift(last, 1)) < day:
+        raise InputError(
+            f"days run in order, and the last one published is {last}. Fill the gap before {day} with:\n  "
+            + _command(site, inbox, first, calendar.shift(day, -1))
+        )
+    return catalogue.latest(last)
+
+
+def _command(site: Installation, inbox: str, first: date, last: date, *more: str) -> str:
+    words = ["bondval", "run", "--inbox", inbox, "--home", site.config.home, "--from", first, "--to", last, *more]
+    return shlex.join(map(str, words))

@@ -1,0 +1,77 @@
+"""Reading products back, over a span of days."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+import sqlalchemy as sa
+
+from valuation_core.errors import InputError
+from valuation_core.pipeline.installation import Installation
+from valuation_core.pipeline.run import Run
+from valuation_core.publishing.catalogue import Manifest
+from valuation_core.schema.columns import Table
+from valuation_core.schema.products import PRICES, QUARANTINE, RUNS, UNVALUED
+from valuation_core.storage.database import gate_decisions
+
+# What an operator needs to see of a held day. Its figures are not published, so they are never exported.
+_DIAGNOSTIC = (QUARANTINE, PRICES, UNVALUED)
+
+
+class Export:
+    """One product for the days from ``first`` to ``last`` that have it."""
+
+    def __init__(self, site: Installation, table: Table, first: date, last: date, revision: int | None = None) -> None:
+        self._site, self._table = site, table
+        catalogue = site.catalogue
+        days = [day for day in catalogue.days() if first <= day <= last]
+        found = (catalogue.latest(day) if revision is None else catalogue.manifest(day, revision) for day in days)
+        self.manifests = [manifest for manifest in found if manifest]
+        self._holds = _holds(site, first, last, {manifest.date for manifest in self.manifests}) if not revision else []
+        self.held_days = [hold["date"] for hold in self._holds]
+        self.shows_held_days = table is RUNS or table in _DIAGNOSTIC
+        if not self.manifests and not (self._holds and self.shows_held_days):
+            span = f"for {first}" if first == last else f"from {first} to {last}"
+            what = f"revision {revision} is not" if revision else "nothing is"
+            last_day = catalogue.last_day()
+            hint = (
+                f"{self.held_days[0]} is held" if self._holds else last_day and f"the last day published is {last_day}"
+            )
+            raise InputError(f"{what} published {span} in {site.config.home}" + (f"; {hint}" if hint else ""))
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """One frame for each day."""
+        for manifest in self.manifests:
+            yield self._run_row(manifest) if self._table is RUNS else self._site.catalogue.table(manifest, self._table)
+        for hold in self._holds if self.shows_held_days else []:
+            if self._table is RUNS:
+                report = self._site.store.location(hold["report_key"])
+                yield _row({**hold, "hold_reasons": "; ".join(hold["hold_reasons"]), "report": report})
+            else:
+                yield Run(self._site, f"{hold['date']}/{hold['run_id']}").load(self._table)
+
+    def _run_row(self, manifest: Manifest) -> pd.DataFrame:
+        joined = {"hold_reasons": "; ".join(manifest.hold_reasons), "skipped": " ".join(manifest.skipped)}
+        report = self._site.store.location(manifest.files["report.html"].key)
+        return _row(manifest.model_dump(exclude={"files"}) | joined | {"report": report})
+
+
+def last_day_run(site: Installation, table: Table) -> date | None:
+    """The last day published, or for a table that shows held days, the last that reached the gate."""
+    published = site.catalogue.last_day()
+    if table is RUNS or table in _DIAGNOSTIC:
+        return max((hold["date"] for hold in _holds(site, published or date.min, date.max, set())), default=published)
+    return published
+
+
+def _row(fields: dict[str, object]) -> pd.DataFrame:
+    return RUNS.conform(pd.DataFrame([fields]))
+
+
+def _holds(site: Installation, first: date, last: date, published: set[date]) -> list[sa.RowMapping]:
+    """The latest decision of each unpublished day, where that was to hold it."""
+    query = gate_decisions.select().where(gate_decisions.c.date.between(first, last))
+    with site.database.connect() as connection:
+        rows = connection.execute(query.order_by(gate_decisions.c.date, gate_decisions.c.id)).mappings()
+        latest = {row["date"]: row for row in rows}
+    return [row for day, row in latest.items() if row["gate"] == "held" and day not in published]

@@ -1,0 +1,110 @@
+"""One attempt at one day: the named tables that its steps read and write.
+
+They live in the store under ``work/DATE/RUN_ID/``, so any worker can take any step given only the run key.
+"""
+
+import json
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from valuation_core.curves.daily import Curves
+from valuation_core.curves.tables import curves_from_parameters
+from valuation_core.errors import BondvalError
+from valuation_core.market.spreads import recall
+from valuation_core.market.universe import Universe, build_universe
+from valuation_core.methodology import METHOD, Methodology
+from valuation_core.pipeline.installation import Installation
+from valuation_core.publishing.catalogue import Manifest, Provenance
+from valuation_core.schema import products
+from valuation_core.schema.columns import Table
+from valuation_core.storage.parquet import from_parquet, to_parquet
+
+
+class Run:
+    """Frames that it hands out are cached for its later steps: do not change them in place."""
+
+    def __init__(self, site: Installation, key: str) -> None:
+        self.site, self.key = site, key
+        day, self.run_id = key.split("/")
+        self.day = date.fromisoformat(day)
+        self._frames: dict[str, pd.DataFrame] = {}
+        self._yesterday: dict[str, pd.DataFrame] = {}
+
+    def put(self, name: str, content: bytes) -> None:
+        self.site.store.put(f"work/{self.key}/{name}", content)
+
+    def get(self, name: str) -> bytes:
+        if (content := self.site.store.get(f"work/{self.key}/{name}")) is None:
+            raise BondvalError(f"the run {self.key} has no {name}; run the day again from its first step")
+        return content
+
+    def put_json(self, name: str, content: Any) -> None:
+        self.put(f"{name}.json", json.dumps(content, ensure_ascii=False).encode())
+
+    def get_json(self, name: str) -> Any:
+        return json.loads(self.get(f"{name}.json"))
+
+    def write(self, name: str, frame: pd.DataFrame) -> None:
+        self._frames.pop(name, None)
+        self.put(f"{name}.parquet", to_parquet(frame))
+
+    def read(self, name: str) -> pd.DataFrame:
+        """Always through the stored bytes, so that one process and many give the same results."""
+        if name not in self._frames:
+            self._frames[name] = from_parquet(self.get(f"{name}.parquet"))
+        return self._frames[name]
+
+    def save(self, table: Table, frame: pd.DataFrame, stage: str = "") -> None:
+        """Write a declared table. One that a later step will complete is written under a ``stage``."""
+        self.write(stage + table.name, table.conform(frame.assign(date=pd.Timestamp(self.day), method=METHOD)))
+
+    def load(self, table: Table, stage: str = "") -> pd.DataFrame:
+        return table.conform(self.read(stage + table.name))
+
+    def yesterday(self, table: Table) -> pd.DataFrame:
+        """The table as the previous day published it; empty on the first day."""
+        if table.name not in self._yesterday:
+            self._yesterday[table.name] = self.site.catalogue.table(self.previous, table)
+        return self._yesterday[table.name]
+
+    def published(self) -> Manifest | None:
+        """This run's manifest, if it is the day's latest revision."""
+        manifest = self.site.catalogue.latest(self.day)
+        return manifest if manifest and manifest.run_id == self.run_id else None
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        return Provenance.model_validate_json(self.get("provenance.json"))
+
+    @cached_property
+    def methodology(self) -> Methodology:
+        """As it stood when the day was collected."""
+        return Methodology.model_validate_json(self.get("methodology.json"))
+
+    @cached_property
+    def previous(self) -> Manifest | None:
+        link = self.provenance.previous
+        return link and self.site.catalogue.manifest(link.date, link.revision)
+
+    @cached_property
+    def universe(self) -> Universe:
+        return build_universe(
+            self.read("checked/bonds"), self.day, self.methodology.curves, self.methodology.settings.strike
+        )
+
+    @cached_property
+    def previous_curves(self) -> Curves:
+        return curves_from_parameters(self.yesterday(products.CURVE_PARAMETERS))
+
+    @cached_property
+    def past(self) -> pd.DataFrame:
+        """Spread memory as of this morning."""
+        memory = self.yesterday(products.SPREADS)
+        return recall(self.universe, memory, self.previous_curves, self.methodology.settings.spreads)
+
+    def selected_prices(self) -> pd.DataFrame:
+        prices = self.load(products.PRICES)
+        return prices[prices["status"] == "selected"]

@@ -1,0 +1,62 @@
+"""Running one step by name, or a whole day. The DAG and ``bondval run`` both come through here."""
+
+import logging
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+from valuation_core.errors import BondvalError
+from valuation_core.pipeline import calculation, release
+from valuation_core.pipeline.collection import collect
+from valuation_core.pipeline.installation import Installation
+from valuation_core.pipeline.order import STEPS
+from valuation_core.pipeline.run import Run
+
+log = logging.getLogger(__name__)
+
+
+def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
+    """Every step can be run again. Once the run is published, all but the mail do nothing."""
+    steps: dict[str, Callable[[Run], object]] = {
+        "check_inputs": calculation.check_inputs,
+        "select_prices": calculation.select_prices,
+        "fit_curves": calculation.fit_curves,
+        "value_bonds": calculation.value_bonds,
+        "check_valuations": calculation.check_valuations,
+        "compute_indices": calculation.compute_indices,
+        "check_indices": calculation.check_indices,
+        "write_report": release.write_report,
+        "apply_gate": partial(release.apply_gate, release_reason=release_reason),
+        "publish": release.publish,
+    }
+    if name == "notify":
+        release.notify(run)
+    elif not run.published():
+        try:
+            steps[name](run)
+        except (BondvalError, FileNotFoundError):
+            # A twin of this run may have published meanwhile, and cleared their working tables.
+            if not run.published():
+                raise
+
+
+def run_day(
+    site: Installation,
+    inbox: str,
+    day: date,
+    *,
+    release_reason: str | None = None,
+    revise: str | None = None,
+    on_step: Callable[[str], object] = lambda name: None,
+) -> None:
+    on_step("collect")
+    run = Run(site, collect(site, inbox, day, revise))
+    unchanged = run.published() is not None
+    for name in STEPS:
+        on_step(name)
+        run_step(run, name, release_reason)
+        if name == "publish" and (manifest := run.published()):
+            outcome = "was already published from these inputs" if unchanged else "published"
+            log.info("%s: %s (revision %d, gate %s)", day, outcome, manifest.revision, manifest.gate)
+            for reason in [] if unchanged else manifest.hold_reasons:
+                log.warning("%s: released although %s", day, reason)

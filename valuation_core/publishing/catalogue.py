@@ -1,0 +1,145 @@
+"""Published days. A revision exists once its manifest does, and readers see only what a manifest names.
+
+    archive/SHA256                            an input file, as it arrived
+    published/DATE/rN/DIGEST/...              the files of a revision
+    published/DATE/rN/manifest.json           written last, and only if there is none
+    stale/DATE                                this day may rest on a revision that has been replaced
+
+DIGEST comes from the files' content, so those left by a crash or by the loser of a race are never in the way.
+"""
+
+import hashlib
+import json
+import re
+from datetime import date, datetime
+from typing import Literal
+
+import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from valuation_core.errors import BondvalError
+from valuation_core.schema.columns import Table
+from valuation_core.storage.objects import ObjectStore
+from valuation_core.storage.parquet import from_parquet
+
+MANIFEST_VERSION = 1
+
+
+class StoredFile(BaseModel):
+    name: str
+    key: str
+    sha256: str
+    size_bytes: int
+
+
+class Link(BaseModel):
+    """The revision that a day was built on."""
+
+    date: date
+    revision: int
+    digest: str
+
+
+class Provenance(BaseModel):
+    """What a run was made from."""
+
+    date: date
+    revision: int
+    revision_reason: str | None
+    run_id: str
+    code_version: str
+    simulated: bool
+    inputs: dict[str, list[StoredFile]]
+    inputs_sha256: str  # of the day's rows, wherever they stood in the files
+    methodology_sha256: str
+    previous: Link | None
+
+
+class Manifest(Provenance):
+    format_version: int = MANIFEST_VERSION
+    published_at: datetime  # UTC
+    gate: Literal["passed", "released"]
+    hold_reasons: list[str]
+    release_reason: str | None
+    skipped: list[str]
+    digest: str
+    files: dict[str, StoredFile]
+
+    def link(self) -> Link:
+        return Link(date=self.date, revision=self.revision, digest=self.digest)
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class Catalogue:
+    def __init__(self, store: ObjectStore) -> None:
+        self.store = store
+
+    def archive(self, name: str, content: bytes) -> StoredFile:
+        return self._keep(name, f"archive/{sha256(content)}", content)
+
+    def stage(self, day: date, revision: int, files: dict[str, bytes]) -> tuple[str, dict[str, StoredFile]]:
+        """Write a revision's files, as yet unseen. Returns their digest and what the manifest must say of them."""
+        digest = sha256(json.dumps({name: sha256(content) for name, content in sorted(files.items())}).encode())
+        folder = f"published/{day}/r{revision}/{digest[:12]}"
+        return digest, {name: self._keep(name, f"{folder}/{name}", content) for name, content in files.items()}
+
+    def commit(self, manifest: Manifest, next_day: date) -> bool:
+        """Publish the revision. False if another run got there first."""
+        if self.latest(next_day) is not None:
+            self.store.put(f"stale/{next_day}", b"")
+        key = f"published/{manifest.date}/r{manifest.revision}/manifest.json"
+        return self.store.create(key, manifest.model_dump_json(indent=1).encode())
+
+    def manifest(self, day: date, revision: int) -> Manifest | None:
+        key = f"published/{day}/r{revision}/manifest.json"
+        if (content := self.store.get(key)) is None:
+            return None
+        try:
+            fields = json.loads(content)
+            if fields["format_version"] > MANIFEST_VERSION:
+                raise BondvalError(f"{self.store.location(key)} was written by a newer bondval; upgrade it")
+            return Manifest.model_validate(fields)
+        except (ValueError, KeyError, TypeError, ValidationError) as error:
+            raise BondvalError(f"{self.store.location(key)} is damaged; restore it from a backup") from error
+
+    def latest(self, day: date) -> Manifest | None:
+        names = self.store.children(f"published/{day}")
+        revisions = sorted((int(name[1:]) for name in names if re.fullmatch(r"r\d+", name)), reverse=True)
+        return next(filter(None, (self.manifest(day, revision) for revision in revisions)), None)
+
+    def days(self) -> list[date]:
+        """Days that have files. One whose run crashed while publishing has no manifest yet."""
+        names = self.store.children("published")
+        return [date.fromisoformat(name) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d", name)]
+
+    def last_day(self) -> date | None:
+        return next((day for day in reversed(self.days()) if self.latest(day)), None)
+
+    def first_stale_day(self) -> date | None:
+        """The first day that was built on a revision since replaced."""
+        for name in self.store.children("stale"):
+            manifest = self.latest(date.fromisoformat(name))
+            before = self.latest(manifest.previous.date) if manifest and manifest.previous else None
+            if manifest and before and manifest.previous != before.link():
+                return manifest.date
+        return None
+
+    def read(self, file: StoredFile) -> bytes:
+        content = self.store.get(file.key)
+        if content is None or sha256(content) != file.sha256:
+            fault = "is missing" if content is None else "does not match the hash in its manifest"
+            raise BondvalError(f"{self.store.location(file.key)} {fault}; restore it from a backup")
+        return content
+
+    def table(self, manifest: Manifest | None, table: Table) -> pd.DataFrame:
+        """A product or state table of a revision; empty if the revision, or None, does not have it."""
+        files = manifest.files if manifest else {}
+        file = files.get(f"{table.name}.parquet") or files.get(f"state/{table.name}.parquet")
+        return table.empty() if file is None else table.conform(from_parquet(self.read(file)))
+
+    def _keep(self, name: str, key: str, content: bytes) -> StoredFile:
+        self.store.create(key, content)
+        return StoredFile(name=name, key=key, sha256=sha256(content), size_bytes=len(content))

@@ -1,0 +1,48 @@
+"""The geometry of the report's curve plots. The template draws it as inline SVG."""
+
+import math
+from typing import Any
+
+_WIDTH, _HEIGHT = 300, 150
+_LEFT, _RIGHT, _TOP, _BOTTOM = 36, 10, 8, 20
+_TENOR_LABELS = {0: "0", 0.25: "3M", 0.5: "6M", 1: "1Y", 3: "3Y", 5: "5Y", 10: "10Y", 15: "15Y", 20: "20Y", 30: "30Y"}
+_LABEL_GAP = 24
+
+
+def curve_chart(points: list[dict[str, Any]]) -> dict[str, Any]:
+    """Lines for ``rate_pct`` and ``previous_pct`` against the square root of tenor, with their axes."""
+    rates = [point[key] for point in points for key in ("rate_pct", "previous_pct") if point[key] is not None]
+    step = _round_step(max(max(rates) - min(rates), 0.02) / 4)
+    lowest = math.floor(min(rates) / step)
+    highest = max(math.ceil(max(rates) / step), lowest + 1)
+    longest = max(point["tenor_years"] for point in points) or 1
+
+    def x(tenor: float) -> float:
+        return round(_LEFT + math.sqrt(tenor / longest) * (_WIDTH - _LEFT - _RIGHT), 1)
+
+    def y(rate: float) -> float:
+        return round(_TOP + (highest - rate / step) / (highest - lowest) * (_HEIGHT - _TOP - _BOTTOM), 1)
+
+    def line(key: str) -> str:
+        return " ".join(f"{x(point['tenor_years'])},{y(point[key])}" for point in points if point[key] is not None)
+
+    tenor_ticks: list[tuple[float, str]] = []
+    for tenor, label in sorted(_TENOR_LABELS.items(), reverse=True):
+        if tenor <= longest and (not tenor_ticks or tenor_ticks[-1][0] - x(tenor) >= _LABEL_GAP):
+            tenor_ticks.append((x(tenor), label))
+    return {
+        "width": _WIDTH,
+        "height": _HEIGHT,
+        "left": _LEFT,
+        "right": _WIDTH - _RIGHT,
+        "today": line("rate_pct"),
+        "yesterday": line("previous_pct"),
+        "tenor_ticks": tenor_ticks,
+        "rate_ticks": [(y(n * step), f"{n * step:.2f}") for n in range(lowest, highest + 1)],
+    }
+
+
+def _round_step(least: float) -> float:
+    """The smallest of 1, 2 and 5 times a power of ten that is at least ``least``."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)

@@ -1,0 +1,71 @@
+"""Running the Great Expectations suites in ``expectations/`` on a frame."""
+
+import json
+import logging
+import os
+from functools import cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from valuation_core.resources import resource_dir
+
+
+class Outcome(NamedTuple):
+    """``problems`` has ``column`` and ``reason`` under the index label of each failing row."""
+
+    results: list[dict[str, Any]]
+    problems: pd.DataFrame
+
+
+@cache
+def _suite_and_batches(name: str) -> tuple[Any, Any]:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logging.getLogger("great_expectations").setLevel(logging.WARNING)
+    import great_expectations as gx
+
+    definition = json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())
+    source = _context().data_sources.add_pandas(name)
+    batches = source.add_dataframe_asset(name).add_batch_definition_whole_dataframe(name)
+    return gx.ExpectationSuite(**definition), batches
+
+
+@cache
+def _context() -> Any:
+    """Ephemeral, since a file context would rewrite the suites."""
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    return context
+
+
+def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
+    """An expectation on rows names the rows that fail it. One on the whole table, or one that could not be
+    evaluated, fails with ``whole_table`` set. An empty frame is not checked: the gate judges that.
+    """
+    results, problems = [], [pd.DataFrame({"column": [], "reason": []}, index=frame.index[:0], dtype="str")]
+    if frame.empty:
+        return Outcome([], problems[0])
+    suite, batches = _suite_and_batches(name)
+    batch = batches.get_batch({"dataframe": frame.reset_index(drop=True)})
+    result_format = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
+    for outcome in batch.validate(suite, result_format=result_format).results:
+        config = outcome.expectation_config
+        column = config.meta.get("column") or config.kwargs.get("column") or config.kwargs.get("column_A") or ""
+        rows = [] if outcome.success else outcome.result.get("unexpected_index_list") or []
+        problems.append(pd.DataFrame({"column": column, "reason": config.meta["reason"]}, index=frame.index[rows]))
+        results.append(
+            {
+                "table": name,
+                "expectation": config.type,
+                "column": column,
+                "reason": config.meta["reason"],
+                "success": bool(outcome.success),
+                "failing_rows": len(rows),
+                "whole_table": not outcome.success and not rows,
+            }
+        )
+    results.sort(key=lambda result: (result["column"], result["reason"]))
+    return Outcome(results, pd.concat(problems).sort_values(["column", "reason"], kind="stable"))

@@ -1,0 +1,186 @@
+"""The quality gate: every reason to doubt a day."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from valuation_core.methodology import Methodology
+
+
+class Finding(NamedTuple):
+    """A ``hold`` can be released, a ``block`` cannot, and a ``warning`` lets the day through."""
+
+    severity: Literal["block", "hold", "warning"]
+    check: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The day as the gate and the report see it."""
+
+    day: date
+    methodology: Methodology
+    feeds: Mapping[str, Mapping[str, Any]]  # rows, fault, ignored_columns and deferred_rows of each
+    expectations: list[dict[str, Any]]
+    today: Mapping[str, pd.DataFrame]
+    yesterday: Mapping[str, pd.DataFrame]
+
+    def dispersion(self, curve_code: pd.Series) -> pd.Series:
+        widths = {node.code: node.family.dispersion for node in self.methodology.curves.nodes()}
+        return curve_code.map(widths).astype(float)
+
+    def par_curves(self) -> pd.DataFrame:
+        """Today's par rates with ``previous_pct`` and ``move_bp``."""
+        keys = ["curve_code", "curve_type", "tenor_years"]
+        before = self.yesterday["curves"][[*keys, "rate_pct"]].rename(columns={"rate_pct": "previous_pct"})
+        par = self.today["curves"].query("curve_type == 'par'").merge(before, "left", keys)
+        return par.assign(move_bp=100 * (par["rate_pct"] - par["previous_pct"]))
+
+    def valuation_moves(self) -> pd.DataFrame:
+        """Bonds valued on both days, with ``move_bp`` of their yield."""
+        before = self.yesterday["valuations"].set_index("bond_code")["yield_pct"].rename("previous_yield_pct")
+        both = self.today["valuations"].join(before, on="bond_code", how="inner")
+        return both.assign(move_bp=100 * (both["yield_pct"] - both["previous_yield_pct"]))
+
+    def bad_rows(self, table: str) -> int:
+        return int(self.today["quarantine"].query("table == @table")[["file", "row"]].drop_duplicates().shape[0])
+
+
+def examine(evidence: Evidence) -> list[Finding]:
+    checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _calendar)
+    findings = [finding for check in checks for finding in check(evidence)]
+    return sorted(findings, key=lambda finding: ("block", "hold", "warning").index(finding.severity))
+
+
+def _share(check: str, count: int, total: int, limit_pct: float, what: str, tolerated: int = 0) -> Iterator[Finding]:
+    """A hold above the limit, and a warning below it."""
+    if count:
+        message = f"{count:,} of {total:,} {what} ({count / total:.1%}; the limit is {limit_pct:g}%)"
+        yield Finding("hold" if count > max(total * limit_pct / 100, tolerated) else "warning", check, message)
+
+
+def _some(names: pd.Series) -> str:
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(distinct[:8]) + (f" and {len(distinct) - 8} more" if len(distinct) > 8 else "")
+
+
+def _feeds(evidence: Evidence) -> Iterator[Finding]:
+    limits = evidence.methodology.settings.gate
+    for name, feed in evidence.feeds.items():
+        if feed["fault"]:
+            yield Finding("block" if name == "bonds" else "hold", "feed", feed["fault"])
+        if feed["ignored_columns"]:
+            yield Finding("warning", "feed", f"{name}: columns not used: {_some(pd.Series(feed['ignored_columns']))}")
+        bad, what = evidence.bad_rows(name), f"rows of {name} are in quarantine"
+        yield from _share("bad_rows", bad, feed["rows"], limits.max_bad_rows_pct, what, limits.tolerated_bad_rows)
+
+
+def _expectations(evidence: Evidence) -> Iterator[Finding]:
+    for result in evidence.expectations:
+        message = f"{result['table']}: {result['column']} {result['reason']}"
+        if result["whole_table"]:
+            yield Finding("hold", "expectation", f"{message} (failed for the whole table)")
+        elif not result["success"] and result["table"] not in (*evidence.feeds, "valuations"):
+            yield Finding("hold", "expectation", f"{message} ({result['failing_rows']} rows)")
+
+
+def _prices(evidence: Evidence) -> Iterator[Finding]:
+    limits = evidence.methodology.settings.gate
+    prices = evidence.today["prices"].query("reason != 'bond_not_valued'")
+    selected, before = (
+        (table["prices"]["status"] == "selected").sum() for table in (evidence.today, evidence.yesterday)
+    )
+    if not (prices["price_date"][prices["status"] == "selected"] == pd.Timestamp(evidence.day)).any():
+        yield Finding("hold", "prices", f"no bond has a usable price dated {evidence.day}")
+    elif selected < before * limits.min_prices_pct / 100:
+        yield Finding("hold", "prices", f"only {selected:,} bonds have a price, against {before:,} yesterday")
+    dropped, what = int((prices["status"] == "dropped").sum()), "prices were dropped as not genuine"
+    yield from _share("prices", dropped, len(prices), limits.max_unusable_prices_pct, what, limits.tolerated_bad_rows)
+    if jumps := prices.query("status == 'selected' and confirmed_jump")["bond_code"].tolist():
+        yield Finding("warning", "prices", f"prices confirm a jump in {_some(pd.Series(jumps))}")
+
+
+def _coverage(evidence: Evidence) -> Iterator[Finding]:
+    limits = evidence.methodology.settings.gate
+    valuations, unvalued, before = (
+        evidence.today["valuations"],
+        evidence.today["unvalued"],
+        evidence.yesterday["valuations"],
+    )
+    if valuations.empty:
+        yield Finding("block", "coverage", "no bond could be valued")
+        return
+    lost = int(unvalued["bond_code"].isin(before["bond_code"]).sum())
+    what = "bonds valued yesterday have no valuation today"
+    yield from _share("coverage", lost, len(before), limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
+    starved, what = int((unvalued["cause"] == "no_market_data").sum()), "bonds lack the market data to be valued"
+    total = len(valuations) + starved
+    yield from _share("coverage", starved, total, limits.max_unvalued_pct, what, limits.tolerated_bad_rows)
+    failed = evidence.today["quarantine"].query("table == 'valuations'")["bond_code"].nunique()
+    total, what = len(valuations) + failed, "valuations failed their expectations"
+    yield from _share("coverage", failed, total, limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
+    assumed = int((valuations["curve_status"] == "assumed").sum())
+    what = "valuations rest on a curve that has never had a sample"
+    yield from _share("coverage", assumed, len(valuations), limits.max_assumed_pct, what)
+    if count := int((unvalued["cause"] == "no_model").sum()):
+        yield Finding("warning", "coverage", f"{count:,} bonds have no model or curve, and are listed as unvalued")
+    gone = unvalued[unvalued["cause"] == "missing"]["bond_code"]
+    emptied = before["curve_code"][
+        before["bond_code"].isin(gone) & ~before["curve_code"].isin(valuations["curve_code"])
+    ]
+    if len(emptied):
+        yield Finding("hold", "coverage", f"every bond of these curves has left the feed: {_some(emptied)}")
+    for product, key in (("curves", "curve_code"), ("indices", "index_code")):
+        codes = evidence.yesterday[product][key]
+        if len(missing := codes[~codes.isin(evidence.today[product][key])]):
+            yield Finding("hold", "coverage", f"{product} published yesterday are missing: {_some(missing)}")
+
+
+def _curves(evidence: Evidence) -> Iterator[Finding]:
+    fits = evidence.today["curve_fits"]
+    for fit in fits.query("curve_status == 'failed'").itertuples():
+        yield Finding("hold", "curve_fit", f"the fit of {fit.curve_code} failed: {fit.note}")
+    limit = evidence.methodology.settings.gate.max_fit_error_bp * evidence.dispersion(fits["curve_code"])
+    for fit in fits[(fits["curve_status"] == "fitted") & (fits["median_error_bp"] > limit)].itertuples():
+        yield Finding(
+            "hold", "curve_fit", f"{fit.curve_code} misses its samples by a median {fit.median_error_bp:.1f} bp"
+        )
+    for status, what in (("thin", "few samples"), ("carried", "no samples today"), ("assumed", "never had a sample")):
+        if len(codes := fits["curve_code"][fits["curve_status"] == status]):
+            yield Finding("warning", "curve_fit", f"{what}: {_some(codes)}")
+
+
+def _moves(evidence: Evidence) -> Iterator[Finding]:
+    limits = evidence.methodology.settings.gate
+    par = evidence.par_curves()
+    par = par[par["tenor_years"] >= par.groupby("curve_code")["tenor_years"].transform("max").clip(upper=1)]
+    large = par[par["move_bp"].abs() > limits.max_curve_move_bp * evidence.dispersion(par["curve_code"])]
+    for point in large.loc[large["move_bp"].abs().groupby(large["curve_code"]).idxmax()].itertuples():
+        message = f"{point.curve_code} moved {point.move_bp:+.1f} bp at {point.tenor_years:g} years"
+        yield Finding("hold", "curve_move", message)
+    # A yield says little about the price of a bond in its last months.
+    moves = evidence.valuation_moves().query("term_years > 0.25")
+    count = int((moves["move_bp"].abs() > limits.large_move_bp * evidence.dispersion(moves["curve_code"])).sum())
+    what = "valuations made a large move"
+    yield from _share("valuation_move", count, len(moves), limits.max_large_moves_pct, what, limits.tolerated_bad_rows)
+    levels = evidence.today["indices"].query("index_type == 'total_return'")
+    for index in levels[levels["change_pct"].abs() > limits.max_index_move_pct].itertuples():
+        yield Finding("hold", "index_move", f"the index {index.index_code} moved {index.change_pct:+.2f}%")
+    if len(empty := levels["index_code"][levels["index_status"] == "empty"]):
+        yield Finding("warning", "index_move", f"indices without constituents keep their level: {_some(empty)}")
+
+
+def _calendar(evidence: Evidence) -> Iterator[Finding]:
+    calendar, day = evidence.methodology.calendar, evidence.day
+    if not calendar.confirmed_from <= day <= calendar.confirmed_through:
+        span = f"{calendar.confirmed_from} to {calendar.confirmed_through}"
+        yield Finding(
+            "warning", "calendar", f"the calendar is provisional outside {span}; extend include/calendar.yaml"
+        )
+    elif (calendar.confirmed_through - day).days <= evidence.methodology.settings.gate.calendar_warning_days:
+        message = f"the calendar is confirmed only through {calendar.confirmed_through}; extend include/calendar.yaml"
+        yield Finding("warning", "calendar", message)

@@ -1,0 +1,91 @@
+"""The quality report (质量报告) as plain data, and as one self-contained page made from that data alone."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from valuation_core.quality.charts import curve_chart
+from valuation_core.quality.gate import Evidence, Finding
+from valuation_core.templating import render
+
+_LISTED = 100  # the published tables have every row
+_LARGEST = 15
+
+
+def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, Any]) -> dict[str, Any]:
+    """``about`` adds what only the run knows: its id, revision, inputs and whether it is simulated."""
+    today = evidence.today
+    prices, valuations, unvalued = today["prices"], today["valuations"], today["unvalued"]
+    dropped = prices[prices["status"] == "dropped"]
+    dropped = dropped.sort_values("deviation_bp", key=abs, ascending=False, kind="stable")
+    moves = evidence.valuation_moves()
+    price_move = (moves["move_bp"] * moves["bpv"]).abs()
+    indices = today["indices"].query("index_type == 'total_return'")
+    return {
+        "format_version": 1,
+        "date": evidence.day.isoformat(),
+        **about,
+        "gate": "held" if any(finding.severity != "warning" for finding in findings) else "passed",
+        "release_reason": None,
+        "findings": [finding._asdict() for finding in findings],
+        "feeds": [{"feed": name, **feed, "bad_rows": evidence.bad_rows(name)} for name, feed in evidence.feeds.items()],
+        "coverage": {
+            "valued": len(valuations),
+            "priced": int((valuations["price_source"] != "none").sum()),
+            "unvalued": len(unvalued),
+            "by_bond_type": _records(_coverage_by_type(valuations)),
+            "unvalued_reasons": _counts(unvalued, ["cause", "reason"]),
+        },
+        "prices": {
+            "count": len(prices),
+            "dropped_count": len(dropped),
+            "outcomes": _counts(prices, ["status", "reason"]),
+            "dropped": _records(dropped, "bond_code source time yield_pct deviation_bp reason file row", _LISTED),
+        },
+        "curves": _curves(evidence),
+        "largest_moves": _records(
+            moves.loc[price_move.nlargest(_LARGEST).index],
+            "bond_code bond_name curve_code term_years previous_yield_pct yield_pct move_bp price_source",
+        ),
+        "indices": _records(indices, "index_code index_name level change_pct constituent_count index_status"),
+        "quarantine_count": len(today["quarantine"]),
+        "quarantine": _records(today["quarantine"], "table file row bond_code column value reason", _LISTED),
+        "expectations": evidence.expectations,
+    }
+
+
+def report_files(report: dict[str, Any]) -> dict[str, bytes]:
+    return {
+        "report.json": json.dumps(report, ensure_ascii=False, indent=1, allow_nan=False).encode(),
+        "report.html": render("report.html", report=report, curve_chart=curve_chart).encode(),
+    }
+
+
+def _records(frame: pd.DataFrame, columns: str = "", limit: int | None = None) -> list[dict[str, Any]]:
+    shown = frame.iloc[:limit][columns.split() or list(frame)]
+    return json.loads(shown.to_json(orient="records", double_precision=6))
+
+
+def _counts(frame: pd.DataFrame, keys: list[str]) -> list[dict[str, Any]]:
+    counts = frame.groupby(keys, dropna=False).size().rename("count").reset_index()
+    return _records(counts.sort_values("count", ascending=False, kind="stable"), limit=_LISTED)
+
+
+def _coverage_by_type(valuations: pd.DataFrame) -> pd.DataFrame:
+    flags = {
+        "valued": 1,
+        "priced": valuations["price_source"] != "none",
+        "own_spread": valuations["spread_origin"] == "own",
+    }
+    counts = pd.DataFrame(flags, index=valuations.index).groupby(valuations["bond_type"]).sum()
+    return counts.sort_values("valued", ascending=False, kind="stable").reset_index()
+
+
+def _curves(evidence: Evidence) -> list[dict[str, Any]]:
+    par = evidence.par_curves()
+    points = {
+        code: _records(rows, "tenor_years rate_pct previous_pct move_bp") for code, rows in par.groupby("curve_code")
+    }
+    fits = _records(evidence.today["curve_fits"].drop(columns=["date", "method"]))
+    return [fit | {"par": points.get(fit["curve_code"], [])} for fit in fits]

@@ -1,0 +1,76 @@
+"""A simulated day of prices around the true yields, with the faults that real feeds have."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.analytics import StruckBonds
+from valuation_core.conventions.arrays import Floats
+
+_OPEN, _CUT_OFF = 9 * 3600, 17 * 3600
+_OFF_MARKET, _LATE, _WIDE, _AS_PRICE = 0.015, 0.01, 0.02, 0.2
+_NEGLECTED_EVERY = 60  # one bond in this many has a quote that its market maker seldom updates
+_UPDATE_CHANCE = 0.1
+
+
+class Dealers:
+    """Makes each day's prices. Each row's ``truth`` is genuine, off_market, stale or wide."""
+
+    def __init__(self) -> None:
+        self._standing = pd.DataFrame({"bond_code": pd.Series(dtype="str")})
+
+    def prices(
+        self, bonds: pd.DataFrame, struck: StruckBonds, true_yield: Floats, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """``bonds`` has the issuance columns, ``age_years`` and ``is_new``."""
+        chance = (bonds["trading"] * bonds["liquidity"] / (1 + bonds["age_years"] / 3)).clip(upper=0.98).to_numpy()
+        scatter = (bonds["dispersion"] * (1 + 0.1 / np.maximum(struck.term_years, 0.05))).to_numpy() / 100
+
+        def draw(rows: np.ndarray, source: object, noise_bp: float) -> pd.DataFrame:
+            made = {
+                "position": rows,
+                "bond_code": bonds["bond_code"].to_numpy()[rows],
+                "source": source,
+                "seconds": rng.integers(_OPEN, _CUT_OFF, len(rows)),
+                "yield_pct": true_yield[rows] + noise_bp * scatter[rows] * rng.normal(size=len(rows)),
+                "face_amount": np.maximum(np.round(rng.lognormal(17.8, 1.1, len(rows)), -6), 1e6),
+                "truth": "genuine",
+            }
+            return pd.DataFrame(made).astype({"bond_code": "str", "source": "str"})
+
+        def quote(rows: np.ndarray) -> pd.DataFrame:
+            quotes = draw(rows, rng.choice(["quote", "broker_quote"], len(rows)), 0.8)
+            wide = rng.random(len(rows)) < _WIDE
+            half = scatter[rows] * np.where(wide, rng.uniform(40, 80, len(rows)), rng.uniform(0.4, 2, len(rows)))
+            middle = quotes.pop("yield_pct")
+            return quotes.assign(
+                bid_yield_pct=middle + half, ask_yield_pct=middle - half, truth=np.where(wide, "wide", "genuine")
+            )
+
+        traded = np.flatnonzero(rng.random(len(bonds)) < chance)
+        traded = np.repeat(traded, 1 + rng.poisson(chance[traded]))
+        trades = draw(traded, rng.choice(["trade", "trade", "broker_trade"], len(traded)), 0.6)
+        off = rng.random(len(trades)) < _OFF_MARKET
+        trades["yield_pct"] += (
+            off * rng.choice([-1, 1], len(trades)) * rng.uniform(40, 100, len(trades)) * scatter[traded]
+        )
+        trades.loc[off, "truth"] = "off_market"
+        late = rng.random(len(trades)) < _LATE
+        trades.loc[late, "seconds"] = _CUT_OFF + rng.integers(1, 3600, late.sum())
+        as_price = (rng.random(len(trades)) < _AS_PRICE) & (struck.term_years[traded] > 0.5)
+        trades["clean_price"] = np.where(
+            as_price, struck.take(traded).clean_from_yield(trades["yield_pct"].to_numpy(copy=True)), np.nan
+        )
+        trades["yield_pct"] = trades["yield_pct"].mask(as_price)
+
+        neglected = np.arange(len(bonds)) % _NEGLECTED_EVERY == 7
+        kept = self._standing[self._standing["bond_code"].isin(bonds["bond_code"])]
+        kept = kept[rng.random(len(kept)) > _UPDATE_CHANCE].assign(truth="stale")
+        updated = quote(np.flatnonzero(neglected & ~bonds["bond_code"].isin(kept["bond_code"])))
+        self._standing = pd.concat([updated, kept], ignore_index=True) if len(kept) else updated
+
+        quotes = quote(np.flatnonzero((rng.random(len(bonds)) < chance / 2) & ~neglected))
+        primary = draw(np.flatnonzero(bonds["is_new"]), "primary", 1.5)
+        rows = pd.concat([trades, quotes, self._standing, primary]).sort_values(
+            "seconds", kind="stable", ignore_index=True
+        )
+        return rows.assign(time=pd.to_datetime(rows["seconds"], unit="s").dt.strftime("%H:%M:%S"))

@@ -1,0 +1,88 @@
+"""The simulator's true curves: Nelson-Siegel zero rates plus spreads. They owe nothing to the spline that is fitted."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
+from valuation_core.curves.definitions import CurveBook
+from valuation_core.curves.spline import par_rates
+
+# Long rate, slope and hump, in percent, and the usual daily move of each in basis points.
+_ROOTS = {"treasury": ((2.75, -1.35, -0.5), (1.3, 1.5, 2.0)), "usd_a_plus": ((5.3, -0.9, -1.0), (3.0, 3.0, 3.0))}
+_DECAY_YEARS = 3.0
+# Each curve's base, and its usual spread over it in basis points.
+_SPREADS = {
+    "local_government_aaa": ("treasury", 14),
+    "cdb": ("treasury", 11),
+    "exim": ("cdb", 4),
+    "adbc": ("cdb", 3),
+    "railway": ("cdb", 12),
+    "mtn_super_aaa": ("cdb", 17),
+    "mtn_aaa": ("mtn_super_aaa", 9),
+    "mtn_aaa_minus": ("mtn_aaa", 7),
+    "mtn_aa_plus": ("mtn_aaa_minus", 9),
+    "mtn_aa": ("mtn_aa_plus", 24),
+    "mtn_aa_minus": ("mtn_aa", 150),
+    "mtn_a_plus": ("mtn_aa_minus", 170),
+    "lgfv_aaa": ("mtn_aaa", 4),
+    "lgfv_aa_plus": ("lgfv_aaa", 11),
+    "lgfv_aa": ("lgfv_aa_plus", 20),
+    "lgfv_aa_minus": ("lgfv_aa", 110),
+    "bank_aaa": ("cdb", 13),
+    "bank_aa_plus": ("bank_aaa", 14),
+    "ncd_aaa": ("cdb", 14),
+    "ncd_aa_plus": ("ncd_aaa", 7),
+    "ncd_aa": ("ncd_aa_plus", 12),
+    "ncd_aa_minus": ("ncd_aa", 24),
+    "ncd_a_plus": ("ncd_aa_minus", 28),
+    "usd_a": ("usd_a_plus", 10),
+    "usd_a_minus": ("usd_a", 14),
+    "usd_bbb_plus": ("usd_a_minus", 22),
+    "usd_bbb": ("usd_bbb_plus", 28),
+    "usd_bbb_minus": ("usd_bbb", 45),
+}
+_PERSISTENCE = 0.99
+
+
+class TrueCurves:
+    def __init__(self) -> None:
+        self._factors = {code: np.zeros(3) for code in _ROOTS}
+        self._widening = dict.fromkeys(_SPREADS, 0.0)
+
+    def advance(self, rng: np.random.Generator) -> None:
+        """One business day's random, slowly reverting moves."""
+        for code, (_, daily_bp) in _ROOTS.items():
+            self._factors[code] = _PERSISTENCE * self._factors[code] + rng.normal(0, daily_bp) * BP
+        for code in _SPREADS:
+            self._widening[code] = _PERSISTENCE * self._widening[code] + rng.normal(0, 0.012)
+
+    def zero_rate(self, code: str, years: Floats) -> Floats:
+        scaled = np.clip(years, 1e-9, 30) / _DECAY_YEARS
+        fading = -np.expm1(-scaled) / scaled
+        if code in _ROOTS:
+            level, slope, hump = np.array(_ROOTS[code][0]) / 100 + self._factors[code]
+            return level + slope * fading + hump * (fading - np.exp(-scaled))
+        base, spread_bp = _SPREADS[code]
+        return self.zero_rate(base, years) + spread_bp * BP * np.exp(self._widening[code]) * (1.4 - 0.6 * fading)
+
+    def spot(self, code: str, years: Floats) -> Floats:
+        return np.expm1(self.zero_rate(code, years))
+
+    def table(self, book: CurveBook, with_par: bool) -> pd.DataFrame:
+        """In the layout of the ``curves`` product."""
+        rows = []
+        for family in book.families:
+            for curve in family.curves:
+                tenors = np.array([t for t in STANDARD_TENORS_YEARS if t <= curve.max_years], dtype=float)
+                rates = {"spot": self.spot(curve.code, tenors)}
+                if with_par:
+                    rates["par"] = par_rates(partial(self.zero_rate, curve.code), tenors, family.par_frequency)
+                rows += [
+                    (curve.code, kind, *point)
+                    for kind in rates
+                    for point in zip(tenors, 100 * rates[kind], strict=True)
+                ]
+        return pd.DataFrame(rows, columns=["curve_code", "curve_type", "tenor_years", "rate_pct"])

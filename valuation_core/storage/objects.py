@@ -1,0 +1,160 @@
+"""An object store: bytes under keys, in a folder or under an S3 prefix. A reader never sees part of an object."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from valuation_core.errors import BondvalError, InputError
+
+_LINK_SECONDS = 7 * 24 * 3600  # the longest that S3 allows
+
+
+class ObjectStore(Protocol):
+    def get(self, key: str) -> bytes | None:
+        """The object, or None if there is none."""
+
+    def put(self, key: str, content: bytes) -> None:
+        """Write or replace the object."""
+
+    def create(self, key: str, content: bytes) -> bool:
+        """Write the object unless one is there. Of several writers at once, exactly one gets True."""
+
+    def children(self, folder: str) -> list[str]:
+        """Sorted names of the objects and folders directly under ``folder``, which may be empty for the top."""
+
+    def remove_folder(self, folder: str) -> None: ...
+
+    def location(self, key: str) -> str:
+        """Where the object is, for an operator."""
+
+    def link(self, key: str) -> str:
+        """A URL that opens the object, for a subscriber."""
+
+
+def open_store(location: str) -> ObjectStore:
+    if location.startswith("s3://"):
+        return S3Store(location)
+    if "://" in location:
+        raise InputError(f"{location.partition('://')[0]}:// is not supported: give a folder or s3://BUCKET/PREFIX")
+    return FolderStore(Path(location).expanduser().resolve())
+
+
+def write_whole(path: Path, content: bytes, *, replace: bool = True) -> bool:
+    """Write a file so that it is either whole or absent, even after a crash. False if it was there to stay."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if replace:
+            draft.replace(path)
+        else:
+            draft.chmod(draft.stat().st_mode & 0o444)
+            path.hardlink_to(draft)
+    except FileExistsError:
+        return False
+    finally:
+        draft.unlink(missing_ok=True)
+    return True
+
+
+class FolderStore:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return (self._root / key).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def put(self, key: str, content: bytes) -> None:
+        write_whole(self._root / key, content)
+
+    def create(self, key: str, content: bytes) -> bool:
+        return not (self._root / key).exists() and write_whole(self._root / key, content, replace=False)
+
+    def children(self, folder: str) -> list[str]:
+        try:
+            return sorted(path.name for path in (self._root / folder).iterdir() if not path.name.startswith("."))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def remove_folder(self, folder: str) -> None:
+        shutil.rmtree(self._root / folder, ignore_errors=True)
+
+    def location(self, key: str) -> str:
+        return str(self._root / key)
+
+    def link(self, key: str) -> str:
+        return (self._root / key).as_uri()
+
+
+class S3Store:
+    """Credentials, region and endpoint come from boto3's usual settings, such as ``AWS_ENDPOINT_URL``."""
+
+    def __init__(self, url: str) -> None:
+        import boto3
+        from botocore.config import Config
+
+        self._bucket, _, prefix = url.removeprefix("s3://").partition("/")
+        self._prefix = f"{prefix.strip('/')}/" if prefix.strip("/") else ""
+        options = Config(signature_version="s3v4", connect_timeout=10, retries={"mode": "standard"})
+        self._client = boto3.client("s3", config=options)
+
+    @contextmanager
+    def _errors(self, key: str, *expected: str) -> Iterator[None]:
+        """Swallow S3 errors with an expected code, and name the object in any other."""
+        from botocore.exceptions import BotoCoreError, ClientError
+
+        try:
+            yield
+        except (BotoCoreError, ClientError) as error:
+            if not isinstance(error, ClientError) or error.response["Error"]["Code"] not in expected:
+                raise BondvalError(f"S3 failed on {self.location(key)}: {error}") from error
+
+    def get(self, key: str) -> bytes | None:
+        with self._errors(key, "NoSuchKey"):
+            return self._client.get_object(Bucket=self._bucket, Key=self._prefix + key)["Body"].read()
+        return None
+
+    def put(self, key: str, content: bytes) -> None:
+        with self._errors(key):
+            self._client.put_object(Bucket=self._bucket, Key=self._prefix + key, Body=content)
+
+    def create(self, key: str, content: bytes) -> bool:
+        with self._errors(key, "PreconditionFailed"):
+            self._client.put_object(Bucket=self._bucket, Key=self._prefix + key, Body=content, IfNoneMatch="*")
+            return True
+        return False
+
+    def children(self, folder: str) -> list[str]:
+        prefix = self._prefix + (f"{folder}/" if folder else "")
+        return sorted(filter(None, (key.removeprefix(prefix).rstrip("/") for key in self._list(prefix, "/"))))
+
+    def remove_folder(self, folder: str) -> None:
+        for key in self._list(f"{self._prefix}{folder}/", ""):
+            with self._errors(folder):
+                self._client.delete_object(Bucket=self._bucket, Key=key)
+
+    def _list(self, prefix: str, delimiter: str) -> list[str]:
+        keys = []
+        with self._errors(prefix.removeprefix(self._prefix)):
+            pages = self._client.get_paginator("list_objects_v2")
+            for page in pages.paginate(Bucket=self._bucket, Prefix=prefix, Delimiter=delimiter):
+                keys += [item["Key"] for item in page.get("Contents", [])]
+                keys += [item["Prefix"] for item in page.get("CommonPrefixes", [])]
+        return keys
+
+    def location(self, key: str) -> str:
+        return f"s3://{self._bucket}/{self._prefix}{key}"
+
+    def link(self, key: str) -> str:
+        target = {"Bucket": self._bucket, "Key": self._prefix + key}
+        return self._client.generate_presigned_url("get_object", Params=target, ExpiresIn=_LINK_SECONDS)
