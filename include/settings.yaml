@@ -14,27 +14,28 @@ selection:
   max_bid_ask_bp: 15          # * a wider quote is dropped
   stale_quote_days: 2         # a quote is dropped when it has stood unchanged on this many earlier days
   off_market_bp: 15           # * a price is off the market beyond both this ...
-  off_market_deviations: 5    # ... and this many standard deviations of the spread's doubt and the price's noise
+  off_market_deviations: 4    # ... and this many standard deviations of the spread's doubt and the price's noise
   suspect_days: 20            # how long an off-market price waits for another to confirm it
 
 spreads:
-  daily_drift_bp: 1.0         # * how far a bond's own spread wanders in a day
-  new_bond_doubt_bp: 12       # * the doubt in a spread that no price of the bond's own has set
-  short_bond_years: 0.7
+  daily_drift_bp: 0.5         # * how far a bond's own spread wanders in a day
+  new_bond_doubt_bp: 10       # * the doubt in a spread that no price of the bond's own has set
+  reinherit_bp: 8             # * a bond never priced takes its issuer's spread again when that is this far from its own
+  short_bond_years: 0.5
   turnover_half_life_days: 10
 
 curves:
   # liquidity: yield errors, weighted towards new and liquid bonds, with outliers weighted down.
   # unit: the published objective, in which every price error of the day counts alike.
   weights: liquidity
-  roughness: [[1, 1], [10, 30], [30, 30000]]            # [up to this tenor, λ] for liquidity weights
+  roughness: [[1, 1], [10, 100], [30, 30000]]           # [up to this tenor, λ] for liquidity weights
   unit_roughness: [[1, 0.1], [10, 100], [30, 100000]]   # for unit weights: Waggoner's (1997)
-  tension: 30                 # on the slope of the forward spread over the parent, so that extrapolation is flat
-  parent_tension: 1000        # the same, when the parent is of the curve's own family
-  anchor_weight: 0.3          # of the carried curve at each standard tenor; the average sample weighs 1
-  outlier_bp: 6               # * a sample this far from the curve counts half
+  tension: 10                 # on the slope of the forward spread over the parent, so that extrapolation is flat
+  parent_tension: 3000        # the same, when the parent is of the curve's own family
+  anchor_weight: 1            # of the carried curve at each standard tenor; the average sample weighs 1
+  outlier_bp: 4               # * a sample this far from the curve counts half
   turnover_power: 0.5         # a sample weighs turnover^this ...
-  age_years: 1.5              # ... times 1 / (1 + age / this)²
+  age_years: 1.5              # ... times 1 / (1 + age / this)², all to the power 1 / dispersion
   sample_half_life_days: 5    # an unpriced sample's weight halves in this time ...
   sample_max_days: 30         # ... and ends after this
   move_bp: 3                  # the usual daily move of a leading curve's forward rate

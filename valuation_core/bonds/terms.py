@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.conventions.arrays import Bools, Floats, Ints, kernel, offsets_from_counts
 from valuation_core.conventions.dates import NO_DATE, day_numbers, grid_period
+from valuation_core.conventions.problems import list_problems
 
 FIXED, ZERO, BULLET = range(3)
 AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
@@ -104,11 +105,7 @@ def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
         *_schedule_faults(bonds, "coupon_steps"),
         *_schedule_faults(bonds, "redemptions"),
     ]
-    found = [
-        pd.DataFrame({"column": column, "reason": reason}, index=bonds.index[np.asarray(mask, dtype=bool)])
-        for column, reason, mask in faults
-    ]
-    return pd.concat(found).sort_index(kind="stable")
+    return list_problems(bonds.index, faults)
 
 
 def _months(bonds: pd.DataFrame) -> Ints:

@@ -83,26 +83,31 @@ def build_curves(
             if node.code not in carried and in_use.isdisjoint(node.members):
                 continue
             own = samples.take(np.flatnonzero(np.isin(samples.curve_code, node.members)))
-            parent, assumed_spread = _nearest_ancestor(node, nodes, curves)
-            if (result := _build(node, own, carried.get(node.code), parent, assumed_spread, settings)) is not None:
+            ancestor, assumed_spread = _nearest_ancestor(node, nodes, curves)
+            parent, past = curves[ancestor].curve if ancestor else None, carried.get(node.code)
+            if parent and past and ancestor in carried and not own.priced_today.any():
+                # With no word of its own, it follows the whole of its parent's change, the fit's share included.
+                refit = parent.coefficients - carried[ancestor].curve.coefficients
+                past = replace(past, curve=Curve(past.curve.coefficients + refit))
+            if (result := _build(node, own, past, parent, assumed_spread, settings)) is not None:
                 curves[node.code], fit = result
                 if node.definition is not None:
                     fits[node.code] = fit
         if family.rated and len(fits) > 1:
             for code, ordered in zip(fits, uncross(list(fits.values()), settings.min_gap_bp * BP), strict=True):
-                published = _TENORS <= (nodes[code].definition or family.curves[0]).max_years
+                published = next(curve.max_years for curve in family.curves if curve.code == code) >= _TENORS
                 shift = np.abs(_LOADINGS[published] @ (ordered - fits[code].coefficients)).max() / BP
                 curves[code] = replace(curves[code], curve=Curve(ordered), uncrossing_bp=shift)
     return curves
 
 
-def _nearest_ancestor(node: Node, nodes: dict[str, Node], curves: Curves) -> tuple[Curve | None, float]:
+def _nearest_ancestor(node: Node, nodes: dict[str, Node], curves: Curves) -> tuple[str | None, float]:
     """The first curve up the line of parents that exists today, and the spreads assumed on the way to it."""
     spread = 0.0
     while node.parent is not None:
         spread += node.definition.assumed_spread_bp * BP if node.definition else 0
         if node.parent in curves:
-            return curves[node.parent].curve, spread
+            return node.parent, spread
         node = nodes[node.parent]
     return None, spread
 

@@ -10,6 +10,7 @@ from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.fitting import outlier_weights
 from valuation_core.curves.spline import CENTRES_YEARS, SIZE
 
+_AGREEING = 3
 _REWEIGHTINGS = 6
 _OUTLIER_DEVIATIONS = 2.0
 
@@ -27,24 +28,28 @@ class Surprises:
 def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSettings) -> dict[str, Floats]:
     """Each curve's change of coefficients: its parent's, plus the smooth change of its own that the prices show.
 
-    The own change has a Gaussian prior, correlated across neighbouring tenors, so it is zero without prices.
+    The own change has a Gaussian prior, a parallel part plus one correlated across neighbouring tenors, so it is zero
+    without prices. On a day when several prices agree on an unusual move, the prior widens to let it through.
     """
     place = np.log(CENTRES_YEARS + 0.5)
     correlation = np.exp(-np.abs(place[:, None] - place) / settings.move_reach)
-    stiffness = np.linalg.inv(correlation)
     moves: dict[str, Floats] = {}
     for node in book.nodes():
         inherited = moves[node.parent] if node.parent else np.zeros(SIZE)
         leads = node.parent is None or node.definition is None
-        size = (settings.move_bp if leads else settings.own_move_bp * node.family.dispersion) * BP
+        usual = (settings.move_bp if leads else settings.own_move_bp * node.family.dispersion) * BP
         rows = np.isin(surprises.curve_code, node.members)
-        deviation = surprises.deviation[rows]
-        loadings = surprises.loadings[rows] / deviation[:, None]
-        unexplained = surprises.change[rows] / deviation - loadings @ inherited
-        weights, own = np.ones(len(deviation)), np.zeros(SIZE)
+        loadings, deviation = surprises.loadings[rows], surprises.deviation[rows]
+        unexplained = surprises.change[rows] - loadings @ inherited
+        parallel = twist = 0.0
+        if len(unexplained) >= _AGREEING:
+            parallel = float(np.median(unexplained))
+            twist = max(float(np.median(np.abs(unexplained - parallel) - deviation)), 0)
+        stiffness = np.linalg.inv((usual**2 + parallel**2) + (usual**2 + 4 * twist**2) * correlation)
+        weights: Floats = np.ones(len(deviation))
         for _ in range(_REWEIGHTINGS):
-            weighted = loadings.T * weights
-            own = np.linalg.solve(weighted @ loadings + stiffness / size**2, weighted @ unexplained)
-            weights = outlier_weights(unexplained - loadings @ own, _OUTLIER_DEVIATIONS)
+            weighted = loadings.T * (weights / deviation**2)
+            own = np.linalg.solve(weighted @ loadings + stiffness, weighted @ unexplained)
+            weights = outlier_weights(unexplained - loadings @ own, _OUTLIER_DEVIATIONS * deviation)
         moves[node.code] = inherited + own
     return moves

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ MAX_BYTES = 2**31
 
 _SEPARATORS = ",\t;|"
 _TITLE_ROWS = 20
+_WIDE, _ODD = re.compile("[\\u0800-\\uffff]"), re.compile("[\\u0180-\\u07ff]")
 _BINARY = {b"PK\x03\x04": "an xlsx or zip file", b"\xd0\xcf\x11\xe0": "an xls file", b"PAR1": "a Parquet file"}
 
 
@@ -28,6 +30,7 @@ class Cells:
     ignored_columns: list[str]
 
 
+@lru_cache(maxsize=2)  # a replay meets the same two files every day
 def read_cells(content: bytes, name: str, table: Table) -> Cells:
     """Raises `InputError` when the file as a whole cannot be read. A row of the wrong length gets a ``fault``."""
     text = _decode(content, name)
@@ -68,9 +71,15 @@ def _decode(content: bytes, name: str) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        # A few Chinese characters in GB18030 can happen to be valid UTF-8, for letters of no use in these files.
+        misread = encoding == "utf-8-sig" and not text.isascii() and not _WIDE.search(text) and _ODD.search(text)
+        if "\0" not in text and not (misread and _is_gb2312(content)):
             return text
     raise InputError(f"{name} is not text in UTF-8, GB18030 or UTF-16 with a byte-order mark; save it as UTF-8")
+
+
+def _is_gb2312(content: bytes) -> bool:
+    return "\ufffd" not in content.decode("gb2312", errors="replace")
 
 
 def _header_key(title: str) -> str:

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.problems import list_problems
 from valuation_core.schema.columns import Column, Table
-
-PROBLEM_COLUMNS = ["column", "reason"]
 
 _MISSING = ("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none")
 _BOOLEANS = dict.fromkeys(("true", "yes", "y", "1", "是"), True) | dict.fromkeys(("false", "no", "n", "0", "否"), False)
@@ -22,7 +21,7 @@ _YEARS = range(1950, 2200)
 
 
 class Parsed(NamedTuple):
-    """``problems`` has `PROBLEM_COLUMNS`, under the index label of each faulty row of ``values``."""
+    """``problems`` is as `list_problems` makes it."""
 
     values: pd.DataFrame
     problems: pd.DataFrame
@@ -31,14 +30,13 @@ class Parsed(NamedTuple):
 def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
     """Every column of the table, typed. A cell that cannot be read is left empty and listed as a problem."""
     values = {}
-    whole = cells["fault"] == ""
-    problems = [pd.DataFrame({"column": "", "reason": cells["fault"][~whole]})]
+    whole = (cells["fault"] == "").to_numpy()
+    faults = [("", fault, (cells["fault"] == fault).to_numpy()) for fault in cells["fault"][~whole].unique()]
     for column in table.columns:
         text = cells[column.name] if column.name in cells else pd.Series("", index=cells.index, dtype="str")
         values[column.name], unreadable = parse_column(text, column)
-        reason = _expectation(column)
-        problems.append(pd.DataFrame({"column": column.name, "reason": reason}, index=cells.index[unreadable & whole]))
-    return Parsed(pd.DataFrame(values, index=cells.index), pd.concat(problems).sort_index(kind="stable"))
+        faults.append((column.name, _expectation(column), unreadable & whole))
+    return Parsed(pd.DataFrame(values, index=cells.index), list_problems(cells.index, faults))
 
 
 def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray]:
@@ -137,7 +135,7 @@ def describe(problems: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
         here = (problems["column"] == column).to_numpy()
         value[here] = rows[column][here].astype("str").fillna("")
     place = rows.reindex(columns=["file", "row", "bond_code"])
-    return place.assign(value=value, **{name: problems[name].to_numpy() for name in PROBLEM_COLUMNS})
+    return place.assign(value=value, **{name: problems[name].to_numpy() for name in ("column", "reason")})
 
 
 def sentences(described: pd.DataFrame) -> list[str]:

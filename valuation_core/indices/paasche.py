@@ -53,15 +53,16 @@ def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFr
 def compute_indices(definitions: tuple[IndexDefinition, ...], today: IndexDay, settings: IndexSettings) -> Indices:
     """An index starts at its base level on the first day that it has a constituent."""
     levels: list[dict[str, Any]] = []
-    constituents = [today.bonds.iloc[:0].assign(index_code="", weight=0.0)]
+    figures_only = today.bonds.select_dtypes("float")
+    held = [pd.DataFrame({"index_code": pd.Series(dtype="str"), "weight": pd.Series(dtype=float)})]
     for definition in definitions:
         before = today.previous_levels[today.previous_levels["index_code"] == definition.code].set_index("index_type")
-        members = today.bonds[_membership(definition, today, started=not before.empty)]
+        members = figures_only[_membership(definition, today, started=not before.empty)]
         if members.empty and before.empty:
             continue
         value = members["units"] * members["dirty_price"]
         weight = value / value.sum()
-        constituents.append(members.assign(index_code=definition.code, weight=weight))
+        held.append(pd.DataFrame({"index_code": definition.code, "weight": weight}))
         shared = {
             "index_code": definition.code,
             "index_name": definition.name,
@@ -76,7 +77,9 @@ def compute_indices(definitions: tuple[IndexDefinition, ...], today: IndexDay, s
             else:
                 figures = _advance(members, index_type, before.loc[index_type], today, settings)
             levels.append(shared | {"index_type": index_type} | figures)
-    return Indices(pd.DataFrame(levels), pd.concat(constituents, ignore_index=True))
+    described = today.bonds[["bond_code", "units", "clean_price", "dirty_price", "price_source"]]
+    constituents = pd.concat(held)
+    return Indices(pd.DataFrame(levels), constituents.assign(**described.loc[constituents.index]))
 
 
 def _membership(definition: IndexDefinition, today: IndexDay, started: bool) -> pd.Series:

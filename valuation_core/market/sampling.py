@@ -75,11 +75,13 @@ def _samples(
     price = clean[rows] + struck.accrued_at_strike
     liquidity = (turnover[rows] + _SMALLEST_TURNOVER) ** settings.turnover_power
     newness = 1 / (1 + bonds["age_years"].to_numpy()[rows] / settings.age_years) ** 2
+    # Where bonds' own spreads scatter widely, it matters more to average many than to favour the best.
+    preference = (liquidity * newness) ** (1 / bonds["dispersion"].to_numpy()[rows])
     return Samples(
         curve_code=bonds["curve_code"].to_numpy()[rows],
         flows=struck.flows,
         price=price,
         bpv=BP * price * np.maximum(struck.figures(clean[rows])["modified_duration"].to_numpy(), _SHORTEST_YEARS),
-        weight=liquidity * newness * 0.5 ** (idle_days[rows] / settings.sample_half_life_days),
+        weight=preference * 0.5 ** (idle_days[rows] / settings.sample_half_life_days),
         priced_today=idle_days[rows] == 0,
     )

@@ -30,17 +30,27 @@ def neighbours_median(prices: pd.DataFrame, values: Floats, voters: Bools, group
     return result
 
 
-def confirmed_jumps(prices: pd.DataFrame, off_market: Bools, earlier_deviation_bp: Floats) -> Bools:
-    """Off-market prices that are borne out: by another source today, or by the bond's last dropped price.
+def nearest_to_expected(prices: pd.DataFrame, deviation: Floats, voters: Bools) -> Floats:
+    """For each price, the smallest deviation among its bond's ``voters``; a quote's only if there is no trade."""
+    votes = pd.DataFrame({"bond": prices["position"], "quote": prices["is_quote"], "deviation": deviation})[voters]
+    votes = votes.assign(size=votes["deviation"].abs()).sort_values(["quote", "size", "deviation"])
+    return prices["position"].map(votes.groupby("bond")["deviation"].first()).to_numpy(dtype=float)
 
-    The witness must lie on the same side and be of like size, and no trade today may stand at the old level. Two
+
+def confirmed_jumps(prices: pd.DataFrame, off_market: Bools, earlier_deviation_bp: Floats) -> Bools:
+    """Off-market prices that are borne out by another source, by two more prices, or by the bond's last dropped one.
+
+    A witness must lie on the same side and be of like size, and no trade today may stand at the old level. Two
     trades from one source prove nothing, since a wash trade has two legs.
     """
     deviation = prices["deviation_bp"].to_numpy()
     suspects = prices.assign(row=np.arange(len(prices)))[off_market][["row", "position", "source", "deviation_bp"]]
     pairs = suspects.merge(suspects, on="position", suffixes=("", "_witness"))
     ratio = pairs["deviation_bp"] / pairs["deviation_bp_witness"]
-    witnessed = pairs["row"][(pairs["source"] != pairs["source_witness"]) & ratio.between(0.5, 2)]
+    alike = pairs[ratio.between(0.5, 2)]  # each price is alike to itself
+    witnessed = alike["row"][
+        (alike["source"] != alike["source_witness"]) | (alike.groupby("row").transform("size") > 2)
+    ]
     with np.errstate(divide="ignore", invalid="ignore"):
         persists = deviation / earlier_deviation_bp >= 0.5
     contradicted = prices["position"].isin(prices["position"][~off_market & ~prices["is_quote"]]).to_numpy()

@@ -8,7 +8,7 @@ from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
 from valuation_core.curves.daily import Curves
-from valuation_core.market.screening import confirmed_jumps, neighbours_median
+from valuation_core.market.screening import confirmed_jumps, nearest_to_expected, neighbours_median
 from valuation_core.market.spreads import SpreadSettings, implied_spread_bp, scatter
 from valuation_core.market.universe import Universe
 
@@ -169,8 +169,10 @@ def _screen(
     deviation[~own & ~comparable] = np.nan
 
     doubt = np.hypot(past["doubt_bp"].to_numpy()[rows], prices["noise_bp"])
-    limit = np.maximum(settings.off_market_bp * prices["scatter"], settings.off_market_deviations * doubt)
-    off_market = np.abs(deviation) > limit.to_numpy()
+    least = settings.off_market_bp * prices["scatter"].to_numpy()
+    off_market = np.abs(deviation) > np.maximum(least, settings.off_market_deviations * doubt.to_numpy())
+    # Much doubt lets much through, but a bond's prices of one day must still agree with each other.
+    off_market |= np.abs(deviation - nearest_to_expected(prices, deviation, ~off_market)) > least
     prices = prices.assign(deviation_bp=deviation)
     earlier = prices["bond_code"].map(suspects.set_index("bond_code")["deviation_bp"]).to_numpy(dtype=float)
     confirmed = confirmed_jumps(prices, off_market, earlier)

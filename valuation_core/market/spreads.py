@@ -27,6 +27,7 @@ MEMORY_COLUMNS = [
     "turnover",
 ]
 _PEERS = ["curve_code", "rating", "offering", "subordinated"]
+_SHORTEST_DONOR_YEARS = 0.25  # a shorter bond's spread is mostly its price's noise
 
 
 class SpreadSettings(Rules):
@@ -34,6 +35,7 @@ class SpreadSettings(Rules):
 
     daily_drift_bp: PositiveFloat
     new_bond_doubt_bp: PositiveFloat
+    reinherit_bp: PositiveFloat
     short_bond_years: NonNegativeFloat
     turnover_half_life_days: PositiveFloat
 
@@ -101,19 +103,21 @@ def observe(universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curv
     return now
 
 
-def inherit(universe: Universe, now: pd.DataFrame) -> pd.DataFrame:
+def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> pd.DataFrame:
     """Give a bond without a spread its issuer's, else its peers', else none over a curve of its rating.
 
-    A bond that took its peers' or none takes its issuer's once, when the issuer first has a priced bond.
+    A bond that has never had a price keeps what it took, until its issuer's priced bonds are far from that.
     """
     bonds = universe.bonds
     # Old bonds keep spreads that a new one would not have, so donors count by their turnover.
-    weight = np.where(now["own"] & now["spread_bp"].notna(), now["turnover"] + 1, 0)
+    donates = now["own"] & now["spread_bp"].notna() & (bonds["term_years"] > _SHORTEST_DONOR_YEARS)
+    weight = np.where(donates, now["turnover"] + 1, 0)
     by_issuer = _weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"], weight)
     by_peers = _weighted_median(bonds, _PEERS, now["spread_bp"], weight)
     blank = now["spread_bp"].isna()
+    refuted = ~now["own"] & ((by_issuer - now["spread_bp"]).abs() > settings.reinherit_bp * scatter(bonds, settings))
     choices = {
-        "issuer": ((blank | now["spread_origin"].isin(["peers", "curve"])) & by_issuer.notna(), by_issuer),
+        "issuer": ((blank & by_issuer.notna()) | refuted, by_issuer),
         "peers": (blank & by_peers.notna(), by_peers),
         "curve": (blank & bonds["curve_fits_rating"], 0.0),
     }

@@ -57,7 +57,8 @@ def fit_curves(run: Run) -> None:
 def value_bonds(run: Run) -> None:
     """Update each bond's spread, and value it on its curve."""
     curves = curve_tables.curves_from_parameters(run.load(products.CURVE_PARAMETERS))
-    valued = dcf.value_bonds(run.universe, run.past, run.selected_prices(), curves, run.yesterday(products.SPREADS))
+    memory, settings = run.yesterday(products.SPREADS), run.methodology.settings.spreads
+    valued = dcf.value_bonds(run.universe, run.past, run.selected_prices(), curves, memory, settings)
     unvalued = [run.universe.excluded.assign(cause="no_model"), valued.unvalued.assign(cause="no_market_data")]
     run.save(products.VALUATIONS, valued.valuations, _DRAFT)
     run.save(products.UNVALUED, pd.concat([products.UNVALUED.conform(part) for part in unvalued]), _DRAFT)
@@ -67,7 +68,7 @@ def value_bonds(run: Run) -> None:
 def check_valuations(run: Run) -> None:
     """Run the expectations on curves and valuations, and account for every bond that has no valuation."""
     curves = checks.check_curves(run.load(products.CURVES, _DRAFT), run.methodology.curves)
-    valuations = checks.check_product("valuations", run.load(products.VALUATIONS, _DRAFT))
+    valuations = checks.check_valuations(run.load(products.VALUATIONS, _DRAFT))
     run.save(products.CURVES, curves.rows)
     run.save(products.VALUATIONS, valuations.rows)
     _record(run, CHECK_STAGES[1], curves, valuations)

@@ -8,6 +8,7 @@ import pandas as pd
 from valuation_core.bonds.analytics import Strike, strike_bonds
 from valuation_core.bonds.terms import make_terms, missing_model, term_problems
 from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
@@ -38,12 +39,6 @@ def calculate(content: bytes, name: str, strike: Strike) -> Calculated:
     return Calculated(CALC_OUTPUT.conform(table), errors, cells.ignored_columns)
 
 
-def _found(rows: pd.DataFrame, faults: list[tuple[str, str, pd.Series]]) -> pd.DataFrame:
-    return pd.concat(
-        [pd.DataFrame({"column": column, "reason": reason}, index=rows.index[mask]) for column, reason, mask in faults]
-    )
-
-
 def _input_problems(rows: pd.DataFrame) -> pd.DataFrame:
     no_model = missing_model(rows)
     faults = [
@@ -53,7 +48,7 @@ def _input_problems(rows: pd.DataFrame) -> pd.DataFrame:
         ("", f"needs one of {', '.join(_LEVELS)}", rows[_LEVELS].isna().all(axis=1)),
         *(("", reason, no_model == reason) for reason in set(no_model) - {""}),
     ]
-    return pd.concat([_found(rows, faults), term_problems(rows[no_model == ""])])
+    return pd.concat([list_problems(rows.index, faults), term_problems(rows[no_model == ""])])
 
 
 def _figures(rows: pd.DataFrame, strike: Strike) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -76,4 +71,4 @@ def _figures(rows: pd.DataFrame, strike: Strike) -> tuple[pd.DataFrame, pd.DataF
         )
         for level, room in leeway.items()
     ]
-    return figures, _found(rows, faults)
+    return figures, list_problems(rows.index, faults)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.bonds.terms import missing_model, term_problems
@@ -51,6 +52,13 @@ def check_curves(curves: pd.DataFrame, book: CurveBook) -> Checked:
     return check_product("curves", curves, step_from_better_rating_bp=100 * ladder.diff())
 
 
+def check_valuations(valuations: pd.DataFrame) -> Checked:
+    figures = valuations.select_dtypes("float").filter(regex="^(?!market_)")
+    gaps = ~np.isfinite(figures)
+    missing = gaps[gaps.any(axis=1)].dot(figures.columns + " ").reindex(valuations.index, fill_value="")
+    return check_product("valuations", valuations, missing_figures=missing.astype("str").str.strip())
+
+
 def check_indices(levels: pd.DataFrame, constituents: pd.DataFrame) -> Checked:
     weights = constituents.groupby("index_code")["weight"].sum()
     return check_product("indices", levels, weight_sum=levels["index_code"].map(weights).astype(float))
@@ -73,6 +81,8 @@ def _sort(
     name: str, rows: pd.DataFrame, cells: pd.DataFrame, found: list[pd.DataFrame], results: list[dict[str, Any]]
 ) -> Checked:
     problems = pd.concat(found)
+    if problems.empty:
+        return Checked(rows, QUARANTINE.empty(), results)
     # The cells of a row of the wrong length are out of place, so their faults would only mislead.
     if "fault" in cells:
         problems = problems[(cells["fault"][problems.index] == "").to_numpy() | (problems["column"] == "").to_numpy()]

@@ -122,7 +122,7 @@ def _previous(site: Installation, inbox: str, day: date, current: Manifest | Non
             + _command(site, inbox, stale, last, "--revise", "REASON")
         )
     if current is not None:
-        return current.previous and catalogue.latest(current.previous.date)
+        return catalogue.latest(current.previous.date) if current.previous else None
     if day < last:
         raise InputError(f"days run in order, and {last} is already published; to run {day}, use another home")
     if (first := calendar.shift(last, 1)) < day:

@@ -62,7 +62,9 @@ class Run:
         self.write(stage + table.name, table.conform(frame.assign(date=pd.Timestamp(self.day), method=METHOD)))
 
     def load(self, table: Table, stage: str = "") -> pd.DataFrame:
-        return table.conform(self.read(stage + table.name))
+        name = stage + table.name
+        self._frames[name] = table.conform(self.read(name))
+        return self._frames[name]
 
     def yesterday(self, table: Table) -> pd.DataFrame:
         """The table as the previous day published it; empty on the first day."""
@@ -87,7 +89,7 @@ class Run:
     @cached_property
     def previous(self) -> Manifest | None:
         link = self.provenance.previous
-        return link and self.site.catalogue.manifest(link.date, link.revision)
+        return self.site.catalogue.manifest(link.date, link.revision) if link else None
 
     @cached_property
     def universe(self) -> Universe:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.curves.daily import Curves
-from valuation_core.market.spreads import clean_at_spread, inherit, observe, remember
+from valuation_core.market.spreads import SpreadSettings, clean_at_spread, inherit, observe, remember
 from valuation_core.market.universe import Universe
 
 _DESCRIPTION = ["bond_code", "bond_name", "bond_type", "market", "currency", "curve_code"]
@@ -19,12 +19,17 @@ class Valued(NamedTuple):
 
 
 def value_bonds(
-    universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curves: Curves, memory: pd.DataFrame
+    universe: Universe,
+    past: pd.DataFrame,
+    selected: pd.DataFrame,
+    curves: Curves,
+    memory: pd.DataFrame,
+    settings: SpreadSettings,
 ) -> Valued:
     """P = Σ CF / (1 + r + spread)^t at the strike, and the figures that follow from it and from the market price."""
     bonds, struck = universe.bonds, universe.struck
     has_curve = bonds["curve_code"].isin(list(curves))
-    now = inherit(universe, observe(universe, past, selected, curves))
+    now = inherit(universe, observe(universe, past, selected, curves), settings)
     now["spread_bp"] = now["spread_bp"].where(has_curve)
     clean = clean_at_spread(universe, np.arange(len(bonds)), now["spread_bp"].to_numpy(), curves, bonds["curve_code"])
     market = selected.set_index("bond_code").reindex(bonds["bond_code"]).reset_index()

@@ -1,8 +1,8 @@
 """Mailing a revision, under a ledger that keeps a retry from mailing anyone twice.
 
 A delivery is ``sending`` while a run holds it, then ``sent``, ``refused`` (for good, by the server) or ``failed``
-(to be tried again, for the addresses not yet reached). A run that dies while sending cannot know whether the server took
-the message. Its delivery is tried again after a lease, with the same Message-ID, and marked ``possible_duplicate``.
+(to be tried again, for the addresses not yet reached). A run that dies while sending cannot know whether the server
+took the message. It is tried again after a lease, with the same Message-ID, and marked ``possible_duplicate``.
 """
 
 import logging

@@ -13,6 +13,10 @@ from valuation_core.schema.columns import Column, Table
 
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # without it Excel misreads Chinese in a CSV file
 
+_DISCLAIMER = (
+    "由 bondval 计算，并非上海清算所或中债发布的数据。",
+    "Computed by bondval. These are not Shanghai Clearing House's or ChinaBond's figures.",
+)
 _SHEET_ROWS = 1_048_575
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
@@ -61,10 +65,7 @@ def to_xlsx(table: Table, frame: pd.DataFrame, notes: Iterable[str] = ()) -> byt
         sheet = book.add_worksheet("说明")
         sheet.set_column(0, 2, 28)
         lines = [
-            *((note,) for note in notes),
-            (
-                "由 bondval 计算，并非上海清算所或中债发布的数据。Computed by bondval; not SHCH's or ChinaBond's figures.",
-            ),
+            *((note,) for note in (*notes, *_DISCLAIMER)),
             (),
             *((column.chinese, column.name, column.meaning.replace("`", "")) for column in table.columns),
         ]

@@ -26,6 +26,7 @@ def curve_chart(points: list[dict[str, Any]]) -> dict[str, Any]:
     def line(key: str) -> str:
         return " ".join(f"{x(point['tenor_years'])},{y(point[key])}" for point in points if point[key] is not None)
 
+    moved = [point for point in points if point["move_bp"] is not None]
     tenor_ticks: list[tuple[float, str]] = []
     for tenor, label in sorted(_TENOR_LABELS.items(), reverse=True):
         if tenor <= longest and (not tenor_ticks or tenor_ticks[-1][0] - x(tenor) >= _LABEL_GAP):
@@ -35,6 +36,7 @@ def curve_chart(points: list[dict[str, Any]]) -> dict[str, Any]:
         "height": _HEIGHT,
         "left": _LEFT,
         "right": _WIDTH - _RIGHT,
+        "largest_move": max(moved, key=lambda point: abs(point["move_bp"]), default=None),
         "today": line("rate_pct"),
         "yesterday": line("previous_pct"),
         "tenor_ticks": tenor_ticks,

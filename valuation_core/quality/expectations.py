@@ -6,8 +6,10 @@ import os
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.problems import list_problems
 from valuation_core.resources import resource_dir
 
 
@@ -45,9 +47,10 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
     """An expectation on rows names the rows that fail it. One on the whole table, or one that could not be
     evaluated, fails with ``whole_table`` set. An empty frame is not checked: the gate judges that.
     """
-    results, problems = [], [pd.DataFrame({"column": [], "reason": []}, index=frame.index[:0], dtype="str")]
+    results: list[dict[str, Any]] = []
+    faults = []
     if frame.empty:
-        return Outcome([], problems[0])
+        return Outcome(results, list_problems(frame.index, []))
     suite, batches = _suite_and_batches(name)
     batch = batches.get_batch({"dataframe": frame.reset_index(drop=True)})
     result_format = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
@@ -55,7 +58,7 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
         config = outcome.expectation_config
         column = config.meta.get("column") or config.kwargs.get("column") or config.kwargs.get("column_A") or ""
         rows = [] if outcome.success else outcome.result.get("unexpected_index_list") or []
-        problems.append(pd.DataFrame({"column": column, "reason": config.meta["reason"]}, index=frame.index[rows]))
+        faults.append((column, config.meta["reason"], np.isin(np.arange(len(frame)), rows)))
         results.append(
             {
                 "table": name,
@@ -68,4 +71,4 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
             }
         )
     results.sort(key=lambda result: (result["column"], result["reason"]))
-    return Outcome(results, pd.concat(problems).sort_values(["column", "reason"], kind="stable"))
+    return Outcome(results, list_problems(frame.index, sorted(faults, key=lambda fault: fault[:2])))

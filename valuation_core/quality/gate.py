@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.methodology import Methodology
 
 
@@ -100,6 +101,11 @@ def _prices(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("hold", "prices", f"only {selected:,} bonds have a price, against {before:,} yesterday")
     dropped, what = int((prices["status"] == "dropped").sum()), "prices were dropped as not genuine"
     yield from _share("prices", dropped, len(prices), limits.max_unusable_prices_pct, what, limits.tolerated_bad_rows)
+    codes = prices["bond_code"]
+    backed = codes[(prices["status"] == "selected") & ~prices["source"].isin(QUOTE_SOURCES)]
+    if len(doubted := codes[(prices["reason"] == "off_market") & ~codes.isin(backed)]):
+        message = f"these bonds have an off-market price and no trade against it: {_some(doubted)}"
+        yield Finding("warning", "prices", message)
     if jumps := prices.query("status == 'selected' and confirmed_jump")["bond_code"].tolist():
         yield Finding("warning", "prices", f"prices confirm a jump in {_some(pd.Series(jumps))}")
 

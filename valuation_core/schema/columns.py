@@ -20,14 +20,16 @@ class Column:
     decimals: int | None = 4  # on export; None keeps every digit
     required: bool = False  # in a feed: the column must be there
     default: str | None = None  # in a feed: what an empty cell means
-    words: Mapping[str, str] = field(default_factory=dict)  # in a feed: the values allowed, with their Chinese
+    words: Mapping[str, str] = field(
+        default_factory=dict, hash=False
+    )  # in a feed: the values allowed, with their Chinese
 
     @property
     def dtype(self) -> str:
         return _DTYPES.get(self.kind, "str")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     name: str
     chinese: str
@@ -40,8 +42,11 @@ class Table:
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Exactly the declared columns, in order and type. One that is absent, as in older data, is left empty."""
-        dtypes = {column.name: column.dtype for column in self.columns}
-        return frame.reindex(columns=self.names).astype(dtypes).reset_index(drop=True)
+        frame = frame.reindex(columns=self.names).reset_index(drop=True)
+        for column, dtype in zip(self.columns, frame.dtypes, strict=True):
+            if str(dtype) != column.dtype:
+                frame[column.name] = frame[column.name].astype(column.dtype)
+        return frame
 
     def empty(self) -> pd.DataFrame:
         return self.conform(pd.DataFrame())

@@ -1,0 +1,101 @@
+import os
+import socket
+import sys
+import uuid
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import Desk, read_csv
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+# No test may reach a developer's own store, database, mail server or Airflow.
+for name in [name for name in os.environ if name.startswith(("BONDVAL_", "AIRFLOW", "AWS_"))]:
+    del os.environ[name]
+os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "OPENBLAS_NUM_THREADS": "1"}
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def table(self):
+        return read_csv(self.out)
+
+
+@pytest.fixture
+def bondval(capsys, monkeypatch):
+    """Run the command in this process."""
+    from valuation_core.cli.app import main
+
+    def run(*words, expect=0):
+        monkeypatch.setattr(sys, "argv", ["bondval", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        result = Result(stop.value.code, *capsys.readouterr())
+        assert result.code == expect, result.err
+        return result
+
+    return run
+
+
+@pytest.fixture
+def desk(tmp_path, bondval):
+    return Desk(tmp_path, bondval)
+
+
+@pytest.fixture(scope="session")
+def first_day_published(tmp_path_factory):
+    from tests.support import DAYS
+    from valuation_core.pipeline.steps import run_day
+
+    desk = Desk(tmp_path_factory.mktemp("published"), None)
+    desk.feed(DAYS[0])
+    run_day(desk.site, str(desk.inbox), DAYS[0])
+    return desk.root
+
+
+@pytest.fixture
+def started(desk, first_day_published):
+    """A desk whose first day is published."""
+    import shutil
+
+    shutil.copytree(first_day_published, desk.root, dirs_exist_ok=True)
+    return desk
+
+
+@pytest.fixture
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint():
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_endpoint, monkeypatch):
+    import boto3
+
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "testing")
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_endpoint)
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    name = uuid.uuid4().hex
+    boto3.client("s3").create_bucket(Bucket=name)
+    return f"s3://{name}"

@@ -1,0 +1,46 @@
+from datetime import UTC, date, datetime
+
+import pytest
+import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
+
+from valuation_core.conventions.calendar import SHANGHAI, load_calendar
+from valuation_core.conventions.dates import add_months, day_numbers, days_30_360
+
+CALENDAR = load_calendar()
+days = st.dates(date(1960, 1, 1), date(2120, 12, 31))
+
+
+@given(days, st.integers(-600, 600))
+def test_adding_months_agrees_with_quantlib(day, months):
+    expected = (ql.Date.from_date(day) + ql.Period(months, ql.Months)).to_date()
+    assert add_months(int(day_numbers(day)), months) == day_numbers(expected)
+
+
+@given(days, days)
+def test_30_360_agrees_with_quantlib(start, end):
+    expected = ql.Thirty360(ql.Thirty360.BondBasis).dayCount(ql.Date.from_date(start), ql.Date.from_date(end))
+    assert days_30_360(int(day_numbers(start)), int(day_numbers(end))) == expected
+
+
+def test_confirmed_business_days_agree_with_quantlib():
+    theirs = ql.China(ql.China.IB).businessDayList(ql.Date(1, 1, 2018), ql.Date(31, 12, 2026))
+    differing = {day.to_date() for day in theirs} ^ set(CALENDAR.business_days(date(2018, 1, 1), date(2026, 12, 31)))
+    assert differing == set()
+
+
+@pytest.mark.parametrize(
+    ("day", "is_open"),
+    [("2024-02-04", True), ("2024-02-09", True), ("2024-02-12", False), ("2031-10-01", False), ("2031-10-08", True)],
+)
+def test_working_weekends_holidays_and_provisional_days(day, is_open):
+    assert CALENDAR.is_business_day(date.fromisoformat(day)) is is_open
+
+
+def test_the_cut_off_is_in_shanghai():
+    friday = datetime(2024, 3, 8, 9, 0, tzinfo=UTC)
+    assert CALENDAR.next_cut_off(friday) == friday
+    assert CALENDAR.next_cut_off(friday.replace(second=1)) == datetime(2024, 3, 11, 17, 0, tzinfo=SHANGHAI)
+    assert CALENDAR.last_closed_day(friday) == date(2024, 3, 8)
+    assert CALENDAR.last_closed_day(friday.replace(hour=8)) == date(2024, 3, 7)

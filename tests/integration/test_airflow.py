@@ -1,0 +1,103 @@
+"""The real DAG: run by `dags test`, and by the scheduler that `bondval up` starts."""
+
+import json
+import os
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+
+from tests.support import DAYS, market_prices
+from valuation_core.errors import BondvalError
+from valuation_core.orchestration.local_airflow import LocalAirflow
+from valuation_core.pipeline.order import STEPS
+
+TIMETABLE = """
+import json, sys, pendulum
+from datetime import date
+from airflow.timetables.base import TimeRestriction
+from bondval_timetable import InterbankTimetable
+
+def fire(first, last, count):
+    table = InterbankTimetable.deserialize(InterbankTimetable(first, last).serialize())
+    interval, moments, unbounded = None, [], TimeRestriction(None, None, False)
+    while len(moments) < count:
+        info = table.next_dagrun_info(last_automated_data_interval=interval, restriction=unbounded)
+        if info is None:
+            break
+        interval = info.data_interval
+        moments.append(info.run_after.format("YYYY-MM-DD HH:mm Z"))
+    return moments
+
+print(json.dumps([fire(date(2024, 9, 27), date(2024, 10, 8), 9), fire(date(2035, 12, 28), None, 3)]))
+"""
+
+
+def airflow_rows(home, query):
+    with closing(sqlite3.connect(home / "airflow/airflow.db", timeout=30)) as database:
+        return database.execute(query).fetchall()
+
+
+def test_the_timetable_fires_on_working_weekends_and_past_the_calendar_even_a_broken_one(tmp_path):
+    (tmp_path / "include").mkdir()
+    (tmp_path / "include/calendar.yaml").write_text("holidays: [")
+    environ = LocalAirflow(tmp_path, "inbox", os.environ).environ
+    environ["PYTHONPATH"] = environ["AIRFLOW__CORE__PLUGINS_FOLDER"]
+    output = subprocess.check_output([sys.executable, "-c", TIMETABLE], env=environ, text=True)
+    holiday_week, far_ahead = json.loads(output.splitlines()[-1])
+    assert holiday_week == [f"2024-{day} 09:00 +00:00" for day in ("09-27", "09-29", "09-30", "10-08")]
+    assert [moment[:10] for moment in far_ahead] == ["2035-12-28", "2035-12-31", "2036-01-02"]
+
+
+def test_a_held_day_fails_at_the_gate_without_retries(started):
+    started.feed(DAYS[1], prices=[])
+    airflow = LocalAirflow(started.home, str(started.inbox), os.environ)
+    airflow.prepare()
+    with pytest.raises(BondvalError, match="dags test"):
+        airflow.run_day(DAYS[1])
+    unfinished = airflow_rows(
+        started.home, "SELECT task_id, state, try_number FROM task_instance WHERE state != 'success'"
+    )
+    assert sorted(unfinished) == [
+        ("apply_gate", "failed", 1),
+        ("notify", "upstream_failed", 0),
+        ("publish", "upstream_failed", 0),
+    ]
+    assert "no bond has a usable price" in (airflow.folder / "dag-run.log").read_text()
+
+
+def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(desk, free_port):
+    desk.feed(DAYS[0])
+    desk.feed(DAYS[1], prices=market_prices(2))
+    desk.bondval("subscriptions", "add", "bank", "--email", "a@example.com", "--home", desk.home)
+    words = ["up", "--home", desk.home, "--inbox", desk.inbox, "--from", DAYS[0], "--to", DAYS[1], "--port", free_port]
+    with subprocess.Popen(
+        [sys.executable, "-m", "valuation_core", *map(str, words)], stderr=subprocess.PIPE, text=True
+    ) as up:
+        try:
+            assert any("Airflow is at" in line for line in up.stderr)
+            states, give_up = [], time.monotonic() + 600
+            while len(states) < 2 and up.poll() is None and time.monotonic() < give_up:
+                time.sleep(1)
+                states = airflow_rows(desk.home, "SELECT state FROM dag_run WHERE state IN ('success', 'failed')")
+            family = psutil.Process(up.pid).children(recursive=True)
+            pids = {process.pid for process in family}
+            listening = {tuple(c.laddr) for c in psutil.net_connections() if c.status == "LISTEN" and c.pid in pids}
+        finally:
+            up.send_signal(signal.SIGINT)
+            up.communicate(timeout=90)
+    assert (states, up.returncode) == ([("success",)] * 2, 0)
+    assert listening == {("127.0.0.1", free_port)}
+    assert [process for process in family if process.is_running() and process.status() != "zombie"] == []
+    assert airflow_rows(desk.home, "SELECT COUNT(*) FROM task_instance WHERE state = 'success'") == [
+        (2 * (len(STEPS) + 2),)
+    ]
+    assert len(list((desk.home / "outbox").iterdir())) == 2
+    assert desk.export("runs", DAYS[1])["gate"].tolist() == ["passed"]
+    password = json.loads((desk.home / "airflow/passwords.json").read_text())["admin"]
+    assert not any(password in log.read_text() for log in (desk.home / "airflow").rglob("*.log"))

@@ -1,0 +1,22 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+
+
+def test_the_demo_runs_from_the_wheel_alone_and_leaves_real_services_untouched(tmp_path):
+    (wheel,) = WheelBuilder(str(Path(__file__).parents[2])).build(directory=str(tmp_path), versions=["standard"])
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    environ = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "BONDVAL_STORE": str(tmp_path / "production")}
+    done = subprocess.run(
+        [sys.executable, "-m", "valuation_core", "demo"], env=environ, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    home = tmp_path / "bondval-demo"
+    assert "is published (simulated data, gate passed)" in done.stderr
+    assert str(tmp_path / "site/valuation_core/_bundled/dags") in (home / "airflow/dag-run.log").read_text()
+    assert len(list((home / "outbox").iterdir())) == 5
+    assert not (tmp_path / "production").exists()

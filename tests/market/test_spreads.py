@@ -1,0 +1,116 @@
+import pytest
+
+from tests.support import DAYS, METHODOLOGY, Replay, bond, fair, market_bonds, market_prices, price, typed
+from valuation_core.market.universe import build_universe
+from valuation_core.schema.feeds import BONDS
+
+RICH = bond("TX", 5, value_date="2018-01-15")
+
+
+def credit_market():
+    bonds = [bond(f"M{r}{n}", n, rating=r) for r in ("AAA", "AA") for n in range(1, 8)]
+    prices = [price(f"M{r}{n}", fair(n) + over) for r, over in (("AAA", 0.4), ("AA", 1)) for n in range(1, 8)]
+    return market_bonds() + bonds, market_prices() + prices
+
+
+def test_an_untraded_bond_keeps_its_spread_and_moves_with_the_curve():
+    replay = Replay([*market_bonds(), RICH]).day([*market_prices(), price("TX", fair(5) - 0.2)])
+    spread = replay.valuations.loc["TX", "spread_bp"]
+    row = replay.day(market_prices(5)).day(market_prices(10)).valuations.loc["TX"]
+    assert (row.spread_bp, row.spread_origin, row.price_source) == (spread, "own", "none")
+    assert row.last_price_date.date() == DAYS[0]
+    assert row.yield_pct == pytest.approx(fair(5) - 0.1, abs=0.005)
+    assert row.isna()["market_clean_price"]
+
+
+def test_a_valuation_is_its_flows_on_the_curve_plus_the_spread():
+    day = Replay([*market_bonds(), RICH]).day([*market_prices(), price("TX", fair(5) - 0.2)])
+    row, times = day.valuations.loc["TX"], [316 / 366 + n for n in range(5)]
+    spots = day.curves["treasury"].curve.spot(times) + row.spread_bp / 1e4
+    present = [flow / (1 + r) ** t for flow, r, t in zip([2.5] * 4 + [102.5], spots, times, strict=True)]
+    assert row.dirty_price_eod == pytest.approx(sum(present))
+
+
+def test_a_price_moves_the_spread_as_far_as_it_is_reliable():
+    moves = []
+    for changes in ({"face_amount": 5e9}, {"face_amount": 1e5}, {"face_amount": 1e5, "source": "quote"}):
+        replay = Replay([*market_bonds(), RICH])
+        for _ in range(4):
+            replay.day([*market_prices(), price("TX", fair(5))])
+        replay.day([*market_prices(), price("TX", fair(5) + 0.1, **changes)])
+        moves.append(replay.valuations.loc["TX", "yield_pct"] - fair(5))
+    assert 0.1 > moves[0] > 2 * moves[1] > 2 * moves[2] > 0
+
+
+def test_a_new_bond_takes_its_issuers_spread_or_else_its_peers():
+    bonds, prices = credit_market()
+    replay = Replay([*bonds, bond("WIDE", 4, rating="AA", issuer="one")]).day([*prices, price("WIDE", fair(4) + 1.6)])
+    replay.bonds += [bond("SIBLING", 3, rating="AA", issuer="one"), bond("STRANGER", 3, rating="AA")]
+    rows = replay.day(prices).valuations
+    assert rows.loc["SIBLING", ["spread_origin", "spread_bp"]].tolist() == ["issuer", rows.loc["WIDE", "spread_bp"]]
+    assert rows.loc["STRANGER", "spread_origin"] == "peers"
+    assert abs(rows.loc["STRANGER", "spread_bp"]) < 3 < 50 < rows.loc["WIDE", "spread_bp"]
+
+
+def test_a_bond_never_priced_follows_its_issuer_into_distress():
+    bonds, prices = credit_market()
+    replay = Replay([*bonds, *(bond(code, 4, rating="AA", issuer="one") for code in ("SEEN", "UNSEEN"))])
+    for over in (1, 6, 6):
+        replay.day([*prices, price("SEEN", fair(4) + over)])
+    assert replay.valuations.loc["UNSEEN", "yield_pct"] == pytest.approx(fair(4) + 6, abs=0.01)
+
+
+def test_a_change_of_rating_alone_does_not_move_the_price():
+    bonds, prices = credit_market()
+    replay = Replay([*bonds, bond("X", 4, rating="AAA")]).day([*prices, price("X", fair(4) + 0.4)])
+    replay.bonds[-1]["rating"] = "AA"
+    row = replay.day(prices).valuations.loc["X"]
+    assert (row.curve_code, row.yield_pct) == ("mtn_aa", pytest.approx(fair(4) + 0.4, abs=0.005))
+
+
+def test_a_bond_that_is_absent_for_a_day_comes_back_with_its_spread():
+    replay = Replay([*market_bonds(), RICH]).day([*market_prices(), price("TX", fair(5) - 0.2)])
+    spread, replay.bonds = replay.valuations.loc["TX", "spread_bp"], market_bonds()
+    replay.day(market_prices()).bonds.append(RICH)
+    assert replay.day(market_prices()).valuations.loc["TX", "spread_bp"] == spread
+
+
+def test_an_auction_before_the_value_date_sets_the_first_spread():
+    replay = Replay([*market_bonds(), bond("TN", value_date=DAYS[2], maturity_date="2029-03-06", coupon_pct=2.4)])
+    replay.day([*market_prices(), price("TN", None, clean_price=100, source="primary")])
+    assert "TN" not in replay.valuations.index.union(replay.unvalued.index)
+    row = replay.day(market_prices()).day(market_prices()).valuations.loc["TN"]
+    assert (row.spread_origin, row.yield_pct) == ("own", pytest.approx(2.4, abs=0.01))
+
+
+@pytest.mark.parametrize("rating", ["B", None])
+def test_a_bond_off_the_rating_scale_waits_for_a_price(rating):
+    bonds, prices = credit_market()
+    replay = Replay([*bonds, bond("JUNK", rating=rating)]).day(prices)
+    assert "no curve stands for its rating" in replay.unvalued.loc["JUNK", "reason"]
+    assert replay.day([*prices, price("JUNK", 25)]).valuations.loc["JUNK", "yield_pct"] == pytest.approx(25)
+
+
+@pytest.mark.parametrize(
+    ("changes", "curve", "is_sample"),
+    [
+        ({"rating": "AAA"}, "mtn_aaa", True),
+        ({"rating": "超AAA"}, "mtn_super_aaa", True),
+        ({"rating": "AAA-", "years": 1}, "mtn_aaa_minus", True),
+        ({"rating": "AAA-", "years": 3}, "mtn_aaa", False),
+        ({"rating": "BBB"}, "mtn_a_plus", False),
+        ({"rating": "AA", "issuer_type": "lgfv"}, "lgfv_aa", True),
+        ({"rating": "AAA+", "issuer_type": "lgfv"}, "lgfv_aaa", True),
+        ({"rating": "AAA", "offering": "private"}, "mtn_aaa", False),
+        ({"rating": "AAA", "bond_type": "ppn"}, "mtn_aaa", False),
+        ({"rating": "AAA", "issuer": "中国国家铁路集团有限公司"}, "railway", True),
+        ({"rating": "AAA", "bond_type": "commercial_bank", "subordinated": True}, "bank_aaa", False),
+        ({"rating": "AAA", "issuer_type": "financial"}, "bank_aaa", False),
+        ({"bond_type": "policy_bank", "issuer": "中国农业发展银行"}, "adbc", True),
+        ({"bond_type": "policy_bank", "issuer": "国家开发银行", "years": 30}, "cdb", False),
+        ({"bond_type": "offshore_usd", "currency": "USD", "rating": "BBB", "offering": "private"}, "usd_bbb", True),
+    ],
+)
+def test_curve_and_sample_rules(changes, curve, is_sample):
+    universe = build_universe(typed([bond("X", **changes)], BONDS), DAYS[0], METHODOLOGY.curves, "end-of-day")
+    assert universe.bonds.loc[0, ["curve_code", "is_sample"]].tolist() == [curve, is_sample]

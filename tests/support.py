@@ -1,0 +1,153 @@
+"""A small made-up market, and ways to run it."""
+
+import io
+import json
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.config import load_config
+from valuation_core.curves import tables as curve_tables
+from valuation_core.feeds.reader import read_cells
+from valuation_core.feeds.values import parse_cells
+from valuation_core.market.sampling import fit_day
+from valuation_core.market.selection import carry_suspects, select_prices
+from valuation_core.market.spreads import recall
+from valuation_core.market.universe import build_universe
+from valuation_core.methodology import load_methodology
+from valuation_core.pipeline.installation import Installation
+from valuation_core.pricing.dcf import value_bonds
+from valuation_core.schema import feeds, products
+
+METHODOLOGY = load_methodology()
+DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 4), date(2024, 4, 30))
+TERMS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 15)
+ISSUERS = {"T": ("treasury", "中华人民共和国财政部", 0.0), "K": ("policy_bank", "国家开发银行", 0.15)}
+
+
+def read_csv(text):
+    return pd.read_csv(io.StringIO(text), dtype={"bond_code": str})
+
+
+def bond(code, years=3, **changes):
+    bond_type, issuer, _ = ISSUERS.get(code[0], ("mtn", f"issuer of {code}", 0))
+    return {
+        "bond_code": code,
+        "bond_type": bond_type,
+        "issuer": issuer,
+        "market": "interbank",
+        "currency": "CNY",
+        "coupon_type": "fixed",
+        "coupon_pct": 2.5,
+        "frequency": 1,
+        "value_date": "2024-01-15",
+        "maturity_date": f"{2024 + years}-01-15",
+        "outstanding": 1e10,
+    } | changes
+
+
+def price(code, yield_pct, **changes):
+    return {"bond_code": code, "source": "trade", "yield_pct": yield_pct, "face_amount": 5e8} | changes
+
+
+def fair(years, letter="T"):
+    return round(2.6 - 0.8 * np.exp(-years / 5) + ISSUERS[letter][2], 4)
+
+
+def market_bonds():
+    return [bond(f"{letter}{years}", years) for letter in ISSUERS for years in TERMS]
+
+
+def market_prices(shift_bp=0, letters="TK", without=()):
+    codes = [(f"{letter}{years}", fair(years, letter)) for letter in letters for years in TERMS]
+    return [price(code, round(level + shift_bp / 100, 4)) for code, level in codes if code not in without]
+
+
+def as_csv(rows, **columns):
+    frame = pd.DataFrame([columns | row for row in rows])
+    return frame.to_csv(index=False) if rows else "date,bond_code,source,yield_pct\n"
+
+
+def typed(rows, table, **columns):
+    parsed = parse_cells(read_cells(as_csv(rows, **columns).encode(), "made.csv", table).rows, table)
+    assert parsed.problems.empty, parsed.problems
+    return parsed.values
+
+
+def with_settings(**sections):
+    settings = METHODOLOGY.settings
+    changed = {name: getattr(settings, name).model_copy(update=values) for name, values in sections.items()}
+    return settings.model_copy(update=changed)
+
+
+class Replay:
+    """Selection, curves and valuation from one day to the next, without files."""
+
+    def __init__(self, bonds=None, settings=METHODOLOGY.settings):
+        self.bonds, self.settings, self._days = market_bonds() if bonds is None else bonds, settings, iter(DAYS)
+        self.memory, self.curves = products.SPREADS.empty(), {}
+        self._quotes, self._suspects = products.QUOTES.empty(), products.SUSPECTS.empty()
+
+    def day(self, prices):
+        day = next(self._days)
+        return self.typed_day(day, typed(self.bonds, feeds.BONDS), typed(prices, feeds.PRICES, date=day))
+
+    def typed_day(self, day, bonds, prices):
+        settings, book = self.settings, METHODOLOGY.curves
+        self.universe = universe = build_universe(bonds, day, book, settings.strike)
+        past = recall(universe, self.memory, self.curves, settings.spreads)
+        prices = prices.rename(columns={"date": "price_date"})
+        state = (self.curves, self._quotes, self._suspects)
+        self.prices = select_prices(prices, universe, past, *state, settings.selection, settings.spreads)
+        self._quotes, self._suspects = self.prices, carry_suspects(self.prices, self._suspects, settings.selection)
+        selected = self.prices.query("status == 'selected'")
+        self.curves, _ = fit_day(universe, past, selected, self.curves, book, settings.curves)
+        valuations, unvalued, self.memory = value_bonds(
+            universe, past, selected, self.curves, self.memory, settings.spreads
+        )
+        self.valuations, self.unvalued = valuations.set_index("bond_code"), unvalued.set_index("bond_code")
+        return self
+
+    def rates(self, curve_type="par"):
+        table = curve_tables.rates_table(METHODOLOGY.curves, self.curves).query("curve_type == @curve_type")
+        return table.pivot(index="tenor_years", columns="curve_code", values="rate_pct")
+
+    def outcomes(self, code):
+        rows = self.prices[self.prices["bond_code"] == code]
+        return [reason or status for status, reason in zip(rows["status"], rows["reason"], strict=True)]
+
+
+class Desk:
+    """An inbox and a home, driven through the command."""
+
+    def __init__(self, root, bondval):
+        self.root, self.inbox, self.home, self.bondval = root, root / "inbox", root / "home", bondval
+
+    @property
+    def site(self):
+        return Installation(load_config(self.home))
+
+    def feed(self, day, bonds=None, prices=None):
+        self.write(f"{day}/bonds.csv", as_csv(market_bonds() if bonds is None else bonds))
+        self.write(f"{day}/prices.csv", as_csv(market_prices() if prices is None else prices, date=day))
+
+    def write(self, name, text):
+        (self.inbox / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.inbox / name).write_text(text, encoding="utf-8")
+
+    def run(self, day, *more, expect=0):
+        return self.bondval("run", "--inbox", self.inbox, "--home", self.home, "--date", day, *more, expect=expect)
+
+    def export(self, product, day, *more):
+        return self.bondval("export", product, "--home", self.home, "--date", day, *more).table
+
+    def published_file(self, day, name):
+        catalogue = self.site.catalogue
+        return catalogue.read(catalogue.latest(day).files[name])
+
+    def report(self, day):
+        return json.loads(self.published_file(day, "report.json"))
+
+    def snapshot(self):
+        return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in self.home.rglob("*") if path.is_file()}

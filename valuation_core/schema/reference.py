@@ -1,0 +1,48 @@
+"""The column reference at the end of ``docs/feeds.md`` and ``docs/products.md``. ``make reference`` writes it."""
+
+import sys
+from pathlib import Path
+
+from valuation_core.schema import feeds, products
+from valuation_core.schema.columns import Column, Table
+
+_MARKER = "<!-- `make reference` writes everything below from valuation_core/schema/. -->\n"
+PAGES = {
+    "feeds.md": [*feeds.FEEDS.values(), feeds.CALC_INPUT],
+    "products.md": [*products.PRODUCTS.values(), products.CALC_OUTPUT, products.SUBSCRIPTIONS, products.DELIVERIES],
+}
+
+
+def refreshed(page: Path) -> str:
+    """The page's own text, followed by the current reference."""
+    introduction = page.read_text(encoding="utf-8").partition(_MARKER)[0]
+    explained: set[Column] = set()
+    return (
+        introduction
+        + _MARKER
+        + "".join(_section(table, page.name == "feeds.md", explained) for table in PAGES[page.name])
+    )
+
+
+def _section(table: Table, is_input: bool, explained: set[Column]) -> str:
+    lines = [f"\n## `{table.name}` ({table.chinese})\n", f"{table.meaning}\n"]
+    shared = [column for column in table.columns if is_input and table is feeds.CALC_INPUT and column in explained]
+    if shared:
+        lines.append(f"As in the feeds: {', '.join(f'`{column.name}`' for column in shared)}. And:\n")
+    lines += ["| Column | Chinese | Type | Meaning |", "|---|---|---|---|"]
+    for column in (column for column in table.columns if column not in shared):
+        name, meaning = f"`{column.name}`", column.meaning
+        if is_input:
+            name = f"**{name}**" if column.required else name
+            meaning += ": " * bool(column.words) + ", ".join(
+                f"`{word}`" + f" {chinese}" * (chinese != word) for word, chinese in column.words.items()
+            )
+            meaning += f". Empty means `{column.default}`" * bool(column.default)
+        lines.append(f"| {name} | {column.chinese} | {column.kind} | {meaning} |")
+    explained.update(table.columns)
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    for path in (Path(sys.argv[1], name) for name in PAGES):
+        path.write_text(refreshed(path), encoding="utf-8")
