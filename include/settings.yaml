@@ -1,6 +1,7 @@
 # Methodology settings. To change some, put them in HOME/include/settings.yaml; the rest keep these values.
 # Figures marked * are for a long government bond. They are multiplied by the family's `dispersion`, and for prices
-# and spreads also by (1 + short_bond_years / term). Days are business days.
+# and spreads also by (1 + short_bond_years / (term + 0.15)) and by √(1 + (spread / wide_spread_bp)²).
+# Days are business days.
 format_version: 1
 
 # end-of-day strikes clean price, yield and risk on calendar day T+1; same-day strikes them on T.
@@ -22,6 +23,7 @@ spreads:
   new_bond_doubt_bp: 10       # * the doubt in a spread that no price of the bond's own has set
   reinherit_bp: 8             # * a bond never priced takes its issuer's spread again when that is this far from its own
   short_bond_years: 0.5
+  wide_spread_bp: 300
   turnover_half_life_days: 10
 
 curves:

@@ -99,7 +99,7 @@ class Replay:
         past = recall(universe, self.memory, self.curves, settings.spreads)
         prices = prices.rename(columns={"date": "price_date"})
         state = (self.curves, self._quotes, self._suspects)
-        self.prices = select_prices(prices, universe, past, *state, settings.selection, settings.spreads)
+        self.prices = select_prices(prices, universe, past, *state, settings.selection)
         self._quotes, self._suspects = self.prices, carry_suspects(self.prices, self._suspects, settings.selection)
         selected = self.prices.query("status == 'selected'")
         self.curves, _ = fit_day(universe, past, selected, self.curves, book, settings.curves)

@@ -60,6 +60,16 @@ def test_a_bond_never_priced_follows_its_issuer_into_distress():
     assert replay.valuations.loc["UNSEEN", "yield_pct"] == pytest.approx(fair(4) + 6, abs=0.01)
 
 
+def test_a_sample_in_distress_is_followed_and_leaves_its_curve_alone():
+    bonds, prices = credit_market()
+    replay = Replay([*bonds, bond("X", 4, rating="AAA")]).day([*prices, price("X", fair(4) + 0.4)])
+    before = replay.rates()
+    for clean in (40, 30, 31, 29):
+        replay.day([*prices, price("X", None, clean_price=clean)])
+        assert (replay.rates() - before).abs().max().max() < 0.01
+    assert replay.valuations.loc["X", "clean_price"] == pytest.approx(30, abs=1)
+
+
 def test_a_change_of_rating_alone_does_not_move_the_price():
     bonds, prices = credit_market()
     replay = Replay([*bonds, bond("X", 4, rating="AAA")]).day([*prices, price("X", fair(4) + 0.4)])
@@ -83,7 +93,7 @@ def test_an_auction_before_the_value_date_sets_the_first_spread():
     assert (row.spread_origin, row.yield_pct) == ("own", pytest.approx(2.4, abs=0.01))
 
 
-@pytest.mark.parametrize("rating", ["B", None])
+@pytest.mark.parametrize("rating", ["A", "B", None])
 def test_a_bond_off_the_rating_scale_waits_for_a_price(rating):
     bonds, prices = credit_market()
     replay = Replay([*bonds, bond("JUNK", rating=rating)]).day(prices)
@@ -97,7 +107,7 @@ def test_a_bond_off_the_rating_scale_waits_for_a_price(rating):
         ({"rating": "AAA"}, "mtn_aaa", True),
         ({"rating": "超AAA"}, "mtn_super_aaa", True),
         ({"rating": "AAA-", "years": 1}, "mtn_aaa_minus", True),
-        ({"rating": "AAA-", "years": 3}, "mtn_aaa", False),
+        ({"rating": "AAA-", "years": 3}, "mtn_aaa_minus", False),
         ({"rating": "BBB"}, "mtn_a_plus", False),
         ({"rating": "AA", "issuer_type": "lgfv"}, "lgfv_aa", True),
         ({"rating": "AAA+", "issuer_type": "lgfv"}, "lgfv_aaa", True),

@@ -91,10 +91,14 @@ def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     faults = [
         ("maturity_date", "is empty, and the bond is not perpetual", maturity.isna() & ~bonds["perpetual"]),
         ("maturity_date", "is not after value_date", maturity <= value),
-        ("coupon_pct", "is needed for this coupon_type", kind.isin(["fixed", "bullet"]) & coupon.isna()),
+        (
+            "coupon_pct",
+            "gives no figure, and this coupon_type needs one",
+            kind.isin(["fixed", "bullet"]) & coupon.isna(),
+        ),
         ("coupon_pct", "is not between 0 and 100", (coupon < 0) | (coupon > 100)),
         ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", fixed & ~bonds["frequency"].isin(_FREQUENCIES)),
-        ("issue_price", "is needed, above 0, for a discount bond", zero & ~(bonds["issue_price"] > 0)),
+        ("issue_price", "must be above 0 for a discount bond", zero & ~(bonds["issue_price"] > 0)),
         ("redemptions", "does not apply to a discount bond", zero & bonds["redemptions"].notna()),
         ("coupon_steps", "does not apply to a discount bond", zero & bonds["coupon_steps"].notna()),
         ("first_coupon_date", "is outside the bond's life", (first <= value) | (first > maturity)),

@@ -101,8 +101,11 @@ def export(
         asked = latest, latest
     found = Export(site, table, *asked, revision)
     notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in found.manifests) else []
-    for note in [*notes, *(f"{held} is held, and is not published" for held in found.held_days)]:
+    for note in notes:
         say(note)
+    if found.unpublished:
+        held = f"; held: {', '.join(map(str, found.held_days))}" if found.held_days else ""
+        say(f"business days not published: {len(found.unpublished)}, from {found.unpublished[0]}{held}")
     common.write_table(table, found.frames(), output, notes)
 
 

@@ -9,7 +9,7 @@ from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.arrays import Bools, Floats, Ints
 from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
 from valuation_core.curves.definitions import CurveBook, CurveSettings, Node
-from valuation_core.curves.fitting import BondPricer, Fit, FitError, Penalty, fit_curve
+from valuation_core.curves.fitting import QUORUM, BondPricer, Fit, FitError, Penalty, fit_curve
 from valuation_core.curves.ordering import uncross
 from valuation_core.curves.spline import LAST_YEARS, SIZE, Curve, penalty_matrix, zero_rate_loadings
 
@@ -166,8 +166,8 @@ def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | No
         firmness = settings.anchor_weight
     if history is not None:
         penalties.append(Penalty(firmness * _DISTANCE, history.coefficients))
-    start = shape if history is None else history.coefficients
-    fit = fit_curve(BondPricer(samples.flows), samples.price, weights, penalties, start, outlier_scale)
+    start, quorum = (shape, 1) if history is None else (history.coefficients, QUORUM)
+    fit = fit_curve(BondPricer(samples.flows), samples.price, weights, penalties, start, outlier_scale, quorum)
     low, high = settings.rate_range_pct
     forward_pct = 100 * Curve(fit.coefficients).forward(np.linspace(0, LAST_YEARS, 121))
     if not ((forward_pct >= low) & (forward_pct <= high)).all():

@@ -9,6 +9,8 @@ from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.arrays import Floats
 from valuation_core.curves.spline import zero_rate_loadings
 
+QUORUM = 3  # prices that must agree before an unusual move is believed of a whole curve
+
 _MAX_STEPS = 300
 _TOLERANCE = 1e-8  # on the coefficients: 0.0001 bp
 _MAX_STEP = 0.05
@@ -57,18 +59,23 @@ def fit_curve(
     penalties: list[Penalty],
     start: Floats,
     outlier_scale: Floats | None = None,
+    quorum: int = 1,
 ) -> Fit:
     """Minimise Σ wᵢ (Pᵢ − πᵢ(β))² + the penalties, by Gauss-Newton.
 
-    With ``outlier_scale`` (a price error for each bond), every step after the first re-weights the bonds, so that
-    those far from the curve do not bend it.
+    With ``outlier_scale`` (a price error for each bond), every step re-weights the bonds, so that those far from the
+    curve do not bend it. While most bonds are far from it, it is the curve that is wrong, and the scale is widened;
+    but fewer bonds than ``quorum`` cannot overrule the start.
     """
     coefficients = start
     stiffness = sum(penalty.matrix for penalty in penalties)
     for step in range(_MAX_STEPS):
         model, jacobian = pricer(coefficients)
         errors = prices - model
-        robust = weights if outlier_scale is None or step == 0 else weights * outlier_weights(errors, outlier_scale)
+        robust = weights
+        if outlier_scale is not None:
+            widening = max(np.median(np.abs(errors) / outlier_scale), 1) if len(prices) >= quorum else 1
+            robust = weights * outlier_weights(errors, outlier_scale * widening)
         precision = jacobian.T @ (jacobian * robust[:, None]) + stiffness
         pull = sum(penalty.matrix @ (penalty.centre - coefficients) for penalty in penalties)
         try:
@@ -78,6 +85,6 @@ def fit_curve(
         size = np.abs(change).max()
         coefficients = coefficients + change * _MAX_STEP / max(size, _MAX_STEP)
         # Re-weighting can creep for long. What is left of it then is far below a published digit.
-        if step > 0 and size < _TOLERANCE * (1 if step < 50 else 100):
+        if size < _TOLERANCE * (1 if step < 50 else 100):
             return Fit(coefficients, precision)
     raise FitError(f"the fit did not settle in {_MAX_STEPS} steps")

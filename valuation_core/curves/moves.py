@@ -7,10 +7,9 @@ import numpy as np
 from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.definitions import CurveBook, CurveSettings
-from valuation_core.curves.fitting import outlier_weights
+from valuation_core.curves.fitting import QUORUM, outlier_weights
 from valuation_core.curves.spline import CENTRES_YEARS, SIZE
 
-_AGREEING = 3
 _REWEIGHTINGS = 6
 _OUTLIER_DEVIATIONS = 2.0
 
@@ -42,11 +41,11 @@ def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSetting
         loadings, deviation = surprises.loadings[rows], surprises.deviation[rows]
         unexplained = surprises.change[rows] - loadings @ inherited
         parallel = twist = 0.0
-        if len(unexplained) >= _AGREEING:
+        if len(unexplained) >= QUORUM:
             parallel = float(np.median(unexplained))
             twist = max(float(np.median(np.abs(unexplained - parallel) - deviation)), 0)
         stiffness = np.linalg.inv((usual**2 + parallel**2) + (usual**2 + 4 * twist**2) * correlation)
-        weights: Floats = np.ones(len(deviation))
+        weights = outlier_weights(unexplained - parallel, _OUTLIER_DEVIATIONS * (deviation + usual + 2 * twist))
         for _ in range(_REWEIGHTINGS):
             weighted = loadings.T * (weights / deviation**2)
             own = np.linalg.solve(weighted @ loadings + stiffness, weighted @ unexplained)

@@ -14,7 +14,7 @@ from valuation_core.schema.columns import Column, Table
 _MISSING = ("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none")
 _BOOLEANS = dict.fromkeys(("true", "yes", "y", "1", "是"), True) | dict.fromkeys(("false", "no", "n", "0", "否"), False)
 _NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
-_AMBIGUOUS_COMMA = r"[+-]?\d{1,3},\d{3}"  # 99,641 may be 99.641
+_AMBIGUOUS_COMMA = r"[+-]?\d{1,3},\d{3}"  # as a price, 99,641 may be 99.641
 _DATE = r"^(\d{4})(?:[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d{2})(\d{2}))(?:[ t]0?0:00(?::00(?:\.0+)?)?)?$"
 _TIME = r"^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d{1,6})?)?$"
 _YEARS = range(1950, 2200)
@@ -61,14 +61,16 @@ def _words(cells: pd.Series, column: Column) -> pd.Series:
     spellings = {form.lower(): word for word, chinese in column.words.items() for form in (word, chinese)}
     words = cells.map(spellings).astype("str")
     if column.name == "currency":  # any ISO code is a currency, even one that no curve is in
-        words = words.fillna(cells.str.upper().where(cells.str.fullmatch("[a-z]{3}")))
+        words = words.fillna(cells.str.upper().replace("RMB", "CNY").where(cells.str.fullmatch("[a-z]{3}")))
     return words
 
 
 def _numbers(cells: pd.Series, column: Column) -> pd.Series:
     if column.name.endswith("_pct"):
         cells = cells.str.removesuffix("%").str.rstrip()
-    readable = cells.str.fullmatch(_NUMBER) & ~cells.str.fullmatch(_AMBIGUOUS_COMMA)
+    readable = cells.str.fullmatch(_NUMBER)
+    if not column.is_amount:
+        readable &= ~cells.str.fullmatch(_AMBIGUOUS_COMMA)
     numbers = cells.where(readable).str.replace(",", "").astype(float)
     return numbers.where(np.isfinite(numbers))
 

@@ -9,7 +9,7 @@ from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
 from valuation_core.curves.daily import Curves
 from valuation_core.market.screening import confirmed_jumps, nearest_to_expected, neighbours_median
-from valuation_core.market.spreads import SpreadSettings, implied_spread_bp, scatter
+from valuation_core.market.spreads import implied_spread_bp
 from valuation_core.market.universe import Universe
 
 _RANKS = {"trade": 0, "broker_trade": 0, "primary": 1, "quote": 2, "broker_quote": 2}
@@ -46,7 +46,6 @@ def select_prices(
     earlier: pd.DataFrame,
     suspects: pd.DataFrame,
     settings: SelectionSettings,
-    spread_settings: SpreadSettings,
 ) -> pd.DataFrame:
     """Every checked price, with a ``status`` (selected, passed_over or dropped) and a ``reason``.
 
@@ -56,7 +55,7 @@ def select_prices(
     prices = prices.reset_index(drop=True)
     position = pd.Index(universe.bonds["bond_code"]).get_indexer(prices["bond_code"])
     bonds = universe.bonds[["term_years", "curve_code", "family", "currency", "curve_fits_rating"]]
-    bonds = bonds.assign(scatter=scatter(universe.bonds, spread_settings))
+    bonds = bonds.assign(scatter=past["scatter"])
     known = prices.assign(position=position)[position >= 0].join(bonds, on="position")
     known["is_quote"] = known["source"].isin(QUOTE_SOURCES)
     known = _with_both_levels(known, universe)

@@ -37,25 +37,27 @@ class SpreadSettings(Rules):
     new_bond_doubt_bp: PositiveFloat
     reinherit_bp: PositiveFloat
     short_bond_years: NonNegativeFloat
+    wide_spread_bp: PositiveFloat
     turnover_half_life_days: PositiveFloat
 
 
-def scatter(bonds: pd.DataFrame, settings: SpreadSettings) -> Floats:
-    """How widely each bond's yield scatters, against a long government bond's. Short bonds' yields scatter more."""
-    return (bonds["dispersion"] * (1 + settings.short_bond_years / bonds["term_years"].clip(lower=0.05))).to_numpy()
-
-
 def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: SpreadSettings) -> pd.DataFrame:
-    """Yesterday's memory, a day older, in the universe's row order. ``spread_bp`` is NaN for a bond without one."""
+    """Yesterday's memory, a day older, in the universe's row order. ``spread_bp`` is NaN for a bond without one.
+
+    ``scatter`` is how widely the bond's yield scatters against a long government bond's: more for credit, for short
+    bonds and for distressed ones.
+    """
     bonds = universe.bonds
     usable = memory[memory["curve_code"].isin(list(curves))]
     past = usable.set_index("bond_code").reindex(bonds["bond_code"]).reset_index()
     own = (past["spread_origin"] == "own").to_numpy()
-    width = scatter(bonds, settings)
+    shortness = 1 + settings.short_bond_years / (bonds["term_years"] + 0.15)
+    width = bonds["dispersion"] * shortness * np.hypot(1, past["spread_bp"].fillna(0) / settings.wide_spread_bp)
     drifted = np.hypot(past["doubt_bp"], settings.daily_drift_bp * width)
     settled = own & (past["curve_code"] == bonds["curve_code"])
     return past.assign(
         own=own,
+        scatter=width,
         curve_code=past["curve_code"].fillna(bonds["curve_code"]),
         doubt_bp=np.where(settled, drifted, settings.new_bond_doubt_bp * width),
         days_since_price=past["days_since_price"].astype(float) + 1,
@@ -115,7 +117,7 @@ def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> 
     by_issuer = _weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"], weight)
     by_peers = _weighted_median(bonds, _PEERS, now["spread_bp"], weight)
     blank = now["spread_bp"].isna()
-    refuted = ~now["own"] & ((by_issuer - now["spread_bp"]).abs() > settings.reinherit_bp * scatter(bonds, settings))
+    refuted = ~now["own"] & ((by_issuer - now["spread_bp"]).abs() > settings.reinherit_bp * now["scatter"])
     choices = {
         "issuer": ((blank & by_issuer.notna()) | refuted, by_issuer),
         "peers": (blank & by_peers.notna(), by_peers),

@@ -67,25 +67,21 @@ def _assign_curves(bonds: pd.DataFrame, term_years: pd.Series, book: CurveBook) 
 
 
 def _choose_within(family: Family, bonds: pd.DataFrame) -> pd.DataFrame:
-    """The curve of the bond's rating, or else the nearest better one, preferring curves whose range holds its term."""
-    rank = bonds["rating"].map(_RANKS).to_numpy(dtype=float)[:, None]
-    reach = np.array([curve.max_years for curve in family.curves])
-    beyond = bonds["term_years"].to_numpy()[:, None] > reach + 0.01
+    """The curve of the bond's rating, or else the nearest better one. Past its range a curve values, unsampled."""
     cost = np.where(np.column_stack([curve.bonds.matches(bonds) for curve in family.curves]), 0.0, np.inf)
-    notches = np.zeros_like(cost)
+    notches = np.zeros_like(cost)  # by which each bond is below each curve
     if family.rated:
+        rank = bonds["rating"].map(_RANKS).to_numpy(dtype=float)[:, None]
         notches = rank - np.array([_RANKS[curve.rating or ""] for curve in family.curves])
         default = np.array([curve.code == family.unrated_curve for curve in family.curves])
-        # Only the next notch up may stand in for a curve that is too short; further off, its extension is closer.
-        distance = np.where(notches >= 0, notches, len(RATINGS) - notches) + 1.5 * beyond
-        cost += np.where(np.isnan(rank), ~default, distance)
+        cost += np.where(np.isnan(rank), ~default, np.where(notches >= 0, notches, len(RATINGS) - notches))
     best = cost.argmin(axis=1)
     pick = np.arange(len(bonds)), best
     codes = np.array([curve.code for curve in family.curves], dtype=object)
-    exact = (notches[pick] == 0) | ((notches[pick] < 0) & (best == 0))
+    reach = np.array([curve.max_years for curve in family.curves])
     chosen = {
         "curve_code": np.where(np.isfinite(cost[pick]), codes[best], ""),
-        "is_sample": exact & ~beyond[pick],
-        "curve_fits_rating": notches[pick] <= 1,
+        "is_sample": (notches[pick] <= 0) & (bonds["term_years"].to_numpy() <= reach[best] + 0.01),
+        "curve_fits_rating": notches[:, -1] <= 0,
     }
     return pd.DataFrame(chosen, index=bonds.index)

@@ -22,7 +22,7 @@ from valuation_core.resources import resource_dir
 DAG_ID = "bondval_daily"
 HOST = "127.0.0.1"
 
-_START_SECONDS, _STOP_SECONDS = 180, 15
+_START_SECONDS, _STOP_SECONDS = 180, 8
 
 
 class LocalAirflow:
@@ -45,6 +45,7 @@ class LocalAirflow:
             "AIRFLOW__CORE__EXECUTOR": "LocalExecutor",
             "AIRFLOW__CORE__PARALLELISM": "2",
             "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(self.password_file),
+            "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_urlsafe(64),
             "AIRFLOW__API__HOST": HOST,
             "AIRFLOW__API__PORT": str(port),
             "AIRFLOW__API__BASE_URL": self.url,
@@ -87,7 +88,9 @@ class LocalAirflow:
                     raise BondvalError(f"Airflow did not start in {_START_SECONDS} s; see {self._log('api-server')}")
                 time.sleep(0.3)
         finally:
-            _stop(list(running.values()))
+            # The scheduler goes first, so that its tasks can still report to the API server.
+            for process in reversed(running.values()):
+                _stop(process)
 
     def _log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
@@ -95,9 +98,8 @@ class LocalAirflow:
     def _start(self, name: str, *words: str) -> subprocess.Popen[bytes]:
         with self._log(name).open("wb") as log:
             return subprocess.Popen(
-                [sys.executable, "-m", "airflow", *words],
+                [sys.executable, "-P", "-m", "airflow", *words],
                 env=self.environ,
-                cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -109,7 +111,7 @@ class LocalAirflow:
         try:
             failed = process.wait()
         finally:
-            _stop([process])
+            _stop(process)
         if failed:
             raise BondvalError(f"`airflow {' '.join(words[:2])}` failed; see {self._log(name)}")
 
@@ -131,25 +133,22 @@ def require_free_port(port: int) -> None:
         raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with --port") from error
 
 
-def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
-    """End the processes and all their descendants: tasks leave the process group, and orphans stay in it."""
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """End the process and all its descendants: tasks leave the process group, and orphans stay in it."""
     family = []
-    for process in processes:
-        if process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                family += [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    if process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
     for number in (signal.SIGTERM, signal.SIGKILL):
-        for process in processes:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, number)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, number)
         for member in family:
             with suppress(psutil.NoSuchProcess):
                 member.send_signal(number)
         deadline = time.monotonic() + _STOP_SECONDS
         while any(map(_alive, family)) and time.monotonic() < deadline:
             time.sleep(0.1)
-    for process in processes:
-        process.wait()
+    process.wait()
 
 
 def _alive(process: psutil.Process) -> bool:

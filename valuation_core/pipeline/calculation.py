@@ -38,7 +38,6 @@ def select_prices(run: Run) -> None:
         run.yesterday(products.QUOTES),
         suspects,
         settings.selection,
-        settings.spreads,
     )
     run.save(products.PRICES, prices)
     run.save(products.QUOTES, prices.dropna(subset="unchanged_days"))

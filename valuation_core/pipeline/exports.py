@@ -27,7 +27,9 @@ class Export:
         days = [day for day in catalogue.days() if first <= day <= last]
         found = (catalogue.latest(day) if revision is None else catalogue.manifest(day, revision) for day in days)
         self.manifests = [manifest for manifest in found if manifest]
-        self._holds = _holds(site, first, last, {manifest.date for manifest in self.manifests}) if not revision else []
+        published = {manifest.date for manifest in self.manifests}
+        self.unpublished = [day for day in site.methodology.calendar.business_days(first, last) if day not in published]
+        self._holds = _holds(site, first, last, published) if self.unpublished and not revision else []
         self.held_days = [hold["date"] for hold in self._holds]
         self.shows_held_days = table is RUNS or table in _DIAGNOSTIC
         if not self.manifests and not (self._holds and self.shows_held_days):

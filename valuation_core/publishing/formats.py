@@ -85,7 +85,7 @@ def _fill(sheet: Any, table: Table, frame: pd.DataFrame, heading: Any, styles: l
     writers, columns = [], []
     for position, column in enumerate(table.columns):
         values = frame[column.name]
-        longest = values.head(200).str.len().max() if column.dtype == "str" else 18 if column.decimals == 2 else 0
+        longest = values.head(200).str.len().max() if column.dtype == "str" else 18 if column.is_amount else 0
         sheet.set_column(position, position, min(max(12, 2 * len(column.chinese) + 2, np.nan_to_num(longest) + 6), 60))
         sheet.write_string(0, position, column.chinese, heading)
         if column.kind == "date":

@@ -25,6 +25,11 @@ class Column:
     )  # in a feed: the values allowed, with their Chinese
 
     @property
+    def is_amount(self) -> bool:
+        """In currency units, and so given to the cent."""
+        return self.decimals == 2
+
+    @property
     def dtype(self) -> str:
         return _DTYPES.get(self.kind, "str")
 

@@ -49,7 +49,9 @@ BONDS = Table(
         MARKET,
         CURRENCY,
         *_TERMS,
-        Column("outstanding", "number", "债券余额", "Face not yet repaid, in currency units", required=True),
+        Column(
+            "outstanding", "number", "债券余额", "Face not yet repaid, in currency units", decimals=2, required=True
+        ),
         Column("rating", "text", "信用评级", "Picks the curve in a rated family", words=_RATINGS),
         Column("offering", "text", "发行方式", "Public or private", default="public", words=words.OFFERINGS),
         Column("subordinated", "boolean", "是否次级", "Ranks below senior debt", default="false"),

@@ -83,4 +83,10 @@ def open_database(url: str) -> sa.Engine:
         raise BondvalError(f"the database {address.render_as_string()} cannot be opened: {error.orig}") from None
     except util.CommandError as error:
         raise BondvalError(f"the database was written by a newer bondval; upgrade it ({error})") from error
+    sa.event.listen(engine, "handle_error", _name_the_outage)
     return engine
+
+
+def _name_the_outage(context: sa.engine.ExceptionContext) -> None:
+    if isinstance(context.sqlalchemy_exception, sa.exc.OperationalError):
+        raise BondvalError(f"the database failed: {context.original_exception}")
