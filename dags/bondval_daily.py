@@ -5,6 +5,8 @@ One interbank business day, from the feeds to subscribers' mail.
 - **`apply_gate` failed:** the day is held. Its log gives the reasons and the quality report. Mend the feeds and clear
   the run, or trigger one with `date` and `release_held`.
 - **`collect` failed:** its log names the missing feed, or the command that fills a gap in the days.
+- **`build_fx` and `confirm_complete` failed:** the day is published without some FX product. Mend the feed, and
+  trigger a run with `date` and `revise`.
 - **`notify` failed:** the day is published. Clear the task to mail only those who have not had it.
 """
 
@@ -15,13 +17,14 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import Param, chain, dag, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 from bondval_timetable import InterbankTimetable
 
 from valuation_core.config import load_config
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.errors import HeldError, InputError
+from valuation_core.errors import HeldError, InputError, ProductError
 from valuation_core.pipeline.order import STEPS
 
 if TYPE_CHECKING:
@@ -59,7 +62,7 @@ def _day() -> date:
 def _no_retry_if_futile() -> Iterator[None]:
     try:
         yield
-    except (InputError, HeldError) as error:
+    except (InputError, HeldError, ProductError) as error:
         raise AirflowFailException(str(error)) from None
 
 
@@ -104,8 +107,21 @@ def bondval_daily() -> None:
             run_step(Run(_site(), run_key), name, _param("release_held"))
 
     run_key = collect()
-    steps = [step.override(task_id=name, doc_md=purpose)(name, run_key) for name, purpose in STEPS.items()]
-    chain(wait_for_feeds(), run_key, *steps)
+    # The bond products wait for FX, so it gets little time.
+    brief: dict[str, Any] = {
+        "retries": 1,
+        "retry_delay": timedelta(seconds=5),
+        "execution_timeout": timedelta(minutes=2),
+    }
+    steps = {
+        name: step.override(task_id=name, doc_md=purpose, **(brief if name == "build_fx" else {}))(name, run_key)
+        for name, purpose in STEPS.items()
+    }
+    swaps, fx = steps.pop("build_swap_curves"), steps.pop("build_fx")
+    fx_done = EmptyOperator(task_id="fx_done_or_failed", trigger_rule="all_done")
+    chain(wait_for_feeds(), run_key, *steps.values())
+    chain(swaps, steps["write_report"])
+    chain(fx, fx_done, steps["write_report"])
 
 
 bondval_daily()

@@ -13,6 +13,10 @@ class InputError(BondvalError):
     exit_code = 2
 
 
+class ProductError(BondvalError):
+    """A product failed that does not keep the others from being published. Running again unchanged will not help."""
+
+
 class HeldError(BondvalError):
     """The quality gate holds the day."""
 

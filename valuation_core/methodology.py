@@ -10,10 +10,12 @@ from valuation_core.bonds.analytics import Strike
 from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.rules import Rules, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
+from valuation_core.fx.definitions import FxBook
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
 from valuation_core.market.selection import SelectionSettings
 from valuation_core.market.spreads import SpreadSettings
 from valuation_core.resources import include_file, resource_dir
+from valuation_core.swaps.definitions import SwapBook
 
 METHOD = "shch"  # whose published method this is; the figures are ours
 
@@ -52,6 +54,8 @@ class Methodology(Rules):
     settings: Settings
     calendar: Calendar
     curves: CurveBook
+    swaps: SwapBook
+    fx: FxBook
     indices: tuple[IndexDefinition, ...]
 
     @model_validator(mode="after")
@@ -73,6 +77,8 @@ def load_methodology(own_dir: Path | None = None) -> Methodology:
         "settings": validate(Settings, settings, settings_file),
         "calendar": load_calendar(own_dir),
         "curves": read_rules(CurveBook, include_file("curves.yaml", own_dir)),
+        "swaps": read_rules(SwapBook, include_file("swaps.yaml", own_dir)),
+        "fx": read_rules(FxBook, include_file("fx.yaml", own_dir)),
         "indices": [index for path in index_files.values() for index in read_rules(IndexFile, path).indices],
     }
     return validate(Methodology, parts, folders[-1] / "indices")

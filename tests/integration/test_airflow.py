@@ -54,21 +54,24 @@ def test_the_timetable_fires_on_working_weekends_and_past_the_calendar_even_a_br
     assert [moment[:10] for moment in far_ahead] == ["2035-12-28", "2035-12-31", "2036-01-02"]
 
 
-def test_a_held_day_fails_at_the_gate_without_retries(started):
-    started.feed(DAYS[1], prices=[])
+def test_a_hold_stops_at_the_gate_and_an_fx_failure_shows_without_stopping_the_bonds(started):
+    def unfinished():
+        with pytest.raises(BondvalError, match="dags test"):
+            airflow.run_day(DAYS[1])
+        last = "run_id = (SELECT run_id FROM dag_run ORDER BY id DESC LIMIT 1)"
+        query = f"SELECT task_id, try_number FROM task_instance WHERE state != 'success' AND {last}"
+        return dict(airflow_rows(started.home, query))
+
     airflow = LocalAirflow(started.home, str(started.inbox), os.environ)
     airflow.prepare()
-    with pytest.raises(BondvalError, match="dags test"):
-        airflow.run_day(DAYS[1])
-    unfinished = airflow_rows(
-        started.home, "SELECT task_id, state, try_number FROM task_instance WHERE state != 'success'"
-    )
-    assert sorted(unfinished) == [
-        ("apply_gate", "failed", 1),
-        ("notify", "upstream_failed", 0),
-        ("publish", "upstream_failed", 0),
-    ]
+    started.feed(DAYS[1], prices=[])
+    assert unfinished() == {"apply_gate": 1, "publish": 0, "notify": 0, "confirm_complete": 0}
     assert "no bond has a usable price" in (airflow.folder / "dag-run.log").read_text()
+
+    started.feed(DAYS[1])
+    started.write("fx_quotes.csv", "not a feed")
+    assert unfinished() == {"build_fx": 1, "confirm_complete": 1}
+    assert len(started.export("valuations", DAYS[1])) == 20
 
 
 def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(desk, free_port):
@@ -95,7 +98,7 @@ def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(de
     assert listening == {("127.0.0.1", free_port)}
     assert [process for process in family if process.is_running() and process.status() != "zombie"] == []
     assert airflow_rows(desk.home, "SELECT COUNT(*) FROM task_instance WHERE state = 'success'") == [
-        (2 * (len(STEPS) + 2),)
+        (2 * (len(STEPS) + 3),)
     ]
     assert len(list((desk.home / "outbox").iterdir())) == 2
     assert desk.export("runs", DAYS[1])["gate"].tolist() == ["passed"]

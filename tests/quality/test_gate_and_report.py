@@ -17,7 +17,7 @@ DAY = DAYS[1]
     [
         ({"prices": []}, "no bond has a usable price"),
         ({"prices": market_prices()[:3]}, "only 3 bonds have a price"),
-        ({"prices": market_prices(60)}, r"treasury moved \+6\d"),
+        ({"prices": market_prices(60)}, r"treasury moved \+(59|60)"),
         ({"prices": market_prices(60)}, "valuations made a large move"),
         ({"prices": market_prices(60)}, "the index composite moved -"),
         ({"prices": market_prices() + [price("T1", "abc")] * 3}, "3 of 23 rows of prices are in quarantine"),

@@ -39,7 +39,7 @@ class _ToStandardError(logging.Handler):
     """Looks the stream up each time, since a progress bar replaces it."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+        say(self.format(record))
 
 
 def main() -> None:

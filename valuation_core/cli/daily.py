@@ -9,7 +9,7 @@ import typer
 
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, Output, ReleaseHeld, say
-from valuation_core.errors import InputError
+from valuation_core.errors import InputError, ProductError
 
 if TYPE_CHECKING:
     from valuation_core.pipeline.installation import Installation
@@ -58,21 +58,27 @@ def run_days(
     from valuation_core.pipeline.order import STEPS
     from valuation_core.pipeline.steps import run_day
 
-    names = ["collect", *STEPS]
+    names, incomplete = ["collect", *STEPS], []
     with common.progress(len(days)) as show:
         for done, day in enumerate(days):
 
             def on_step(name: str, day: date = day, done: int = done) -> None:
                 show(f"{day} {name:<16}", done + names.index(name) / len(names))
 
-            run_day(site, inbox, day, release_reason=release_held, revise=revise, on_step=on_step)
+            try:
+                run_day(site, inbox, day, release_reason=release_held, revise=revise, on_step=on_step)
+            except ProductError as error:
+                incomplete.append(str(error))
+    if incomplete:
+        raise ProductError("\n".join(incomplete))
 
 
 def export(
     product: Annotated[
         str,
         typer.Argument(
-            help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, indices or constituents."
+            help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, indices, constituents, "
+            "swap_curves, fx_forwards, fx_implied_rates or fx_vols."
         ),
     ],
     home: Home = DEFAULT_HOME,
@@ -103,6 +109,8 @@ def export(
     notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in found.manifests) else []
     for note in notes:
         say(note)
+    if lacking := [manifest.date for manifest in found.manifests if product != "runs" and not manifest.has(product)]:
+        say(f"days on which {product} was skipped or failed: {len(lacking)}, from {lacking[0]}")
     if found.unpublished:
         held = f"; held: {', '.join(map(str, found.held_days))}" if found.held_days else ""
         say(f"business days not published: {len(found.unpublished)}, from {found.unpublished[0]}{held}")

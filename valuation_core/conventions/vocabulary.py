@@ -49,6 +49,15 @@ PRICE_SOURCES = {
 }
 QUOTE_SOURCES = ("quote", "broker_quote")
 
+BENCHMARKS = {
+    "FR007": "7天回购定盘利率",
+    "SHIBOR3M": "3个月Shibor",
+    "SHIBORON": "隔夜Shibor",
+    "LPR1Y": "1年期贷款市场报价利率",
+    "DEPO1Y": "1年期定存利率",
+}
+FX_PAIRS = {pair: pair for pair in ("USDCNY", "EURUSD", "GBPUSD", "AUDUSD", "USDJPY", "USDHKD")}
+
 # Best first. AAA+ stands for 超AAA.
 RATINGS = (
     *(grade + notch for grade in ("AAA", "AA", "A", "BBB", "BB", "B") for notch in ("+", "", "-")),

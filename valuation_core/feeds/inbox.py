@@ -51,6 +51,18 @@ def collect_bonds(inbox: ObjectStore, day: date) -> Collected:
     return _collect(inbox, BONDS, day)
 
 
+def collect_closing(inbox: ObjectStore, table: Table, day: date) -> Collected | None:
+    """The day's rows of an optional feed of closing quotes; None if there is no such file."""
+    feed = _collect(inbox, table, day)
+    dates = row_dates(feed.cells)
+    feed.cells = feed.cells[(dates == pd.Timestamp(day)) | dates.isna()].reset_index(drop=True)
+    return feed if feed.files else None
+
+
+def row_dates(cells: pd.DataFrame) -> pd.Series:
+    return parse_column(cells["date"], PRICES.columns[0])[0]
+
+
 def collect_prices(inbox: ObjectStore, day: date, previous_day: date, archived: Mapping[str, bytes]) -> Collected:
     """Prices made after the previous business day's cut-off, up to this day's.
 
@@ -113,7 +125,7 @@ def _within(
 
     A row whose date cannot be read might belong to any day. With ``keep_unreadable`` it is kept, to be quarantined.
     """
-    dates = parse_column(cells["date"], PRICES.columns[0])[0]
+    dates = row_dates(cells)
     late = (parse_column(cells["time"], TIME)[0] > CUT_OFF.isoformat()).to_numpy()
     first, last = pd.Timestamp(previous_day), pd.Timestamp(day)
     keep = ((dates == first) & late) | ((dates > first) & (dates < last))

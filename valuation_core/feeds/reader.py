@@ -30,7 +30,7 @@ class Cells:
     ignored_columns: list[str]
 
 
-@lru_cache(maxsize=2)  # a replay meets the same two files every day
+@lru_cache(maxsize=7)  # a replay may meet the same file of each feed every day
 def read_cells(content: bytes, name: str, table: Table) -> Cells:
     """Raises `InputError` when the file as a whole cannot be read. A row of the wrong length gets a ``fault``."""
     text = _decode(content, name)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.tenors import normal_tenor
 from valuation_core.schema.columns import Column, Table
 
 _MISSING = ("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none")
@@ -57,9 +58,14 @@ def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray
     return parsed.take(positions).set_axis(text.index), unreadable[positions]
 
 
+def _bare(word: str) -> str:
+    """Shibor O/N is SHIBORON, and USD.CNY is USDCNY."""
+    return re.sub(r"[\s_./]", "", word.lower())
+
+
 def _words(cells: pd.Series, column: Column) -> pd.Series:
-    spellings = {form.lower(): word for word, chinese in column.words.items() for form in (word, chinese)}
-    words = cells.map(spellings).astype("str")
+    spellings = {_bare(form): word for word, chinese in column.words.items() for form in (word, chinese)}
+    words = cells.map(_bare).map(spellings).astype("str")
     if column.name == "currency":  # any ISO code is a currency, even one that no curve is in
         words = words.fillna(cells.str.upper().replace("RMB", "CNY").where(cells.str.fullmatch("[a-z]{3}")))
     return words
@@ -69,7 +75,7 @@ def _numbers(cells: pd.Series, column: Column) -> pd.Series:
     if column.name.endswith("_pct"):
         cells = cells.str.removesuffix("%").str.rstrip()
     readable = cells.str.fullmatch(_NUMBER)
-    if not column.is_amount:
+    if not column.is_amount and column.name != "swap_points":
         readable &= ~cells.str.fullmatch(_AMBIGUOUS_COMMA)
     numbers = cells.where(readable).str.replace(",", "").astype(float)
     return numbers.where(np.isfinite(numbers))
@@ -111,6 +117,7 @@ _PARSERS: dict[str, Callable[[pd.Series, Column], pd.Series]] = {
     "number": _numbers,
     "date": _dates,
     "time": _times,
+    "tenor": lambda cells, _: cells.map(normal_tenor),
     "boolean": lambda cells, _: cells.map(_BOOLEANS),
     "schedule": lambda cells, _: cells.map(_schedule),
 }
@@ -122,6 +129,7 @@ def _expectation(column: Column) -> str:
         "number": "is not a number written like 1234.56",
         "date": "is not a date written year first, like 2024-08-30",
         "time": "is not a time written like 16:45 or 16:45:30",
+        "tenor": "is not a tenor like 1W, 3M or 10Y",
         "boolean": "is not true or false",
         "schedule": "is not a list written like 2025-07-24:25;2026-07-24:25",
     }[column.kind]

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.bonds.terms import missing_model, term_problems
+from valuation_core.conventions.problems import list_problems
 from valuation_core.curves.definitions import CurveBook
 from valuation_core.feeds.values import describe, parse_cells
 from valuation_core.quality.expectations import run_suite
-from valuation_core.schema import feeds
+from valuation_core.schema import feeds, rates
+from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
+
+_LABELS = ("curve_code", "curve_type", "tenor_years", "index_code", "index_type", "benchmark", "pair", "tenor")
 
 
 class Checked(NamedTuple):
@@ -22,9 +26,8 @@ class Checked(NamedTuple):
 def check_bonds(cells: pd.DataFrame) -> Checked:
     """Rows that repeat a bond's terms exactly are set aside and the first is kept; rows that disagree all are."""
     bonds, unreadable = parse_cells(cells, feeds.BONDS)
-    repeats = bonds.index[bonds.duplicated()].difference(unreadable.index)
-    repeated = pd.DataFrame({"column": "bond_code", "reason": "repeats an earlier row, which is used"}, index=repeats)
-    distinct = bonds.drop(repeats)
+    repeated = _repeats(bonds, unreadable, "bond_code")
+    distinct = bonds.drop(repeated.index)
     results, unexpected = run_suite("bonds", distinct)
     contradictory = term_problems(distinct[missing_model(distinct) == ""])
     return _sort("bonds", bonds, cells, [unreadable, repeated, unexpected, contradictory], results)
@@ -44,6 +47,24 @@ def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:
     results, unexpected = run_suite("prices", derived)
     prices = prices.rename(columns={"date": "price_date"}).join(cells[["file", "row"]])
     return _sort("prices", prices, cells, [unreadable, unexpected], results)
+
+
+def check_quotes(table: Table, cells: pd.DataFrame) -> Checked:
+    """A swap or FX feed."""
+    rows, unreadable = parse_cells(cells, table)
+    if table is rates.FX_VOL_QUOTES:
+        rows["tenor"] = rows["tenor"].replace("1D", "ON")
+    repeated = _repeats(rows, unreadable, table.names[1])
+    shown = rows.drop(repeated.index)
+    if table is rates.FX_QUOTES:
+        shown = shown.assign(figure=shown["rate"].where(shown["tenor"] == "SPOT", shown["swap_points"]))
+    results, unexpected = run_suite(table.name, shown)
+    return _sort(table.name, rows, cells, [unreadable, repeated, unexpected], results)
+
+
+def _repeats(rows: pd.DataFrame, unreadable: pd.DataFrame, column: str) -> pd.DataFrame:
+    repeats = rows.duplicated() & ~rows.index.isin(unreadable.index)
+    return list_problems(rows.index, [(column, "repeats an earlier row, which is used", repeats)])
 
 
 def check_curves(curves: pd.DataFrame, book: CurveBook) -> Checked:
@@ -68,9 +89,7 @@ def check_product(name: str, table: pd.DataFrame, **derived: pd.Series) -> Check
     shown = table.assign(**derived)
     results, unexpected = run_suite(name, shown)
     # Name a row that is not about a bond by what it is about.
-    labels = [
-        label for label in ("curve_code", "curve_type", "tenor_years", "index_code", "index_type") if label in table
-    ]
+    labels = [label for label in _LABELS if label in table]
     if "bond_code" not in table and len(unexpected):
         about = table.loc[unexpected.index, labels].astype("str").agg(" ".join, axis=1).to_numpy()
         unexpected = unexpected.assign(reason=unexpected["reason"] + " (" + about + ")")

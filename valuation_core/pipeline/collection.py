@@ -10,37 +10,50 @@ import pandas as pd
 from valuation_core import __version__
 from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off
 from valuation_core.errors import InputError
-from valuation_core.feeds.inbox import Collected, collect_bonds, collect_prices, is_simulated
-from valuation_core.feeds.values import parse_column
+from valuation_core.feeds.inbox import (
+    Collected,
+    collect_bonds,
+    collect_closing,
+    collect_prices,
+    is_simulated,
+    row_dates,
+)
+from valuation_core.pipeline import fx_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.publishing.catalogue import Manifest, Provenance, sha256
-from valuation_core.schema.feeds import PRICES
+from valuation_core.schema import rates
 from valuation_core.storage.objects import ObjectStore, open_store
 
 log = logging.getLogger(__name__)
 
 # Waiting ends this long before the deadline, so that operators hear of a missing feed in time to act.
 _MARGIN = timedelta(minutes=10)
+_OPTIONAL_WAIT = timedelta(minutes=10)  # after the cut-off, for the swap and FX feeds that yesterday had
 
 
 def feeds_ready(site: Installation, inbox: str, day: date, now: datetime) -> bool:
-    """True from the cut-off on, once both feeds read and have rows for the day, or once waiting is pointless."""
+    """True from the cut-off on, once the feeds can be read and have rows for the day, or once waiting is pointless."""
     if now >= datetime.combine(day, DEADLINE, SHANGHAI) - _MARGIN:
         return True
     store = open_store(inbox)
     if now < cut_off(day) and not is_simulated(store):
         return False
-    prices = collect_prices(store, day, site.methodology.calendar.shift(day, -1), {})
-    dates = parse_column(prices.cells["date"], PRICES.columns[0])[0]
-    return bool((dates == pd.Timestamp(day)).any()) and not collect_bonds(store, day).cells.empty
+    previous_day = site.methodology.calendar.shift(day, -1)
+    prices = collect_prices(store, day, previous_day, {})
+    if not (row_dates(prices.cells) == pd.Timestamp(day)).any() or collect_bonds(store, day).cells.empty:
+        return False
+    previous = site.catalogue.latest(previous_day)
+    expected = [table for name, table in rates.FEEDS.items() if previous and name in previous.inputs]
+    closing = (collect_closing(store, table, day) for table in expected)
+    return now >= cut_off(day) + _OPTIONAL_WAIT or all(feed and len(feed.cells) for feed in closing)
 
 
 def collect(site: Installation, inbox: str, day: date, revise: str | None = None) -> str:
     """Start a run and return its key. A day already published from the same inputs gets that run's key.
 
     With ``revise``, the reason, a published day whose inputs, methodology, code or previous day have changed starts
-    its next revision.
+    its next revision. So does one whose FX step died.
     """
     methodology, catalogue, store = site.methodology, site.catalogue, open_store(inbox)
     if not methodology.calendar.is_business_day(day):
@@ -58,14 +71,17 @@ def collect(site: Installation, inbox: str, day: date, revise: str | None = None
 
     frozen = methodology.model_dump_json(indent=1).encode()
     basis = {
-        "inputs_sha256": sha256("".join(feed.fingerprint() for feed in feeds.values()).encode()),
+        "inputs_sha256": sha256(
+            "".join(feed.fingerprint() for feed in feeds.values() if len(feed.cells) or feed.fault).encode()
+        ),
         "previous": previous and previous.link(),
         "methodology_sha256": sha256(frozen),
         "code_version": __version__,
     }
     if current is not None:
         changed = {name for name, value in basis.items() if getattr(current, name) != value}
-        if not changed or (not revise and changed.isdisjoint({"inputs_sha256", "previous"})):
+        retry = current.failed == [fx_step.NAME]  # the step died, so the same inputs may do better
+        if not (changed or retry) or (not revise and changed.isdisjoint({"inputs_sha256", "previous"})):
             return f"{day}/{current.run_id}"
         if not revise:
             cause = "its inputs have changed" if "inputs_sha256" in changed else "the day before it has been revised"
@@ -107,7 +123,7 @@ def _read_feeds(site: Installation, inbox: ObjectStore, day: date, previous: Man
     missing = [feed.fault for feed in feeds.values() if not feed.files]
     if missing and (previous is None or not inbox.children("")):
         raise InputError(f"in the inbox {inbox.location('')}, {'; '.join(missing)}")
-    return feeds
+    return feeds | {name: feed for name, table in rates.FEEDS.items() if (feed := collect_closing(inbox, table, day))}
 
 
 def _previous(site: Installation, inbox: str, day: date, current: Manifest | None) -> Manifest | None:

@@ -53,7 +53,11 @@ class Export:
                 yield Run(self._site, f"{hold['date']}/{hold['run_id']}").load(self._table)
 
     def _run_row(self, manifest: Manifest) -> pd.DataFrame:
-        joined = {"hold_reasons": "; ".join(manifest.hold_reasons), "skipped": " ".join(manifest.skipped)}
+        joined = {
+            "hold_reasons": "; ".join(manifest.hold_reasons),
+            "skipped": " ".join(manifest.skipped),
+            "failed": " ".join(manifest.failed),
+        }
         report = self._site.store.location(manifest.files["report.html"].key)
         return _row(manifest.model_dump(exclude={"files"}) | joined | {"report": report})
 

@@ -1,5 +1,6 @@
 """The steps after collection, in order, each with what it does. Light to import, for the DAG's parser."""
 
+# The two build_ steps need only the collected inputs, so under Airflow they run beside the bond steps.
 STEPS = {
     "check_inputs": "Run the feeds' expectations, and quarantine bad rows.",
     "select_prices": "Drop prices that are not genuine, and select one for each bond.",
@@ -8,8 +9,11 @@ STEPS = {
     "check_valuations": "Run the expectations on curves and valuations.",
     "compute_indices": "Carry the indices forward.",
     "check_indices": "Run the expectations on the indices.",
+    "build_swap_curves": "Check the swap feeds, and bootstrap the swap curves.",
+    "build_fx": "Check the FX feeds, and build forwards, implied rates and the volatility surface.",
     "write_report": "Examine the day, and write its quality report.",
     "apply_gate": "Hold a doubtful day, unless a reason releases it.",
     "publish": "Write the files, then the manifest.",
     "notify": "Mail each subscriber once.",
+    "confirm_complete": "Fail if the day was published without some product.",
 }

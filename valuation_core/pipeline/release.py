@@ -6,30 +6,32 @@ from typing import Any
 
 import pandas as pd
 
-from valuation_core.errors import BondvalError, HeldError
+from valuation_core.errors import BondvalError, HeldError, ProductError
 from valuation_core.feeds.values import sentences
+from valuation_core.pipeline import fx_step, swap_step
 from valuation_core.pipeline.calculation import CHECK_STAGES
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.side_products import Outcome, read_outcome
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.deliveries import LEASE, deliver
 from valuation_core.publishing.formats import to_csv_file
-from valuation_core.quality.gate import Evidence, examine
+from valuation_core.quality.gate import Evidence, Finding, examine
 from valuation_core.quality.report import build_report, report_files
-from valuation_core.schema import products
-from valuation_core.schema.feeds import FEEDS
+from valuation_core.schema import products, rates
 from valuation_core.storage.database import gate_decisions, utc_now
+from valuation_core.storage.parquet import to_parquet
 
 log = logging.getLogger(__name__)
 
-_TABLES = [table for table in products.PRODUCTS.values() if table is not products.RUNS]
-_COMPARED = (products.CURVES, products.VALUATIONS, products.PRICES, products.INDICES)
+_COMPARED = (products.CURVES, products.VALUATIONS, products.PRICES, products.INDICES, *rates.PRODUCTS.values())
 _SHOWN_FAULTS = 5
 
 
 def write_report(run: Run) -> None:
     """Examine the day, and write its quality report."""
-    quarantine = pd.concat([run.load(products.QUARANTINE, stage) for stage in CHECK_STAGES])
+    side, side_quarantine = _side_outcome(run)
+    quarantine = pd.concat([*(run.load(products.QUARANTINE, stage) for stage in CHECK_STAGES), *side_quarantine])
     run.save(products.QUARANTINE, quarantine)
     for sentence in sentences(quarantine.head(_SHOWN_FAULTS)):
         log.warning("%s: quarantined: %s", run.day, sentence)
@@ -37,12 +39,15 @@ def write_report(run: Run) -> None:
         log.warning(
             "%s: and %d more faults; `bondval export quarantine` lists them", run.day, len(quarantine) - _SHOWN_FAULTS
         )
-    today = {table.name: run.load(table) for table in _TABLES}
+    run.put_json("side_tables", side.tables)
+    today = {name: run.load(table) for name, table in products.BOND_PRODUCTS.items()}
+    today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
+    expectations = [result for stage in CHECK_STAGES for result in run.get_json(f"{stage}expectations")]
     evidence = Evidence(
         day=run.day,
         methodology=run.methodology,
         feeds=run.get_json("feeds"),
-        expectations=[result for stage in CHECK_STAGES for result in run.get_json(f"{stage}expectations")],
+        expectations=expectations + side.expectations,
         today=today,
         yesterday={table.name: run.yesterday(table) for table in _COMPARED},
     )
@@ -52,10 +57,23 @@ def write_report(run: Run) -> None:
         "skipped": [
             *("curve:" + today["curve_fits"].query("curve_status == 'skipped'")["curve_code"]),
             *(f"index:{index.code}" for index in run.methodology.indices if index.code not in computed),
+            *side.skipped,
         ],
+        "failed": side.failed,
     }
-    for name, content in report_files(build_report(evidence, examine(evidence), about)).items():
+    for name, content in report_files(build_report(evidence, examine(evidence, side.findings), about)).items():
         run.put(name, content)
+
+
+def _side_outcome(run: Run) -> tuple[Outcome, list[pd.DataFrame]]:
+    """The outcomes of the swap and FX steps as one. The FX step may have died; the swap step must have finished."""
+    if (swaps := read_outcome(run, swap_step.NAME)) is None:
+        raise BondvalError(f"the run {run.key} has no swap curves; run the day again from its first step")
+    died = Finding(
+        "failure", fx_step.NAME, "no FX product is published: their step did not finish, and its log says why"
+    )
+    fx = read_outcome(run, fx_step.NAME) or (Outcome([died], failed=[fx_step.NAME]), products.QUARANTINE.empty())
+    return Outcome(**{name: value + getattr(fx[0], name) for name, value in vars(swaps[0]).items()}), [swaps[1], fx[1]]
 
 
 def apply_gate(run: Run, release_reason: str | None = None) -> None:
@@ -91,11 +109,17 @@ def publish(run: Run) -> None:
             f"{run.previous.date} was revised while {run.day} ran; run {run.day} again from its first step"
         )
     files = report_files(report | decision) | {"methodology.json": run.get("methodology.json")}
-    for table in _TABLES:
-        files[f"{table.name}.parquet"] = run.get(f"{table.name}.parquet")
-        files[f"{table.name}.csv"] = to_csv_file(table, run.load(table))
-    files |= {f"state/{name}.parquet": run.get(f"{name}.parquet") for name in products.STATE}
-    files |= {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in FEEDS}
+    for name in (*products.BOND_PRODUCTS, *products.STATE, *run.get_json("side_tables")):
+        if table := products.PRODUCTS.get(name):
+            files[f"{name}.parquet"], files[f"{name}.csv"] = (
+                run.get(f"{name}.parquet"),
+                to_csv_file(table, run.load(table)),
+            )
+        else:
+            files[f"state/{name}.parquet"] = run.get(f"{name}.parquet")
+    if fx_step.NAME in report["failed"] and len(history := run.yesterday(rates.FX_HISTORY)):
+        files[f"state/{rates.FX_HISTORY.name}.parquet"] = to_parquet(history)
+    files |= {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in run.provenance.inputs}
     digest, stored = catalogue.stage(run.day, run.provenance.revision, files)
     manifest = Manifest(
         **run.provenance.model_dump(),
@@ -103,6 +127,7 @@ def publish(run: Run) -> None:
         published_at=utc_now(),
         hold_reasons=_hold_reasons(report),
         skipped=report["skipped"],
+        failed=report["failed"],
         digest=digest,
         files=stored,
     )
@@ -116,6 +141,16 @@ def notify(run: Run) -> None:
     if (manifest := run.published()) is None:
         raise BondvalError(f"the run {run.key} is not the day's published revision, so nothing is mailed")
     mail_revision(run.site, manifest)
+
+
+def confirm_complete(run: Run) -> None:
+    """Fail if the day went out without some product, so that nobody takes it for a full success."""
+    if (manifest := run.published()) and manifest.failed:
+        report = run.site.store.location(manifest.files["report.html"].key)
+        raise ProductError(
+            f"{run.day} is published without {', '.join(manifest.failed)}.\nReport: {report}\n"
+            "Mend the cause, and run the day with --revise REASON to add them."
+        )
 
 
 def mail_revision(site: Installation, manifest: Manifest, *, on_request: bool = False) -> Counter[str]:
@@ -135,4 +170,4 @@ def mail_revision(site: Installation, manifest: Manifest, *, on_request: bool = 
 
 
 def _hold_reasons(report: dict[str, Any]) -> list[str]:
-    return [finding["message"] for finding in report["findings"] if finding["severity"] != "warning"]
+    return [finding["message"] for finding in report["findings"] if Finding(**finding).holds]

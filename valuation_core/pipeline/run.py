@@ -36,6 +36,9 @@ class Run:
     def put(self, name: str, content: bytes) -> None:
         self.site.store.put(f"work/{self.key}/{name}", content)
 
+    def has(self, name: str) -> bool:
+        return self.site.store.get(f"work/{self.key}/{name}") is not None
+
     def get(self, name: str) -> bytes:
         if (content := self.site.store.get(f"work/{self.key}/{name}")) is None:
             raise BondvalError(f"the run {self.key} has no {name}; run the day again from its first step")

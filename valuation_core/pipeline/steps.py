@@ -5,8 +5,8 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 
-from valuation_core.errors import BondvalError
-from valuation_core.pipeline import calculation, release
+from valuation_core.errors import BondvalError, ProductError
+from valuation_core.pipeline import calculation, fx_step, release, swap_step
 from valuation_core.pipeline.collection import collect
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.order import STEPS
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
-    """Every step can be run again. Once the run is published, all but the mail do nothing."""
+    """Every step can be run again. Once the run is published, those up to publishing do nothing."""
     steps: dict[str, Callable[[Run], object]] = {
         "check_inputs": calculation.check_inputs,
         "select_prices": calculation.select_prices,
@@ -25,12 +25,16 @@ def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
         "check_valuations": calculation.check_valuations,
         "compute_indices": calculation.compute_indices,
         "check_indices": calculation.check_indices,
+        "build_swap_curves": swap_step.build_swap_curves,
+        "build_fx": fx_step.build_fx,
         "write_report": release.write_report,
         "apply_gate": partial(release.apply_gate, release_reason=release_reason),
         "publish": release.publish,
     }
     if name == "notify":
         release.notify(run)
+    elif name == "confirm_complete":
+        release.confirm_complete(run)
     elif not run.published():
         try:
             steps[name](run)
@@ -49,14 +53,28 @@ def run_day(
     revise: str | None = None,
     on_step: Callable[[str], object] = lambda name: None,
 ) -> None:
+    """Raises `ProductError`, last of all, if the day has just been published without some product."""
     on_step("collect")
     run = Run(site, collect(site, inbox, day, revise))
     unchanged = run.published() is not None
     for name in STEPS:
         on_step(name)
-        run_step(run, name, release_reason)
+        if name == "build_fx":
+            _try_fx(run)
+        elif name != "confirm_complete" or not unchanged:
+            run_step(run, name, release_reason)
         if name == "publish" and (manifest := run.published()):
             outcome = "was already published from these inputs" if unchanged else "published"
             log.info("%s: %s (revision %d, gate %s)", day, outcome, manifest.revision, manifest.gate)
             for reason in [] if unchanged else manifest.hold_reasons:
                 log.warning("%s: released although %s", day, reason)
+
+
+def _try_fx(run: Run) -> None:
+    """Whatever goes wrong in FX, the day goes on. The report and the last step then show it."""
+    try:
+        run_step(run, "build_fx")
+    except ProductError as error:
+        log.error("%s: %s", run.day, error)
+    except Exception:
+        log.exception("%s: the FX step failed", run.day)

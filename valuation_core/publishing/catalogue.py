@@ -62,8 +62,12 @@ class Manifest(Provenance):
     hold_reasons: list[str]
     release_reason: str | None
     skipped: list[str]
+    failed: list[str]
     digest: str
     files: dict[str, StoredFile]
+
+    def has(self, product: str) -> bool:
+        return f"{product}.parquet" in self.files
 
     def link(self) -> Link:
         return Link(date=self.date, revision=self.revision, digest=self.digest)

@@ -44,8 +44,7 @@ def deliver(
         waiting = [email for email in subscription.emails if email not in entry["reached"]]
         if not waiting or (entry["status"] in ("sent", "refused") and not on_request):
             continue
-        for product in subscription.products:  # slow, so it is done before the lease starts
-            composer.workbook(product)
+        composer.prepare(subscription)  # slow, so it is done before the lease starts
         if not _claim(engine, key, entry):
             outcomes["sending"] += 1
             continue

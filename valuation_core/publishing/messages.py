@@ -35,14 +35,15 @@ class Composer:
 
     def compose(self, subscription: Subscription, message_id: str) -> EmailMessage:
         manifest = self._manifest
+        products = self.prepare(subscription)
         room, attached = float(self._config.max_attachment_bytes), set()
-        for product in sorted(subscription.products, key=lambda product: len(self.workbook(product))):
-            room -= _ENCODED_SIZE * len(self.workbook(product))
+        for product in sorted(products, key=lambda product: len(self._workbook(product))):
+            room -= _ENCODED_SIZE * len(self._workbook(product))
             if room >= 0:
                 attached.add(product)
         items = [
             _Item(PRODUCTS[product], self._filename(product), None if product in attached else self._link(product))
-            for product in subscription.products
+            for product in products
         ]
         marks = ("[模拟 simulated] " if manifest.simulated else "") + (
             "[更正 revised] " if manifest.revision > 1 else ""
@@ -53,14 +54,27 @@ class Composer:
         message["To"] = ", ".join(subscription.emails)
         message["Date"] = formatdate(usegmt=True)
         message["Message-ID"] = message_id
-        body = render("mail.txt", institution=subscription.institution, manifest=manifest, items=items)
+        absent = [PRODUCTS[product] for product in subscription.products if product not in products]
+        failed = [name for name in manifest.failed if name.partition(":")[0] in products]
+        body = render(
+            "mail.txt",
+            institution=subscription.institution,
+            manifest=manifest,
+            items=items,
+            absent=absent,
+            failed=failed,
+        )
         message.set_content(body, cte="base64")
         for item in items:
             if item.link is None:
-                message.add_attachment(self.workbook(item.table.name), "application", _XLSX, filename=item.filename)
+                message.add_attachment(self._workbook(item.table.name), "application", _XLSX, filename=item.filename)
         return message
 
-    def workbook(self, product: str) -> bytes:
+    def prepare(self, subscription: Subscription) -> list[str]:
+        """Make the workbooks of the subscriber's products, and name those that the day has."""
+        return [product for product in subscription.products if self._manifest.has(product) and self._workbook(product)]
+
+    def _workbook(self, product: str) -> bytes:
         if product not in self._workbooks:
             store, manifest, table = self._catalogue.store, self._manifest, PRODUCTS[product]
             if (content := store.get(self._key(product))) is None:

@@ -3,20 +3,28 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.methodology import Methodology
+from valuation_core.schema.feeds import FEEDS
+from valuation_core.schema.products import BOND_PRODUCTS
+
+Severity = Literal["block", "hold", "failure", "warning"]
 
 
 class Finding(NamedTuple):
-    """A ``hold`` can be released, a ``block`` cannot, and a ``warning`` lets the day through."""
+    """A ``hold`` can be released and a ``block`` cannot. A ``failure`` costs one product, and a ``warning`` nothing."""
 
-    severity: Literal["block", "hold", "warning"]
+    severity: Severity
     check: str
     message: str
+
+    @property
+    def holds(self) -> bool:
+        return self.severity in ("block", "hold")
 
 
 @dataclass(frozen=True)
@@ -51,10 +59,11 @@ class Evidence:
         return int(self.today["quarantine"].query("table == @table")[["file", "row"]].drop_duplicates().shape[0])
 
 
-def examine(evidence: Evidence) -> list[Finding]:
+def examine(evidence: Evidence, others: list[Finding]) -> list[Finding]:
+    """The findings on the bond products and the ``others``, gravest first."""
     checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _calendar)
-    findings = [finding for check in checks for finding in check(evidence)]
-    return sorted(findings, key=lambda finding: ("block", "hold", "warning").index(finding.severity))
+    findings = [finding for check in checks for finding in check(evidence)] + others
+    return sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity))
 
 
 def _share(check: str, count: int, total: int, limit_pct: float, what: str, tolerated: int = 0) -> Iterator[Finding]:
@@ -72,16 +81,18 @@ def _some(names: pd.Series) -> str:
 def _feeds(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
     for name, feed in evidence.feeds.items():
-        if feed["fault"]:
-            yield Finding("block" if name == "bonds" else "hold", "feed", feed["fault"])
         if feed["ignored_columns"]:
             yield Finding("warning", "feed", f"{name}: columns not used: {_some(pd.Series(feed['ignored_columns']))}")
+        if name not in FEEDS:  # the swap and FX steps judge their own
+            continue
+        if feed["fault"]:
+            yield Finding("block" if name == "bonds" else "hold", "feed", feed["fault"])
         bad, what = evidence.bad_rows(name), f"rows of {name} are in quarantine"
         yield from _share("bad_rows", bad, feed["rows"], limits.max_bad_rows_pct, what, limits.tolerated_bad_rows)
 
 
 def _expectations(evidence: Evidence) -> Iterator[Finding]:
-    for result in evidence.expectations:
+    for result in (result for result in evidence.expectations if result["table"] in (*FEEDS, *BOND_PRODUCTS)):
         message = f"{result['table']}: {result['column']} {result['reason']}"
         if result["whole_table"]:
             yield Finding("hold", "expectation", f"{message} (failed for the whole table)")

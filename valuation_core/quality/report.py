@@ -1,10 +1,12 @@
 """The quality report (质量报告) as plain data, and as one self-contained page made from that data alone."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from valuation_core.conventions.tenors import tenor_years
 from valuation_core.quality.charts import curve_chart
 from valuation_core.quality.gate import Evidence, Finding
 from valuation_core.templating import render
@@ -26,7 +28,7 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
         "format_version": 1,
         "date": evidence.day.isoformat(),
         **about,
-        "gate": "held" if any(finding.severity != "warning" for finding in findings) else "passed",
+        "gate": "held" if any(finding.holds for finding in findings) else "passed",
         "release_reason": None,
         "findings": [finding._asdict() for finding in findings],
         "feeds": [{"feed": name, **feed, "bad_rows": evidence.bad_rows(name)} for name, feed in evidence.feeds.items()],
@@ -49,6 +51,8 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
             "bond_code bond_name curve_code term_years previous_yield_pct yield_pct move_bp price_source",
         ),
         "indices": _records(indices, "index_code index_name level change_pct constituent_count index_status"),
+        "swap_curves": _swap_curves(evidence),
+        "fx": _fx(evidence),
         "quarantine_count": len(today["quarantine"]),
         "quarantine": _records(today["quarantine"], "table file row bond_code column value reason", _LISTED),
         "expectations": evidence.expectations,
@@ -89,3 +93,31 @@ def _curves(evidence: Evidence) -> list[dict[str, Any]]:
     }
     fits = _records(evidence.today["curve_fits"].drop(columns=["date", "method"]))
     return [fit | {"par": points.get(fit["curve_code"], [])} for fit in fits]
+
+
+def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:
+    keys = ["benchmark", "tenor"]
+    before = evidence.yesterday["swap_curves"].set_index(keys)["par_rate_pct"].rename("previous_pct")
+    rows = evidence.today["swap_curves"].join(before, on=keys).rename(columns={"par_rate_pct": "rate_pct"})
+    rows["tenor_years"] = rows["tenor"].map(tenor_years)
+    rows["move_bp"] = 100 * (rows["rate_pct"] - rows["previous_pct"])
+    return [
+        {"benchmark": code, "par": _records(points, "tenor tenor_years rate_pct previous_pct move_bp source")}
+        for code, points in rows.groupby("benchmark", sort=False)
+    ]
+
+
+def _fx(evidence: Evidence) -> list[dict[str, Any]]:
+    def at(tables: Mapping[str, pd.DataFrame], product: str, rows: str, column: str) -> pd.Series:
+        return tables[product].query(rows).set_index("pair")[column]
+
+    today, spot = evidence.today, at(evidence.today, "fx_forwards", "tenor == 'SPOT'", "rate")
+    columns = {
+        "spot": spot,
+        "spot_date": at(today, "fx_forwards", "tenor == 'SPOT'", "value_date").dt.strftime("%Y-%m-%d"),
+        "move_pct": 100 * (spot / at(evidence.yesterday, "fx_forwards", "tenor == 'SPOT'", "rate") - 1),
+        "points_1y": at(today, "fx_forwards", "tenor == '1Y'", "swap_points"),
+        "implied_1y_pct": at(today, "fx_implied_rates", "tenor == '1Y' and currency != 'USD'", "rate_pct"),
+        "atm_1y_pct": at(today, "fx_vols", "tenor == '1Y' and delta == 0.5", "vol_pct"),
+    }
+    return _records(pd.DataFrame(columns).reindex(spot.index).reset_index())

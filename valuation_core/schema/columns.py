@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule"]
+Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule", "tenor"]
 
 _DTYPES = {"number": "float64", "integer": "Int64", "date": "datetime64[s]", "boolean": "boolean"}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import feeds
+from valuation_core.schema import feeds, rates
 from valuation_core.schema.columns import Column, Table
 
 _DATE = Column("date", "date", "日期", "The business day")
@@ -48,7 +48,8 @@ RUNS = Table(
         Column("release_reason", "text", "放行理由", "Given with `--release-held`"),
         Column("revision_reason", "text", "更正理由", "Given with `--revise`"),
         Column("simulated", "boolean", "是否模拟数据", "The inputs came from the simulator"),
-        Column("skipped", "text", "未编制产品", "Curves and indices that had no bonds"),
+        Column("skipped", "text", "未编制产品", "Products that had no bonds or no feed"),
+        Column("failed", "text", "失败产品", "FX products that failed, and were left out"),
         Column("report", "text", "质量报告", "Where the quality report is"),
     ),
 )
@@ -209,10 +210,10 @@ CONSTITUENTS = Table(
     ),
 )
 
-PRODUCTS = {
-    table.name: table
-    for table in (RUNS, CURVES, CURVE_FITS, VALUATIONS, UNVALUED, PRICES, QUARANTINE, INDICES, CONSTITUENTS)
+BOND_PRODUCTS = {
+    table.name: table for table in (CURVES, CURVE_FITS, VALUATIONS, UNVALUED, PRICES, QUARANTINE, INDICES, CONSTITUENTS)
 }
+PRODUCTS = {RUNS.name: RUNS, **BOND_PRODUCTS, **rates.PRODUCTS}
 
 CALC_OUTPUT = Table(
     "calc",

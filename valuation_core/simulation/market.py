@@ -19,6 +19,7 @@ from valuation_core.publishing.formats import csv_chunks
 from valuation_core.schema import feeds, products
 from valuation_core.schema.columns import Table
 from valuation_core.simulation.issuance import issue, make_slots
+from valuation_core.simulation.rates import RateDesks
 from valuation_core.simulation.trading import Dealers
 from valuation_core.simulation.true_curves import TrueCurves
 from valuation_core.storage.objects import ObjectStore
@@ -34,6 +35,7 @@ class SimulatedDay:
     bonds: pd.DataFrame  # the feed's columns, true_curve, true_spread_bp and true_yield_pct
     prices: pd.DataFrame  # the feed's columns, and truth
     curves: pd.DataFrame
+    rate_feeds: dict[Table, pd.DataFrame]
 
 
 class Market:
@@ -50,6 +52,7 @@ class Market:
     def days(self, last_day: date) -> Iterator[SimulatedDay]:
         """Call it once: the market moves on as it goes."""
         rng, curves, dealers = self._rng, self._curves, Dealers()
+        desks = RateDesks(self._methodology, np.random.default_rng([self.seed, 1]))
         slots = make_slots(self.bond_count, self._methodology.curves, rng)
         bonds, serial = issue(slots, self.first_day, 1, curves, rng, seasoned=True), len(slots) + 1
         for day in self._methodology.calendar.business_days(self.first_day, last_day):
@@ -75,9 +78,8 @@ class Market:
                 is_new=due,
             )
             prices = dealers.prices(today, struck, today["true_yield_pct"].to_numpy(), rng).assign(date=day)
-            yield SimulatedDay(
-                day, today, prices, curves.table(self._methodology.curves, with_par=True).assign(date=day)
-            )
+            truth = curves.table(self._methodology.curves, with_par=True).assign(date=day)
+            yield SimulatedDay(day, today, prices, truth, desks.feeds(day, curves))
 
 
 def write_inbox(inbox: ObjectStore, market: Market, last_day: date, on_day: Callable[[date], object]) -> None:
@@ -94,6 +96,8 @@ def write_inbox(inbox: ObjectStore, market: Market, last_day: date, on_day: Call
     for simulated in market.days(last_day):
         inbox.put(f"{simulated.day}/bonds.csv", _csv(feeds.BONDS, simulated.bonds))
         inbox.put(f"{simulated.day}/prices.csv", _csv(feeds.PRICES, simulated.prices))
+        for table, rows in simulated.rate_feeds.items():
+            inbox.put(f"{simulated.day}/{table.name}.csv", _csv(table, rows, tuple(table.names)))
         truth.append(simulated.curves)
         on_day(simulated.day)
     inbox.put("true_curves.csv", _csv(products.CURVES, pd.concat(truth), _RATES))

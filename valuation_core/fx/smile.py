@@ -1,0 +1,104 @@
+"""One expiry's volatility smile. Volatilities are decimals, and ``moneyness`` is ln(strike / forward).
+
+Whatever convention the quotes are in, the smile is held against x = N(d₁), the plain forward delta of a call.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+from scipy.interpolate import CubicSpline
+from scipy.special import ndtr, ndtri
+
+from valuation_core.conventions.arrays import Floats
+from valuation_core.fx.definitions import FxError, SmileConvention
+
+ATM = 0.5  # on the published grid, deltas below it are calls', and one above it is the put's of 1 − delta
+
+_EDGE = 1e-12
+_BISECTIONS = 60
+
+
+@dataclass(frozen=True)
+class Smile:
+    years: float
+    vol_at: Callable[[Floats], Floats]  # of x
+
+    def moneyness(self, x: Floats) -> Floats:
+        deviation = self.vol_at(x) * np.sqrt(self.years)
+        return deviation * (deviation / 2 - ndtri(x))
+
+    def vol_by_moneyness(self, moneyness: Floats) -> Floats:
+        low, high = np.full(np.shape(moneyness), _EDGE), np.full(np.shape(moneyness), 1 - _EDGE)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            above = self.moneyness(middle) > moneyness
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        return self.vol_at((low + high) / 2)
+
+    def locate(self, delta: float, convention: SmileConvention) -> float:
+        """The x of a point on the published grid.
+
+        Premium-adjusted deltas are (K/F)·N(d₂) for a call and (K/F)·N(−d₂) for a put. At the money, d₁ is 0 when
+        delta-neutral, σ√t when that is premium-adjusted, and σ√t/2 at the forward.
+        """
+        if not convention.premium_adjusted and (delta != ATM or convention.atm == "delta_neutral"):
+            return delta
+
+        def miss(x: float) -> float:
+            at = np.array(x)
+            d1, deviation = ndtri(x), self.vol_at(at) * np.sqrt(self.years)
+            if delta == ATM:
+                return float(d1 - deviation * (0.5 if convention.atm == "forward" else 1))
+            side, size = (1, delta) if delta < ATM else (-1, 1 - delta)
+            return float(np.exp(self.moneyness(at)) * ndtr(side * (d1 - deviation)) - size)
+
+        try:
+            # A call's adjusted delta turns down again deep in the money, so it is sought no further than this.
+            return optimize.brentq(miss, _EDGE, 0.75 if delta < ATM else 1 - _EDGE, xtol=1e-15)
+        except ValueError as error:
+            raise FxError(f"no strike has the delta {delta:g}") from error
+
+
+def pillars_from_quotes(
+    years: float, vols: Mapping[float, float], convention: SmileConvention
+) -> tuple[Floats, Floats]:
+    """The x and the volatility of each quoted point. ``vols`` is by delta on the published grid."""
+    deltas = sorted(vols)
+    x = np.array([Smile(years, _flat(vols[delta])).locate(delta, convention) for delta in deltas])
+    if not (np.diff(x) > 0).all():
+        raise FxError("its quoted points are out of order in strike")
+    return x, np.array([vols[delta] for delta in deltas])
+
+
+def _flat(vol: float) -> Callable[[Floats], Floats]:
+    return lambda x: np.full(np.shape(x), vol)
+
+
+def smile_through(years: float, x: Floats, vols: Floats) -> Smile:
+    """A natural cubic spline through the pillars, continued in a straight line to x = 0 and 1."""
+    spline = CubicSpline(x, vols, bc_type="natural")
+
+    def vol_at(at: Floats) -> Floats:
+        inside = np.clip(at, x[0], x[-1])
+        return spline(inside) + spline(inside, 1) * (at - inside)
+
+    if vol_at(np.linspace(0, 1, 101)).min() <= 0:
+        raise FxError("its quotes give a volatility that is not above zero")
+    return Smile(years, vol_at)
+
+
+def has_butterfly_arbitrage(smile: Smile) -> bool:
+    """Call prices must fall with the strike, no faster than it rises, and be convex in it."""
+    x = np.linspace(0.98, 0.02, 97)
+    strike, deviation = np.exp(smile.moneyness(x)), smile.vol_at(x) * np.sqrt(smile.years)
+    slope = np.diff(x - strike * ndtr(ndtri(x) - deviation)) / np.diff(strike)
+    return bool((np.diff(strike) <= 0).any() or (np.diff([-1, *slope, 0]) < -1e-9).any())
+
+
+def has_calendar_arbitrage(earlier: Smile, later: Smile) -> bool:
+    """At each moneyness, total variance must not fall with time."""
+    x = np.linspace(0.05, 0.95, 19)
+    later_variance = later.vol_by_moneyness(earlier.moneyness(x)) ** 2 * later.years
+    return bool((later_variance < earlier.vol_at(x) ** 2 * earlier.years - 1e-14).any())

@@ -1,0 +1,58 @@
+"""The swap curves' step. Doubt about them holds the day, as doubt about a bond curve does."""
+
+import pandas as pd
+
+from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.side_products import SideStep
+from valuation_core.quality.gate import Severity
+from valuation_core.schema import rates
+from valuation_core.swaps.bootstrap import BootstrapError, build_swap_curve
+from valuation_core.swaps.gaps import Level
+
+NAME = "swaps"
+
+
+def build_swap_curves(run: Run) -> None:
+    step, book, state = SideStep(run, NAME), run.methodology.swaps, run.yesterday(rates.SWAP_LEVELS)
+    (quotes, quotes_fault), (fixings, fixings_fault) = step.feed(rates.SWAP_QUOTES), step.feed(rates.FIXINGS)
+    for fault in filter(None, (quotes_fault, fixings_fault)):
+        step.find("hold", fault)
+    if quotes.empty and not quotes_fault and state["benchmark"].isin([b.code for b in book.benchmarks]).any():
+        step.find("hold", f"swap curves were published yesterday, and swap_quotes has no rows for {run.day}")
+
+    tables, kept = [], []
+    for benchmark in book.benchmarks:
+        code, past = benchmark.code, state[state["benchmark"] == benchmark.code]
+        quoted = dict(quotes.loc[quotes["benchmark"] == code, ["tenor", "rate_pct"]].to_numpy())
+        before = {row.tenor: _level(row.rate_pct, row.source, row.last_quoted_date) for row in past.itertuples()}
+        if not quoted and not before:
+            step.outcome.skipped.append(f"swap_curve:{code}")
+            continue
+        fixing = next(iter(fixings["rate_pct"][fixings["benchmark"] == code]), None)
+        try:
+            built = build_swap_curve(run.day, benchmark, run.methodology.calendar, quoted, fixing, before)
+        except BootstrapError as error:
+            step.find("hold", f"the {code} swap curve is left out: {error}")
+            kept.append(past)
+            continue
+        tables.append(built.table)
+        kept.append(pd.DataFrame([{"benchmark": code, "tenor": t, **v._asdict()} for t, v in built.levels.items()]))
+        for tenor in (tenor for tenor in quoted if tenor in before):
+            if abs(move_bp := 100 * (quoted[tenor] - before[tenor].rate_pct)) > book.max_move_bp:
+                # A tenor that was read off the curve had no level of its own to move from.
+                severity: Severity = "hold" if before[tenor].last_quoted_date else "warning"
+                step.find(severity, f"the {code} {tenor} swap moved {move_bp:+.0f} bp")
+        for source, what in (("filled", "filled from their neighbours' moves"), ("carried", "carried unchanged")):
+            if tenors := built.table["tenor"][built.table["source"] == source].tolist():
+                step.find("warning", f"{code} tenors {what}: {', '.join(tenors)}")
+
+    curves, failing = step.check(rates.SWAP_CURVES, tables)
+    for code in failing["benchmark"].unique():
+        step.find("hold", f"the {code} swap curve is left out: it fails its expectations")
+    step.save(rates.SWAP_CURVES, curves[~curves["benchmark"].isin(failing["benchmark"])])
+    step.save(rates.SWAP_LEVELS, pd.concat([rates.SWAP_LEVELS.conform(part) for part in (state.iloc[:0], *kept)]))
+    step.finish()
+
+
+def _level(rate_pct: float, source: str, last_quoted: pd.Timestamp) -> Level:
+    return Level(rate_pct, source, None if pd.isna(last_quoted) else last_quoted.date())
