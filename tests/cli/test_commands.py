@@ -96,7 +96,7 @@ def test_usage_errors(started, words, message):
 
 def test_the_simulator_repeats_itself_and_its_days_pass_the_gate_marked_as_simulated(desk):
     def simulate(folder, *more, expect=0):
-        desk.bondval("simulate", folder, "--bonds", 1500, "--days", 3, "--to", "2024-09-29", *more, expect=expect)
+        desk.bondval("simulate", folder, "--bonds", 200, "--days", 3, "--to", "2024-09-29", *more, expect=expect)
         return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.csv")}
 
     files = simulate(desk.inbox)
@@ -111,7 +111,7 @@ def test_the_simulator_repeats_itself_and_its_days_pass_the_gate_marked_as_simul
     assert runs["skipped"].notna().tolist() == [False, False, True]  # FX is shut on the working Sunday
     made = {name: len(desk.export(name, "2024-09-27")) for name in ("swap_curves", "fx_forwards", "fx_vols")}
     assert made == {"swap_curves": 49, "fx_forwards": 6 * 18, "fx_vols": 13 * 19}
-    assert len(desk.export("valuations", "2024-09-29")) == 1500
+    assert len(desk.export("valuations", "2024-09-29")) == 200
     desk.inbox = desk.root / "real"
     desk.feed("2024-09-30")
     assert "holds simulated days" in desk.run("2024-09-30", expect=2).err

@@ -21,7 +21,9 @@ _DEMO_HOME = Path("bondval-demo")
 
 def simulate(
     inbox: Annotated[str, typer.Argument(help="An empty or new folder, or an s3:// prefix.")],
-    bonds: Annotated[int, typer.Option(min=20, help="Bonds outstanding on each day.")] = 3000,
+    bonds: Annotated[
+        int, typer.Option(min=1, help="Bonds outstanding on each day; 30 or more give every curve.")
+    ] = 3000,
     days: Annotated[int, typer.Option(min=1, max=5000, help="Business days.")] = 5,
     last: Annotated[date | None, common.day_option("--to", "The last day. By default, the last cut-off's.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same market.")] = 1,

@@ -12,6 +12,8 @@ from valuation_core.simulation.true_curves import TrueCurves
 
 _CREDIT = {"scp": 0.1, "cp": 0.04, "mtn": 0.36, "corporate": 0.3, "enterprise": 0.08, "ppn": 0.12}
 
+_BENCHMARKS = 3
+
 
 class _Sector(NamedTuple):
     issuer: str
@@ -48,10 +50,11 @@ _OTHER_TERMS = (24, 36, 36, 36, 60, 60, 60, 120)
 
 
 def make_slots(count: int, book: CurveBook, rng: np.random.Generator) -> pd.DataFrame:
-    """Each slot's curve, issuer and type. The curves get their shares exactly, so that a small market has them all."""
+    """Each slot's curve, issuer and type. Each curve's first slots are benchmarks: public bonds that trade daily."""
     pairs = [(family, curve) for family in book.families for curve in family.curves]
     shares = np.array([share for family in book.families for share in _SECTORS[family.code].shares])
-    edges = np.round(np.cumsum(shares) / shares.sum() * count).astype(int)
+    floor = min(_BENCHMARKS, count // len(pairs))
+    edges = np.round(np.cumsum(floor + shares / shares.sum() * (count - floor * len(pairs)))).astype(int)
     parts = []
     for number, ((family, curve), size) in enumerate(zip(pairs, np.diff(edges, prepend=0), strict=True)):
         sector = _SECTORS[family.code]
@@ -59,9 +62,11 @@ def make_slots(count: int, book: CurveBook, rng: np.random.Generator) -> pd.Data
         several = sector.issuer.startswith("模拟")
         issuer = rng.integers(0, max(size // 6, 1) if several else 1, size)
         names = [f"{sector.issuer}{number:02d}{n:04d}" if several else sector.issuer for n in issuer]
+        benchmark, kinds = np.arange(size) < _BENCHMARKS, rng.choice(list(types), size, p=list(types.values()))
         part = {
             "true_curve": curve.code,
-            "bond_type": rng.choice(list(types), size, p=list(types.values())),
+            "bond_type": np.where(benchmark & (kinds == "ppn"), "mtn", kinds),
+            "benchmark": benchmark,
             "issuer": curve.bonds.issuer[0] if curve.bonds.issuer else names,
             "issuer_type": sector.issuer_type,
             "rating": curve.rating or "",
@@ -94,8 +99,9 @@ def issue(
     bullet = ~zero & ((months <= 12) | (credit & (months == 24) & (rng.random(count) < 0.1)))
     amortises = (kind == "enterprise") & (months == 84) & (slots["issuer_type"].to_numpy() == "lgfv")
     steps = credit & (months == 60) & (rng.random(count) < 0.12)
-    private = (kind == "ppn") | ((kind == "corporate") & (rng.random(count) < 0.25))
-    subordinated = (kind == "commercial_bank") & (months == 120)
+    ordinary = ~slots["benchmark"].to_numpy()
+    private = (kind == "ppn") | ((kind == "corporate") & ordinary & (rng.random(count) < 0.25))
+    subordinated = (kind == "commercial_bank") & ordinary & (months == 120)
     semiannual = usd | (np.isin(kind, ["treasury", "local_government"]) & (months >= 120))
 
     spread_bp = (

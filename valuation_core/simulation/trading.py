@@ -23,6 +23,7 @@ class Dealers:
     ) -> pd.DataFrame:
         """``bonds`` has the issuance columns, ``age_years`` and ``is_new``."""
         chance = (bonds["trading"] * bonds["liquidity"] / (1 + bonds["age_years"] / 3)).clip(upper=0.98).to_numpy()
+        benchmark = bonds["benchmark"].to_numpy()
         scatter = (bonds["dispersion"] * (1 + 0.1 / np.maximum(struck.term_years, 0.05))).to_numpy() / 100
 
         def draw(rows: np.ndarray, source: object, noise_bp: float) -> pd.DataFrame:
@@ -46,15 +47,15 @@ class Dealers:
                 bid_yield_pct=middle + half, ask_yield_pct=middle - half, truth=np.where(wide, "wide", "genuine")
             )
 
-        traded = np.flatnonzero(rng.random(len(bonds)) < chance)
+        traded = np.flatnonzero((rng.random(len(bonds)) < chance) | benchmark)
         traded = np.repeat(traded, 1 + rng.poisson(chance[traded]))
         trades = draw(traded, rng.choice(["trade", "trade", "broker_trade"], len(traded)), 0.6)
-        off = rng.random(len(trades)) < _OFF_MARKET
+        off = (rng.random(len(trades)) < _OFF_MARKET) & ~benchmark[traded]
         trades["yield_pct"] += (
             off * rng.choice([-1, 1], len(trades)) * rng.uniform(40, 100, len(trades)) * scatter[traded]
         )
         trades.loc[off, "truth"] = "off_market"
-        late = rng.random(len(trades)) < _LATE
+        late = (rng.random(len(trades)) < _LATE) & ~benchmark[traded]
         trades.loc[late, "seconds"] = _CUT_OFF + rng.integers(1, 3600, late.sum())
         as_price = (rng.random(len(trades)) < _AS_PRICE) & (struck.term_years[traded] > 0.5)
         trades["clean_price"] = np.where(
