@@ -10,7 +10,8 @@ from valuation_core.schema import feeds
 from valuation_core.simulation.market import Market
 
 BONDS = 20_000
-DENSE = 30  # samples priced on the day, with terms from two thirds of the tenor to half as much again
+# Samples priced on the day with terms from two thirds of the tenor to half as much again, and those on each side of it.
+DENSE, EACH_SIDE = 30, 5
 
 
 def replay_market(seed):
@@ -30,7 +31,8 @@ def dense_curve_errors_bp(replay, day):
     fitted, errors = {kind: replay.rates(kind) for kind in ("spot", "par")}, []
     for point in day.curves.query("tenor_years > 0").itertuples():
         near = samples["term_years"].between(point.tenor_years / 1.5, point.tenor_years * 1.5)
-        if (near & (samples["curve_code"] == point.curve_code)).sum() >= DENSE:
+        longer = samples["term_years"][near & (samples["curve_code"] == point.curve_code)] > point.tenor_years
+        if len(longer) >= DENSE and min(longer.sum(), (~longer).sum()) >= EACH_SIDE:
             errors.append(100 * abs(fitted[point.curve_type].loc[point.tenor_years, point.curve_code] - point.rate_pct))
     return pd.Series(errors)
 

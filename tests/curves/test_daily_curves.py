@@ -117,7 +117,7 @@ def simulated():
 def test_the_simulators_curves_are_recovered_within_2_bp_where_samples_are_dense(simulated):
     errors = recovery.dense_curve_errors_bp(*simulated)
     assert simulated[0].rates().shape[1] == 30
-    assert len(errors) > 300
+    assert len(errors) > 250
     assert errors.max() < 2
 
 

@@ -155,6 +155,8 @@ def _schedule_faults(bonds: pd.DataFrame, column: str) -> list[tuple[str, str, B
 
 def _dated_values(text: pd.Series) -> DatedValues:
     """Parse cells such as ``2025-07-24:25;2026-07-24:25``, which the reader has put in that form."""
+    if text.isna().all():
+        return DatedValues(np.zeros(len(text) + 1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
     entries = text.reset_index(drop=True).dropna().str.split(";").explode().astype("str")
     owner = entries.index.to_numpy(dtype=np.int64)
     day = day_numbers(pd.to_datetime(entries.str[:10], format="%Y-%m-%d"))

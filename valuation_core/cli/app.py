@@ -1,5 +1,6 @@
 """The command's entry point. Commands import their work when they run, so that ``--help`` is quick."""
 
+import gc
 import logging
 import os
 import sys
@@ -48,6 +49,8 @@ def main() -> None:
     logger.handlers = [_ToStandardError()]
     # The matrices are small, and threads only slow them. This must be set before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Great Expectations makes millions of short-lived objects, and by default each few hundred start a collection.
+    gc.set_threshold(50_000)
     try:
         app()
     except BondvalError as error:

@@ -41,7 +41,7 @@ class BondFilter(Rules):
     def matches(self, bonds: pd.DataFrame) -> Bools:
         passes = np.ones(len(bonds), dtype=bool)
         for column in ("bond_type", "issuer_type", "market", "offering", "issuer", "currency"):
-            if (allowed := getattr(self, column)) is not None:
+            if (allowed := getattr(self, column)) is not None and passes.any():
                 passes &= bonds[column].isin(allowed).to_numpy()
         if self.subordinated is not None:
             passes &= bonds["subordinated"].to_numpy(dtype=bool) == self.subordinated

@@ -15,10 +15,8 @@ from valuation_core.curves.spline import LAST_YEARS, SIZE, Curve, penalty_matrix
 
 _TENORS = np.array(STANDARD_TENORS_YEARS, dtype=float)
 _LOADINGS = zero_rate_loadings(_TENORS)
-# Squared changes of zero rates at the standard tenors, in percentage points, as yield errors are.
-_DISTANCE = 100**2 * _LOADINGS.T @ _LOADINGS + np.eye(SIZE)
 _SLOPE = penalty_matrix(1, [(LAST_YEARS, 1)])
-_UNIT_ANCHOR = 1e-4  # with unit weights, only enough to settle the tenors that no sample reaches
+_FAINT = 1e-4  # next to no pull: only enough to keep the equations solvable
 
 
 @dataclass(frozen=True)
@@ -101,6 +99,11 @@ def build_curves(
     return curves
 
 
+def _distance(weights: Floats | float) -> Floats:
+    """Weighted squared changes of zero rates at the standard tenors, in percentage points as yield errors are."""
+    return 100**2 * (_LOADINGS.T * weights) @ _LOADINGS + np.min(weights) * np.eye(SIZE)
+
+
 def _nearest_ancestor(node: Node, nodes: dict[str, Node], curves: Curves) -> tuple[str | None, float]:
     """The first curve up the line of parents that exists today, and the spreads assumed on the way to it."""
     spread = 0.0
@@ -138,12 +141,12 @@ def _build(
         curve, status, firmness = history, "carried", settings.anchor_weight
         note = "yesterday's curve" + (", moved with its parent" if parent else "")
     elif parent is not None:
-        curve, status, firmness = Curve(parent.coefficients + assumed_spread), "assumed", _UNIT_ANCHOR
+        curve, status, firmness = Curve(parent.coefficients + assumed_spread), "assumed", _FAINT
         note = f"its parent plus an assumed {assumed_spread / BP:g} bp"
     else:
         return None
     built = BuiltCurve(curve, "failed" if failure else status, (failure or "no samples: ") + note, count)
-    return built, Fit(curve.coefficients, firmness * _DISTANCE)
+    return built, Fit(curve.coefficients, _distance(firmness))
 
 
 def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | None, settings: CurveSettings) -> Fit:
@@ -151,9 +154,15 @@ def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | No
     shape = flat if parent is None else parent.coefficients
     if settings.weights == "unit":
         weights, outlier_scale = np.ones(len(samples.price)), None
-        penalties = [Penalty(penalty_matrix(2, settings.unit_roughness), flat)]
-        firmness = _UNIT_ANCHOR if len(samples.price) >= settings.min_samples else settings.anchor_weight
-        penalties.append(Penalty(firmness * settings.tension * _SLOPE, shape))
+        # The published objective says little about tenors outside the samples' terms, so those are held in place.
+        terms = samples.flows.years[samples.flows.offsets[1:] - 1]
+        outside = np.where((terms.min() > _TENORS) | (terms.max() < _TENORS), 1, _FAINT)
+        flatness = penalty_matrix(1, [(terms.min(), 1), (terms.max(), _FAINT), (np.inf, 1)])
+        penalties = [
+            Penalty(penalty_matrix(2, settings.unit_roughness), flat),
+            Penalty(settings.parent_tension * flatness, shape),
+        ]
+        anchor = settings.anchor_weight * _distance(outside if len(terms) >= settings.min_samples else 1)
     else:
         # A price error over 100 BPV is a yield error in percentage points.
         weights = samples.weight / samples.weight.mean() / (100 * samples.bpv) ** 2
@@ -163,9 +172,9 @@ def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | No
         tension = settings.parent_tension if kin else settings.tension
         stiffness = penalty_matrix(2, settings.roughness) + tension * _SLOPE
         penalties = [Penalty(node.family.dispersion**2 * stiffness, shape)]
-        firmness = settings.anchor_weight
+        anchor = _distance(settings.anchor_weight)
     if history is not None:
-        penalties.append(Penalty(firmness * _DISTANCE, history.coefficients))
+        penalties.append(Penalty(anchor, history.coefficients))
     start, quorum = (shape, 1) if history is None else (history.coefficients, QUORUM)
     fit = fit_curve(BondPricer(samples.flows), samples.price, weights, penalties, start, outlier_scale, quorum)
     low, high = settings.rate_range_pct

@@ -72,6 +72,8 @@ def collect_prices(inbox: ObjectStore, day: date, previous_day: date, archived: 
     feed = _collect(inbox, PRICES, day)
     if feed.fault:
         return feed
+    dates = row_dates(feed.cells)
+    feed.cells = feed.cells[~((dates < pd.Timestamp(previous_day)) | (dates > pd.Timestamp(day)))]
     parts = [_within(feed.cells, previous_day, day, keep_unreadable=True)]
     feed.deferred_rows = len(_within(feed.cells, day, day + timedelta(days=1), keep_unreadable=False, late_only=True))
     earlier = [f"{previous_day + timedelta(days=n)}/prices.csv" for n in range((day - previous_day).days)]
@@ -114,8 +116,9 @@ def _collect(inbox: ObjectStore, table: Table, day: date) -> Collected:
 
 
 def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:
-    rows = cells.rows.reindex(columns=[*table.names, "fault", *_ORIGIN], fill_value="")
-    return rows.astype(dict.fromkeys(rows, "str") | {"row": "int64"})
+    blank = pd.Series("", index=cells.rows.index, dtype="str")
+    texts = {name: cells.rows.get(name, blank) for name in (*table.names, "fault", "file")}
+    return pd.DataFrame(texts | {"row": cells.rows.get("row", blank).astype("int64")}, copy=False)
 
 
 def _within(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,19 +44,24 @@ def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
 def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray]:
     """The values, and which cells are unreadable. Each distinct cell is parsed once."""
     positions, distinct = pd.factorize(text.fillna(""))
+    parsed, unreadable = _parse_blank(column) if list(distinct[:2]) == [""] else _parse_distinct(distinct, column)
+    return parsed.take(positions).set_axis(text.index), unreadable[positions]
+
+
+@cache
+def _parse_blank(column: Column) -> tuple[pd.Series, np.ndarray]:
+    return _parse_distinct(pd.Index([""]), column)
+
+
+def _parse_distinct(distinct: pd.Index, column: Column) -> tuple[pd.Series, np.ndarray]:
     cells = pd.Series(distinct, dtype="str")
     if column.kind == "text" and not column.words:
-        given = (cells != "").to_numpy()
-        parsed = cells.where(given)
-    else:
-        cells = cells.str.normalize("NFKC").str.replace("−", "-").str.lower()
-        cells = cells.mask(cells.isin(_MISSING), (column.default or "").lower())
-        given = (cells != "").to_numpy()
-        parsed = _PARSERS[column.kind](cells, column).astype(column.dtype)
-    unreadable = given & parsed.isna().to_numpy()
-    if column.kind == "boolean":
-        parsed = parsed.fillna(False).astype(bool)
-    return parsed.take(positions).set_axis(text.index), unreadable[positions]
+        return cells.where(cells != ""), np.zeros(len(cells), dtype=bool)
+    cells = cells.str.normalize("NFKC").str.replace("−", "-").str.lower()
+    cells = cells.mask(cells.isin(_MISSING), (column.default or "").lower())
+    parsed = _PARSERS[column.kind](cells, column).astype(column.dtype)
+    unreadable = ((cells != "") & parsed.isna()).to_numpy()
+    return parsed.fillna(False).astype(bool) if column.kind == "boolean" else parsed, unreadable
 
 
 def _bare(word: str) -> str:

@@ -9,6 +9,7 @@ With U = Q/M the units held over day T, and P′ yesterday's price less what the
 Units are those of day T on both sides, so entries, exits, reopenings and cancellations move the divisor alone.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
@@ -16,8 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.arrays import Bools, Floats
 from valuation_core.indices.definitions import IndexDefinition, IndexSettings
 
+_TYPES = ("total_return", "full_price", "clean_price")
 _AVERAGES = ("yield_pct", "modified_duration", "convexity", "bpv", "term_years")
 _REBALANCE_MONTHS = {"monthly": 1, "quarterly": 3}
 
@@ -53,43 +56,49 @@ def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFr
 def compute_indices(definitions: tuple[IndexDefinition, ...], today: IndexDay, settings: IndexSettings) -> Indices:
     """An index starts at its base level on the first day that it has a constituent."""
     levels: list[dict[str, Any]] = []
-    figures_only = today.bonds.select_dtypes("float")
-    held = [pd.DataFrame({"index_code": pd.Series(dtype="str"), "weight": pd.Series(dtype=float)})]
+    figures_of = {name: values.to_numpy() for name, values in today.bonds.select_dtypes("float").items()}
+    previous = {(row["index_code"], row["index_type"]): row for row in today.previous_levels.to_dict("records")}
+    codes, held, weights = [], [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
     for definition in definitions:
-        before = today.previous_levels[today.previous_levels["index_code"] == definition.code].set_index("index_type")
-        members = figures_only[_membership(definition, today, started=not before.empty)]
-        if members.empty and before.empty:
+        started = (definition.code, _TYPES[0]) in previous
+        rows = np.flatnonzero(_membership(definition, today, started))
+        if not len(rows) and not started:
             continue
+        members = {name: values[rows] for name, values in figures_of.items()}
         value = members["units"] * members["dirty_price"]
         weight = value / value.sum()
-        held.append(pd.DataFrame({"index_code": definition.code, "weight": weight}))
+        codes += [definition.code] * len(rows)
+        held.append(rows)
+        weights.append(weight)
         shared = {
             "index_code": definition.code,
             "index_name": definition.name,
             "rules_origin": definition.rules_origin,
-            "constituent_count": len(members),
-            "index_status": "empty" if members.empty else "base" if before.empty else "computed",
-            **{f"average_{name}": (weight * members[name]).sum(min_count=1) for name in _AVERAGES},
+            "constituent_count": len(rows),
+            "index_status": "empty" if not len(rows) else "computed" if started else "base",
+            **{f"average_{name}": weight @ members[name] if len(rows) else np.nan for name in _AVERAGES},
         }
-        for index_type in ("total_return", "full_price", "clean_price"):
-            if before.empty:
-                figures = _start(members, index_type, definition.base_level)
+        for index_type in _TYPES:
+            if started:
+                figures = _advance(members, index_type, previous[definition.code, index_type], today, settings)
             else:
-                figures = _advance(members, index_type, before.loc[index_type], today, settings)
+                figures = _start(members, index_type, definition.base_level)
             levels.append(shared | {"index_type": index_type} | figures)
     described = today.bonds[["bond_code", "units", "clean_price", "dirty_price", "price_source"]]
-    constituents = pd.concat(held)
-    return Indices(pd.DataFrame(levels), constituents.assign(**described.loc[constituents.index]))
+    constituents = described.iloc[np.concatenate(held)].assign(index_code=codes, weight=np.concatenate(weights))
+    return Indices(pd.DataFrame(levels), constituents)
 
 
-def _membership(definition: IndexDefinition, today: IndexDay, started: bool) -> pd.Series:
+def _membership(definition: IndexDefinition, today: IndexDay, started: bool) -> Bools:
     """A bond enters from the day after its first valuation, and leaves the day that it has none."""
     bonds = today.bonds
-    available = (bonds["units"] > 0) & (bonds["previous_dirty_price"].notna() | (not started))
+    available = (bonds["units"].to_numpy() > 0) & (
+        np.isfinite(bonds["previous_dirty_price"].to_numpy()) | (not started)
+    )
     months = _REBALANCE_MONTHS.get(definition.rebalance)
     if started and months and _period(today.day, months) == _period(today.previous_day, months):
         held = today.previous_constituents
-        return available & bonds["bond_code"].isin(held["bond_code"][held["index_code"] == definition.code])
+        return available & bonds["bond_code"].isin(held["bond_code"][held["index_code"] == definition.code]).to_numpy()
     return available & definition.bonds.matches(bonds)
 
 
@@ -101,19 +110,23 @@ def _price_column(index_type: str) -> str:
     return "clean_price" if index_type == "clean_price" else "dirty_price"
 
 
-def _start(members: pd.DataFrame, index_type: str, level: float) -> dict[str, float]:
-    value = members["units"] @ members[_price_column(index_type)]
+def _start(members: Mapping[str, Floats], index_type: str, level: float) -> dict[str, float]:
+    value = float(members["units"] @ members[_price_column(index_type)])
     return {"level": level, "change_pct": np.nan, "market_value": value, "cash": 0.0, "divisor": 100 * value / level}
 
 
 def _advance(
-    members: pd.DataFrame, index_type: str, before: pd.Series, today: IndexDay, settings: IndexSettings
+    members: Mapping[str, Floats],
+    index_type: str,
+    before: Mapping[str, float],
+    today: IndexDay,
+    settings: IndexSettings,
 ) -> dict[str, float]:
-    if members.empty:
+    if not len(members["units"]):
         return {"level": before["level"], "change_pct": 0.0, "market_value": 0.0, "cash": 0.0, "divisor": 0.0}
     units, price = members["units"], _price_column(index_type)
-    opening, closing, cash = units @ members[f"previous_{price}"], units @ members[price], 0.0
-    interest, principal = units @ members["interest_paid"], units @ members["principal_paid"]
+    opening, closing, cash = float(units @ members[f"previous_{price}"]), float(units @ members[price]), 0.0
+    interest, principal = float(units @ members["interest_paid"]), float(units @ members["principal_paid"])
     if index_type == "total_return":
         # Cash went back into the bonds at the close of last month's last business day.
         kept = before["cash"] if _period(today.day, 1) == _period(today.previous_day, 1) else 0.0

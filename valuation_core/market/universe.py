@@ -55,14 +55,16 @@ def _assign_curves(bonds: pd.DataFrame, term_years: pd.Series, book: CurveBook) 
     assigned = pd.DataFrame(blank, index=bonds.index)
     claims = [(family, family.samples, True) for family in book.families]
     claims += [(family, rule, False) for family in book.families for rule in family.also_values]
+    unassigned = np.ones(len(bonds), dtype=bool)
     for family, rule, as_sample in claims:
-        claimed = bonds[rule.matches(bonds) & (assigned["curve_code"] == "")]
-        if claimed.empty:
+        if not (taken := unassigned & rule.matches(bonds)).any():
             continue
+        claimed = bonds[taken]
         chosen = _choose_within(family, claimed)
         plain = (claimed["offering"] == "public") | (claimed["currency"] != "CNY")
         chosen["is_sample"] &= as_sample & plain & ~claimed["subordinated"]
         assigned.loc[claimed.index] = chosen.assign(family=family.code, dispersion=family.dispersion)[list(blank)]
+        unassigned = (assigned["curve_code"] == "").to_numpy()
     return assigned
 
 

@@ -1,5 +1,7 @@
 """The steps between collection and the report. Each reads its run's tables and writes more."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from valuation_core.pipeline import checks
 from valuation_core.pipeline.run import Run
 from valuation_core.pricing import dcf
 from valuation_core.schema import products
+from valuation_core.storage.parquet import from_parquet
 
 CHECK_STAGES = ("input_checks/", "valuation_checks/", "index_checks/")
 _DRAFT = "draft/"
@@ -20,11 +23,16 @@ _DRAFT = "draft/"
 
 def check_inputs(run: Run) -> None:
     """Read the feeds' values, run their expectations, and quarantine bad rows."""
-    listed = run.read("inputs/bonds")
-    bonds, prices = checks.check_bonds(listed), checks.check_prices(run.read("inputs/prices"), listed["bond_code"])
+    bonds = _check_bonds(run.get("inputs/bonds.parquet"))
+    prices = checks.check_prices(run.read("inputs/prices"), run.read("inputs/bonds")["bond_code"])
     run.write("checked/bonds", bonds.rows)
     run.write("checked/prices", prices.rows)
     _record(run, CHECK_STAGES[0], bonds, prices)
+
+
+@lru_cache(maxsize=1)  # a replay often meets the same bonds every day
+def _check_bonds(cells: bytes) -> checks.Checked:
+    return checks.check_bonds(from_parquet(cells))
 
 
 def select_prices(run: Run) -> None:

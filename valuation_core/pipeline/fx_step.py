@@ -128,10 +128,12 @@ class _FxStep(SideStep):
             for code in sorted(withheld):
                 self._fail(table, code, "it, or the forwards under it, failed an expectation")
             rows = rows[~rows["pair"].isin(withheld)]
+            if rows.empty:
+                continue
             self.save(table, rows)
             made = rows.query("tenor == 'SPOT'").rename(columns={"rate": "spot"}) if "rate" in rows else rows
             history.append(rates.FX_HISTORY.conform(made.assign(product=table.name)))
-            if table is rates.FX_VOLS and len(rows):
+            if table is rates.FX_VOLS:
                 smiles = pd.concat(self._parts[rates.FX_SMILES])
                 self.save(rates.FX_SMILES, smiles[smiles["pair"].isin(rows["pair"])])
         self.save(rates.FX_HISTORY, pd.concat(history).drop_duplicates(["product", "pair"], keep="last"))

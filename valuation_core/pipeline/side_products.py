@@ -46,7 +46,9 @@ class SideStep:
 
     def check(self, table: Table, parts: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A product's rows, and those of them that fail its expectations."""
-        rows = table.conform(pd.concat(parts) if parts else pd.DataFrame())
+        if not parts:
+            return table.empty(), table.empty()
+        rows = table.conform(pd.concat(parts))
         checked = self._keep(checks.check_product(table.name, rows))
         whole = any(result["whole_table"] for result in checked.results)
         return rows, rows if whole else rows.drop(checked.rows.index)

@@ -12,6 +12,8 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.resources import resource_dir
 
+_RANGE_CHECK = "expect_column_values_to_be_between"
+
 
 class Outcome(NamedTuple):
     """``problems`` has ``column`` and ``reason`` under the index label of each failing row."""
@@ -21,26 +23,34 @@ class Outcome(NamedTuple):
 
 
 @cache
-def _suite_and_batches(name: str) -> tuple[Any, Any]:
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    logging.getLogger("great_expectations").setLevel(logging.WARNING)
-    import great_expectations as gx
-
-    definition = json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())
-    source = _context().data_sources.add_pandas(name)
-    batches = source.add_dataframe_asset(name).add_batch_definition_whole_dataframe(name)
-    return gx.ExpectationSuite(**definition), batches
-
-
-@cache
 def _context() -> Any:
     """Ephemeral, since a file context would rewrite the suites."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logging.getLogger("great_expectations").setLevel(logging.WARNING)
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     return context
+
+
+@cache
+def _batches(name: str) -> Any:
+    return _context().data_sources.add_pandas(name).add_dataframe_asset(name).add_batch_definition_whole_dataframe(name)
+
+
+@cache
+def _suite(name: str, empty_columns: frozenset[str]) -> Any:
+    """Without the range checks of empty columns: they cannot fail, and each costs as much as any other."""
+    import great_expectations as gx
+
+    expectations = [
+        expectation
+        for expectation in json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())["expectations"]
+        if expectation["type"] != _RANGE_CHECK or expectation["kwargs"]["column"] not in empty_columns
+    ]
+    return gx.ExpectationSuite(name=name, expectations=expectations)
 
 
 def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
@@ -51,8 +61,8 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
     faults = []
     if frame.empty:
         return Outcome(results, list_problems(frame.index, []))
-    suite, batches = _suite_and_batches(name)
-    batch = batches.get_batch({"dataframe": frame.reset_index(drop=True)})
+    batch = _batches(name).get_batch({"dataframe": frame.reset_index(drop=True)})
+    suite = _suite(name, frozenset(frame.columns[frame.isna().all()]))
     result_format = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
     for outcome in batch.validate(suite, result_format=result_format).results:
         config = outcome.expectation_config

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
@@ -42,6 +43,7 @@ class Evidence:
         widths = {node.code: node.family.dispersion for node in self.methodology.curves.nodes()}
         return curve_code.map(widths).astype(float)
 
+    @cached_property
     def par_curves(self) -> pd.DataFrame:
         """Today's par rates with ``previous_pct`` and ``move_bp``."""
         keys = ["curve_code", "curve_type", "tenor_years"]
@@ -49,6 +51,7 @@ class Evidence:
         par = self.today["curves"].query("curve_type == 'par'").merge(before, "left", keys)
         return par.assign(move_bp=100 * (par["rate_pct"] - par["previous_pct"]))
 
+    @cached_property
     def valuation_moves(self) -> pd.DataFrame:
         """Bonds valued on both days, with ``move_bp`` of their yield."""
         before = self.yesterday["valuations"].set_index("bond_code")["yield_pct"].rename("previous_yield_pct")
@@ -173,14 +176,14 @@ def _curves(evidence: Evidence) -> Iterator[Finding]:
 
 def _moves(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
-    par = evidence.par_curves()
+    par = evidence.par_curves
     par = par[par["tenor_years"] >= par.groupby("curve_code")["tenor_years"].transform("max").clip(upper=1)]
     large = par[par["move_bp"].abs() > limits.max_curve_move_bp * evidence.dispersion(par["curve_code"])]
     for point in large.loc[large["move_bp"].abs().groupby(large["curve_code"]).idxmax()].itertuples():
         message = f"{point.curve_code} moved {point.move_bp:+.1f} bp at {point.tenor_years:g} years"
         yield Finding("hold", "curve_move", message)
     # A yield says little about the price of a bond in its last months.
-    moves = evidence.valuation_moves().query("term_years > 0.25")
+    moves = evidence.valuation_moves.query("term_years > 0.25")
     count = int((moves["move_bp"].abs() > limits.large_move_bp * evidence.dispersion(moves["curve_code"])).sum())
     what = "valuations made a large move"
     yield from _share("valuation_move", count, len(moves), limits.max_large_moves_pct, what, limits.tolerated_bad_rows)

@@ -21,7 +21,7 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
     prices, valuations, unvalued = today["prices"], today["valuations"], today["unvalued"]
     dropped = prices[prices["status"] == "dropped"]
     dropped = dropped.sort_values("deviation_bp", key=abs, ascending=False, kind="stable")
-    moves = evidence.valuation_moves()
+    moves = evidence.valuation_moves
     price_move = (moves["move_bp"] * moves["bpv"]).abs()
     indices = today["indices"].query("index_type == 'total_return'")
     return {
@@ -87,7 +87,7 @@ def _coverage_by_type(valuations: pd.DataFrame) -> pd.DataFrame:
 
 
 def _curves(evidence: Evidence) -> list[dict[str, Any]]:
-    par = evidence.par_curves()
+    par = evidence.par_curves
     points = {
         code: _records(rows, "tenor_years rate_pct previous_pct move_bp") for code, rows in par.groupby("curve_code")
     }
@@ -96,6 +96,8 @@ def _curves(evidence: Evidence) -> list[dict[str, Any]]:
 
 
 def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:
+    if evidence.today["swap_curves"].empty:
+        return []
     keys = ["benchmark", "tenor"]
     before = evidence.yesterday["swap_curves"].set_index(keys)["par_rate_pct"].rename("previous_pct")
     rows = evidence.today["swap_curves"].join(before, on=keys).rename(columns={"par_rate_pct": "rate_pct"})
@@ -108,6 +110,9 @@ def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:
 
 
 def _fx(evidence: Evidence) -> list[dict[str, Any]]:
+    if evidence.today["fx_forwards"].empty:
+        return []
+
     def at(tables: Mapping[str, pd.DataFrame], product: str, rows: str, column: str) -> pd.Series:
         return tables[product].query(rows).set_index("pair")[column]
 
