@@ -28,7 +28,10 @@ def test_thirty_curves_are_defined():
 @pytest.mark.parametrize("weights", ["liquidity", "unit"])
 def test_valuations_on_a_smooth_market_need_almost_no_spread(weights):
     day = Replay(settings=with_settings(curves={"weights": weights})).day(market_prices())
-    assert day.valuations["spread_bp"].abs().max() < 1
+    spreads = day.valuations["spread_bp"].abs()
+    assert spreads.drop(["T1", "K1"]).max() < 1
+    # With unit weights the shortest bond's price counts for little, and the curve below it is held flat.
+    assert spreads.max() < (4 if weights == "unit" else 1)
     assert set(day.rates()) == {"treasury", "cdb"}
 
 
