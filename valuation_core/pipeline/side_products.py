@@ -8,7 +8,7 @@ import pandas as pd
 from valuation_core.feeds.values import sentences
 from valuation_core.pipeline import checks
 from valuation_core.pipeline.run import Run
-from valuation_core.quality.gate import Finding, Severity
+from valuation_core.quality.gate import Finding, Severity, too_many
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 
@@ -35,7 +35,7 @@ class SideStep:
         checked = self._keep(checks.check_quotes(table, self.run.read(f"inputs/{table.name}")))
         limits, bad = self.run.methodology.settings.gate, facts["rows"] - len(checked.rows)
         fault = facts["fault"]
-        if bad > max(facts["rows"] * limits.max_bad_rows_pct / 100, limits.tolerated_bad_rows):
+        if too_many(bad, facts["rows"], limits.max_bad_rows_pct, limits.tolerated_bad_rows):
             fault = f"{bad} of {facts['rows']} rows are in quarantine, such as {sentences(checked.quarantine)[0]}"
         elif bad:
             self.find("warning", f"{bad} of {facts['rows']} rows of {table.name} are in quarantine")

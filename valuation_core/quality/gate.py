@@ -69,11 +69,16 @@ def examine(evidence: Evidence, others: list[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity))
 
 
+def too_many(count: int, total: int, limit_pct: float, tolerated: int) -> bool:
+    """Above the limit's share of the total, and above the few that are always tolerated."""
+    return count > max(total * limit_pct / 100, tolerated)
+
+
 def _share(check: str, count: int, total: int, limit_pct: float, what: str, tolerated: int = 0) -> Iterator[Finding]:
     """A hold above the limit, and a warning below it."""
     if count:
         message = f"{count:,} of {total:,} {what} ({count / total:.1%}; the limit is {limit_pct:g}%)"
-        yield Finding("hold" if count > max(total * limit_pct / 100, tolerated) else "warning", check, message)
+        yield Finding("hold" if too_many(count, total, limit_pct, tolerated) else "warning", check, message)
 
 
 def _some(names: pd.Series) -> str:

@@ -25,7 +25,6 @@ class BootstrapError(ArithmeticError):
 
 
 class SwapCurve(NamedTuple):
-    curve: DiscountCurve
     table: pd.DataFrame  # one row for each published tenor
     levels: dict[str, Level]  # what tomorrow's gaps are filled from
     repricing_bp: float  # the largest error on an input
@@ -74,7 +73,7 @@ def build_swap_curve(
                 "last_quoted_date": origin.last_quoted_date,
             }
         )
-    return SwapCurve(curve, pd.DataFrame(rows), levels, error_bp)
+    return SwapCurve(pd.DataFrame(rows), levels, error_bp)
 
 
 def _solve(today: date, instruments: list[Swap | Deposit], rates: Floats) -> tuple[DiscountCurve, float]:
