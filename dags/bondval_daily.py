@@ -120,7 +120,7 @@ def bondval_daily() -> None:
     swaps, fx = steps.pop("build_swap_curves"), steps.pop("build_fx")
     fx_done = EmptyOperator(task_id="fx_done_or_failed", trigger_rule="all_done")
     chain(wait_for_feeds(), run_key, *steps.values())
-    chain(swaps, steps["write_report"])
+    chain(swaps, steps["select_prices"])
     chain(fx, fx_done, steps["write_report"])
 
 

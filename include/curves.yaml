@@ -2,7 +2,7 @@
 # Parents, also_values, dispersion and assumed spreads are our own assumptions. docs/methodology.md explains each key.
 #
 # A bond goes to the first family whose `samples` it meets, and failing that to the first that `also_values` it.
-# Subordinated bonds and private CNY bonds are valued but are never samples.
+# Floaters, bonds with options, subordinated bonds and private CNY bonds are valued but are never samples.
 format_version: 1
 families:
   - code: treasury
@@ -54,7 +54,11 @@ families:
     parent: cdb
     dispersion: 3
     samples: {bond_type: [scp, cp, mtn, enterprise, corporate], issuer_type: [corporate], currency: [CNY]}
-    also_values: [{bond_type: [ppn, other], issuer_type: [corporate, government], currency: [CNY]}]
+    also_values:
+      - bond_type: &notes [ppn, green_note, project_note, collective_note, standardised_note, southbound, yulan, cln, other]
+        issuer_type: [corporate, government]
+        currency: [CNY]
+      - {bond_type: [abs, abn], currency: [CNY]}
     unrated_curve: mtn_aa
     curves:
       - {code: mtn_super_aaa, name: 中短期票据收益率曲线(超AAA), rating: AAA+, max_years: 15, assumed_spread_bp: 20}
@@ -70,7 +74,7 @@ families:
     parent: mtn_aaa
     dispersion: 3
     samples: {bond_type: [scp, cp, mtn, enterprise, corporate], issuer_type: [lgfv], currency: [CNY]}
-    also_values: [{bond_type: [ppn, other], issuer_type: [lgfv], currency: [CNY]}]
+    also_values: [{bond_type: *notes, issuer_type: [lgfv], currency: [CNY]}]
     unrated_curve: lgfv_aa
     curves:
       - {code: lgfv_aaa, name: 城投债收益率曲线(AAA), rating: AAA, max_years: 15, assumed_spread_bp: 5}
@@ -84,10 +88,9 @@ families:
     dispersion: 2
     samples: {bond_type: [commercial_bank], currency: [CNY]}
     also_values:
-      - {bond_type: [financial], currency: [CNY]}
-      - bond_type: [scp, cp, mtn, ppn, enterprise, corporate, other]
-        issuer_type: [commercial_bank, financial, policy_bank]
-        currency: [CNY]
+      - {bond_type: [financial, securities_cp, tier2, capital_perpetual, tlac, foreign_agency], currency: [CNY]}
+      - {bond_type: [scp, cp, mtn, enterprise, corporate], issuer_type: &banks [commercial_bank, financial, policy_bank], currency: [CNY]}
+      - {bond_type: *notes, issuer_type: *banks, currency: [CNY]}
     unrated_curve: bank_aa_plus
     curves:
       - {code: bank_aaa, name: 商业银行债收益率曲线(AAA), rating: AAA, max_years: 15, assumed_spread_bp: 15}
@@ -111,6 +114,7 @@ families:
     dispersion: 3
     par_frequency: 2
     samples: {bond_type: [offshore_usd], currency: [USD]}
+    also_values: [{currency: [USD]}]
     unrated_curve: usd_bbb_minus
     curves:
       - {code: usd_a_plus, name: 中资美元债收益率曲线(A+), rating: A+, max_years: 30}

@@ -47,6 +47,51 @@ curves:
   min_gap_bp: 0.1             # between neighbouring ratings
   rate_range_pct: [-3, 40]    # a fit whose forward rate leaves this range has failed
 
+chinabond:
+  enabled: true               # publish the Hermite curves and the valuations on them too
+  preference_power: 1.5       # a sample weighs this power of its weight in the spline
+  smoothness: 0.3             # of the key yields' departure from the spline; the average sample weighs 1
+  anchor_weight: 0.3          # of yesterday's departure, at each key tenor
+
+options:
+  steps: 64                   # branchings of the tree for each exercise date, counting three dates at most
+  volatility_bp: null         # of the short rate, a year, for every curve; null estimates each from its history ...
+  volatility_tenor_years: 3   # ... of the spot rate at this tenor ...
+  volatility_days: [60, 250]  # ... over at least and at most so many days
+  default_volatility_bp: 50   # with less history than that
+  perpetual_years: 50         # a perpetual is taken to be repaid this long after its last listed call
+  perpetual_call_bp: 100      # one that resets is called until refinancing costs this much more, and never at twice this
+
+credit:
+  risk_free:                  # for hazard rates, CRMW, and coupons that reset to the government yield
+    CNY: {curve: treasury}
+    USD: {curve: usd_a_plus, less_bp: 60}
+  final_ratio_pct: 25         # of a CRMW or a credit-linked note that states none
+  realisation_pct:            # what each asset fetches in a liquidation: [low, best, high]
+    cash: [60, 90, 100]
+    financial_assets: [30, 60, 90]
+    notes_receivable: [40, 70, 90]
+    accounts_receivable: [10, 35, 60]
+    other_receivables: [0, 15, 40]
+    inventory: [15, 40, 65]
+    investment_property: [35, 60, 85]
+    equity_investments: [5, 30, 60]
+    fixed_assets: [15, 40, 65]
+    intangible_assets: [0, 20, 50]
+    other_assets: [0, 15, 40]
+  prior_recovery_pct: [5, 25, 50]   # while no defaulted issuer has a report
+
+ratings:
+  curves_follow: implied      # or agency, to pick each bond's curve by the feed's rating
+  margin_notches: 0.15        # how far past the boundary, besides half its doubt, a score must be ...
+  confirm_days: 3             # ... on this many days in a row, before the rating follows
+  sudden_notches: 3           # a rating this far away is followed at once
+  agency_pull_notches: 0.35   # a score is moved this far towards the agency's rating
+  max_above_agency: 1         # notches
+  event_days: 90              # calendar days after a credit event without upgrades, or delays to downgrades
+  least_notch_bp: 25          # the least width of a notch outside a family's curves
+  premium_bp: {private: 25, subordinated: 35, perpetual: 30, abs: 25, floater: 0}   # yield that is not for credit
+
 indices:
   deposit_rate_pct: 0.35      # what cash earns until the month's end, at a 360th a day
   market_price_within_bp: 5   # a market price further from the valuation is not used

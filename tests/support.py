@@ -9,16 +9,18 @@ import pandas as pd
 
 from valuation_core.config import load_config
 from valuation_core.curves import tables as curve_tables
+from valuation_core.curves.key_yields import fit_key_yields, hermite_curves
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import parse_cells
+from valuation_core.market.ratings import rate_bonds
 from valuation_core.market.sampling import fit_day
 from valuation_core.market.selection import carry_suspects, select_prices
-from valuation_core.market.spreads import recall
-from valuation_core.market.universe import build_universe
+from valuation_core.market.spreads import recall, remember
+from valuation_core.market.universe import Known, build_universe
 from valuation_core.methodology import load_methodology
+from valuation_core.methods.daily import booked, value_day
 from valuation_core.pipeline.installation import Installation
-from valuation_core.pricing.dcf import value_bonds
-from valuation_core.schema import feeds, products
+from valuation_core.schema import credit, feeds, products
 
 METHODOLOGY = load_methodology()
 DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 4), date(2024, 4, 30))
@@ -88,6 +90,9 @@ class Replay:
         self.bonds, self.settings, self._days = market_bonds() if bonds is None else bonds, settings, iter(DAYS)
         self.memory, self.curves = products.SPREADS.empty(), {}
         self._quotes, self._suspects = products.QUOTES.empty(), products.SUSPECTS.empty()
+        self._keys, self._yield_spreads = products.KEY_YIELDS.empty(), products.YIELD_SPREADS.empty()
+        self._ratings, self._defaults = credit.RATING_MEMORY.empty(), credit.DEFAULTS.empty()
+        self.benchmarks, self.reports = {}, credit.FINANCIALS.empty()
 
     def day(self, prices):
         day = next(self._days)
@@ -95,18 +100,35 @@ class Replay:
 
     def typed_day(self, day, bonds, prices):
         settings, book = self.settings, METHODOLOGY.curves
-        self.universe = universe = build_universe(bonds, day, book, settings.strike)
+        known = Known(
+            settings.strike, settings.options, settings.credit, self._ratings, self._defaults, self.benchmarks
+        )
+        self.universe = universe = build_universe(bonds, day, book, known)
         past = recall(universe, self.memory, self.curves, settings.spreads)
         prices = prices.rename(columns={"date": "price_date"})
         state = (self.curves, self._quotes, self._suspects)
         self.prices = select_prices(prices, universe, past, *state, settings.selection)
         self._quotes, self._suspects = self.prices, carry_suspects(self.prices, self._suspects, settings.selection)
         selected = self.prices.query("status == 'selected'")
-        self.curves, _ = fit_day(universe, past, selected, self.curves, book, settings.curves)
-        valuations, unvalued, self.memory = value_bonds(
-            universe, past, selected, self.curves, self.memory, settings.spreads
+        self.curves, samples, _ = fit_day(universe, past, selected, self.curves, book, settings.curves)
+        self._keys = fit_key_yields(book, self.curves, samples, self._keys, settings.chinabond, settings.curves)
+        self.hermites = hermite_curves(book, self._keys)
+        state = (self.hermites, self._yield_spreads, self.reports)
+        marks = value_day(universe, past, selected, self.curves, *state, settings.spreads)
+        rated = rate_bonds(universe, marks.spreads, self.curves, book, self._ratings, settings.ratings)
+        self.memory, self._yield_spreads = remember(universe, marks.spreads, self.memory), marks.yield_spreads
+        self._ratings, self._defaults = rated.memory, marks.recovered.memory
+        self.rows = products.VALUATIONS.conform(marks.valuations)
+        tables = (
+            booked(self.rows),
+            booked(self.rows, "chinabond"),
+            marks.unvalued,
+            rated.ratings,
+            marks.recovered.recoveries,
         )
-        self.valuations, self.unvalued = valuations.set_index("bond_code"), unvalued.set_index("bond_code")
+        self.valuations, self.chinabond, self.unvalued, self.ratings, self.recoveries = (
+            table.set_index("bond_code") for table in tables
+        )
         return self
 
     def rates(self, curve_type="par"):
@@ -141,6 +163,9 @@ class Desk:
 
     def export(self, product, day, *more):
         return self.bondval("export", product, "--home", self.home, "--date", day, *more).table
+
+    def booked(self, day):
+        return self.export("valuations", day, "--method", "shch").query("recommended").set_index("bond_code")
 
     def published_file(self, day, name):
         catalogue = self.site.catalogue

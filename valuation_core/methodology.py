@@ -1,6 +1,8 @@
 """The methodology as data: the files in ``include/``, with an installation's own laid over them."""
 
+import json
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,14 +12,15 @@ from valuation_core.bonds.analytics import Strike
 from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.rules import Rules, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
+from valuation_core.curves.key_yields import HermiteSettings
 from valuation_core.fx.definitions import FxBook
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
+from valuation_core.market.ratings import RatingSettings
 from valuation_core.market.selection import SelectionSettings
 from valuation_core.market.spreads import SpreadSettings
+from valuation_core.pricing.settings import CreditSettings, OptionSettings
 from valuation_core.resources import include_file, resource_dir
 from valuation_core.swaps.definitions import SwapBook
-
-METHOD = "shch"  # whose published method this is; the figures are ours
 
 
 class GateSettings(Rules):
@@ -44,8 +47,17 @@ class Settings(Rules):
     selection: SelectionSettings
     spreads: SpreadSettings
     curves: CurveSettings
+    chinabond: HermiteSettings
+    options: OptionSettings
+    credit: CreditSettings
+    ratings: RatingSettings
     indices: IndexSettings
     gate: GateSettings
+
+    @property
+    def history_days(self) -> int:
+        """How many daily changes of each curve are kept."""
+        return max(self.options.volatility_days[1], 300)
 
 
 class Methodology(Rules):
@@ -82,6 +94,14 @@ def load_methodology(own_dir: Path | None = None) -> Methodology:
         "indices": [index for path in index_files.values() for index in read_rules(IndexFile, path).indices],
     }
     return validate(Methodology, parts, folders[-1] / "indices")
+
+
+@lru_cache(maxsize=1)
+def archived_methodology(content: bytes) -> Methodology:
+    """A run's own copy. A setting that is newer than the copy has its bundled value."""
+    parts = json.loads(content)
+    settings = _overlay(read_yaml(resource_dir("include") / "settings.yaml"), parts["settings"])
+    return Methodology.model_validate(parts | {"settings": settings})
 
 
 def _overlay(base: Any, changes: Any) -> Any:

@@ -5,7 +5,8 @@ Usage: python -m tests.benchmarks.recovery
 
 import pandas as pd
 
-from tests.support import DAYS, Replay
+from tests.support import DAYS, METHODOLOGY, Replay
+from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.schema import feeds
 from valuation_core.simulation.market import Market
 
@@ -14,20 +15,23 @@ BONDS = 20_000
 DENSE, EACH_SIDE = 30, 5
 
 
+def replay_days(seed, bonds=BONDS, days=6):
+    replay, market = Replay(), Market(DAYS[0], bonds, seed)
+    for day in market.days(DAYS[days - 1]):
+        replay.benchmarks = market.benchmarks(day.day)
+        prices = feeds.PRICES.conform(day.prices).assign(non_market=False, truth=day.prices["truth"])
+        yield replay.typed_day(day.day, day.bonds[feeds.BONDS.names], prices), day
+
+
 def replay_market(seed):
-    flags = ["has_option", "perpetual", "subordinated"]
-    replay = Replay()
-    for day in Market(DAYS[0], BONDS, seed).days(DAYS[5]):
-        bonds = feeds.BONDS.conform(day.bonds)
-        bonds[flags] = bonds[flags].fillna(False).astype(bool)
-        replay.typed_day(
-            day.day, bonds, feeds.PRICES.conform(day.prices).assign(non_market=False, truth=day.prices["truth"])
-        )
-    return replay, day
+    *_, last = replay_days(seed)
+    return last
 
 
 def dense_curve_errors_bp(replay, day):
-    samples = replay.valuations[replay.universe.bonds["is_sample"].to_numpy()].query("price_source != 'none'")
+    samples = replay.valuations.loc[replay.universe.bonds.query("is_sample")["bond_code"]].query(
+        "price_source != 'none'"
+    )
     fitted, errors = {kind: replay.rates(kind) for kind in ("spot", "par")}, []
     for point in day.curves.query("tenor_years > 0").itertuples():
         near = samples["term_years"].between(point.tenor_years / 1.5, point.tenor_years * 1.5)
@@ -37,8 +41,18 @@ def dense_curve_errors_bp(replay, day):
     return pd.Series(errors)
 
 
-def yield_errors_bp(replay, day):
-    return 100 * (replay.valuations["yield_pct"] - day.bonds.set_index("bond_code")["true_yield_pct"]).abs()
+def yield_errors_bp(valuations, day):
+    """Price errors of the bonds on curves, over their BPV."""
+    true = day.bonds.set_index("bond_code")["true_clean_price"].dropna()
+    return ((valuations["clean_price"] - true) / valuations["bpv"]).abs()[true.index]
+
+
+def notch_errors(replay, day, column="implied_rating"):
+    """For the bonds of rated families that were priced on the day, notches from the true grade."""
+    grades = {curve.code: curve.rating for family in METHODOLOGY.curves.families for curve in family.curves}
+    true = day.bonds.set_index("bond_code")["true_curve"].map(grades).dropna().map(RATING_RANKS)
+    priced = replay.valuations.query("price_source != 'none' and model != 'default'").index.intersection(true.index)
+    return (replay.ratings[column].map(RATING_RANKS) - true)[priced].abs()
 
 
 def dropped_shares(replay):
@@ -48,9 +62,12 @@ def dropped_shares(replay):
 if __name__ == "__main__":
     for seed in range(1, 6):
         replay, day = replay_market(seed)
-        curves, yields = dense_curve_errors_bp(replay, day), yield_errors_bp(replay, day)
+        curves, yields = dense_curve_errors_bp(replay, day), yield_errors_bp(replay.valuations, day)
         print(
             f"seed {seed}: {len(curves)} dense points, median {curves.median():.2f} bp, worst {curves.max():.2f};",
             f"yields {yields.quantile([0.5, 0.95, 0.999]).round(2).tolist()} bp at 50%, 95% and 99.9%;",
+            f"chinabond {yield_errors_bp(replay.chinabond, day).quantile([0.5, 0.95, 0.999]).round(2).tolist()};",
+            f"within a notch {(notch_errors(replay, day) <= 1).mean():.1%}",
+            f"(agency {(notch_errors(replay, day, 'agency_rating') <= 1).mean():.1%});",
             "dropped " + ", ".join(f"{truth} {share:.1%}" for truth, share in dropped_shares(replay).items()),
         )

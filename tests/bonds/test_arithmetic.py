@@ -188,7 +188,7 @@ def test_principal_repaid_between_coupons_brings_its_interest():
 
 def test_a_payment_due_on_a_holiday_falls_to_the_next_business_day():
     terms = terms_of("2020-10-03", "2030-10-03", coupon_pct=3, redemptions="2024-10-03:10")
-    before, after, later = (int(day) for day in day_numbers(["2024-09-30", "2024-10-08", "2024-10-09"]))
+    before, after, later = day_numbers([["2024-09-30"], ["2024-10-08"], ["2024-10-09"]])
     assert np.concatenate(paid_between(terms, before, after)) == pytest.approx([3, 10])
     assert np.concatenate(paid_between(terms, after, later)) == pytest.approx([0, 0])
 

@@ -39,7 +39,7 @@ def test_calc_keeps_bad_rows_in_place_with_their_causes(calc):
         "row 2, column clean_price: 'abc' is not a number": {"clean_price": "abc"},
         "row 3, column date: '2027-01-15' is not before maturity_date": {"date": "2027-01-15"},
         "row 4: needs one of": {"clean_price": None},
-        "row 5: there is no model for floating": {"coupon_type": "floating"},
+        "row 5: there is no model for bonds that convert": {"bond_type": "convertible"},
         "row 6, column yield_pct: '9.0' does not agree": {"yield_pct": 9},
         "row 7, column clean_price: '-5' has no solution": {"clean_price": -5},
     }
@@ -111,7 +111,8 @@ def test_the_simulator_repeats_itself_and_its_days_pass_the_gate_marked_as_simul
     assert runs["skipped"].notna().tolist() == [False, False, True]  # FX is shut on the working Sunday
     made = {name: len(desk.export(name, "2024-09-27")) for name in ("swap_curves", "fx_forwards", "fx_vols")}
     assert made == {"swap_curves": 49, "fx_forwards": 6 * 18, "fx_vols": 13 * 19}
-    assert len(desk.export("valuations", "2024-09-29")) == 200
+    booked = desk.export("valuations", "2024-09-29", "--method", "chinabond").query("recommended")
+    assert sorted(booked["bond_code"]) == sorted(pd.read_csv(desk.inbox / "2024-09-29/bonds.csv")["bond_code"])
     desk.inbox = desk.root / "real"
     desk.feed("2024-09-30")
     assert "holds simulated days" in desk.run("2024-09-30", expect=2).err

@@ -55,7 +55,7 @@ def test_the_fit_minimises_the_published_objective():
         residuals, np.full(SIZE, 0.03), diff_step=1e-4, jac="3-point", xtol=1e-14, ftol=1e-14
     ).x
     flows = TimedFlows(
-        np.append(0, np.cumsum(terms)), np.concatenate(times), np.concatenate(amounts), np.ones_like(terms)
+        np.append(0, np.cumsum(terms)), np.concatenate(times), np.concatenate(amounts), np.ones_like(terms), None
     )
     penalty = Penalty(penalty_matrix(2, [(1, 0.1), (10, 100), (30, 100_000)]), np.zeros(SIZE))
     fit = fit_curve(BondPricer(flows), prices, np.ones(len(terms)), [penalty], np.zeros(SIZE))

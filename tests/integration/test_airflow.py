@@ -71,7 +71,7 @@ def test_a_hold_stops_at_the_gate_and_an_fx_failure_shows_without_stopping_the_b
     started.feed(DAYS[1])
     started.write("fx_quotes.csv", "not a feed")
     assert unfinished() == {"build_fx": 1, "confirm_complete": 1}
-    assert len(started.export("valuations", DAYS[1])) == 20
+    assert len(started.booked(DAYS[1])) == 20
 
 
 def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(desk, free_port):

@@ -1,8 +1,6 @@
 import pytest
 
-from tests.support import DAYS, METHODOLOGY, Replay, bond, fair, market_bonds, market_prices, price, typed
-from valuation_core.market.universe import build_universe
-from valuation_core.schema.feeds import BONDS
+from tests.support import DAYS, Replay, bond, fair, market_bonds, market_prices, price
 
 RICH = bond("TX", 5, value_date="2018-01-15")
 
@@ -49,7 +47,8 @@ def test_a_new_bond_takes_its_issuers_spread_or_else_its_peers():
     rows = replay.day(prices).valuations
     assert rows.loc["SIBLING", ["spread_origin", "spread_bp"]].tolist() == ["issuer", rows.loc["WIDE", "spread_bp"]]
     assert rows.loc["STRANGER", "spread_origin"] == "peers"
-    assert abs(rows.loc["STRANGER", "spread_bp"]) < 3 < 50 < rows.loc["WIDE", "spread_bp"]
+    assert abs(rows.loc["STRANGER", "spread_bp"]) < 3
+    assert rows.loc["SIBLING", "yield_pct"] - rows.loc["STRANGER", "yield_pct"] > 0.5
 
 
 def test_a_bond_never_priced_follows_its_issuer_into_distress():
@@ -74,8 +73,9 @@ def test_a_change_of_rating_alone_does_not_move_the_price():
     bonds, prices = credit_market()
     replay = Replay([*bonds, bond("X", 4, rating="AAA")]).day([*prices, price("X", fair(4) + 0.4)])
     replay.bonds[-1]["rating"] = "AA"
-    row = replay.day(prices).valuations.loc["X"]
-    assert (row.curve_code, row.yield_pct) == ("mtn_aa", pytest.approx(fair(4) + 0.4, abs=0.005))
+    assert replay.day(prices).valuations.loc["X", "curve_code"] == "mtn_aaa"
+    for row in (replay.day(prices).valuations.loc["X"], replay.chinabond.loc["X"]):
+        assert (row.curve_code, row.yield_pct) == ("mtn_aa_plus", pytest.approx(fair(4) + 0.4, abs=0.005))
 
 
 def test_a_bond_that_is_absent_for_a_day_comes_back_with_its_spread():
@@ -122,5 +122,5 @@ def test_a_bond_off_the_rating_scale_waits_for_a_price(rating):
     ],
 )
 def test_curve_and_sample_rules(changes, curve, is_sample):
-    universe = build_universe(typed([bond("X", **changes)], BONDS), DAYS[0], METHODOLOGY.curves, "end-of-day")
+    universe = Replay([bond("X", **changes)]).day([]).universe
     assert universe.bonds.loc[0, ["curve_code", "is_sample"]].tolist() == [curve, is_sample]

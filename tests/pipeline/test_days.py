@@ -213,5 +213,5 @@ def test_an_installations_own_settings_and_indices_apply(desk):
     assert desk.export("indices", FIRST).query("index_code == 'long'").iloc[0][
         ["level", "constituent_count"]
     ].tolist() == [1000, 4]
-    row = desk.export("valuations", FIRST).set_index("bond_code").loc["T1"]
+    row = desk.booked(FIRST).loc["T1"]
     assert row.dirty_price == pytest.approx(102.5 / (1 + fair(1) / 100 * 317 / 366), abs=1e-4)

@@ -115,7 +115,7 @@ def test_an_fx_failure_is_plain_and_spares_everything_else(running, changes, cau
     assert (row.gate, "fx_" in row.failed) == ("passed", True)
     assert cause in messages(running, NEXT)
     assert set(running.export("fx_forwards", NEXT)["pair"]) == pairs_left
-    assert (len(running.export("valuations", NEXT)), len(running.export("swap_curves", NEXT))) == (20, 11)
+    assert (len(running.booked(NEXT)), len(running.export("swap_curves", NEXT))) == (20, 11)
 
 
 def test_a_crash_in_fx_lets_later_days_run_tells_subscribers_and_can_be_made_good(running, monkeypatch):

@@ -107,7 +107,7 @@ def test_bad_rows_are_quarantined_and_no_bond_vanishes(started):
         "TWICE": "quarantined",
         "T1": "missing",
     }
-    assert len(started.export("valuations", DAY)) == 19
+    assert len(started.booked(DAY)) == 19
 
 
 def test_output_expectations_catch_wrong_figures(started):

@@ -27,10 +27,25 @@ class StruckBonds:
     face: Floats
     remaining_principal: Floats
     term_years: Floats
+    strike_day: Ints
+    end_day: Ints  # of the last flow
 
     def take(self, rows: Ints) -> "StruckBonds":
         per_bond = {name: values[rows] for name, values in vars(self).items() if name != "flows"}
         return StruckBonds(flows=self.flows.take(rows), **per_bond)
+
+    def followed_by(self, other: "StruckBonds") -> "StruckBonds":
+        names = [name for name in vars(self) if name != "flows"]
+        per_bond = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names}
+        return StruckBonds(flows=self.flows.followed_by(other.flows), **per_bond)
+
+    def replacing(self, rows: Ints, other: "StruckBonds") -> "StruckBonds":
+        """With the bonds of ``other`` in the place of those at ``rows``."""
+        if not len(rows):
+            return self
+        order = np.arange(len(self.face))
+        order[rows] = len(order) + np.arange(len(rows))
+        return self.followed_by(other).take(order)
 
     def clean_from_yield(self, yield_pct: Floats) -> Floats:
         return price_and_risk(self.flows, yield_pct / 100)[0] - self.accrued_at_strike
@@ -72,6 +87,8 @@ def strike_bonds(terms: Terms, days: Ints, strike: Strike) -> StruckBonds:
         face=face,
         remaining_principal=np.where(terms.kind == ZERO, terms.issue_price, face),
         term_years=_term_years(terms, days),
+        strike_day=days + at_end_of_day,
+        end_day=terms.maturity_day,
     )
 
 
@@ -109,4 +126,4 @@ def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints) -> TimedFlows
         amortises = r < redemptions.offsets[i + 1] and redemptions.day[r] < terms.maturity_day[i]
         if not amortises and (terms.rule[i] == AVERAGE or terms.rule[i] == THIRTY_360):
             compounding[i] = 12 // terms.months[i]
-    return TimedFlows(flows.offsets, years, flows.interest + flows.principal, compounding)
+    return TimedFlows(flows.offsets, years, flows.interest + flows.principal, compounding, flows.principal)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.bonds.terms import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, THIRTY_360, ZERO, DatedValues, Terms
-from valuation_core.conventions.arrays import Floats, Ints, kernel
+from valuation_core.bonds.schedules import DatedValues
+from valuation_core.bonds.terms import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, THIRTY_360, ZERO, Terms
+from valuation_core.conventions.arrays import Floats, Ints, kernel, owners, row_sums
 from valuation_core.conventions.dates import grid_period, grid_years, grid_years_30_360
 
 
@@ -144,18 +145,16 @@ def cash_flows(terms: Terms, after: Ints) -> CashFlows:
                 repaid = face
             earning = face if day == end else repaid
             interest[n] = earning / 100 * _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, start, day)
-            due[n], principal[n] = day, repaid
+            due[n] = day
+            principal[n] = repaid * (terms.redemption_price[i] / 100) if day == bond.maturity_day else repaid
             face -= repaid
             n += 1
         offsets[i + 1] = n
     return CashFlows(offsets, due[:n], interest[:n], principal[:n])
 
 
-def paid_between(terms: Terms, after: int, through: int) -> tuple[Floats, Floats]:
+def paid_between(terms: Terms, after: Ints, through: Ints) -> tuple[Floats, Floats]:
     """Each bond's interest and principal due after one day, up to and including another."""
-    count = len(terms.kind)
-    flows = cash_flows(terms, np.full(count, after))
-    owner = np.repeat(np.arange(count), np.diff(flows.offsets))
-    due = flows.day <= through
-    interest, principal = (np.bincount(owner, paid * due, count) for paid in (flows.interest, flows.principal))
-    return interest.astype(float), principal.astype(float)
+    flows = cash_flows(terms, after)
+    due = flows.day <= through[owners(flows.offsets)]
+    return row_sums(flows.offsets, flows.interest * due), row_sums(flows.offsets, flows.principal * due)

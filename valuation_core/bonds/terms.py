@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.arrays import Bools, Floats, Ints, kernel, offsets_from_counts
+from valuation_core.bonds.schedules import DatedValues, parse_schedule
+from valuation_core.conventions.arrays import Bools, Floats, Ints, kernel, owners, row_sums
 from valuation_core.conventions.dates import NO_DATE, day_numbers, grid_period
 from valuation_core.conventions.problems import list_problems
 
 FIXED, ZERO, BULLET = range(3)
 AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
 
-_KINDS = {"fixed": FIXED, "zero": ZERO, "bullet": BULLET}
+_KINDS = {"fixed": FIXED, "floating": FIXED, "zero": ZERO, "bullet": BULLET}
 _RULES = {
     "average": AVERAGE,
     "actual_actual": ACTUAL_ACTUAL,
@@ -21,16 +22,8 @@ _RULES = {
     "30_360": THIRTY_360,
 }
 _FREQUENCIES = (1, 2, 3, 4, 6, 12)
-_TYPES_WITHOUT_MODEL = ("abs", "abn", "crmw", "cln", "convertible")
+_PERIODIC = ("fixed", "floating")
 _ROUNDING = 1e-6  # per 100, when instalments are added up
-
-
-class DatedValues(NamedTuple):
-    """For each bond, some values with their dates, in date order."""
-
-    offsets: Ints
-    day: Ints
-    value: Floats
 
 
 class Terms(NamedTuple):
@@ -44,19 +37,37 @@ class Terms(NamedTuple):
     last_coupon_day: Ints  # nor after it, until maturity
     maturity_day: Ints
     issue_price: Floats
+    redemption_price: Floats  # per 100 of the face repaid at maturity
     coupon_steps: DatedValues
     redemptions: DatedValues
 
+    def take(self, rows: Ints) -> "Terms":
+        return Terms._make(field.take(rows) for field in self)
+
+    def ending(self, days: Ints, price: Floats) -> "Terms":
+        """The same bonds, repaid early. One whose day is not before its maturity stays as it is."""
+        return self._replace(
+            first_coupon_day=np.minimum(self.first_coupon_day, days),
+            last_coupon_day=np.minimum(self.last_coupon_day, days),
+            maturity_day=np.minimum(self.maturity_day, days),
+            redemption_price=np.where(days < self.maturity_day, price, self.redemption_price),
+        )
+
+    def coupon_on(self, days: Ints) -> Floats:
+        return self.coupon_steps.latest(days, self.coupon_pct)
+
 
 def make_terms(bonds: pd.DataFrame) -> Terms:
-    """Terms of bonds that have neither `term_problems` nor a `missing_model`."""
+    """Terms of bonds that have a maturity and no `term_problems`. A floater's coupons are yet to be projected."""
     kind = bonds["coupon_type"].map(_KINDS).to_numpy(dtype=np.int64, copy=True)
     months = _months(bonds)
     value, maturity = day_numbers(bonds["value_date"]), day_numbers(bonds["maturity_date"])
     first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
+    in_dollars = (bonds["currency"] == "USD") | (bonds["bond_type"] == "offshore_usd")
+    rule = bonds["accrual_rule"].map(_RULES).to_numpy(dtype=float)
     return Terms(
         kind=kind,
-        rule=bonds["accrual_rule"].map(_RULES).to_numpy(dtype=np.int64, copy=True),
+        rule=np.where(np.isnan(rule), np.where(in_dollars, THIRTY_360, AVERAGE), rule).astype(np.int64),
         coupon_pct=np.where(kind == ZERO, 0.0, bonds["coupon_pct"]),
         months=months,
         anchor=_anchors(months, value, first, last, maturity),
@@ -65,21 +76,10 @@ def make_terms(bonds: pd.DataFrame) -> Terms:
         last_coupon_day=np.where(last == NO_DATE, maturity, last),
         maturity_day=maturity,
         issue_price=bonds["issue_price"].to_numpy(dtype=float, copy=True),
-        coupon_steps=_dated_values(bonds["coupon_steps"]),
-        redemptions=_dated_values(bonds["redemptions"]),
+        redemption_price=np.full(len(bonds), 100.0),
+        coupon_steps=parse_schedule(bonds["coupon_steps"]),
+        redemptions=parse_schedule(bonds["redemptions"]),
     )
-
-
-def missing_model(bonds: pd.DataFrame) -> pd.Series:
-    """Why each bond cannot be valued on fixed cash flows; empty where it can."""
-    causes = {
-        "there is no model for floating coupons": bonds["coupon_type"] == "floating",
-        "there is no model for bonds with options": bonds["has_option"],
-        "there is no model for perpetual bonds": bonds["perpetual"],
-        "there is no model for this type of bond": bonds["bond_type"].isin(_TYPES_WITHOUT_MODEL),
-    }
-    masks = [mask.to_numpy(dtype=bool) for mask in causes.values()]
-    return pd.Series(np.select(masks, list(causes), ""), index=bonds.index, dtype="str")
 
 
 def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +87,7 @@ def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     kind, coupon = bonds["coupon_type"], bonds["coupon_pct"]
     value, maturity = bonds["value_date"], bonds["maturity_date"]
     first, last = bonds["first_coupon_date"], bonds["last_coupon_date"]
-    fixed, zero = kind == "fixed", kind == "zero"
+    periodic, zero = kind.isin(_PERIODIC), kind == "zero"
     faults = [
         ("maturity_date", "is empty, and the bond is not perpetual", maturity.isna() & ~bonds["perpetual"]),
         ("maturity_date", "is not after value_date", maturity <= value),
@@ -97,7 +97,7 @@ def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
             kind.isin(["fixed", "bullet"]) & coupon.isna(),
         ),
         ("coupon_pct", "is not between 0 and 100", (coupon < 0) | (coupon > 100)),
-        ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", fixed & ~bonds["frequency"].isin(_FREQUENCIES)),
+        ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", periodic & ~bonds["frequency"].isin(_FREQUENCIES)),
         ("issue_price", "must be above 0 for a discount bond", zero & ~(bonds["issue_price"] > 0)),
         ("redemptions", "does not apply to a discount bond", zero & bonds["redemptions"].notna()),
         ("coupon_steps", "does not apply to a discount bond", zero & bonds["coupon_steps"].notna()),
@@ -106,14 +106,14 @@ def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
         ("first_coupon_date", "does not apply to this coupon_type", (zero | (kind == "bullet")) & (first < maturity)),
         ("last_coupon_date", "does not apply to this coupon_type", (zero | (kind == "bullet")) & last.notna()),
         ("last_coupon_date", "is not a whole number of periods after first_coupon_date", _off_grid(bonds)),
-        *_schedule_faults(bonds, "coupon_steps"),
-        *_schedule_faults(bonds, "redemptions"),
+        *schedule_faults(bonds, "coupon_steps"),
+        *schedule_faults(bonds, "redemptions"),
     ]
     return list_problems(bonds.index, faults)
 
 
 def _months(bonds: pd.DataFrame) -> Ints:
-    pays_coupons = (bonds["coupon_type"] == "fixed") & bonds["frequency"].isin(_FREQUENCIES)
+    pays_coupons = bonds["coupon_type"].isin(_PERIODIC) & bonds["frequency"].isin(_FREQUENCIES)
     return 12 // np.where(pays_coupons, bonds["frequency"], 1).astype(np.int64)
 
 
@@ -126,21 +126,23 @@ def _off_grid(bonds: pd.DataFrame) -> Bools:
     return faulty
 
 
-def _schedule_faults(bonds: pd.DataFrame, column: str) -> list[tuple[str, str, Bools]]:
-    offsets, day, value = _dated_values(bonds[column])
-    owner = np.repeat(np.arange(len(bonds)), np.diff(offsets))
+def schedule_faults(bonds: pd.DataFrame, column: str, low: int = 0, high: int = 100) -> list[tuple[str, str, Bools]]:
+    if bonds[column].isna().all():
+        return []
+    offsets, day, value = parse_schedule(bonds[column])
+    owner = owners(offsets)
     start, maturity = day_numbers(bonds["value_date"])[owner], day_numbers(bonds["maturity_date"])[owner]
 
     def total(per_entry: Floats | Bools) -> Floats:
-        return np.bincount(owner, per_entry, len(bonds)).astype(float)
+        return row_sums(offsets, per_entry)
 
     repeated = np.zeros(len(day), dtype=bool)
     repeated[1:] = (owner[1:] == owner[:-1]) & (day[1:] == day[:-1])
-    outside = (day < start + (column == "redemptions")) | ((day > maturity) & (maturity != NO_DATE))
+    outside = (day < start + (column != "coupon_steps")) | ((day > maturity) & (maturity != NO_DATE))
     faults = [
         (column, "has a date outside the bond's life", total(outside) > 0),
         (column, "has one date twice", total(repeated) > 0),
-        (column, "has a figure that is not between 0 and 100", total((value < 0) | (value > 100)) > 0),
+        (column, f"has a figure that is not between {low} and {high}", total((value < low) | (value > high)) > 0),
     ]
     if column == "redemptions":
         early, all_told = total(value * (day < maturity)), total(value)
@@ -151,18 +153,6 @@ def _schedule_faults(bonds: pd.DataFrame, column: str) -> list[tuple[str, str, B
             (column, "runs to maturity_date but adds up to less than 100", short),
         ]
     return faults
-
-
-def _dated_values(text: pd.Series) -> DatedValues:
-    """Parse cells such as ``2025-07-24:25;2026-07-24:25``, which the reader has put in that form."""
-    if text.isna().all():
-        return DatedValues(np.zeros(len(text) + 1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
-    entries = text.reset_index(drop=True).dropna().str.split(";").explode().astype("str")
-    owner = entries.index.to_numpy(dtype=np.int64)
-    day = day_numbers(pd.to_datetime(entries.str[:10], format="%Y-%m-%d"))
-    value = entries.str[11:].astype(float).to_numpy()
-    order = np.lexsort((day, owner))
-    return DatedValues(offsets_from_counts(np.bincount(owner, minlength=len(text))), day[order], value[order])
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.conventions.arrays import Floats, Ints, kernel, take_ragged
+from valuation_core.conventions.arrays import Floats, Ints, kernel, row_sums, take_ragged
 
 SIMPLE = 0
 
@@ -19,10 +19,19 @@ class TimedFlows(NamedTuple):
     years: Floats
     amount: Floats
     compounding: Ints  # of each bond's yield: times a year, or SIMPLE
+    principal: Floats  # the part of each amount that is not interest
 
     def take(self, rows: Ints) -> "TimedFlows":
         offsets, flat = take_ragged(self.offsets, rows)
-        return TimedFlows(offsets, self.years[flat], self.amount[flat], self.compounding[rows])
+        return TimedFlows(offsets, self.years[flat], self.amount[flat], self.compounding[rows], self.principal[flat])
+
+    def followed_by(self, other: "TimedFlows") -> "TimedFlows":
+        offsets = np.concatenate([self.offsets, self.offsets[-1] + other.offsets[1:]])
+        return TimedFlows(offsets, *(np.concatenate(pair) for pair in zip(self[1:], other[1:], strict=True)))
+
+    def life_years(self) -> Floats:
+        """Weighted average life (加权平均期限) of the principal."""
+        return row_sums(self.offsets, self.principal * self.years) / row_sums(self.offsets, self.principal)
 
     def per_flow(self, per_bond: Floats | Ints) -> Floats:
         return np.repeat(per_bond, np.diff(self.offsets))

@@ -80,6 +80,13 @@ def span(day: date | None, first: date | None, last: date | None) -> tuple[date,
     return None
 
 
+def read_file(file: Path) -> bytes:
+    try:
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}") from error
+
+
 def open_site(home: Path, *, must_exist: bool = False) -> "Installation":
     """With ``must_exist``, a mistyped home is an error rather than a new, empty one."""
     from valuation_core.config import load_config

@@ -12,6 +12,7 @@ from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, Outp
 from valuation_core.errors import InputError, ProductError
 
 if TYPE_CHECKING:
+    from valuation_core.bonds.analytics import Strike
     from valuation_core.pipeline.installation import Installation
 
 _SHOWN_ERRORS = 20
@@ -20,6 +21,11 @@ _SHOWN_ERRORS = 20
 class StrikeChoice(StrEnum):
     END_OF_DAY = "end-of-day"
     SAME_DAY = "same-day"
+
+
+class MethodChoice(StrEnum):
+    SHCH = "shch"
+    CHINABOND = "chinabond"
 
 
 def run(
@@ -77,8 +83,8 @@ def export(
     product: Annotated[
         str,
         typer.Argument(
-            help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, indices, constituents, "
-            "swap_curves, fx_forwards, fx_implied_rates or fx_vols."
+            help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, ratings, rating_changes, "
+            "recoveries, indices, constituents, swap_curves, fx_forwards, fx_implied_rates or fx_vols."
         ),
     ],
     home: Home = DEFAULT_HOME,
@@ -87,6 +93,9 @@ def export(
     last: Last = None,
     output: Output = None,
     revision: Annotated[int | None, typer.Option(min=1, help="An earlier revision, instead of the latest.")] = None,
+    method: Annotated[
+        MethodChoice | None, typer.Option(help="Of curves or valuations, one method's rows only.")
+    ] = None,
 ) -> None:
     """Write a published product as CSV on standard output, or to a file.
 
@@ -100,6 +109,8 @@ def export(
 
     if (table := PRODUCTS.get(product)) is None:
         raise InputError(f"{product!r} is not a product; choose from {', '.join(PRODUCTS)}")
+    if method and "method" not in table.names:
+        raise InputError(f"{product} is the same under both methods; leave out --method")
     asked, site = common.span(day, first, last), common.open_site(home, must_exist=True)
     if asked is None:
         if (latest := last_day_run(site, table)) is None:
@@ -114,7 +125,8 @@ def export(
     if found.unpublished:
         held = f"; held: {', '.join(map(str, found.held_days))}" if found.held_days else ""
         say(f"business days not published: {len(found.unpublished)}, from {found.unpublished[0]}{held}")
-    common.write_table(table, found.frames(), output, notes)
+    frames = (frame[frame["method"] == method.value] if method else frame for frame in found.frames())
+    common.write_table(table, frames, output, notes)
 
 
 def calc(
@@ -122,24 +134,26 @@ def calc(
     strike: Annotated[
         StrikeChoice, typer.Option(help="Strike yield and risk on calendar day T+1, as SHCH does, or on T.")
     ] = StrikeChoice.END_OF_DAY,
+    method: Annotated[MethodChoice, typer.Option(help="Whose rate duration a floater gets.")] = MethodChoice.SHCH,
     output: Output = None,
 ) -> None:
     """Price from yield and yield from price, with accrued interest and risk figures.
 
-    The terms are coupon_type (fixed, zero or bullet), coupon_pct, frequency, value_date and maturity_date, and where
-    they apply issue_price, redemptions and coupon_steps. Each row in gives one row out. A bad row has its cause in
-    the error column, the others are still calculated, and the exit code is 2.
+    The terms are coupon_type, coupon_pct, frequency, value_date and maturity_date, and those of the bonds feed that a
+    floater, an option, a tranche, protection or a default needs. Each row in gives one row out. A bad row has its
+    cause in the error column, the others are still calculated, and the exit code is 2.
     """
+    from valuation_core.feeds.reader import read_cells
+    from valuation_core.methodology import load_methodology
     from valuation_core.pipeline.calculator import calculate
+    from valuation_core.schema.feeds import CALC_INPUT
     from valuation_core.schema.products import CALC_OUTPUT
 
-    try:
-        content = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}") from error
-    result = calculate(content, str(file), "same-day" if strike is StrikeChoice.SAME_DAY else "end-of-day")
-    if result.ignored_columns:
-        say(f"{file}: columns not used: {', '.join(result.ignored_columns)}")
+    cells = read_cells(common.read_file(file), str(file), CALC_INPUT)
+    struck_at: Strike = "same-day" if strike is StrikeChoice.SAME_DAY else "end-of-day"
+    result = calculate(cells, str(file), struck_at, method.value, load_methodology().settings)
+    if cells.ignored_columns:
+        say(f"{file}: columns not used: {', '.join(cells.ignored_columns)}")
     common.write_table(CALC_OUTPUT, [result.table], output)
     if result.errors:
         failed = result.table["error"].notna().sum()

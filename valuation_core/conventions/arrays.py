@@ -24,6 +24,16 @@ def offsets_from_counts(counts: Ints) -> Ints:
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)
 
 
+def owners(offsets: Ints) -> Ints:
+    """The row that each entry of a ragged array belongs to."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def row_sums(offsets: Ints, values: Floats | Bools) -> Floats:
+    """The sum of each row of a ragged array; 0 for an empty row."""
+    return np.bincount(owners(offsets), values, len(offsets) - 1).astype(float)
+
+
 def take_ragged(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """The new offsets, and the positions in the flat array, of some rows of a ragged array."""
     counts = offsets[rows + 1] - offsets[rows]

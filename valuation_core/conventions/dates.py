@@ -16,6 +16,17 @@ def day_numbers(dates: Any) -> Ints:
     return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
 
 
+def as_dates(days: Ints) -> np.ndarray:
+    return days.astype("datetime64[D]").astype("datetime64[s]")
+
+
+def months_later(days: Ints, months: Ints) -> Ints:
+    """`add_months`, on arrays."""
+    start = days.astype("datetime64[D]").astype("datetime64[M]")
+    target = start + months.astype("timedelta64[M]")
+    return np.minimum(day_numbers(target) + days - day_numbers(start), day_numbers(target + 1) - 1)
+
+
 @kernel
 def _month_start(month: int) -> int:
     year, within = month // 12, month % 12

@@ -23,6 +23,9 @@ def one_of(words: Collection[str]) -> AfterValidator:
 
 Rating = Annotated[str, one_of(vocabulary.RATINGS)]
 
+_LISTED = ("bond_type", "issuer_type", "market", "offering", "issuer", "currency")
+FILTERED = (*_LISTED, "subordinated", "rating", "outstanding", "term_years")  # the columns that the rules read
+
 
 class BondFilter(Rules):
     """A bond passes when it meets every rule that is set."""
@@ -40,7 +43,7 @@ class BondFilter(Rules):
 
     def matches(self, bonds: pd.DataFrame) -> Bools:
         passes = np.ones(len(bonds), dtype=bool)
-        for column in ("bond_type", "issuer_type", "market", "offering", "issuer", "currency"):
+        for column in _LISTED:
             if (allowed := getattr(self, column)) is not None and passes.any():
                 passes &= bonds[column].isin(allowed).to_numpy()
         if self.subordinated is not None:

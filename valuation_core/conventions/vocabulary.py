@@ -14,14 +14,30 @@ BOND_TYPES = {
     "commercial_bank": "商业银行债",
     "ncd": "同业存单",
     "financial": "非银行金融机构债",
+    "securities_cp": "证券公司短期融资券",
+    "tier2": "二级资本债",
+    "capital_perpetual": "无固定期限资本债",
+    "tlac": "总损失吸收能力非资本债",
+    "green_note": "绿色债务融资工具",
+    "project_note": "项目收益票据",
+    "collective_note": "中小企业集合票据",
+    "standardised_note": "标准化票据",
+    "foreign_agency": "境外机构债",
     "offshore_usd": "中资美元债",
+    "southbound": "南向通债券",
+    "yulan": "玉兰债",
     "abs": "资产支持证券",
     "abn": "资产支持票据",
     "crmw": "信用风险缓释凭证",
     "cln": "信用联结票据",
     "convertible": "可转债",
+    "exchangeable": "可交换债",
     "other": "其他",
 }
+SOVEREIGN_TYPES = ("treasury", "central_bank_bill", "local_government", "policy_bank")
+SECURITISED_TYPES = ("abs", "abn")
+PROTECTION_TYPES = ("crmw", "cln")
+EQUITY_LINKED_TYPES = ("convertible", "exchangeable")
 ISSUER_TYPES = {
     "government": "政府",
     "policy_bank": "政策性银行",
@@ -40,6 +56,52 @@ ACCRUAL_RULES = {
     "30_360": "按平均值付息(30/360)",
 }
 OFFERINGS = {"public": "公募", "private": "私募"}
+COUPON_RESETS = {"issuer": "发行人调整", "benchmark": "按基准利率重置"}
+EXERCISE_RESULTS = {"exercised": "全额行权", "lapsed": "未行权"}
+PREMIUM_TYPES = {"upfront": "前端一次性支付", "running": "定期支付"}
+YIELD_BASES = {"exercise": "行权", "maturity": "到期"}
+OWNERSHIPS = {"central_soe": "中央国有企业", "local_soe": "地方国有企业", "private": "民营企业", "other": "其他"}
+TAGS = {
+    "green": "绿色",
+    "carbon_neutral": "碳中和",
+    "rural_revitalisation": "乡村振兴",
+    "technology": "科创",
+    "high_tech_enterprise": "高新技术企业",
+}
+SPECIAL_TERMS = {
+    "none": "无",
+    "write_down": "减记",
+    "conversion": "转股",
+    "deferral": "利息递延并计息",
+    "deferral_without_interest": "利息递延不计息或可取消",
+    "index_linked": "挂钩非利率变量",
+    "leveraged": "杠杆",
+    "inverse": "反向浮动",
+    "other": "其他",
+}
+TRANCHE_RANKS = {"senior": "优先级", "mezzanine": "夹层", "junior": "次级"}
+POOL_ASSETS = {"lending": "符合基本借贷安排", "other": "不符合基本借贷安排"}
+# The assets of a balance sheet, and then the claims on them.
+ASSET_ITEMS = {
+    "cash": "货币资产",
+    "financial_assets": "金融资产",
+    "notes_receivable": "应收票据",
+    "accounts_receivable": "应收账款",
+    "other_receivables": "其他应收款",
+    "inventory": "存货",
+    "investment_property": "投资性房地产",
+    "equity_investments": "长期股权投资",
+    "fixed_assets": "固定资产",
+    "intangible_assets": "无形资产",
+    "other_assets": "其他资产",
+}
+CLAIM_ITEMS = {
+    "total_liabilities": "总负债",
+    "secured_claims": "担保债权",
+    "employee_claims": "职工债权",
+    "tax_claims": "税收债权",
+    "bankruptcy_costs": "破产费用和共益债务",
+}
 PRICE_SOURCES = {
     "trade": "成交",
     "broker_trade": "经纪成交",
@@ -63,6 +125,8 @@ RATINGS = (
     *(grade + notch for grade in ("AAA", "AA", "A", "BBB", "BB", "B") for notch in ("+", "", "-")),
     *("CCC", "CC", "C"),
 )
+
+RATING_RANKS = {rating: rank for rank, rating in enumerate(RATINGS)}
 
 STANDARD_TENORS_YEARS = (0, 1 / 12, 2 / 12, 0.25, 0.5, 0.75, *range(1, 11), 15, 20, 30)
 

@@ -48,15 +48,15 @@ class BuiltCurve:
 Curves = dict[str, BuiltCurve]
 
 
-def spot_rates(curves: Curves, curve_code: np.ndarray, flows: TimedFlows) -> Floats:
-    """The spot rate of each flow on its bond's curve; NaN where there is no such curve."""
+def spot_rates(curves: Curves, curve_code: np.ndarray, offsets: Ints, years: Floats) -> Floats:
+    """The spot rates of each bond's ``years[offsets[i]:offsets[i + 1]]`` on its curve; NaN without such a curve."""
     numbers, codes = pd.factorize(curve_code)
-    owner = flows.per_flow(numbers)
+    owner = np.repeat(numbers, np.diff(offsets))
     spot = np.full(len(owner), np.nan)
     for number, code in enumerate(codes):
         if code in curves:
             rows = np.flatnonzero(owner == number)
-            spot[rows] = curves[code].curve.spot(flows.years[rows])
+            spot[rows] = curves[code].curve.spot(years[rows])
     return spot
 
 

@@ -5,6 +5,7 @@ Every curve has the same knots, so curves and their moves add, subtract and comp
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -45,9 +46,13 @@ def penalty_matrix(derivative: int, steps: Sequence[tuple[float, float]]) -> Flo
 class Curve:
     coefficients: Floats
 
+    @cached_property
+    def _integral(self) -> BSpline:
+        return BSpline.construct_fast(_INTEGRALS.t, _INTEGRALS.c @ self.coefficients, _INTEGRALS.k)
+
     def _zero_rate(self, years: Floats) -> Floats:
         within = np.clip(years, _INSTANT, LAST_YEARS)
-        return BSpline(_KNOTS, self.coefficients, 3).antiderivative()(within) / within
+        return self._integral(within) / within
 
     def spot(self, years: Floats) -> Floats:
         """Spot rate (即期收益率), compounded yearly: R(t) = exp((1/t)∫f) − 1."""

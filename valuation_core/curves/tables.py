@@ -1,26 +1,29 @@
 """Built curves as the tables that are published, and back."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import STANDARD_TENORS_YEARS
 from valuation_core.curves.daily import BuiltCurve, Curves
 from valuation_core.curves.definitions import CurveBook
+from valuation_core.curves.hermite import Hermite
 from valuation_core.curves.spline import Curve
 
 
-def rates_table(book: CurveBook, curves: Curves) -> pd.DataFrame:
-    """Spot, par and forward rates at the standard tenors within each curve's range."""
+def rates_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermite] | None = None) -> pd.DataFrame:
+    """Spot, par and forward rates at the standard tenors within each curve's range: the splines', or the
+    ``hermites``' if they are given.
+    """
     rows = []
     for family in book.families:
         for definition in (definition for definition in family.curves if definition.code in curves):
             built = curves[definition.code]
             tenors = np.array([tenor for tenor in STANDARD_TENORS_YEARS if tenor <= definition.max_years], dtype=float)
-            by_type = {
-                "spot": built.curve.spot(tenors),
-                "par": built.curve.par(tenors, family.par_frequency),
-                "forward": built.curve.forward(tenors),
-            }
+            curve = built.curve if hermites is None else hermites[definition.code]
+            par = curve.par(tenors) if isinstance(curve, Hermite) else curve.par(tenors, family.par_frequency)
+            by_type = {"spot": curve.spot(tenors), "par": par, "forward": curve.forward(tenors)}
             rows += [
                 (definition.code, definition.name, curve_type, tenor, 100 * rate, built.status)
                 for curve_type, rates in by_type.items()

@@ -1,9 +1,10 @@
 """Finding a day's feeds in the inbox, and picking the rows that fall before its cut-off."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cache
 
 import pandas as pd
 
@@ -53,10 +54,27 @@ def collect_bonds(inbox: ObjectStore, day: date) -> Collected:
 
 def collect_closing(inbox: ObjectStore, table: Table, day: date) -> Collected | None:
     """The day's rows of an optional feed of closing quotes; None if there is no such file."""
-    feed = _collect(inbox, table, day)
-    dates = row_dates(feed.cells)
-    feed.cells = feed.cells[(dates == pd.Timestamp(day)) | dates.isna()].reset_index(drop=True)
-    return feed if feed.files else None
+    if feed := collect_until(inbox, table, day):
+        feed.cells = feed.cells[~(row_dates(feed.cells) < pd.Timestamp(day))].reset_index(drop=True)
+    return feed
+
+
+def collect_until(inbox: ObjectStore, table: Table, day: date) -> Collected | None:
+    """The rows of an optional feed that are dated up to the day; None if there is no such file."""
+    if not (feed := _collect(inbox, table, day)).files:
+        return None
+    feed.cells = feed.cells[~(row_dates(feed.cells) > pd.Timestamp(day))].reset_index(drop=True)
+    return feed
+
+
+def collect_once(inbox: ObjectStore, table: Table, day: date, taken: Collection[str]) -> Collected | None:
+    """As `collect_until`, but a file whose SHA-256 is among those ``taken`` already gives no rows."""
+    for name in _names(table, day):
+        if (content := inbox.get(name)) is not None and hashlib.sha256(content).hexdigest() in taken:
+            return Collected(_no_cells(table), {name: content})
+        if content is not None:
+            return collect_until(inbox, table, day)
+    return None
 
 
 def row_dates(cells: pd.DataFrame) -> pd.Series:
@@ -102,9 +120,17 @@ def _row_values(parts: list[pd.DataFrame]) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(pd.concat(parts)[PRICES.names])
 
 
+def _names(table: Table, day: date) -> list[str]:
+    return [f"{day}/{table.name}.csv", f"{table.name}.csv"]
+
+
+@cache
+def _no_cells(table: Table) -> pd.DataFrame:
+    return _with_every_column(Cells(pd.DataFrame(), []), table)
+
+
 def _collect(inbox: ObjectStore, table: Table, day: date) -> Collected:
-    nothing = _with_every_column(Cells(pd.DataFrame(), []), table)
-    names = [f"{day}/{table.name}.csv", f"{table.name}.csv"]
+    nothing, names = _no_cells(table), _names(table, day)
     for name in names:
         if (content := inbox.get(name)) is not None:
             try:

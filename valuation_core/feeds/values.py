@@ -19,6 +19,8 @@ _NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+
 _AMBIGUOUS_COMMA = r"[+-]?\d{1,3},\d{3}"  # as a price, 99,641 may be 99.641
 _DATE = r"^(\d{4})(?:[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d{2})(\d{2}))(?:[ t]0?0:00(?::00(?:\.0+)?)?)?$"
 _TIME = r"^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d{1,6})?)?$"
+_FIGURE = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_SAFE_DATE = r"20[0-9]{2}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1[0-9]|2[0-8])"  # in every month
 _YEARS = range(1950, 2200)
 
 
@@ -58,7 +60,9 @@ def _parse_distinct(distinct: pd.Index, column: Column) -> tuple[pd.Series, np.n
     if column.kind == "text" and not column.words:
         return cells.where(cells != ""), np.zeros(len(cells), dtype=bool)
     cells = cells.str.normalize("NFKC").str.replace("−", "-").str.lower()
-    cells = cells.mask(cells.isin(_MISSING), (column.default or "").lower())
+    cells = cells.mask(
+        cells.isin([word for word in _MISSING if word not in column.words]), (column.default or "").lower()
+    )
     parsed = _PARSERS[column.kind](cells, column).astype(column.dtype)
     unreadable = ((cells != "") & parsed.isna()).to_numpy()
     return parsed.fillna(False).astype(bool) if column.kind == "boolean" else parsed, unreadable
@@ -69,9 +73,12 @@ def _bare(word: str) -> str:
     return re.sub(r"[\s_./]", "", word.lower())
 
 
+def _spellings(column: Column) -> dict[str, str]:
+    return {_bare(form): word for word, chinese in column.words.items() for form in (word, chinese)}
+
+
 def _words(cells: pd.Series, column: Column) -> pd.Series:
-    spellings = {_bare(form): word for word, chinese in column.words.items() for form in (word, chinese)}
-    words = cells.map(_bare).map(spellings).astype("str")
+    words = cells.map(_bare).map(_spellings(column)).astype("str")
     if column.name == "currency":  # any ISO code is a currency, even one that no curve is in
         words = words.fillna(cells.str.upper().replace("RMB", "CNY").where(cells.str.fullmatch("[a-z]{3}")))
     return words
@@ -108,14 +115,35 @@ def _times(cells: pd.Series, column: Column) -> pd.Series:
     return parts[0].str.zfill(2) + ":" + parts[1] + ":" + parts[2].fillna("00") + fraction
 
 
-def _schedule(cell: str) -> str | None:
+def _schedule(cell: str, figures: int) -> str | None:
     entries = []
     for entry in filter(None, "".join(cell.split()).split(";")):
-        when, _, figure = entry.partition(":")
-        if (day := _date(when)) is None or not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)%?", figure, re.ASCII):
+        when, *numbers = (part.removesuffix("%") for part in entry.split(":"))
+        readable = len(numbers) == figures and all(re.fullmatch(_FIGURE, number, re.ASCII) for number in numbers)
+        if (day := _date(when)) is None or not readable:
             return None
-        entries.append(f"{day}:{figure.removesuffix('%')}")
+        entries.append(":".join([str(day), *numbers]))
     return ";".join(entries) or None
+
+
+def _schedules(cells: pd.Series, column: Column) -> pd.Series:
+    """Cells that are already in the stored form, as most are, are passed at once."""
+    figures = 2 if column.kind == "payments" else 1
+    entry = _SAFE_DATE + f":{_FIGURE}" * figures
+    ready = cells.str.fullmatch(f"{entry}(?:;{entry})*")
+    return cells.where(ready, cells[~ready].map(lambda cell: _schedule(cell, figures)).astype("str"))
+
+
+def _lists(cells: pd.Series, column: Column) -> pd.Series:
+    """Sorted, and joined by semicolons."""
+    spellings = _spellings(column)
+
+    def read(cell: str) -> str | None:
+        given = {word.strip() for word in re.split("[;,、|]", cell)} - {""}
+        known = {spellings.get(_bare(word), word if column.open_ended else "") for word in given}
+        return None if "" in known else ";".join(sorted(known)) or None
+
+    return cells.map(read)
 
 
 _PARSERS: dict[str, Callable[[pd.Series, Column], pd.Series]] = {
@@ -125,7 +153,9 @@ _PARSERS: dict[str, Callable[[pd.Series, Column], pd.Series]] = {
     "time": _times,
     "tenor": lambda cells, _: cells.map(normal_tenor),
     "boolean": lambda cells, _: cells.map(_BOOLEANS),
-    "schedule": lambda cells, _: cells.map(_schedule),
+    "schedule": _schedules,
+    "payments": _schedules,
+    "list": _lists,
 }
 
 
@@ -138,6 +168,8 @@ def _expectation(column: Column) -> str:
         "tenor": "is not a tenor like 1W, 3M or 10Y",
         "boolean": "is not true or false",
         "schedule": "is not a list written like 2025-07-24:25;2026-07-24:25",
+        "list": f"is not a list of these words, between semicolons: {', '.join(column.words)}",
+        "payments": "is not a list of dates, interest and principal written like 2025-01-26:1.2:40;2025-07-26:0.7:60",
     }[column.kind]
 
 

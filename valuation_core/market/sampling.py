@@ -13,7 +13,8 @@ from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.fitting import BondPricer
 from valuation_core.curves.moves import Surprises, estimate_moves
 from valuation_core.curves.spline import SIZE
-from valuation_core.market.spreads import clean_at_spread, implied_spread_bp, observe
+from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
+from valuation_core.market.spreads import observe
 from valuation_core.market.universe import Universe
 
 _SMALLEST_TURNOVER = 1e7  # so that a bond with quotes alone still counts
@@ -28,17 +29,19 @@ def fit_day(
     yesterday: Curves,
     book: CurveBook,
     settings: CurveSettings,
-) -> tuple[Curves, pd.DataFrame]:
-    """The curves, and the ``curve_code`` and ``error_bp`` of each sample priced today."""
+) -> tuple[Curves, Samples, pd.DataFrame]:
+    """The curves, their samples, and the ``curve_code`` and ``error_bp`` of each sample priced today."""
     bonds = universe.bonds
-    selected = selected.assign(position=pd.Index(bonds["bond_code"]).get_indexer(selected["bond_code"]))
-    priced = selected[bonds["is_sample"].to_numpy()[selected["position"]]]
+    selected = selected.assign(position=universe.positions(selected["bond_code"]))
+    priced = selected[np.append(bonds["is_sample"].to_numpy(dtype=bool), False)[selected["position"]]]
     carried = carry(yesterday, estimate_moves(book, _surprises(universe, past, priced, yesterday), settings))
     samples = _samples(universe, past, priced, carried, settings)
-    curves = build_curves(book, samples, carried, set(bonds["curve_code"]), settings)
+    curves = build_curves(
+        book, samples, carried, {*bonds["curve_code"].unique(), *universe.protection["curve_code"]}, settings
+    )
     rows = priced["position"].to_numpy()
     errors = implied_spread_bp(universe, rows, priced["clean_price"].to_numpy(), curves, bonds["curve_code"])
-    return curves, pd.DataFrame({"curve_code": bonds["curve_code"].to_numpy()[rows], "error_bp": errors})
+    return curves, samples, pd.DataFrame({"curve_code": bonds["curve_code"].to_numpy()[rows], "error_bp": errors})
 
 
 def _surprises(universe: Universe, past: pd.DataFrame, priced: pd.DataFrame, yesterday: Curves) -> Surprises:

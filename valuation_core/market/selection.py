@@ -8,8 +8,9 @@ from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
 from valuation_core.curves.daily import Curves
+from valuation_core.market.defaults import judge_trades
+from valuation_core.market.discounting import implied_spread_bp
 from valuation_core.market.screening import confirmed_jumps, nearest_to_expected, neighbours_median
-from valuation_core.market.spreads import implied_spread_bp
 from valuation_core.market.universe import Universe
 
 _RANKS = {"trade": 0, "broker_trade": 0, "primary": 1, "quote": 2, "broker_quote": 2}
@@ -53,8 +54,8 @@ def select_prices(
     `carry_suspects`) are yesterday's.
     """
     prices = prices.reset_index(drop=True)
-    position = pd.Index(universe.bonds["bond_code"]).get_indexer(prices["bond_code"])
-    bonds = universe.bonds[["term_years", "curve_code", "family", "currency", "curve_fits_rating"]]
+    position = universe.positions(prices["bond_code"])
+    bonds = universe.bonds[["term_years", "curve_code", "family", "currency", "curve_fits_rating", "peer_group"]]
     bonds = bonds.assign(scatter=past["scatter"])
     known = prices.assign(position=position)[position >= 0].join(bonds, on="position")
     known["is_quote"] = known["source"].isin(QUOTE_SOURCES)
@@ -67,7 +68,14 @@ def select_prices(
     sound = _screen(sound, universe, past, curves, suspects, settings)
     genuine = _prefer(sound[sound["reason"] == ""])
 
-    result = pd.concat([genuine, sound[sound["reason"] != ""], known[known["reason"] != ""], prices[position < 0]])
+    result = pd.concat(
+        [
+            genuine,
+            sound[sound["reason"] != ""],
+            known[known["reason"] != ""],
+            *_off_curve(prices[position < 0], universe, settings),
+        ]
+    )
     return result.sort_index().assign(
         status=lambda rows: rows["status"].fillna("dropped"),
         reason=lambda rows: rows["reason"].fillna("bond_not_valued"),
@@ -88,9 +96,24 @@ def carry_suspects(prices: pd.DataFrame, suspects: pd.DataFrame, settings: Selec
     return both.drop_duplicates("bond_code", keep="last").sort_values("bond_code", ignore_index=True)
 
 
+def _off_curve(prices: pd.DataFrame, universe: Universe, settings: SelectionSettings) -> list[pd.DataFrame]:
+    """The prices of bonds that are not valued at a spread."""
+    lead = universe.leads(prices["bond_code"])
+    defaulted, protects = (lead.isin(bonds["bond_code"]) for bonds in (universe.defaulted, universe.protection))
+    parts = [prices[~defaulted & ~protects]]
+    if protects.any():
+        parts.append(prices[protects].assign(reason="valued_from_reference"))
+    if defaulted.any():
+        parts.append(judge_trades(prices.assign(lead=lead)[defaulted], settings.reliable_amount))
+    return parts
+
+
 def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     """Fill in the yield from the price, or the price from the yield. A quote without either stands at its middle."""
-    struck = universe.struck.take(prices["position"].to_numpy())
+    rows, instruments = prices["position"].to_numpy(), universe.instruments
+    struck = instruments.quoted.take(rows)
+    if len(far := np.flatnonzero((prices["basis"] == "maturity") & np.isin(rows, instruments.exercise.rows))):
+        struck = struck.replacing(far, instruments.unexercised().take(rows[far]))
 
     def as_yield(side: str) -> Floats:
         from_price = struck.yield_from_clean(prices[f"{side}clean_price"].to_numpy(copy=True))
@@ -164,7 +187,8 @@ def _screen(
     measured = prices["curve_code"].isin([code for code, built in curves.items() if built.status != "assumed"])
     level, comparable = 100 * prices["yield_pct"].to_numpy(), prices["curve_fits_rating"].to_numpy()
     first = ~own & ~measured.to_numpy()
-    deviation[first] = (level - neighbours_median(prices, level, first & comparable, ["curve_code"]))[first]
+    voters = first & comparable & (prices["peer_group"] == "plain").to_numpy()
+    deviation[first] = (level - neighbours_median(prices, level, voters, ["curve_code"]))[first]
     deviation[~own & ~comparable] = np.nan
 
     doubt = np.hypot(past["doubt_bp"].to_numpy()[rows], prices["noise_bp"])

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from valuation_core.bonds.yields import discount, solve_spread
-from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.rules import Rules
-from valuation_core.conventions.vocabulary import BP
-from valuation_core.curves.daily import Curves, spot_rates
+from valuation_core.curves.daily import Curves
+from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
 from valuation_core.market.universe import Universe
 
 MEMORY_COLUMNS = [
@@ -26,7 +25,7 @@ MEMORY_COLUMNS = [
     "days_since_price",
     "turnover",
 ]
-_PEERS = ["curve_code", "rating", "offering", "subordinated"]
+_PEERS = ["curve_code", "curve_rating", "offering", "subordinated", "guaranteed", "peer_group", "benchmark"]
 _SHORTEST_DONOR_YEARS = 0.25  # a shorter bond's spread is mostly its price's noise
 
 
@@ -65,30 +64,19 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
     )
 
 
-def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
-    """The spreads that clean prices of the bonds at ``rows`` imply. ``curve_code`` is in the universe's row order."""
-    struck = universe.struck.take(rows)
-    spot = spot_rates(curves, curve_code.to_numpy()[rows], struck.flows)
-    return solve_spread(struck.flows, spot, clean + struck.accrued_at_strike) / BP
-
-
-def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
-    """The inverse of `implied_spread_bp`."""
-    struck = universe.struck.take(rows)
-    spot = spot_rates(curves, curve_code.to_numpy()[rows], struck.flows)
-    return discount(struck.flows, spot, spread_bp * BP) - struck.accrued_at_strike
-
-
 def observe(universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curves: Curves) -> pd.DataFrame:
-    """Memory after today's selected prices, over each bond's curve of today. Other bonds keep their spreads."""
-    bonds, now = universe.bonds, past.copy()
+    """Memory after today's selected prices, over each bond's curve of today. Other bonds keep their spreads.
+
+    ``gain`` is the share of the way to its price that each spread went.
+    """
+    bonds, now = universe.bonds, past.assign(gain=0.0)
     # A change of curve alone must not move a price.
     moved = np.flatnonzero((past["curve_code"] != bonds["curve_code"]) & past["spread_bp"].notna())
     kept = clean_at_spread(universe, moved, past["spread_bp"].to_numpy()[moved], curves, past["curve_code"])
     now.loc[moved, "spread_bp"] = implied_spread_bp(universe, moved, kept, curves, bonds["curve_code"])
     now["curve_code"] = bonds["curve_code"]
 
-    rows = pd.Index(bonds["bond_code"]).get_indexer(selected["bond_code"])
+    rows = universe.positions(selected["bond_code"])
     seen = implied_spread_bp(universe, rows, selected["clean_price"].to_numpy(), curves, bonds["curve_code"])
     selected, rows, seen = selected[np.isfinite(seen)], rows[np.isfinite(seen)], seen[np.isfinite(seen)]
     before, noise = now["spread_bp"].to_numpy()[rows], selected["noise_bp"].to_numpy()
@@ -99,6 +87,7 @@ def observe(universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curv
     now.loc[rows, "spread_bp"] = np.where(afresh, seen, before + gain * (seen - before))
     # One price alone may be wrong, so a bond's first leaves part of the doubt.
     now.loc[rows, "doubt_bp"] = np.sqrt(gain) * noise + np.where(past["own"].to_numpy()[rows], 0, doubt / 4)
+    now.loc[rows, "gain"] = gain
     now.loc[rows, "turnover"] += selected["traded_amount"].to_numpy()
     now.loc[rows, ["own", "spread_origin", "days_since_price"]] = True, "own", 0
     now.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)
@@ -111,11 +100,11 @@ def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> 
     A bond that has never had a price keeps what it took, until its issuer's priced bonds are far from that.
     """
     bonds = universe.bonds
-    # Old bonds keep spreads that a new one would not have, so donors count by their turnover.
-    donates = now["own"] & now["spread_bp"].notna() & (bonds["term_years"] > _SHORTEST_DONOR_YEARS)
-    weight = np.where(donates, now["turnover"] + 1, 0)
-    by_issuer = _weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"], weight)
-    by_peers = _weighted_median(bonds, _PEERS, now["spread_bp"], weight)
+    if (now["own"] & now["spread_bp"].notna()).all():
+        return now
+    weight = _donor_weights(bonds, now)
+    by_issuer = weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"], weight)
+    by_peers = weighted_median(bonds, _PEERS, now["spread_bp"], weight)
     blank = now["spread_bp"].isna()
     refuted = ~now["own"] & ((by_issuer - now["spread_bp"]).abs() > settings.reinherit_bp * now["scatter"])
     choices = {
@@ -130,10 +119,22 @@ def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> 
     )
 
 
+def issuer_spreads(bonds: pd.DataFrame, now: pd.DataFrame) -> pd.Series:
+    """The typical spread of the priced bonds that have each bond's issuer, curve and backing; NaN without any."""
+    keys = ["issuer", "curve_code", "subordinated", "guaranteed", "peer_group", "benchmark"]
+    return weighted_median(bonds, keys, now["spread_bp"], _donor_weights(bonds, now))
+
+
+def _donor_weights(bonds: pd.DataFrame, now: pd.DataFrame) -> Floats:
+    """Old bonds keep spreads that a new one would not have, so donors count by their turnover."""
+    donates = now["own"] & now["spread_bp"].notna() & (bonds["term_years"] > _SHORTEST_DONOR_YEARS)
+    return np.where(donates, now["turnover"] + 1, 0)
+
+
 def remember(universe: Universe, now: pd.DataFrame, memory: pd.DataFrame) -> pd.DataFrame:
     """The memory to publish. A bond that is missing today, in quarantine say, keeps its own until it matures."""
     bonds = universe.bonds
-    today = now.assign(maturity_date=bonds["maturity_date"])[now["spread_bp"].notna() & (bonds["issued"] | now["own"])]
+    today = now.assign(maturity_date=bonds["end_date"])[now["spread_bp"].notna() & (bonds["issued"] | now["own"])]
     absent = memory[
         ~memory["bond_code"].isin(today["bond_code"]) & (memory["maturity_date"] > pd.Timestamp(universe.day))
     ]
@@ -141,7 +142,7 @@ def remember(universe: Universe, now: pd.DataFrame, memory: pd.DataFrame) -> pd.
     return pd.concat([today[MEMORY_COLUMNS], absent[MEMORY_COLUMNS]]).sort_values("bond_code", ignore_index=True)
 
 
-def _weighted_median(bonds: pd.DataFrame, keys: list[str], values: pd.Series, weight: Floats) -> pd.Series:
+def weighted_median(bonds: pd.DataFrame, keys: list[str], values: pd.Series, weight: Floats) -> pd.Series:
     """For each bond, the weighted median of the values in its group; NaN where the group has no weight."""
     group = bonds.groupby(keys, dropna=False, sort=False).ngroup()
     donors = pd.DataFrame({"group": group, "value": values, "weight": weight})[weight > 0]

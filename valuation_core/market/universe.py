@@ -1,89 +1,168 @@
-"""The bonds of a day: which can be valued, on which curve, and which are its samples."""
+"""The bonds of a day: which model and which curve each has, and why some have none."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.analytics import Strike, StruckBonds, strike_bonds
-from valuation_core.bonds.terms import Terms, make_terms, missing_model
-from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.vocabulary import RATINGS
-from valuation_core.curves.definitions import CurveBook, Family
+from valuation_core.bonds.analytics import Strike, StruckBonds
+from valuation_core.bonds.kinds import NO_EQUITY_MODEL, model_of, model_problems
+from valuation_core.bonds.schedules import parse_schedule
+from valuation_core.conventions.arrays import Ints
+from valuation_core.conventions.dates import as_dates, day_numbers
+from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
+from valuation_core.curves.definitions import CurveBook
+from valuation_core.market import defaults
+from valuation_core.market.assignment import assign_curves
+from valuation_core.market.listings import for_every_listing, split_listings
+from valuation_core.pricing.floater import Benchmark
+from valuation_core.pricing.instruments import Instruments, day_problems, make_instruments, with_end_dates
+from valuation_core.pricing.settings import CreditSettings, OptionSettings
+from valuation_core.schema.credit import DEFAULTS, RATING_MEMORY
 
 _WHEN_ISSUED = pd.Timedelta(days=30)  # how long before its value date a bond's prices count
-_RANKS = {rating: rank for rank, rating in enumerate(RATINGS)}
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the morning knows besides the bonds' terms."""
+
+    strike: Strike
+    options: OptionSettings
+    credit: CreditSettings
+    ratings: pd.DataFrame = field(default_factory=RATING_MEMORY.empty)  # those that are to pick curves
+    defaults: pd.DataFrame = field(default_factory=DEFAULTS.empty)
+    benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
+    volatility_bp: Mapping[str, float] = field(default_factory=dict)  # estimated, by curve
 
 
 @dataclass(frozen=True)
 class Universe:
-    """``bonds``, ``terms`` and ``struck`` share their row order. They include bonds about to be issued."""
+    """``bonds`` are those valued at a spread over a curve, with some about to be issued, in the order of
+    ``instruments``. Each bond is in one frame, by its leading listing.
+    """
 
     day: date
+    known: Known
     bonds: pd.DataFrame
-    terms: Terms
-    struck: StruckBonds
+    instruments: Instruments
+    protection: pd.DataFrame
+    defaulted: pd.DataFrame
+    spreading: pd.DataFrame  # defaults that reach their issuers' other bonds
+    listings: pd.DataFrame  # all but the leading ones
     excluded: pd.DataFrame  # outstanding bonds that no model or curve fits, each with its reason
+    problems: pd.DataFrame  # of terms, under the index label of each bond in the feed
+
+    @property
+    def struck(self) -> StruckBonds:
+        return self.instruments.struck
+
+    def leads(self, codes: pd.Series) -> pd.Series:
+        if self.listings.empty:
+            return codes
+        lead = self.listings.drop_duplicates("bond_code").set_index("bond_code")["lead"]
+        return codes.map(lead).astype("str").fillna(codes)
+
+    def positions(self, codes: pd.Series) -> Ints:
+        """Where in ``bonds`` each listing's bond is; -1 if it is not there."""
+        return self._codes.get_indexer(self.leads(codes))
+
+    @cached_property
+    def _codes(self) -> pd.Index:
+        return pd.Index(self.bonds["bond_code"])
 
 
-def build_universe(bonds: pd.DataFrame, day: date, book: CurveBook, strike: Strike) -> Universe:
-    """Add ``issued``, ``term_years``, ``age_years``, ``family``, ``dispersion``, ``curve_code``, ``is_sample`` and
-    ``curve_fits_rating`` to the checked bonds that are alive on ``day``.
+def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, known: Known) -> Universe:
+    """From the checked bonds. Adds ``issued``, ``model``, ``end_date``, ``curve_rating`` and what `assign_curves`
+    gives; and to ``bonds``, ``term_years`` as the market quotes it, ``age_years`` and ``peer_group``.
     """
     today = pd.Timestamp(day)
-    alive = bonds[~(bonds["maturity_date"] <= today) & (bonds["value_date"] <= today + _WHEN_ISSUED)]
-    alive = alive.assign(issued=alive["value_date"] <= today).sort_values("bond_code")
-    alive = alive.join(_assign_curves(alive, (alive["maturity_date"] - today).dt.days / 365.25, book))
-    reason = missing_model(alive)
-    reason = reason.mask(alive["default_date"] <= today, "there is no model for defaulted bonds")
-    reason = reason.mask((reason == "") & (alive["curve_code"] == ""), "no curve takes this type, issuer and currency")
-    excluded = alive.assign(reason=reason)[(reason != "") & alive["issued"]]
-    alive = alive[reason == ""].reset_index(drop=True)
-    terms = make_terms(alive)
-    # A bond not yet issued is paid for on its value date, so it is struck there.
-    days = np.maximum(day_numbers(day), terms.value_day - (strike == "end-of-day"))
-    struck = strike_bonds(terms, days, strike)
-    age_years = np.maximum(days - terms.value_day, 0) / 365.25
-    return Universe(day, alive.assign(term_years=struck.term_years, age_years=age_years), terms, struck, excluded)
+    spreading = defaults.issuer_defaults(feed, today, known.defaults)
+    owing = defaults.in_default(feed, today) & ~(feed["termination_date"] <= today)
+    settled = defaults.in_default(feed, today) & ~owing
+    alive = feed[(~(feed["maturity_date"] <= today) | owing) & ~settled & (feed["value_date"] <= today + _WHEN_ISSUED)]
+    alive, listings, mislisted = split_listings(alive.sort_values("bond_code", kind="stable"))
+    causes = defaults.default_causes(alive, today, spreading)
+    alive = alive.assign(issued=alive["value_date"] <= today)
 
-
-def _assign_curves(bonds: pd.DataFrame, term_years: pd.Series, book: CurveBook) -> pd.DataFrame:
-    """The first family whose sample rules a bond meets takes it; failing that, the first that also values it."""
-    bonds = bonds.assign(term_years=term_years)
-    blank = {"family": "", "dispersion": 1.0, "curve_code": "", "is_sample": False, "curve_fits_rating": False}
-    assigned = pd.DataFrame(blank, index=bonds.index)
-    claims = [(family, family.samples, True) for family in book.families]
-    claims += [(family, rule, False) for family in book.families for rule in family.also_values]
-    unassigned = np.ones(len(bonds), dtype=bool)
-    for family, rule, as_sample in claims:
-        if not (taken := unassigned & rule.matches(bonds)).any():
-            continue
-        claimed = bonds[taken]
-        chosen = _choose_within(family, claimed)
-        plain = (claimed["offering"] == "public") | (claimed["currency"] != "CNY")
-        chosen["is_sample"] &= as_sample & plain & ~claimed["subordinated"]
-        assigned.loc[claimed.index] = chosen.assign(family=family.code, dispersion=family.dispersion)[list(blank)]
-        unassigned = (assigned["curve_code"] == "").to_numpy()
-    return assigned
-
-
-def _choose_within(family: Family, bonds: pd.DataFrame) -> pd.DataFrame:
-    """The curve of the bond's rating, or else the nearest better one. Past its range a curve values, unsampled."""
-    cost = np.where(np.column_stack([curve.bonds.matches(bonds) for curve in family.curves]), 0.0, np.inf)
-    notches = np.zeros_like(cost)  # by which each bond is below each curve
-    if family.rated:
-        rank = bonds["rating"].map(_RANKS).to_numpy(dtype=float)[:, None]
-        notches = rank - np.array([_RANKS[curve.rating or ""] for curve in family.curves])
-        default = np.array([curve.code == family.unrated_curve for curve in family.curves])
-        cost += np.where(np.isnan(rank), ~default, np.where(notches >= 0, notches, len(RATINGS) - notches))
-    best = cost.argmin(axis=1)
-    pick = np.arange(len(bonds)), best
-    codes = np.array([curve.code for curve in family.curves], dtype=object)
-    reach = np.array([curve.max_years for curve in family.curves])
-    chosen = {
-        "curve_code": np.where(np.isfinite(cost[pick]), codes[best], ""),
-        "is_sample": (notches[pick] <= 0) & (bonds["term_years"].to_numpy() <= reach[best] + 0.01),
-        "curve_fits_rating": notches[:, -1] <= 0,
+    caught = (causes["cause"] != "").to_numpy()
+    defaulted, unclear = _defaulted(alive[caught].assign(**causes[caught]), today)
+    alive, faulty = _sound(alive[~caught] if caught.any() else alive, today, known)
+    rating = _curve_ratings(alive, known.ratings)
+    term_years = (alive["end_date"] - today).dt.days / 365.25
+    alive = pd.concat([alive, assign_curves(alive, term_years, rating, book).assign(curve_rating=rating)], axis=1)
+    lacks = {
+        NO_EQUITY_MODEL: alive["model"] == "",
+        "no curve takes this type, issuer and currency": (alive["curve_code"] == "") & (alive["bond_type"] != "crmw"),
     }
-    return pd.DataFrame(chosen, index=bonds.index)
+    reason = np.select(list(lacks.values()), list(lacks), "")
+    excluded = alive[["bond_code", "bond_name"]].assign(reason=reason)[(reason != "") & alive["issued"]]
+    protects = (alive["model"] == "crmw").to_numpy()
+    bonds = alive[(reason == "") & ~protects].reset_index(drop=True)
+
+    days = _pricing_days(bonds, today, known.strike)
+    instruments = make_instruments(bonds, days, known.strike, known.benchmarks, known.options)
+    kinds = {
+        "abs": bonds["model"] == "abs",
+        "perpetual": bonds["perpetual"],
+        "floater": bonds["coupon_type"] == "floating",
+    }
+    bonds = bonds.assign(
+        model=instruments.facts["model"],
+        term_years=instruments.quoted.term_years,
+        age_years=np.maximum(days - day_numbers(bonds["value_date"]), 0) / 365.25,
+        peer_group=np.select(list(kinds.values()), list(kinds), "plain"),
+    )
+    protection = alive[(reason == "") & protects & alive["issued"]].reset_index(drop=True)
+    problems = pd.concat([mislisted, unclear, faulty])
+    excluded = for_every_listing(excluded, listings)
+    return Universe(day, known, bonds, instruments, protection, defaulted, spreading, listings, excluded, problems)
+
+
+def _pricing_days(bonds: pd.DataFrame, today: pd.Timestamp, strike: Strike) -> Ints:
+    """A bond not yet issued is paid for on its value date, so it is struck there."""
+    return np.maximum(day_numbers(today), day_numbers(bonds["value_date"]) - (strike == "end-of-day"))
+
+
+def _defaulted(bonds: pd.DataFrame, today: pd.Timestamp) -> tuple[pd.DataFrame, pd.DataFrame]:
+    called = (bonds["exercise_result"] == "exercised") & (bonds["exercise_date"] <= today) & (bonds["cause"] != "own")
+    bonds = bonds[bonds["issued"] & ~called & ((bonds["outstanding"] > 0) | ~(bonds["maturity_date"] <= today))]
+    if bonds.empty:
+        return bonds, list_problems(bonds.index, [])
+    problems = defaults.claim_problems(bonds)
+    return bonds.drop(problems.index).reset_index(drop=True), problems
+
+
+def _sound(bonds: pd.DataFrame, today: pd.Timestamp, known: Known) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The bonds that have a payment to come and terms that their models can use, and the problems of the others."""
+    special = model_of(bonds) != "dcf"  # the feed's own check has been through the rest
+    if not special.any():
+        return with_end_dates(bonds, known.options), list_problems(bonds.index[:0], [])
+    static = model_problems(bonds[special])
+    bonds = with_end_dates(bonds.drop(static.index), known.options)
+    late = (bonds["model"] == "abs") & (bonds["end_date"] <= today) & (bonds["outstanding"] > 0)
+    bonds.loc[late, "end_date"] = as_dates(np.maximum(parse_schedule(bonds["legal_cash_flows"][late]).last_day(), 0))
+    ended = bonds["end_date"] <= today
+    reason = "has no payment left, but some face is outstanding"
+    overdue = list_problems(bonds.index, [("expected_cash_flows", reason, late & ended)])
+    bonds = bonds[~ended]
+    modelled = bonds[bonds["model"].isin(["tree", "floater"])]
+    dated = day_problems(modelled, _pricing_days(modelled, today, known.strike), known.benchmarks)
+    return bonds.drop(dated.index), pd.concat([static, overdue, dated])
+
+
+def _curve_ratings(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
+    """Yesterday's implied rating where prices have borne on it. A new bond takes that
+    of its issuer's bonds with the same agency rating, and any other the agency's.
+    """
+    memory = memory[memory["priced"].astype(bool) & (memory["implied_rating"] != "C")].set_index("bond_code")
+    if memory.empty:
+        return bonds["rating"]
+    rank = bonds["bond_code"].map(memory["implied_rating"].map(RATING_RANKS)).astype(float)
+    kin = rank.groupby([bonds[key] for key in ("issuer", "rating", "guaranteed", "currency")], dropna=False)
+    rank = rank.fillna(np.ceil(kin.transform("median")).mask(bonds["model"] == "abs"))
+    return rank.map(dict(enumerate(RATINGS))).astype("str").fillna(bonds["rating"])

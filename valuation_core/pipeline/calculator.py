@@ -5,64 +5,107 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.analytics import Strike, strike_bonds
-from valuation_core.bonds.terms import make_terms, missing_model, term_problems
+from valuation_core.bonds.analytics import Strike
+from valuation_core.bonds.kinds import NO_EQUITY_MODEL, model_of, model_problems
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
-from valuation_core.feeds.reader import read_cells
+from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.market.defaults import claim_problems
+from valuation_core.methodology import Settings
+from valuation_core.methods import standalone
+from valuation_core.pricing.instruments import day_problems, with_end_dates
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
 
-_LEVELS = ["clean_price", "dirty_price", "yield_pct"]
+_IN_PLACE_OF_A_PRICE = ["hazard_rate_pct", "recovery_pct"]
 _ROUNDING = 0.00015  # of a figure given to four decimals, with some room
 
 
 class Calculated(NamedTuple):
-    table: pd.DataFrame  # one row for each row of the file
+    table: pd.DataFrame  # one row for each row of the input
     errors: list[str]
-    ignored_columns: list[str]
 
 
-def calculate(content: bytes, name: str, strike: Strike) -> Calculated:
-    cells = read_cells(content, name, CALC_INPUT)
-    if set(_LEVELS).isdisjoint(cells.rows):
-        raise InputError(f"{name} needs one of the columns {', '.join(_LEVELS)}")
+def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Settings) -> Calculated:
+    if {*standalone.LEVELS, *_IN_PLACE_OF_A_PRICE}.isdisjoint(cells.rows):
+        raise InputError(f"{name} needs one of the columns {', '.join(standalone.LEVELS)}")
     rows, unreadable = parse_cells(cells.rows, CALC_INPUT)
-    problems = pd.concat([unreadable, _input_problems(rows.drop(unreadable.index))])
-    figures, unsolved = _figures(rows.drop(problems.index), strike)
-    described = describe(pd.concat([problems, unsolved]), cells.rows)
+    found, figures = [unreadable], [CALC_OUTPUT.empty().drop(columns=["date", "bond_code"])]
+
+    def without(bonds: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame:
+        found.append(problems)
+        return bonds.drop(problems.index)
+
+    bonds = rows.drop(unreadable.index)
+    bonds = without(bonds, _input_problems(bonds))
+    defaulted = bonds[bonds["default_date"] <= bonds["date"]].assign(cause="own")
+    bonds, defaulted = bonds.drop(defaulted.index), without(defaulted, claim_problems(defaulted))
+    bonds = with_end_dates(without(bonds, model_problems(bonds)), settings.options)
+    ended = ("date", "is not before the last payment, so nothing is left to price", bonds["date"] >= bonds["end_date"])
+    bonds = without(bonds, list_problems(bonds.index, [ended]))
+    bonds = without(bonds, day_problems(bonds, day_numbers(bonds["date"]), {}))
+    protects = bonds["model"] == "crmw"
+    if len(defaulted):
+        figures.append(standalone.defaulted_figures(defaulted))
+    if protects.any():
+        figures.append(standalone.protection_figures(bonds[protects], strike, settings.credit))
+    if not protects.all():
+        figures.append(standalone.bond_figures(bonds[~protects], strike, method, settings.options))
+    solved = pd.concat(figures)
+    solved = without(solved, _level_problems(rows.loc[solved.index], solved))
+
+    described = describe(pd.concat(found), cells.rows)
     errors = sentences(described)
     by_row = pd.Series(errors, index=described.index, dtype="str").groupby(level=0).agg("; ".join)
-    table = rows[["date", "bond_code"]].join(figures.drop(unsolved.index)).assign(error=by_row)
-    return Calculated(CALC_OUTPUT.conform(table), errors, cells.ignored_columns)
+    return Calculated(
+        CALC_OUTPUT.conform(rows[["date", "bond_code"]].join(solved).assign(error=by_row, method=method)), errors
+    )
 
 
 def _input_problems(rows: pd.DataFrame) -> pd.DataFrame:
-    no_model = missing_model(rows)
+    model, defaulted = model_of(rows), rows["default_date"] <= rows["date"]
+    protects, no_level = (model == "crmw") & ~defaulted, rows[standalone.LEVELS].isna().all(axis=1)
+    follows = (rows["coupon_reset"] == "benchmark") | ((rows["coupon_type"] == "floating") & (model != "abs"))
+    matured = (rows["date"] >= rows["maturity_date"]) & ~defaulted
+    no_recovery = rows[["clean_price", "dirty_price", "recovery_pct"]].isna().all(axis=1)
     faults = [
         *((column, "is empty", rows[column].isna()) for column in ("date", "coupon_type", "value_date")),
-        ("date", "is not before maturity_date, so nothing is left to price", rows["date"] >= rows["maturity_date"]),
+        ("date", "is not before maturity_date, so nothing is left to price", matured),
         ("date", "is before value_date", rows["date"] < rows["value_date"]),
-        ("", f"needs one of {', '.join(_LEVELS)}", rows[_LEVELS].isna().all(axis=1)),
-        *(("", reason, no_model == reason) for reason in set(no_model) - {""}),
+        (
+            "",
+            f"needs one of {', '.join(standalone.LEVELS)}",
+            no_level & ~defaulted & ~(protects & rows["hazard_rate_pct"].notna()),
+        ),
+        ("", "is in default, and needs a price or recovery_pct", defaulted & no_recovery),
+        ("", NO_EQUITY_MODEL, (model == "") & ~defaulted),
+        (
+            "benchmark_pct",
+            "is empty, and the later coupons follow it",
+            follows & ~defaulted & rows["benchmark_pct"].isna(),
+        ),
+        ("discount_rate_pct", "is empty, and protection needs it", protects & rows["discount_rate_pct"].isna()),
+        ("hazard_rate_pct", "is below 0", rows["hazard_rate_pct"] < 0),
+        ("recovery_pct", "is not between 0 and 100", (rows["recovery_pct"] < 0) | (rows["recovery_pct"] > 100)),
     ]
-    return pd.concat([list_problems(rows.index, faults), term_problems(rows[no_model == ""])])
+    return list_problems(rows.index, faults)
 
 
-def _figures(rows: pd.DataFrame, strike: Strike) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _level_problems(rows: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
     """The first level given is used. Any other must agree with it, so that none is silently ignored."""
-    struck = strike_bonds(make_terms(rows), day_numbers(rows["date"]), strike)
-    clean, dirty, yield_pct = (rows[level].to_numpy(copy=True) for level in _LEVELS)
-    given = np.select([np.isfinite(clean), np.isfinite(dirty)], _LEVELS[:2], _LEVELS[2])
-    clean = np.select(
-        [given == _LEVELS[0], given == _LEVELS[1]], [clean, dirty - struck.accrued], struck.clean_from_yield(yield_pct)
-    )
-    figures = struck.balances().join(struck.figures(clean)).set_axis(rows.index)
-    solved = np.isfinite(figures["yield_pct"])
-    leeway = {"dirty_price": _ROUNDING, "yield_pct": _ROUNDING + _ROUNDING / (100 * figures["bpv"])}
-    faults = [(level, "has no solution for this bond", ~solved & (given == level)) for level in _LEVELS]
+    levels = [*standalone.LEVELS, *_IN_PLACE_OF_A_PRICE]
+    given = rows[levels].notna().to_numpy().argmax(axis=1)
+    solved = np.where(figures["model"] == "default", figures["clean_price"] >= 0, np.isfinite(figures["yield_pct"]))
+    yield_room = _ROUNDING + (_ROUNDING / (100 * figures["bpv"])).fillna(_ROUNDING / figures["term_years"])
+    leeway = {
+        "dirty_price": _ROUNDING,
+        "yield_pct": yield_room,
+        "hazard_rate_pct": 10 * yield_room,
+        "recovery_pct": 2 * _ROUNDING,
+    }
+    faults = [(level, "has no solution for this bond", ~solved & (given == n)) for n, level in enumerate(levels)]
     faults += [
         (
             level,
@@ -71,4 +114,4 @@ def _figures(rows: pd.DataFrame, strike: Strike) -> tuple[pd.DataFrame, pd.DataF
         )
         for level, room in leeway.items()
     ]
-    return figures, list_problems(rows.index, faults)
+    return list_problems(rows.index, faults)

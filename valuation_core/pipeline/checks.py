@@ -5,16 +5,36 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.terms import missing_model, term_problems
+from valuation_core.bonds.kinds import model_of
+from valuation_core.bonds.terms import term_problems
 from valuation_core.conventions.problems import list_problems
 from valuation_core.curves.definitions import CurveBook
 from valuation_core.feeds.values import describe, parse_cells
+from valuation_core.market.listings import OWN_COLUMNS
+from valuation_core.methods.daily import CHINABOND, SHCH
+from valuation_core.pipeline.run import Run
 from valuation_core.quality.expectations import run_suite
-from valuation_core.schema import feeds, rates
+from valuation_core.schema import feeds, history, rates
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 
-_LABELS = ("curve_code", "curve_type", "tenor_years", "index_code", "index_type", "benchmark", "pair", "tenor")
+STAGES = INPUT_STAGE, VALUATION_STAGE, INDEX_STAGE = "input_checks/", "valuation_checks/", "index_checks/"
+REPEATED = "repeats an earlier row, which is used"
+
+_PRICES = ["clean_price", "dirty_price", "dirty_price_eod", "accrued", "accrued_eod", "remaining_principal"]
+_YIELD_RISK = ["yield_pct", "term_years", "bpv"]
+_FLOATER_RISK = ["rate_duration", "rate_convexity", "spread_duration", "spread_convexity"]
+_LABELS = (
+    "method",
+    "curve_code",
+    "curve_type",
+    "tenor_years",
+    "index_code",
+    "index_type",
+    "benchmark",
+    "pair",
+    "tenor",
+)
 
 
 class Checked(NamedTuple):
@@ -23,14 +43,42 @@ class Checked(NamedTuple):
     results: list[dict[str, Any]]
 
 
+def nothing(table: Table) -> Checked:
+    return Checked(table.empty(), QUARANTINE.empty(), [])
+
+
+def record(run: Run, stage: str, *checked: Checked) -> None:
+    """Keep a step's quarantine and expectation results for the report."""
+    run.save(QUARANTINE, pd.concat([part.quarantine for part in checked]), stage)
+    run.put_json(f"{stage}expectations", [result for part in checked for result in part.results])
+
+
 def check_bonds(cells: pd.DataFrame) -> Checked:
-    """Rows that repeat a bond's terms exactly are set aside and the first is kept; rows that disagree all are."""
+    """Rows that repeat a bond's terms exactly are set aside and the first is kept; rows that disagree all are.
+
+    What a model other than plain discounting needs is checked when the bond is valued. ``position`` is each row's
+    among the cells.
+    """
     bonds, unreadable = parse_cells(cells, feeds.BONDS)
-    repeated = _repeats(bonds, unreadable, "bond_code")
-    distinct = bonds.drop(repeated.index)
-    results, unexpected = run_suite("bonds", distinct)
-    contradictory = term_problems(distinct[missing_model(distinct) == ""])
-    return _sort("bonds", bonds, cells, [unreadable, repeated, unexpected, contradictory], results)
+    shared = bonds[bonds["bond_code"].duplicated(keep=False)]
+    repeated = _repeats(shared, unreadable, "bond_code")
+    distinct, shared = bonds.drop(repeated.index), shared.drop(repeated.index)
+    # One code may stand in several markets, with the same terms.
+    versions = shared.drop(columns=OWN_COLUMNS[1:]).drop_duplicates()["bond_code"]
+    torn = [*versions[versions.duplicated()], *shared["bond_code"][shared.duplicated(["bond_code", "market"])]]
+    results, unexpected = run_suite("bonds", distinct.assign(consistent=~distinct["bond_code"].isin(torn)))
+    contradictory = term_problems(distinct[model_of(distinct) == "dcf"])
+    return _sort(
+        "bonds", bonds.assign(position=bonds.index), cells, [unreadable, repeated, unexpected, contradictory], results
+    )
+
+
+def terms_quarantine(problems: pd.DataFrame, bonds: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """Problems that valuing found in checked ``bonds``, at their places in the feed."""
+    if problems.empty:
+        return QUARANTINE.empty()
+    placed = problems.set_axis(bonds["position"][problems.index].to_numpy())
+    return QUARANTINE.conform(describe(placed, cells).assign(table="bond_terms"))
 
 
 def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:
@@ -49,8 +97,8 @@ def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:
     return _sort("prices", prices, cells, [unreadable, unexpected], results)
 
 
-def check_quotes(table: Table, cells: pd.DataFrame) -> Checked:
-    """A swap or FX feed."""
+def check_rows(table: Table, cells: pd.DataFrame) -> Checked:
+    """An optional feed."""
     rows, unreadable = parse_cells(cells, table)
     if table is rates.FX_VOL_QUOTES:
         rows["tenor"] = rows["tenor"].replace("1D", "ON")
@@ -58,26 +106,62 @@ def check_quotes(table: Table, cells: pd.DataFrame) -> Checked:
     shown = rows.drop(repeated.index)
     if table is rates.FX_QUOTES:
         shown = shown.assign(figure=shown["rate"].where(shown["tenor"] == "SPOT", shown["swap_points"]))
-    results, unexpected = run_suite(table.name, shown)
+    if table is history.CURVE_HISTORY:
+        shown = shown.assign(method=shown["method"].fillna(SHCH))
+    results, unexpected = run_suite(rates.FIXINGS.name if table is history.PAST_FIXINGS else table.name, shown)
     return _sort(table.name, rows, cells, [unreadable, repeated, unexpected], results)
 
 
 def _repeats(rows: pd.DataFrame, unreadable: pd.DataFrame, column: str) -> pd.DataFrame:
     repeats = rows.duplicated() & ~rows.index.isin(unreadable.index)
-    return list_problems(rows.index, [(column, "repeats an earlier row, which is used", repeats)])
+    return list_problems(rows.index, [(column, REPEATED, repeats)])
 
 
 def check_curves(curves: pd.DataFrame, book: CurveBook) -> Checked:
     rated = {curve.code: family.code for family in book.families if family.rated for curve in family.curves}
-    ladder = curves.groupby([curves["curve_code"].map(rated), "curve_type", "tenor_years"])["rate_pct"]
-    return check_product("curves", curves, step_from_better_rating_bp=100 * ladder.diff())
+    ladder = curves.groupby([curves["curve_code"].map(rated), "method", "curve_type", "tenor_years"])["rate_pct"]
+    # Only the yields of a Hermite curve are kept in order; its spot and forward rates are what those give.
+    ordered = (curves["method"] != CHINABOND) | (curves["curve_type"] == "par")
+    return check_product("curves", curves, step_from_better_rating_bp=100 * ladder.diff().where(ordered))
 
 
 def check_valuations(valuations: pd.DataFrame) -> Checked:
-    figures = valuations.select_dtypes("float").filter(regex="^(?!market_)")
-    gaps = ~np.isfinite(figures)
-    missing = gaps[gaps.any(axis=1)].dot(figures.columns + " ").reindex(valuations.index, fill_value="")
-    return check_product("valuations", valuations, missing_figures=missing.astype("str").str.strip())
+    """A row that fails is dropped. A recommended one takes its method's other rows with it, and under SHCH's
+    method, all the bond's.
+    """
+    model, floater = valuations["model"], (valuations["model"] == "floater").to_numpy()
+    flat = ((valuations["basis"] == "recovery") | (valuations["bond_type"] == "crmw")).to_numpy()
+    needs = {
+        **dict.fromkeys(_PRICES, np.ones(len(valuations), dtype=bool)),
+        **dict.fromkeys(_YIELD_RISK, ~flat),
+        **dict.fromkeys(("modified_duration", "convexity"), ~flat & ~floater),
+        **dict.fromkeys(_FLOATER_RISK, floater),
+        "spread_bp": ~model.isin(["crmw", "default"]).to_numpy(),
+        "option_value": (valuations["basis"] == "option_adjusted").to_numpy(),
+    }
+    gaps = ~np.isfinite(valuations[list(needs)]) & pd.DataFrame(needs, valuations.index)
+    missing = gaps[gaps.any(axis=1)].dot(gaps.columns + " ").reindex(valuations.index, fill_value="")
+    rivals = valuations[["method", "bond_code", "market"]][valuations["recommended"].to_numpy(dtype=bool)].duplicated(
+        keep=False
+    )
+    shown = valuations[["bond_code", "yield_pct", "term_years", "modified_duration"]].assign(
+        missing_figures=missing.astype("str").str.strip(),
+        sole_recommendation=~rivals.reindex(valuations.index, fill_value=False),
+        # Protection may be worth less than its premiums, and a defaulted bond nothing.
+        **{name: valuations[name].mask(flat & (valuations[name] <= 0)) for name in ("clean_price", "dirty_price")},
+        remaining_principal=valuations["remaining_principal"].mask(model.isin(["abs", "default"])),
+    )
+    results, unexpected = run_suite("valuations", shown)
+    failed = valuations.loc[unexpected.index]
+    which = " (" + failed["method"] + ", " + failed["basis"] + ")"
+    checked = _sort(
+        "valuations", valuations, shown, [unexpected.assign(reason=unexpected["reason"] + which.to_numpy())], results
+    )
+    if len(failed := failed[failed["recommended"].to_numpy(dtype=bool)]):
+        code, of_shch = checked.rows["bond_code"], failed["bond_code"][failed["method"] == SHCH]
+        lost = code.isin(of_shch) | (code.isin(failed["bond_code"]) & (checked.rows["method"] != SHCH))
+        return checked._replace(rows=checked.rows[~lost])
+    return checked
 
 
 def check_indices(levels: pd.DataFrame, constituents: pd.DataFrame) -> Checked:

@@ -14,7 +14,9 @@ from valuation_core.feeds.inbox import (
     Collected,
     collect_bonds,
     collect_closing,
+    collect_once,
     collect_prices,
+    collect_until,
     is_simulated,
     row_dates,
 )
@@ -22,7 +24,7 @@ from valuation_core.pipeline import fx_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.publishing.catalogue import Manifest, Provenance, sha256
-from valuation_core.schema import rates
+from valuation_core.schema import credit, history, rates
 from valuation_core.storage.objects import ObjectStore, open_store
 
 log = logging.getLogger(__name__)
@@ -71,15 +73,15 @@ def collect(site: Installation, inbox: str, day: date, revise: str | None = None
 
     frozen = methodology.model_dump_json(indent=1).encode()
     basis = {
-        "inputs_sha256": sha256(
-            "".join(feed.fingerprint() for feed in feeds.values() if len(feed.cells) or feed.fault).encode()
-        ),
+        "inputs_sha256": (inputs_sha256 := _fingerprint(feeds)),
         "previous": previous and previous.link(),
         "methodology_sha256": sha256(frozen),
         "code_version": __version__,
     }
     if current is not None:
         changed = {name for name, value in basis.items() if getattr(current, name) != value}
+        if _same_inputs(current, feeds, inputs_sha256):
+            changed.discard("inputs_sha256")
         retry = current.failed == [fx_step.NAME]  # the step died, so the same inputs may do better
         if not (changed or retry) or (not revise and changed.isdisjoint({"inputs_sha256", "previous"})):
             return f"{day}/{current.run_id}"
@@ -123,7 +125,28 @@ def _read_feeds(site: Installation, inbox: ObjectStore, day: date, previous: Man
     missing = [feed.fault for feed in feeds.values() if not feed.files]
     if missing and (previous is None or not inbox.children("")):
         raise InputError(f"in the inbox {inbox.location('')}, {'; '.join(missing)}")
-    return feeds | {name: feed for name, table in rates.FEEDS.items() if (feed := collect_closing(inbox, table, day))}
+    taken = [file.sha256 for file in previous.inputs.get(history.CURVE_HISTORY.name, [])] if previous else []
+    optional = {name: collect_closing(inbox, table, day) for name, table in rates.FEEDS.items()}
+    optional[credit.FINANCIALS.name] = collect_until(inbox, credit.FINANCIALS, day)
+    optional[history.CURVE_HISTORY.name] = collect_once(inbox, history.CURVE_HISTORY, day, taken)
+    if (feeds["bonds"].cells["benchmark"] != "").any() and (fixings := collect_until(inbox, rates.FIXINGS, day)):
+        earlier = fixings.cells[row_dates(fixings.cells) < pd.Timestamp(day)].reset_index(drop=True)
+        optional[history.PAST_FIXINGS.name] = Collected(earlier, fixings.files) if len(earlier) else None
+    return feeds | {name: feed for name, feed in optional.items() if feed}
+
+
+def _same_inputs(current: Manifest, feeds: dict[str, Collected], inputs_sha256: str) -> bool:
+    """An earlier release read fewer feeds and columns, so its day is unchanged if the files that it read are."""
+    if current.code_version == __version__ or current.inputs_sha256 == inputs_sha256:
+        return current.inputs_sha256 == inputs_sha256
+    read = {name: feed for name, feed in feeds.items() if name in current.inputs}
+    files = {(name, sha256(content)) for name, feed in read.items() for content in feed.files.values()}
+    archived = {(name, file.sha256) for name, stored in current.inputs.items() for file in stored}
+    return files == archived or _fingerprint(read) == current.inputs_sha256
+
+
+def _fingerprint(feeds: dict[str, Collected]) -> str:
+    return sha256("".join(feed.fingerprint() for feed in feeds.values() if len(feed.cells) or feed.fault).encode())
 
 
 def _previous(site: Installation, inbox: str, day: date, current: Manifest | None) -> Manifest | None:

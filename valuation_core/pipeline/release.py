@@ -8,8 +8,7 @@ import pandas as pd
 
 from valuation_core.errors import BondvalError, HeldError, ProductError
 from valuation_core.feeds.values import sentences
-from valuation_core.pipeline import fx_step, swap_step
-from valuation_core.pipeline.calculation import CHECK_STAGES
+from valuation_core.pipeline import checks, fx_step, swap_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.side_products import Outcome, read_outcome
@@ -31,7 +30,7 @@ _SHOWN_FAULTS = 5
 def write_report(run: Run) -> None:
     """Examine the day, and write its quality report."""
     side, side_quarantine = _side_outcome(run)
-    quarantine = pd.concat([*(run.load(products.QUARANTINE, stage) for stage in CHECK_STAGES), *side_quarantine])
+    quarantine = pd.concat([*(run.load(products.QUARANTINE, stage) for stage in checks.STAGES), *side_quarantine])
     run.save(products.QUARANTINE, quarantine)
     for sentence in sentences(quarantine.head(_SHOWN_FAULTS)):
         log.warning("%s: quarantined: %s", run.day, sentence)
@@ -42,14 +41,14 @@ def write_report(run: Run) -> None:
     run.put_json("side_tables", side.tables)
     today = {name: run.load(table) for name, table in products.BOND_PRODUCTS.items()}
     today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
-    expectations = [result for stage in CHECK_STAGES for result in run.get_json(f"{stage}expectations")]
-    evidence = Evidence(
-        day=run.day,
-        methodology=run.methodology,
-        feeds=run.get_json("feeds"),
-        expectations=expectations + side.expectations,
-        today=today,
-        yesterday={table.name: run.yesterday(table) for table in _COMPARED},
+    expectations = [result for stage in checks.STAGES for result in run.get_json(f"{stage}expectations")]
+    evidence = Evidence.gather(
+        run.day,
+        run.methodology,
+        run.get_json("feeds"),
+        expectations + side.expectations,
+        today,
+        {table.name: run.yesterday(table) for table in _COMPARED},
     )
     computed = set(today["indices"]["index_code"])
     about = run.provenance.model_dump(include={"revision", "run_id", "code_version", "simulated"}) | {

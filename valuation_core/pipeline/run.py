@@ -11,16 +11,20 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.curves.daily import Curves
+from valuation_core.curves.history import volatilities_bp
 from valuation_core.curves.tables import curves_from_parameters
 from valuation_core.errors import BondvalError
+from valuation_core.market.benchmarks import make_benchmarks
 from valuation_core.market.spreads import recall
-from valuation_core.market.universe import Universe, build_universe
-from valuation_core.methodology import METHOD, Methodology
+from valuation_core.market.universe import Known, Universe, build_universe
+from valuation_core.methodology import Methodology, archived_methodology
 from valuation_core.pipeline.installation import Installation
 from valuation_core.publishing.catalogue import Manifest, Provenance
-from valuation_core.schema import products
+from valuation_core.schema import credit, history, products, rates
 from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import from_parquet, to_parquet
+
+KNOWN = "known/"  # the stage of state as the morning has it, with what the day's feeds add
 
 
 class Run:
@@ -62,7 +66,7 @@ class Run:
 
     def save(self, table: Table, frame: pd.DataFrame, stage: str = "") -> None:
         """Write a declared table. One that a later step will complete is written under a ``stage``."""
-        self.write(stage + table.name, table.conform(frame.assign(date=pd.Timestamp(self.day), method=METHOD)))
+        self.write(stage + table.name, table.conform(frame.assign(date=pd.Timestamp(self.day))))
 
     def load(self, table: Table, stage: str = "") -> pd.DataFrame:
         name = stage + table.name
@@ -87,7 +91,7 @@ class Run:
     @cached_property
     def methodology(self) -> Methodology:
         """As it stood when the day was collected."""
-        return Methodology.model_validate_json(self.get("methodology.json"))
+        return archived_methodology(self.get("methodology.json"))
 
     @cached_property
     def previous(self) -> Manifest | None:
@@ -96,9 +100,31 @@ class Run:
 
     @cached_property
     def universe(self) -> Universe:
-        return build_universe(
-            self.read("checked/bonds"), self.day, self.methodology.curves, self.methodology.settings.strike
+        book, settings, ratings = (
+            self.methodology.curves,
+            self.methodology.settings,
+            self.yesterday(credit.RATING_MEMORY),
         )
+        tenor_years, days = settings.options.volatility_tenor_years, settings.options.volatility_days
+        swaps = (self.side_table(table, "swaps") for table in (rates.SWAP_CURVES, history.FIXING_HISTORY))
+        known = Known(
+            settings.strike,
+            settings.options,
+            settings.credit,
+            ratings=ratings if settings.ratings.curves_follow == "implied" else ratings.iloc[:0],
+            defaults=self.yesterday(credit.DEFAULTS),
+            benchmarks=make_benchmarks(self.day, self.methodology.swaps, *swaps),
+            volatility_bp=volatilities_bp(self.load(history.CURVE_CHANGES, KNOWN), book, tenor_years, days),
+        )
+        return build_universe(self.read("checked/bonds"), self.day, book, known)
+
+    def side_table(self, table: Table, step: str) -> pd.DataFrame:
+        """A table of a step that writes only those with rows."""
+        return self.load(table) if table.name in self.get_json(f"{step}/outcome")["tables"] else table.empty()
+
+    @cached_property
+    def curves(self) -> Curves:
+        return curves_from_parameters(self.load(products.CURVE_PARAMETERS))
 
     @cached_property
     def previous_curves(self) -> Curves:

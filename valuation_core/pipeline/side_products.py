@@ -32,7 +32,7 @@ class SideStep:
         facts = self.run.get_json("feeds").get(table.name)
         if facts is None:
             return table.empty(), ""
-        checked = self._keep(checks.check_quotes(table, self.run.read(f"inputs/{table.name}")))
+        checked = self._keep(checks.check_rows(table, self.run.read(f"inputs/{table.name}")))
         limits, bad = self.run.methodology.settings.gate, facts["rows"] - len(checked.rows)
         fault = facts["fault"]
         if too_many(bad, facts["rows"], limits.max_bad_rows_pct, limits.tolerated_bad_rows):

@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 
 from valuation_core.errors import BondvalError, ProductError
-from valuation_core.pipeline import calculation, fx_step, release, swap_step
+from valuation_core.pipeline import calculation, fx_step, index_step, input_step, release, swap_step
 from valuation_core.pipeline.collection import collect
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.order import STEPS
@@ -18,13 +18,13 @@ log = logging.getLogger(__name__)
 def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
     """Every step can be run again. Once the run is published, those up to publishing do nothing."""
     steps: dict[str, Callable[[Run], object]] = {
-        "check_inputs": calculation.check_inputs,
+        "check_inputs": input_step.check_inputs,
         "select_prices": calculation.select_prices,
         "fit_curves": calculation.fit_curves,
         "value_bonds": calculation.value_bonds,
         "check_valuations": calculation.check_valuations,
-        "compute_indices": calculation.compute_indices,
-        "check_indices": calculation.check_indices,
+        "compute_indices": index_step.compute_indices,
+        "check_indices": index_step.check_indices,
         "build_swap_curves": swap_step.build_swap_curves,
         "build_fx": fx_step.build_fx,
         "write_report": release.write_report,

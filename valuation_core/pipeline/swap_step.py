@@ -5,11 +5,13 @@ import pandas as pd
 from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.side_products import SideStep
 from valuation_core.quality.gate import Severity
-from valuation_core.schema import rates
+from valuation_core.schema import history, rates
 from valuation_core.swaps.bootstrap import BootstrapError, build_swap_curve
 from valuation_core.swaps.gaps import Level
 
 NAME = "swaps"
+
+_KEPT_FIXINGS = 520  # a year's average, a year ago
 
 
 def build_swap_curves(run: Run) -> None:
@@ -19,6 +21,7 @@ def build_swap_curves(run: Run) -> None:
         step.find("hold", fault)
     if quotes.empty and not quotes_fault and state["benchmark"].isin([b.code for b in book.benchmarks]).any():
         step.find("hold", f"swap curves were published yesterday, and swap_quotes has no rows for {run.day}")
+    _remember_fixings(step, fixings)
 
     tables, kept = [], []
     for benchmark in book.benchmarks:
@@ -52,6 +55,26 @@ def build_swap_curves(run: Run) -> None:
     step.save(rates.SWAP_CURVES, curves[~curves["benchmark"].isin(failing["benchmark"])])
     step.save(rates.SWAP_LEVELS, pd.concat([rates.SWAP_LEVELS.conform(part) for part in (state.iloc[:0], *kept)]))
     step.finish()
+
+
+def _remember_fixings(step: SideStep, today: pd.DataFrame) -> None:
+    """The feed corrects the record. A standing fixing is kept only when it changes, so that none falls off the end."""
+    past, fault = step.feed(history.PAST_FIXINGS)
+    if fault:
+        step.find("hold", fault)
+    parts = [
+        *(rows.rename(columns={"date": "fixing_date"}) for rows in (today, past)),
+        step.run.yesterday(history.FIXING_HISTORY),
+    ]
+    if not any(map(len, parts)):
+        return
+    keys = ["benchmark", "fixing_date"]
+    fixings = pd.concat(parts, ignore_index=True).drop_duplicates(keys).sort_values(keys)
+    standing = fixings["benchmark"].isin(
+        [rule.code for rule in step.run.methodology.swaps.benchmarks if rule.standing_fixing]
+    )
+    fixings = fixings[~standing | (fixings.groupby("benchmark")["rate_pct"].diff() != 0)]
+    step.save(history.FIXING_HISTORY, fixings.groupby("benchmark").tail(_KEPT_FIXINGS))
 
 
 def _level(rate_pct: float, source: str, last_quoted: pd.Timestamp) -> Level:

@@ -4,16 +4,22 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.methodology import Methodology
+from valuation_core.methods.daily import CHINABOND, SHCH, booked
+from valuation_core.schema.credit import FINANCIALS
 from valuation_core.schema.feeds import FEEDS
+from valuation_core.schema.history import CURVE_HISTORY
 from valuation_core.schema.products import BOND_PRODUCTS
 
 Severity = Literal["block", "hold", "failure", "warning"]
+
+_MOVED = ["bond_code", "bond_name", "model", "curve_code", "term_years", "end_date", "yield_pct", "bpv", "price_source"]
+_JUDGED_HERE = (*FEEDS, FINANCIALS.name, CURVE_HISTORY.name)  # the swap and FX steps judge their own feeds
 
 
 class Finding(NamedTuple):
@@ -30,7 +36,10 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The day as the gate and the report see it."""
+    """The day as the gate and the report see it.
+
+    ``curves`` and ``valuations`` are SHCH's, with one row for each bond; ``chinabond_`` comes before the others.
+    """
 
     day: date
     methodology: Methodology
@@ -38,6 +47,24 @@ class Evidence:
     expectations: list[dict[str, Any]]
     today: Mapping[str, pd.DataFrame]
     yesterday: Mapping[str, pd.DataFrame]
+
+    @classmethod
+    def gather(
+        cls,
+        day: date,
+        methodology: Methodology,
+        feeds: Mapping[str, Mapping[str, Any]],
+        expectations: list[dict[str, Any]],
+        *days: Mapping[str, pd.DataFrame],
+    ) -> Self:
+        """From today's and yesterday's tables, as they are published."""
+        apart = [dict(tables) for tables in days]
+        for tables in apart:
+            curves, valuations = tables["curves"], tables["valuations"]
+            for prefix, method in (("", SHCH), ("chinabond_", CHINABOND)):
+                tables[f"{prefix}curves"] = curves[curves["method"] == method]
+                tables[f"{prefix}valuations"] = booked(valuations, method)
+        return cls(day, methodology, feeds, expectations, *apart)
 
     def dispersion(self, curve_code: pd.Series) -> pd.Series:
         widths = {node.code: node.family.dispersion for node in self.methodology.curves.nodes()}
@@ -53,10 +80,25 @@ class Evidence:
 
     @cached_property
     def valuation_moves(self) -> pd.DataFrame:
-        """Bonds valued on both days, with ``move_bp`` of their yield."""
-        before = self.yesterday["valuations"].set_index("bond_code")["yield_pct"].rename("previous_yield_pct")
-        both = self.today["valuations"].join(before, on="bond_code", how="inner")
-        return both.assign(move_bp=100 * (both["yield_pct"] - both["previous_yield_pct"]))
+        """Bonds valued on both days to the same date, with ``move_bp`` of their yield."""
+        before = self.yesterday["valuations"].set_index("bond_code")[["yield_pct", "end_date"]].add_prefix("previous_")
+        both = self.today["valuations"][_MOVED].join(before, on="bond_code", how="inner")
+        both = both[both["previous_end_date"].fillna(both["end_date"]) == both["end_date"]]
+        return both.assign(move_bp=100 * (both["yield_pct"] - both["previous_yield_pct"])).dropna(
+            subset=["move_bp", "bpv"]
+        )
+
+    @cached_property
+    def method_gaps(self) -> pd.DataFrame:
+        """Bonds on a curve, with ChinaBond's ``price_gap`` over SHCH's, and the same as ``gap_bp`` of yield."""
+        other = self.today["chinabond_valuations"].set_index("bond_code")["clean_price"].rename("chinabond_price")
+        both = (
+            self.today["valuations"]
+            .dropna(subset="spread_bp")[[*_MOVED, "clean_price"]]
+            .join(other, on="bond_code", how="inner")
+        )
+        gap = both["chinabond_price"] - both["clean_price"]
+        return both.assign(price_gap=gap, gap_bp=-gap / both["bpv"])
 
     def bad_rows(self, table: str) -> int:
         return int(self.today["quarantine"].query("table == @table")[["file", "row"]].drop_duplicates().shape[0])
@@ -64,7 +106,7 @@ class Evidence:
 
 def examine(evidence: Evidence, others: list[Finding]) -> list[Finding]:
     """The findings on the bond products and the ``others``, gravest first."""
-    checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _calendar)
+    checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _methods, _credit, _calendar)
     findings = [finding for check in checks for finding in check(evidence)] + others
     return sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity))
 
@@ -91,7 +133,7 @@ def _feeds(evidence: Evidence) -> Iterator[Finding]:
     for name, feed in evidence.feeds.items():
         if feed["ignored_columns"]:
             yield Finding("warning", "feed", f"{name}: columns not used: {_some(pd.Series(feed['ignored_columns']))}")
-        if name not in FEEDS:  # the swap and FX steps judge their own
+        if name not in _JUDGED_HERE:
             continue
         if feed["fault"]:
             yield Finding("block" if name == "bonds" else "hold", "feed", feed["fault"])
@@ -100,7 +142,7 @@ def _feeds(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _expectations(evidence: Evidence) -> Iterator[Finding]:
-    for result in (result for result in evidence.expectations if result["table"] in (*FEEDS, *BOND_PRODUCTS)):
+    for result in (result for result in evidence.expectations if result["table"] in (*_JUDGED_HERE, *BOND_PRODUCTS)):
         message = f"{result['table']}: {result['column']} {result['reason']}"
         if result["whole_table"]:
             yield Finding("hold", "expectation", f"{message} (failed for the whole table)")
@@ -110,7 +152,9 @@ def _expectations(evidence: Evidence) -> Iterator[Finding]:
 
 def _prices(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
-    prices = evidence.today["prices"].query("reason != 'bond_not_valued'")
+    prices = evidence.today["prices"].query(
+        "reason not in ['bond_not_valued', 'valued_from_reference', 'not_a_reliable_trade']"
+    )
     selected, before = (
         (table["prices"]["status"] == "selected").sum() for table in (evidence.today, evidence.yesterday)
     )
@@ -153,10 +197,17 @@ def _coverage(evidence: Evidence) -> Iterator[Finding]:
     yield from _share("coverage", assumed, len(valuations), limits.max_assumed_pct, what)
     if count := int((unvalued["cause"] == "no_model").sum()):
         yield Finding("warning", "coverage", f"{count:,} bonds have no model or curve, and are listed as unvalued")
+    if count := evidence.bad_rows("bond_terms"):
+        yield Finding(
+            "warning", "coverage", f"{count:,} bonds lack terms that their models need, and are in quarantine"
+        )
+    floaters = valuations[valuations["note"].notna() & ~valuations["model"].isin(["crmw", "default"])]
+    for note, codes in floaters.groupby("note")["bond_code"]:
+        yield Finding("warning", "coverage", f"{len(codes):,} floaters: {note} ({_some(codes)})")
     gone = unvalued[unvalued["cause"] == "missing"]["bond_code"]
     emptied = before["curve_code"][
         before["bond_code"].isin(gone) & ~before["curve_code"].isin(valuations["curve_code"])
-    ]
+    ].dropna()
     if len(emptied):
         yield Finding("hold", "coverage", f"every bond of these curves has left the feed: {_some(emptied)}")
     for product, key in (("curves", "curve_code"), ("indices", "index_code")):
@@ -197,6 +248,32 @@ def _moves(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("hold", "index_move", f"the index {index.index_code} moved {index.change_pct:+.2f}%")
     if len(empty := levels["index_code"][levels["index_status"] == "empty"]):
         yield Finding("warning", "index_move", f"indices without constituents keep their level: {_some(empty)}")
+
+
+def _methods(evidence: Evidence) -> Iterator[Finding]:
+    """The two methods check each other."""
+    limits, gaps = evidence.methodology.settings.gate, evidence.method_gaps.query("term_years > 0.25")
+    count = int((gaps["gap_bp"].abs() > limits.large_move_bp * evidence.dispersion(gaps["curve_code"])).sum())
+    what = "bonds are valued far apart by the two methods"
+    yield from _share("methods", count, len(gaps), limits.max_large_moves_pct, what, limits.tolerated_bad_rows)
+
+
+def _credit(evidence: Evidence) -> Iterator[Finding]:
+    recoveries, before = evidence.today["recoveries"], evidence.yesterday["valuations"]
+    was_sound = before["bond_code"][before["model"] != "default"]
+    doubts = {
+        "now valued as defaulted": recoveries["bond_code"].isin(was_sound),
+        "defaulted, with a last trade outside the range of recovery, which is therefore not used": (
+            recoveries["price_recovery_pct"].notna()
+            & ~recoveries["price_recovery_pct"].between(recoveries["low_pct"], recoveries["high_pct"])
+        ),
+        "defaulted, with no usable report of their issuer": recoveries["recovery_source"] != "report",
+    }
+    for what, rows in doubts.items():
+        if rows.any():
+            yield Finding(
+                "warning", "default", f"{rows.sum():,} bonds are {what}: {_some(recoveries['bond_code'][rows])}"
+            )
 
 
 def _calendar(evidence: Evidence) -> Iterator[Finding]:

@@ -21,7 +21,7 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
     prices, valuations, unvalued = today["prices"], today["valuations"], today["unvalued"]
     dropped = prices[prices["status"] == "dropped"]
     dropped = dropped.sort_values("deviation_bp", key=abs, ascending=False, kind="stable")
-    moves = evidence.valuation_moves
+    moves, gaps = evidence.valuation_moves, evidence.method_gaps
     price_move = (moves["move_bp"] * moves["bpv"]).abs()
     indices = today["indices"].query("index_type == 'total_return'")
     return {
@@ -36,7 +36,8 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
             "valued": len(valuations),
             "priced": int((valuations["price_source"] != "none").sum()),
             "unvalued": len(unvalued),
-            "by_bond_type": _records(_coverage_by_type(valuations)),
+            "by_bond_type": _records(_coverage_by(valuations, "bond_type")),
+            "by_model": _records(_coverage_by(valuations, "model")),
             "unvalued_reasons": _counts(unvalued, ["cause", "reason"]),
         },
         "prices": {
@@ -49,6 +50,20 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
         "largest_moves": _records(
             moves.loc[price_move.nlargest(_LARGEST).index],
             "bond_code bond_name curve_code term_years previous_yield_pct yield_pct move_bp price_source",
+        ),
+        "method_gaps": _records(
+            gaps.loc[gaps["price_gap"].abs().nlargest(_LARGEST).index],
+            "bond_code bond_name model curve_code term_years clean_price chinabond_price price_gap gap_bp price_source",
+        ),
+        "rating_change_count": len(today["rating_changes"]),
+        "rating_changes": _records(
+            today["rating_changes"], "bond_code bond_name previous_rating implied_rating reason", _LISTED
+        ),
+        "recovery_count": len(today["recoveries"]),
+        "recoveries": _records(
+            today["recoveries"],
+            "bond_code bond_name cause claim low_pct best_pct high_pct recovery_source price_recovery_pct recovery_pct",
+            _LISTED,
         ),
         "indices": _records(indices, "index_code index_name level change_pct constituent_count index_status"),
         "swap_curves": _swap_curves(evidence),
@@ -76,13 +91,13 @@ def _counts(frame: pd.DataFrame, keys: list[str]) -> list[dict[str, Any]]:
     return _records(counts.sort_values("count", ascending=False, kind="stable"), limit=_LISTED)
 
 
-def _coverage_by_type(valuations: pd.DataFrame) -> pd.DataFrame:
+def _coverage_by(valuations: pd.DataFrame, key: str) -> pd.DataFrame:
     flags = {
         "valued": 1,
         "priced": valuations["price_source"] != "none",
         "own_spread": valuations["spread_origin"] == "own",
     }
-    counts = pd.DataFrame(flags, index=valuations.index).groupby(valuations["bond_type"]).sum()
+    counts = pd.DataFrame(flags, index=valuations.index).groupby(valuations[key]).sum()
     return counts.sort_values("valued", ascending=False, kind="stable").reset_index()
 
 

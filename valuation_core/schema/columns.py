@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule", "tenor"]
+Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule", "payments", "list", "tenor"]
 
 _DTYPES = {"number": "float64", "integer": "Int64", "date": "datetime64[s]", "boolean": "boolean"}
 
@@ -24,6 +24,7 @@ class Column:
     words: Mapping[str, str] = field(
         default_factory=dict, hash=False
     )  # in a feed: the values allowed, with their Chinese
+    open_ended: bool = False  # in a feed: other words are allowed too
 
     @property
     def is_amount(self) -> bool:
@@ -60,3 +61,6 @@ class Table:
     @cached_property
     def _empty(self) -> pd.DataFrame:
         return self.conform(pd.DataFrame())
+
+
+DATE = Column("date", "date", "日期", "The business day")

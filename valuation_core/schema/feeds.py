@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 from valuation_core.conventions import vocabulary as words
+from valuation_core.schema import terms
 from valuation_core.schema.columns import Column, Table
 
-_RATINGS = {rating: rating for rating in words.RATINGS} | {"AAA+": "超AAA"}
-
-BOND_CODE = Column("bond_code", "text", "债券代码", "Identifies the bond; one code for each listing", required=True)
+BOND_CODE = Column("bond_code", "text", "债券代码", "Identifies the bond", required=True)
 BOND_NAME = Column("bond_name", "text", "债券简称", "Short name")
 BOND_TYPE = Column("bond_type", "text", "债券类型", "Type of bond", required=True, words=words.BOND_TYPES)
 MARKET = Column("market", "text", "流通场所", "Where it is listed", required=True, words=words.MARKETS)
@@ -18,20 +17,12 @@ CLEAN_PRICE = Column("clean_price", "number", "净价", "Per 100 of original fac
 YIELD = Column("yield_pct", "number", "收益率(%)", "Yield to maturity")
 FACE_AMOUNT = Column("face_amount", "number", "券面总额", "Face traded or quoted, in currency units", decimals=2)
 
-_TERMS = (
-    Column("coupon_type", "text", "付息方式", "How interest is paid", required=True, words=words.COUPON_TYPES),
-    Column("coupon_pct", "number", "票面利率(%)", "Yearly coupon, before any step; needed for fixed and bullet"),
-    Column("frequency", "number", "年付息次数", "Coupons a year; needed for fixed"),
-    Column("value_date", "date", "起息日", "When interest starts", required=True),
-    Column("maturity_date", "date", "到期日", "Unadjusted for holidays; empty for a perpetual", required=True),
-    Column("issue_price", "number", "发行价格", "Per 100; needed for zero"),
-    Column("redemptions", "schedule", "本金偿还计划", "Principal repaid per 100: `2025-07-24:25;2026-07-24:25`"),
-    Column("coupon_steps", "schedule", "票面利率调整", "The coupon from each date on: `2026-07-24:4.5`"),
-    Column("first_coupon_date", "date", "首次付息日", "For a short or long first period"),
-    Column("last_coupon_date", "date", "到期前最后付息日", "The last coupon before maturity, for a long last period"),
-    Column("accrual_rule", "text", "计息规则", "How coupons are earned", default="average", words=words.ACCRUAL_RULES),
-    Column("has_option", "boolean", "是否含权", "Has a call, put or other option", default="false"),
-    Column("perpetual", "boolean", "是否永续", "Has no maturity", default="false"),
+BASIS = Column(
+    "basis",
+    "text",
+    "收益率口径",
+    "What the yields of a bond with options run to; if empty, its next exercise date",
+    words=words.YIELD_BASES,
 )
 
 BONDS = Table(
@@ -48,14 +39,23 @@ BONDS = Table(
         Column("issuer_type", "text", "发行人类型", "Kind of issuer", default="corporate", words=words.ISSUER_TYPES),
         MARKET,
         CURRENCY,
-        *_TERMS,
+        *terms.PLAIN,
         Column(
-            "outstanding", "number", "债券余额", "Face not yet repaid, in currency units", decimals=2, required=True
+            "outstanding",
+            "number",
+            "债券余额",
+            "Face not yet repaid in this market, in currency units",
+            decimals=2,
+            required=True,
         ),
-        Column("rating", "text", "信用评级", "Picks the curve in a rated family", words=_RATINGS),
+        Column("rating", "text", "信用评级", "The agency's. It stands until prices imply one", words=terms.RATINGS),
         Column("offering", "text", "发行方式", "Public or private", default="public", words=words.OFFERINGS),
         Column("subordinated", "boolean", "是否次级", "Ranks below senior debt", default="false"),
-        Column("default_date", "date", "违约日", "From this day the bond is not valued and leaves the indices"),
+        terms.DEFAULT_DATE,
+        Column("primary_code", "text", "主代码", "The code of the same bond in another market, to share its price"),
+        *terms.MODELS,
+        *terms.CREDIT,
+        *terms.CLASSES,
     ),
 )
 
@@ -76,6 +76,7 @@ PRICES = Table(
         Column("bid_clean_price", "number", "买入净价", "A quote's bid"),
         Column("ask_clean_price", "number", "卖出净价", "A quote's ask"),
         Column("non_market", "boolean", "是否非市场化", "Known not to be at arm's length", default="false"),
+        BASIS,
     ),
 )
 
@@ -87,10 +88,23 @@ CALC_INPUT = Table(
         replace(BOND_CODE, required=False),
         replace(BOND_TYPE, required=False),
         Column("date", "date", "日期", "The day of the calculation", required=True),
-        *_TERMS,
+        *terms.PLAIN,
         CLEAN_PRICE,
         Column("dirty_price", "number", "全价", "Clean price plus interest accrued to the day"),
         YIELD,
+        BASIS,
+        replace(CURRENCY, required=False),
+        terms.DEFAULT_DATE,
+        *terms.MODELS,
+        Column(
+            "benchmark_pct",
+            "number",
+            "基准利率水平(%)",
+            "Today's benchmark of a floater, or the government yield of a reset",
+        ),
+        Column("discount_rate_pct", "number", "贴现率(%)", "The flat yearly rate for a CRMW or a credit-linked note"),
+        Column("hazard_rate_pct", "number", "违约强度(%)", "Of its reference entity, in place of a price"),
+        Column("recovery_pct", "number", "估值回收率(%)", "Of a defaulted bond, in place of a price"),
     ),
 )
 

@@ -2,16 +2,17 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import feeds, rates
-from valuation_core.schema.columns import Column, Table
+from valuation_core.schema import credit, feeds, history, rates
+from valuation_core.schema.columns import DATE, Column, Table
 
-_DATE = Column("date", "date", "日期", "The business day")
-_METHOD = Column("method", "text", "编制方法", "Whose published method was followed: `shch`")
+_METHOD = Column("method", "text", "编制方法", "Whose published method was followed: `shch` or `chinabond`")
 _CURVE_CODE = Column("curve_code", "text", "曲线代码", "As in `include/curves.yaml`")
 _CURVE_NAME = Column("curve_name", "text", "曲线名称", "In Chinese")
 _CURVE_STATUS = Column("curve_status", "text", "曲线状态", "`fitted`, `thin`, `carried`, `assumed` or `failed`")
 _INDEX_CODE = Column("index_code", "text", "指数代码", "As in `include/indices/`")
-_SPREAD = Column("spread_bp", "number", "估值点差(bp)", "Added to the curve's spot rates")
+_SPREAD = Column(
+    "spread_bp", "number", "估值点差(bp)", "Added to the curve's spot rates, or for `chinabond` to its yield"
+)
 _SPREAD_ORIGIN = Column(
     "spread_origin", "text", "点差来源", "The bond's `own` prices, its `issuer`, `peers` or `curve`"
 )
@@ -35,13 +36,38 @@ _FIGURES = (
     Column("convexity", "number", "凸性", "(d²P/dy²)/P"),
     Column("bpv", "number", "基点价值", "Change of price for one basis point"),
 )
+_MODEL = Column("model", "text", "估值模型", "`dcf`, `floater`, `tree`, `abs`, `crmw` or `default`")
+_BASIS = Column(
+    "basis",
+    "text",
+    "估值基准",
+    "To `maturity` or `exercise`; the tree's `option_adjusted`; a tranche's `expected` or `legal`; or `recovery`",
+)
+_MODEL_FIGURES = (
+    Column("end_date", "date", "计算到期日", "The last payment that the yield and the term run to"),
+    Column("coupon_pct", "number", "当期票面利率(%)", "The current coupon"),
+    Column("likely_basis", "text", "预计行权方向", "`exercise` or `maturity`: the likelier at the next exercise date"),
+    Column("exercise_probability_pct", "number", "行权概率(%)", "Of repayment, or a reset to par, at that date"),
+    Column("estimated_coupon_pct", "number", "估算的行权后票面利率(%)", "After the next reset"),
+    Column("option_value", "number", "权的价值", "To the holder: the tree's price less that without any right"),
+    Column("volatility_bp", "number", "波动率(bp)", "Of the short rate in the tree, a year"),
+    Column("effective_duration", "number", "有效久期", "Of the tree's price, for a parallel move of rates"),
+    Column("effective_convexity", "number", "有效凸性", "The same, to second order"),
+    Column("rate_duration", "number", "利率久期", "A floater's, for a move of its benchmark"),
+    Column("rate_convexity", "number", "利率凸性", "The same, to second order"),
+    Column("spread_duration", "number", "利差久期", "A floater's, for a move of its spread"),
+    Column("spread_convexity", "number", "利差凸性", "The same, to second order"),
+    Column("hazard_rate_pct", "number", "违约强度(%)", "Of the reference entity, a year"),
+    Column("recovery_pct", "number", "回收率(%)", "A defaulted bond's, or the final ratio (最终比例) of protection"),
+)
+_NOTE = Column("note", "text", "说明", "What had to be assumed for this bond")
 
 RUNS = Table(
     "runs",
     "运行记录",
     "The outcome of each day: its latest revision, or else its hold.",
     (
-        _DATE,
+        DATE,
         Column("revision", "integer", "版本", "From 1; empty while the day is held"),
         Column("gate", "text", "质量关口", "`passed`, `released` or `held`"),
         Column("hold_reasons", "text", "暂缓原因", "What the gate objected to"),
@@ -58,7 +84,7 @@ CURVES = Table(
     "收益率曲线",
     "Each curve at the standard tenors within its range.",
     (
-        _DATE,
+        DATE,
         _METHOD,
         _CURVE_CODE,
         _CURVE_NAME,
@@ -71,9 +97,9 @@ CURVES = Table(
 CURVE_FITS = Table(
     "curve_fits",
     "曲线拟合情况",
-    "How each defined curve was made. One that was not has the status `skipped`.",
+    "How each defined spline curve was made. One that was not has the status `skipped`.",
     (
-        _DATE,
+        DATE,
         _METHOD,
         _CURVE_CODE,
         _CURVE_NAME,
@@ -90,17 +116,17 @@ CURVE_FITS = Table(
 VALUATIONS = Table(
     "valuations",
     "债券估值",
-    "One recommended row for each valued bond.",
+    "One recommended row for each valued bond, method and market, and a row for each other basis.",
     (
-        _DATE,
+        DATE,
         _METHOD,
         feeds.BOND_CODE,
         feeds.BOND_NAME,
         feeds.BOND_TYPE,
         feeds.MARKET,
         feeds.CURRENCY,
-        Column("model", "text", "估值模型", "`dcf`: discounted cash flows"),
-        Column("basis", "text", "估值基准", "`maturity`"),
+        _MODEL,
+        _BASIS,
         Column("recommended", "boolean", "是否推荐", "The row to book"),
         *_BALANCES,
         *(replace(column, chinese="估价" + column.chinese) for column in _FIGURES),
@@ -114,6 +140,11 @@ VALUATIONS = Table(
             Column(f"market_{column.name}", "number", "市场" + column.chinese, "At the selected price, if there is one")
             for column in _FIGURES
         ),
+        *_MODEL_FIGURES,
+        Column("curve_yield_pct", "number", "曲线收益率(%)", "For `chinabond`: the yield before the spread"),
+        Column("credit_spread_bp", "number", "信用点差(bp)", "For `chinabond`: the issuer's part of the spread"),
+        Column("liquidity_spread_bp", "number", "流动性点差(bp)", "For `chinabond`: the rest of it"),
+        _NOTE,
     ),
 )
 UNVALUED = Table(
@@ -121,7 +152,7 @@ UNVALUED = Table(
     "未估值债券",
     "Each outstanding bond that has no valuation, and why.",
     (
-        _DATE,
+        DATE,
         feeds.BOND_CODE,
         feeds.BOND_NAME,
         Column("cause", "text", "类别", "`no_model`, `no_market_data`, `quarantined` or `missing` from the feed"),
@@ -133,7 +164,7 @@ PRICES = Table(
     "价格筛选结果",
     "Every checked price of the day, and what became of it.",
     (
-        _DATE,
+        DATE,
         feeds.BOND_CODE,
         feeds.SOURCE,
         Column("price_date", "date", "价格日期", "Earlier than the day for a price made after the last cut-off"),
@@ -159,7 +190,7 @@ QUARANTINE = Table(
     "隔离数据",
     "Each fault of each row that was set aside.",
     (
-        _DATE,
+        DATE,
         Column("table", "text", "数据表", "The feed or product"),
         _FILE,
         _ROW,
@@ -174,7 +205,7 @@ INDICES = Table(
     "债券指数",
     "Three levels for each index. Averages are weighted by dirty market value.",
     (
-        _DATE,
+        DATE,
         _INDEX_CODE,
         Column("index_name", "text", "指数名称", "In Chinese"),
         Column(
@@ -200,7 +231,7 @@ CONSTITUENTS = Table(
     "指数样本券",
     "The bonds in each index, at the close.",
     (
-        _DATE,
+        DATE,
         _INDEX_CODE,
         feeds.BOND_CODE,
         Column("weight", "number", "权重", "Share of dirty market value; sums to 1", decimals=None),
@@ -211,7 +242,8 @@ CONSTITUENTS = Table(
 )
 
 BOND_PRODUCTS = {
-    table.name: table for table in (CURVES, CURVE_FITS, VALUATIONS, UNVALUED, PRICES, QUARANTINE, INDICES, CONSTITUENTS)
+    table.name: table
+    for table in (CURVES, CURVE_FITS, VALUATIONS, UNVALUED, PRICES, QUARANTINE, *credit.PRODUCTS, INDICES, CONSTITUENTS)
 }
 PRODUCTS = {RUNS.name: RUNS, **BOND_PRODUCTS, **rates.PRODUCTS}
 
@@ -219,7 +251,24 @@ CALC_OUTPUT = Table(
     "calc",
     "计算器结果",
     "Output of `bondval calc`: one row for each row of its input.",
-    (_DATE, feeds.BOND_CODE, *_BALANCES, *_FIGURES, Column("error", "text", "错误", "Why the row has no figures")),
+    (
+        DATE,
+        feeds.BOND_CODE,
+        *_BALANCES,
+        *_FIGURES,
+        Column("error", "text", "错误", "Why the row has no figures"),
+        _METHOD,
+        _MODEL,
+        replace(_BASIS, meaning="What `yield_pct`, the term and the durations run to"),
+        Column("exercise_yield_pct", "number", "行权收益率(%)", "To the next exercise date"),
+        Column(
+            "maturity_yield_pct",
+            "number",
+            "到期收益率(%)",
+            "To maturity at today's coupon; a tranche's to legal maturity",
+        ),
+        *_MODEL_FIGURES,
+    ),
 )
 
 CURVE_PARAMETERS = Table(
@@ -266,9 +315,41 @@ QUOTES = Table(
         Column("unchanged_days", "number", "报价未变天数", "Earlier days at this level"),
     ),
 )
+KEY_YIELDS = Table(
+    "key_yields",
+    "关键期限收益率",
+    "The nodes of each Hermite curve, with those past its published range.",
+    (
+        _CURVE_CODE,
+        Column("tenor_years", "number", "期限(年)", "A standard tenor"),
+        Column("rate", "number", "收益率", "As a decimal"),
+        Column("over_spline", "number", "与样条曲线之差", "Less the spline's par yield"),
+    ),
+)
+YIELD_SPREADS = Table(
+    "yield_spreads",
+    "收益率点差记忆",
+    "Spread memory of the `chinabond` method.",
+    (
+        feeds.BOND_CODE,
+        _CURVE_CODE,
+        Column("end_date", "date", "计算到期日", "Of the basis that the spread belongs to"),
+        _SPREAD,
+        _SPREAD_ORIGIN,
+        Column("price_gap", "number", "与样条估值之差", "The clean price less the `shch` one"),
+    ),
+)
 INDEX_PRICES = Table("index_prices", "指数取价", "Each bond's index price.", (feeds.BOND_CODE, *_FIGURES[:2]))
 
-STATE = {table.name: table for table in (CURVE_PARAMETERS, SPREADS, SUSPECTS, QUOTES, INDEX_PRICES)}
+STATE = {
+    table.name: table
+    for table in (
+        *(CURVE_PARAMETERS, KEY_YIELDS, history.CURVE_CHANGES),
+        *(SPREADS, YIELD_SPREADS, SUSPECTS, QUOTES),
+        *credit.STATE,
+        INDEX_PRICES,
+    )
+}
 
 SUBSCRIPTIONS = Table(
     "subscriptions",
@@ -286,7 +367,7 @@ DELIVERIES = Table(
     "发送记录",
     "Output of `bondval deliveries list`: the delivery ledger.",
     (
-        _DATE,
+        DATE,
         Column("revision", "integer", "版本", "That was mailed"),
         Column("institution", "text", "机构名称", "The subscriber"),
         Column("status", "text", "状态", "`pending`, `sending`, `sent`, `refused` for good, or `failed` for now"),

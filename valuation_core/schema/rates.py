@@ -22,7 +22,12 @@ def _source(meaning: str) -> Column:
 
 
 SWAP_QUOTES = Table("swap_quotes", "利率互换报价", "Closing fixed rates, A/365.", (_DAY, _BENCHMARK, _TENOR, _RATE))
-FIXINGS = Table("fixings", "定盘利率", "The day's fixing of each benchmark.", (_DAY, _BENCHMARK, _RATE))
+FIXINGS = Table(
+    "fixings",
+    "定盘利率",
+    "Each benchmark's fixings. Floaters also use the earlier days in the file.",
+    (_DAY, _BENCHMARK, _RATE),
+)
 FX_QUOTES = Table(
     "fx_quotes",
     "外汇报价",

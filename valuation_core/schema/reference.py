@@ -3,12 +3,18 @@
 import sys
 from pathlib import Path
 
-from valuation_core.schema import feeds, products, rates
+from valuation_core.schema import credit, feeds, history, products, rates
 from valuation_core.schema.columns import Column, Table
 
 _MARKER = "<!-- `make reference` writes everything below from valuation_core/schema/. -->\n"
 PAGES = {
-    "feeds.md": [*feeds.FEEDS.values(), *rates.FEEDS.values(), feeds.CALC_INPUT],
+    "feeds.md": [
+        *feeds.FEEDS.values(),
+        *rates.FEEDS.values(),
+        credit.FINANCIALS,
+        history.CURVE_HISTORY,
+        feeds.CALC_INPUT,
+    ],
     "products.md": [*products.PRODUCTS.values(), products.CALC_OUTPUT, products.SUBSCRIPTIONS, products.DELIVERIES],
 }
 

@@ -1,13 +1,17 @@
 """Simulated swap and FX feeds, which move with the simulator's true bond curves."""
 
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.fx.dates import PairDates
 from valuation_core.methodology import Methodology
+from valuation_core.pricing.floater import Benchmark
 from valuation_core.schema import rates
 from valuation_core.schema.columns import Table
 from valuation_core.simulation.true_curves import TrueCurves
@@ -33,31 +37,72 @@ _ALWAYS_QUOTED, _GAP_CHANCE = ("1Y", "2Y"), 0.12
 _USUAL_TREASURY_RATE = 0.014
 
 
+def true_benchmark_pct(code: str, curves: TrueCurves, years: Floats) -> Floats:
+    """The benchmark's mean level over each term."""
+    short_pct, share = _BENCHMARKS[code]
+    return short_pct + 100 * share * (curves.spot("treasury", years) - _USUAL_TREASURY_RATE)
+
+
+def _true_forward_pct(code: str, curves: TrueCurves, day: date, starts: Ints) -> Floats:
+    first = (starts - day_numbers(day)) / 365
+    return 4 * (
+        (first + 0.25) * true_benchmark_pct(code, curves, first + 0.25)
+        - first * true_benchmark_pct(code, curves, first)
+    )
+
+
 class RateDesks:
     def __init__(self, methodology: Methodology, rng: np.random.Generator) -> None:
         self._methodology, self._rng = methodology, rng
         self._spots, self._vol_pct = {code: spot for code, (spot, _, _) in _PAIRS.items()}, 4.0
+        self._fixings: list[dict[str, object]] = []
+
+    def fix(self, day: date, curves: TrueCurves) -> list[dict[str, object]]:
+        """Make and record the day's fixings."""
+        rules, made = self._methodology.swaps.benchmarks, []
+        for rule in rules:
+            level = true_benchmark_pct(rule.code, curves, np.array([tenor_years(rule.reset)]))[0] + self._rng.normal(
+                0, 0.02
+            )
+            made.append(
+                {
+                    "date": day,
+                    "benchmark": rule.code,
+                    "rate_pct": round(_BENCHMARKS[rule.code][0] if rule.standing_fixing else level, 4),
+                }
+            )
+        self._fixings += made
+        return made
+
+    def record(self) -> pd.DataFrame:
+        return pd.DataFrame(self._fixings)
+
+    def benchmarks(self, day: date, curves: TrueCurves) -> dict[str, Benchmark]:
+        return {
+            code: Benchmark(
+                day_numbers(rows["date"].tolist()),
+                rows["rate_pct"].to_numpy(),
+                forward=partial(_true_forward_pct, code, curves, day),
+            )
+            for code, rows in self.record().groupby("benchmark")
+        }
 
     def feeds(self, day: date, curves: TrueCurves) -> dict[Table, pd.DataFrame]:
         """The FX market is shut on working weekends, so its feeds are empty then."""
-        rows = self._swaps(curves) | self._fx(day, curves)
+        rows = {rates.SWAP_QUOTES: self._swaps(curves), rates.FIXINGS: self.fix(day, curves)} | self._fx(day, curves)
         return {table: pd.DataFrame(rows[table]).assign(date=day) for table in rates.FEEDS.values()}
 
-    def _swaps(self, curves: TrueCurves) -> dict[Table, list[dict[str, object]]]:
+    def _swaps(self, curves: TrueCurves) -> list[dict[str, object]]:
         quotes: list[dict[str, object]] = []
-        fixings: list[dict[str, object]] = []
         for benchmark in self._methodology.swaps.benchmarks:
-            (short_pct, share), code = _BENCHMARKS[benchmark.code], benchmark.code
+            code = benchmark.code
             tenors = [tenor for tenor in benchmark.tenors if tenor_years(tenor) > tenor_years(benchmark.reset)]
-            treasury = curves.spot("treasury", np.array([tenor_years(tenor) for tenor in (benchmark.reset, *tenors)]))
-            fixing, *levels = short_pct + 100 * share * (treasury - _USUAL_TREASURY_RATE)
-            fixing = short_pct if benchmark.standing_fixing else fixing + self._rng.normal(0, 0.02)
-            fixings.append({"benchmark": code, "rate_pct": fixing})
+            levels = true_benchmark_pct(code, curves, np.array([tenor_years(tenor) for tenor in tenors]))
             for tenor, level in zip(tenors, levels, strict=True):
                 if self._rng.random() > _GAP_CHANCE or tenor in _ALWAYS_QUOTED:
                     rate_pct = level * 365 / benchmark.floating_basis + self._rng.normal(0, 0.002)
                     quotes.append({"benchmark": code, "tenor": tenor, "rate_pct": rate_pct})
-        return {rates.SWAP_QUOTES: quotes, rates.FIXINGS: fixings}
+        return quotes
 
     def _fx(self, day: date, curves: TrueCurves) -> dict[Table, list[dict[str, object]]]:
         rows: dict[Table, list[dict[str, object]]] = {rates.FX_QUOTES: [], rates.USD_RATES: [], rates.FX_VOL_QUOTES: []}

@@ -9,11 +9,11 @@ from valuation_core.conventions.arrays import Floats
 _OPEN, _CUT_OFF = 9 * 3600, 17 * 3600
 _OFF_MARKET, _LATE, _WIDE, _AS_PRICE = 0.015, 0.01, 0.02, 0.2
 _NEGLECTED_EVERY = 60  # one bond in this many has a quote that its market maker seldom updates
-_UPDATE_CHANCE = 0.1
+_UPDATE_CHANCE, _DISTRESSED_TRADING = 0.1, 0.05
 
 
 class Dealers:
-    """Makes each day's prices. Each row's ``truth`` is genuine, off_market, stale or wide."""
+    """Makes each day's prices. Each row's ``truth`` is genuine, off_market, stale, wide or distressed."""
 
     def __init__(self) -> None:
         self._standing = pd.DataFrame({"bond_code": pd.Series(dtype="str")})
@@ -23,7 +23,7 @@ class Dealers:
     ) -> pd.DataFrame:
         """``bonds`` has the issuance columns, ``age_years`` and ``is_new``."""
         chance = (bonds["trading"] * bonds["liquidity"] / (1 + bonds["age_years"] / 3)).clip(upper=0.98).to_numpy()
-        benchmark = bonds["benchmark"].to_numpy()
+        benchmark = bonds["benchmark_bond"].to_numpy()
         scatter = (bonds["dispersion"] * (1 + 0.1 / np.maximum(struck.term_years, 0.05))).to_numpy() / 100
 
         def draw(rows: np.ndarray, source: object, noise_bp: float) -> pd.DataFrame:
@@ -63,7 +63,7 @@ class Dealers:
         )
         trades["yield_pct"] = trades["yield_pct"].mask(as_price)
 
-        neglected = np.arange(len(bonds)) % _NEGLECTED_EVERY == 7
+        neglected = bonds.index.to_numpy() % _NEGLECTED_EVERY == 7
         kept = self._standing[self._standing["bond_code"].isin(bonds["bond_code"])]
         kept = kept[rng.random(len(kept)) > _UPDATE_CHANCE].assign(truth="stale")
         updated = quote(np.flatnonzero(neglected & ~bonds["bond_code"].isin(kept["bond_code"])))
@@ -75,3 +75,10 @@ class Dealers:
             "seconds", kind="stable", ignore_index=True
         )
         return rows.assign(time=pd.to_datetime(rows["seconds"], unit="s").dt.strftime("%H:%M:%S"))
+
+    @staticmethod
+    def distressed(codes: pd.Series, recovery_pct: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+        """Now and then a defaulted bond trades, flat, near its issuer's true recovery."""
+        price = (recovery_pct * rng.lognormal(0, 0.05, len(codes))).round(2)
+        trades = pd.DataFrame({"bond_code": codes, "source": "trade", "clean_price": price, "face_amount": 1e7})
+        return trades.assign(time="15:00:00", truth="distressed")[rng.random(len(codes)) < _DISTRESSED_TRADING]

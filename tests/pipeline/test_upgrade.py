@@ -1,0 +1,51 @@
+"""A home that release 0.1.0 published two days in, from the tests' made-up market, keeps working."""
+
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support import DAYS, bond, market_bonds, market_prices
+from valuation_core.methodology import archived_methodology
+from valuation_core.schema.history import CURVE_CHANGES
+from valuation_core.schema.products import PRODUCTS
+
+
+@pytest.fixture
+def old(desk):
+    with tarfile.open(Path(__file__).parents[1] / "data/published-by-0.1.0.tar.xz") as archive:
+        archive.extractall(desk.root, filter="data")
+    return desk
+
+
+def test_its_days_export_whole_with_their_columns_first(old):
+    manifest = old.site.catalogue.latest(DAYS[1])
+    for product in PRODUCTS:
+        exported = old.export(product, DAYS[1])
+        if manifest.has(product):
+            published = pd.read_csv(old.site.store.location(manifest.files[f"{product}.csv"].key))
+            pd.testing.assert_frame_equal(exported.iloc[:, : published.shape[1]], published, check_dtype=False)
+    assert archived_methodology(old.published_file(DAYS[1], "methodology.json")).settings.options.steps
+
+
+def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old):
+    assert "already published" in old.run(DAYS[1]).err
+    unmodelled = [bond("K-call", 5, has_option=True), bond("K-float", 3, coupon_type="floating")]
+    old.feed(DAYS[2], market_bonds() + unmodelled, market_prices(2))
+    old.run(DAYS[2])
+    assert old.export("runs", DAYS[2])["gate"].item() == "passed"
+    assert old.export("unvalued", DAYS[2])["bond_code"].tolist() == ["K-call", "K-float"]
+    moves = old.booked(DAYS[2])["yield_pct"] - old.booked(DAYS[1])["yield_pct"]
+    assert moves.to_numpy() == pytest.approx(0.01, abs=0.002)
+    before, after = (old.export("indices", day).set_index(["index_code", "index_type"]) for day in DAYS[1:3])
+    chained = before["level"] * (1 + after["change_pct"] / 100)
+    assert chained[before.index].to_numpy() == pytest.approx(after["level"][before.index].to_numpy(), abs=2e-4)
+    catalogue = old.site.catalogue
+    changes = catalogue.table(catalogue.latest(DAYS[2]), CURVE_CHANGES).query("curve_code == 'treasury'")
+    assert changes["change_60m_bp"].tolist() == pytest.approx([1, 1], abs=0.2)
+
+
+def test_a_change_to_its_inputs_is_still_noticed(old):
+    old.feed(DAYS[1], prices=market_prices(3))
+    assert "its inputs have changed" in old.run(DAYS[1], expect=2).err

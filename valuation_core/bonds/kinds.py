@@ -1,0 +1,149 @@
+"""Which model values a bond, and whether its terms give that model what it needs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.schedules import parse_schedule
+from valuation_core.bonds.terms import schedule_faults, term_problems
+from valuation_core.conventions.arrays import Bools, owners, row_sums
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES, PROTECTION_TYPES, SECURITISED_TYPES
+
+NO_EQUITY_MODEL = "there is no model for bonds that convert into shares"
+
+_Faults = list[tuple[str, str, Any]]
+
+
+def is_perpetual(bonds: pd.DataFrame) -> Bools:
+    return (bonds["perpetual"] | (bonds["bond_type"] == "capital_perpetual")).to_numpy(dtype=bool)
+
+
+def model_of(bonds: pd.DataFrame) -> np.ndarray:
+    """``dcf``, ``floater``, ``tree``, ``abs`` or ``crmw``, by a bond's terms; empty where there is no model."""
+    kind = bonds["bond_type"]
+    scheduled = bonds[["call_schedule", "put_schedule", "coupon_reset"]].notna().any(axis=1)
+    models = {
+        "": kind.isin(EQUITY_LINKED_TYPES),
+        "crmw": kind.isin(PROTECTION_TYPES),
+        "abs": kind.isin(SECURITISED_TYPES),
+        "tree": bonds["has_option"] | scheduled | is_perpetual(bonds),
+        "floater": bonds["coupon_type"] == "floating",
+    }
+    return np.select([mask.to_numpy(dtype=bool) for mask in models.values()], list(models), "dcf").astype(object)
+
+
+def model_problems(bonds: pd.DataFrame) -> pd.DataFrame:
+    """What `term_problems` finds, and the terms that each bond's model lacks or cannot square."""
+    model, perpetual = model_of(bonds), is_perpetual(bonds)
+    floats = (bonds["coupon_type"] == "floating").to_numpy() & (model != "abs")
+    found = [term_problems(bonds.assign(perpetual=perpetual)[(model != "abs") & (model != "")])]
+    checks = (
+        (floats, _floater_faults),
+        (model == "tree", _option_faults),
+        (model == "abs", _tranche_faults),
+        (model == "crmw", _protection_faults),
+    )
+    found += [list_problems(bonds.index[rows], check(bonds[rows])) for rows, check in checks if rows.any()]
+    return pd.concat(found)
+
+
+def _floater_faults(bonds: pd.DataFrame) -> _Faults:
+    periods = bonds["reset_months"] * bonds["frequency"] / 12
+    days = bonds["fixing_days"]
+    return [
+        *((name, "is empty, and a floater needs it", bonds[name].isna()) for name in ("benchmark", "margin_bp")),
+        ("margin_bp", "is not between -1,000 and 2,000", (bonds["margin_bp"] < -1000) | (bonds["margin_bp"] > 2000)),
+        ("floor_pct", "is above cap_pct", bonds["floor_pct"] > bonds["cap_pct"]),
+        ("cap_pct", "is not above 0", bonds["cap_pct"] <= 0),
+        ("reset_months", "is not a whole number of coupon periods", (periods < 1) | (periods % 1 > 0)),
+        ("fixing_days", "is not a whole number from 1 to 250", (days < 1) | (days > 250) | (days % 1 > 0)),
+    ]
+
+
+def _option_faults(bonds: pd.DataFrame) -> _Faults:
+    has_call, has_put, perpetual = bonds["call_schedule"].notna(), bonds["put_schedule"].notna(), is_perpetual(bonds)
+    calls, puts = parse_schedule(bonds["call_schedule"]), parse_schedule(bonds["put_schedule"])
+    crossed = row_sums(puts.offsets, puts.value > calls.on(owners(puts.offsets), puts.day)) > 0
+    by_issuer, by_benchmark = bonds["coupon_reset"] == "issuer", bonds["coupon_reset"] == "benchmark"
+    months, announced = bonds["call_every_months"], bonds["exercise_date"]
+    return [
+        ("call_schedule", "is empty, and so is put_schedule, but the bond has an option", ~has_call & ~has_put),
+        ("call_schedule", "is empty, and a perpetual needs its first call", perpetual & ~has_call & has_put),
+        ("maturity_date", "must be empty for a perpetual", perpetual & bonds["maturity_date"].notna()),
+        ("coupon_type", "must be fixed or floating for a perpetual", perpetual & (bonds["coupon_type"] == "bullet")),
+        ("coupon_type", "is a discount bond's, which cannot have an option", bonds["coupon_type"] == "zero"),
+        ("redemptions", "does not apply to a perpetual", perpetual & bonds["redemptions"].notna()),
+        *schedule_faults(bonds, "call_schedule", 50, 1000),
+        *schedule_faults(bonds, "put_schedule", 50, 200),
+        ("put_schedule", "has a price above the call price of the same date", crossed),
+        ("call_every_months", "is not a whole number from 1 to 360", (months < 1) | (months > 360) | (months % 1 > 0)),
+        ("call_every_months", "needs a call_schedule to start from", months.notna() & ~has_call),
+        (
+            "call_every_months",
+            "is empty, and a perpetual whose coupon resets needs it",
+            by_benchmark & perpetual & months.isna(),
+        ),
+        ("coupon_reset", "needs a put_schedule, whose dates are the resets", by_issuer & ~has_put),
+        ("coupon_reset", "needs a call_schedule, whose dates are the resets", by_benchmark & ~has_call),
+        (
+            "coupon_reset",
+            "does not apply to a floater",
+            (by_issuer | by_benchmark) & (bonds["coupon_type"] == "floating"),
+        ),
+        *((name, "is below 0", bonds[name] < 0) for name in ("reset_down_bp", "reset_up_bp", "volatility_bp")),
+        ("volatility_bp", "is above 1,000", bonds["volatility_bp"] > 1000),
+        (
+            "reset_margin_bp",
+            "is empty, and a reset to a benchmark needs it",
+            by_benchmark & bonds["reset_margin_bp"].isna(),
+        ),
+        (
+            "exercise_result",
+            "is empty, although exercise_date is given",
+            announced.notna() & bonds["exercise_result"].isna(),
+        ),
+        (
+            "exercise_date",
+            "is empty, although exercise_result is given",
+            announced.isna() & bonds["exercise_result"].notna(),
+        ),
+    ]
+
+
+def _tranche_faults(bonds: pd.DataFrame) -> _Faults:
+    faults: _Faults = [
+        ("expected_cash_flows", "is empty, and a tranche needs it", bonds["expected_cash_flows"].isna()),
+        ("maturity_date", "is empty, and a tranche needs its legal maturity", bonds["maturity_date"].isna()),
+    ]
+    for column in ("expected_cash_flows", "legal_cash_flows"):
+        principal = parse_schedule(bonds[column], 2)
+        # Sixty instalments given to two decimals may be this far out.
+        unsquared = bonds[column].notna() & (np.abs(row_sums(principal.offsets, principal.value) - 100) > 0.3)
+        faults += [
+            *schedule_faults(bonds, column, 0, 1000),
+            (column, "has a negative principal", row_sums(principal.offsets, principal.value < 0) > 0),
+            (column, "has principal that does not add up to 100; list past payments too", unsquared),
+        ]
+    legal_end = parse_schedule(bonds["legal_cash_flows"]).last_day()
+    early = bonds["legal_cash_flows"].notna() & (legal_end < parse_schedule(bonds["expected_cash_flows"]).last_day())
+    early &= legal_end < day_numbers(bonds["maturity_date"])
+    return [*faults, ("legal_cash_flows", "ends before expected_cash_flows", early)]
+
+
+def _protection_faults(bonds: pd.DataFrame) -> _Faults:
+    warrant, premium = bonds["bond_type"] == "crmw", bonds["premium_type"]
+    reference, final = bonds["reference_ratio_pct"], bonds["final_ratio_pct"]
+    return [
+        ("premium_type", "is empty, and a CRMW needs it", warrant & premium.isna()),
+        (
+            "coupon_type",
+            "must be fixed, for a running premium",
+            (premium == "running") & (bonds["coupon_type"] != "fixed"),
+        ),
+        ("coupon_type", "is floating, which this model does not take", bonds["coupon_type"] == "floating"),
+        ("reference_ratio_pct", "is not between 0 and 100", (reference <= 0) | (reference > 100)),
+        ("final_ratio_pct", "is not from 0 up to the reference ratio", (final < 0) | (final >= reference.fillna(100))),
+    ]

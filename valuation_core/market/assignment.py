@@ -1,0 +1,52 @@
+"""Which curve values each bond, and whether the bond is one of its samples."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.filters import FILTERED
+from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
+from valuation_core.curves.definitions import CurveBook, Family
+
+
+def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series, book: CurveBook) -> pd.DataFrame:
+    """The first family whose sample rules a bond meets takes it; failing that, the first that also values it.
+
+    Gives ``family``, ``dispersion``, ``curve_code``, ``is_sample`` and ``curve_fits_rating``.
+    """
+    bonds = bonds.filter(FILTERED).assign(term_years=term_years, rating=rating, plain=bonds["model"] == "dcf")
+    blank = {"family": "", "dispersion": 1.0, "curve_code": "", "is_sample": False, "curve_fits_rating": False}
+    assigned = pd.DataFrame(blank, index=bonds.index)
+    claims = [(family, family.samples, True) for family in book.families]
+    claims += [(family, rule, False) for family in book.families for rule in family.also_values]
+    unassigned = np.ones(len(bonds), dtype=bool)
+    for family, rule, as_sample in claims:
+        if not (taken := unassigned & rule.matches(bonds)).any():
+            continue
+        claimed = bonds[taken]
+        chosen = _choose_within(family, claimed)
+        public = (claimed["offering"] == "public") | (claimed["currency"] != "CNY")
+        chosen["is_sample"] &= as_sample & public & ~claimed["subordinated"] & claimed["plain"]
+        assigned.loc[claimed.index] = chosen.assign(family=family.code, dispersion=family.dispersion)[list(blank)]
+        unassigned = (assigned["curve_code"] == "").to_numpy()
+    return assigned
+
+
+def _choose_within(family: Family, bonds: pd.DataFrame) -> pd.DataFrame:
+    """The curve of the bond's rating, or else the nearest better one. Past its range a curve values, unsampled."""
+    cost = np.where(np.column_stack([curve.bonds.matches(bonds) for curve in family.curves]), 0.0, np.inf)
+    notches = np.zeros_like(cost)  # by which each bond is below each curve
+    if family.rated:
+        rank = bonds["rating"].map(RATING_RANKS).to_numpy(dtype=float)[:, None]
+        notches = rank - np.array([RATING_RANKS[curve.rating or ""] for curve in family.curves])
+        default = np.array([curve.code == family.unrated_curve for curve in family.curves])
+        cost += np.where(np.isnan(rank), ~default, np.where(notches >= 0, notches, len(RATINGS) - notches))
+    best = cost.argmin(axis=1)
+    pick = np.arange(len(bonds)), best
+    codes = np.array([curve.code for curve in family.curves], dtype=object)
+    reach = np.array([curve.max_years for curve in family.curves])
+    chosen = {
+        "curve_code": np.where(np.isfinite(cost[pick]), codes[best], ""),
+        "is_sample": (notches[pick] <= 0) & (bonds["term_years"].to_numpy() <= reach[best] + 0.01),
+        "curve_fits_rating": notches[:, -1] <= 0,
+    }
+    return pd.DataFrame(chosen, index=bonds.index)

@@ -1,0 +1,70 @@
+"""Between a bond's clean price and its spread over a curve, by the bond's own model."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.yields import discount, solve_spread
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.curves.daily import Curves, spot_rates
+from valuation_core.market.universe import Universe
+from valuation_core.pricing.options import OptionMarket, Options
+from valuation_core.pricing.settings import CreditSettings
+
+
+def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
+    """The spreads that clean prices of the bonds at ``rows`` imply. ``curve_code`` is in the universe's row order."""
+    struck, codes = universe.struck.take(rows), curve_code.iloc[rows].to_numpy()
+    flows, dirty = struck.flows, clean + struck.accrued_at_strike
+    spreads = solve_spread(flows, spot_rates(curves, codes, flows.offsets, flows.years), dirty)
+    if len(on_tree := _on_tree(universe, rows)):
+        options, market = option_market(universe, rows[on_tree], curves, codes[on_tree])
+        spreads[on_tree] = options.spreads(market, dirty[on_tree])
+    return spreads / BP
+
+
+def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
+    """The inverse of `implied_spread_bp`."""
+    struck, codes = universe.struck.take(rows), curve_code.iloc[rows].to_numpy()
+    flows = struck.flows
+    dirty = discount(flows, spot_rates(curves, codes, flows.offsets, flows.years), spread_bp * BP)
+    if len(on_tree := _on_tree(universe, rows)):
+        options, market = option_market(universe, rows[on_tree], curves, codes[on_tree])
+        dirty[on_tree] = options.prices(market, spread_bp[on_tree] * BP)
+    return dirty - struck.accrued_at_strike
+
+
+def option_market(universe: Universe, rows: Ints, curves: Curves, codes: np.ndarray) -> tuple[Options, OptionMarket]:
+    """The options of the bonds at ``rows``, which all have some, and their market on the curves ``codes``."""
+    options, known = (
+        universe.instruments.options.take(np.searchsorted(universe.instruments.exercise.rows, rows)),
+        universe.known,
+    )
+    currency, years = universe.bonds["currency"].iloc[rows], options.nodes["years"]
+    volatility = pd.Series(codes).map(known.volatility_bp).astype(float).fillna(known.options.default_volatility_bp)
+    if known.options.volatility_bp is not None:
+        volatility[:] = known.options.volatility_bp
+    risk_free = risk_free_rates(
+        curves, known.credit, currency.where(options.bonds["follows_benchmark"]), options.offsets, years
+    )
+    return options, OptionMarket(spot_rates(curves, codes, options.offsets, years), risk_free, volatility.to_numpy())
+
+
+def risk_free_rates(
+    curves: Curves, settings: CreditSettings, currency: pd.Series, offsets: Ints, years: Floats
+) -> Floats:
+    """As `spot_rates`, on the risk-free curve of each bond's currency."""
+    codes, less_bp = risk_free_curves(settings, currency)
+    return spot_rates(curves, codes, offsets, years) - np.repeat(less_bp * BP, np.diff(offsets))
+
+
+def risk_free_curves(settings: CreditSettings, currency: pd.Series) -> tuple[np.ndarray, Floats]:
+    """Each currency's curve, empty if it has none, and what is taken off it."""
+    codes = currency.map({name: rule.curve for name, rule in settings.risk_free.items()}).astype("str").fillna("")
+    return codes.to_numpy(), currency.map({name: rule.less_bp for name, rule in settings.risk_free.items()}).to_numpy(
+        float
+    )
+
+
+def _on_tree(universe: Universe, rows: Ints) -> Ints:
+    return np.flatnonzero(np.isin(rows, universe.instruments.exercise.rows))

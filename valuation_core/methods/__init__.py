@@ -1,0 +1,1 @@
+"""The day's valuations, by each published method."""

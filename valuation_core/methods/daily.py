@@ -1,0 +1,72 @@
+"""Every valuation of a day, by every model and both methods."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from valuation_core.curves.daily import Curves
+from valuation_core.curves.hermite import Hermite
+from valuation_core.market.listings import for_every_listing
+from valuation_core.market.spreads import SpreadSettings, inherit, observe
+from valuation_core.market.universe import Universe
+from valuation_core.methods.chinabond import value_at_yields
+from valuation_core.methods.defaulted import Recovered, value_defaulted
+from valuation_core.methods.protected import value_protection
+from valuation_core.methods.shch import value_on_curves
+from valuation_core.schema.products import UNVALUED, YIELD_SPREADS
+
+METHODS = SHCH, CHINABOND = "shch", "chinabond"  # whose published method each is; the figures are ours
+
+
+class Marks(NamedTuple):
+    valuations: pd.DataFrame
+    unvalued: pd.DataFrame
+    spreads: pd.DataFrame  # the spread memory after the day's prices, in the universe's row order
+    yield_spreads: pd.DataFrame
+    recovered: Recovered
+
+
+def booked(valuations: pd.DataFrame, method: str = SHCH) -> pd.DataFrame:
+    """The recommended row of each bond code."""
+    rows = valuations[(valuations["method"] == method).to_numpy() & valuations["recommended"].to_numpy(dtype=bool)]
+    return rows.drop_duplicates("bond_code").reset_index(drop=True)
+
+
+def value_day(
+    universe: Universe,
+    past: pd.DataFrame,
+    selected: pd.DataFrame,
+    curves: Curves,
+    hermites: Mapping[str, Hermite] | None,
+    yield_spreads: pd.DataFrame,
+    reports: pd.DataFrame,
+    settings: SpreadSettings,
+) -> Marks:
+    """Without ``hermites``, by SHCH's method alone. ChinaBond's has no model of default or protection, so those
+    bonds have the same row under both.
+    """
+    bonds, positions = universe.bonds, universe.positions(selected["bond_code"])
+    on_curve = selected[positions >= 0]
+    now = inherit(universe, observe(universe, past, on_curve, curves), settings)
+    now["spread_bp"] = now["spread_bp"].where(bonds["curve_code"].isin(list(curves)))
+    market = on_curve[["source", "clean_price"]].set_axis(positions[positions >= 0]).reindex(bonds.index)
+    shch = value_on_curves(universe, now, market, curves)
+    recovered = value_defaulted(universe, selected[positions < 0], reports)
+    protection = value_protection(universe, shch, recovered.recoveries, curves)
+
+    by_method = {SHCH: [shch.booked, *shch.others]}
+    memory = YIELD_SPREADS.empty()
+    if hermites is not None:
+        recommended, others, memory = value_at_yields(universe, now, market, hermites, shch, yield_spreads, settings)
+        by_method[CHINABOND] = [recommended, *others]
+    published, tables = bonds["issued"].to_numpy() & (shch.reason == ""), []
+    for method, parts in by_method.items():
+        parts = [*(part[published[part.index]] for part in parts), recovered.valuations, protection.valuations]
+        table = for_every_listing(pd.concat([parts[0], *filter(len, parts[1:])], ignore_index=True), universe.listings)
+        tables.append(table.sort_values("bond_code", kind="stable").assign(method=method))
+    valuations = pd.concat(tables, ignore_index=True)
+    starved = bonds[["bond_code", "bond_name"]].assign(reason=shch.reason)[bonds["issued"] & (shch.reason != "")]
+    unvalued = for_every_listing(pd.concat([starved, protection.unvalued]), universe.listings)
+    valuations["note"] = valuations["note"].where(valuations["note"] != "")
+    return Marks(valuations, UNVALUED.conform(unvalued.assign(cause="no_market_data")), now, memory, recovered)

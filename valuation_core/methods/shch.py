@@ -1,0 +1,85 @@
+"""SHCH's valuation (估值) of bonds on a curve: discounted at its spot rates plus their spread, or on its tree."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.analytics import StruckBonds
+from valuation_core.bonds.yields import discount
+from valuation_core.conventions.arrays import Floats, Ints, take_ragged
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.curves.daily import Curves, spot_rates
+from valuation_core.market.discounting import option_market
+from valuation_core.market.universe import Universe
+from valuation_core.methods.rows import DESCRIPTION, figure_rows, other_basis, put_columns, put_floater_risk
+from valuation_core.pricing.floater import risk_on_curve
+from valuation_core.pricing.instruments import with_amounts
+
+
+class OnCurves(NamedTuple):
+    """``booked`` has the recommended row of each of the universe's bonds, and ``flows`` what its yield refers to."""
+
+    booked: pd.DataFrame
+    others: list[pd.DataFrame]
+    flows: StruckBonds
+    at_estimate: StruckBonds  # the bonds with options, to maturity at their estimated coupons
+    reason: np.ndarray  # why each cannot be published; empty where it can
+
+
+def value_on_curves(universe: Universe, now: pd.DataFrame, market: pd.DataFrame, curves: Curves) -> OnCurves:
+    """P = Σ CF / (1 + r + spread)^t at the strike, and the figures that follow from it and from the market price.
+
+    ``now``, the spread memory, and ``market``, the selected prices, are in the universe's row order.
+    """
+    bonds, instruments, struck = universe.bonds, universe.instruments, universe.struck
+    codes, spread = bonds["curve_code"].to_numpy(), now["spread_bp"].to_numpy() * BP
+
+    def clean_on_curve(some: StruckBonds, rows: Ints) -> tuple[Floats, Floats]:
+        spot = spot_rates(curves, codes[rows], some.flows.offsets, some.flows.years)
+        return discount(some.flows, spot, spread[rows]) - some.accrued_at_strike, spot
+
+    clean, spot = clean_on_curve(struck, np.arange(len(bonds)))
+    optional, to_exercise = instruments.exercise
+    options, quotes = option_market(universe, optional, curves, codes[optional])
+    tree, accrued = options.figures(quotes, spread[optional]), struck.accrued_at_strike[optional]
+    clean[optional], likely = tree.tree - accrued, tree.exercise_chance >= 0.5
+    at_estimate = with_amounts(struck.take(optional), tree.maturity_amounts)
+    flows = struck.replacing(
+        optional, at_estimate.replacing(np.flatnonzero(likely), to_exercise.take(np.flatnonzero(likely)))
+    )
+
+    at_market = flows.figures(market["clean_price"].to_numpy()).add_prefix("market_")
+    provenance = now[["spread_bp", "spread_origin", "last_price_date"]]
+    parts = [bonds[[*DESCRIPTION, "curve_code"]], instruments.facts, figure_rows(flows, clean), provenance, at_market]
+    table = pd.concat(parts, axis=1).assign(
+        recommended=True,
+        curve_status=bonds["curve_code"].map({code: built.status for code, built in curves.items()}),
+        price_source=market["source"].fillna("none"),
+    )
+    others = []
+    if len(floats := instruments.floaters.rows):
+        own, flat = struck.flows.take(floats), take_ragged(struck.flows.offsets, floats)[1]
+        risk = risk_on_curve(own, instruments.floaters.projected_rise, spot[flat] + own.per_flow(spread[floats]))
+        plain = ~np.isin(floats, optional)
+        dirty = (clean + struck.accrued_at_strike)[floats[plain]]
+        put_floater_risk(table, floats[plain], {name: values[plain] for name, values in risk.items()}, dirty)
+    if len(optional):
+        put_columns(table, optional, tree.published())
+        table.loc[optional, "basis"] = "option_adjusted"
+        table["likely_basis"] = pd.Series(np.where(likely, "exercise", "maturity"), optional, dtype="str")
+        bases = {"exercise": (to_exercise, tree.to_exercise), "maturity": (at_estimate, tree.to_maturity)}
+        for basis, (some, dirty) in bases.items():
+            figures = figure_rows(some, dirty - accrued, optional)
+            others.append(other_basis(table, figures, basis, ["likely_basis", "estimated_coupon_pct"]))
+    tranches, legal = instruments.legal
+    if len(tranches):
+        others.append(other_basis(table, figure_rows(legal, clean_on_curve(legal, tranches)[0], tranches), "legal", []))
+    causes = {
+        "its curve could not be built: it has no samples and no curve to lean on": ~bonds["curve_code"].isin(
+            list(curves)
+        ),
+        "no curve stands for its rating, and neither it nor a peer has had a price": np.isnan(spread),
+        "its curve and spread give no price with a yield": ~np.isfinite(table["yield_pct"]),
+    }
+    return OnCurves(table, others, flows, at_estimate, np.select(list(causes.values()), list(causes), ""))

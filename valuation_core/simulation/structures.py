@@ -1,0 +1,128 @@
+"""The terms that make a simulated bond more than a plain one."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.dates import as_dates, day_numbers, months_later
+from valuation_core.conventions.vocabulary import BENCHMARKS
+from valuation_core.schema.feeds import BONDS
+from valuation_core.simulation.rates import true_benchmark_pct
+from valuation_core.simulation.true_curves import TrueCurves
+
+_Terms = dict[str, Any]
+
+
+def dated(days: Ints, *figures: Floats) -> pd.Series:
+    """One entry of a schedule for each day."""
+    entries = pd.Series(days.astype("datetime64[D]").astype(str), dtype="str")
+    for figure in figures:
+        entries = entries + ":" + pd.Series(np.round(figure, 4)).astype("str")
+    return entries
+
+
+def structured_terms(
+    bonds: pd.DataFrame, months: Ints, firm: Ints, curves: TrueCurves, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The bonds with every column of the feed. ``firm`` is the months to the first exercise date."""
+    whole = BONDS.conform(bonds).set_axis(bonds.index)
+    flags = list(whole.select_dtypes("boolean"))
+    whole[flags] = whole[flags].fillna(False).astype(bool)
+    bonds = pd.concat([whole.replace("", np.nan), bonds.drop(columns=BONDS.names, errors="ignore")], axis=1)
+    for structure, rows in bonds.groupby("structure").indices.items():
+        some = bonds.iloc[rows]
+        right = dated(months_later(day_numbers(some["value_date"]), firm[rows]), np.full(len(rows), 100))
+        match structure:
+            case "put_reset" | "call_and_put" | "call" | "put":
+                terms = _option(structure, right, rng)
+            case "perpetual":
+                terms = _perpetual(some, right, firm[rows], curves)
+            case "floater":
+                terms = _floater(some, curves, rng)
+            case "tranche":
+                terms = _tranche(some, months[rows], rng)
+            case "protection":
+                terms = _protection(some, rng)
+            case _:
+                continue
+        for name, values in terms.items():
+            bonds.loc[some.index, name] = values.to_numpy() if isinstance(values, pd.Series) else values
+    return bonds
+
+
+def _option(structure: str, right: pd.Series, rng: np.random.Generator) -> _Terms:
+    terms: _Terms = {"has_option": True}
+    if "call" in structure:
+        terms["call_schedule"] = right
+    if "put" in structure:
+        terms["put_schedule"] = right
+    if structure == "put_reset":
+        ranges = np.array([(np.nan, np.nan), (0, 100), (0, np.nan), (100, 100)])[
+            rng.choice([0, 0, 0, 1, 2, 3], len(right))
+        ]
+        terms |= {"coupon_reset": "issuer", "reset_down_bp": ranges[:, 0], "reset_up_bp": ranges[:, 1]}
+    return terms
+
+
+def _perpetual(bonds: pd.DataFrame, right: pd.Series, firm: Ints, curves: TrueCurves) -> _Terms:
+    """A bank's may not step up."""
+    government = np.where(
+        bonds["currency"] == "USD", curves.spot("usd_a_plus", firm / 12) - 0.006, curves.spot("treasury", firm / 12)
+    )
+    margin_bp = np.round(100 * bonds["coupon_pct"] - 1e4 * government) + 300 * (
+        bonds["bond_type"] != "capital_perpetual"
+    )
+    terms = {
+        "call_schedule": right,
+        "call_every_months": firm,
+        "coupon_reset": "benchmark",
+        "reset_margin_bp": margin_bp,
+    }
+    return terms | {"has_option": True, "perpetual": True, "maturity_date": pd.NaT}
+
+
+def _floater(bonds: pd.DataFrame, curves: TrueCurves, rng: np.random.Generator) -> _Terms:
+    codes, coupon = rng.choice(list(BENCHMARKS), len(bonds)), bonds["coupon_pct"].to_numpy()
+    level = np.array([true_benchmark_pct(code, curves, np.array([1.0]))[0] for code in codes])
+    collared = rng.random(len(bonds)) < 0.2
+    return {
+        "coupon_type": "floating",
+        "coupon_pct": np.nan,
+        "frequency": np.where(codes == "DEPO1Y", 1, 4),
+        "benchmark": codes,
+        "margin_bp": np.round(100 * (coupon - level)),
+        "fixing_days": np.where(np.isin(codes, ["FR007", "SHIBORON"]), 10, np.nan),
+        "cap_pct": np.where(collared, coupon + 0.3, np.nan),
+        "floor_pct": np.where(collared, coupon - 0.3, np.nan),
+    }
+
+
+def _tranche(bonds: pd.DataFrame, months: Ints, rng: np.random.Generator) -> _Terms:
+    """Principal is passed through evenly each quarter, and the legal maturity is two years after the expected."""
+    value, coupon, quarters = day_numbers(bonds["value_date"]), bonds["coupon_pct"].to_numpy(), months // 3
+    flows = pd.Series("", range(len(bonds)), dtype="str")
+    for n in range(quarters.max()):
+        repaid = np.round(100 * (n + 1) / quarters, 4) - np.round(100 * n / quarters, 4)
+        flows += (
+            dated(months_later(value, np.full(len(value), 3 * n + 3)), coupon / 4 * (1 - n / quarters), repaid) + ";"
+        ).where(n < quarters, "")
+    return {
+        "frequency": 4,
+        "maturity_date": as_dates(months_later(value, months + 24)),
+        "expected_cash_flows": flows.str.rstrip(";"),
+        "tranche": rng.choice(["senior", "mezzanine", "junior"], len(bonds), p=[0.75, 0.17, 0.08]),
+        "pool_assets": rng.choice(["lending", "other"], len(bonds), p=[0.85, 0.15]),
+        "pool_rating": rng.choice(["AA+", "AA", "A+"], len(bonds)),
+    }
+
+
+def _protection(bonds: pd.DataFrame, rng: np.random.Generator) -> _Terms:
+    """On the benchmark issuer of the slot's curve, which always has bonds."""
+    warrant = (bonds["bond_type"] == "crmw").to_numpy()
+    return {
+        "reference_entity": bonds["issuer"].str[:-4] + "0000",
+        "coupon_pct": np.where(warrant, np.round(rng.uniform(0.3, 1.2, len(bonds)), 2), bonds["coupon_pct"] + 0.8),
+        "premium_type": pd.Series(rng.choice(["upfront", "running"], len(bonds)), dtype="str").where(warrant),
+    }

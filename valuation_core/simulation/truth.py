@@ -1,0 +1,52 @@
+"""The true prices of simulated bonds: the product's own cash flows and tree, on the true curves."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.analytics import StruckBonds
+from valuation_core.bonds.yields import discount
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.pricing.floater import Benchmark
+from valuation_core.pricing.instruments import make_instruments
+from valuation_core.pricing.options import OptionMarket
+from valuation_core.pricing.settings import OptionSettings
+from valuation_core.simulation.true_curves import TrueCurves
+
+_VOLATILITY_BP = 30
+
+
+class Truth(NamedTuple):
+    quoted: StruckBonds
+    clean_price: Floats
+    outlook: pd.DataFrame  # of the bonds with options: whether each would be ``exercised``, and its next ``coupon_pct``
+
+
+def true_prices(
+    bonds: pd.DataFrame, day: date, curves: TrueCurves, benchmarks: Mapping[str, Benchmark], settings: OptionSettings
+) -> Truth:
+    made = make_instruments(bonds, np.full(len(bonds), day_numbers(day)), "end-of-day", benchmarks, settings)
+    codes, spread, flows = bonds["true_curve"], bonds["true_spread_bp"].to_numpy() * BP, made.struck.flows
+    price = discount(flows, _spot(curves, codes, flows.offsets, flows.years), spread)
+    rows, nodes = made.exercise.rows, (made.options.offsets, made.options.nodes["years"])
+    in_dollars = bonds["currency"].iloc[rows] == "USD"
+    government = _spot(curves, in_dollars.map({True: "usd_a_plus", False: "treasury"}), *nodes)
+    government -= np.repeat(0.006 * in_dollars.to_numpy(), np.diff(nodes[0]))
+    market = OptionMarket(_spot(curves, codes.iloc[rows], *nodes), government, np.full(len(rows), _VOLATILITY_BP))
+    tree = made.options.figures(market, spread[rows])
+    price[rows] = tree.tree
+    outlook = {"exercised": tree.exercise_chance >= 0.5, "coupon_pct": tree.estimated_coupon_pct}
+    return Truth(made.quoted, price - made.struck.accrued_at_strike, pd.DataFrame(outlook, bonds.index[rows]))
+
+
+def _spot(curves: TrueCurves, codes: pd.Series, offsets: Ints, years: Floats) -> Floats:
+    numbers, names = pd.factorize(codes)
+    owner, spot = np.repeat(numbers, np.diff(offsets)), np.empty(len(years))
+    for number, code in enumerate(names):
+        spot[owner == number] = curves.spot(code, years[owner == number])
+    return spot
