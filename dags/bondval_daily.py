@@ -118,9 +118,11 @@ def bondval_daily() -> None:
         for name, purpose in STEPS.items()
     }
     swaps, fx = steps.pop("build_swap_curves"), steps.pop("build_fx")
+    risks = [steps.pop(name) for name in ("compute_var", "compute_sppi", "compute_ecl")]
     fx_done = EmptyOperator(task_id="fx_done_or_failed", trigger_rule="all_done")
     chain(wait_for_feeds(), run_key, *steps.values())
     chain(swaps, steps["select_prices"])
+    chain(steps["check_valuations"], risks, steps["write_report"])
     chain(fx, fx_done, steps["write_report"])
 
 

@@ -95,6 +95,30 @@ ratings:
 indices:
   deposit_rate_pct: 0.35      # what cash earns until the month's end, at a 360th a day
   market_price_within_bp: 5   # a market price further from the valuation is not used
+  carbon_base_level: 100      # of the carbon index, on its first day with trades
+
+var:
+  scenarios: 250
+  confidence_pct: [95, 99]
+  horizon_days: [1, 5, 10]
+
+sppi:
+  # Issued on standard terms, so that an empty special_terms means none.
+  standard_types: [treasury, central_bank_bill, local_government, policy_bank, ncd, scp, cp, securities_cp]
+  time_value_pct: 5           # a floater fails when its payments could differ from the benchmark's by more
+  time_value_basis: cash_flows   # all that it pays, or its interest alone
+  slope_stress_bp: 30         # added to that difference for each year of mismatch, up to five
+  option_value_pct: 5         # of the dirty price; an option worth more is significant
+
+ecl:
+  low_risk_rating: AA         # from here up a bond stays in stage 1
+  risk_free_types: [treasury, central_bank_bill]
+  min_issuers: 5              # behind a class's recovery rate, or else it is the prior
+  prior_recovery_pct: {public: 25, private: 20, subordinated: 10, secured: 45}
+  adjustment: null            # historical over risk-neutral default rates, from a study of your own; null measures it ...
+  sample_years: 5             # ... on the cohorts of this many years ...
+  min_defaults: 10            # ... once they have had this many defaults
+  prior_adjustment: 0.3       # until then
 
 gate:
   max_bad_rows_pct: 5         # of a feed's rows in quarantine ...
@@ -109,4 +133,5 @@ gate:
   large_move_bp: 30           # * a valuation that moves by more ...
   max_large_moves_pct: 5      # ... in this share of bonds
   max_index_move_pct: 2
+  max_carbon_move_pct: 15
   calendar_warning_days: 30   # calendar days before the calendar's confirmed end

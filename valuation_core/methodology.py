@@ -1,7 +1,7 @@
 """The methodology as data: the files in ``include/``, with an installation's own laid over them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -20,7 +20,10 @@ from valuation_core.market.selection import SelectionSettings
 from valuation_core.market.spreads import SpreadSettings
 from valuation_core.pricing.settings import CreditSettings, OptionSettings
 from valuation_core.resources import include_file, resource_dir
+from valuation_core.risk.settings import EclSettings, SppiSettings, VarSettings
 from valuation_core.swaps.definitions import SwapBook
+
+_SPARE_DAYS = 40  # of history, so that a portfolio's curves still share enough days when each lacks a few
 
 
 class GateSettings(Rules):
@@ -38,6 +41,7 @@ class GateSettings(Rules):
     large_move_bp: NonNegativeFloat
     max_large_moves_pct: NonNegativeFloat
     max_index_move_pct: NonNegativeFloat
+    max_carbon_move_pct: NonNegativeFloat
     calendar_warning_days: NonNegativeInt
 
 
@@ -52,12 +56,15 @@ class Settings(Rules):
     credit: CreditSettings
     ratings: RatingSettings
     indices: IndexSettings
+    var: VarSettings
+    sppi: SppiSettings
+    ecl: EclSettings
     gate: GateSettings
 
     @property
     def history_days(self) -> int:
         """How many daily changes of each curve are kept."""
-        return max(self.options.volatility_days[1], 300)
+        return max(self.options.volatility_days[1], self.var.changes_needed(max(self.var.horizon_days))) + _SPARE_DAYS
 
 
 class Methodology(Rules):
@@ -91,9 +98,16 @@ def load_methodology(own_dir: Path | None = None) -> Methodology:
         "curves": read_rules(CurveBook, include_file("curves.yaml", own_dir)),
         "swaps": read_rules(SwapBook, include_file("swaps.yaml", own_dir)),
         "fx": read_rules(FxBook, include_file("fx.yaml", own_dir)),
-        "indices": [index for path in index_files.values() for index in read_rules(IndexFile, path).indices],
+        "indices": _indices(index_files.values(), bundled),
     }
     return validate(Methodology, parts, folders[-1] / "indices")
+
+
+def _indices(files: Iterable[Path], bundled: Path) -> list[IndexDefinition]:
+    """An installation's own index replaces a bundled one of the same code."""
+    found = [(bundled not in path.parents, index) for path in files for index in read_rules(IndexFile, path).indices]
+    own = {index.code for is_own, index in found if is_own}
+    return [index for is_own, index in found if is_own or index.code not in own]
 
 
 @lru_cache(maxsize=1)

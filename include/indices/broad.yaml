@@ -16,6 +16,6 @@ indices:
     rules_origin: inferred
     bonds: {<<: *credit, market: [interbank]}
   - code: ncd_aaa
-    name: AAA级同业存单指数
+    name: 中国信用债AAA级同业存单指数
     rules_origin: inferred
     bonds: {bond_type: [ncd], currency: [CNY], min_rating: AAA}

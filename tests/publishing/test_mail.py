@@ -153,7 +153,7 @@ def test_a_login_goes_only_over_verified_tls(serve, desk_with, monkeypatch, tmp_
 
 
 def test_a_workbook_too_large_to_attach_is_linked(desk_with, monkeypatch):
-    monkeypatch.setenv("BONDVAL_MAX_ATTACHMENT_MB", "0.02")
+    monkeypatch.setenv("BONDVAL_MAX_ATTACHMENT_MB", "0.033")
     desk = desk_with(bank="a@example.com")
     desk.run(DAY)
     (saved,) = (desk.home / "outbox").iterdir()

@@ -84,7 +84,7 @@ def test_bad_rows_are_quarantined_and_no_bond_vanishes(started):
     ]
     started.feed(DAY, market_bonds()[1:] + extra, [*market_prices(), price("T2", 2, face_amount=-5)])
     assert "4 of 29 rows of bonds" in started.run(DAY, expect=3).err
-    assert len(started.export("quarantine", DAY)) == 6
+    assert len(started.export("quarantine", DAY)) == 9
     started.run(DAY, "--release-held", "seen")
 
     quarantine = started.export("quarantine", DAY)
@@ -95,6 +95,9 @@ def test_bad_rows_are_quarantined_and_no_bond_vanishes(started):
         [28, "T3", "bond_code"],
         [2, "T1", "bond_code"],
         [22, "T2", "face_amount"],
+        [22, "FLOAT", "benchmark"],
+        [22, "FLOAT", "margin_bp"],
+        [23, "CALL", "call_schedule"],
     ]
     assert quarantine.loc[0, ["file", "value", "reason"]].tolist() == [
         f"{DAY}/bonds.csv",
@@ -102,12 +105,11 @@ def test_bad_rows_are_quarantined_and_no_bond_vanishes(started):
         "is not after value_date",
     ]
     causes = started.export("unvalued", DAY).set_index("bond_code")["cause"].to_dict()
-    assert causes == dict.fromkeys(["FLOAT", "CALL", "GONE", "EURO"], "no_model") | {
-        "BAD": "quarantined",
-        "TWICE": "quarantined",
+    assert causes == dict.fromkeys(["FLOAT", "CALL", "BAD", "TWICE"], "quarantined") | {
+        "EURO": "no_model",
         "T1": "missing",
     }
-    assert len(started.booked(DAY)) == 19
+    assert len(started.booked(DAY)) == 20
 
 
 def test_output_expectations_catch_wrong_figures(started):
@@ -117,7 +119,7 @@ def test_output_expectations_catch_wrong_figures(started):
     valuations = table(products.VALUATIONS)
     valuations.loc[0, "convexity"], valuations.loc[1, "dirty_price"] = np.inf, -1
     checked = checks.check_valuations(valuations)
-    assert (checked.quarantine["value"].tolist(), len(checked.rows)) == (["convexity", "-1.0"], 18)
+    assert (checked.quarantine["value"].tolist(), len(checked.rows)) == (["convexity", "-1.0"], 2 * 18)
 
     curves = table(products.CURVES).replace({"treasury": "mtn_aaa", "cdb": "mtn_aa"})
     assert checks.check_curves(curves, METHODOLOGY.curves).quarantine.empty

@@ -14,10 +14,12 @@ from valuation_core.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from valuation_core.feeds.reader import Cells
     from valuation_core.pipeline.installation import Installation
     from valuation_core.schema.columns import Table
 
 DEFAULT_HOME = Path("bondval-home")
+_SHOWN_ERRORS = 20
 _SUFFIXES = (".csv", ".xlsx", ".parquet")
 
 
@@ -80,11 +82,24 @@ def span(day: date | None, first: date | None, last: date | None) -> tuple[date,
     return None
 
 
-def read_file(file: Path) -> bytes:
+def read_table(file: Path, table: "Table") -> "Cells":
+    from valuation_core.feeds.reader import read_cells
+
     try:
-        return file.read_bytes()
+        content = file.read_bytes()
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror}") from error
+    cells = read_cells(content, str(file), table)
+    if cells.ignored_columns:
+        say(f"{file}: columns not used: {', '.join(cells.ignored_columns)}")
+    return cells
+
+
+def fail_on(errors: list[str], summary: str) -> None:
+    """End as for bad input if some rows were bad, once the others' results are written."""
+    if errors:
+        more = [f"and {len(errors) - _SHOWN_ERRORS:,} more"] * (len(errors) > _SHOWN_ERRORS)
+        raise InputError("\n  ".join([f"{summary}:", *errors[:_SHOWN_ERRORS], *more]))
 
 
 def open_site(home: Path, *, must_exist: bool = False) -> "Installation":

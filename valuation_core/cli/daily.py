@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from valuation_core.bonds.analytics import Strike
     from valuation_core.pipeline.installation import Installation
 
-_SHOWN_ERRORS = 20
-
 
 class StrikeChoice(StrEnum):
     END_OF_DAY = "end-of-day"
@@ -84,7 +82,9 @@ def export(
         str,
         typer.Argument(
             help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, ratings, rating_changes, "
-            "recoveries, indices, constituents, swap_curves, fx_forwards, fx_implied_rates or fx_vols."
+            "recoveries, indices, constituents, constituent_changes, divisor_changes, index_returns, "
+            "rebalance_preview, carbon_index, var, sppi, ecl, risk_gaps, "
+            "swap_curves, fx_forwards, fx_implied_rates or fx_vols."
         ),
     ],
     home: Home = DEFAULT_HOME,
@@ -143,19 +143,13 @@ def calc(
     floater, an option, a tranche, protection or a default needs. Each row in gives one row out. A bad row has its
     cause in the error column, the others are still calculated, and the exit code is 2.
     """
-    from valuation_core.feeds.reader import read_cells
     from valuation_core.methodology import load_methodology
     from valuation_core.pipeline.calculator import calculate
     from valuation_core.schema.feeds import CALC_INPUT
     from valuation_core.schema.products import CALC_OUTPUT
 
-    cells = read_cells(common.read_file(file), str(file), CALC_INPUT)
+    cells = common.read_table(file, CALC_INPUT)
     struck_at: Strike = "same-day" if strike is StrikeChoice.SAME_DAY else "end-of-day"
     result = calculate(cells, str(file), struck_at, method.value, load_methodology().settings)
-    if cells.ignored_columns:
-        say(f"{file}: columns not used: {', '.join(cells.ignored_columns)}")
     common.write_table(CALC_OUTPUT, [result.table], output)
-    if result.errors:
-        failed = result.table["error"].notna().sum()
-        summary = f"{failed:,} of {len(result.table):,} rows have no figures:"
-        raise InputError("\n  ".join([summary, *result.errors[:_SHOWN_ERRORS]]))
+    common.fail_on(result.errors, f"{result.table['error'].count():,} of {len(result.table):,} rows have no figures")

@@ -19,6 +19,11 @@ def kernel(function: _F) -> _F:
     return cast(_F, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
 
 
+def fast_kernel(function: _F) -> _F:
+    """As `kernel`, but a multiplication and an addition may be fused, which rounds once where they would twice."""
+    return cast(_F, numba.njit(cache=True, error_model="numpy", nogil=True, fastmath={"contract"})(function))
+
+
 def offsets_from_counts(counts: Ints) -> Ints:
     """Offsets of ragged rows: row ``i`` is ``flat[offsets[i]:offsets[i + 1]]``."""
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)

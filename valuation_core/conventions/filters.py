@@ -1,21 +1,21 @@
 """Rules that pick bonds (样本券筛选), shared by curves and indices."""
 
-from collections.abc import Collection
-from typing import Annotated
+from collections.abc import Collection, Iterator
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
 from valuation_core.conventions import vocabulary
 from valuation_core.conventions.arrays import Bools
-from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.rules import Rules, close_to
 
 
 def one_of(words: Collection[str]) -> AfterValidator:
     def check(word: str) -> str:
         if word not in words:
-            raise ValueError(f"{word!r} is not one of {', '.join(words)}")
+            raise ValueError(f"{word!r} is not one of {', '.join(words)}{close_to(word, words)}")
         return word
 
     return AfterValidator(check)
@@ -23,37 +23,119 @@ def one_of(words: Collection[str]) -> AfterValidator:
 
 Rating = Annotated[str, one_of(vocabulary.RATINGS)]
 
-_LISTED = ("bond_type", "issuer_type", "market", "offering", "issuer", "currency")
-FILTERED = (*_LISTED, "subordinated", "rating", "outstanding", "term_years")  # the columns that the rules read
+_Text = Annotated[str, StringConstraints(min_length=1)]
+_ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | dict) else given)
+_TAG_CODES = {chinese: code for code, chinese in vocabulary.TAGS.items()}
+_Tag = Annotated[_Text, AfterValidator(lambda tag: _TAG_CODES.get(tag, tag.lower()))]
+
+_EXACT = (
+    "bond_type",
+    "issuer_type",
+    "market",
+    "offering",
+    "issuer",
+    "currency",
+    "coupon_type",
+    "ownership",
+    "bond_code",
+)
+_PARTIAL = ("region", "industry")
+_FLAGS = ("subordinated", "has_option", "perpetual", "guaranteed")
+# The columns that the rules read.
+FILTERED = (*_EXACT, *_PARTIAL, *_FLAGS, "tags", "rating", "implied_rating", "outstanding", "term_years")
 
 
 class BondFilter(Rules):
-    """A bond passes when it meets every rule that is set."""
+    """A bond passes when it meets every rule that is set, and none of the filters in ``exclude``."""
 
-    bond_type: tuple[Annotated[str, one_of(vocabulary.BOND_TYPES)], ...] | None = None
-    issuer_type: tuple[Annotated[str, one_of(vocabulary.ISSUER_TYPES)], ...] | None = None
-    market: tuple[Annotated[str, one_of(vocabulary.MARKETS)], ...] | None = None
-    offering: tuple[Annotated[str, one_of(vocabulary.OFFERINGS)], ...] | None = None
-    issuer: tuple[str, ...] | None = None
-    currency: tuple[str, ...] | None = None
+    bond_type: Annotated[tuple[Annotated[str, one_of(vocabulary.BOND_TYPES)], ...] | None, _ONE_OR_MORE] = None
+    issuer_type: Annotated[tuple[Annotated[str, one_of(vocabulary.ISSUER_TYPES)], ...] | None, _ONE_OR_MORE] = None
+    market: Annotated[tuple[Annotated[str, one_of(vocabulary.MARKETS)], ...] | None, _ONE_OR_MORE] = None
+    offering: Annotated[tuple[Annotated[str, one_of(vocabulary.OFFERINGS)], ...] | None, _ONE_OR_MORE] = None
+    coupon_type: Annotated[tuple[Annotated[str, one_of(vocabulary.COUPON_TYPES)], ...] | None, _ONE_OR_MORE] = None
+    ownership: Annotated[tuple[Annotated[str, one_of(vocabulary.OWNERSHIPS)], ...] | None, _ONE_OR_MORE] = None
+    issuer: Annotated[tuple[str, ...] | None, _ONE_OR_MORE] = None
+    bond_code: Annotated[tuple[str, ...] | None, _ONE_OR_MORE] = None
+    currency: Annotated[tuple[str, ...] | None, _ONE_OR_MORE] = None
+    region: Annotated[tuple[_Text, ...] | None, _ONE_OR_MORE] = None  # the bond's contains one of these
+    industry: Annotated[tuple[_Text, ...] | None, _ONE_OR_MORE] = None  # likewise
+    tags: Annotated[tuple[_Tag, ...] | None, _ONE_OR_MORE] = None  # the bond has one of these
     subordinated: bool | None = None
+    has_option: bool | None = None
+    perpetual: bool | None = None
+    guaranteed: bool | None = None
     min_rating: Rating | None = None
+    max_rating: Rating | None = None
+    min_implied_rating: Rating | None = None
+    max_implied_rating: Rating | None = None
     min_outstanding: float | None = None
+    max_outstanding: float | None = None
     term_years: tuple[float, float] | None = None  # above the first, up to and including the second
+    exclude: Annotated[tuple["BondFilter", ...], _ONE_OR_MORE] = Field(default=())
 
-    def matches(self, bonds: pd.DataFrame) -> Bools:
-        passes = np.ones(len(bonds), dtype=bool)
-        for column in _LISTED:
-            if (allowed := getattr(self, column)) is not None and passes.any():
-                passes &= bonds[column].isin(allowed).to_numpy()
-        if self.subordinated is not None:
-            passes &= bonds["subordinated"].to_numpy(dtype=bool) == self.subordinated
-        if self.min_rating is not None:
-            good_enough = vocabulary.RATINGS[: vocabulary.RATINGS.index(self.min_rating) + 1]
-            passes &= bonds["rating"].isin(good_enough).to_numpy()
-        if self.min_outstanding is not None:
-            passes &= bonds["outstanding"].to_numpy() >= self.min_outstanding
-        if self.term_years is not None:
-            term = bonds["term_years"].to_numpy().round(9)  # exactly three years is not above three
-            passes &= (term > self.term_years[0]) & (term <= self.term_years[1])
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ranks = vocabulary.RATING_RANKS
+        for name in ("rating", "implied_rating"):
+            low, high = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
+            if low and high and ranks[low] < ranks[high]:
+                raise ValueError(f"min_{name} {low} is better than max_{name} {high}")
+        return self
+
+    def rules(self) -> Iterator[tuple[str, Any]]:
+        return ((name, value) for name, value in self if value is not None and (name != "exclude" or value))
+
+    def matches(self, bonds: "pd.DataFrame | Sieve") -> Bools:
+        sieve = bonds if isinstance(bonds, Sieve) else Sieve(bonds)
+        passes = np.ones(len(sieve.bonds), dtype=bool)
+        for name, value in self.rules():
+            if passes.any():
+                passes &= sieve.meets(name, value)
         return passes
+
+
+class Sieve:
+    """Some bonds, and which of them meet each rule that has been asked about: many filters share rules."""
+
+    def __init__(self, bonds: pd.DataFrame) -> None:
+        self.bonds = bonds
+        self._masks: dict[tuple[str, Any], Bools] = {}
+        self._distinct: dict[str, tuple[np.ndarray, list[Any]]] = {}
+
+    def later(self, years: float) -> "Sieve":
+        """The same bonds, so much nearer to maturity."""
+        sieve = Sieve(self.bonds.assign(term_years=self.bonds["term_years"] - years))
+        sieve._masks = {rule: mask for rule, mask in self._masks.items() if rule[0] not in ("term_years", "exclude")}
+        sieve._distinct = self._distinct
+        return sieve
+
+    def meets(self, name: str, value: Any) -> Bools:
+        if (name, value) not in self._masks:
+            self._masks[name, value] = self._test(name, value)
+        return self._masks[name, value]
+
+    def _test(self, name: str, value: Any) -> Bools:
+        bound, _, column = name.partition("_")
+        if name == "exclude":
+            return ~np.any([other.matches(self) for other in value], axis=0)
+        if name in _FLAGS:
+            return self.bonds[name].to_numpy(dtype=bool) == value
+        if name == "term_years":
+            term = self.bonds[name].to_numpy().round(9)  # exactly three years is not above three
+            return (term > value[0]) & (term <= value[1])
+        if column == "outstanding":
+            return self.bonds[column].to_numpy() * (1 if bound == "min" else -1) >= (
+                value if bound == "min" else -value
+            )
+        if bound in ("min", "max"):
+            rank = vocabulary.RATING_RANKS[value]
+            name, value = column, vocabulary.RATINGS[: rank + 1] if bound == "min" else vocabulary.RATINGS[rank:]
+        if name not in self._distinct:
+            positions, cells = pd.factorize(self.bonds[name])
+            self._distinct[name] = positions, cells.tolist()
+        (positions, cells), wanted = self._distinct[name], set(value)
+        if name in _PARTIAL:
+            passes = [any(part in cell for part in wanted) for cell in cells]
+        else:
+            passes = [not wanted.isdisjoint(cell.split(";") if name == "tags" else (cell,)) for cell in cells]
+        return np.array([*passes, False])[positions]

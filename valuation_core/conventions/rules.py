@@ -1,5 +1,7 @@
 """Reading the YAML files of ``include/`` into checked, immutable rules."""
 
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,23 +17,54 @@ class Rules(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _R = TypeVar("_R", bound=Rules)
 
 
 def read_yaml(path: Path) -> Any:
     try:
-        content = yaml.safe_load(path.read_bytes())
+        content = yaml.load(path.read_bytes(), _LOADER)
     except (OSError, ValueError, yaml.YAMLError) as error:
         raise InputError(f"{path}: {' '.join(str(error).split())}") from error
     return {} if content is None else content
+
+
+def close_to(word: str, words: Iterable[str]) -> str:
+    """The end of a message about a mistyped word: the one that was probably meant, if there is one."""
+    return "".join(f" (did you mean {meant}?)" for meant in get_close_matches(word, list(words), 1))
 
 
 def validate(kind: type[_R], content: Any, origin: Path) -> _R:
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        faults = [f"{'.'.join(map(str, fault['loc'])) or 'top level'}: {fault['msg']}" for fault in error.errors()]
+        faults = [f"{_place(content, fault['loc'])}: {_cause(kind, fault)}" for fault in error.errors()]
         raise InputError(f"{origin}: {'; '.join(faults[:5])}") from error
+
+
+def _place(content: Any, keys: Iterable[int | str]) -> str:
+    """The keys that lead to a value, with an entry of a list named by its code if it has one."""
+    names = []
+    for key in keys:
+        try:
+            content = content[key]
+        except (LookupError, TypeError):
+            content = None
+        names.append(str(content.get("code", key) if isinstance(key, int) and isinstance(content, dict) else key))
+    return ".".join(names) or "top level"
+
+
+def _cause(kind: type[Rules], fault: Mapping[str, Any]) -> str:
+    if fault["type"] != "extra_forbidden":
+        return fault["msg"].removeprefix("Value error, ")
+    schema = kind.model_json_schema()
+    keys = {key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", ())}
+    key = str(fault["loc"][-1])
+    return (
+        "is in the wrong place; check its indentation"
+        if key in keys
+        else f"is not a known key{close_to(key, sorted(keys))}"
+    )
 
 
 def read_rules(kind: type[_R], path: Path) -> _R:

@@ -30,6 +30,11 @@ def own_changes(day: date, today: Curves, yesterday: Curves) -> pd.DataFrame:
     return CURVE_CHANGES.conform(table.assign(curve_code=codes, change_date=pd.Timestamp(day), imported=False))
 
 
+def spot_history(feed: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the feed that are used."""
+    return feed[(feed["curve_type"] == "spot") & (feed["method"].fillna("shch") == "shch")]
+
+
 def imported_changes(rates: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """From spot rates on consecutive business days. Changes are linear between the tenors given, and flat outside."""
     parts = [CURVE_CHANGES.empty()]

@@ -56,7 +56,14 @@ def read_cells(content: bytes, name: str, table: Table) -> Cells:
         {name: pd.Series(cells, dtype="str").str.strip() for name, cells in zip(names, columns, strict=True) if name}
     )
     rows = rows.assign(file=name, row=pd.Series(lines, dtype="int64"), fault=pd.Series(faults, dtype="str"))
-    return Cells(rows, [title for title, name in zip(header, names, strict=True) if title.strip() and not name])
+    return Cells(
+        rows,
+        [
+            title
+            for title, name in zip(header, names, strict=True)
+            if title.strip() not in ("", *table.unused) and not name
+        ],
+    )
 
 
 def _decode(content: bytes, name: str) -> str:

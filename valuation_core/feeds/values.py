@@ -197,3 +197,7 @@ def sentences(described: pd.DataFrame) -> list[str]:
         ]
         lines.append(f"{', '.join(filter(None, place))}: {f'{value[:60]!r} ' if value else ''}{reason}")
     return lines
+
+
+def errors_by_row(described: pd.DataFrame) -> pd.Series:
+    return pd.Series(sentences(described), index=described.index, dtype="str").groupby(level=0).agg("; ".join)

@@ -1,20 +1,75 @@
 """What the files in ``include/indices/`` define."""
 
-from typing import Annotated, Literal
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from valuation_core.conventions.filters import BondFilter
+from valuation_core.conventions.calendar import Calendar
+from valuation_core.conventions.filters import BondFilter, Rating
 from valuation_core.conventions.rules import Rules
+
+Weighting = Literal["market_value", "equal", "issuer_capped", "supplied", "constant_duration"]
+
+_MONTHS = {"monthly": tuple(range(1, 13)), "quarterly": (1, 4, 7, 10)}
+_NEEDS = {"issuer_capped": "issuer_cap_pct", "supplied": "weights", "constant_duration": "target_duration"}
 
 
 class IndexDefinition(Rules):
     code: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
     name: str
+    english_name: str | None = None
+    note: str | None = None  # for the methodology sheet
     rules_origin: Literal["published", "inferred", "own"] = "own"
-    rebalance: Literal["daily", "monthly", "quarterly"] = "daily"
-    base_level: PositiveFloat = 100
     bonds: BondFilter
+    top_issuers: PositiveInt | None = None  # by the amount outstanding of their bonds that meet the rules
+    lowest_implied_rating: Rating | None = "BBB+"  # a CNY bond that has fallen below it leaves at the next rebalance
+    rebalance: Literal["daily", "monthly", "quarterly", "custom"] = "daily"
+    rebalance_months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
+    rebalance_business_day: Annotated[int, Field(ge=-15, le=15)] = 1  # of the month; -1 is its last
+    rebalance_dates: tuple[date, ...] = ()  # each takes effect on the first business day from it
+    weighting: Weighting = "market_value"
+    issuer_cap_pct: Annotated[float, Field(gt=0, le=100)] | None = None
+    target_duration: PositiveFloat | None = None
+    weights: Annotated[dict[date, dict[str, PositiveFloat]], Field(min_length=1)] | None = None  # from each date on
+    base_date: date | None = None
+    base_level: PositiveFloat = 100
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for weighting, key in _NEEDS.items():
+            if (self.weighting == weighting) != (getattr(self, key) is not None):
+                raise ValueError(f"{key} and `weighting: {weighting}` go together")
+        if (self.rebalance == "custom") != bool(self.rebalance_months or self.rebalance_dates):
+            raise ValueError("`rebalance: custom` goes together with rebalance_months or rebalance_dates")
+        if self.rebalance_business_day == 0 or (self.rebalance == "daily" and self.rebalance_business_day != 1):
+            raise ValueError("rebalance_business_day counts from 1, or back from -1, and not for a daily rebalance")
+        return self
+
+    def next_rebalance(self, after: date, calendar: Calendar) -> date | None:
+        """The first business day after a day on which the constituents are chosen again."""
+        if self.rebalance == "daily":
+            return _following(after, calendar)
+        months = _MONTHS.get(self.rebalance, self.rebalance_months)
+        days = [_following(day - timedelta(days=1), calendar) for day in (*self.rebalance_dates, *(self.weights or ()))]
+        for ahead in range(13):
+            year, month = divmod(12 * after.year + after.month - 1 + ahead, 12)
+            if month + 1 in months:
+                days.append(_business_day(year, month + 1, self.rebalance_business_day, calendar))
+        return min((day for day in days if day > after), default=None)
+
+
+@lru_cache(maxsize=256)
+def _following(day: date, calendar: Calendar) -> date:
+    return calendar.shift(day, 1)
+
+
+@lru_cache(maxsize=256)
+def _business_day(year: int, month: int, number: int, calendar: Calendar) -> date:
+    if number > 0:
+        return calendar.shift(date(year, month, 1) - timedelta(days=1), number)
+    return calendar.shift(date(year + month // 12, month % 12 + 1, 1), number)
 
 
 class IndexFile(Rules):
@@ -27,3 +82,4 @@ class IndexSettings(Rules):
 
     deposit_rate_pct: float
     market_price_within_bp: NonNegativeFloat
+    carbon_base_level: PositiveFloat

@@ -13,7 +13,9 @@ def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series,
 
     Gives ``family``, ``dispersion``, ``curve_code``, ``is_sample`` and ``curve_fits_rating``.
     """
-    bonds = bonds.filter(FILTERED).assign(term_years=term_years, rating=rating, plain=bonds["model"] == "dcf")
+    bonds = bonds.filter(FILTERED).assign(
+        term_years=term_years, rating=rating, implied_rating=rating, plain=bonds["model"] == "dcf"
+    )
     blank = {"family": "", "dispersion": 1.0, "curve_code": "", "is_sample": False, "curve_fits_rating": False}
     assigned = pd.DataFrame(blank, index=bonds.index)
     claims = [(family, family.samples, True) for family in book.families]

@@ -11,7 +11,7 @@ from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import Cells
-from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
 from valuation_core.market.defaults import claim_problems
 from valuation_core.methodology import Settings
 from valuation_core.methods import standalone
@@ -57,11 +57,8 @@ def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Se
     solved = without(solved, _level_problems(rows.loc[solved.index], solved))
 
     described = describe(pd.concat(found), cells.rows)
-    errors = sentences(described)
-    by_row = pd.Series(errors, index=described.index, dtype="str").groupby(level=0).agg("; ".join)
-    return Calculated(
-        CALC_OUTPUT.conform(rows[["date", "bond_code"]].join(solved).assign(error=by_row, method=method)), errors
-    )
+    table = rows[["date", "bond_code"]].join(solved).assign(error=errors_by_row(described), method=method)
+    return Calculated(CALC_OUTPUT.conform(table), sentences(described))
 
 
 def _input_problems(rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,11 +14,12 @@ from valuation_core.market.listings import OWN_COLUMNS
 from valuation_core.methods.daily import CHINABOND, SHCH
 from valuation_core.pipeline.run import Run
 from valuation_core.quality.expectations import run_suite
-from valuation_core.schema import feeds, history, rates
+from valuation_core.schema import feeds, history, indices, rates
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 
-STAGES = INPUT_STAGE, VALUATION_STAGE, INDEX_STAGE = "input_checks/", "valuation_checks/", "index_checks/"
+STAGES = tuple(f"{name}_checks/" for name in ("input", "valuation", "index", "var", "sppi", "ecl"))
+INPUT_STAGE, VALUATION_STAGE, INDEX_STAGE, VAR_STAGE, SPPI_STAGE, ECL_STAGE = STAGES
 REPEATED = "repeats an earlier row, which is used"
 
 _PRICES = ["clean_price", "dirty_price", "dirty_price_eod", "accrued", "accrued_eod", "remaining_principal"]
@@ -106,6 +107,9 @@ def check_rows(table: Table, cells: pd.DataFrame) -> Checked:
     shown = rows.drop(repeated.index)
     if table is rates.FX_QUOTES:
         shown = shown.assign(figure=shown["rate"].where(shown["tenor"] == "SPOT", shown["swap_points"]))
+    if table is indices.CARBON_DAILY:
+        traded = (shown["listed_volume"] != 0) | (shown["listed_amount"] != 0)
+        shown = shown.assign(price=(shown["listed_amount"] / shown["listed_volume"]).where(traded))
     if table is history.CURVE_HISTORY:
         shown = shown.assign(method=shown["method"].fillna(SHCH))
     results, unexpected = run_suite(rates.FIXINGS.name if table is history.PAST_FIXINGS else table.name, shown)
@@ -164,9 +168,21 @@ def check_valuations(valuations: pd.DataFrame) -> Checked:
     return checked
 
 
-def check_indices(levels: pd.DataFrame, constituents: pd.DataFrame) -> Checked:
-    weights = constituents.groupby("index_code")["weight"].sum()
-    return check_product("indices", levels, weight_sum=levels["index_code"].map(weights).astype(float))
+def check_indices(
+    levels: pd.DataFrame, constituents: pd.DataFrame, corrections: pd.DataFrame, before: pd.DataFrame
+) -> Checked:
+    """``corrections`` of the divisors must lead from those of the day ``before`` to today's."""
+    keys, weights = ["index_code", "index_type"], constituents.groupby("index_code")["weight"].sum()
+    steps = pd.concat([before[[*keys, "divisor"]], corrections[keys].assign(divisor=corrections["divisor_after"])])
+    explained = levels[keys].merge(steps.drop_duplicates(keys, keep="last"), "left")["divisor"].set_axis(levels.index)
+    unexplained = (explained / levels["divisor"].where(levels["divisor"] > 0) - 1).abs()
+    return check_product(
+        "indices", levels, weight_sum=levels["index_code"].map(weights).astype(float), unexplained=unexplained
+    )
+
+
+def check_constituents(constituents: pd.DataFrame) -> Checked:
+    return check_product("constituents", constituents, once=~constituents.duplicated(["index_code", "bond_code"]))
 
 
 def check_product(name: str, table: pd.DataFrame, **derived: pd.Series) -> Checked:

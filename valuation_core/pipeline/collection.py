@@ -24,14 +24,15 @@ from valuation_core.pipeline import fx_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.publishing.catalogue import Manifest, Provenance, sha256
-from valuation_core.schema import credit, history, rates
+from valuation_core.schema import credit, history, indices, rates
 from valuation_core.storage.objects import ObjectStore, open_store
 
 log = logging.getLogger(__name__)
 
 # Waiting ends this long before the deadline, so that operators hear of a missing feed in time to act.
 _MARGIN = timedelta(minutes=10)
-_OPTIONAL_WAIT = timedelta(minutes=10)  # after the cut-off, for the swap and FX feeds that yesterday had
+_OPTIONAL_WAIT = timedelta(minutes=10)  # after the cut-off, for the closing feeds that yesterday had
+_CLOSING = rates.FEEDS | {indices.CARBON_DAILY.name: indices.CARBON_DAILY}
 
 
 def feeds_ready(site: Installation, inbox: str, day: date, now: datetime) -> bool:
@@ -46,7 +47,7 @@ def feeds_ready(site: Installation, inbox: str, day: date, now: datetime) -> boo
     if not (row_dates(prices.cells) == pd.Timestamp(day)).any() or collect_bonds(store, day).cells.empty:
         return False
     previous = site.catalogue.latest(previous_day)
-    expected = [table for name, table in rates.FEEDS.items() if previous and name in previous.inputs]
+    expected = [table for name, table in _CLOSING.items() if previous and name in previous.inputs]
     closing = (collect_closing(store, table, day) for table in expected)
     return now >= cut_off(day) + _OPTIONAL_WAIT or all(feed and len(feed.cells) for feed in closing)
 
@@ -126,7 +127,7 @@ def _read_feeds(site: Installation, inbox: ObjectStore, day: date, previous: Man
     if missing and (previous is None or not inbox.children("")):
         raise InputError(f"in the inbox {inbox.location('')}, {'; '.join(missing)}")
     taken = [file.sha256 for file in previous.inputs.get(history.CURVE_HISTORY.name, [])] if previous else []
-    optional = {name: collect_closing(inbox, table, day) for name, table in rates.FEEDS.items()}
+    optional = {name: collect_closing(inbox, table, day) for name, table in _CLOSING.items()}
     optional[credit.FINANCIALS.name] = collect_until(inbox, credit.FINANCIALS, day)
     optional[history.CURVE_HISTORY.name] = collect_once(inbox, history.CURVE_HISTORY, day, taken)
     if (feeds["bonds"].cells["benchmark"] != "").any() and (fixings := collect_until(inbox, rates.FIXINGS, day)):

@@ -7,12 +7,15 @@ import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.errors import InputError
+from valuation_core.feeds.values import parse_cells
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
-from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.schema.columns import Table
-from valuation_core.schema.products import PRICES, QUARANTINE, RUNS, UNVALUED
+from valuation_core.schema.feeds import BONDS
+from valuation_core.schema.products import PRICES, QUARANTINE, RUNS, UNVALUED, VALUATIONS
 from valuation_core.storage.database import gate_decisions
+from valuation_core.storage.parquet import from_parquet
 
 # What an operator needs to see of a held day. Its figures are not published, so they are never exported.
 _DIAGNOSTIC = (QUARANTINE, PRICES, UNVALUED)
@@ -68,6 +71,19 @@ def last_day_run(site: Installation, table: Table) -> date | None:
     if table is RUNS or table in _DIAGNOSTIC:
         return max((hold["date"] for hold in _holds(site, published or date.min, date.max, set())), default=published)
     return published
+
+
+def published_day(site: Installation, day: date | None) -> Manifest:
+    """The latest revision of a day, by default of the last."""
+    if (day := day or site.catalogue.last_day()) is None:
+        raise InputError(f"nothing is published in {site.config.home}")
+    return Export(site, VALUATIONS, day, day).manifests[0]
+
+
+def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    """The readable rows of the bonds feed that a day was run on."""
+    bonds, unreadable = parse_cells(from_parquet(catalogue.read(manifest.files["inputs/bonds.parquet"])), BONDS)
+    return bonds.drop(unreadable.index)
 
 
 def _row(fields: dict[str, object]) -> pd.DataFrame:

@@ -1,44 +1,95 @@
-"""The index steps."""
+"""The index steps, and calculating indices again over stored days."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
-from valuation_core.bonds.cashflows import paid_between
-from valuation_core.bonds.terms import make_terms
-from valuation_core.conventions.dates import day_numbers
-from valuation_core.indices import paasche
+from valuation_core.indices import family
+from valuation_core.indices.accounts import Indices
+from valuation_core.indices.attribution import split_returns
+from valuation_core.indices.board import IndexDay
+from valuation_core.indices.candidates import candidates, index_prices, with_ratings
+from valuation_core.indices.carbon import carbon_level
+from valuation_core.indices.definitions import IndexDefinition, IndexSettings
 from valuation_core.methods.daily import booked
 from valuation_core.pipeline import checks
+from valuation_core.pipeline.exports import published_bonds
+from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
-from valuation_core.schema import products
+from valuation_core.publishing.catalogue import Manifest
+from valuation_core.schema import credit, indices, products
+from valuation_core.schema.columns import Table
+
+_Tables = Callable[[Table], pd.DataFrame]
 
 
 def compute_indices(run: Run) -> None:
     """Carry each index forward from yesterday's level."""
-    settings, universe = run.methodology.settings.indices, run.universe
-    prices = paasche.index_prices(booked(run.load(products.VALUATIONS)).query("model == 'dcf'"), settings)
+    settings, feed = run.methodology.settings.indices, run.read("checked/bonds")
     previous_day = run.previous.date if run.previous else run.day
-    universe_bonds = universe.bonds.query("model == 'dcf'")
-    interest, principal = np.zeros((2, len(universe.bonds)))
-    days = (np.full(len(universe_bonds), day_numbers(day)) for day in (previous_day, run.day))
-    interest[universe_bonds.index], principal[universe_bonds.index] = paid_between(make_terms(universe_bonds), *days)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        units = universe.bonds["outstanding"] / universe.struck.face
-    bonds = universe.bonds.drop(columns="term_years").assign(
-        units=units, interest_paid=interest, principal_paid=principal
-    )
-    before = run.yesterday(products.INDEX_PRICES).set_index("bond_code").add_prefix("previous_")
-    bonds = bonds.merge(prices, on="bond_code").join(before, on="bond_code")
-    day = paasche.IndexDay(
-        run.day, previous_day, bonds, run.yesterday(products.INDICES), run.yesterday(products.CONSTITUENTS)
-    )
-    indices = paasche.compute_indices(run.methodology.indices, day, settings)
-    run.save(products.INDICES, indices.levels)
-    run.save(products.CONSTITUENTS, indices.constituents)
-    run.save(products.INDEX_PRICES, prices)
+    valuations = booked(run.yesterday(products.VALUATIONS)), run.booked
+    # Yesterday's prices are those that its levels were made from, whatever the settings are now.
+    before = _prices(valuations[0], run.yesterday, settings)
+    before = before.drop(columns=indices.INDEX_PRICES.names[1:]).merge(run.yesterday(indices.INDEX_PRICES))
+    prices = _prices(valuations[1], run.load, settings)
+    bonds = candidates(feed, prices, before, run.day, previous_day)
+    if run.previous:
+        curves, days = (run.previous_curves, run.curves), (run.day - previous_day).days
+        bonds = pd.concat([bonds, split_returns(bonds, valuations, curves, run.universe, run.past, days)], axis=1)
+    levels, held = run.yesterday(indices.INDICES), run.yesterday(indices.CONSTITUENTS)
+    departed = _departed(valuations, run.load(products.UNVALUED))
+    day = IndexDay(run.day, previous_day, run.methodology.calendar, bonds, levels, held, departed)
+    for name, table in family.compute_indices(run.methodology.indices, day, settings)._asdict().items():
+        run.save(products.PRODUCTS[name], table)
+    run.save(indices.INDEX_PRICES, prices)
+    trading, past = run.load(indices.CARBON_DAILY, "checked/"), run.yesterday(indices.CARBON_INDEX)
+    carbon = carbon_level(run.day, trading, past, settings.carbon_base_level)
+    run.save(indices.CARBON_INDEX, pd.DataFrame([carbon] if carbon else []))
 
 
 def check_indices(run: Run) -> None:
     """Run the expectations on indices. A failure holds the day, and removes nothing: tomorrow needs every level."""
-    constituents = run.load(products.CONSTITUENTS)
-    levels = checks.check_indices(run.load(products.INDICES), constituents)
-    checks.record(run, checks.INDEX_STAGE, levels, checks.check_product("constituents", constituents))
+    constituents = run.load(indices.CONSTITUENTS)
+    levels = checks.check_indices(
+        run.load(indices.INDICES), constituents, run.load(indices.DIVISOR_CHANGES), run.yesterday(indices.INDICES)
+    )
+    checks.record(run, checks.INDEX_STAGE, levels, checks.check_constituents(constituents))
+
+
+def back_calculate(
+    site: Installation, definitions: Sequence[IndexDefinition], manifests: Sequence[Manifest]
+) -> Iterator[tuple[date, Indices]]:
+    """Each of some consecutive published days, as if the indices had been defined on the first. Nothing is stored."""
+    settings, catalogue = site.methodology.settings.indices, site.catalogue
+    levels, held, valuations = indices.INDICES.empty(), indices.CONSTITUENTS.empty(), products.VALUATIONS.empty()
+    prices, previous_day = _prices(valuations, Table.empty, settings), manifests[0].date
+    for manifest in manifests:
+
+        def load(table: Table, manifest: Manifest = manifest) -> pd.DataFrame:
+            return catalogue.table(manifest, table)
+
+        both, before = (valuations, booked(load(products.VALUATIONS))), prices
+        valuations, prices = both[1], _prices(both[1], load, settings)
+        bonds = candidates(published_bonds(catalogue, manifest), prices, before, manifest.date, previous_day)
+        departed = _departed(both, load(products.UNVALUED))
+        day = IndexDay(manifest.date, previous_day, site.methodology.calendar, bonds, levels, held, departed)
+        result = family.compute_indices(definitions, day, settings)
+        levels, held = indices.INDICES.conform(result.indices), indices.CONSTITUENTS.conform(result.constituents)
+        previous_day = manifest.date
+        yield manifest.date, result
+
+
+def _prices(valuations: pd.DataFrame, tables: _Tables, settings: IndexSettings) -> pd.DataFrame:
+    return with_ratings(index_prices(valuations, settings), tables(credit.RATINGS))
+
+
+def _departed(valuations: tuple[pd.DataFrame, pd.DataFrame], unvalued: pd.DataFrame) -> pd.DataFrame:
+    """Why each bond that was valued yesterday is no candidate today."""
+    before, now = valuations
+    defaulted = now[now["model"] == "default"].set_index("bond_code")["dirty_price"]
+    gone = before["bond_code"][~before["bond_code"].isin(now["bond_code"][now["model"] != "default"])]
+    causes = {"it is in default": gone.isin(defaulted.index), "it has no valuation": gone.isin(unvalued["bond_code"])}
+    reason = np.select(list(causes.values()), list(causes), "it is repaid")
+    return pd.DataFrame({"reason": reason, "value": defaulted.reindex(gone).to_numpy()}, pd.Index(gone))

@@ -8,7 +8,7 @@ from valuation_core.curves import history as curve_history
 from valuation_core.curves.tables import curves_from_parameters
 from valuation_core.pipeline import checks
 from valuation_core.pipeline.run import KNOWN, Run
-from valuation_core.schema import credit, history, products
+from valuation_core.schema import credit, history, indices, products
 from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import from_parquet
 
@@ -19,7 +19,9 @@ def check_inputs(run: Run) -> None:
     prices = checks.check_prices(run.read("inputs/prices"), run.read("inputs/bonds")["bond_code"])
     run.write("checked/bonds", bonds.rows)
     run.write("checked/prices", prices.rows)
-    checks.record(run, checks.INPUT_STAGE, bonds, prices, _take_reports(run), _take_history(run))
+    carbon, _ = _optional(run, indices.CARBON_DAILY)
+    run.save(indices.CARBON_DAILY, carbon.rows, "checked/")
+    checks.record(run, checks.INPUT_STAGE, bonds, prices, carbon, _take_reports(run), _take_history(run))
 
 
 @lru_cache(maxsize=1)  # a replay often meets the same bonds every day
@@ -55,11 +57,7 @@ def _take_history(run: Run) -> checks.Checked:
     changes = _own_history(run)
     if len(rows := checked.rows):
         defined = [node.code for node in run.methodology.curves.nodes()]
-        rows = rows[
-            (rows["curve_type"] == "spot")
-            & (rows["method"].fillna("shch") == "shch")
-            & rows["curve_code"].isin(defined)
-        ]
+        rows = curve_history.spot_history(rows[rows["curve_code"].isin(defined)])
         imported = curve_history.imported_changes(rows, run.methodology.calendar)
         # Own curves stand from the first of them on. Before that, a new import replaces an earlier one.
         own = changes["imported"].eq(False)

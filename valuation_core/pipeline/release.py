@@ -17,13 +17,21 @@ from valuation_core.publishing.deliveries import LEASE, deliver
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.quality.gate import Evidence, Finding, examine
 from valuation_core.quality.report import build_report, report_files
-from valuation_core.schema import products, rates
+from valuation_core.schema import indices, products, rates, risk
 from valuation_core.storage.database import gate_decisions, utc_now
 from valuation_core.storage.parquet import to_parquet
 
 log = logging.getLogger(__name__)
 
-_COMPARED = (products.CURVES, products.VALUATIONS, products.PRICES, products.INDICES, *rates.PRODUCTS.values())
+_COMPARED = (
+    products.CURVES,
+    products.VALUATIONS,
+    products.PRICES,
+    indices.INDICES,
+    indices.CARBON_INDEX,
+    risk.VAR,
+    *rates.PRODUCTS.values(),
+)
 _SHOWN_FAULTS = 5
 
 
@@ -38,6 +46,9 @@ def write_report(run: Run) -> None:
         log.warning(
             "%s: and %d more faults; `bondval export quarantine` lists them", run.day, len(quarantine) - _SHOWN_FAULTS
         )
+    run.save(
+        risk.RISK_GAPS, pd.concat([run.load(risk.RISK_GAPS, stage) for stage in (checks.VAR_STAGE, checks.ECL_STAGE)])
+    )
     run.put_json("side_tables", side.tables)
     today = {name: run.load(table) for name, table in products.BOND_PRODUCTS.items()}
     today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
@@ -56,6 +67,7 @@ def write_report(run: Run) -> None:
         "skipped": [
             *("curve:" + today["curve_fits"].query("curve_status == 'skipped'")["curve_code"]),
             *(f"index:{index.code}" for index in run.methodology.indices if index.code not in computed),
+            *(name for name in ("carbon_index", "var") if today[name].empty),
             *side.skipped,
         ],
         "failed": side.failed,

@@ -18,6 +18,7 @@ from valuation_core.market.benchmarks import make_benchmarks
 from valuation_core.market.spreads import recall
 from valuation_core.market.universe import Known, Universe, build_universe
 from valuation_core.methodology import Methodology, archived_methodology
+from valuation_core.methods.daily import booked
 from valuation_core.pipeline.installation import Installation
 from valuation_core.publishing.catalogue import Manifest, Provenance
 from valuation_core.schema import credit, history, products, rates
@@ -121,6 +122,11 @@ class Run:
     def side_table(self, table: Table, step: str) -> pd.DataFrame:
         """A table of a step that writes only those with rows."""
         return self.load(table) if table.name in self.get_json(f"{step}/outcome")["tables"] else table.empty()
+
+    @cached_property
+    def booked(self) -> pd.DataFrame:
+        """The checked valuations by SHCH's method, one for each bond code."""
+        return booked(self.load(products.VALUATIONS))
 
     @cached_property
     def curves(self) -> Curves:

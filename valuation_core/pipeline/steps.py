@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 
 from valuation_core.errors import BondvalError, ProductError
-from valuation_core.pipeline import calculation, fx_step, index_step, input_step, release, swap_step
+from valuation_core.pipeline import calculation, fx_step, index_step, input_step, release, risk_step, swap_step
 from valuation_core.pipeline.collection import collect
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.order import STEPS
@@ -25,6 +25,9 @@ def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
         "check_valuations": calculation.check_valuations,
         "compute_indices": index_step.compute_indices,
         "check_indices": index_step.check_indices,
+        "compute_var": risk_step.compute_var,
+        "compute_sppi": risk_step.compute_sppi,
+        "compute_ecl": risk_step.compute_ecl,
         "build_swap_curves": swap_step.build_swap_curves,
         "build_fx": fx_step.build_fx,
         "write_report": release.write_report,

@@ -22,7 +22,7 @@ from valuation_core.conventions.arrays import Floats, Ints, offsets_from_counts,
 from valuation_core.conventions.dates import NO_DATE, as_dates, day_numbers, months_later
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.settings import OptionSettings
-from valuation_core.pricing.tree import Lattice, tree_prices, tree_spreads
+from valuation_core.pricing.tree import Lattice, prices_at_share, tree_prices, tree_spreads
 
 _BUMP = 10 * BP  # for effective duration and convexity
 
@@ -124,6 +124,21 @@ class Options:
         """Option-adjusted spreads."""
         return tree_spreads(self._lattice(market), prices, self.settings.steps)
 
+    def option_values(self, market: OptionMarket, spreads: Floats) -> tuple[Floats, Floats]:
+        """Each price, and how far it is above the price without any right."""
+        price, factors = (
+            self.prices(market, spreads),
+            (1 + market.spot + spreads[owners(self.offsets)]) ** -self.nodes["years"],
+        )
+        return price, price - row_sums(self.offsets, self._straight(market) * factors)
+
+    def price_at_share(self, market: OptionMarket, share: float) -> Floats:
+        """The price of which the option's value is this share; NaN if it never is."""
+        return prices_at_share(self._lattice(market), self._straight(market), share, self.settings.steps)
+
+    def _straight(self, market: OptionMarket) -> Floats:
+        return self.nodes["amount"] + self.nodes["unit"] * self._benchmark_changes(market.risk_free)
+
     def figures(self, market: OptionMarket, spreads: Floats) -> OptionFigures:
         nodes, bonds, owner = self.nodes, self.bonds, owners(self.offsets)
         lattice = self._lattice(market)
@@ -148,7 +163,7 @@ class Options:
         amounts = nodes["amount"] + nodes["unit"] * change
         return OptionFigures(
             tree=price,
-            straight=value(nodes["amount"] + nodes["unit"] * following),
+            straight=value(self._straight(market)),
             to_exercise=value(nodes["to_exercise"]),
             to_maturity=value(amounts),
             exercise_chance=chance,

@@ -18,6 +18,7 @@ from valuation_core.conventions.arrays import Floats, Ints, kernel
 _MAX_ITERATIONS = 100
 _TOLERANCE = 1e-13  # on the logarithm of the price
 _SPREAD_RANGE = (-0.5, 1e4)
+_SHARE_RANGE = (-0.1, 0.6)  # of spreads
 _MOST_DATES = 3  # a bond gets the set number of steps for each exercise date, up to this many
 
 
@@ -69,6 +70,32 @@ def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
             before, gap_before = spread, gap
             spread = guess if low < guess < high else np.sqrt((1 + low) * (1 + high)) - 1
     return spreads
+
+
+@kernel
+def prices_at_share(lattice: Lattice, straight: Floats, share: float, steps: int) -> Floats:
+    """The price P at which (P − the value of the ``straight`` amounts) / P is ``share``, as the spread varies; NaN if
+    there is none. That ratio rises with the spread. The search is by false position, in its Illinois form.
+    """
+    prices = np.full(len(lattice.volatility), np.nan)
+    for i in range(len(prices)):
+        count, interval, move, growth = _shape(lattice, i, steps)
+        nodes = slice(lattice.offsets[i], lattice.offsets[i + 1])
+        spreads, gaps, side = np.array(_SHARE_RANGE), np.empty(2), -1
+        for turn in range(_MAX_ITERATIONS):
+            spread = spreads[turn] if turn < 2 else (spreads[0] * gaps[1] - spreads[1] * gaps[0]) / (gaps[1] - gaps[0])
+            price = _roll_back(lattice, i, spread, count, interval, move, growth)[0]
+            plain = (straight[nodes] * (1 + lattice.spot[nodes] + spread) ** -lattice.years[nodes]).sum()
+            gap = np.arcsinh(20 * np.log(price * (1 - share) / plain))  # tamed, since it can be vast at the ends
+            if abs(gap) < 1e-6:
+                prices[i] = price
+            if not abs(gap) >= 1e-6 or (turn < 2 and (gap > 0) != turn):
+                break
+            if turn >= 2 and side == (gap > 0):
+                gaps[1 - side] /= 2
+            side = int(gap > 0)
+            spreads[side], gaps[side] = spread, gap
+    return prices
 
 
 @kernel

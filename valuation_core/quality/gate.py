@@ -14,12 +14,18 @@ from valuation_core.methods.daily import CHINABOND, SHCH, booked
 from valuation_core.schema.credit import FINANCIALS
 from valuation_core.schema.feeds import FEEDS
 from valuation_core.schema.history import CURVE_HISTORY
+from valuation_core.schema.indices import CARBON_DAILY
 from valuation_core.schema.products import BOND_PRODUCTS
 
 Severity = Literal["block", "hold", "failure", "warning"]
 
 _MOVED = ["bond_code", "bond_name", "model", "curve_code", "term_years", "end_date", "yield_pct", "bpv", "price_source"]
-_JUDGED_HERE = (*FEEDS, FINANCIALS.name, CURVE_HISTORY.name)  # the swap and FX steps judge their own feeds
+_JUDGED_HERE = (
+    *FEEDS,
+    FINANCIALS.name,
+    CURVE_HISTORY.name,
+    CARBON_DAILY.name,
+)  # the swap and FX steps judge their own feeds
 
 
 class Finding(NamedTuple):
@@ -106,7 +112,7 @@ class Evidence:
 
 def examine(evidence: Evidence, others: list[Finding]) -> list[Finding]:
     """The findings on the bond products and the ``others``, gravest first."""
-    checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _methods, _credit, _calendar)
+    checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _indices, _methods, _credit, _risk, _calendar)
     findings = [finding for check in checks for finding in check(evidence)] + others
     return sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity))
 
@@ -243,11 +249,31 @@ def _moves(evidence: Evidence) -> Iterator[Finding]:
     count = int((moves["move_bp"].abs() > limits.large_move_bp * evidence.dispersion(moves["curve_code"])).sum())
     what = "valuations made a large move"
     yield from _share("valuation_move", count, len(moves), limits.max_large_moves_pct, what, limits.tolerated_bad_rows)
+
+
+def _indices(evidence: Evidence) -> Iterator[Finding]:
+    limits, carbon = evidence.methodology.settings.gate, evidence.today["carbon_index"]
     levels = evidence.today["indices"].query("index_type == 'total_return'")
     for index in levels[levels["change_pct"].abs() > limits.max_index_move_pct].itertuples():
         yield Finding("hold", "index_move", f"the index {index.index_code} moved {index.change_pct:+.2f}%")
     if len(empty := levels["index_code"][levels["index_status"] == "empty"]):
         yield Finding("warning", "index_move", f"indices without constituents keep their level: {_some(empty)}")
+    for index in levels.dropna(subset="note").itertuples():
+        yield Finding("warning", "index_rules", f"the index {index.index_code}: {index.note}")
+    if len(losses := evidence.today["index_returns"].query("default_loss_pct != 0").nlargest(100, "default_loss_pct")):
+        sizes = losses["index_code"] + losses["default_loss_pct"].map(" {:.4f}%".format)
+        yield Finding(
+            "warning", "index_default", f"defaulted bonds left before their loss, which would have been: {_some(sizes)}"
+        )
+    for index in carbon.itertuples():
+        if abs(index.change_pct) > limits.max_carbon_move_pct:
+            yield Finding("hold", "index_move", f"the carbon index moved {index.change_pct:+.2f}%")
+        elif index.index_status == "carried" and evidence.bad_rows(CARBON_DAILY.name):
+            yield Finding("hold", "feed", "the day's row of carbon_daily is in quarantine")
+        elif CARBON_DAILY.name not in evidence.feeds and evidence.day.weekday() < 5:
+            yield Finding("hold", "feed", "the carbon index was published yesterday, and there is no carbon_daily feed")
+        elif index.index_status == "carried":
+            yield Finding("warning", "index_move", "the carbon index keeps its level: the day has no listed trades")
 
 
 def _methods(evidence: Evidence) -> Iterator[Finding]:
@@ -274,6 +300,22 @@ def _credit(evidence: Evidence) -> Iterator[Finding]:
             yield Finding(
                 "warning", "default", f"{rows.sum():,} bonds are {what}: {_some(recoveries['bond_code'][rows])}"
             )
+
+
+def _risk(evidence: Evidence) -> Iterator[Finding]:
+    today, lost = evidence.today, evidence.yesterday["var"]["curve_code"].drop_duplicates()
+    if len(lost := lost[~lost.isin(today["var"]["curve_code"]) & lost.isin(_plain_curves(today["valuations"]))]):
+        yield Finding("hold", "risk", f"VaR was published yesterday, and is missing for these curves: {_some(lost)}")
+    for product, reasons in today["risk_gaps"].groupby("product")["reason"]:
+        yield Finding("warning", "risk", f"{len(reasons):,} bonds lack {product}, such as because {reasons.iloc[0]}")
+    if count := int((today["sppi"]["result"] == "undetermined").sum()):
+        yield Finding("warning", "risk", f"SPPI is undetermined for {count:,} bonds")
+    if count := today["ecl"]["priors"].count():
+        yield Finding("warning", "risk", f"the ECL of {count:,} bonds rests on a prior, for want of history")
+
+
+def _plain_curves(valuations: pd.DataFrame) -> pd.Series:
+    return valuations["curve_code"][valuations["model"] == "dcf"].drop_duplicates()
 
 
 def _calendar(evidence: Evidence) -> Iterator[Finding]:

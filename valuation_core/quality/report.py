@@ -23,7 +23,7 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
     dropped = dropped.sort_values("deviation_bp", key=abs, ascending=False, kind="stable")
     moves, gaps = evidence.valuation_moves, evidence.method_gaps
     price_move = (moves["move_bp"] * moves["bpv"]).abs()
-    indices = today["indices"].query("index_type == 'total_return'")
+    indices = today["indices"].query("index_type == 'total_return'").merge(today["index_returns"], "left")
     return {
         "format_version": 1,
         "date": evidence.day.isoformat(),
@@ -65,7 +65,13 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
             "bond_code bond_name cause claim low_pct best_pct high_pct recovery_source price_recovery_pct recovery_pct",
             _LISTED,
         ),
-        "indices": _records(indices, "index_code index_name level change_pct constituent_count index_status"),
+        "indices": _records(
+            indices,
+            "index_code index_name level change_pct constituent_count index_status "
+            "carry_pct curve_pct spread_pct residual_pct default_loss_pct",
+        ),
+        "carbon_index": _records(today["carbon_index"], "level change_pct price index_status"),
+        "risk": _risk(today),
         "swap_curves": _swap_curves(evidence),
         "fx": _fx(evidence),
         "quarantine_count": len(today["quarantine"]),
@@ -108,6 +114,16 @@ def _curves(evidence: Evidence) -> list[dict[str, Any]]:
     }
     fits = _records(evidence.today["curve_fits"].drop(columns=["date", "method"]))
     return [fit | {"par": points.get(fit["curve_code"], [])} for fit in fits]
+
+
+def _risk(today: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    var = today["var"].groupby(["horizon_days", "confidence_pct"])["var"].agg(["size", "median", "max"])
+    ecl = today["ecl"].groupby("stage")["ecl_pct"].agg(["size", "median", "max"])
+    return {
+        "var": _records(var.reset_index()),
+        "sppi": _counts(today["sppi"], ["result", "reason"]),
+        "ecl": _records(ecl.reset_index()),
+    }
 
 
 def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:

@@ -42,6 +42,7 @@ class Table:
     chinese: str
     meaning: str
     columns: tuple[Column, ...]
+    unused: tuple[str, ...] = ()  # in a feed: columns that its usual source has, and that are ignored without a warning
 
     @property
     def names(self) -> list[str]:

@@ -14,6 +14,7 @@ CURRENCY = Column("currency", "text", "币种", "ISO code", required=True, words
 SOURCE = Column("source", "text", "价格来源", "Kind of price", required=True, words=words.PRICE_SOURCES)
 TIME = Column("time", "time", "时间", "Shanghai time; without one, the price is the day's close")
 CLEAN_PRICE = Column("clean_price", "number", "净价", "Per 100 of original face")
+DIRTY_PRICE = Column("dirty_price", "number", "日间全价", "`clean_price` + `accrued`")
 YIELD = Column("yield_pct", "number", "收益率(%)", "Yield to maturity")
 FACE_AMOUNT = Column("face_amount", "number", "券面总额", "Face traded or quoted, in currency units", decimals=2)
 

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import credit, feeds, history, rates
+from valuation_core.schema import credit, feeds, history, indices, rates, risk
 from valuation_core.schema.columns import DATE, Column, Table
 
 _METHOD = Column("method", "text", "编制方法", "Whose published method was followed: `shch` or `chinabond`")
 _CURVE_CODE = Column("curve_code", "text", "曲线代码", "As in `include/curves.yaml`")
 _CURVE_NAME = Column("curve_name", "text", "曲线名称", "In Chinese")
 _CURVE_STATUS = Column("curve_status", "text", "曲线状态", "`fitted`, `thin`, `carried`, `assumed` or `failed`")
-_INDEX_CODE = Column("index_code", "text", "指数代码", "As in `include/indices/`")
 _SPREAD = Column(
     "spread_bp", "number", "估值点差(bp)", "Added to the curve's spot rates, or for `chinabond` to its yield"
 )
@@ -29,7 +28,7 @@ _BALANCES = (
 )
 _FIGURES = (
     feeds.CLEAN_PRICE,
-    Column("dirty_price", "number", "日间全价", "`clean_price` + `accrued`"),
+    feeds.DIRTY_PRICE,
     Column("dirty_price_eod", "number", "日终全价", "`clean_price` + `accrued_eod`"),
     feeds.YIELD,
     Column("modified_duration", "number", "修正久期", "−(dP/dy)/P"),
@@ -200,50 +199,20 @@ QUARANTINE = Table(
         Column("reason", "text", "原因", "In words"),
     ),
 )
-INDICES = Table(
-    "indices",
-    "债券指数",
-    "Three levels for each index. Averages are weighted by dirty market value.",
-    (
-        DATE,
-        _INDEX_CODE,
-        Column("index_name", "text", "指数名称", "In Chinese"),
-        Column(
-            "index_type", "text", "指数类型", "`total_return` (总收益), `full_price` (全价) or `clean_price` (净价)"
-        ),
-        Column("level", "number", "指数点位", "100 on its first day, unless defined otherwise"),
-        Column("change_pct", "number", "涨跌幅(%)", "Since the previous business day"),
-        Column("constituent_count", "integer", "样本券数量", "Bonds in the index"),
-        Column("market_value", "number", "总市值", "In currency units, with cash", decimals=2),
-        Column("cash", "number", "再投资总市值", "The month's payments with interest, for total return", decimals=2),
-        Column("divisor", "number", "除数", "100 × `market_value` / `level`", decimals=2),
-        Column("average_yield_pct", "number", "平均收益率(%)", "At index prices"),
-        Column("average_modified_duration", "number", "平均修正久期", "At index prices"),
-        Column("average_convexity", "number", "平均凸性", "At index prices"),
-        Column("average_bpv", "number", "平均基点价值", "At index prices"),
-        Column("average_term_years", "number", "平均待偿期(年)", "Remaining term"),
-        Column("index_status", "text", "指数状态", "`base` on its first day, `computed`, or `empty` at its last level"),
-        Column("rules_origin", "text", "规则来源", "`published`, `inferred` from the index's name, or our `own`"),
-    ),
-)
-CONSTITUENTS = Table(
-    "constituents",
-    "指数样本券",
-    "The bonds in each index, at the close.",
-    (
-        DATE,
-        _INDEX_CODE,
-        feeds.BOND_CODE,
-        Column("weight", "number", "权重", "Share of dirty market value; sums to 1", decimals=None),
-        Column("units", "number", "持有份数", "Lots of 100 original face"),
-        *_FIGURES[:2],
-        Column("price_source", "text", "取价来源", "Source of the market price, or `valuation`"),
-    ),
-)
 
 BOND_PRODUCTS = {
     table.name: table
-    for table in (CURVES, CURVE_FITS, VALUATIONS, UNVALUED, PRICES, QUARANTINE, *credit.PRODUCTS, INDICES, CONSTITUENTS)
+    for table in (
+        CURVES,
+        CURVE_FITS,
+        VALUATIONS,
+        UNVALUED,
+        PRICES,
+        QUARANTINE,
+        *credit.PRODUCTS,
+        *indices.PRODUCTS,
+        *risk.PRODUCTS,
+    )
 }
 PRODUCTS = {RUNS.name: RUNS, **BOND_PRODUCTS, **rates.PRODUCTS}
 
@@ -339,7 +308,6 @@ YIELD_SPREADS = Table(
         Column("price_gap", "number", "与样条估值之差", "The clean price less the `shch` one"),
     ),
 )
-INDEX_PRICES = Table("index_prices", "指数取价", "Each bond's index price.", (feeds.BOND_CODE, *_FIGURES[:2]))
 
 STATE = {
     table.name: table
@@ -347,7 +315,8 @@ STATE = {
         *(CURVE_PARAMETERS, KEY_YIELDS, history.CURVE_CHANGES),
         *(SPREADS, YIELD_SPREADS, SUSPECTS, QUOTES),
         *credit.STATE,
-        INDEX_PRICES,
+        indices.INDEX_PRICES,
+        *risk.STATE,
     )
 }
 

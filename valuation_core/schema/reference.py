@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from valuation_core.schema import credit, feeds, history, products, rates
+from valuation_core.schema import credit, feeds, history, indices, products, rates, risk
 from valuation_core.schema.columns import Column, Table
 
 _MARKER = "<!-- `make reference` writes everything below from valuation_core/schema/. -->\n"
@@ -13,9 +13,19 @@ PAGES = {
         *rates.FEEDS.values(),
         credit.FINANCIALS,
         history.CURVE_HISTORY,
+        indices.CARBON_DAILY,
         feeds.CALC_INPUT,
+        risk.HOLDINGS,
     ],
-    "products.md": [*products.PRODUCTS.values(), products.CALC_OUTPUT, products.SUBSCRIPTIONS, products.DELIVERIES],
+    "products.md": [
+        *products.PRODUCTS.values(),
+        products.CALC_OUTPUT,
+        risk.PORTFOLIO_VAR,
+        risk.PROVISIONS,
+        risk.BACKTEST,
+        products.SUBSCRIPTIONS,
+        products.DELIVERIES,
+    ],
 }
 
 

@@ -10,7 +10,7 @@ from valuation_core.curves.definitions import CurveBook, Family
 CREDIT = {"scp": 0.1, "cp": 0.04, "mtn": 0.31, "corporate": 0.28, "enterprise": 0.07, "ppn": 0.09, "green_note": 0.01}
 
 _BENCHMARKS = 3
-_OVERRATED = 0.15  # of issuers, by one to three curves of their family
+_OVERRATED = 0.15  # of issuers, by one to three curves of their family, though never above AAA
 
 
 class _Sector(NamedTuple):
@@ -120,7 +120,9 @@ def _curve_slots(family: Family, rung: int, number: int, size: int, rng: np.rand
         "benchmark_bond": benchmark,
         "issuer": curve.bonds.issuer[0] if curve.bonds.issuer else names,
         "issuer_type": np.where(np.isin(kinds, ["financial", "securities_cp"]), "financial", sector.issuer_type),
-        "rating": ratings[np.maximum(rung - flattered, 0)] if family.code != "railway" else "AAA",
+        "rating": ratings[np.maximum(rung - flattered, min(rung, int(ratings[0] == "AAA+")))]
+        if family.code != "railway"
+        else "AAA",
         "currency": "USD" if family.code == "usd" else "CNY",
         "region": of_issuer(rng.choice(_REGIONS, many)) if several else "北京市",
         "ownership": of_issuer(rng.choice(owners.get(sector.issuer_type, ["other"]), many))

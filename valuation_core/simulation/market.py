@@ -13,7 +13,7 @@ from valuation_core.methodology import load_methodology
 from valuation_core.pricing.floater import Benchmark
 from valuation_core.pricing.instruments import with_end_dates
 from valuation_core.publishing.formats import csv_chunks
-from valuation_core.schema import credit, feeds, products, rates
+from valuation_core.schema import credit, feeds, indices, products, rates
 from valuation_core.schema.columns import Table
 from valuation_core.simulation.events import Events
 from valuation_core.simulation.issuance import issue
@@ -59,13 +59,17 @@ class Market:
         """Call it once: the market moves on as it goes."""
         rng, curves, book, dealers = self._rng, self._curves, self._methodology.curves, Dealers()
         settings, events = self._methodology.settings.options, Events(book, np.random.default_rng([self.seed, 2]))
-        slots = make_slots(self.bond_count, book, rng)
+        slots, carbon_price = make_slots(self.bond_count, book, rng), 80.0
         bonds, serial = issue(slots, self.first_day, 1, curves, rng, seasoned=True), len(slots) + 1
         for day in self._methodology.calendar.business_days(self.first_day, last_day):
             curves.advance(rng)
             today, others = pd.Timestamp(day), self._desks.feeds(day, curves)
             if day == self.first_day:
                 others[rates.FIXINGS] = self._desks.record()
+            if day.weekday() < 5:
+                carbon_price, tonnes = carbon_price * rng.lognormal(0, 0.012), round(rng.lognormal(12.5, 0.8))
+                trading = {"date": day, "listed_volume": tonnes, "listed_amount": carbon_price * tonnes}
+                others[indices.CARBON_DAILY] = pd.DataFrame([trading])
             events.befall(slots, bonds, day, first=day == self.first_day)
             if events.financials:
                 others[credit.FINANCIALS] = pd.DataFrame(events.financials)

@@ -1,0 +1,37 @@
+"""Each bond's return over a day, split by revaluing it one change at a time (收益归因)."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.curves.daily import Curves
+from valuation_core.market.discounting import clean_at_spread
+from valuation_core.market.universe import Universe
+
+
+def split_returns(
+    bonds: pd.DataFrame,
+    valuations: tuple[pd.DataFrame, pd.DataFrame],
+    curves: tuple[Curves, Curves],
+    universe: Universe,
+    past: pd.DataFrame,
+    days: int,
+) -> pd.DataFrame:
+    """``carry``, ``curve`` and ``spread`` per 100, for each candidate. Pairs are yesterday's and then today's.
+
+    Carry is what time alone does, on yesterday's curve and spread, with the day's payments. Then the curve is made
+    today's, and then the spread. A floater carries its yield, and the change in its projected coupons counts as curve.
+    """
+    before, now = (
+        table.set_index("bond_code").reindex(bonds["bond_code"])
+        for table in (v[["bond_code", "dirty_price", "yield_pct"]] for v in valuations)
+    )
+    everything, rows = np.arange(len(universe.bonds)), universe.positions(bonds["bond_code"])
+    spread_bp, codes = past["spread_bp"].to_numpy(), past["curve_code"]
+    aged, moved = (
+        (clean_at_spread(universe, everything, spread_bp, on, codes) + universe.struck.accrued)[rows] for on in curves
+    )
+    opening, paid = before["dirty_price"].to_numpy(), (bonds["interest_paid"] + bonds["principal_paid"]).to_numpy()
+    earned = opening * before["yield_pct"].to_numpy() / 100 * days / 365
+    carry = np.where(bonds["coupon_type"] == "floating", earned, aged + paid - opening)
+    parts = {"carry": carry, "curve": moved + paid - opening - carry, "spread": now["dirty_price"].to_numpy() - moved}
+    return pd.DataFrame(parts, bonds.index).fillna(0)

@@ -1,0 +1,113 @@
+"""What every index shares on a day: the candidates, and yesterday's levels and constituents."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.calendar import Calendar
+from valuation_core.conventions.filters import Sieve
+from valuation_core.indices import weights
+from valuation_core.indices.definitions import IndexDefinition, IndexSettings
+from valuation_core.indices.holdings import Cash, Holding
+from valuation_core.indices.membership import Chooser, supplied_weights
+
+PARTS = ("carry", "curve", "spread")  # of each bond's return, per 100
+PRICES = ("clean_price", "dirty_price")
+
+
+@dataclass(frozen=True)
+class IndexDay:
+    day: date
+    previous_day: date
+    calendar: Calendar
+    bonds: pd.DataFrame  # `candidates`, with PARTS if the return is to be split
+    previous_levels: pd.DataFrame
+    previous_constituents: pd.DataFrame
+    # By bond code, of those that are no candidates: the ``reason``, and if it is default, the ``value`` with payments.
+    departed: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"reason": [], "value": []}))
+
+
+class Board:
+    """Bonds are rows of the candidates. ``held`` is yesterday's constituents, and ``held_by`` its rows by index."""
+
+    def __init__(self, today: IndexDay, settings: IndexSettings) -> None:
+        self.today, bonds, held = today, today.bonds, today.previous_constituents
+        self.figures = {name: values.to_numpy() for name, values in bonds.select_dtypes("float").items()}
+        self.codes = bonds["bond_code"].to_numpy(dtype=object)
+        self.cash = Cash(
+            kept=today.day.replace(day=1) == today.previous_day.replace(day=1),
+            growth=(1 + settings.deposit_rate_pct / 100 / 360) ** (today.day - today.previous_day).days,
+        )
+        self.sieve, self.on_offer = Sieve(bonds), (self.figures["units"] > 0) & ~bonds["delisted"].to_numpy()
+        # A bond enters from the day after its first valuation.
+        seasoned = self.on_offer & np.isfinite(self.figures["previous_dirty_price"])
+        self.chooser = Chooser(self.sieve, today.day, bonds["previous_implied_rating"], seasoned)
+        self._outlooks: dict[date, Chooser] = {}
+
+        self.levels_before = {
+            (row["index_code"], row["index_type"]): row for row in today.previous_levels.to_dict("records")
+        }
+        numbers, codes = pd.factorize(held["bond_code"])
+        self.held_codes, self.held_numbers = codes.to_numpy(dtype=object), numbers
+        self.held_rows = pd.Index(bonds["bond_code"]).get_indexer(codes)[numbers]
+        self.held_by = held.groupby("index_code", sort=False).indices
+        self.held = {name: held[name].to_numpy(dtype=float) for name in ("units", "weight", "cash", *PRICES)}
+
+    @cached_property
+    def founder(self) -> Chooser:
+        """For an index's first day, on which every bond is new."""
+        return Chooser(self.sieve, self.today.day, self.today.bonds["implied_rating"], self.on_offer)
+
+    def outlook(self, day: date) -> Chooser:
+        """For a later day, if nothing but time passes until then."""
+        if day not in self._outlooks:
+            sieve = self.sieve.later((day - self.today.day).days / 365)
+            alive = self.on_offer & (sieve.bonds["term_years"].to_numpy() > 1e-4)
+            self._outlooks[day] = Chooser(sieve, day, self.today.bonds["implied_rating"], alive)
+        return self._outlooks[day]
+
+    def holding(self, rows: Ints, own: Ints) -> tuple[Holding, Ints]:
+        """The bonds at ``rows`` by their amounts outstanding, and which of yesterday's constituents have left."""
+        place = np.full(len(self.codes) + 1, -1)
+        place[rows] = np.arange(len(rows))
+        at = place[self.held_rows[own]]
+        kept, left, units, cash = own[at >= 0], own[at < 0], np.zeros(len(rows)), np.zeros(len(rows))
+        units[at[at >= 0]], cash[at[at >= 0]] = (
+            self.held["units"][kept],
+            np.nan_to_num(self.held["cash"][kept]) * self.cash.kept,
+        )
+        removed = {price: float(self.held["units"][left] @ self.held[price][left]) for price in PRICES}
+        bonds = _Members(self.figures, rows)
+        return Holding(bonds, bonds["units"], units, cash, removed), left
+
+    def targets(self, definition: IndexDefinition, rows: Ints, prices: Floats, chooser: Chooser) -> Floats:
+        values = self.figures["units"][rows] * prices
+        if definition.issuer_cap_pct is not None:
+            return weights.issuer_capped(values, self.chooser.issuers[rows], definition.issuer_cap_pct / 100)
+        if definition.target_duration is not None:
+            ageing = (chooser.day - self.today.day).days / 365
+            return weights.constant_duration(
+                values, self.figures["modified_duration"][rows] - ageing, definition.target_duration
+            )
+        if definition.weights is not None:
+            given = supplied_weights(definition, chooser.day)
+            values = np.array([given[code] for code in self.codes[rows]])
+        elif definition.weighting == "equal":
+            values = np.ones(len(rows))
+        return values / values.sum()
+
+
+class _Members(dict[str, Floats]):
+    """The figures of some bonds, each taken when it is first asked for."""
+
+    def __init__(self, figures: Mapping[str, Floats], rows: Ints) -> None:
+        self._figures, self._rows = figures, rows
+
+    def __missing__(self, name: str) -> Floats:
+        self[name] = self._figures[name][self._rows]
+        return self[name]

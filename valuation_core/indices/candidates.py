@@ -1,0 +1,99 @@
+"""The bonds that indices choose from on a day, with their index prices and payments. It takes only published tables,
+so that a stored day can be calculated again.
+"""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.cashflows import paid_between
+from valuation_core.bonds.kinds import is_perpetual
+from valuation_core.bonds.terms import make_terms
+from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.filters import FILTERED
+from valuation_core.indices.definitions import IndexSettings
+from valuation_core.pricing.securitised import Payments
+
+_MODELS = ("dcf", "floater", "tree", "abs")
+_FAR = pd.Timestamp("2150-01-01")
+
+
+def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFrame:
+    """Index prices (指数取价): the market price where it is close to the valuation, else the valuation.
+
+    A floater's duration and convexity are the sums of its rate and spread figures.
+    """
+    valuations = valuations[valuations["model"].isin(_MODELS)]
+    gap_bp = 100 * (valuations["market_yield_pct"] - valuations["yield_pct"]).abs()
+    reasonable = gap_bp <= settings.market_price_within_bp
+    prices = valuations[["bond_code", "model", "term_years", "remaining_principal", "coupon_pct"]].assign(
+        price_source=valuations["price_source"].where(reasonable, "valuation")
+    )
+    for name in ("clean_price", "dirty_price", "yield_pct", "modified_duration", "convexity", "bpv"):
+        prices[name] = valuations[f"market_{name}"].where(reasonable, valuations[name])
+    for name, kind in (("modified_duration", "duration"), ("convexity", "convexity")):
+        prices[name] = prices[name].fillna(valuations[f"rate_{kind}"] + valuations[f"spread_{kind}"])
+    return prices.reset_index(drop=True)
+
+
+def with_ratings(prices: pd.DataFrame, ratings: pd.DataFrame) -> pd.DataFrame:
+    implied = ratings["implied_rating"].set_axis(ratings["bond_code"])
+    return prices.assign(implied_rating=implied.reindex(prices["bond_code"]).set_axis(prices.index))
+
+
+def candidates(
+    feed: pd.DataFrame, prices: pd.DataFrame, before: pd.DataFrame, day: date, previous_day: date
+) -> pd.DataFrame:
+    """One row for each of today's ``prices``, which come `with_ratings`, as yesterday's ``before`` do.
+
+    It has what filters read, ``units``, ``interest_paid`` and ``principal_paid`` since the previous day, and
+    yesterday's figures as ``previous_``. A code that stands in several markets is one bond, in the first of them.
+    """
+    if not feed["bond_code"].is_unique:
+        feed = feed.drop_duplicates(["bond_code", "market"]).sort_values(
+            "market", key=lambda m: m != "interbank", kind="stable"
+        )
+        feed = feed.assign(outstanding=feed.groupby("bond_code")["outstanding"].transform("sum")).drop_duplicates(
+            "bond_code"
+        )
+    bonds = feed.iloc[pd.Index(feed["bond_code"]).get_indexer(prices["bond_code"])].reset_index(drop=True)
+    kept = ["clean_price", "dirty_price", "coupon_pct", "implied_rating"]
+    previous = before[kept].set_axis(before["bond_code"]).reindex(prices["bond_code"]).reset_index(drop=True)
+    interest, principal = _payments(bonds, prices["model"], previous["coupon_pct"], previous_day, day)
+    face = prices["remaining_principal"].where(bonds["coupon_type"] != "zero", 100)
+    described = bonds[[name for name in FILTERED if name not in prices]].assign(
+        has_option=(prices["model"] == "tree").to_numpy(),
+        perpetual=is_perpetual(bonds),
+        value_date=bonds["value_date"],
+        delisted=bonds["delisting_date"] <= pd.Timestamp(day),
+        units=(bonds["outstanding"] / face).where(face > 0, 0),
+        interest_paid=interest,
+        principal_paid=principal,
+    )
+    return pd.concat([prices, described, previous.add_prefix("previous_")], axis=1)
+
+
+def _payments(
+    bonds: pd.DataFrame, model: pd.Series, last_coupon: pd.Series, after: date, through: date
+) -> tuple[Floats, Floats]:
+    """A floater pays at the coupon that was current the day before."""
+    paid, tranche, floats = np.zeros((2, len(bonds))), (model == "abs").to_numpy(), bonds["coupon_type"] == "floating"
+    rest = bonds.assign(
+        maturity_date=bonds["maturity_date"].fillna(_FAR),
+        coupon_pct=bonds["coupon_pct"].mask(floats, last_coupon.fillna(0)),
+        coupon_steps=bonds["coupon_steps"].mask(floats),
+    )[~tranche]
+    first, last = (np.full(len(bonds), day_numbers(day)) for day in (after, through))
+    # Nothing later matters, and ending the terms soon after spares the work on it.
+    terms = make_terms(rest).ending(last[~tranche] + 400, np.full(len(rest), 100.0))
+    paid[:, ~tranche] = paid_between(terms, first[~tranche], last[~tranche])
+    if tranche.any():
+        some = bonds[tranche]
+        expected, legal = (Payments.read(some, f"{basis}_cash_flows") for basis in ("expected", "legal"))
+        on_time = expected.interest.last_day() > last[tranche]
+        paid[:, tranche] = np.where(
+            on_time, *(flows.between(first[tranche], last[tranche]) for flows in (expected, legal))
+        )
+    return paid[0], paid[1]

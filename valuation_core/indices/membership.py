@@ -1,0 +1,63 @@
+"""Which bonds an index holds (样本券调整), and why each enters or leaves. Bonds are rows of the day's candidates."""
+
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.arrays import Bools, Ints
+from valuation_core.conventions.filters import Sieve
+from valuation_core.conventions.vocabulary import RATING_RANKS
+from valuation_core.indices.definitions import IndexDefinition
+
+
+class Chooser:
+    """Chooses as of a ``day``. A fall in implied rating counts from the day after, so ``ratings`` are the eve's."""
+
+    def __init__(self, sieve: Sieve, day: date, ratings: pd.Series, available: Bools) -> None:
+        self.sieve, self.day, self.available = sieve, day, available
+        in_yuan = sieve.meets("currency", ("CNY",))
+        self._ranks = np.where(in_yuan, ratings.map(RATING_RANKS).to_numpy(dtype=float), np.nan)
+
+    @cached_property
+    def issuers(self) -> Ints:
+        """Numbered in the order of their names."""
+        return pd.factorize(self.sieve.bonds["issuer"], sort=True)[0]
+
+    def choose(self, definition: IndexDefinition) -> Bools:
+        chosen = self.available & definition.bonds.matches(self.sieve)
+        if chosen.any():
+            chosen &= ~self._fallen(definition) & self._listed(definition)
+        if definition.top_issuers and chosen.any():
+            totals = np.bincount(self.issuers, self.sieve.bonds["outstanding"].to_numpy() * chosen)
+            chosen &= np.isin(self.issuers, np.argsort(-totals, kind="stable")[: definition.top_issuers])
+        return chosen
+
+    def why_not(self, definition: IndexDefinition, rows: Ints) -> np.ndarray:
+        """The first reason that each of some bonds is not chosen."""
+        causes = {
+            "it is delisted": self.sieve.bonds["delisted"].to_numpy(),
+            "none of it is outstanding": self.sieve.bonds["units"].to_numpy() <= 0,
+            "it is repaid by then": ~self.available,
+            f"its implied rating is below {definition.lowest_implied_rating}": self._fallen(definition),
+            **{
+                f"it does not meet the rule {name}": ~self.sieve.meets(name, value)
+                for name, value in definition.bonds.rules()
+            },
+            "it has no supplied weight": ~self._listed(definition),
+        }
+        return np.select([mask[rows] for mask in causes.values()], list(causes), "its issuer is not among the largest")
+
+    def _fallen(self, definition: IndexDefinition) -> Bools:
+        return self._ranks > RATING_RANKS.get(definition.lowest_implied_rating or "", np.inf)
+
+    def _listed(self, definition: IndexDefinition) -> Bools:
+        if definition.weights is None:
+            return np.ones(len(self.available), dtype=bool)
+        return self.sieve.meets("bond_code", tuple(supplied_weights(definition, self.day)))
+
+
+def supplied_weights(definition: IndexDefinition, day: date) -> dict[str, float]:
+    sets = definition.weights or {}
+    return sets.get(max((start for start in sets if start <= day), default=date.min), {})

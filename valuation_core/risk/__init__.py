@@ -1,0 +1,1 @@
+"""Value at risk, the SPPI test and expected credit loss."""

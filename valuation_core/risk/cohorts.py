@@ -1,0 +1,62 @@
+"""The adjustment from risk-neutral to historical default rates (违约强度调整因子): (1 − Q₀) / (1 − Q̄).
+
+Each year a cohort of bonds is set aside with the hazard rates that their prices then implied. Q₀ is the share of the
+cohorts that has not defaulted, and Q̄ the share that those hazard rates expected not to.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.risk.settings import EclSettings
+from valuation_core.schema.risk import COHORT, COHORT_RESULTS
+
+_YEAR_DAYS = 365
+
+
+class Adjustment(NamedTuple):
+    factor: float
+    is_prior: bool
+    cohort: pd.DataFrame
+    results: pd.DataFrame
+
+
+def adjust(
+    day: date,
+    bonds: pd.DataFrame,
+    defaulted: pd.Series,
+    cohort: pd.DataFrame,
+    results: pd.DataFrame,
+    settings: EclSettings,
+) -> Adjustment:
+    """``bonds`` are today's credit bonds, with ``hazard_rate_pct`` and ``end_date``; ``defaulted``, the codes of the
+    bonds in default. ``cohort`` and ``results`` are yesterday's. Only whole years count.
+    """
+    today = pd.Timestamp(day)
+    if len(cohort):
+        # A missed final payment is reported in the days after it was due.
+        at_risk = today <= cohort["end_date"] + pd.Timedelta(days=30)
+        cohort, start = (
+            cohort.assign(defaulted=cohort["defaulted"] | (cohort["bond_code"].isin(defaulted) & at_risk)),
+            cohort["start_date"].iloc[0],
+        )
+        if (today - start).days >= _YEAR_DAYS:
+            years = (cohort["end_date"].clip(upper=today) - start).dt.days / _YEAR_DAYS
+            expected = -np.expm1(-cohort["hazard_rate_pct"] / 100 * years).sum()
+            year = {
+                "start_date": start,
+                "bonds": len(cohort),
+                "defaults": cohort["defaulted"].sum(),
+                "expected": expected,
+            }
+            results, cohort = pd.concat([results, COHORT_RESULTS.conform(pd.DataFrame([year]))]), cohort.iloc[:0]
+    if cohort.empty:
+        cohort = COHORT.conform(bonds.dropna(subset="hazard_rate_pct").assign(start_date=today, defaulted=False))
+    sample = results.tail(settings.sample_years)
+    if settings.adjustment is not None:
+        return Adjustment(settings.adjustment, False, cohort, results)
+    if sample["defaults"].sum() < settings.min_defaults or not sample["expected"].sum() > 0:
+        return Adjustment(settings.prior_adjustment, True, cohort, results)
+    return Adjustment(float(sample["defaults"].sum() / sample["expected"].sum()), False, cohort, results)

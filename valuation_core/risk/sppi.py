@@ -1,0 +1,143 @@
+"""The SPPI test (合同现金流量特征测试): are a bond's contractual payments solely of principal and interest?"""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.bonds.kinds import model_of
+from valuation_core.conventions.arrays import Floats, owners, row_sums
+from valuation_core.conventions.tenors import tenor_years
+from valuation_core.conventions.vocabulary import BP, EQUITY_LINKED_TYPES, PROTECTION_TYPES, RATING_RANKS
+from valuation_core.curves.daily import Curves
+from valuation_core.market.discounting import implied_spread_bp, option_market, risk_free_rates
+from valuation_core.market.universe import Universe
+from valuation_core.risk.settings import SppiSettings
+
+_BENCHMARK_TENORS = {"FR007": "1W", "SHIBOR3M": "3M", "SHIBORON": "1D", "LPR1Y": "1Y", "DEPO1Y": "1Y"}
+_LOSS_ABSORBING = ("tier2", "capital_perpetual", "tlac")
+_FAILING_TERMS = {
+    "index_linked": "interest: it is linked to something other than an interest rate",
+    "leveraged": "interest: it is leveraged",
+    "inverse": "interest: it moves against its benchmark",
+    "deferral_without_interest": "interest: it may be cancelled, or deferred without interest",
+    "write_down": "other: it may be written down",
+    "conversion": "other: it may be turned into shares",
+    "other": "other: it has a term that is foreign to basic lending",
+}
+_STRESSED_YEARS = 5  # the slope is stressed over no longer a mismatch than this
+
+
+def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) -> pd.DataFrame:
+    """``result`` and ``reason``. Any failing term fails a bond, and otherwise any unknown one leaves it undetermined.
+
+    ``figures`` has, under the same index, ``time_value_gap_pct``, ``option_value``, ``option_value_pct``, whether the
+    bond ``has_open_option``, and why its terms are ``unsound``, if they are.
+    """
+    kind, given, model = bonds["bond_type"], bonds["special_terms"], model_of(bonds)
+    by_type = pd.Series(np.where(kind.isin(_LOSS_ABSORBING), "write_down", "none"), bonds.index, dtype="str")
+    terms = given.fillna(by_type.where(kind.isin([*_LOSS_ABSORBING, *settings.standard_types])))
+    positions, distinct = pd.factorize(terms)
+
+    def has(term: str) -> np.ndarray:
+        return np.array([*(term in cell.split(";") for cell in distinct), False])[positions]
+
+    tranche, rank = model == "abs", bonds["tranche"]
+    notches = (bonds["rating"].map(RATING_RANKS) - bonds["pool_rating"].map(RATING_RANKS)).astype(float)
+    gap, share = figures["time_value_gap_pct"], figures["option_value_pct"].abs()
+    failures = {
+        **{reason: has(term) for term, reason in _FAILING_TERMS.items()},
+        f"interest: modified time value changes its payments by over {settings.time_value_pct:g}%": gap
+        > settings.time_value_pct,
+        f"prepayment: its option is worth more than {settings.option_value_pct:g}% of its price": share
+        > settings.option_value_pct,
+        "securitisation: its pool is not all basic lending": tranche & (bonds["pool_assets"] == "other"),
+        "securitisation: it bears more credit risk than its pool": tranche
+        & ((rank == "junior") | ((notches > 0) & (rank != "senior"))),
+        "other: its payments depend on another party's credit": kind.isin(PROTECTION_TYPES),
+    }
+    failures[_FAILING_TERMS["conversion"]] |= kind.isin(EQUITY_LINKED_TYPES).to_numpy()
+    doubts = {
+        "its terms are in quarantine": figures["unsound"],
+        "special_terms is empty": terms.isna(),
+        "interest: its time value could not be tested": (bonds["coupon_type"] == "floating") & gap.isna(),
+        "prepayment: its option could not be valued": figures["has_open_option"] & share.isna(),
+        "securitisation: pool_assets is empty": tranche & bonds["pool_assets"].isna(),
+        "securitisation: its risk against its pool's is unknown": tranche
+        & (rank != "senior")
+        & (rank.isna() | notches.isna()),
+    }
+    fails, unknown = (_joined(causes, len(bonds)) for causes in (failures, doubts))
+    result = np.select([fails != "", unknown != ""], ["fail", "undetermined"], "pass")
+    reason = np.select(
+        [fails != "", unknown != ""], [fails, "undetermined: " + unknown], "its payments are those of basic lending"
+    )
+    return pd.DataFrame({"passes": result == "pass", "result": result, "reason": reason}, bonds.index)
+
+
+def matched_floaters(bonds: pd.DataFrame) -> pd.Series:
+    """Those whose benchmark is for just the time between resets, and is not averaged: their time value is unmodified."""
+    length = (
+        bonds["benchmark"].map({code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}).astype(float)
+    )
+    return ((length - _reset_years(bonds)).abs() < 1e-9) & ~(bonds["fixing_days"] > 1)
+
+
+def time_value_gaps(universe: Universe, curves: Curves, settings: SppiSettings) -> Floats:
+    """The benchmark test (基准测试), for the universe's floaters: by what percentage their undiscounted payments could
+    differ from those of a floater whose rate is for just the time between resets.
+
+    The two rates differ as risk-free forward rates for their tenors do, and by the stress for each year of mismatch.
+    """
+    floaters = universe.instruments.floaters
+    bonds, flows = universe.bonds.iloc[floaters.rows], universe.struck.flows.take(floaters.rows)
+    owner, start = owners(flows.offsets), np.roll(flows.years, 1)
+    start[flows.offsets[:-1]] = 0
+    # An average of daily fixings is on the whole so much out of date.
+    length = (
+        bonds["benchmark"].map({code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}).to_numpy(float)
+    )
+    reset, lag = _reset_years(bonds).to_numpy(), (bonds["fixing_days"].fillna(1).to_numpy() - 1) / 500
+
+    def growth(years: Floats) -> Floats:
+        return years * np.log1p(risk_free_rates(curves, universe.known.credit, bonds["currency"], flows.offsets, years))
+
+    own, matched = ((growth(start + span[owner]) - growth(start)) / span[owner] for span in (length, reset))
+    principal_left = flows.principal[::-1].cumsum()[::-1]
+    face = principal_left - np.append(principal_left, 0)[flows.offsets[1:]][owner]
+    exposed = face * (flows.years - start) * (start > 0)
+    stress = settings.slope_stress_bp * BP * np.minimum(np.abs(length - reset) + lag, _STRESSED_YEARS)
+    gap = np.abs(row_sums(flows.offsets, exposed * (own - matched))) + stress * row_sums(flows.offsets, exposed)
+    compared = flows.amount - flows.principal * (settings.time_value_basis == "interest")
+    return 100 * gap / row_sums(flows.offsets, compared)
+
+
+def option_figures(
+    universe: Universe, valuations: pd.DataFrame, curves: Curves, settings: SppiSettings
+) -> pd.DataFrame:
+    """For the universe's bonds with options: the option's value at today's valuation, or at the issue price of a bond
+    not yet issued, and the clean purchase prices between which it is insignificant (使权不重大购入价).
+    """
+    rows = universe.instruments.exercise.rows
+    bonds, accrued = universe.bonds.iloc[rows], universe.struck.accrued_at_strike[rows]
+    spread_bp = valuations.set_index("bond_code")["spread_bp"].reindex(bonds["bond_code"]).to_numpy(copy=True)
+    new = np.flatnonzero(~bonds["issued"])
+    at_issue = bonds["issue_price"].fillna(100).to_numpy()[new]
+    spread_bp[new] = implied_spread_bp(universe, rows[new], at_issue, curves, universe.bonds["curve_code"])
+    options, market = option_market(universe, rows, curves, bonds["curve_code"].to_numpy())
+    price, value = options.option_values(market, spread_bp * BP)
+    lowest, highest = (options.price_at_share(market, side * settings.option_value_pct / 100) for side in (1, -1))
+    table = {"option_value": value, "option_value_pct": 100 * value / price, "purchase_price": price - accrued}
+    return pd.DataFrame(
+        table | {"min_purchase_price": lowest - accrued, "max_purchase_price": highest - accrued}, bonds["bond_code"]
+    )
+
+
+def _reset_years(bonds: pd.DataFrame) -> pd.Series:
+    return (bonds["reset_months"] / 12).fillna(1 / bonds["frequency"])
+
+
+def _joined(causes: dict[str, pd.Series | np.ndarray], count: int) -> np.ndarray:
+    """Every cause that holds for each bond, in one text."""
+    flags = sum(np.asarray(mask, dtype=np.int64) << bit for bit, mask in enumerate(causes.values()))
+    positions, distinct = pd.factorize(np.broadcast_to(flags, count))
+    texts = ["; ".join(cause for bit, cause in enumerate(causes) if pattern >> bit & 1) for pattern in distinct]
+    return np.array(texts, dtype=object)[positions]
