@@ -28,6 +28,7 @@ lint: setup
 
 bench: setup
 	$(BIN)/python -m tests.benchmarks.full_day $(ARGS)
+	$(BIN)/python -m tests.benchmarks.products $(ARGS)
 	$(BIN)/python -m tests.benchmarks.recovery
 
 # Rewrites docs/feeds.md and docs/products.md below their markers.

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
+from tests.support import METHODOLOGY
+from valuation_core import load_product
+
 
 def test_the_demo_runs_from_the_wheel_alone_and_leaves_real_services_untouched(tmp_path):
     (wheel,) = WheelBuilder(str(Path(__file__).parents[2])).build(directory=str(tmp_path), versions=["standard"])
@@ -20,3 +23,5 @@ def test_the_demo_runs_from_the_wheel_alone_and_leaves_real_services_untouched(t
     assert str(tmp_path / "site/valuation_core/_bundled/dags") in (home / "airflow/dag-run.log").read_text()
     assert len(list((home / "outbox").iterdir())) == 5
     assert not (tmp_path / "production").exists()
+    indices = load_product(home, "indices", max(path.name for path in (home / "store/published").iterdir()))
+    assert indices.groupby("index_code")["constituent_count"].min().gt(0).sum() == len(METHODOLOGY.indices)

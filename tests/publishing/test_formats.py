@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 from valuation_core.publishing import formats
-from valuation_core.schema.products import CONSTITUENTS, VALUATIONS
+from valuation_core.schema.indices import CONSTITUENTS
+from valuation_core.schema.products import VALUATIONS
 
 
 def csv_rows(table, **columns):

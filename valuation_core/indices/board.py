@@ -29,7 +29,9 @@ class IndexDay:
     previous_levels: pd.DataFrame
     previous_constituents: pd.DataFrame
     # By bond code, of those that are no candidates: the ``reason``, and if it is default, the ``value`` with payments.
-    departed: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"reason": [], "value": []}))
+    departed: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame({"reason": pd.Series(dtype="str"), "value": []})
+    )
 
 
 class Board:

@@ -8,6 +8,7 @@ from valuation_core.bonds.schedules import parse_schedule
 from valuation_core.bonds.terms import term_problems
 from valuation_core.conventions.arrays import row_sums
 from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import PROTECTION_TYPES, SECURITISED_TYPES
 
@@ -26,7 +27,7 @@ def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFra
     bond's leaving the feed.
     """
     listed = bonds[in_default(bonds, today) & ~bonds["bond_type"].isin(_RING_FENCED)]
-    absent = memory[~memory["bond_code"].isin(bonds["bond_code"]) & memory["default_date"].notna()]
+    absent = memory[~among(memory["bond_code"], bonds["bond_code"]) & memory["default_date"].notna()]
     parts = (rows[["bond_code", "issuer", "default_date"]].assign(listed=rows is listed) for rows in (listed, absent))
     return pd.concat(parts, ignore_index=True)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.problems import list_problems
 
 OWN_COLUMNS = ["bond_code", "bond_name", "market", "outstanding"]  # what each listing has for itself
@@ -36,13 +37,13 @@ def split_listings(bonds: pd.DataFrame) -> Listed:
     if not code.is_unique:
         repeated = code[bonds["market"].replace("interbank", "").sort_values(kind="stable").index].duplicated()
         repeated = repeated.reindex(bonds.index)
-    points = primary.isin(code) & (primary != code)
+    points = among(primary, code) & (primary != code)
     follower = bonds.loc[points, _SHARED]
-    lead = bonds[~repeated & code.isin(primary[points])].set_index("bond_code").reindex(primary[points])
+    lead = bonds[~repeated & among(code, primary[points])].set_index("bond_code").reindex(primary[points])
     lead = lead.set_axis(follower.index)
     differs = (follower != lead[_SHARED]) & ~(follower.isna() & lead[_SHARED].isna())
     faults = [(name, "differs from that of the bond in primary_code", differs[name]) for name in _SHARED]
-    chained = primary[points].isin(code[points])
+    chained = among(primary[points], code[points])
     problems = list_problems(follower.index, [*faults, ("primary_code", "is itself a further listing", chained)])
     others = bonds[OWN_COLUMNS].assign(lead=primary.where(points, code))[points | repeated]
     return Listed(bonds[~points & ~repeated], others.drop(problems.index), problems)
@@ -53,7 +54,7 @@ def for_every_listing(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     if others.empty:
         return rows
     own = [name for name in OWN_COLUMNS if name in rows]
-    leads = rows[rows["bond_code"].isin(others["lead"])]
+    leads = rows[among(rows["bond_code"], others["lead"])]
     copies = others[["lead", *own]].merge(leads.drop(columns=own).assign(lead=leads["bond_code"]), on="lead")
     if "market" not in rows:
         copies = copies[copies["bond_code"] != copies["lead"]].drop_duplicates()

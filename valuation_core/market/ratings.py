@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 
 from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.filters import one_of
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.curves.daily import Curves
@@ -70,7 +71,7 @@ def rate_bonds(
         rating_date=past["rating_date"].mask(changed, today),
         **decided.drop(columns="rank"),
     )
-    absent = memory[~memory["bond_code"].isin(rows["bond_code"]) & (memory["end_date"] > today)]
+    absent = memory[~among(memory["bond_code"], rows["bond_code"]) & (memory["end_date"] > today)]
     return Rated(table, pd.concat([RATING_MEMORY.conform(table), absent]).sort_values("bond_code"))
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
 
 from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
 from valuation_core.curves.daily import Curves
@@ -92,14 +93,14 @@ def carry_suspects(prices: pd.DataFrame, suspects: pd.DataFrame, settings: Selec
     fresh = prices[prices["reason"] == "off_market"].assign(age_days=0)
     older = suspects.assign(age_days=suspects["age_days"] + 1)
     both = pd.concat([rows[["bond_code", "deviation_bp", "age_days"]] for rows in (older, fresh)])
-    both = both[(both["age_days"] < settings.suspect_days) & ~both["bond_code"].isin(selected["bond_code"][settles])]
+    both = both[(both["age_days"] < settings.suspect_days) & ~among(both["bond_code"], selected["bond_code"][settles])]
     return both.drop_duplicates("bond_code", keep="last").sort_values("bond_code", ignore_index=True)
 
 
 def _off_curve(prices: pd.DataFrame, universe: Universe, settings: SelectionSettings) -> list[pd.DataFrame]:
     """The prices of bonds that are not valued at a spread."""
     lead = universe.leads(prices["bond_code"])
-    defaulted, protects = (lead.isin(bonds["bond_code"]) for bonds in (universe.defaulted, universe.protection))
+    defaulted, protects = (among(lead, bonds["bond_code"]) for bonds in (universe.defaulted, universe.protection))
     parts = [prices[~defaulted & ~protects]]
     if protects.any():
         parts.append(prices[protects].assign(reason="valued_from_reference"))

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.rules import Rules
 from valuation_core.curves.daily import Curves
 from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
@@ -136,7 +137,7 @@ def remember(universe: Universe, now: pd.DataFrame, memory: pd.DataFrame) -> pd.
     bonds = universe.bonds
     today = now.assign(maturity_date=bonds["end_date"])[now["spread_bp"].notna() & (bonds["issued"] | now["own"])]
     absent = memory[
-        ~memory["bond_code"].isin(today["bond_code"]) & (memory["maturity_date"] > pd.Timestamp(universe.day))
+        ~among(memory["bond_code"], today["bond_code"]) & (memory["maturity_date"] > pd.Timestamp(universe.day))
     ]
     absent = absent.assign(days_since_price=absent["days_since_price"] + 1)
     return pd.concat([today[MEMORY_COLUMNS], absent[MEMORY_COLUMNS]]).sort_values("bond_code", ignore_index=True)

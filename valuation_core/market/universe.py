@@ -11,6 +11,7 @@ import pandas as pd
 from valuation_core.bonds.analytics import Strike, StruckBonds
 from valuation_core.bonds.kinds import NO_EQUITY_MODEL, model_of, model_problems
 from valuation_core.bonds.schedules import parse_schedule
+from valuation_core.bonds.terms import make_terms
 from valuation_core.conventions.arrays import Ints
 from valuation_core.conventions.dates import as_dates, day_numbers
 from valuation_core.conventions.problems import list_problems
@@ -19,7 +20,7 @@ from valuation_core.curves.definitions import CurveBook
 from valuation_core.market import defaults
 from valuation_core.market.assignment import assign_curves
 from valuation_core.market.listings import for_every_listing, split_listings
-from valuation_core.pricing.floater import Benchmark
+from valuation_core.pricing.floater import Benchmark, project
 from valuation_core.pricing.instruments import Instruments, day_problems, make_instruments, with_end_dates
 from valuation_core.pricing.settings import CreditSettings, OptionSettings
 from valuation_core.schema.credit import DEFAULTS, RATING_MEMORY
@@ -90,7 +91,7 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, known: Known)
     alive = alive.assign(issued=alive["value_date"] <= today)
 
     caught = (causes["cause"] != "").to_numpy()
-    defaulted, unclear = _defaulted(alive[caught].assign(**causes[caught]), today)
+    defaulted, unclear = _defaulted(alive[caught].assign(**causes[caught]), today, known)
     alive, faulty = _sound(alive[~caught] if caught.any() else alive, today, known)
     rating = _curve_ratings(alive, known.ratings)
     term_years = (alive["end_date"] - today).dt.days / 365.25
@@ -128,11 +129,23 @@ def _pricing_days(bonds: pd.DataFrame, today: pd.Timestamp, strike: Strike) -> I
     return np.maximum(day_numbers(today), day_numbers(bonds["value_date"]) - (strike == "end-of-day"))
 
 
-def _defaulted(bonds: pd.DataFrame, today: pd.Timestamp) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _defaulted(bonds: pd.DataFrame, today: pd.Timestamp, known: Known) -> tuple[pd.DataFrame, pd.DataFrame]:
     called = (bonds["exercise_result"] == "exercised") & (bonds["exercise_date"] <= today) & (bonds["cause"] != "own")
     bonds = bonds[bonds["issued"] & ~called & ((bonds["outstanding"] > 0) | ~(bonds["maturity_date"] <= today))]
     if bonds.empty:
         return bonds, list_problems(bonds.index, [])
+    floaters = bonds[(bonds["coupon_type"] == "floating") & bonds["maturity_date"].notna()]
+    floaters = floaters.drop(model_problems(floaters).index)
+    last_owed = floaters["default_date"].where(floaters["cause"] == "own", today).clip(upper=floaters["maturity_date"])
+    eves = np.maximum(
+        day_numbers(last_owed) - (floaters["cause"] == "own").to_numpy(), day_numbers(floaters["value_date"])
+    )
+    steps = project(floaters, make_terms(floaters), eves, known.benchmarks).flat.steps
+    bonds = bonds.assign(
+        coupon_pct=pd.Series(steps.value[steps.offsets[:-1]], floaters.index)
+        .reindex(bonds.index)
+        .fillna(bonds["coupon_pct"])
+    )
     problems = defaults.claim_problems(bonds)
     return bonds.drop(problems.index).reset_index(drop=True), problems
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from valuation_core.conventions.frames import among
 from valuation_core.curves import history as curve_history
 from valuation_core.curves import tables as curve_tables
 from valuation_core.curves.key_yields import fit_key_yields, hermite_curves
@@ -86,12 +87,12 @@ def check_valuations(run: Run) -> None:
     valued, ratings = booked(valuations.rows)["bond_code"], run.load(credit.RATINGS, _DRAFT)
     run.save(products.CURVES, curves.rows)
     run.save(products.VALUATIONS, valuations.rows)
-    run.save(credit.RATINGS, ratings[ratings["bond_code"].isin(valued)])
+    run.save(credit.RATINGS, ratings[among(ratings["bond_code"], valued)])
     terms = checks.nothing(products.QUARANTINE)._replace(quarantine=run.load(products.QUARANTINE, _DRAFT))
     checks.record(run, checks.VALUATION_STAGE, terms, curves, valuations)
 
     listed, unread = run.read("checked/bonds")["bond_code"], run.load(products.QUARANTINE, checks.INPUT_STAGE)
-    unread = unread[(unread["table"] == "bonds") & ~unread["bond_code"].isin(listed) & (unread["bond_code"] != "")]
+    unread = unread[(unread["table"] == "bonds") & ~among(unread["bond_code"], listed) & (unread["bond_code"] != "")]
     bad = pd.concat([unread, terms.quarantine, valuations.quarantine])
     # The memories know every bond that has been valued and is not yet due.
     rated, spreads, defaults = (run.yesterday(t) for t in (credit.RATING_MEMORY, products.SPREADS, credit.DEFAULTS))
@@ -106,9 +107,9 @@ def check_valuations(run: Run) -> None:
     parts = [
         run.load(products.UNVALUED, _DRAFT),
         bad.assign(cause="quarantined", reason=(bad["column"] + " " + bad["reason"]).str.strip()),
-        known[~known.isin(listed)]
+        known[~among(known, listed)]
         .to_frame()
         .assign(cause="missing", reason="it has left the bonds feed before its maturity"),
     ]
     unvalued = pd.concat([products.UNVALUED.conform(part) for part in parts]).drop_duplicates("bond_code")
-    run.save(products.UNVALUED, unvalued[~unvalued["bond_code"].isin(valued)].sort_values("bond_code"))
+    run.save(products.UNVALUED, unvalued[~among(unvalued["bond_code"], valued)].sort_values("bond_code"))

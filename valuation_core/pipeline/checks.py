@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.bonds.kinds import model_of
 from valuation_core.bonds.terms import term_problems
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.problems import list_problems
 from valuation_core.curves.definitions import CurveBook
 from valuation_core.feeds.values import describe, parse_cells
@@ -88,7 +89,7 @@ def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:
     has_level = prices[levels].notna().any(axis=1) | prices.index.isin(unreadable.index)
     derived = prices.assign(
         has_level=has_level,
-        is_listed=prices["bond_code"].isin(listed_codes) | listed_codes.empty,
+        is_listed=among(prices["bond_code"], listed_codes) | listed_codes.empty,
         absolute_yield_pct=prices["yield_pct"].abs(),
     )
     # Zero is how feeds write an amount that they do not know.
@@ -163,7 +164,7 @@ def check_valuations(valuations: pd.DataFrame) -> Checked:
     )
     if len(failed := failed[failed["recommended"].to_numpy(dtype=bool)]):
         code, of_shch = checked.rows["bond_code"], failed["bond_code"][failed["method"] == SHCH]
-        lost = code.isin(of_shch) | (code.isin(failed["bond_code"]) & (checked.rows["method"] != SHCH))
+        lost = among(code, of_shch) | (among(code, failed["bond_code"]) & (checked.rows["method"] != SHCH))
         return checked._replace(rows=checked.rows[~lost])
     return checked
 

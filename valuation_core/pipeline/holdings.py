@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.problems import list_problems
 from valuation_core.curves.tables import curves_from_parameters
 from valuation_core.errors import InputError
@@ -32,7 +33,7 @@ def portfolio_var(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Ans
     settings = _methodology(catalogue, manifest).settings
     rows, unreadable = _read(cells)
     valuations = _lookup(booked(catalogue.table(manifest, products.VALUATIONS)), rows)
-    covered = rows["bond_code"].isin(catalogue.table(manifest, risk.VAR)["bond_code"])
+    covered = among(rows["bond_code"], catalogue.table(manifest, risk.VAR)["bond_code"])
     faults = [
         ("bond_code", f"has no valuation on {manifest.date}", valuations["model"].isna()),
         ("bond_code", "is not a plain fixed-rate bond, so it has no VaR", valuations["model"] != "dcf"),
@@ -124,7 +125,7 @@ def _read(cells: Cells) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _lookup(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    return table.set_index(table["bond_code"].array).reindex(rows["bond_code"]).set_axis(rows.index)
+    return table.set_axis(pd.Index(table["bond_code"])).reindex(rows["bond_code"]).set_axis(rows.index)
 
 
 def _gaps(

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.frames import among
 from valuation_core.indices import family
 from valuation_core.indices.accounts import Indices
 from valuation_core.indices.attribution import split_returns
@@ -89,7 +90,10 @@ def _departed(valuations: tuple[pd.DataFrame, pd.DataFrame], unvalued: pd.DataFr
     """Why each bond that was valued yesterday is no candidate today."""
     before, now = valuations
     defaulted = now[now["model"] == "default"].set_index("bond_code")["dirty_price"]
-    gone = before["bond_code"][~before["bond_code"].isin(now["bond_code"][now["model"] != "default"])]
-    causes = {"it is in default": gone.isin(defaulted.index), "it has no valuation": gone.isin(unvalued["bond_code"])}
+    gone = before["bond_code"][~among(before["bond_code"], now["bond_code"][now["model"] != "default"])]
+    causes = {
+        "it is in default": among(gone, defaulted.index),
+        "it has no valuation": among(gone, unvalued["bond_code"]),
+    }
     reason = np.select(list(causes.values()), list(causes), "it is repaid")
     return pd.DataFrame({"reason": reason, "value": defaulted.reindex(gone).to_numpy()}, pd.Index(gone))

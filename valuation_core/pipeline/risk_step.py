@@ -5,6 +5,7 @@ import pandas as pd
 
 from valuation_core.bonds.kinds import model_of
 from valuation_core.bonds.yields import discount
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.vocabulary import BP, SOVEREIGN_TYPES
 from valuation_core.curves.daily import spot_rates
 from valuation_core.market.discounting import risk_free_rates
@@ -32,7 +33,9 @@ def compute_sppi(run: Run) -> None:
     universe, settings, today = run.universe, run.methodology.settings.sppi, pd.Timestamp(run.day)
     feed, unvalued = run.read("checked/bonds").drop_duplicates("bond_code"), run.load(products.UNVALUED)
     code = feed["bond_code"]
-    bonds = feed[code.isin(run.booked["bond_code"]) | code.isin(unvalued["bond_code"]) | (feed["value_date"] > today)]
+    bonds = feed[
+        among(code, run.booked["bond_code"]) | among(code, unvalued["bond_code"]) | (feed["value_date"] > today)
+    ]
     lead, floaters = universe.leads(bonds["bond_code"]), universe.instruments.floaters.rows
     figures = sppi.option_figures(universe, run.booked, run.curves, settings).reindex(lead).set_axis(bonds.index)
     gaps = pd.Series(sppi.time_value_gaps(universe, run.curves, settings), universe.bonds["bond_code"].iloc[floaters])
@@ -43,7 +46,7 @@ def compute_sppi(run: Run) -> None:
         unsound=bonds.index.isin(universe.problems.index),
     )
     about = bonds[["bond_code", "bond_name"]].assign(new_issue=bonds["value_date"] >= today)
-    unread = unvalued[(unvalued["cause"] == "quarantined") & ~unvalued["bond_code"].isin(code)]
+    unread = unvalued[(unvalued["cause"] == "quarantined") & ~among(unvalued["bond_code"], code)]
     parts = [
         pd.concat([about, sppi.judge(bonds, figures, settings), figures], axis=1),
         unread.assign(passes=False, result="undetermined", reason="undetermined: its terms are in quarantine"),
@@ -60,7 +63,7 @@ def compute_sppi(run: Run) -> None:
 def compute_ecl(run: Run) -> None:
     universe, settings, valuations = run.universe, run.methodology.settings.ecl, _on_curves(run)
     recovered = run.booked[run.booked["model"] == "default"].set_index("bond_code")
-    defaulted = universe.defaulted[universe.defaulted["bond_code"].isin(recovered.index)]
+    defaulted = universe.defaulted[among(universe.defaulted["bond_code"], recovered.index)]
     recovered = recovered.reindex(defaulted["bond_code"]).set_axis(defaulted.index)
     defaulted = defaulted.assign(recovered=recovered["dirty_price"] / recovered["remaining_principal"])
 
@@ -97,7 +100,7 @@ def compute_ecl(run: Run) -> None:
     )
     checked = checks.check_product(risk.ECL.name, table)
 
-    lacking = run.booked[["bond_code", "model"]][~run.booked["bond_code"].isin(table["bond_code"])]
+    lacking = run.booked[["bond_code", "model"]][~among(run.booked["bond_code"], table["bond_code"])]
     reason = np.where(
         lacking["model"] == "crmw", "protection is held at fair value", "its currency has no risk-free curve"
     )

@@ -17,6 +17,7 @@ _DISCLAIMER = (
     "由 bondval 计算，并非上海清算所或中债发布的数据。",
     "Computed by bondval. These are not Shanghai Clearing House's or ChinaBond's figures.",
 )
+_CHUNK_ROWS = 200_000
 _SHEET_ROWS = 1_048_575
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 
@@ -24,9 +25,14 @@ _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 def csv_chunks(table: Table, frames: Iterable[pd.DataFrame]) -> Iterator[bytes]:
     yield ",".join(table.names).encode() + b"\n"
     for frame in frames:
-        if len(frame):
-            cells = [_csv_cells(frame[column.name], column).fill_null("") for column in table.columns]
-            yield "\n".join(pc.binary_join_element_wise(*cells, ",").to_pylist()).encode() + b"\n"
+        for start in range(0, len(frame), _CHUNK_ROWS):
+            rows = frame.iloc[start : start + _CHUNK_ROWS]
+            cells = [_csv_cells(rows[column.name], column) for column in table.columns]
+            lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+            yield (
+                pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer().to_pybytes()
+                + b"\n"
+            )
 
 
 def to_csv_file(table: Table, frame: pd.DataFrame) -> bytes:
@@ -38,17 +44,22 @@ def _csv_cells(values: pd.Series, column: Column) -> Any:
         numbers = values.to_numpy(dtype=float)
         modest = np.abs(numbers) < 1e18
         fixed = pa.array(numbers, mask=~modest).cast(pa.decimal128(38, column.decimals)).cast(pa.string())
-        return pc.coalesce(fixed, pa.array(numbers, mask=modest | np.isnan(numbers)).cast(pa.string()))
+        vast = ~modest & ~np.isnan(numbers)
+        return pc.coalesce(fixed, pa.array(numbers, mask=~vast).cast(pa.string())) if vast.any() else fixed
     cells = pa.array(values)
+    cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    if column.kind == "number":
+        return cells.cast(pa.string())
+    cells, positions = (encoded := cells.dictionary_encode()).dictionary, encoded.indices
     if column.kind == "date":
         cells = cells.cast(pa.date32())
     cells = cells.cast(pa.string())
     if column.dtype != "str":
-        return cells
+        return cells.take(positions)
     # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
     cells = pc.replace_substring_regex(cells, r"^([=+\-@\t\r])", r"'\1")
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(cells, r'[",;\t\r\n]'), quoted, cells)
+    return pc.if_else(pc.match_substring_regex(cells, r'[",;\t\r\n]'), quoted, cells).take(positions)
 
 
 def to_xlsx(table: Table, frame: pd.DataFrame, notes: Iterable[str] = ()) -> bytes:

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 
 import pandas as pd
 
+from valuation_core.conventions.frames import among
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.methodology import Methodology
 from valuation_core.methods.daily import CHINABOND, SHCH, booked
@@ -172,7 +173,7 @@ def _prices(evidence: Evidence) -> Iterator[Finding]:
     yield from _share("prices", dropped, len(prices), limits.max_unusable_prices_pct, what, limits.tolerated_bad_rows)
     codes = prices["bond_code"]
     backed = codes[(prices["status"] == "selected") & ~prices["source"].isin(QUOTE_SOURCES)]
-    if len(doubted := codes[(prices["reason"] == "off_market") & ~codes.isin(backed)]):
+    if len(doubted := codes[(prices["reason"] == "off_market") & ~among(codes, backed)]):
         message = f"these bonds have an off-market price and no trade against it: {_some(doubted)}"
         yield Finding("warning", "prices", message)
     if jumps := prices.query("status == 'selected' and confirmed_jump")["bond_code"].tolist():
@@ -189,7 +190,7 @@ def _coverage(evidence: Evidence) -> Iterator[Finding]:
     if valuations.empty:
         yield Finding("block", "coverage", "no bond could be valued")
         return
-    lost = int(unvalued["bond_code"].isin(before["bond_code"]).sum())
+    lost = int(among(unvalued["bond_code"], before["bond_code"]).sum())
     what = "bonds valued yesterday have no valuation today"
     yield from _share("coverage", lost, len(before), limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
     starved, what = int((unvalued["cause"] == "no_market_data").sum()), "bonds lack the market data to be valued"
@@ -212,13 +213,13 @@ def _coverage(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("warning", "coverage", f"{len(codes):,} floaters: {note} ({_some(codes)})")
     gone = unvalued[unvalued["cause"] == "missing"]["bond_code"]
     emptied = before["curve_code"][
-        before["bond_code"].isin(gone) & ~before["curve_code"].isin(valuations["curve_code"])
+        among(before["bond_code"], gone) & ~among(before["curve_code"], valuations["curve_code"])
     ].dropna()
     if len(emptied):
         yield Finding("hold", "coverage", f"every bond of these curves has left the feed: {_some(emptied)}")
     for product, key in (("curves", "curve_code"), ("indices", "index_code")):
         codes = evidence.yesterday[product][key]
-        if len(missing := codes[~codes.isin(evidence.today[product][key])]):
+        if len(missing := codes[~among(codes, evidence.today[product][key])]):
             yield Finding("hold", "coverage", f"{product} published yesterday are missing: {_some(missing)}")
 
 
@@ -288,7 +289,7 @@ def _credit(evidence: Evidence) -> Iterator[Finding]:
     recoveries, before = evidence.today["recoveries"], evidence.yesterday["valuations"]
     was_sound = before["bond_code"][before["model"] != "default"]
     doubts = {
-        "now valued as defaulted": recoveries["bond_code"].isin(was_sound),
+        "now valued as defaulted": among(recoveries["bond_code"], was_sound),
         "defaulted, with a last trade outside the range of recovery, which is therefore not used": (
             recoveries["price_recovery_pct"].notna()
             & ~recoveries["price_recovery_pct"].between(recoveries["low_pct"], recoveries["high_pct"])
@@ -304,7 +305,7 @@ def _credit(evidence: Evidence) -> Iterator[Finding]:
 
 def _risk(evidence: Evidence) -> Iterator[Finding]:
     today, lost = evidence.today, evidence.yesterday["var"]["curve_code"].drop_duplicates()
-    if len(lost := lost[~lost.isin(today["var"]["curve_code"]) & lost.isin(_plain_curves(today["valuations"]))]):
+    if len(lost := lost[~among(lost, today["var"]["curve_code"]) & among(lost, _plain_curves(today["valuations"]))]):
         yield Finding("hold", "risk", f"VaR was published yesterday, and is missing for these curves: {_some(lost)}")
     for product, reasons in today["risk_gaps"].groupby("product")["reason"]:
         yield Finding("warning", "risk", f"{len(reasons):,} bonds lack {product}, such as because {reasons.iloc[0]}")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.frames import among
 from valuation_core.risk.settings import EclSettings
 from valuation_core.schema.risk import COHORT, COHORT_RESULTS
 
@@ -39,7 +40,7 @@ def adjust(
         # A missed final payment is reported in the days after it was due.
         at_risk = today <= cohort["end_date"] + pd.Timedelta(days=30)
         cohort, start = (
-            cohort.assign(defaulted=cohort["defaulted"] | (cohort["bond_code"].isin(defaulted) & at_risk)),
+            cohort.assign(defaulted=cohort["defaulted"] | (among(cohort["bond_code"], defaulted) & at_risk)),
             cohort["start_date"].iloc[0],
         )
         if (today - start).days >= _YEAR_DAYS:

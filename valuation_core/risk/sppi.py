@@ -45,7 +45,7 @@ def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) ->
     gap, share = figures["time_value_gap_pct"], figures["option_value_pct"].abs()
     failures = {
         **{reason: has(term) for term, reason in _FAILING_TERMS.items()},
-        f"interest: modified time value changes its payments by over {settings.time_value_pct:g}%": gap
+        f"interest: its time value is modified by more than {settings.time_value_pct:g}%": gap
         > settings.time_value_pct,
         f"prepayment: its option is worth more than {settings.option_value_pct:g}% of its price": share
         > settings.option_value_pct,
@@ -74,7 +74,7 @@ def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) ->
 
 
 def matched_floaters(bonds: pd.DataFrame) -> pd.Series:
-    """Those whose benchmark is for just the time between resets, and is not averaged: their time value is unmodified."""
+    """Those whose benchmark is for just the time between resets, and not averaged, have an unmodified time value."""
     length = (
         bonds["benchmark"].map({code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}).astype(float)
     )

@@ -5,6 +5,7 @@ import pandas as pd
 
 from valuation_core.bonds.analytics import StruckBonds
 from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.frames import among
 
 _OPEN, _CUT_OFF = 9 * 3600, 17 * 3600
 _OFF_MARKET, _LATE, _WIDE, _AS_PRICE = 0.015, 0.01, 0.02, 0.2
@@ -64,9 +65,9 @@ class Dealers:
         trades["yield_pct"] = trades["yield_pct"].mask(as_price)
 
         neglected = bonds.index.to_numpy() % _NEGLECTED_EVERY == 7
-        kept = self._standing[self._standing["bond_code"].isin(bonds["bond_code"])]
+        kept = self._standing[among(self._standing["bond_code"], bonds["bond_code"])]
         kept = kept[rng.random(len(kept)) > _UPDATE_CHANCE].assign(truth="stale")
-        updated = quote(np.flatnonzero(neglected & ~bonds["bond_code"].isin(kept["bond_code"])))
+        updated = quote(np.flatnonzero(neglected & ~among(bonds["bond_code"], kept["bond_code"])))
         self._standing = pd.concat([updated, kept], ignore_index=True) if len(kept) else updated
 
         quotes = quote(np.flatnonzero((rng.random(len(bonds)) < chance / 2) & ~neglected))

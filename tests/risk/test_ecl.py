@@ -1,0 +1,140 @@
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support import METHODOLOGY
+from valuation_core.bonds.yields import TimedFlows
+from valuation_core.pricing.hazard import MAX_HAZARD, solve_hazard
+from valuation_core.risk import cohorts, ecl
+from valuation_core.schema.risk import COHORT, COHORT_RESULTS
+
+SETTINGS = METHODOLOGY.settings.ecl
+
+
+def schedule(term, coupon=4.0, amortising=False):
+    years = np.arange(term, 0, -1.0)[::-1].copy()
+    principal = np.full(len(years), 100 / len(years)) if amortising else 100.0 * (years == term)
+    interest = coupon / 100 * principal[::-1].cumsum()[::-1]
+    return TimedFlows(np.array([0, len(years)]), years, interest + principal, np.ones(1, dtype=np.int64), principal)
+
+
+def formula(flows, hazard, recovery):
+    """The published one, at a risk-free 2%."""
+    price, face, before = 0, 100, 1
+    for t, amount, principal in zip(flows.years, flows.amount, flows.principal, strict=True):
+        survival = np.exp(-hazard * t)
+        price += (amount * survival + (before - survival) * (face + amount - principal) * recovery) / 1.02**t
+        face, before = face - principal, survival
+    return price
+
+
+def solved(flows, price, recovery):
+    return solve_hazard(flows, 1.02**-flows.years, np.array([recovery]), np.array([price]))[0]
+
+
+@given(st.floats(0.003, 30), st.floats(0, 9), st.booleans(), st.floats(0, 3), st.floats(0, 0.4))
+def test_the_hazard_rate_reprices_the_bond(term, coupon, amortising, hazard, recovery):
+    flows = schedule(term, coupon, amortising)
+    price = formula(flows, hazard, recovery)
+    assert formula(flows, solved(flows, price, recovery), recovery) == pytest.approx(price, abs=1e-8, rel=0)
+
+
+def test_prices_beyond_the_models_reach_give_no_default_or_certain_default():
+    flows = schedule(5)
+    assert solved(flows, formula(flows, 0, 0.3) + 1, 0.3) == 0
+    assert solved(flows, 10, 0.3) == MAX_HAZARD
+    assert np.isnan(solved(flows, np.nan, 0.3))
+
+
+@pytest.mark.parametrize(
+    ("first", "now", "stage"),
+    [
+        ("AAA", "AA", 1),
+        ("AAA", "AA-", 2),
+        ("AA-", "AA-", 1),
+        ("A", "A+", 1),
+        ("A", "A-", 2),
+        ("C", "C", 3),
+        ("AAA", "C", 3),
+        (None, None, 1),
+    ],
+)
+def test_stages(first, now, stage):
+    assert ecl.stages(pd.Series([now], dtype="str"), pd.Series([first], dtype="str"), SETTINGS) == [stage]
+
+
+def test_horizon_pd_and_loss_by_stage():
+    rows = {"stage": [1, 1, 2, 2, 3], "term_years": [4, 0.5, 4, 4, 4], "hazard_rate_pct": [5, 5, 5, 90, np.nan]}
+    table = ecl.losses(pd.DataFrame(rows).assign(adjustment=[0.4, 0.4, 0.4, 2, np.nan], lgd_pct=70))
+    expected = np.array([*(0.4 * (1 - np.exp(-0.05 * np.array([1, 0.5, 4])))), 1, 1])
+    assert table["horizon_years"].tolist() == [1, 0.5, 4, 4, 4]
+    assert table[["pd_pct", "ecl_pct"]].to_numpy() == pytest.approx(np.outer(expected, [100, 70]))
+
+
+def implied(issuers, defaults):
+    """Each issuer has a public, a private, a subordinated and a secured bond, all priced at its own hazard rate."""
+    classes = {"public": 0.35, "private": 0.2, "subordinated": 0.08, "secured": 0.6}
+    plain = {
+        "currency": "CNY",
+        "outstanding": 1.0,
+        "term_years": 3.0,
+        "guaranteed": False,
+        "bond_type": "mtn",
+        "peer_group": "plain",
+    }
+
+    def row(issuer, kind):
+        return plain | {
+            "issuer": str(issuer),
+            "offering": kind,
+            "subordinated": kind == "subordinated",
+            "secured": kind == "secured",
+        }
+
+    bonds = pd.DataFrame([row(n, kind) for n in range(issuers) for kind in classes])
+    prices = [formula(schedule(3), 0.01 * (n + 1), recovery) for n in range(issuers) for recovery in classes.values()]
+    flows = schedule(3).take(np.zeros(len(bonds), dtype=np.int64))
+    failed = [
+        row(f"x{n}", "public") | {"recovered": share, "outstanding": size}
+        for n in range(defaults)
+        for share, size in ((0.3, 3), (0.5, 1))
+    ]
+    failed.append(row("y", "private") | {"recovered": 0.9})
+    return ecl.implied_hazards(
+        ecl.Priced(bonds, flows, 1.02**-flows.years, np.array(prices)), pd.DataFrame(failed), SETTINGS
+    )
+
+
+def test_recovery_comes_from_defaulted_bonds_and_for_other_ranks_from_their_prices():
+    table = implied(issuers=5, defaults=5)
+    assert table["lgd_pct"][:4].tolist() == pytest.approx([65, 80, 92, 40])
+    assert table["recovery_prior"][:4].tolist() == [False, True, False, False]
+    assert table["hazard_rate_pct"].to_numpy() == pytest.approx(np.repeat([1, 2, 3, 4, 5], 4))
+
+
+def test_thin_history_leaves_the_priors_marked():
+    table = implied(issuers=4, defaults=4)
+    assert table["lgd_pct"][:4].tolist() == pytest.approx([75, 80, 90, 55])
+    assert table["recovery_prior"].all()
+
+
+def test_the_adjustment_is_defaults_seen_over_defaults_implied_once_a_year_has_enough():
+    start, codes = date(2024, 1, 2), pd.Series([f"B{n}" for n in range(1000)])
+    ends = [pd.Timestamp("2030-01-01")] * 500 + [pd.Timestamp(start + timedelta(days=73))] * 500
+    bonds, state = (
+        pd.DataFrame({"bond_code": codes, "hazard_rate_pct": 5.0, "end_date": ends}),
+        (COHORT.empty(), COHORT_RESULTS.empty()),
+    )
+    found = []
+    for days, defaulted in ((0, codes[:0]), (100, codes[:12]), (200, codes[:0]), (365, pd.Series(["B20", "stranger"]))):
+        adjustment = cohorts.adjust(start + timedelta(days=days), bonds, defaulted, *state, SETTINGS)
+        state = adjustment.cohort, adjustment.results
+        found.append((adjustment.factor, adjustment.is_prior))
+    assert found == [(0.3, True)] * 3 + [(pytest.approx(13 / (500 * (2 - np.exp(-0.05) - np.exp(-0.01)))), False)]
+    assert not state[0]["defaulted"].any()
+    own = SETTINGS.model_copy(update={"adjustment": 0.7})
+    assert cohorts.adjust(start, bonds, codes[:0], *state, own)[:2] == (0.7, False)

@@ -1,0 +1,97 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support import METHODOLOGY, as_csv
+from valuation_core.bonds.yields import TimedFlows
+from valuation_core.curves.history import TENORS
+from valuation_core.risk.backtest import kupiec_p_value
+from valuation_core.risk.settings import VarSettings
+from valuation_core.risk.var import bond_var, make_scenarios
+
+SETTINGS = METHODOLOGY.settings.var
+
+
+def plain_loop(amounts, years, rates, changes_bp, horizon, rank):
+    """The published formula, word for word."""
+
+    def price(shift_bp):
+        return (amounts / (1 + rates + np.interp(years, TENORS, shift_bp) / 1e4) ** years).sum()
+
+    losses, today = [], price(0 * TENORS)
+    for k in range(250):
+        path = changes_bp[len(changes_bp) - k - horizon :][:horizon]
+        losses.append(max(max(today - price(path[: i + 1].sum(axis=0)), 0) for i in range(horizon)))
+    worst = sorted(losses, reverse=True)[:rank]
+    return worst[-1], sum(worst) / rank
+
+
+def figures(amounts, years, rates, changes_bp):
+    flows = TimedFlows(np.array([0, len(years)]), years, amounts, np.ones(1, dtype=np.int64), amounts)
+    return np.array(bond_var(flows, rates, make_scenarios(changes_bp, SETTINGS)))[:, 0]
+
+
+@settings(max_examples=20)
+@given(st.floats(0.001, 50), st.floats(0, 9), st.floats(-0.01, 2), st.sampled_from([0.5, 3, 30]), st.integers(0, 99))
+def test_var_equals_a_plain_loop_over_the_formula(term, coupon, rate, daily_bp, seed):
+    rng, years = np.random.default_rng(seed), np.arange(term, 0, -1)[::-1].copy()
+    changes = daily_bp * (rng.standard_t(4, (270, 1)) + rng.normal(0, 0.4, (270, len(TENORS))))
+    bond = coupon + 100.0 * (years == term), years, rate + years / 2000
+    expected = [[plain_loop(*bond, changes, horizon, rank) for rank in (12, 2)] for horizon in (1, 5, 10)]
+    assert figures(*bond, changes) == pytest.approx(np.moveaxis(expected, 2, 0), abs=1e-7, rel=0)
+
+
+def test_var_is_the_12th_and_the_2nd_worst_loss_of_250():
+    rises = np.random.default_rng(0).permutation(np.arange(1.0, 251))
+    var, cvar = figures(np.array([100.0]), np.array([1.0]), np.array([0.0]), np.outer(rises, np.ones(len(TENORS))))[
+        :, 0
+    ]
+    assert var == pytest.approx([100 - 100 / 1.0239, 100 - 100 / 1.0249])
+    assert cvar[1] == pytest.approx(100 - 50 / 1.0249 - 50 / 1.025)
+    assert VarSettings(scenarios=1000, confidence_pct=[90, 99.9], horizon_days=[1]).ranks == [100, 1]
+
+
+def test_the_worst_day_of_a_path_counts_though_the_curve_comes_back():
+    changes = np.zeros((259, len(TENORS)))
+    changes[100], changes[101] = 50, -50
+    var, _ = figures(np.array([100.0]), np.array([1.0]), np.array([0.0]), changes)
+    assert var[:, 1] == pytest.approx([0, 100 - 100 / 1.005, 100 - 100 / 1.005])
+
+
+@pytest.mark.parametrize(("changes", "horizons"), [(249, []), (250, [1]), (258, [1, 5]), (259, [1, 5, 10])])
+def test_a_horizon_of_m_days_needs_250_plus_m_curves(changes, horizons):
+    assert make_scenarios(np.zeros((changes, len(TENORS))), SETTINGS).horizons.tolist() == horizons
+
+
+def test_kupiecs_regions():
+    """At 95% on 255 days, 7 to 20 exceptions are not rejected (Kupiec, 1995)."""
+    assert [n for n in range(40) if kupiec_p_value(n, 255, 0.05) > 0.05] == list(range(7, 21))
+
+
+def test_the_backtest_passes_a_steady_market_and_fails_one_that_grows_ever_wilder(bondval, tmp_path):
+    days = METHODOLOGY.calendar.business_days(date(2020, 1, 1), date(2024, 12, 31))
+    moves = np.random.default_rng(3).normal(0, 0.01, len(days))
+    paths = {"steady": moves, "wild": moves * np.geomspace(0.002, 5, len(days))}
+    rows = [
+        {"date": day, "curve_code": code, "tenor_years": tenor, "rate_pct": rate}
+        for code, path in paths.items()
+        for day, rate in zip(days, 4 + path.cumsum(), strict=True)
+        for tenor in (1, 5)
+    ]
+    (tmp_path / "history.csv").write_text(as_csv(rows))
+    table = bondval("risk", "backtest", tmp_path / "history.csv", "--term", 5, "--term", 10).table
+    daily = table.query("horizon_days == 1 and confidence_pct == 95").set_index("curve_code")
+    # With parallel moves, an exception is a rise above the 12th largest of the 250 before it.
+    rises = pd.Series(moves[1:])
+    assert (
+        daily.loc["steady", "exceptions"]
+        == (rises > rises.rolling(250).apply(lambda past: np.sort(past)[-12]).shift()).sum()
+    )
+    assert daily.loc["steady", "kupiec_p_value"] > 0.05 > daily.loc["wild", "kupiec_p_value"]
+    assert table.query("horizon_days == 10")["periods"].unique().tolist() == [(len(days) - 260) // 10]
+    (tmp_path / "history.csv").write_text(as_csv(rows[:200]))
+    assert "on 252 business days" in bondval("risk", "backtest", tmp_path / "history.csv", expect=2).err
