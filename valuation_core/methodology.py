@@ -91,7 +91,7 @@ def load_methodology(own_dir: Path | None = None) -> Methodology:
     settings_file = include_file("settings.yaml", own_dir)
     settings = _overlay(read_yaml(bundled / "settings.yaml"), read_yaml(settings_file))
     folders = [bundled, own_dir] if own_dir else [bundled]
-    index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.y*ml"))}
+    index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.[yY]*[mM][lL]"))}
     parts = {
         "settings": validate(Settings, settings, settings_file),
         "calendar": load_calendar(own_dir),

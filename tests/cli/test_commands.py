@@ -108,7 +108,7 @@ def test_the_simulator_repeats_itself_and_its_days_pass_the_gate_marked_as_simul
     desk.bondval("run", "--inbox", desk.inbox, *span)
     runs = desk.bondval("export", "runs", *span).table
     assert runs[["gate", "simulated"]].to_numpy().tolist() == [["passed", True]] * 3
-    assert runs["skipped"].notna().tolist() == [False, False, True]  # FX is shut on the working Sunday
+    assert runs["skipped"].str.contains("fx").tolist() == [False, False, True]  # FX is shut on the working Sunday
     made = {name: len(desk.export(name, "2024-09-27")) for name in ("swap_curves", "fx_forwards", "fx_vols")}
     assert made == {"swap_curves": 49, "fx_forwards": 6 * 18, "fx_vols": 13 * 19}
     booked = desk.export("valuations", "2024-09-29", "--method", "chinabond").query("recommended")

@@ -63,11 +63,11 @@ def test_a_bad_cell_names_file_row_column_and_cause(old, new, message):
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (b"PK\x03\x04", "save it as CSV"),
+        (b"PK\x03\x04", "cannot be read as an xlsx workbook"),
         (b"\xff\xff\x00", "is not text"),
         ("a,b\n1,2\n", "has no header row"),
         (CLEAN.replace("source", "origin"), "row 1: these columns are missing: source"),
-        (CLEAN.replace("face_amount", "收益率(%)"), "both stand for yield_pct"),
+        (CLEAN.replace("face_amount", "收益率(%)"), "each stand for yield_pct"),
         (CLEAN.replace("010221", '"010221'), "row 2: its quotation marks do not pair up"),
     ],
 )

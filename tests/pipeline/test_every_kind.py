@@ -121,7 +121,7 @@ def test_volatility_is_estimated_from_curve_history_or_set(desk):
         for d, r in zip(days, levels, strict=True)
         for t in (1, 10)
     ]
-    desk.write("curve_history.csv", as_csv(rows))
+    desk.write("curve_history.csv", as_csv(rows, curve_type="spot"))
     for day in (FIRST, SECOND):
         desk.feed(
             day, [*market_bonds(), bond("KC", call_schedule=CALL), bond("KV", call_schedule=CALL, volatility_bp=80)]

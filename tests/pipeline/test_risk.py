@@ -30,7 +30,7 @@ def two_days(tmp_path_factory):
         for day, rates in zip(PAST[skipped:], LEVELS[skipped:], strict=True)
         for tenor, rate in zip((1, 10), rates, strict=True)
     ]
-    desk.write("curve_history.csv", as_csv(history))
+    desk.write("curve_history.csv", as_csv(history, curve_type="spot"))
     ladder = [bond(f"{rating}{n}", n, rating=rating) for rating in LADDER for n in range(1, 7)]
     prices = market_prices() + [price(f"{r}{n}", fair(n) + over) for r, over in LADDER.items() for n in range(1, 7)]
     more = [

@@ -82,7 +82,7 @@ def test_the_backtest_passes_a_steady_market_and_fails_one_that_grows_ever_wilde
         for day, rate in zip(days, 4 + path.cumsum(), strict=True)
         for tenor in (1, 5)
     ]
-    (tmp_path / "history.csv").write_text(as_csv(rows))
+    (tmp_path / "history.csv").write_text(as_csv(rows, curve_type="spot"))
     table = bondval("risk", "backtest", tmp_path / "history.csv", "--term", 5, "--term", 10).table
     daily = table.query("horizon_days == 1 and confidence_pct == 95").set_index("curve_code")
     # With parallel moves, an exception is a rise above the 12th largest of the 250 before it.
@@ -93,5 +93,5 @@ def test_the_backtest_passes_a_steady_market_and_fails_one_that_grows_ever_wilde
     )
     assert daily.loc["steady", "kupiec_p_value"] > 0.05 > daily.loc["wild", "kupiec_p_value"]
     assert table.query("horizon_days == 10")["periods"].unique().tolist() == [(len(days) - 260) // 10]
-    (tmp_path / "history.csv").write_text(as_csv(rows[:200]))
+    (tmp_path / "history.csv").write_text(as_csv(rows[:200], curve_type="par"))
     assert "on 252 business days" in bondval("risk", "backtest", tmp_path / "history.csv", expect=2).err

@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 
 from valuation_core import __version__
-from valuation_core.cli import daily, indexing, mailing, risking, trials
+from valuation_core.cli import daily, indexing, mailing, reading, risking, trials
 from valuation_core.cli.common import say
 from valuation_core.errors import BondvalError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (trials.demo, trials.up, trials.simulate, daily.run, daily.export, daily.calc):
+for command in (trials.demo, trials.up, trials.simulate, daily.run, daily.export, daily.calc, reading.check):
     app.command()(command)
 app.add_typer(indexing.index, name="index")
 app.add_typer(risking.risk, name="risk")

@@ -14,7 +14,6 @@ from valuation_core.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from valuation_core.feeds.reader import Cells
     from valuation_core.pipeline.installation import Installation
     from valuation_core.schema.columns import Table
 
@@ -82,24 +81,19 @@ def span(day: date | None, first: date | None, last: date | None) -> tuple[date,
     return None
 
 
-def read_table(file: Path, table: "Table") -> "Cells":
-    from valuation_core.feeds.reader import read_cells
-
-    try:
-        content = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}") from error
-    cells = read_cells(content, str(file), table)
-    if cells.ignored_columns:
-        say(f"{file}: columns not used: {', '.join(cells.ignored_columns)}")
-    return cells
+def warn(warnings: list[str]) -> None:
+    for line in _first(warnings):
+        say(line)
 
 
 def fail_on(errors: list[str], summary: str) -> None:
     """End as for bad input if some rows were bad, once the others' results are written."""
     if errors:
-        more = [f"and {len(errors) - _SHOWN_ERRORS:,} more"] * (len(errors) > _SHOWN_ERRORS)
-        raise InputError("\n  ".join([f"{summary}:", *errors[:_SHOWN_ERRORS], *more]))
+        raise InputError("\n  ".join([f"{summary}:", *_first(errors)]))
+
+
+def _first(lines: list[str]) -> list[str]:
+    return lines[:_SHOWN_ERRORS] + [f"and {len(lines) - _SHOWN_ERRORS:,} more"] * (len(lines) > _SHOWN_ERRORS)
 
 
 def open_site(home: Path, *, must_exist: bool = False) -> "Installation":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from valuation_core.cli import common
+from valuation_core.cli import common, reading
 from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, Output, ReleaseHeld, say
 from valuation_core.errors import InputError, ProductError
 
@@ -130,12 +130,20 @@ def export(
 
 
 def calc(
-    file: Annotated[Path, typer.Argument(help="CSV with terms, date, and one of clean_price, dirty_price, yield_pct.")],
+    file: Annotated[Path, typer.Argument(help="Terms, date, and one of clean_price, dirty_price, yield_pct.")],
     strike: Annotated[
         StrikeChoice, typer.Option(help="Strike yield and risk on calendar day T+1, as SHCH does, or on T.")
     ] = StrikeChoice.END_OF_DAY,
     method: Annotated[MethodChoice, typer.Option(help="Whose rate duration a floater gets.")] = MethodChoice.SHCH,
     output: Output = None,
+    day: reading.RowDate = None,
+    price: reading.Price = None,
+    columns: reading.Columns = None,
+    values: reading.Values = None,
+    units: reading.Units = None,
+    order: reading.Order = None,
+    sheet: reading.Sheet = None,
+    mapping: reading.Mapping = None,
 ) -> None:
     """Price from yield and yield from price, with accrued interest and risk figures.
 
@@ -148,8 +156,9 @@ def calc(
     from valuation_core.schema.feeds import CALC_INPUT
     from valuation_core.schema.products import CALC_OUTPUT
 
-    cells = common.read_table(file, CALC_INPUT)
+    cells = reading.Told(mapping, columns, values, units, order, sheet, day, price).read(file, CALC_INPUT)
     struck_at: Strike = "same-day" if strike is StrikeChoice.SAME_DAY else "end-of-day"
     result = calculate(cells, str(file), struck_at, method.value, load_methodology().settings)
+    common.warn(result.warnings)
     common.write_table(CALC_OUTPUT, [result.table], output)
     common.fail_on(result.errors, f"{result.table['error'].count():,} of {len(result.table):,} rows have no figures")

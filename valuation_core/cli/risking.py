@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from valuation_core.cli import common
+from valuation_core.cli import common, reading
 from valuation_core.cli.common import DEFAULT_HOME, Day, Home, Output, say
 from valuation_core.errors import InputError
 
 if TYPE_CHECKING:
+    from valuation_core.feeds.reader import Cells
     from valuation_core.pipeline.holdings import Answer
     from valuation_core.schema.columns import Table
 
@@ -21,29 +22,41 @@ Holdings = Annotated[Path, typer.Argument(help="A file with bond_code and face_a
 
 
 @risk.command()
-def var(holdings: Holdings, home: Home = DEFAULT_HOME, day: Day = None, output: Output = None) -> None:
+def var(
+    holdings: Holdings,
+    home: Home = DEFAULT_HOME,
+    day: Day = None,
+    output: Output = None,
+    mapping: reading.Mapping = None,
+) -> None:
     """VaR and CVaR of a portfolio on a published day, by default the last.
 
     Only plain fixed-rate bonds are covered. Any other row is named, the figures are those of the rest, and the exit
     code is 2.
     """
     from valuation_core.pipeline.holdings import portfolio_var
-    from valuation_core.schema.risk import PORTFOLIO_VAR
+    from valuation_core.schema.risk import HOLDINGS, PORTFOLIO_VAR
 
-    _answer(portfolio_var, PORTFOLIO_VAR, holdings, home, day, output)
+    _answer(portfolio_var, PORTFOLIO_VAR, reading.Told(mapping).read(holdings, HOLDINGS), home, day, output)
 
 
 @risk.command()
-def ecl(holdings: Holdings, home: Home = DEFAULT_HOME, day: Day = None, output: Output = None) -> None:
+def ecl(
+    holdings: Holdings,
+    home: Home = DEFAULT_HOME,
+    day: Day = None,
+    output: Output = None,
+    mapping: reading.Mapping = None,
+) -> None:
     """The stage and the provision of each holding on a published day, by default the last.
 
     Each row also needs a purchase_date or a purchase_rating. A bad row has its cause in the error column, and the exit
     code is 2.
     """
     from valuation_core.pipeline.holdings import provisions
-    from valuation_core.schema.risk import PROVISIONS
+    from valuation_core.schema.risk import HOLDINGS, PROVISIONS
 
-    _answer(provisions, PROVISIONS, holdings, home, day, output)
+    _answer(provisions, PROVISIONS, reading.Told(mapping).read(holdings, HOLDINGS), home, day, output)
 
 
 @risk.command()
@@ -56,6 +69,12 @@ def backtest(
     ] = None,
     home: Home = DEFAULT_HOME,
     output: Output = None,
+    columns: reading.Columns = None,
+    values: reading.Values = None,
+    units: reading.Units = None,
+    order: reading.Order = None,
+    sheet: reading.Sheet = None,
+    mapping: reading.Mapping = None,
 ) -> None:
     """Count how often par bonds on each curve lost more than their VaR, and apply Kupiec's test."""
     from valuation_core.curves.history import imported_changes, spot_history
@@ -67,7 +86,9 @@ def backtest(
 
     methodology, checked = (
         common.open_site(home).methodology,
-        check_rows(CURVE_HISTORY, common.read_table(history, CURVE_HISTORY).rows),
+        check_rows(
+            CURVE_HISTORY, reading.Told(mapping, columns, values, units, order, sheet).read(history, CURVE_HISTORY).rows
+        ),
     )
     rates, settings = spot_history(checked.rows), methodology.settings.var
     table = count_exceptions(rates, imported_changes(rates, methodology.calendar), terms or (1, 3, 5, 10), settings)
@@ -81,13 +102,12 @@ def backtest(
 
 
 def _answer(
-    ask: "Callable[..., Answer]", table: "Table", file: Path, home: Path, day: date | None, output: Path | None
+    ask: "Callable[..., Answer]", table: "Table", cells: "Cells", home: Path, day: date | None, output: Path | None
 ) -> None:
     from valuation_core.pipeline.exports import published_day
     from valuation_core.publishing.messages import SIMULATED_NOTE
-    from valuation_core.schema.risk import HOLDINGS
 
-    cells, site = common.read_table(file, HOLDINGS), common.open_site(home, must_exist=True)
+    site = common.open_site(home, must_exist=True)
     manifest = published_day(site, day)
     answer, notes = ask(site.catalogue, manifest, cells), [SIMULATED_NOTE] * manifest.simulated
     for note in notes:

@@ -1,5 +1,6 @@
 """Reading the YAML files of ``include/`` into checked, immutable rules."""
 
+import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
 
 
@@ -23,10 +25,23 @@ _R = TypeVar("_R", bound=Rules)
 
 def read_yaml(path: Path) -> Any:
     try:
-        content = yaml.load(path.read_bytes(), _LOADER)
-    except (OSError, ValueError, yaml.YAMLError) as error:
-        raise InputError(f"{path}: {' '.join(str(error).split())}") from error
-    return {} if content is None else content
+        return parse_yaml(path.read_bytes(), path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+
+
+def parse_yaml(content: bytes, origin: Path | str) -> Any:
+    """In any encoding that an editor saves."""
+    text = decode(content, str(origin))[0].replace("\x1a", "")
+    if tabbed := re.search(r"^ *\t\s*[^\s#]", text, re.MULTILINE):
+        line = text.count("\n", 0, tabbed.start()) + 1
+        raise InputError(f"{origin}, line {line}: it is indented with a tab; use spaces")
+    try:
+        parsed = yaml.load(text, _LOADER)
+    except (ValueError, yaml.YAMLError) as error:
+        cause = " ".join(str(error).split()).replace('in "<unicode string>", ', "at ")
+        raise InputError(f"{origin}: {cause}") from error
+    return {} if parsed is None else parsed
 
 
 def close_to(word: str, words: Iterable[str]) -> str:
@@ -34,7 +49,7 @@ def close_to(word: str, words: Iterable[str]) -> str:
     return "".join(f" (did you mean {meant}?)" for meant in get_close_matches(word, list(words), 1))
 
 
-def validate(kind: type[_R], content: Any, origin: Path) -> _R:
+def validate(kind: type[_R], content: Any, origin: Path | str) -> _R:
     try:
         return kind.model_validate(content)
     except ValidationError as error:

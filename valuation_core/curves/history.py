@@ -13,6 +13,7 @@ from valuation_core.conventions.calendar import Calendar
 from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
 from valuation_core.curves.daily import Curves
 from valuation_core.curves.definitions import CurveBook
+from valuation_core.curves.hermite import Hermite
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 
 TENORS = np.array(STANDARD_TENORS_YEARS, dtype=float)
@@ -31,8 +32,14 @@ def own_changes(day: date, today: Curves, yesterday: Curves) -> pd.DataFrame:
 
 
 def spot_history(feed: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the feed that are used."""
-    return feed[(feed["curve_type"] == "spot") & (feed["method"].fillna("shch") == "shch")]
+    """The feed's spot rates. A curve that has none is bootstrapped from its par yields, with yearly coupons."""
+    rows = feed[feed["method"].fillna("shch") == "shch"]
+    spot = rows[rows["curve_type"] == "spot"]
+    par, parts = rows[(rows["curve_type"] == "par") & ~rows["curve_code"].isin(spot["curve_code"].unique())], [spot]
+    for _, day in par.sort_values("tenor_years").groupby(["curve_code", "date"]):
+        tenors, yields = day["tenor_years"].to_numpy(copy=True), day["rate_pct"].to_numpy() / 100
+        parts.append(day.assign(rate_pct=100 * Hermite(tenors, yields).spot(tenors)) if len(day) > 1 else day)
+    return pd.concat(parts)
 
 
 def imported_changes(rates: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:

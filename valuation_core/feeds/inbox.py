@@ -10,7 +10,8 @@ import pandas as pd
 
 from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.errors import InputError
-from valuation_core.feeds.reader import Cells, read_cells
+from valuation_core.feeds.mapping import MAPPING_FILE, read_mapping
+from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
 from valuation_core.feeds.values import parse_column
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
@@ -18,6 +19,7 @@ from valuation_core.storage.objects import ObjectStore
 
 SIMULATION_MARK = "SIMULATED.txt"
 
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 _ORIGIN = ["file", "row"]
 
 
@@ -30,6 +32,7 @@ class Collected:
     fault: str = ""
     ignored_columns: list[str] = field(default_factory=list)
     deferred_rows: int = 0  # made after the cut-off, so they count for the next day
+    notes: list[str] = field(default_factory=list)
 
     def fingerprint(self) -> str:
         """A hash of the day's rows. It ignores their order and the file's other days."""
@@ -69,12 +72,10 @@ def collect_until(inbox: ObjectStore, table: Table, day: date) -> Collected | No
 
 def collect_once(inbox: ObjectStore, table: Table, day: date, taken: Collection[str]) -> Collected | None:
     """As `collect_until`, but a file whose SHA-256 is among those ``taken`` already gives no rows."""
-    for name in _names(table, day):
-        if (content := inbox.get(name)) is not None and hashlib.sha256(content).hexdigest() in taken:
-            return Collected(_no_cells(table), {name: content})
-        if content is not None:
-            return collect_until(inbox, table, day)
-    return None
+    names = _find(inbox, table, day)
+    if len(names) == 1 and (content := inbox.get(names[0])) and hashlib.sha256(content).hexdigest() in taken:
+        return Collected(_no_cells(table), {names[0]: content})
+    return collect_until(inbox, table, day)
 
 
 def row_dates(cells: pd.DataFrame) -> pd.Series:
@@ -94,24 +95,25 @@ def collect_prices(inbox: ObjectStore, day: date, previous_day: date, archived: 
     feed.cells = feed.cells[~((dates < pd.Timestamp(previous_day)) | (dates > pd.Timestamp(day)))]
     parts = [_within(feed.cells, previous_day, day, keep_unreadable=True)]
     feed.deferred_rows = len(_within(feed.cells, day, day + timedelta(days=1), keep_unreadable=False, late_only=True))
-    earlier = [f"{previous_day + timedelta(days=n)}/prices.csv" for n in range((day - previous_day).days)]
+    folders = [str(previous_day + timedelta(days=n)) for n in range((day - previous_day).days)]
+    earlier = [name for folder in folders for name in _named(inbox, folder, PRICES.name, _SUFFIXES)[:1]]
     for name in dict.fromkeys([*earlier, *archived]):
-        wanted = name in earlier or "/" not in name
-        content = (inbox.get(name) or archived.get(name)) if wanted and name not in feed.files else None
-        if content is None:
+        folder, _, file = name.rpartition("/")
+        wanted = folder in ("", *folders) and file.lower() != MAPPING_FILE and name not in feed.files
+        if not wanted or (content := inbox.get(name) or archived.get(name)) is None:
             continue
-        try:
-            cells = _with_every_column(read_cells(content, name, PRICES), PRICES)
-        except InputError as error:
-            if content == archived.get(name):
-                continue  # it held its own day, and was released without it
-            return Collected(feed.cells.iloc[:0], feed.files | {name: content}, str(error))
+        found = _read(inbox, name, content, PRICES, folder or str(day))
+        if found.fault and content == archived.get(name):
+            continue  # it held its own day, and was released without it
+        if found.fault:
+            return Collected(feed.cells.iloc[:0], feed.files | found.files, found.fault)
+        cells = found.cells
         late = _within(cells, previous_day, day, keep_unreadable=False, late_only=True)
         # A cumulative file repeats them.
         late = late[~pd.MultiIndex.from_frame(late[PRICES.names]).isin(_row_values(parts))]
         if len(late):
             parts.append(late)
-            feed.files[name] = content
+            feed.files |= found.files
     feed.cells = pd.concat(parts, ignore_index=True)
     return feed
 
@@ -120,8 +122,15 @@ def _row_values(parts: list[pd.DataFrame]) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(pd.concat(parts)[PRICES.names])
 
 
-def _names(table: Table, day: date) -> list[str]:
-    return [f"{day}/{table.name}.csv", f"{table.name}.csv"]
+def _named(inbox: ObjectStore, folder: str, stem: str, suffixes: tuple[str, ...]) -> list[str]:
+    """The files of one name in a folder, in any letter case. One with the first suffix stands alone."""
+    wanted = [f"{stem}{suffix}" for suffix in suffixes]
+    found = [name for name in inbox.children(folder) if name.lower() in wanted]
+    return [f"{folder}/{name}".lstrip("/") for name in (wanted[:1] if wanted[0] in found else found)]
+
+
+def _find(inbox: ObjectStore, table: Table, day: date) -> list[str]:
+    return _named(inbox, str(day), table.name, _SUFFIXES) or _named(inbox, "", table.name, _SUFFIXES)
 
 
 @cache
@@ -130,15 +139,33 @@ def _no_cells(table: Table) -> pd.DataFrame:
 
 
 def _collect(inbox: ObjectStore, table: Table, day: date) -> Collected:
-    nothing, names = _no_cells(table), _names(table, day)
-    for name in names:
-        if (content := inbox.get(name)) is not None:
-            try:
-                cells = read_cells(content, name, table)
-            except InputError as error:
-                return Collected(nothing, {name: content}, str(error))
-            return Collected(_with_every_column(cells, table), {name: content}, "", cells.ignored_columns)
-    return Collected(nothing, fault=f"the {table.name} feed is missing: there is no {' and no '.join(names)}")
+    names = _find(inbox, table, day)
+    files = {name: content for name in names if (content := inbox.get(name)) is not None}
+    if len(files) == 1:
+        return _read(inbox, *files.popitem(), table, str(day))
+    if files:
+        return Collected(
+            _no_cells(table), files, f"{' and '.join(files)} could each be the {table.name} feed; keep one"
+        )
+    fault = (
+        f"the {table.name} feed is missing: there is no {day}/{table.name}.csv and no {table.name}.csv, in any format"
+    )
+    return Collected(_no_cells(table), fault=fault)
+
+
+def _read(inbox: ObjectStore, name: str, content: bytes, table: Table, folder: str) -> Collected:
+    """By the mapping in a day's ``folder``, or else the inbox's. One that bears on the file is archived with it."""
+    files, reading = {name: content}, AS_IT_IS
+    try:
+        for place in (_named(inbox, folder, "mapping", (".yaml",)) or _named(inbox, "", "mapping", (".yaml",)))[:1]:
+            mapping = inbox.get(place) or b""
+            if told := read_mapping(mapping, place).get(table.name):
+                files[place], reading = mapping, told
+        cells = read_cells(content, name, table, reading)
+    except InputError as error:
+        advice = f"\n  In an inbox, such options go in {MAPPING_FILE}." * (" --" in str(error))
+        return Collected(_no_cells(table), files, f"{error}{advice}")
+    return Collected(_with_every_column(cells, table), files, "", cells.ignored_columns, notes=cells.notes)
 
 
 def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from datetime import date
 from functools import cache
 from typing import NamedTuple
 
@@ -11,17 +10,17 @@ import pandas as pd
 
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.tenors import normal_tenor
+from valuation_core.feeds.dates import SWAPPABLE, year_first
 from valuation_core.schema.columns import Column, Table
 
 _MISSING = ("", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none")
 _BOOLEANS = dict.fromkeys(("true", "yes", "y", "1", "是"), True) | dict.fromkeys(("false", "no", "n", "0", "否"), False)
 _NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _AMBIGUOUS_COMMA = r"[+-]?\d{1,3},\d{3}"  # as a price, 99,641 may be 99.641
-_DATE = r"^(\d{4})(?:[-/.年](\d{1,2})[-/.月](\d{1,2})日?|(\d{2})(\d{2}))(?:[ t]0?0:00(?::00(?:\.0+)?)?)?$"
 _TIME = r"^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d{1,6})?)?$"
 _FIGURE = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _SAFE_DATE = r"20[0-9]{2}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1[0-9]|2[0-8])"  # in every month
-_YEARS = range(1950, 2200)
+_SWAPPABLE = "is not a date whose day and month can be told apart; write it year first, or give --date-order"
 
 
 class Parsed(NamedTuple):
@@ -39,6 +38,9 @@ def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
     for column in table.columns:
         text = cells[column.name] if column.name in cells else pd.Series("", index=cells.index, dtype="str")
         values[column.name], unreadable = parse_column(text, column)
+        if column.kind == "date" and unreadable.any():
+            swappable = unreadable & text.str.normalize("NFKC").str.match(SWAPPABLE.pattern).to_numpy()
+            faults.append((column.name, _SWAPPABLE, swappable & whole))
         faults.append((column.name, _expectation(column), unreadable & whole))
     return Parsed(pd.DataFrame(values, index=cells.index), list_problems(cells.index, faults))
 
@@ -58,7 +60,7 @@ def _parse_blank(column: Column) -> tuple[pd.Series, np.ndarray]:
 def _parse_distinct(distinct: pd.Index, column: Column) -> tuple[pd.Series, np.ndarray]:
     cells = pd.Series(distinct, dtype="str")
     if column.kind == "text" and not column.words:
-        return cells.where(cells != ""), np.zeros(len(cells), dtype=bool)
+        return cells.where(~cells.isin(("", "--"))), np.zeros(len(cells), dtype=bool)
     cells = cells.str.normalize("NFKC").str.replace("−", "-").str.lower()
     cells = cells.mask(
         cells.isin([word for word in _MISSING if word not in column.words]), (column.default or "").lower()
@@ -94,18 +96,8 @@ def _numbers(cells: pd.Series, column: Column) -> pd.Series:
     return numbers.where(np.isfinite(numbers))
 
 
-def _date(cell: str) -> date | None:
-    if match := re.match(_DATE, cell, re.ASCII):
-        year, month, day = (int(part) for part in match.groups() if part)
-        try:
-            return date(year, month, day) if year in _YEARS else None
-        except ValueError:
-            return None
-    return None
-
-
 def _dates(cells: pd.Series, column: Column) -> pd.Series:
-    return pd.Series(np.array([_date(cell) for cell in cells], dtype="datetime64[D]"))
+    return pd.Series(np.array([year_first(cell) for cell in cells], dtype="datetime64[D]"))
 
 
 def _times(cells: pd.Series, column: Column) -> pd.Series:
@@ -120,7 +112,7 @@ def _schedule(cell: str, figures: int) -> str | None:
     for entry in filter(None, "".join(cell.split()).split(";")):
         when, *numbers = (part.removesuffix("%") for part in entry.split(":"))
         readable = len(numbers) == figures and all(re.fullmatch(_FIGURE, number, re.ASCII) for number in numbers)
-        if (day := _date(when)) is None or not readable:
+        if (day := year_first(when)) is None or not readable:
             return None
         entries.append(":".join([str(day), *numbers]))
     return ";".join(entries) or None
@@ -163,7 +155,7 @@ def _expectation(column: Column) -> str:
     return {
         "text": "is not a currency code" if column.name == "currency" else f"is not one of {', '.join(column.words)}",
         "number": "is not a number written like 1234.56",
-        "date": "is not a date written year first, like 2024-08-30",
+        "date": "is not a date written like 2024-08-30",
         "time": "is not a time written like 16:45 or 16:45:30",
         "tenor": "is not a tenor like 1W, 3M or 10Y",
         "boolean": "is not true or false",

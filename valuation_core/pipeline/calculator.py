@@ -20,12 +20,14 @@ from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
 
 _IN_PLACE_OF_A_PRICE = ["hazard_rate_pct", "recovery_pct"]
+_DISTRESSED_PCT = 8
 _ROUNDING = 0.00015  # of a figure given to four decimals, with some room
 
 
 class Calculated(NamedTuple):
     table: pd.DataFrame  # one row for each row of the input
     errors: list[str]
+    warnings: list[str]
 
 
 def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Settings) -> Calculated:
@@ -58,7 +60,18 @@ def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Se
 
     described = describe(pd.concat(found), cells.rows)
     table = rows[["date", "bond_code"]].join(solved).assign(error=errors_by_row(described), method=method)
-    return Calculated(CALC_OUTPUT.conform(table), sentences(described))
+    # Vendors' exports seldom have the instalments, and without them an amortiser's price looks like distress.
+    doubted = (
+        (table["yield_pct"] > _DISTRESSED_PCT)
+        & (table["clean_price"] < 90)
+        & (table["model"] == "dcf")
+        & rows["redemptions"].isna()
+    )
+    doubts = list_problems(
+        rows.index,
+        [("", f"yields over {_DISTRESSED_PCT}%; if it has repaid some principal, give its redemptions", doubted)],
+    )
+    return Calculated(CALC_OUTPUT.conform(table), sentences(described), sentences(describe(doubts, cells.rows)))
 
 
 def _input_problems(rows: pd.DataFrame) -> pd.DataFrame:

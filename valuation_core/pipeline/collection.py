@@ -109,7 +109,7 @@ def collect(site: Installation, inbox: str, day: date, revise: str | None = None
     run = Run(site, f"{day}/{run_id}")
     for name, feed in feeds.items():
         run.write(f"inputs/{name}", feed.cells)
-    facts = ("fault", "ignored_columns", "deferred_rows")
+    facts = ("fault", "ignored_columns", "deferred_rows", "notes")
     run.put_json(
         "feeds", {name: {"rows": len(f.cells)} | {k: getattr(f, k) for k in facts} for name, f in feeds.items()}
     )

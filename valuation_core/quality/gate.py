@@ -140,6 +140,8 @@ def _feeds(evidence: Evidence) -> Iterator[Finding]:
     for name, feed in evidence.feeds.items():
         if feed["ignored_columns"]:
             yield Finding("warning", "feed", f"{name}: columns not used: {_some(pd.Series(feed['ignored_columns']))}")
+        for note in feed.get("notes", ()):
+            yield Finding("warning", "feed", f"{name}: {note}")
         if name not in _JUDGED_HERE:
             continue
         if feed["fault"]:

@@ -41,7 +41,7 @@ def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) ->
         return np.array([*(term in cell.split(";") for cell in distinct), False])[positions]
 
     tranche, rank = model == "abs", bonds["tranche"]
-    notches = (bonds["rating"].map(RATING_RANKS) - bonds["pool_rating"].map(RATING_RANKS)).astype(float)
+    notches = bonds["rating"].map(RATING_RANKS).astype(float) - bonds["pool_rating"].map(RATING_RANKS).astype(float)
     gap, share = figures["time_value_gap_pct"], figures["option_value_pct"].abs()
     failures = {
         **{reason: has(term) for term, reason in _FAILING_TERMS.items()},

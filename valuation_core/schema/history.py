@@ -13,7 +13,7 @@ _CURVE_CODE = Column("curve_code", "text", "曲线代码", "As in `include/curve
 CURVE_HISTORY = Table(
     "curve_history",
     "历史曲线",
-    "Spot curves from before the installation's first day. An export of `curves` fits.",
+    "Curves from before the installation's first day. An export of `curves` fits.",
     (
         Column("date", "date", "日期", "The business day", required=True),
         Column("method", "text", "编制方法", "If given, only `shch` rows are used"),
@@ -22,12 +22,12 @@ CURVE_HISTORY = Table(
             "curve_type",
             "text",
             "曲线类型",
-            "Only `spot` rows are used",
-            default="spot",
+            "A curve's `spot` rows are used, or failing those its `par` rows",
+            required=True,
             words={"spot": "即期", "par": "到期", "forward": "远期"},
         ),
         Column("tenor_years", "number", "期限(年)", "Any tenors", required=True),
-        Column("rate_pct", "number", "收益率(%)", "Compounded yearly", required=True),
+        Column("rate_pct", "number", "收益率(%)", "Spot rates compound yearly", required=True),
     ),
 )
 PAST_FIXINGS = replace(rates.FIXINGS, name="past_fixings")  # the rows of that feed from before the day

@@ -3,20 +3,13 @@
 import sys
 from pathlib import Path
 
-from valuation_core.schema import credit, feeds, history, indices, products, rates, risk
+from valuation_core.schema import feeds, products, risk
 from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.inputs import INPUTS
 
 _MARKER = "<!-- `make reference` writes everything below from valuation_core/schema/. -->\n"
 PAGES = {
-    "feeds.md": [
-        *feeds.FEEDS.values(),
-        *rates.FEEDS.values(),
-        credit.FINANCIALS,
-        history.CURVE_HISTORY,
-        indices.CARBON_DAILY,
-        feeds.CALC_INPUT,
-        risk.HOLDINGS,
-    ],
+    "feeds.md": list(INPUTS.values()),
     "products.md": [
         *products.PRODUCTS.values(),
         products.CALC_OUTPUT,

@@ -1,0 +1,107 @@
+"""The sheets of an Excel workbook, with each cell as the text that it stands for."""
+
+import io
+import re
+import zipfile
+import zlib
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+from posixpath import normpath
+from xml.etree import ElementTree
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from valuation_core.errors import InputError
+from valuation_core.feeds import limits
+
+_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)>")
+_PLACE, _STYLE = re.compile(rb"""\br=["']([A-Za-z]+)(\d+)"""), re.compile(rb"""\bs=["'](\d+)""")
+_PERCENT_FORMATS = ("9", "10")  # the built-in ones
+_SMALL_BYTES = 2**26
+
+_Place = tuple[int, int]
+
+
+def read_sheets(content: bytes, name: str, kind: str) -> dict[str, list[list[str]]]:
+    """The visible sheets. In an xlsx, a number that is shown as a percentage is read as it is shown."""
+    try:
+        percentages = _survey(content, name) if kind == "xlsx" else {}
+        book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
+        for sheet in book.sheets_metadata:
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
+                rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                sheets[sheet.name] = texts = [
+                    [cell if type(cell) is str else _text(cell) for cell in row] for row in rows
+                ]
+                for row, column in percentages.get(sheet.name, ()):
+                    if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
+                        texts[row][column] = f"{Decimal(texts[row][column]).scaleb(2):f}%"
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        KeyError,
+        EOFError,
+        RuntimeError,
+        ElementTree.ParseError,
+    ) as error:
+        cause = f"{name} cannot be read as an {kind} workbook ({error})"
+        raise InputError(f"{cause}; it may be damaged, protected by a password, or another kind of file") from error
+    return sheets
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.15g}"  # as many digits as Excel shows
+    if isinstance(cell, timedelta):
+        return str(timedelta(seconds=round(cell.total_seconds())))
+    if isinstance(cell, datetime | time):
+        return str(cell)
+    return str(cell).lower()
+
+
+def _survey(content: bytes, name: str) -> dict[str, list[_Place]]:
+    """Refuse a workbook that is too large, before it is loaded; and find each sheet's percentages."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    unpacked = sum(member.file_size for member in archive.infolist())
+    limit = min(limits.MAX_UNPACKED_BYTES, max(limits.MAX_PACKING * len(content), _SMALL_BYTES))
+    limits.check_limit(name, unpacked, limit, "bytes when unpacked")
+    if damaged := archive.testzip():  # which also shows that the sizes are true
+        raise zipfile.BadZipFile(f"{damaged} is damaged")
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    paths = {link.get("Id"): link.get("Target", "") for link in links}
+    styles, found = _percent_styles(archive), {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        path = paths[next((value for key, value in sheet.items() if key.endswith("}id")), None)]
+        cells = archive.read(path[1:] if path.startswith("/") else normpath(f"xl/{path}"))
+        places = _PLACE.findall(cells)
+        width = max((_column(letters) + 1 for letters in {letters for letters, _ in places}), default=0)
+        height = max((int(digits[:12]) for digits in {digits for _, digits in places}), default=0)
+        limits.check_limit(name, width * height, limits.MAX_SHEET_CELLS, "cells up to its furthest")
+        marked = (
+            tag
+            for tag in _CELL.findall(cells if styles else b"")
+            if (style := _STYLE.search(tag)) and style[1] in styles
+        )
+        found[sheet.get("name", "")] = [
+            (int(at[2]) - 1, _column(at[1])) for tag in marked if (at := _PLACE.search(tag))
+        ]
+    return found
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    # A per cent sign in quotes is only a label.
+    own = [
+        f.get("numFmtId")
+        for f in styles.iterfind("{*}numFmts/*")
+        if "%" in re.sub(r'"[^"]*"|\\.|_.', "", f.get("formatCode", ""))
+    ]
+    formats = (style.get("numFmtId") for style in styles.iterfind("{*}cellXfs/*"))
+    return {str(number).encode() for number, used in enumerate(formats) if used in (*_PERCENT_FORMATS, *own)}
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters.upper()[:8]))) - 1

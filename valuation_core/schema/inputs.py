@@ -1,0 +1,7 @@
+"""Every kind of file that users supply."""
+
+from valuation_core.schema import credit, feeds, history, indices, rates, risk
+
+_OTHERS = (credit.FINANCIALS, history.CURVE_HISTORY, indices.CARBON_DAILY, feeds.CALC_INPUT, risk.HOLDINGS)
+
+INPUTS = feeds.FEEDS | rates.FEEDS | {table.name: table for table in _OTHERS}
