@@ -1,11 +1,30 @@
-"""What pandas does too slowly for a hundred thousand bonds."""
+"""Looking up text, which pandas does by making a Python object of each value: too slow for a day's bonds."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from valuation_core.conventions.arrays import Floats, Ints
+
+
+def places(texts: pd.Series | pd.Index, others: pd.Series | pd.Index) -> Ints:
+    """Where among the others each text first stands; -1 if it does not."""
+    wanted, known = (pa.array(values.astype("str"), pa.large_string()) for values in (texts, others))
+    return pc.index_in(wanted, known).fill_null(-1).to_numpy().astype(np.int64)
+
 
 def among(texts: pd.Series, others: pd.Series | pd.Index) -> pd.Series:
-    """``texts.isin(others)``, without making a Python object of each of the others."""
-    texts_array, others_array = (pa.array(values.astype("str"), pa.large_string()) for values in (texts, others))
-    return pd.Series(pc.is_in(texts_array, others_array).to_numpy(zero_copy_only=False), texts.index)
+    return pd.Series(places(texts, others) >= 0, texts.index)
+
+
+def rows_for(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
+    """The table's first row with each ``bond_code``, under the index of the codes. It is empty where there is none."""
+    return table.reset_index(drop=True).reindex(places(codes, table["bond_code"])).set_axis(codes.index)
+
+
+def numbers_for(texts: pd.Series, numbers: Mapping[str, float]) -> Floats:
+    """NaN for a text that has none."""
+    return np.array([*numbers.values(), np.nan])[places(texts, pd.Index(list(numbers)))]

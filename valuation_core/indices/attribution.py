@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.arrays import Floats, Ints
+from valuation_core.conventions.frames import rows_for
 from valuation_core.curves.daily import Curves
 from valuation_core.market.discounting import clean_at_spread
 from valuation_core.market.universe import Universe
@@ -21,15 +23,16 @@ def split_returns(
     Carry is what time alone does, on yesterday's curve and spread, with the day's payments. Then the curve is made
     today's, and then the spread. A floater carries its yield, and the change in its projected coupons counts as curve.
     """
-    before, now = (
-        table.set_index("bond_code").reindex(bonds["bond_code"])
-        for table in (v[["bond_code", "dirty_price", "yield_pct"]] for v in valuations)
-    )
-    everything, rows = np.arange(len(universe.bonds)), universe.positions(bonds["bond_code"])
-    spread_bp, codes = past["spread_bp"].to_numpy(), past["curve_code"]
-    aged, moved = (
-        (clean_at_spread(universe, everything, spread_bp, on, codes) + universe.struck.accrued)[rows] for on in curves
-    )
+    columns = ["bond_code", "dirty_price", "yield_pct", "spread_bp"]
+    before, now = (rows_for(table[columns], bonds["bond_code"]) for table in valuations)
+    rows, spread_bp, codes = universe.positions(bonds["bond_code"]), past["spread_bp"].to_numpy(), past["curve_code"]
+
+    def value(some: Ints, on: Curves) -> Floats:
+        return clean_at_spread(universe, some, spread_bp[some], on, codes) + universe.struck.accrued[some]
+
+    aged, moved = value(rows, curves[0]), now["dirty_price"].to_numpy(copy=True)
+    changed = (now["spread_bp"] != spread_bp[rows]).to_numpy()
+    moved[changed] = value(rows[changed], curves[1])
     opening, paid = before["dirty_price"].to_numpy(), (bonds["interest_paid"] + bonds["principal_paid"]).to_numpy()
     earned = opening * before["yield_pct"].to_numpy() / 100 * days / 365
     carry = np.where(bonds["coupon_type"] == "floating", earned, aged + paid - opening)

@@ -11,6 +11,7 @@ import pandas as pd
 from valuation_core.conventions.arrays import Floats, Ints
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.conventions.filters import Sieve
+from valuation_core.conventions.frames import places
 from valuation_core.indices import weights
 from valuation_core.indices.definitions import IndexDefinition, IndexSettings
 from valuation_core.indices.holdings import Cash, Holding
@@ -56,7 +57,7 @@ class Board:
         }
         numbers, codes = pd.factorize(held["bond_code"])
         self.held_codes, self.held_numbers = codes.to_numpy(dtype=object), numbers
-        self.held_rows = pd.Index(bonds["bond_code"]).get_indexer(codes)[numbers]
+        self.held_rows = places(codes, bonds["bond_code"])[numbers]
         self.held_by = held.groupby("index_code", sort=False).indices
         self.held = {name: held[name].to_numpy(dtype=float) for name in ("units", "weight", "cash", *PRICES)}
 

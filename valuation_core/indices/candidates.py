@@ -10,9 +10,10 @@ import pandas as pd
 from valuation_core.bonds.cashflows import paid_between
 from valuation_core.bonds.kinds import is_perpetual
 from valuation_core.bonds.terms import make_terms
-from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.arrays import Bools, Floats
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.filters import FILTERED
+from valuation_core.conventions.frames import places, rows_for
 from valuation_core.indices.definitions import IndexSettings
 from valuation_core.pricing.securitised import Payments
 
@@ -39,8 +40,7 @@ def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFr
 
 
 def with_ratings(prices: pd.DataFrame, ratings: pd.DataFrame) -> pd.DataFrame:
-    implied = ratings["implied_rating"].set_axis(ratings["bond_code"])
-    return prices.assign(implied_rating=implied.reindex(prices["bond_code"]).set_axis(prices.index))
+    return prices.assign(implied_rating=rows_for(ratings, prices["bond_code"])["implied_rating"])
 
 
 def candidates(
@@ -58,10 +58,13 @@ def candidates(
         feed = feed.assign(outstanding=feed.groupby("bond_code")["outstanding"].transform("sum")).drop_duplicates(
             "bond_code"
         )
-    bonds = feed.iloc[pd.Index(feed["bond_code"]).get_indexer(prices["bond_code"])].reset_index(drop=True)
+    bonds = feed.iloc[places(prices["bond_code"], feed["bond_code"])].reset_index(drop=True)
     kept = ["clean_price", "dirty_price", "coupon_pct", "implied_rating"]
-    previous = before[kept].set_axis(before["bond_code"]).reindex(prices["bond_code"]).reset_index(drop=True)
-    interest, principal = _payments(bonds, prices["model"], previous["coupon_pct"], previous_day, day)
+    previous = rows_for(before[["bond_code", *kept]], prices["bond_code"])[kept]
+    due, (interest, principal) = _may_pay(bonds, previous_day, day), np.zeros((2, len(bonds)))
+    interest[due], principal[due] = _payments(
+        bonds[due], prices["model"][due], previous["coupon_pct"][due], previous_day, day
+    )
     face = prices["remaining_principal"].where(bonds["coupon_type"] != "zero", 100)
     described = bonds[[name for name in FILTERED if name not in prices]].assign(
         has_option=(prices["model"] == "tree").to_numpy(),
@@ -73,6 +76,19 @@ def candidates(
         principal_paid=principal,
     )
     return pd.concat([prices, described, previous.add_prefix("previous_")], axis=1)
+
+
+def _may_pay(bonds: pd.DataFrame, after: date, through: date) -> Bools:
+    """A coupon falls on the day of the month of one of the bond's dates, or on the last day of a shorter month."""
+    days = pd.date_range(after, through, inclusive="right")
+    numbers = [*days.day, *(range(28, 32) if days.is_month_end.any() else ())]
+    dated = [
+        bonds[name].dt.day.isin(numbers)
+        for name in ("value_date", "first_coupon_date", "last_coupon_date", "maturity_date")
+    ]
+    listed = bonds[["redemptions", "expected_cash_flows", "legal_cash_flows"]]
+    named = [cells.str.contains("|".join(days.strftime("%Y-%m-%d")), na=False) for _, cells in listed.items()]
+    return np.any([*dated, *named], axis=0)
 
 
 def _payments(

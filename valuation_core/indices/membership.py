@@ -8,6 +8,7 @@ import pandas as pd
 
 from valuation_core.conventions.arrays import Bools, Ints
 from valuation_core.conventions.filters import Sieve
+from valuation_core.conventions.frames import numbers_for
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.indices.definitions import IndexDefinition
 
@@ -18,7 +19,7 @@ class Chooser:
     def __init__(self, sieve: Sieve, day: date, ratings: pd.Series, available: Bools) -> None:
         self.sieve, self.day, self.available = sieve, day, available
         in_yuan = sieve.meets("currency", ("CNY",))
-        self._ranks = np.where(in_yuan, ratings.map(RATING_RANKS).to_numpy(dtype=float), np.nan)
+        self._ranks = np.where(in_yuan, numbers_for(ratings, RATING_RANKS), np.nan)
 
     @cached_property
     def issuers(self) -> Ints:

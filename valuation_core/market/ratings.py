@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 
 from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.filters import one_of
-from valuation_core.conventions.frames import among
+from valuation_core.conventions.frames import among, numbers_for, rows_for
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.curves.daily import Curves
@@ -58,7 +58,7 @@ def rate_bonds(
     rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True).reindex(
         columns=parts[0].columns
     )
-    past = memory.set_index("bond_code").reindex(rows["bond_code"]).reset_index(drop=True)
+    past = rows_for(memory, rows["bond_code"])
     decided = _decide(rows, past, today, settings)
     implied = _names(decided["rank"])
     changed = implied.fillna("") != past["implied_rating"].fillna("")
@@ -133,7 +133,7 @@ def _nearest(score: Floats, closed: Floats) -> Floats:
 
 
 def _ranks(names: pd.Series) -> Floats:
-    return names.map(RATING_RANKS).to_numpy(dtype=float)
+    return numbers_for(names, RATING_RANKS)
 
 
 def _names(ranks: pd.Series) -> pd.Series:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from valuation_core.bonds.schedules import parse_schedule
 from valuation_core.bonds.terms import make_terms
 from valuation_core.conventions.arrays import Ints
 from valuation_core.conventions.dates import as_dates, day_numbers
+from valuation_core.conventions.frames import places, rows_for
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.curves.definitions import CurveBook
@@ -65,16 +65,11 @@ class Universe:
     def leads(self, codes: pd.Series) -> pd.Series:
         if self.listings.empty:
             return codes
-        lead = self.listings.drop_duplicates("bond_code").set_index("bond_code")["lead"]
-        return codes.map(lead).astype("str").fillna(codes)
+        return rows_for(self.listings, codes)["lead"].fillna(codes)
 
     def positions(self, codes: pd.Series) -> Ints:
         """Where in ``bonds`` each listing's bond is; -1 if it is not there."""
-        return self._codes.get_indexer(self.leads(codes))
-
-    @cached_property
-    def _codes(self) -> pd.Index:
-        return pd.Index(self.bonds["bond_code"])
+        return places(self.leads(codes), self.bonds["bond_code"])
 
 
 def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, known: Known) -> Universe:

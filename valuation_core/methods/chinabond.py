@@ -13,6 +13,7 @@ import pandas as pd
 from valuation_core.bonds.analytics import StruckBonds
 from valuation_core.conventions.arrays import Floats, Ints
 from valuation_core.conventions.dates import as_dates
+from valuation_core.conventions.frames import rows_for
 from valuation_core.conventions.vocabulary import SOVEREIGN_TYPES
 from valuation_core.curves.hermite import Hermite
 from valuation_core.market.discounting import risk_free_curves
@@ -67,7 +68,7 @@ def value_at_yields(
     def spread_of(clean: Floats) -> Floats:
         return 100 * (flows.yield_from_clean(clean) - curve_pct)
 
-    past = memory.set_index("bond_code").reindex(bonds["bond_code"]).reset_index(drop=True)
+    past = rows_for(memory, bonds["bond_code"])
     spot_price, end_date = shch.booked["clean_price"].to_numpy(), as_dates(flows.end_day)
     # A change of curve or basis alone must not move a price, so the gap between the methods is kept through it.
     kept = ((past["curve_code"] == bonds["curve_code"]) & (past["end_date"] == end_date)).to_numpy()

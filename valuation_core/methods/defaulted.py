@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.frames import rows_for
 from valuation_core.market.universe import Universe
 from valuation_core.methods.rows import DESCRIPTION
 from valuation_core.pricing import recovery
@@ -40,7 +41,7 @@ def value_defaulted(universe: Universe, selected: pd.DataFrame, reports: pd.Data
     trades = (
         selected.set_index(universe.leads(selected["bond_code"])).reindex(bonds["bond_code"]).reset_index(drop=True)
     )
-    past = memory.set_index("bond_code").reindex(bonds["bond_code"]).reset_index(drop=True)
+    past = rows_for(memory, bonds["bond_code"])
     by_price = (100 * trades["clean_price"] / claim).fillna(past["price_recovery_pct"])
     low, best, high = (rates[name].to_numpy() for name in recovery.ESTIMATES)
     table = pd.concat([bonds[[*DESCRIPTION, "issuer", "default_date", "cause"]], rates], axis=1).assign(

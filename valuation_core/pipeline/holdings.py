@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.frames import among
+from valuation_core.conventions.frames import among, rows_for
 from valuation_core.conventions.problems import list_problems
 from valuation_core.curves.tables import curves_from_parameters
 from valuation_core.errors import InputError
@@ -125,7 +125,7 @@ def _read(cells: Cells) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _lookup(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    return table.set_axis(pd.Index(table["bond_code"])).reindex(rows["bond_code"]).set_axis(rows.index)
+    return rows_for(table, rows["bond_code"])
 
 
 def _gaps(

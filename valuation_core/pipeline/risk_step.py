@@ -5,7 +5,7 @@ import pandas as pd
 
 from valuation_core.bonds.kinds import model_of
 from valuation_core.bonds.yields import discount
-from valuation_core.conventions.frames import among
+from valuation_core.conventions.frames import among, places
 from valuation_core.conventions.vocabulary import BP, SOVEREIGN_TYPES
 from valuation_core.curves.daily import spot_rates
 from valuation_core.market.discounting import risk_free_rates
@@ -114,7 +114,7 @@ def compute_ecl(run: Run) -> None:
 def _on_curves(run: Run) -> pd.DataFrame:
     """The published valuations of the universe's bonds, under their positions in it."""
     columns = ["bond_code", "bond_name", "model", "curve_code", "spread_bp", "likely_basis", "term_years", "end_date"]
-    positions = pd.Index(run.universe.bonds["bond_code"]).get_indexer(run.booked["bond_code"])
+    positions = places(run.booked["bond_code"], run.universe.bonds["bond_code"])
     return run.booked[columns].set_axis(positions)[positions >= 0].sort_index()
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.frames import numbers_for
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.pricing.hazard import MAX_HAZARD, risky_legs, solve_hazard
 from valuation_core.risk.settings import RECOVERY_CLASSES, EclSettings
@@ -28,7 +29,7 @@ class Priced(NamedTuple):
 
 def stages(rating: pd.Series, first_rating: pd.Series, settings: EclSettings) -> np.ndarray:
     """The stage (减值阶段): 3 in default; 2 below both the first rating and the low-risk one; otherwise 1."""
-    now, first = (names.map(RATING_RANKS).to_numpy(dtype=float) for names in (rating, first_rating))
+    now, first = (numbers_for(names, RATING_RANKS) for names in (rating, first_rating))
     return np.select(
         [now == RATING_RANKS["C"], (now > first) & (now > RATING_RANKS[settings.low_risk_rating])], [3, 2], 1
     )

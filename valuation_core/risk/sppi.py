@@ -5,6 +5,7 @@ import pandas as pd
 
 from valuation_core.bonds.kinds import model_of
 from valuation_core.conventions.arrays import Floats, owners, row_sums
+from valuation_core.conventions.frames import numbers_for
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.conventions.vocabulary import BP, EQUITY_LINKED_TYPES, PROTECTION_TYPES, RATING_RANKS
 from valuation_core.curves.daily import Curves
@@ -41,7 +42,7 @@ def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) ->
         return np.array([*(term in cell.split(";") for cell in distinct), False])[positions]
 
     tranche, rank = model == "abs", bonds["tranche"]
-    notches = bonds["rating"].map(RATING_RANKS).astype(float) - bonds["pool_rating"].map(RATING_RANKS).astype(float)
+    notches = numbers_for(bonds["rating"], RATING_RANKS) - numbers_for(bonds["pool_rating"], RATING_RANKS)
     gap, share = figures["time_value_gap_pct"], figures["option_value_pct"].abs()
     failures = {
         **{reason: has(term) for term, reason in _FAILING_TERMS.items()},
@@ -63,7 +64,7 @@ def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) ->
         "securitisation: pool_assets is empty": tranche & bonds["pool_assets"].isna(),
         "securitisation: its risk against its pool's is unknown": tranche
         & (rank != "senior")
-        & (rank.isna() | notches.isna()),
+        & (rank.isna() | np.isnan(notches)),
     }
     fails, unknown = (_joined(causes, len(bonds)) for causes in (failures, doubts))
     result = np.select([fails != "", unknown != ""], ["fail", "undetermined"], "pass")
