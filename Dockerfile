@@ -3,7 +3,7 @@ FROM python:3.11-slim-bookworm
 COPY requirements.txt /src/
 RUN pip install --no-cache-dir -r /src/requirements.txt
 COPY . /src
-RUN pip install --no-cache-dir -c /src/requirements.txt "/src[postgres]" \
+RUN pip install --no-cache-dir -c /src/requirements.txt -c /src/requirements-dev.txt "/src[postgres,celery]" \
     && useradd --create-home --uid 50000 bondval \
     && install -d -o bondval /var/lib/bondval /var/lib/airflow
 

@@ -37,5 +37,5 @@ reference: setup
 
 pins:
 	$(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml -o requirements.txt
-	$(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml --extra dev -c requirements.txt \
+	$(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml --all-extras -c requirements.txt \
 		| grep -vxFf requirements.txt > requirements-dev.txt

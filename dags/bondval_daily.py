@@ -2,8 +2,9 @@
 
 One interbank business day, from the feeds to subscribers' mail.
 
-- **`apply_gate` failed:** the day is held. Its log gives the reasons and the quality report. Mend the feeds and clear
-  the run, or trigger one with `date` and `release_held`.
+- **`await_release` is waiting:** the day is held. Approve or reject it under Required Actions, which links to the
+  quality report. After mending a feed, reject it and clear the run.
+- **A feed is late or broken:** reject or fail the waiting run, and trigger one with `date` and `fallback`.
 - **`collect` failed:** its log names the missing feed, or the command that fills a gap in the days.
 - **`build_fx` and `confirm_complete` failed:** the day is published without some FX product. Mend the feed, and
   trigger a run with `date` and `revise`.
@@ -11,119 +12,125 @@ One interbank business day, from the feeds to subscribers' mail.
 """
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date, datetime, timedelta
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from datetime import datetime, timedelta
+from typing import Any
 
+import bondval_tasks as shared
 from airflow.providers.standard.operators.empty import EmptyOperator
-from airflow.sdk import Param, chain, dag, get_current_context, task
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk import chain, dag, get_current_context, task
+from bondval_tasks import no_retry_if_futile, optional_day, param, run_date, setting, site, text_param
 from bondval_timetable import InterbankTimetable
 
-from valuation_core.config import load_config
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.errors import HeldError, InputError, ProductError
+from valuation_core.errors import HeldError
 from valuation_core.pipeline.order import STEPS
 
-if TYPE_CHECKING:
-    from valuation_core.pipeline.installation import Installation
+# The bond products wait for FX, so it gets little time.
+_SPECIAL: dict[str, dict[str, Any]] = {
+    "build_fx": {"retries": 1, "retry_delay": timedelta(seconds=5), "execution_timeout": timedelta(minutes=2)},
+    "publish": {"trigger_rule": "none_failed_min_one_success", "outlets": [shared.PUBLISHED]},
+}
 
 
-def _setting(name: str) -> str:
-    if not os.environ.get(name):
-        raise InputError(f"set {name} in the environment of every Airflow component")
-    return os.environ[name]
+@task.sensor(poke_interval=20, mode="reschedule", timeout=24 * 3600, doc_md="Wait for the day's feeds.")
+def wait_for_feeds() -> bool:
+    from valuation_core.pipeline.collection import feeds_ready
+
+    with no_retry_if_futile():
+        return bool(param("fallback")) or feeds_ready(
+            site(), setting("BONDVAL_INBOX"), run_date(), datetime.now(SHANGHAI)
+        )
 
 
-def _optional_day(name: str) -> date | None:
-    return date.fromisoformat(os.environ[name]) if os.environ.get(name) else None
+@task(doc_md="Apply the cut-off, and archive the inputs with their hashes.")
+def collect() -> str:
+    from valuation_core.pipeline import collection
+
+    with no_retry_if_futile():
+        return collection.collect(
+            site(),
+            setting("BONDVAL_INBOX"),
+            run_date(),
+            param("revise"),
+            param("fallback"),
+            actor=shared.triggered_by(),
+        )
 
 
-def _site() -> "Installation":
-    from valuation_core.pipeline.installation import Installation
+@task
+def step(name: str, run_key: Any) -> None:
+    from valuation_core.pipeline.run import Run
+    from valuation_core.pipeline.steps import run_step
 
-    return Installation(load_config(Path(_setting("BONDVAL_HOME"))))
-
-
-def _param(name: str) -> str | None:
-    return (get_current_context()["params"][name] or "").strip() or None
-
-
-def _day() -> date:
-    if chosen := _param("date"):
-        return date.fromisoformat(chosen)
-    run = get_current_context()["dag_run"]
-    return (run.logical_date or run.run_after).astimezone(SHANGHAI).date()
+    with no_retry_if_futile():
+        run_step(run := Run(site(), run_key), name)
+    if name == "publish":
+        get_current_context()["outlet_events"][shared.PUBLISHED].extra = {"days": [str(run.day)]}
 
 
-@contextmanager
-def _no_retry_if_futile() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, HeldError, ProductError) as error:
-        raise AirflowFailException(str(error)) from None
+@task.branch(doc_md=STEPS["apply_gate"])
+def apply_gate(run_key: Any) -> str:
+    from valuation_core.pipeline.release import is_blocked
+    from valuation_core.pipeline.run import Run
+    from valuation_core.pipeline.steps import run_step
+
+    run = Run(site(), run_key)
+    with no_retry_if_futile():
+        try:
+            run_step(run, "apply_gate", param("release_held"), shared.triggered_by())
+        except HeldError:
+            if is_blocked(run) or os.environ.get("BONDVAL_AWAIT_APPROVAL") == "false":
+                raise
+            shared.ask("hold.md", run=run, report=run.get_json("report"))
+            return "await_release"
+    return "publish"
 
 
-def _text(description: str, default: str | None = None, **schema: Any) -> Param:
-    return Param(default, type=["null", "string"], description=description, **schema)
+@task(doc_md="Record quality control's decision. Whoever made one of the day's overrides cannot release it.")
+def release(run_key: Any, response: Any) -> None:
+    from valuation_core.pipeline.release import reject
+    from valuation_core.pipeline.run import Run
+    from valuation_core.pipeline.steps import run_step
+
+    run, (approved, actor, reason) = Run(site(), run_key), shared.answer_of(response)
+    with no_retry_if_futile():
+        if not approved:
+            reject(run, actor, reason)
+        run_step(run, "apply_gate", reason or "quality control approved it", actor)
 
 
 @dag(
-    schedule=InterbankTimetable(_optional_day("BONDVAL_FIRST_DAY"), _optional_day("BONDVAL_LAST_DAY")),
+    schedule=InterbankTimetable(optional_day("BONDVAL_FIRST_DAY"), optional_day("BONDVAL_LAST_DAY")),
     max_active_runs=1,
-    # Four tries span more than the lease on an interrupted delivery.
-    default_args={"retries": 3, "retry_delay": timedelta(seconds=45), "execution_timeout": timedelta(minutes=20)},
+    default_args=shared.DEFAULTS,
     params={
-        "date": _text("The business day. By default, the run's own day in Shanghai.", format="date"),
-        "release_held": _text("A reason to publish the day if it is held.", os.environ.get("BONDVAL_RELEASE_HELD")),
-        "revise": _text("A reason to publish a new revision of a day whose inputs have changed."),
+        "date": text_param("The business day. By default, the run's own day in Shanghai.", format="date"),
+        "release_held": text_param(
+            "A reason to publish the day if it is held.", os.environ.get("BONDVAL_RELEASE_HELD")
+        ),
+        "revise": text_param("A reason to publish a new revision of a day whose inputs have changed."),
+        "fallback": text_param("A reason to publish from the day before, without the day's prices."),
     },
     tags=["bondval"],
     doc_md=__doc__,
 )
 def bondval_daily() -> None:
-    @task.sensor(poke_interval=20, mode="reschedule", timeout=24 * 3600, doc_md="Wait for the day's feeds.")
-    def wait_for_feeds() -> bool:
-        from valuation_core.pipeline.collection import feeds_ready
-
-        with _no_retry_if_futile():
-            return feeds_ready(_site(), _setting("BONDVAL_INBOX"), _day(), datetime.now(SHANGHAI))
-
-    @task(doc_md="Apply the cut-off, and archive the inputs with their hashes.")
-    def collect() -> str:
-        from valuation_core.pipeline import collection
-
-        with _no_retry_if_futile():
-            return collection.collect(_site(), _setting("BONDVAL_INBOX"), _day(), _param("revise"))
-
-    @task
-    def step(name: str, run_key: Any) -> None:
-        from valuation_core.pipeline.run import Run
-        from valuation_core.pipeline.steps import run_step
-
-        with _no_retry_if_futile():
-            run_step(Run(_site(), run_key), name, _param("release_held"))
-
     run_key = collect()
-    # The bond products wait for FX, so it gets little time.
-    brief: dict[str, Any] = {
-        "retries": 1,
-        "retry_delay": timedelta(seconds=5),
-        "execution_timeout": timedelta(minutes=2),
-    }
-    steps = {
-        name: step.override(task_id=name, doc_md=purpose, **(brief if name == "build_fx" else {}))(name, run_key)
+    steps: dict[str, Any] = {
+        name: apply_gate(run_key)
+        if name == "apply_gate"
+        else step.override(task_id=name, doc_md=purpose, **_SPECIAL.get(name, {}))(name, run_key)
         for name, purpose in STEPS.items()
     }
     swaps, fx = steps.pop("build_swap_curves"), steps.pop("build_fx")
     risks = [steps.pop(name) for name in ("compute_var", "compute_sppi", "compute_ecl")]
     fx_done = EmptyOperator(task_id="fx_done_or_failed", trigger_rule="all_done")
+    waiting = shared.approval("await_release", "Release this held day?", "apply_gate", "Subscribers are told it.")
     chain(wait_for_feeds(), run_key, *steps.values())
     chain(swaps, steps["select_prices"])
     chain(steps["check_valuations"], risks, steps["write_report"])
     chain(fx, fx_done, steps["write_report"])
+    chain(steps["apply_gate"], waiting, release(run_key, waiting.output), steps["publish"])
 
 
 bondval_daily()

@@ -3,6 +3,7 @@ import socket
 import sys
 import uuid
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -70,6 +71,12 @@ def started(desk, first_day_published):
 
     shutil.copytree(first_day_published, desk.root, dirs_exist_ok=True)
     return desk
+
+
+@pytest.fixture
+def log_in(monkeypatch):
+    """Become another system user."""
+    return lambda name: monkeypatch.setattr("pwd.getpwuid", lambda uid: SimpleNamespace(pw_name=name))
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """A small made-up market, and ways to run it."""
 
+import email.policy
 import io
 import json
 from datetime import date
@@ -83,6 +84,10 @@ def with_settings(**sections):
     return settings.model_copy(update=changed)
 
 
+def text_of(message):
+    return message.get_body().get_content()
+
+
 class Replay:
     """Selection, curves and valuation from one day to the next, without files."""
 
@@ -163,6 +168,19 @@ class Desk:
 
     def export(self, product, day, *more):
         return self.bondval("export", product, "--home", self.home, "--date", day, *more).table
+
+    def do(self, *words, expect=0):
+        return self.bondval(*words, "--home", self.home, expect=expect)
+
+    def mail(self):
+        """The outbox, oldest first."""
+        files = sorted((self.home / "outbox").glob("*.eml"), key=lambda path: path.stat().st_mtime_ns)
+        return [email.message_from_bytes(path.read_bytes(), policy=email.policy.default) for path in files]
+
+    def tables(self, day):
+        """The hash of each published table."""
+        files = self.site.catalogue.latest(day).files
+        return {name: file.sha256 for name, file in files.items() if name.endswith((".parquet", ".csv"))}
 
     def booked(self, day):
         return self.export("valuations", day, "--method", "shch").query("recommended").set_index("bond_code")

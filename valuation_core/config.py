@@ -19,6 +19,10 @@ class Config:
     mail_from: str
     link_base_url: str | None
     max_attachment_bytes: int
+    operator_emails: tuple[str, ...] = ()
+    quality_control: tuple[str, ...] = ()  # who may approve; empty for any operator
+    object_lock: str | None = None
+    retention_years: int = 20
 
     @property
     def include_dir(self) -> Path:
@@ -27,6 +31,11 @@ class Config:
     @property
     def outbox(self) -> Path:
         return self.home / "outbox"
+
+
+def names(text: str | None) -> tuple[str, ...]:
+    """Of a list with commas or spaces."""
+    return tuple((text or "").replace(",", " ").split())
 
 
 def load_config(home: Path, environ: Mapping[str, str] = os.environ) -> Config:
@@ -41,6 +50,11 @@ def load_config(home: Path, environ: Mapping[str, str] = os.environ) -> Config:
         max_attachment_bytes = int(float(setting("MAX_ATTACHMENT_MB") or 10) * 1e6)
     except (ValueError, OverflowError) as error:
         raise InputError("BONDVAL_MAX_ATTACHMENT_MB is not a number") from error
+    lock, years = (setting("OBJECT_LOCK") or "").upper() or None, setting("RETENTION_YEARS") or "20"
+    if lock not in (None, "COMPLIANCE", "GOVERNANCE"):
+        raise InputError("BONDVAL_OBJECT_LOCK must be compliance or governance")
+    if not years.isdecimal() or not 1 <= int(years) <= 99:
+        raise InputError("BONDVAL_RETENTION_YEARS must be a whole number from 1 to 99")
     return Config(
         home=home,
         store=setting("STORE") or str(home / "store"),
@@ -51,4 +65,8 @@ def load_config(home: Path, environ: Mapping[str, str] = os.environ) -> Config:
         mail_from=setting("MAIL_FROM") or "bondval@localhost",
         link_base_url=setting("LINK_BASE_URL"),
         max_attachment_bytes=max_attachment_bytes,
+        operator_emails=names(setting("OPERATOR_EMAILS")),
+        quality_control=names(setting("QUALITY_CONTROL")),
+        object_lock=lock,
+        retention_years=int(years),
     )

@@ -10,9 +10,10 @@ from pydantic import NonNegativeFloat, NonNegativeInt, model_validator
 
 from valuation_core.bonds.analytics import Strike
 from valuation_core.conventions.calendar import Calendar, load_calendar
-from valuation_core.conventions.rules import Rules, read_rules, read_yaml, validate
+from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.key_yields import HermiteSettings
+from valuation_core.errors import InputError
 from valuation_core.fx.definitions import FxBook
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
 from valuation_core.market.ratings import RatingSettings
@@ -23,6 +24,7 @@ from valuation_core.resources import include_file, resource_dir
 from valuation_core.risk.settings import EclSettings, SppiSettings, VarSettings
 from valuation_core.swaps.definitions import SwapBook
 
+_BOOKS: dict[str, type[Rules]] = {"curves": CurveBook, "swaps": SwapBook, "fx": FxBook}
 _SPARE_DAYS = 40  # of history, so that a portfolio's curves still share enough days when each lacks a few
 
 
@@ -76,6 +78,7 @@ class Methodology(Rules):
     swaps: SwapBook
     fx: FxBook
     indices: tuple[IndexDefinition, ...]
+    withdrawn: tuple[str, ...] = ()  # products, index:CODE and curve:CODE that are suspended or ended
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -85,21 +88,39 @@ class Methodology(Rules):
         return self
 
 
-def load_methodology(own_dir: Path | None = None) -> Methodology:
-    """Settings in ``own_dir`` change single keys. Its other files replace the bundled ones of the same name."""
+def include_name(filename: str) -> str:
+    """Where in ``include/`` a file of a change would stand. One of any other name holds indices."""
+    name = filename.lower().replace(".yml", ".yaml")
+    if name == "calendar.yaml":
+        raise InputError("the calendar is a fact and not a rule, so it takes no notice: put it in HOME/include/")
+    return name if name.removesuffix(".yaml") in ("settings", *_BOOKS) else f"indices/{name}"
+
+
+def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str, str]] = ()) -> Methodology:
+    """Settings in ``own_dir`` change single keys. Its other files replace the bundled ones of the same name.
+
+    Each of the ``changes``, texts by `include_name`, is laid over that in the same way; its indices go by code.
+    """
     bundled = resource_dir("include")
     settings_file = include_file("settings.yaml", own_dir)
     settings = _overlay(read_yaml(bundled / "settings.yaml"), read_yaml(settings_file))
     folders = [bundled, own_dir] if own_dir else [bundled]
     index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.[yY]*[mM][lL]"))}
-    parts = {
+    parts: dict[str, Any] = {
         "settings": validate(Settings, settings, settings_file),
         "calendar": load_calendar(own_dir),
-        "curves": read_rules(CurveBook, include_file("curves.yaml", own_dir)),
-        "swaps": read_rules(SwapBook, include_file("swaps.yaml", own_dir)),
-        "fx": read_rules(FxBook, include_file("fx.yaml", own_dir)),
+        **{name: read_rules(kind, include_file(f"{name}.yaml", own_dir)) for name, kind in _BOOKS.items()},
         "indices": _indices(index_files.values(), bundled),
     }
+    for name, text in (file for change in changes for file in change.items()):
+        content, part = parse_yaml(text.encode(), name), name.removesuffix(".yaml")
+        if part == "settings":
+            parts[part] = validate(Settings, settings := _overlay(settings, content), name)
+        elif part in _BOOKS:
+            parts[part] = validate(_BOOKS[part], content, name)
+        else:
+            indices = (*parts["indices"], *validate(IndexFile, content, name).indices)
+            parts["indices"] = list({index.code: index for index in indices}.values())
     return validate(Methodology, parts, folders[-1] / "indices")
 
 

@@ -17,6 +17,7 @@ from valuation_core.errors import BondvalError
 from valuation_core.orchestration.local_airflow import LocalAirflow
 from valuation_core.pipeline.order import STEPS
 
+DAILY = "dag_id = 'bondval_daily'"
 TIMETABLE = """
 import json, sys, pendulum
 from datetime import date
@@ -58,14 +59,16 @@ def test_a_hold_stops_at_the_gate_and_an_fx_failure_shows_without_stopping_the_b
     def unfinished():
         with pytest.raises(BondvalError, match="dags test"):
             airflow.run_day(DAYS[1])
-        last = "run_id = (SELECT run_id FROM dag_run ORDER BY id DESC LIMIT 1)"
-        query = f"SELECT task_id, try_number FROM task_instance WHERE state != 'success' AND {last}"
+        last = f"run_id = (SELECT run_id FROM dag_run WHERE {DAILY} ORDER BY id DESC LIMIT 1)"
+        query = f"SELECT task_id, try_number FROM task_instance WHERE state NOT IN ('success', 'skipped') AND {last}"
         return dict(airflow_rows(started.home, query))
 
     airflow = LocalAirflow(started.home, str(started.inbox), os.environ)
     airflow.prepare()
     started.feed(DAYS[1], prices=[])
-    assert unfinished() == {"apply_gate": 1, "publish": 0, "notify": 0, "confirm_complete": 0}
+    assert unfinished() == {"apply_gate": 1} | dict.fromkeys(
+        ["await_release", "release", "publish", "notify", "confirm_complete"], 0
+    )
     assert "no bond has a usable price" in (airflow.folder / "dag-run.log").read_text()
 
     started.feed(DAYS[1])
@@ -87,7 +90,9 @@ def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(de
             states, give_up = [], time.monotonic() + 600
             while len(states) < 2 and up.poll() is None and time.monotonic() < give_up:
                 time.sleep(1)
-                states = airflow_rows(desk.home, "SELECT state FROM dag_run WHERE state IN ('success', 'failed')")
+                states = airflow_rows(
+                    desk.home, f"SELECT state FROM dag_run WHERE state IN ('success', 'failed') AND {DAILY}"
+                )
             family = psutil.Process(up.pid).children(recursive=True)
             pids = {process.pid for process in family}
             listening = {tuple(c.laddr) for c in psutil.net_connections() if c.status == "LISTEN" and c.pid in pids}
@@ -97,7 +102,7 @@ def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(de
     assert (states, up.returncode) == ([("success",)] * 2, 0)
     assert listening == {("127.0.0.1", free_port)}
     assert [process for process in family if process.is_running() and process.status() != "zombie"] == []
-    assert airflow_rows(desk.home, "SELECT COUNT(*) FROM task_instance WHERE state = 'success'") == [
+    assert airflow_rows(desk.home, f"SELECT COUNT(*) FROM task_instance WHERE state = 'success' AND {DAILY}") == [
         (2 * (len(STEPS) + 3),)
     ]
     assert len(list((desk.home / "outbox").iterdir())) == 2

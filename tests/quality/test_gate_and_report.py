@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core.pipeline import checks
-from valuation_core.schema import products
+from valuation_core.schema import indices, products
 
 DAY = DAYS[1]
 
@@ -124,13 +124,12 @@ def test_output_expectations_catch_wrong_figures(started):
     curves = table(products.CURVES).replace({"treasury": "mtn_aaa", "cdb": "mtn_aa"})
     assert checks.check_curves(curves, METHODOLOGY.curves).quarantine.empty
     curves.loc[curves["curve_code"] == "mtn_aa", "rate_pct"] -= 1
-    assert (
-        checks.check_curves(curves, METHODOLOGY.curves).quarantine["reason"].str.contains("below the curve").sum() == 54
-    )
+    reasons = checks.check_curves(curves, METHODOLOGY.curves).quarantine["reason"]
+    assert reasons.str.contains("below the curve").sum() == 4 * 18  # three spline rates and the Hermite yield
 
-    assert set(
-        checks.check_indices(table(products.INDICES), table(products.CONSTITUENTS).iloc[1:]).quarantine["column"]
-    ) == {"weight_sum"}
+    levels, held = table(indices.INDICES), table(indices.CONSTITUENTS)
+    checked = checks.check_indices(levels, held.iloc[1:], table(indices.DIVISOR_CHANGES), levels)
+    assert set(checked.quarantine["column"]) == {"weight_sum"}
     results = checks.check_product("constituents", pd.DataFrame({"weight": [1.0]})).results
     assert any(result["whole_table"] for result in results)
 
@@ -152,6 +151,8 @@ def test_the_report_is_complete_self_contained_and_keeps_text_as_text(started):
         "valuations",
         "indices",
         "constituents",
+        "sppi",
+        "ecl",
     }
     assert {"curve:mtn_aaa", "index:credit"} < set(report["skipped"])
     assert page.count("<svg") == 2

@@ -9,17 +9,36 @@ from typing import Annotated
 import typer
 
 from valuation_core import __version__
-from valuation_core.cli import daily, indexing, mailing, reading, risking, trials
+from valuation_core.cli import auditing, daily, governing, indexing, keeping, mailing, reading, risking, trials
 from valuation_core.cli.common import say
 from valuation_core.errors import BondvalError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (trials.demo, trials.up, trials.simulate, daily.run, daily.export, daily.calc, reading.check):
+for command in (
+    trials.demo,
+    trials.up,
+    trials.simulate,
+    daily.run,
+    daily.export,
+    daily.calc,
+    reading.check,
+    auditing.explain,
+    auditing.verify,
+    auditing.restate,
+    auditing.audit,
+    keeping.report,
+    keeping.watch,
+    keeping.backup,
+    keeping.restore,
+):
     app.command()(command)
 app.add_typer(indexing.index, name="index")
 app.add_typer(risking.risk, name="risk")
 app.add_typer(mailing.subscriptions, name="subscriptions")
 app.add_typer(mailing.deliveries, name="deliveries")
+app.add_typer(governing.overrides, name="overrides")
+app.add_typer(governing.announce, name="announce")
+app.add_typer(governing.complaints, name="complaints")
 
 
 def _print_version(asked: bool) -> None:

@@ -49,6 +49,10 @@ def reason_option(flag: str, help: str) -> Any:
     return typer.Option(flag, parser=_parse_reason, metavar="REASON", help=help)
 
 
+def output_option(help: str) -> Any:
+    return typer.Option("--output", "-o", parser=_parse_output, metavar="FILE", help=help)
+
+
 Home = Annotated[
     Path, typer.Option(envvar="BONDVAL_HOME", metavar="DIR", help="Holds the database, the store and the mail outbox.")
 ]
@@ -58,10 +62,24 @@ Last = Annotated[date | None, day_option("--to", "The last day of a span.")]
 ReleaseHeld = Annotated[
     str | None, reason_option("--release-held", "Publish days that the quality gate holds, and record the reason.")
 ]
-Output = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", parser=_parse_output, metavar="FILE", help="Write a .csv, .xlsx or .parquet file."),
-]
+Output = Annotated[Path | None, output_option("Write a .csv, .xlsx or .parquet file.")]
+Inbox = Annotated[str, typer.Option(envvar="BONDVAL_INBOX", metavar="DIR", help="The feeds: a folder or s3:// prefix.")]
+
+
+def actor() -> str:
+    from valuation_core.storage.audit import system_user
+
+    return system_user()
+
+
+def read_file(file: Path) -> bytes:
+    from valuation_core.feeds import limits
+
+    try:
+        limits.check_limit(str(file), file.stat().st_size, limits.MAX_BYTES, "bytes")
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}") from error
 
 
 def say(text: str) -> None:
@@ -120,6 +138,12 @@ def progress(total: int | None) -> Iterator[Callable[..., None]]:
     ) as bar:
         task = bar.add_task("", total=total)
         yield lambda description, done=None: bar.update(task, description=description, completed=done)
+
+
+def write_rows(table: "Table", rows: list[dict[str, Any]], output: Path | None = None) -> None:
+    import pandas as pd
+
+    write_table(table, [table.conform(pd.DataFrame(rows))], output)
 
 
 def write_table(

@@ -27,9 +27,7 @@ class MethodChoice(StrEnum):
 
 
 def run(
-    inbox: Annotated[
-        str, typer.Option(envvar="BONDVAL_INBOX", metavar="DIR", help="The feeds: a folder or s3:// prefix.")
-    ],
+    inbox: common.Inbox,
     home: Home = DEFAULT_HOME,
     day: Day = None,
     first: First = None,
@@ -37,6 +35,9 @@ def run(
     release_held: ReleaseHeld = None,
     revise: Annotated[
         str | None, common.reason_option("--revise", "Publish and mail a new revision of days that have changed.")
+    ] = None,
+    fallback: Annotated[
+        str | None, common.reason_option("--fallback", "In an emergency, publish from the day before, without prices.")
     ] = None,
 ) -> None:
     """Run the DAG's steps without a scheduler, for each business day.
@@ -51,13 +52,18 @@ def run(
     site = common.open_site(home)
     if not (days := [day] if day else site.methodology.calendar.business_days(*asked)):
         raise InputError(f"there is no interbank business day from {first} to {last}")
-    run_days(site, inbox, days, release_held, revise)
+    run_days(site, inbox, days, release_held, revise, fallback)
     if stale := site.catalogue.first_stale_day():
         say(f"{stale} and later days rest on a replaced revision: run them with --revise before any new day")
 
 
 def run_days(
-    site: "Installation", inbox: str, days: list[date], release_held: str | None = None, revise: str | None = None
+    site: "Installation",
+    inbox: str,
+    days: list[date],
+    release_held: str | None = None,
+    revise: str | None = None,
+    fallback: str | None = None,
 ) -> None:
     from valuation_core.pipeline.order import STEPS
     from valuation_core.pipeline.steps import run_day
@@ -70,7 +76,9 @@ def run_days(
                 show(f"{day} {name:<16}", done + names.index(name) / len(names))
 
             try:
-                run_day(site, inbox, day, release_reason=release_held, revise=revise, on_step=on_step)
+                run_day(
+                    site, inbox, day, release_reason=release_held, revise=revise, fallback=fallback, on_step=on_step
+                )
             except ProductError as error:
                 incomplete.append(str(error))
     if incomplete:
@@ -83,7 +91,7 @@ def export(
         typer.Argument(
             help="runs, curves, curve_fits, valuations, unvalued, prices, quarantine, ratings, rating_changes, "
             "recoveries, indices, constituents, constituent_changes, divisor_changes, index_returns, "
-            "rebalance_preview, carbon_index, var, sppi, ecl, risk_gaps, "
+            "rebalance_preview, carbon_index, var, sppi, ecl, risk_gaps, adjustments, "
             "swap_curves, fx_forwards, fx_implied_rates or fx_vols."
         ),
     ],
@@ -118,6 +126,7 @@ def export(
         asked = latest, latest
     found = Export(site, table, *asked, revision)
     notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in found.manifests) else []
+    notes += [f"{m.date} is a fallback: {m.fallback_reason}" for m in found.manifests if m.fallback_reason]
     for note in notes:
         say(note)
     if lacking := [manifest.date for manifest in found.manifests if product != "runs" and not manifest.has(product)]:

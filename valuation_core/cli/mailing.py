@@ -32,7 +32,7 @@ def add_subscription(
     """Subscribe an institution from the next day published, or replace its subscription."""
     from valuation_core.publishing.subscriptions import subscribe
 
-    new = subscribe(common.open_site(home).database, institution, _each(email), _each(product), contact)
+    new = subscribe(common.open_site(home).database, common.actor(), institution, _each(email), _each(product), contact)
     say(f"{'subscribed' if new else 'replaced the subscription of'} {institution}")
 
 
@@ -41,15 +41,13 @@ def remove_subscription(institution: Institution, home: Home = DEFAULT_HOME) -> 
     """Stop mailing an institution. Its deliveries stay in the ledger."""
     from valuation_core.publishing.subscriptions import unsubscribe
 
-    unsubscribe(common.open_site(home, must_exist=True).database, institution)
+    unsubscribe(common.open_site(home, must_exist=True).database, common.actor(), institution)
     say(f"unsubscribed {institution}")
 
 
 @subscriptions.command("list")
 def list_subscriptions(home: Home = DEFAULT_HOME) -> None:
     """Write the subscriptions as CSV."""
-    import pandas as pd
-
     from valuation_core.publishing.subscriptions import active_subscriptions
     from valuation_core.schema.products import SUBSCRIPTIONS
 
@@ -57,7 +55,7 @@ def list_subscriptions(home: Home = DEFAULT_HOME) -> None:
         vars(row) | {"emails": " ".join(row.emails), "products": " ".join(row.products)}
         for row in active_subscriptions(common.open_site(home).database)
     ]
-    common.write_table(SUBSCRIPTIONS, [SUBSCRIPTIONS.conform(pd.DataFrame(rows))], None)
+    common.write_rows(SUBSCRIPTIONS, rows)
 
 
 @deliveries.command("list")

@@ -63,13 +63,13 @@ class Told:
             "date_order": self.order and self.order.value,
             "sheet": self.sheet,
         }
-        kept = read_mapping(_content(self.mapping), str(self.mapping)) if self.mapping else {}
+        kept = read_mapping(common.read_file(self.mapping), str(self.mapping)) if self.mapping else {}
         return Reading.model_validate(flags).over(kept.get(table.name, Reading()))
 
     def read(self, file: Path, table: "Table") -> "Cells":
         from valuation_core.feeds.reader import read_cells
 
-        cells = read_cells(_content(file), _name(file), table, self.reading(table))
+        cells = read_cells(common.read_file(file), _name(file), table, self.reading(table))
         for note in cells.notes + [f"columns not used: {', '.join(cells.ignored_columns)}"] * bool(
             cells.ignored_columns
         ):
@@ -107,7 +107,7 @@ def check(
 
     if kind is not None and kind not in INPUTS:
         raise InputError(f"--as must be one of {', '.join(INPUTS)}{close_to(kind, INPUTS)}")
-    name, grids = _name(file), read_grids(_content(file), str(file))
+    name, grids = _name(file), read_grids(common.read_file(file), str(file))
     nearby = (folder / MAPPING_FILE for folder in file.absolute().parents[:2])
     mapping = mapping or next((path for path in nearby if path.is_file()), None)
     told = Told(mapping, columns, values, units, order, sheet, day, price)
@@ -145,13 +145,3 @@ def _name(file: Path) -> str:
     from valuation_core.feeds.dates import dates_in
 
     return str(file.absolute() if not file.parent.name and dates_in(file.absolute().parent.name) else file)
-
-
-def _content(file: Path) -> bytes:
-    from valuation_core.feeds import limits
-
-    try:
-        limits.check_limit(str(file), file.stat().st_size, limits.MAX_BYTES, "bytes")
-        return file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}") from error

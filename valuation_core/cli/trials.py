@@ -106,8 +106,7 @@ def up(
         site = common.open_site(home or Path(os.environ.get("BONDVAL_HOME") or common.DEFAULT_HOME))
         if not open_store(inbox).children(""):
             raise InputError(f"the inbox {inbox} is empty or is not there")
-        inbox, environ, published = open_store(inbox).location(""), dict(os.environ), site.catalogue.last_day()
-        first = first or (published and site.methodology.calendar.shift(published, 1))
+        inbox, environ, first = open_store(inbox).location(""), dict(os.environ), first or site.next_day()
     chosen = {"BONDVAL_FIRST_DAY": first, "BONDVAL_LAST_DAY": last, "BONDVAL_RELEASE_HELD": release_held}
     airflow = LocalAirflow(site.config.home, inbox, environ | {k: str(v) for k, v in chosen.items() if v}, port)
     say("Starting Airflow")
@@ -115,7 +114,7 @@ def up(
     airflow.serve(
         lambda: say(
             f"Airflow is at {airflow.url}\n"
-            f"  Log in as admin, with the password in {airflow.password_file}\n"
+            f"  Log in as admin, quality or viewer, with the passwords in {airflow.password_file}\n"
             f"  Results go to {site.store.location('published')}\n"
             "Press Ctrl-C to stop it."
         )

@@ -60,6 +60,11 @@ def rate_bonds(
     )
     past = rows_for(memory, rows["bond_code"])
     decided = _decide(rows, past, today, settings)
+    if universe.known.overrides:
+        rank = _ranks(universe.judged(["rating"], rows["bond_code"])["rating"])
+        judged = np.isfinite(rank) & (rows["evidence"] != "default").to_numpy()
+        decided.loc[judged, "rank"] = rank[judged]
+        decided.loc[judged, ["reason", "evidence", "priced"]] = "expert judgement sets it", "override", False
     implied = _names(decided["rank"])
     changed = implied.fillna("") != past["implied_rating"].fillna("")
     table = rows[["bond_code", "bond_name", "issuer", "end_date"]].assign(

@@ -120,6 +120,21 @@ def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> 
     )
 
 
+def overridden(universe: Universe, now: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+    """The spreads to value at. The memory goes on without them, so that an override ends when it expires."""
+    if not universe.known.overrides:
+        return now
+    judged = universe.judged(["price", "spread"], universe.bonds["bond_code"])
+    spread, priced = judged["value"].to_numpy(copy=True), np.flatnonzero(judged["kind"] == "price")
+    spread[priced] = implied_spread_bp(universe, priced, spread[priced], curves, universe.bonds["curve_code"])
+    has = judged["kind"].notna()
+    return now.assign(
+        spread_bp=now["spread_bp"].mask(has, spread),
+        spread_origin=now["spread_origin"].mask(has, "override"),
+        own=now["own"] & ~has,
+    )
+
+
 def issuer_spreads(bonds: pd.DataFrame, now: pd.DataFrame) -> pd.Series:
     """The typical spread of the priced bonds that have each bond's issuer, curve and backing; NaN without any."""
     keys = ["issuer", "curve_code", "subordinated", "guaranteed", "peer_group", "benchmark"]

@@ -1,6 +1,6 @@
 """The bonds of a day: which model and which curve each has, and why some have none."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -19,6 +19,7 @@ from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.curves.definitions import CurveBook
 from valuation_core.market import defaults
 from valuation_core.market.assignment import assign_curves
+from valuation_core.market.judgement import Kind, Override, on_bonds
 from valuation_core.market.listings import for_every_listing, split_listings
 from valuation_core.pricing.floater import Benchmark, project
 from valuation_core.pricing.instruments import Instruments, day_problems, make_instruments, with_end_dates
@@ -39,6 +40,7 @@ class Known:
     defaults: pd.DataFrame = field(default_factory=DEFAULTS.empty)
     benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
     volatility_bp: Mapping[str, float] = field(default_factory=dict)  # estimated, by curve
+    overrides: Sequence[Override] = ()
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,11 @@ class Universe:
         return self.instruments.struck
 
     def leads(self, codes: pd.Series) -> pd.Series:
-        if self.listings.empty:
-            return codes
-        return rows_for(self.listings, codes)["lead"].fillna(codes)
+        return _leads(self.listings, codes)
+
+    def judged(self, kinds: Sequence[Kind], codes: pd.Series) -> pd.DataFrame:
+        """The latest override of these kinds on each leading listing; an empty row where there is none."""
+        return _judged(self.known, self.listings, kinds, codes)
 
     def positions(self, codes: pd.Series) -> Ints:
         """Where in ``bonds`` each listing's bond is; -1 if it is not there."""
@@ -89,8 +93,15 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, known: Known)
     defaulted, unclear = _defaulted(alive[caught].assign(**causes[caught]), today, known)
     alive, faulty = _sound(alive[~caught] if caught.any() else alive, today, known)
     rating = _curve_ratings(alive, known.ratings)
+    if known.overrides:
+        rating = _judged(known, listings, ["rating"], alive["bond_code"])["rating"].fillna(rating)
     term_years = (alive["end_date"] - today).dt.days / 365.25
     alive = pd.concat([alive, assign_curves(alive, term_years, rating, book).assign(curve_rating=rating)], axis=1)
+    if known.overrides:
+        # A price that judgement has set aside must not shape the curve either.
+        alive["is_sample"] &= _judged(known, listings, ["exclude_sample", "price", "spread"], alive["bond_code"])[
+            "kind"
+        ].isna()
     lacks = {
         NO_EQUITY_MODEL: alive["model"] == "",
         "no curve takes this type, issuer and currency": (alive["curve_code"] == "") & (alive["bond_type"] != "crmw"),
@@ -117,6 +128,15 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, known: Known)
     problems = pd.concat([mislisted, unclear, faulty])
     excluded = for_every_listing(excluded, listings)
     return Universe(day, known, bonds, instruments, protection, defaulted, spreading, listings, excluded, problems)
+
+
+def _leads(listings: pd.DataFrame, codes: pd.Series) -> pd.Series:
+    return codes if listings.empty else rows_for(listings, codes)["lead"].fillna(codes)
+
+
+def _judged(known: Known, listings: pd.DataFrame, kinds: Sequence[Kind], codes: pd.Series) -> pd.DataFrame:
+    rows = on_bonds(known.overrides, kinds)
+    return rows_for(rows.assign(bond_code=_leads(listings, rows["bond_code"])), codes)
 
 
 def _pricing_days(bonds: pd.DataFrame, today: pd.Timestamp, strike: Strike) -> Ints:

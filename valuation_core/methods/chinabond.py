@@ -84,6 +84,8 @@ def value_at_yields(
         spread_bp=moved["spread_bp"].where(moved["spread_bp"].notna(), rebased),
         spread_origin=moved["spread_origin"].fillna(now["spread_origin"]),
     )
+    if (judged := (now["spread_origin"] == "override").to_numpy()).any():  # both methods take its price
+        moved.loc[judged, "spread_bp"], moved.loc[judged, "spread_origin"] = spread_of(spot_price)[judged], "override"
     spread = moved["spread_bp"].to_numpy()
     # Bonds of a government or a policy bank differ by liquidity alone.
     sovereign = bonds["issuer_type"].isin(["government", "policy_bank"]) | bonds["bond_type"].isin(SOVEREIGN_TYPES)
@@ -120,7 +122,9 @@ def value_at_yields(
             other_basis(table, rows_at(legal, tranches, _curve_yields(hermites, codes[tranches], legal)), "legal", [])
         )
     state = table[["bond_code", "curve_code", "end_date", "spread_bp", "spread_origin"]]
-    return AtYields(table, others, state.assign(price_gap=table["clean_price"] - spot_price).dropna(subset="price_gap"))
+    return AtYields(
+        table, others, state.assign(price_gap=table["clean_price"] - spot_price)[~judged].dropna(subset="price_gap")
+    )
 
 
 def _curve_yields(hermites: Mapping[str, Hermite], codes: np.ndarray, struck: StruckBonds) -> Floats:

@@ -8,7 +8,7 @@ import pandas as pd
 from valuation_core.curves.daily import Curves
 from valuation_core.curves.hermite import Hermite
 from valuation_core.market.listings import for_every_listing
-from valuation_core.market.spreads import SpreadSettings, inherit, observe
+from valuation_core.market.spreads import SpreadSettings, inherit, observe, overridden
 from valuation_core.market.universe import Universe
 from valuation_core.methods.chinabond import value_at_yields
 from valuation_core.methods.defaulted import Recovered, value_defaulted
@@ -51,14 +51,15 @@ def value_day(
     now = inherit(universe, observe(universe, past, on_curve, curves), settings)
     now["spread_bp"] = now["spread_bp"].where(bonds["curve_code"].isin(list(curves)))
     market = on_curve[["source", "clean_price"]].set_axis(positions[positions >= 0]).reindex(bonds.index)
-    shch = value_on_curves(universe, now, market, curves)
+    shown = overridden(universe, now, curves)
+    shch = value_on_curves(universe, shown, market, curves)
     recovered = value_defaulted(universe, selected[positions < 0], reports)
     protection = value_protection(universe, shch, recovered.recoveries, curves)
 
     by_method = {SHCH: [shch.booked, *shch.others]}
     memory = YIELD_SPREADS.empty()
     if hermites is not None:
-        recommended, others, memory = value_at_yields(universe, now, market, hermites, shch, yield_spreads, settings)
+        recommended, others, memory = value_at_yields(universe, shown, market, hermites, shch, yield_spreads, settings)
         by_method[CHINABOND] = [recommended, *others]
     published, tables = bonds["issued"].to_numpy() & (shch.reason == ""), []
     for method, parts in by_method.items():

@@ -50,6 +50,8 @@ def value_defaulted(universe: Universe, selected: pd.DataFrame, reports: pd.Data
         last_price_date=past["last_price_date"].mask(trades["clean_price"].notna(), today),
         recovery_pct=recovery.valuation_recovery(low, best, high, by_price.to_numpy()),
     )
+    judged = universe.judged(["price"], bonds["bond_code"])["value"]
+    table["recovery_pct"] = (100 * judged / claim).fillna(table["recovery_pct"])
     price = table["recovery_pct"] * claim / 100
     rows = table[[*DESCRIPTION, "last_price_date", "recovery_pct"]].assign(
         model="default",

@@ -51,8 +51,12 @@ def value_protection(universe: Universe, shch: OnCurves, recoveries: pd.DataFram
     hazards[found] = solve_hazard(own.flows, factors, final_pct[found] / 100, prices)
 
     protection = make_protection(bonds, struck.flows, final_pct, discount)
+    judged = universe.judged(["price"], bonds["bond_code"])["value"].to_numpy() + funded * struck.accrued_at_strike
+    if (set_by_hand := np.isfinite(judged)).any():
+        hazards = np.where(set_by_hand, protection.hazard_for(judged, np.zeros(len(bonds), dtype=bool)), hazards)
     price, yield_pct = protection.value(hazards)
     price = np.where(triggered, struck.face * np.where(funded, 1 - protection.loss, protection.loss), price)
+    price = np.where(set_by_hand, judged - (funded & triggered) * struck.accrued_at_strike, price)
     figures = protection_rows(struck, funded & ~triggered, price, np.where(triggered, np.nan, yield_pct))
     source = "the hazard rate is that of " + universe.bonds["bond_code"].reindex(reference).reset_index(drop=True)
     table = pd.concat([bonds[[*DESCRIPTION, "coupon_pct"]], figures], axis=1).assign(
@@ -64,11 +68,12 @@ def value_protection(universe: Universe, shch: OnCurves, recoveries: pd.DataFram
         price_source="none",
         hazard_rate_pct=np.where(triggered, np.nan, 100 * hazards),
         recovery_pct=final_pct,
-        note=source.mask(triggered, "the reference entity is in default"),
+        note=source.mask(set_by_hand).mask(triggered, "the reference entity is in default"),
     )
     causes = {
         "neither its reference_bond nor a senior bond of its reference_entity has a valuation": (reference < 0)
-        & ~triggered,
+        & ~triggered
+        & ~set_by_hand,
         "its currency has no risk-free curve, or it has no curve of its own": np.isnan(price),
     }
     reason = np.select(list(causes.values()), list(causes), "")

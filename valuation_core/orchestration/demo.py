@@ -14,6 +14,7 @@ from valuation_core.feeds.inbox import SIMULATION_MARK
 from valuation_core.pipeline.installation import Installation
 from valuation_core.publishing.subscriptions import DEFAULT_PRODUCTS, active_subscriptions, subscribe
 from valuation_core.simulation.market import Market, write_inbox
+from valuation_core.storage.audit import system_user
 from valuation_core.storage.objects import open_store
 
 _BONDS, _DAYS, _SEED = 3000, 5, 1
@@ -41,5 +42,5 @@ def prepare_demo(home: Path, on_day: Callable[[date], object]) -> Demo:
     else:
         first = calendar.shift(last, 1 - _DAYS)
     write_inbox(inbox, Market(first, _BONDS, _SEED), calendar.shift(last, _DAYS_AHEAD), on_day)
-    subscribe(site.database, "示例基金 (demo)", ["valuation@example.com"], DEFAULT_PRODUCTS)
+    subscribe(site.database, system_user(), "示例基金 (demo)", ["valuation@example.com"], DEFAULT_PRODUCTS)
     return Demo(site, inbox.location(""), environ, calendar.business_days(first, last))

@@ -21,6 +21,7 @@ from valuation_core.resources import resource_dir
 
 DAG_ID = "bondval_daily"
 HOST = "127.0.0.1"
+USERS = {"admin": "admin", "quality": "user", "viewer": "viewer"}  # an override needs two people
 
 _START_SECONDS, _STOP_SECONDS = 180, 8
 
@@ -45,6 +46,7 @@ class LocalAirflow:
             "AIRFLOW__CORE__EXECUTOR": "LocalExecutor",
             "AIRFLOW__CORE__PARALLELISM": "2",
             "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(self.password_file),
+            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": ",".join(f"{user}:{role}" for user, role in USERS.items()),
             "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_urlsafe(64),
             "AIRFLOW__API__HOST": HOST,
             "AIRFLOW__API__PORT": str(port),
@@ -55,15 +57,16 @@ class LocalAirflow:
         self.environ["no_proxy"] = self.environ["NO_PROXY"]
 
     def prepare(self) -> None:
-        """Create or migrate Airflow's database, and make the admin's password, which Airflow would write to a log."""
+        """Create or migrate Airflow's database, and make the passwords, which Airflow would write to a log."""
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not self.password_file.exists():
-            self.password_file.touch(mode=0o600)
-            self.password_file.write_text(json.dumps({"admin": secrets.token_urlsafe(15)}) + "\n")
+        self.password_file.touch(mode=0o600)
+        kept = json.loads(self.password_file.read_text() or "{}")
+        self.password_file.write_text(json.dumps({user: secrets.token_urlsafe(15) for user in USERS} | kept) + "\n")
         self._finish("migrate", "db", "migrate")
 
     def run_day(self, day: date) -> None:
-        """Run the DAG once, without a scheduler."""
+        """Run the DAG once, without a scheduler. Nobody could answer an approval, so a hold fails it."""
+        self.environ["BONDVAL_AWAIT_APPROVAL"] = "false"
         self._finish("dag-run", "dags", "test", DAG_ID, "--conf", json.dumps({"date": day.isoformat()}))
 
     def serve(self, on_ready: Callable[[], object]) -> None:
@@ -90,7 +93,7 @@ class LocalAirflow:
         finally:
             # The scheduler goes first, so that its tasks can still report to the API server.
             for process in reversed(running.values()):
-                _stop(process)
+                stop_family(process)
 
     def _log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
@@ -111,7 +114,7 @@ class LocalAirflow:
         try:
             failed = process.wait()
         finally:
-            _stop(process)
+            stop_family(process)
         if failed:
             raise BondvalError(f"`airflow {' '.join(words[:2])}` failed; see {self._log(name)}")
 
@@ -133,7 +136,7 @@ def require_free_port(port: int) -> None:
         raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with --port") from error
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
+def stop_family(process: subprocess.Popen[bytes]) -> None:
     """End the process and all its descendants: tasks leave the process group, and orphans stay in it."""
     family = []
     if process.poll() is None:

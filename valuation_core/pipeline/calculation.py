@@ -1,5 +1,6 @@
 """The steps from checked feeds to checked valuations. Each reads its run's tables and writes more."""
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.frames import among
@@ -7,14 +8,15 @@ from valuation_core.curves import history as curve_history
 from valuation_core.curves import tables as curve_tables
 from valuation_core.curves.key_yields import fit_key_yields, hermite_curves
 from valuation_core.market import selection
+from valuation_core.market.judgement import through_points
 from valuation_core.market.listings import for_every_listing
 from valuation_core.market.ratings import rate_bonds
 from valuation_core.market.sampling import fit_day
 from valuation_core.market.spreads import remember
 from valuation_core.methods.daily import CHINABOND, SHCH, booked, value_day
-from valuation_core.pipeline import checks
+from valuation_core.pipeline import checks, judging
 from valuation_core.pipeline.run import KNOWN, Run
-from valuation_core.schema import credit, history, products
+from valuation_core.schema import credit, governance, history, products
 
 _DRAFT = "draft/"
 
@@ -40,9 +42,14 @@ def fit_curves(run: Run) -> None:
     """Fit every curve that has bonds, by both methods, and keep rated families from crossing."""
     book, settings, before = run.methodology.curves, run.methodology.settings, run.previous_curves
     curves, samples, errors = fit_day(run.universe, run.past, run.selected_prices(), before, book, settings.curves)
+    curves = through_points(curves, run.provenance.overrides)
     rates, keys = [curve_tables.rates_table(book, curves).assign(method=SHCH)], products.KEY_YIELDS.empty()
     if settings.chinabond.enabled and curves:
         earlier = run.yesterday(products.KEY_YIELDS)
+        # A curve with an overridden point follows its spline under both methods.
+        judged = [override.target for override in run.provenance.overrides if override.kind == "curve_point"]
+        samples = samples.take(np.flatnonzero(~np.isin(samples.curve_code, judged)))
+        earlier = earlier[~earlier["curve_code"].isin(judged)]
         keys = fit_key_yields(book, curves, samples, earlier, settings.chinabond, settings.curves)
         rates.append(curve_tables.rates_table(book, curves, hermite_curves(book, keys)).assign(method=CHINABOND))
     changes = [curve_history.own_changes(run.day, curves, before), run.load(history.CURVE_CHANGES, KNOWN)]
@@ -85,8 +92,9 @@ def check_valuations(run: Run) -> None:
     curves = checks.check_curves(run.load(products.CURVES, _DRAFT), run.methodology.curves)
     valuations = checks.check_valuations(run.load(products.VALUATIONS, _DRAFT))
     valued, ratings = booked(valuations.rows)["bond_code"], run.load(credit.RATINGS, _DRAFT)
-    run.save(products.CURVES, curves.rows)
-    run.save(products.VALUATIONS, valuations.rows)
+    run.save(products.CURVES, judging.marked(run, curves.rows))
+    run.save(products.VALUATIONS, judging.marked(run, valuations.rows))
+    run.save(governance.ADJUSTMENTS, judging.disclosure(run, curves.rows, valuations.rows))
     run.save(credit.RATINGS, ratings[among(ratings["bond_code"], valued)])
     terms = checks.nothing(products.QUARANTINE)._replace(quarantine=run.load(products.QUARANTINE, _DRAFT))
     checks.record(run, checks.VALUATION_STAGE, terms, curves, valuations)

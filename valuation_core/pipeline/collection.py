@@ -4,6 +4,7 @@ import json
 import logging
 import shlex
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,18 +21,28 @@ from valuation_core.feeds.inbox import (
     is_simulated,
     row_dates,
 )
+from valuation_core.governance.overrides import in_force
+from valuation_core.methodology import Methodology
 from valuation_core.pipeline import fx_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.publishing.catalogue import Manifest, Provenance, sha256
 from valuation_core.schema import credit, history, indices, rates
+from valuation_core.storage.audit import audited, system_user
 from valuation_core.storage.objects import ObjectStore, open_store
+from valuation_core.storage.parquet import from_parquet
 
 log = logging.getLogger(__name__)
 
 # Waiting ends this long before the deadline, so that operators hear of a missing feed in time to act.
 _MARGIN = timedelta(minutes=10)
 _OPTIONAL_WAIT = timedelta(minutes=10)  # after the cut-off, for the closing feeds that yesterday had
+_CAUSES = {
+    "inputs_sha256": "its inputs have changed",
+    "fallback_reason": "its inputs have changed",
+    "overrides": "its overrides have changed",
+    "previous": "the day before it has been revised",
+}
 _CLOSING = rates.FEEDS | {indices.CARBON_DAILY.name: indices.CARBON_DAILY}
 
 
@@ -52,18 +63,36 @@ def feeds_ready(site: Installation, inbox: str, day: date, now: datetime) -> boo
     return now >= cut_off(day) + _OPTIONAL_WAIT or all(feed and len(feed.cells) for feed in closing)
 
 
-def collect(site: Installation, inbox: str, day: date, revise: str | None = None) -> str:
+class Restating(NamedTuple):
+    """What a restated day is collected from, in place of the inbox and the day's methodology."""
+
+    inbox: ObjectStore
+    methodology: Methodology
+
+
+def collect(
+    site: Installation,
+    inbox: str,
+    day: date,
+    revise: str | None = None,
+    fallback: str | None = None,
+    restating: Restating | None = None,
+    *,
+    actor: str | None = None,
+) -> str:
     """Start a run and return its key. A day already published from the same inputs gets that run's key.
 
-    With ``revise``, the reason, a published day whose inputs, methodology, code or previous day have changed starts
-    its next revision. So does one whose FX step died.
+    With ``revise``, the reason, a published day whose inputs, overrides, methodology, code or previous day have
+    changed starts its next revision. So does one whose FX step died. With ``fallback``, the reason, no price is used.
     """
-    methodology, catalogue, store = site.methodology, site.catalogue, open_store(inbox)
+    catalogue, (store, methodology) = site.catalogue, restating or (open_store(inbox), site.methodology_on(day))
     if not methodology.calendar.is_business_day(day):
         raise InputError(f"{day} is not an interbank business day; the next is {methodology.calendar.shift(day, 1)}")
     current = catalogue.latest(day)
     previous = _previous(site, inbox, day, current)
-    feeds = _read_feeds(site, store, day, previous)
+    if fallback and previous is None:
+        raise InputError(f"a fallback rests on the day before, and none is published before {day}")
+    feeds = _read_feeds(site, store, day, previous, bool(fallback))
     simulated = is_simulated(store)
     if previous and previous.simulated != simulated:
         raise InputError(
@@ -78,19 +107,22 @@ def collect(site: Installation, inbox: str, day: date, revise: str | None = None
         "previous": previous and previous.link(),
         "methodology_sha256": sha256(frozen),
         "code_version": __version__,
+        "overrides": in_force(site.database, day),
+        "fallback_reason": current.fallback_reason if current and fallback and current.fallback_reason else fallback,
     }
     if current is not None:
         changed = {name for name, value in basis.items() if getattr(current, name) != value}
         if _same_inputs(current, feeds, inputs_sha256):
             changed.discard("inputs_sha256")
         retry = current.failed == [fx_step.NAME]  # the step died, so the same inputs may do better
-        if not (changed or retry) or (not revise and changed.isdisjoint({"inputs_sha256", "previous"})):
+        causes = [cause for name, cause in _CAUSES.items() if name in changed]
+        if not (changed or retry) or not (revise or causes):
             return f"{day}/{current.run_id}"
         if not revise:
-            cause = "its inputs have changed" if "inputs_sha256" in changed else "the day before it has been revised"
             raise InputError(
-                f"{day} is published, and {cause} since. Nothing was changed. To publish new revisions:\n  "
+                f"{day} is published, and {causes[0]} since. Nothing was changed. To publish new revisions:\n  "
                 + _command(site, inbox, day, catalogue.last_day() or day, "--revise", "REASON")
+                + "\n`bondval restate` shows the impact first."
             )
 
     revision = current.revision + 1 if current else 1
@@ -103,9 +135,13 @@ def collect(site: Installation, inbox: str, day: date, revise: str | None = None
             "revision_reason": revise if current else None,
             "run_id": run_id,
             "simulated": simulated,
+            "restated": restating is not None,
             "inputs": {name: [catalogue.archive(*file) for file in feed.files.items()] for name, feed in feeds.items()},
         }
     )
+    if fallback and not restating:
+        with audited(site.database, actor or system_user()) as change:
+            change.record("fallback", str(day), reason=fallback, run_id=run_id)
     run = Run(site, f"{day}/{run_id}")
     for name, feed in feeds.items():
         run.write(f"inputs/{name}", feed.cells)
@@ -118,12 +154,23 @@ def collect(site: Installation, inbox: str, day: date, revise: str | None = None
     return run.key
 
 
-def _read_feeds(site: Installation, inbox: ObjectStore, day: date, previous: Manifest | None) -> dict[str, Collected]:
+def _read_feeds(
+    site: Installation, inbox: ObjectStore, day: date, previous: Manifest | None, fallback: bool
+) -> dict[str, Collected]:
     """A feed that was there yesterday and is missing today holds the day; one that never was is a usage error."""
     archived = {file.name: site.catalogue.read(file) for file in previous.inputs["prices"]} if previous else {}
     previous_day = previous.date if previous else site.methodology.calendar.shift(day, -1)
     feeds = {"bonds": collect_bonds(inbox, day), "prices": collect_prices(inbox, day, previous_day, archived)}
-    missing = [feed.fault for feed in feeds.values() if not feed.files]
+    if fallback and previous:
+        feeds["prices"] = Collected(feeds["prices"].cells.iloc[:0], feeds["prices"].files)
+        if fault := feeds["bonds"].fault:
+            cells = from_parquet(site.catalogue.read(previous.files["inputs/bonds.parquet"]))
+            files = {file.name: site.catalogue.read(file) for file in previous.inputs["bonds"]}
+            notes = [f"those of {previous.date} are used, since {fault}"]
+            feeds["bonds"] = Collected(
+                cells.reindex(columns=feeds["bonds"].cells.columns, fill_value=""), files, notes=notes
+            )
+    missing = [feed.fault for feed in feeds.values() if feed.fault and not feed.files]
     if missing and (previous is None or not inbox.children("")):
         raise InputError(f"in the inbox {inbox.location('')}, {'; '.join(missing)}")
     taken = [file.sha256 for file in previous.inputs.get(history.CURVE_HISTORY.name, [])] if previous else []

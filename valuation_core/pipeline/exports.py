@@ -73,11 +73,11 @@ def last_day_run(site: Installation, table: Table) -> date | None:
     return published
 
 
-def published_day(site: Installation, day: date | None) -> Manifest:
-    """The latest revision of a day, by default of the last."""
+def published_day(site: Installation, day: date | None, revision: int | None = None) -> Manifest:
+    """By default the last day, and its latest revision."""
     if (day := day or site.catalogue.last_day()) is None:
         raise InputError(f"nothing is published in {site.config.home}")
-    return Export(site, VALUATIONS, day, day).manifests[0]
+    return Export(site, VALUATIONS, day, day, revision).manifests[0]
 
 
 def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:

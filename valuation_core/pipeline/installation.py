@@ -1,14 +1,23 @@
 """One installation's store, database and methodology, each opened when it is first needed."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
 from functools import cached_property
+from pathlib import Path
 
 import sqlalchemy as sa
 
 from valuation_core.config import Config
+from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.governance.announcements import methodology_on
 from valuation_core.methodology import Methodology, load_methodology
+from valuation_core.publishing import notices
 from valuation_core.publishing.catalogue import Catalogue
-from valuation_core.storage.database import open_database
-from valuation_core.storage.objects import ObjectStore, open_store
+from valuation_core.storage.database import announcements, open_database, rows_of
+from valuation_core.storage.objects import FolderStore, ObjectStore, Retention, open_store
+from valuation_core.storage.overlay import OverlayStore
 
 
 class Installation:
@@ -17,7 +26,8 @@ class Installation:
 
     @cached_property
     def store(self) -> ObjectStore:
-        return open_store(self.config.store)
+        lock = self.config.object_lock
+        return open_store(self.config.store, Retention(lock, self.config.retention_years) if lock else None)
 
     @cached_property
     def catalogue(self) -> Catalogue:
@@ -29,4 +39,28 @@ class Installation:
 
     @cached_property
     def methodology(self) -> Methodology:
+        """Before any announced change."""
         return load_methodology(self.config.include_dir)
+
+    def methodology_on(self, day: date) -> Methodology:
+        announced = rows_of(self.database, announcements)
+        return methodology_on(day, announced, self.config.include_dir) if announced else self.methodology
+
+    def today(self) -> date:
+        return datetime.now(SHANGHAI).date()
+
+    def next_day(self) -> date | None:
+        """The business day after the last one published."""
+        last = self.catalogue.last_day()
+        return last and self.methodology.calendar.shift(last, 1)
+
+    def alert(self, subject: str, body: str) -> None:
+        notices.alert(self.config, lambda: self.database, subject, body)
+
+    @contextmanager
+    def rehearsal(self) -> Iterator["Installation"]:
+        """The same installation, but whatever is written to its store is thrown away."""
+        with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
+            site = Installation(self.config)
+            site.store, site.database = OverlayStore(FolderStore(Path(folder)), self.store), self.database
+            yield site

@@ -21,3 +21,4 @@ STEPS = {
     "notify": "Mail each subscriber once.",
     "confirm_complete": "Fail if the day was published without some product.",
 }
+COMPUTING = list(STEPS)[: list(STEPS).index("apply_gate")]  # they write only the run's working tables

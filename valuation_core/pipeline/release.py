@@ -1,4 +1,4 @@
-"""The last steps: report, gate, publish and mail."""
+"""The last steps: gate, publish and mail."""
 
 import logging
 from collections import Counter
@@ -7,107 +7,73 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.errors import BondvalError, HeldError, ProductError
-from valuation_core.feeds.values import sentences
-from valuation_core.pipeline import checks, fx_step, swap_step
+from valuation_core.governance.overrides import may_approve, same_person
+from valuation_core.pipeline import fx_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.side_products import Outcome, read_outcome
 from valuation_core.publishing.catalogue import Manifest
-from valuation_core.publishing.deliveries import LEASE, deliver
+from valuation_core.publishing.deliveries import deliver
 from valuation_core.publishing.formats import to_csv_file
-from valuation_core.quality.gate import Evidence, Finding, examine
-from valuation_core.quality.report import build_report, report_files
-from valuation_core.schema import indices, products, rates, risk
+from valuation_core.publishing.ledger import LEASE
+from valuation_core.quality.gate import Finding
+from valuation_core.quality.report import report_files
+from valuation_core.schema import governance, products, rates
+from valuation_core.schema.columns import Table
+from valuation_core.storage import audit
 from valuation_core.storage.database import gate_decisions, utc_now
 from valuation_core.storage.parquet import to_parquet
 
 log = logging.getLogger(__name__)
 
-_COMPARED = (
-    products.CURVES,
-    products.VALUATIONS,
-    products.PRICES,
-    indices.INDICES,
-    indices.CARBON_INDEX,
-    risk.VAR,
-    *rates.PRODUCTS.values(),
-)
-_SHOWN_FAULTS = 5
 
-
-def write_report(run: Run) -> None:
-    """Examine the day, and write its quality report."""
-    side, side_quarantine = _side_outcome(run)
-    quarantine = pd.concat([*(run.load(products.QUARANTINE, stage) for stage in checks.STAGES), *side_quarantine])
-    run.save(products.QUARANTINE, quarantine)
-    for sentence in sentences(quarantine.head(_SHOWN_FAULTS)):
-        log.warning("%s: quarantined: %s", run.day, sentence)
-    if len(quarantine) > _SHOWN_FAULTS:
-        log.warning(
-            "%s: and %d more faults; `bondval export quarantine` lists them", run.day, len(quarantine) - _SHOWN_FAULTS
-        )
-    run.save(
-        risk.RISK_GAPS, pd.concat([run.load(risk.RISK_GAPS, stage) for stage in (checks.VAR_STAGE, checks.ECL_STAGE)])
-    )
-    run.put_json("side_tables", side.tables)
-    today = {name: run.load(table) for name, table in products.BOND_PRODUCTS.items()}
-    today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
-    expectations = [result for stage in checks.STAGES for result in run.get_json(f"{stage}expectations")]
-    evidence = Evidence.gather(
-        run.day,
-        run.methodology,
-        run.get_json("feeds"),
-        expectations + side.expectations,
-        today,
-        {table.name: run.yesterday(table) for table in _COMPARED},
-    )
-    computed = set(today["indices"]["index_code"])
-    about = run.provenance.model_dump(include={"revision", "run_id", "code_version", "simulated"}) | {
-        "inputs": [file.model_dump() for files in run.provenance.inputs.values() for file in files],
-        "skipped": [
-            *("curve:" + today["curve_fits"].query("curve_status == 'skipped'")["curve_code"]),
-            *(f"index:{index.code}" for index in run.methodology.indices if index.code not in computed),
-            *(name for name in ("carbon_index", "var") if today[name].empty),
-            *side.skipped,
-        ],
-        "failed": side.failed,
-    }
-    for name, content in report_files(build_report(evidence, examine(evidence, side.findings), about)).items():
-        run.put(name, content)
-
-
-def _side_outcome(run: Run) -> tuple[Outcome, list[pd.DataFrame]]:
-    """The outcomes of the swap and FX steps as one. The FX step may have died; the swap step must have finished."""
-    if (swaps := read_outcome(run, swap_step.NAME)) is None:
-        raise BondvalError(f"the run {run.key} has no swap curves; run the day again from its first step")
-    died = Finding(
-        "failure", fx_step.NAME, "no FX product is published: their step did not finish, and its log says why"
-    )
-    fx = read_outcome(run, fx_step.NAME) or (Outcome([died], failed=[fx_step.NAME]), products.QUARANTINE.empty())
-    return Outcome(**{name: value + getattr(fx[0], name) for name, value in vars(swaps[0]).items()}), [swaps[1], fx[1]]
-
-
-def apply_gate(run: Run, release_reason: str | None = None) -> None:
-    """Record the gate's decision. Raises `HeldError` for a doubtful day, unless a reason releases it."""
-    report = run.get_json("report")
-    reasons = _hold_reasons(report)
-    blocked = any(finding["severity"] == "block" for finding in report["findings"])
-    gate = "passed" if not reasons else "released" if release_reason and not blocked else "held"
-    decision = {"gate": gate, "release_reason": release_reason if gate == "released" else None}
-    run.put_json("decision", decision)
-    report_key = f"work/{run.key}/report.html"
-    record = {"date": run.day, "run_id": run.run_id, "hold_reasons": reasons, "simulated": run.provenance.simulated}
-    with run.site.database.begin() as connection:
-        connection.execute(
-            gate_decisions.insert().values(**record, **decision, report_key=report_key, decided_at=utc_now())
-        )
+def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
+    """Record the gate's decision. Raises `HeldError` for a doubtful day, unless the actor may and does release it."""
+    report, site = run.get_json("report"), run.site
+    reasons, refusal = _hold_reasons(report), _refusal(run, actor) if release_reason else None
+    if is_blocked(run):
+        refusal = "It cannot be released"
+    gate = "passed" if not reasons else "released" if release_reason and not refusal else "held"
+    record_decision(run, gate, release_reason if gate == "released" else None, actor)
     if gate == "held":
-        advice = "It cannot be released" if blocked else "To publish it as it is, add --release-held REASON"
-        raise HeldError(
-            f"{run.day} is held by the quality gate:\n"
-            + "".join(f"  - {reason}\n" for reason in reasons)
-            + f"Report: {run.site.store.location(report_key)}\nMend the inputs and run it again. {advice}."
-        )
+        lines = [f"{run.day} is held by the quality gate:", *(f"  - {reason}" for reason in reasons)]
+        text = "\n".join([*lines, f"Report: {site.store.location(f'work/{run.key}/report.html')}"])
+        site.alert(f"{run.day} is held", text + f"\n{refusal}." * bool(refusal))
+        advice = refusal or "To publish it as it is, add --release-held REASON"
+        raise HeldError(f"{text}\nMend the inputs and run it again. {advice}.")
+
+
+def reject(run: Run, actor: str, reason: str | None) -> None:
+    """Record that quality control will not release a held day. Always raises `HeldError`."""
+    with audit.audited(run.site.database, actor) as change:
+        change.record("reject_day", str(run.day), run_id=run.run_id, reason=reason)
+    raise HeldError(f"{actor} rejected {run.day}" + f": {reason}" * bool(reason))
+
+
+def record_decision(run: Run, gate: str, release_reason: str | None, actor: str) -> None:
+    decision = {"gate": gate, "release_reason": release_reason}
+    record = {"run_id": run.run_id, "hold_reasons": _hold_reasons(run.get_json("report")), **decision}
+    about = {"date": run.day, "simulated": run.provenance.simulated, "report_key": f"work/{run.key}/report.html"}
+    with audit.audited(run.site.database, actor) as change:
+        change.connection.execute(gate_decisions.insert().values(**record, **about, decided_at=utc_now()))
+        change.record("gate", str(run.day), **record)
+    run.put_json("decision", decision)
+
+
+def is_blocked(run: Run) -> bool:
+    return any(finding["severity"] == "block" for finding in run.get_json("report")["findings"])
+
+
+def fresh_holds(run: Run, old: Manifest) -> list[str]:
+    """Why the gate would hold a day's new revision, but for what the ``old`` one was released from."""
+    return [reason for reason in _hold_reasons(run.get_json("report")) if reason not in old.hold_reasons]
+
+
+def _refusal(run: Run, actor: str) -> str | None:
+    if own := [str(override.id) for override in run.provenance.overrides if same_person(actor, override.proposed_by)]:
+        return f"{actor} made override {', '.join(own)}, so another person must release the day"
+    if not may_approve(run.site.config, actor):
+        return f"{actor} is not in BONDVAL_QUALITY_CONTROL, and so cannot release it"
+    return None
 
 
 def publish(run: Run) -> None:
@@ -120,12 +86,14 @@ def publish(run: Run) -> None:
             f"{run.previous.date} was revised while {run.day} ran; run {run.day} again from its first step"
         )
     files = report_files(report | decision) | {"methodology.json": run.get("methodology.json")}
+    adjustments = run.load(governance.ADJUSTMENTS).query("kind != 'release'")
+    if decision["gate"] == "released":
+        released = {"kind": "release", "reason": decision["release_reason"], "applied": True}
+        adjustments = pd.concat([adjustments, governance.ADJUSTMENTS.conform(pd.DataFrame([released]))])
+    run.save(governance.ADJUSTMENTS, adjustments)
     for name in (*products.BOND_PRODUCTS, *products.STATE, *run.get_json("side_tables")):
         if table := products.PRODUCTS.get(name):
-            files[f"{name}.parquet"], files[f"{name}.csv"] = (
-                run.get(f"{name}.parquet"),
-                to_csv_file(table, run.load(table)),
-            )
+            files |= _product_files(run, table)
         else:
             files[f"state/{name}.parquet"] = run.get(f"{name}.parquet")
     if fx_step.NAME in report["failed"] and len(history := run.yesterday(rates.FX_HISTORY)):
@@ -137,8 +105,9 @@ def publish(run: Run) -> None:
         **decision,
         published_at=utc_now(),
         hold_reasons=_hold_reasons(report),
-        skipped=report["skipped"],
+        skipped=[*report["skipped"], *run.methodology.withdrawn],
         failed=report["failed"],
+        audit_head=audit.head(run.site.database),
         digest=digest,
         files=stored,
     )
@@ -147,10 +116,41 @@ def publish(run: Run) -> None:
     run.site.store.remove_folder(f"work/{run.key}")
 
 
+def _product_files(run: Run, table: Table) -> dict[str, bytes]:
+    """What is suspended or ended is left out, and the whole table is kept under ``withheld/`` for the next day."""
+    name, withdrawn = table.name, run.methodology.withdrawn
+    content, rows = run.get(f"{name}.parquet"), run.load(table)
+    if name in withdrawn:
+        return {f"withheld/{name}.parquet": content}
+    files, kind = {}, "index" if "index_code" in rows else "curve" if name in ("curves", "curve_fits") else None
+    if withdrawn and kind and (gone := (f"{kind}:" + rows[f"{kind}_code"]).isin(withdrawn)).any():
+        files[f"withheld/{name}.parquet"], rows = content, rows[~gone]
+        content = to_parquet(rows)
+    return files | {f"{name}.parquet": content, f"{name}.csv": to_csv_file(table, rows)}
+
+
+def record_publication(site: Installation, manifest: Manifest) -> None:
+    """Once for each revision, however often it is called."""
+    subject, digest = (
+        f"{manifest.date} r{manifest.revision}",
+        site.catalogue.manifest_sha256(manifest.date, manifest.revision),
+    )
+    with audit.audited(site.database, audit.system_user()) as change:
+        if not change.has("publish", subject):
+            change.record(
+                "publish",
+                subject,
+                manifest_sha256=digest,
+                reason=manifest.revision_reason,
+                fallback=manifest.fallback_reason,
+            )
+
+
 def notify(run: Run) -> None:
     """Mail each subscriber who has not had this revision."""
     if (manifest := run.published()) is None:
         raise BondvalError(f"the run {run.key} is not the day's published revision, so nothing is mailed")
+    record_publication(run.site, manifest)
     mail_revision(run.site, manifest)
 
 

@@ -77,7 +77,7 @@ class Run:
     def yesterday(self, table: Table) -> pd.DataFrame:
         """The table as the previous day published it; empty on the first day."""
         if table.name not in self._yesterday:
-            self._yesterday[table.name] = self.site.catalogue.table(self.previous, table)
+            self._yesterday[table.name] = self.site.catalogue.table(self.previous, table, withheld=True)
         return self._yesterday[table.name]
 
     def published(self) -> Manifest | None:
@@ -96,8 +96,7 @@ class Run:
 
     @cached_property
     def previous(self) -> Manifest | None:
-        link = self.provenance.previous
-        return self.site.catalogue.manifest(link.date, link.revision) if link else None
+        return self.site.catalogue.before(self.provenance)
 
     @cached_property
     def universe(self) -> Universe:
@@ -116,6 +115,7 @@ class Run:
             defaults=self.yesterday(credit.DEFAULTS),
             benchmarks=make_benchmarks(self.day, self.methodology.swaps, *swaps),
             volatility_bp=volatilities_bp(self.load(history.CURVE_CHANGES, KNOWN), book, tenor_years, days),
+            overrides=self.provenance.overrides,
         )
         return build_universe(self.read("checked/bonds"), self.day, book, known)
 

@@ -1,21 +1,31 @@
 """Running one step by name, or a whole day. The DAG and ``bondval run`` both come through here."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from functools import partial
 
-from valuation_core.errors import BondvalError, ProductError
-from valuation_core.pipeline import calculation, fx_step, index_step, input_step, release, risk_step, swap_step
+from valuation_core.errors import BondvalError, HeldError, ProductError
+from valuation_core.pipeline import (
+    calculation,
+    fx_step,
+    index_step,
+    input_step,
+    release,
+    report_step,
+    risk_step,
+    swap_step,
+)
 from valuation_core.pipeline.collection import collect
 from valuation_core.pipeline.installation import Installation
-from valuation_core.pipeline.order import STEPS
+from valuation_core.pipeline.order import COMPUTING, STEPS
 from valuation_core.pipeline.run import Run
+from valuation_core.storage.audit import system_user
 
 log = logging.getLogger(__name__)
 
 
-def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
+def run_step(run: Run, name: str, release_reason: str | None = None, actor: str | None = None) -> None:
     """Every step can be run again. Once the run is published, those up to publishing do nothing."""
     steps: dict[str, Callable[[Run], object]] = {
         "check_inputs": input_step.check_inputs,
@@ -30,8 +40,8 @@ def run_step(run: Run, name: str, release_reason: str | None = None) -> None:
         "compute_ecl": risk_step.compute_ecl,
         "build_swap_curves": swap_step.build_swap_curves,
         "build_fx": fx_step.build_fx,
-        "write_report": release.write_report,
-        "apply_gate": partial(release.apply_gate, release_reason=release_reason),
+        "write_report": report_step.write_report,
+        "apply_gate": partial(release.apply_gate, release_reason=release_reason, actor=actor or system_user()),
         "publish": release.publish,
     }
     if name == "notify":
@@ -54,16 +64,33 @@ def run_day(
     *,
     release_reason: str | None = None,
     revise: str | None = None,
+    fallback: str | None = None,
     on_step: Callable[[str], object] = lambda name: None,
 ) -> None:
     """Raises `ProductError`, last of all, if the day has just been published without some product."""
-    on_step("collect")
-    run = Run(site, collect(site, inbox, day, revise))
-    unchanged = run.published() is not None
-    for name in STEPS:
-        on_step(name)
+    try:
+        on_step("collect")
+        _run_steps(Run(site, collect(site, inbox, day, revise, fallback)), release_reason, on_step)
+    except Exception as error:
+        if not isinstance(error, HeldError):  # the gate has sent its own alert
+            site.alert(f"{day}: the run failed", str(error) or type(error).__name__)
+        raise
+
+
+def compute(run: Run, names: Iterable[str]) -> None:
+    for name in names:
         if name == "build_fx":
             _try_fx(run)
+        else:
+            run_step(run, name)
+
+
+def _run_steps(run: Run, release_reason: str | None, on_step: Callable[[str], object]) -> None:
+    day, unchanged = run.day, run.published() is not None
+    for name in STEPS:
+        on_step(name)
+        if name in COMPUTING:
+            compute(run, [name])
         elif name != "confirm_complete" or not unchanged:
             run_step(run, name, release_reason)
         if name == "publish" and (manifest := run.published()):

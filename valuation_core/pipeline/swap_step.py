@@ -17,10 +17,11 @@ _KEPT_FIXINGS = 520  # a year's average, a year ago
 def build_swap_curves(run: Run) -> None:
     step, book, state = SideStep(run, NAME), run.methodology.swaps, run.yesterday(rates.SWAP_LEVELS)
     (quotes, quotes_fault), (fixings, fixings_fault) = step.feed(rates.SWAP_QUOTES), step.feed(rates.FIXINGS)
+    lacking: Severity = "warning" if run.provenance.fallback_reason else "hold"
     for fault in filter(None, (quotes_fault, fixings_fault)):
-        step.find("hold", fault)
+        step.find(lacking, fault)
     if quotes.empty and not quotes_fault and state["benchmark"].isin([b.code for b in book.benchmarks]).any():
-        step.find("hold", f"swap curves were published yesterday, and swap_quotes has no rows for {run.day}")
+        step.find(lacking, f"swap curves were published yesterday, and swap_quotes has no rows for {run.day}")
     _remember_fixings(step, fixings)
 
     tables, kept = [], []

@@ -18,6 +18,7 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from valuation_core.errors import BondvalError
+from valuation_core.market.judgement import Override
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
 from valuation_core.storage.parquet import from_parquet
@@ -53,6 +54,9 @@ class Provenance(BaseModel):
     inputs_sha256: str  # of the day's rows, wherever they stood in the files
     methodology_sha256: str
     previous: Link | None
+    overrides: list[Override] = []
+    fallback_reason: str | None = None
+    restated: bool = False
 
 
 class Manifest(Provenance):
@@ -63,6 +67,7 @@ class Manifest(Provenance):
     release_reason: str | None
     skipped: list[str]
     failed: list[str]
+    audit_head: str | None = None  # the hash of the audit log's last entry at the time
     digest: str
     files: dict[str, StoredFile]
 
@@ -77,18 +82,25 @@ def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def files_digest(hashes: dict[str, str]) -> str:
+    return sha256(json.dumps(dict(sorted(hashes.items()))).encode())
+
+
 class Catalogue:
     def __init__(self, store: ObjectStore) -> None:
         self.store = store
 
     def archive(self, name: str, content: bytes) -> StoredFile:
-        return self._keep(name, f"archive/{sha256(content)}", content)
+        digest = sha256(content)
+        return self._keep(name, f"archive/{digest}", content, digest)
 
     def stage(self, day: date, revision: int, files: dict[str, bytes]) -> tuple[str, dict[str, StoredFile]]:
         """Write a revision's files, as yet unseen. Returns their digest and what the manifest must say of them."""
-        digest = sha256(json.dumps({name: sha256(content) for name, content in sorted(files.items())}).encode())
+        digest = files_digest(hashes := {name: sha256(content) for name, content in files.items()})
         folder = f"published/{day}/r{revision}/{digest[:12]}"
-        return digest, {name: self._keep(name, f"{folder}/{name}", content) for name, content in files.items()}
+        return digest, {
+            name: self._keep(name, f"{folder}/{name}", content, hashes[name]) for name, content in files.items()
+        }
 
     def commit(self, manifest: Manifest, next_day: date) -> bool:
         """Publish the revision. False if another run got there first."""
@@ -109,10 +121,22 @@ class Catalogue:
         except (ValueError, KeyError, TypeError, ValidationError) as error:
             raise BondvalError(f"{self.store.location(key)} is damaged; restore it from a backup") from error
 
+    def manifest_sha256(self, day: date, revision: int) -> str:
+        return sha256(self.store.get(f"published/{day}/r{revision}/manifest.json") or b"")
+
+    def revisions(self, day: date) -> list[int]:
+        """Those that have a manifest."""
+        return [n for n in self._started(day) if self.store.get(f"published/{day}/r{n}/manifest.json") is not None]
+
     def latest(self, day: date) -> Manifest | None:
-        names = self.store.children(f"published/{day}")
-        revisions = sorted((int(name[1:]) for name in names if re.fullmatch(r"r\d+", name)), reverse=True)
-        return next(filter(None, (self.manifest(day, revision) for revision in revisions)), None)
+        return next(filter(None, (self.manifest(day, revision) for revision in reversed(self._started(day)))), None)
+
+    def before(self, manifest: Provenance) -> Manifest | None:
+        """The revision that one was built on."""
+        return self.manifest(link.date, link.revision) if (link := manifest.previous) else None
+
+    def _started(self, day: date) -> list[int]:
+        return sorted(int(name[1:]) for name in self.store.children(f"published/{day}") if re.fullmatch(r"r\d+", name))
 
     def days(self) -> list[date]:
         """Days that have files. One whose run crashed while publishing has no manifest yet."""
@@ -138,12 +162,15 @@ class Catalogue:
             raise BondvalError(f"{self.store.location(file.key)} {fault}; restore it from a backup")
         return content
 
-    def table(self, manifest: Manifest | None, table: Table) -> pd.DataFrame:
-        """A product or state table of a revision; empty if the revision, or None, does not have it."""
-        files = manifest.files if manifest else {}
-        file = files.get(f"{table.name}.parquet") or files.get(f"state/{table.name}.parquet")
+    def table(self, manifest: Manifest | None, table: Table, *, withheld: bool = False) -> pd.DataFrame:
+        """A product or state table of a revision; empty if the revision, or None, does not have it.
+
+        ``withheld`` includes what is suspended or ended, and so is computed but not published.
+        """
+        files, folders = manifest.files if manifest else {}, ["withheld/"] * withheld + ["", "state/"]
+        file = next(filter(None, (files.get(f"{folder}{table.name}.parquet") for folder in folders)), None)
         return table.empty() if file is None else table.conform(from_parquet(self.read(file)))
 
-    def _keep(self, name: str, key: str, content: bytes) -> StoredFile:
+    def _keep(self, name: str, key: str, content: bytes, digest: str) -> StoredFile:
         self.store.create(key, content)
-        return StoredFile(name=name, key=key, sha256=sha256(content), size_bytes=len(content))
+        return StoredFile(name=name, key=key, sha256=digest, size_bytes=len(content))

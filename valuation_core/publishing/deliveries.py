@@ -1,30 +1,18 @@
-"""Mailing a revision, under a ledger that keeps a retry from mailing anyone twice.
+"""Mailing a revision to its subscribers, once each."""
 
-A delivery is ``sending`` while a run holds it, then ``sent``, ``refused`` (for good, by the server) or ``failed``
-(to be tried again, for the addresses not yet reached). A run that dies while sending cannot know whether the server
-took the message. It is tried again after a lease, with the same Message-ID, and marked ``possible_duplicate``.
-"""
-
-import logging
 from collections import Counter
-from datetime import date, timedelta
-from email.utils import parseaddr
-from typing import Any
+from datetime import date
+from functools import partial
 
 import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.config import Config
-from valuation_core.errors import InputError
-from valuation_core.publishing import transport
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.ledger import Entry
 from valuation_core.publishing.messages import Composer
-from valuation_core.publishing.subscriptions import Subscription, active_subscriptions
-from valuation_core.storage.database import deliveries, subscriptions, utc_now
-
-log = logging.getLogger(__name__)
-
-LEASE = timedelta(seconds=2 * transport.TIMEOUT_SECONDS)
+from valuation_core.publishing.subscriptions import active_subscriptions
+from valuation_core.storage.database import deliveries, subscriptions
 
 
 def deliver(
@@ -32,30 +20,24 @@ def deliver(
 ) -> Counter[str]:
     """Mail those who subscribed before the revision was published, and count the outcomes.
 
-    ``on_request`` also mails later subscribers, and tries again the addresses that were refused or have been added.
+    A restatement goes only to those whose products it changes. ``on_request`` also mails the others and later
+    subscribers, and tries again the addresses that were refused or have been added.
     """
     composer, outcomes = Composer(config, catalogue, manifest), Counter[str]()
-    domain = parseaddr(config.mail_from)[1].rpartition("@")[2] or "localhost"
     for subscription in active_subscriptions(engine):
         if subscription.active_since > manifest.published_at and not on_request:
             continue
         key = {"date": manifest.date, "revision": manifest.revision, "subscription_id": subscription.id}
-        entry = _entry(engine, key, f"<{manifest.digest[:20]}.{subscription.id}@{domain}>")
-        waiting = [email for email in subscription.emails if email not in entry["reached"]]
-        if not waiting or (entry["status"] in ("sent", "refused") and not on_request):
+        entry = Entry(config, engine, deliveries, key, f"{manifest.digest[:20]}.{subscription.id}")
+        if not (waiting := entry.waiting(subscription.emails, again=on_request)):
+            continue
+        if manifest.restated and not on_request and composer.changes(subscription).empty and _has_had(engine, key):
+            entry.settle(status="unaffected")
+            outcomes["unaffected"] += 1
             continue
         composer.prepare(subscription)  # slow, so it is done before the lease starts
-        if not _claim(engine, key, entry):
-            outcomes["sending"] += 1
-            continue
-        result = _send(config, composer, subscription, entry, waiting)
-        with engine.begin() as connection:
-            connection.execute(deliveries.update().filter_by(**key).values(**result, updated_at=utc_now()))
-        if result["detail"]:
-            log.warning(
-                "%s: mail to %s %s: %s", manifest.date, subscription.institution, result["status"], result["detail"]
-            )
-        outcomes[result["status"]] += 1
+        name = f"{manifest.date}_r{manifest.revision}_{subscription.id}"
+        outcomes[entry.send(partial(composer.compose, subscription), waiting, name)] += 1
     return outcomes
 
 
@@ -68,47 +50,11 @@ def ledger(engine: sa.Engine, first: date, last: date) -> pd.DataFrame:
         )
 
 
-def _entry(engine: sa.Engine, key: dict[str, Any], message_id: str) -> sa.RowMapping:
-    """The ledger's row, made if there is none."""
-    fresh = {"status": "pending", "attempts": 0, "reached": [], "possible_duplicate": False, "detail": ""}
-    try:
-        with engine.begin() as connection:
-            connection.execute(deliveries.insert().values(**key, **fresh, message_id=message_id, updated_at=utc_now()))
-    except sa.exc.IntegrityError:
-        pass
+def _has_had(engine: sa.Engine, key: dict[str, object]) -> bool:
+    """Whether the subscriber has the figures of the revision before, or has never been due any of the day's."""
+    earlier = deliveries.select().filter_by(date=key["date"], subscription_id=key["subscription_id"])
     with engine.connect() as connection:
-        return connection.execute(deliveries.select().filter_by(**key)).mappings().one()
-
-
-def _claim(engine: sa.Engine, key: dict[str, Any], entry: sa.RowMapping) -> bool:
-    """Take the delivery, unless another run has it or has touched it since ``entry`` was read."""
-    interrupted = entry["status"] == "sending"
-    if interrupted and utc_now() - entry["updated_at"] < LEASE:
-        return False
-    claim = deliveries.update().filter_by(**key, attempts=entry["attempts"], status=entry["status"])
-    claim = claim.values(
-        status="sending",
-        attempts=entry["attempts"] + 1,
-        possible_duplicate=entry["possible_duplicate"] or interrupted,
-        updated_at=utc_now(),
-    )
-    with engine.begin() as connection:
-        return connection.execute(claim).rowcount == 1
-
-
-def _send(
-    config: Config, composer: Composer, subscription: Subscription, entry: sa.RowMapping, waiting: list[str]
-) -> dict[str, Any]:
-    name = f"{entry['date']}_r{entry['revision']}_{subscription.id}" + (
-        f"_{entry['attempts']}" if entry["reached"] else ""
-    )
-    try:
-        refused = transport.send(config, composer.compose(subscription, entry["message_id"]), waiting, name)
-    except transport.Unconfirmed as error:
-        return {"status": "failed", "detail": str(error), "possible_duplicate": True}
-    except (OSError, ValueError, InputError) as error:
-        return {"status": "failed", "detail": f"{type(error).__name__}: {error}"}
-    reached = [*entry["reached"], *(email for email in waiting if email not in refused)]
-    for_now = any(code < 500 for code, _ in refused.values())
-    detail = "; ".join(f"{email}: {code} {reply.decode(errors='replace')}" for email, (code, reply) in refused.items())
-    return {"status": "failed" if for_now else "sent" if reached else "refused", "reached": reached, "detail": detail}
+        rows = connection.execute(
+            earlier.where(deliveries.c.revision < key["revision"]).order_by(deliveries.c.revision)
+        ).all()
+    return not rows or rows[-1].status in ("sent", "unaffected")

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from valuation_core.errors import InputError
 from valuation_core.schema.products import PRODUCTS
+from valuation_core.storage.audit import audited
 from valuation_core.storage.database import subscriptions, utc_now
 
 # The others hold suppliers' raw prices or operators' records.
@@ -30,8 +31,18 @@ class Subscription:
     active_since: datetime
 
 
+def check_address(email: str) -> None:
+    if len(email) > 254 or not _ADDRESS.fullmatch(email):
+        raise InputError(f"{email[:300]!r} is not a mail address like desk@example.com")
+
+
 def subscribe(
-    engine: sa.Engine, institution: str, emails: Sequence[str], products: Sequence[str], contact: str | None = None
+    engine: sa.Engine,
+    actor: str,
+    institution: str,
+    emails: Sequence[str],
+    products: Sequence[str],
+    contact: str | None = None,
 ) -> bool:
     """Add the institution's subscription, or replace it. True if it is new."""
     institution = institution.strip()
@@ -40,8 +51,7 @@ def subscribe(
     if not emails:
         raise InputError("give at least one address")
     for email in emails:
-        if len(email) > 254 or not _ADDRESS.fullmatch(email):
-            raise InputError(f"{email!r} is not a mail address like desk@example.com")
+        check_address(email)
     if unknown := [product for product in products if product not in MAILED_PRODUCTS]:
         raise InputError(f"{unknown[0]!r} is not a product that is mailed; choose from {', '.join(MAILED_PRODUCTS)}")
     values = {
@@ -51,7 +61,9 @@ def subscribe(
         "active": True,
     }
     since = sa.case((subscriptions.c.active, subscriptions.c.active_since), else_=utc_now())
-    with engine.begin() as connection:
+    with audited(engine, actor) as change:
+        connection = change.connection
+        change.record("subscribe", institution, products=values["products"])
         update = subscriptions.update().where(subscriptions.c.institution == institution)
         if connection.execute(update.values(**values, active_since=since)).rowcount:
             return False
@@ -59,11 +71,12 @@ def subscribe(
         return True
 
 
-def unsubscribe(engine: sa.Engine, institution: str) -> None:
+def unsubscribe(engine: sa.Engine, actor: str, institution: str) -> None:
     """Stop the mail. The row stays, since the delivery ledger refers to it."""
     update = subscriptions.update().where(subscriptions.c.institution == institution.strip(), subscriptions.c.active)
-    with engine.begin() as connection:
-        if not connection.execute(update.values(active=False)).rowcount:
+    with audited(engine, actor) as change:
+        change.record("unsubscribe", institution.strip())
+        if not change.connection.execute(update.values(active=False)).rowcount:
             raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
 
 

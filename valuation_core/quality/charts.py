@@ -1,6 +1,7 @@
-"""The geometry of the report's curve plots. The template draws it as inline SVG."""
+"""The geometry of the reports' plots. The templates draw them as inline SVG."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 _WIDTH, _HEIGHT = 300, 150
@@ -11,17 +12,13 @@ _LABEL_GAP = 24
 
 def curve_chart(points: list[dict[str, Any]]) -> dict[str, Any]:
     """Lines for ``rate_pct`` and ``previous_pct`` against the square root of tenor, with their axes."""
-    rates = [point[key] for point in points for key in ("rate_pct", "previous_pct") if point[key] is not None]
-    step = _round_step(max(max(rates) - min(rates), 0.02) / 4)
-    lowest = math.floor(min(rates) / step)
-    highest = max(math.ceil(max(rates) / step), lowest + 1)
+    y, frame = _frame(
+        [point[key] for point in points for key in ("rate_pct", "previous_pct") if point[key] is not None]
+    )
     longest = max(point["tenor_years"] for point in points) or 1
 
     def x(tenor: float) -> float:
         return round(_LEFT + math.sqrt(tenor / longest) * (_WIDTH - _LEFT - _RIGHT), 1)
-
-    def y(rate: float) -> float:
-        return round(_TOP + (highest - rate / step) / (highest - lowest) * (_HEIGHT - _TOP - _BOTTOM), 1)
 
     def line(key: str) -> str:
         return " ".join(f"{x(point['tenor_years'])},{y(point[key])}" for point in points if point[key] is not None)
@@ -31,17 +28,37 @@ def curve_chart(points: list[dict[str, Any]]) -> dict[str, Any]:
     for tenor, label in sorted(_TENOR_LABELS.items(), reverse=True):
         if tenor <= longest and (not tenor_ticks or tenor_ticks[-1][0] - x(tenor) >= _LABEL_GAP):
             tenor_ticks.append((x(tenor), label))
-    return {
-        "width": _WIDTH,
-        "height": _HEIGHT,
-        "left": _LEFT,
-        "right": _WIDTH - _RIGHT,
+    return frame | {
         "largest_move": max(moved, key=lambda point: abs(point["move_bp"]), default=None),
         "today": line("rate_pct"),
         "yesterday": line("previous_pct"),
         "tenor_ticks": tenor_ticks,
-        "rate_ticks": [(y(n * step), f"{n * step:.2f}") for n in range(lowest, highest + 1)],
     }
+
+
+def series_chart(labels: list[str], values: list[float]) -> dict[str, Any]:
+    """One line through evenly spaced days."""
+    y, frame = _frame(values)
+    x = [round(_LEFT + n * (_WIDTH - _LEFT - 2 * _RIGHT) / max(len(values) - 1, 1), 1) for n in range(len(values))]
+    line = " ".join(f"{left},{y(value)}" for left, value in zip(x, values, strict=True))
+    return frame | {
+        "today": line,
+        "yesterday": "",
+        "tenor_ticks": list(zip(x, labels, strict=True))[:: len(x) // 6 + 1],
+    }
+
+
+def _frame(values: list[float]) -> tuple[Callable[[float], float], dict[str, Any]]:
+    """The height of a value, and the plot's size and vertical axis."""
+    step = _round_step(max(max(values) - min(values), 0.02) / 4)
+    lowest = math.floor(min(values) / step)
+    highest = max(math.ceil(max(values) / step), lowest + 1)
+
+    def y(value: float) -> float:
+        return round(_TOP + (highest - value / step) / (highest - lowest) * (_HEIGHT - _TOP - _BOTTOM), 1)
+
+    ticks = [(y(n * step), f"{n * step:.2f}") for n in range(lowest, highest + 1)]
+    return y, {"width": _WIDTH, "height": _HEIGHT, "left": _LEFT, "right": _WIDTH - _RIGHT, "rate_ticks": ticks}
 
 
 def _round_step(least: float) -> float:

@@ -111,10 +111,12 @@ class Evidence:
         return int(self.today["quarantine"].query("table == @table")[["file", "row"]].drop_duplicates().shape[0])
 
 
-def examine(evidence: Evidence, others: list[Finding]) -> list[Finding]:
-    """The findings on the bond products and the ``others``, gravest first."""
+def examine(evidence: Evidence, others: list[Finding], *, fallback: bool = False) -> list[Finding]:
+    """The findings on the bond products and the ``others``, gravest first. A fallback is not held for what it lacks."""
     checks = (_feeds, _expectations, _prices, _coverage, _curves, _moves, _indices, _methods, _credit, _risk, _calendar)
     findings = [finding for check in checks for finding in check(evidence)] + others
+    excused = [("hold", "prices"), ("hold", "feed")] * fallback
+    findings = [finding._replace(severity="warning") if finding[:2] in excused else finding for finding in findings]
     return sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity))
 
 

@@ -36,46 +36,46 @@ def build_report(evidence: Evidence, findings: list[Finding], about: dict[str, A
             "valued": len(valuations),
             "priced": int((valuations["price_source"] != "none").sum()),
             "unvalued": len(unvalued),
-            "by_bond_type": _records(_coverage_by(valuations, "bond_type")),
-            "by_model": _records(_coverage_by(valuations, "model")),
+            "by_bond_type": records(_coverage_by(valuations, "bond_type")),
+            "by_model": records(_coverage_by(valuations, "model")),
             "unvalued_reasons": _counts(unvalued, ["cause", "reason"]),
         },
         "prices": {
             "count": len(prices),
             "dropped_count": len(dropped),
             "outcomes": _counts(prices, ["status", "reason"]),
-            "dropped": _records(dropped, "bond_code source time yield_pct deviation_bp reason file row", _LISTED),
+            "dropped": records(dropped, "bond_code source time yield_pct deviation_bp reason file row", _LISTED),
         },
         "curves": _curves(evidence),
-        "largest_moves": _records(
+        "largest_moves": records(
             moves.loc[price_move.nlargest(_LARGEST).index],
             "bond_code bond_name curve_code term_years previous_yield_pct yield_pct move_bp price_source",
         ),
-        "method_gaps": _records(
+        "method_gaps": records(
             gaps.loc[gaps["price_gap"].abs().nlargest(_LARGEST).index],
             "bond_code bond_name model curve_code term_years clean_price chinabond_price price_gap gap_bp price_source",
         ),
         "rating_change_count": len(today["rating_changes"]),
-        "rating_changes": _records(
+        "rating_changes": records(
             today["rating_changes"], "bond_code bond_name previous_rating implied_rating reason", _LISTED
         ),
         "recovery_count": len(today["recoveries"]),
-        "recoveries": _records(
+        "recoveries": records(
             today["recoveries"],
             "bond_code bond_name cause claim low_pct best_pct high_pct recovery_source price_recovery_pct recovery_pct",
             _LISTED,
         ),
-        "indices": _records(
+        "indices": records(
             indices,
             "index_code index_name level change_pct constituent_count index_status "
             "carry_pct curve_pct spread_pct residual_pct default_loss_pct",
         ),
-        "carbon_index": _records(today["carbon_index"], "level change_pct price index_status"),
+        "carbon_index": records(today["carbon_index"], "level change_pct price index_status"),
         "risk": _risk(today),
         "swap_curves": _swap_curves(evidence),
         "fx": _fx(evidence),
         "quarantine_count": len(today["quarantine"]),
-        "quarantine": _records(today["quarantine"], "table file row bond_code column value reason", _LISTED),
+        "quarantine": records(today["quarantine"], "table file row bond_code column value reason", _LISTED),
         "expectations": evidence.expectations,
     }
 
@@ -87,14 +87,14 @@ def report_files(report: dict[str, Any]) -> dict[str, bytes]:
     }
 
 
-def _records(frame: pd.DataFrame, columns: str = "", limit: int | None = None) -> list[dict[str, Any]]:
+def records(frame: pd.DataFrame, columns: str = "", limit: int | None = None) -> list[dict[str, Any]]:
     shown = frame.iloc[:limit][columns.split() or list(frame)]
     return json.loads(shown.to_json(orient="records", double_precision=6))
 
 
 def _counts(frame: pd.DataFrame, keys: list[str]) -> list[dict[str, Any]]:
     counts = frame.groupby(keys, dropna=False).size().rename("count").reset_index()
-    return _records(counts.sort_values("count", ascending=False, kind="stable"), limit=_LISTED)
+    return records(counts.sort_values("count", ascending=False, kind="stable"), limit=_LISTED)
 
 
 def _coverage_by(valuations: pd.DataFrame, key: str) -> pd.DataFrame:
@@ -110,9 +110,9 @@ def _coverage_by(valuations: pd.DataFrame, key: str) -> pd.DataFrame:
 def _curves(evidence: Evidence) -> list[dict[str, Any]]:
     par = evidence.par_curves
     points = {
-        code: _records(rows, "tenor_years rate_pct previous_pct move_bp") for code, rows in par.groupby("curve_code")
+        code: records(rows, "tenor_years rate_pct previous_pct move_bp") for code, rows in par.groupby("curve_code")
     }
-    fits = _records(evidence.today["curve_fits"].drop(columns=["date", "method"]))
+    fits = records(evidence.today["curve_fits"].drop(columns=["date", "method"]))
     return [fit | {"par": points.get(fit["curve_code"], [])} for fit in fits]
 
 
@@ -120,9 +120,9 @@ def _risk(today: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     var = today["var"].groupby(["horizon_days", "confidence_pct"])["var"].agg(["size", "median", "max"])
     ecl = today["ecl"].groupby("stage")["ecl_pct"].agg(["size", "median", "max"])
     return {
-        "var": _records(var.reset_index()),
+        "var": records(var.reset_index()),
         "sppi": _counts(today["sppi"], ["result", "reason"]),
-        "ecl": _records(ecl.reset_index()),
+        "ecl": records(ecl.reset_index()),
     }
 
 
@@ -135,7 +135,7 @@ def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:
     rows["tenor_years"] = rows["tenor"].map(tenor_years)
     rows["move_bp"] = 100 * (rows["rate_pct"] - rows["previous_pct"])
     return [
-        {"benchmark": code, "par": _records(points, "tenor tenor_years rate_pct previous_pct move_bp source")}
+        {"benchmark": code, "par": records(points, "tenor tenor_years rate_pct previous_pct move_bp source")}
         for code, points in rows.groupby("benchmark", sort=False)
     ]
 
@@ -156,4 +156,4 @@ def _fx(evidence: Evidence) -> list[dict[str, Any]]:
         "implied_1y_pct": at(today, "fx_implied_rates", "tenor == '1Y' and currency != 'USD'", "rate_pct"),
         "atm_1y_pct": at(today, "fx_vols", "tenor == '1Y' and delta == 0.5", "vol_pct"),
     }
-    return _records(pd.DataFrame(columns).reindex(spot.index).reset_index())
+    return records(pd.DataFrame(columns).reindex(spot.index).reset_index())

@@ -51,7 +51,7 @@ RATINGS = Table(
             "evidence",
             "text",
             "评级依据",
-            "The `bond`'s or its `issuer`'s prices, the `agency`, its `sector`, or a `default`",
+            "The `bond`'s or its `issuer`'s prices, the `agency`, its `sector`, a `default` or an `override`",
         ),
         _FIRST,
         _SINCE,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import credit, feeds, history, indices, rates, risk
+from valuation_core.schema import credit, feeds, governance, history, indices, rates, risk
 from valuation_core.schema.columns import DATE, Column, Table
 
 _METHOD = Column("method", "text", "编制方法", "Whose published method was followed: `shch` or `chinabond`")
@@ -13,7 +13,7 @@ _SPREAD = Column(
     "spread_bp", "number", "估值点差(bp)", "Added to the curve's spot rates, or for `chinabond` to its yield"
 )
 _SPREAD_ORIGIN = Column(
-    "spread_origin", "text", "点差来源", "The bond's `own` prices, its `issuer`, `peers` or `curve`"
+    "spread_origin", "text", "点差来源", "The bond's `own` prices, its `issuer`, `peers`, `curve` or an `override`"
 )
 _LAST_PRICE = Column("last_price_date", "date", "最近价格日期", "When a price of its own last moved the spread")
 _DEVIATION = Column("deviation_bp", "number", "偏离(bp)", "From yesterday's valuation moved with its neighbours")
@@ -71,11 +71,12 @@ RUNS = Table(
         Column("gate", "text", "质量关口", "`passed`, `released` or `held`"),
         Column("hold_reasons", "text", "暂缓原因", "What the gate objected to"),
         Column("release_reason", "text", "放行理由", "Given with `--release-held`"),
-        Column("revision_reason", "text", "更正理由", "Given with `--revise`"),
+        Column("revision_reason", "text", "更正理由", "Given with `--revise` or `restate`"),
         Column("simulated", "boolean", "是否模拟数据", "The inputs came from the simulator"),
         Column("skipped", "text", "未编制产品", "Products that had no bonds or no feed"),
         Column("failed", "text", "失败产品", "FX products that failed, and were left out"),
         Column("report", "text", "质量报告", "Where the quality report is"),
+        Column("fallback_reason", "text", "应急理由", "Given with `--fallback`"),
     ),
 )
 CURVES = Table(
@@ -91,6 +92,7 @@ CURVES = Table(
         Column("tenor_years", "number", "期限(年)", "A month is 1/12"),
         Column("rate_pct", "number", "收益率(%)", "Spot compounds yearly and forward continuously"),
         _CURVE_STATUS,
+        governance.OVERRIDE,
     ),
 )
 CURVE_FITS = Table(
@@ -144,6 +146,7 @@ VALUATIONS = Table(
         Column("credit_spread_bp", "number", "信用点差(bp)", "For `chinabond`: the issuer's part of the spread"),
         Column("liquidity_spread_bp", "number", "流动性点差(bp)", "For `chinabond`: the rest of it"),
         _NOTE,
+        governance.OVERRIDE,
     ),
 )
 UNVALUED = Table(
@@ -212,6 +215,7 @@ BOND_PRODUCTS = {
         *credit.PRODUCTS,
         *indices.PRODUCTS,
         *risk.PRODUCTS,
+        governance.ADJUSTMENTS,
     )
 }
 PRODUCTS = {RUNS.name: RUNS, **BOND_PRODUCTS, **rates.PRODUCTS}
@@ -339,7 +343,12 @@ DELIVERIES = Table(
         DATE,
         Column("revision", "integer", "版本", "That was mailed"),
         Column("institution", "text", "机构名称", "The subscriber"),
-        Column("status", "text", "状态", "`pending`, `sending`, `sent`, `refused` for good, or `failed` for now"),
+        Column(
+            "status",
+            "text",
+            "状态",
+            "`pending`, `sending`, `sent`, `refused` for good, `failed` for now, or `unaffected`",
+        ),
         Column("reached", "text", "已送达邮箱", "Addresses that the server accepted"),
         Column("attempts", "integer", "尝试次数", "So far"),
         Column("possible_duplicate", "boolean", "可能重复", "An attempt ended without the server's answer"),

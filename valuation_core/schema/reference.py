@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from valuation_core.schema import feeds, products, risk
+from valuation_core.schema import feeds, governance, products, risk
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.inputs import INPUTS
 
@@ -18,6 +18,7 @@ PAGES = {
         risk.BACKTEST,
         products.SUBSCRIPTIONS,
         products.DELIVERIES,
+        *governance.LISTS,
     ],
 }
 

@@ -1,13 +1,32 @@
-"""The database: gate decisions, subscriptions and the delivery ledger. Opening it migrates it."""
+"""The database: decisions, registers, ledgers and the audit log. Opening it migrates it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError, InputError
 
-_MIGRATION_LOCK = 0x626F6E64  # PostgreSQL advisory lock
+_LOCK = 0x626F6E64  # PostgreSQL advisory lock
+
+
+def _text(*names: str, nullable: bool = False) -> list[sa.Column[str]]:
+    return [sa.Column(name, sa.Text, nullable=nullable) for name in names]
+
+
+def _attempts() -> list[sa.Column[Any]]:
+    """What a ledger keeps of one party's message."""
+    return [
+        *_text("status", "message_id", "detail"),
+        sa.Column("attempts", sa.Integer, nullable=False),
+        sa.Column("reached", sa.JSON, nullable=False),
+        sa.Column("possible_duplicate", sa.Boolean, nullable=False),
+        sa.Column("updated_at", sa.DateTime, nullable=False),
+    ]
+
 
 metadata = sa.MetaData()
 
@@ -41,14 +60,64 @@ deliveries = sa.Table(
     sa.Column("date", sa.Date, primary_key=True),
     sa.Column("revision", sa.Integer, primary_key=True),
     sa.Column("subscription_id", sa.Integer, sa.ForeignKey("subscriptions.id"), primary_key=True),
-    sa.Column("status", sa.Text, nullable=False),
-    sa.Column("message_id", sa.Text, nullable=False),
-    sa.Column("attempts", sa.Integer, nullable=False),
-    sa.Column("reached", sa.JSON, nullable=False),
-    sa.Column("possible_duplicate", sa.Boolean, nullable=False),
-    sa.Column("detail", sa.Text, nullable=False),
-    sa.Column("updated_at", sa.DateTime, nullable=False),
+    *_attempts(),
 )
+notices = sa.Table(
+    "notices", metadata, *(sa.Column(name, sa.Text, primary_key=True) for name in ("notice", "party")), *_attempts()
+)
+audit_log = sa.Table(
+    "audit_log",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("at", sa.DateTime, nullable=False),
+    *_text("actor", "action", "subject", "details", "sha256"),
+    sa.Index("ix_audit_log_subject", "subject"),
+)
+overrides = sa.Table(
+    "overrides",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *_text("kind", "target", "reason", "status", "proposed_by"),
+    *(sa.Column(name, sa.Float) for name in ("tenor_years", "value")),
+    *_text("rating", "decided_by", nullable=True),
+    *(sa.Column(name, sa.Date, nullable=False) for name in ("first_day", "last_day")),
+    sa.Column("backdated", sa.Boolean, nullable=False),
+    sa.Column("revoked_from", sa.Date),
+)
+announcements = sa.Table(
+    "announcements",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *_text("kind", "product", "reason", "announced_by"),
+    *(sa.Column(name, sa.Date, nullable=False) for name in ("announced_date", "effective_date")),
+    *_text("short_notice_reason", nullable=True),
+    *(sa.Column(name, sa.JSON, nullable=False) for name in ("files", "changes")),
+)
+complaints = sa.Table(
+    "complaints",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *_text("name", "institution", "email", "phone", "product", "complaint", "grounds"),
+    sa.Column("attachments", sa.JSON, nullable=False),
+    *(sa.Column(name, sa.Date, nullable=False) for name in ("received_date", "due_date")),
+    *_text("reply", "replied_by", nullable=True),
+    sa.Column("replied_date", sa.Date),
+)
+
+
+@contextmanager
+def exclusively(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """A transaction that waits for, and then keeps out, every other of its kind."""
+    with engine.begin() as connection:
+        embedded = engine.dialect.name == "sqlite"
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if embedded else f"SELECT pg_advisory_xact_lock({_LOCK})")
+        yield connection
+
+
+def rows_of(engine: sa.Engine, table: sa.Table, **where: Any) -> list[dict[str, Any]]:
+    with engine.connect() as connection:
+        query = table.select().filter_by(**where).order_by(*table.primary_key)
+        return [dict(row) for row in connection.execute(query).mappings()]
 
 
 def utc_now() -> datetime:
@@ -62,7 +131,9 @@ def open_database(url: str) -> sa.Engine:
     try:
         address = sa.make_url(url)
         embedded = address.get_backend_name() == "sqlite"
-        engine = sa.create_engine(address, poolclass=sa.NullPool, connect_args={"timeout": 60} if embedded else {})
+        engine = sa.create_engine(
+            address, poolclass=sa.NullPool, connect_args={"timeout": 60} if embedded else {"connect_timeout": 10}
+        )
     except (sa.exc.ArgumentError, ValueError, ImportError) as error:
         # The cause is not chained, since its text may hold the password.
         cause = f"its driver is missing ({error})" if isinstance(error, ImportError) else "it is not a SQLAlchemy URL"
@@ -72,11 +143,8 @@ def open_database(url: str) -> sa.Engine:
     settings = config.Config()
     settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
     try:
-        with engine.begin() as connection:
-            # One process migrates at a time, and a crash leaves no half of a migration.
-            connection.exec_driver_sql(
-                "BEGIN IMMEDIATE" if embedded else f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"
-            )
+        # One process migrates at a time, and a crash leaves no half of a migration.
+        with exclusively(engine) as connection:
             settings.attributes["connection"] = connection
             command.upgrade(settings, "head")
     except sa.exc.DBAPIError as error:

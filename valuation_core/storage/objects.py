@@ -1,16 +1,27 @@
 """An object store: bytes under keys, in a folder or under an S3 prefix. A reader never sees part of an object."""
 
+import base64
+import hashlib
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 from valuation_core.errors import BondvalError, InputError
 
 _LINK_SECONDS = 7 * 24 * 3600  # the longest that S3 allows
+PERMANENT = ("published/", "archive/")  # written once, and never changed or removed
+
+
+class Retention(NamedTuple):
+    """S3 Object Lock on each permanent object."""
+
+    mode: str  # COMPLIANCE or GOVERNANCE
+    years: int
 
 
 class ObjectStore(Protocol):
@@ -26,6 +37,9 @@ class ObjectStore(Protocol):
     def children(self, folder: str) -> list[str]:
         """Sorted names of the objects and folders directly under ``folder``, which may be empty for the top."""
 
+    def keys(self, folder: str) -> list[str]:
+        """Sorted keys of every object under ``folder``, at any depth."""
+
     def remove_folder(self, folder: str) -> None: ...
 
     def location(self, key: str) -> str:
@@ -35,9 +49,11 @@ class ObjectStore(Protocol):
         """A URL that opens the object, for a subscriber."""
 
 
-def open_store(location: str) -> ObjectStore:
+def open_store(location: str, retention: Retention | None = None) -> ObjectStore:
     if location.startswith("s3://"):
-        return S3Store(location)
+        return S3Store(location, retention)
+    if retention:
+        raise InputError("BONDVAL_OBJECT_LOCK needs an s3:// store: a folder cannot be locked")
     if "://" in location:
         raise InputError(f"{location.partition('://')[0]}:// is not supported: give a folder or s3://BUCKET/PREFIX")
     return FolderStore(Path(location).expanduser().resolve())
@@ -59,6 +75,8 @@ def write_whole(path: Path, content: bytes, *, replace: bool = True) -> bool:
             path.hardlink_to(draft)
     except FileExistsError:
         return False
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error  # a full disk's error names no file
     finally:
         draft.unlink(missing_ok=True)
     return True
@@ -86,6 +104,10 @@ class FolderStore:
         except (FileNotFoundError, NotADirectoryError):
             return []
 
+    def keys(self, folder: str) -> list[str]:
+        files = (path for path in (self._root / folder).rglob("[!.]*") if path.is_file())
+        return sorted(path.relative_to(self._root).as_posix() for path in files)
+
     def remove_folder(self, folder: str) -> None:
         shutil.rmtree(self._root / folder, ignore_errors=True)
 
@@ -99,12 +121,13 @@ class FolderStore:
 class S3Store:
     """Credentials, region and endpoint come from boto3's usual settings, such as ``AWS_ENDPOINT_URL``."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, retention: Retention | None = None) -> None:
         import boto3
         from botocore.config import Config
 
         self._bucket, _, prefix = url.removeprefix("s3://").partition("/")
         self._prefix = f"{prefix.strip('/')}/" if prefix.strip("/") else ""
+        self._retention = retention
         options = Config(signature_version="s3v4", connect_timeout=10, retries={"mode": "standard"})
         self._client = boto3.client("s3", config=options)
 
@@ -126,13 +149,29 @@ class S3Store:
 
     def put(self, key: str, content: bytes) -> None:
         with self._errors(key):
-            self._client.put_object(Bucket=self._bucket, Key=self._prefix + key, Body=content)
+            self._client.put_object(
+                Bucket=self._bucket, Key=self._prefix + key, Body=content, **self._lock(key, content)
+            )
 
     def create(self, key: str, content: bytes) -> bool:
         with self._errors(key, "PreconditionFailed"):
-            self._client.put_object(Bucket=self._bucket, Key=self._prefix + key, Body=content, IfNoneMatch="*")
+            self._client.put_object(
+                Bucket=self._bucket, Key=self._prefix + key, Body=content, IfNoneMatch="*", **self._lock(key, content)
+            )
             return True
         return False
+
+    def _lock(self, key: str, content: bytes) -> dict[str, Any]:
+        if self._retention is None or not key.startswith(PERMANENT):
+            return {}
+        return {
+            "ObjectLockMode": self._retention.mode,
+            "ObjectLockRetainUntilDate": datetime.now(UTC) + timedelta(days=365.25 * self._retention.years + 1),
+            "ContentMD5": base64.b64encode(hashlib.md5(content, usedforsecurity=False).digest()).decode(),
+        }
+
+    def keys(self, folder: str) -> list[str]:
+        return sorted(key.removeprefix(self._prefix) for key in self._list(f"{self._prefix}{folder}/", ""))
 
     def children(self, folder: str) -> list[str]:
         prefix = self._prefix + (f"{folder}/" if folder else "")

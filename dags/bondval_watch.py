@@ -1,0 +1,45 @@
+"""The DAGs that watch the clock. They stand apart from the daily run, so that they speak when it is stuck."""
+
+from datetime import datetime
+
+import bondval_tasks as shared
+from airflow.sdk import CronTriggerTimetable, dag, task
+from bondval_timetable import InterbankTimetable
+
+from valuation_core.conventions.calendar import SHANGHAI
+
+
+@dag(
+    schedule=InterbankTimetable(None, shared.optional_day("BONDVAL_LAST_DAY")),
+    default_args=shared.DEFAULTS,
+    tags=["bondval"],
+    doc_md="If the day is not published, alert operators at 17:15, and send subscribers a delay notice at 17:30.",
+)
+def bondval_deadline() -> None:
+    @task.sensor(poke_interval=60, mode="reschedule", timeout=3600, priority_weight=1000)
+    def watch() -> bool:
+        from valuation_core.pipeline import deadline
+
+        return deadline.watch(shared.site(), shared.run_date(), datetime.now(SHANGHAI))
+
+    watch()
+
+
+@dag(
+    schedule=CronTriggerTimetable("0 9 * * *", timezone=SHANGHAI.key),
+    default_args=shared.DEFAULTS,
+    tags=["bondval"],
+    doc_md="Remind operators of complaints that are nearly due, and mail any announcement that is still unsent.",
+)
+def bondval_reminders() -> None:
+    @task
+    def remind() -> list[str]:
+        from valuation_core.pipeline import deadline
+
+        return deadline.send_reminders(shared.site())
+
+    remind()
+
+
+bondval_deadline()
+bondval_reminders()

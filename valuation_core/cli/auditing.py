@@ -1,0 +1,105 @@
+"""``restate``, ``verify``, ``explain`` and ``audit``."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from valuation_core.cli import common
+from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Inbox, Last, Output, ReleaseHeld, say
+from valuation_core.errors import BondvalError, HeldError, InputError
+
+
+def restate(
+    day: Annotated[date, common.day_option("--date", "The first day that was wrong.")],
+    inbox: Inbox,
+    reason: Annotated[str, common.reason_option("--reason", "The cause. Subscribers are told it.")],
+    home: Home = DEFAULT_HOME,
+    publish: Annotated[bool, typer.Option("--publish", help="After showing the impact, publish and mail it.")] = False,
+    release_held: ReleaseHeld = None,
+    output: Annotated[
+        Path | None, common.output_option("Write every difference to a .csv, .xlsx or .parquet file.")
+    ] = None,
+) -> None:
+    """Show what correcting a published day would change, on it and on every later day; and with --publish, do it.
+
+    The inbox needs only the corrected files. Each day keeps its own methodology, and old revisions stay readable.
+    """
+    from valuation_core.pipeline import restating
+    from valuation_core.schema.governance import DIFFERENCES, IMPACT
+
+    site = common.open_site(home, must_exist=True)
+    with common.progress(None) as show:
+        impact = restating.preview(
+            site, inbox, day, reason, with_cells=bool(output), on_day=lambda each: show(str(each))
+        )
+    common.warn(impact.notes)
+    common.write_table(IMPACT, [impact.table()], None)
+    if output:
+        common.write_table(DIFFERENCES, impact.cells, output)
+    if impact.holds and not release_held:
+        raise HeldError(
+            "\n  ".join(["the quality gate would hold it, unless --release-held REASON is given:", *impact.holds])
+        )
+    if publish:
+        for manifest in restating.restate(site, inbox, day, reason, common.actor(), impact.inputs, release_held):
+            say(f"{manifest.date}: published revision {manifest.revision}")
+    if not impact.inputs:
+        say("Nothing has changed since those days were published.")
+    elif not publish:
+        say("Nothing is published yet. To publish this, add --publish.")
+
+
+def verify(
+    home: Home = DEFAULT_HOME,
+    day: Day = None,
+    first: First = None,
+    last: Last = None,
+    hashes_only: Annotated[bool, typer.Option("--hashes-only", help="Do not recompute.")] = False,
+) -> None:
+    """Check the audit log and every revision's hashes, then recompute each day from its archived inputs and compare.
+
+    Without dates, it is the last day. Nothing is changed, and the exit code is 1 if anything differs.
+    """
+    from valuation_core.pipeline.verification import Verifier
+
+    asked, verifier = common.span(day, first, last), Verifier(common.open_site(home, must_exist=True))
+    days, faults = verifier.days(*(asked or (date.min, date.max)))[0 if asked else -1 :], verifier.log_faults()
+    if not days and not faults:
+        raise InputError(f"nothing is published{f' from {asked[0]} to {asked[1]}' if asked else ''} in {home}")
+    for each in days:
+        found = list(verifier.faults(each, recompute=not hashes_only))
+        print(
+            f"{each}: {'FAILED' if found else 'hashes hold' if hashes_only else 'hashes hold, and it recomputes'}",
+            flush=True,
+        )
+        faults += found
+    if faults:
+        raise BondvalError("\n  ".join(["verification failed:", *faults[:50]]))
+
+
+def explain(
+    bond: Annotated[str, typer.Argument(help="Its code.")],
+    home: Home = DEFAULT_HOME,
+    day: Day = None,
+    revision: Annotated[int | None, typer.Option(min=1, help="An earlier revision, instead of the latest.")] = None,
+) -> None:
+    """Trace one bond's price to its trades, curve, spread and overrides. Without a date, it is the last day's."""
+    from valuation_core.pipeline import explaining
+    from valuation_core.pipeline.exports import published_day
+    from valuation_core.templating import render
+
+    site = common.open_site(home, must_exist=True)
+    facts = explaining.explain(site.catalogue, published_day(site, day, revision), bond)
+    sys.stdout.buffer.write(render("explanation.txt", **facts).encode())
+
+
+def audit(home: Home = DEFAULT_HOME, output: Output = None) -> None:
+    """Write out the audit log. `bondval verify` checks it."""
+    from valuation_core.schema.governance import AUDIT
+    from valuation_core.storage.audit import entries
+
+    rows = entries(common.open_site(home, must_exist=True).database)
+    common.write_rows(AUDIT, [row | {"at": row["at"].isoformat(timespec="seconds")} for row in rows], output)

@@ -1,0 +1,1 @@
+"""The registers that a benchmark administrator keeps: overrides, announcements and complaints."""

@@ -1,0 +1,127 @@
+"""Dated changes to the methodology and the products (变更、暂停或终止). Announcing one is what makes it happen."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from valuation_core.config import Config
+from valuation_core.conventions.rules import close_to
+from valuation_core.conventions.tenors import add_tenor
+from valuation_core.errors import InputError
+from valuation_core.methodology import Methodology, load_methodology
+from valuation_core.publishing.notices import tell_subscribers
+from valuation_core.publishing.subscriptions import MAILED_PRODUCTS
+from valuation_core.storage.audit import audited
+from valuation_core.storage.database import announcements, rows_of
+from valuation_core.templating import render
+
+METHODOLOGY = "methodology"
+WITHDRAWALS = ("suspend", "end")
+
+_Announcement = Mapping[str, Any]
+
+
+def methodology_on(day: date, announced: list[dict[str, Any]], include_dir: Path) -> Methodology:
+    """The installation's files, under each change that has taken effect by the day."""
+    due = sorted(
+        (row for row in announced if row["effective_date"] <= day), key=lambda row: (row["effective_date"], row["id"])
+    )
+    latest = {row["product"]: row["kind"] for row in due}
+    methodology = load_methodology(include_dir, [row["files"] for row in due if row["files"]])
+    return methodology.model_copy(
+        update={"withdrawn": tuple(sorted(name for name, kind in latest.items() if kind in WITHDRAWALS))}
+    )
+
+
+def announce(
+    config: Config,
+    engine: sa.Engine,
+    actor: str,
+    *,
+    kind: str,
+    product: str,
+    files: Mapping[str, str],
+    reason: str,
+    today: date,
+    next_day: date | None,
+    effective: date | None = None,
+    short_notice: str | None = None,
+) -> _Announcement:
+    """Record it, by default with a month's notice. ``next_day`` is the first that is not published."""
+    a_month_on = add_tenor(today, "1M")
+    effective, earlier = effective or a_month_on, rows_of(engine, announcements)
+    if not reason.strip():
+        raise InputError("an announcement needs a reason")
+    if next_day and effective < next_day:
+        raise InputError(f"days before {next_day} are published, and keep their own rules")
+    if effective < a_month_on and not short_notice and kind != "resume":
+        raise InputError(f"a month's notice runs to {a_month_on}; to act sooner, give a reason with --short-notice")
+    fields = {
+        "kind": kind,
+        "product": product,
+        "reason": " ".join(reason.split()),
+        "files": dict(files),
+        "effective_date": effective,
+    }
+    before = methodology_on(effective, earlier, config.include_dir)
+    proposed = [*earlier, fields | {"id": len(earlier) + 1}]
+    after = methodology_on(effective, proposed, config.include_dir)
+    methodology_on(date.max, proposed, config.include_dir)  # it must also sit with the changes that are to follow it
+    if kind != "change":
+        _check_product(kind, product, before, earlier)
+    if not (changes := list(_changes(before.model_dump(mode="json"), after.model_dump(mode="json")))) and kind != "end":
+        raise InputError("that would change nothing")
+    fields |= {
+        "changes": changes if kind == "change" else [],
+        "announced_date": today,
+        "short_notice_reason": short_notice,
+    }
+    with audited(engine, actor) as change:
+        made = announcements.insert().values(**fields, announced_by=actor).returning(announcements.c.id)
+        fields["id"] = change.connection.execute(made).scalar_one()
+        change.record("announce", f"announcement {fields['id']}", **fields)
+    return fields
+
+
+def text_of(announcement: _Announcement) -> str:
+    return render("announcement.txt", **announcement)
+
+
+def mail_announcements(config: Config, engine: sa.Engine, today: date) -> None:
+    """Each that is not yet in effect, or is today's, to the subscribers who have not had it."""
+    for row in rows_of(engine, announcements):
+        if max(row["effective_date"], row["announced_date"]) >= today:
+            subject = f"bondval 业务公告 Announcement {row['id']}: {row['kind']} {row['product']}"
+            tell_subscribers(config, engine, f"announcement {row['id']}", subject, text_of(row))
+
+
+def _check_product(kind: str, product: str, methodology: Methodology, earlier: list[dict[str, Any]]) -> None:
+    curves = (f"curve:{node.code}" for node in methodology.curves.nodes() if node.definition)
+    names = [
+        *(name for name in MAILED_PRODUCTS if name != "adjustments"),
+        *curves,
+        *(f"index:{index.code}" for index in methodology.indices),
+    ]
+    if kind not in (*WITHDRAWALS, "resume") or product not in names:
+        raise InputError(f"{product!r} is not a product, index:CODE or curve:CODE{close_to(product, names)}")
+    if any(row["product"] == product and row["kind"] == "end" for row in earlier):
+        raise InputError(f"the end of {product} is already announced")
+
+
+def _changes(before: Any, after: Any, path: str = "") -> Iterator[str]:
+    """Each setting that differs. Entries of a list are matched by their codes."""
+    if all(
+        isinstance(side, list) and all(isinstance(e, dict) and "code" in e for e in side) for side in (before, after)
+    ):
+        before, after = ({entry["code"]: entry for entry in side} for side in (before, after))
+    if isinstance(before, dict) and isinstance(after, dict):
+        for key in before | after:
+            if key in before and key in after:
+                yield from _changes(before[key], after[key], f"{path}{key}.")
+            else:
+                yield f"{path}{key}: {'added' if key in after else 'removed'}"
+    elif before != after:
+        yield f"{path[:-1]}: {before} → {after}"

@@ -1,0 +1,91 @@
+"""The step that gathers the day's evidence, examines it and writes the quality report."""
+
+import logging
+
+import pandas as pd
+
+from valuation_core.errors import BondvalError
+from valuation_core.feeds.values import sentences
+from valuation_core.pipeline import checks, fx_step, swap_step
+from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.side_products import Outcome, read_outcome
+from valuation_core.quality.gate import Evidence, Finding, examine
+from valuation_core.quality.report import build_report, report_files
+from valuation_core.schema import indices, products, rates, risk
+
+log = logging.getLogger(__name__)
+
+_COMPARED = (
+    products.CURVES,
+    products.VALUATIONS,
+    products.PRICES,
+    indices.INDICES,
+    indices.CARBON_INDEX,
+    risk.VAR,
+    *rates.PRODUCTS.values(),
+)
+_SHOWN_FAULTS = 5
+
+
+def write_report(run: Run) -> None:
+    """Examine the day, and write its quality report."""
+    side, side_quarantine = _side_outcome(run)
+    quarantine = pd.concat([*(run.load(products.QUARANTINE, stage) for stage in checks.STAGES), *side_quarantine])
+    run.save(products.QUARANTINE, quarantine)
+    for sentence in sentences(quarantine.head(_SHOWN_FAULTS)):
+        log.warning("%s: quarantined: %s", run.day, sentence)
+    if len(quarantine) > _SHOWN_FAULTS:
+        log.warning(
+            "%s: and %d more faults; `bondval export quarantine` lists them", run.day, len(quarantine) - _SHOWN_FAULTS
+        )
+    run.save(
+        risk.RISK_GAPS, pd.concat([run.load(risk.RISK_GAPS, stage) for stage in (checks.VAR_STAGE, checks.ECL_STAGE)])
+    )
+    run.put_json("side_tables", side.tables)
+    today = {name: run.load(table) for name, table in products.BOND_PRODUCTS.items()}
+    today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
+    expectations = [result for stage in checks.STAGES for result in run.get_json(f"{stage}expectations")]
+    evidence = Evidence.gather(
+        run.day,
+        run.methodology,
+        run.get_json("feeds"),
+        expectations + side.expectations,
+        today,
+        {table.name: run.yesterday(table) for table in _COMPARED},
+    )
+    computed = set(today["indices"]["index_code"])
+    about = run.provenance.model_dump(include={"revision", "run_id", "code_version", "simulated"}) | {
+        "inputs": [file.model_dump() for files in run.provenance.inputs.values() for file in files],
+        "skipped": [
+            *("curve:" + today["curve_fits"].query("curve_status == 'skipped'")["curve_code"]),
+            *(f"index:{index.code}" for index in run.methodology.indices if index.code not in computed),
+            *(name for name in ("carbon_index", "var") if today[name].empty),
+            *side.skipped,
+        ],
+        "failed": side.failed,
+    }
+    findings = examine(
+        evidence, side.findings + _judgements(run, today["adjustments"]), fallback=bool(run.provenance.fallback_reason)
+    )
+    for name, content in report_files(build_report(evidence, findings, about)).items():
+        run.put(name, content)
+
+
+def _judgements(run: Run, adjustments: pd.DataFrame) -> list[Finding]:
+    reason = run.provenance.fallback_reason
+    messages = [f"this is a fallback, which uses no price of the day: {reason}"] if reason else []
+    for row in adjustments.dropna(subset="id").itertuples():
+        effect = f"applies: {row.reason}" if row.applied else "has nothing to apply to"
+        messages.append(f"override {row.id}, {row.kind} of {row.target}, {effect}")
+    return [Finding("warning", "judgement", message) for message in messages]
+
+
+def _side_outcome(run: Run) -> tuple[Outcome, list[pd.DataFrame]]:
+    """The outcomes of the swap and FX steps as one. The FX step may have died; the swap step must have finished."""
+    if (swaps := read_outcome(run, swap_step.NAME)) is None:
+        raise BondvalError(f"the run {run.key} has no swap curves; run the day again from its first step")
+    died = Finding(
+        "failure", fx_step.NAME, "no FX product is published: their step did not finish, and its log says why"
+    )
+    fx = read_outcome(run, fx_step.NAME) or (Outcome([died], failed=[fx_step.NAME]), products.QUARANTINE.empty())
+    return Outcome(**{name: value + getattr(fx[0], name) for name, value in vars(swaps[0]).items()}), [swaps[1], fx[1]]

@@ -1,0 +1,87 @@
+"""Where two versions of a table differ."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.governance import DIFFERENCES
+
+# Whichever of these a table has tell its rows apart, with their order where they do not.
+_KEYS = (
+    "method",
+    "index_code",
+    "index_type",
+    "product",
+    "bond_code",
+    "market",
+    "basis",
+    "horizon_days",
+    "confidence_pct",
+)
+_KEYS_WITHOUT_A_BOND = (
+    "curve_code",
+    "curve_type",
+    "tenor_years",
+    "benchmark",
+    "pair",
+    "currency",
+    "tenor",
+    "delta",
+    "cause",
+)
+_FINEST = 1e-9  # another processor may round differently by less
+
+
+def differences(table: Table, old: pd.DataFrame, new: pd.DataFrame, *, as_exported: bool) -> pd.DataFrame:
+    """One row for each cell that differs, and one for each row that only one version has."""
+    keys = [
+        name for name in (*_KEYS, *(() if "bond_code" in table.names else _KEYS_WITHOUT_A_BOND)) if name in table.names
+    ]
+    old, new = (
+        rows.assign(_nth=rows.groupby(keys, dropna=False).cumcount() if keys else np.arange(len(rows)))
+        for rows in (old, new)
+    )
+    pairs = old.merge(new, "outer", [*keys, "_nth"], suffixes=("_old", ""), indicator=True)
+    both, parts = (pairs["_merge"] == "both").to_numpy(), [DIFFERENCES.empty()]
+
+    def add(rows: np.ndarray, **cells: object) -> None:
+        if rows.any():
+            named = (
+                pd.Series("", pairs.index[rows], dtype="str").str.cat(
+                    [pairs[key][rows].astype("str") for key in keys], " ", ""
+                )
+                if keys
+                else ""
+            )
+            parts.append(
+                DIFFERENCES.conform(
+                    pd.DataFrame({"item": named, **cells}, pairs.index[rows]).assign(product=table.name)
+                )
+            )
+
+    add((pairs["_merge"] == "left_only").to_numpy(), column="(row)", old="present", new="absent")
+    add((pairs["_merge"] == "right_only").to_numpy(), column="(row)", old="absent", new="present")
+    for column in (column for column in table.columns if column.name not in keys):
+        before, after = (_shown(pairs[name], column, as_exported) for name in (f"{column.name}_old", column.name))
+        if column.kind == "number":
+            changed = both & ~np.isclose(before, after, rtol=_FINEST / 1000, atol=_FINEST, equal_nan=True)
+        else:
+            changed = both & ((before != after).fillna(True) & (before.notna() | after.notna())).to_numpy(dtype=bool)
+        change = (after - before)[changed] if column.kind == "number" else np.nan
+        add(
+            changed,
+            column=column.name,
+            old=before[changed].astype("str"),
+            new=after[changed].astype("str"),
+            change=change,
+        )
+    found = pd.concat(parts, ignore_index=True)
+    return found.assign(item=found["item"].str.strip())
+
+
+def _shown(values: pd.Series, column: Column, as_exported: bool) -> pd.Series:
+    return (
+        values.round(column.decimals)
+        if as_exported and column.kind == "number" and column.decimals is not None
+        else values
+    )

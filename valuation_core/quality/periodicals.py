@@ -1,0 +1,150 @@
+"""Market commentary (市场分析) and the quality review (质量检验报告), as pages made from published days alone."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from valuation_core.conventions.frames import rows_for
+from valuation_core.conventions.vocabulary import BOND_TYPES, RATING_RANKS
+from valuation_core.methods.daily import METHODS, booked
+from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.quality.charts import curve_chart, series_chart
+from valuation_core.quality.report import records
+from valuation_core.schema import credit, governance, indices, products
+from valuation_core.templating import render
+
+# The curves that are commented on, and the tenor that stands for each.
+_BELLWETHERS = {"treasury": 10, "cdb": 10, "local_government_aaa": 10, "mtn_aaa": 3, "lgfv_aa": 3, "ncd_aaa": 1}
+_FOLLOWED = ("composite", "treasury", "policy_bank", "credit")
+_EXTREMES = 5
+
+
+def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> bytes:
+    """From the close before the first of some consecutive days to the last."""
+    days = [*filter(None, [_before(catalogue, manifests[0])]), *manifests]
+    curves = pd.concat(
+        catalogue.table(day, products.CURVES).query("method == 'shch' and curve_type == 'par'") for day in days
+    )
+    levels = pd.concat(catalogue.table(day, indices.INDICES).query("index_type == 'total_return'") for day in days)
+    points = _from_first_to_last(curves, ["curve_code", "tenor_years"], "rate_pct").rename(
+        columns={"first": "previous_pct"}
+    )
+    points["move_bp"] = 100 * (points["rate_pct"] - points["previous_pct"])
+    key = points[points["tenor_years"] == points["curve_code"].map(_BELLWETHERS).astype(float)].sort_values(
+        "curve_code", key=lambda c: c.map(list(_BELLWETHERS).index)
+    )
+    base = points[points["curve_code"] == "cdb"].set_index("tenor_years")
+    credit_rows = ~key["curve_code"].isin(list(_BELLWETHERS)[:3])
+    key = key.assign(
+        over_cdb_bp=100 * (key["rate_pct"] - key["tenor_years"].map(base["rate_pct"])).where(credit_rows),
+        widening_bp=(key["move_bp"] - key["tenor_years"].map(base["move_bp"])).where(credit_rows),
+    )
+    returns = _from_first_to_last(levels, ["index_code"], "level")
+    returns = (
+        returns.assign(return_pct=100 * (returns["level"] / returns["first"] - 1))
+        .dropna(subset="return_pct")
+        .sort_values("return_pct", ascending=False)
+    )
+    shown = returns["index_code"].isin(
+        [*_FOLLOWED, *returns["index_code"].head(_EXTREMES), *returns["index_code"].tail(_EXTREMES)]
+    )
+    counts = pd.DataFrame([_activity(catalogue, day) for day in manifests]).sum()
+    paths = [
+        *(
+            (
+                f"{row.curve_name} {row.tenor_years:g}Y",
+                curves[(curves["curve_code"] == row.curve_code) & (curves["tenor_years"] == row.tenor_years)],
+                "rate_pct",
+            )
+            for row in key.itertuples()
+        ),
+        *(
+            (rows["index_name"].iloc[0], rows, "level")
+            for code, rows in levels.groupby("index_code")
+            if code in _FOLLOWED
+        ),
+    ]
+    content = {
+        "key": records(key.drop(columns="date")),
+        "curves": [
+            (
+                row,
+                records(points[points["curve_code"] == row["curve_code"]], "tenor_years rate_pct previous_pct move_bp"),
+            )
+            for row in key.to_dict("records")
+        ],
+        "series": [
+            (name, series_chart(rows["date"].dt.strftime("%m-%d").tolist(), rows[column].tolist()))
+            for name, rows, column in paths
+            if len(manifests) > 1
+        ],
+        "returns": records(returns[shown], "index_code index_name level return_pct"),
+        "counts": counts.to_dict(),
+    }
+    return render("commentary.html", period=period, manifests=manifests, curve_chart=curve_chart, **content).encode()
+
+
+def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> tuple[bytes, pd.DataFrame]:
+    """Each day's selected trades against the valuations of the day before, which could not know of them.
+
+    Errors are of yield, in bp. They include the market's move overnight, so they are also given net of the day's
+    median error on each curve.
+    """
+    errors, before = [], catalogue.table(_before(catalogue, manifests[0]), products.VALUATIONS)
+    for manifest in manifests:
+        valuations = catalogue.table(manifest, products.VALUATIONS)
+        for method in METHODS:
+            traded = booked(valuations, method).query("price_source in ['trade', 'broker_trade'] and term_years > 0.1")
+            earlier = rows_for(booked(before, method), traded["bond_code"])
+            # Yields to different dates do not compare.
+            rebased = (earlier["end_date"] - traded["end_date"]).abs() > pd.Timedelta(0)
+            error = 100 * (earlier["yield_pct"] - traded["market_yield_pct"]).mask(rebased)
+            net = error - error.groupby(traded["curve_code"]).transform("median")
+            errors.append(traded[["date", "method", "bond_type"]].assign(error=error, net=net).dropna())
+        before = valuations
+    rows = pd.concat(errors)
+    rows = pd.concat([rows, rows.assign(bond_type="all")]).assign(
+        size=lambda r: r["error"].abs(), net=lambda r: r["net"].abs()
+    )
+    groups = rows.groupby(["method", "bond_type"])
+    figures = {"trades": groups.size(), "bias_bp": groups["error"].median(), "median_bp": groups["size"].median()}
+    figures |= {
+        "p95_bp": groups["size"].quantile(0.95),
+        "net_median_bp": groups["net"].median(),
+        "net_p95_bp": groups["net"].quantile(0.95),
+    }
+    table = pd.DataFrame(figures).reset_index().sort_values(["method", "trades"], ascending=False, kind="stable")
+    daily = rows.query("method == 'shch' and bond_type == 'all'").groupby("date")["size"].median()
+    content = {
+        "rows": records(table.assign(type_name=table["bond_type"].map(BOND_TYPES).fillna("全部"))),
+        "series": series_chart([f"{day:%m-%d}" for day in daily.index], daily.tolist()) if len(daily) > 1 else None,
+        "overrides": len({override.id for manifest in manifests for override in manifest.overrides}),
+    }
+    return render("review.html", period=period, manifests=manifests, **content).encode(), table
+
+
+def _before(catalogue: Catalogue, manifest: Manifest) -> Manifest | None:
+    return catalogue.latest(manifest.previous.date) if manifest.previous else None
+
+
+def _from_first_to_last(rows: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
+    """The last day's rows, with the ``first`` day's figure, if that is another day."""
+    first = rows[(rows["date"] == rows["date"].min()) & (rows["date"] < rows["date"].max())]
+    return rows[rows["date"] == rows["date"].max()].merge(
+        first[[*keys, column]].rename(columns={column: "first"}), "left"
+    )
+
+
+def _activity(catalogue: Catalogue, manifest: Manifest) -> dict[str, Any]:
+    prices, changes = catalogue.table(manifest, products.PRICES), catalogue.table(manifest, credit.RATING_CHANGES)
+    notches = changes["implied_rating"].map(RATING_RANKS).astype(float) - changes["previous_rating"].map(
+        RATING_RANKS
+    ).astype(float)
+    return {
+        "trades": (prices["source"].isin(["trade", "broker_trade"]) & (prices["status"] != "dropped")).sum(),
+        "upgrades": (notches < 0).sum(),
+        "downgrades": (notches > 0).sum(),
+        "defaults": (changes["implied_rating"] == "C").sum(),
+        "adjustments": len(catalogue.table(manifest, governance.ADJUSTMENTS)),
+    }
