@@ -35,7 +35,7 @@ headers:
   clean_price: [成交净价, 收盘净价, 估价净价, 估值净价, 收盘价, 收盘价(净价), Closing Price (Net), Net Price, Estimated Clean Price,
                 Close, Close (D), Closing Price, ths_close_daily_settle_bond]
   dirty_price: [收盘全价, 日间全价, 日间估价全价, 收盘价(全价), Full Price, Closing Price (Full), Close (Full), Close (Dirty Price)]
-  face_amount: [成交量, 成交面额, 交易量, 面额, 持仓数量(面额), Volume, Face Value Traded, ths_vol_yz_bond]
+  face_amount: [成交量, 成交面额, 交易量, 面额, 持有面额, 持仓数量(面额), Volume, Face Value Traded, ths_vol_yz_bond]
   bid_yield_pct: [报价买入收益率, 报价买入收益率(最优), 最优买入收益率]
   ask_yield_pct: [报价卖出收益率, 报价卖出收益率(最优), 最优卖出收益率]
   bid_clean_price: [报价买入净价, 报价买入净价(最优)]

@@ -19,6 +19,7 @@ class Config:
     mail_from: str
     link_base_url: str | None
     max_attachment_bytes: int
+    portal_url: str | None = None
     operator_emails: tuple[str, ...] = ()
     quality_control: tuple[str, ...] = ()  # who may approve; empty for any operator
     object_lock: str | None = None
@@ -65,6 +66,7 @@ def load_config(home: Path, environ: Mapping[str, str] = os.environ) -> Config:
         mail_from=setting("MAIL_FROM") or "bondval@localhost",
         link_base_url=setting("LINK_BASE_URL"),
         max_attachment_bytes=max_attachment_bytes,
+        portal_url=setting("PORTAL_URL"),
         operator_emails=names(setting("OPERATOR_EMAILS")),
         quality_control=names(setting("QUALITY_CONTROL")),
         object_lock=lock,

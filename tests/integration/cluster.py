@@ -3,7 +3,6 @@
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from valuation_core.orchestration.local_airflow import stop_family
+from valuation_core.orchestration.local_airflow import free_port, stop_family
 
 ROOT = Path(__file__).parents[2]
 _POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin"), default=Path())
@@ -25,11 +24,6 @@ def need(*programs):
         (pytest.fail if os.environ.get("NO_SKIPS") else pytest.skip)(
             f"not installed: {', '.join(missing)}; see .ci/run"
         )
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def until(condition, what, seconds=400):
@@ -160,6 +154,8 @@ class Cluster:
             if name in self.running:
                 stop_family(self.running.pop(name))
 
-    def close(self):
+    def close(self, keep_logs):
         self.stop(*reversed(self.running))
-        shutil.rmtree(self.root, ignore_errors=not os.environ.get("KEEP")) if not os.environ.get("KEEP") else None
+        shutil.rmtree(self.root / "ceph", ignore_errors=True)
+        if not keep_logs:
+            shutil.rmtree(self.root)

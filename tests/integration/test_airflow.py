@@ -100,7 +100,7 @@ def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(de
             up.send_signal(signal.SIGINT)
             up.communicate(timeout=90)
     assert (states, up.returncode) == ([("success",)] * 2, 0)
-    assert listening == {("127.0.0.1", free_port)}
+    assert [host for host, _ in listening] == ["127.0.0.1"] * 2  # Airflow and the portal
     assert [process for process in family if process.is_running() and process.status() != "zombie"] == []
     assert airflow_rows(desk.home, f"SELECT COUNT(*) FROM task_instance WHERE state = 'success' AND {DAILY}") == [
         (2 * (len(STEPS) + 3),)

@@ -9,7 +9,7 @@ import pandas as pd
 from valuation_core.bonds.cashflows import CashFlows, accrued_interest, cash_flows, face_outstanding
 from valuation_core.bonds.terms import AVERAGE, FIXED, THIRTY_360, ZERO, Terms
 from valuation_core.bonds.yields import SIMPLE, TimedFlows, price_and_risk, solve_yield
-from valuation_core.conventions.arrays import Floats, Ints, kernel
+from valuation_core.conventions.arrays import Floats, Ints, kernel, take_ragged
 from valuation_core.conventions.dates import grid_years
 from valuation_core.conventions.vocabulary import BP
 
@@ -21,6 +21,7 @@ class StruckBonds:
     """What is known of bonds on a day before any price is. Flows are timed from the strike: T+1, or T."""
 
     flows: TimedFlows
+    flow_days: Ints
     accrued: Floats
     accrued_eod: Floats
     accrued_at_strike: Floats
@@ -31,8 +32,9 @@ class StruckBonds:
     end_day: Ints  # of the last flow
 
     def take(self, rows: Ints) -> "StruckBonds":
-        per_bond = {name: values[rows] for name, values in vars(self).items() if name != "flows"}
-        return StruckBonds(flows=self.flows.take(rows), **per_bond)
+        per_bond = {name: values[rows] for name, values in vars(self).items() if not name.startswith("flow")}
+        offsets, flat = take_ragged(self.flows.offsets, rows)
+        return StruckBonds(self.flows.at(rows, offsets, flat), self.flow_days[flat], **per_bond)
 
     def followed_by(self, other: "StruckBonds") -> "StruckBonds":
         names = [name for name in vars(self) if name != "flows"]
@@ -78,9 +80,10 @@ def strike_bonds(terms: Terms, days: Ints, strike: Strike) -> StruckBonds:
     """Strike bonds on days before their maturity. The eve of maturity has no time left at T+1, and is struck at T."""
     at_end_of_day = (strike == "end-of-day") & (days + 1 < terms.maturity_day)
     accrued, accrued_eod = accrued_interest(terms, days, 0), accrued_interest(terms, days, 1)
-    face = face_outstanding(terms, days)
+    face, flows = face_outstanding(terms, days), cash_flows(terms, days)
     return StruckBonds(
-        flows=_time_flows(terms, cash_flows(terms, days), days + at_end_of_day),
+        flows=_time_flows(terms, flows, days + at_end_of_day),
+        flow_days=flows.day,
         accrued=accrued,
         accrued_eod=accrued_eod,
         accrued_at_strike=np.where(at_end_of_day, accrued_eod, accrued),

@@ -22,7 +22,9 @@ class TimedFlows(NamedTuple):
     principal: Floats  # the part of each amount that is not interest
 
     def take(self, rows: Ints) -> "TimedFlows":
-        offsets, flat = take_ragged(self.offsets, rows)
+        return self.at(rows, *take_ragged(self.offsets, rows))
+
+    def at(self, rows: Ints, offsets: Ints, flat: Ints) -> "TimedFlows":
         return TimedFlows(offsets, self.years[flat], self.amount[flat], self.compounding[rows], self.principal[flat])
 
     def followed_by(self, other: "TimedFlows") -> "TimedFlows":

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from valuation_core import __version__
-from valuation_core.cli import auditing, daily, governing, indexing, keeping, mailing, reading, risking, trials
+from valuation_core.cli import auditing, daily, governing, indexing, keeping, mailing, reading, risking, serving, trials
 from valuation_core.cli.common import say
 from valuation_core.errors import BondvalError
 
@@ -17,6 +17,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (
     trials.demo,
     trials.up,
+    serving.serve,
     trials.simulate,
     daily.run,
     daily.export,
@@ -39,6 +40,8 @@ app.add_typer(mailing.deliveries, name="deliveries")
 app.add_typer(governing.overrides, name="overrides")
 app.add_typer(governing.announce, name="announce")
 app.add_typer(governing.complaints, name="complaints")
+app.add_typer(serving.access, name="access")
+app.add_typer(serving.keys, name="keys")
 
 
 def _print_version(asked: bool) -> None:

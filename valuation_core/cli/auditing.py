@@ -99,7 +99,7 @@ def explain(
 def audit(home: Home = DEFAULT_HOME, output: Output = None) -> None:
     """Write out the audit log. `bondval verify` checks it."""
     from valuation_core.schema.governance import AUDIT
-    from valuation_core.storage.audit import entries
+    from valuation_core.storage.audit import entries, listed
 
     rows = entries(common.open_site(home, must_exist=True).database)
-    common.write_rows(AUDIT, [row | {"at": row["at"].isoformat(timespec="seconds")} for row in rows], output)
+    common.write_rows(AUDIT, listed(rows), output)

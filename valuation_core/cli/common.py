@@ -63,6 +63,7 @@ ReleaseHeld = Annotated[
     str | None, reason_option("--release-held", "Publish days that the quality gate holds, and record the reason.")
 ]
 Output = Annotated[Path | None, output_option("Write a .csv, .xlsx or .parquet file.")]
+Number = Annotated[int, typer.Argument(min=1, max=2**31 - 1, help="Its number.")]
 Inbox = Annotated[str, typer.Option(envvar="BONDVAL_INBOX", metavar="DIR", help="The feeds: a folder or s3:// prefix.")]
 
 

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from valuation_core.cli import common
-from valuation_core.cli.common import DEFAULT_HOME, Home, Output, say
-from valuation_core.errors import InputError
+from valuation_core.cli.common import DEFAULT_HOME, Home, Number, Output, say
 
 if TYPE_CHECKING:
     from valuation_core.pipeline.installation import Installation
@@ -19,7 +18,6 @@ overrides = typer.Typer(no_args_is_help=True, help="Expert judgement, which a se
 announce = typer.Typer(no_args_is_help=True, help="Change, suspend or end a product from a date, and tell subscribers.")
 complaints = typer.Typer(no_args_is_help=True, help="The register of complaints.")
 
-Number = Annotated[int, typer.Argument(min=1, max=2**31 - 1, help="Its number.")]
 Reason = Annotated[str, common.reason_option("--reason", "Why. It is published.")]
 Effective = Annotated[date | None, common.day_option("--effective", "By default, a month from today.")]
 ShortNotice = Annotated[str | None, common.reason_option("--short-notice", "Why less than a month's notice is given.")]
@@ -112,12 +110,9 @@ def change(
     home: Home = DEFAULT_HOME,
 ) -> None:
     """Lay these files over the methodology from a date. Earlier days keep their own rules."""
-    from valuation_core.conventions.text import decode
-    from valuation_core.methodology import include_name
+    from valuation_core.governance.announcements import as_texts
 
-    texts = {include_name(file.name): decode(common.read_file(file), str(file))[0] for file in files}
-    if len(texts) < len(files):
-        raise InputError("two of the files have one name")
+    texts = as_texts([(file.name, common.read_file(file)) for file in files])
     _announce(
         home,
         kind="change",
@@ -151,11 +146,10 @@ _add_withdrawal("end", "Stop publishing a product for good. What is published st
 @announce.command("list")
 def list_announcements(home: Home = DEFAULT_HOME, output: Output = None) -> None:
     """Every announcement."""
+    from valuation_core.governance.announcements import listed
     from valuation_core.schema.governance import ANNOUNCEMENTS
-    from valuation_core.storage import database
 
-    rows = database.rows_of(_open(home)[0].database, database.announcements)
-    common.write_rows(ANNOUNCEMENTS, [row | {"changes": "; ".join(row["changes"])} for row in rows], output)
+    common.write_rows(ANNOUNCEMENTS, listed(_open(home)[0].database), output)
 
 
 def _announce(home: Path, **what: Any) -> None:

@@ -48,14 +48,10 @@ def remove_subscription(institution: Institution, home: Home = DEFAULT_HOME) -> 
 @subscriptions.command("list")
 def list_subscriptions(home: Home = DEFAULT_HOME) -> None:
     """Write the subscriptions as CSV."""
-    from valuation_core.publishing.subscriptions import active_subscriptions
+    from valuation_core.publishing.subscriptions import listed
     from valuation_core.schema.products import SUBSCRIPTIONS
 
-    rows = [
-        vars(row) | {"emails": " ".join(row.emails), "products": " ".join(row.products)}
-        for row in active_subscriptions(common.open_site(home).database)
-    ]
-    common.write_rows(SUBSCRIPTIONS, rows)
+    common.write_rows(SUBSCRIPTIONS, listed(common.open_site(home).database))
 
 
 @deliveries.command("list")

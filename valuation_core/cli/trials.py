@@ -72,7 +72,8 @@ def demo(
         f"  Quality report  {report}\n"
         f"  Tables          {Path(report).parent}\n"
         f"  Mail            {site.config.outbox}\n"
-        f"Try: bondval export valuations --home {shlex.quote(str(home))} -o valuations.xlsx"
+        f"Try: bondval export valuations --home {shlex.quote(str(home))} -o valuations.xlsx\n"
+        f"Or:  bondval serve --home {shlex.quote(str(home))}"
     )
 
 
@@ -88,15 +89,19 @@ def up(
     last: Annotated[date | None, common.day_option("--to", "The last day to schedule.")] = None,
     release_held: ReleaseHeld = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="Of the Airflow UI.")] = 8080,
+    portal_port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="By default 8000, or else any free one.")
+    ] = None,
 ) -> None:
-    """Start Airflow on loopback and schedule the daily DAG, until Ctrl-C.
+    """Start Airflow and the portal on loopback and schedule the daily DAG, until Ctrl-C.
 
     Days whose cut-off has passed run at once, in order. Later ones run at 17:00 in Shanghai.
     """
-    from valuation_core.orchestration.local_airflow import LocalAirflow, require_free_port
+    from valuation_core.orchestration.local_airflow import LocalAirflow, free_port, require_free_port
     from valuation_core.storage.objects import open_store
 
     require_free_port(port)
+    require_free_port(portal_port := portal_port or free_port(8000 + (port == 8000)))
     if first and last:
         common.span(None, first, last)
     if inbox is None:
@@ -112,12 +117,14 @@ def up(
     say("Starting Airflow")
     airflow.prepare()
     airflow.serve(
+        portal_port,
         lambda: say(
             f"Airflow is at {airflow.url}\n"
             f"  Log in as admin, quality or viewer, with the passwords in {airflow.password_file}\n"
             f"  Results go to {site.store.location('published')}\n"
-            "Press Ctrl-C to stop it."
-        )
+            f"The portal is at http://127.0.0.1:{portal_port}\n"
+            "Press Ctrl-C to stop both."
+        ),
     )
     say("Airflow has stopped.")
 

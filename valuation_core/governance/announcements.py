@@ -1,6 +1,6 @@
 """Dated changes to the methodology and the products (变更、暂停或终止). Announcing one is what makes it happen."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,9 @@ import sqlalchemy as sa
 from valuation_core.config import Config
 from valuation_core.conventions.rules import close_to
 from valuation_core.conventions.tenors import add_tenor
+from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
-from valuation_core.methodology import Methodology, load_methodology
+from valuation_core.methodology import Methodology, include_name, load_methodology
 from valuation_core.publishing.notices import tell_subscribers
 from valuation_core.publishing.subscriptions import MAILED_PRODUCTS
 from valuation_core.storage.audit import audited
@@ -84,6 +85,18 @@ def announce(
         fields["id"] = change.connection.execute(made).scalar_one()
         change.record("announce", f"announcement {fields['id']}", **fields)
     return fields
+
+
+def as_texts(files: Sequence[tuple[str, bytes]]) -> dict[str, str]:
+    """A change's files, by where each would stand in ``include/``."""
+    texts = {include_name(name): decode(content, name)[0] for name, content in files}
+    if len(texts) < len(files):
+        raise InputError("two of the files have one name")
+    return texts
+
+
+def listed(engine: sa.Engine) -> list[dict[str, Any]]:
+    return [row | {"changes": "; ".join(row["changes"])} for row in rows_of(engine, announcements)]
 
 
 def text_of(announcement: _Announcement) -> str:

@@ -19,7 +19,7 @@ from valuation_core.storage.objects import ObjectStore
 
 FIELDS = ("name", "institution", "email", "phone", "product", "complaint", "grounds")
 
-_OPTIONAL = ("phone", "grounds")
+OPTIONAL = ("phone", "grounds")
 _DAYS_TO_ANSWER = 3
 _LONGEST = 20_000
 
@@ -38,7 +38,7 @@ def register(
     if bad := [
         name
         for name, text in fields.items()
-        if (not text and name not in _OPTIONAL) or len(text) > _LONGEST or "\0" in text
+        if (not text and name not in OPTIONAL) or len(text) > _LONGEST or "\0" in text
     ]:
         raise InputError(f"a complaint needs its {', '.join(bad)}, each as text of at most {_LONGEST:,} characters")
     check_address(fields["email"])

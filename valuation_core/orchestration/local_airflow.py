@@ -69,20 +69,21 @@ class LocalAirflow:
         self.environ["BONDVAL_AWAIT_APPROVAL"] = "false"
         self._finish("dag-run", "dags", "test", DAG_ID, "--conf", json.dumps({"date": day.isoformat()}))
 
-    def serve(self, on_ready: Callable[[], object]) -> None:
-        """Run the API server, the DAG processor and the scheduler until a signal comes or one of them stops."""
+    def serve(self, portal_port: int, on_ready: Callable[[], object]) -> None:
+        """Run the portal and Airflow's three components until a signal comes or one of them stops."""
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda number, _: signals.append(number))
         running: dict[str, subprocess.Popen[bytes]] = {}
         deadline, ready = time.monotonic() + _START_SECONDS, False
         try:
+            running["portal"] = self._start("portal", "serve", "--port", str(portal_port), module="valuation_core")
             for name in ("api-server", "dag-processor"):
                 running[name] = self._start(name, name)
             while not signals:
                 for name, process in running.items():
                     if process.poll() is not None:
-                        raise BondvalError(f"Airflow's {name} stopped; see {self._log(name)}")
+                        raise BondvalError(f"the {name} stopped; see {self._log(name)}")
                 if not ready and self._answers():
                     # Tasks report to the API server, so the scheduler starts after it.
                     running["scheduler"], ready = self._start("scheduler", "scheduler", "--skip-serve-logs"), True
@@ -98,10 +99,10 @@ class LocalAirflow:
     def _log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
 
-    def _start(self, name: str, *words: str) -> subprocess.Popen[bytes]:
+    def _start(self, name: str, *words: str, module: str = "airflow") -> subprocess.Popen[bytes]:
         with self._log(name).open("wb") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "airflow", *words],
+                [sys.executable, "-P", "-m", module, *words],
                 env=self.environ,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -129,11 +130,19 @@ class LocalAirflow:
             connection.close()
 
 
-def require_free_port(port: int) -> None:
+def require_free_port(port: int, host: str = HOST) -> None:
     try:
-        socket.create_server((HOST, port)).close()
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
         raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with --port") from error
+
+
+def free_port(preferred: int = 0) -> int:
+    try:
+        with socket.create_server((HOST, preferred)) as server:
+            return server.getsockname()[1]
+    except OSError:
+        return free_port()
 
 
 def stop_family(process: subprocess.Popen[bytes]) -> None:

@@ -9,7 +9,7 @@ from valuation_core.pipeline.installation import Installation
 from valuation_core.publishing.notices import tell_subscribers
 from valuation_core.templating import render
 
-_WARNING = timedelta(minutes=15)
+WARNING = timedelta(minutes=15)
 
 
 def watch(site: Installation, day: date, now: datetime) -> bool:
@@ -29,7 +29,7 @@ def watch(site: Installation, day: date, now: datetime) -> bool:
         tell_subscribers(
             site.config, site.database, f"delay {day}", f"bondval 延迟通知 Delay {day}", render("delay.txt", day=day)
         )
-    elif now >= deadline - _WARNING:
+    elif now >= deadline - WARNING:
         site.alert(
             f"{day}: {DEADLINE:%H:%M} is at risk", "The day is not yet published. The Airflow UI shows where it stands."
         )

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from valuation_core.errors import InputError
 from valuation_core.feeds.values import parse_cells
+from valuation_core.methodology import Methodology, archived_methodology
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -47,7 +48,10 @@ class Export:
     def frames(self) -> Iterator[pd.DataFrame]:
         """One frame for each day."""
         for manifest in self.manifests:
-            yield self._run_row(manifest) if self._table is RUNS else self._site.catalogue.table(manifest, self._table)
+            if self._table is RUNS:
+                yield run_row(manifest, self._site.store.location(manifest.files["report.html"].key))
+            else:
+                yield self._site.catalogue.table(manifest, self._table)
         for hold in self._holds if self.shows_held_days else []:
             if self._table is RUNS:
                 report = self._site.store.location(hold["report_key"])
@@ -55,14 +59,14 @@ class Export:
             else:
                 yield Run(self._site, f"{hold['date']}/{hold['run_id']}").load(self._table)
 
-    def _run_row(self, manifest: Manifest) -> pd.DataFrame:
-        joined = {
-            "hold_reasons": "; ".join(manifest.hold_reasons),
-            "skipped": " ".join(manifest.skipped),
-            "failed": " ".join(manifest.failed),
-        }
-        report = self._site.store.location(manifest.files["report.html"].key)
-        return _row(manifest.model_dump(exclude={"files"}) | joined | {"report": report})
+
+def run_row(manifest: Manifest, report: str) -> pd.DataFrame:
+    joined = {
+        "hold_reasons": "; ".join(manifest.hold_reasons),
+        "skipped": " ".join(manifest.skipped),
+        "failed": " ".join(manifest.failed),
+    }
+    return _row(manifest.model_dump(exclude={"files"}) | joined | {"report": report})
 
 
 def last_day_run(site: Installation, table: Table) -> date | None:
@@ -82,8 +86,19 @@ def published_day(site: Installation, day: date | None, revision: int | None = N
 
 def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
     """The readable rows of the bonds feed that a day was run on."""
-    bonds, unreadable = parse_cells(from_parquet(catalogue.read(manifest.files["inputs/bonds.parquet"])), BONDS)
-    return bonds.drop(unreadable.index)
+    file = manifest.files["inputs/bonds.parquet"]
+
+    def parse() -> pd.DataFrame:
+        bonds, unreadable = parse_cells(from_parquet(catalogue.read(file)), BONDS)
+        return bonds.drop(unreadable.index)
+
+    return catalogue.derived((BONDS.name, file.sha256), parse)
+
+
+def published_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
+    return catalogue.derived(
+        manifest.methodology_sha256, lambda: archived_methodology(catalogue.read(manifest.files["methodology.json"]))
+    )
 
 
 def _row(fields: dict[str, object]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A holder's own figures from a published day: portfolio VaR, and stages and provisions."""
+"""A holder's own figures from a published day: value, portfolio VaR, and stages and provisions."""
 
 from typing import NamedTuple
 
@@ -8,19 +8,40 @@ import pandas as pd
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.frames import among, rows_for
 from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.tables import curves_from_parameters
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
-from valuation_core.methodology import Methodology, archived_methodology
+from valuation_core.methodology import Methodology
 from valuation_core.methods.daily import booked
-from valuation_core.pipeline.exports import published_bonds
+from valuation_core.pipeline.exports import published_bonds, published_methodology
 from valuation_core.pricing.instruments import make_instruments, with_end_dates
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.risk import ecl
 from valuation_core.risk.var_tables import Exposures, var_of_portfolio
 from valuation_core.schema import credit, history, products, risk
-from valuation_core.schema.columns import Table
+from valuation_core.schema.columns import Column, Table
+
+POSITIONS = Table(
+    "positions",
+    "持仓明细",
+    "Each row of a holdings file, valued.",
+    (
+        *(products.VALUATIONS[name] for name in ("date", "bond_code", "bond_name", "currency")),
+        risk.HOLDINGS["face_amount"],
+        *(products.VALUATIONS[name] for name in ("clean_price", "dirty_price", "yield_pct")),
+        Column("market_value", "number", "市值", "Face times the dirty price", decimals=2),
+        Column(
+            "duration",
+            "number",
+            "久期",
+            "Effective with options, a floater's rate duration, else modified; 0 in default",
+        ),
+        Column("bpv_amount", "number", "基点价值(元)", "For a move of rates", decimals=2),
+        products.CALC_OUTPUT["error"],
+    ),
+)
 
 
 class Answer(NamedTuple):
@@ -28,11 +49,43 @@ class Answer(NamedTuple):
     errors: list[str]
 
 
+def positions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer:
+    """Each row at its dirty valuation."""
+    rows, unreadable = _read(cells)
+    valued = _lookup(_booked(catalogue, manifest), rows)
+    lacking = list_problems(rows.index, [("bond_code", f"has no valuation on {manifest.date}", valued["model"].isna())])
+    described = describe(problems := pd.concat([unreadable, lacking]), cells.rows)
+    value = (rows["face_amount"] * valued["dirty_price"] / 100).mask(rows.index.isin(problems.index))
+    duration = (
+        valued["effective_duration"]
+        .fillna(valued["rate_duration"])
+        .fillna(valued["modified_duration"])
+        .fillna(0)
+        .where(value.notna())
+    )
+    figures = {
+        "market_value": value,
+        "duration": duration,
+        "bpv_amount": BP * value * duration,
+        "error": errors_by_row(described),
+    }
+    table = valued.assign(
+        date=pd.Timestamp(manifest.date), bond_code=rows["bond_code"], face_amount=rows["face_amount"], **figures
+    )
+    return Answer(POSITIONS.conform(table), sentences(described))
+
+
+def _booked(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    return catalogue.derived(
+        ("booked", manifest.digest), lambda: booked(catalogue.table(manifest, products.VALUATIONS))
+    )
+
+
 def portfolio_var(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer:
     """One set of figures for each currency, of the rows that can be covered."""
     settings = _methodology(catalogue, manifest).settings
     rows, unreadable = _read(cells)
-    valuations = _lookup(booked(catalogue.table(manifest, products.VALUATIONS)), rows)
+    valuations = _lookup(_booked(catalogue, manifest), rows)
     covered = among(rows["bond_code"], catalogue.table(manifest, risk.VAR)["bond_code"])
     faults = [
         ("bond_code", f"has no valuation on {manifest.date}", valuations["model"].isna()),
@@ -68,7 +121,7 @@ def provisions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer
     """Each row staged against the rating that it was bought at."""
     rows, unreadable = _read(cells)
     published, today = _lookup(catalogue.table(manifest, risk.ECL), rows), pd.Timestamp(manifest.date)
-    valuations = _lookup(booked(catalogue.table(manifest, products.VALUATIONS)), rows)
+    valuations = _lookup(_booked(catalogue, manifest), rows)
     faults = [
         ("bond_code", f"has no valuation on {manifest.date}", valuations["model"].isna()),
         *_gaps(catalogue, manifest, risk.ECL, rows, published["stage"].isna()),
@@ -115,7 +168,7 @@ def provisions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer
 def _methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
     if not manifest.has(risk.ECL.name):
         raise InputError(f"{manifest.date} was published without the risk products; choose a later day")
-    return archived_methodology(catalogue.read(manifest.files["methodology.json"]))
+    return published_methodology(catalogue, manifest)
 
 
 def _read(cells: Cells) -> tuple[pd.DataFrame, pd.DataFrame]:

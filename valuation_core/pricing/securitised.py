@@ -41,6 +41,7 @@ class Payments:
         face = row_sums(principal.offsets, principal.value)
         return StruckBonds(
             flows=TimedFlows(interest.offsets, years, interest.value + principal.value, compounding, principal.value),
+            flow_days=interest.day,
             accrued=accrued,
             accrued_eod=accrued_eod,
             accrued_at_strike=np.where(at_end_of_day, accrued_eod, accrued),

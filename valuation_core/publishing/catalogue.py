@@ -11,8 +11,9 @@ DIGEST comes from the files' content, so those left by a crash or by the loser o
 import hashlib
 import json
 import re
+from collections.abc import Callable, Hashable
 from datetime import date, datetime
-from typing import Literal
+from typing import Literal, TypeVar
 
 import pandas as pd
 from pydantic import BaseModel, ValidationError
@@ -24,6 +25,8 @@ from valuation_core.storage.objects import ObjectStore
 from valuation_core.storage.parquet import from_parquet
 
 MANIFEST_VERSION = 1
+
+_T = TypeVar("_T")
 
 
 class StoredFile(BaseModel):
@@ -169,7 +172,13 @@ class Catalogue:
         """
         files, folders = manifest.files if manifest else {}, ["withheld/"] * withheld + ["", "state/"]
         file = next(filter(None, (files.get(f"{folder}{table.name}.parquet") for folder in folders)), None)
-        return table.empty() if file is None else table.conform(from_parquet(self.read(file)))
+        if file is None:
+            return table.empty()
+        return self.derived((table.name, file.sha256), lambda: table.conform(from_parquet(self.read(file))))
+
+    def derived(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Something that follows from published files, and that a subclass may remember by its key."""
+        return make()
 
     def _keep(self, name: str, key: str, content: bytes, digest: str) -> StoredFile:
         self.store.create(key, content)

@@ -1,6 +1,7 @@
 """Mailing a revision to its subscribers, once each."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -8,6 +9,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.config import Config
+from valuation_core.publishing import access
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.ledger import Entry
 from valuation_core.publishing.messages import Composer
@@ -27,6 +29,9 @@ def deliver(
     for subscription in active_subscriptions(engine):
         if subscription.active_since > manifest.published_at and not on_request:
             continue
+        reader = access.reader(engine, subscription.institution)
+        closed = [product for product in subscription.products if not reader.may_read(product)]
+        subscription = replace(subscription, products=[name for name in subscription.products if name not in closed])
         key = {"date": manifest.date, "revision": manifest.revision, "subscription_id": subscription.id}
         entry = Entry(config, engine, deliveries, key, f"{manifest.digest[:20]}.{subscription.id}")
         if not (waiting := entry.waiting(subscription.emails, again=on_request)):
@@ -37,7 +42,7 @@ def deliver(
             continue
         composer.prepare(subscription)  # slow, so it is done before the lease starts
         name = f"{manifest.date}_r{manifest.revision}_{subscription.id}"
-        outcomes[entry.send(partial(composer.compose, subscription), waiting, name)] += 1
+        outcomes[entry.send(partial(composer.compose, subscription, closed), waiting, name)] += 1
     return outcomes
 
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from valuation_core.schema.columns import Column, Table
 
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # without it Excel misreads Chinese in a CSV file
+XLSX_TYPE = "vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 _DISCLAIMER = (
     "由 bondval 计算，并非上海清算所或中债发布的数据。",
@@ -39,12 +40,25 @@ def to_csv_file(table: Table, frame: pd.DataFrame) -> bytes:
     return BYTE_ORDER_MARK + b"".join(csv_chunks(table, [frame]))
 
 
+def to_records(table: Table, frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """For JSON: figures rounded as in a file, dates as text, and None for what is missing."""
+    columns = {}
+    for column in table.columns:
+        values = frame[column.name]
+        if column.kind == "number":
+            cells = _csv_cells(values, column).cast(pa.float64())
+        else:
+            cells = _csv_cells(values, column) if column.kind == "date" else pa.array(values)
+        columns[column.name] = cells.to_pylist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _csv_cells(values: pd.Series, column: Column) -> Any:
     if column.kind == "number" and column.decimals is not None:
         numbers = values.to_numpy(dtype=float)
         modest = np.abs(numbers) < 1e18
         fixed = pa.array(numbers, mask=~modest).cast(pa.decimal128(38, column.decimals)).cast(pa.string())
-        vast = ~modest & ~np.isnan(numbers)
+        vast = ~modest & np.isfinite(numbers)
         return pc.coalesce(fixed, pa.array(numbers, mask=~vast).cast(pa.string())) if vast.any() else fixed
     cells = pa.array(values)
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells

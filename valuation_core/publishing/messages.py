@@ -1,5 +1,6 @@
 """A subscriber's message: its products as xlsx, attached while they fit and linked when they do not."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from email.message import EmailMessage
 
@@ -8,7 +9,7 @@ import pandas as pd
 from valuation_core.config import Config
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
 from valuation_core.publishing.differences import differences
-from valuation_core.publishing.formats import to_csv_file, to_xlsx
+from valuation_core.publishing.formats import XLSX_TYPE, to_csv_file, to_xlsx
 from valuation_core.publishing.ledger import envelope
 from valuation_core.publishing.subscriptions import Subscription
 from valuation_core.schema.columns import Table
@@ -18,7 +19,6 @@ from valuation_core.templating import render
 
 SIMULATED_NOTE = "模拟数据 Simulated data, not market prices."
 
-_XLSX = "vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _ENCODED_SIZE = 1.37  # base64, with its line ends
 
 
@@ -45,7 +45,8 @@ class Composer:
         self._workbooks: dict[str, bytes] = {}
         self._changes: dict[str, pd.DataFrame] = {}
 
-    def compose(self, subscription: Subscription) -> EmailMessage:
+    def compose(self, subscription: Subscription, closed: Sequence[str] = ()) -> EmailMessage:
+        """``closed`` are licensed products that it subscribes to and is not entitled to."""
         manifest = self._manifest
         products = self.prepare(subscription)
         room, attached = float(self._config.max_attachment_bytes), set()
@@ -57,7 +58,7 @@ class Composer:
             _Item(
                 PRODUCTS[product],
                 self._filename(product),
-                None if product in attached else self._link(self._key(product)),
+                None if product in attached else self._link(self._key(product), f"api/v1/{product}?format=xlsx&"),
             )
             for product in products
         ]
@@ -74,7 +75,7 @@ class Composer:
         content = to_csv_file(DIFFERENCES, changes)
         if len(changes) and _ENCODED_SIZE * len(content) > room:
             self._catalogue.store.create(key := f"downloads/{manifest.date}/{sha256(content)[:16]}/{filename}", content)
-            link = self._link(key)
+            link = self._link(key, "notices/correction?")
         body = render(
             "mail.txt",
             institution=subscription.institution,
@@ -82,6 +83,7 @@ class Composer:
             items=items,
             absent=absent,
             failed=failed,
+            closed=[PRODUCTS[name] for name in closed],
             changes=changes.groupby("product", sort=False)["item"].nunique().to_dict(),
             changes_link=link,
         )
@@ -90,7 +92,9 @@ class Composer:
             message.add_attachment(content, "text", "csv", filename=filename)
         for item in items:
             if item.link is None:
-                message.add_attachment(self._workbook(item.table.name), "application", _XLSX, filename=item.filename)
+                message.add_attachment(
+                    self._workbook(item.table.name), "application", XLSX_TYPE, filename=item.filename
+                )
         return message
 
     def changes(self, subscription: Subscription) -> pd.DataFrame:
@@ -124,7 +128,9 @@ class Composer:
     def _key(self, product: str) -> str:
         return f"downloads/{self._manifest.date}/{self._filename(product)}"
 
-    def _link(self, key: str) -> str:
+    def _link(self, key: str, on_portal: str) -> str:
+        if portal := self._config.portal_url:
+            return f"{portal.rstrip('/')}/{on_portal}date={self._manifest.date}&revision={self._manifest.revision}"
         if base := self._config.link_base_url:
             return f"{base.rstrip('/')}/{key.removeprefix('downloads/')}"
         return self._catalogue.store.link(key)

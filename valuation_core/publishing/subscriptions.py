@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 
 from valuation_core.errors import InputError
+from valuation_core.publishing.access import check_institution
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited
 from valuation_core.storage.database import subscriptions, utc_now
@@ -45,9 +47,7 @@ def subscribe(
     contact: str | None = None,
 ) -> bool:
     """Add the institution's subscription, or replace it. True if it is new."""
-    institution = institution.strip()
-    if not institution or not institution.isprintable() or len(institution) > 200:
-        raise InputError("an institution's name is one line of 1 to 200 characters")
+    institution = check_institution(institution)
     if not emails:
         raise InputError("give at least one address")
     for email in emails:
@@ -78,6 +78,13 @@ def unsubscribe(engine: sa.Engine, actor: str, institution: str) -> None:
         change.record("unsubscribe", institution.strip())
         if not change.connection.execute(update.values(active=False)).rowcount:
             raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
+
+
+def listed(engine: sa.Engine) -> list[dict[str, Any]]:
+    return [
+        vars(row) | {"emails": " ".join(row.emails), "products": " ".join(row.products)}
+        for row in active_subscriptions(engine)
+    ]
 
 
 def active_subscriptions(engine: sa.Engine) -> list[Subscription]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 _WIDTH, _HEIGHT = 300, 150
-_LEFT, _RIGHT, _TOP, _BOTTOM = 36, 10, 8, 20
+_LEFT, _RIGHT, _TOP, _BOTTOM = 42, 10, 8, 20
 _TENOR_LABELS = {0: "0", 0.25: "3M", 0.5: "6M", 1: "1Y", 3: "3Y", 5: "5Y", 10: "10Y", 15: "15Y", 20: "20Y", 30: "30Y"}
 _LABEL_GAP = 24
 

@@ -48,6 +48,9 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Exactly the declared columns, in order and type. One that is absent, as in older data, is left empty."""
         frame = frame.reindex(columns=self.names).reset_index(drop=True)

@@ -55,7 +55,7 @@ IMPACT = Table(
     "Output of `bondval restate`: for each day and product, how much would change.",
     (
         DATE,
-        DIFFERENCES.columns[1],
+        DIFFERENCES["product"],
         Column("rows_changed", "integer", "变动行数", "At the precision of exports"),
         Column("column", "text", "字段", "The product's main figure"),
         Column("largest_change", "number", "最大差异", "Of that figure", decimals=6),
@@ -118,4 +118,41 @@ COMPLAINTS = Table(
         Column("replied_date", "date", "反馈日期", "When"),
     ),
 )
-LISTS = (OVERRIDES, IMPACT, DIFFERENCES, AUDIT, ANNOUNCEMENTS, COMPLAINTS)
+_INSTITUTION = Column("institution", "text", "机构名称", "As its subscription has it")
+REQUESTS = Table(
+    "requests",
+    "订阅申请",
+    "Requests to subscribe, on the operators' pages.",
+    (
+        _ID,
+        COMPLAINTS["received_date"],
+        Column("status", "text", "状态", "`open`, `accepted` or `declined`"),
+        _INSTITUTION,
+        Column("contact", "text", "联系人", "As given"),
+        Column("email", "text", "订阅邮箱", "As given"),
+        Column("products", "text", "订阅产品", "Separated by spaces"),
+        OVERRIDES["decided_by"],
+    ),
+)
+ACCESS = Table(
+    "access",
+    "产品授权",
+    "Output of `bondval access list`.",
+    (
+        DIFFERENCES["product"],
+        Column("licensed", "boolean", "是否授权产品", "Only entitled institutions get it"),
+        Column("entitled", "text", "已授权机构", "Separated by semicolons"),
+    ),
+)
+KEYS = Table(
+    "keys",
+    "机构密钥",
+    "Output of `bondval keys list`.",
+    (
+        _ID,
+        _INSTITUTION,
+        Column("issued_date", "date", "签发日", "UTC"),
+        Column("revoked_date", "date", "撤销日", "UTC"),
+    ),
+)
+LISTS = (ACCESS, KEYS, OVERRIDES, IMPACT, DIFFERENCES, AUDIT, ANNOUNCEMENTS, COMPLAINTS)

@@ -48,6 +48,10 @@ def entries(engine: sa.Engine) -> list[dict[str, Any]]:
     return rows_of(engine, audit_log)
 
 
+def listed(log: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [entry | {"at": entry["at"].isoformat(timespec="seconds")} for entry in log]
+
+
 def head(engine: sa.Engine) -> str | None:
     """The last entry's hash. A manifest keeps it, so that cutting the log short shows too."""
     with engine.connect() as connection:

@@ -17,6 +17,10 @@ def _text(*names: str, nullable: bool = False) -> list[sa.Column[str]]:
     return [sa.Column(name, sa.Text, nullable=nullable) for name in names]
 
 
+def _keys(*names: str) -> list[sa.Column[str]]:
+    return [sa.Column(name, sa.Text, primary_key=True) for name in names]
+
+
 def _attempts() -> list[sa.Column[Any]]:
     """What a ledger keeps of one party's message."""
     return [
@@ -62,9 +66,7 @@ deliveries = sa.Table(
     sa.Column("subscription_id", sa.Integer, sa.ForeignKey("subscriptions.id"), primary_key=True),
     *_attempts(),
 )
-notices = sa.Table(
-    "notices", metadata, *(sa.Column(name, sa.Text, primary_key=True) for name in ("notice", "party")), *_attempts()
-)
+notices = sa.Table("notices", metadata, *_keys("notice", "party"), *_attempts())
 audit_log = sa.Table(
     "audit_log",
     metadata,
@@ -102,6 +104,34 @@ complaints = sa.Table(
     *(sa.Column(name, sa.Date, nullable=False) for name in ("received_date", "due_date")),
     *_text("reply", "replied_by", nullable=True),
     sa.Column("replied_date", sa.Date),
+)
+licences = sa.Table("licences", metadata, *_keys("product"), sa.Column("licensed", sa.Boolean, nullable=False))
+entitlements = sa.Table("entitlements", metadata, *_keys("institution", "product"))
+watchlists = sa.Table("watchlists", metadata, *_keys("institution", "bond_code"))
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *_text("institution"),
+    sa.Column("sha256", sa.Text, nullable=False, unique=True),
+    sa.Column("issued_date", sa.Date, nullable=False),
+    sa.Column("revoked_date", sa.Date),
+)
+sessions = sa.Table(
+    "portal_sessions",
+    metadata,
+    *_keys("sha256"),
+    sa.Column("key_id", sa.Integer, sa.ForeignKey("api_keys.id"), nullable=False),
+    sa.Column("expires_at", sa.DateTime, nullable=False),
+)
+subscription_requests = sa.Table(
+    "subscription_requests",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *_text("institution", "contact", "email", "status"),
+    sa.Column("products", sa.JSON, nullable=False),
+    sa.Column("received_date", sa.Date, nullable=False),
+    *_text("decided_by", nullable=True),
 )
 
 

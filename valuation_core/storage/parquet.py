@@ -18,4 +18,4 @@ def to_parquet(frame: pd.DataFrame) -> bytes:
 def from_parquet(content: bytes) -> pd.DataFrame:
     table = pq.ParquetFile(pa.BufferReader(content)).read()
     fields = [field.with_type(pa.timestamp("s")) if pa.types.is_date(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(fields)).to_pandas()
+    return table.cast(pa.schema(fields)).combine_chunks().to_pandas()

@@ -1,0 +1,1 @@
+"""The operators' pages, which a plugin puts behind Airflow's login."""

@@ -1,0 +1,112 @@
+"""What comes from outside: requests to subscribe, and complaints."""
+
+from urllib.parse import quote
+
+import pandas as pd
+from fastapi import APIRouter, HTTPException, Response
+
+from valuation_core.console.desk import Acting, Number, Submitted
+from valuation_core.governance import complaints, requests
+from valuation_core.publishing import subscriptions
+from valuation_core.schema.governance import COMPLAINTS, REQUESTS
+from valuation_core.schema.products import SUBSCRIPTIONS
+from valuation_core.storage import database
+from valuation_core.web.blocks import Card, Field, Form, Row, Sheet, Text
+from valuation_core.web.forms import complaint_fields
+
+router = APIRouter()
+
+
+@router.get("/requests")
+def list_requests(desk: Acting) -> Response:
+    def actions(row: Row) -> Form | None:
+        return (
+            Form([], {"accept": "Accept", "decline": "Decline"}, desk.link(f"/requests/{row['id']}"))
+            if row["status"] == "open"
+            else None
+        )
+
+    engine = desk.site.database
+    rows = [
+        row | {"products": " ".join(row["products"])}
+        for row in database.rows_of(engine, database.subscription_requests)
+    ]
+    caution = (
+        "Anyone can type any institution's name. Confirm the address with that institution before you "
+        "accept: it will be mailed whatever the institution is entitled to."
+    )
+    return desk.show(
+        "Subscriptions",
+        Card(
+            "Requests", [Text(caution, "quiet"), Sheet("requests", REQUESTS, pd.DataFrame(rows[::-1]), actions=actions)]
+        ),
+        Card("Subscribers", [Sheet("subscriptions", SUBSCRIPTIONS, pd.DataFrame(subscriptions.listed(engine)))]),
+    )
+
+
+@router.post("/requests/{number}")
+def decide_request(desk: Acting, form: Submitted, number: Number) -> Response:
+    requests.decide(desk.site.database, desk.actor, number, accept=form["action"] == "accept")
+    return desk.go("/requests")
+
+
+@router.get("/complaints")
+def list_complaints(desk: Acting) -> Response:
+    rows = [
+        row | {"attachments": " ".join(row["attachments"])}
+        for row in complaints.listed(desk.site.database, desk.site.today())
+    ]
+    links = dict.fromkeys(("id", "status"), lambda row: desk.link(f"/complaints/{row['id']}"))
+    sheet = Sheet(
+        "complaints",
+        COMPLAINTS,
+        pd.DataFrame(rows[::-1]),
+        "id status received_date due_date institution name product",
+        links,
+    )
+    return desk.show(
+        "Complaints",
+        Card("", [sheet]),
+        Card(
+            "Register one that came another way", [Form(complaint_fields(desk), "Register", desk.link("/complaints"))]
+        ),
+    )
+
+
+@router.post("/complaints")
+def register(desk: Acting, form: Submitted) -> Response:
+    site, fields = desk.site, {name: form[name] for name in complaints.FIELDS}
+    number, _ = complaints.register(
+        site.database, site.store, site.methodology.calendar, desk.actor, fields, form.files, site.today()
+    )
+    return desk.go(f"/complaints/{number}")
+
+
+@router.get("/complaints/{number}")
+def complaint(desk: Acting, number: Number) -> Response:
+    row = next((row for row in complaints.listed(desk.site.database, desk.site.today()) if row["id"] == number), None)
+    if row is None:
+        raise HTTPException(404, f"There is no complaint {number}.")
+    names = {key: key.rpartition("/file-")[2] for key in row["attachments"]}
+    if (key := desk.get("file")) in names:  # never shown inline: a stranger sent it
+        disposition = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(names[key])}"}
+        return Response(desk.site.store.get(key), headers=disposition, media_type="application/octet-stream")
+    files = (Text(f"↓ {name}", href=desk.here(file=key)) for key, name in names.items())
+    reply = Form(
+        [Field("reply", "Reply", "area", row["reply"] or "", required=True)],
+        "Mail it, if it has not gone" if row["reply"] else "Answer by mail",
+        desk.link(f"/complaints/{number}"),
+    )
+    return desk.show(
+        f"Complaint {number}",
+        Card("", [desk.facts(COMPLAINTS, row | {"attachments": None}), *files]),
+        Card("", [reply]),
+    )
+
+
+@router.post("/complaints/{number}")
+def answer(desk: Acting, form: Submitted, number: Number) -> Response:
+    complaints.answer(
+        desk.site.config, desk.site.database, desk.actor, number, form["reply"].replace("\r\n", "\n"), desk.site.today()
+    )
+    return desk.go("/complaints")

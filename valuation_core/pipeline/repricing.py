@@ -1,0 +1,90 @@
+"""One bond of a published day, priced again: at another price or yield, or on a shifted curve and spread."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.dates import as_dates
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.curves.daily import BuiltCurve
+from valuation_core.curves.spline import Curve
+from valuation_core.curves.tables import curves_from_parameters
+from valuation_core.errors import InputError
+from valuation_core.market.benchmarks import make_benchmarks
+from valuation_core.market.universe import Known, build_universe
+from valuation_core.methods.shch import OnCurves, value_on_curves
+from valuation_core.pipeline.exports import published_bonds, published_methodology
+from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.schema import history, products, rates
+
+PIVOTS_YEARS = (1, 10)  # a shift is flat outside them, and straight between
+
+
+@dataclass(frozen=True)
+class _Shifted(Curve):
+    shifts_bp: tuple[float, float]
+
+    def spot(self, years: Floats) -> Floats:
+        return super().spot(years) + BP * np.interp(years, PIVOTS_YEARS, self.shifts_bp)
+
+
+class Repricer:
+    """By SHCH's method, from the bond's recommended row. A floater's projected coupons stay as they are."""
+
+    def __init__(self, catalogue: Catalogue, manifest: Manifest, booked: pd.Series) -> None:
+        if pd.isna(booked["spread_bp"]):
+            raise InputError(f"{booked['bond_code']} is valued by its {booked['model']} model, and not on a curve")
+        methodology = published_methodology(catalogue, manifest)
+        settings, bonds, curve = methodology.settings, published_bonds(catalogue, manifest), booked["curve_code"]
+        terms = bonds[bonds["bond_code"] == booked["bond_code"]].head(1)
+        leads = bonds[bonds["bond_code"].isin(terms["primary_code"].dropna())].head(1)
+        swaps = (
+            catalogue.table(manifest, table, withheld=True) for table in (rates.SWAP_CURVES, history.FIXING_HISTORY)
+        )
+        benchmarks = make_benchmarks(manifest.date, methodology.swaps, *swaps)
+        known = Known(
+            settings.strike,
+            settings.options,
+            settings.credit,
+            benchmarks=benchmarks,
+            volatility_bp={curve: booked["volatility_bp"]},
+        )
+        universe = build_universe(leads if len(leads) else terms, manifest.date, methodology.curves, known)
+        if universe.bonds.empty:
+            raise InputError(f"{booked['bond_code']} cannot be priced again from its terms of {manifest.date}")
+        self._universe, self._booked = replace(universe, bonds=universe.bonds.assign(curve_code=curve)), booked
+        self._curves = curves_from_parameters(catalogue.table(manifest, products.CURVE_PARAMETERS))
+        self._flows = self._value(0, 0, 0).flows
+
+    def shifted(self, short_bp: float, long_bp: float, spread_bp: float) -> pd.DataFrame:
+        return self._value(short_bp, long_bp, spread_bp).booked
+
+    def at(self, level: str, value: float) -> pd.DataFrame:
+        """The figures of a ``clean_price``, ``dirty_price`` or ``yield_pct``, on the payments of the valuation."""
+        given, flows = np.array([value]), self._flows
+        clean = (
+            flows.clean_from_yield(given) if level == "yield_pct" else given - (level == "dirty_price") * flows.accrued
+        )
+        figures = pd.concat([flows.balances(), flows.figures(clean)], axis=1)
+        if not np.isfinite(figures["yield_pct"]).all():
+            raise InputError(f"{level} {value:g} has no solution for this bond")
+        return figures
+
+    def cash_flows(self) -> pd.DataFrame:
+        """Per 100 of face, to the likelier end."""
+        flows = self._flows.flows
+        parts = {"interest": flows.amount - flows.principal, "principal": flows.principal, "amount": flows.amount}
+        return pd.DataFrame({"payment_date": as_dates(self._flows.flow_days), "term_years": flows.years, **parts})
+
+    def _value(self, short_bp: float, long_bp: float, spread_bp: float) -> OnCurves:
+        shifts = short_bp, long_bp
+        curves = {
+            code: BuiltCurve(_Shifted(built.curve.coefficients, shifts), built.status)
+            for code, built in self._curves.items()
+        }
+        now = pd.DataFrame(
+            {"spread_bp": [self._booked["spread_bp"] + spread_bp], "spread_origin": "", "last_price_date": pd.NaT}
+        )
+        return value_on_curves(self._universe, now, pd.DataFrame({"clean_price": [np.nan], "source": None}), curves)

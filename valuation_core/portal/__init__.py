@@ -1,0 +1,1 @@
+"""The portal and the data API, on published data only."""

@@ -1,0 +1,212 @@
+"""One bond's page."""
+
+import pandas as pd
+from fastapi import APIRouter, HTTPException, Response
+
+from valuation_core.errors import InputError
+from valuation_core.pipeline.exports import published_bonds
+from valuation_core.pipeline.repricing import Repricer
+from valuation_core.portal.lookups import HISTORY
+from valuation_core.portal.search import watched
+from valuation_core.portal.visit import Visit, Visitor, where
+from valuation_core.schema import credit, feeds, governance, products, risk
+from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.products import VALUATIONS
+from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, Text, Tile, Tiles, line
+
+router = APIRouter()
+
+CASH_FLOWS = Table(
+    "cash_flows",
+    "现金流",
+    "Per 100 of face. A floater's are projected, and those of a bond with options run to its likelier end.",
+    (
+        Column("payment_date", "date", "支付日", "Before any roll to a business day"),
+        Column("term_years", "number", "期限(年)", "From the strike"),
+        Column("interest", "number", "利息", "Per 100"),
+        Column("principal", "number", "本金", "Per 100"),
+        Column("amount", "number", "合计", "Per 100"),
+    ),
+)
+_TERMS = " ".join(
+    name for name in feeds.BONDS.names if not name.endswith(("cash_flows", "bond_code", "bond_name", "issuer"))
+)
+
+
+def booked_row(page: Visit, code: str, method: str) -> pd.Series:
+    rows = page.rows(VALUATIONS, bond_code=code, method=method, recommended=True)
+    if rows.empty:
+        why = (
+            "".join(f" {reason}." for reason in page.rows(products.UNVALUED, bond_code=code)["reason"])
+            if page.may(products.UNVALUED)
+            else ""
+        )
+        day = page.manifest.date
+        raise HTTPException(404, page.t(f"{code} 在 {day} 无估值。{why}", f"{code} has no valuation on {day}.{why}"))
+    return rows.iloc[0]
+
+
+@router.get("/bonds/{code:path}")
+def bond(page: Visitor, code: str) -> Response:
+    t, row = page.t, booked_row(page, code, page.method)
+    terms = where(published_bonds(page.shelf, page.manifest), bond_code=code).iloc[0]
+    year = page.request.app.state.histories.of(page.manifest, code)
+    own, methods = where(year, method=page.method), page.choices(VALUATIONS, "method")
+    moves = own.iloc[-2:][["clean_price", "yield_pct"]].diff().iloc[-1]
+    changes = {"clean_price": (moves["clean_price"], ""), "yield_pct": (100 * moves["yield_pct"], " bp")}
+    headline = ("clean_price", "dirty_price", "yield_pct", "modified_duration", "spread_duration", "term_years", "bpv")
+    tiles = [
+        Tile(page.heading(VALUATIONS, name), f"{row[name]:.4f}", *changes.get(name, (None, "")))
+        for name in headline
+        if pd.notna(row[name])
+    ]
+    figure = page.choose(
+        "figure",
+        ["yield_pct", "clean_price", "spread_bp"],
+        "yield_pct" if pd.notna(row["yield_pct"]) else "clean_price",
+    )
+    figures = {name: page.heading(VALUATIONS, name) for name in ("yield_pct", "clean_price", "spread_bp")}
+    history: list[Block] = [
+        Form(
+            [Field("figure", t("指标", "Figure"), "select", figure, figures), page.select(VALUATIONS, "method")],
+            t("查看", "Show"),
+        ),
+        Chart(
+            [line(methods[by], rows["date"], rows[figure]) for by, rows in year.groupby("method", sort=False)],
+            "",
+            figures[figure],
+        ),
+        Sheet(
+            "history", HISTORY, own.iloc[::-1], "date clean_price yield_pct spread_bp", page_size=5, whole=lambda: year
+        ),
+    ]
+    shown = (
+        "method market basis recommended clean_price accrued dirty_price yield_pct "
+        "modified_duration convexity spread_bp market_clean_price"
+    )
+
+    def own_rows(table: Table, columns: str) -> Card:
+        block = page.locked(table) or Sheet(table.name, table, page.rows(table, bond_code=code), columns)
+        gaps = (
+            page.rows(risk.RISK_GAPS, bond_code=code, product=table.name)["reason"] if page.may(risk.RISK_GAPS) else ()
+        )
+        return Card(
+            t(table.chinese, page.english(table.name)),
+            [block, *(Text(reason, "quiet") for reason in gaps)],
+            half=table is risk.VAR,
+        )
+
+    return page.show(
+        f"{code} {row['bond_name'] if pd.notna(row['bond_name']) else ''}",
+        Tiles(tiles),
+        Card(t("估值依据", "Why this price"), _why(page, row, terms), half=True),
+        Card(t("基本条款", "Terms"), [page.facts(feeds.BONDS, terms, _TERMS)], half=True),
+        Card(t("历史估值", "History"), history),
+        Card(t("估值", "Valuations"), [Sheet("valuations", VALUATIONS, page.rows(VALUATIONS, bond_code=code), shown)]),
+        Card(t("现金流(每百元)", "Cash flows per 100"), _cash_flows(page, code), half=True),
+        own_rows(risk.VAR, "horizon_days confidence_pct var cvar"),
+        own_rows(risk.SPPI, "result reason time_value_gap_pct option_value min_purchase_price max_purchase_price"),
+        own_rows(risk.ECL, "stage horizon_years pd_pct lgd_pct ecl_pct hazard_rate_pct recovery_class priors"),
+        subtitle=terms["issuer"] if pd.notna(terms["issuer"]) else "",
+    )
+
+
+def _cash_flows(page: Visit, code: str) -> list[Block]:
+    try:
+        flows = Repricer(page.shelf, page.manifest, booked_row(page, code, "shch")).cash_flows()
+    except InputError as error:
+        return [Text(str(error), "quiet")]
+    return [Sheet("cash_flows", CASH_FLOWS, flows, page_size=6)]
+
+
+def _why(page: Visit, row: pd.Series, terms: pd.Series) -> list[Block | None]:
+    t, code = page.t, row["bond_code"]
+    blocks: list[Block | None] = [Text(_story(page, row))]
+    columns = (
+        "model basis curve_code curve_status curve_yield_pct spread_bp credit_spread_bp liquidity_spread_bp "
+        "spread_origin last_price_date price_source market_yield_pct"
+    )
+    columns += (
+        " option_value volatility_bp exercise_probability_pct estimated_coupon_pct "
+        "hazard_rate_pct recovery_pct override note"
+    )
+    blocks.append(page.facts(VALUATIONS, row, columns))
+    if page.may(credit.RATINGS) and len(rating := page.rows(credit.RATINGS, bond_code=code)):
+        blocks.append(page.facts(credit.RATINGS, rating.iloc[0], "implied_rating agency_rating rating_date"))
+    if page.may(credit.RECOVERIES) and len(recovery := page.rows(credit.RECOVERIES, bond_code=code)):
+        blocks.append(
+            page.facts(credit.RECOVERIES, recovery.iloc[0], "claim low_pct best_pct high_pct price_recovery_pct")
+        )
+    if pd.notna(row["override"]) and page.may(governance.ADJUSTMENTS):
+        judged = page.rows(governance.ADJUSTMENTS)
+        marks = judged["id"].astype("str").fillna(judged["kind"])
+        blocks += [
+            Text(t("专家判断：", "Expert judgement: ") + reason, "warn")
+            for reason in judged["reason"][marks.isin(row["override"].split())]
+        ]
+    if page.may(products.PRICES) and len(
+        prices := page.rows(products.PRICES, bond_code=[code, str(terms["primary_code"])])
+    ):
+        blocks.append(
+            Sheet("prices", products.PRICES, prices, "source time yield_pct face_amount status reason", page_size=5)
+        )
+    if pd.notna(row["spread_bp"]):
+        blocks.append(
+            Text(t("在计算器中打开", "Open it in the calculator") + " →", href=page.link("/calculator", code=code))
+        )
+    if page.reader.institution:
+        action = (
+            {"remove": t("移出自选", "Remove from the watchlist")}
+            if code in watched(page)
+            else {"add": t("加入自选", "Add to the watchlist")}
+        )
+        blocks.append(Form([Field("codes", kind="hidden", value=code)], action, page.link("/watchlist")))
+    return blocks
+
+
+def _story(page: Visit, row: pd.Series) -> str:
+    t = page.t
+    if row["model"] == "default":
+        return t(
+            f"该券按违约估值：价格为未偿债权的 {row['recovery_pct']:.2f}%。",
+            f"It is valued as defaulted, at {row['recovery_pct']:.2f}% of its unpaid claim.",
+        )
+    if row["model"] == "crmw":
+        return t(
+            "该券按简约化模型估值，依据参考实体的违约强度与回收率。",
+            "It is valued by the reduced-form model, from its reference entity's hazard rate and recovery.",
+        )
+    curve, spread, priced = row["curve_code"], f"{row['spread_bp']:+.2f} bp", row["last_price_date"]
+    if row["method"] == "chinabond":
+        how = t(
+            f"估值收益率为 {curve} 曲线收益率 {row['curve_yield_pct']:.4f}% 加点差 {spread}。",
+            f"Its yield is the {page.english(curve)} curve's {row['curve_yield_pct']:.4f}% with a spread of {spread}. ",
+        )
+    elif row["model"] == "tree":
+        how = t(
+            f"该券在 {curve} 曲线的二叉树上估值，点差 {spread}。",
+            f"It is valued with its options on a tree of the {page.english(curve)} curve, at a spread of {spread}. ",
+        )
+    else:
+        how = t(
+            f"现金流按 {curve} 即期曲线加点差 {spread} 贴现。",
+            f"Its cash flows are discounted on the {page.english(curve)} spot curve, at a spread of {spread}. ",
+        )
+    origins = {
+        "issuer": (
+            "该券尚无市场价格，点差取自同一发行人的债券。",
+            "It has had no price, so the spread is that of its issuer's bonds.",
+        ),
+        "peers": ("该券尚无市场价格，点差取自同类债券。", "It has had no price, so the spread is that of its peers."),
+        "curve": (
+            "该券及同类债券均无市场价格，故不加点差。",
+            "Neither it nor a peer has had a price, so it stands on the curve.",
+        ),
+        "override": ("点差由专家判断确定。", "Expert judgement sets the spread."),
+    }
+    when = "" if pd.isna(priced) else f"{priced:%Y-%m-%d}"
+    own = (
+        f"点差来自该券自身的价格，按其可靠程度逐步吸收，最近一次为 {when}。",
+        f"The spread follows its own prices, each as far as it is reliable. The last was on {when}.",
+    )
+    return how + t(*origins.get(row["spread_origin"], own))

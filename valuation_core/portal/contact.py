@@ -1,0 +1,151 @@
+"""Signing in, asking to subscribe, and complaining."""
+
+from collections.abc import Callable
+
+from fastapi import APIRouter, Response
+
+from valuation_core.errors import InputError
+from valuation_core.governance import complaints, requests
+from valuation_core.portal.visit import SESSION_COOKIE, Submitted, Visit, Visitor
+from valuation_core.publishing import access
+from valuation_core.publishing.subscriptions import DEFAULT_PRODUCTS, MAILED_PRODUCTS
+from valuation_core.schema.products import PRODUCTS
+from valuation_core.web.blocks import Card, Facts, Field, Form, Text
+from valuation_core.web.forms import complaint_fields
+from valuation_core.web.guards import Posted, limit_rate, set_cookie
+
+router = APIRouter()
+
+
+@router.get("/account")
+def account(page: Visitor) -> Response:
+    return _account(page, None)
+
+
+def _account(page: Visit, fault: Text | None) -> Response:
+    t = page.t
+    if (institution := page.reader.institution) is None:
+        about = t(
+            "请使用贵机构的密钥登录，以使用自选与授权数据。",
+            "Sign in with your institution's key, for its watchlist and licensed data.",
+        )
+        form = Form(
+            [Field("key", t("密钥", "Key"), "password", required=True)], t("登录", "Sign in"), page.link("/account")
+        )
+        return page.show(
+            t("登录", "Sign in"), fault, Card("", [Text(about, "quiet"), form]), status=401 if fault else 200
+        )
+    marked = access.licensed(page.site.database)
+    lists = {
+        t("已授权产品", "Entitled to"): marked - page.reader.closed,
+        t("未授权产品", "Not entitled to"): page.reader.closed,
+    }
+    facts = Facts(
+        [
+            (label, ", ".join(t(PRODUCTS[name].chinese, name) for name in sorted(names)) or "-")
+            for label, names in lists.items()
+        ]
+    )
+    return page.show(
+        institution,
+        Card(
+            t("授权数据", "Licensed products"), [facts, Form([], {"out": t("退出", "Sign out")}, page.link("/account"))]
+        ),
+    )
+
+
+@router.post("/account")
+def sign_in_or_out(page: Visitor, form: Submitted) -> Response:
+    access.close_session(page.site.database, page.request.cookies.get(SESSION_COOKIE, ""))
+    response = page.go("/account")
+    if form["action"] == "out":
+        response.delete_cookie(SESSION_COOKIE)
+        return response
+    limit_rate(page.request, "signing in", "10/minute")
+    if (token := access.open_session(page.site.database, form["key"])) is None:
+        return _account(page, Text(page.t("密钥无效或已撤销。", "That key is not known, or has been revoked."), "bad"))
+    set_cookie(page.request, response, SESSION_COOKIE, token, int(access.SESSION.total_seconds()))
+    return response
+
+
+def _take(
+    page: Visit, title: str, about: str, fields: list[Field], form: Posted | None, act: Callable[[Posted], str]
+) -> Response:
+    """A form that keeps what was typed when it is refused."""
+    fault = None
+    if form is not None:
+        limit_rate(page.request, "requests and complaints", "10/hour")
+        try:
+            return page.show(title, Text(act(form), "good"))
+        except InputError as error:
+            fault = Text(str(error), "bad")
+        for field in fields:
+            field.value = form.all(field.name) if field.kind == "chips" else form[field.name]
+    card = Card("", [Text(about, "quiet"), Form(fields, page.t("提交", "Send"), page.link(page.request.url.path))])
+    return page.show(title, fault, card, status=400 if fault else 200)
+
+
+def _subscribe(page: Visit, form: Posted | None) -> Response:
+    t, site = page.t, page.site
+    marked = access.licensed(site.database)
+    names = {
+        name: t(PRODUCTS[name].chinese, page.english(name)) + t("(授权)", " (licensed)") * (name in marked)
+        for name in MAILED_PRODUCTS
+    }
+    fields = [
+        Field("institution", t("机构名称", "Institution"), value=page.institution or "", required=True),
+        Field("contact", t("联系人及电话", "Contact and phone"), required=True),
+        Field("email", t("订阅邮箱", "Address to mail"), "email", required=True),
+        Field("products", t("订阅产品", "Products"), "chips", DEFAULT_PRODUCTS, names),
+    ]
+
+    def act(given: Posted) -> str:
+        number = requests.receive(
+            site.database, given["institution"], given["contact"], given["email"], given.all("products"), site.today()
+        )
+        site.alert(f"request {number} to subscribe", "It waits on the operators' pages in Airflow.")
+        return t(
+            f"已收到申请，编号 {number}。审核通过后开始发送。",
+            f"We have your request, number {number}. Mail starts once it is accepted.",
+        )
+
+    about = t(
+        "每个银行间工作日日终，以邮件发送所选产品。",
+        "The products that you choose are mailed at the end of each interbank business day.",
+    )
+    return _take(page, t("申请订阅", "Request a subscription"), about, fields, form, act)
+
+
+def _complain(page: Visit, form: Posted | None) -> Response:
+    t, site = page.t, page.site
+
+    def act(given: Posted) -> str:
+        fields = {name: given[name] for name in complaints.FIELDS}
+        number, due = complaints.register(
+            site.database, site.store, site.methodology.calendar, "portal", fields, given.files, site.today()
+        )
+        site.alert(f"complaint {number} has come", f"An answer is due by {due}.")
+        return t(
+            f"已收到投诉，编号 {number}。我们将在 {due} 前反馈。",
+            f"We have your complaint, number {number}, and will answer by {due}.",
+        )
+
+    about = t(
+        "我们将在三个工作日内以邮件反馈。附件最多 5 个，合计 5 MB。",
+        "We answer by mail within three business days. Up to five files may have 5 MB in all.",
+    )
+    return _take(page, t("质量投诉", "File a complaint"), about, complaint_fields(page), form, act)
+
+
+def _route(path: str, answer: Callable[[Visit, Posted | None], Response]) -> None:
+    @router.get(path)
+    def blank(page: Visitor) -> Response:
+        return answer(page, None)
+
+    @router.post(path)
+    def filled(page: Visitor, form: Submitted) -> Response:
+        return answer(page, form)
+
+
+_route("/subscribe", _subscribe)
+_route("/complain", _complain)

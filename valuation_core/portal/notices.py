@@ -1,0 +1,182 @@
+"""Announcements, corrections, market commentary and quality reports."""
+
+from typing import Literal
+
+import pandas as pd
+from fastapi import APIRouter, HTTPException, Response
+from fastapi.responses import HTMLResponse
+
+from valuation_core.errors import InputError
+from valuation_core.governance import announcements
+from valuation_core.pipeline.exports import run_row
+from valuation_core.pipeline.periodicals import make_periodical, span_of
+from valuation_core.portal.visit import Visit, Visitor
+from valuation_core.publishing.differences import differences
+from valuation_core.publishing.subscriptions import MAILED_PRODUCTS
+from valuation_core.schema import credit, governance, indices, products
+from valuation_core.schema.columns import DATE, Column, Table
+from valuation_core.schema.products import PRODUCTS, RUNS
+from valuation_core.web.blocks import Card, Form, Sheet, Text
+from valuation_core.web.guards import limit_rate
+
+router = APIRouter()
+
+_CORRECTIONS = Table(
+    "corrections", "更正公告", "Each revision after a day's first.", (DATE, RUNS["revision"], RUNS["revision_reason"])
+)
+_COMMENTARY = Column("commentary", "text", "市场分析", "Market commentary")
+_DAYS = Table(
+    "days",
+    "每日报告",
+    "",
+    (
+        DATE,
+        RUNS["revision"],
+        RUNS["gate"],
+        _COMMENTARY,
+        Column("quality_report", "text", "质量报告", "The day's checks"),
+    ),
+)
+_MONTHS = Table(
+    "months",
+    "月度报告",
+    "",
+    (
+        Column("month", "text", "月份", ""),
+        _COMMENTARY,
+        Column("quality_review", "text", "质量检验报告", "Valuations against later trades"),
+    ),
+)
+_SOURCES = {"commentary": (products.CURVES, indices.INDICES, credit.RATING_CHANGES), "quality": ()}  # of single figures
+
+
+def announcement_sheet(page: Visit, shown: str, page_size: int) -> Sheet:
+    rows = announcements.listed(page.site.database)[::-1]
+    return Sheet("announcements", governance.ANNOUNCEMENTS, pd.DataFrame(rows), shown, page_size=page_size)
+
+
+@router.get("/notices")
+def notices(page: Visitor) -> Response:
+    t, shelf = page.t, page.shelf
+    revised = (shelf.manifest(day.date, n) for day in shelf.lineage(page.manifest) for n in range(2, day.revision + 1))
+    corrections = pd.DataFrame([day.model_dump(include={*_CORRECTIONS.names}) for day in revised if day][::-1])
+    links = {"date": lambda row: page.link("/notices/correction", date=row["date"].date(), revision=row["revision"])}
+    table = governance.ADJUSTMENTS
+    judged = page.locked(table) or Sheet(
+        "adjustments",
+        table,
+        page.history(table).iloc[::-1],
+        "date kind target tenor_years value rating reason last_day",
+        page_size=10,
+    )
+    return page.show(
+        t("公告", "Notices"),
+        Card(t("业务公告", "Announcements"), [announcement_sheet(page, "", 10)]),
+        Card(
+            t("更正公告", "Corrections"),
+            [Sheet("corrections", _CORRECTIONS, corrections, "date revision revision_reason", links, page_size=10)],
+        ),
+        Card(t("重大调整披露", "Expert judgement and other adjustments"), [judged]),
+    )
+
+
+@router.get("/notices/correction")
+def correction(page: Visitor) -> Response:
+    t, new = page.t, page.manifest
+    if (old := page.shelf.manifest(new.date, new.revision - 1)) is None:
+        raise HTTPException(404, t("该日未被更正。", "That day has not been corrected."))
+    product = page.select(
+        governance.DIFFERENCES,
+        "product",
+        {name: t(PRODUCTS[name].chinese, page.english(name)) for name in MAILED_PRODUCTS},
+        default="valuations",
+    )
+    table = PRODUCTS[product.value]
+
+    def sheet() -> Sheet:
+        found = page.shelf.derived(
+            ("differences", new.digest, table.name),
+            lambda: differences(table, page.rows(table, old), page.rows(table), as_exported=True),
+        )
+        return Sheet(
+            "differences",
+            governance.DIFFERENCES,
+            found.assign(date=pd.Timestamp(new.date)),
+            "item column old new change",
+        )
+
+    before = Text(
+        t("查看更正前的版本", "See the revision before"), href=page.link("/data", date=old.date, revision=old.revision)
+    )
+    return page.show(
+        t("更正差异", "What was corrected"),
+        Card("", [Form([product], t("查看", "Show")), page.locked(table) or sheet(), before]),
+        subtitle=new.revision_reason or "",
+    )
+
+
+@router.get("/reports")
+def reports(page: Visitor) -> Response:
+    t, year = page.t, page.shelf.lineage(page.manifest)[::-1]
+    read, whole = t("阅读", "Read"), page.may(*PRODUCTS.values())
+    days = pd.DataFrame([day.model_dump(include={"date", "revision", "gate"}) for day in year]).assign(
+        commentary=read, quality_report=read
+    )
+    months = pd.DataFrame({"month": list(dict.fromkeys(f"{day.date:%Y-%m}" for day in year))}).assign(
+        commentary=read, quality_review=read
+    )
+    by_day = {
+        "commentary": lambda row: page.link(f"/reports/commentary/{row['date'].date()}"),
+        "quality_report": lambda row: page.link("/reports/full" if whole else "/reports/day", date=row["date"].date()),
+    }
+    by_month = {
+        "commentary": lambda row: page.link(f"/reports/commentary/{row['month']}"),
+        "quality_review": lambda row: page.link(f"/reports/quality/{row['month']}"),
+    }
+    return page.show(
+        t("市场分析与质量报告", "Commentary and quality reports"),
+        Card(t("每日", "Daily"), [Sheet("days", _DAYS, days, " ".join(_DAYS.names), by_day, page_size=15)], half=True),
+        Card(t("每月", "Monthly"), [Sheet("months", _MONTHS, months, "", by_month)], half=True),
+    )
+
+
+@router.get("/reports/day")
+def day_report(page: Visitor) -> Response:
+    """The part of the day's quality report that needs no more than these products."""
+    t = page.t
+    page.need(RUNS)
+    cards = (
+        Card(
+            t(table.chinese, page.english(table.name)),
+            [page.locked(table) or Sheet(table.name, table, page.rows(table))],
+        )
+        for table in (products.CURVE_FITS, products.UNVALUED)
+    )
+    return page.show(
+        t("质量报告", "Quality report"),
+        Card(t("质量关口", "The gate"), [page.facts(RUNS, run_row(page.manifest, "").iloc[0])]),
+        *cards,
+    )
+
+
+@router.get("/reports/full")
+def full_report(page: Visitor) -> Response:
+    page.need(*PRODUCTS.values())  # it quotes from them all
+    return HTMLResponse(page.shelf.read(page.manifest.files["report.html"]))
+
+
+@router.get("/reports/{kind}/{period}")
+def periodical(page: Visitor, kind: Literal["commentary", "quality"], period: str) -> Response:
+    page.need(*_SOURCES[kind])
+    first, last = span_of(period)
+    if (last - first).days > 31:
+        raise InputError("give a day or a month")
+    manifests = list(filter(None, (page.shelf.latest(day) for day in page.shelf.days() if first <= day <= last)))
+    if not manifests:
+        raise HTTPException(404, page.t("该期间无已发布的数据。", "Nothing is published for that period."))
+
+    def make() -> bytes:
+        limit_rate(page.request, "new reports", "20/minute")
+        return make_periodical(page.site.catalogue, kind, manifests, period)
+
+    return HTMLResponse(page.shelf.derived((kind, period, *(day.digest for day in manifests)), make))

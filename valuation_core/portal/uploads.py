@@ -1,0 +1,47 @@
+"""Reading a stranger's file in a process of its own, so that one made to swell cannot take the server's memory."""
+
+import pickle
+import resource
+import subprocess
+import sys
+import threading
+
+from valuation_core.errors import InputError
+from valuation_core.feeds.limits import check_limit
+from valuation_core.feeds.reader import Cells, read_cells
+from valuation_core.schema.risk import HOLDINGS
+
+_MEMORY_BYTES, _SECONDS, _ROWS, _RESULT_BYTES = 3 * 2**30, 60, 50_000, 50_000_000
+_TURNS = threading.Semaphore(2)
+
+
+def read_holdings(name: str, content: bytes) -> Cells:
+    try:
+        with _TURNS:
+            done = subprocess.run(
+                [sys.executable, "-P", "-m", __name__],
+                input=pickle.dumps((name, content)),
+                capture_output=True,
+                timeout=_SECONDS,
+                check=True,
+            )
+    except subprocess.SubprocessError:
+        raise InputError(f"{name} cannot be read within the limits on memory and time") from None
+    if isinstance(result := pickle.loads(done.stdout), InputError):
+        raise result
+    return result
+
+
+def _read(name: str, content: bytes) -> Cells | InputError:
+    try:
+        cells = read_cells(content, name, HOLDINGS)
+        check_limit(name, len(cells.rows), _ROWS, "rows")
+        check_limit(name, cells.rows.memory_usage().sum(), _RESULT_BYTES, "bytes of text")
+    except InputError as error:
+        return error
+    return cells
+
+
+if __name__ == "__main__":
+    resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
+    pickle.dump(_read(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)

@@ -1,0 +1,127 @@
+"""Who may read what (授权): licensed products, institutions' entitlements, and their keys and sessions.
+
+Keys and session tokens are 256 random bits, so a plain hash is enough to keep them secret.
+"""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import sqlalchemy as sa
+
+from valuation_core.conventions.rules import close_to
+from valuation_core.errors import InputError
+from valuation_core.publishing.catalogue import sha256
+from valuation_core.schema.products import PRODUCTS
+from valuation_core.storage.audit import audited
+from valuation_core.storage.database import api_keys, entitlements, licences, rows_of, sessions, utc_now
+
+SESSION = timedelta(hours=12)
+
+_LICENSED_AT_FIRST = ("prices", "quarantine")  # they hold suppliers' raw rows
+
+
+@dataclass(frozen=True)
+class Reader:
+    institution: str | None
+    closed: frozenset[str]  # licensed products that it is not entitled to
+
+    def may_read(self, *products: str) -> bool:
+        return self.closed.isdisjoint(products)
+
+
+def check_institution(name: str) -> str:
+    if not (name := name.strip()) or not name.isprintable() or len(name) > 200:
+        raise InputError("an institution's name is one line of 1 to 200 characters")
+    return name
+
+
+def licensed(engine: sa.Engine) -> frozenset[str]:
+    marks = dict.fromkeys(_LICENSED_AT_FIRST, True) | {
+        row["product"]: row["licensed"] for row in rows_of(engine, licences)
+    }
+    return frozenset(product for product, mark in marks.items() if mark)
+
+
+def reader(engine: sa.Engine, institution: str | None) -> Reader:
+    own = rows_of(engine, entitlements, institution=institution) if institution else []
+    return Reader(institution, licensed(engine) - {row["product"] for row in own})
+
+
+def mark(engine: sa.Engine, actor: str, products: Sequence[str], *, as_licensed: bool) -> None:
+    with audited(engine, actor) as change:
+        for product in _known(products):
+            change.connection.execute(licences.delete().filter_by(product=product))
+            change.connection.execute(licences.insert().values(product=product, licensed=as_licensed))
+            change.record("mark_licensed" if as_licensed else "mark_public", product)
+
+
+def entitle(engine: sa.Engine, actor: str, institution: str, products: Sequence[str], *, grant: bool) -> None:
+    institution = check_institution(institution)
+    with audited(engine, actor) as change:
+        for product in _known(products):
+            had = change.connection.execute(entitlements.delete().filter_by(institution=institution, product=product))
+            if grant:
+                change.connection.execute(entitlements.insert().values(institution=institution, product=product))
+            elif not had.rowcount:
+                raise InputError(f"{institution!r} is not entitled to {product}; see `bondval access list`")
+        change.record("grant" if grant else "withdraw", institution, products=products)
+
+
+def issue_key(engine: sa.Engine, actor: str, institution: str) -> tuple[int, str]:
+    """Its number, and the key, which cannot be shown again."""
+    institution, key = check_institution(institution), f"bv_{secrets.token_urlsafe(32)}"
+    with audited(engine, actor) as change:
+        made = api_keys.insert().values(institution=institution, sha256=_hash(key), issued_date=utc_now().date())
+        number = change.connection.execute(made.returning(api_keys.c.id)).scalar_one()
+        change.record("issue_key", institution, key=number)
+    return number, key
+
+
+def revoke_key(engine: sa.Engine, actor: str, number: int) -> None:
+    """Its sessions end with it."""
+    with audited(engine, actor) as change:
+        update = api_keys.update().filter_by(id=number, revoked_date=None).values(revoked_date=utc_now().date())
+        if (institution := change.connection.execute(update.returning(api_keys.c.institution)).scalar()) is None:
+            raise InputError(f"there is no live key {number}; see `bondval keys list`")
+        change.record("revoke_key", institution, key=number)
+
+
+def holder_of_key(engine: sa.Engine, key: str) -> str | None:
+    return next((row["institution"] for row in rows_of(engine, api_keys, sha256=_hash(key), revoked_date=None)), None)
+
+
+def open_session(engine: sa.Engine, key: str) -> str | None:
+    """A token for a browser to hold in the key's place; None if the key is not live."""
+    if not (live := rows_of(engine, api_keys, sha256=_hash(key), revoked_date=None)):
+        return None
+    token = secrets.token_urlsafe(32)
+    with engine.begin() as connection:
+        connection.execute(sessions.delete().where(sessions.c.expires_at < utc_now()))
+        connection.execute(
+            sessions.insert().values(sha256=_hash(token), key_id=live[0]["id"], expires_at=utc_now() + SESSION)
+        )
+    return token
+
+
+def close_session(engine: sa.Engine, token: str) -> None:
+    with engine.begin() as connection:
+        connection.execute(sessions.delete().filter_by(sha256=_hash(token)))
+
+
+def holder_of_session(engine: sa.Engine, token: str) -> str | None:
+    live = sessions.c.sha256 == _hash(token), sessions.c.expires_at > utc_now(), api_keys.c.revoked_date.is_(None)
+    with engine.connect() as connection:
+        return connection.scalar(sa.select(api_keys.c.institution).join(sessions).where(*live))
+
+
+def _hash(secret: str) -> str:
+    return sha256(secret.encode(errors="replace"))
+
+
+def _known(products: Iterable[str]) -> Iterable[str]:
+    for product in products:
+        if product not in PRODUCTS:
+            raise InputError(f"{product!r} is not a product{close_to(product, PRODUCTS)}")
+        yield product

@@ -1,0 +1,185 @@
+"""Answering a request with a page of blocks, or with one of its tables as a file."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from typing import Any
+from urllib.parse import urlencode
+
+import pandas as pd
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, RedirectResponse
+from starlette.exceptions import HTTPException as AnyHTTPException
+
+from valuation_core.errors import BondvalError, InputError
+from valuation_core.publishing.formats import XLSX_TYPE, to_csv_file, to_xlsx
+from valuation_core.schema.columns import Table
+from valuation_core.templating import render
+from valuation_core.web import words
+from valuation_core.web.blocks import Block, Card, Facts, Sheet
+from valuation_core.web.guards import limit_rate
+
+log = logging.getLogger(__name__)
+
+
+def parse_number(name: str, text: str, low: float = -1e9, high: float = 1e9) -> float | None:
+    """None if it is empty."""
+    try:
+        if text and not low <= float(text) <= high:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"{name} must be a number from {low:,.0f} to {high:,.0f}, not {text[:40]!r}") from None
+    return float(text) if text else None
+
+
+def parse_day(name: str, text: str) -> date | None:
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError(f"{name} must be a date like 2024-08-30, not {text[:40]!r}") from None
+
+
+def as_file(
+    request: Request, table: Table, frame: Callable[[], pd.DataFrame], filename: str, notes: Iterable[str]
+) -> Response:
+    limit_rate(request, "downloads", "60/minute")
+    disposition = {"Content-Disposition": f'attachment; filename="{filename}"'}
+    if filename.endswith(".csv"):
+        return Response(to_csv_file(table, table.conform(frame())), headers=disposition, media_type="text/csv")
+    return Response(
+        to_xlsx(table, table.conform(frame()), notes), headers=disposition, media_type=f"application/{XLSX_TYPE}"
+    )
+
+
+def explain_failures(app: FastAPI, answer: Callable[[Request, int, str], Response]) -> None:
+    """A fault of the store or the database names its place, so it goes to the log and not to the caller."""
+
+    def handle(request: Request, error: Exception) -> Response:
+        if isinstance(error, AnyHTTPException):
+            response = answer(request, error.status_code, error.detail)
+            response.headers.update(error.headers or {})
+            return response
+        if isinstance(error, RequestValidationError):
+            return answer(request, 400, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()))
+        if isinstance(error, InputError):
+            return answer(request, 400, str(error))
+        log.error("%s failed: %s", request.url.path, error)
+        return answer(request, 503, "the service has a fault, which its log names; try again later")
+
+    for kind in (AnyHTTPException, RequestValidationError, BondvalError, OSError):
+        app.add_exception_handler(kind, handle)
+
+
+class Page:
+    """One request. The template sees it as ``page``."""
+
+    template = "web/layout.html"
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.chinese, self.root = request, False, request.scope.get("root_path", "")
+
+    def t(self, chinese: str, english: str) -> str:
+        return chinese if self.chinese else english
+
+    def get(self, name: str, default: str = "") -> str:
+        return self.request.query_params.get(name, "").replace("\0", "").strip() or default
+
+    def number(self, name: str, low: float = -1e9, high: float = 1e9) -> float | None:
+        return parse_number(name, self.get(name), low, high)
+
+    def choose(self, name: str, options: Iterable[str], default: str | None = None) -> str:
+        """By default the first."""
+        known = list(options)
+        return next((choice for choice in (self.get(name), default, *known) if choice in known), "")
+
+    def others(self, *names: str) -> list[tuple[str, str]]:
+        """The query without these, and without what is for one request only."""
+        return [
+            (key, value)
+            for key, value in self.request.query_params.multi_items()
+            if key not in (*names, "download", "lang")
+        ]
+
+    def here(self, **changes: Any) -> str:
+        return "?" + urlencode(
+            [*self.others(*changes), *((key, value) for key, value in changes.items() if value is not None)]
+        )
+
+    def link(self, path: str, **query: Any) -> str:
+        return self.root + path + ("?" + urlencode(query, doseq=True) if query else "")
+
+    def go(self, path: str) -> Response:
+        return RedirectResponse(self.link(path), 303)
+
+    english = staticmethod(words.english)
+
+    def heading(self, table: Table, name: str) -> str:
+        return words.heading(table[name], self.chinese)
+
+    def choices(self, table: Table, name: str) -> dict[str, str]:
+        return words.choices(table[name], self.chinese)
+
+    def facts(self, table: Table, row: Any, names: str = "") -> Facts:
+        """Those of a row's columns that are not empty."""
+        columns = (table[name] for name in names.split() or table.names)
+        return Facts(
+            [
+                (words.heading(c, self.chinese), text)
+                for c in columns
+                if (text := words.shown(row[c.name], c, self.chinese))
+            ]
+        )
+
+    def grid(self, sheet: Sheet) -> dict[str, Any]:
+        """The part of a sheet that is on show."""
+        columns = [sheet.table[name] for name in sheet.shown.split() or [n for n in sheet.table.names if n != "date"]]
+        count = max(math.ceil(len(sheet.frame) / sheet.page_size), 1)
+        number = min(int(self.number(key := f"{sheet.name}_page", 1) or 1), count)
+        rows = sheet.table.conform(sheet.frame.iloc[(number - 1) * sheet.page_size : number * sheet.page_size]).to_dict(
+            "records"
+        )
+        links = [sheet.links.get(column.name, lambda row: None) for column in columns]
+        return {
+            "columns": [(words.heading(column, self.chinese), column) for column in columns],
+            "rows": [
+                (
+                    [
+                        (words.shown(row[c.name], c, self.chinese), link(row), c)
+                        for c, link in zip(columns, links, strict=True)
+                    ],
+                    sheet.actions and sheet.actions(row),
+                )
+                for row in rows
+            ],
+            "number": number,
+            "count": count,
+            "before": number > 1 and self.here(**{key: number - 1}),
+            "after": number < count and self.here(**{key: number + 1}),
+        }
+
+    def file_notes(self) -> tuple[str, list[str]]:
+        """What a download's name ends in, and what a workbook says of itself."""
+        return "", []
+
+    def show(
+        self, title: str, *blocks: Block | None, subtitle: str = "", status: int = 200, download: str = ""
+    ) -> Response:
+        if (wanted := download or self.get("download")) and status == 200:
+            name, _, suffix = wanted.rpartition(".")
+            sheet = next((sheet for sheet in _sheets(blocks) if sheet.name == name), None)
+            if sheet is None or suffix not in ("csv", "xlsx"):
+                raise HTTPException(404, "this page has no such table to download")
+            mark, notes = self.file_notes()
+            return as_file(
+                self.request, sheet.table, sheet.whole or (lambda: sheet.frame), f"{name}{mark}.{suffix}", notes
+            )
+        return HTMLResponse(
+            render(self.template, page=self, t=self.t, title=title, subtitle=subtitle, blocks=blocks), status
+        )
+
+
+def _sheets(blocks: Sequence[Block | None]) -> Iterator[Sheet]:
+    for block in blocks:
+        yield from _sheets(block.blocks) if isinstance(block, Card) else [block] if isinstance(block, Sheet) else ()

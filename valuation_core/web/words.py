@@ -1,0 +1,135 @@
+"""Columns and values in each language."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from valuation_core.schema.columns import Column
+
+_UNITS = {"_pct": " (%)", "_bp": " (bp)", "_years": " (years)", "_eod": " (end of day)"}
+_CAPITALS = (
+    r"\b(bpv|ecl|pd|lgd|sppi|fx|id|cdb|adbc|exim|mtn|lgfv|ncd|usd|abs|abn|crmw|cln|dcf|sse|szse|"
+    r"bse|ppn|cp|scp|soe|shch|a{2,3}|b{2,3}|a(?=[+-]|$))(?![a-z])"
+)
+_SPELLINGS = {"var": "VaR", "cvar": "CVaR", "chinabond": "ChinaBond"}
+# Columns whose values are words of our own, with the Chinese of those words.
+_WORDS = {
+    "method": {"shch": "清算所方法", "chinabond": "中债方法"},
+    "curve_type": {"par": "到期", "spot": "即期", "forward": "远期"},
+    "index_type": {"total_return": "总收益", "full_price": "全价", "clean_price": "净价"},
+    "model": {
+        "dcf": "现金流贴现",
+        "floater": "浮息",
+        "tree": "二叉树",
+        "abs": "资产支持",
+        "crmw": "信用保护",
+        "default": "违约",
+    },
+    "basis": {
+        "maturity": "到期",
+        "exercise": "行权",
+        "option_adjusted": "期权调整",
+        "expected": "预期到期",
+        "legal": "法定到期",
+        "recovery": "回收",
+    },
+    "curve_status": {
+        "fitted": "已拟合",
+        "thin": "样本较少",
+        "carried": "沿用",
+        "assumed": "假设",
+        "failed": "失败",
+        "skipped": "未编制",
+    },
+    "spread_origin": {
+        "own": "本券价格",
+        "issuer": "同发行人债券",
+        "peers": "同类债券",
+        "curve": "曲线",
+        "override": "专家判断",
+    },
+    "price_source": {
+        "trade": "成交",
+        "quote": "报价",
+        "broker_trade": "经纪成交",
+        "broker_quote": "经纪报价",
+        "primary": "发行",
+        "none": "无",
+        "valuation": "估值",
+        "market": "市场价",
+    },
+    "gate": {"passed": "通过", "released": "放行", "held": "暂缓"},
+    "result": {"pass": "通过", "fail": "不通过", "undetermined": "无法判断"},
+    "status": {"selected": "采用", "passed_over": "未采用", "dropped": "剔除"},
+    "source": {
+        "quoted": "报价",
+        "filled": "补值",
+        "carried": "沿用",
+        "interpolated": "插值",
+        "fixing": "定盘",
+        "extrapolated": "外推",
+        "implied": "隐含",
+    },
+    "index_status": {"computed": "已计算", "empty": "无样本", "carried": "沿用"},
+    "change": {"added": "调入", "removed": "调出"},
+    "kind": {
+        "price": "价格",
+        "spread": "点差",
+        "rating": "评级",
+        "curve_point": "曲线点",
+        "exclude_sample": "剔除样本",
+        "fallback": "应急估值",
+        "release": "放行",
+        "change": "修订",
+        "suspend": "暂停",
+        "resume": "恢复",
+        "end": "终止",
+    },
+}
+_PLAIN_NUMBERS = (
+    "frequency",
+    "confidence_pct",
+    "tenor_years",
+    "delta",
+    "reset_months",
+    "fixing_days",
+    "call_every_months",
+)
+_AS_THEY_ARE = ("benchmark", "pair", "currency", "rating", "pool_rating")
+
+
+def english(name: str) -> str:
+    """``mtn_aa_plus`` is MTN AA+, and ``yield_pct`` is Yield (%)."""
+    unit = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
+    name = re.sub(r"(\d)y\b", r"\1Y", re.sub(r"(\d)_(\d)", r"\1-\2", name))
+    text = name.removesuffix(unit).replace("_plus", "+").replace("_minus", "-").replace("_", " ")
+    text = " ".join(_SPELLINGS.get(word, word) for word in re.sub(_CAPITALS, lambda m: m[0].upper(), text).split())
+    return text[:1].upper() + text[1:] + _UNITS.get(unit, "")
+
+
+def heading(column: Column, chinese: bool) -> str:
+    return column.chinese if chinese else english(column.name)
+
+
+def choices(column: Column, chinese: bool) -> dict[str, str]:
+    words = {**_WORDS.get(column.name, {}), **column.words}
+    if column.name in _AS_THEY_ARE:
+        return {word: word for word in words}
+    suffix = " method" * (column.name == "method")  # the method is theirs, and the figures are not
+    return {word: text if chinese else english(word) + suffix for word, text in words.items()}
+
+
+def shown(value: Any, column: Column, chinese: bool) -> str:
+    if pd.isna(value):
+        return ""
+    if column.kind == "number":
+        decimals = 0 if column.is_amount and abs(value) >= 1e8 else 6 if column.decimals is None else column.decimals
+        return (
+            f"{round(value, 4):g}" if column.name in _PLAIN_NUMBERS else f"{round(value, decimals) + 0:,.{decimals}f}"
+        )
+    if column.kind == "boolean":
+        return (("否", "是") if chinese else ("No", "Yes"))[bool(value)]
+    if column.kind == "date":
+        return f"{value:%Y-%m-%d}"
+    return choices(column, chinese).get(value, str(value))
