@@ -138,7 +138,7 @@ services:
 
   worker:
     <<: *airflow
-    command: [airflow, celery, worker, --pid, /tmp/worker.pid]
+    command: [python, -m, valuation_core.orchestration.warm, celery, worker, --pid, /tmp/worker.pid]
     deploy:
       replicas: 2
     tmpfs:

@@ -28,6 +28,8 @@ from valuation_core.pipeline.order import STEPS
 # The bond products wait for FX, so it gets little time.
 _SPECIAL: dict[str, dict[str, Any]] = {
     "build_fx": {"retries": 1, "retry_delay": timedelta(seconds=5), "execution_timeout": timedelta(minutes=2)},
+    # A day that is already published has no parts, and a mapped task without any is skipped.
+    **{name: {"trigger_rule": "none_failed"} for name in ("value_bonds", "compute_var")},
     "publish": {"trigger_rule": "none_failed_min_one_success", "outlets": [shared.PUBLISHED]},
 }
 
@@ -63,9 +65,40 @@ def step(name: str, run_key: Any) -> None:
     from valuation_core.pipeline.steps import run_step
 
     with no_retry_if_futile():
-        run_step(run := Run(site(), run_key), name)
+        run_step(run := Run(site(), run_key, is_split=True), name)
     if name == "publish":
         get_current_context()["outlet_events"][shared.PUBLISHED].extra = {"days": [str(run.day)]}
+
+
+@task(doc_md=STEPS["fit_curves"] + " Then split the bonds into parts.")
+def fit_curves(run_key: Any) -> list[int]:
+    from valuation_core.pipeline import parts
+    from valuation_core.pipeline.run import Run
+    from valuation_core.pipeline.steps import run_step
+
+    with no_retry_if_futile():
+        run_step(run := Run(site(), run_key), "fit_curves")
+        return (
+            [] if run.published() else parts.split(run, max(int(os.environ.get("BONDVAL_BONDS_PER_TASK") or 50_000), 1))
+        )
+
+
+@task(doc_md="Price one part of the bonds on their curves and trees.")
+def price_bonds(run_key: Any, part: int) -> None:
+    from valuation_core.pipeline import parts
+    from valuation_core.pipeline.run import Run
+
+    if not (run := Run(site(), run_key)).published():
+        parts.price_part(run, part)
+
+
+@task(doc_md="Simulate one part of the plain bonds on their curves' history.")
+def simulate_var(run_key: Any, part: int) -> None:
+    from valuation_core.pipeline import parts
+    from valuation_core.pipeline.run import Run
+
+    if not (run := Run(site(), run_key)).published():
+        parts.var_part(run, part)
 
 
 @task.branch(doc_md=STEPS["apply_gate"])
@@ -116,9 +149,10 @@ def release(run_key: Any, response: Any) -> None:
 )
 def bondval_daily() -> None:
     run_key = collect()
+    own: dict[str, Any] = {"fit_curves": fit_curves, "apply_gate": apply_gate}
     steps: dict[str, Any] = {
-        name: apply_gate(run_key)
-        if name == "apply_gate"
+        name: own[name](run_key)
+        if name in own
         else step.override(task_id=name, doc_md=purpose, **_SPECIAL.get(name, {}))(name, run_key)
         for name, purpose in STEPS.items()
     }
@@ -129,6 +163,8 @@ def bondval_daily() -> None:
     chain(wait_for_feeds(), run_key, *steps.values())
     chain(swaps, steps["select_prices"])
     chain(steps["check_valuations"], risks, steps["write_report"])
+    chain(price_bonds.partial(run_key=run_key).expand(part=steps["fit_curves"]), steps["value_bonds"])
+    chain(simulate_var.partial(run_key=run_key).expand(part=steps["fit_curves"]), risks[0])
     chain(fx, fx_done, steps["write_report"])
     chain(steps["apply_gate"], waiting, release(run_key, waiting.output), steps["publish"])
 

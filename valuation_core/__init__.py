@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from valuation_core.errors import BondvalError
 
 if TYPE_CHECKING:
-    from valuation_core.api import calculate, load_product, load_vol_surface
+    from valuation_core.api import calculate, fit_curves, load_product, load_vol_surface, value_bonds
 
 __version__ = "0.2.0"
-__all__ = ["BondvalError", "calculate", "load_product", "load_vol_surface"]
+__all__ = ["BondvalError", "calculate", "fit_curves", "load_product", "load_vol_surface", "value_bonds"]
 
 
 def __getattr__(name: str) -> Any:

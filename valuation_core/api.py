@@ -1,5 +1,6 @@
 """The functions that `valuation_core` offers to Python users."""
 
+import warnings
 from collections.abc import Collection
 from datetime import date
 from os import PathLike
@@ -11,15 +12,19 @@ import pandas as pd
 from valuation_core.bonds.analytics import Strike
 from valuation_core.config import load_config
 from valuation_core.errors import InputError
+from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.reader import read_cells
+from valuation_core.feeds.values import sentences
 from valuation_core.fx.surface import VolSurface
 from valuation_core.methodology import load_methodology
 from valuation_core.methods.daily import METHODS
 from valuation_core.pipeline import calculator
 from valuation_core.pipeline.exports import Export
 from valuation_core.pipeline.installation import Installation
-from valuation_core.schema.feeds import CALC_INPUT
-from valuation_core.schema.products import PRODUCTS
+from valuation_core.pipeline.replay import replay
+from valuation_core.schema.columns import Table
+from valuation_core.schema.feeds import CALC_INPUT, PRICES
+from valuation_core.schema.products import CURVES, PRODUCTS, QUARANTINE, UNVALUED, VALUATIONS
 from valuation_core.schema.rates import FX_SMILES
 
 Home = str | PathLike[str]
@@ -37,6 +42,38 @@ def calculate(
     numbered = bonds.reset_index(drop=True).assign(_row=range(len(bonds)))  # so that an empty row stays a row
     cells = read_cells(numbered.to_csv(index=False).encode(), "bonds", CALC_INPUT)
     return calculator.calculate(cells, "bonds", strike, method, load_methodology().settings).table.set_axis(bonds.index)
+
+
+def fit_curves(bonds: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """The product ``curves``, unrounded, from frames with the columns of those two feeds. See `value_bonds`."""
+    return _replayed(bonds, prices, CURVES)
+
+
+def value_bonds(bonds: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """The product ``valuations``, unrounded, for each business day from the first of ``prices`` to the last.
+
+    It is the daily run on the bundled methodology, and nothing is kept. A row in quarantine, a bond without a
+    valuation and a reason to hold a day each give a `UserWarning`.
+    """
+    return _replayed(bonds, prices, VALUATIONS)
+
+
+def _replayed(bonds: pd.DataFrame, prices: pd.DataFrame, table: Table) -> pd.DataFrame:
+    files = {f"{name}.csv": rows.to_csv(index=False).encode() for name, rows in (("bonds", bonds), ("prices", prices))}
+    if (days := row_dates(read_cells(files["prices.csv"], "prices", PRICES).rows).dropna()).empty:
+        raise InputError("prices has no row with a date")
+    frames = []
+    for catalogue, manifest in replay(files, days.min().date(), days.max().date()):
+        unvalued = catalogue.table(manifest, UNVALUED)
+        doubts = [
+            *sentences(catalogue.table(manifest, QUARANTINE)),
+            *(unvalued["bond_code"] + " has no valuation: " + unvalued["reason"]),
+            *manifest.hold_reasons,
+        ]
+        if doubts:
+            warnings.warn("\n  ".join([f"{manifest.date}, {len(doubts):,} in all:", *doubts[:20]]), stacklevel=3)
+        frames.append(catalogue.table(manifest, table))
+    return pd.concat(frames, ignore_index=True)
 
 
 def load_product(home: Home, product: str, day: date | str, *, to: date | str | None = None) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from unittest import mock
 from tests.support import DAYS
 from valuation_core.config import load_config
 from valuation_core.indices import family
-from valuation_core.pipeline import index_step, risk_step
+from valuation_core.pipeline import index_step, parts
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.steps import run_day
 from valuation_core.simulation.market import Market, write_inbox
@@ -23,7 +23,7 @@ PARTS = [
     (index_step, "candidates"),
     (index_step, "split_returns"),
     (family, "compute_indices"),
-    (risk_step, "var_of_bonds"),
+    (parts, "var_of_bonds"),
 ]
 
 

@@ -1,12 +1,13 @@
 from datetime import UTC, date, datetime
 
+import numpy as np
 import pytest
 import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
 from valuation_core.conventions.calendar import SHANGHAI, load_calendar
-from valuation_core.conventions.dates import add_months, day_numbers, days_30_360
+from valuation_core.conventions.dates import day_numbers, days_30_360, month_of, month_start, same_day_in
 
 CALENDAR = load_calendar()
 days = st.dates(date(1960, 1, 1), date(2120, 12, 31))
@@ -15,7 +16,8 @@ days = st.dates(date(1960, 1, 1), date(2120, 12, 31))
 @given(days, st.integers(-600, 600))
 def test_adding_months_agrees_with_quantlib(day, months):
     expected = (ql.Date.from_date(day) + ql.Period(months, ql.Months)).to_date()
-    assert add_months(int(day_numbers(day)), months) == day_numbers(expected)
+    month = month_of(number := int(day_numbers(day)))
+    assert same_day_in(month + months, number - month_start(month)) == day_numbers(expected)
 
 
 @given(days, days)
@@ -44,3 +46,10 @@ def test_the_cut_off_is_in_shanghai():
     assert CALENDAR.next_cut_off(friday.replace(second=1)) == datetime(2024, 3, 11, 17, 0, tzinfo=SHANGHAI)
     assert CALENDAR.last_closed_day(friday) == date(2024, 3, 8)
     assert CALENDAR.last_closed_day(friday.replace(hour=8)) == date(2024, 3, 7)
+
+
+def test_every_day_of_four_centuries_is_in_numpys_month():
+    days = np.arange("1899-01-01", "2302-01-01", dtype="datetime64[D]")
+    assert [month_start(month_of(day)) for day in day_numbers(days).tolist()] == day_numbers(
+        days.astype("datetime64[M]")
+    ).tolist()

@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from valuation_core.orchestration.local_airflow import free_port, stop_family
+from valuation_core.orchestration.local_airflow import WARM, free_port, stop_family
 
 ROOT = Path(__file__).parents[2]
 _POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin"), default=Path())
@@ -144,7 +144,7 @@ class Cluster:
         for name in ("api-server", "dag-processor"):
             start(name, "-m", "airflow", name)
         for name in ("worker1", "worker2"):
-            start(name, "-m", "airflow", "celery", "worker", "--skip-serve-logs", "--celery-hostname", name)
+            start(name, "-m", WARM, "celery", "worker", "--skip-serve-logs", "--celery-hostname", name)
         until(lambda: answers(f"{url}/api/v2/version"), "Airflow")
         start("scheduler", "-m", "airflow", "scheduler", "--skip-serve-logs")
         return url

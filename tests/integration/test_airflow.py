@@ -103,7 +103,7 @@ def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(de
     assert [host for host, _ in listening] == ["127.0.0.1"] * 2  # Airflow and the portal
     assert [process for process in family if process.is_running() and process.status() != "zombie"] == []
     assert airflow_rows(desk.home, f"SELECT COUNT(*) FROM task_instance WHERE state = 'success' AND {DAILY}") == [
-        (2 * (len(STEPS) + 3),)
+        (2 * (len(STEPS) + 5),)
     ]
     assert len(list((desk.home / "outbox").iterdir())) == 2
     assert desk.export("runs", DAYS[1])["gate"].tolist() == ["passed"]

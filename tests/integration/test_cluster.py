@@ -179,7 +179,12 @@ def test_a_day_is_judged_held_released_and_restated_on_celery_workers_that_share
             open_store(inbox).put(key, folder.get(key))
 
     upload(80)
-    own = {"BONDVAL_INBOX": inbox, "BONDVAL_LAST_DAY": str(DAY), "BONDVAL_QUALITY_CONTROL": "quality"}
+    own = {
+        "BONDVAL_INBOX": inbox,
+        "BONDVAL_LAST_DAY": str(DAY),
+        "BONDVAL_QUALITY_CONTROL": "quality",
+        "BONDVAL_BONDS_PER_TASK": "10",
+    }
     url = cluster.start_airflow(desk.settings | own)
     admin, quality = (Login(url, user, cluster.secret) for user in ("admin", "quality"))
     fields = {"kind": "spread", "target": "K7", "value": "3", "until": str(DAY), "reason": "thin trading"}

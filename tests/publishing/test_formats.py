@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
-from valuation_core.publishing import formats
+from valuation_core.publishing import formats, workbooks
 from valuation_core.schema.indices import CONSTITUENTS
 from valuation_core.schema.products import VALUATIONS
 
@@ -39,14 +39,14 @@ def test_text_survives_csv_and_is_never_a_formula(name):
 
 
 def test_a_workbook_has_chinese_headers_typed_cells_and_no_formula(monkeypatch):
-    monkeypatch.setattr(formats, "_SHEET_ROWS", 2)
+    monkeypatch.setattr(workbooks, "_SHEET_ROWS", 2)
     columns = {
         "date": date(2024, 8, 30),
         "bond_code": "001234",
         "bond_name": ["=1+1", "http://example.com", "c"],
         "clean_price": 99.123456,
     }
-    content = formats.to_xlsx(VALUATIONS, VALUATIONS.conform(pd.DataFrame(columns)))
+    content = workbooks.to_xlsx(VALUATIONS, VALUATIONS.conform(pd.DataFrame(columns)))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     header, first, _ = book.get_sheet_by_index(0).to_python()
     row = dict(zip(header, first, strict=True))

@@ -1,7 +1,9 @@
 """Bonds on a valuation date, and the published figures (估值指标) that follow from one price."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from operator import call
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from valuation_core.bonds.terms import AVERAGE, FIXED, THIRTY_360, ZERO, Terms
 from valuation_core.bonds.yields import SIMPLE, TimedFlows, price_and_risk, solve_yield
 from valuation_core.conventions.arrays import Floats, Ints, kernel, take_ragged
 from valuation_core.conventions.dates import grid_years
+from valuation_core.conventions.threads import each
 from valuation_core.conventions.vocabulary import BP
 
 Strike = Literal["end-of-day", "same-day"]
@@ -79,17 +82,28 @@ class StruckBonds:
 def strike_bonds(terms: Terms, days: Ints, strike: Strike) -> StruckBonds:
     """Strike bonds on days before their maturity. The eve of maturity has no time left at T+1, and is struck at T."""
     at_end_of_day = (strike == "end-of-day") & (days + 1 < terms.maturity_day)
-    accrued, accrued_eod = accrued_interest(terms, days, 0), accrued_interest(terms, days, 1)
-    face, flows = face_outstanding(terms, days), cash_flows(terms, days)
+
+    def payments() -> tuple[TimedFlows, Ints]:
+        flows = cash_flows(terms, days)
+        return _time_flows(terms, flows, days + at_end_of_day), flows.day
+
+    def balances() -> tuple[Floats, ...]:
+        accruals = accrued_interest(terms, days, 0), accrued_interest(terms, days, 1)
+        return *accruals, face_outstanding(terms, days), _term_years(terms, days)
+
+    jobs: list[Callable[[], Any]] = [payments, balances]
+    (flows, flow_days), (accrued, accrued_eod, face, term_years) = (
+        each(call, jobs) if len(days) > 10_000 else map(call, jobs)
+    )
     return StruckBonds(
-        flows=_time_flows(terms, flows, days + at_end_of_day),
-        flow_days=flows.day,
+        flows=flows,
+        flow_days=flow_days,
         accrued=accrued,
         accrued_eod=accrued_eod,
         accrued_at_strike=np.where(at_end_of_day, accrued_eod, accrued),
         face=face,
         remaining_principal=np.where(terms.kind == ZERO, terms.issue_price, face),
-        term_years=_term_years(terms, days),
+        term_years=term_years,
         strike_day=days + at_end_of_day,
         end_day=terms.maturity_day,
     )
@@ -100,8 +114,13 @@ def _term_years(terms: Terms, days: Ints) -> Floats:
     """Remaining term (待偿期): whole interest years, plus days over the length of the interest year."""
     years = np.empty(len(days))
     for i in range(len(days)):
-        years[i] = grid_years(terms.anchor[i], 12, terms.maturity_day[i]) - grid_years(terms.anchor[i], 12, days[i])
+        years[i] = _term(terms.anchor[i], days[i], terms.maturity_day[i])
     return years
+
+
+@kernel
+def _term(anchor: int, day: int, maturity_day: int) -> float:
+    return grid_years(anchor, 12, maturity_day) - grid_years(anchor, 12, day)
 
 
 @kernel
@@ -113,18 +132,17 @@ def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints) -> TimedFlows
     """
     years = np.empty(len(flows.day))
     compounding = np.ones(len(strike_days), dtype=np.int64)
-    term = _term_years(terms, strike_days)
     redemptions = terms.redemptions
     for i in range(len(strike_days)):
         first, last = flows.offsets[i], flows.offsets[i + 1]
         if last - first == 1:
-            years[first] = term[i]
-            if terms.kind[i] == FIXED or term[i] <= 1 + 1e-12:
+            years[first] = _term(terms.anchor[i], strike_days[i], terms.maturity_day[i])
+            if terms.kind[i] == FIXED or years[first] <= 1 + 1e-12:
                 compounding[i] = SIMPLE
             continue
         now = grid_years(terms.anchor[i], terms.months[i], strike_days[i])
         for j in range(first, last):
-            years[j] = grid_years(terms.anchor[i], terms.months[i], flows.day[j]) - now
+            years[j] = flows.grid_years[j] - now
         r = redemptions.offsets[i]
         amortises = r < redemptions.offsets[i + 1] and redemptions.day[r] < terms.maturity_day[i]
         if not amortises and (terms.rule[i] == AVERAGE or terms.rule[i] == THIRTY_360):

@@ -8,9 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation_core.bonds.schedules import DatedValues
-from valuation_core.bonds.terms import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, THIRTY_360, ZERO, Terms
+from valuation_core.bonds.terms import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, AVERAGE, THIRTY_360, ZERO, Terms
 from valuation_core.conventions.arrays import Floats, Ints, kernel, owners, row_sums
-from valuation_core.conventions.dates import grid_period, grid_years, grid_years_30_360
+from valuation_core.conventions.dates import (
+    grid_period,
+    grid_years,
+    grid_years_30_360,
+    month_of,
+    month_start,
+    same_day_in,
+)
 
 
 class CashFlows(NamedTuple):
@@ -20,6 +27,7 @@ class CashFlows(NamedTuple):
     day: Ints
     interest: Floats
     principal: Floats
+    grid_years: Floats  # of each day, from its bond's anchor
 
 
 class _Coupons(NamedTuple):
@@ -56,6 +64,13 @@ def _coupon_period(bond: _Coupons, day: int) -> tuple[int, int]:
     if end > bond.last_day:
         start, end = min(start, bond.last_day), bond.maturity_day
     return start, end
+
+
+@kernel
+def _is_whole(bond: _Coupons, start: int, end: int) -> bool:
+    """Whether a period of the grid is a coupon period that earns an equal coupon."""
+    begun = bond.value_day <= start and bond.first_day <= max(start, bond.value_day + 1)
+    return bond.rule == AVERAGE and begun and end <= bond.last_day
 
 
 @kernel
@@ -109,12 +124,16 @@ def accrued_interest(terms: Terms, days: Ints, extra_days: int) -> Floats:
 
     Discount bonds: AI = (100 − issue price) × t/T.  Others: AI = M/100 × C × the share of a year earned.
     """
-    accrued = face_outstanding(terms, days) / 100
+    accrued, steps = face_outstanding(terms, days) / 100, terms.coupon_steps.offsets
     for i in range(len(days)):
         bond, until = _coupons(terms, i), days[i] + extra_days
         if terms.kind[i] == ZERO:
             earned = max(until - bond.value_day, 0) / (bond.maturity_day - bond.value_day)
             accrued[i] *= (100 - terms.issue_price[i]) * earned
+            continue
+        _, start, end = grid_period(bond.anchor, bond.months, days[i])
+        if steps[i] == steps[i + 1] and _is_whole(bond, start, end):
+            accrued[i] *= terms.coupon_pct[i] * (until - start) / (end - start) * bond.months / 12
         else:
             start = _coupon_period(bond, days[i])[0]
             accrued[i] *= _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, start, until)
@@ -124,17 +143,28 @@ def accrued_interest(terms: Terms, days: Ints, extra_days: int) -> Floats:
 @kernel
 def cash_flows(terms: Terms, after: Ints) -> CashFlows:
     """Every payment due after each bond's day. Principal repaid between coupons comes with its own interest."""
-    redemptions = terms.redemptions
+    redemptions, steps = terms.redemptions, terms.coupon_steps.offsets
     room = len(redemptions.day)
     for i in range(len(after)):
         room += max(terms.maturity_day[i] - after[i], 0) // (28 * terms.months[i]) + 2
     offsets = np.zeros(len(after) + 1, dtype=np.int64)
-    due, interest, principal = np.empty(room, dtype=np.int64), np.empty(room), np.empty(room)
+    due, interest, principal, years = np.empty(room, dtype=np.int64), np.empty(room), np.empty(room), np.empty(room)
     faces, n = face_outstanding(terms, after), 0
     for i in range(len(after)):
         bond, day, face, r = _coupons(terms, i), after[i], faces[i], redemptions.offsets[i]
         while r < redemptions.offsets[i + 1] and redemptions.day[r] <= day:
             r += 1
+        month, level = month_of(bond.anchor), steps[i] == steps[i + 1] and r == redemptions.offsets[i + 1]
+        days_in = bond.anchor - month_start(month)
+        number, start, end = grid_period(bond.anchor, bond.months, day)
+        # Most coupons are whole periods at one rate, and need only their dates.
+        while level and _is_whole(bond, start, end):
+            number, day = number + 1, end
+            due[n], years[n] = day, number * bond.months / 12
+            interest[n] = face / 100 * terms.coupon_pct[i] * bond.months / 12
+            principal[n] = face * (terms.redemption_price[i] / 100) if day == bond.maturity_day else 0.0
+            start, end = end, same_day_in(month + (number + 1) * bond.months, days_in)
+            n += 1
         while day < bond.maturity_day:
             start, end = _coupon_period(bond, day)
             day, repaid = end, 0.0
@@ -145,12 +175,12 @@ def cash_flows(terms: Terms, after: Ints) -> CashFlows:
                 repaid = face
             earning = face if day == end else repaid
             interest[n] = earning / 100 * _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, start, day)
-            due[n] = day
+            due[n], years[n] = day, grid_years(bond.anchor, bond.months, day)
             principal[n] = repaid * (terms.redemption_price[i] / 100) if day == bond.maturity_day else repaid
             face -= repaid
             n += 1
         offsets[i + 1] = n
-    return CashFlows(offsets, due[:n], interest[:n], principal[:n])
+    return CashFlows(offsets, due[:n], interest[:n], principal[:n], years[:n])
 
 
 def paid_between(terms: Terms, after: Ints, through: Ints) -> tuple[Floats, Floats]:

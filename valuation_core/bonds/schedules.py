@@ -78,7 +78,7 @@ def parse_schedule(text: pd.Series, figure: int = 1) -> DatedValues:
     """
     if text.isna().all():
         return DatedValues(np.zeros(len(text) + 1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
-    entries = pc.split_pattern(pa.array(text.tolist(), pa.large_string(), from_pandas=True), ";")
+    entries = pc.split_pattern(pa.chunked_array(pa.array(text.astype("str"), pa.large_string())).combine_chunks(), ";")
     parts = pc.split_pattern(entries.flatten(), ":")
     day = pc.list_element(parts, 0).cast(pa.date32()).cast(pa.int32()).to_numpy().astype(np.int64)
     value = pc.list_element(parts, figure).cast(pa.float64()).to_numpy()

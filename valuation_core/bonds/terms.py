@@ -7,7 +7,8 @@ import pandas as pd
 
 from valuation_core.bonds.schedules import DatedValues, parse_schedule
 from valuation_core.conventions.arrays import Bools, Floats, Ints, kernel, owners, row_sums
-from valuation_core.conventions.dates import NO_DATE, day_numbers, grid_period
+from valuation_core.conventions.dates import NO_DATE, day_numbers, grid_period, month_of, month_start
+from valuation_core.conventions.frames import numbers_for
 from valuation_core.conventions.problems import list_problems
 
 FIXED, ZERO, BULLET = range(3)
@@ -59,12 +60,12 @@ class Terms(NamedTuple):
 
 def make_terms(bonds: pd.DataFrame) -> Terms:
     """Terms of bonds that have a maturity and no `term_problems`. A floater's coupons are yet to be projected."""
-    kind = bonds["coupon_type"].map(_KINDS).to_numpy(dtype=np.int64, copy=True)
+    kind = numbers_for(bonds["coupon_type"], _KINDS).astype(np.int64)
     months = _months(bonds)
     value, maturity = day_numbers(bonds["value_date"]), day_numbers(bonds["maturity_date"])
     first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
     in_dollars = (bonds["currency"] == "USD") | (bonds["bond_type"] == "offshore_usd")
-    rule = bonds["accrual_rule"].map(_RULES).to_numpy(dtype=float)
+    rule = numbers_for(bonds["accrual_rule"], _RULES)
     return Terms(
         kind=kind,
         rule=np.where(np.isnan(rule), np.where(in_dollars, THIRTY_360, AVERAGE), rule).astype(np.int64),
@@ -169,6 +170,8 @@ def _anchors(months: Ints, value: Ints, first: Ints, last: Ints, maturity: Ints)
     Another of the bond's dates takes its place when it lies on the same grid and keeps a day of the month that the
     first has lost: a bond from 28 February to 31 August pays on the 31st.
     """
+    anchors, rows = value.copy(), np.flatnonzero((first != NO_DATE) | (last != NO_DATE) | _late_in_month(value))
+    months, value, first, last, maturity = (days[rows] for days in (months, value, first, last, maturity))
     anchor = np.where(first != NO_DATE, first, np.where(last != NO_DATE, last, value))
     for other in (last, maturity, value):
         candidate = np.where(other != NO_DATE, other, anchor)
@@ -177,4 +180,11 @@ def _anchors(months: Ints, value: Ints, first: Ints, last: Ints, maturity: Ints)
     # Interest years run from the value date wherever it lies on the grid.
     regular = _on_grid(value, months, anchor) & _on_grid(anchor, months, value)
     same_dates = _on_grid(value, months, maturity) == _on_grid(anchor, months, maturity)
-    return np.where(regular & same_dates, value, anchor)
+    anchors[rows] = np.where(regular & same_dates, value, anchor)
+    return anchors
+
+
+@kernel
+def _late_in_month(days: Ints) -> Bools:
+    """From the 28th on, a date may stand for a later day that its month lacks."""
+    return np.array([day != NO_DATE and day - month_start(month_of(day)) >= 27 for day in days])

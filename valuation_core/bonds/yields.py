@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.conventions.arrays import Floats, Ints, kernel, row_sums, take_ragged
+from valuation_core.conventions.arrays import Floats, Ints, across_cores, kernel, row_sums, take_ragged
 
 SIMPLE = 0
 
 _MAX_STEPS = 200
+_USUAL_RATE = 0.025
 _TOLERANCE = 1e-14  # on the logarithm of the price
 
 
@@ -27,6 +28,10 @@ class TimedFlows(NamedTuple):
     def at(self, rows: Ints, offsets: Ints, flat: Ints) -> "TimedFlows":
         return TimedFlows(offsets, self.years[flat], self.amount[flat], self.compounding[rows], self.principal[flat])
 
+    def part(self, rows: slice) -> "TimedFlows":
+        """For a kernel: consecutive bonds, over the same flat arrays."""
+        return self._replace(offsets=self.offsets[rows.start : rows.stop + 1], compounding=self.compounding[rows])
+
     def followed_by(self, other: "TimedFlows") -> "TimedFlows":
         offsets = np.concatenate([self.offsets, self.offsets[-1] + other.offsets[1:]])
         return TimedFlows(offsets, *(np.concatenate(pair) for pair in zip(self[1:], other[1:], strict=True)))
@@ -39,6 +44,7 @@ class TimedFlows(NamedTuple):
         return np.repeat(per_bond, np.diff(self.offsets))
 
 
+@across_cores(1, least=10_000)
 @kernel
 def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, Floats]:
     """Price P, modified duration (修正久期) −P′/P and convexity (凸性) P″/P at each yield.
@@ -68,6 +74,7 @@ def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, F
     return price, duration, convexity
 
 
+@across_cores(1, least=10_000)
 @kernel
 def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
     """The yield that gives each price; NaN where none does.
@@ -82,7 +89,7 @@ def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
         if f == SIMPLE:
             yields[i] = (flows.amount[first] / prices[i] - 1) / flows.years[first]
             continue
-        rate = 0.0
+        rate = _USUAL_RATE
         for _ in range(_MAX_STEPS):
             value, slope = 0.0, 0.0
             for j in range(first, flows.offsets[i + 1]):
@@ -98,6 +105,7 @@ def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
     return yields
 
 
+@across_cores(2, least=10_000)
 @kernel
 def discount(flows: TimedFlows, spot: Floats, spreads: Floats) -> Floats:
     """P = Σ CF / (1 + r + spread)^t, with r the annual spot rate (即期收益率) of each flow."""
@@ -108,6 +116,7 @@ def discount(flows: TimedFlows, spot: Floats, spreads: Floats) -> Floats:
     return prices
 
 
+@across_cores(2, least=10_000)
 @kernel
 def solve_spread(flows: TimedFlows, spot: Floats, prices: Floats) -> Floats:
     """The spot spread (即期利差) at which `discount` gives each price; NaN where none does.

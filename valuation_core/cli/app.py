@@ -19,6 +19,7 @@ for command in (
     trials.up,
     serving.serve,
     trials.simulate,
+    trials.backtest,
     daily.run,
     daily.export,
     daily.calc,

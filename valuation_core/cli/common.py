@@ -152,7 +152,7 @@ def write_table(
 ) -> None:
     import pandas as pd
 
-    from valuation_core.publishing import formats
+    from valuation_core.publishing import formats, workbooks
     from valuation_core.storage.objects import write_whole
     from valuation_core.storage.parquet import to_parquet
 
@@ -163,7 +163,7 @@ def write_table(
     frame = pd.concat(frames, ignore_index=True)
     match output.suffix.lower():
         case ".xlsx":
-            content = formats.to_xlsx(table, frame, notes)
+            content = workbooks.to_xlsx(table, frame, notes)
         case ".parquet":
             content = to_parquet(frame)
         case _:

@@ -1,4 +1,4 @@
-"""``simulate``, ``demo`` and ``up``."""
+"""``simulate``, ``backtest``, ``demo`` and ``up``."""
 
 import os
 import shlex
@@ -44,6 +44,42 @@ def simulate(
         write_inbox(open_store(inbox), Market(first, bonds, seed), last, lambda day: show(str(day), next(done)))
     say(f"Simulated {bonds:,} bonds from {first} to {last}. To value them:")
     say(f"  bondval run --inbox {shlex.quote(inbox)} --from {first} --to {last}")
+
+
+def backtest(
+    inbox: common.Inbox,
+    first: Annotated[date, common.day_option("--from", "The first day.")],
+    last: Annotated[date, common.day_option("--to", "The last day.")],
+    yardstick: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Curves to score ours against, as the curve_history feed has them."),
+    ] = None,
+    warm_up: Annotated[int, typer.Option(min=0, help="The first days with trades, which are not scored.")] = 10,
+    home: Annotated[
+        Path, typer.Option(envvar="BONDVAL_HOME", metavar="DIR", help="Only its include/ is read.")
+    ] = common.DEFAULT_HOME,
+    output: common.Output = None,
+) -> None:
+    """Replay bonds and prices with a fifth of the trades hidden, and score both methods. Nothing is published."""
+    from valuation_core.feeds.reader import read_cells
+    from valuation_core.pipeline import backtest as scoring
+    from valuation_core.pipeline.replay import typed
+    from valuation_core.schema.history import CURVE_HISTORY
+    from valuation_core.storage.objects import open_store
+
+    common.span(None, first, last)
+    theirs = (
+        typed(read_cells(common.read_file(yardstick), str(yardstick), CURVE_HISTORY), CURVE_HISTORY)
+        if yardstick
+        else None
+    )
+    with common.progress(None) as show:
+        scores = scoring.backtest(
+            open_store(inbox), home / "include", first, last, theirs, warm_up, lambda day: show(str(day))
+        )
+    if yardstick and "curves" not in set(scores["subject"]):
+        say(f"{yardstick} has no par rate of our curves on the days that are scored")
+    common.write_table(scoring.SCORES, [scores], output)
 
 
 def demo(

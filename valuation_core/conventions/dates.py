@@ -10,6 +10,8 @@ NO_DATE = int(np.iinfo(np.int64).min)  # what NaT becomes
 
 # The arithmetic starts each year in March, which puts the leap day last.
 _DAYS_FROM_MARCH_0000 = 719468
+_U = np.uint64
+_signed: Any = np.int64
 
 
 def day_numbers(dates: Any) -> Ints:
@@ -21,40 +23,43 @@ def as_dates(days: Ints) -> np.ndarray:
 
 
 def months_later(days: Ints, months: Ints) -> Ints:
-    """`add_months`, on arrays."""
+    """The same day of another month, or that month's last day."""
     start = days.astype("datetime64[D]").astype("datetime64[M]")
     target = start + months.astype("timedelta64[M]")
     return np.minimum(day_numbers(target) + days - day_numbers(start), day_numbers(target + 1) - 1)
 
 
+# These two work in unsigned numbers, whose division is several times quicker.
 @kernel
-def _month_start(month: int) -> int:
-    year, within = month // 12, month % 12
-    return 365 * year + year // 4 - year // 100 + year // 400 + (153 * within + 2) // 5 - _DAYS_FROM_MARCH_0000
-
-
-@kernel
-def _month_of(day: int) -> int:
-    """Months since March of year 0."""
-    month = (day + _DAYS_FROM_MARCH_0000) * 4800 // 146097 + 1  # 400 years have 4,800 months and 146,097 days
-    while _month_start(month) > day:
-        month -= 1
-    return month
+def month_start(month: int) -> int:
+    year, within = _U(month) // _U(12), _U(month) % _U(12)
+    days = _U(365) * year + year // _U(4) - year // _U(100) + year // _U(400) + (_U(153) * within + _U(2)) // _U(5)
+    return _signed(days) - _DAYS_FROM_MARCH_0000
 
 
 @kernel
-def add_months(day: int, months: int) -> int:
-    """The same day of another month, or that month's last day."""
-    month = _month_of(day)
-    return min(_month_start(month + months) + day - _month_start(month), _month_start(month + months + 1) - 1)
+def month_of(day: int) -> int:
+    """Months since March of year 0. 400 years have 146,097 days, 4 years 1,461, and 5 months 153."""
+    quarters = _U(4 * (day + _DAYS_FROM_MARCH_0000) + 3)
+    century, in_century = quarters // _U(146097), quarters % _U(146097) | _U(3)
+    year, in_year = in_century // _U(1461), in_century % _U(1461) // _U(4)
+    return _signed(_U(1200) * century + _U(12) * year + (_U(5) * in_year + _U(2)) // _U(153))
+
+
+@kernel
+def same_day_in(month: int, days_in: int) -> int:
+    """So many days into a month, or its last day."""
+    return (
+        month_start(month) + days_in if days_in < 28 else min(month_start(month) + days_in, month_start(month + 1) - 1)
+    )
 
 
 @kernel
 def days_30_360(start: int, end: int) -> int:
     """Days by the 30/360 bond basis."""
-    first, last = _month_of(start), _month_of(end)
-    start_day = min(start - _month_start(first) + 1, 30)
-    end_day = end - _month_start(last) + 1
+    first, last = month_of(start), month_of(end)
+    start_day = min(start - month_start(first) + 1, 30)
+    end_day = end - month_start(last) + 1
     if start_day == 30:
         end_day = min(end_day, 30)
     return 30 * (last - first) + end_day - start_day
@@ -63,11 +68,12 @@ def days_30_360(start: int, end: int) -> int:
 @kernel
 def grid_period(anchor: int, months: int, day: int) -> tuple[int, int, int]:
     """Number, start and end of the period that holds ``day``, on a grid of every ``months`` months from ``anchor``."""
-    number = (_month_of(day) - _month_of(anchor)) // months
-    edge = add_months(anchor, number * months)
+    first = month_of(anchor)
+    number, days_in = (month_of(day) - first) // months, anchor - month_start(first)
+    edge = same_day_in(first + number * months, days_in)
     if edge > day:
-        return number - 1, add_months(anchor, (number - 1) * months), edge
-    return number, edge, add_months(anchor, (number + 1) * months)
+        return number - 1, same_day_in(first + (number - 1) * months, days_in), edge
+    return number, edge, same_day_in(first + (number + 1) * months, days_in)
 
 
 @kernel

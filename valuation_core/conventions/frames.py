@@ -1,6 +1,7 @@
 """Looking up text, which pandas does by making a Python object of each value: too slow for a day's bonds."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,12 @@ def among(texts: pd.Series, others: pd.Series | pd.Index) -> pd.Series:
 def rows_for(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
     """The table's first row with each ``bond_code``, under the index of the codes. It is empty where there is none."""
     return table.reset_index(drop=True).reindex(places(codes, table["bond_code"])).set_axis(codes.index)
+
+
+def first_of(cases: Mapping[str, Any]) -> np.ndarray:
+    """For each row, the first text whose mask holds, or else an empty one. Rows share their texts, to save memory."""
+    masks = [np.asarray(mask, dtype=bool) for mask in cases.values()]
+    return np.array([*cases, ""], dtype=object)[np.select(masks, range(len(masks)), len(masks))]
 
 
 def numbers_for(texts: pd.Series, numbers: Mapping[str, float]) -> Floats:

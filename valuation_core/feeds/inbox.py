@@ -7,6 +7,8 @@ from datetime import date, timedelta
 from functools import cache
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.errors import InputError
@@ -38,13 +40,20 @@ class Collected:
         """A hash of the day's rows. It ignores their order and the file's other days."""
         cells = self.cells.drop(columns=_ORIGIN)
         digest = hashlib.sha256(self.fault.encode())
-        lines = pd.Series("", index=cells.index, dtype="str")
-        for name in sorted(cells):
-            if (cells[name] != "").any():
-                digest.update(f"{name},".encode())
-                lines = lines + "\x1f" + cells[name]
-        digest.update("\x1e".join(lines.sort_values().tolist()).encode())
+        used = [name for name in sorted(cells) if (cells[name] != "").any()]
+        digest.update("".join(f"{name}," for name in used).encode())
+        digest.update(_joined(cells[used], "\x1f", "\x1e"))
         return digest.hexdigest()
+
+
+def _joined(cells: pd.DataFrame, before_cell: str, between_rows: str) -> bytes:
+    """The rows as one text, sorted."""
+    if cells.empty:
+        return (between_rows * max(len(cells) - 1, 0)).encode()
+    lead, between, end = (pa.scalar(text, pa.large_string()) for text in ("", before_cell, between_rows))
+    lines = pc.binary_join_element_wise(lead, *(pa.array(cells[name], pa.large_string()) for name in cells), between)
+    lines = pa.chunked_array(lines).combine_chunks().sort()
+    return pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), end)[0].as_buffer().to_pybytes()
 
 
 def is_simulated(inbox: ObjectStore) -> bool:

@@ -102,9 +102,10 @@ def _dates(cells: pd.Series, column: Column) -> pd.Series:
 
 def _times(cells: pd.Series, column: Column) -> pd.Series:
     """As HH:MM:SS, which sorts as text."""
-    parts = cells.str.extract(_TIME, flags=re.ASCII).astype("str")
+    ready = cells.str.fullmatch("(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]")
+    parts = cells[~ready].str.extract(_TIME, flags=re.ASCII).astype("str")
     fraction = parts[3].fillna("").str.rstrip("0").str.rstrip(".")
-    return parts[0].str.zfill(2) + ":" + parts[1] + ":" + parts[2].fillna("00") + fraction
+    return cells.where(ready, parts[0].str.zfill(2) + ":" + parts[1] + ":" + parts[2].fillna("00") + fraction)
 
 
 def _schedule(cell: str, figures: int) -> str | None:

@@ -130,6 +130,15 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, known: Known)
     return Universe(day, known, bonds, instruments, protection, defaulted, spreading, listings, excluded, problems)
 
 
+def part_of_universe(bonds: pd.DataFrame, day: date, known: Known) -> Universe:
+    """Some of a universe's ``bonds``, ready to be priced without the others."""
+    days, none = _pricing_days(bonds, pd.Timestamp(day), known.strike), bonds.iloc[:0]
+    instruments = make_instruments(
+        bonds.assign(model=model_of(bonds)), days, known.strike, known.benchmarks, known.options
+    )
+    return Universe(day, known, bonds, instruments, none, none, none, none, none, none)
+
+
 def _leads(listings: pd.DataFrame, codes: pd.Series) -> pd.Series:
     return codes if listings.empty else rows_for(listings, codes)["lead"].fillna(codes)
 

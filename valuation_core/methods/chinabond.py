@@ -51,7 +51,7 @@ def value_at_yields(
     memory: pd.DataFrame,
     settings: SpreadSettings,
 ) -> AtYields:
-    """Arguments and results are as those of `value_on_curves`, whose own are ``shch``."""
+    """Arguments and results are as those of `price_on_curves`, whose own are ``shch``."""
     bonds, instruments, optional = universe.bonds, universe.instruments, universe.instruments.exercise.rows
     plain = np.flatnonzero(~np.isin(instruments.floaters.rows, optional))
     floats = instruments.floaters.rows[plain]

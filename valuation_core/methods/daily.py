@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.curves.daily import Curves
@@ -13,7 +14,7 @@ from valuation_core.market.universe import Universe
 from valuation_core.methods.chinabond import value_at_yields
 from valuation_core.methods.defaulted import Recovered, value_defaulted
 from valuation_core.methods.protected import value_protection
-from valuation_core.methods.shch import value_on_curves
+from valuation_core.methods.shch import Priced, on_curves, price_on_curves
 from valuation_core.schema.products import UNVALUED, YIELD_SPREADS
 
 METHODS = SHCH, CHINABOND = "shch", "chinabond"  # whose published method each is; the figures are ours
@@ -29,8 +30,27 @@ class Marks(NamedTuple):
 
 def booked(valuations: pd.DataFrame, method: str = SHCH) -> pd.DataFrame:
     """The recommended row of each bond code."""
-    rows = valuations[(valuations["method"] == method).to_numpy() & valuations["recommended"].to_numpy(dtype=bool)]
-    return rows.drop_duplicates("bond_code").reset_index(drop=True)
+    rows = np.flatnonzero((valuations["method"] == method).to_numpy() & valuations["recommended"].to_numpy(dtype=bool))
+    return valuations.iloc[rows[~valuations["bond_code"].iloc[rows].duplicated()]].reset_index(drop=True)
+
+
+class DaySpreads(NamedTuple):
+    """In the universe's row order."""
+
+    now: pd.DataFrame  # the memory after the day's prices
+    shown: pd.DataFrame  # the same, under any overrides
+    market: pd.DataFrame
+
+
+def spreads_of_day(
+    universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curves: Curves, settings: SpreadSettings
+) -> DaySpreads:
+    bonds, positions = universe.bonds, universe.positions(selected["bond_code"])
+    on_curve = selected[positions >= 0]
+    now = inherit(universe, observe(universe, past, on_curve, curves), settings)
+    now["spread_bp"] = now["spread_bp"].where(bonds["curve_code"].isin(list(curves)))
+    market = on_curve[["source", "clean_price"]].set_axis(positions[positions >= 0]).reindex(bonds.index)
+    return DaySpreads(now, overridden(universe, now, curves), market)
 
 
 def value_day(
@@ -42,17 +62,16 @@ def value_day(
     yield_spreads: pd.DataFrame,
     reports: pd.DataFrame,
     settings: SpreadSettings,
+    priced: Priced | None = None,
 ) -> Marks:
     """Without ``hermites``, by SHCH's method alone. ChinaBond's has no model of default or protection, so those
     bonds have the same row under both.
+
+    ``priced`` is the work of `price_on_curves`, if that has been done in parts.
     """
     bonds, positions = universe.bonds, universe.positions(selected["bond_code"])
-    on_curve = selected[positions >= 0]
-    now = inherit(universe, observe(universe, past, on_curve, curves), settings)
-    now["spread_bp"] = now["spread_bp"].where(bonds["curve_code"].isin(list(curves)))
-    market = on_curve[["source", "clean_price"]].set_axis(positions[positions >= 0]).reindex(bonds.index)
-    shown = overridden(universe, now, curves)
-    shch = value_on_curves(universe, shown, market, curves)
+    now, shown, market = spreads_of_day(universe, past, selected, curves, settings)
+    shch = on_curves(universe, priced or price_on_curves(universe, shown, market, curves), curves)
     recovered = value_defaulted(universe, selected[positions < 0], reports)
     protection = value_protection(universe, shch, recovered.recoveries, curves)
 
@@ -66,6 +85,7 @@ def value_day(
         parts = [*(part[published[part.index]] for part in parts), recovered.valuations, protection.valuations]
         table = for_every_listing(pd.concat([parts[0], *filter(len, parts[1:])], ignore_index=True), universe.listings)
         tables.append(table.sort_values("bond_code", kind="stable").assign(method=method))
+        del parts, table  # each is a copy of a day's rows
     valuations = pd.concat(tables, ignore_index=True)
     starved = bonds[["bond_code", "bond_name"]].assign(reason=shch.reason)[bonds["issued"] & (shch.reason != "")]
     unvalued = for_every_listing(pd.concat([starved, protection.unvalued]), universe.listings)

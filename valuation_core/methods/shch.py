@@ -8,6 +8,7 @@ import pandas as pd
 from valuation_core.bonds.analytics import StruckBonds
 from valuation_core.bonds.yields import discount
 from valuation_core.conventions.arrays import Floats, Ints, take_ragged
+from valuation_core.conventions.frames import first_of
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.daily import Curves, spot_rates
 from valuation_core.market.discounting import option_market
@@ -27,7 +28,15 @@ class OnCurves(NamedTuple):
     reason: np.ndarray  # why each cannot be published; empty where it can
 
 
-def value_on_curves(universe: Universe, now: pd.DataFrame, market: pd.DataFrame, curves: Curves) -> OnCurves:
+class Priced(NamedTuple):
+    """All that depends on no other bond."""
+
+    booked: pd.DataFrame
+    others: dict[str, pd.DataFrame]  # by basis
+    estimated_amounts: Floats  # of each flow of the bonds with options
+
+
+def price_on_curves(universe: Universe, now: pd.DataFrame, market: pd.DataFrame, curves: Curves) -> Priced:
     """P = Σ CF / (1 + r + spread)^t at the strike, and the figures that follow from it and from the market price.
 
     ``now``, the spread memory, and ``market``, the selected prices, are in the universe's row order.
@@ -44,10 +53,7 @@ def value_on_curves(universe: Universe, now: pd.DataFrame, market: pd.DataFrame,
     options, quotes = option_market(universe, optional, curves, codes[optional])
     tree, accrued = options.figures(quotes, spread[optional]), struck.accrued_at_strike[optional]
     clean[optional], likely = tree.tree - accrued, tree.exercise_chance >= 0.5
-    at_estimate = with_amounts(struck.take(optional), tree.maturity_amounts)
-    flows = struck.replacing(
-        optional, at_estimate.replacing(np.flatnonzero(likely), to_exercise.take(np.flatnonzero(likely)))
-    )
+    flows, at_estimate = _likely_flows(universe, tree.maturity_amounts, np.flatnonzero(likely))
 
     at_market = flows.figures(market["clean_price"].to_numpy()).add_prefix("market_")
     provenance = now[["spread_bp", "spread_origin", "last_price_date"]]
@@ -57,7 +63,7 @@ def value_on_curves(universe: Universe, now: pd.DataFrame, market: pd.DataFrame,
         curve_status=bonds["curve_code"].map({code: built.status for code, built in curves.items()}),
         price_source=market["source"].fillna("none"),
     )
-    others = []
+    others = {}
     if len(floats := instruments.floaters.rows):
         own, flat = struck.flows.take(floats), take_ragged(struck.flows.offsets, floats)[1]
         risk = risk_on_curve(own, instruments.floaters.projected_rise, spot[flat] + own.per_flow(spread[floats]))
@@ -71,15 +77,32 @@ def value_on_curves(universe: Universe, now: pd.DataFrame, market: pd.DataFrame,
         bases = {"exercise": (to_exercise, tree.to_exercise), "maturity": (at_estimate, tree.to_maturity)}
         for basis, (some, dirty) in bases.items():
             figures = figure_rows(some, dirty - accrued, optional)
-            others.append(other_basis(table, figures, basis, ["likely_basis", "estimated_coupon_pct"]))
+            others[basis] = other_basis(table, figures, basis, ["likely_basis", "estimated_coupon_pct"])
     tranches, legal = instruments.legal
     if len(tranches):
-        others.append(other_basis(table, figure_rows(legal, clean_on_curve(legal, tranches)[0], tranches), "legal", []))
+        others["legal"] = other_basis(
+            table, figure_rows(legal, clean_on_curve(legal, tranches)[0], tranches), "legal", []
+        )
+    return Priced(table, others, tree.maturity_amounts)
+
+
+def on_curves(universe: Universe, priced: Priced, curves: Curves) -> OnCurves:
+    bonds, table, optional = universe.bonds, priced.booked, universe.instruments.exercise.rows
+    likely = np.flatnonzero(table["likely_basis"].iloc[optional] == "exercise") if len(optional) else optional
+    flows, at_estimate = _likely_flows(universe, priced.estimated_amounts, likely)
+    others = [priced.others[basis] for basis in ("exercise", "maturity", "legal") if basis in priced.others]
     causes = {
         "its curve could not be built: it has no samples and no curve to lean on": ~bonds["curve_code"].isin(
             list(curves)
         ),
-        "no curve stands for its rating, and neither it nor a peer has had a price": np.isnan(spread),
+        "no curve stands for its rating, and neither it nor a peer has had a price": table["spread_bp"].isna(),
         "its curve and spread give no price with a yield": ~np.isfinite(table["yield_pct"]),
     }
-    return OnCurves(table, others, flows, at_estimate, np.select(list(causes.values()), list(causes), ""))
+    return OnCurves(table, others, flows, at_estimate, first_of(causes))
+
+
+def _likely_flows(universe: Universe, amounts: Floats, likely: Ints) -> tuple[StruckBonds, StruckBonds]:
+    """Every bond to its likelier end, and those with options to maturity. ``likely`` counts among the latter."""
+    struck, (optional, to_exercise) = universe.struck, universe.instruments.exercise
+    at_estimate = with_amounts(struck.take(optional), amounts)
+    return struck.replacing(optional, at_estimate.replacing(likely, to_exercise.take(likely))), at_estimate

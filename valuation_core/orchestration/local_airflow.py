@@ -20,6 +20,7 @@ from valuation_core.errors import BondvalError, InputError
 from valuation_core.resources import resource_dir
 
 DAG_ID = "bondval_daily"
+WARM = "valuation_core.orchestration.warm"
 HOST = "127.0.0.1"
 USERS = {"admin": "admin", "quality": "user", "viewer": "viewer"}  # an override needs two people
 
@@ -86,7 +87,10 @@ class LocalAirflow:
                         raise BondvalError(f"the {name} stopped; see {self._log(name)}")
                 if not ready and self._answers():
                     # Tasks report to the API server, so the scheduler starts after it.
-                    running["scheduler"], ready = self._start("scheduler", "scheduler", "--skip-serve-logs"), True
+                    running["scheduler"], ready = (
+                        self._start("scheduler", "scheduler", "--skip-serve-logs", module=WARM),
+                        True,
+                    )
                     on_ready()
                 if not ready and time.monotonic() > deadline:
                     raise BondvalError(f"Airflow did not start in {_START_SECONDS} s; see {self._log('api-server')}")

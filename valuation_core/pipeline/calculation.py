@@ -14,7 +14,7 @@ from valuation_core.market.ratings import rate_bonds
 from valuation_core.market.sampling import fit_day
 from valuation_core.market.spreads import remember
 from valuation_core.methods.daily import CHINABOND, SHCH, booked, value_day
-from valuation_core.pipeline import checks, judging
+from valuation_core.pipeline import checks, judging, parts
 from valuation_core.pipeline.run import KNOWN, Run
 from valuation_core.schema import credit, governance, history, products
 
@@ -66,13 +66,22 @@ def value_bonds(run: Run) -> None:
     hermites = hermite_curves(book, run.load(products.KEY_YIELDS)) if settings.chinabond.enabled else None
     reports = run.load(credit.REPORTS).rename(columns={"report_date": "date"})
     state = run.yesterday(products.YIELD_SPREADS), reports
-    marks = value_day(universe, run.past, run.selected_prices(), run.curves, hermites, *state, settings.spreads)
+    marks = value_day(
+        universe,
+        run.past,
+        run.selected_prices(),
+        run.curves,
+        hermites,
+        *state,
+        settings.spreads,
+        parts.gathered_prices(run),
+    )
     excluded = products.UNVALUED.conform(universe.excluded.assign(cause="no_model"))
     run.save(products.VALUATIONS, marks.valuations, _DRAFT)
     run.save(products.UNVALUED, pd.concat([excluded, marks.unvalued]), _DRAFT)
     run.save(
         products.QUARANTINE,
-        checks.terms_quarantine(universe.problems, run.read("checked/bonds"), run.read("inputs/bonds")),
+        checks.terms_quarantine(universe.problems, run.read("checked/bonds"), lambda: run.read("inputs/bonds")),
         _DRAFT,
     )
     run.save(products.SPREADS, remember(universe, marks.spreads, run.yesterday(products.SPREADS)))
@@ -120,4 +129,5 @@ def check_valuations(run: Run) -> None:
         .assign(cause="missing", reason="it has left the bonds feed before its maturity"),
     ]
     unvalued = pd.concat([products.UNVALUED.conform(part) for part in parts]).drop_duplicates("bond_code")
+    run.forget(_DRAFT, "inputs/", "parts/")
     run.save(products.UNVALUED, unvalued[~among(unvalued["bond_code"], valued)].sort_values("bond_code"))

@@ -1,5 +1,6 @@
 """Checking inputs and outputs: what passes, what goes to quarantine, and what the expectations said."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,12 +76,12 @@ def check_bonds(cells: pd.DataFrame) -> Checked:
     )
 
 
-def terms_quarantine(problems: pd.DataFrame, bonds: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+def terms_quarantine(problems: pd.DataFrame, bonds: pd.DataFrame, cells: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     """Problems that valuing found in checked ``bonds``, at their places in the feed."""
     if problems.empty:
         return QUARANTINE.empty()
     placed = problems.set_axis(bonds["position"][problems.index].to_numpy())
-    return QUARANTINE.conform(describe(placed, cells).assign(table="bond_terms"))
+    return QUARANTINE.conform(describe(placed, cells()).assign(table="bond_terms"))
 
 
 def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from valuation_core import __version__
 from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off
+from valuation_core.conventions.threads import each
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import (
     Collected,
@@ -21,6 +22,7 @@ from valuation_core.feeds.inbox import (
     is_simulated,
     row_dates,
 )
+from valuation_core.feeds.reader import read_cells
 from valuation_core.governance.overrides import in_force
 from valuation_core.methodology import Methodology
 from valuation_core.pipeline import fx_step
@@ -30,13 +32,14 @@ from valuation_core.publishing.catalogue import Manifest, Provenance, sha256
 from valuation_core.schema import credit, history, indices, rates
 from valuation_core.storage.audit import audited, system_user
 from valuation_core.storage.objects import ObjectStore, open_store
-from valuation_core.storage.parquet import from_parquet
+from valuation_core.storage.parquet import from_parquet, to_parquet
 
 log = logging.getLogger(__name__)
 
 # Waiting ends this long before the deadline, so that operators hear of a missing feed in time to act.
 _MARGIN = timedelta(minutes=10)
 _OPTIONAL_WAIT = timedelta(minutes=10)  # after the cut-off, for the closing feeds that yesterday had
+_FEW_ROWS = 100_000  # up to which files are kept as read, for a replay's next day
 _CAUSES = {
     "inputs_sha256": "its inputs have changed",
     "fallback_reason": "its inputs have changed",
@@ -143,12 +146,13 @@ def collect(
         with audited(site.database, actor or system_user()) as change:
             change.record("fallback", str(day), reason=fallback, run_id=run_id)
     run = Run(site, f"{day}/{run_id}")
-    for name, feed in feeds.items():
-        run.write(f"inputs/{name}", feed.cells)
+    each(lambda name: run.put(f"inputs/{name}.parquet", to_parquet(feeds[name].cells)), feeds)
     facts = ("fault", "ignored_columns", "deferred_rows", "notes")
     run.put_json(
         "feeds", {name: {"rows": len(f.cells)} | {k: getattr(f, k) for k in facts} for name, f in feeds.items()}
     )
+    if sum(len(feed.cells) for feed in feeds.values()) > _FEW_ROWS:
+        read_cells.cache_clear()
     run.put("methodology.json", frozen)
     run.put("provenance.json", provenance.model_dump_json().encode())
     return run.key

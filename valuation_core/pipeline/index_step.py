@@ -57,6 +57,7 @@ def check_indices(run: Run) -> None:
         run.load(indices.INDICES), constituents, run.load(indices.DIVISOR_CHANGES), run.yesterday(indices.INDICES)
     )
     checks.record(run, checks.INDEX_STAGE, levels, checks.check_constituents(constituents))
+    run.forget(indices.CONSTITUENTS.name)
 
 
 def back_calculate(

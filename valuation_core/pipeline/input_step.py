@@ -12,16 +12,23 @@ from valuation_core.schema import credit, history, indices, products
 from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import from_parquet
 
+_SMALL_BYTES = 1_000_000
+
 
 def check_inputs(run: Run) -> None:
     """Read the feeds' values, run their expectations, and quarantine bad rows."""
-    bonds = _check_bonds(run.get("inputs/bonds.parquet"))
+    bonds = (
+        _check_bonds(cells)
+        if len(cells := run.get("inputs/bonds.parquet")) < _SMALL_BYTES
+        else checks.check_bonds(run.read("inputs/bonds"))
+    )
     prices = checks.check_prices(run.read("inputs/prices"), run.read("inputs/bonds")["bond_code"])
     run.write("checked/bonds", bonds.rows)
     run.write("checked/prices", prices.rows)
     carbon, _ = _optional(run, indices.CARBON_DAILY)
     run.save(indices.CARBON_DAILY, carbon.rows, "checked/")
     checks.record(run, checks.INPUT_STAGE, bonds, prices, carbon, _take_reports(run), _take_history(run))
+    run.forget("inputs/")
 
 
 @lru_cache(maxsize=1)  # a replay often meets the same bonds every day

@@ -11,7 +11,7 @@ STEPS = {
     "check_valuations": "Run the expectations on curves and valuations.",
     "compute_indices": "Carry the indices forward.",
     "check_indices": "Run the expectations on the indices.",
-    "compute_var": "Simulate each plain bond on its curve's history, and check the figures.",
+    "compute_var": "Give each plain bond its VaR, and check the figures.",
     "compute_sppi": "Test each bond's terms, and check the results.",
     "compute_ecl": "Stage each bond, solve its hazard rate, and check the losses.",
     "build_fx": "Check the FX feeds, and build forwards, implied rates and the volatility surface.",

@@ -21,7 +21,7 @@ from valuation_core.schema import governance, products, rates
 from valuation_core.schema.columns import Table
 from valuation_core.storage import audit
 from valuation_core.storage.database import gate_decisions, utc_now
-from valuation_core.storage.parquet import to_parquet
+from valuation_core.storage.parquet import from_parquet, to_parquet
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +86,7 @@ def publish(run: Run) -> None:
             f"{run.previous.date} was revised while {run.day} ran; run {run.day} again from its first step"
         )
     files = report_files(report | decision) | {"methodology.json": run.get("methodology.json")}
+    run.forget("")
     adjustments = run.load(governance.ADJUSTMENTS).query("kind != 'release'")
     if decision["gate"] == "released":
         released = {"kind": "release", "reason": decision["release_reason"], "applied": True}
@@ -119,7 +120,8 @@ def publish(run: Run) -> None:
 def _product_files(run: Run, table: Table) -> dict[str, bytes]:
     """What is suspended or ended is left out, and the whole table is kept under ``withheld/`` for the next day."""
     name, withdrawn = table.name, run.methodology.withdrawn
-    content, rows = run.get(f"{name}.parquet"), run.load(table)
+    content = run.get(f"{name}.parquet")
+    rows = table.conform(from_parquet(content))
     if name in withdrawn:
         return {f"withheld/{name}.parquet": content}
     files, kind = {}, "index" if "index_code" in rows else "curve" if name in ("curves", "curve_fits") else None

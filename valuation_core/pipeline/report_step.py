@@ -17,11 +17,11 @@ log = logging.getLogger(__name__)
 
 _COMPARED = (
     products.CURVES,
-    products.VALUATIONS,
-    products.PRICES,
+    products.VALUATIONS.only("method bond_code recommended model curve_code yield_pct end_date"),
+    products.PRICES.only("status"),
     indices.INDICES,
     indices.CARBON_INDEX,
-    risk.VAR,
+    risk.VAR.only("curve_code"),
     *rates.PRODUCTS.values(),
 )
 _SHOWN_FAULTS = 5
@@ -29,6 +29,7 @@ _SHOWN_FAULTS = 5
 
 def write_report(run: Run) -> None:
     """Examine the day, and write its quality report."""
+    run.release()
     side, side_quarantine = _side_outcome(run)
     quarantine = pd.concat([*(run.load(products.QUARANTINE, stage) for stage in checks.STAGES), *side_quarantine])
     run.save(products.QUARANTINE, quarantine)
@@ -42,7 +43,9 @@ def write_report(run: Run) -> None:
         risk.RISK_GAPS, pd.concat([run.load(risk.RISK_GAPS, stage) for stage in (checks.VAR_STAGE, checks.ECL_STAGE)])
     )
     run.put_json("side_tables", side.tables)
-    today = {name: run.load(table) for name, table in products.BOND_PRODUCTS.items()}
+    today = {
+        name: run.load(table) for name, table in products.BOND_PRODUCTS.items() if table is not indices.CONSTITUENTS
+    }
     today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
     expectations = [result for stage in checks.STAGES for result in run.get_json(f"{stage}expectations")]
     evidence = Evidence.gather(

@@ -14,7 +14,7 @@ from valuation_core.curves.tables import curves_from_parameters
 from valuation_core.errors import InputError
 from valuation_core.market.benchmarks import make_benchmarks
 from valuation_core.market.universe import Known, build_universe
-from valuation_core.methods.shch import OnCurves, value_on_curves
+from valuation_core.methods.shch import Priced, on_curves, price_on_curves
 from valuation_core.pipeline.exports import published_bonds, published_methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.schema import history, products, rates
@@ -56,7 +56,7 @@ class Repricer:
             raise InputError(f"{booked['bond_code']} cannot be priced again from its terms of {manifest.date}")
         self._universe, self._booked = replace(universe, bonds=universe.bonds.assign(curve_code=curve)), booked
         self._curves = curves_from_parameters(catalogue.table(manifest, products.CURVE_PARAMETERS))
-        self._flows = self._value(0, 0, 0).flows
+        self._flows = on_curves(self._universe, self._value(0, 0, 0), self._curves).flows
 
     def shifted(self, short_bp: float, long_bp: float, spread_bp: float) -> pd.DataFrame:
         return self._value(short_bp, long_bp, spread_bp).booked
@@ -78,7 +78,7 @@ class Repricer:
         parts = {"interest": flows.amount - flows.principal, "principal": flows.principal, "amount": flows.amount}
         return pd.DataFrame({"payment_date": as_dates(self._flows.flow_days), "term_years": flows.years, **parts})
 
-    def _value(self, short_bp: float, long_bp: float, spread_bp: float) -> OnCurves:
+    def _value(self, short_bp: float, long_bp: float, spread_bp: float) -> Priced:
         shifts = short_bp, long_bp
         curves = {
             code: BuiltCurve(_Shifted(built.curve.coefficients, shifts), built.status)
@@ -87,4 +87,4 @@ class Repricer:
         now = pd.DataFrame(
             {"spread_bp": [self._booked["spread_bp"] + spread_bp], "spread_origin": "", "last_price_date": pd.NaT}
         )
-        return value_on_curves(self._universe, now, pd.DataFrame({"clean_price": [np.nan], "source": None}), curves)
+        return price_on_curves(self._universe, now, pd.DataFrame({"clean_price": [np.nan], "source": None}), curves)

@@ -10,19 +10,19 @@ from valuation_core.conventions.vocabulary import BP, SOVEREIGN_TYPES
 from valuation_core.curves.daily import spot_rates
 from valuation_core.market.discounting import risk_free_rates
 from valuation_core.market.listings import for_every_listing
-from valuation_core.pipeline import checks
+from valuation_core.pipeline import checks, parts
 from valuation_core.pipeline.run import Run
 from valuation_core.risk import cohorts, ecl, sppi
-from valuation_core.risk.var_tables import Exposures, var_of_bonds
-from valuation_core.schema import credit, history, products, risk
+from valuation_core.schema import credit, products, risk
 
 
 def compute_var(run: Run) -> None:
     universe, valuations = run.universe, _on_curves(run)
-    plain = valuations[valuations["model"] == "dcf"]
-    exposures = Exposures(plain, universe.struck.flows.take(plain.index.to_numpy()), run.curves)
-    figures, gaps = var_of_bonds(exposures, run.load(history.CURVE_CHANGES), run.methodology.settings.var)
-    table = risk.VAR.conform(figures)
+    figures, gaps = (
+        rows[among(rows["bond_code"], valuations["bond_code"])] if len(rows) else rows
+        for rows in parts.gathered_var(run) or parts.plain_var(run, universe, valuations)
+    )
+    table, gaps = risk.VAR.conform(figures), gaps.sort_values("bond_code")
     checked = checks.check_product(risk.VAR.name, table)
     run.save(risk.VAR, for_every_listing(checked.rows, universe.listings))
     run.save(risk.RISK_GAPS, for_every_listing(gaps, universe.listings).assign(product=risk.VAR.name), checks.VAR_STAGE)

@@ -4,6 +4,9 @@ They live in the store under ``work/DATE/RUN_ID/``, so any worker can take any s
 """
 
 import json
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -23,7 +26,9 @@ from valuation_core.pipeline.installation import Installation
 from valuation_core.publishing.catalogue import Manifest, Provenance
 from valuation_core.schema import credit, history, products, rates
 from valuation_core.schema.columns import Table
-from valuation_core.storage.parquet import from_parquet, to_parquet
+from valuation_core.storage.parquet import encode, from_arrow, from_parquet, to_arrow
+
+_KEPT_CELLS = 1_000_000
 
 KNOWN = "known/"  # the stage of state as the morning has it, with what the day's feeds add
 
@@ -31,20 +36,36 @@ KNOWN = "known/"  # the stage of state as the morning has it, with what the day'
 class Run:
     """Frames that it hands out are cached for its later steps: do not change them in place."""
 
-    def __init__(self, site: Installation, key: str) -> None:
-        self.site, self.key = site, key
+    def __init__(self, site: Installation, key: str, *, is_split: bool = False) -> None:
+        """``is_split`` if mapped tasks do its pricing and VaR."""
+        self.site, self.key, self.is_split = site, key, is_split
         day, self.run_id = key.split("/")
         self.day = date.fromisoformat(day)
         self._frames: dict[str, pd.DataFrame] = {}
-        self._yesterday: dict[str, pd.DataFrame] = {}
+        self._yesterday: dict[Table, pd.DataFrame] = {}
+        self._writer: ThreadPoolExecutor | None = None
+        self._writing: dict[str, Future[None]] = {}
+
+    @contextmanager
+    def writing_behind(self) -> Iterator[None]:
+        """Encode and store tables on another core. When it ends they are all stored, or it raises."""
+        with ThreadPoolExecutor(1) as self._writer:
+            try:
+                yield
+                for write in self._writing.values():
+                    write.result()
+            finally:
+                self._writer, self._writing = None, {}
 
     def put(self, name: str, content: bytes) -> None:
         self.site.store.put(f"work/{self.key}/{name}", content)
 
     def has(self, name: str) -> bool:
-        return self.site.store.get(f"work/{self.key}/{name}") is not None
+        return name in self._writing or self.site.store.get(f"work/{self.key}/{name}") is not None
 
     def get(self, name: str) -> bytes:
+        if name in self._writing:
+            self._writing[name].result()
         if (content := self.site.store.get(f"work/{self.key}/{name}")) is None:
             raise BondvalError(f"the run {self.key} has no {name}; run the day again from its first step")
         return content
@@ -56,11 +77,25 @@ class Run:
         return json.loads(self.get(f"{name}.json"))
 
     def write(self, name: str, frame: pd.DataFrame) -> None:
-        self._frames.pop(name, None)
-        self.put(f"{name}.parquet", to_parquet(frame))
+        """What is kept has the stored types, so that one process and many give the same results."""
+        table, file = to_arrow(frame), f"{name}.parquet"
+        self._frames[name] = from_arrow(table)
+        if self._writer is None:
+            self.put(file, encode(table))
+        else:
+            self._writing[file] = self._writer.submit(lambda: self.put(file, encode(table)))
+
+    def forget(self, *prefixes: str) -> None:
+        """Free the memory of tables that are not likely to be read again."""
+        self._frames = {name: frame for name, frame in self._frames.items() if not name.startswith(prefixes)}
+
+    def release(self) -> None:
+        """Free the models, once the calculation is done."""
+        self.forget("checked/")
+        for name in ("universe", "booked", "past"):
+            vars(self).pop(name, None)
 
     def read(self, name: str) -> pd.DataFrame:
-        """Always through the stored bytes, so that one process and many give the same results."""
         if name not in self._frames:
             self._frames[name] = from_parquet(self.get(f"{name}.parquet"))
         return self._frames[name]
@@ -75,10 +110,12 @@ class Run:
         return self._frames[name]
 
     def yesterday(self, table: Table) -> pd.DataFrame:
-        """The table as the previous day published it; empty on the first day."""
-        if table.name not in self._yesterday:
-            self._yesterday[table.name] = self.site.catalogue.table(self.previous, table, withheld=True)
-        return self._yesterday[table.name]
+        """The table as the previous day published it; empty on the first day. A large one is not kept."""
+        if (rows := self._yesterday.get(table)) is None:
+            rows = self.site.catalogue.table(self.previous, table, withheld=True)
+            if rows.size < _KEPT_CELLS:
+                self._yesterday[table] = rows
+        return rows
 
     def published(self) -> Manifest | None:
         """This run's manifest, if it is the day's latest revision."""
@@ -100,6 +137,10 @@ class Run:
 
     @cached_property
     def universe(self) -> Universe:
+        return build_universe(self.read("checked/bonds"), self.day, self.methodology.curves, self.known)
+
+    @cached_property
+    def known(self) -> Known:
         book, settings, ratings = (
             self.methodology.curves,
             self.methodology.settings,
@@ -107,7 +148,7 @@ class Run:
         )
         tenor_years, days = settings.options.volatility_tenor_years, settings.options.volatility_days
         swaps = (self.side_table(table, "swaps") for table in (rates.SWAP_CURVES, history.FIXING_HISTORY))
-        known = Known(
+        return Known(
             settings.strike,
             settings.options,
             settings.credit,
@@ -117,7 +158,6 @@ class Run:
             volatility_bp=volatilities_bp(self.load(history.CURVE_CHANGES, KNOWN), book, tenor_years, days),
             overrides=self.provenance.overrides,
         )
-        return build_universe(self.read("checked/bonds"), self.day, book, known)
 
     def side_table(self, table: Table, step: str) -> pd.DataFrame:
         """A table of a step that writes only those with rows."""

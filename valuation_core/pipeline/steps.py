@@ -77,21 +77,26 @@ def run_day(
         raise
 
 
-def compute(run: Run, names: Iterable[str]) -> None:
-    for name in names:
-        if name == "build_fx":
-            _try_fx(run)
-        else:
-            run_step(run, name)
+def compute(run: Run, names: Iterable[str], on_step: Callable[[str], object] = str) -> None:
+    try:
+        with run.writing_behind():
+            for name in names:
+                on_step(name)
+                if name == "build_fx":
+                    _try_fx(run)
+                else:
+                    run_step(run, name)
+    except FileNotFoundError:
+        if not run.published():  # as in `run_step`
+            raise
 
 
 def _run_steps(run: Run, release_reason: str | None, on_step: Callable[[str], object]) -> None:
     day, unchanged = run.day, run.published() is not None
-    for name in STEPS:
+    compute(run, COMPUTING, on_step)
+    for name in list(STEPS)[len(COMPUTING) :]:
         on_step(name)
-        if name in COMPUTING:
-            compute(run, [name])
-        elif name != "confirm_complete" or not unchanged:
+        if name != "confirm_complete" or not unchanged:
             run_step(run, name, release_reason)
         if name == "publish" and (manifest := run.published()):
             outcome = "was already published from these inputs" if unchanged else "published"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.conventions.arrays import Floats, Ints, kernel
+from valuation_core.conventions.arrays import Floats, Ints, across_cores, kernel
 
 _MAX_ITERATIONS = 100
 _TOLERANCE = 1e-13  # on the logarithm of the price
@@ -38,7 +38,12 @@ class Lattice(NamedTuple):
     spot: Floats
     volatility: Floats  # of each bond's short rate, a year
 
+    def part(self, rows: slice) -> "Lattice":
+        """For a kernel: consecutive bonds, over the same nodes."""
+        return self._replace(offsets=self.offsets[rows.start : rows.stop + 1], volatility=self.volatility[rows])
 
+
+@across_cores(1, least=500)
 @kernel
 def tree_prices(lattice: Lattice, spreads: Floats, steps: int) -> tuple[Floats, Floats]:
     """Each bond's price, and the risk-neutral chance that it is repaid at its first exercise date."""
@@ -49,6 +54,7 @@ def tree_prices(lattice: Lattice, spreads: Floats, steps: int) -> tuple[Floats, 
     return prices, chances
 
 
+@across_cores(1, least=500)
 @kernel
 def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
     """The spread at which the tree gives each price; NaN where none does. Secants, kept within a bracket."""
@@ -72,6 +78,7 @@ def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
     return spreads
 
 
+@across_cores(least=500)
 @kernel
 def prices_at_share(lattice: Lattice, straight: Floats, share: float, steps: int) -> Floats:
     """The price P at which (P − the value of the ``straight`` amounts) / P is ``share``, as the spread varies; NaN if

@@ -18,6 +18,7 @@ from typing import Literal, TypeVar
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
+from valuation_core.conventions.threads import each
 from valuation_core.errors import BondvalError
 from valuation_core.market.judgement import Override
 from valuation_core.schema.columns import Table
@@ -99,11 +100,10 @@ class Catalogue:
 
     def stage(self, day: date, revision: int, files: dict[str, bytes]) -> tuple[str, dict[str, StoredFile]]:
         """Write a revision's files, as yet unseen. Returns their digest and what the manifest must say of them."""
-        digest = files_digest(hashes := {name: sha256(content) for name, content in files.items()})
+        digest = files_digest(hashes := dict(zip(files, each(sha256, files.values()), strict=True)))
         folder = f"published/{day}/r{revision}/{digest[:12]}"
-        return digest, {
-            name: self._keep(name, f"{folder}/{name}", content, hashes[name]) for name, content in files.items()
-        }
+        stored = each(lambda name: self._keep(name, f"{folder}/{name}", files[name], hashes[name]), files)
+        return digest, {file.name: file for file in stored}
 
     def commit(self, manifest: Manifest, next_day: date) -> bool:
         """Publish the revision. False if another run got there first."""
@@ -174,7 +174,9 @@ class Catalogue:
         file = next(filter(None, (files.get(f"{folder}{table.name}.parquet") for folder in folders)), None)
         if file is None:
             return table.empty()
-        return self.derived((table.name, file.sha256), lambda: table.conform(from_parquet(self.read(file))))
+        return self.derived(
+            (file.sha256, *table.names), lambda: table.conform(from_parquet(self.read(file), table.names))
+        )
 
     def derived(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Something that follows from published files, and that a subclass may remember by its key."""

@@ -9,9 +9,10 @@ import pandas as pd
 from valuation_core.config import Config
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
 from valuation_core.publishing.differences import differences
-from valuation_core.publishing.formats import XLSX_TYPE, to_csv_file, to_xlsx
+from valuation_core.publishing.formats import to_csv_file
 from valuation_core.publishing.ledger import envelope
 from valuation_core.publishing.subscriptions import Subscription
+from valuation_core.publishing.workbooks import XLSX_TYPE, to_xlsx
 from valuation_core.schema.columns import Table
 from valuation_core.schema.governance import DIFFERENCES
 from valuation_core.schema.products import PRODUCTS

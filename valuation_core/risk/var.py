@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation_core.bonds.yields import TimedFlows
-from valuation_core.conventions.arrays import Floats, Ints, fast_kernel, kernel
+from valuation_core.conventions.arrays import Floats, Ints, across_cores, fast_kernel, kernel
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.history import TENORS
 from valuation_core.risk.settings import VarSettings
@@ -47,6 +47,7 @@ def make_scenarios(changes_bp: Floats, settings: VarSettings) -> Scenarios:
     return Scenarios(np.ascontiguousarray(shifts), len(changes), settings.scenarios, horizons, np.array(settings.ranks))
 
 
+@across_cores(least=500)
 @kernel
 def bond_var(flows: TimedFlows, rates: Floats, scenarios: Scenarios) -> tuple[Floats, Floats]:
     """VaR and CVaR by bond, horizon and confidence. ``rates`` are each flow's spot rate plus its bond's spread."""
@@ -106,17 +107,34 @@ def _reach(scenarios: Scenarios) -> Floats:
 
 @kernel
 def _add_loss(losses: Floats, shifts: Floats, reach: Floats, amount: float, years: float, rate: float) -> None:
-    """(1 + u)^−t, with u = Δ/(1 + rate), by its binomial series to u⁸ wherever that is exact enough."""
+    """(1 + u)^−t, with u = Δ/(1 + rate), by its binomial series to u⁴ or u⁸ wherever that is exact enough."""
     k = np.searchsorted(TENORS[:-1], years, side="right") - 1
     share = min((years - TENORS[k]) / (TENORS[k + 1] - TENORS[k]), 1.0)
     near, far, factor = (1 - share) / (1 + rate), share / (1 + rate), (1 + rate) ** -years
-    most, rest = near * reach[k] + far * reach[k + 1], 100 * factor
-    for n in range(9):
+    most, rest, present = near * reach[k] + far * reach[k + 1], factor, amount * factor
+    for n in range(5):
         rest *= (years + n) / (n + 1) * most
-    if 0 <= most < 0.5 and rest * (1 - most) ** -(years + 9) < _SERIES_ERROR:
-        _add_series(losses, shifts[k], shifts[k + 1], near, far, amount * factor, years)
+    rest *= np.exp((years + 9) * most / (1 - most))  # a bound on what is left after u⁴, for each 1 paid
+    further = (years + 5) * (years + 6) * (years + 7) * (years + 8) / 3024 * most**4
+    if 0 <= most < 0.5 and abs(amount) * rest < _SERIES_ERROR:
+        _add_short_series(losses, shifts[k], shifts[k + 1], near, far, present, years)
+    elif 0 <= most < 0.5 and 100 * rest * further < _SERIES_ERROR:
+        _add_series(losses, shifts[k], shifts[k + 1], near, far, present, years)
     else:
         losses += amount * factor * (1 - (1 + near * shifts[k] + far * shifts[k + 1]) ** -years)
+
+
+@fast_kernel
+def _add_short_series(
+    losses: Floats, nearer: Floats, further: Floats, near: float, far: float, present: float, t: float
+) -> None:
+    c1 = present * t
+    c2 = -c1 * (t + 1) / 2
+    c3 = -c2 * (t + 2) / 3
+    c4 = -c3 * (t + 3) / 4
+    for s in range(len(losses)):
+        u = near * nearer[s] + far * further[s]
+        losses[s] += u * (c1 + u * (c2 + u * (c3 + u * c4)))
 
 
 @fast_kernel

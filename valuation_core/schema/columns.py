@@ -1,7 +1,7 @@
 """How a table is declared. Readers, exports and the reference docs are derived from the declarations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -50,6 +50,10 @@ class Table:
 
     def __getitem__(self, name: str) -> Column:
         return self.columns[self.names.index(name)]
+
+    def only(self, names: str) -> "Table":
+        """With fewer columns, which have spaces between, so that reading it takes less."""
+        return replace(self, columns=tuple(self[name] for name in names.split()))
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Exactly the declared columns, in order and type. One that is absent, as in older data, is left empty."""

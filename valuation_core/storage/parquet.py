@@ -8,14 +8,27 @@ import pyarrow.parquet as pq
 
 
 def to_parquet(frame: pd.DataFrame) -> bytes:
-    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    return encode(to_arrow(frame))
+
+
+def from_parquet(content: bytes, columns: list[str] | None = None) -> pd.DataFrame:
+    """Those of the ``columns`` that it has."""
+    return from_arrow(pq.ParquetFile(pa.BufferReader(content)).read(columns))
+
+
+def to_arrow(frame: pd.DataFrame) -> pa.Table:
+    """In one piece, so that the bytes do not depend on how the frame was put together."""
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
     fields = [field.with_type(pa.date32()) if pa.types.is_timestamp(field.type) else field for field in table.schema]
-    sink = io.BytesIO()
-    pq.write_table(table.cast(pa.schema(fields)), sink, compression="zstd")
-    return sink.getvalue()
+    return table.cast(pa.schema(fields)).combine_chunks()
 
 
-def from_parquet(content: bytes) -> pd.DataFrame:
-    table = pq.ParquetFile(pa.BufferReader(content)).read()
+def from_arrow(table: pa.Table) -> pd.DataFrame:
     fields = [field.with_type(pa.timestamp("s")) if pa.types.is_date(field.type) else field for field in table.schema]
     return table.cast(pa.schema(fields)).combine_chunks().to_pandas()
+
+
+def encode(table: pa.Table) -> bytes:
+    repetitive = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    pq.write_table(table, sink := io.BytesIO(), compression="zstd", use_dictionary=repetitive)
+    return sink.getvalue()

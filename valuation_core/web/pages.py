@@ -14,7 +14,8 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.exceptions import HTTPException as AnyHTTPException
 
 from valuation_core.errors import BondvalError, InputError
-from valuation_core.publishing.formats import XLSX_TYPE, to_csv_file, to_xlsx
+from valuation_core.publishing.formats import to_csv_file
+from valuation_core.publishing.workbooks import XLSX_TYPE, to_xlsx
 from valuation_core.schema.columns import Table
 from valuation_core.templating import render
 from valuation_core.web import words

@@ -1,0 +1,51 @@
+"""Running some days apart from any installation: for the Python API, and for scoring a methodology on history."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from valuation_core.config import load_config
+from valuation_core.errors import InputError
+from valuation_core.feeds.reader import Cells
+from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.pipeline.collection import collect
+from valuation_core.pipeline.installation import Installation
+from valuation_core.pipeline.order import COMPUTING
+from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.steps import compute, run_step
+from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.schema.columns import Table
+
+
+def typed(cells: Cells, table: Table) -> pd.DataFrame:
+    """Raises `InputError` if any cell cannot be read."""
+    rows, unreadable = parse_cells(cells.rows, table)
+    if len(unreadable):
+        raise InputError("\n  ".join(sentences(describe(unreadable, cells.rows).head(10))))
+    return rows
+
+
+def replay(
+    files: Mapping[str, bytes], first: date, last: date, include_dir: Path | None = None
+) -> Iterator[tuple[Catalogue, Manifest]]:
+    """Each business day of an inbox of these files, in a home that is then deleted. Holds are released."""
+    with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
+        site, inbox = Installation(load_config(Path(folder, "home"), {})), Path(folder, "inbox")
+        if include_dir and include_dir.is_dir():
+            shutil.copytree(include_dir, site.config.include_dir)
+        for name, content in files.items():
+            (inbox / name).parent.mkdir(parents=True, exist_ok=True)
+            (inbox / name).write_bytes(content)
+        if not (days := site.methodology.calendar.business_days(first, last)):
+            raise InputError(f"there is no interbank business day from {first} to {last}")
+        for day in days:
+            run = Run(site, collect(site, str(inbox), day))
+            compute(run, COMPUTING)
+            for name in ("apply_gate", "publish"):
+                run_step(run, name, "a replay")
+            if manifest := run.published():
+                yield site.catalogue, manifest

@@ -1,0 +1,119 @@
+"""A table as an xlsx workbook. XlsxWriter makes all but the rows, which it would write ten times slower."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from valuation_core.publishing.formats import as_array, csv_cells, joined_rows
+from valuation_core.schema.columns import Column, Table
+
+XLSX_TYPE = "vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+_DISCLAIMER = (
+    "由 bondval 计算，并非上海清算所或中债发布的数据。",
+    "Computed by bondval. These are not Shanghai Clearing House's or ChinaBond's figures.",
+)
+_CHUNK_ROWS, _SHEET_ROWS, _CELL_CHARACTERS = 20_000, 1_048_575, 32_767
+_EXCEL_EPOCH = pd.Timestamp("1899-12-30")
+_NOT_IN_XML = "[\x00-\x08\x0b-\x1f\ufffe\uffff]"
+
+
+def to_xlsx(table: Table, frame: pd.DataFrame, notes: Iterable[str] = ()) -> bytes:
+    """A workbook with Chinese headers, and a last sheet that explains the columns. Rows go on to more sheets."""
+    starts = range(0, max(len(frame), 1), _SHEET_ROWS)
+    parts = {f"xl/worksheets/sheet{n}.xml": frame.iloc[at : at + _SHEET_ROWS] for n, at in enumerate(starts, 1)}
+    sink, empty = io.BytesIO(), zipfile.ZipFile(_without_rows(table, list(parts.values()), notes))
+    with empty, zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        for name in empty.namelist():
+            with book.open(name, "w", force_zip64=name in parts and parts[name].size > 30_000_000) as file:
+                file.writelines(_filled(empty.read(name), table, parts[name]) if name in parts else [empty.read(name)])
+    return sink.getvalue()
+
+
+def _without_rows(table: Table, frames: list[pd.DataFrame], notes: Iterable[str]) -> IO[bytes]:
+    """Each sheet's second row has blank cells in the columns' styles."""
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(sink := io.BytesIO(), {"in_memory": True}) as book:
+        heading = book.add_format({"bold": True, "bg_color": "#E8EEF5", "bottom": 1})
+        styles = [book.add_format({"num_format": _number_format(column), "locked": False}) for column in table.columns]
+        for number, frame in enumerate(frames, 1):
+            sheet = book.add_worksheet(table.chinese + f" {number}" * (number > 1))
+            for position, column in enumerate(table.columns):
+                longest = (
+                    frame[column.name].head(200).str.len().max() if column.dtype == "str" else 18 * column.is_amount
+                )
+                sheet.set_column(
+                    position, position, min(max(12, 2 * len(column.chinese) + 2, np.nan_to_num(longest) + 6), 60)
+                )
+                sheet.write_string(0, position, column.chinese, heading)
+                sheet.write_blank(1, position, None, styles[position])
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, len(frame), len(table.columns) - 1)
+        sheet = book.add_worksheet("说明")
+        sheet.set_column(0, 2, 28)
+        meanings = ((column.chinese, column.name, column.meaning.replace("`", "")) for column in table.columns)
+        for row, line in enumerate([*((note,) for note in (*notes, *_DISCLAIMER)), (), *meanings]):
+            for position, text in enumerate(line):
+                sheet.write_string(row, position, text)
+    return sink
+
+
+def _number_format(column: Column) -> str:
+    if column.kind == "number" and column.decimals is not None:
+        return "0." + "0" * column.decimals
+    return "yyyy-mm-dd" if column.kind == "date" else "@" if column.dtype == "str" else "General"
+
+
+def _filled(sheet: bytes, table: Table, frame: pd.DataFrame) -> Iterator[bytes]:
+    before, blanks, after = re.split(r'(<row r="2".*?</row>)', sheet.decode())
+    places = re.findall(r'<c r="([A-Z]+)2" s="(\d+)"', blanks)
+    yield re.sub(r'(<dimension ref="A1:[A-Z]+)2', rf"\g<1>{len(frame) + 1}", before).encode()
+    for start in range(0, len(frame), _CHUNK_ROWS):
+        rows = frame.iloc[start : start + _CHUNK_ROWS]
+        numbers, cells = pa.array(np.arange(len(rows)) + start + 2).cast(pa.string()), []
+        for column, (letters, style) in zip(table.columns, places, strict=True):
+            opening, values, closing = _values(rows[column.name], column)
+            if values.null_count < len(values):
+                cells.append(
+                    pc.binary_join_element_wise(
+                        f'<c r="{letters}', numbers, f'" s="{style}"{opening}', values, closing, ""
+                    )
+                )
+        yield joined_rows(
+            pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "", null_handling="replace"), ""
+        )
+    yield after.encode()
+
+
+def _values(values: pd.Series, column: Column) -> tuple[str, Any, str]:
+    """Each value as XML, with what goes before and after it. Text is always a string, and so never a formula."""
+    if column.dtype == "str":
+        encoded = as_array(values).dictionary_encode()
+        text = encoded.dictionary.to_pandas().astype("str").str[:_CELL_CHARACTERS]
+        for old, new in (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;")):
+            text = text.str.replace(old, new)
+        if (odd := text.str.contains(f"{_NOT_IN_XML}|_x[0-9A-Fa-f]{{4}}_")).any():
+            text[odd] = text[odd].str.replace(
+                f"{_NOT_IN_XML}|_(?=x[0-9A-Fa-f]{{4}}_)", lambda found: f"_x{ord(found[0]):04X}_", regex=True
+            )
+        return (
+            ' t="inlineStr"><is><t xml:space="preserve">',
+            as_array(text).cast(pa.string()).take(encoded.indices),
+            "</t></is></c>",
+        )
+    if column.kind == "number":
+        return "><v>", csv_cells(values, column), "</v></c>"
+    whole = (values - _EXCEL_EPOCH).dt.days if column.kind == "date" else values
+    return (
+        ' t="b"' * (column.kind == "boolean") + "><v>",
+        as_array(whole).cast(pa.int64()).cast(pa.string()),
+        "</v></c>",
+    )
