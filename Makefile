@@ -17,7 +17,7 @@ demo up: setup
 	exec $(BIN)/bondval $@ $(ARGS)
 
 test: setup
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
@@ -26,10 +26,10 @@ lint: setup
 	$(BIN)/lint-imports
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yaml
 
+# docs/accuracy.md names the longer benchmarks.
 bench: setup
+	$(BIN)/python -m tests.benchmarks.quantlib
 	$(BIN)/python -m tests.benchmarks.full_day $(ARGS)
-	$(BIN)/python -m tests.benchmarks.products $(ARGS)
-	$(BIN)/python -m tests.benchmarks.recovery
 
 # Rewrites docs/feeds.md and docs/products.md below their markers.
 reference: setup

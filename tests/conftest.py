@@ -21,6 +21,11 @@ for name in [name for name in os.environ if name.startswith(("BONDVAL_", "AIRFLO
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "OPENBLAS_NUM_THREADS": "1"}
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that neither worker is left with one at the end."""
+    items.sort(key=lambda item: ("integration" not in item.path.parts, "portal" not in item.path.parts))
+
+
 @dataclass
 class Result:
     code: int

@@ -1,31 +1,66 @@
-"""Time and memory of `bondval run` on one simulated day that has a past, from files in to published.
+"""Time and memory of one simulated day that has a past: by `bondval run`, and under the scheduler to its mail.
 
-Usage: python -m tests.benchmarks.full_day [BONDS]
+Usage: python -m tests.benchmarks.full_day [BONDS] [--no-scheduler]
 """
 
 import os
+import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
+from datetime import datetime
+from pathlib import Path
+
+from tests.integration.cluster import until
+from tests.integration.test_airflow import DAILY, airflow_rows
+from valuation_core.orchestration.local_airflow import free_port
+
+BONDVAL = sys.executable, "-m", "valuation_core"
+BEFORE, DAY = "2024-08-29", "2024-08-30"
 
 
 def measure(*words):
     started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "valuation_core", *words])
+    process = subprocess.Popen([*BONDVAL, *map(str, words)], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"bondval {words[0]} failed")
-    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    return f"{time.perf_counter() - started:.1f} s, {gigabytes:.2f} GB"
+    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return f"{time.perf_counter() - started:.2f} s, {gigabytes:.2f} GB"
+
+
+def scheduled(inbox, home):
+    """From the run's start to the end of the task that mails."""
+    words = ["up", "--inbox", inbox, "--home", home, "--from", DAY, "--to", DAY, "--port", free_port()]
+    with subprocess.Popen([*BONDVAL, *map(str, words)], stderr=subprocess.PIPE, text=True) as up:
+        try:
+            any("Airflow is at" in line for line in up.stderr)
+            ended = f"SELECT start_date, state FROM dag_run WHERE state IN ('success', 'failed') AND {DAILY}"
+            ((start, state),) = until(lambda: airflow_rows(home, ended), "the run", 3600)
+        finally:
+            up.send_signal(signal.SIGINT)
+    ((end,),) = airflow_rows(home, "SELECT end_date FROM task_instance WHERE task_id = 'notify'")
+    return f"{(datetime.fromisoformat(end) - datetime.fromisoformat(start)).total_seconds():.0f} s, {state}"
+
+
+def digests(home):
+    return [path.name for path in (home / f"store/published/{DAY}/r1").iterdir() if path.is_dir()]
 
 
 if __name__ == "__main__":
-    bonds = sys.argv[1] if sys.argv[1:] else "100000"
+    bonds = next((word for word in sys.argv[1:] if word.isdecimal()), "100000")
     with tempfile.TemporaryDirectory() as folder:
-        home, inbox = ("--home", f"{folder}/home"), f"{folder}/inbox"
-        measure("simulate", inbox, "--bonds", bonds, "--days", "3", "--to", "2024-08-30")
-        measure("run", "--inbox", inbox, *home, "--from", "2024-08-28", "--to", "2024-08-29")
-        print(f"one day of {bonds} bonds:", measure("run", "--inbox", inbox, *home, "--date", "2024-08-30"))
-        measure("subscriptions", "add", "benchmark", "--email", "desk@example.com", *home)
-        print("its workbooks and mail:", measure("deliveries", "send", "--date", "2024-08-30", *home))
+        home, twin, inbox = (Path(folder, name) for name in ("home", "twin", "inbox"))
+        measure("simulate", inbox, "--bonds", bonds, "--days", "2", "--to", DAY)
+        measure("run", "--inbox", inbox, "--home", home, "--date", BEFORE)
+        shutil.copytree(home, twin)
+        print(f"one day of {bonds} bonds:", measure("run", "--inbox", inbox, "--home", home, "--date", DAY))
+        for each in (home, twin):
+            measure("subscriptions", "add", "benchmark", "--email", "desk@example.com", "--home", each)
+        print("its workbooks and mail:", measure("deliveries", "send", "--date", DAY, "--home", home))
+        if "--no-scheduler" not in sys.argv:
+            print("under the scheduler, to the last mail:", scheduled(inbox, twin))
+            print("the same bytes both ways:", digests(home) == digests(twin))
+        print("--help:", measure("--help"))

@@ -1,7 +1,9 @@
 import csv
 import io
+import re
 import zipfile
 from datetime import date
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -60,3 +62,18 @@ def test_a_workbook_has_chinese_headers_typed_cells_and_no_formula(monkeypatch):
     sheet = zipfile.ZipFile(io.BytesIO(content)).read("xl/worksheets/sheet1.xml")
     assert b"<f>" not in sheet
     assert b"hyperlink" not in sheet
+
+
+@given(
+    st.text(st.characters(codec="utf-8"), min_size=1) | st.sampled_from([" a ", "_x0041_", "<b>&amp;", "a\x01\r\nb"])
+)
+def test_any_text_gives_a_well_formed_workbook_that_keeps_it(name):
+    table = VALUATIONS.only("bond_name recommended")
+    content = workbooks.to_xlsx(
+        table, table.conform(pd.DataFrame({"bond_name": [name, None], "recommended": [True, False]}))
+    )
+    sheet = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(content)).read("xl/worksheets/sheet1.xml"))
+    assert re.sub("_x([0-9A-F]{4})_", lambda found: chr(int(found[1], 16)), sheet.find(".//{*}t").text) == name
+    assert [
+        row[1] for row in CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()[1:]
+    ] == [True, False]

@@ -54,7 +54,7 @@ def backtest(
         Path | None,
         typer.Option(metavar="FILE", help="Curves to score ours against, as the curve_history feed has them."),
     ] = None,
-    warm_up: Annotated[int, typer.Option(min=0, help="The first days with trades, which are not scored.")] = 10,
+    warm_up: Annotated[int, typer.Option(min=0, help="The first days with prices, which are not scored.")] = 10,
     home: Annotated[
         Path, typer.Option(envvar="BONDVAL_HOME", metavar="DIR", help="Only its include/ is read.")
     ] = common.DEFAULT_HOME,
@@ -64,6 +64,7 @@ def backtest(
     from valuation_core.feeds.reader import read_cells
     from valuation_core.pipeline import backtest as scoring
     from valuation_core.pipeline.replay import typed
+    from valuation_core.schema.governance import SCORES
     from valuation_core.schema.history import CURVE_HISTORY
     from valuation_core.storage.objects import open_store
 
@@ -79,7 +80,7 @@ def backtest(
         )
     if yardstick and "curves" not in set(scores["subject"]):
         say(f"{yardstick} has no par rate of our curves on the days that are scored")
-    common.write_table(scoring.SCORES, [scores], output)
+    common.write_table(SCORES, [scores], output)
 
 
 def demo(

@@ -17,25 +17,10 @@ from valuation_core.feeds.values import parse_cells
 from valuation_core.methods.daily import METHODS, booked
 from valuation_core.pipeline.replay import replay
 from valuation_core.schema import feeds, products
-from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.governance import SCORES
 from valuation_core.storage.objects import ObjectStore
 
 TENORS = (1, 2, 3, 5, 7, 10)
-SCORES = Table(
-    "backtest",
-    "回测结果",
-    "Output of `bondval backtest`. Errors are of yield, ours less theirs.",
-    (
-        products.CURVES["method"],
-        Column("subject", "text", "对象", "`valuations` or `curves`"),
-        Column("group", "text", "分组", "`all`, a bond type, or a curve"),
-        Column("count", "integer", "样本数", "Hidden trades, or points of the yardstick"),
-        Column("missing", "integer", "缺失数", "Of those, how many had no figure of ours"),
-        Column("bias_bp", "number", "偏差中位数(bp)", "The median error", decimals=2),
-        Column("median_bp", "number", "绝对误差中位数(bp)", "Of its size", decimals=2),
-        Column("p95_bp", "number", "绝对误差95分位数(bp)", "Likewise", decimals=2),
-    ),
-)
 
 
 def backtest(
@@ -49,10 +34,12 @@ def backtest(
 ) -> pd.DataFrame:
     """One bond in five has all its prices of a day hidden, chosen by a hash of the day and its code."""
     calendar, files, hidden = load_calendar(include_dir), dict[str, bytes](), {}
+    priced: list[date] = []
     for day in calendar.business_days(first, last):
         bonds, prices = collect_bonds(inbox, day), collect_prices(inbox, day, calendar.shift(day, -1), {})
         if fault := bonds.fault or prices.fault:
             raise InputError(fault)
+        priced += [day] * bool(len(prices.cells))
         hides = (
             prices.cells["bond_code"]
             .map(lambda code, day=day: zlib.crc32(f"{day}{code}".encode()) % 5 == 0)
@@ -63,9 +50,9 @@ def backtest(
             subset=["yield_pct", "clean_price"], how="all"
         )
         files |= bonds.files | {f"{day}/prices.csv": _as_read(prices.cells[~hides], day)}
-    traded = [day for day, rows in hidden.items() if len(rows)][warm_up:]
+    traded = priced[warm_up:]
     if not traded:
-        raise InputError(f"from {first} to {last} there are no days with trades after the {warm_up} of warming up")
+        raise InputError(f"from {first} to {last} there are no days with prices after the {warm_up} of warming up")
     errors = []
     for catalogue, manifest in replay(files, first, last, include_dir):
         on_day(manifest.date)

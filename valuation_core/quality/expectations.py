@@ -3,7 +3,8 @@
 import json
 import logging
 import os
-from functools import cache
+import pickle
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.resources import resource_dir
 
+_Fault = tuple[str, str, np.ndarray]
+_FEW_ROWS = 1000
 _RANGE_CHECK = "expect_column_values_to_be_between"
 
 
@@ -41,13 +44,18 @@ def _batches(name: str) -> Any:
 
 
 @cache
+def _expectations(name: str) -> list[dict[str, Any]]:
+    return json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())["expectations"]
+
+
+@cache
 def _suite(name: str, empty_columns: frozenset[str]) -> Any:
     """Without the range checks of empty columns: they cannot fail, and each costs as much as any other."""
     import great_expectations as gx
 
     expectations = [
         expectation
-        for expectation in json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())["expectations"]
+        for expectation in _expectations(name)
         if expectation["type"] != _RANGE_CHECK or expectation["kwargs"]["column"] not in empty_columns
     ]
     return gx.ExpectationSuite(name=name, expectations=expectations)
@@ -57,18 +65,33 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
     """An expectation on rows names the rows that fail it. One on the whole table, or one that could not be
     evaluated, fails with ``whole_table`` set. An empty frame is not checked: the gate judges that.
     """
+    if frame.empty:
+        return Outcome([], list_problems(frame.index, []))
+    arguments = (value for expectation in _expectations(name) for value in expectation["kwargs"].values())
+    named = {str(word) for value in arguments for word in (value if isinstance(value, list) else [value])}
+    shown = frame[[column for column in frame if column in named]].reset_index(drop=True)
+    results, faults = _validate_again(name, pickle.dumps(shown)) if len(shown) < _FEW_ROWS else _validate(name, shown)
+    return Outcome(results, list_problems(frame.index, faults))
+
+
+@lru_cache(maxsize=256)  # a replay of a small market often meets the same rows
+def _validate_again(name: str, frame: bytes) -> tuple[list[dict[str, Any]], list[_Fault]]:
+    return _validate(name, pickle.loads(frame))
+
+
+def _validate(name: str, frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[_Fault]]:
     results: list[dict[str, Any]] = []
     faults = []
-    if frame.empty:
-        return Outcome(results, list_problems(frame.index, []))
-    batch = _batches(name).get_batch({"dataframe": frame.reset_index(drop=True)})
+    batch = _batches(name).get_batch({"dataframe": frame})
     suite = _suite(name, frozenset(frame.columns[frame.isna().all()]))
     result_format = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
     for outcome in batch.validate(suite, result_format=result_format).results:
         config = outcome.expectation_config
         column = config.meta.get("column") or config.kwargs.get("column") or config.kwargs.get("column_A") or ""
         rows = [] if outcome.success else outcome.result.get("unexpected_index_list") or []
-        faults.append((column, config.meta["reason"], np.isin(np.arange(len(frame)), rows)))
+        faults.append(
+            (column, config.meta["reason"], np.bincount(np.array(rows, dtype=np.int64), minlength=len(frame)) > 0)
+        )
         results.append(
             {
                 "table": name,
@@ -81,4 +104,4 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
             }
         )
     results.sort(key=lambda result: (result["column"], result["reason"]))
-    return Outcome(results, list_problems(frame.index, sorted(faults, key=lambda fault: fault[:2])))
+    return results, sorted(faults, key=lambda fault: fault[:2])

@@ -155,4 +155,19 @@ KEYS = Table(
         Column("revoked_date", "date", "撤销日", "UTC"),
     ),
 )
+SCORES = Table(
+    "scores",
+    "回测结果",
+    "Output of `bondval backtest`. Errors are of yield, ours less theirs.",
+    (
+        Column("method", "text", "编制方法", "`shch` or `chinabond`"),
+        Column("subject", "text", "对象", "`valuations` or `curves`"),
+        Column("group", "text", "分组", "`all`, a bond type, or a curve"),
+        Column("count", "integer", "样本数", "Hidden trades, or points of the yardstick"),
+        Column("missing", "integer", "缺失数", "Of those, how many had no figure of ours"),
+        Column("bias_bp", "number", "偏差中位数(bp)", "The median error", decimals=2),
+        Column("median_bp", "number", "绝对误差中位数(bp)", "Of its size", decimals=2),
+        Column("p95_bp", "number", "绝对误差95分位数(bp)", "Likewise", decimals=2),
+    ),
+)
 LISTS = (ACCESS, KEYS, OVERRIDES, IMPACT, DIFFERENCES, AUDIT, ANNOUNCEMENTS, COMPLAINTS)

@@ -16,6 +16,7 @@ PAGES = {
         risk.PORTFOLIO_VAR,
         risk.PROVISIONS,
         risk.BACKTEST,
+        governance.SCORES,
         products.SUBSCRIPTIONS,
         products.DELIVERIES,
         *governance.LISTS,
