@@ -1,6 +1,8 @@
 import pytest
 
 from tests.support import DAYS, bond, fair, market_bonds, market_prices, price, text_of
+from valuation_core.errors import InputError
+from valuation_core.pipeline.steps import run_day
 
 DAY, NEXT = DAYS[1:3]
 
@@ -121,6 +123,19 @@ def test_whoever_made_an_override_cannot_release_the_day(started, judge, log_in,
         f"[bondval] {DAY} is held",
     ]
     started.do("verify")
+
+
+def test_a_run_that_an_approval_has_overtaken_does_not_publish(started, judge):
+    started.feed(DAY)
+    with pytest.raises(InputError, match="changed while it ran"):
+        run_day(
+            started.site,
+            str(started.inbox),
+            DAY,
+            on_step=lambda name: name == "publish" and judge("price", "T5", "--value", 99),
+        )
+    started.run(DAY)
+    assert started.booked(DAY)["clean_price"]["T5"] == 99
 
 
 def test_a_revoked_override_stays_on_the_days_that_had_it(started, judge):

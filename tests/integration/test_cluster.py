@@ -16,7 +16,9 @@ from botocore.exceptions import ClientError
 from tests.integration.cluster import Cluster, free_port, until
 from tests.publishing.test_mail import Mailbox
 from tests.support import DAYS, Desk, market_prices, text_of
+from valuation_core.config import load_config
 from valuation_core.errors import BondvalError
+from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.steps import run_day
 from valuation_core.storage.objects import FolderStore, open_store
 
@@ -85,7 +87,7 @@ def mail_to(desk, name):
     return [message for (address,), message in desk.mailbox.received if address.startswith(name)]
 
 
-def test_outages_mid_run_are_named_and_the_retry_loses_nothing(cluster, production, started_twin, monkeypatch):
+def test_outages_mid_run_are_named_and_the_retry_loses_nothing(cluster, production, untroubled, monkeypatch):
     desk = production
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
     desk.feed(DAY, prices=market_prices(2))
@@ -103,7 +105,7 @@ def test_outages_mid_run_are_named_and_the_retry_loses_nothing(cluster, producti
         getattr(cluster, f"start_{service}")()
         assert (desk.site.catalogue.latest(DAY) is not None) == (step == "notify")
     desk.run(DAY)
-    assert (desk.tables(DAY), len(mail_to(desk, "bank"))) == (started_twin, 1)
+    assert (desk.tables(DAY), len(mail_to(desk, "bank"))) == (untroubled, 1)
 
     with pytest.raises(sa.exc.DBAPIError, match="append-only"), desk.site.database.begin() as connection:
         connection.exec_driver_sql("TRUNCATE audit_log")
@@ -121,11 +123,8 @@ def test_outages_mid_run_are_named_and_the_retry_loses_nothing(cluster, producti
 
 
 @pytest.fixture
-def started_twin(tmp_path_factory):
+def untroubled(tmp_path_factory):
     """The tables of the same two days, run on a folder and SQLite."""
-    from valuation_core.config import load_config
-    from valuation_core.pipeline.installation import Installation
-
     twin = Desk(tmp_path_factory.mktemp("twin"), None)
     site = Installation(load_config(twin.home, {}))
     for day, shift in ((DAYS[0], 0), (DAY, 2)):
@@ -209,6 +208,17 @@ def test_a_day_is_judged_held_released_and_restated_on_celery_workers_that_share
     assert desk.booked(DAY)["spread_bp"]["K7"] == 3
     assert quality.outcome("bondval_commentary_daily") == {"success"}
     assert desk.site.store.get(f"reports/commentary/{DAY}.html")
+
+    others = {
+        "deadline": {"date": str(DAY)},
+        "reminders": {},
+        "commentary_monthly": {"period": "2024-03"},
+        "quality_review": {"period": "2024"},
+    }
+    for name, conf in others.items():
+        admin.api(f"bondval_{name}/dagRuns", "POST", logical_date=None, conf=conf).raise_for_status()
+    assert [admin.outcome(f"bondval_{name}") for name in others] == [{"success"}] * 4
+    assert desk.site.store.children("reports/quality") == ["2024.html"]
 
     upload(2)
     admin.api(

@@ -35,9 +35,9 @@ def list_overrides(desk: Viewing) -> Response:
     fields = [
         Field("kind", "Kind", "select", options={kind: english(kind) for kind in overrides.KINDS}),
         Field("target", "A bond's or a curve's code", required=True),
-        Field("value", "Clean price, bp, rating or spot %"),
+        Field("value", "Price, bp, rating or spot %"),
         Field("tenor", "A curve point's tenor (years)", "number"),
-        Field("from", "From (by default, the next day)", "date"),
+        Field("from", "From (or the next day)", "date"),
         Field("until", "Until", "date", required=True),
         Field("reason", "Reason, which is published", required=True, wide=True),
     ]

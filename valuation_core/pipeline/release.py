@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from valuation_core.errors import BondvalError, HeldError, ProductError
-from valuation_core.governance.overrides import may_approve, same_person
+from valuation_core.errors import BondvalError, HeldError, InputError, ProductError
+from valuation_core.governance.overrides import in_force, may_approve, same_person
 from valuation_core.pipeline import fx_step
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
@@ -85,6 +85,8 @@ def publish(run: Run) -> None:
         raise BondvalError(
             f"{run.previous.date} was revised while {run.day} ran; run {run.day} again from its first step"
         )
+    if in_force(run.site.database, run.day) != run.provenance.overrides:
+        raise InputError(f"the overrides of {run.day} changed while it ran; run it again from its first step")
     files = report_files(report | decision) | {"methodology.json": run.get("methodology.json")}
     run.forget("")
     adjustments = run.load(governance.ADJUSTMENTS).query("kind != 'release'")
