@@ -103,7 +103,7 @@ def simulate_var(run_key: Any, part: int) -> None:
 
 @task.branch(doc_md=STEPS["apply_gate"])
 def apply_gate(run_key: Any) -> str:
-    from valuation_core.pipeline.release import is_blocked
+    from valuation_core.pipeline.gate_step import is_blocked
     from valuation_core.pipeline.run import Run
     from valuation_core.pipeline.steps import run_step
 
@@ -121,7 +121,7 @@ def apply_gate(run_key: Any) -> str:
 
 @task(doc_md="Record quality control's decision. Whoever made one of the day's overrides cannot release it.")
 def release(run_key: Any, response: Any) -> None:
-    from valuation_core.pipeline.release import reject
+    from valuation_core.pipeline.gate_step import reject
     from valuation_core.pipeline.run import Run
     from valuation_core.pipeline.steps import run_step
 

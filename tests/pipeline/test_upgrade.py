@@ -6,8 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from tests.portal.support import Browser
 from tests.support import DAYS, bond, market_bonds, market_prices
 from valuation_core.methodology import archived_methodology
+from valuation_core.portal.app import create_portal
 from valuation_core.schema.history import CURVE_CHANGES
 from valuation_core.schema.products import PRODUCTS
 
@@ -44,6 +46,16 @@ def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old):
     catalogue = old.site.catalogue
     changes = catalogue.table(catalogue.latest(DAYS[2]), CURVE_CHANGES).query("curve_code == 'treasury'")
     assert changes["change_60m_bp"].tolist() == pytest.approx([1, 1], abs=0.2)
+
+
+def test_its_days_verify_and_are_served(old):
+    assert old.do("verify", "--from", DAYS[0], "--to", DAYS[1]).out.count("it recomputes") == 2
+    portal = Browser(create_portal(old.site))
+    assert {
+        portal.get(path).status_code
+        for path in ("/", "/curves", "/bonds", "/bonds/T5", "/indices/treasury", "/api/v1/valuations")
+    } == {200}
+    assert "Valuations" in old.do("explain", "T5").out
 
 
 def test_a_change_to_its_inputs_is_still_noticed(old):

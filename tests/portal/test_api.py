@@ -76,6 +76,7 @@ def test_an_etag_holds_until_the_day_is_revised(market, portal, simulated):
         ("curves?date=today", 400, "a date like"),
         ("curves?date=", 400, "date is empty"),
         ("curves?curve=cdb", 400, "did you mean curve_"),
+        ("search?method=china", 400, "one of shch, chinabond"),
         ("curves?limit=nan", 400, "limit must be a number"),
         ("valuations?recommended=maybe", 400, "true or false"),
         ("valuations?from=2024-08-28&to=2024-08-30", 400, "no parameter 'from'"),

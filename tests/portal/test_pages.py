@@ -53,6 +53,7 @@ def test_every_page_opens_on_a_first_day_with_few_products(started):
     }
     assert portal.get("/reports/quality/2024-03").is_success
     assert portal.get("/reports/commentary/2024-03").is_success
+    assert "p95_bp" in table(portal.get("/reports/quality/2024-03?download=review.csv"))
 
 
 def test_a_spread_through_time_and_a_comparison_of_days(market, portal):

@@ -7,24 +7,15 @@ from datetime import date
 from valuation_core.errors import InputError
 from valuation_core.pipeline.exports import Export
 from valuation_core.pipeline.installation import Installation
-from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.quality.periodicals import commentary, quality_review
+from valuation_core.quality.periodicals import PERIODICALS
 from valuation_core.schema.products import CURVES
 
 
 def write_periodical(site: Installation, kind: str, period: str) -> str:
     """``kind`` is commentary or quality; ``period`` a day, a month such as 2024-08, or a year. Returns its key."""
-    page = make_periodical(site.catalogue, kind, Export(site, CURVES, *span_of(period)).manifests, period)
+    page, _ = PERIODICALS[kind](site.catalogue, Export(site, CURVES, *span_of(period)).manifests, period)
     site.store.put(key := f"reports/{kind}/{period}.html", page)
     return key
-
-
-def make_periodical(catalogue: Catalogue, kind: str, manifests: list[Manifest], period: str) -> bytes:
-    return (
-        commentary(catalogue, manifests, period)
-        if kind == "commentary"
-        else quality_review(catalogue, manifests, period)[0]
-    )
 
 
 def span_of(period: str) -> tuple[date, date]:

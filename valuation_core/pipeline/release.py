@@ -1,79 +1,28 @@
-"""The last steps: gate, publish and mail."""
+"""The last steps: publish and mail."""
 
 import logging
 from collections import Counter
-from typing import Any
 
 import pandas as pd
 
 from valuation_core.errors import BondvalError, HeldError, InputError, ProductError
-from valuation_core.governance.overrides import in_force, may_approve, same_person
+from valuation_core.governance.overrides import in_force
 from valuation_core.pipeline import fx_step
+from valuation_core.pipeline.gate_step import hold_reasons
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.run import Run
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.deliveries import deliver
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.publishing.ledger import LEASE
-from valuation_core.quality.gate import Finding
 from valuation_core.quality.report import report_files
 from valuation_core.schema import governance, products, rates
 from valuation_core.schema.columns import Table
 from valuation_core.storage import audit
-from valuation_core.storage.database import gate_decisions, utc_now
+from valuation_core.storage.database import utc_now
 from valuation_core.storage.parquet import from_parquet, to_parquet
 
 log = logging.getLogger(__name__)
-
-
-def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
-    """Record the gate's decision. Raises `HeldError` for a doubtful day, unless the actor may and does release it."""
-    report, site = run.get_json("report"), run.site
-    reasons, refusal = _hold_reasons(report), _refusal(run, actor) if release_reason else None
-    if is_blocked(run):
-        refusal = "It cannot be released"
-    gate = "passed" if not reasons else "released" if release_reason and not refusal else "held"
-    record_decision(run, gate, release_reason if gate == "released" else None, actor)
-    if gate == "held":
-        lines = [f"{run.day} is held by the quality gate:", *(f"  - {reason}" for reason in reasons)]
-        text = "\n".join([*lines, f"Report: {site.store.location(f'work/{run.key}/report.html')}"])
-        site.alert(f"{run.day} is held", text + f"\n{refusal}." * bool(refusal))
-        advice = refusal or "To publish it as it is, add --release-held REASON"
-        raise HeldError(f"{text}\nMend the inputs and run it again. {advice}.")
-
-
-def reject(run: Run, actor: str, reason: str | None) -> None:
-    """Record that quality control will not release a held day. Always raises `HeldError`."""
-    with audit.audited(run.site.database, actor) as change:
-        change.record("reject_day", str(run.day), run_id=run.run_id, reason=reason)
-    raise HeldError(f"{actor} rejected {run.day}" + f": {reason}" * bool(reason))
-
-
-def record_decision(run: Run, gate: str, release_reason: str | None, actor: str) -> None:
-    decision = {"gate": gate, "release_reason": release_reason}
-    record = {"run_id": run.run_id, "hold_reasons": _hold_reasons(run.get_json("report")), **decision}
-    about = {"date": run.day, "simulated": run.provenance.simulated, "report_key": f"work/{run.key}/report.html"}
-    with audit.audited(run.site.database, actor) as change:
-        change.connection.execute(gate_decisions.insert().values(**record, **about, decided_at=utc_now()))
-        change.record("gate", str(run.day), **record)
-    run.put_json("decision", decision)
-
-
-def is_blocked(run: Run) -> bool:
-    return any(finding["severity"] == "block" for finding in run.get_json("report")["findings"])
-
-
-def fresh_holds(run: Run, old: Manifest) -> list[str]:
-    """Why the gate would hold a day's new revision, but for what the ``old`` one was released from."""
-    return [reason for reason in _hold_reasons(run.get_json("report")) if reason not in old.hold_reasons]
-
-
-def _refusal(run: Run, actor: str) -> str | None:
-    if own := [str(override.id) for override in run.provenance.overrides if same_person(actor, override.proposed_by)]:
-        return f"{actor} made override {', '.join(own)}, so another person must release the day"
-    if not may_approve(run.site.config, actor):
-        return f"{actor} is not in BONDVAL_QUALITY_CONTROL, and so cannot release it"
-    return None
 
 
 def publish(run: Run) -> None:
@@ -107,7 +56,7 @@ def publish(run: Run) -> None:
         **run.provenance.model_dump(),
         **decision,
         published_at=utc_now(),
-        hold_reasons=_hold_reasons(report),
+        hold_reasons=hold_reasons(report),
         skipped=[*report["skipped"], *run.methodology.withdrawn],
         failed=report["failed"],
         audit_head=audit.head(run.site.database),
@@ -182,7 +131,3 @@ def mail_revision(site: Installation, manifest: Manifest, *, on_request: bool = 
             f"gone out.{held} Run it again to send only those; `bondval deliveries list` shows why."
         )
     return outcomes
-
-
-def _hold_reasons(report: dict[str, Any]) -> list[str]:
-    return [finding["message"] for finding in report["findings"] if Finding(**finding).holds]

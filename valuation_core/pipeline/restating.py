@@ -12,7 +12,7 @@ import pandas as pd
 from valuation_core.errors import HeldError, InputError, ProductError
 from valuation_core.feeds.inbox import SIMULATION_MARK
 from valuation_core.methodology import archived_methodology
-from valuation_core.pipeline import release
+from valuation_core.pipeline import gate_step, release
 from valuation_core.pipeline.collection import Restating, collect
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.order import COMPUTING
@@ -59,7 +59,7 @@ def preview(
             if run.published():
                 continue
             compute(run, COMPUTING)
-            impact.holds += [f"{old.date}: {why}" for why in release.fresh_holds(run, old)]
+            impact.holds += [f"{old.date}: {why}" for why in gate_step.fresh_holds(run, old)]
             held = run.get_json("report")["gate"] == "held"
             run.put_json(
                 "decision",
@@ -90,10 +90,14 @@ def restate(
                 raise InputError(f"the inputs of {old.date} have changed since its impact was shown; look at it again")
             compute(run, COMPUTING)
             try:
-                if old.hold_reasons and run.get_json("report")["gate"] == "held" and not release.fresh_holds(run, old):
-                    release.record_decision(run, "released", old.release_reason, actor)
+                if (
+                    old.hold_reasons
+                    and run.get_json("report")["gate"] == "held"
+                    and not gate_step.fresh_holds(run, old)
+                ):
+                    gate_step.record_decision(run, "released", old.release_reason, actor)
                 else:
-                    release.apply_gate(run, release_reason, actor)
+                    gate_step.apply_gate(run, release_reason, actor)
             except HeldError as error:
                 raise HeldError(f"{error}\nUntil the restatement is finished, no new day can run.") from None
             run_step(run, "publish")

@@ -9,6 +9,7 @@ from valuation_core.errors import BondvalError, HeldError, ProductError
 from valuation_core.pipeline import (
     calculation,
     fx_step,
+    gate_step,
     index_step,
     input_step,
     release,
@@ -41,7 +42,7 @@ def run_step(run: Run, name: str, release_reason: str | None = None, actor: str 
         "build_swap_curves": swap_step.build_swap_curves,
         "build_fx": fx_step.build_fx,
         "write_report": report_step.write_report,
-        "apply_gate": partial(release.apply_gate, release_reason=release_reason, actor=actor or system_user()),
+        "apply_gate": partial(gate_step.apply_gate, release_reason=release_reason, actor=actor or system_user()),
         "publish": release.publish,
     }
     if name == "notify":

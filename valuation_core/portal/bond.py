@@ -4,7 +4,7 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.errors import InputError
-from valuation_core.pipeline.exports import published_bonds
+from valuation_core.pipeline.exports import published_bonds, published_methodology
 from valuation_core.pipeline.repricing import Repricer
 from valuation_core.portal.lookups import HISTORY
 from valuation_core.portal.search import watched
@@ -176,20 +176,25 @@ def _story(page: Visit, row: pd.Series) -> str:
             "该券按简约化模型估值，依据参考实体的违约强度与回收率。",
             "It is valued by the reduced-form model, from its reference entity's hazard rate and recovery.",
         )
+    names = {
+        node.code: node.definition.name
+        for node in published_methodology(page.shelf, page.manifest).curves.nodes()
+        if node.definition
+    }
     curve, spread, priced = row["curve_code"], f"{row['spread_bp']:+.2f} bp", row["last_price_date"]
     if row["method"] == "chinabond":
         how = t(
-            f"估值收益率为 {curve} 曲线收益率 {row['curve_yield_pct']:.4f}% 加点差 {spread}。",
+            f"估值收益率为{names[curve]}上的 {row['curve_yield_pct']:.4f}% 加点差 {spread}。",
             f"Its yield is the {page.english(curve)} curve's {row['curve_yield_pct']:.4f}% with a spread of {spread}. ",
         )
     elif row["model"] == "tree":
         how = t(
-            f"该券在 {curve} 曲线的二叉树上估值，点差 {spread}。",
+            f"该券在{names[curve]}的二叉树上估值，点差 {spread}。",
             f"It is valued with its options on a tree of the {page.english(curve)} curve, at a spread of {spread}. ",
         )
     else:
         how = t(
-            f"现金流按 {curve} 即期曲线加点差 {spread} 贴现。",
+            f"现金流按{names[curve]}的即期收益率加点差 {spread} 贴现。",
             f"Its cash flows are discounted on the {page.english(curve)} spot curve, at a spread of {spread}. ",
         )
     origins = {

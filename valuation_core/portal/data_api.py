@@ -38,6 +38,9 @@ def product_rows(page: Visit, table: Table, manifest: Manifest) -> pd.DataFrame:
 def search(page: Visitor) -> Response:
     page.need(VALUATIONS)
     days = _days(page, FOUND, openapi.SEARCH)
+    for name, words in openapi.WORDS.items():
+        if page.get(name, words[0]) not in words:
+            raise InputError(f"{name} must be one of {', '.join(words)}")
     return _answer(page, FOUND, days, lambda: find(page), lambda rows: in_full(page.shelf, page.manifest, rows))
 
 

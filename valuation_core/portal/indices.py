@@ -52,8 +52,7 @@ def every_index(page: Visitor) -> Response:
         (rows["index_code"] + "\n" + rows["index_name"]).str.lower().str.contains(page.get("q").lower(), regex=False)
     ]
     shown = (
-        "index_name index_code level change_pct constituent_count average_yield_pct "
-        "average_modified_duration average_term_years"
+        "index_name level change_pct constituent_count average_yield_pct average_modified_duration average_term_years"
     )
     if page.may(CARBON_INDEX) and len(year := page.history(CARBON_INDEX)):
         blocks = (

@@ -9,10 +9,11 @@ from fastapi.responses import HTMLResponse
 from valuation_core.errors import InputError
 from valuation_core.governance import announcements
 from valuation_core.pipeline.exports import run_row
-from valuation_core.pipeline.periodicals import make_periodical, span_of
+from valuation_core.pipeline.periodicals import span_of
 from valuation_core.portal.visit import Visit, Visitor
 from valuation_core.publishing.differences import differences
 from valuation_core.publishing.subscriptions import MAILED_PRODUCTS
+from valuation_core.quality.periodicals import PERIODICALS, REVIEW
 from valuation_core.schema import credit, governance, indices, products
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRODUCTS, RUNS
@@ -45,6 +46,7 @@ _MONTHS = Table(
         Column("month", "text", "月份", ""),
         _COMMENTARY,
         Column("quality_review", "text", "质量检验报告", "Valuations against later trades"),
+        Column("figures", "text", "检验数据", "The review's table"),
     ),
 )
 _SOURCES = {"commentary": (products.CURVES, indices.INDICES, credit.RATING_CHANGES), "quality": ()}  # of single figures
@@ -123,7 +125,7 @@ def reports(page: Visitor) -> Response:
         commentary=read, quality_report=read
     )
     months = pd.DataFrame({"month": list(dict.fromkeys(f"{day.date:%Y-%m}" for day in year))}).assign(
-        commentary=read, quality_review=read
+        commentary=read, quality_review=read, figures="↓ xlsx"
     )
     by_day = {
         "commentary": lambda row: page.link(f"/reports/commentary/{row['date'].date()}"),
@@ -132,6 +134,7 @@ def reports(page: Visitor) -> Response:
     by_month = {
         "commentary": lambda row: page.link(f"/reports/commentary/{row['month']}"),
         "quality_review": lambda row: page.link(f"/reports/quality/{row['month']}"),
+        "figures": lambda row: page.link(f"/reports/quality/{row['month']}", download="review.xlsx"),
     }
     return page.show(
         t("市场分析与质量报告", "Commentary and quality reports"),
@@ -175,8 +178,11 @@ def periodical(page: Visitor, kind: Literal["commentary", "quality"], period: st
     if not manifests:
         raise HTTPException(404, page.t("该期间无已发布的数据。", "Nothing is published for that period."))
 
-    def make() -> bytes:
+    def make() -> tuple[bytes, pd.DataFrame]:
         limit_rate(page.request, "new reports", "20/minute")
-        return make_periodical(page.site.catalogue, kind, manifests, period)
+        return PERIODICALS[kind](page.site.catalogue, manifests, period)
 
-    return HTMLResponse(page.shelf.derived((kind, period, *(day.digest for day in manifests)), make))
+    html, figures = page.shelf.derived((kind, period, *(day.digest for day in manifests)), make)
+    if kind == "quality" and page.get("download"):
+        return page.show("", Sheet("review", REVIEW, figures))
+    return HTMLResponse(html)

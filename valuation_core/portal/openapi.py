@@ -11,6 +11,10 @@ from valuation_core.schema.products import PRODUCTS
 
 LIMIT, MAX_LIMIT = 1000, 10_000
 FORMATS = ("json", "csv", "xlsx")
+WORDS = {
+    "method": ["shch", "chinabond"],
+    "sort": ["yield_pct", "-yield_pct", "term_years", "-term_years"],
+}  # of a search
 
 _DAY, _TEXT, _NUMBER = {"type": "string", "format": "date"}, {"type": "string"}, {"type": "number"}
 _PARAMETERS: dict[str, tuple[dict[str, Any], str]] = {
@@ -27,10 +31,10 @@ _PARAMETERS: dict[str, tuple[dict[str, Any], str]] = {
     "q": (_TEXT, "Words that are all in the code, the name or the issuer"),
     **dict.fromkeys(("min_years", "max_years"), (_NUMBER, "Of the remaining term")),
     "sort": (
-        {"type": "string", "enum": ["yield_pct", "-yield_pct", "term_years", "-term_years"]},
+        {"type": "string", "enum": WORDS["sort"]},
         "By default, by code",
     ),
-    "method": ({"type": "string", "enum": ["shch", "chinabond"]}, "Whose published method"),
+    "method": ({"type": "string", "enum": WORDS["method"]}, "Whose published method"),
     **dict.fromkeys(FILTERS, (_TEXT, "As in the bonds feed or the valuations")),
 }
 COMMON = ["date", "revision", "limit", "offset", "format"]

@@ -18,7 +18,7 @@ router = APIRouter()
 
 FILTERS = ("bond_type", "market", "rating", "model")
 
-_SHOWN = "bond_code bond_name issuer bond_type market rating term_years clean_price yield_pct modified_duration"
+_SHOWN = "bond_code bond_name clean_price yield_pct term_years modified_duration rating issuer bond_type market"
 _LONGEST_WATCHLIST = 2000
 
 

@@ -12,6 +12,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.quality.charts import curve_chart, series_chart
 from valuation_core.quality.report import records
 from valuation_core.schema import credit, governance, indices, products
+from valuation_core.schema.columns import Column, Table
 from valuation_core.templating import render
 
 # The curves that are commented on, and the tenor that stands for each.
@@ -19,9 +20,27 @@ _BELLWETHERS = {"treasury": 10, "cdb": 10, "local_government_aaa": 10, "mtn_aaa"
 _FOLLOWED = ("composite", "treasury", "policy_bank", "credit")
 _EXTREMES = 5
 
+REVIEW = Table(
+    "review",
+    "质量检验",
+    "Valuations against the next day's trades, as yield.",
+    (
+        products.VALUATIONS["method"],
+        products.VALUATIONS["bond_type"],
+        Column("trades", "integer", "成交笔数", "Selected trades"),
+        Column("bias_bp", "number", "偏差中位数(bp)", "Ours less the trade's"),
+        Column("median_bp", "number", "绝对误差中位数(bp)", "Of the error's size"),
+        Column("p95_bp", "number", "绝对误差95分位数(bp)", "Likewise"),
+        Column(
+            "net_median_bp", "number", "剔除市场变动后中位数(bp)", "Less the day's median error on the bond's curve"
+        ),
+        Column("net_p95_bp", "number", "剔除市场变动后95分位数(bp)", "Likewise"),
+    ),
+)
 
-def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> bytes:
-    """From the close before the first of some consecutive days to the last."""
+
+def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> tuple[bytes, pd.DataFrame]:
+    """From the close before the first of some consecutive days to the last: the page, and the curves' moves."""
     days = [*filter(None, [_before(catalogue, manifests[0])]), *manifests]
     curves = pd.concat(
         catalogue.table(day, products.CURVES).query("method == 'shch' and curve_type == 'par'") for day in days
@@ -82,7 +101,9 @@ def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str)
         "returns": records(returns[shown], "index_code index_name level return_pct"),
         "counts": counts.to_dict(),
     }
-    return render("commentary.html", period=period, manifests=manifests, curve_chart=curve_chart, **content).encode()
+    return render(
+        "commentary.html", period=period, manifests=manifests, curve_chart=curve_chart, **content
+    ).encode(), points
 
 
 def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> tuple[bytes, pd.DataFrame]:
@@ -122,6 +143,9 @@ def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: 
         "overrides": len({override.id for manifest in manifests for override in manifest.overrides}),
     }
     return render("review.html", period=period, manifests=manifests, **content).encode(), table
+
+
+PERIODICALS = {"commentary": commentary, "quality": quality_review}
 
 
 def _before(catalogue: Catalogue, manifest: Manifest) -> Manifest | None:

@@ -132,4 +132,9 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
         return (("否", "是") if chinese else ("No", "Yes"))[bool(value)]
     if column.kind == "date":
         return f"{value:%Y-%m-%d}"
-    return choices(column, chinese).get(value, str(value))
+    words = choices(column, chinese)
+    return (
+        ", ".join(words.get(word, word) for word in value.split(";"))
+        if column.kind == "list"
+        else words.get(value, str(value))
+    )
