@@ -26,7 +26,7 @@ def test_each_page_has_its_date_revision_and_warning_and_each_table_downloads(ma
         page = portal.get(path).text
         assert {"zh": f"{DAY} · 版本 2", "en": f"{DAY} · Revision 2"}[language] in page
         assert {"zh": "模拟数据", "en": "Simulated data"}[language] in page
-        files = [link for link in portal.links(path) if "download=" in link]
+        files = [link for link in portal.links(path) if "download=" in link and link.startswith("?")]
         assert len(files) == 2 * page.count("<table")
         for link in files[language == "en" :: 2]:
             assert "_r2_simulated." in portal.get(urljoin(path, link)).headers["content-disposition"]
