@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -13,6 +13,7 @@ from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.key_yields import HermiteSettings
+from valuation_core.curves.spline import FIRST_KNOTS_YEARS
 from valuation_core.errors import InputError
 from valuation_core.fx.definitions import FxBook
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
@@ -133,9 +134,16 @@ def _indices(files: Iterable[Path], bundled: Path) -> list[IndexDefinition]:
 
 @lru_cache(maxsize=1)
 def archived_methodology(content: bytes) -> Methodology:
-    """A run's own copy. A setting that is newer than the copy has its bundled value."""
+    """A run's own copy. A setting that is newer than the copy has the value that the run acted on, if it bore on the
+    run's figures, and otherwise its bundled one.
+    """
     parts = json.loads(content)
-    settings = _overlay(read_yaml(resource_dir("include") / "settings.yaml"), parts["settings"])
+    drift = {"short_drift_years": parts["settings"]["spreads"]["short_bond_years"]}
+    implied = {
+        "curves": {"knots_years": FIRST_KNOTS_YEARS, "stiffness_power": 2},
+        "spreads": drift | {"surprise_noise": 1, "surprise_doubt": 0},
+    }
+    settings = reduce(_overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, parts["settings"]])
     return Methodology.model_validate(parts | {"settings": settings})
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import DAYS, Replay, bond, fair, market_bonds, market_prices, price
+from tests.support import DAYS, Replay, bond, fair, market_bonds, market_prices, price, with_settings
 
 RICH = bond("TX", 5, value_date="2018-01-15")
 
@@ -38,6 +38,16 @@ def test_a_price_moves_the_spread_as_far_as_it_is_reliable():
         replay.day([*market_prices(), price("TX", fair(5) + 0.1, **changes)])
         moves.append(replay.valuations.loc["TX", "yield_pct"] - fair(5))
     assert 0.1 > moves[0] > 2 * moves[1] > 2 * moves[2] > 0
+
+
+def test_one_stray_price_moves_a_spread_little_and_a_new_level_is_soon_followed():
+    plain, gaps = with_settings(spreads={"surprise_noise": 1, "surprise_doubt": 0}), []
+    for settings in (with_settings(), plain):
+        replay = Replay([*market_bonds(), RICH], settings)
+        days = (replay.day([*market_prices(), price("TX", fair(5) + over)]) for over in [0] * 6 + [0.1] * 4)
+        gaps.append([100 * (day.valuations.loc["TX", "yield_pct"] - fair(5)) for day in days][6:])
+    assert 0 < gaps[0][0] < gaps[1][0] / 3
+    assert gaps[0][3] > max(8, gaps[1][3])
 
 
 def test_a_new_bond_takes_its_issuers_spread_or_else_its_peers():

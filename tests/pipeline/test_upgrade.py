@@ -8,7 +8,8 @@ import pytest
 
 from tests.portal.support import Browser
 from tests.support import DAYS, bond, market_bonds, market_prices
-from valuation_core.methodology import archived_methodology
+from valuation_core.errors import BondvalError
+from valuation_core.methodology import archived_methodology, load_methodology
 from valuation_core.portal.app import create_portal
 from valuation_core.schema.history import CURVE_CHANGES
 from valuation_core.schema.products import PRODUCTS
@@ -56,6 +57,19 @@ def test_its_days_verify_and_are_served(old):
         for path in ("/", "/curves", "/bonds", "/bonds/T5", "/indices/treasury", "/api/v1/valuations")
     } == {200}
     assert "Valuations" in old.do("explain", "T5").out
+
+
+def test_the_manuals_settings_are_those_that_it_ran_under(old):
+    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text().partition("## Upgrading from 0.1.0")[2]
+    kept = load_methodology(changes=[{"settings.yaml": manual.split("```")[1].removeprefix("yaml")}]).settings
+    then = archived_methodology(old.published_file(DAYS[1], "methodology.json")).settings
+    assert (kept.selection, kept.spreads, kept.curves) == (then.selection, then.spreads, then.curves)
+
+
+@pytest.mark.parametrize("knots", ["[0, 5, 20]", "[0, 5, 3, 30]", "[0, .nan, 30]"])
+def test_knots_that_do_not_span_the_range_are_refused(knots):
+    with pytest.raises(BondvalError, match="knots_years"):
+        load_methodology(changes=[{"settings.yaml": f"curves: {{knots_years: {knots}}}"}])
 
 
 def test_a_change_to_its_inputs_is_still_noticed(old):

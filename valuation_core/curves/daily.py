@@ -11,11 +11,9 @@ from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
 from valuation_core.curves.definitions import CurveBook, CurveSettings, Node
 from valuation_core.curves.fitting import QUORUM, BondPricer, Fit, FitError, Penalty, fit_curve
 from valuation_core.curves.ordering import uncross
-from valuation_core.curves.spline import LAST_YEARS, SIZE, Curve, penalty_matrix, zero_rate_loadings
+from valuation_core.curves.spline import LAST_YEARS, Basis, Curve
 
 _TENORS = np.array(STANDARD_TENORS_YEARS, dtype=float)
-_LOADINGS = zero_rate_loadings(_TENORS)
-_SLOPE = penalty_matrix(1, [(LAST_YEARS, 1)])
 _FAINT = 1e-4  # next to no pull: only enough to keep the equations solvable
 
 
@@ -60,10 +58,10 @@ def spot_rates(curves: Curves, curve_code: np.ndarray, offsets: Ints, years: Flo
     return spot
 
 
-def carry(yesterday: Curves, moves: dict[str, Floats]) -> Curves:
+def carry(yesterday: Curves, moves: dict[str, Floats], basis: Basis) -> Curves:
     """Yesterday's curves after today's moves, less any that are no longer defined."""
     return {
-        code: replace(built, curve=Curve(built.curve.coefficients + moves[code]))
+        code: replace(built, curve=built.curve.on(basis).moved(moves[code]))
         for code, built in yesterday.items()
         if code in moves
     }
@@ -86,7 +84,7 @@ def build_curves(
             if parent and past and ancestor in carried and not own.priced_today.any():
                 # With no word of its own, it follows the whole of its parent's change, the fit's share included.
                 refit = parent.coefficients - carried[ancestor].curve.coefficients
-                past = replace(past, curve=Curve(past.curve.coefficients + refit))
+                past = replace(past, curve=past.curve.moved(refit))
             if (result := _build(node, own, past, parent, assumed_spread, settings)) is not None:
                 curves[node.code], fit = result
                 if node.definition is not None:
@@ -94,14 +92,16 @@ def build_curves(
         if family.rated and len(fits) > 1:
             for code, ordered in zip(fits, uncross(list(fits.values()), settings.min_gap_bp * BP), strict=True):
                 published = next(curve.max_years for curve in family.curves if curve.code == code) >= _TENORS
-                shift = np.abs(_LOADINGS[published] @ (ordered - fits[code].coefficients)).max() / BP
-                curves[code] = replace(curves[code], curve=Curve(ordered), uncrossing_bp=shift)
+                loadings = settings.basis.zero_rate_loadings(_TENORS[published])
+                shift = np.abs(loadings @ (ordered - fits[code].coefficients)).max() / BP
+                curves[code] = replace(curves[code], curve=Curve(ordered, settings.basis), uncrossing_bp=shift)
     return curves
 
 
-def _distance(weights: Floats | float) -> Floats:
+def _distance(basis: Basis, weights: Floats | float) -> Floats:
     """Weighted squared changes of zero rates at the standard tenors, in percentage points as yield errors are."""
-    return 100**2 * (_LOADINGS.T * weights) @ _LOADINGS + np.min(weights) * np.eye(SIZE)
+    loadings = basis.zero_rate_loadings(_TENORS)
+    return 100**2 * (loadings.T * weights) @ loadings + np.min(weights) * np.eye(basis.size)
 
 
 def _nearest_ancestor(node: Node, nodes: dict[str, Node], curves: Curves) -> tuple[str | None, float]:
@@ -136,33 +136,35 @@ def _build(
             leans_on = "yesterday's curve moved with its parent" if history else "its parent's shape or a flat line"
             note = f"few samples: leans on {leans_on}" if thin else ""
             recent = len(samples.price) - count
-            return BuiltCurve(Curve(fit.coefficients), "thin" if thin else "fitted", note, count, recent), fit
+            curve = Curve(fit.coefficients, settings.basis)
+            return BuiltCurve(curve, "thin" if thin else "fitted", note, count, recent), fit
     if history is not None:
         curve, status, firmness = history, "carried", settings.anchor_weight
         note = "yesterday's curve" + (", moved with its parent" if parent else "")
     elif parent is not None:
-        curve, status, firmness = Curve(parent.coefficients + assumed_spread), "assumed", _FAINT
+        curve, status, firmness = parent.moved(assumed_spread), "assumed", _FAINT
         note = f"its parent plus an assumed {assumed_spread / BP:g} bp"
     else:
         return None
     built = BuiltCurve(curve, "failed" if failure else status, (failure or "no samples: ") + note, count)
-    return built, Fit(curve.coefficients, _distance(firmness))
+    return built, Fit(curve.coefficients, _distance(curve.basis, firmness))
 
 
 def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | None, settings: CurveSettings) -> Fit:
-    flat = np.zeros(SIZE)
+    basis = settings.basis
+    flat = np.zeros(basis.size)
     shape = flat if parent is None else parent.coefficients
     if settings.weights == "unit":
         weights, outlier_scale = np.ones(len(samples.price)), None
         # The published objective says little about tenors outside the samples' terms, so those are held in place.
         terms = samples.flows.years[samples.flows.offsets[1:] - 1]
         outside = np.where((terms.min() > _TENORS) | (terms.max() < _TENORS), 1, _FAINT)
-        flatness = penalty_matrix(1, [(terms.min(), 1), (terms.max(), _FAINT), (np.inf, 1)])
+        flatness = basis.penalty_matrix(1, [(terms.min(), 1), (terms.max(), _FAINT), (np.inf, 1)])
         penalties = [
-            Penalty(penalty_matrix(2, settings.unit_roughness), flat),
+            Penalty(basis.penalty_matrix(2, settings.unit_roughness), flat),
             Penalty(settings.parent_tension * flatness, shape),
         ]
-        anchor = settings.anchor_weight * _distance(outside if len(terms) >= settings.min_samples else 1)
+        anchor = settings.anchor_weight * _distance(basis, outside if len(terms) >= settings.min_samples else 1)
     else:
         # A price error over 100 BPV is a yield error in percentage points.
         weights = samples.weight / samples.weight.mean() / (100 * samples.bpv) ** 2
@@ -170,15 +172,15 @@ def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | No
         # The fit follows its parent's shape closely only within a family.
         kin = parent is not None and node.parent != node.family.parent
         tension = settings.parent_tension if kin else settings.tension
-        stiffness = penalty_matrix(2, settings.roughness) + tension * _SLOPE
-        penalties = [Penalty(node.family.dispersion**2 * stiffness, shape)]
-        anchor = _distance(settings.anchor_weight)
+        stiffness = basis.penalty_matrix(2, settings.roughness) + tension * basis.penalty_matrix(1, [(LAST_YEARS, 1)])
+        penalties = [Penalty(node.family.dispersion**settings.stiffness_power * stiffness, shape)]
+        anchor = _distance(basis, settings.anchor_weight)
     if history is not None:
         penalties.append(Penalty(anchor, history.coefficients))
     start, quorum = (shape, 1) if history is None else (history.coefficients, QUORUM)
-    fit = fit_curve(BondPricer(samples.flows), samples.price, weights, penalties, start, outlier_scale, quorum)
+    fit = fit_curve(BondPricer(samples.flows, basis), samples.price, weights, penalties, start, outlier_scale, quorum)
     low, high = settings.rate_range_pct
-    forward_pct = 100 * Curve(fit.coefficients).forward(np.linspace(0, LAST_YEARS, 121))
+    forward_pct = 100 * Curve(fit.coefficients, basis).forward(np.linspace(0, LAST_YEARS, 121))
     if not ((forward_pct >= low) & (forward_pct <= high)).all():
         raise FitError(f"the fitted forward rate leaves the range {low:g}% to {high:g}%")
     return fit

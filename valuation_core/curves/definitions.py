@@ -1,13 +1,14 @@
 """What ``include/curves.yaml`` defines, and how curves are fitted."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from valuation_core.conventions.filters import BondFilter, Rating
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import RATINGS
-from valuation_core.curves.spline import LAST_YEARS
+from valuation_core.curves.spline import LAST_YEARS, Basis, basis_on
 
 Code = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
 Steps = Annotated[tuple[tuple[PositiveFloat, NonNegativeFloat], ...], Field(min_length=1)]
@@ -93,10 +94,12 @@ class CurveSettings(Rules):
     """See ``curves`` in ``include/settings.yaml``."""
 
     weights: Literal["liquidity", "unit"]
+    knots_years: Annotated[tuple[float, ...], Field(min_length=2, max_length=40)]
     roughness: Steps
     unit_roughness: Steps
     tension: PositiveFloat
     parent_tension: PositiveFloat
+    stiffness_power: NonNegativeFloat
     anchor_weight: PositiveFloat
     outlier_bp: PositiveFloat
     turnover_power: NonNegativeFloat
@@ -109,3 +112,14 @@ class CurveSettings(Rules):
     min_samples: PositiveInt
     min_gap_bp: NonNegativeFloat
     rate_range_pct: tuple[float, float]
+
+    @field_validator("knots_years")
+    @classmethod
+    def _span_the_range(cls, knots: tuple[float, ...]) -> tuple[float, ...]:
+        if (knots[0], knots[-1]) != (0, LAST_YEARS) or not all(b - a >= 0.05 for a, b in pairwise(knots)):
+            raise ValueError(f"must rise from 0 to {LAST_YEARS}, in steps of 0.05 or more")
+        return knots
+
+    @property
+    def basis(self) -> Basis:
+        return basis_on(self.knots_years)

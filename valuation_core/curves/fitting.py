@@ -7,7 +7,7 @@ from scipy import linalg
 
 from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.arrays import Floats
-from valuation_core.curves.spline import zero_rate_loadings
+from valuation_core.curves.spline import Basis
 
 QUORUM = 3  # prices that must agree before an unusual move is believed of a whole curve
 
@@ -37,9 +37,9 @@ class Fit:
 class BondPricer:
     """Model prices π(β) of some bonds, and their derivatives."""
 
-    def __init__(self, flows: TimedFlows) -> None:
+    def __init__(self, flows: TimedFlows, basis: Basis) -> None:
         self._flows = flows
-        self._exposure = zero_rate_loadings(flows.years) * flows.years[:, None]
+        self._exposure = basis.zero_rate_loadings(flows.years) * flows.years[:, None]
 
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
         present = self._flows.amount * np.exp(-self._exposure @ coefficients)

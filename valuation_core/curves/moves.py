@@ -8,7 +8,6 @@ from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.fitting import QUORUM, outlier_weights
-from valuation_core.curves.spline import CENTRES_YEARS, SIZE
 
 _REWEIGHTINGS = 6
 _OUTLIER_DEVIATIONS = 2.0
@@ -30,11 +29,11 @@ def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSetting
     The own change has a Gaussian prior, a parallel part plus one correlated across neighbouring tenors, so it is zero
     without prices. On a day when several prices agree on an unusual move, the prior widens to let it through.
     """
-    place = np.log(CENTRES_YEARS + 0.5)
+    place = np.log(settings.basis.centres_years + 0.5)
     correlation = np.exp(-np.abs(place[:, None] - place) / settings.move_reach)
     moves: dict[str, Floats] = {}
     for node in book.nodes():
-        inherited = moves[node.parent] if node.parent else np.zeros(SIZE)
+        inherited = moves[node.parent] if node.parent else np.zeros(len(place))
         leads = node.parent is None or node.definition is None
         usual = (settings.move_bp if leads else settings.own_move_bp * node.family.dispersion) * BP
         rows = np.isin(surprises.curve_code, node.members)

@@ -5,7 +5,6 @@ from scipy import linalg, optimize
 
 from valuation_core.conventions.arrays import Floats
 from valuation_core.curves.fitting import Fit
-from valuation_core.curves.spline import SIZE
 
 
 def uncross(fits: list[Fit], gap: float) -> list[Floats]:
@@ -18,8 +17,9 @@ def uncross(fits: list[Fit], gap: float) -> list[Floats]:
     if (np.diff(fitted, axis=0) >= gap * (1 - 1e-6)).all():
         return list(fitted)
     # The unknowns are the first curve and each step up from it.
-    accumulate = np.kron(np.tri(len(fits)), np.eye(SIZE))
+    size = fitted.shape[1]
+    accumulate = np.kron(np.tri(len(fits)), np.eye(size))
     root = linalg.block_diag(*(linalg.cholesky(fit.precision) for fit in fits))
-    lower = np.concatenate([np.full(SIZE, -np.inf), np.full(SIZE * (len(fits) - 1), gap)])
+    lower = np.concatenate([np.full(size, -np.inf), np.full(size * (len(fits) - 1), gap)])
     solved = optimize.lsq_linear(root @ accumulate, root @ fitted.ravel(), (lower, np.inf), method="bvls", tol=1e-13)
     return list((accumulate @ np.maximum(solved.x, lower)).reshape(fitted.shape))

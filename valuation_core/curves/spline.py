@@ -1,58 +1,80 @@
 """Curves as a cubic B-spline on the instantaneous forward rate (瞬时远期利率). Rates are decimals.
 
-Every curve has the same knots, so curves and their moves add, subtract and compare by their coefficients.
+A day's curves have the same knots, so curves and their moves add, subtract and compare by their coefficients.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from valuation_core.conventions.arrays import Floats
 
-KNOTS_YEARS = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30)
-LAST_YEARS = KNOTS_YEARS[-1]
+LAST_YEARS = 30
+FIRST_KNOTS_YEARS = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30)  # of a stored day that does not name its own
 
-_KNOTS = np.array([0, 0, 0, *KNOTS_YEARS, LAST_YEARS, LAST_YEARS, LAST_YEARS], dtype=float)
-SIZE = len(_KNOTS) - 4
-CENTRES_YEARS = np.convolve(_KNOTS[1:-1], np.ones(3) / 3, "valid")  # the tenor that each coefficient governs
-
-_BASIS = BSpline(_KNOTS, np.eye(SIZE), 3)
-_INTEGRALS = _BASIS.antiderivative()
 _INSTANT = 1e-9  # years; the spot rate at zero is its limit
 
 
-def zero_rate_loadings(years: Floats) -> Floats:
-    """The matrix that turns coefficients into continuous zero rates, (1/t)∫f. They are flat past the last knot."""
-    within = np.clip(years, _INSTANT, LAST_YEARS)
-    return _INTEGRALS(within) / within[:, None]
+class Basis:
+    """The B-splines on some knots. Get one from `basis_on`."""
+
+    def __init__(self, knots_years: tuple[float, ...]) -> None:
+        padded = np.pad(np.array(knots_years, dtype=float), 3, "edge")
+        self.knots_years, self.size = knots_years, len(padded) - 4
+        self.starts_years = padded[: self.size]
+        self.centres_years = np.convolve(padded[1:-1], np.ones(3) / 3, "valid")  # the tenor that each governs
+        self.splines = BSpline(padded, np.eye(self.size), 3)
+        self.integrals = self.splines.antiderivative()
+
+    def zero_rate_loadings(self, years: Floats) -> Floats:
+        """The matrix that turns coefficients into continuous zero rates, (1/t)∫f. They are flat past the last knot."""
+        within = np.clip(years, _INSTANT, LAST_YEARS)
+        return self.integrals(within) / within[:, None]
+
+    def penalty_matrix(self, derivative: int, steps: Sequence[tuple[float, float]]) -> Floats:
+        """Ω with β′Ωβ = ∫ λ(s) f⁽ᵈ⁾(s)² ds. Each step is a tenor and the λ that holds up to it; the last holds on."""
+        ends, values = np.array(steps, dtype=float).T
+        edges = np.union1d(self.knots_years, ends[ends < LAST_YEARS])
+        nodes, weights = np.polynomial.legendre.leggauss(3)  # exact: between edges the integrand is at most quartic
+        half = np.diff(edges)[:, None] / 2
+        years = (edges[:-1, None] + half * (1 + nodes)).ravel()
+        strength = values[np.minimum(np.searchsorted(ends, years), len(values) - 1)]
+        splines = self.splines(years, nu=derivative)
+        return splines.T @ (splines * (strength * (half * weights).ravel())[:, None])
 
 
-def penalty_matrix(derivative: int, steps: Sequence[tuple[float, float]]) -> Floats:
-    """Ω with β′Ωβ = ∫ λ(s) f⁽ᵈ⁾(s)² ds. Each step is a tenor and the λ that holds up to it; the last holds on."""
-    ends, values = np.array(steps, dtype=float).T
-    edges = np.union1d(KNOTS_YEARS, ends[ends < LAST_YEARS])
-    nodes, weights = np.polynomial.legendre.leggauss(3)  # exact: between edges the integrand is at most quartic
-    half = np.diff(edges)[:, None] / 2
-    years = (edges[:-1, None] + half * (1 + nodes)).ravel()
-    strength = values[np.minimum(np.searchsorted(ends, years), len(values) - 1)]
-    basis = _BASIS(years, nu=derivative)
-    return basis.T @ (basis * (strength * (half * weights).ravel())[:, None])
+@cache
+def basis_on(knots_years: tuple[float, ...]) -> Basis:
+    return Basis(knots_years)
 
 
 @dataclass(frozen=True)
 class Curve:
     coefficients: Floats
+    basis: Basis
 
     @cached_property
     def _integral(self) -> BSpline:
-        return BSpline.construct_fast(_INTEGRALS.t, _INTEGRALS.c @ self.coefficients, _INTEGRALS.k)
+        integrals = self.basis.integrals
+        return BSpline.construct_fast(integrals.t, integrals.c @ self.coefficients, integrals.k)
 
     def _zero_rate(self, years: Floats) -> Floats:
         within = np.clip(years, _INSTANT, LAST_YEARS)
         return self._integral(within) / within
+
+    def moved(self, change: Floats | float) -> "Curve":
+        return Curve(self.coefficients + change, self.basis)
+
+    def on(self, basis: Basis) -> "Curve":
+        """The curve on other knots that is nearest in zero rates. It is the same curve if they include its own."""
+        if basis is self.basis:
+            return self
+        years = np.union1d(basis.centres_years, np.linspace(0, LAST_YEARS, 361))
+        nearest = np.linalg.lstsq(basis.zero_rate_loadings(years), self._zero_rate(years))[0]
+        return Curve(nearest.astype(float), basis)
 
     def spot(self, years: Floats) -> Floats:
         """Spot rate (即期收益率), compounded yearly: R(t) = exp((1/t)∫f) − 1."""
@@ -60,7 +82,7 @@ class Curve:
 
     def forward(self, years: Floats) -> Floats:
         """Instantaneous forward rate (远期收益率) f(t), compounded continuously."""
-        return _BASIS(np.minimum(years, LAST_YEARS)) @ self.coefficients
+        return self.basis.splines(np.minimum(years, LAST_YEARS)) @ self.coefficients
 
     def par(self, years: Floats, frequency: int) -> Floats:
         return par_rates(self._zero_rate, years, frequency)

@@ -9,7 +9,7 @@ from valuation_core.conventions.vocabulary import STANDARD_TENORS_YEARS
 from valuation_core.curves.daily import BuiltCurve, Curves
 from valuation_core.curves.definitions import CurveBook
 from valuation_core.curves.hermite import Hermite
-from valuation_core.curves.spline import Curve
+from valuation_core.curves.spline import FIRST_KNOTS_YEARS, LAST_YEARS, Curve, basis_on
 
 
 def rates_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermite] | None = None) -> pd.DataFrame:
@@ -54,15 +54,17 @@ def fits_table(book: CurveBook, curves: Curves, errors: pd.DataFrame) -> pd.Data
 
 def parameters_table(curves: Curves) -> pd.DataFrame:
     rows = [
-        (code, built.status, number, coefficient)
+        (code, built.status, number, coefficient, built.curve.basis.starts_years[number])
         for code, built in curves.items()
         for number, coefficient in enumerate(built.curve.coefficients)
     ]
-    return pd.DataFrame(rows, columns=["curve_code", "curve_status", "number", "coefficient"])
+    return pd.DataFrame(rows, columns=["curve_code", "curve_status", "number", "coefficient", "knot_years"])
 
 
 def curves_from_parameters(parameters: pd.DataFrame) -> Curves:
+    starts = sorted(set(parameters["knot_years"].dropna()))
+    basis = basis_on((*starts, LAST_YEARS) if starts else FIRST_KNOTS_YEARS)
     return {
-        code: BuiltCurve(Curve(rows["coefficient"].to_numpy()), rows["curve_status"].iloc[0])
+        code: BuiltCurve(Curve(rows["coefficient"].to_numpy(), basis), rows["curve_status"].iloc[0])
         for code, rows in parameters.sort_values("number").groupby("curve_code")
     }

@@ -10,7 +10,6 @@ import pandas as pd
 from pydantic import BaseModel
 
 from valuation_core.curves.daily import Curves
-from valuation_core.curves.spline import CENTRES_YEARS, Curve, zero_rate_loadings
 
 Kind = Literal["price", "spread", "rating", "curve_point", "exclude_sample"]
 
@@ -43,13 +42,14 @@ def through_points(curves: Curves, overrides: Sequence[Override]) -> Curves:
     points: dict[str, dict[float, float]] = {}
     for override in (o for o in overrides if o.kind == "curve_point" and o.target in curves):
         points.setdefault(override.target, {})[override.tenor_years or 0.0] = (override.value or 0.0) / 100
-    place, bent = np.log1p(CENTRES_YEARS), dict(curves)
-    closeness = np.exp(-0.5 * ((place[:, None] - place) / _REACH) ** 2) + 1e-4 * np.eye(len(place))
+    bent = dict(curves)
     for code, rates in points.items():
-        loadings, coefficients = zero_rate_loadings(np.array(list(rates))), curves[code].curve.coefficients
+        basis, coefficients = curves[code].curve.basis, curves[code].curve.coefficients
+        place, loadings = np.log1p(basis.centres_years), basis.zero_rate_loadings(np.array(list(rates)))
+        closeness = np.exp(-0.5 * ((place[:, None] - place) / _REACH) ** 2) + 1e-4 * np.eye(len(place))
         # The rest of the spot curve is asked, more gently, to stay where it is.
-        others = zero_rate_loadings(
-            np.array([t for t in CENTRES_YEARS if min(abs(np.log1p(t) - np.log1p(list(rates)))) > _REACH])
+        others = basis.zero_rate_loadings(
+            np.array([t for t in basis.centres_years if min(abs(np.log1p(t) - np.log1p(list(rates)))) > _REACH])
         )
         rows, gaps = (
             np.vstack([loadings, others]),
@@ -57,5 +57,5 @@ def through_points(curves: Curves, overrides: Sequence[Override]) -> Curves:
         )
         slack = np.diag(np.append(np.zeros(len(rates)), np.full(len(others), 1e-3)))
         change = closeness @ rows.T @ np.linalg.lstsq(rows @ closeness @ rows.T + slack, gaps)[0]
-        bent[code] = replace(curves[code], curve=Curve(coefficients + change))
+        bent[code] = replace(curves[code], curve=curves[code].curve.moved(change))
     return bent

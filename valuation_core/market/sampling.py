@@ -12,9 +12,9 @@ from valuation_core.curves.daily import Curves, Samples, build_curves, carry
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.fitting import BondPricer
 from valuation_core.curves.moves import Surprises, estimate_moves
-from valuation_core.curves.spline import SIZE
+from valuation_core.curves.spline import Basis
 from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
-from valuation_core.market.spreads import observe
+from valuation_core.market.spreads import SpreadSettings, observe
 from valuation_core.market.universe import Universe
 
 _SMALLEST_TURNOVER = 1e7  # so that a bond with quotes alone still counts
@@ -29,13 +29,15 @@ def fit_day(
     yesterday: Curves,
     book: CurveBook,
     settings: CurveSettings,
+    spread_settings: SpreadSettings,
 ) -> tuple[Curves, Samples, pd.DataFrame]:
     """The curves, their samples, and the ``curve_code`` and ``error_bp`` of each sample priced today."""
     bonds = universe.bonds
     selected = selected.assign(position=universe.positions(selected["bond_code"]))
     priced = selected[np.append(bonds["is_sample"].to_numpy(dtype=bool), False)[selected["position"]]]
-    carried = carry(yesterday, estimate_moves(book, _surprises(universe, past, priced, yesterday), settings))
-    samples = _samples(universe, past, priced, carried, settings)
+    moves = estimate_moves(book, _surprises(universe, past, priced, yesterday, settings.basis), settings)
+    carried = carry(yesterday, moves, settings.basis)
+    samples = _samples(universe, past, priced, carried, settings, spread_settings)
     curves = build_curves(
         book, samples, carried, {*bonds["curve_code"].unique(), *universe.protection["curve_code"]}, settings
     )
@@ -44,11 +46,13 @@ def fit_day(
     return curves, samples, pd.DataFrame({"curve_code": bonds["curve_code"].to_numpy()[rows], "error_bp": errors})
 
 
-def _surprises(universe: Universe, past: pd.DataFrame, priced: pd.DataFrame, yesterday: Curves) -> Surprises:
+def _surprises(
+    universe: Universe, past: pd.DataFrame, priced: pd.DataFrame, yesterday: Curves, basis: Basis
+) -> Surprises:
     priced = priced[past["own"].to_numpy()[priced["position"]] & ~priced["confirmed_jump"].to_numpy(dtype=bool)]
     rows = priced["position"].to_numpy()
     seen = implied_spread_bp(universe, rows, priced["clean_price"].to_numpy(), yesterday, past["curve_code"])
-    jacobian = BondPricer(universe.struck.flows.take(rows))(np.full(SIZE, _TYPICAL_RATE))[1]
+    jacobian = BondPricer(universe.struck.flows.take(rows), basis)(np.full(basis.size, _TYPICAL_RATE))[1]
     # Coefficients are continuous rates and spreads are yearly ones, which move by (1 + r) times as much.
     loadings = jacobian / jacobian.sum(axis=1, keepdims=True) * (1 + _TYPICAL_RATE)
     return Surprises(
@@ -60,7 +64,12 @@ def _surprises(universe: Universe, past: pd.DataFrame, priced: pd.DataFrame, yes
 
 
 def _samples(
-    universe: Universe, past: pd.DataFrame, priced: pd.DataFrame, carried: Curves, settings: CurveSettings
+    universe: Universe,
+    past: pd.DataFrame,
+    priced: pd.DataFrame,
+    carried: Curves,
+    settings: CurveSettings,
+    spread_settings: SpreadSettings,
 ) -> Samples:
     bonds, today = universe.bonds, priced["position"].to_numpy()
     clean, idle_days = np.full(len(bonds), np.nan), past["days_since_price"].to_numpy(copy=True)
@@ -70,7 +79,7 @@ def _samples(
     if settings.weights == "liquidity":
         # A bond with a recent past stands at its valuation on the carried curve, after today's price if it has one.
         recent = np.flatnonzero(bonds["is_sample"] & past["own"] & (idle_days <= settings.sample_max_days))
-        spread_bp = observe(universe, past, priced, carried)["spread_bp"].to_numpy()[recent]
+        spread_bp = observe(universe, past, priced, carried, spread_settings)["spread_bp"].to_numpy()[recent]
         valued = clean_at_spread(universe, recent, spread_bp, carried, bonds["curve_code"])
         clean[recent] = np.where(np.isnan(valued), clean[recent], valued)
     rows = np.flatnonzero(np.isfinite(clean))

@@ -1,12 +1,14 @@
 """Spread memory: each bond's spread over its curve (估值点差), and how sure we are of it.
 
 It is a Kalman filter for each bond. Doubt grows with every day, and a price moves the spread by
-doubt² / (doubt² + the price's noise²).
+doubt² / (doubt² + the price's noise²). A surprising price counts as noisier, and leaves more doubt for the next.
 """
+
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.frames import among
@@ -28,12 +30,16 @@ MEMORY_COLUMNS = [
 ]
 _PEERS = ["curve_code", "curve_rating", "offering", "subordinated", "guaranteed", "peer_group", "benchmark"]
 _SHORTEST_DONOR_YEARS = 0.25  # a shorter bond's spread is mostly its price's noise
+_TAILS = 1.5  # the degrees of freedom of a price's error, as Student's t
 
 
 class SpreadSettings(Rules):
     """See ``spreads`` in ``include/settings.yaml``."""
 
     daily_drift_bp: PositiveFloat
+    short_drift_years: NonNegativeFloat
+    surprise_noise: Annotated[float, Field(ge=1)]
+    surprise_doubt: NonNegativeFloat
     new_bond_doubt_bp: PositiveFloat
     reinherit_bp: PositiveFloat
     short_bond_years: NonNegativeFloat
@@ -51,9 +57,10 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
     usable = memory[memory["curve_code"].isin(list(curves))]
     past = usable.set_index("bond_code").reindex(bonds["bond_code"]).reset_index()
     own = (past["spread_origin"] == "own").to_numpy()
-    shortness = 1 + settings.short_bond_years / (bonds["term_years"] + 0.15)
-    width = bonds["dispersion"] * shortness * np.hypot(1, past["spread_bp"].fillna(0) / settings.wide_spread_bp)
-    drifted = np.hypot(past["doubt_bp"], settings.daily_drift_bp * width)
+    usual = bonds["dispersion"] * np.hypot(1, past["spread_bp"].fillna(0) / settings.wide_spread_bp)
+    shortness = 1 / (bonds["term_years"] + 0.15)
+    width = usual * (1 + settings.short_bond_years * shortness)
+    drifted = np.hypot(past["doubt_bp"], settings.daily_drift_bp * usual * (1 + settings.short_drift_years * shortness))
     settled = own & (past["curve_code"] == bonds["curve_code"])
     return past.assign(
         own=own,
@@ -65,7 +72,9 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
     )
 
 
-def observe(universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+def observe(
+    universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curves: Curves, settings: SpreadSettings
+) -> pd.DataFrame:
     """Memory after today's selected prices, over each bond's curve of today. Other bonds keep their spreads.
 
     ``gain`` is the share of the way to its price that each spread went.
@@ -84,15 +93,26 @@ def observe(universe: Universe, past: pd.DataFrame, selected: pd.DataFrame, curv
     doubt = now["doubt_bp"].to_numpy()[rows]
     # A first price, or a jump that other prices confirm, leaves nothing to the old spread.
     afresh = np.isnan(before) | selected["confirmed_jump"].to_numpy(dtype=bool)
-    gain = np.where(afresh, 1.0, doubt**2 / (doubt**2 + noise**2))
-    now.loc[rows, "spread_bp"] = np.where(afresh, seen, before + gain * (seen - before))
+    surprise = np.where(afresh, 0, seen - before)
+    gain = np.where(afresh, 1.0, _gain(surprise, doubt, noise, settings.surprise_noise))
+    left = np.where(afresh, noise, np.sqrt((1 - gain) * (doubt**2 + settings.surprise_doubt * gain * surprise**2)))
+    now.loc[rows, "spread_bp"] = np.where(afresh, seen, before + gain * surprise)
     # One price alone may be wrong, so a bond's first leaves part of the doubt.
-    now.loc[rows, "doubt_bp"] = np.sqrt(gain) * noise + np.where(past["own"].to_numpy()[rows], 0, doubt / 4)
+    now.loc[rows, "doubt_bp"] = left + np.where(past["own"].to_numpy()[rows], 0, doubt / 4)
     now.loc[rows, "gain"] = gain
     now.loc[rows, "turnover"] += selected["traded_amount"].to_numpy()
     now.loc[rows, ["own", "spread_origin", "days_since_price"]] = True, "own", 0
     now.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)
     return now
+
+
+def _gain(surprise: Floats, doubt: Floats, noise: Floats, most: float) -> Floats:
+    """Each price's noise is estimated again from how far it lies from the new spread, within a factor of ``most``."""
+    gain = doubt**2 / (doubt**2 + noise**2)
+    for _ in range(3):
+        variance = (_TAILS * noise**2 + ((1 - gain) * surprise) ** 2 + (1 - gain) * doubt**2) / (_TAILS + 1)
+        gain = doubt**2 / (doubt**2 + np.clip(variance, (noise / most) ** 2, (noise * most) ** 2))
+    return gain
 
 
 def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> pd.DataFrame:

@@ -47,7 +47,7 @@ def spreads_of_day(
 ) -> DaySpreads:
     bonds, positions = universe.bonds, universe.positions(selected["bond_code"])
     on_curve = selected[positions >= 0]
-    now = inherit(universe, observe(universe, past, on_curve, curves), settings)
+    now = inherit(universe, observe(universe, past, on_curve, curves, settings), settings)
     now["spread_bp"] = now["spread_bp"].where(bonds["curve_code"].isin(list(curves)))
     market = on_curve[["source", "clean_price"]].set_axis(positions[positions >= 0]).reindex(bonds.index)
     return DaySpreads(now, overridden(universe, now, curves), market)

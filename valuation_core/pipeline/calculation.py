@@ -41,7 +41,8 @@ def select_prices(run: Run) -> None:
 def fit_curves(run: Run) -> None:
     """Fit every curve that has bonds, by both methods, and keep rated families from crossing."""
     book, settings, before = run.methodology.curves, run.methodology.settings, run.previous_curves
-    curves, samples, errors = fit_day(run.universe, run.past, run.selected_prices(), before, book, settings.curves)
+    market = run.universe, run.past, run.selected_prices()
+    curves, samples, errors = fit_day(*market, before, book, settings.curves, settings.spreads)
     curves = through_points(curves, run.provenance.overrides)
     rates, keys = [curve_tables.rates_table(book, curves).assign(method=SHCH)], products.KEY_YIELDS.empty()
     if settings.chinabond.enabled and curves:

@@ -81,7 +81,7 @@ class Repricer:
     def _value(self, short_bp: float, long_bp: float, spread_bp: float) -> Priced:
         shifts = short_bp, long_bp
         curves = {
-            code: BuiltCurve(_Shifted(built.curve.coefficients, shifts), built.status)
+            code: BuiltCurve(_Shifted(built.curve.coefficients, built.curve.basis, shifts), built.status)
             for code, built in self._curves.items()
         }
         now = pd.DataFrame(

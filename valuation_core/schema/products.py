@@ -253,6 +253,7 @@ CURVE_PARAMETERS = Table(
         _CURVE_STATUS,
         Column("number", "integer", "序号", "Of the basis function"),
         Column("coefficient", "number", "系数", "A continuous rate, as a decimal"),
+        Column("knot_years", "number", "节点", "Where the basis function begins"),
     ),
 )
 SPREADS = Table(
