@@ -8,7 +8,7 @@ format_version: 1
 strike: end-of-day
 
 selection:
-  noise_bp: {trade: 0.65, broker_trade: 0.65, primary: 2.5, quote: 1.5, broker_quote: 1.5}  # * of a very large price
+  noise_bp: {trade: 0.8, broker_trade: 0.8, primary: 2.5, quote: 1.5, broker_quote: 1.5}  # * of a very large price
   round_lot: 100000000        # at this face amount the variance of the noise is twice that
   reliable_amount: 5000000    # a smaller price is unreliable
   reliable_bid_ask_bp: 5      # * a wider quote is unreliable
@@ -19,10 +19,10 @@ selection:
   suspect_days: 20            # how long an off-market price waits for another to confirm it
 
 spreads:
-  daily_drift_bp: 0.35        # * how far a bond's own spread wanders in a day ...
+  daily_drift_bp: 0.4         # * how far a bond's own spread wanders in a day ...
   short_drift_years: 2        # ... with this in place of short_bond_years
   surprise_noise: 3           # a surprising price counts as up to this many times as noisy; 1 treats all alike
-  surprise_doubt: 0.4         # and this share of gain × (1 − gain) × surprise² adds to doubt², so the next counts for more
+  surprise_doubt: 0.3         # and this share of gain × (1 − gain) × surprise² adds to doubt², so the next counts for more
   new_bond_doubt_bp: 10       # * the doubt in a spread that no price of the bond's own has set
   reinherit_bp: 8             # * a bond never priced takes its issuer's spread again when that is this far from its own
   short_bond_years: 0.5
@@ -34,16 +34,17 @@ curves:
   # unit: the published objective, in which every price error of the day counts alike.
   weights: liquidity
   knots_years: [0, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 5, 6, 7, 10, 15, 20, 30]
-  roughness: [[1.5, 0.1], [10, 10], [30, 30000]]        # [up to this tenor, λ] for liquidity weights
+  roughness: [[1.5, 0.05], [10, 30], [30, 30000]]       # [up to this tenor, λ] for liquidity weights
   unit_roughness: [[1, 0.1], [10, 100], [30, 100000]]   # for unit weights: Waggoner's (1997)
-  tension: 1.5                # on the slope of the forward spread over the parent, so that extrapolation is flat
-  parent_tension: 400         # the same, when the parent is of the curve's own family
-  stiffness_power: 4          # roughness and tension are multiplied by this power of the family's dispersion
-  anchor_weight: 4            # of the carried curve at each standard tenor; the average sample weighs 1
+  tension: 10                 # on the slope of the forward spread over the parent, so that extrapolation is flat
+  parent_tension: 3000        # the same, when the parent is of the curve's own family
+  stiffness_power: 3          # roughness and tension are multiplied by this power of the family's dispersion, and parent_tension by its square
+  anchor_weight: 2            # of the carried curve at each standard tenor; the average sample weighs 1
+  new_range_ratio: 1.3        # a new sample this many times as long as any before resets the long end of a parentless curve
   outlier_bp: 4               # * a sample this far from the curve counts half
-  turnover_power: 0.6         # a sample weighs turnover^this ...
-  age_years: 1.5              # ... times 1 / (1 + age / this)², all to the power 1 / dispersion
-  sample_half_life_days: 2    # an unpriced sample's weight halves in this time ...
+  turnover_power: 0.5         # a sample weighs turnover^this ...
+  age_years: 1                # ... times 1 / (1 + age / this)², all to the power 1 / dispersion
+  sample_half_life_days: 5    # an unpriced sample's weight halves in this time ...
   sample_max_days: 30         # ... and ends after this
   move_bp: 3                  # the usual daily move of a leading curve's forward rate
   own_move_bp: 0.4            # * and of any other curve against its parent

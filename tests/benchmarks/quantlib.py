@@ -225,7 +225,9 @@ def curve_fit(count=100):
     some = struck(bonds)
     fair = discount(some.flows, spot(some.flows.years), RNG.normal(0, 1e-4, count))
     bpv = some.figures(fair - some.accrued)["bpv"].to_numpy()
-    samples = Samples(np.full(count, "treasury"), some.flows, fair, bpv, np.ones(count), np.ones(count, dtype=bool))
+    samples = Samples(
+        np.full(count, "treasury"), some.flows, fair, bpv, np.ones(count), *np.ones((2, count), dtype=bool)
+    )
     helpers = [
         ql.BondHelper(ql.QuoteHandle(ql.SimpleQuote(clean)), ql_bond(*terms))
         for clean, terms in zip(fair - some.accrued, ql_terms(bonds), strict=True)

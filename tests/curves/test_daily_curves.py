@@ -112,6 +112,15 @@ def test_old_high_coupon_treasuries_keep_their_spread_and_do_not_bend_the_curve(
     assert mixed.valuations.loc["TOLD3", "yield_pct"] == pytest.approx(fair(3) - 0.4, abs=0.003)
 
 
+def test_a_curve_that_began_without_long_bonds_takes_up_their_first_prices():
+    replay = Replay([bond(f"T{n}", n) for n in (1, 2, 3, 4, 5, 20, 25)])
+    short = [price(f"T{n}", 2) for n in range(1, 6)]
+    assert replay.day(short).rates("par").loc[20, "treasury"] == pytest.approx(2, abs=0.05)
+    for _ in range(2):  # so far from the curve, a price waits for a second
+        replay.day([*short, price("T20", 3.1), price("T25", 3.2)])
+    assert replay.rates("par").loc[[3, 20], "treasury"].tolist() == pytest.approx([2, 3.1], abs=0.06)
+
+
 @pytest.fixture(scope="module")
 def simulated():
     return recovery.replay_market(seed=5)

@@ -64,14 +64,15 @@ class StruckBonds:
         price, duration, convexity = price_and_risk(self.flows, yield_pct / 100)
         return pd.DataFrame(
             {
-                "clean_price": clean_price,
+                "clean_price": clean_price.copy(),
                 "dirty_price": clean_price + self.accrued,
                 "dirty_price_eod": clean_price + self.accrued_eod,
                 "yield_pct": yield_pct,
                 "modified_duration": duration,
                 "convexity": convexity,
                 "bpv": BP * duration * price,
-            }
+            },
+            copy=False,
         )
 
     def balances(self) -> pd.DataFrame:
@@ -85,7 +86,11 @@ def strike_bonds(terms: Terms, days: Ints, strike: Strike) -> StruckBonds:
 
     def payments() -> tuple[TimedFlows, Ints]:
         flows = cash_flows(terms, days)
-        return _time_flows(terms, flows, days + at_end_of_day), flows.day
+        years = np.empty(len(flows.day))
+        compounding = _time_flows(terms, flows, days + at_end_of_day, years)
+        return TimedFlows(
+            flows.offsets, years, flows.interest + flows.principal, compounding, flows.principal
+        ), flows.day
 
     def balances() -> tuple[Floats, ...]:
         accruals = accrued_interest(terms, days, 0), accrued_interest(terms, days, 1)
@@ -124,13 +129,12 @@ def _term(anchor: int, day: int, maturity_day: int) -> float:
 
 
 @kernel
-def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints) -> TimedFlows:
-    """Time each flow at (d/TS + i)/f, and choose the yield formula.
+def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints, years: Floats) -> Ints:
+    """Fill in each flow's ``years``, (d/TS + i)/f, and give the compounding of each bond's yield.
 
     Simple interest in the last coupon period, and for a bond without coupons in its last year. Otherwise compounding
     at the coupon frequency for equal coupons without amortisation, and once a year for the rest.
     """
-    years = np.empty(len(flows.day))
     compounding = np.ones(len(strike_days), dtype=np.int64)
     redemptions = terms.redemptions
     for i in range(len(strike_days)):
@@ -147,4 +151,4 @@ def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints) -> TimedFlows
         amortises = r < redemptions.offsets[i + 1] and redemptions.day[r] < terms.maturity_day[i]
         if not amortises and (terms.rule[i] == AVERAGE or terms.rule[i] == THIRTY_360):
             compounding[i] = 12 // terms.months[i]
-    return TimedFlows(flows.offsets, years, flows.interest + flows.principal, compounding, flows.principal)
+    return compounding

@@ -140,15 +140,17 @@ def accrued_interest(terms: Terms, days: Ints, extra_days: int) -> Floats:
     return accrued
 
 
-@kernel
 def cash_flows(terms: Terms, after: Ints) -> CashFlows:
     """Every payment due after each bond's day. Principal repaid between coupons comes with its own interest."""
+    room = len(terms.redemptions.day) + (np.maximum(terms.maturity_day - after, 0) // (28 * terms.months) + 2).sum()
+    # NumPy asks for large pages, which are several times quicker to touch first than a kernel's own.
+    return _fill_flows(terms, after, np.empty(room, dtype=np.int64), np.empty(room), np.empty(room), np.empty(room))
+
+
+@kernel
+def _fill_flows(terms: Terms, after: Ints, due: Ints, interest: Floats, principal: Floats, years: Floats) -> CashFlows:
     redemptions, steps = terms.redemptions, terms.coupon_steps.offsets
-    room = len(redemptions.day)
-    for i in range(len(after)):
-        room += max(terms.maturity_day[i] - after[i], 0) // (28 * terms.months[i]) + 2
     offsets = np.zeros(len(after) + 1, dtype=np.int64)
-    due, interest, principal, years = np.empty(room, dtype=np.int64), np.empty(room), np.empty(room), np.empty(room)
     faces, n = face_outstanding(terms, after), 0
     for i in range(len(after)):
         bond, day, face, r = _coupons(terms, i), after[i], faces[i], redemptions.offsets[i]

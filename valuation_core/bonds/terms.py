@@ -61,7 +61,7 @@ class Terms(NamedTuple):
 def make_terms(bonds: pd.DataFrame) -> Terms:
     """Terms of bonds that have a maturity and no `term_problems`. A floater's coupons are yet to be projected."""
     kind = numbers_for(bonds["coupon_type"], _KINDS).astype(np.int64)
-    months = _months(bonds)
+    months = _months(bonds, kind)
     value, maturity = day_numbers(bonds["value_date"]), day_numbers(bonds["maturity_date"])
     first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
     in_dollars = (bonds["currency"] == "USD") | (bonds["bond_type"] == "offshore_usd")
@@ -113,15 +113,16 @@ def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     return list_problems(bonds.index, faults)
 
 
-def _months(bonds: pd.DataFrame) -> Ints:
-    pays_coupons = bonds["coupon_type"].isin(_PERIODIC) & bonds["frequency"].isin(_FREQUENCIES)
-    return 12 // np.where(pays_coupons, bonds["frequency"], 1).astype(np.int64)
+def _months(bonds: pd.DataFrame, kind: Ints | Floats) -> Ints:
+    frequency = bonds["frequency"].to_numpy(dtype=float, na_value=np.nan)
+    pays_coupons = (kind == FIXED) & np.isin(frequency, _FREQUENCIES)
+    return (12 / np.where(pays_coupons, frequency, 1)).astype(np.int64)
 
 
 def _off_grid(bonds: pd.DataFrame) -> Bools:
     first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
     both = (first != NO_DATE) & (last != NO_DATE)
-    months, first, last = _months(bonds)[both], first[both], last[both]
+    months, first, last = _months(bonds, numbers_for(bonds["coupon_type"], _KINDS))[both], first[both], last[both]
     faulty = np.zeros(len(bonds), dtype=bool)
     faulty[both] = (last < first) | ~(_on_grid(first, months, last) | _on_grid(last, months, first))
     return faulty

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.conventions.arrays import Floats, Ints, across_cores, kernel, row_sums, take_ragged
+from valuation_core.conventions.arrays import Floats, Ints, across_cores, inline_kernel, kernel, row_sums, take_ragged
 
 SIMPLE = 0
 
 _MAX_STEPS = 200
 _USUAL_RATE = 0.025
-_TOLERANCE = 1e-14  # on the logarithm of the price
+_TOLERANCE = 1e-8  # on the logarithm of the price before a last step, which about squares the error
+_SAME_GAP = 1e-13  # years
 
 
 class TimedFlows(NamedTuple):
@@ -44,6 +45,21 @@ class TimedFlows(NamedTuple):
         return np.repeat(per_bond, np.diff(self.offsets))
 
 
+@inline_kernel
+def _moments(years: Floats, amounts: Floats, first: int, last: int, rate: float) -> tuple[float, float, float]:
+    """Σ PV, Σ PV·t and Σ PV·t² at a continuous rate. Evenly spaced flows share one exponential."""
+    value, slope, square, factor, before, gap, step = 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1.0
+    for j in range(first, last):
+        t = years[j]
+        if not abs(t - before - gap) < _SAME_GAP:
+            gap = t - before
+            step = np.exp(-rate * gap)
+        factor, before = factor * step, t
+        present = amounts[j] * factor
+        value, slope, square = value + present, slope + present * t, square + present * t * t
+    return value, slope, square
+
+
 @across_cores(1, least=10_000)
 @kernel
 def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, Floats]:
@@ -63,14 +79,8 @@ def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, F
             duration[i] = flows.years[first] / growth
             convexity[i] = 2 * duration[i] ** 2
             continue
-        rate, value, slope, bend = f * np.log(growth), 0.0, 0.0, 0.0
-        for j in range(first, flows.offsets[i + 1]):
-            t = flows.years[j]
-            present = flows.amount[j] * np.exp(-rate * t)
-            value += present
-            slope += present * t
-            bend += present * t * (t + 1 / f)
-        price[i], duration[i], convexity[i] = value, slope / value / growth, bend / value / growth**2
+        value, slope, square = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], f * np.log(growth))
+        price[i], duration[i], convexity[i] = value, slope / value / growth, (square + slope / f) / value / growth**2
     return price, duration, convexity
 
 
@@ -91,17 +101,13 @@ def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
             continue
         rate = _USUAL_RATE
         for _ in range(_MAX_STEPS):
-            value, slope = 0.0, 0.0
-            for j in range(first, flows.offsets[i + 1]):
-                present = flows.amount[j] * np.exp(-rate * flows.years[j])
-                value += present
-                slope += present * flows.years[j]
+            value, slope, _ = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], rate)
             gap = np.log(value / prices[i])
+            rate += gap * value / slope
             if abs(gap) < _TOLERANCE:
                 solved = f * np.expm1(rate / f)
                 yields[i] = solved if np.isfinite(solved) else np.nan
                 break
-            rate += gap * value / slope
     return yields
 
 
@@ -138,8 +144,8 @@ def solve_spread(flows: TimedFlows, spot: Floats, prices: Floats) -> Floats:
                 value += present
                 slope += present * flows.years[j] * base / growth
             gap = np.log(value / prices[i])
+            base *= np.exp(gap * value / slope)
             if abs(gap) < _TOLERANCE:
                 spreads[i] = base - 1 - lowest
                 break
-            base *= np.exp(gap * value / slope)
     return spreads

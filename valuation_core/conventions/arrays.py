@@ -28,6 +28,11 @@ def fast_kernel(function: _F) -> _F:
     return cast(_F, numba.njit(cache=True, error_model="numpy", nogil=True, fastmath={"contract"})(function))
 
 
+def inline_kernel(function: _F) -> _F:
+    """For a short loop that a kernel calls for each bond: a real call would count references to its arrays."""
+    return cast(_F, numba.njit(error_model="numpy", inline="always")(function))
+
+
 def across_cores(*per_bond: int, least: int) -> Callable[[_F], _F]:
     """Run a kernel on consecutive ranges of its bonds at once, if there are ``least`` or more, and join the results.
 

@@ -27,6 +27,7 @@ class Samples:
     bpv: Floats
     weight: Floats
     priced_today: Bools
+    first_price: Bools  # the bond has had none before
 
     def take(self, rows: Ints) -> "Samples":
         per_bond = {name: values[rows] for name, values in vars(self).items() if name != "flows"}
@@ -152,12 +153,11 @@ def _build(
 
 def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | None, settings: CurveSettings) -> Fit:
     basis = settings.basis
-    flat = np.zeros(basis.size)
+    flat, terms = np.zeros(basis.size), samples.flows.years[samples.flows.offsets[1:] - 1]
     shape = flat if parent is None else parent.coefficients
     if settings.weights == "unit":
         weights, outlier_scale = np.ones(len(samples.price)), None
         # The published objective says little about tenors outside the samples' terms, so those are held in place.
-        terms = samples.flows.years[samples.flows.offsets[1:] - 1]
         outside = np.where((terms.min() > _TENORS) | (terms.max() < _TENORS), 1, _FAINT)
         flatness = basis.penalty_matrix(1, [(terms.min(), 1), (terms.max(), _FAINT), (np.inf, 1)])
         penalties = [
@@ -171,10 +171,17 @@ def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | No
         outlier_scale = settings.outlier_bp * node.family.dispersion * samples.bpv
         # The fit follows its parent's shape closely only within a family.
         kin = parent is not None and node.parent != node.family.parent
-        tension = settings.parent_tension if kin else settings.tension
-        stiffness = basis.penalty_matrix(2, settings.roughness) + tension * basis.penalty_matrix(1, [(LAST_YEARS, 1)])
-        penalties = [Penalty(node.family.dispersion**settings.stiffness_power * stiffness, shape)]
-        anchor = _distance(basis, settings.anchor_weight)
+        slope, dispersion = basis.penalty_matrix(1, [(LAST_YEARS, 1)]), node.family.dispersion
+        scale = dispersion**settings.stiffness_power
+        tension = settings.parent_tension * dispersion**2 if kin else settings.tension * scale
+        penalties = [Penalty(scale * basis.penalty_matrix(2, settings.roughness) + tension * slope, shape)]
+        # Past its samples, a curve without a parent is a guess. The first prices there replace it, however far off.
+        known = terms[~samples.first_price].max(initial=0)
+        if parent is None and known and (beyond := terms > settings.new_range_ratio * known).any():
+            outlier_scale = np.where(beyond, outlier_scale / _FAINT, outlier_scale)
+            anchor = _distance(basis, settings.anchor_weight * np.where(known < _TENORS, _FAINT, 1))
+        else:
+            anchor = _distance(basis, settings.anchor_weight)
     if history is not None:
         penalties.append(Penalty(anchor, history.coefficients))
     start, quorum = (shape, 1) if history is None else (history.coefficients, QUORUM)

@@ -96,4 +96,5 @@ def _samples(
         bpv=BP * price * np.maximum(struck.figures(clean[rows])["modified_duration"].to_numpy(), _SHORTEST_YEARS),
         weight=preference * 0.5 ** (idle_days[rows] / settings.sample_half_life_days),
         priced_today=idle_days[rows] == 0,
+        first_price=~past["own"].to_numpy()[rows],
     )
