@@ -188,10 +188,8 @@ def tree(steps=100):
         with_end_dates(bonds, settings), np.full(len(bonds), day_numbers(DAY)), "same-day", {}, settings
     ).options
     rates = np.expm1(np.interp(options.nodes["years"], TENORS, np.log1p(spot(TENORS))))
-    quotes, model = (
-        OptionMarket(rates, rates, np.full(len(bonds), 60.0)),
-        ql.HullWhite(ql.YieldTermStructureHandle(ql_curve(spot(TENORS))), 1e-6, 0.006),
-    )
+    quotes = OptionMarket(rates, rates, np.full(len(bonds), 60.0))
+    model = ql.HullWhite(ql.YieldTermStructureHandle(ql_curve(spot(TENORS))), 1e-6, 0.006)
     callables = []
     for start, end, frequency, coupon in terms:
         call = ql.Callability(ql.BondPrice(100, ql.BondPrice.Clean), ql.Callability.Call, end - ql.Period(2, ql.Years))

@@ -134,10 +134,8 @@ def test_the_simulators_curves_are_recovered_within_2_bp_where_samples_are_dense
 
 
 def test_the_simulators_bad_prices_are_dropped_and_its_yields_found(simulated):
-    dropped, errors = (
-        recovery.dropped_shares(simulated[0]),
-        recovery.yield_errors_bp(simulated[0].valuations, simulated[1]),
-    )
+    dropped = recovery.dropped_shares(simulated[0])
+    errors = recovery.yield_errors_bp(simulated[0].valuations, simulated[1])
     assert dropped["genuine"] < 0.005
     assert dropped[["off_market", "wide", "stale"]].min() > 0.7
     assert errors.count() == len(errors) > 0.98 * recovery.BONDS

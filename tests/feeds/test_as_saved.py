@@ -61,10 +61,8 @@ def xlsx(sheets, percent_column=None):
 
 def xls(rows):
     book, sink = xlwt.Workbook(), io.BytesIO()
-    sheet, styles = (
-        book.add_sheet("Sheet1"),
-        {date: xlwt.easyxf(num_format_str="M/D/YY"), time: xlwt.easyxf(num_format_str="h:mm")},
-    )
+    sheet = book.add_sheet("Sheet1")
+    styles = {date: xlwt.easyxf(num_format_str="M/D/YY"), time: xlwt.easyxf(num_format_str="h:mm")}
     for r, row in enumerate(rows):
         for c, cell in enumerate(row):
             sheet.write(r, c, cell, styles.get(type(cell), xlwt.Style.default_style))
@@ -336,13 +334,11 @@ def test_check_shows_how_a_file_is_read_and_what_is_wrong_and_stores_nothing(des
 
 
 def test_an_inbox_of_workbooks_with_a_mapping_publishes_what_plain_files_do(started):
-    day, trades = (
-        DAYS[1],
-        [
-            ["券", "方式", "收益率(%)", "成交量(亿元)"],
-            *([p["bond_code"], "DEAL", p["yield_pct"], 5] for p in market_prices()),
-        ],
-    )
+    day = DAYS[1]
+    trades = [
+        ["券", "方式", "收益率(%)", "成交量(亿元)"],
+        *([p["bond_code"], "DEAL", p["yield_pct"], 5] for p in market_prices()),
+    ]
     (started.inbox / str(day)).mkdir()
     (started.inbox / f"{day}/Prices.XLSX").write_bytes(xlsx({"成交": trades}))
     pd.DataFrame(market_bonds()).to_parquet(started.inbox / f"{day}/bonds.parquet")

@@ -34,10 +34,8 @@ def forwards(code, day, spot, **points):
 
 @pytest.mark.parametrize("currency", THEIRS)
 def test_settlement_days_agree_with_quantlib(currency):
-    is_open, days = (
-        settlement_days(currency, BOOK, METHODOLOGY.calendar),
-        [date(2021, 1, 1) + timedelta(n) for n in range(1826)],
-    )
+    is_open = settlement_days(currency, BOOK, METHODOLOGY.calendar)
+    days = [date(2021, 1, 1) + timedelta(n) for n in range(1826)]
     differing = [str(day) for day in days if is_open(day) != THEIRS[currency].isBusinessDay(ql.Date.from_date(day))]
     # QuantLib lacks three Hong Kong days in lieu, after Easter Monday and Christmas.
     assert differing == (["2021-04-06", "2021-12-27", "2022-12-27"] if currency == "HKD" else [])

@@ -59,10 +59,8 @@ def test_a_restatement_shows_its_impact_first_and_then_equals_a_clean_run(starte
     started.write(f"{DAY}/prices.csv", as_csv(market_prices(2), date=DAY))
     (started.home / "include").mkdir()
     (started.home / "include/settings.yaml").write_text("strike: same-day")  # which those days never had
-    words, stored = (
-        ("restate", "--date", DAY, "--inbox", started.inbox, "--reason", "a feed was 7 bp high"),
-        started.snapshot(),
-    )
+    words = ("restate", "--date", DAY, "--inbox", started.inbox, "--reason", "a feed was 7 bp high")
+    stored = started.snapshot()
 
     impact = started.do(*words).table.query("product == 'valuations'")
     assert (impact["date"].tolist(), impact["rows_changed"].iloc[0]) == ([str(DAY), str(NEXT)], 40)

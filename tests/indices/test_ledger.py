@@ -62,10 +62,8 @@ def year():
         )
         for code, (coupon, start, end, early) in TERMS.items()
     ]
-    feed, definitions = (
-        typed(rows, feeds.BONDS),
-        [define(code=code, bonds={}, **rules) for code, rules in RULES.items()],
-    )
+    feed = typed(rows, feeds.BONDS)
+    definitions = [define(code=code, bonds={}, **rules) for code, rules in RULES.items()]
     levels, held, prices = indices.INDICES.empty(), indices.CONSTITUENTS.empty(), None
     for day in YEAR:
         if day in REOPENINGS:

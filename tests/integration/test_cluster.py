@@ -47,12 +47,10 @@ def new_database(cluster):
 @pytest.fixture
 def production(cluster, desk, monkeypatch):
     """A desk on a new database and a locked bucket, with a subscriber and its first day published."""
-    authority, context, port, name = (
-        trustme.CA(),
-        ssl.create_default_context(ssl.Purpose.CLIENT_AUTH),
-        free_port(),
-        new_database(cluster),
-    )
+    authority = trustme.CA()
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    port = free_port()
+    name = new_database(cluster)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(desk.root / "ca.pem")
     desk.settings = cluster.environ | {

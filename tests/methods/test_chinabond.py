@@ -88,11 +88,9 @@ def test_each_method_recommends_one_row_of_a_bond_with_options():
 
 
 def test_a_change_of_the_likelier_basis_does_not_make_the_price_jump():
-    replay, prices, bases = (
-        Replay([*market_bonds(), bond("KC", 10, coupon_pct=2.95, call_schedule="2026-01-15:100")]),
-        [],
-        [],
-    )
+    replay = Replay([*market_bonds(), bond("KC", 10, coupon_pct=2.95, call_schedule="2026-01-15:100")])
+    prices = []
+    bases = []
     for shift_bp in range(0, 48, 4):
         row = replay.day(market_prices(shift_bp)).chinabond.loc["KC"]
         prices.append(row.clean_price)

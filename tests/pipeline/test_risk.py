@@ -71,10 +71,8 @@ def test_a_new_installation_has_var_on_its_first_day_from_imported_history(publi
     spot = load_product(published.home, "curves", FIRST).query(
         "method == 'shch' and curve_code == 'treasury' and curve_type == 'spot'"
     )
-    years, changes = (
-        316 / 366 + np.arange(3),
-        [np.interp(TENORS, [1, 10], moves) for moves in 100 * np.diff(LEVELS, axis=0)],
-    )
+    years = 316 / 366 + np.arange(3)
+    changes = [np.interp(TENORS, [1, 10], moves) for moves in 100 * np.diff(LEVELS, axis=0)]
     rates = np.interp(years, spot["tenor_years"], spot["rate_pct"]) / 100 + row.spread_bp / 1e4
     expected = plain_loop(np.array([2.5, 2.5, 102.5]), years, rates, np.array(changes), 10, 2)
     assert var.loc[("T3", 10, 99), ["var", "cvar"]].tolist() == pytest.approx(expected, rel=1e-4)

@@ -125,10 +125,8 @@ def test_thin_history_leaves_the_priors_marked():
 def test_the_adjustment_is_defaults_seen_over_defaults_implied_once_a_year_has_enough():
     start, codes = date(2024, 1, 2), pd.Series([f"B{n}" for n in range(1000)])
     ends = [pd.Timestamp("2030-01-01")] * 500 + [pd.Timestamp(start + timedelta(days=73))] * 500
-    bonds, state = (
-        pd.DataFrame({"bond_code": codes, "hazard_rate_pct": 5.0, "end_date": ends}),
-        (COHORT.empty(), COHORT_RESULTS.empty()),
-    )
+    bonds = pd.DataFrame({"bond_code": codes, "hazard_rate_pct": 5.0, "end_date": ends})
+    state = (COHORT.empty(), COHORT_RESULTS.empty())
     found = []
     for days, defaulted in ((0, codes[:0]), (100, codes[:12]), (200, codes[:0]), (365, pd.Series(["B20", "stranger"]))):
         adjustment = cohorts.adjust(start + timedelta(days=days), bonds, defaulted, *state, SETTINGS)

@@ -40,10 +40,8 @@ def test_the_overnight_curve_agrees_with_quantlibs_ois_bootstrap():
         ql.OISRateHelper(0, ql.Period(tenor), rate / 100 * 360 / 365, index, paymentFrequency=ql.Quarterly)
         for tenor, rate in quotes.items()
     ]
-    curve, table = (
-        ql.PiecewiseLogLinearDiscount(day, helpers, ql.Actual365Fixed()),
-        build("SHIBORON", quotes, 1.8).table,
-    )
+    curve = ql.PiecewiseLogLinearDiscount(day, helpers, ql.Actual365Fixed())
+    table = build("SHIBORON", quotes, 1.8).table
     expected = [curve.discount(ql.Date.from_date(when)) for when in table["maturity_date"]]
     assert table["discount_factor"].tolist() == pytest.approx(expected, abs=1e-9)
 

@@ -84,11 +84,9 @@ def backtest(
     from valuation_core.schema.history import CURVE_HISTORY
     from valuation_core.schema.risk import BACKTEST
 
-    methodology, checked = (
-        common.open_site(home).methodology,
-        check_rows(
-            CURVE_HISTORY, reading.Told(mapping, columns, values, units, order, sheet).read(history, CURVE_HISTORY).rows
-        ),
+    methodology = common.open_site(home).methodology
+    checked = check_rows(
+        CURVE_HISTORY, reading.Told(mapping, columns, values, units, order, sheet).read(history, CURVE_HISTORY).rows
     )
     rates, settings = spot_history(checked.rows), methodology.settings.var
     table = count_exceptions(rates, imported_changes(rates, methodology.calendar), terms or (1, 3, 5, 10), settings)

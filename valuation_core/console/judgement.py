@@ -28,10 +28,8 @@ def list_overrides(desk: Viewing) -> Response:
         running = row["status"] == "approved" and row["last_day"].date() >= next_day
         return Form([Field("reason", hint="Why", required=True)], {"revoke": "Revoke"}, path) if running else None
 
-    rows, next_day = (
-        pd.DataFrame(database.rows_of(desk.site.database, database.overrides)[::-1]),
-        desk.site.next_day() or date.min,
-    )
+    rows = pd.DataFrame(database.rows_of(desk.site.database, database.overrides)[::-1])
+    next_day = desk.site.next_day() or date.min
     fields = [
         Field("kind", "Kind", "select", options={kind: english(kind) for kind in overrides.KINDS}),
         Field("target", "A bond's or a curve's code", required=True),

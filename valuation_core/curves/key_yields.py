@@ -51,10 +51,8 @@ def fit_key_yields(
         fitted, firmness = [], []
         for code in (curve.code for curve in family.curves if curve.code in splines):
             own = np.flatnonzero((samples.curve_code == code) & np.isfinite(yields))
-            shape, past = (
-                splines[code].curve.par(_TENORS, family.par_frequency),
-                _FADING * before.get(code, 0 * _TENORS),
-            )
+            shape = splines[code].curve.par(_TENORS, family.par_frequency)
+            past = _FADING * before.get(code, 0 * _TENORS)
             outlier = curve_settings.outlier_bp * family.dispersion * BP
             keys, precision = _fit(years[own], yields[own], weights[own], shape, past, outlier, settings)
             codes.append(code)

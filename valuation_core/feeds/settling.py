@@ -66,10 +66,8 @@ def settle_numbers(
                 cells.str.fullmatch("[-+]?(\\d+|\\d{1,3}([. \u00a0\u202f]\\d{3})+)(,\\d+)? ?%?"), cells
             )
     for column in numbers:
-        name, given = (
-            column.name,
-            [key(said[column.name])] if column.name in said else read_title(titles.get(column.name, "")).units,
-        )
+        name = column.name
+        given = [key(said[column.name])] if column.name in said else read_title(titles.get(column.name, "")).units
         powers = {_power(unit, column) for unit in given}
         if None in powers or len(powers) > 1:
             faults.append(f"{name} cannot be in {' and '.join(given)}; say its unit with --unit {name}=UNIT")
@@ -121,10 +119,8 @@ def _doubt(rows: pd.DataFrame, column: Column, header: str) -> tuple[str, int] |
     figures = parse_column(cells.iloc[:: len(cells) // 2000 + 1], column)[0].abs()
     if (figures := figures[figures > 0]).empty:
         return None
-    typical, confirm = (
-        f"such as {figures.iloc[0]:g}",
-        f"--unit {name}={'%' if name in _RATES else 'per100'} if they are right",
-    )
+    typical = f"such as {figures.iloc[0]:g}"
+    confirm = f"--unit {name}={'%' if name in _RATES else 'per100'} if they are right"
     if name in _RATES and (figures < _FRACTION).mean() > 0.9:
         return f"the figures of {name}, {typical}, look like fractions; add --unit {name}=fraction, or {confirm}", len(
             figures

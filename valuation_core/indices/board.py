@@ -80,10 +80,8 @@ class Board:
         place[rows] = np.arange(len(rows))
         at = place[self.held_rows[own]]
         kept, left, units, cash = own[at >= 0], own[at < 0], np.zeros(len(rows)), np.zeros(len(rows))
-        units[at[at >= 0]], cash[at[at >= 0]] = (
-            self.held["units"][kept],
-            np.nan_to_num(self.held["cash"][kept]) * self.cash.kept,
-        )
+        units[at[at >= 0]] = self.held["units"][kept]
+        cash[at[at >= 0]] = np.nan_to_num(self.held["cash"][kept]) * self.cash.kept
         removed = {price: float(self.held["units"][left] @ self.held[price][left]) for price in PRICES}
         bonds = _Members(self.figures, rows)
         return Holding(bonds, bonds["units"], units, cash, removed), left

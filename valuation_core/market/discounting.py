@@ -36,10 +36,8 @@ def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: C
 
 def option_market(universe: Universe, rows: Ints, curves: Curves, codes: np.ndarray) -> tuple[Options, OptionMarket]:
     """The options of the bonds at ``rows``, which all have some, and their market on the curves ``codes``."""
-    options, known = (
-        universe.instruments.options.take(np.searchsorted(universe.instruments.exercise.rows, rows)),
-        universe.known,
-    )
+    options = universe.instruments.options.take(np.searchsorted(universe.instruments.exercise.rows, rows))
+    known = universe.known
     currency, years = universe.bonds["currency"].iloc[rows], options.nodes["years"]
     volatility = pd.Series(codes).map(known.volatility_bp).astype(float).fillna(known.options.default_volatility_bp)
     if known.options.volatility_bp is not None:

@@ -51,10 +51,8 @@ def through_points(curves: Curves, overrides: Sequence[Override]) -> Curves:
         others = basis.zero_rate_loadings(
             np.array([t for t in basis.centres_years if min(abs(np.log1p(t) - np.log1p(list(rates)))) > _REACH])
         )
-        rows, gaps = (
-            np.vstack([loadings, others]),
-            np.append(np.log1p(list(rates.values())) - loadings @ coefficients, np.zeros(len(others))),
-        )
+        rows = np.vstack([loadings, others])
+        gaps = np.append(np.log1p(list(rates.values())) - loadings @ coefficients, np.zeros(len(others)))
         slack = np.diag(np.append(np.zeros(len(rates)), np.full(len(others), 1e-3)))
         change = closeness @ rows.T @ np.linalg.lstsq(rows @ closeness @ rows.T + slack, gaps)[0]
         bent[code] = replace(curves[code], curve=curves[code].curve.moved(change))

@@ -55,10 +55,8 @@ def bond_figures(bonds: pd.DataFrame, strike: Strike, method: str, settings: Opt
 
 def protection_figures(bonds: pd.DataFrame, strike: Strike, settings: CreditSettings) -> pd.DataFrame:
     struck = strike_bonds(make_terms(bonds), day_numbers(bonds["date"]), strike)
-    final_pct, growth = (
-        bonds["final_ratio_pct"].fillna(settings.final_ratio_pct),
-        1 + bonds["discount_rate_pct"].to_numpy() / 100,
-    )
+    final_pct = bonds["final_ratio_pct"].fillna(settings.final_ratio_pct)
+    growth = 1 + bonds["discount_rate_pct"].to_numpy() / 100
     protection = make_protection(bonds, struck.flows, final_pct.to_numpy(), lambda rows, years: growth[rows] ** -years)
     funded, yield_pct = protection.funded, bonds["yield_pct"].to_numpy(copy=True)
     clean = _clean(bonds, funded * struck.accrued, np.where(funded, struck.clean_from_yield(yield_pct), np.nan))

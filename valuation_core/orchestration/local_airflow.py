@@ -87,10 +87,8 @@ class LocalAirflow:
                         raise BondvalError(f"the {name} stopped; see {self._log(name)}")
                 if not ready and self._answers():
                     # Tasks report to the API server, so the scheduler starts after it.
-                    running["scheduler"], ready = (
-                        self._start("scheduler", "scheduler", "--skip-serve-logs", module=WARM),
-                        True,
-                    )
+                    running["scheduler"] = self._start("scheduler", "scheduler", "--skip-serve-logs", module=WARM)
+                    ready = True
                     on_ready()
                 if not ready and time.monotonic() > deadline:
                     raise BondvalError(f"Airflow did not start in {_START_SECONDS} s; see {self._log('api-server')}")

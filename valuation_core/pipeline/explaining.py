@@ -38,10 +38,8 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
         next((row for row in day if row["recommended"]), None) for day in (rows, about(products.VALUATIONS, before))
     )
     curve = booked["curve_code"] if booked else None
-    fits, adjustments = (
-        catalogue.table(manifest, products.CURVE_FITS),
-        catalogue.table(manifest, governance.ADJUSTMENTS),
-    )
+    fits = catalogue.table(manifest, products.CURVE_FITS)
+    adjustments = catalogue.table(manifest, governance.ADJUSTMENTS)
     # Where the spread was last moved by a price of the bond's own, if that was on an earlier day.
     priced = booked and booked["last_price_date"] and booked["last_price_date"].date()
     last_priced = catalogue.latest(priced) if priced and priced < manifest.date else None

@@ -142,10 +142,8 @@ def provisions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer
     }
     known = [ratings.notna().to_numpy() for ratings in sources.values()]
     first = sources["holder"].fillna(sources["published"]).fillna(sources["first_on_record"])
-    figures, settings = (
-        published.loc[good.index].drop(columns=["date", "bond_code"]),
-        _methodology(catalogue, manifest).settings,
-    )
+    figures = published.loc[good.index].drop(columns=["date", "bond_code"])
+    settings = _methodology(catalogue, manifest).settings
     figures = ecl.losses(figures.assign(stage=ecl.stages(figures["implied_rating"], first, settings.ecl)))
     claim = _lookup(catalogue.table(manifest, credit.RECOVERIES), rows)["claim"]
     owed = claim.fillna(valuations["remaining_principal"] + valuations["accrued"])

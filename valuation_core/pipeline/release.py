@@ -84,10 +84,8 @@ def _product_files(run: Run, table: Table) -> dict[str, bytes]:
 
 def record_publication(site: Installation, manifest: Manifest) -> None:
     """Once for each revision, however often it is called."""
-    subject, digest = (
-        f"{manifest.date} r{manifest.revision}",
-        site.catalogue.manifest_sha256(manifest.date, manifest.revision),
-    )
+    subject = f"{manifest.date} r{manifest.revision}"
+    digest = site.catalogue.manifest_sha256(manifest.date, manifest.revision)
     with audit.audited(site.database, audit.system_user()) as change:
         if not change.has("publish", subject):
             change.record(

@@ -123,10 +123,8 @@ def _without_options(run: Run, valuations: pd.DataFrame) -> ecl.Priced:
     universe, rows = run.universe, valuations.index.to_numpy()
     optional, to_exercise = universe.instruments.exercise
     early = np.flatnonzero(np.isin(optional, rows[valuations["likely_basis"] == "exercise"]))
-    flows, bonds = (
-        universe.struck.replacing(optional[early], to_exercise.take(early)).flows.take(rows),
-        universe.bonds.iloc[rows],
-    )
+    flows = universe.struck.replacing(optional[early], to_exercise.take(early)).flows.take(rows)
+    bonds = universe.bonds.iloc[rows]
     spot = spot_rates(run.curves, valuations["curve_code"].to_numpy(), flows.offsets, flows.years)
     risk_free = risk_free_rates(run.curves, universe.known.credit, bonds["currency"], flows.offsets, flows.years)
     return ecl.Priced(

@@ -141,11 +141,9 @@ class Run:
 
     @cached_property
     def known(self) -> Known:
-        book, settings, ratings = (
-            self.methodology.curves,
-            self.methodology.settings,
-            self.yesterday(credit.RATING_MEMORY),
-        )
+        book = self.methodology.curves
+        settings = self.methodology.settings
+        ratings = self.yesterday(credit.RATING_MEMORY)
         tenor_years, days = settings.options.volatility_tenor_years, settings.options.volatility_days
         swaps = (self.side_table(table, "swaps") for table in (rates.SWAP_CURVES, history.FIXING_HISTORY))
         return Known(

@@ -110,10 +110,8 @@ class Verifier:
                 if not published.equals(again) and len(
                     found := differences(table, published, again, as_exported=not own)
                 ):
-                    first, cause = (
-                        found.iloc[0],
-                        "" if own else f" (it was published by bondval {manifest.code_version})",
-                    )
+                    first = found.iloc[0]
+                    cause = "" if own else f" (it was published by bondval {manifest.code_version})"
                     example = f"{first['item']} {first['column']} is {first['old']}, not {first['new']}"
                     yield f"{table.name} differs in {len(found):,} places when recomputed{cause}: {example}"
 

@@ -113,10 +113,8 @@ def calculate(page: Visitor) -> Response:
 
 def _cases(page: Visit) -> list[Block]:
     t, row = page.t, booked_row(page, page.get("code"), "shch")
-    repricer, shifts = (
-        Repricer(page.shelf, page.manifest, row),
-        [page.number(name, -2000, 2000) or 0 for name in _SHIFTS],
-    )
+    repricer = Repricer(page.shelf, page.manifest, row)
+    shifts = [page.number(name, -2000, 2000) or 0 for name in _SHIFTS]
     cases = {t("估值", "Valuation"): repricer.shifted(0, 0, 0)}
     if (value := page.number("value")) is not None:
         level = page.choose("level", LEVELS)
@@ -144,10 +142,8 @@ def _cases(page: Visit) -> list[Block]:
 def _own(page: Visit) -> list[Block]:
     given = {name: page.get(name, default) for name, default in _TERMS.items()}
     given |= {"date": page.get("on", str(page.manifest.date)), page.choose("own_level", LEVELS): page.get("own_value")}
-    cells, settings = (
-        read_cells(pd.DataFrame([given]).to_csv(index=False).encode(), "the form", CALC_INPUT),
-        published_methodology(page.shelf, page.manifest).settings,
-    )
+    cells = read_cells(pd.DataFrame([given]).to_csv(index=False).encode(), "the form", CALC_INPUT)
+    settings = published_methodology(page.shelf, page.manifest).settings
     result = calculator.calculate(cells, "the form", settings.strike, "shch", settings)
     if result.errors:
         raise InputError(result.table["error"].iloc[0])

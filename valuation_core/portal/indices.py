@@ -102,10 +102,8 @@ def one_index(page: Visitor, code: str) -> Response:
         if page.may(indices.INDEX_RETURNS)
         else indices.INDEX_RETURNS.empty()
     )
-    parts, recent = (
-        ("carry_pct", "curve_pct", "spread_pct", "residual_pct"),
-        returns.dropna(subset="total_pct").tail(20),
-    )
+    parts = ("carry_pct", "curve_pct", "spread_pct", "residual_pct")
+    recent = returns.dropna(subset="total_pct").tail(20)
     bars = Chart(
         [line(page.heading(indices.INDEX_RETURNS, name), recent["date"], recent[name], type="bar") for name in parts]
         * bool(len(recent)),

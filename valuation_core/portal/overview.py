@@ -84,10 +84,8 @@ def _tiles(page: Visitor) -> list[Tile]:
             tiles.append(Tile(row["pair"], f"{row[column]:.4f}", 100 * (row[column] / then - 1), "%", page.link(path)))
             continue
         if table is products.CURVES:
-            label, href = (
-                f"{curve_names(page, now)[row['curve_code']]} {row['tenor_years']:g}{year}",
-                page.link(path, curve=row["curve_code"]),
-            )
+            label = f"{curve_names(page, now)[row['curve_code']]} {row['tenor_years']:g}{year}"
+            href = page.link(path, curve=row["curve_code"])
         else:
             label, href = f"{row['benchmark']} {page.t('互换', 'swap')} 1{year}", page.link(path)
         tiles.append(Tile(label, f"{row[column]:.4f}%", 100 * (row[column] - then), " bp", href))

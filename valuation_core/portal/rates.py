@@ -58,10 +58,8 @@ def swaps(page: Visitor) -> Response:
 
 @router.get("/fx")
 def fx(page: Visitor) -> Response:
-    t, tables = (
-        page.t,
-        [table for table in (FX_FORWARDS, FX_IMPLIED_RATES, FX_VOLS) if page.may(table)] or [FX_FORWARDS],
-    )
+    t = page.t
+    tables = [table for table in (FX_FORWARDS, FX_IMPLIED_RATES, FX_VOLS) if page.may(table)] or [FX_FORWARDS]
     pair = page.select(FX_FORWARDS, "pair", _among(pd.concat(page.rows(table)["pair"] for table in tables)))
 
     def card(table: Table, title: str, shown: str) -> Card:

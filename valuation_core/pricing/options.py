@@ -126,10 +126,8 @@ class Options:
 
     def option_values(self, market: OptionMarket, spreads: Floats) -> tuple[Floats, Floats]:
         """Each price, and how far it is above the price without any right."""
-        price, factors = (
-            self.prices(market, spreads),
-            (1 + market.spot + spreads[owners(self.offsets)]) ** -self.nodes["years"],
-        )
+        price = self.prices(market, spreads)
+        factors = (1 + market.spot + spreads[owners(self.offsets)]) ** -self.nodes["years"]
         return price, price - row_sums(self.offsets, self._straight(market) * factors)
 
     def price_at_share(self, market: OptionMarket, share: float) -> Floats:

@@ -58,10 +58,8 @@ class Payments:
         """
         following, maturity = self.interest.after(days).first_day(), day_numbers(bonds["maturity_date"])
         rest = self.principal.after(following)
-        face, months = (
-            row_sums(rest.offsets, rest.value),
-            (12 // bonds["frequency"].fillna(1).clip(1, 12)).to_numpy(int),
-        )
+        face = row_sums(rest.offsets, rest.value)
+        months = (12 // bonds["frequency"].fillna(1).clip(1, 12)).to_numpy(int)
         counts = np.where(face > 0, (maturity - following) // (28 * months) + 1, 0)
         offsets = np.append(0, np.cumsum(counts))
         owner = owners(offsets)

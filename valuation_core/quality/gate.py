@@ -186,11 +186,9 @@ def _prices(evidence: Evidence) -> Iterator[Finding]:
 
 def _coverage(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
-    valuations, unvalued, before = (
-        evidence.today["valuations"],
-        evidence.today["unvalued"],
-        evidence.yesterday["valuations"],
-    )
+    valuations = evidence.today["valuations"]
+    unvalued = evidence.today["unvalued"]
+    before = evidence.yesterday["valuations"]
     if valuations.empty:
         yield Finding("block", "coverage", "no bond could be valued")
         return

@@ -111,10 +111,8 @@ def issue(
 
 def _terms_months(slots: pd.DataFrame, rng: np.random.Generator) -> Ints:
     by_type = slots["bond_type"].isin(["tier2", "tlac"]) | ~slots["structure"].isin(list(_TERMS))
-    names, months = (
-        slots["bond_type"].where(by_type, slots["structure"]).to_numpy(),
-        np.zeros(len(slots), dtype=np.int64),
-    )
+    names = slots["bond_type"].where(by_type, slots["structure"]).to_numpy()
+    months = np.zeros(len(slots), dtype=np.int64)
     for name in sorted(set(names)):
         months[names == name] = rng.choice(_TERMS.get(name, _OTHER_TERMS), (names == name).sum())
     return np.minimum(months, slots["longest_months"].to_numpy(dtype=np.int64))
