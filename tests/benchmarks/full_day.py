@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tests.integration.cluster import until
 from tests.integration.test_airflow import DAILY, airflow_rows
-from valuation_core.orchestration.local_airflow import free_port
+from valuation_core.orchestration.processes import free_port
 
 BONDVAL = sys.executable, "-m", "valuation_core"
 BEFORE, DAY = "2024-08-29", "2024-08-30"

@@ -12,7 +12,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from valuation_core.orchestration.local_airflow import WARM, free_port, stop_family
+from valuation_core.orchestration.local_airflow import WARM
+from valuation_core.orchestration.processes import free_port, stop_family
 
 ROOT = Path(__file__).parents[2]
 _POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin"), default=Path())

@@ -33,6 +33,18 @@ def test_hidden_trades_never_reach_the_run_and_the_yardstick_is_only_compared(de
     assert "no days with prices after" in desk.do(*words, expect=2).err
 
 
+def test_an_inbox_that_needs_a_mapping_scores_as_one_that_does_not(desk):
+    words = "backtest", "--inbox", desk.inbox, "--from", DAYS[0], "--to", DAYS[2], "--warm-up", 2
+    for day in DAYS[:3]:
+        desk.feed(day)
+    plain = desk.do(*words).table
+    for path in desk.inbox.glob("*/*.csv"):
+        path.write_text(path.read_text().replace("bond_code", "papier"))
+    desk.write("mapping.yaml", "bonds: {columns: {bond_code: papier}}\nprices: {columns: {bond_code: papier}}\n")
+    assert plain["missing"].sum() == 0
+    pd.testing.assert_frame_equal(desk.do(*words).table, plain)
+
+
 def test_the_python_api_gives_the_daily_runs_figures_and_warns_of_what_it_left_out(started):
     prices = pd.DataFrame([*market_prices(), price("T5", "high")]).assign(date=DAYS[0])
     with pytest.warns(UserWarning, match="prices.csv, row 22, column yield_pct: 'high'"):

@@ -1,3 +1,4 @@
+import re
 from urllib.parse import urljoin
 
 import pandas as pd
@@ -30,6 +31,11 @@ def test_each_page_has_its_date_revision_and_warning_and_each_table_downloads(ma
         assert len(files) == 2 * page.count("<table")
         for link in files[language == "en" :: 2]:
             assert "_r2_simulated." in portal.get(urljoin(path, link)).headers["content-disposition"]
+
+
+def test_the_surface_names_the_deltas_above_a_half_as_puts(portal):
+    labels = re.findall(r"(\d+)(?:Δ|\\u0394) (put|call)", portal.get("/fx?pair=USDCNY").text)
+    assert labels == [(str(n), "put") for n in range(5, 50, 5)] + [(str(n), "call") for n in range(45, 0, -5)]
 
 
 def test_other_days_and_revisions_say_what_they_are(portal, desk, tmp_path_factory):

@@ -13,6 +13,7 @@ from valuation_core.conventions.problems import list_problems
 
 FIXED, ZERO, BULLET = range(3)
 AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
+FAR_MATURITY = pd.Timestamp("2150-01-01")  # stands in for a perpetual's, where only its past payments matter
 
 _KINDS = {"fixed": FIXED, "floating": FIXED, "zero": ZERO, "bullet": BULLET}
 _RULES = {

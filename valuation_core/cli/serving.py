@@ -22,7 +22,7 @@ def serve(
     """Serve the portal and the data API from the published days, until Ctrl-C."""
     import uvicorn
 
-    from valuation_core.orchestration.local_airflow import require_free_port
+    from valuation_core.orchestration.processes import require_free_port
     from valuation_core.portal.app import create_portal
 
     require_free_port(port, host)

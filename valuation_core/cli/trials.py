@@ -62,15 +62,15 @@ def backtest(
 ) -> None:
     """Replay bonds and prices with a fifth of the trades hidden, and score both methods. Nothing is published."""
     from valuation_core.feeds.reader import read_cells
+    from valuation_core.feeds.values import parse_strictly
     from valuation_core.pipeline import backtest as scoring
-    from valuation_core.pipeline.replay import typed
     from valuation_core.schema.governance import SCORES
     from valuation_core.schema.history import CURVE_HISTORY
     from valuation_core.storage.objects import open_store
 
     common.span(None, first, last)
     theirs = (
-        typed(read_cells(common.read_file(yardstick), str(yardstick), CURVE_HISTORY), CURVE_HISTORY)
+        parse_strictly(read_cells(common.read_file(yardstick), str(yardstick), CURVE_HISTORY).rows, CURVE_HISTORY)
         if yardstick
         else None
     )
@@ -134,7 +134,8 @@ def up(
 
     Days whose cut-off has passed run at once, in order. Later ones run at 17:00 in Shanghai.
     """
-    from valuation_core.orchestration.local_airflow import LocalAirflow, free_port, require_free_port
+    from valuation_core.orchestration.local_airflow import LocalAirflow
+    from valuation_core.orchestration.processes import free_port, require_free_port
     from valuation_core.storage.objects import open_store
 
     require_free_port(port)

@@ -1,6 +1,6 @@
 """Looking up text, which pandas does by making a Python object of each value: too slow for a day's bonds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,3 +35,13 @@ def first_of(cases: Mapping[str, Any]) -> np.ndarray:
 def numbers_for(texts: pd.Series, numbers: Mapping[str, float]) -> Floats:
     """NaN for a text that has none."""
     return np.array([*numbers.values(), np.nan])[places(texts, pd.Index(list(numbers)))]
+
+
+def map_distinct(cells: pd.Series, change: Callable[..., str], *more: object) -> pd.Series:
+    """Each distinct cell is changed once, with ``more`` as further arguments."""
+    positions, distinct = pd.factorize(cells)
+    return (
+        pd.Series([change(cell, *more) for cell in distinct.tolist()], dtype="str")
+        .take(positions)
+        .set_axis(cells.index)
+    )

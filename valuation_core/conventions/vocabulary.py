@@ -109,6 +109,7 @@ PRICE_SOURCES = {
     "quote": "做市报价",
     "broker_quote": "经纪报价",
 }
+TRADE_SOURCES = ("trade", "broker_trade")
 QUOTE_SOURCES = ("quote", "broker_quote")
 
 BENCHMARKS = {

@@ -10,10 +10,10 @@ from decimal import Decimal
 
 import pandas as pd
 
+from valuation_core.conventions.frames import map_distinct
 from valuation_core.feeds import dates
 from valuation_core.feeds.headers import key, read_title, shown, vendors
 from valuation_core.feeds.values import parse_column
-from valuation_core.feeds.vendor_terms import each
 from valuation_core.schema.columns import Column, Table
 
 _RATES = ("coupon_pct", "yield_pct", "bid_yield_pct", "ask_yield_pct", "benchmark_pct", "discount_rate_pct")
@@ -40,11 +40,11 @@ def settle_dates(rows: pd.DataFrame, table: Table, order: str | None) -> list[st
             moments = rows[name].map({cell: moment for cell, (_, moment) in cells.items()}).astype("str").fillna("")
             rows["time"] = rows["time"].where(rows["time"] != "", moments) if "time" in rows else moments
         read = {cell: str(day) for cell, (text, _) in cells.items() if (day := dates.read_date(text, chosen))}
-        rows[name] = each(rows[name], lambda cell, days: days.get(cell, cell), read)
+        rows[name] = map_distinct(rows[name], lambda cell, days: days.get(cell, cell), read)
         if chosen and any(dates.SWAPPABLE.fullmatch(day) for day, _ in cells.values()):
             notes.append(f"{name} is read {chosen}")
     if "time" in rows and (unusual := rows["time"].str.contains(r"(?i)m$|^0\.|\.\d{7}")).any():
-        rows.loc[unusual, "time"] = each(rows["time"][unusual], lambda cell: dates.clock(dates.plain(cell)))
+        rows.loc[unusual, "time"] = map_distinct(rows["time"][unusual], lambda cell: dates.clock(dates.plain(cell)))
     return notes
 
 
@@ -72,7 +72,7 @@ def settle_numbers(
         if None in powers or len(powers) > 1:
             faults.append(f"{name} cannot be in {' and '.join(given)}; say its unit with --unit {name}=UNIT")
         elif power := next(iter(powers), 0):
-            rows[name] = each(rows[name], _scaled, power)
+            rows[name] = map_distinct(rows[name], _scaled, power)
             notes.append(f"{name} is in {given[0]}, so it is multiplied by {Decimal(1).scaleb(power):,f}")
         if name not in said and (doubt := _doubt(rows, column, shlex.quote(shown(titles.get(name, name))))):
             (faults if doubt[1] >= _ENOUGH else notes).append(doubt[0])

@@ -10,6 +10,7 @@ import pandas as pd
 
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.tenors import normal_tenor
+from valuation_core.errors import InputError
 from valuation_core.feeds.dates import SWAPPABLE, year_first
 from valuation_core.schema.columns import Column, Table
 
@@ -43,6 +44,14 @@ def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
             faults.append((column.name, _SWAPPABLE, swappable & whole))
         faults.append((column.name, _expectation(column), unreadable & whole))
     return Parsed(pd.DataFrame(values, index=cells.index), list_problems(cells.index, faults))
+
+
+def parse_strictly(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """As `parse_cells`, but it raises `InputError` if any cell cannot be read."""
+    rows, unreadable = parse_cells(cells, table)
+    if len(unreadable):
+        raise InputError("\n  ".join(sentences(describe(unreadable, cells).head(10))))
+    return rows
 
 
 def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray]:

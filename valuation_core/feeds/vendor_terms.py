@@ -1,10 +1,10 @@
 """Terms that vendors give in words, or leave to be told from other columns."""
 
 import re
-from collections.abc import Callable
 
 import pandas as pd
 
+from valuation_core.conventions.frames import map_distinct
 from valuation_core.feeds.dates import plain, year_first
 from valuation_core.feeds.headers import key, vendors
 from valuation_core.feeds.mapping import Reading
@@ -16,16 +16,6 @@ _PAYS = {"zero": "按面值|贴现|零息|discount|zero|atpar|facevalue", "bulle
 _SUFFIXES = {"IB": "interbank", "SH": "sse", "SZ": "szse", "BJ": "bse"}
 
 
-def each(cells: pd.Series, change: Callable[..., str], *more: object) -> pd.Series:
-    """Each distinct cell is changed once, with ``more`` as further arguments."""
-    positions, distinct = pd.factorize(cells)
-    return (
-        pd.Series([change(cell, *more) for cell in distinct.tolist()], dtype="str")
-        .take(positions)
-        .set_axis(cells.index)
-    )
-
-
 def translate(rows: pd.DataFrame, table: Table, reading: Reading) -> list[str]:
     """Put the vendors' words into ours, in place. Returns notes on what was told from what."""
     notes = _from_codes(rows, table)
@@ -35,7 +25,7 @@ def translate(rows: pd.DataFrame, table: Table, reading: Reading) -> list[str]:
         and "offering" not in rows
         and (rows["bond_type"] == "私募债").any()
     ):
-        rows["offering"] = each(rows["bond_type"], lambda word: "private" * (word == "私募债"))
+        rows["offering"] = map_distinct(rows["bond_type"], lambda word: "private" * (word == "私募债"))
     if "coupon_type" in table.names:
         notes += _from_coupon_text(rows) + _from_payment_text(rows) + _from_term_text(rows, table)
     for name in (name for name in table.names if name in rows):
@@ -43,13 +33,13 @@ def translate(rows: pd.DataFrame, table: Table, reading: Reading) -> list[str]:
             key(str(word)): str(ours) for ours, words in vendors()["words"].get(name, {}).items() for word in words
         }
         if known := known | {key(word): ours for word, ours in reading.words.get(name, {}).items()}:
-            rows[name] = each(rows[name], lambda word, ours: ours.get(key(word), word), known)
+            rows[name] = map_distinct(rows[name], lambda word, ours: ours.get(key(word), word), known)
     if (tenor := tenor_column(table)) and tenor in rows:
         worded = rows[tenor].str.contains("[年月周天]" if tenor == "tenor" else "[年月周天yYmMwWdD]")
-        rows.loc[worded, tenor] = each(rows[tenor][worded], lambda cell: read_tenor(cell, tenor) or cell)
+        rows.loc[worded, tenor] = map_distinct(rows[tenor][worded], lambda cell: read_tenor(cell, tenor) or cell)
     if "curve_name" in rows:
         for name in ("curve_code", "curve_type"):
-            told = each(
+            told = map_distinct(
                 rows["curve_name"],
                 lambda title, part: read_curve_name(title).get(part, title * (part == "curve_code")),
                 name,
@@ -98,7 +88,7 @@ def _from_coupon_text(rows: pd.DataFrame) -> list[str]:
             return "|"
         return f"{fixed[0][2]}|" + ";".join(f"{year_first(step[1])}:{step[2]}" for step in fixed[1:])
 
-    parts = each(rows["coupon_text"], read)
+    parts = map_distinct(rows["coupon_text"], read)
     first, later = parts.str.replace(r"\|.*", "", regex=True), parts.str.replace(r".*\|", "", regex=True)
     rows["coupon_pct"] = first.where(first != "", rows.get("coupon_pct", rows["coupon_text"]))
     if "coupon_steps" not in rows and (later != "").any():
@@ -113,7 +103,7 @@ def _from_payment_text(rows: pd.DataFrame) -> list[str]:
     notes = []
     for name in (name for name in ("payment_text", "frequency") if name in rows):
         for kind, words in _PAYS.items():
-            found = each(rows[name], key).str.contains(words)
+            found = map_distinct(rows[name], key).str.contains(words)
             if "coupon_type" in rows and found.any():
                 rows.loc[found & ~rows["coupon_type"].str.contains("浮动|float", case=False), "coupon_type"] = kind
                 rows.loc[found, name] = ""

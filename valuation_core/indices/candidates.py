@@ -9,7 +9,7 @@ import pandas as pd
 
 from valuation_core.bonds.cashflows import paid_between
 from valuation_core.bonds.kinds import is_perpetual
-from valuation_core.bonds.terms import make_terms
+from valuation_core.bonds.terms import FAR_MATURITY, make_terms
 from valuation_core.conventions.arrays import Bools, Floats
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.filters import FILTERED
@@ -18,7 +18,6 @@ from valuation_core.indices.definitions import IndexSettings
 from valuation_core.pricing.securitised import Payments
 
 _MODELS = ("dcf", "floater", "tree", "abs")
-_FAR = pd.Timestamp("2150-01-01")
 
 
 def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFrame:
@@ -97,7 +96,7 @@ def _payments(
     """A floater pays at the coupon that was current the day before."""
     paid, tranche, floats = np.zeros((2, len(bonds))), (model == "abs").to_numpy(), bonds["coupon_type"] == "floating"
     rest = bonds.assign(
-        maturity_date=bonds["maturity_date"].fillna(_FAR),
+        maturity_date=bonds["maturity_date"].fillna(FAR_MATURITY),
         coupon_pct=bonds["coupon_pct"].mask(floats, last_coupon.fillna(0)),
         coupon_steps=bonds["coupon_steps"].mask(floats),
     )[~tranche]

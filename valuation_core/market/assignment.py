@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.filters import FILTERED
+from valuation_core.conventions.filters import FILTERED, Sieve
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.curves.definitions import CurveBook, Family
 
@@ -20,9 +20,9 @@ def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series,
     assigned = pd.DataFrame(blank, index=bonds.index)
     claims = [(family, family.samples, True) for family in book.families]
     claims += [(family, rule, False) for family in book.families for rule in family.also_values]
-    unassigned = np.ones(len(bonds), dtype=bool)
+    unassigned, sieve = np.ones(len(bonds), dtype=bool), Sieve(bonds)
     for family, rule, as_sample in claims:
-        if not (taken := unassigned & rule.matches(bonds)).any():
+        if not (taken := unassigned & rule.matches(sieve)).any():
             continue
         claimed = bonds[taken]
         chosen = _choose_within(family, claimed)

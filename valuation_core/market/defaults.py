@@ -10,9 +10,7 @@ from valuation_core.conventions.arrays import row_sums
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.frames import among
 from valuation_core.conventions.problems import list_problems
-from valuation_core.conventions.vocabulary import PROTECTION_TYPES, SECURITISED_TYPES
-
-TRADES = ("trade", "broker_trade")
+from valuation_core.conventions.vocabulary import PROTECTION_TYPES, SECURITISED_TYPES, TRADE_SOURCES
 
 _RING_FENCED = (*SECURITISED_TYPES, *PROTECTION_TYPES)  # their defaults are not their issuer's, nor its theirs
 
@@ -67,7 +65,7 @@ def judge_trades(prices: pd.DataFrame, reliable_amount: float) -> pd.DataFrame:
     faults = {
         "non_market": prices["non_market"],
         "no_solution": prices["clean_price"].isna(),
-        "not_a_reliable_trade": ~prices["source"].isin(TRADES) | (prices["face_amount"] < reliable_amount),
+        "not_a_reliable_trade": ~prices["source"].isin(TRADE_SOURCES) | (prices["face_amount"] < reliable_amount),
     }
     reason = pd.Series(np.select([f.to_numpy(dtype=bool) for f in faults.values()], list(faults), ""), prices.index)
     usable = prices.assign(time=prices["time"].fillna("17:00:00"))[reason == ""]

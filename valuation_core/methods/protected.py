@@ -31,7 +31,7 @@ def value_protection(universe: Universe, shch: OnCurves, recoveries: pd.DataFram
     def discount(rows: Ints, years: Floats) -> Floats:
         return (1 + spot_rates(curves, codes[rows], np.arange(len(rows) + 1), years) - less_bp[rows] * BP) ** -years
 
-    issuers = pd.concat([universe.bonds, universe.defaulted]).set_index("bond_code")["issuer"]
+    issuers = pd.concat(rows.set_index("bond_code")["issuer"] for rows in (universe.bonds, universe.defaulted))
     named = universe.leads(bonds["reference_bond"])
     entity = bonds["reference_entity"].fillna(named.map(issuers).astype("str"))
     recovered = named.map(recoveries.set_index("bond_code")["recovery_pct"]).astype(float)

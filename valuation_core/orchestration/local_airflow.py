@@ -4,27 +4,23 @@ import json
 import os
 import secrets
 import signal
-import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from datetime import date
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-import psutil
-
-from valuation_core.errors import BondvalError, InputError
+from valuation_core.errors import BondvalError
+from valuation_core.orchestration.processes import HOST, stop_family
 from valuation_core.resources import resource_dir
 
 DAG_ID = "bondval_daily"
 WARM = "valuation_core.orchestration.warm"
-HOST = "127.0.0.1"
 USERS = {"admin": "admin", "quality": "user", "viewer": "viewer"}  # an override needs two people
 
-_START_SECONDS, _STOP_SECONDS = 180, 8
+_START_SECONDS = 180
 
 
 class LocalAirflow:
@@ -130,43 +126,3 @@ class LocalAirflow:
             return False
         finally:
             connection.close()
-
-
-def require_free_port(port: int, host: str = HOST) -> None:
-    try:
-        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
-    except OSError as error:
-        raise InputError(f"port {port} cannot be used ({error.strerror}); choose another with --port") from error
-
-
-def free_port(preferred: int = 0) -> int:
-    try:
-        with socket.create_server((HOST, preferred)) as server:
-            return server.getsockname()[1]
-    except OSError:
-        return free_port()
-
-
-def stop_family(process: subprocess.Popen[bytes]) -> None:
-    """End the process and all its descendants: tasks leave the process group, and orphans stay in it."""
-    family = []
-    if process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
-    for number in (signal.SIGTERM, signal.SIGKILL):
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, number)
-        for member in family:
-            with suppress(psutil.NoSuchProcess):
-                member.send_signal(number)
-        deadline = time.monotonic() + _STOP_SECONDS
-        while any(map(_alive, family)) and time.monotonic() < deadline:
-            time.sleep(0.1)
-    process.wait()
-
-
-def _alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False

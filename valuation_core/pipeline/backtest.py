@@ -7,20 +7,27 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import yaml
 
-from valuation_core.conventions.calendar import load_calendar
+from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.frames import rows_for
+from valuation_core.conventions.vocabulary import TRADE_SOURCES
 from valuation_core.errors import InputError
-from valuation_core.feeds.inbox import collect_bonds, collect_prices, row_dates
+from valuation_core.feeds.inbox import collect_bonds, collect_prices, collect_until, row_dates
+from valuation_core.feeds.mapping import MAPPING_FILE, read_mapping
 from valuation_core.feeds.values import parse_cells
 from valuation_core.methods.daily import METHODS, booked
 from valuation_core.pipeline.replay import replay
-from valuation_core.schema import feeds, products
+from valuation_core.schema import credit, feeds, products, rates
 from valuation_core.schema.governance import SCORES
 from valuation_core.storage.objects import ObjectStore
 
 TENORS = (1, 2, 3, 5, 7, 10)
+
+# They bear on floaters and defaults. So would curve history on options, but it may be the yardstick.
+_ALSO_READ = (rates.SWAP_QUOTES, rates.FIXINGS, credit.FINANCIALS)
 
 
 def backtest(
@@ -33,25 +40,8 @@ def backtest(
     on_day: Callable[[date], object],
 ) -> pd.DataFrame:
     """One bond in five has all its prices of a day hidden, chosen by a hash of the day and its code."""
-    calendar, files, hidden = load_calendar(include_dir), dict[str, bytes](), {}
-    priced: list[date] = []
-    for day in calendar.business_days(first, last):
-        bonds, prices = collect_bonds(inbox, day), collect_prices(inbox, day, calendar.shift(day, -1), {})
-        if fault := bonds.fault or prices.fault:
-            raise InputError(fault)
-        priced += [day] * bool(len(prices.cells))
-        hides = (
-            prices.cells["bond_code"]
-            .map(lambda code, day=day: zlib.crc32(f"{day}{code}".encode()) % 5 == 0)
-            .astype(bool)
-        )
-        rows = parse_cells(prices.cells[hides], feeds.PRICES).values
-        hidden[day] = rows[rows["source"].isin(["trade", "broker_trade"]) & ~rows["non_market"]].dropna(
-            subset=["yield_pct", "clean_price"], how="all"
-        )
-        files |= bonds.files | {f"{day}/prices.csv": _as_read(prices.cells[~hides], day)}
-    traded = priced[warm_up:]
-    if not traded:
+    files, hidden = _hiding_trades(inbox, load_calendar(include_dir), first, last)
+    if not (traded := list(hidden)[warm_up:]):
         raise InputError(f"from {first} to {last} there are no days with prices after the {warm_up} of warming up")
     errors = []
     for catalogue, manifest in replay(files, first, last, include_dir):
@@ -80,6 +70,30 @@ def backtest(
     }
     figures |= {"median_bp": groups["size"].median(), "p95_bp": groups["size"].quantile(0.95)}
     return SCORES.conform(pd.DataFrame(figures).reset_index())
+
+
+def _hiding_trades(
+    inbox: ObjectStore, calendar: Calendar, first: date, last: date
+) -> tuple[dict[str, bytes], dict[date, pd.DataFrame]]:
+    """The files to replay, and the hidden trades of each day that has prices."""
+    files, hidden = dict[str, bytes](), {}
+    for day in calendar.business_days(first, last):
+        bonds, prices = collect_bonds(inbox, day), collect_prices(inbox, day, calendar.shift(day, -1), {})
+        if fault := bonds.fault or prices.fault:
+            raise InputError(fault)
+        hides = np.array([zlib.crc32(f"{day}{code}".encode()) % 5 == 0 for code in prices.cells["bond_code"]], bool)
+        if len(prices.cells):
+            rows = parse_cells(prices.cells[hides], feeds.PRICES).values
+            trades = rows[rows["source"].isin(TRADE_SOURCES) & ~rows["non_market"]]
+            hidden[day] = trades.dropna(subset=["yield_pct", "clean_price"], how="all")
+        for feed in filter(None, (bonds, *(collect_until(inbox, table, day) for table in _ALSO_READ))):
+            files |= feed.files
+        files[f"{day}/prices.csv"] = _as_read(prices.cells[~hides], day)
+    for name in [name for name in files if name.lower().endswith(MAPPING_FILE)]:
+        # The prices are now under our own headers and in our own units.
+        others = {feed: told.model_dump() for feed, told in read_mapping(files[name], name).items() if feed != "prices"}
+        files[name] = yaml.safe_dump(others).encode()
+    return files, hidden
 
 
 def _as_read(cells: pd.DataFrame, day: date) -> bytes:

@@ -6,27 +6,14 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
 
-import pandas as pd
-
 from valuation_core.config import load_config
 from valuation_core.errors import InputError
-from valuation_core.feeds.reader import Cells
-from valuation_core.feeds.values import describe, parse_cells, sentences
 from valuation_core.pipeline.collection import collect
 from valuation_core.pipeline.installation import Installation
 from valuation_core.pipeline.order import COMPUTING
 from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.steps import compute, run_step
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.schema.columns import Table
-
-
-def typed(cells: Cells, table: Table) -> pd.DataFrame:
-    """Raises `InputError` if any cell cannot be read."""
-    rows, unreadable = parse_cells(cells.rows, table)
-    if len(unreadable):
-        raise InputError("\n  ".join(sentences(describe(unreadable, cells.rows).head(10))))
-    return rows
 
 
 def replay(

@@ -93,7 +93,7 @@ def _plots(page: Visit, table: Table, rows: pd.DataFrame) -> list[Block]:
         ]
     grid = rows.pivot_table("vol_pct", "tenor", "delta", sort=False)
     grid = grid[rows.groupby("delta")["strike"].mean().sort_values().index]
-    deltas = ["ATM" if delta == 0.5 else f"{abs(delta) * 100:.0f}Δ {'put' if delta < 0 else 'call'}" for delta in grid]
+    deltas = ["ATM" if d == 0.5 else f"{100 * min(d, 1 - d):.0f}Δ {'put' if d > 0.5 else 'call'}" for d in grid]
     cells = grid.round(4).astype(object).where(grid.notna(), None).to_numpy().T.tolist()
     surface = {
         "name": "",

@@ -59,11 +59,7 @@ def solve_hazard(flows: TimedFlows, factors: Floats, recovery: Floats, prices: F
                 break
             low, high = (hazard, high) if gap > 0 else (low, hazard)
             guess = hazard - gap / slope
-            hazard = (
-                guess
-                if low < guess < high
-                else min(2 * low + 1, MAX_HAZARD)
-                if high == MAX_HAZARD
-                else (low + high) / 2
-            )
+            if not low < guess < high:
+                guess = min(2 * low + 1, MAX_HAZARD) if high == MAX_HAZARD else (low + high) / 2
+            hazard = guess
     return hazards

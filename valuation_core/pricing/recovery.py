@@ -5,14 +5,13 @@ import pandas as pd
 
 from valuation_core.bonds.cashflows import accrued_interest, face_outstanding, paid_between
 from valuation_core.bonds.schedules import parse_schedule
-from valuation_core.bonds.terms import ZERO, make_terms
+from valuation_core.bonds.terms import FAR_MATURITY, ZERO, make_terms
 from valuation_core.conventions.arrays import Floats, Ints, row_sums
 from valuation_core.conventions.vocabulary import CLAIM_ITEMS
 from valuation_core.pricing.settings import CreditSettings
 
 ESTIMATES = ["low_pct", "best_pct", "high_pct"]
 
-_FAR = pd.Timestamp("2150-01-01")
 _SENIOR = ["secured_claims", "employee_claims", "tax_claims"]
 
 
@@ -73,7 +72,7 @@ def unpaid(bonds: pd.DataFrame, default_days: Ints, days: Ints | int) -> tuple[F
     claim = bonds["default_claim"].to_numpy(copy=True)
     principal, rows = np.minimum(claim, 100), np.flatnonzero(np.isnan(claim))
     some = bonds.iloc[rows]
-    terms = make_terms(some.assign(maturity_date=some["maturity_date"].fillna(_FAR)))
+    terms = make_terms(some.assign(maturity_date=some["maturity_date"].fillna(FAR_MATURITY)))
     due = np.minimum(default_days[rows], terms.maturity_day)
     missed_interest, missed_principal = paid_between(terms, due - 1, due)
     # A bond that has not itself defaulted has had the day's payments.

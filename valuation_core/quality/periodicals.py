@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.frames import rows_for
-from valuation_core.conventions.vocabulary import BOND_TYPES, RATING_RANKS
+from valuation_core.conventions.vocabulary import BOND_TYPES, RATING_RANKS, TRADE_SOURCES
 from valuation_core.methods.daily import METHODS, booked
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.quality.charts import curve_chart, series_chart
@@ -41,7 +41,7 @@ REVIEW = Table(
 
 def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> tuple[bytes, pd.DataFrame]:
     """From the close before the first of some consecutive days to the last: the page, and the curves' moves."""
-    days = [*filter(None, [_before(catalogue, manifests[0])]), *manifests]
+    days = [*filter(None, [catalogue.before(manifests[0])]), *manifests]
     curves = pd.concat(
         catalogue.table(day, products.CURVES).query("method == 'shch' and curve_type == 'par'") for day in days
     )
@@ -112,11 +112,12 @@ def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: 
     Errors are of yield, in bp. They include the market's move overnight, so they are also given net of the day's
     median error on each curve.
     """
-    errors, before = [], catalogue.table(_before(catalogue, manifests[0]), products.VALUATIONS)
+    errors, before = [], catalogue.table(catalogue.before(manifests[0]), products.VALUATIONS)
     for manifest in manifests:
         valuations = catalogue.table(manifest, products.VALUATIONS)
         for method in METHODS:
-            traded = booked(valuations, method).query("price_source in ['trade', 'broker_trade'] and term_years > 0.1")
+            traded = booked(valuations, method)
+            traded = traded[traded["price_source"].isin(TRADE_SOURCES) & (traded["term_years"] > 0.1)]
             earlier = rows_for(booked(before, method), traded["bond_code"])
             # Yields to different dates do not compare.
             rebased = (earlier["end_date"] - traded["end_date"]).abs() > pd.Timedelta(0)
@@ -148,10 +149,6 @@ def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: 
 PERIODICALS = {"commentary": commentary, "quality": quality_review}
 
 
-def _before(catalogue: Catalogue, manifest: Manifest) -> Manifest | None:
-    return catalogue.latest(manifest.previous.date) if manifest.previous else None
-
-
 def _from_first_to_last(rows: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
     """The last day's rows, with the ``first`` day's figure, if that is another day."""
     first = rows[(rows["date"] == rows["date"].min()) & (rows["date"] < rows["date"].max())]
@@ -166,7 +163,7 @@ def _activity(catalogue: Catalogue, manifest: Manifest) -> dict[str, Any]:
         RATING_RANKS
     ).astype(float)
     return {
-        "trades": (prices["source"].isin(["trade", "broker_trade"]) & (prices["status"] != "dropped")).sum(),
+        "trades": (prices["source"].isin(TRADE_SOURCES) & (prices["status"] != "dropped")).sum(),
         "upgrades": (notches < 0).sum(),
         "downgrades": (notches > 0).sum(),
         "defaults": (changes["implied_rating"] == "C").sum(),

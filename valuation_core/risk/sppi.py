@@ -14,6 +14,7 @@ from valuation_core.market.universe import Universe
 from valuation_core.risk.settings import SppiSettings
 
 _BENCHMARK_TENORS = {"FR007": "1W", "SHIBOR3M": "3M", "SHIBORON": "1D", "LPR1Y": "1Y", "DEPO1Y": "1Y"}
+_BENCHMARK_YEARS = {code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}
 _LOSS_ABSORBING = ("tier2", "capital_perpetual", "tlac")
 _FAILING_TERMS = {
     "index_linked": "interest: it is linked to something other than an interest rate",
@@ -76,9 +77,7 @@ def judge(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) ->
 
 def matched_floaters(bonds: pd.DataFrame) -> pd.Series:
     """Those whose benchmark is for just the time between resets, and not averaged, have an unmodified time value."""
-    length = (
-        bonds["benchmark"].map({code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}).astype(float)
-    )
+    length = numbers_for(bonds["benchmark"], _BENCHMARK_YEARS)
     return ((length - _reset_years(bonds)).abs() < 1e-9) & ~(bonds["fixing_days"] > 1)
 
 
@@ -92,10 +91,8 @@ def time_value_gaps(universe: Universe, curves: Curves, settings: SppiSettings) 
     bonds, flows = universe.bonds.iloc[floaters.rows], universe.struck.flows.take(floaters.rows)
     owner, start = owners(flows.offsets), np.roll(flows.years, 1)
     start[flows.offsets[:-1]] = 0
+    length = numbers_for(bonds["benchmark"], _BENCHMARK_YEARS)
     # An average of daily fixings is on the whole so much out of date.
-    length = (
-        bonds["benchmark"].map({code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}).to_numpy(float)
-    )
     reset, lag = _reset_years(bonds).to_numpy(), (bonds["fixing_days"].fillna(1).to_numpy() - 1) / 500
 
     def growth(years: Floats) -> Floats:
