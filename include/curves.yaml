@@ -1,5 +1,6 @@
 # The yield curves (收益率曲线). Families, ranges and sample rules follow Shanghai Clearing House's published method.
-# Parents, also_values, dispersion and assumed spreads are our own assumptions. docs/methodology.md explains each key.
+# Parents, guides, also_values, premiums, dispersion, drift and assumed spreads are our own assumptions.
+# docs/methodology.md explains each key.
 #
 # A bond goes to the first family whose `samples` it meets, and failing that to the first that `also_values` it.
 # Floaters, bonds with options, subordinated bonds and private CNY bonds are valued but are never samples.
@@ -7,6 +8,8 @@ format_version: 1
 families:
   - code: treasury
     name: 国债
+    premiums: [age, coupon]
+    drift: 2
     samples: {bond_type: [treasury], currency: [CNY]}
     also_values: [{bond_type: [central_bank_bill], currency: [CNY]}]
     curves:
@@ -23,6 +26,8 @@ families:
     name: 政策性金融债
     parent: treasury
     pooled: true
+    guides_parent: true
+    premiums: [age]
     samples: {bond_type: [policy_bank], currency: [CNY]}
     curves:
       - code: cdb

@@ -19,8 +19,10 @@ selection:
   suspect_days: 20            # how long an off-market price waits for another to confirm it
 
 spreads:
-  daily_drift_bp: 0.4         # * how far a bond's own spread wanders in a day ...
-  short_drift_years: 2        # ... with this in place of short_bond_years
+  daily_drift_bp: 0.4         # * how far a bond's own spread wanders in a day, times its family's drift ...
+  drift_turnover_power: 0.2   # ... and (1 billion / its recent turnover)^(this / dispersion) ...
+  short_drift_years: 1.5      # ... with this in place of short_bond_years
+  refit_share: 1              # how much of a curve's refit, beyond the market's move, is taken out of a priced bond's spread
   surprise_noise: 3           # a surprising price counts as up to this many times as noisy; 1 treats all alike
   surprise_doubt: 0.3         # and this share of gain × (1 − gain) × surprise² adds to doubt², so the next counts for more
   new_bond_doubt_bp: 10       # * the doubt in a spread that no price of the bond's own has set
@@ -34,24 +36,31 @@ curves:
   # unit: the published objective, in which every price error of the day counts alike.
   weights: liquidity
   knots_years: [0, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 5, 6, 7, 10, 15, 20, 30]
-  roughness: [[1.5, 0.05], [10, 30], [30, 30000]]       # [up to this tenor, λ] for liquidity weights
+  roughness: [[1.5, 0.05], [10, 30], [30, 100]]         # [up to this tenor, λ] for liquidity weights
   unit_roughness: [[1, 0.1], [10, 100], [30, 100000]]   # for unit weights: Waggoner's (1997)
-  tension: 10                 # on the slope of the forward spread over the parent, so that extrapolation is flat
+  tension: 6                  # on the slope of the forward spread over the parent, so that extrapolation is flat
   parent_tension: 3000        # the same, when the parent is of the curve's own family
   stiffness_power: 3          # roughness and tension are multiplied by this power of the family's dispersion, and parent_tension by its square
-  anchor_weight: 2            # of the carried curve at each standard tenor; the average sample weighs 1
+  anchor_weight: 0.6          # of the carried curve at each standard tenor; the average sample weighs 1
   new_range_ratio: 1.3        # a new sample this many times as long as any before resets the long end of a parentless curve
-  outlier_bp: 4               # * a sample this far from the curve counts half
-  turnover_power: 0.5         # a sample weighs turnover^this ...
-  age_years: 1                # ... times 1 / (1 + age / this)², all to the power 1 / dispersion
-  sample_half_life_days: 5    # an unpriced sample's weight halves in this time ...
+  outlier_bp: 5               # * a sample this far from the curve counts half
+  turnover_power: 0.45        # a sample weighs turnover^this ...
+  age_years: 6                # ... times 1 / (1 + age / this)², all to the power 1 / dispersion
+  sample_half_life_days: 4    # an unpriced sample's weight halves in this time ...
   sample_max_days: 30         # ... and ends after this
   move_bp: 3                  # the usual daily move of a leading curve's forward rate
-  own_move_bp: 0.4            # * and of any other curve against its parent
+  own_move_bp: 0.25           # * and of any other curve against its parent
   move_reach: 0.5             # the distance in log tenor over which moves go together
+  guide_share: 0.7            # of its guide's move, that a curve expects before its own prices are seen
   min_samples: 5              # a curve with fewer priced samples is marked thin
   min_gap_bp: 0.1             # between neighbouring ratings
   rate_range_pct: [-3, 40]    # a fit whose forward rate leaves this range has failed
+
+premiums:                     # of the families that name them in curves.yaml, under liquidity weights
+  age_years: 2                # a bond of this age has half the age premium
+  high_coupon_bp: 60          # a coupon's excess is what it has over its yield plus this
+  shrinkage: [0.3, 0.1]       # of the age and the coupon premium towards none; the average sample weighs 1
+  daily_share: 0.1            # of the way from yesterday's premiums to those that today's samples show
 
 chinabond:
   enabled: true               # publish the Hermite curves and the valuations on them too

@@ -115,9 +115,10 @@ class Replay:
         self.prices = select_prices(prices, universe, past, *state, settings.selection)
         self._quotes, self._suspects = self.prices, carry_suspects(self.prices, self._suspects, settings.selection)
         selected = self.prices.query("status == 'selected'")
-        self.curves, samples, _ = fit_day(
-            universe, past, selected, self.curves, book, settings.curves, settings.spreads
+        self.curves, samples, _, refit_bp = fit_day(
+            universe, past, selected, self.curves, book, settings.curves, settings.spreads, settings.premiums
         )
+        selected = selected.assign(refit_bp=refit_bp)
         self._keys = fit_key_yields(book, self.curves, samples, self._keys, settings.chinabond, settings.curves)
         self.hermites = hermite_curves(book, self._keys)
         state = (self.hermites, self._yield_spreads, self.reports)

@@ -13,6 +13,7 @@ from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.key_yields import HermiteSettings
+from valuation_core.curves.premiums import PremiumSettings
 from valuation_core.curves.spline import FIRST_KNOTS_YEARS
 from valuation_core.errors import InputError
 from valuation_core.fx.definitions import FxBook
@@ -54,6 +55,7 @@ class Settings(Rules):
     selection: SelectionSettings
     spreads: SpreadSettings
     curves: CurveSettings
+    premiums: PremiumSettings
     chinabond: HermiteSettings
     options: OptionSettings
     credit: CreditSettings
@@ -141,7 +143,7 @@ def archived_methodology(content: bytes) -> Methodology:
     drift = {"short_drift_years": parts["settings"]["spreads"]["short_bond_years"]}
     implied = {
         "curves": {"knots_years": FIRST_KNOTS_YEARS, "stiffness_power": 2, "new_range_ratio": 100_000},
-        "spreads": drift | {"surprise_noise": 1, "surprise_doubt": 0},
+        "spreads": drift | {"surprise_noise": 1, "surprise_doubt": 0, "drift_turnover_power": 0, "refit_share": 0},
     }
     settings = reduce(_overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, parts["settings"]])
     return Methodology.model_validate(parts | {"settings": settings})

@@ -1,5 +1,6 @@
-"""A home that release 0.1.0 published two days in, from the tests' made-up market, keeps working."""
+"""A home that an earlier release published two days in, from the tests' made-up market, keeps working."""
 
+import re
 import tarfile
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.portal.support import Browser
-from tests.support import DAYS, bond, market_bonds, market_prices
+from tests.support import DAYS, bond, market_bonds, market_prices, read_csv
 from valuation_core.errors import BondvalError
 from valuation_core.methodology import archived_methodology, load_methodology
 from valuation_core.portal.app import create_portal
@@ -15,9 +16,14 @@ from valuation_core.schema.history import CURVE_CHANGES
 from valuation_core.schema.products import PRODUCTS
 
 
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def old(desk):
-    with tarfile.open(Path(__file__).parents[1] / "data/published-by-0.1.0.tar.xz") as archive:
+def old(desk, release):
+    with tarfile.open(Path(__file__).parents[1] / f"data/published-by-{release}.tar.xz") as archive:
         archive.extractall(desk.root, filter="data")
     return desk
 
@@ -35,12 +41,13 @@ def test_its_days_export_whole_with_their_columns_first(old):
 def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old):
     assert "already published" in old.run(DAYS[1]).err
     unmodelled = [bond("K-call", 5, has_option=True), bond("K-float", 3, coupon_type="floating")]
-    old.feed(DAYS[2], market_bonds() + unmodelled, market_prices(2))
+    standing = read_csv((old.inbox / f"{DAYS[1]}/bonds.csv").read_text()).to_dict("records")
+    old.feed(DAYS[2], standing + unmodelled, market_prices(2))
     old.run(DAYS[2])
     assert old.export("runs", DAYS[2])["gate"].item() == "passed"
     assert old.export("unvalued", DAYS[2])["bond_code"].tolist() == ["K-call", "K-float"]
     moves = old.booked(DAYS[2])["yield_pct"] - old.booked(DAYS[1])["yield_pct"]
-    assert moves.to_numpy() == pytest.approx(0.01, abs=0.002)
+    assert moves[[row["bond_code"] for row in market_bonds()]].to_numpy() == pytest.approx(0.01, abs=0.002)
     before, after = (old.export("indices", day).set_index(["index_code", "index_type"]) for day in DAYS[1:3])
     chained = before["level"] * (1 + after["change_pct"] / 100)
     assert chained[before.index].to_numpy() == pytest.approx(after["level"][before.index].to_numpy(), abs=2e-4)
@@ -59,11 +66,18 @@ def test_its_days_verify_and_are_served(old):
     assert "Valuations" in old.do("explain", "T5").out
 
 
-def test_the_manuals_settings_are_those_that_it_ran_under(old):
-    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text().partition("## Upgrading from 0.1.0")[2]
-    kept = load_methodology(changes=[{"settings.yaml": manual.split("```")[1].removeprefix("yaml")}]).settings
-    then = archived_methodology(old.published_file(DAYS[1], "methodology.json")).settings
-    assert (kept.selection, kept.spreads, kept.curves) == (then.selection, then.spreads, then.curves)
+def test_the_manuals_settings_are_those_that_it_ran_under(old, release):
+    root = Path(__file__).parents[2]
+    manual = (root / "docs/operations.md").read_text().partition(f"From {release}:")[2]
+    curves = re.sub(r" +(premiums|drift|guides_parent):.*\n", "", (root / "include/curves.yaml").read_text())
+    kept = load_methodology(
+        changes=[{"settings.yaml": manual.split("```")[1].removeprefix("yaml"), "curves.yaml": curves}]
+    )
+    then = archived_methodology(old.published_file(DAYS[1], "methodology.json"))
+    reach = {"families": {"__all__": {"also_values"}}}  # later releases value more kinds of bond
+    assert kept.curves.model_dump(exclude=reach) == then.curves.model_dump(exclude=reach)
+    for section in ("selection", "spreads", "curves"):
+        assert getattr(kept.settings, section) == getattr(then.settings, section)
 
 
 @pytest.mark.parametrize("knots", ["[0, 5, 20]", "[0, 5, 3, 30]", "[0, .nan, 30]"])

@@ -42,6 +42,8 @@ class BuiltCurve:
     sample_count: int = 0
     recent_sample_count: int = 0
     uncrossing_bp: float = 0.0
+    age_premium_bp: float = np.nan
+    coupon_premium_pct: float = np.nan
 
 
 Curves = dict[str, BuiltCurve]
@@ -72,7 +74,7 @@ def build_curves(
     book: CurveBook, samples: Samples, carried: Curves, in_use: set[str], settings: CurveSettings
 ) -> Curves:
     """Build each curve that has bonds (``in_use``) or a past. One with nothing to rest on is left out."""
-    nodes = {node.code: node for node in book.nodes()}
+    nodes, guides = {node.code: node for node in book.nodes()}, book.guides()
     curves: Curves = {}
     for family in book.families:
         fits: dict[str, Fit] = {}
@@ -86,7 +88,8 @@ def build_curves(
                 # With no word of its own, it follows the whole of its parent's change, the fit's share included.
                 refit = parent.coefficients - carried[ancestor].curve.coefficients
                 past = replace(past, curve=past.curve.moved(refit))
-            if (result := _build(node, own, past, parent, assumed_spread, settings)) is not None:
+            guide = carried[guides[node.code]].curve if guides.get(node.code) in carried else None
+            if (result := _build(node, own, past, parent, guide, assumed_spread, settings)) is not None:
                 curves[node.code], fit = result
                 if node.definition is not None:
                     fits[node.code] = fit
@@ -121,6 +124,7 @@ def _build(
     samples: Samples,
     carried: BuiltCurve | None,
     parent: Curve | None,
+    guide: Curve | None,
     assumed_spread: float,
     settings: CurveSettings,
 ) -> tuple[BuiltCurve, Fit] | None:
@@ -129,7 +133,7 @@ def _build(
     failure = ""
     if count:
         try:
-            fit = _fit(node, samples, history, parent, settings)
+            fit = _fit(node, samples, history, parent, guide, settings)
         except FitError as error:
             failure = f"{error}; "
         else:
@@ -151,7 +155,14 @@ def _build(
     return built, Fit(curve.coefficients, _distance(curve.basis, firmness))
 
 
-def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | None, settings: CurveSettings) -> Fit:
+def _fit(
+    node: Node,
+    samples: Samples,
+    history: Curve | None,
+    parent: Curve | None,
+    guide: Curve | None,
+    settings: CurveSettings,
+) -> Fit:
     basis = settings.basis
     flat, terms = np.zeros(basis.size), samples.flows.years[samples.flows.offsets[1:] - 1]
     shape = flat if parent is None else parent.coefficients
@@ -174,7 +185,8 @@ def _fit(node: Node, samples: Samples, history: Curve | None, parent: Curve | No
         slope, dispersion = basis.penalty_matrix(1, [(LAST_YEARS, 1)]), node.family.dispersion
         scale = dispersion**settings.stiffness_power
         tension = settings.parent_tension * dispersion**2 if kin else settings.tension * scale
-        penalties = [Penalty(scale * basis.penalty_matrix(2, settings.roughness) + tension * slope, shape)]
+        stiffness = scale * basis.penalty_matrix(2, settings.roughness) + tension * slope
+        penalties = [Penalty(stiffness, shape if guide is None else guide.coefficients)]
         # Past its samples, a curve without a parent is a guess. The first prices there replace it, however far off.
         known = terms[~samples.first_price].max(initial=0)
         if parent is None and known and (beyond := terms > settings.new_range_ratio * known).any():

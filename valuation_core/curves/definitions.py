@@ -31,6 +31,9 @@ class Family(Rules):
     also_values: tuple[BondFilter, ...] = ()
     parent: Code | None = None
     pooled: bool = False  # its curves lean on an unpublished curve through all their samples
+    guides_parent: bool = False  # and its parent, where that lacks samples, takes that curve's shape
+    premiums: tuple[Literal["age", "coupon"], ...] = ()  # that are measured on its samples, and taken off them
+    drift: PositiveFloat = 1  # how fast its bonds' own spreads wander, for their dispersion
     unrated_curve: Code | None = None
     par_frequency: Literal[1, 2] = 1
     dispersion: PositiveFloat = 1  # how widely its bonds scatter, against government bonds
@@ -45,6 +48,8 @@ class Family(Rules):
         ranks = [RATINGS.index(curve.rating) for curve in self.curves if curve.rating]
         if ranks and (len(ranks) < len(self.curves) or ranks != sorted(set(ranks))):
             raise ValueError("the curves of a rated family must each have a rating, best first")
+        if self.guides_parent and not (self.pooled and self.parent):
+            raise ValueError("guides_parent needs a pooled family with a parent")
         if self.rated and self.unrated_curve not in [curve.code for curve in self.curves]:
             raise ValueError("unrated_curve must name one of the family's curves")
         return self
@@ -78,6 +83,10 @@ class CurveBook(Rules):
                 parent = curve.code if family.rated else parent
         return nodes
 
+    def guides(self) -> dict[str | None, str]:
+        """The pooled curve that guides each curve that has one."""
+        return {node.parent: node.code for node in self.nodes() if node.family.guides_parent and not node.definition}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         seen: set[str | None] = {None}
@@ -110,6 +119,7 @@ class CurveSettings(Rules):
     move_bp: PositiveFloat
     own_move_bp: PositiveFloat
     move_reach: PositiveFloat
+    guide_share: Annotated[float, Field(ge=0, le=1)]
     min_samples: PositiveInt
     min_gap_bp: NonNegativeFloat
     rate_range_pct: tuple[float, float]

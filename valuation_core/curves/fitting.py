@@ -1,5 +1,6 @@
 """The penalised least-squares fit of one curve to bond prices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from valuation_core.conventions.arrays import Floats
 from valuation_core.curves.spline import Basis
 
 QUORUM = 3  # prices that must agree before an unusual move is believed of a whole curve
+TYPICAL_RATE = 0.03  # loadings hardly depend on the curve that they are taken at
 
 _MAX_STEPS = 300
 _TOLERANCE = 1e-8  # on the coefficients: 0.0001 bp
@@ -41,6 +43,11 @@ class BondPricer:
         self._flows = flows
         self._exposure = basis.zero_rate_loadings(flows.years) * flows.years[:, None]
 
+    def yield_loadings(self) -> Floats:
+        """How much of a change in each coefficient shows in each bond's continuous yield."""
+        jacobian = self(np.full(self._exposure.shape[1], TYPICAL_RATE))[1]
+        return jacobian / jacobian.sum(axis=1, keepdims=True)
+
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
         present = self._flows.amount * np.exp(-self._exposure @ coefficients)
         starts = self._flows.offsets[:-1]
@@ -53,7 +60,7 @@ def outlier_weights(errors: Floats, scale: Floats | float) -> Floats:
 
 
 def fit_curve(
-    pricer: BondPricer,
+    pricer: Callable[[Floats], tuple[Floats, Floats]],
     prices: Floats,
     weights: Floats,
     penalties: list[Penalty],

@@ -6,7 +6,7 @@ import numpy as np
 
 from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.curves.definitions import CurveBook, CurveSettings
+from valuation_core.curves.definitions import CurveBook, CurveSettings, Node
 from valuation_core.curves.fitting import QUORUM, outlier_weights
 
 _REWEIGHTINGS = 6
@@ -28,12 +28,14 @@ def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSetting
 
     The own change has a Gaussian prior, a parallel part plus one correlated across neighbouring tenors, so it is zero
     without prices. On a day when several prices agree on an unusual move, the prior widens to let it through.
+    A curve with a guide starts from a share of the guide's change.
     """
     place = np.log(settings.basis.centres_years + 0.5)
     correlation = np.exp(-np.abs(place[:, None] - place) / settings.move_reach)
     moves: dict[str, Floats] = {}
-    for node in book.nodes():
-        inherited = moves[node.parent] if node.parent else np.zeros(len(place))
+    nodes, guides = {node.code: node for node in book.nodes()}, book.guides()
+
+    def own_move(node: Node, inherited: Floats) -> Floats:
         leads = node.parent is None or node.definition is None
         usual = (settings.move_bp if leads else settings.own_move_bp * node.family.dispersion) * BP
         rows = np.isin(surprises.curve_code, node.members)
@@ -49,5 +51,11 @@ def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSetting
             weighted = loadings.T * (weights / deviation**2)
             own = np.linalg.solve(weighted @ loadings + stiffness, weighted @ unexplained)
             weights = outlier_weights(unexplained - loadings @ own, _OUTLIER_DEVIATIONS * deviation)
-        moves[node.code] = inherited + own
+        return own
+
+    for code, node in nodes.items():
+        inherited = moves[node.parent] if node.parent else np.zeros(len(place))
+        if code in guides:
+            inherited = inherited + settings.guide_share * own_move(nodes[guides[code]], inherited)
+        moves[code] = inherited + own_move(node, inherited)
     return moves

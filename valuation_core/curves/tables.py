@@ -11,6 +11,8 @@ from valuation_core.curves.definitions import CurveBook
 from valuation_core.curves.hermite import Hermite
 from valuation_core.curves.spline import FIRST_KNOTS_YEARS, LAST_YEARS, Curve, basis_on
 
+_PREMIUMS = ["age_premium_bp", "coupon_premium_pct"]
+
 
 def rates_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermite] | None = None) -> pd.DataFrame:
     """Spot, par and forward rates at the standard tenors within each curve's range: the splines', or the
@@ -53,18 +55,31 @@ def fits_table(book: CurveBook, curves: Curves, errors: pd.DataFrame) -> pd.Data
 
 
 def parameters_table(curves: Curves) -> pd.DataFrame:
+    """Each coefficient, with its curve's status and premiums."""
     rows = [
-        (code, built.status, number, coefficient, built.curve.basis.starts_years[number])
+        (
+            code,
+            built.status,
+            number,
+            coefficient,
+            built.curve.basis.starts_years[number],
+            built.age_premium_bp,
+            built.coupon_premium_pct,
+        )
         for code, built in curves.items()
         for number, coefficient in enumerate(built.curve.coefficients)
     ]
-    return pd.DataFrame(rows, columns=["curve_code", "curve_status", "number", "coefficient", "knot_years"])
+    return pd.DataFrame(rows, columns=["curve_code", "curve_status", "number", "coefficient", "knot_years", *_PREMIUMS])
 
 
 def curves_from_parameters(parameters: pd.DataFrame) -> Curves:
     starts = sorted(set(parameters["knot_years"].dropna()))
     basis = basis_on((*starts, LAST_YEARS) if starts else FIRST_KNOTS_YEARS)
+    rows = parameters.sort_values(["curve_code", "number"])
+    firsts = rows.iloc[:: basis.size][["curve_code", "curve_status", *_PREMIUMS]].to_numpy()
     return {
-        code: BuiltCurve(Curve(rows["coefficient"].to_numpy(), basis), rows["curve_status"].iloc[0])
-        for code, rows in parameters.sort_values("number").groupby("curve_code")
+        code: BuiltCurve(Curve(coefficients, basis), status, age_premium_bp=age, coupon_premium_pct=coupon)
+        for (code, status, age, coupon), coefficients in zip(
+            firsts, rows["coefficient"].to_numpy().reshape(-1, basis.size), strict=True
+        )
     }

@@ -11,12 +11,19 @@ from valuation_core.curves.definitions import CurveBook, Family
 def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series, book: CurveBook) -> pd.DataFrame:
     """The first family whose sample rules a bond meets takes it; failing that, the first that also values it.
 
-    Gives ``family``, ``dispersion``, ``curve_code``, ``is_sample`` and ``curve_fits_rating``.
+    Gives ``family``, ``dispersion``, ``drift``, ``curve_code``, ``is_sample`` and ``curve_fits_rating``.
     """
     bonds = bonds.filter(FILTERED).assign(
         term_years=term_years, rating=rating, implied_rating=rating, plain=bonds["model"] == "dcf"
     )
-    blank = {"family": "", "dispersion": 1.0, "curve_code": "", "is_sample": False, "curve_fits_rating": False}
+    blank = {
+        "family": "",
+        "dispersion": 1.0,
+        "drift": 1.0,
+        "curve_code": "",
+        "is_sample": False,
+        "curve_fits_rating": False,
+    }
     assigned = pd.DataFrame(blank, index=bonds.index)
     claims = [(family, family.samples, True) for family in book.families]
     claims += [(family, rule, False) for family in book.families for rule in family.also_values]
@@ -28,7 +35,9 @@ def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series,
         chosen = _choose_within(family, claimed)
         public = (claimed["offering"] == "public") | (claimed["currency"] != "CNY")
         chosen["is_sample"] &= as_sample & public & ~claimed["subordinated"] & claimed["plain"]
-        assigned.loc[claimed.index] = chosen.assign(family=family.code, dispersion=family.dispersion)[list(blank)]
+        assigned.loc[claimed.index] = chosen.assign(
+            family=family.code, dispersion=family.dispersion, drift=family.drift
+        )[list(blank)]
         unassigned = (assigned["curve_code"] == "").to_numpy()
     return assigned
 

@@ -1,25 +1,38 @@
 """From selected prices to the day's curves.
 
 First the market's move is measured on bonds net of their remembered spreads, so that a change in which bonds happen
-to trade moves nothing. Then each curve is fitted to the level of its new and liquid bonds.
+to trade moves nothing. Then each curve is fitted to the level of new and liquid bonds, with old ones counted net of
+their premiums.
 """
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from valuation_core.bonds.yields import discount, solve_spread
+from valuation_core.conventions.arrays import Floats, Ints
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.daily import Curves, Samples, build_curves, carry
 from valuation_core.curves.definitions import CurveBook, CurveSettings
-from valuation_core.curves.fitting import BondPricer
+from valuation_core.curves.fitting import TYPICAL_RATE, BondPricer
 from valuation_core.curves.moves import Surprises, estimate_moves
+from valuation_core.curves.premiums import Evidence, PremiumSettings, measure_premiums
 from valuation_core.curves.spline import Basis
 from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
-from valuation_core.market.spreads import SpreadSettings, observe
+from valuation_core.market.spreads import SMALLEST_TURNOVER, SpreadSettings, observe
 from valuation_core.market.universe import Universe
 
-_SMALLEST_TURNOVER = 1e7  # so that a bond with quotes alone still counts
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
-_TYPICAL_RATE = 0.03  # loadings hardly depend on the curve that they are taken at
+_PREMIUM_UNITS = np.array([BP, 0.01])
+
+
+class Fitted(NamedTuple):
+    curves: Curves
+    samples: Samples  # net of their premiums
+    errors: pd.DataFrame  # the ``curve_code`` and ``error_bp`` of each sample priced today
+    refit_bp: Floats  # for each selected price, how far the fit moved its bond's curve, beyond the market's move
 
 
 def fit_day(
@@ -30,20 +43,73 @@ def fit_day(
     book: CurveBook,
     settings: CurveSettings,
     spread_settings: SpreadSettings,
-) -> tuple[Curves, Samples, pd.DataFrame]:
-    """The curves, their samples, and the ``curve_code`` and ``error_bp`` of each sample priced today."""
+    premium_settings: PremiumSettings,
+) -> Fitted:
     bonds = universe.bonds
     selected = selected.assign(position=universe.positions(selected["bond_code"]))
     priced = selected[np.append(bonds["is_sample"].to_numpy(dtype=bool), False)[selected["position"]]]
     moves = estimate_moves(book, _surprises(universe, past, priced, yesterday, settings.basis), settings)
     carried = carry(yesterday, moves, settings.basis)
-    samples = _samples(universe, past, priced, carried, settings, spread_settings)
+    sampled, samples = _samples(universe, past, priced, carried, settings, spread_settings)
+    samples, premiums = _net_of_premiums(universe, sampled, samples, carried, book, settings, premium_settings)
     curves = build_curves(
         book, samples, carried, {*bonds["curve_code"].unique(), *universe.protection["curve_code"]}, settings
     )
+    for code in curves.keys() & premiums.keys():
+        age, coupon = premiums[code] / _PREMIUM_UNITS
+        curves[code] = replace(curves[code], age_premium_bp=age, coupon_premium_pct=coupon)
     rows = priced["position"].to_numpy()
     errors = implied_spread_bp(universe, rows, priced["clean_price"].to_numpy(), curves, bonds["curve_code"])
-    return curves, samples, pd.DataFrame({"curve_code": bonds["curve_code"].to_numpy()[rows], "error_bp": errors})
+    return Fitted(
+        curves,
+        samples,
+        pd.DataFrame({"curve_code": bonds["curve_code"].to_numpy()[rows], "error_bp": errors}),
+        _refits_bp(universe, past, selected["position"].to_numpy(), carried, curves, settings.basis),
+    )
+
+
+def _spread_loadings(universe: Universe, rows: Ints, basis: Basis) -> Floats:
+    """Coefficients are continuous rates and spreads are yearly ones, which move by (1 + r) times as much."""
+    return BondPricer(universe.instruments.quoted.flows.take(rows), basis).yield_loadings() * (1 + TYPICAL_RATE)
+
+
+def _refits_bp(
+    universe: Universe, past: pd.DataFrame, positions: Ints, carried: Curves, curves: Curves, basis: Basis
+) -> Floats:
+    refit, on_curve = np.zeros(len(positions)), np.flatnonzero(positions >= 0)
+    loadings = _spread_loadings(universe, positions[on_curve], basis)
+    for code, own in past[["curve_code"]].iloc[positions[on_curve]].groupby("curve_code").indices.items():
+        if code in carried and code in curves:
+            refit[on_curve[own]] = loadings[own] @ (curves[code].curve.coefficients - carried[code].curve.coefficients)
+    return refit / BP
+
+
+def _net_of_premiums(
+    universe: Universe,
+    rows: Ints,
+    samples: Samples,
+    carried: Curves,
+    book: CurveBook,
+    settings: CurveSettings,
+    premium_settings: PremiumSettings,
+) -> tuple[Samples, dict[str, Floats]]:
+    """The samples, which are the bonds at ``rows``, and each curve's premiums, which a pooled family shares."""
+    price, premiums = samples.price.copy(), {}
+    age, coupon = universe.bonds["age_years"].to_numpy(), universe.instruments.facts["coupon_pct"].fillna(0).to_numpy()
+    for node in book.nodes() if settings.weights == "liquidity" else ():
+        if not node.family.premiums or (node.family.pooled and node.definition):
+            continue
+        past, own = carried.get(node.code), np.flatnonzero(np.isin(samples.curve_code, node.members))
+        sizes = _PREMIUM_UNITS * ([past.age_premium_bp, past.coupon_premium_pct] if past else np.nan)
+        if len(own):
+            flows = samples.flows.take(own)
+            yields = solve_spread(flows, 0 * flows.years, price[own])
+            loadings = BondPricer(flows, settings.basis).yield_loadings()
+            evidence = Evidence(yields, loadings, samples.weight[own], age[rows[own]], coupon[rows[own]] / 100)
+            sizes, added = measure_premiums(evidence, node.family.premiums, sizes, premium_settings, settings)
+            price[own] = discount(flows, 0 * flows.years, yields - added)
+        premiums |= dict.fromkeys((node.code, *node.members), sizes)
+    return replace(samples, price=price), premiums
 
 
 def _surprises(
@@ -52,12 +118,9 @@ def _surprises(
     priced = priced[past["own"].to_numpy()[priced["position"]] & ~priced["confirmed_jump"].to_numpy(dtype=bool)]
     rows = priced["position"].to_numpy()
     seen = implied_spread_bp(universe, rows, priced["clean_price"].to_numpy(), yesterday, past["curve_code"])
-    jacobian = BondPricer(universe.struck.flows.take(rows), basis)(np.full(basis.size, _TYPICAL_RATE))[1]
-    # Coefficients are continuous rates and spreads are yearly ones, which move by (1 + r) times as much.
-    loadings = jacobian / jacobian.sum(axis=1, keepdims=True) * (1 + _TYPICAL_RATE)
     return Surprises(
         curve_code=universe.bonds["curve_code"].to_numpy()[rows],
-        loadings=loadings,
+        loadings=_spread_loadings(universe, rows, basis),
         change=np.nan_to_num(seen - past["spread_bp"].to_numpy()[rows]) * BP,
         deviation=np.hypot(past["doubt_bp"].to_numpy()[rows], priced["noise_bp"].to_numpy()) * BP,
     )
@@ -70,7 +133,7 @@ def _samples(
     carried: Curves,
     settings: CurveSettings,
     spread_settings: SpreadSettings,
-) -> Samples:
+) -> tuple[Ints, Samples]:
     bonds, today = universe.bonds, priced["position"].to_numpy()
     clean, idle_days = np.full(len(bonds), np.nan), past["days_since_price"].to_numpy(copy=True)
     turnover = past["turnover"].to_numpy(copy=True)
@@ -85,11 +148,11 @@ def _samples(
     rows = np.flatnonzero(np.isfinite(clean))
     struck = universe.struck.take(rows)
     price = clean[rows] + struck.accrued_at_strike
-    liquidity = (turnover[rows] + _SMALLEST_TURNOVER) ** settings.turnover_power
+    liquidity = (turnover[rows] + SMALLEST_TURNOVER) ** settings.turnover_power
     newness = 1 / (1 + bonds["age_years"].to_numpy()[rows] / settings.age_years) ** 2
     # Where bonds' own spreads scatter widely, it matters more to average many than to favour the best.
     preference = (liquidity * newness) ** (1 / bonds["dispersion"].to_numpy()[rows])
-    return Samples(
+    return rows, Samples(
         curve_code=bonds["curve_code"].to_numpy()[rows],
         flows=struck.flows,
         price=price,

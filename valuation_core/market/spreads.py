@@ -28,6 +28,9 @@ MEMORY_COLUMNS = [
     "days_since_price",
     "turnover",
 ]
+SMALLEST_TURNOVER = 1e7  # so that a bond with quotes alone still counts
+
+_ACTIVE_TURNOVER = 1e9
 _PEERS = ["curve_code", "curve_rating", "offering", "subordinated", "guaranteed", "peer_group", "benchmark"]
 _SHORTEST_DONOR_YEARS = 0.25  # a shorter bond's spread is mostly its price's noise
 _TAILS = 1.5  # the degrees of freedom of a price's error, as Student's t
@@ -37,7 +40,9 @@ class SpreadSettings(Rules):
     """See ``spreads`` in ``include/settings.yaml``."""
 
     daily_drift_bp: PositiveFloat
+    drift_turnover_power: NonNegativeFloat
     short_drift_years: NonNegativeFloat
+    refit_share: Annotated[float, Field(ge=0, le=1)]
     surprise_noise: Annotated[float, Field(ge=1)]
     surprise_doubt: NonNegativeFloat
     new_bond_doubt_bp: PositiveFloat
@@ -60,7 +65,10 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
     usual = bonds["dispersion"] * np.hypot(1, past["spread_bp"].fillna(0) / settings.wide_spread_bp)
     shortness = 1 / (bonds["term_years"] + 0.15)
     width = usual * (1 + settings.short_bond_years * shortness)
-    drifted = np.hypot(past["doubt_bp"], settings.daily_drift_bp * usual * (1 + settings.short_drift_years * shortness))
+    thinness = _ACTIVE_TURNOVER / (past["turnover"].fillna(0) + SMALLEST_TURNOVER)
+    pace = bonds["drift"] * thinness ** (settings.drift_turnover_power / bonds["dispersion"])
+    drift = settings.daily_drift_bp * usual * (1 + settings.short_drift_years * shortness) * pace
+    drifted = np.hypot(past["doubt_bp"], drift)
     settled = own & (past["curve_code"] == bonds["curve_code"])
     return past.assign(
         own=own,
@@ -77,9 +85,10 @@ def observe(
 ) -> pd.DataFrame:
     """Memory after today's selected prices, over each bond's curve of today. Other bonds keep their spreads.
 
-    ``gain`` is the share of the way to its price that each spread went.
+    ``gain`` is the share of the way to its price that each spread went. It starts from ``refit_bp`` lower, if the
+    prices have that: a curve that is only fitted better is no reason for a priced bond to move.
     """
-    bonds, now = universe.bonds, past.assign(gain=0.0)
+    bonds, now = universe.bonds, past.assign(gain=0.0, refit_bp=0.0)
     # A change of curve alone must not move a price.
     moved = np.flatnonzero((past["curve_code"] != bonds["curve_code"]) & past["spread_bp"].notna())
     kept = clean_at_spread(universe, moved, past["spread_bp"].to_numpy()[moved], curves, past["curve_code"])
@@ -89,7 +98,8 @@ def observe(
     rows = universe.positions(selected["bond_code"])
     seen = implied_spread_bp(universe, rows, selected["clean_price"].to_numpy(), curves, bonds["curve_code"])
     selected, rows, seen = selected[np.isfinite(seen)], rows[np.isfinite(seen)], seen[np.isfinite(seen)]
-    before, noise = now["spread_bp"].to_numpy()[rows], selected["noise_bp"].to_numpy()
+    refit = settings.refit_share * np.asarray(selected.get("refit_bp", 0.0))
+    before, noise = now["spread_bp"].to_numpy()[rows] - refit, selected["noise_bp"].to_numpy()
     doubt = now["doubt_bp"].to_numpy()[rows]
     # A first price, or a jump that other prices confirm, leaves nothing to the old spread.
     afresh = np.isnan(before) | selected["confirmed_jump"].to_numpy(dtype=bool)
@@ -99,7 +109,7 @@ def observe(
     now.loc[rows, "spread_bp"] = np.where(afresh, seen, before + gain * surprise)
     # One price alone may be wrong, so a bond's first leaves part of the doubt.
     now.loc[rows, "doubt_bp"] = left + np.where(past["own"].to_numpy()[rows], 0, doubt / 4)
-    now.loc[rows, "gain"] = gain
+    now.loc[rows, "gain"], now.loc[rows, "refit_bp"] = gain, refit
     now.loc[rows, "turnover"] += selected["traded_amount"].to_numpy()
     now.loc[rows, ["own", "spread_origin", "days_since_price"]] = True, "own", 0
     now.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)

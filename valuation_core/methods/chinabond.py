@@ -75,7 +75,7 @@ def value_at_yields(
     rebased = spread_of(spot_price + past["price_gap"].fillna(0).to_numpy())
     # No spread is the natural one over a benchmark, so a floater starts from the other method's price.
     spread = np.where(past["spread_bp"].notna() | now["own"] | (bonds["coupon_type"] == "floating"), rebased, np.nan)
-    before, seen = past["spread_bp"].to_numpy(), spread_of(market["clean_price"].to_numpy())
+    before, seen = (past["spread_bp"] - now["refit_bp"]).to_numpy(), spread_of(market["clean_price"].to_numpy())
     gain = np.where(np.isfinite(seen), now["gain"], 0)
     spread = np.where(kept, before + gain * np.nan_to_num(seen - before), spread)
     origin = past["spread_origin"].mask(now["own"], "own")

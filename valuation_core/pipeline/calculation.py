@@ -15,7 +15,7 @@ from valuation_core.market.sampling import fit_day
 from valuation_core.market.spreads import remember
 from valuation_core.methods.daily import CHINABOND, SHCH, booked, value_day
 from valuation_core.pipeline import checks, judging, parts
-from valuation_core.pipeline.run import KNOWN, Run
+from valuation_core.pipeline.run import KNOWN, REFITS, Run
 from valuation_core.schema import credit, governance, history, products
 
 _DRAFT = "draft/"
@@ -42,7 +42,10 @@ def fit_curves(run: Run) -> None:
     """Fit every curve that has bonds, by both methods, and keep rated families from crossing."""
     book, settings, before = run.methodology.curves, run.methodology.settings, run.previous_curves
     market = run.universe, run.past, run.selected_prices()
-    curves, samples, errors = fit_day(*market, before, book, settings.curves, settings.spreads)
+    curves, samples, errors, refit_bp = fit_day(
+        *market, before, book, settings.curves, settings.spreads, settings.premiums
+    )
+    run.write(REFITS, pd.DataFrame({"refit_bp": refit_bp}))
     curves = through_points(curves, run.provenance.overrides)
     rates, keys = [curve_tables.rates_table(book, curves).assign(method=SHCH)], products.KEY_YIELDS.empty()
     if settings.chinabond.enabled and curves:
@@ -70,7 +73,7 @@ def value_bonds(run: Run) -> None:
     marks = value_day(
         universe,
         run.past,
-        run.selected_prices(),
+        run.refitted_prices(),
         run.curves,
         hermites,
         *state,

@@ -31,6 +31,7 @@ from valuation_core.storage.parquet import encode, from_arrow, from_parquet, to_
 _KEPT_CELLS = 1_000_000
 
 KNOWN = "known/"  # the stage of state as the morning has it, with what the day's feeds add
+REFITS = "refits"
 
 
 class Run:
@@ -183,3 +184,7 @@ class Run:
     def selected_prices(self) -> pd.DataFrame:
         prices = self.load(products.PRICES)
         return prices[prices["status"] == "selected"]
+
+    def refitted_prices(self) -> pd.DataFrame:
+        """The selected prices once the curves are fitted, with ``refit_bp``."""
+        return self.selected_prices().assign(refit_bp=self.read(REFITS)["refit_bp"].to_numpy())

@@ -95,6 +95,17 @@ CURVES = Table(
         governance.OVERRIDE,
     ),
 )
+_PREMIUMS = (
+    Column(
+        "age_premium_bp", "number", "老券溢价(bp)", "What the oldest samples yield over new ones, if that is measured"
+    ),
+    Column(
+        "coupon_premium_pct",
+        "number",
+        "高票息溢价(%)",
+        "The share of a high coupon's excess that a sample's yield gains; 0 or less",
+    ),
+)
 CURVE_FITS = Table(
     "curve_fits",
     "曲线拟合情况",
@@ -112,6 +123,7 @@ CURVE_FITS = Table(
         Column("max_error_bp", "number", "最大拟合误差(bp)", "Of the furthest sample"),
         Column("uncrossing_bp", "number", "防交叉调整(bp)", "Largest shift made to keep ratings in order"),
         Column("note", "text", "说明", "What it leans on, or why it failed"),
+        *_PREMIUMS,
     ),
 )
 VALUATIONS = Table(
@@ -254,6 +266,7 @@ CURVE_PARAMETERS = Table(
         Column("number", "integer", "序号", "Of the basis function"),
         Column("coefficient", "number", "系数", "A continuous rate, as a decimal"),
         Column("knot_years", "number", "节点", "Where the basis function begins"),
+        *_PREMIUMS,
     ),
 )
 SPREADS = Table(

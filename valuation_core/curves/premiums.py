@@ -1,0 +1,78 @@
+"""Premiums (溢价) that set old bonds apart from the new ones that a curve stands for.
+
+An old bond is less liquid, and yields more. A treasury's coupon is free of tax, while its fall from a premium to par
+counts as a loss; so one with a high coupon yields less. Both are measured on the samples themselves, between bonds of
+like term, and are taken off their yields before a curve is fitted.
+"""
+
+from collections.abc import Collection
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from scipy import linalg
+
+from valuation_core.conventions.arrays import Floats
+from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.curves.definitions import CurveSettings
+from valuation_core.curves.fitting import FitError, Penalty, fit_curve
+from valuation_core.curves.spline import LAST_YEARS
+
+KINDS = ("age", "coupon")
+
+_HIGHEST_TAX = 1 / 3  # of a coupon's excess: more than any tax could explain
+
+
+class PremiumSettings(Rules):
+    """See ``premiums`` in ``include/settings.yaml``."""
+
+    age_years: PositiveFloat
+    high_coupon_bp: NonNegativeFloat
+    shrinkage: tuple[PositiveFloat, PositiveFloat]
+    daily_share: Annotated[float, Field(gt=0, le=1)]
+
+
+class Evidence(NamedTuple):
+    """Of the samples of one curve, or of a pooled family. Rates are decimals."""
+
+    yields: Floats
+    loadings: Floats  # of each yield on the curve's coefficients
+    weights: Floats
+    age_years: Floats
+    coupons: Floats
+
+
+def measure_premiums(
+    samples: Evidence, kinds: Collection[str], before: Floats, settings: PremiumSettings, curves: CurveSettings
+) -> tuple[Floats, Floats]:
+    """The size of each of the `KINDS`, and what they add to each sample's yield.
+
+    The sizes are the yield that the oldest bonds add, and the share of a coupon's excess that is added. ``before`` has
+    yesterday's, or NaN. The curve is left free here, so samples that are all alike show no premium.
+    """
+    basis, count = curves.basis, len(samples.yields)
+    smoothness = basis.penalty_matrix(2, curves.roughness) + basis.penalty_matrix(1, [(LAST_YEARS, curves.tension)])
+
+    def fit(design: Floats, stiffness: Floats) -> Floats:
+        start, weights = np.zeros(len(stiffness)), 100**2 * samples.weights / samples.weights.mean()
+        penalties, scale = [Penalty(stiffness, start)], np.full(count, curves.outlier_bp * BP)
+        return fit_curve(
+            lambda at: (design @ at, design), samples.yields, weights, penalties, start, scale
+        ).coefficients
+
+    def traits_at(yields: Floats) -> Floats:
+        excess = np.maximum(samples.coupons - yields - settings.high_coupon_bp * BP, 0)
+        ageing = samples.age_years / (samples.age_years + settings.age_years)
+        return np.column_stack([ageing, excess]) * [kind in kinds for kind in KINDS]
+
+    shrinkage = np.diag(np.array(settings.shrinkage) * [100**2, 1])
+    try:
+        # A coupon's excess is over a smooth yield. Over the bond's own, its noise would seem to explain itself.
+        traits = traits_at(samples.loadings @ fit(samples.loadings, smoothness))
+        sizes = fit(np.hstack([samples.loadings, traits]), linalg.block_diag(smoothness, shrinkage))[basis.size :]
+    except FitError:
+        return before, traits_at(samples.yields) @ np.nan_to_num(before)
+    sizes[1] = np.clip(sizes[1], -_HIGHEST_TAX, 0)
+    sizes = np.where(np.isnan(before), sizes, before + settings.daily_share * (sizes - before))
+    return sizes, traits @ sizes
