@@ -30,20 +30,25 @@ spreads:
   short_bond_years: 0.5
   wide_spread_bp: 300
   turnover_half_life_days: 10
+  premiums:                   # of the families that name them in curves.yaml, under liquidity weights
+    age_years: 2              # a bond of this age has half the age premium
+    high_coupon_bp: 60        # a coupon's excess is what it has over its yield plus this
+    shrinkage: [0.3, 0.02]    # of the age and the coupon premium towards none; the average sample weighs 1
+    daily_share: 0.1          # of the way from yesterday's premiums to those that today's samples show
 
 curves:
   # liquidity: yield errors, weighted towards new and liquid bonds, with outliers weighted down.
   # unit: the published objective, in which every price error of the day counts alike.
   weights: liquidity
   knots_years: [0, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 5, 6, 7, 10, 15, 20, 30]
-  roughness: [[1.5, 0.05], [10, 30], [30, 100]]         # [up to this tenor, λ] for liquidity weights
+  roughness: [[1.5, 0.05], [5, 300], [10, 50], [30, 300]]   # [up to this tenor, λ] for liquidity weights
   unit_roughness: [[1, 0.1], [10, 100], [30, 100000]]   # for unit weights: Waggoner's (1997)
-  tension: 6                  # on the slope of the forward spread over the parent, so that extrapolation is flat
+  tension: 12                 # on the slope of the forward spread over the parent, so that extrapolation is flat
   parent_tension: 3000        # the same, when the parent is of the curve's own family
   stiffness_power: 3          # roughness and tension are multiplied by this power of the family's dispersion, and parent_tension by its square
-  anchor_weight: 0.6          # of the carried curve at each standard tenor; the average sample weighs 1
+  anchor_weight: 0.2          # of the carried curve at each standard tenor; the average sample weighs 1
   new_range_ratio: 1.3        # a new sample this many times as long as any before resets the long end of a parentless curve
-  outlier_bp: 5               # * a sample this far from the curve counts half
+  outlier_bp: 4               # * a sample this far from the curve counts half
   turnover_power: 0.45        # a sample weighs turnover^this ...
   age_years: 6                # ... times 1 / (1 + age / this)², all to the power 1 / dispersion
   sample_half_life_days: 4    # an unpriced sample's weight halves in this time ...
@@ -55,12 +60,6 @@ curves:
   min_samples: 5              # a curve with fewer priced samples is marked thin
   min_gap_bp: 0.1             # between neighbouring ratings
   rate_range_pct: [-3, 40]    # a fit whose forward rate leaves this range has failed
-
-premiums:                     # of the families that name them in curves.yaml, under liquidity weights
-  age_years: 2                # a bond of this age has half the age premium
-  high_coupon_bp: 60          # a coupon's excess is what it has over its yield plus this
-  shrinkage: [0.3, 0.1]       # of the age and the coupon premium towards none; the average sample weighs 1
-  daily_share: 0.1            # of the way from yesterday's premiums to those that today's samples show
 
 chinabond:
   enabled: true               # publish the Hermite curves and the valuations on them too

@@ -116,7 +116,7 @@ class Replay:
         self._quotes, self._suspects = self.prices, carry_suspects(self.prices, self._suspects, settings.selection)
         selected = self.prices.query("status == 'selected'")
         self.curves, samples, _, refit_bp = fit_day(
-            universe, past, selected, self.curves, book, settings.curves, settings.spreads, settings.premiums
+            universe, past, selected, self.curves, book, settings.curves, settings.spreads
         )
         selected = selected.assign(refit_bp=refit_bp)
         self._keys = fit_key_yields(book, self.curves, samples, self._keys, settings.chinabond, settings.curves)

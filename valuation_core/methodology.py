@@ -13,7 +13,6 @@ from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.key_yields import HermiteSettings
-from valuation_core.curves.premiums import PremiumSettings
 from valuation_core.curves.spline import FIRST_KNOTS_YEARS
 from valuation_core.errors import InputError
 from valuation_core.fx.definitions import FxBook
@@ -55,7 +54,6 @@ class Settings(Rules):
     selection: SelectionSettings
     spreads: SpreadSettings
     curves: CurveSettings
-    premiums: PremiumSettings
     chinabond: HermiteSettings
     options: OptionSettings
     credit: CreditSettings

@@ -90,7 +90,7 @@ def test_a_failed_fit_is_not_published_as_a_fit():
     replay.day(market_prices())
     assert {curve.status for curve in replay.curves.values()} == {"failed"}
     assert "leaves the range" in replay.curves["treasury"].note
-    assert (replay.rates() - before).abs().max().max() < 0.005
+    assert (replay.rates() - before).abs().max().max() < 0.003
 
 
 def test_ratings_do_not_cross_even_when_their_samples_do():
@@ -108,7 +108,7 @@ def test_old_high_coupon_treasuries_keep_their_spread_and_do_not_bend_the_curve(
     for _ in range(5):
         plain.day(market_prices())
         mixed.day(market_prices() + [price(f"TOLD{n}", fair(n) - 0.4) for n in (2, 3, 4)])
-    assert (mixed.rates() - plain.rates()).abs().max().max() < 0.005
+    assert (mixed.rates() - plain.rates()).abs().max().max() < 0.003
     assert mixed.valuations.loc["TOLD3", "yield_pct"] == pytest.approx(fair(3) - 0.4, abs=0.003)
 
 

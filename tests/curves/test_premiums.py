@@ -22,7 +22,7 @@ def evidence(ages, coupons, age_premium=0.0, tax=0.0):
 
 
 def measure(samples, kinds=KINDS, before=UNKNOWN):
-    return measure_premiums(samples, kinds, before, SETTINGS.premiums, SETTINGS.curves)
+    return measure_premiums(samples, kinds, before, SETTINGS.spreads.premiums, SETTINGS.curves)
 
 
 def mixed(seed, **premiums):
@@ -105,3 +105,12 @@ def test_only_a_pooled_family_with_a_parent_may_guide():
     )
     with pytest.raises(BondvalError, match="guides_parent needs a pooled family"):
         load_methodology(changes=[{"curves.yaml": f"format_version: 1\n{book}"}])
+
+
+def test_an_old_treasury_that_has_never_traded_takes_the_premium_of_its_kind():
+    old = [bond(f"TOLD{n}", n, coupon_pct=4.2, value_date="2015-01-15") for n in (2, 3, 4, 5)]
+    cheap = {n: fair(n) - 0.25 * (4.2 - fair(n) - 0.6) for n in (2, 3, 4, 5)}
+    bonds = [*market_bonds(), *old, bond("TNEW3", 3)]
+    day = Replay(bonds).day(market_prices() + [price(f"TOLD{n}", cheap[n]) for n in (2, 4, 5)])
+    for table in (day.valuations, day.chinabond):
+        assert table.loc[["TOLD3", "TNEW3"], "yield_pct"].tolist() == pytest.approx([cheap[3], fair(3)], abs=0.03)

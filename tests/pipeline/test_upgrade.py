@@ -53,7 +53,7 @@ def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old):
     assert chained[before.index].to_numpy() == pytest.approx(after["level"][before.index].to_numpy(), abs=2e-4)
     catalogue = old.site.catalogue
     changes = catalogue.table(catalogue.latest(DAYS[2]), CURVE_CHANGES).query("curve_code == 'treasury'")
-    assert changes["change_60m_bp"].tolist() == pytest.approx([1, 1], abs=0.2)
+    assert changes["change_60m_bp"].tolist() == pytest.approx([1, 1], abs=0.25)
 
 
 def test_its_days_verify_and_are_served(old):

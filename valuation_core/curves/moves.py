@@ -51,7 +51,7 @@ def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSetting
             weighted = loadings.T * (weights / deviation**2)
             own = np.linalg.solve(weighted @ loadings + stiffness, weighted @ unexplained)
             weights = outlier_weights(unexplained - loadings @ own, _OUTLIER_DEVIATIONS * deviation)
-        return own
+        return np.asarray(own, dtype=float)
 
     for code, node in nodes.items():
         inherited = moves[node.parent] if node.parent else np.zeros(len(place))

@@ -20,12 +20,13 @@ from valuation_core.curves.fitting import FitError, Penalty, fit_curve
 from valuation_core.curves.spline import LAST_YEARS
 
 KINDS = ("age", "coupon")
+UNITS = np.array([BP, 0.01])  # in which each is published
 
 _HIGHEST_TAX = 1 / 3  # of a coupon's excess: more than any tax could explain
 
 
 class PremiumSettings(Rules):
-    """See ``premiums`` in ``include/settings.yaml``."""
+    """See ``spreads.premiums`` in ``include/settings.yaml``."""
 
     age_years: PositiveFloat
     high_coupon_bp: NonNegativeFloat
@@ -41,6 +42,12 @@ class Evidence(NamedTuple):
     weights: Floats
     age_years: Floats
     coupons: Floats
+
+
+def traits(age_years: Floats, coupons: Floats, yields: Floats, settings: PremiumSettings) -> Floats:
+    """How much each bond has of each of the `KINDS`."""
+    excess = np.maximum(coupons - yields - settings.high_coupon_bp * BP, 0)
+    return np.column_stack([age_years / (age_years + settings.age_years), excess])
 
 
 def measure_premiums(
@@ -62,17 +69,18 @@ def measure_premiums(
         ).coefficients
 
     def traits_at(yields: Floats) -> Floats:
-        excess = np.maximum(samples.coupons - yields - settings.high_coupon_bp * BP, 0)
-        ageing = samples.age_years / (samples.age_years + settings.age_years)
-        return np.column_stack([ageing, excess]) * [kind in kinds for kind in KINDS]
+        return traits(samples.age_years, samples.coupons, yields, settings) * [kind in kinds for kind in KINDS]
 
     shrinkage = np.diag(np.array(settings.shrinkage) * [100**2, 1])
     try:
         # A coupon's excess is over a smooth yield. Over the bond's own, its noise would seem to explain itself.
-        traits = traits_at(samples.loadings @ fit(samples.loadings, smoothness))
-        sizes = fit(np.hstack([samples.loadings, traits]), linalg.block_diag(smoothness, shrinkage))[basis.size :]
+        fitted = fit(samples.loadings, smoothness)
+        for _ in range(2):  # the premiums themselves have bent the first curve
+            found = traits_at(samples.loadings @ fitted[: basis.size])
+            fitted = fit(np.hstack([samples.loadings, found]), linalg.block_diag(smoothness, shrinkage))
+        sizes = fitted[basis.size :]
     except FitError:
         return before, traits_at(samples.yields) @ np.nan_to_num(before)
     sizes[1] = np.clip(sizes[1], -_HIGHEST_TAX, 0)
     sizes = np.where(np.isnan(before), sizes, before + settings.daily_share * (sizes - before))
-    return sizes, traits @ sizes
+    return sizes, found @ sizes

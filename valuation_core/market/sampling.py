@@ -18,14 +18,13 @@ from valuation_core.curves.daily import Curves, Samples, build_curves, carry
 from valuation_core.curves.definitions import CurveBook, CurveSettings
 from valuation_core.curves.fitting import TYPICAL_RATE, BondPricer
 from valuation_core.curves.moves import Surprises, estimate_moves
-from valuation_core.curves.premiums import Evidence, PremiumSettings, measure_premiums
+from valuation_core.curves.premiums import UNITS, Evidence, PremiumSettings, measure_premiums
 from valuation_core.curves.spline import Basis
 from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
 from valuation_core.market.spreads import SMALLEST_TURNOVER, SpreadSettings, observe
 from valuation_core.market.universe import Universe
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
-_PREMIUM_UNITS = np.array([BP, 0.01])
 
 
 class Fitted(NamedTuple):
@@ -43,7 +42,6 @@ def fit_day(
     book: CurveBook,
     settings: CurveSettings,
     spread_settings: SpreadSettings,
-    premium_settings: PremiumSettings,
 ) -> Fitted:
     bonds = universe.bonds
     selected = selected.assign(position=universe.positions(selected["bond_code"]))
@@ -51,12 +49,11 @@ def fit_day(
     moves = estimate_moves(book, _surprises(universe, past, priced, yesterday, settings.basis), settings)
     carried = carry(yesterday, moves, settings.basis)
     sampled, samples = _samples(universe, past, priced, carried, settings, spread_settings)
-    samples, premiums = _net_of_premiums(universe, sampled, samples, carried, book, settings, premium_settings)
-    curves = build_curves(
-        book, samples, carried, {*bonds["curve_code"].unique(), *universe.protection["curve_code"]}, settings
-    )
+    samples, premiums = _net_of_premiums(universe, sampled, samples, carried, book, settings, spread_settings.premiums)
+    in_use = {*bonds["curve_code"].unique(), *universe.protection["curve_code"]}
+    curves = build_curves(book, samples, carried, in_use, settings)
     for code in curves.keys() & premiums.keys():
-        age, coupon = premiums[code] / _PREMIUM_UNITS
+        age, coupon = premiums[code] / UNITS
         curves[code] = replace(curves[code], age_premium_bp=age, coupon_premium_pct=coupon)
     rows = priced["position"].to_numpy()
     errors = implied_spread_bp(universe, rows, priced["clean_price"].to_numpy(), curves, bonds["curve_code"])
@@ -94,13 +91,13 @@ def _net_of_premiums(
     premium_settings: PremiumSettings,
 ) -> tuple[Samples, dict[str, Floats]]:
     """The samples, which are the bonds at ``rows``, and each curve's premiums, which a pooled family shares."""
-    price, premiums = samples.price.copy(), {}
+    price, premiums = samples.price.copy(), dict[str, Floats]()
     age, coupon = universe.bonds["age_years"].to_numpy(), universe.instruments.facts["coupon_pct"].fillna(0).to_numpy()
     for node in book.nodes() if settings.weights == "liquidity" else ():
         if not node.family.premiums or (node.family.pooled and node.definition):
             continue
         past, own = carried.get(node.code), np.flatnonzero(np.isin(samples.curve_code, node.members))
-        sizes = _PREMIUM_UNITS * ([past.age_premium_bp, past.coupon_premium_pct] if past else np.nan)
+        sizes = UNITS * ([past.age_premium_bp, past.coupon_premium_pct] if past else np.nan)
         if len(own):
             flows = samples.flows.take(own)
             yields = solve_spread(flows, 0 * flows.years, price[own])

@@ -13,7 +13,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from valuation_core.conventions.arrays import Floats
 from valuation_core.conventions.frames import among
 from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import BP
 from valuation_core.curves.daily import Curves
+from valuation_core.curves.premiums import UNITS, PremiumSettings, traits
 from valuation_core.market.discounting import clean_at_spread, implied_spread_bp
 from valuation_core.market.universe import Universe
 
@@ -50,6 +52,7 @@ class SpreadSettings(Rules):
     short_bond_years: NonNegativeFloat
     wide_spread_bp: PositiveFloat
     turnover_half_life_days: PositiveFloat
+    premiums: PremiumSettings
 
 
 def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: SpreadSettings) -> pd.DataFrame:
@@ -126,28 +129,41 @@ def _gain(surprise: Floats, doubt: Floats, noise: Floats, most: float) -> Floats
 
 
 def inherit(universe: Universe, now: pd.DataFrame, settings: SpreadSettings) -> pd.DataFrame:
-    """Give a bond without a spread its issuer's, else its peers', else none over a curve of its rating.
+    """Give a bond without a spread its issuer's, else its peers', else none over a curve of its rating, in each case
+    with its own ``premium_bp`` in place of theirs.
 
     A bond that has never had a price keeps what it took, until its issuer's priced bonds are far from that.
     """
     bonds = universe.bonds
     if (now["own"] & now["spread_bp"].notna()).all():
         return now
-    weight = _donor_weights(bonds, now)
-    by_issuer = weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"], weight)
-    by_peers = weighted_median(bonds, _PEERS, now["spread_bp"], weight)
+    weight, premium = _donor_weights(bonds, now), now["premium_bp"]
+    by_issuer = premium + weighted_median(bonds, ["issuer", *_PEERS], now["spread_bp"] - premium, weight)
+    by_peers = premium + weighted_median(bonds, _PEERS, now["spread_bp"] - premium, weight)
     blank = now["spread_bp"].isna()
     refuted = ~now["own"] & ((by_issuer - now["spread_bp"]).abs() > settings.reinherit_bp * now["scatter"])
     choices = {
         "issuer": ((blank & by_issuer.notna()) | refuted, by_issuer),
         "peers": (blank & by_peers.notna(), by_peers),
-        "curve": (blank & bonds["curve_fits_rating"], 0.0),
+        "curve": (blank & bonds["curve_fits_rating"], premium),
     }
     conditions, spreads = zip(*choices.values(), strict=True)
     return now.assign(
         spread_bp=np.select(conditions, spreads, now["spread_bp"]),
         spread_origin=np.select(conditions, list(choices), now["spread_origin"].to_numpy(dtype=object)),
     )
+
+
+def premiums_bp(universe: Universe, curves: Curves, settings: PremiumSettings) -> Floats:
+    """What its age and coupon would add to the spread of each bond that could be a sample."""
+    bonds, premium = universe.bonds, np.zeros(len(universe.bonds))
+    age, term, coupon = bonds["age_years"], bonds["term_years"], universe.instruments.facts["coupon_pct"].fillna(0)
+    for code, built in curves.items():
+        if np.isfinite(sizes := UNITS * [built.age_premium_bp, built.coupon_premium_pct]).all():
+            rows = np.flatnonzero((bonds["curve_code"] == code) & bonds["is_sample"])
+            yields = np.log1p(built.curve.spot(term.to_numpy()[rows]))
+            premium[rows] = traits(age.to_numpy()[rows], coupon.to_numpy()[rows] / 100, yields, settings) @ sizes
+    return premium / BP
 
 
 def overridden(universe: Universe, now: pd.DataFrame, curves: Curves) -> pd.DataFrame:

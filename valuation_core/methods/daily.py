@@ -9,7 +9,7 @@ import pandas as pd
 from valuation_core.curves.daily import Curves
 from valuation_core.curves.hermite import Hermite
 from valuation_core.market.listings import for_every_listing
-from valuation_core.market.spreads import SpreadSettings, inherit, observe, overridden
+from valuation_core.market.spreads import SpreadSettings, inherit, observe, overridden, premiums_bp
 from valuation_core.market.universe import Universe
 from valuation_core.methods.chinabond import value_at_yields
 from valuation_core.methods.defaulted import Recovered, value_defaulted
@@ -47,7 +47,8 @@ def spreads_of_day(
 ) -> DaySpreads:
     bonds, positions = universe.bonds, universe.positions(selected["bond_code"])
     on_curve = selected[positions >= 0]
-    now = inherit(universe, observe(universe, past, on_curve, curves, settings), settings)
+    now = observe(universe, past, on_curve, curves, settings)
+    now = inherit(universe, now.assign(premium_bp=premiums_bp(universe, curves, settings.premiums)), settings)
     now["spread_bp"] = now["spread_bp"].where(bonds["curve_code"].isin(list(curves)))
     market = on_curve[["source", "clean_price"]].set_axis(positions[positions >= 0]).reindex(bonds.index)
     return DaySpreads(now, overridden(universe, now, curves), market)

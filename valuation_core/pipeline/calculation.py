@@ -42,9 +42,7 @@ def fit_curves(run: Run) -> None:
     """Fit every curve that has bonds, by both methods, and keep rated families from crossing."""
     book, settings, before = run.methodology.curves, run.methodology.settings, run.previous_curves
     market = run.universe, run.past, run.selected_prices()
-    curves, samples, errors, refit_bp = fit_day(
-        *market, before, book, settings.curves, settings.spreads, settings.premiums
-    )
+    curves, samples, errors, refit_bp = fit_day(*market, before, book, settings.curves, settings.spreads)
     run.write(REFITS, pd.DataFrame({"refit_bp": refit_bp}))
     curves = through_points(curves, run.provenance.overrides)
     rates, keys = [curve_tables.rates_table(book, curves).assign(method=SHCH)], products.KEY_YIELDS.empty()
