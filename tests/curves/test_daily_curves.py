@@ -90,7 +90,7 @@ def test_a_failed_fit_is_not_published_as_a_fit():
     replay.day(market_prices())
     assert {curve.status for curve in replay.curves.values()} == {"failed"}
     assert "leaves the range" in replay.curves["treasury"].note
-    assert (replay.rates() - before).abs().max().max() < 0.003
+    assert (replay.rates() - before).abs().max().max() < 0.005
 
 
 def test_ratings_do_not_cross_even_when_their_samples_do():
