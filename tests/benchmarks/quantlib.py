@@ -4,7 +4,6 @@ bondval uses every core, and QuantLib one; `taskset -c 0` before the command giv
 Usage: python -m tests.benchmarks.quantlib
 """
 
-import statistics
 import sys
 import time
 import tracemalloc
@@ -86,18 +85,16 @@ def ql_curve(rates):
     return ql.ZeroCurve(dates, list(rates), ql.Actual36525(), ql.NullCalendar(), ql.Linear(), ql.Compounded, ql.Annual)
 
 
-def timed(job, repeats):
-    """The median of some runs after a first."""
-    result, seconds = job(), []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        job()
-        seconds.append(time.perf_counter() - started)
-    return result, statistics.median(seconds)
+def seconds(job):
+    started = time.perf_counter()
+    job()
+    return time.perf_counter() - started
 
 
 def compare(name, unit, bar, ours, theirs, counts, gap, tolerance):
-    (our_answer, our_time), (their_answer, their_time) = timed(ours, 7), timed(theirs, 3)
+    """Times are medians after a first run. The two take turns, so that a busy spell of the machine slows both."""
+    our_answer, their_answer = ours(), theirs()
+    our_time, their_time = np.median([(seconds(ours), seconds(theirs)) for _ in range(9)], axis=0)
     tracemalloc.start()
     ours()
     peak = tracemalloc.get_traced_memory()[1]

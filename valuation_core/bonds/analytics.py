@@ -1,19 +1,17 @@
 """Bonds on a valuation date, and the published figures (估值指标) that follow from one price."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from operator import call
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.cashflows import CashFlows, accrued_interest, cash_flows, face_outstanding
+from valuation_core.bonds.cashflows import CashFlows, cash_flows, face_outstanding, fill_accrued
 from valuation_core.bonds.terms import AVERAGE, FIXED, THIRTY_360, ZERO, Terms
 from valuation_core.bonds.yields import SIMPLE, TimedFlows, price_and_risk, solve_yield
 from valuation_core.conventions.arrays import Floats, Ints, kernel, take_ragged
 from valuation_core.conventions.dates import grid_years
-from valuation_core.conventions.threads import each
+from valuation_core.conventions.threads import both
 from valuation_core.conventions.vocabulary import BP
 
 Strike = Literal["end-of-day", "same-day"]
@@ -82,61 +80,55 @@ class StruckBonds:
 
 def strike_bonds(terms: Terms, days: Ints, strike: Strike) -> StruckBonds:
     """Strike bonds on days before their maturity. The eve of maturity has no time left at T+1, and is struck at T."""
-    at_end_of_day = (strike == "end-of-day") & (days + 1 < terms.maturity_day)
-
-    def payments() -> tuple[TimedFlows, Ints]:
-        flows = cash_flows(terms, days)
-        years = np.empty(len(flows.day))
-        compounding = _time_flows(terms, flows, days + at_end_of_day, years)
-        return TimedFlows(
-            flows.offsets, years, flows.interest + flows.principal, compounding, flows.principal
-        ), flows.day
-
-    def balances() -> tuple[Floats, ...]:
-        accruals = accrued_interest(terms, days, 0), accrued_interest(terms, days, 1)
-        return *accruals, face_outstanding(terms, days), _term_years(terms, days)
-
-    jobs: list[Callable[[], Any]] = [payments, balances]
-    (flows, flow_days), (accrued, accrued_eod, face, term_years) = (
-        each(call, jobs) if len(days) > 10_000 else map(call, jobs)
+    strike_day = days + ((days + 1 < terms.maturity_day) if strike == "end-of-day" else 0)
+    balances = np.empty((7, len(days)))
+    paid, _ = both(
+        lambda: cash_flows(terms, days), lambda: _fill_balances(terms, days, strike_day, balances), len(days)
     )
+    accrued, accrued_eod, accrued_at_strike, face, remaining_principal, term_years, struck_at = balances
     return StruckBonds(
-        flows=flows,
-        flow_days=flow_days,
+        flows=_time_flows(terms, paid, strike_day, struck_at),
+        flow_days=paid.day,
         accrued=accrued,
         accrued_eod=accrued_eod,
-        accrued_at_strike=np.where(at_end_of_day, accrued_eod, accrued),
+        accrued_at_strike=accrued_at_strike,
         face=face,
-        remaining_principal=np.where(terms.kind == ZERO, terms.issue_price, face),
+        remaining_principal=remaining_principal,
         term_years=term_years,
-        strike_day=days + at_end_of_day,
+        strike_day=strike_day,
         end_day=terms.maturity_day,
     )
 
 
 @kernel
-def _term_years(terms: Terms, days: Ints) -> Floats:
-    """Remaining term (待偿期): whole interest years, plus days over the length of the interest year."""
-    years = np.empty(len(days))
+def _fill_balances(terms: Terms, days: Ints, strike_days: Ints, balances: Floats) -> None:
+    """In the order that `strike_bonds` names them. The last is where on its coupon grid each bond is struck."""
+    faces = face_outstanding(terms, days)
+    fill_accrued(terms, days, faces, balances[:2])
     for i in range(len(days)):
-        years[i] = _term(terms.anchor[i], days[i], terms.maturity_day[i])
-    return years
+        balances[2, i] = balances[strike_days[i] - days[i], i]
+        balances[3, i] = faces[i]
+        balances[4, i] = terms.issue_price[i] if terms.kind[i] == ZERO else faces[i]
+        balances[5, i] = _term(terms.anchor[i], days[i], terms.maturity_day[i])
+        balances[6, i] = grid_years(terms.anchor[i], terms.months[i], strike_days[i])
 
 
 @kernel
 def _term(anchor: int, day: int, maturity_day: int) -> float:
+    """Remaining term (待偿期): whole interest years, plus days over the length of the interest year."""
     return grid_years(anchor, 12, maturity_day) - grid_years(anchor, 12, day)
 
 
 @kernel
-def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints, years: Floats) -> Ints:
-    """Fill in each flow's ``years``, (d/TS + i)/f, and give the compounding of each bond's yield.
+def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints, struck_at: Floats) -> TimedFlows:
+    """Each flow's ``years``, (d/TS + i)/f, and the compounding of each bond's yield. It writes over ``flows``.
 
     Simple interest in the last coupon period, and for a bond without coupons in its last year. Otherwise compounding
     at the coupon frequency for equal coupons without amortisation, and once a year for the rest.
     """
     compounding = np.ones(len(strike_days), dtype=np.int64)
-    redemptions = terms.redemptions
+    redemptions, years, amount = terms.redemptions, flows.grid_years, flows.interest
+    amount += flows.principal
     for i in range(len(strike_days)):
         first, last = flows.offsets[i], flows.offsets[i + 1]
         if last - first == 1:
@@ -144,11 +136,11 @@ def _time_flows(terms: Terms, flows: CashFlows, strike_days: Ints, years: Floats
             if terms.kind[i] == FIXED or years[first] <= 1 + 1e-12:
                 compounding[i] = SIMPLE
             continue
-        now = grid_years(terms.anchor[i], terms.months[i], strike_days[i])
+        now = struck_at[i]
         for j in range(first, last):
-            years[j] = flows.grid_years[j] - now
+            years[j] -= now
         r = redemptions.offsets[i]
         amortises = r < redemptions.offsets[i + 1] and redemptions.day[r] < terms.maturity_day[i]
         if not amortises and (terms.rule[i] == AVERAGE or terms.rule[i] == THIRTY_360):
             compounding[i] = 12 // terms.months[i]
-    return compounding
+    return TimedFlows(flows.offsets, years, amount, compounding, flows.principal)

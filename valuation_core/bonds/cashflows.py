@@ -116,35 +116,43 @@ def face_outstanding(terms: Terms, days: Ints) -> Floats:
     return face
 
 
+def accrued_interest(terms: Terms, days: Ints) -> Floats:
+    accrued = np.empty((1, len(days)))
+    fill_accrued(terms, days, face_outstanding(terms, days), accrued)
+    return accrued[0]
+
+
 @kernel
-def accrued_interest(terms: Terms, days: Ints, extra_days: int) -> Floats:
-    """Interest of the period that holds each day, accrued to ``extra_days`` later.
+def fill_accrued(terms: Terms, days: Ints, faces: Floats, accrued: Floats) -> None:
+    """Row ``n`` gets the interest of the period that holds each day, accrued to ``n`` days later.
 
     With one extra day, the eve of a coupon holds the whole coupon.
 
     Discount bonds: AI = (100 − issue price) × t/T.  Others: AI = M/100 × C × the share of a year earned.
     """
-    accrued, steps = face_outstanding(terms, days) / 100, terms.coupon_steps.offsets
+    steps = terms.coupon_steps.offsets
     for i in range(len(days)):
-        bond, until = _coupons(terms, i), days[i] + extra_days
-        if terms.kind[i] == ZERO:
-            earned = max(until - bond.value_day, 0) / (bond.maturity_day - bond.value_day)
-            accrued[i] *= (100 - terms.issue_price[i]) * earned
-            continue
+        bond = _coupons(terms, i)
         _, start, end = grid_period(bond.anchor, bond.months, days[i])
-        if steps[i] == steps[i + 1] and _is_whole(bond, start, end):
-            accrued[i] *= terms.coupon_pct[i] * (until - start) / (end - start) * bond.months / 12
-        else:
-            start = _coupon_period(bond, days[i])[0]
-            accrued[i] *= _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, start, until)
-    return accrued
+        for n in range(len(accrued)):
+            until = days[i] + n
+            if terms.kind[i] == ZERO:
+                share = max(until - bond.value_day, 0) / (bond.maturity_day - bond.value_day)
+                earned = (100 - terms.issue_price[i]) * share
+            elif steps[i] == steps[i + 1] and _is_whole(bond, start, end):
+                earned = terms.coupon_pct[i] * (until - start) / (end - start) * bond.months / 12
+            else:
+                since = _coupon_period(bond, days[i])[0]
+                earned = _interest(bond, terms.coupon_pct[i], terms.coupon_steps, i, since, until)
+            accrued[n, i] = faces[i] / 100 * earned
 
 
 def cash_flows(terms: Terms, after: Ints) -> CashFlows:
     """Every payment due after each bond's day. Principal repaid between coupons comes with its own interest."""
     room = len(terms.redemptions.day) + (np.maximum(terms.maturity_day - after, 0) // (28 * terms.months) + 2).sum()
-    # NumPy asks for large pages, which are several times quicker to touch first than a kernel's own.
-    return _fill_flows(terms, after, np.empty(room, dtype=np.int64), np.empty(room), np.empty(room), np.empty(room))
+    # For one large block NumPy asks for large pages, which are several times quicker to touch first.
+    due, interest, principal, years = np.empty((4, room))
+    return _fill_flows(terms, after, due.view(np.int64), interest, principal, years)
 
 
 @kernel
@@ -160,11 +168,12 @@ def _fill_flows(terms: Terms, after: Ints, due: Ints, interest: Floats, principa
         days_in = bond.anchor - month_start(month)
         number, start, end = grid_period(bond.anchor, bond.months, day)
         # Most coupons are whole periods at one rate, and need only their dates.
+        coupon = face / 100 * terms.coupon_pct[i] * bond.months / 12
         while level and _is_whole(bond, start, end):
             number, day = number + 1, end
-            due[n], years[n] = day, number * bond.months / 12
-            interest[n] = face / 100 * terms.coupon_pct[i] * bond.months / 12
-            principal[n] = face * (terms.redemption_price[i] / 100) if day == bond.maturity_day else 0.0
+            due[n], years[n], interest[n], principal[n] = day, number * bond.months / 12, coupon, 0.0
+            if day == bond.maturity_day:
+                principal[n] = face * (terms.redemption_price[i] / 100)
             start, end = end, same_day_in(month + (number + 1) * bond.months, days_in)
             n += 1
         while day < bond.maturity_day:

@@ -10,6 +10,7 @@ from valuation_core.conventions.arrays import Bools, Floats, Ints, kernel, owner
 from valuation_core.conventions.dates import NO_DATE, day_numbers, grid_period, month_of, month_start
 from valuation_core.conventions.frames import numbers_for
 from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.threads import both
 
 FIXED, ZERO, BULLET = range(3)
 AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
@@ -61,26 +62,35 @@ class Terms(NamedTuple):
 
 def make_terms(bonds: pd.DataFrame) -> Terms:
     """Terms of bonds that have a maturity and no `term_problems`. A floater's coupons are yet to be projected."""
-    kind = numbers_for(bonds["coupon_type"], _KINDS).astype(np.int64)
-    months = _months(bonds, kind)
     value, maturity = day_numbers(bonds["value_date"]), day_numbers(bonds["maturity_date"])
     first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
-    in_dollars = (bonds["currency"] == "USD") | (bonds["bond_type"] == "offshore_usd")
-    rule = numbers_for(bonds["accrual_rule"], _RULES)
+
+    def grid() -> tuple[Ints, Ints, Ints]:
+        kind = numbers_for(bonds["coupon_type"], _KINDS).astype(np.int64)
+        months = _months(bonds, kind)
+        return kind, months, _anchors(months, value, first, last, maturity)
+
+    def coupons() -> tuple[Ints, DatedValues, DatedValues]:
+        in_dollars = (bonds["currency"] == "USD") | (bonds["bond_type"] == "offshore_usd")
+        given = numbers_for(bonds["accrual_rule"], _RULES)
+        rule = np.where(np.isnan(given), np.where(in_dollars, THIRTY_360, AVERAGE), given).astype(np.int64)
+        return rule, parse_schedule(bonds["coupon_steps"]), parse_schedule(bonds["redemptions"])
+
+    (kind, months, anchor), (rule, steps, redemptions) = both(grid, coupons, len(bonds))
     return Terms(
         kind=kind,
-        rule=np.where(np.isnan(rule), np.where(in_dollars, THIRTY_360, AVERAGE), rule).astype(np.int64),
+        rule=rule,
         coupon_pct=np.where(kind == ZERO, 0.0, bonds["coupon_pct"]),
         months=months,
-        anchor=_anchors(months, value, first, last, maturity),
+        anchor=anchor,
         value_day=value,
         first_coupon_day=np.where(kind != FIXED, maturity, np.where(first == NO_DATE, value + 1, first)),
         last_coupon_day=np.where(last == NO_DATE, maturity, last),
         maturity_day=maturity,
         issue_price=bonds["issue_price"].to_numpy(dtype=float, copy=True),
         redemption_price=np.full(len(bonds), 100.0),
-        coupon_steps=parse_schedule(bonds["coupon_steps"]),
-        redemptions=parse_schedule(bonds["redemptions"]),
+        coupon_steps=steps,
+        redemptions=redemptions,
     )
 
 
@@ -122,11 +132,7 @@ def _months(bonds: pd.DataFrame, kind: Ints | Floats) -> Ints:
 
 def _off_grid(bonds: pd.DataFrame) -> Bools:
     first, last = day_numbers(bonds["first_coupon_date"]), day_numbers(bonds["last_coupon_date"])
-    both = (first != NO_DATE) & (last != NO_DATE)
-    months, first, last = _months(bonds, numbers_for(bonds["coupon_type"], _KINDS))[both], first[both], last[both]
-    faulty = np.zeros(len(bonds), dtype=bool)
-    faulty[both] = (last < first) | ~(_on_grid(first, months, last) | _on_grid(last, months, first))
-    return faulty
+    return _off_each_others_grid(_months(bonds, numbers_for(bonds["coupon_type"], _KINDS)), first, last)
 
 
 def schedule_faults(bonds: pd.DataFrame, column: str, low: int = 0, high: int = 100) -> list[tuple[str, str, Bools]]:
@@ -159,34 +165,41 @@ def schedule_faults(bonds: pd.DataFrame, column: str, low: int = 0, high: int = 
 
 
 @kernel
-def _on_grid(anchor: Ints, months: Ints, day: Ints) -> Bools:
-    on_grid = np.empty(len(day), dtype=np.bool_)
-    for i in range(len(day)):
-        on_grid[i] = grid_period(anchor[i], months[i], day[i])[1] == day[i]
-    return on_grid
+def _on_grid(anchor: int, months: int, day: int) -> bool:
+    return grid_period(anchor, months, day)[1] == day
 
 
+@kernel
+def _off_each_others_grid(months: Ints, first: Ints, last: Ints) -> Bools:
+    off = np.zeros(len(months), dtype=np.bool_)
+    for i in np.flatnonzero((first != NO_DATE) & (last != NO_DATE)):
+        on_grid = _on_grid(first[i], months[i], last[i]) or _on_grid(last[i], months[i], first[i])
+        off[i] = last[i] < first[i] or not on_grid
+    return off
+
+
+@kernel
 def _anchors(months: Ints, value: Ints, first: Ints, last: Ints, maturity: Ints) -> Ints:
+    anchors = value.copy()
+    for i in range(len(value)):
+        # From the 28th on, a date may stand for a later day that its month lacks.
+        late = value[i] != NO_DATE and value[i] - month_start(month_of(value[i])) >= 27
+        if late or first[i] != NO_DATE or last[i] != NO_DATE:
+            anchors[i] = _anchor(months[i], value[i], first[i], last[i], maturity[i])
+    return anchors
+
+
+@kernel
+def _anchor(months: int, value: int, first: int, last: int, maturity: int) -> int:
     """The first coupon date if given, else the last if given, else the value date.
 
     Another of the bond's dates takes its place when it lies on the same grid and keeps a day of the month that the
     first has lost: a bond from 28 February to 31 August pays on the 31st.
     """
-    anchors, rows = value.copy(), np.flatnonzero((first != NO_DATE) | (last != NO_DATE) | _late_in_month(value))
-    months, value, first, last, maturity = (days[rows] for days in (months, value, first, last, maturity))
-    anchor = np.where(first != NO_DATE, first, np.where(last != NO_DATE, last, value))
+    anchor = first if first != NO_DATE else last if last != NO_DATE else value
     for other in (last, maturity, value):
-        candidate = np.where(other != NO_DATE, other, anchor)
-        better = _on_grid(candidate, months, anchor) & ~_on_grid(anchor, months, candidate)
-        anchor = np.where(better, candidate, anchor)
+        if other != NO_DATE and _on_grid(other, months, anchor) and not _on_grid(anchor, months, other):
+            anchor = other
     # Interest years run from the value date wherever it lies on the grid.
-    regular = _on_grid(value, months, anchor) & _on_grid(anchor, months, value)
-    same_dates = _on_grid(value, months, maturity) == _on_grid(anchor, months, maturity)
-    anchors[rows] = np.where(regular & same_dates, value, anchor)
-    return anchors
-
-
-@kernel
-def _late_in_month(days: Ints) -> Bools:
-    """From the 28th on, a date may stand for a later day that its month lacks."""
-    return np.array([day != NO_DATE and day - month_start(month_of(day)) >= 27 for day in days])
+    regular = _on_grid(value, months, anchor) and _on_grid(anchor, months, value)
+    return value if regular and _on_grid(value, months, maturity) == _on_grid(anchor, months, maturity) else anchor

@@ -11,6 +11,7 @@ SIMPLE = 0
 _MAX_STEPS = 200
 _USUAL_RATE = 0.025
 _TOLERANCE = 1e-8  # on the logarithm of the price before a last step, which about squares the error
+_HALLEY_TOLERANCE = 1e-4  # the same, before a step that about cubes it
 _SAME_GAP = 1e-13  # years
 
 
@@ -89,7 +90,8 @@ def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, F
 def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
     """The yield that gives each price; NaN where none does.
 
-    Newton's method on ln P against the continuous rate, which is convex, so it converges from any start.
+    Newton's method on ln P against the continuous rate, which is convex, so it converges from any start. Near the
+    answer it takes Halley's correction.
     """
     yields = np.full(len(prices), np.nan)
     for i in range(len(prices)):
@@ -101,10 +103,11 @@ def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
             continue
         rate = _USUAL_RATE
         for _ in range(_MAX_STEPS):
-            value, slope, _ = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], rate)
+            value, slope, square = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], rate)
             gap = np.log(value / prices[i])
-            rate += gap * value / slope
-            if abs(gap) < _TOLERANCE:
+            bend = gap * (square * value / slope**2 - 1) / 2
+            rate += gap * value / (slope * (1 - bend) if abs(bend) < 0.1 else slope)
+            if abs(gap) < _HALLEY_TOLERANCE and abs(bend) < _HALLEY_TOLERANCE:
                 solved = f * np.expm1(rate / f)
                 yields[i] = solved if np.isfinite(solved) else np.nan
                 break

@@ -17,3 +17,12 @@ def each(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Resu
         return list(map(work, items))
     with ThreadPoolExecutor(CORES) as pool:
         return list(pool.map(work, items))
+
+
+def both(first: Callable[[], _Item], second: Callable[[], _Result], rows: int) -> tuple[_Item, _Result]:
+    """The results of two jobs, run at once if they have enough rows to repay a thread."""
+    if rows < 10_000 or CORES == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second)
+        return first(), other.result()

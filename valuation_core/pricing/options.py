@@ -238,7 +238,7 @@ def make_options(
     passed = np.searchsorted(dated_keys(owners(resets.offsets), resets.day), keys) - resets.offsets[owner]
 
     held = terms.take(holder)
-    face, accrued = face_outstanding(held, exercises.day), accrued_interest(held, exercises.day, 0)
+    face, accrued = face_outstanding(held, exercises.day), accrued_interest(held, exercises.day)
     call, put, paid = (
         spread_out(at_exercise, face * prices.on(holder, exercises.day) / 100 + accrued, np.nan)
         for prices in (rights.calls, rights.puts, exercises)

@@ -79,7 +79,7 @@ def unpaid(bonds: pd.DataFrame, default_days: Ints, days: Ints | int) -> tuple[F
     missed = (some["cause"] == "own").to_numpy()
     face = face_outstanding(terms, due) + missed * missed_principal
     principal[rows] = np.where((terms.kind == ZERO) & (due < terms.maturity_day), terms.issue_price, face)
-    claim[rows] = principal[rows] + accrued_interest(terms, due, 0) + missed * missed_interest
+    claim[rows] = principal[rows] + accrued_interest(terms, due) + missed * missed_interest
     payments = parse_schedule(bonds["default_payments"]).before(np.broadcast_to(days + 1, len(bonds)))
     claim -= row_sums(payments.offsets, payments.value)
     return np.minimum(principal, claim), claim
