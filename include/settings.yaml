@@ -22,7 +22,7 @@ spreads:
   daily_drift_bp: 0.4         # * how far a bond's own spread wanders in a day, times its family's drift ...
   drift_turnover_power: 0.2   # ... and (1 billion / its recent turnover)^(this / dispersion) ...
   short_drift_years: 1.5      # ... with this in place of short_bond_years
-  refit_share: 1              # how much of a curve's refit, beyond the market's move, is taken out of a priced bond's spread
+  refit_share: 1              # how much of a curve's refit, beyond the market's move, leaves a priced bond's spread, under liquidity weights
   surprise_noise: 3           # a surprising price counts as up to this many times as noisy; 1 treats all alike
   surprise_doubt: 0.3         # and this share of gain × (1 − gain) × surprise² adds to doubt², so the next counts for more
   new_bond_doubt_bp: 10       # * the doubt in a spread that no price of the bond's own has set
@@ -47,6 +47,7 @@ curves:
   parent_tension: 3000        # the same, when the parent is of the curve's own family
   stiffness_power: 3          # roughness and tension are multiplied by this power of the family's dispersion, and parent_tension by its square
   anchor_weight: 0.2          # of the carried curve at each standard tenor; the average sample weighs 1
+  unit_anchor_weight: 2       # the same, for unit weights
   new_range_ratio: 1.3        # a new sample this many times as long as any before resets the long end of a parentless curve
   outlier_bp: 4               # * a sample this far from the curve counts half
   turnover_power: 0.45        # a sample weighs turnover^this ...

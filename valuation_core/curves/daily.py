@@ -144,7 +144,8 @@ def _build(
             curve = Curve(fit.coefficients, settings.basis)
             return BuiltCurve(curve, "thin" if thin else "fitted", note, count, recent), fit
     if history is not None:
-        curve, status, firmness = history, "carried", settings.anchor_weight
+        curve, status = history, "carried"
+        firmness = settings.unit_anchor_weight if settings.weights == "unit" else settings.anchor_weight
         note = "yesterday's curve" + (", moved with its parent" if parent else "")
     elif parent is not None:
         curve, status, firmness = parent.moved(assumed_spread), "assumed", _FAINT
@@ -175,7 +176,7 @@ def _fit(
             Penalty(basis.penalty_matrix(2, settings.unit_roughness), flat),
             Penalty(settings.parent_tension * flatness, shape),
         ]
-        anchor = settings.anchor_weight * _distance(basis, outside if len(terms) >= settings.min_samples else 1)
+        anchor = settings.unit_anchor_weight * _distance(basis, outside if len(terms) >= settings.min_samples else 1)
     else:
         # A price error over 100 BPV is a yield error in percentage points.
         weights = samples.weight / samples.weight.mean() / (100 * samples.bpv) ** 2

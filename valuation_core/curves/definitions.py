@@ -110,6 +110,7 @@ class CurveSettings(Rules):
     parent_tension: PositiveFloat
     stiffness_power: NonNegativeFloat
     anchor_weight: PositiveFloat
+    unit_anchor_weight: PositiveFloat
     new_range_ratio: Annotated[float, Field(gt=1)]
     outlier_bp: PositiveFloat
     turnover_power: NonNegativeFloat

@@ -57,11 +57,14 @@ def fit_day(
         curves[code] = replace(curves[code], age_premium_bp=age, coupon_premium_pct=coupon)
     rows = priced["position"].to_numpy()
     errors = implied_spread_bp(universe, rows, priced["clean_price"].to_numpy(), curves, bonds["curve_code"])
+    refit_bp = np.zeros(len(selected))
+    if settings.weights == "liquidity":  # the other fit is to the day's prices alone, so its change is news
+        refit_bp = _refits_bp(universe, past, selected["position"].to_numpy(), carried, curves, settings.basis)
     return Fitted(
         curves,
         samples,
         pd.DataFrame({"curve_code": bonds["curve_code"].to_numpy()[rows], "error_bp": errors}),
-        _refits_bp(universe, past, selected["position"].to_numpy(), carried, curves, settings.basis),
+        refit_bp,
     )
 
 
