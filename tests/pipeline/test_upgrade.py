@@ -12,8 +12,9 @@ from tests.support import DAYS, bond, market_bonds, market_prices, read_csv
 from valuation_core.errors import BondvalError
 from valuation_core.methodology import archived_methodology, load_methodology
 from valuation_core.portal.app import create_portal
+from valuation_core.publishing.differences import differences
 from valuation_core.schema.history import CURVE_CHANGES
-from valuation_core.schema.products import PRODUCTS
+from valuation_core.schema.products import CURVES, PRODUCTS
 
 
 @pytest.fixture(params=["0.1.0", "0.2.0"])
@@ -89,3 +90,11 @@ def test_knots_that_do_not_span_the_range_are_refused(knots):
 def test_a_change_to_its_inputs_is_still_noticed(old):
     old.feed(DAYS[1], prices=market_prices(3))
     assert "its inputs have changed" in old.run(DAYS[1], expect=2).err
+
+
+@pytest.mark.parametrize(
+    ("again", "slack", "count"), [(2.0592499, 0.1, 0), (2.0592499, 0, 1), (2.05923, 0.1, 1), (None, 0.1, 1)]
+)
+def test_another_releases_figure_may_round_the_other_way_but_not_move(again, slack, count):
+    old, new = (CURVES.conform(pd.DataFrame({"curve_code": ["cdb"], "rate_pct": rate})) for rate in (2.0592501, again))
+    assert len(differences(CURVES, old, new, as_exported=True, slack=slack)) == count

@@ -27,6 +27,7 @@ _TABLES = [
 ]
 # Another release's figures are compared only where they are booked: its workings may rightly differ.
 _BOOKED = (products.CURVES, products.VALUATIONS)
+_SLACK = 0.1  # of an exported figure's last digit
 
 
 class Verifier:
@@ -108,7 +109,7 @@ class Verifier:
                         again, from_parquet(catalogue.read(manifest.files[f"{table.name}.parquet"])), table
                     )
                 if not published.equals(again) and len(
-                    found := differences(table, published, again, as_exported=not own)
+                    found := differences(table, published, again, as_exported=not own, slack=0 if own else _SLACK)
                 ):
                     first = found.iloc[0]
                     cause = "" if own else f" (it was published by bondval {manifest.code_version})"

@@ -32,8 +32,13 @@ _KEYS_WITHOUT_A_BOND = (
 _FINEST = 1e-9  # another processor may round differently by less
 
 
-def differences(table: Table, old: pd.DataFrame, new: pd.DataFrame, *, as_exported: bool) -> pd.DataFrame:
-    """One row for each cell that differs, and one for each row that only one version has."""
+def differences(
+    table: Table, old: pd.DataFrame, new: pd.DataFrame, *, as_exported: bool, slack: float = 0
+) -> pd.DataFrame:
+    """One row for each cell that differs, and one for each row that only one version has.
+
+    An exported figure that moved by less than ``slack`` of its last digit was only rounded the other way.
+    """
     keys = [
         name for name in (*_KEYS, *(() if "bond_code" in table.names else _KEYS_WITHOUT_A_BOND)) if name in table.names
     ]
@@ -65,6 +70,9 @@ def differences(table: Table, old: pd.DataFrame, new: pd.DataFrame, *, as_export
         before, after = (_shown(pairs[name], column, as_exported) for name in (f"{column.name}_old", column.name))
         if column.kind == "number":
             changed = both & ~np.isclose(before, after, rtol=_FINEST / 1000, atol=_FINEST, equal_nan=True)
+            if slack and column.decimals is not None:
+                moved = (pairs[column.name] - pairs[f"{column.name}_old"]).abs().to_numpy()
+                changed &= ~(moved < slack * 10.0**-column.decimals)
         else:
             changed = both & ((before != after).fillna(True) & (before.notna() | after.notna())).to_numpy(dtype=bool)
         change = (after - before)[changed] if column.kind == "number" else np.nan
