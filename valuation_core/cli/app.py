@@ -1,5 +1,6 @@
 """The command's entry point. Commands import their work when they run, so that ``--help`` is quick."""
 
+import atexit
 import gc
 import logging
 import os
@@ -76,6 +77,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Great Expectations makes millions of short-lived objects, and by default each few hundred start a collection.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # or the interpreter spends a second on a last collection
     try:
         app()
     except BondvalError as error:
