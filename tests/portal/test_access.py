@@ -41,19 +41,18 @@ def pages(code):
 
 
 def treasury(market):
-    return market.booked(DAY).query("bond_type == 'treasury' and price_source != 'none'").iloc[0]
+    """One whose price is far from par, since an index level near 100 could equal it by chance."""
+    priced = market.booked(DAY).query("bond_type == 'treasury' and price_source != 'none'")
+    return priced.loc[priced["clean_price"].idxmax()]
 
 
 @pytest.mark.parametrize("product", ["valuations", "curves", "indices", "var", "ecl", "swap_curves", "fx_vols"])
 def test_no_page_or_download_has_a_licensed_figure_for_those_not_entitled(market, portal, product):
     bond = treasury(market)
-    # An index level is near 100, so it may equal one of the bond's public prices by chance.
-    prices = market.export("valuations", DAY).query("bond_code == @bond.name").filter(like="_price")
-    public = prices.select_dtypes("number").stack().dropna().tolist()
     telling = {
         "valuations": ("bond_code == @bond.name", "dirty_price"),
         "curves": ("curve_code == 'cdb' and curve_type == 'par' and tenor_years == 10", "rate_pct"),
-        "indices": (f"index_code == 'treasury' and level not in {public}", "level"),
+        "indices": ("index_code == 'treasury'", "level"),
         "swap_curves": ("benchmark == 'FR007' and tenor == '5Y'", "par_rate_pct"),
     }
     rows, column = telling.get(product, ("", ""))
