@@ -13,6 +13,7 @@ from pathlib import Path
 
 from scipy import stats
 
+from tests.benchmarks.full_day import BONDVAL
 from tests.support import DAYS, METHODOLOGY, Desk
 from valuation_core.pipeline.steps import run_day
 from valuation_core.simulation.market import Market, write_inbox
@@ -21,16 +22,7 @@ from valuation_core.storage.objects import open_store
 
 def run_alone(desk, inbox, day):
     """Seconds for a process of its own, as each real day has, so that neither home finds the other's caches warm."""
-    command = [
-        Path(sys.executable).with_name("bondval"),
-        "run",
-        "--inbox",
-        inbox,
-        "--home",
-        desk.home,
-        "--date",
-        str(day),
-    ]
+    command = [*BONDVAL, "run", "--inbox", inbox, "--home", desk.home, "--date", str(day)]
     started = time.perf_counter()
     subprocess.run([*command, "--release-held", "a benchmark"], check=True, capture_output=True)
     return time.perf_counter() - started

@@ -39,7 +39,7 @@ def test_its_days_export_whole_with_their_columns_first(old):
     assert archived_methodology(old.published_file(DAYS[1], "methodology.json")).settings.options.steps
 
 
-def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old):
+def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old, release):
     assert "already published" in old.run(DAYS[1]).err
     unmodelled = [bond("K-call", 5, has_option=True), bond("K-float", 3, coupon_type="floating")]
     standing = read_csv((old.inbox / f"{DAYS[1]}/bonds.csv").read_text()).to_dict("records")
@@ -54,7 +54,8 @@ def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old):
     assert chained[before.index].to_numpy() == pytest.approx(after["level"][before.index].to_numpy(), abs=2e-4)
     catalogue = old.site.catalogue
     changes = catalogue.table(catalogue.latest(DAYS[2]), CURVE_CHANGES).query("curve_code == 'treasury'")
-    assert changes["change_60m_bp"].tolist() == pytest.approx([1, 1], abs=0.25)
+    stored = {"0.1.0": 1, "0.2.0": 1.2}[release]  # the later home has old treasuries too, which moved further
+    assert changes["change_60m_bp"].tolist() == pytest.approx([stored, 1], abs=0.2)
 
 
 def test_its_days_verify_and_are_served(old):
