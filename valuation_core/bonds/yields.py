@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation_core.conventions.arrays import Floats, Ints, row_sums, take_ragged
-from valuation_core.conventions.kernels import across_cores, inline_kernel, kernel
+from valuation_core.conventions.kernels import across_cores, fast_kernel, inline_kernel, kernel
 
 SIMPLE = 0
 
@@ -48,22 +48,28 @@ class TimedFlows(NamedTuple):
 
 
 @inline_kernel
-def _moments(years: Floats, amounts: Floats, first: int, last: int, rate: float) -> tuple[float, float, float]:
-    """Σ PV, Σ PV·t and Σ PV·t² at a continuous rate. Evenly spaced flows share one exponential."""
-    value, slope, square, factor, before, gap, step = 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1.0
-    for j in range(first, last):
+def _moments(
+    years: Floats, amounts: Floats, first: int, last: int, rate: float, gap: float, step: float
+) -> tuple[float, float, float]:
+    """Σ V, Σ V·t and Σ V·t², where V is a flow's value at the time of the first, at a continuous rate.
+
+    ``step`` discounts over ``gap`` years. Flows that are so far apart need no exponential.
+    """
+    factor, before, value = 1.0, years[first], amounts[first]
+    slope, square = value * before, value * before * before
+    for j in range(np.uint64(first + 1), np.uint64(last)):
         t = years[j]
         if not abs(t - before - gap) < _SAME_GAP:
             gap = t - before
             step = np.exp(-rate * gap)
         factor, before = factor * step, t
-        present = amounts[j] * factor
-        value, slope, square = value + present, slope + present * t, square + present * t * t
+        worth = amounts[j] * factor
+        value, slope, square = value + worth, slope + worth * t, square + worth * t * t
     return value, slope, square
 
 
 @across_cores(1, least=10_000)
-@kernel
+@fast_kernel
 def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, Floats]:
     """Price P, modified duration (修正久期) −P′/P and convexity (凸性) P″/P at each yield.
 
@@ -81,13 +87,15 @@ def price_and_risk(flows: TimedFlows, yields: Floats) -> tuple[Floats, Floats, F
             duration[i] = flows.years[first] / growth
             convexity[i] = 2 * duration[i] ** 2
             continue
-        value, slope, square = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], f * np.log(growth))
-        price[i], duration[i], convexity[i] = value, slope / value / growth, (square + slope / f) / value / growth**2
+        rate, period, step = f * np.log(growth), 1 / f, 1 / growth
+        value, slope, square = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], rate, period, step)
+        price[i], scale = value * np.exp(-rate * flows.years[first]), step / value
+        duration[i], convexity[i] = slope * scale, (square + slope * period) * scale * step
     return price, duration, convexity
 
 
 @across_cores(1, least=10_000)
-@kernel
+@fast_kernel
 def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
     """The yield that gives each price; NaN where none does.
 
@@ -102,10 +110,11 @@ def solve_yield(flows: TimedFlows, prices: Floats) -> Floats:
         if f == SIMPLE:
             yields[i] = (flows.amount[first] / prices[i] - 1) / flows.years[first]
             continue
-        rate = _USUAL_RATE
+        rate, period = _USUAL_RATE, 1 / f
         for _ in range(_MAX_STEPS):
-            value, slope, square = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], rate)
-            gap = np.log(value / prices[i])
+            step = np.exp(-rate * period)
+            value, slope, square = _moments(flows.years, flows.amount, first, flows.offsets[i + 1], rate, period, step)
+            gap = np.log(value / prices[i]) - rate * flows.years[first]
             bend = gap * (square * value / slope**2 - 1) / 2
             rate += gap * value / (slope * (1 - bend) if abs(bend) < 0.1 else slope)
             if abs(gap) < _HALLEY_TOLERANCE and abs(bend) < _HALLEY_TOLERANCE:

@@ -11,6 +11,7 @@ NO_DATE = int(np.iinfo(np.int64).min)  # what NaT becomes
 
 # The arithmetic starts each year in March, which puts the leap day last.
 _DAYS_FROM_MARCH_0000 = 719468
+_MONTH_STARTS = (np.datetime64("0000-03") + np.arange(4800)).astype("datetime64[D]").astype(np.int32)  # 400 years
 _U = np.uint64
 _signed: Any = np.int64
 
@@ -33,9 +34,8 @@ def months_later(days: Ints, months: Ints) -> Ints:
 # These two work in unsigned numbers, whose division is several times quicker.
 @kernel
 def month_start(month: int) -> int:
-    year, within = _U(month) // _U(12), _U(month) % _U(12)
-    days = _U(365) * year + year // _U(4) - year // _U(100) + year // _U(400) + (_U(153) * within + _U(2)) // _U(5)
-    return _signed(days) - _DAYS_FROM_MARCH_0000
+    cycle, within = _U(month) // _U(4800), _U(month) % _U(4800)
+    return _signed(_U(146097) * cycle) + _MONTH_STARTS[within]
 
 
 @kernel

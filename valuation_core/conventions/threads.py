@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 CORES = min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
@@ -13,10 +13,18 @@ _Result = TypeVar("_Result")
 
 def each(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """The results in order, or the first error once all work has stopped. No thread is left, so a fork is safe."""
-    if len(items := list(items)) < 2:
+    if len(items := list(items)) < 2 or CORES == 1:
         return list(map(work, items))
-    with ThreadPoolExecutor(CORES) as pool:
-        return list(pool.map(work, items))
+    with ThreadPoolExecutor(CORES - 1) as pool:
+        jobs = [pool.submit(work, item) for item in items]
+        for n in reversed(range(len(jobs))):  # this thread is awake already, and works from the other end
+            if jobs[n].cancel():
+                jobs[n] = Future()
+                try:
+                    jobs[n].set_result(work(items[n]))
+                except Exception as error:
+                    jobs[n].set_exception(error)
+    return [job.result() for job in jobs]
 
 
 def both(first: Callable[[], _Item], second: Callable[[], _Result], rows: int) -> tuple[_Item, _Result]:
