@@ -11,7 +11,7 @@ from valuation_core.errors import BondvalError
 if TYPE_CHECKING:
     from valuation_core.api import calculate, fit_curves, load_product, load_vol_surface, value_bonds
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = ["BondvalError", "calculate", "fit_curves", "load_product", "load_vol_surface", "value_bonds"]
 
 

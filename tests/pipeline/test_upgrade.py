@@ -17,7 +17,7 @@ from valuation_core.schema.history import CURVE_CHANGES
 from valuation_core.schema.products import CURVES, PRODUCTS
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def release(request):
     return request.param
 
@@ -83,7 +83,7 @@ def test_the_manuals_settings_are_those_that_it_ran_under(old, release):
         assert getattr(kept.settings, section) == getattr(then.settings, section)
 
 
-@pytest.mark.parametrize("release", ["0.3.0"])
+@pytest.mark.parametrize("release", ["0.3.0", "0.4.0"])
 def test_its_methodology_is_still_the_bundled_one(old):
     then, now = archived_methodology(old.published_file(DAYS[1], "methodology.json")), load_methodology()
     assert (then.settings, then.curves) == (now.settings, now.curves)

@@ -17,7 +17,7 @@ def fits(count):
 
 @pytest.mark.parametrize("count", [0, 4, 9])
 def test_the_file_is_that_of_the_last_rows_given(count, monkeypatch):
-    monkeypatch.setattr("valuation_core.publishing.csv_ahead._ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("valuation_core.publishing.csv_ahead.CHUNK_ROWS", 4)
     with closing(CsvAhead()) as ahead:
         for rows in (fits(2), fits(count)):
             ahead.start(CURVE_FITS, to_arrow(rows))

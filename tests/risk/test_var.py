@@ -11,7 +11,7 @@ from valuation_core.bonds.yields import TimedFlows
 from valuation_core.curves.history import TENORS
 from valuation_core.risk.backtest import kupiec_p_value
 from valuation_core.risk.settings import VarSettings
-from valuation_core.risk.var import bond_var, make_scenarios
+from valuation_core.risk.var import bond_var, make_scenarios, summed_losses
 
 SETTINGS = METHODOLOGY.settings.var
 
@@ -43,6 +43,20 @@ def test_var_equals_a_plain_loop_over_the_formula(term, coupon, rate, daily_bp, 
     bond = coupon + 100.0 * (years == term), years, rate + years / 2000
     expected = [[plain_loop(*bond, changes, horizon, rank) for rank in (12, 2)] for horizon in (1, 5, 10)]
     assert figures(*bond, changes) == pytest.approx(np.moveaxis(expected, 2, 0), abs=1e-7, rel=0)
+
+
+@given(
+    st.lists(st.tuples(st.floats(-100, 100), st.floats(0.001, 60), st.floats(-0.01, 2)), min_size=1, max_size=5),
+    st.sampled_from([0.1, 1, 5, 30, 100]),
+)
+def test_every_loss_is_within_a_billionth_for_each_flow(flows, daily_bp):
+    scenarios = make_scenarios(np.random.default_rng(1).normal(0, daily_bp, (259, len(TENORS))), SETTINGS)
+    exact = 0
+    for amount, years, rate in flows:
+        shift = np.array([np.interp(years, TENORS, unit) for unit in np.eye(len(TENORS))]) @ scenarios.shifts
+        exact += amount * ((1 + rate) ** -years - (1 + rate + shift) ** -years)
+    losses = summed_losses(*np.array(flows).T.copy(), scenarios)
+    assert losses == pytest.approx(exact, abs=1e-9 * len(flows), rel=1e-12)
 
 
 @settings(max_examples=20)

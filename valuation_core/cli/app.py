@@ -9,7 +9,7 @@ import typer
 from valuation_core import __version__
 from valuation_core.cli import auditing, daily, governing, indexing, keeping, mailing, reading, risking, serving, trials
 from valuation_core.cli.common import say
-from valuation_core.cli.tuning import tune_process
+from valuation_core.conventions.tuning import tune_process
 from valuation_core.errors import BondvalError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

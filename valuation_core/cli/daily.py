@@ -9,7 +9,7 @@ import typer
 
 from valuation_core.cli import common, reading
 from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, Output, ReleaseHeld, say
-from valuation_core.cli.tuning import reuse_freed_memory
+from valuation_core.conventions.tuning import reuse_freed_memory
 from valuation_core.errors import InputError, ProductError
 from valuation_core.quality.aside import checks_aside
 

@@ -95,7 +95,8 @@ def _text_body(text: str, separator: str, name: str, top: list[_Record], header:
 def _regular_body(text: str, separator: str, first_line: int, width: int) -> Body | None:
     """Many times faster, for the usual file: each line is one whole row, and quotes follow separators directly."""
     body = text.split("\n", first_line - 1)[-1].rstrip("\r\n")
-    if not body or ' "' in body or body.count('"') % 2 or text.count("\r") != text.count("\r\n"):
+    odd_quotes = '"' in body and (' "' in body or body.count('"') % 2)
+    if not body or odd_quotes or ("\r" in text and text.count("\r") != text.count("\r\n")):
         return None
     names = list(map(str, range(width)))
     try:

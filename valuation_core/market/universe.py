@@ -13,7 +13,7 @@ from valuation_core.bonds.schedules import parse_schedule
 from valuation_core.bonds.terms import make_terms
 from valuation_core.conventions.arrays import Ints
 from valuation_core.conventions.dates import as_dates, day_numbers
-from valuation_core.conventions.frames import places, rows_for
+from valuation_core.conventions.frames import numbers_for, places, rows_for
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.curves.definitions import CurveBook
@@ -196,10 +196,11 @@ def _curve_ratings(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
     """Yesterday's implied rating where prices have borne on it. A new bond takes that
     of its issuer's bonds with the same agency rating, and any other the agency's.
     """
-    memory = memory[memory["priced"].astype(bool) & (memory["implied_rating"] != "C")].set_index("bond_code")
+    memory = memory[memory["priced"].astype(bool) & (memory["implied_rating"] != "C")]
     if memory.empty:
         return bonds["rating"]
-    rank = bonds["bond_code"].map(memory["implied_rating"].map(RATING_RANKS)).astype(float)
+    ranks = memory[["bond_code"]].assign(rank=numbers_for(memory["implied_rating"], RATING_RANKS))
+    rank = rows_for(ranks, bonds["bond_code"])["rank"]
     kin = rank.groupby([bonds[key] for key in ("issuer", "rating", "guaranteed", "currency")], dropna=False)
     rank = rank.fillna(np.ceil(kin.transform("median")).mask(bonds["model"] == "abs"))
     return rank.map(dict(enumerate(RATINGS))).astype("str").fillna(bonds["rating"])

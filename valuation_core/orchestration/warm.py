@@ -5,12 +5,12 @@ Use it for whatever runs tasks: ``python -m valuation_core.orchestration.warm ce
 
 import gc
 import importlib
-import os
 import runpy
 
+from valuation_core.conventions.tuning import tune_process
+
 if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)
+    tune_process()
     importlib.import_module("valuation_core.pipeline.steps")
     importlib.import_module("valuation_core.quality.expectations").load_checker()
     importlib.import_module("valuation_core.conventions.kernels").load_compiler()

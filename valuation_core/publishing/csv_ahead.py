@@ -7,11 +7,9 @@ from typing import IO
 
 import pyarrow as pa
 
-from valuation_core.publishing.formats import BYTE_ORDER_MARK, csv_chunks
+from valuation_core.publishing.formats import BYTE_ORDER_MARK, CHUNK_ROWS, csv_chunks
 from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import from_arrow
-
-_ROWS_AT_ONCE = 50_000
 
 
 class CsvAhead:
@@ -38,7 +36,7 @@ class CsvAhead:
 
     def _write(self, product: Table, rows: pa.Table) -> IO[bytes]:
         file = self._open.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        frames = (from_arrow(rows.slice(at, _ROWS_AT_ONCE)) for at in range(0, len(rows), _ROWS_AT_ONCE))
+        frames = (from_arrow(rows.slice(at, CHUNK_ROWS)) for at in range(0, len(rows), CHUNK_ROWS))
         file.write(BYTE_ORDER_MARK)
         file.writelines(csv_chunks(product, map(product.conform, frames)))
         return file

@@ -13,7 +13,7 @@ from valuation_core.schema.columns import Column, Table
 
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # without it Excel misreads Chinese in a CSV file
 
-_CHUNK_ROWS = 50_000
+CHUNK_ROWS = 50_000
 
 
 def csv_chunks(table: Table, frames: Iterable[pd.DataFrame]) -> Iterator[bytes]:
@@ -23,7 +23,7 @@ def csv_chunks(table: Table, frames: Iterable[pd.DataFrame]) -> Iterator[bytes]:
 
     yield ",".join(table.names).encode() + b"\n"
     for frame in frames:
-        yield from each(lines, (frame.iloc[at : at + _CHUNK_ROWS] for at in range(0, len(frame), _CHUNK_ROWS)))
+        yield from each(lines, (frame.iloc[at : at + CHUNK_ROWS] for at in range(0, len(frame), CHUNK_ROWS)))
 
 
 def to_csv_file(table: Table, frame: pd.DataFrame) -> bytes:

@@ -3,7 +3,6 @@
 Light to import, so that it can be started first.
 """
 
-import gc
 import os
 import pickle
 import subprocess
@@ -15,6 +14,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from valuation_core.conventions.threads import CORES
+from valuation_core.conventions.tuning import tune_process
 
 _Result = TypeVar("_Result")
 _running: list[subprocess.Popen[bytes]] = []
@@ -61,7 +61,7 @@ def _serve() -> None:
     """It ends with an error when its input does, so it never outlives the command."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not be taken for an answer
-    gc.set_threshold(50_000)
+    tune_process()
     import_module("valuation_core.quality.expectations").load_checker()
     while True:
         function, arguments = pickle.load(sys.stdin.buffer)

@@ -88,7 +88,7 @@ def reprice(repricer: Repricer, amounts: Floats, years: Floats, rates: Floats, f
 @inline_kernel
 def _expand(amount: float, t: float, rate: float, reach: Floats, terms: Floats, row: int) -> _Flow:
     """Put the coefficients of the flow's loss, in powers of x, in a row of ``terms``."""
-    k = np.searchsorted(TENORS[:-1], t, side="right") - 1
+    k = int(np.searchsorted(TENORS[:-1], t, side="right")) - 1
     share = min((t - TENORS[k]) / (TENORS[k + 1] - TENORS[k]), 1.0)
     nearer, other, part = (k + 1, k, share) if share > 0.5 else (k, k + 1, 1 - share)
     weight, scale, factor = (1 - part) / part, part / (1 + rate), (1 + rate) ** -t

@@ -1,4 +1,4 @@
-"""Settings of the whole process, which a command may make and a library must not."""
+"""Settings of the whole process, which a program may make and a library must not."""
 
 import atexit
 import gc

@@ -1,0 +1,111 @@
+"""The named tables that a run's steps read and write.
+
+They live in the store under ``work/DATE/RUN_ID/``, so any worker can take any step given only the run key.
+"""
+
+import json
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from valuation_core.errors import BondvalError
+from valuation_core.publishing.csv_ahead import CsvAhead
+from valuation_core.publishing.formats import to_csv_file
+from valuation_core.schema import products
+from valuation_core.schema.columns import Table
+from valuation_core.storage.objects import ObjectStore
+from valuation_core.storage.parquet import encode, from_arrow, from_parquet, to_arrow
+
+
+class Workspace:
+    """Frames that it hands out are cached for later steps: do not change them in place."""
+
+    def __init__(self, store: ObjectStore, key: str) -> None:
+        self._store, self.key = store, key
+        day, self.run_id = key.split("/")
+        self.day = date.fromisoformat(day)
+        self._frames: dict[str, pd.DataFrame | pa.Table] = {}  # in Arrow until it is first read
+        self._writer: ThreadPoolExecutor | None = None
+        self._writing: dict[str, Future[None]] = {}
+        self._csv: CsvAhead | None = None
+
+    @contextmanager
+    def writing_behind(self) -> Iterator[None]:
+        """Encode and store tables on another core. When it ends they are all stored, or it raises."""
+        with ThreadPoolExecutor(1) as self._writer:
+            try:
+                yield
+                for write in self._writing.values():
+                    write.result()
+            finally:
+                self._writer, self._writing = None, {}
+
+    @contextmanager
+    def rendering_ahead(self) -> Iterator[None]:
+        """Make each product's CSV file on another core as soon as its table is written, for `csv` to hand out."""
+        with closing(CsvAhead()) as self._csv:
+            try:
+                yield
+            finally:
+                self._csv = None
+
+    def put(self, name: str, content: bytes) -> None:
+        self._store.put(f"work/{self.key}/{name}", content)
+
+    def has(self, name: str) -> bool:
+        return name in self._writing or self._store.get(f"work/{self.key}/{name}") is not None
+
+    def get(self, name: str) -> bytes:
+        if name in self._writing:
+            self._writing[name].result()
+        if (content := self._store.get(f"work/{self.key}/{name}")) is None:
+            raise BondvalError(f"the run {self.key} has no {name}; run the day again from its first step")
+        return content
+
+    def put_json(self, name: str, content: Any) -> None:
+        self.put(f"{name}.json", json.dumps(content, ensure_ascii=False).encode())
+
+    def get_json(self, name: str) -> Any:
+        return json.loads(self.get(f"{name}.json"))
+
+    def write(self, name: str, frame: pd.DataFrame) -> None:
+        """What is kept has the stored types, so that one process and many give the same results."""
+        table, file = to_arrow(frame), f"{name}.parquet"
+        self._frames[name] = table
+        if self._writer is None:
+            self.put(file, encode(table))
+        else:
+            self._writing[file] = self._writer.submit(lambda: self.put(file, encode(table)))
+        if self._csv and (product := products.PRODUCTS.get(name)):
+            self._csv.start(product, table)
+
+    def csv(self, table: Table) -> bytes:
+        """A product that has been saved, as its published file."""
+        if self._csv and (content := self._csv.take(table)):
+            return content
+        return to_csv_file(table, table.conform(from_parquet(self.get(f"{table.name}.parquet"))))
+
+    def forget(self, *prefixes: str) -> None:
+        """Free the memory of tables that are not likely to be read again."""
+        self._frames = {name: frame for name, frame in self._frames.items() if not name.startswith(prefixes)}
+
+    def read(self, name: str) -> pd.DataFrame:
+        if name not in self._frames:
+            self._frames[name] = from_parquet(self.get(f"{name}.parquet"))
+        elif isinstance(self._frames[name], pa.Table):
+            self._frames[name] = from_arrow(self._frames[name])
+        return self._frames[name]
+
+    def save(self, table: Table, frame: pd.DataFrame, stage: str = "") -> None:
+        """Write a declared table. One that a later step will complete is written under a ``stage``."""
+        self.write(stage + table.name, table.conform(frame.assign(date=pd.Timestamp(self.day))))
+
+    def load(self, table: Table, stage: str = "") -> pd.DataFrame:
+        name = stage + table.name
+        self._frames[name] = table.conform(self.read(name))
+        return self._frames[name]
