@@ -15,9 +15,11 @@ from tests.swaps.oracle import quantlib_discounts
 from valuation_core.swaps.bootstrap import build_swap_curve
 from valuation_core.swaps.gaps import FIXING, fill_gaps
 
+QUANTLIBS_LAST_YEAR = 2026  # of China's holidays
+
 
 def share_calendar(first_year, last_year):
-    """Past its confirmed end our calendar is provisional, and so is QuantLib's, in another way. Give it ours."""
+    """For the years whose holidays QuantLib does not know, give it ours."""
     theirs = ql.China(ql.China.IB)
     for day in pd.date_range(f"{first_year}-01-01", f"{last_year}-12-31").date:
         change = theirs.removeHoliday if METHODOLOGY.calendar.is_business_day(day) else theirs.addHoliday
@@ -48,7 +50,7 @@ def measure(benchmark, quotes, fixings):
 
 if __name__ == "__main__":
     all_quotes, all_fixings = (pd.read_csv(path) for path in sys.argv[1:3])
-    share_calendar(METHODOLOGY.calendar.confirmed_through.year + 1, int(all_quotes["date"].max()[:4]) + 12)
+    share_calendar(QUANTLIBS_LAST_YEAR + 1, int(all_quotes["date"].max()[:4]) + 12)
     for benchmark in METHODOLOGY.swaps.benchmarks[:2]:
         own_quotes, own_fixings = (table[table["benchmark"] == benchmark.code] for table in (all_quotes, all_fixings))
         measure(benchmark, own_quotes, own_fixings.set_index("date")["rate_pct"])
