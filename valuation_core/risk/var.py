@@ -115,7 +115,7 @@ def _find_largest(losses: Floats, runs: Ints, largest: Floats) -> None:
     for place in range(last + 1):
         run = runs[place]
         _insert(losses[run], run, place, runs, largest)
-    least, missed = largest[last], 0
+    least, missed = largest[last], 0  # counting has no branch, and mostly shows that there is nothing to search for
     for run in range(len(losses)):
         missed += losses[run] > least
     for place in range(last):
