@@ -23,6 +23,7 @@ from typing import TYPE_CHECKING, Any
 import bondval_tasks as shared
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import Param, TaskGroup, chain, dag, get_current_context, task
+from bondval_approvals import QualityControlApproval
 from bondval_assets import FEEDS, asset_of, lineage
 from bondval_links import ReportLink, ReviewLink
 from bondval_logs import log_summary, summarised
@@ -35,7 +36,7 @@ from valuation_core.errors import HeldError
 from valuation_core.pipeline import graph
 
 if TYPE_CHECKING:
-    from valuation_core.pipeline.run import Run
+    from valuation_core.operations.run import Run
 
 log = logging.getLogger("bondval")
 
@@ -50,7 +51,7 @@ _MAY_FAIL: dict[str, Any] = {
 
 def _this_run(*, is_split: bool = False) -> "Run":
     """The key is pulled here, since as an argument it would draw a line from `collect` to every task."""
-    from valuation_core.pipeline.run import Run
+    from valuation_core.operations.run import Run
 
     return Run(current_installation(), get_current_context()["ti"].xcom_pull(task_ids="collect"), is_split=is_split)
 
@@ -69,7 +70,7 @@ def _mark_outlet(name: str, run: "Run") -> None:
     doc_md="Wait for the day's feeds.",
 )
 def wait_for_feeds() -> bool:
-    from valuation_core.pipeline.steps.day_feeds import feeds_ready
+    from valuation_core.operations.steps.day_feeds import feeds_ready
 
     if param("fallback"):
         log.info("This is a fallback, which waits for no feed.")
@@ -89,8 +90,8 @@ def wait_for_feeds() -> bool:
 
 @task(inlets=[FEEDS], doc_md=graph.COLLECT.does)
 def collect() -> str:
-    from valuation_core.pipeline.run import Run
-    from valuation_core.pipeline.steps import collection
+    from valuation_core.operations.run import Run
+    from valuation_core.operations.steps import collection
 
     started = time.monotonic()
     with no_retry_if_futile():
@@ -104,7 +105,7 @@ def collect() -> str:
 
 @task
 def step(name: str) -> None:
-    from valuation_core.pipeline.runner import run_step
+    from valuation_core.operations.runner import run_step
 
     with no_retry_if_futile():
         run = _this_run(is_split=True)
@@ -116,8 +117,8 @@ def step(name: str) -> None:
 @task
 def step_then_split(name: str) -> list[int]:
     """The step after which the bonds can be shared out. It returns the numbers of their parts."""
-    from valuation_core.pipeline.runner import run_step
-    from valuation_core.pipeline.steps import parts
+    from valuation_core.operations.runner import run_step
+    from valuation_core.operations.steps import parts
 
     bonds_per_task = max(int(os.environ.get("BONDVAL_BONDS_PER_TASK") or _BONDS_PER_TASK), 1)
     with no_retry_if_futile():
@@ -141,8 +142,8 @@ def part_of_step(name: str, part: int) -> None:
 
 @task.branch(doc_md=graph.GATE.does)
 def apply_gate() -> str:
-    from valuation_core.pipeline.runner import run_step
-    from valuation_core.pipeline.steps.gate import is_blocked
+    from valuation_core.operations.runner import run_step
+    from valuation_core.operations.steps.gate import is_blocked
     from valuation_core.pipeline.working_tables import Document
 
     with no_retry_if_futile():
@@ -161,7 +162,7 @@ def apply_gate() -> str:
 
 
 def _release_refusal(actor: str, reason: str | None) -> str | None:
-    from valuation_core.pipeline.steps.gate import release_refusal
+    from valuation_core.operations.steps.gate import release_refusal
 
     if reason is None:
         return "A release needs a reason, which subscribers are told"
@@ -170,8 +171,8 @@ def _release_refusal(actor: str, reason: str | None) -> str | None:
 
 @task(doc_md="Record quality control's decision. Whoever made one of the day's overrides cannot release it.")
 def release(response: Any) -> None:
-    from valuation_core.pipeline.runner import run_step
-    from valuation_core.pipeline.steps.gate import reject
+    from valuation_core.operations.runner import run_step
+    from valuation_core.operations.steps.gate import reject
 
     approved, actor, reason = shared.answer_of(response)
     with no_retry_if_futile():
@@ -197,12 +198,12 @@ def _add_collection() -> Any:
 def _add_gate(earlier: list[Any]) -> list[Any]:
     """The day goes on from the gate itself if it passes, and otherwise from quality control's answer."""
     gate = _linked(apply_gate())
-    waiting = shared.approval(
-        "await_release",
-        "Release this held day? 是否放行？",
-        graph.GATE.name,
-        "Needed to approve. Subscribers are told it.",
-        _release_refusal,
+    waiting = QualityControlApproval(
+        task_id="await_release",
+        subject="Release this held day? 是否放行？",
+        asked_by=graph.GATE.name,
+        reason_help="Needed to approve. Subscribers are told it.",
+        refusal=_release_refusal,
     )
     chain(earlier, gate, waiting)
     return [gate, _linked(release(waiting.output))]

@@ -17,7 +17,7 @@ _MONTHLY = CronTriggerTimetable("0 9 1 * *", timezone=SHANGHAI.key)
 
 @task(inlets=[shared.PUBLISHED])
 def write(kind: str, monthly: bool) -> list[str]:
-    from valuation_core.services.periodicals import write_periodical
+    from valuation_core.operations.periodicals import write_periodical
 
     installation = shared.current_installation()
     periods = list(filter(None, [shared.param("period")]))

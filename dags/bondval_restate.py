@@ -13,6 +13,7 @@ from typing import Any
 import bondval_tasks as shared
 from airflow.sdk import Param, dag, get_current_context, task
 from airflow.sdk.exceptions import AirflowSkipException
+from bondval_approvals import QualityControlApproval
 from bondval_assets import FEEDS
 from bondval_tasks import current_installation, inbox, no_retry_if_futile, param, run_date
 
@@ -23,7 +24,7 @@ log = logging.getLogger("bondval")
 
 @task(multiple_outputs=False, doc_md="Rehearse it. Nothing is stored or mailed.")
 def show_impact() -> dict[str, str]:
-    from valuation_core.services.restatement import preview
+    from valuation_core.operations.reruns.restatement import preview
 
     with no_retry_if_futile():
         impact = preview(current_installation(), inbox(), run_date(), param("reason") or "")
@@ -39,7 +40,7 @@ def show_impact() -> dict[str, str]:
 
 
 def _refusal(actor: str, release_reason: str | None) -> str | None:
-    from valuation_core.services.restatement import approval_refusal
+    from valuation_core.operations.reruns.restatement import approval_refusal
 
     if release_reason is None and get_current_context()["ti"].xcom_pull(task_ids="show_impact", key="would_be_held"):
         return "The quality gate would hold the restatement, so approving it needs a reason"
@@ -48,7 +49,7 @@ def _refusal(actor: str, release_reason: str | None) -> str | None:
 
 @task(inlets=[FEEDS], outlets=[shared.PUBLISHED], doc_md="Publish what was shown, and then mail it.")
 def publish(inputs: Any, response: Any) -> None:
-    from valuation_core.services.restatement import restate
+    from valuation_core.operations.reruns.restatement import restate
 
     approved, actor, release_reason = shared.answer_of(response)
     with no_retry_if_futile():
@@ -82,8 +83,12 @@ def publish(inputs: Any, response: Any) -> None:
 )
 def bondval_restate() -> None:
     inputs = show_impact()
-    waiting = shared.approval(
-        "await_approval", "Publish this restatement? 是否发布更正？", "show_impact", "Only to release a hold.", _refusal
+    waiting = QualityControlApproval(
+        task_id="await_approval",
+        subject="Publish this restatement? 是否发布更正？",
+        asked_by="show_impact",
+        reason_help="Only to release a hold.",
+        refusal=_refusal,
     )
     inputs >> waiting
     publish(inputs, waiting.output)

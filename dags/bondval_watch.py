@@ -21,7 +21,7 @@ log = logging.getLogger("bondval")
 def bondval_deadline() -> None:
     @task.sensor(poke_interval=60, mode="reschedule", timeout=3600, priority_weight=1000)
     def watch() -> bool:
-        from valuation_core.services import deadline
+        from valuation_core.operations import deadline
 
         day = shared.run_date()
         is_over = deadline.watch(shared.current_installation(), day, datetime.now(SHANGHAI))
@@ -43,7 +43,7 @@ def bondval_deadline() -> None:
 def bondval_reminders() -> None:
     @task
     def remind() -> list[str]:
-        from valuation_core.services import deadline
+        from valuation_core.operations import deadline
 
         pressing = deadline.send_reminders(shared.current_installation())
         log.info("%d complaints are nearly due. Every announcement has been mailed.", len(pressing))

@@ -10,8 +10,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from valuation_core.config import load_config
 from valuation_core.errors import BondvalError
+from valuation_core.runtime.config import load_config
 from valuation_core.storage.buckets import prepare_bucket
 from valuation_core.storage.database import open_database
 from valuation_core.storage.locks import shared_lock

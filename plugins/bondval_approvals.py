@@ -20,11 +20,13 @@ class QualityControlApproval(HITLOperator):
 
     Airflow assigns a question by users' ids, which under most auth managers are not their logins. So the login of
     whoever answers is checked here, and an answer that does not count opens the question again.
+    ``reason_help`` is the help on the answer's field for a reason.
     """
 
     def __init__(self, *, asked_by: str, reason_help: str, refusal: Refusal | None = None, **kwargs: Any) -> None:
         kwargs["params"] = {"reason": shared.text_param(reason_help)}
         kwargs["execution_timeout"] = None
+        kwargs["retries"] = 0
         super().__init__(
             body=f"{{{{ ti.xcom_pull(task_ids='{asked_by}', key='question') }}}}",
             options=[shared.APPROVE, shared.REJECT],
@@ -42,7 +44,7 @@ class QualityControlApproval(HITLOperator):
         return super().execute(context)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> Any:
-        from valuation_core.governance.quality_control import may_approve
+        from valuation_core.publishing.governance.quality_control import may_approve
 
         response = super().execute_complete(context, event)
         approved, actor, reason = shared.answer_of(response)

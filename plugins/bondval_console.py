@@ -36,8 +36,8 @@ class _Console:
         from airflow.api_fastapi.core_api.security import get_user
         from fastapi import Depends, HTTPException
 
-        from valuation_core.console.app import create_console
-        from valuation_core.console.request import Operator
+        from valuation_core.web.console.app import create_console
+        from valuation_core.web.console.request import Operator
 
         def identify(user: Annotated[Any, Depends(get_user)]) -> Operator:
             manager = get_auth_manager()

@@ -10,7 +10,7 @@ from importlib.util import module_from_spec, spec_from_file_location
 
 from airflow.sdk import DAG
 
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 
 
 def load_dags() -> dict[str, DAG]:

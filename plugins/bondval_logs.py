@@ -12,7 +12,7 @@ from bondval_links import report_url, review_url
 from valuation_core.errors import HeldError, ProductError
 
 if TYPE_CHECKING:
-    from valuation_core.pipeline.run import Run
+    from valuation_core.operations.run import Run
 
 log = logging.getLogger("bondval")
 
@@ -31,7 +31,7 @@ def summarised(run: "Run", step: str, part: int | None = None) -> Iterator[None]
 
 def log_summary(run: "Run", step: str, started: float, part: int | None = None) -> None:
     """``started`` is by `time.monotonic`. A summary that fails never fails the day."""
-    from valuation_core.pipeline.steps.summaries import summarise
+    from valuation_core.operations.steps.summaries import summarise
 
     seconds = time.monotonic() - started
     try:

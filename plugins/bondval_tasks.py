@@ -13,15 +13,13 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowNotFoundExceptio
 from bondval_assets import PUBLISHED as PUBLISHED
 from bondval_links import console_url
 
-from valuation_core.config import load_config
 from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import BondvalError, HeldError, InputError, ProductError
 from valuation_core.orchestration import connections
+from valuation_core.runtime.config import load_config
 
 if TYPE_CHECKING:
-    from airflow.providers.standard.operators.hitl import HITLOperator
-
-    from valuation_core.installation import Installation
+    from valuation_core.publishing.installation import Installation
 
 APPROVE = "Approve"
 REJECT = "Reject"
@@ -61,7 +59,7 @@ def current_installation() -> "Installation":
 
 
 def _installation(settings: Mapping[str, str]) -> "Installation":
-    from valuation_core.installation import Installation
+    from valuation_core.publishing.installation import Installation
 
     config = load_config(Path(setting("BONDVAL_HOME")), settings)
     return Installation(replace(config, resolve_connection=connection_uri))
@@ -99,17 +97,8 @@ def no_retry_if_futile() -> Iterator[None]:
         raise AirflowFailException(str(error)) from None
 
 
-def approval(task_id: str, subject: str, asked_by: str, reason: str, refusal: Any = None) -> "HITLOperator":
-    """Waits for quality control. ``reason`` is the help on that field of the answer."""
-    from bondval_approvals import QualityControlApproval
-
-    return QualityControlApproval(
-        task_id=task_id, subject=subject, asked_by=asked_by, reason_help=reason, refusal=refusal, retries=0
-    )
-
-
 def ask(template: str, **values: Any) -> None:
-    from valuation_core.templating import render
+    from valuation_core.runtime.templating import render
 
     get_current_context()["ti"].xcom_push("question", render(template, console=console_url(), **values))
 

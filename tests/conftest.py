@@ -48,7 +48,7 @@ class Result:
 def bondval(capsys, monkeypatch):
     """Run the command in this process."""
     from valuation_core.cli.app import main
-    from valuation_core.quality.expectations import load_checker
+    from valuation_core.pipeline.quality.expectations import load_checker
 
     load_checker()  # or each run would start a process to load it in
 
@@ -71,7 +71,7 @@ def desk(tmp_path, bondval):
 @pytest.fixture(scope="session")
 def first_day_published(tmp_path_factory):
     from tests.support import DAYS
-    from valuation_core.pipeline.runner import run_day
+    from valuation_core.operations.runner import run_day
 
     desk = Desk(tmp_path_factory.mktemp("published"), None)
     desk.feed(DAYS[0])

@@ -9,25 +9,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from valuation_core.config import load_config
-from valuation_core.credit.morning import CreditMemory
-from valuation_core.credit.ratings import rate_bonds, with_opening_ratings
-from valuation_core.curves import tables as curve_tables
-from valuation_core.curves.key_yields import fit_key_yields, hermite_curves
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import parse_cells
-from valuation_core.installation import Installation
-from valuation_core.market.discounting import with_aged_prices
-from valuation_core.market.sampling import carry_spreads, fit_day
-from valuation_core.market.spreads import recall, remember
-from valuation_core.market.starts import starting_valuations
-from valuation_core.market.universe import PricingContext, build_universe
-from valuation_core.methodology import load_methodology
-from valuation_core.methods.daily import recommended_rows, value_day
-from valuation_core.methods.day_spreads import DayEvidence, spreads_of_day
-from valuation_core.methods.market_day import MarketMemory, MarketRules, Yesterday, read_market
-from valuation_core.methods.price_changes import TwoDays, price_changes
+from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pricing.curves import tables as curve_tables
+from valuation_core.pricing.curves.key_yields import fit_key_yields, hermite_curves
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.config import load_config
 from valuation_core.schema import credit, day_state, feeds, products
+from valuation_core.valuation.credit.morning import CreditMemory
+from valuation_core.valuation.credit.ratings import rate_bonds, with_opening_ratings
+from valuation_core.valuation.methods.daily import recommended_rows, value_day
+from valuation_core.valuation.methods.day_spreads import DayEvidence, spreads_of_day
+from valuation_core.valuation.methods.market_day import MarketMemory, MarketRules, Yesterday, read_market
+from valuation_core.valuation.methods.price_changes import TwoDays, price_changes
+from valuation_core.valuation.prices.discounting import with_aged_prices
+from valuation_core.valuation.prices.sampling import carry_spreads, fit_day
+from valuation_core.valuation.prices.spreads import recall, remember
+from valuation_core.valuation.prices.starts import starting_valuations
+from valuation_core.valuation.prices.universe import PricingContext, build_universe
 
 METHODOLOGY = load_methodology()
 DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 4), date(2024, 4, 30))

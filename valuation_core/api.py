@@ -14,29 +14,30 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from valuation_core.bonds.analytics import Strike
-from valuation_core.config import load_config
+from valuation_core.analysis import calculator, questions
+from valuation_core.analysis.bonds import own_terms
+from valuation_core.analysis.client import Client as Client
+from valuation_core.analysis.exports import Export, published_day
+from valuation_core.analysis.market.yield_curves import YieldCurve as YieldCurve
+from valuation_core.analysis.market.yield_curves import curve_model, present_values
+from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
 from valuation_core.errors import InputError
+from valuation_core.feeds.frames import Day, Holdings, frame_cells, read_day
 from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import sentences
-from valuation_core.fx.surface import VolSurface
-from valuation_core.installation import Installation
-from valuation_core.methodology import load_methodology
-from valuation_core.methods.daily import METHODS
+from valuation_core.operations.reruns.replay import replay
+from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pricing.bonds.analytics import Strike
+from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.config import load_config
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import CALC_INPUT, PRICES
 from valuation_core.schema.products import CURVES, PRODUCTS, QUARANTINE, UNVALUED, VALUATIONS
-from valuation_core.services import calculator, own_terms, questions
-from valuation_core.services.client import Client as Client
-from valuation_core.services.exports import Export, published_day
-from valuation_core.services.frames import Day, Holdings, frame_cells, read_day
-from valuation_core.services.replay import replay
-from valuation_core.services.sensitivities import KEY_TENORS_YEARS, choose_scenarios
-from valuation_core.services.yield_curves import YieldCurve as YieldCurve
-from valuation_core.services.yield_curves import curve_model, present_values
+from valuation_core.valuation.methods.daily import METHODS
 
 Home = str | PathLike[str]
 Method = Literal["shch", "chinabond"]

@@ -13,8 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 from valuation_core import load_product
-from valuation_core.config import load_config
-from valuation_core.installation import Installation
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.config import load_config
 from valuation_core.schema.indices import INDEX_PRICES
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from scipy import stats
 
 from tests.benchmarks.full_day import BONDVAL
 from tests.support import DAYS, METHODOLOGY, Desk
-from valuation_core.pipeline.runner import run_day
+from valuation_core.operations.runner import run_day
 from valuation_core.simulation.market import Market, write_inbox
 from valuation_core.storage.objects import open_store
 

@@ -21,11 +21,11 @@ from tests.integration.cluster import answers, until
 from tests.support import METHODOLOGY, Desk
 from valuation_core import load_product
 from valuation_core.orchestration.processes import free_port
-from valuation_core.portal.histories import HISTORY
 from valuation_core.publishing.access import issue_key
 from valuation_core.publishing.catalogue import manifest_key
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.storage.parquet import to_parquet
+from valuation_core.web.portal.histories import HISTORY
 
 TRADES = ("price_source", "market_clean_price", "market_yield_pct")
 BAR_MS = 500

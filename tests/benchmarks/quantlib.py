@@ -13,14 +13,14 @@ import pandas as pd
 import QuantLib as ql
 
 from tests.support import METHODOLOGY
-from valuation_core.bonds.analytics import bonds_at_settlement
-from valuation_core.bonds.terms import make_terms
-from valuation_core.bonds.yields import discount
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.curves.daily import Samples, build_curves
-from valuation_core.curves.history import TENORS
-from valuation_core.pricing.instruments import make_instruments, with_end_dates
-from valuation_core.pricing.options import OptionMarket
+from valuation_core.pricing.bonds.analytics import bonds_at_settlement
+from valuation_core.pricing.bonds.terms import make_terms
+from valuation_core.pricing.bonds.yields import discount
+from valuation_core.pricing.curves.daily import Samples, build_curves
+from valuation_core.pricing.curves.history import TENORS
+from valuation_core.pricing.models.instruments import make_instruments, with_end_dates
+from valuation_core.pricing.models.options import OptionMarket
 from valuation_core.risk.var import bond_var, make_scenarios
 from valuation_core.schema.feeds import BONDS
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from tests.benchmarks.full_day import DAY, measure
 from tests.support import METHODOLOGY, Desk
+from valuation_core.publishing.delivery.subscriptions import DEFAULT_PRODUCTS, subscribe
 from valuation_core.publishing.holders import recommended_of_day
-from valuation_core.publishing.subscriptions import DEFAULT_PRODUCTS, subscribe
 
 HELD = 300
 

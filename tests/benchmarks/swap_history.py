@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
+from tests.pricing.swaps.oracle import quantlib_discounts
 from tests.support import METHODOLOGY
-from tests.swaps.oracle import quantlib_discounts
-from valuation_core.swaps.bootstrap import build_swap_curve
-from valuation_core.swaps.gaps import FIXING, fill_gaps
+from valuation_core.pricing.swaps.bootstrap import build_swap_curve
+from valuation_core.pricing.swaps.gaps import FIXING, fill_gaps
 
 QUANTLIBS_LAST_YEAR = 2026  # of China's holidays
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from valuation_core.conventions.models import OFF_CURVE_MODELS, Model
-from valuation_core.methods.daily import OFF_CURVE_VALUERS
+from valuation_core.valuation.methods.daily import OFF_CURVE_VALUERS
 
 
 def test_a_model_is_found_by_its_published_word():

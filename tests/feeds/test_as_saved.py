@@ -12,13 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import DAYS, as_csv, fair, market_bonds, market_prices
-from valuation_core.curves.history import spot_history
 from valuation_core.errors import InputError
-from valuation_core.feeds import limits
+from valuation_core.feeds.files import limits
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
-from valuation_core.methodology import load_methodology
+from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pricing.curves.history import spot_history
 from valuation_core.schema.feeds import BONDS, CALC_INPUT, PRICES
 from valuation_core.schema.history import CURVE_HISTORY
 from valuation_core.schema.rates import SWAP_QUOTES

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.support import METHODOLOGY
 from valuation_core.errors import InputError
-from valuation_core.feeds.grids import read_grids
+from valuation_core.feeds.files.grids import read_grids
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.recognition import likely_table

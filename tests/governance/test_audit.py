@@ -12,8 +12,8 @@ from alembic.migration import MigrationContext
 from botocore.exceptions import ClientError
 
 from tests.support import DAYS, market_prices
-from valuation_core.methods import shch
 from valuation_core.storage.database import audit_log, metadata
+from valuation_core.valuation.methods import shch
 
 DAY = DAYS[0]
 

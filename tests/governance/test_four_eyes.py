@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from tests.support import DAYS, market_prices, text_of
-from valuation_core.governance import quality_control
-from valuation_core.installation import Installation
-from valuation_core.services import restatement
+from valuation_core.operations.reruns import restatement
+from valuation_core.publishing.governance import quality_control
+from valuation_core.publishing.installation import Installation
 from valuation_core.storage.database import utc_now
 
 FIRST, DAY, NEXT = DAYS[:3]

@@ -12,17 +12,17 @@ import sqlalchemy as sa
 
 from tests.portal.support import Browser
 from tests.support import DAYS, Desk, as_csv, fair, market_prices, price
-from valuation_core.cli import state_watch
+from valuation_core.cli.delivery import state_watch
 from valuation_core.errors import InputError
-from valuation_core.methods import shch
+from valuation_core.operations.reruns import verification
+from valuation_core.operations.run import Run
+from valuation_core.operations.runner import compute, run_step
+from valuation_core.operations.steps import publication
+from valuation_core.operations.steps.collection import collect
 from valuation_core.pipeline.graph import COMPUTING
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.runner import compute, run_step
-from valuation_core.pipeline.steps import publication
-from valuation_core.pipeline.steps.collection import collect
-from valuation_core.portal.app import create_portal
-from valuation_core.services import verification
 from valuation_core.storage.database import audit_log
+from valuation_core.valuation.methods import shch
+from valuation_core.web.portal.app import create_portal
 
 FIRST, DAY, NEXT = DAYS[:3]
 

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support import DAYS, bond, fair, market_bonds, market_prices, price, text_of
 from valuation_core.errors import InputError
-from valuation_core.pipeline.runner import run_day
+from valuation_core.operations.runner import run_day
 
 DAY, NEXT = DAYS[1:3]
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from tests.support import DAYS, market_prices, text_of
+from valuation_core.analysis.market.periodicals import quality_review
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.installation import Installation
-from valuation_core.quality.periodicals import quality_review
-from valuation_core.services import deadline
+from valuation_core.operations import deadline
+from valuation_core.publishing.installation import Installation
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from fastapi import Request
 
 from tests.portal.support import HOSTILE, Browser
 from tests.support import DAYS, fair, market_bonds, market_prices, price
-from valuation_core.console.app import create_console
-from valuation_core.console.request import Operator
+from valuation_core.web.console.app import create_console
+from valuation_core.web.console.request import Operator
 
 DAY = DAYS[1]
 

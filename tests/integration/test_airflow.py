@@ -16,7 +16,7 @@ from tests.support import DAYS, market_prices
 from valuation_core.errors import BondvalError
 from valuation_core.orchestration.local_airflow import LocalAirflow
 from valuation_core.pipeline.graph import STEPS
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 
 DAILY = "dag_id = 'bondval_daily'"
 TIMETABLE = """

@@ -13,15 +13,14 @@ import trustme
 from aiosmtpd.controller import Controller
 
 from tests.support import DAYS
-from valuation_core import chat
-from valuation_core.config import load_config
 from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import BondvalError, InputError
-from valuation_core.installation import Installation
-from valuation_core.publishing import transport
-from valuation_core.publishing.ledger import envelope
-from valuation_core.publishing.notices import send_notice
-from valuation_core.services.deadline import punctuality
+from valuation_core.operations.deadline import punctuality
+from valuation_core.publishing.delivery import chat, transport
+from valuation_core.publishing.delivery.ledger import envelope
+from valuation_core.publishing.delivery.notices import send_notice
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.config import load_config
 
 
 class MailServer:

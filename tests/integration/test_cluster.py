@@ -21,14 +21,14 @@ from tests.integration.cluster import Cluster, Login, free_port, until
 from tests.portal.support import Browser
 from tests.publishing.test_mail import Mailbox
 from tests.support import DAYS, Desk, as_csv, market_bonds, market_prices, text_of
-from valuation_core.config import load_config
 from valuation_core.errors import BondvalError
-from valuation_core.installation import Installation
-from valuation_core.pipeline.runner import run_day
-from valuation_core.portal.app import create_portal
+from valuation_core.operations.runner import run_day
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.config import load_config
 from valuation_core.storage.database import metadata
 from valuation_core.storage.objects import open_store
 from valuation_core.storage.roles import prepare_portal_role
+from valuation_core.web.portal.app import create_portal
 
 DAY = DAYS[1]
 

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 import sqlalchemy as sa
 
-from valuation_core.config import load_config
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.orchestration.connections import inbox_location, installation_settings
+from valuation_core.runtime.config import load_config
 from valuation_core.storage import s3
 
 

@@ -7,9 +7,9 @@ from fastapi import HTTPException, Request
 
 from tests.portal.support import HOSTILE, Browser
 from tests.support import DAYS, market_prices
-from valuation_core.console.app import PAGE_MODULES, create_console
-from valuation_core.console.request import Operator
-from valuation_core.portal.app import create_portal
+from valuation_core.web.console.app import PAGE_MODULES, create_console
+from valuation_core.web.console.request import Operator
+from valuation_core.web.portal.app import create_portal
 
 
 @pytest.fixture

@@ -8,13 +8,13 @@ import pytest
 
 from tests.support import DAYS, Desk, fair, market_prices, price
 from valuation_core.errors import HeldError
+from valuation_core.operations.run import Run
+from valuation_core.operations.runner import run_day, run_step
+from valuation_core.operations.steps.collection import collect
+from valuation_core.operations.steps.summaries import summarise
 from valuation_core.pipeline.graph import STEPS
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.runner import run_day, run_step
-from valuation_core.pipeline.steps.collection import collect
-from valuation_core.pipeline.steps.summaries import summarise
-from valuation_core.quality.charts import curve_chart
-from valuation_core.quality.report import _under_strain, report_files
+from valuation_core.pipeline.quality.charts import curve_chart
+from valuation_core.pipeline.quality.report import _under_strain, report_files
 from valuation_core.schema.credit import ISSUER_SPREADS
 from valuation_core.schema.products import PRICES
 from valuation_core.schema.report import SECTIONS

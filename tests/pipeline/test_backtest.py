@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import DAYS, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core import calculate, value_bonds
-from valuation_core.services.backtest import backtest
+from valuation_core.operations.reruns.backtest import backtest
 from valuation_core.storage.objects import open_store
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.credit.support import backdrop, over_cdb, twice
 from tests.support import DAYS, Desk, as_csv, bond, fair, market_bonds, market_prices, price, typed
+from tests.valuation.credit.support import backdrop, over_cdb, twice
+from valuation_core.analysis.bonds.new_bonds import value_on_day
 from valuation_core.schema import feeds
-from valuation_core.services.new_bonds import value_on_day
 
 OPENED = [
     bond("OPEN", 3, rating="AAA", issuer="opened"),

@@ -11,11 +11,11 @@ import pytest
 from tests.support import DAYS, Desk, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import BondvalError
+from valuation_core.operations.run import Run
+from valuation_core.operations.runner import run_step
+from valuation_core.operations.steps.collection import collect
+from valuation_core.operations.steps.day_feeds import feeds_ready
 from valuation_core.pipeline.graph import STEPS
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.runner import run_step
-from valuation_core.pipeline.steps.collection import collect
-from valuation_core.pipeline.steps.day_feeds import feeds_ready
 from valuation_core.publishing.catalogue import Catalogue
 from valuation_core.storage.objects import open_store
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import valuation_core
-from tests.methods.test_defaulted import FAILED, report
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price
+from tests.valuation.methods.test_defaulted import FAILED, report
 
 FIRST, SECOND, THIRD = DAYS[:3]
 CALL = "2026-01-15:100"

@@ -12,9 +12,9 @@ import pytest
 
 from tests.support import DAYS, Desk, market_prices
 from valuation_core.errors import BondvalError
+from valuation_core.operations.runner import run_day
 from valuation_core.pipeline.graph import STEPS
-from valuation_core.pipeline.runner import run_day
-from valuation_core.publishing import transport
+from valuation_core.publishing.delivery import transport
 
 DAY = DAYS[1]
 FORK = multiprocessing.get_context("fork")  # a fresh interpreter for each crash would take minutes
@@ -64,7 +64,7 @@ def die_in(desk, step, writes):
 
 
 def test_killed_in_each_step_a_day_ends_the_same_and_is_never_seen_in_part(ready, untroubled, monkeypatch):
-    monkeypatch.setattr("valuation_core.publishing.ledger.LEASE", timedelta(0))
+    monkeypatch.setattr("valuation_core.publishing.delivery.ledger.LEASE", timedelta(0))
     *before, publish, notify, confirm = ["collect", *STEPS]
     unseen = [*((step, 2) for step in before), (publish, 2), (publish, 40)]
     for step, writes in [*unseen, (publish, 999), (notify, 1), (notify, 2), (confirm, 1)]:

@@ -5,11 +5,11 @@ import pytest
 
 from tests.support import DAYS
 from valuation_core.errors import HeldError
+from valuation_core.operations.run import Run
+from valuation_core.operations.runner import run_day, run_step
+from valuation_core.operations.steps.collection import collect
+from valuation_core.operations.workspace import Workspace
 from valuation_core.pipeline import graph
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.runner import run_day, run_step
-from valuation_core.pipeline.steps.collection import collect
-from valuation_core.pipeline.workspace import Workspace
 from valuation_core.schema import credit
 from valuation_core.schema.columns import MissingColumnsError
 from valuation_core.simulation.market import Market, write_inbox

@@ -1,9 +1,9 @@
 from tests.support import DAYS
+from valuation_core.operations.run import Run
+from valuation_core.operations.runner import run_day, run_step
+from valuation_core.operations.steps import parts
+from valuation_core.operations.steps.collection import collect
 from valuation_core.pipeline.graph import STEPS
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.runner import run_day, run_step
-from valuation_core.pipeline.steps import parts
-from valuation_core.pipeline.steps.collection import collect
 from valuation_core.simulation.market import Market, write_inbox
 from valuation_core.storage.objects import open_store
 

@@ -9,8 +9,8 @@ import pytest
 from tests.risk.test_var import plain_loop
 from tests.support import DAYS, METHODOLOGY, Desk, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core import load_product
-from valuation_core.curves.history import TENORS
-from valuation_core.pipeline.runner import run_day
+from valuation_core.operations.runner import run_day
+from valuation_core.pricing.curves.history import TENORS
 
 FIRST, SECOND = DAYS[:2]
 PAST = METHODOLOGY.calendar.business_days(

@@ -8,9 +8,9 @@ import pytest
 import valuation_core
 from tests.support import DAYS, Desk, as_csv
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.pipeline.runner import run_day
+from valuation_core.operations.runner import run_day
+from valuation_core.operations.steps.day_feeds import feeds_ready
 from valuation_core.pipeline.steps import fx as fx_step
-from valuation_core.pipeline.steps.day_feeds import feeds_ready
 
 DAY, NEXT = DAYS[1:3]
 

@@ -4,8 +4,8 @@ import pytest
 
 from tests.portal.support import DAYS, HOSTILE, Browser
 from tests.support import Desk
-from valuation_core.pipeline.runner import run_day
-from valuation_core.portal.app import create_portal
+from valuation_core.operations.runner import run_day
+from valuation_core.web.portal.app import create_portal
 
 
 @pytest.fixture(scope="session")

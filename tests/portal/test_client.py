@@ -15,7 +15,7 @@ import valuation_core
 from tests.portal.support import DAYS
 from tests.support import bond
 from valuation_core import BondvalError, api
-from valuation_core.portal.app import create_portal
+from valuation_core.web.portal.app import create_portal
 
 DAY = DAYS[-1]
 

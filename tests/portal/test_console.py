@@ -8,11 +8,11 @@ from fastapi import HTTPException, Request
 from tests.portal.support import HOSTILE, Browser
 from tests.portal.test_access import COMPLAINT
 from tests.support import DAYS, market_prices, price
-from valuation_core.console import announcements, audit_log, complaints, day, overrides, subscription_requests
-from valuation_core.console.app import create_console
-from valuation_core.console.request import Operator
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.portal.app import create_portal
+from valuation_core.web.console import announcements, audit_log, complaints, day, overrides, subscription_requests
+from valuation_core.web.console.app import create_console
+from valuation_core.web.console.request import Operator
+from valuation_core.web.portal.app import create_portal
 
 ROUTES = [
     (method, route.path.replace("{number}", "1"))

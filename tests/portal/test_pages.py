@@ -8,9 +8,9 @@ from tests.portal.support import DAYS, Browser
 from tests.portal.test_access import pages, treasury
 from tests.support import read_csv
 from valuation_core import load_product
-from valuation_core.portal.app import create_portal
+from valuation_core.analysis.bonds.repricing import Repricer
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
-from valuation_core.services.repricing import Repricer
+from valuation_core.web.portal.app import create_portal
 
 DAY = DAYS[-1]
 

@@ -1,7 +1,7 @@
 from tests.portal.support import HOSTILE, Browser
-from valuation_core.console.app import create_console
-from valuation_core.console.request import Operator
-from valuation_core.portal.app import create_portal
+from valuation_core.web.console.app import create_console
+from valuation_core.web.console.request import Operator
+from valuation_core.web.portal.app import create_portal
 
 
 def test_a_post_is_shown_as_text_and_its_file_is_only_downloaded_until_it_is_withdrawn(started):

@@ -7,7 +7,7 @@ from tests.portal.support import DAYS, Browser
 from tests.portal.test_access import treasury
 from valuation_core import load_product
 from valuation_core.conventions.rules import read_yaml
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.web.phrases import in_chinese
 from valuation_core.web.words import tenor

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from tests.support import DAYS, Desk, bond, market_bonds, market_prices, price
-from valuation_core.pipeline.runner import run_day
+from valuation_core.operations.runner import run_day
 
 
 def varied_bonds():

@@ -15,7 +15,7 @@ import trustme
 from tests.publishing.conftest import varied_bonds
 from tests.sftp_server import PASSWORD, SftpServer
 from tests.support import DAYS, market_prices, price
-from valuation_core.publishing import webhooks
+from valuation_core.publishing.delivery import webhooks
 from valuation_core.storage.database import watchlists
 from valuation_core.storage.delivery_tables import subscription_options
 
@@ -217,7 +217,7 @@ def test_a_crash_repeats_only_the_channel_that_it_interrupted(varied, receive, m
     with monkeypatch.context() as patch, pytest.raises(MemoryError):
         patch.setattr(webhooks, "post", die)
         send(varied)
-    monkeypatch.setattr("valuation_core.publishing.ledger.LEASE", timedelta(0))
+    monkeypatch.setattr("valuation_core.publishing.delivery.ledger.LEASE", timedelta(0))
     send(varied)
     assert (len(varied.mail()), len(receiver.posts)) == (1, 1)
     assert ledger(varied)["possible_duplicate"].item()

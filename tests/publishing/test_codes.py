@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from valuation_core.analysis.portfolios.bond_lists import plain_codes
 from valuation_core.publishing.codes import CodeBook, split_codes
-from valuation_core.services.bond_lists import plain_codes
 
 LISTINGS = [
     ("240210.IB", "interbank", "240210.IB", True),

@@ -12,7 +12,7 @@ from aiosmtpd.smtp import AuthResult
 from python_calamine import CalamineWorkbook
 
 from tests.support import DAYS
-from valuation_core.publishing import transport
+from valuation_core.publishing.delivery import transport
 
 DAY = DAYS[1]
 
@@ -130,7 +130,7 @@ def test_a_crash_after_sending_repeats_the_message_id_and_is_marked(serve, desk_
         patch.setattr(transport, "send", send_and_die)
         desk.run(DAY)
     assert "Another run holds 1" in desk.run(DAY, expect=1).err
-    monkeypatch.setattr("valuation_core.publishing.ledger.LEASE", timedelta(0))
+    monkeypatch.setattr("valuation_core.publishing.delivery.ledger.LEASE", timedelta(0))
     desk.run(DAY)
     first, second = (message["Message-ID"] for _, message in mailbox.received)
     assert first == second

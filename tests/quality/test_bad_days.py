@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price, text_of
-from valuation_core.services.held_days import held_manifest
+from valuation_core.operations.review.held_days import held_manifest
 from valuation_core.storage.database import watchlists
 
 DAY, NEXT = DAYS[1:3]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from tests.support import METHODOLOGY
-from valuation_core.quality.price_feed import PriceFeed, compare_prices
-from valuation_core.quality.rate_feeds import repeated_quotes, stale_fixings
+from valuation_core.pipeline.quality.price_feed import PriceFeed, compare_prices
+from valuation_core.pipeline.quality.rate_feeds import repeated_quotes, stale_fixings
 from valuation_core.schema.feeds import PRICES
 
 EVE = date(2025, 3, 3)

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from valuation_core.quality.expectations import judge, run_suite
-from valuation_core.quality.screen import is_plainly_met
-from valuation_core.resources import resource_dir
+from valuation_core.pipeline.quality.expectations import judge, run_suite
+from valuation_core.pipeline.quality.screen import is_plainly_met
+from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema import products
 
 SUITES = {path.stem: json.loads(path.read_bytes())["expectations"] for path in resource_dir("expectations").iterdir()}

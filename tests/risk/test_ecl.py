@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import METHODOLOGY
-from valuation_core.bonds.yields import TimedFlows
-from valuation_core.pricing.hazard import MAX_HAZARD, solve_hazard
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.models.hazard import MAX_HAZARD, solve_hazard
 from valuation_core.risk import cohorts, ecl
 from valuation_core.schema.risk import COHORT, COHORT_RESULTS
 

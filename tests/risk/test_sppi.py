@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tests.pricing.test_tree import Priced
+from tests.pricing.models.test_tree import Priced
 from tests.support import DAYS, Desk, bond, market_bonds
 from valuation_core import load_product
-from valuation_core.pipeline.runner import run_day
+from valuation_core.operations.runner import run_day
 
 FLOATER = {"coupon_type": "floating", "frequency": 4, "benchmark": "SHIBOR3M", "margin_bp": 30}
 TRANCHE = {"bond_type": "abs", "expected_cash_flows": "2025-01-15:3:100", "pool_assets": "lending", "tranche": "senior"}

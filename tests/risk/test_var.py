@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import METHODOLOGY, as_csv
-from valuation_core.bonds.yields import TimedFlows
-from valuation_core.curves.history import TENORS
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.curves.history import TENORS
 from valuation_core.risk.backtest import kupiec_p_value
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var import bond_var, make_scenarios, summed_losses

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from valuation_core.methodology import load_methodology
+from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.simulation.true_curves import TrueCurves, simulated_book
 
 

@@ -87,7 +87,7 @@ def test_winds_database_is_found_with_its_schema_and_what_it_lacks(desk, postgre
         postgres.replace("postgres://", "postgresql+psycopg://"), "a_wind", without="CBondPlateWind"
     )
     monkeypatch.setenv("BONDVAL_CONN_WIND", postgres)
-    monkeypatch.setattr("valuation_core.cli.init_command._report", lambda *arguments: None)
+    monkeypatch.setattr("valuation_core.cli.days.init_command._report", lambda *arguments: None)
     desk.do("init", "--connection", "wind")
     entry = yaml.safe_load((desk.home / "sources.yaml").read_text())["bonds"]
     assert entry == {

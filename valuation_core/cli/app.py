@@ -7,35 +7,37 @@ from typing import Annotated
 import typer
 
 from valuation_core import __version__
-from valuation_core.cli import (
+from valuation_core.cli.analysis import (
+    calc_command,
+    compare_command,
+    export_command,
+    index_commands,
+    report_command,
+    risk_commands,
+)
+from valuation_core.cli.common import say
+from valuation_core.cli.days import (
     airflow_commands,
-    announce_commands,
-    audit_commands,
     backtest_command,
     backup_commands,
-    calc_command,
     check_command,
-    compare_command,
-    complaint_commands,
-    delivery_commands,
-    export_command,
     fetch_command,
     impact_command,
-    index_commands,
     init_command,
-    override_commands,
-    portal_commands,
-    register_commands,
-    report_command,
-    research_commands,
     restate_command,
-    review_commands,
-    risk_commands,
     run_command,
     simulate_command,
     watch_command,
 )
-from valuation_core.cli.common import say
+from valuation_core.cli.delivery import delivery_commands, portal_commands, research_commands
+from valuation_core.cli.governance import (
+    announce_commands,
+    audit_commands,
+    complaint_commands,
+    override_commands,
+    register_commands,
+    review_commands,
+)
 from valuation_core.errors import BondvalError
 from valuation_core.runtime.process_tuning import tune_process
 

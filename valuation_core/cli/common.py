@@ -17,7 +17,7 @@ from valuation_core.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from valuation_core.installation import Installation
+    from valuation_core.publishing.installation import Installation
     from valuation_core.schema.columns import Table
 
 DEFAULT_HOME = Path("bondval-home")
@@ -82,7 +82,7 @@ def actor() -> str:
 
 
 def read_file(file: Path) -> bytes:
-    from valuation_core.feeds import limits
+    from valuation_core.feeds.files import limits
 
     try:
         limits.check_limit(str(file), file.stat().st_size, limits.MAX_BYTES, "bytes")
@@ -127,8 +127,8 @@ def first_lines(lines: list[str]) -> list[str]:
 
 def open_installation(home: Path, *, must_exist: bool = False) -> "Installation":
     """With ``must_exist``, a mistyped home is an error rather than a new, empty one."""
-    from valuation_core.config import load_config
-    from valuation_core.installation import Installation
+    from valuation_core.publishing.installation import Installation
+    from valuation_core.runtime.config import load_config
 
     config = load_config(home)
     if must_exist and not config.home.exists() and config.store.startswith(str(config.home)):

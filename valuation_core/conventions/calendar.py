@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import model_validator
 
 from valuation_core.conventions.rules import Rules, read_rules
-from valuation_core.resources import include_file
+from valuation_core.runtime.resources import include_file
 
 SHANGHAI = ZoneInfo("Asia/Shanghai")
 CUT_OFF = time(17, 0)

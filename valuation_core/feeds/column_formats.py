@@ -12,7 +12,7 @@ import pandas as pd
 from valuation_core.feeds import dates, scales, units
 from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
-from valuation_core.feeds.vendors import key
+from valuation_core.feeds.vendors.vocabulary import key
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.schema.columns import Column, Table
 

@@ -6,12 +6,13 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from valuation_core.feeds import column_formats, dates, headers, series, units, wide
-from valuation_core.feeds.faults import Fault
+from valuation_core.feeds import column_formats, dates, headers, units
+from valuation_core.feeds.files.faults import Fault
+from valuation_core.feeds.files.sheets import Sheet
 from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
-from valuation_core.feeds.sheets import Sheet
-from valuation_core.feeds.vendors import key
+from valuation_core.feeds.vendors import series, wide
+from valuation_core.feeds.vendors.vocabulary import key
 from valuation_core.schema.columns import Table
 
 _STATED_UNIT = re.compile(r"(?:单位|unit) ?: ?([^\s,;)]+)")

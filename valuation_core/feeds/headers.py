@@ -8,10 +8,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from valuation_core.conventions.rules import close_to
-from valuation_core.feeds.faults import Fault
+from valuation_core.feeds.files.faults import Fault
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.units import unit_name
-from valuation_core.feeds.vendors import key, vendors
+from valuation_core.feeds.vendors.vocabulary import key, vendors
 from valuation_core.schema.columns import Table
 
 LEVELS = ("clean_price", "dirty_price", "yield_pct")

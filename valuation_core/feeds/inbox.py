@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cache
+from typing import Protocol
 
 import pandas as pd
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.errors import InputError
-from valuation_core.feeds.faults import OptionNeededError
+from valuation_core.feeds.files.faults import OptionNeededError
 from valuation_core.feeds.mapping import MAPPING_FILE, Reading, read_mapping
 from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
 from valuation_core.feeds.repeats import without_repeated_trades
@@ -20,12 +21,24 @@ from valuation_core.feeds.values import parse_column
 from valuation_core.runtime.frames import among
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
-from valuation_core.storage.objects import ObjectStore
 
 SIMULATION_MARK = "SIMULATED.txt"
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 _ORIGIN = ["file", "row"]
+
+
+class Inbox(Protocol):
+    """Where the feeds' files are: a folder, or anything else that can list files and hand them over."""
+
+    def get(self, key: str) -> bytes | None:
+        """The file, or None if there is none."""
+
+    def children(self, folder: str) -> list[str]:
+        """Sorted names of the files and folders directly under ``folder``."""
+
+    def location(self, key: str) -> str:
+        """Where the file is, for an operator."""
 
 
 @dataclass
@@ -66,15 +79,15 @@ def _joined(cells: pd.DataFrame, before_cell: str, between_rows: str) -> bytes:
     return pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), end)[0].as_buffer().to_pybytes()
 
 
-def is_simulated(inbox: ObjectStore) -> bool:
+def is_simulated(inbox: Inbox) -> bool:
     return inbox.get(SIMULATION_MARK) is not None
 
 
-def collect_bonds(inbox: ObjectStore, day: date) -> Collected:
+def collect_bonds(inbox: Inbox, day: date) -> Collected:
     return _collect(inbox, BONDS, day)
 
 
-def collect_closing(inbox: ObjectStore, table: Table, day: date) -> Collected | None:
+def collect_closing(inbox: Inbox, table: Table, day: date) -> Collected | None:
     """The day's rows of an optional feed of closing quotes; None if there is no such file."""
     feed = collect_until(inbox, table, day)
     if feed:
@@ -82,7 +95,7 @@ def collect_closing(inbox: ObjectStore, table: Table, day: date) -> Collected | 
     return feed
 
 
-def collect_until(inbox: ObjectStore, table: Table, day: date) -> Collected | None:
+def collect_until(inbox: Inbox, table: Table, day: date) -> Collected | None:
     """The rows of an optional feed that are dated up to the day; None if there is no such file."""
     feed = _collect(inbox, table, day)
     if not feed.files:
@@ -93,7 +106,7 @@ def collect_until(inbox: ObjectStore, table: Table, day: date) -> Collected | No
     return feed
 
 
-def collect_once(inbox: ObjectStore, table: Table, day: date, taken: Collection[str]) -> Collected | None:
+def collect_once(inbox: Inbox, table: Table, day: date, taken: Collection[str]) -> Collected | None:
     """As `collect_until`, but a file whose SHA-256 is among those ``taken`` already gives no rows."""
     names = _find(inbox, table, day)
     content = inbox.get(names[0]) if len(names) == 1 else None
@@ -106,7 +119,7 @@ def row_dates(cells: pd.DataFrame) -> pd.Series:
     return parse_column(cells["date"], PRICES.columns[0])[0]
 
 
-def collect_prices(inbox: ObjectStore, day: date, previous_day: date, archived: Mapping[str, bytes]) -> Collected:
+def collect_prices(inbox: Inbox, day: date, previous_day: date, archived: Mapping[str, bytes]) -> Collected:
     """Prices made after the previous business day's cut-off, up to this day's.
 
     Late rows may reach an earlier day's file after that day has run, so those files are read again. ``archived`` has
@@ -154,14 +167,14 @@ def _without_repeats(late: pd.DataFrame, parts: list[pd.DataFrame]) -> pd.DataFr
     return late[~is_repeat]
 
 
-def _named(inbox: ObjectStore, folder: str, stem: str, suffixes: tuple[str, ...]) -> list[str]:
+def _named(inbox: Inbox, folder: str, stem: str, suffixes: tuple[str, ...]) -> list[str]:
     """The files of one name in a folder, in any letter case. One with the first suffix stands alone."""
     wanted = [f"{stem}{suffix}" for suffix in suffixes]
     found = [name for name in inbox.children(folder) if name.lower() in wanted]
     return [f"{folder}/{name}".lstrip("/") for name in (wanted[:1] if wanted[0] in found else found)]
 
 
-def _find(inbox: ObjectStore, table: Table, day: date) -> list[str]:
+def _find(inbox: Inbox, table: Table, day: date) -> list[str]:
     return _named(inbox, str(day), table.name, _SUFFIXES) or _named(inbox, "", table.name, _SUFFIXES)
 
 
@@ -170,7 +183,7 @@ def _no_cells(table: Table) -> pd.DataFrame:
     return _with_every_column(Cells(pd.DataFrame(), []), table)
 
 
-def _collect(inbox: ObjectStore, table: Table, day: date) -> Collected:
+def _collect(inbox: Inbox, table: Table, day: date) -> Collected:
     names = _find(inbox, table, day)
     files = {name: content for name in names if (content := inbox.get(name)) is not None}
     if len(files) == 1:
@@ -185,7 +198,7 @@ def _collect(inbox: ObjectStore, table: Table, day: date) -> Collected:
     return Collected(_no_cells(table), fault=fault)
 
 
-def find_reading(inbox: ObjectStore, table: Table, folder: str) -> tuple[Reading, dict[str, bytes]]:
+def find_reading(inbox: Inbox, table: Table, folder: str) -> tuple[Reading, dict[str, bytes]]:
     """What the mapping in a day's ``folder``, or else the inbox's, says of a feed; and that file, if it does."""
     for place in (_named(inbox, folder, "mapping", (".yaml",)) or _named(inbox, "", "mapping", (".yaml",)))[:1]:
         mapping = inbox.get(place) or b""
@@ -195,7 +208,7 @@ def find_reading(inbox: ObjectStore, table: Table, folder: str) -> tuple[Reading
     return AS_IT_IS, {}
 
 
-def _read(inbox: ObjectStore, name: str, content: bytes, table: Table, folder: str) -> Collected:
+def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) -> Collected:
     """A mapping that bears on the file is archived with it."""
     files = {name: content}
     try:

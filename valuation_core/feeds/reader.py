@@ -11,26 +11,21 @@ import pandas as pd
 
 from valuation_core.conventions.calendar import load_calendar
 from valuation_core.errors import InputError
-from valuation_core.feeds import (
-    column_formats,
-    dates,
-    fund_accounts,
-    headers,
-    sheets,
-    vendor_prices,
-    vendor_terms,
-    wide,
-)
+from valuation_core.feeds import column_formats, dates, headers
 from valuation_core.feeds.drafts import Draft, take_columns
-from valuation_core.feeds.faults import Fault, OptionNeededError
-from valuation_core.feeds.grids import Grid, read_grids
+from valuation_core.feeds.files import sheets
+from valuation_core.feeds.files.faults import Fault, OptionNeededError
+from valuation_core.feeds.files.grids import Grid, read_grids
+from valuation_core.feeds.files.sheets import Sheet
 from valuation_core.feeds.headers import shown
 from valuation_core.feeds.history_doubts import review_history
 from valuation_core.feeds.mapping import Reading
-from valuation_core.feeds.series import read_curve_name
-from valuation_core.feeds.sheets import Sheet
-from valuation_core.feeds.vendor_options import read_options
-from valuation_core.feeds.vendors import key, vendors
+from valuation_core.feeds.vendors import fund_accounts, wide
+from valuation_core.feeds.vendors import prices as vendor_prices
+from valuation_core.feeds.vendors import terms as vendor_terms
+from valuation_core.feeds.vendors.options import read_options
+from valuation_core.feeds.vendors.series import read_curve_name
+from valuation_core.feeds.vendors.vocabulary import key, vendors
 from valuation_core.schema.columns import Table
 
 AS_IT_IS = Reading()

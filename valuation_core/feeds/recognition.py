@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from valuation_core.errors import InputError
 from valuation_core.feeds.dates import plain
-from valuation_core.feeds.grids import Grid
+from valuation_core.feeds.files.grids import Grid
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.reader import examine, header_score
 from valuation_core.schema.columns import Table

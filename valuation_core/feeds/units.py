@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from valuation_core.feeds.vendors import key, vendors
+from valuation_core.feeds.vendors.vocabulary import key, vendors
 from valuation_core.schema.columns import Column
 
 _LABEL = re.compile("^(单位|units?):?|^in(?=[a-z])")

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.curves.daily import Curves
-from valuation_core.market.discounting import clean_from_spreads
-from valuation_core.market.universe import Universe
+from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.frames import rows_for
+from valuation_core.valuation.prices.discounting import clean_from_spreads
+from valuation_core.valuation.prices.universe import Universe
 
 
 def split_returns(

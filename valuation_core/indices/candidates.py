@@ -7,15 +7,15 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.agency_ratings import effective_ratings, issuer_ratings
-from valuation_core.bonds.cashflows import paid_between
-from valuation_core.bonds.kinds import is_perpetual
-from valuation_core.bonds.terms import FAR_MATURITY, make_terms
 from valuation_core.conventions.dates import SHORTEST_MONTH_DAYS, day_numbers
 from valuation_core.conventions.filters import FILTERED
 from valuation_core.conventions.models import ON_CURVE_MODELS, Model
 from valuation_core.indices.definitions import IndexSettings
-from valuation_core.pricing.securitised import Payments
+from valuation_core.pricing.bonds.agency_ratings import effective_ratings, issuer_ratings
+from valuation_core.pricing.bonds.cashflows import paid_between
+from valuation_core.pricing.bonds.kinds import is_perpetual
+from valuation_core.pricing.bonds.terms import FAR_MATURITY, make_terms
+from valuation_core.pricing.models.securitised import Payments
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import among, places, rows_for
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from valuation_core.config import CHAT_SERVICES, names
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.runtime.config import CHAT_SERVICES, names
 from valuation_core.storage import s3
 
 STORE = "bondval_store"

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
-from valuation_core.config import load_config
 from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import SIMULATION_MARK
-from valuation_core.installation import Installation
-from valuation_core.publishing.subscriptions import DEFAULT_PRODUCTS, active_subscriptions, subscribe
+from valuation_core.publishing.delivery.subscriptions import DEFAULT_PRODUCTS, active_subscriptions, subscribe
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.config import load_config
 from valuation_core.simulation.market import Market, write_inbox
 from valuation_core.storage.audit import system_user
 from valuation_core.storage.objects import ObjectStore, open_store

@@ -16,7 +16,7 @@ from pathlib import Path
 from valuation_core.errors import BondvalError
 from valuation_core.orchestration.processes import HOST, stop_family
 from valuation_core.orchestration.task_logs import TaskLogs
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 
 DAG_ID = "bondval_daily"
 WARM = "valuation_core.orchestration.warm"

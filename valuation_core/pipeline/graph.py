@@ -31,11 +31,11 @@ class Group(Enum):
 class Task:
     name: str
     does: str
-    code: str  # ``module.function``, in `valuation_core.pipeline.steps`
+    code: str  # ``module.function``, below `valuation_core`
 
     def function(self) -> Callable[..., Any]:
-        module, name = self.code.split(".")
-        return getattr(import_module(f"valuation_core.pipeline.steps.{module}"), name)
+        module, name = self.code.rsplit(".", 1)
+        return getattr(import_module(f"valuation_core.{module}"), name)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Step(Task):
 COLLECT = Step(
     "collect",
     "Apply the cut-off, and archive the inputs with their hashes.",
-    "collection.collect",
+    "operations.steps.collection.collect",
     Group.COLLECT,
     reads=(),
     writes=FEEDS,
@@ -65,7 +65,7 @@ _CALCULATING = (
     Step(
         "check_inputs",
         "Run the feeds' expectations, and quarantine bad rows.",
-        "inputs.check_inputs",
+        "pipeline.steps.inputs.check_inputs",
         Group.CHECK,
         reads=(FEEDS,),
         writes="checked_inputs",
@@ -74,7 +74,7 @@ _CALCULATING = (
     Step(
         "build_swap_curves",
         "Check the swap feeds, and bootstrap the swap curves.",
-        "swaps.build_swap_curves",
+        "pipeline.steps.swaps.build_swap_curves",
         Group.CURVES,
         reads=(FEEDS,),
         writes="swap_curves",
@@ -83,7 +83,7 @@ _CALCULATING = (
     Step(
         "select_prices",
         "Drop prices that are not genuine, select one for each bond, and run the credit model on them.",
-        "prices.select_prices",
+        "pipeline.steps.prices.select_prices",
         Group.CURVES,
         reads=("checked_inputs", "swap_curves"),
         writes="selected_prices",
@@ -92,7 +92,7 @@ _CALCULATING = (
     Step(
         "fit_curves",
         "Fit the yield curves by both methods, and give each bond its spread.",
-        "curves.fit_curves",
+        "pipeline.steps.curves.fit_curves",
         Group.CURVES,
         reads=("checked_inputs", "swap_curves", "selected_prices"),
         writes=CURVES,
@@ -101,17 +101,19 @@ _CALCULATING = (
     Step(
         "value_bonds",
         "Value each bond by its model, and review its implied rating.",
-        "valuation.value_bonds",
+        "pipeline.steps.valuation.value_bonds",
         Group.VALUATIONS,
         reads=("checked_inputs", "swap_curves", "selected_prices", CURVES),
         writes="unchecked_valuations",
         report_section="moves",
-        part_task=Task("price_bonds", "Price one part of the bonds on their curves and trees.", "parts.price_part"),
+        part_task=Task(
+            "price_bonds", "Price one part of the bonds on their curves and trees.", "operations.steps.parts.price_part"
+        ),
     ),
     Step(
         "check_valuations",
         "Run the expectations on curves and valuations.",
-        "valuation_checks.check_valuations",
+        "pipeline.steps.valuation_checks.check_valuations",
         Group.VALUATIONS,
         reads=("checked_inputs", "swap_curves", "selected_prices", CURVES, "unchecked_valuations"),
         writes="valuations",
@@ -120,7 +122,7 @@ _CALCULATING = (
     Step(
         "compute_indices",
         "Carry the indices forward.",
-        "indices.compute_indices",
+        "pipeline.steps.indices.compute_indices",
         Group.INDICES_AND_RISK,
         reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
         writes="unchecked_indices",
@@ -129,7 +131,7 @@ _CALCULATING = (
     Step(
         "check_indices",
         "Run the expectations on the indices.",
-        "indices.check_indices",
+        "pipeline.steps.indices.check_indices",
         Group.INDICES_AND_RISK,
         reads=("unchecked_indices",),
         writes="indices",
@@ -138,19 +140,21 @@ _CALCULATING = (
     Step(
         "compute_var",
         "Give each plain bond its VaR, and check the figures.",
-        "var.compute_var",
+        "pipeline.steps.var.compute_var",
         Group.INDICES_AND_RISK,
         reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
         writes="var",
         report_section="risk",
         part_task=Task(
-            "simulate_var", "Simulate one part of the plain bonds on their curves' history.", "parts.var_part"
+            "simulate_var",
+            "Simulate one part of the plain bonds on their curves' history.",
+            "operations.steps.parts.var_part",
         ),
     ),
     Step(
         "compute_sppi",
         "Test each bond's terms, and check the results.",
-        "sppi.compute_sppi",
+        "pipeline.steps.sppi.compute_sppi",
         Group.INDICES_AND_RISK,
         reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
         writes="sppi",
@@ -159,7 +163,7 @@ _CALCULATING = (
     Step(
         "compute_ecl",
         "Stage each bond, solve its hazard rate, and check the losses.",
-        "ecl.compute_ecl",
+        "pipeline.steps.ecl.compute_ecl",
         Group.INDICES_AND_RISK,
         reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
         writes="ecl",
@@ -168,7 +172,7 @@ _CALCULATING = (
     Step(
         "build_fx",
         "Check the FX feeds, and build forwards, implied rates and the volatility surface.",
-        "fx.build_fx",
+        "pipeline.steps.fx.build_fx",
         Group.CURVES,
         reads=(FEEDS,),
         writes="fx",
@@ -181,7 +185,7 @@ _EVERY_RESULT = (FEEDS, *(step.writes for step in _CALCULATING))
 _REPORT = Step(
     "write_report",
     "Examine the day, and write its quality report.",
-    "report.write_report",
+    "pipeline.steps.report.write_report",
     Group.REPORT,
     reads=_EVERY_RESULT,
     writes="report",
@@ -189,7 +193,7 @@ _REPORT = Step(
 GATE = Step(
     "apply_gate",
     "Hold a doubtful day, unless a reason releases it.",
-    "gate.apply_gate",
+    "operations.steps.gate.apply_gate",
     Group.REPORT,
     reads=("report",),
     writes="decision",
@@ -197,7 +201,7 @@ GATE = Step(
 PUBLISH = Step(
     "publish",
     "Write the files, then the manifest.",
-    "publication.publish",
+    "operations.steps.publication.publish",
     Group.PUBLISH,
     reads=(*_EVERY_RESULT, "report", "decision"),
     writes=PUBLISHED,
@@ -205,7 +209,7 @@ PUBLISH = Step(
 NOTIFY = Step(
     "notify",
     "Mail each subscriber once.",
-    "notification.notify",
+    "operations.steps.notification.notify",
     Group.PUBLISH,
     reads=(PUBLISHED,),
     writes="deliveries",
@@ -213,7 +217,7 @@ NOTIFY = Step(
 CONFIRM = Step(
     "confirm_complete",
     "Fail if the day was published without some product.",
-    "notification.confirm_complete",
+    "operations.steps.notification.confirm_complete",
     Group.PUBLISH,
     reads=(PUBLISHED, "deliveries"),
     writes="outcome",

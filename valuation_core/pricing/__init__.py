@@ -1,1 +1,1 @@
-"""The pricing models, one to a module: terms and market data in, prices and risk out."""
+"""The mathematics of one instrument or curve: bonds, curves, swaps, FX and the pricing models."""

@@ -1,1 +1,1 @@
-"""Published files, subscriptions and mail."""
+"""An installation's published days: the catalogue, their files, delivery and governance."""

@@ -19,11 +19,11 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from valuation_core.errors import BondvalError
-from valuation_core.market.judgement import Override
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
 from valuation_core.storage.parquet import from_parquet
+from valuation_core.valuation.prices.judgement import Override
 
 MANIFEST_VERSION = 1
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from valuation_core.methods.daily import SHCH
 from valuation_core.publishing import holders
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -21,6 +20,7 @@ from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.storage.parquet import to_parquet
+from valuation_core.valuation.methods.daily import SHCH
 
 SIMULATED_NOTE = "模拟数据 Simulated data, not market prices."
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": f"application/{XLSX_TYPE}", "parquet": "application/vnd.apache.parquet"}

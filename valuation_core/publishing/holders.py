@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from valuation_core.methods.daily import recommended_rows
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.codes import CodeBook
@@ -13,6 +12,7 @@ from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import UNVALUED, VALUATIONS
 from valuation_core.storage.parquet import from_parquet
+from valuation_core.valuation.methods.daily import recommended_rows
 
 NOT_OUTSTANDING = "not_outstanding"
 OPERATOR = Reader(None, frozenset())  # whoever can open the store may read all of it

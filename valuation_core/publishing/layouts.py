@@ -17,7 +17,7 @@ from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.formats import csv_cells, joined_rows
 from valuation_core.publishing.holders import REQUESTED_CODE
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import VALUATIONS
 

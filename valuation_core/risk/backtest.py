@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.curves.history import TENORS
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.curves.history import TENORS
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var import bond_var, make_scenarios
 from valuation_core.runtime.arrays import Bools, Floats, offsets_from_counts, ordinals, row_sums

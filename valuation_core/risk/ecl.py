@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.vocabulary import RATING_RANKS
-from valuation_core.pricing.hazard import MAX_HAZARD, risky_legs, solve_hazard
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.models.hazard import MAX_HAZARD, risky_legs, solve_hazard
 from valuation_core.risk.settings import RECOVERY_CLASSES, EclSettings
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import numbers_for

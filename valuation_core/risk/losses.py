@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.curves.history import TENORS
+from valuation_core.pricing.curves.history import TENORS
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.kernels import fast_kernel, inline_kernel, kernel
 

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.kinds import model_of
-from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.conventions.vocabulary import (
@@ -19,12 +17,14 @@ from valuation_core.conventions.vocabulary import (
     RATING_RANKS,
     STRUCTURED_RATINGS,
 )
-from valuation_core.curves.daily import Curves
-from valuation_core.market.discounting import implied_spread_bp, option_market, risk_free_rates
-from valuation_core.market.universe import Universe
+from valuation_core.pricing.bonds.kinds import model_of
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.curves.daily import Curves
 from valuation_core.risk.settings import SppiSettings
 from valuation_core.runtime.arrays import Bools, Floats, owners, row_sums
 from valuation_core.runtime.frames import numbers_for
+from valuation_core.valuation.prices.discounting import implied_spread_bp, option_market, risk_free_rates
+from valuation_core.valuation.prices.universe import Universe
 
 _BENCHMARK_TENORS = {
     "FR007": "1W",

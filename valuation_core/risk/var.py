@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.curves.history import TENORS
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.curves.history import TENORS
 from valuation_core.risk.losses import make_repricer, reprice
 from valuation_core.risk.settings import VarSettings
 from valuation_core.runtime.arrays import Floats, Ints

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.yields import TimedFlows
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.curves.daily import Curves, spot_rates
 from valuation_core.errors import InputError
+from valuation_core.pricing.bonds.yields import TimedFlows
+from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var import Scenarios, bond_var, make_scenarios, summed_losses, tail_figures
 from valuation_core.risk.var_profiles import Profile

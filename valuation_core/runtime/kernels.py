@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from valuation_core import __version__
+from valuation_core.runtime.resources import PACKAGE_DIR
 from valuation_core.runtime.threads import CORES, each
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -82,11 +83,11 @@ def _cache_folder() -> str:
 
     Numba looks only at a kernel's own file. After an upgrade it would run the old code of those that it calls.
     """
-    package = Path(__file__).parents[1]
     digest = hashlib.sha256(__version__.encode())
-    for source in map(Path.read_bytes, sorted(package.glob("*/*.py"))):
+    for source in map(Path.read_bytes, sorted(PACKAGE_DIR.rglob("*.py"))):
         if __name__.encode() in source:
             digest.update(source)
     shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "bondval")
-    root = os.environ.get("NUMBA_CACHE_DIR") or (package / "__pycache__" if os.access(package, os.W_OK) else shared)
+    own = PACKAGE_DIR / "__pycache__" if os.access(PACKAGE_DIR, os.W_OK) else shared
+    root = os.environ.get("NUMBA_CACHE_DIR") or own
     return str(Path(root, f"kernels-{digest.hexdigest()[:12]}").expanduser())

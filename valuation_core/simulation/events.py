@@ -5,10 +5,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.schedules import NEVER, parse_schedule
 from valuation_core.conventions.dates import as_dates, day_numbers
 from valuation_core.conventions.vocabulary import ASSET_ITEMS
-from valuation_core.curves.definitions import CurveBook
+from valuation_core.pricing.bonds.schedules import NEVER, parse_schedule
+from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.simulation.structures import dated
 from valuation_core.simulation.true_events import CALM_DAYS, TrueEvent
 

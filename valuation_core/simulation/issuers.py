@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATING_RANKS
-from valuation_core.curves.definitions import CurveBook, CurveDefinition, Family
+from valuation_core.pricing.curves.definitions import CurveBook, CurveDefinition, Family
 from valuation_core.simulation.agencies import first_ratings
 from valuation_core.simulation.true_curves import usual_spread_bp
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import SIMULATION_MARK
-from valuation_core.methodology import load_methodology
-from valuation_core.pricing.floater import Benchmark
-from valuation_core.pricing.instruments import with_end_dates
+from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pricing.models.floater import Benchmark
+from valuation_core.pricing.models.instruments import with_end_dates
 from valuation_core.publishing.formats import csv_chunks
 from valuation_core.schema import credit, feeds, indices, products, rates
 from valuation_core.schema.columns import Table

@@ -8,10 +8,10 @@ import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.tenors import tenor_years
-from valuation_core.fx.dates import PairDates
-from valuation_core.fx.definitions import Pair
-from valuation_core.methodology import Methodology
-from valuation_core.pricing.floater import Benchmark
+from valuation_core.pipeline.methodology import Methodology
+from valuation_core.pricing.fx.dates import PairDates
+from valuation_core.pricing.fx.definitions import Pair
+from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.schema import rates
 from valuation_core.schema.columns import Table

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.analytics import BondsAtSettlement
+from valuation_core.pricing.bonds.analytics import BondsAtSettlement
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.frames import among
 from valuation_core.simulation import spreads

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
-from valuation_core.curves.definitions import CurveBook
-from valuation_core.curves.spline import par_rates
+from valuation_core.pricing.curves.definitions import CurveBook
+from valuation_core.pricing.curves.spline import par_rates
 from valuation_core.runtime.arrays import Floats
 
 # Long rate, slope and hump, in percent, and the usual daily move of each in basis points.

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.analytics import BondsAtSettlement
-from valuation_core.bonds.kinds import is_bank_capital
-from valuation_core.bonds.yields import discount
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.pricing.floater import Benchmark
-from valuation_core.pricing.instruments import make_instruments
-from valuation_core.pricing.options import OptionMarket, Options
-from valuation_core.pricing.settings import OptionSettings
+from valuation_core.pricing.bonds.analytics import BondsAtSettlement
+from valuation_core.pricing.bonds.kinds import is_bank_capital
+from valuation_core.pricing.bonds.yields import discount
+from valuation_core.pricing.models.floater import Benchmark
+from valuation_core.pricing.models.instruments import make_instruments
+from valuation_core.pricing.models.options import OptionMarket, Options
+from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.simulation.true_curves import DOLLAR_SPREAD, TrueCurves
 

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from pydantic import Field
 
 from valuation_core.errors import BondvalError, InputError
-from valuation_core.feeds import limits
+from valuation_core.feeds.files import limits
 from valuation_core.feeds.wording import some
 from valuation_core.sources.kinds import File, NotReadyError, Request, Source
 from valuation_core.storage.sftp import open_sftp, parse_address

@@ -1,1 +1,1 @@
-"""What the portal and the operators' pages share: blocks, their rendering, and the guards on requests."""
+"""The portal, the operators' pages, and what they share: blocks, their rendering, and guards on requests."""

@@ -1,6 +1,6 @@
 """Forms that both the portal and the operators' pages have."""
 
-from valuation_core.governance.complaints import FIELDS, OPTIONAL
+from valuation_core.publishing.governance.complaints import FIELDS, OPTIONAL
 from valuation_core.schema.governance import COMPLAINTS
 from valuation_core.web.blocks import Field
 from valuation_core.web.pages import Page

@@ -14,7 +14,7 @@ from fastapi.responses import FileResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.datastructures import FormData, UploadFile
 
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 
 MAX_UPLOAD_BYTES = 5_000_000
 

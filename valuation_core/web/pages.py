@@ -15,8 +15,8 @@ from starlette.exceptions import HTTPException as AnyHTTPException
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.publishing.extracts import MEDIA_TYPES, table_content
+from valuation_core.runtime.templating import render
 from valuation_core.schema.columns import Table
-from valuation_core.templating import render
 from valuation_core.web import words
 from valuation_core.web.blocks import Block, Card, Facts, Sheet
 from valuation_core.web.guards import limit_rate

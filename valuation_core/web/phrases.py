@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from valuation_core.conventions.rules import read_yaml
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 
 # In a phrase, {} stands for any text, which is translated in its turn, and {word} for a name, a number or a quotation.
 _GAPS = {"{}": "(.+?)", "{word}": r"""('[^']*'|"[^"]*"|[^\s;]+)"""}

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.steps.feed_comparison import SET_ASIDE
 from valuation_core.schema.governance import ADJUSTMENTS
 

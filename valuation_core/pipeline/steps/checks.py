@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from valuation_core.feeds.values import describe
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
-from valuation_core.quality.expectations import run_suite
+from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 

@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.curves import history as curve_history
-from valuation_core.curves import tables as curve_tables
-from valuation_core.curves.daily import Curves
-from valuation_core.curves.forwards import forward_table
-from valuation_core.curves.key_yields import fit_key_yields, hermite_curves
-from valuation_core.market.judgement import through_points
-from valuation_core.market.sampling import carry_spreads, fit_day
-from valuation_core.methods.daily import CHINABOND, SHCH
-from valuation_core.methods.day_spreads import DayEvidence, spreads_of_day
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pricing.curves import history as curve_history
+from valuation_core.pricing.curves import tables as curve_tables
+from valuation_core.pricing.curves.daily import Curves
+from valuation_core.pricing.curves.forwards import forward_table
+from valuation_core.pricing.curves.key_yields import fit_key_yields, hermite_curves
 from valuation_core.runtime.arrays import Floats
 from valuation_core.schema import credit, day_state, history, products
 from valuation_core.schema.curves import FORWARD_CURVES
+from valuation_core.valuation.methods.daily import CHINABOND, SHCH
+from valuation_core.valuation.methods.day_spreads import DayEvidence, spreads_of_day
+from valuation_core.valuation.prices.judgement import through_points
+from valuation_core.valuation.prices.sampling import carry_spreads, fit_day
 
 
 def fit_curves(run: Run) -> None:

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.bonds.yields import discount
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BP, SOVEREIGN_TYPES
-from valuation_core.curves.daily import spot_rates
-from valuation_core.market.discounting import risk_free_rates
-from valuation_core.market.listings import for_every_listing
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.steps.checks import Checked, check_product
+from valuation_core.pricing.bonds.yields import discount
+from valuation_core.pricing.curves.daily import spot_rates
 from valuation_core.risk import cohorts, ecl
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, risk
+from valuation_core.valuation.prices.discounting import risk_free_rates
+from valuation_core.valuation.prices.listings import for_every_listing
 
 
 def compute_ecl(run: Run) -> list[Checked]:

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import pandas as pd
 
-from valuation_core.governance.settings_log import changed_settings
-from valuation_core.methods.daily import recommended_rows
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.quality import review
+from valuation_core.pipeline.quality.day_evidence import Evidence
+from valuation_core.pipeline.quality.findings import Finding, first_few
+from valuation_core.pipeline.quality.gate import examine
 from valuation_core.pipeline.steps import feed_comparison
 from valuation_core.pipeline.steps.gate_limits import earlier_methodology
 from valuation_core.pipeline.working_tables import Document
-from valuation_core.quality import review
-from valuation_core.quality.day_evidence import Evidence
-from valuation_core.quality.findings import Finding, first_few
-from valuation_core.quality.gate import examine
+from valuation_core.publishing.governance.settings_log import changed_settings
 from valuation_core.schema import credit, governance, indices, products
+from valuation_core.valuation.methods.daily import recommended_rows
 
 _BEFORE = products.VALUATIONS.only(review.BEFORE)
 _DISTRESS = credit.ISSUER_SPREADS.only("issuer distressed")

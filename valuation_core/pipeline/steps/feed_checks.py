@@ -4,19 +4,19 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from valuation_core.bonds.kinds import model_of
-from valuation_core.bonds.terms import term_problems
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
 from valuation_core.feeds.values import describe, parse_cells
-from valuation_core.market.listings import OWN_COLUMNS
+from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.steps.checks import Checked, sorted_out
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
-from valuation_core.quality.expectations import run_suite
+from valuation_core.pricing.bonds.kinds import model_of
+from valuation_core.pricing.bonds.terms import term_problems
 from valuation_core.runtime.frames import among
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
+from valuation_core.valuation.prices.listings import OWN_COLUMNS
 
 REPEATED = "repeats an earlier row, which is used"
 

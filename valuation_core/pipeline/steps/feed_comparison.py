@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from valuation_core.bonds.twins import link_advice
 from valuation_core.conventions.problems import list_problems
 from valuation_core.feeds.values import describe, parse_cells
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.quality import term_changes
+from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.pipeline.quality.price_feed import PriceFeed, compare_prices
+from valuation_core.pipeline.quality.review import NEW_DAYS
 from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
 from valuation_core.pipeline.working_tables import Document
+from valuation_core.pricing.bonds.twins import link_advice
 from valuation_core.publishing.catalogue import Manifest
-from valuation_core.quality import term_changes
-from valuation_core.quality.findings import Finding
-from valuation_core.quality.price_feed import PriceFeed, compare_prices
-from valuation_core.quality.review import NEW_DAYS
 from valuation_core.schema import feeds, governance, products
 from valuation_core.storage.parquet import from_parquet
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.errors import ProductError
-from valuation_core.fx.dates import PairDates
-from valuation_core.fx.definitions import FxBook, FxError, Pair
-from valuation_core.fx.forwards import ForwardCurve, implied_rates, swap_growth
-from valuation_core.fx.surface import VolSurface, arbitrages, surface_pillars, vols_table
-from valuation_core.pipeline.run import Run
+from valuation_core.operations.run import Run
 from valuation_core.pipeline.steps.side_products import SideStep
+from valuation_core.pricing.fx.dates import PairDates
+from valuation_core.pricing.fx.definitions import FxBook, FxError, Pair
+from valuation_core.pricing.fx.forwards import ForwardCurve, implied_rates, swap_growth
+from valuation_core.pricing.fx.surface import VolSurface, arbitrages, surface_pillars, vols_table
 from valuation_core.schema import rates
 from valuation_core.schema.columns import Table
 

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from valuation_core.conventions.gate_limits import GateSettings
-from valuation_core.methodology import Methodology, archived_methodology
-from valuation_core.pipeline.run import Run
+from valuation_core.operations.run import Run
+from valuation_core.pipeline.methodology import Methodology, archived_methodology
 
 # A cache apart, so that the two days' methodologies do not push each other out.
 _archived = lru_cache(maxsize=1)(archived_methodology.__wrapped__)

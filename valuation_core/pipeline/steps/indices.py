@@ -12,8 +12,8 @@ from valuation_core.indices.candidates import candidates, index_prices, with_rat
 from valuation_core.indices.carbon import carbon_level
 from valuation_core.indices.definitions import IndexSettings
 from valuation_core.indices.universe import IndexDay
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.steps.checks import Checked, check_product
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, feeds, indices, products

@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import pandas as pd
 
-from valuation_core.curves import history as curve_history
-from valuation_core.curves.tables import curves_from_parameters
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.steps import checks, feed_checks, feed_comparison
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
-from valuation_core.quality.findings import Finding, first_few
+from valuation_core.pricing.curves import history as curve_history
+from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.schema import credit, day_state, feeds, history
 from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import from_parquet

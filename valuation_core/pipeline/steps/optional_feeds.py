@@ -7,18 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from valuation_core.feeds.inbox import (
-    Collected,
-    collect_closing,
-    collect_once,
-    collect_until,
-    row_dates,
-)
-from valuation_core.methods.daily import SHCH
+from valuation_core.feeds.inbox import Collected, collect_closing, collect_once, collect_until, row_dates
 from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.schema import credit, history, indices, rates
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
+from valuation_core.valuation.methods.daily import SHCH
 
 
 class FeedRequest(NamedTuple):

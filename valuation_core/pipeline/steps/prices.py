@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from valuation_core.credit.morning import CreditMemory
-from valuation_core.market.starts import starting_valuations
-from valuation_core.methods.market_day import MarketMemory, MarketRules, Yesterday, read_market
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
 from valuation_core.schema import credit, day_state, feeds, products
+from valuation_core.valuation.credit.morning import CreditMemory
+from valuation_core.valuation.methods.market_day import MarketMemory, MarketRules, Yesterday, read_market
+from valuation_core.valuation.prices.starts import starting_valuations
 
 
 def select_prices(run: Run) -> None:

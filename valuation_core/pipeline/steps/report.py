@@ -8,16 +8,16 @@ import pandas as pd
 
 from valuation_core.errors import BondvalError
 from valuation_core.feeds.values import sentences
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.quality.day_evidence import Evidence
+from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.pipeline.quality.report import build_report, report_files
 from valuation_core.pipeline.steps import checks, fx, swaps
 from valuation_core.pipeline.steps.examination import examine_day
 from valuation_core.pipeline.steps.side_products import Outcome, read_outcome
 from valuation_core.pipeline.working_tables import Document
-from valuation_core.quality.day_evidence import Evidence
-from valuation_core.quality.findings import Finding
-from valuation_core.quality.report import build_report, report_files
 from valuation_core.schema import governance, indices, products, rates, risk
 
 log = logging.getLogger(__name__)

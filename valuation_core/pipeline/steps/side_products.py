@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.feeds.values import sentences
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.quality.findings import Finding, Severity, too_many
 from valuation_core.pipeline.steps import checks, feed_checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
 from valuation_core.pipeline.working_tables import Document
-from valuation_core.quality.findings import Finding, Severity, too_many
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 

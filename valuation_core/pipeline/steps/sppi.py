@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from valuation_core.bonds.kinds import model_of
 from valuation_core.conventions.models import Model
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
 from valuation_core.pipeline.steps.checks import Checked, check_product
+from valuation_core.pricing.bonds.kinds import model_of
 from valuation_core.risk import sppi
 from valuation_core.runtime.frames import among
 from valuation_core.schema import feeds, products, risk

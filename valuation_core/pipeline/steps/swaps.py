@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from valuation_core.pipeline.run import Run
+from valuation_core.operations.run import Run
+from valuation_core.pipeline.quality.findings import Severity, first_few
+from valuation_core.pipeline.quality.rate_feeds import repeated_quotes, stale_fixings
 from valuation_core.pipeline.steps.gate_limits import gate_limits, swap_move_limit_bp
 from valuation_core.pipeline.steps.side_products import SideStep
-from valuation_core.quality.findings import Severity, first_few
-from valuation_core.quality.rate_feeds import repeated_quotes, stale_fixings
+from valuation_core.pricing.swaps.bootstrap import BootstrapError, SwapCurve, build_swap_curve
+from valuation_core.pricing.swaps.definitions import Benchmark
+from valuation_core.pricing.swaps.gaps import Level
 from valuation_core.schema import history, rates
 from valuation_core.schema.columns import Table
-from valuation_core.swaps.bootstrap import BootstrapError, SwapCurve, build_swap_curve
-from valuation_core.swaps.definitions import Benchmark
-from valuation_core.swaps.gaps import Level
 
 NAME = "swaps"
 

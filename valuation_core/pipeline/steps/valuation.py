@@ -2,15 +2,16 @@
 
 import pandas as pd
 
-from valuation_core.credit.ratings import rate_bonds
-from valuation_core.curves.key_yields import hermite_curves
-from valuation_core.market.listings import for_every_listing
-from valuation_core.market.spreads import remember
-from valuation_core.methods.daily import value_day
+from valuation_core.operations.run import Run
+from valuation_core.operations.steps import parts
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.steps import feed_checks, parts
+from valuation_core.pipeline.steps import feed_checks
+from valuation_core.pricing.curves.key_yields import hermite_curves
 from valuation_core.schema import credit, day_state, feeds, indices, products
+from valuation_core.valuation.credit.ratings import rate_bonds
+from valuation_core.valuation.methods.daily import value_day
+from valuation_core.valuation.prices.listings import for_every_listing
+from valuation_core.valuation.prices.spreads import remember
 
 
 def value_bonds(run: Run) -> None:

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import MODELS_WITHOUT_YIELD, OFF_CURVE_MODELS, Model
-from valuation_core.curves.definitions import CurveBook
-from valuation_core.methods.daily import CHINABOND, SHCH
-from valuation_core.methods.price_changes import TwoDays, price_changes
+from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
+from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.steps import adjustments
 from valuation_core.pipeline.steps.checks import Checked, check_product, sorted_out
-from valuation_core.quality.expectations import run_suite
+from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, day_state, feeds, governance, products
 from valuation_core.schema.curves import FORWARD_CURVES
+from valuation_core.valuation.methods.daily import CHINABOND, SHCH
+from valuation_core.valuation.methods.price_changes import TwoDays, price_changes
 
 _PRICES = ["clean_price", "dirty_price", "dirty_price_eod", "accrued", "accrued_eod", "remaining_principal"]
 _YIELD_RISK = ["yield_pct", "term_years", "bpv"]

@@ -1,12 +1,12 @@
 """The step that computes and checks VaR. A failed expectation holds the day."""
 
-from valuation_core.market.listings import for_every_listing
+from valuation_core.operations.run import Run
+from valuation_core.operations.steps import parts
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.run import Run
-from valuation_core.pipeline.steps import parts
 from valuation_core.pipeline.steps.checks import Checked, check_product
 from valuation_core.runtime.frames import among
 from valuation_core.schema import risk
+from valuation_core.valuation.prices.listings import for_every_listing
 
 
 def compute_var(run: Run) -> list[Checked]:

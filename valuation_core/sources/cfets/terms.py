@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from valuation_core.feeds import clauses
+from valuation_core.feeds.vendors import clauses
 from valuation_core.feeds.wording import counted
 from valuation_core.sources.cfets.market import ask_trades, interbank_code
 from valuation_core.sources.cfets.site import CACHE, Reply, Site

@@ -6,7 +6,7 @@ Frames are text, indexed by bond code. Wind's words for types and clauses are le
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATING_RANKS
-from valuation_core.feeds.series import split_benchmark
+from valuation_core.feeds.vendors.series import split_benchmark
 from valuation_core.feeds.wording import counted, some
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.sources.kinds import Request, Rows

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.feeds import clauses as words
-from valuation_core.feeds.schedules import due_dates, join_schedules, months_after, months_between
-from valuation_core.feeds.vendor_options import value_to_first_call
+from valuation_core.feeds.vendors import clauses as words
+from valuation_core.feeds.vendors.options import value_to_first_call
+from valuation_core.feeds.vendors.schedules import due_dates, join_schedules, months_after, months_between
 from valuation_core.sources.wind.queries import WindDatabase, days, numbers
 
 _CLAUSES = "bond_code clause exercise_date price term_text lowest_change highest_change wording"

@@ -4,7 +4,7 @@ from datetime import date
 
 import pandas as pd
 
-from valuation_core.feeds.schedules import due_dates, join_schedules
+from valuation_core.feeds.vendors.schedules import due_dates, join_schedules
 from valuation_core.sources.wind.queries import WindDatabase, days, numbers
 
 _WHOLE_PRINCIPAL = 99.95

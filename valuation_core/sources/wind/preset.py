@@ -6,8 +6,8 @@ import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATINGS
 from valuation_core.errors import InputError
-from valuation_core.feeds.series import read_curve_name
-from valuation_core.methodology import load_methodology
+from valuation_core.feeds.vendors.series import read_curve_name
+from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.sources.kinds import Request, Rows
 from valuation_core.sources.wind.bonds import read_bonds

@@ -11,7 +11,7 @@ import pandas as pd
 
 from valuation_core.conventions.rules import close_to, read_yaml
 from valuation_core.errors import InputError
-from valuation_core.resources import resource_dir
+from valuation_core.runtime.resources import resource_dir
 
 _DAYS_AFTER_MATURITY = 31  # for which a bond stays listed, so that its end is seen and a late default is not missed
 

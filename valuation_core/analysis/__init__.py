@@ -1,0 +1,1 @@
+"""What people ask of published days, for commands, pages and notebooks."""

@@ -1,0 +1,1 @@
+"""Questions about single bonds: why a price is what it is, and what it would be."""

@@ -1,0 +1,299 @@
+"""The functions of `valuation_core` for somebody who has a portal's address, and not its home."""
+
+import io
+import json
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import quote, urlencode, urlsplit
+
+import pandas as pd
+
+from valuation_core.analysis.bonds.own_terms import PRICED
+from valuation_core.analysis.market.yield_curves import CurveModel, YieldCurve
+from valuation_core.analysis.portfolios.sensitivities import (
+    KEY_RATES,
+    KEY_TENORS_YEARS,
+    PORTFOLIO_KEY_RATES,
+    PORTFOLIO_SCENARIOS,
+    SCENARIOS,
+)
+from valuation_core.errors import BondvalError, InputError
+from valuation_core.feeds.frames import Day, Holdings, holdings_frame, read_day
+from valuation_core.pricing.fx.surface import VolSurface
+from valuation_core.schema.columns import Table
+from valuation_core.schema.products import PRODUCTS, RUNS
+from valuation_core.schema.rates import FX_SMILES
+from valuation_core.storage.parquet import from_parquet
+
+_LONGEST_SPAN = timedelta(days=366)  # that the portal serves in one answer
+_LONGEST_WAIT_SECONDS = 60
+
+
+class _NotPublished(InputError):
+    """The portal has nothing for the days that were asked for."""
+
+
+class Client:
+    """A remote portal (远程门户). Each method is the function of the same name, without ``home``.
+
+    Figures come unrounded, as they do from a home. At a rate limit it waits, and asks once more.
+
+    Parameters
+    ----------
+    url : str
+        The portal's address, such as ``https://bondval.example.com``.
+    key : str, optional
+        Your institution's key, for licensed products. It is never passed on in a redirect.
+    timeout_seconds : float, default 120
+        For each answer.
+
+    Raises
+    ------
+    BondvalError
+        From any method, with the portal's own words for the cause.
+
+    Examples
+    --------
+    >>> portal = Client(url)
+    >>> portal.load_curve("2024-08-30", "cdb").discount(0)
+    1.0
+    """
+
+    def __init__(self, url: str, key: str | None = None, *, timeout_seconds: float = 120) -> None:
+        if urlsplit(url).scheme not in ("http", "https"):
+            raise InputError("a portal's address starts with https:// or http://")
+        self.url = url.rstrip("/")
+        self._key = key.strip() if key else None
+        self._timeout_seconds = timeout_seconds
+
+    def __repr__(self) -> str:
+        return f"<Client of {self.url}>"
+
+    def load_product(self, product: str, day: Day, *, to: Day | None = None) -> pd.DataFrame:
+        """Read a published product, as `valuation_core.load_product` does.
+
+        Parameters
+        ----------
+        product : str
+            Such as ``curves``, ``valuations`` or ``indices``.
+        day, to : datetime.date or str
+            One day, or the first and the last of a span.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The latest revision of each day, unrounded.
+
+        Examples
+        --------
+        >>> "treasury" in set(Client(url).load_product("curves", "2024-08-30")["curve_code"])
+        True
+        """
+        if product not in PRODUCTS:
+            raise InputError(f"product must be one of {', '.join(PRODUCTS)}, not {product!r}")
+        if to is None:
+            return self._table(PRODUCTS[product], product, {"date": read_day(day)})
+        if "bond_code" not in PRODUCTS[product].names:
+            return self._span(product, read_day(day), read_day(to))
+        days = self._span(RUNS.name, read_day(day), read_day(to))["date"]
+        return pd.concat(
+            [self._table(PRODUCTS[product], product, {"date": each.date()}) for each in days], ignore_index=True
+        )
+
+    def load_curve(self, day: Day, curve_code: str, *, method: str = "shch") -> YieldCurve:
+        """Read a published yield curve, as `valuation_core.load_curve` does.
+
+        Parameters
+        ----------
+        day : datetime.date or str
+        curve_code : str
+            Such as ``treasury``, ``cdb`` or ``mtn_aaa``.
+        method : {"shch", "chinabond"}
+
+        Returns
+        -------
+        YieldCurve
+            It is evaluated here, without further requests.
+
+        Examples
+        --------
+        >>> Client(url).load_curve("2024-08-30", "cdb").par([1, 5, 10]).shape
+        (3,)
+        """
+        answer = self._ask(f"curve_model/{quote(curve_code, safe='')}", {"date": read_day(day), "method": method})
+        return YieldCurve(CurveModel.model_validate_json(answer))
+
+    def load_vol_surface(self, day: Day, pair: str = "USDCNY") -> VolSurface:
+        """Read a published FX volatility surface, as `valuation_core.load_vol_surface` does.
+
+        Parameters
+        ----------
+        day : datetime.date or str
+        pair : str, default "USDCNY"
+
+        Returns
+        -------
+        VolSurface
+
+        Examples
+        --------
+        >>> type(Client(url).load_vol_surface("2024-08-30")).__name__
+        'VolSurface'
+        """
+        pillars = self._table(FX_SMILES, f"vol_smiles/{quote(pair, safe='')}", {"date": read_day(day)})
+        return VolSurface(read_day(day), pillars)
+
+    def price_bonds(self, bonds: pd.DataFrame, day: Day) -> pd.DataFrame:
+        """Value bonds from their terms on a published day, as `valuation_core.price_bonds` does.
+
+        Parameters
+        ----------
+        bonds : pandas.DataFrame
+            With the columns of the bonds feed.
+        day : datetime.date or str
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bond, under the same index. A bad row has its cause in ``error``.
+
+        Examples
+        --------
+        >>> terms = dict(bond_type="policy_bank", issuer="国家开发银行", coupon_type="fixed", coupon_pct=2, frequency=1)
+        >>> idea = pd.DataFrame([dict(terms, value_date="2024-08-30", maturity_date="2029-08-30")])
+        >>> Client(url).price_bonds(idea, "2024-08-30")["curve_code"].item()
+        'cdb'
+        """
+        if bonds.empty:
+            return PRICED.empty()
+        priced = self._table(PRICED, "price_bonds", {"date": read_day(day)}, {"rows": _as_rows(bonds)})
+        return priced.set_axis(bonds.index)
+
+    def key_rate_durations(
+        self, holdings: Holdings, day: Day, *, tenors_years: Sequence[float] = KEY_TENORS_YEARS, total: bool = False
+    ) -> pd.DataFrame:
+        """Key-rate durations of published bonds, as `valuation_core.key_rate_durations` does.
+
+        Parameters
+        ----------
+        holdings : str, list of str, or pandas.DataFrame
+            A code; codes, with 100 of face of each; or ``bond_code`` and ``face_amount``.
+        day : datetime.date or str
+        tenors_years : sequence of float, optional
+            Shortest first.
+        total : bool, default False
+            Give each currency's totals, and not each holding's figures.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each holding and tenor.
+
+        Examples
+        --------
+        >>> code = Client(url).load_product("valuations", "2024-08-30").query("model == 'dcf'")["bond_code"].iloc[0]
+        >>> Client(url).key_rate_durations(code, "2024-08-30", tenors_years=[1, 5])["tenor_years"].tolist()
+        [1.0, 5.0]
+        """
+        tenors = [float(tenor) for tenor in tenors_years]
+        body = {"rows": _as_rows(holdings_frame(holdings)), "tenors_years": tenors, "total": total}
+        table = PORTFOLIO_KEY_RATES if total else KEY_RATES
+        return self._table(table, "key_rate_durations", {"date": read_day(day)}, body)
+
+    def run_scenarios(
+        self, holdings: Holdings, day: Day, *, scenarios: Mapping[str, Any] | None = None, total: bool = False
+    ) -> pd.DataFrame:
+        """Revalue published bonds under moves of curves and spreads, as `valuation_core.run_scenarios` does.
+
+        Parameters
+        ----------
+        holdings : str, list of str, or pandas.DataFrame
+            A code; codes, with 100 of face of each; or ``bond_code`` and ``face_amount``.
+        day : datetime.date or str
+        scenarios : mapping, optional
+            By name, each with ``curve_bp``, ``credit_spread_bp`` or both. By default, the portal's own.
+        total : bool, default False
+            Give each currency's totals, and not each holding's figures.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each holding and scenario.
+
+        Examples
+        --------
+        >>> code = Client(url).load_product("valuations", "2024-08-30").query("model == 'dcf'")["bond_code"].iloc[0]
+        >>> result = Client(url).run_scenarios(code, "2024-08-30", scenarios={"up": {"curve_bp": 50}})
+        >>> result["profit"].item() < 0
+        True
+        """
+        body = {"rows": _as_rows(holdings_frame(holdings)), "scenarios": scenarios, "total": total}
+        table = PORTFOLIO_SCENARIOS if total else SCENARIOS
+        return self._table(table, "scenarios", {"date": read_day(day)}, body)
+
+    def _span(self, product: str, first: date, last: date) -> pd.DataFrame:
+        frames = []
+        start = first
+        while start <= last:
+            end = min(start + _LONGEST_SPAN, last)
+            with suppress(_NotPublished):
+                frames.append(self._table(PRODUCTS[product], product, {"from": start, "to": end}))
+            start = end + timedelta(days=1)
+        if not frames:
+            raise InputError(f"nothing is published from {first} to {last}")
+        return pd.concat(frames, ignore_index=True)
+
+    def _table(
+        self, table: Table, path: str, query: dict[str, Any], body: dict[str, Any] | None = None
+    ) -> pd.DataFrame:
+        return table.pad(from_parquet(self._ask(path, query | {"format": "parquet"}, body)))
+
+    def _ask(self, path: str, query: dict[str, Any], body: dict[str, Any] | None = None) -> bytes:
+        request = urllib.request.Request(f"{self.url}/api/v1/{path}?{urlencode(query)}")
+        request.add_header("Accept-Language", "en")
+        if body is not None:
+            request.data = json.dumps(body, default=float).encode()
+            request.add_header("Content-Type", "application/json")
+        if self._key:
+            request.add_unredirected_header("Authorization", f"Bearer {self._key}")
+        try:
+            return self._answer(request)
+        except urllib.error.HTTPError as refusal:
+            raise _explained(refusal) from None
+        except OSError as error:
+            raise BondvalError(f"{self.url} cannot be reached: {getattr(error, 'reason', error)}") from error
+
+    def _answer(self, request: urllib.request.Request, *, may_wait: bool = True) -> bytes:
+        try:
+            with urllib.request.urlopen(request, timeout=self._timeout_seconds) as response:
+                return response.read()
+        except urllib.error.HTTPError as refusal:
+            wait = refusal.headers.get("Retry-After", "")
+            if refusal.code != HTTPStatus.TOO_MANY_REQUESTS or not wait.isdecimal() or not may_wait:
+                raise
+        time.sleep(min(int(wait), _LONGEST_WAIT_SECONDS))
+        return self._answer(request, may_wait=False)
+
+
+def _as_rows(frame: pd.DataFrame) -> list[dict[str, str]]:
+    """Each cell as the text that a home would read."""
+    text = io.StringIO(frame.to_csv(index=False))
+    return pd.read_csv(text, dtype=str, keep_default_na=False, skip_blank_lines=False).fillna("").to_dict("records")
+
+
+def _explained(refusal: urllib.error.HTTPError) -> BondvalError:
+    content = refusal.read()
+    try:
+        cause = str(json.loads(content)["detail"])
+    except (ValueError, KeyError, TypeError):
+        cause = f"the portal answered {refusal.code} {refusal.reason}"
+    if refusal.code == HTTPStatus.NOT_FOUND:
+        return _NotPublished(cause)
+    is_lasting = refusal.code < HTTPStatus.INTERNAL_SERVER_ERROR and refusal.code != HTTPStatus.TOO_MANY_REQUESTS
+    return InputError(cause) if is_lasting else BondvalError(cause)

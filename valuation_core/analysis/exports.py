@@ -1,0 +1,144 @@
+"""Reading products back, over a span of days."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import pandas as pd
+import sqlalchemy as sa
+
+from valuation_core.errors import InputError
+from valuation_core.feeds.values import parse_cells
+from valuation_core.operations.run import Run
+from valuation_core.pipeline.methodology import Methodology, archived_methodology
+from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.extracts import Extract, extract
+from valuation_core.publishing.holders import find_bonds
+from valuation_core.publishing.installation import Installation
+from valuation_core.publishing.layouts import Layout
+from valuation_core.schema.columns import Table
+from valuation_core.schema.feeds import BONDS
+from valuation_core.schema.governance import STANDING_TERMS
+from valuation_core.schema.products import PRICES, QUARANTINE, RUNS, UNVALUED, VALUATIONS
+from valuation_core.storage.database import gate_decisions
+from valuation_core.storage.parquet import from_parquet
+
+# What an operator needs to see of a held day. Its figures are not published, so they are never exported.
+_DIAGNOSTIC = (QUARANTINE, PRICES, UNVALUED)
+
+
+class Export:
+    """One product for the days from ``first`` to ``last`` that have it."""
+
+    def __init__(
+        self, installation: Installation, table: Table, first: date, last: date, revision: int | None = None
+    ) -> None:
+        self._installation = installation
+        self._table = table
+        catalogue = installation.catalogue
+        days = [day for day in catalogue.days() if first <= day <= last]
+        found = (catalogue.latest(day) if revision is None else catalogue.manifest(day, revision) for day in days)
+        self.manifests = [manifest for manifest in found if manifest]
+        published = {manifest.date for manifest in self.manifests}
+        self.unpublished = [
+            day for day in installation.methodology.calendar.business_days(first, last) if day not in published
+        ]
+        self._holds = _holds(installation, first, last, published) if self.unpublished and not revision else []
+        self.held_days = [hold["date"] for hold in self._holds]
+        self.shows_held_days = table is RUNS or table in _DIAGNOSTIC
+        if not self.manifests and not (self._holds and self.shows_held_days):
+            span = f"for {first}" if first == last else f"from {first} to {last}"
+            what = f"revision {revision} is not" if revision else "nothing is"
+            last_day = catalogue.last_day()
+            hint = (
+                f"{self.held_days[0]} is held" if self._holds else last_day and f"the last day published is {last_day}"
+            )
+            raise InputError(f"{what} published {span} in {installation.config.home}" + (f"; {hint}" if hint else ""))
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """One frame for each day."""
+        for manifest in self.manifests:
+            if self._table is RUNS:
+                yield run_row(manifest, self._installation.store.location(manifest.files["report.html"].key))
+            else:
+                yield self._installation.catalogue.table(manifest, self._table)
+        for hold in self._holds if self.shows_held_days else []:
+            if self._table is RUNS:
+                report = self._installation.store.location(hold["report_key"])
+                yield _row({**hold, "hold_reasons": "; ".join(hold["hold_reasons"]), "report": report})
+            else:
+                yield Run(self._installation, f"{hold['date']}/{hold['run_id']}").load(self._table)
+
+    def extracts(self, codes: Sequence[str] | None, method: str | None, layout: Layout | None) -> Iterator[Extract]:
+        """A holder's part of each published day that has the product."""
+        catalogue = self._installation.catalogue
+        manifests = [manifest for manifest in self.manifests if manifest.has(self._table.name)]
+        if not manifests:
+            raise InputError(f"{self._table.name} is not published for any of those days")
+        for manifest in manifests:
+            bonds = None if codes is None else find_bonds(catalogue, manifest, codes)
+            yield extract(catalogue, manifest, self._table, bonds, method, layout)
+
+
+def run_row(manifest: Manifest, report: str) -> pd.DataFrame:
+    joined = {
+        "hold_reasons": "; ".join(manifest.hold_reasons),
+        "skipped": " ".join(manifest.skipped),
+        "failed": " ".join(manifest.failed),
+    }
+    return _row(manifest.model_dump(exclude={"files"}) | joined | {"report": report})
+
+
+def last_day_run(installation: Installation, table: Table) -> date | None:
+    """The last day published, or for a table that shows held days, the last that reached the gate."""
+    published = installation.catalogue.last_day()
+    if table is RUNS or table in _DIAGNOSTIC:
+        return max(
+            (hold["date"] for hold in _holds(installation, published or date.min, date.max, set())), default=published
+        )
+    return published
+
+
+def published_day(installation: Installation, day: date | None, revision: int | None = None) -> Manifest:
+    """By default the last day, and its latest revision."""
+    day = day or installation.catalogue.last_day()
+    if day is None:
+        raise InputError(f"nothing is published in {installation.config.home}")
+    return Export(installation, VALUATIONS, day, day, revision).manifests[0]
+
+
+def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    """The terms that a day's bonds were valued on. Before those were kept, the readable rows of its bonds feed."""
+    standing = manifest.files.get(f"state/{STANDING_TERMS.name}.parquet")
+    if standing is not None:
+        return catalogue.derived((BONDS.name, standing.sha256), lambda: _listed(catalogue.read(standing)))
+    file = manifest.files["inputs/bonds.parquet"]
+
+    def parse() -> pd.DataFrame:
+        bonds, unreadable = parse_cells(from_parquet(catalogue.read(file)), BONDS)
+        return bonds.drop(unreadable.index)
+
+    return catalogue.derived((BONDS.name, file.sha256), parse)
+
+
+def published_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
+    return catalogue.derived(
+        manifest.methodology_sha256, lambda: archived_methodology(catalogue.read(manifest.files["methodology.json"]))
+    )
+
+
+def _listed(content: bytes) -> pd.DataFrame:
+    rows = from_parquet(content)
+    return BONDS.pad(rows[rows["listed"]])
+
+
+def _row(fields: dict[str, object]) -> pd.DataFrame:
+    return RUNS.pad(pd.DataFrame([fields]))
+
+
+def _holds(installation: Installation, first: date, last: date, published: set[date]) -> list[sa.RowMapping]:
+    """The latest decision of each unpublished day, where that was to hold it."""
+    query = gate_decisions.select().where(gate_decisions.c.date.between(first, last))
+    with installation.database.connect() as connection:
+        rows = connection.execute(query.order_by(gate_decisions.c.date, gate_decisions.c.id)).mappings()
+        latest = {row["date"]: row for row in rows}
+    return [row for day, row in latest.items() if row["gate"] == "held" and day not in published]

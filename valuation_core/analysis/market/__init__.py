@@ -1,0 +1,1 @@
+"""Questions about the whole market: curves, sectors and commentary."""

@@ -1,0 +1,1 @@
+"""Questions about a holder's own positions."""

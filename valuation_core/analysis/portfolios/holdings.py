@@ -1,0 +1,180 @@
+"""A holder's own figures from a published day: value, and stages and provisions."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.analysis.exports import published_methodology
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.errors import InputError
+from valuation_core.feeds.reader import Cells
+from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
+from valuation_core.pipeline.methodology import Methodology
+from valuation_core.publishing.access import Reader
+from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.holders import OPERATOR, match_bonds, recommended_of_day, rows_of_bonds
+from valuation_core.risk import ecl
+from valuation_core.schema import credit, products, risk
+from valuation_core.schema.columns import Column, Table
+from valuation_core.valuation.methods.daily import SHCH
+
+POSITIONS = Table(
+    "positions",
+    "持仓明细",
+    "Each row of a holdings file, valued.",
+    (
+        *(products.VALUATIONS[name] for name in ("date", "bond_code", "bond_name", "currency")),
+        risk.HOLDINGS["face_amount"],
+        *(products.VALUATIONS[name] for name in ("clean_price", "dirty_price", "yield_pct")),
+        Column("market_value", "number", "市值", "Face times the dirty price", decimals=2),
+        Column(
+            "duration",
+            "number",
+            "久期",
+            "Effective with options, a floater's rate duration, else modified; 0 in default",
+        ),
+        Column("bpv_amount", "number", "基点价值(元)", "For a move of rates", decimals=2),
+        products.CALC_OUTPUT["error"],
+    ),
+)
+
+
+class Answer(NamedTuple):
+    table: pd.DataFrame
+    errors: list[str]
+
+
+class Holdings(NamedTuple):
+    """All three are under the labels of the file's rows."""
+
+    rows: pd.DataFrame  # with our own spelling of each code
+    valued: pd.DataFrame  # the recommended row of each, by SHCH's method
+    problems: pd.DataFrame
+
+
+def read_holdings(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Reader = OPERATOR) -> Holdings:
+    rows, unreadable = parse_cells(cells.rows, risk.HOLDINGS)
+    empty = list_problems(rows.index, [(name, "is empty", rows[name].isna()) for name in ("bond_code", "face_amount")])
+    codes = rows["bond_code"].dropna()
+    matches = match_bonds(catalogue, manifest, codes.tolist(), reader).set_axis(codes.index)
+    rows["bond_code"] = matches["bond_code"]
+    reasons = f"has no valuation on {manifest.date}: " + matches["reason"].dropna()
+    lacking = reasons.to_frame("reason").assign(column="bond_code")
+    valued = _lookup(recommended_of_day(catalogue, manifest, SHCH), rows)
+    return Holdings(rows, valued, pd.concat([unreadable, empty, lacking]))
+
+
+def positions(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Reader = OPERATOR) -> Answer:
+    """Each row at its dirty valuation."""
+    rows, valued, problems = read_holdings(catalogue, manifest, cells, reader)
+    described = describe(problems, cells.rows)
+    value = (rows["face_amount"] * valued["dirty_price"] / 100).mask(rows.index.isin(problems.index))
+    duration = (
+        valued["effective_duration"]
+        .fillna(valued["rate_duration"])
+        .fillna(valued["modified_duration"])
+        .fillna(0)
+        .where(value.notna())
+    )
+    figures = {
+        "market_value": value,
+        "duration": duration,
+        "bpv_amount": BP * value * duration,
+        "error": errors_by_row(described),
+    }
+    table = valued.assign(
+        date=pd.Timestamp(manifest.date), bond_code=rows["bond_code"], face_amount=rows["face_amount"], **figures
+    )
+    return Answer(POSITIONS.conform(table), sentences(described))
+
+
+def provisions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer:
+    """Each row staged against the rating that it was bought at."""
+    rows, valuations, unusable = read_holdings(catalogue, manifest, cells)
+    published = _lookup(catalogue.table(manifest, risk.ECL), rows)
+    faults = [*gaps(catalogue, manifest, risk.ECL, rows, published["stage"].isna()), *_purchase_faults(manifest, rows)]
+    problems = pd.concat([unusable, list_problems(rows.index, faults)])
+    good = rows.drop(problems.index)
+    bought_at, source = _purchase_ratings(catalogue, good, published["first_rating"])
+    figures = published.loc[good.index].drop(columns=["date", "bond_code"])
+    settings = risk_methodology(catalogue, manifest).settings
+    figures = ecl.losses(figures.assign(stage=ecl.stages(figures["implied_rating"], bought_at, settings.ecl)))
+    exposure = _exposures(catalogue, manifest, good, valuations.loc[good.index])
+    figures = figures.assign(
+        purchase_rating=bought_at,
+        rating_source=source,
+        exposure=exposure,
+        provision=exposure * figures["ecl_pct"] / 100,
+    )
+    described = describe(problems, cells.rows)
+    table = (
+        rows[["bond_code", "face_amount", "purchase_date"]]
+        .join(figures)
+        .assign(date=pd.Timestamp(manifest.date), error=errors_by_row(described))
+    )
+    return Answer(risk.PROVISIONS.conform(table), sentences(described))
+
+
+def _purchase_faults(manifest: Manifest, rows: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
+    is_unknown = rows[["purchase_date", "purchase_rating"]].isna().all(axis=1)
+    return [
+        ("purchase_date", f"is after {manifest.date}", rows["purchase_date"] > pd.Timestamp(manifest.date)),
+        ("purchase_date", "is empty, and so is purchase_rating", is_unknown),
+        *((name, "is below 0", rows[name] < 0) for name in ("face_amount", "carrying_amount")),
+    ]
+
+
+def _purchase_ratings(
+    catalogue: Catalogue, rows: pd.DataFrame, first_on_record: pd.Series
+) -> tuple[pd.Series, np.ndarray]:
+    """The rating that each holding was bought at, from the first source that has one; and that source."""
+    sources = {
+        "holder": rows["purchase_rating"],
+        "published": _ratings_then(catalogue, rows[rows["purchase_rating"].isna()]).reindex(rows.index),
+        "first_on_record": first_on_record[rows.index],
+    }
+    ratings = sources["holder"].fillna(sources["published"]).fillna(sources["first_on_record"])
+    return ratings, np.select([found.notna().to_numpy() for found in sources.values()], list(sources), "")
+
+
+def _exposures(catalogue: Catalogue, manifest: Manifest, rows: pd.DataFrame, valuations: pd.DataFrame) -> pd.Series:
+    """The holder's carrying amount, or else what the issuer owes on the face."""
+    claim = _lookup(catalogue.table(manifest, credit.RECOVERIES), rows)["claim"]
+    owed = claim.fillna(valuations["remaining_principal"] + valuations["accrued"])
+    return rows["carrying_amount"].fillna(rows["face_amount"] * owed / 100)
+
+
+def risk_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
+    if not manifest.has(risk.ECL.name):
+        raise InputError(f"{manifest.date} was published without the risk products; choose a later day")
+    return published_methodology(catalogue, manifest)
+
+
+def _lookup(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows_of_bonds(table, rows["bond_code"])
+
+
+def gaps(
+    catalogue: Catalogue, manifest: Manifest, product: Table, rows: pd.DataFrame, lacking: pd.Series
+) -> list[tuple[str, str, pd.Series]]:
+    """Faults for the rows that are ``lacking`` a risk product, with the reasons that were published."""
+    published = catalogue.table(manifest, risk.RISK_GAPS)
+    reason = _lookup(published[published["product"] == product.name], rows)["reason"].fillna("it failed its checks")
+    return [
+        ("bond_code", f"has no {product.name}: {why}", lacking & (reason == why)) for why in reason[lacking].unique()
+    ]
+
+
+def _ratings_then(catalogue: Catalogue, rows: pd.DataFrame) -> pd.Series:
+    """The implied ratings of the last day published up to each purchase."""
+    days = catalogue.days()
+    found = [pd.Series(dtype="str")]
+    for number, own in rows.groupby(np.searchsorted(day_numbers(days), day_numbers(rows["purchase_date"]), "right")):
+        if number:
+            found.append(
+                _lookup(catalogue.table(catalogue.latest(days[number - 1]), credit.RATINGS), own)["implied_rating"]
+            )
+    return pd.concat(found)

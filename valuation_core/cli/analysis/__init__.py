@@ -1,0 +1,1 @@
+"""The commands that read published days, or calculate on them."""

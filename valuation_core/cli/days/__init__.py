@@ -1,0 +1,1 @@
+"""The commands that set up an installation, and run its days."""

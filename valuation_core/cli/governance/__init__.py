@@ -1,0 +1,1 @@
+"""The commands that keep the registers and audit the days."""

@@ -1,0 +1,1 @@
+"""How vendors word and lay out their files."""

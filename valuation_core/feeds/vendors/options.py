@@ -1,0 +1,226 @@
+"""Calls, puts and resets, from the columns that vendors export: 回售日, 赎回日, 下一行权日, 票面利率调整 and 特殊条款.
+
+A schedule that the file gives in our own form is never changed.
+"""
+
+import re
+from datetime import date
+
+import pandas as pd
+
+from valuation_core.feeds import dates
+from valuation_core.feeds.values import is_missing, parse_column
+from valuation_core.feeds.vendors import clauses
+from valuation_core.feeds.vendors.schedules import due_dates, join_schedules, months_after
+from valuation_core.feeds.wording import counted
+from valuation_core.runtime.frames import map_distinct
+from valuation_core.schema.columns import DATE, Table
+
+_VENDORS_COLUMNS = {"call_date", "put_date", "next_exercise_date", "term_text", "described_steps"}
+_YES = ("是", "有", "y", "yes", "true", "1")
+_NO = ("否", "无", "n", "no", "false", "0")
+_NO_DATE = ("0", "1899-12-30", "1899/12/30", "1900-01-00", "1900/1/0", "1899-12-30 00:00:00")  # Excel's zero
+_CALLED_BY_LAW = ("tier2", "tlac", "capital_perpetual")  # banks' capital may have a call, and never a put
+_LATEST_FIRST_CALL_YEARS = 15  # a perpetual's "maturity" beyond this only stands for "never"
+
+
+def read_options(rows: pd.DataFrame, table: Table, *, vendors_maturity: bool, coupon_day: date | None) -> list[str]:
+    """Fill in our option columns, in place, and return notes.
+
+    With ``vendors_maturity``, a perpetual's maturity date is its first call, as vendors have it. ``coupon_day`` is the
+    day on which ``coupon_pct`` was the current coupon, if that is known.
+    """
+    if "value_date" not in rows or not (vendors_maturity or _has_vendors_cells(rows)):
+        return []
+    said = _clauses_said(rows, table)
+    is_calculation = "date" in table.names
+    perpetual = _is_perpetual(rows, said, by_term=not is_calculation)
+    notes = _flag_instalments(rows, said)
+    # The calculator is given vendors' yields to the maturity date, so only a date gives it an option.
+    by_term = pd.Series(dtype="datetime64[s]") if is_calculation else _dates_by_term(rows)
+    may_call = clauses.have(said, clauses.CALL) | perpetual | _cells(rows, "bond_type").isin(_CALLED_BY_LAW)
+    may_put = clauses.have(said, clauses.PUT) & ~perpetual
+    calls = _exercise_dates(rows, "call", may_call, by_term)
+    puts = _exercise_dates(rows, "put", may_put, by_term)
+    if vendors_maturity:
+        calls = _with_calls_at_maturity(rows, calls, perpetual)
+    notes += _write_schedule(rows, "call", calls) + _write_schedule(rows, "put", puts)
+
+    resets = clauses.have(said, clauses.ISSUER_RESET) & (_cells(rows, "coupon_type") != "floating")
+    _fill(rows, "coupon_reset", resets & (_cells(rows, "put_schedule") != ""), "issuer")
+    if coupon_day:
+        _write_current_coupon(rows, puts[puts <= pd.Timestamp(coupon_day)])
+    first_calls = calls[perpetual[calls.index].to_numpy()].groupby(level=0).min()
+    notes += value_to_first_call(rows, first_calls)
+    return notes + _flag_undated_options(rows, said, perpetual, is_calculation)
+
+
+def _has_vendors_cells(rows: pd.DataFrame) -> bool:
+    """A file that is all in our own forms has nothing to read here."""
+    if _VENDORS_COLUMNS & {*rows}:
+        return True
+    if "special_terms" in rows and not all(cell.isascii() for cell in rows["special_terms"].unique()):
+        return True
+    return "coupon_steps" in rows and not rows["coupon_steps"].str.contains("^$|^[0-9].*:").all()
+
+
+def _cells(rows: pd.DataFrame, column: str) -> pd.Series:
+    if column not in rows:
+        return pd.Series("", rows.index, dtype="str")
+    return rows[column].mask(is_missing(rows[column]), "")
+
+
+def _days(rows: pd.DataFrame, column: str) -> pd.Series:
+    return parse_column(_cells(rows, column), DATE)[0]
+
+
+def _fill(rows: pd.DataFrame, column: str, where: pd.Series, value: str | pd.Series) -> None:
+    """Only cells that are empty are filled."""
+    if where.any():
+        cells = _cells(rows, column)
+        rows[column] = cells.mask(where & (cells == ""), value)
+
+
+def _clauses_said(rows: pd.DataFrame, table: Table) -> pd.Series:
+    """Each bond's clauses as one text. Two of our columns share their Chinese headers with such columns of vendors."""
+    said = _cells(rows, "special_terms")
+    if "special_terms" in rows and "special_terms" in table.names:
+        rows["special_terms"] = map_distinct(rows["special_terms"], clauses.special_terms)
+    if "coupon_steps" in rows:
+        steps = _cells(rows, "coupon_steps").str.lower()
+        resets = steps.isin(_YES) | steps.str.contains("调整|上调|下调")
+        rows["coupon_steps"] = rows["coupon_steps"].mask(resets | steps.isin(_NO), "")
+        said = said.mask(resets, said + ",调整票面利率")
+    _fill(rows, "coupon_steps", _cells(rows, "described_steps") != "", _cells(rows, "described_steps"))
+    if "usual_clauses" in rows:
+        untold = _has_option_by_term(rows) & (said == "") & ~_cells(rows, "bond_type").isin(_CALLED_BY_LAW)
+        said = said.mask(untold, rows["usual_clauses"])
+    return said
+
+
+def _has_option_by_term(rows: pd.DataFrame) -> pd.Series:
+    return _cells(rows, "term_text").str.contains("[0-9] *[年Yy]? *[+＋]")
+
+
+def _is_perpetual(rows: pd.DataFrame, said: pd.Series, *, by_term: bool) -> pd.Series:
+    perpetual = _cells(rows, "perpetual").str.lower().isin(_YES) | (_cells(rows, "bond_type") == "capital_perpetual")
+    if by_term:
+        perpetual |= _cells(rows, "term_text").str.contains("[+＋] *[Nn]") | clauses.have(said, "永续|续期")
+    return perpetual
+
+
+def _flag_instalments(rows: pd.DataFrame, said: pd.Series) -> list[str]:
+    """Without its instalments, such a bond would be valued as if it repaid all at the end."""
+    lacking = clauses.have(said, clauses.INSTALMENTS) & (_cells(rows, "redemptions") == "")
+    lacking &= _cells(rows, "expected_cash_flows") == ""
+    _fill(rows, "fault", lacking, "repays its principal in instalments (提前偿还), and needs them in redemptions")
+    if not lacking.any():
+        return []
+    return [f"the instalments (提前偿还) of {counted(lacking.sum(), 'bond')} are not given"]
+
+
+def _dates_by_term(rows: pd.DataFrame) -> pd.Series:
+    """A term of 2+2+1 has exercise dates two and four years after the value date."""
+    terms = _cells(rows, "term_text")[_has_option_by_term(rows)]
+    months = map_distinct(terms, _exercise_months).str.split().explode().dropna().astype(float)
+    return months_after(_days(rows, "value_date")[months.index], months)
+
+
+def _exercise_months(term: str) -> str:
+    parts = re.sub(r"\(.*\)|[\s年y]", "", dates.plain(term)).split("+")[:-1]
+    if not all(re.fullmatch(r"\d{1,2}(\.\d+)?", part) for part in parts):
+        return ""
+    if term.strip().upper().endswith("N"):
+        parts = parts[:1]
+    return " ".join(str(12 * sum(map(float, parts[: count + 1]))) for count in range(len(parts)))
+
+
+def _listed_dates(rows: pd.DataFrame, column: str) -> pd.Series:
+    """The dates in a column, which may have several in a cell, each under the index of its row."""
+    cells = _cells(rows, column)
+    cells = cells[~cells.isin(("", *_NO_DATE, *_NO))]
+    entries = cells.str.split("[;,，；、|]", regex=True).explode().astype("str").str.strip()
+    entries = entries[entries != ""]
+    days = parse_column(entries, DATE)[0]
+    unreadable = pd.Series(rows.index.isin(days.index[days.isna()]), rows.index)
+    _fill(rows, "fault", unreadable, f"has a {column} that is not a date written like 2024-08-30")
+    days = days.dropna()
+    return due_dates(days, _days(rows, "value_date")[days.index])
+
+
+def _exercise_dates(rows: pd.DataFrame, right: str, has_right: pd.Series, by_term: pd.Series) -> pd.Series:
+    """A right's own dates. Where the clauses name it, the next exercise date and those of the term count too."""
+    own = _listed_dates(rows, f"{right}_date")
+    shared = pd.concat([_listed_dates(rows, "next_exercise_date"), by_term])
+    # Vendors give only one date of a right that comes several times, so the term adds the later ones.
+    first_own = own.groupby(level=0).min().reindex(shared.index).to_numpy()
+    has_own = shared.index.isin(own.index)
+    counts = (has_right[shared.index].to_numpy() & ~has_own) | (shared.to_numpy() > first_own)
+    days = pd.concat([own, shared[counts]]).dropna()
+    return days[(_cells(rows, f"{right}_schedule")[days.index] == "").to_numpy()]
+
+
+def _with_calls_at_maturity(rows: pd.DataFrame, calls: pd.Series, perpetual: pd.Series) -> pd.Series:
+    """The maturity date that a vendor gives a perpetual is its next call, and replaces any earlier one."""
+    undated = perpetual & (_cells(rows, "call_schedule") == "")
+    if not undated.any():
+        return calls
+    maturities = _days(rows, "maturity_date")[undated]
+    years = (maturities - _days(rows, "value_date")[undated]).dt.days / 365.25
+    next_calls = maturities[years <= _LATEST_FIRST_CALL_YEARS]
+    listed = _listed_dates(rows, "call_date")
+    next_calls = next_calls[~next_calls.index.isin(listed.index)]
+    return pd.concat([calls[~calls.index.isin(next_calls.index)], next_calls])
+
+
+def _write_schedule(rows: pd.DataFrame, right: str, days: pd.Series) -> list[str]:
+    if days.empty:
+        return []
+    prices = _cells(rows, f"{right}_price").replace(["", "0"], "100")
+    schedules = join_schedules(days, prices[days.index], rows.index)
+    _fill(rows, f"{right}_schedule", schedules != "", schedules)
+    return [f"the {right}s of {counted(days.index.nunique(), 'bond')} are read from the dates, clauses or terms"]
+
+
+def _write_current_coupon(rows: pd.DataFrame, past_puts: pd.Series) -> None:
+    """The current coupon is the one that the last reset set."""
+    last_resets = past_puts.groupby(level=0).max()
+    coupons = _cells(rows, "coupon_pct").str.removesuffix("%")
+    steps = join_schedules(last_resets, coupons[last_resets.index], rows.index)
+    _fill(rows, "coupon_steps", (steps != "") & (coupons != "") & (_cells(rows, "coupon_reset") == "issuer"), steps)
+
+
+def value_to_first_call(rows: pd.DataFrame, first_calls: pd.Series) -> list[str]:
+    """Mark bonds as perpetual, in place. Those whose reset is not given end at their first call, as the market has it.
+
+    Left to run on at its first coupon, a perpetual would be a 50-year bond whenever yields had risen.
+    """
+    if first_calls.empty:
+        return []
+    perpetual = pd.Series(rows.index.isin(first_calls.index), rows.index)
+    rows["perpetual"] = _cells(rows, "perpetual").mask(perpetual, "true")
+    rows["maturity_date"] = _cells(rows, "maturity_date").mask(perpetual, "")
+    unknown = perpetual & (_cells(rows, "coupon_reset") == "") & (_cells(rows, "exercise_date") == "")
+    if not unknown.any():
+        return []
+    _fill(rows, "exercise_date", unknown, first_calls.dt.strftime("%Y-%m-%d").reindex(rows.index))
+    _fill(rows, "exercise_result", unknown, "exercised")
+    return [f"valued to the next call, since no reset is given: {counted(unknown.sum(), 'perpetual')}"]
+
+
+def _flag_undated_options(rows: pd.DataFrame, said: pd.Series, perpetual: pd.Series, is_calculation: bool) -> list[str]:
+    """A bond that is known to have an option must not pass as a plain one."""
+    undated = (_cells(rows, "call_schedule") == "") & (_cells(rows, "put_schedule") == "")
+    optional = _has_option_by_term(rows) | clauses.have(said, f"{clauses.PUT}|{clauses.CALL}")
+    optional |= ~_cells(rows, "next_exercise_date").isin(("", *_NO_DATE, *_NO))
+    lacking = optional & undated & ~_cells(rows, "has_option").str.lower().isin(_NO)
+    if not lacking.any():
+        return []
+    if is_calculation:
+        return [f"the figures of {counted(lacking.sum(), 'bond')} with terms like 3+2 run to maturity, without options"]
+    _fill(rows, "has_option", lacking | (perpetual & undated), "true")
+    return [
+        f"the options of {counted(lacking.sum(), 'bond')} have no dates or no holder; "
+        "export 特殊条款, 回售日 and 赎回日, or if each term such as 3+2 means a put and a reset, "
+        "add --set usual_clauses=回售,调整票面利率"
+    ]

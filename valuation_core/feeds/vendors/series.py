@@ -1,0 +1,91 @@
+"""What the name of a series of rates says: its curve or benchmark, its tenor, and whether it is China's at all."""
+
+import re
+
+from valuation_core.conventions.tenors import normal_tenor, tenor_years
+from valuation_core.feeds.dates import plain
+from valuation_core.feeds.vendors.vocabulary import key, vendors
+
+_TENOR_AT_THE_END = re.compile(r"(?:^|[:_ ])(\d+(?:\.\d+)?) ?(y|m|w|d|年|个月|月|周|天|日|)期?$", re.ASCII)
+_TENOR_INSIDE = re.compile(r"(?<![\d.])(\d{1,2}(?:\.\d+)?) ?(y|m|w|d|年|个月|月|周|天)(?![a-z\d])", re.ASCII)
+_UNIT_MARK = re.compile(r"\[[^\]]*\]|\((单位:)?(%|bps?)\)")
+_TENOR_UNITS = {"年": "Y", "": "Y", "个月": "M", "月": "M", "周": "W", "天": "D", "日": "D"}
+_LARGEST_COUNT = 400  # of days; any larger number is a year or a code
+_GRADE = re.compile(r"\((超?[abc]{1,3})([+\-]?)(\(2\)|2)?\)")
+_NOTCHES = {"+": "_plus", "-": "_minus", "": ""}
+_CURVE_TYPES = {
+    "spot": r"即期|(?<![a-z])(spot|zero)(?![a-z])",
+    "forward": r"远期|(?<![a-z])forward(?![a-z])",
+    "par": r"到期|(?<![a-z])(ytm|par)(?![a-z])",
+}
+
+
+def read_tenor(text: str, column: str) -> str | None:
+    """The tenor that a text is or ends in, as the ``column`` (``tenor`` or ``tenor_years``) has it."""
+    text = _UNIT_MARK.sub("", plain(text)).strip()
+    match = _TENOR_AT_THE_END.search(text)
+    if match and float(match[1]) <= _LARGEST_COUNT:
+        return _tenor(match, column)
+    if column == "tenor":
+        return normal_tenor(text.replace("隔夜", "ON"))
+    return "0" if text.endswith("隔夜") else None
+
+
+def tenor_inside(text: str, column: str) -> str | None:
+    """The one tenor anywhere in a name, such as 10年期国债收益率."""
+    matches = list(_TENOR_INSIDE.finditer(plain(text)))
+    return _tenor(matches[0], column) if len(matches) == 1 else None
+
+
+def _tenor(match: re.Match[str], column: str) -> str | None:
+    count = float(match[1])
+    unit = _TENOR_UNITS.get(match[2], match[2].upper())
+    if column == "tenor_years":
+        return f"{count * tenor_years('1' + unit):.10g}"
+    return normal_tenor(f"{12 * count:g}M" if unit == "Y" else f"{count:g}{unit}")
+
+
+def is_foreign(text: str) -> bool:
+    return bool(re.search(vendors()["foreign_series"], plain(text).replace("中资美元", "")))
+
+
+def is_derived(text: str) -> bool:
+    """A spread, a change, an average or an index, and so no level of a rate."""
+    return bool(re.search(vendors()["derived_series"], plain(text)))
+
+
+def read_curve_name(text: str) -> dict[str, str]:
+    """The ``curve_code`` and ``curve_type`` that a vendor's name for a curve tells, if it does."""
+    told = {}
+    for curve_type, pattern in _CURVE_TYPES.items():
+        if re.search(pattern, plain(text)):
+            told["curve_type"] = curve_type
+            break
+    code = _curve_code(text)
+    if code:
+        told["curve_code"] = code
+    return told
+
+
+def _curve_code(text: str) -> str | None:
+    if is_foreign(text) or is_derived(text) or re.search(vendors()["other_curves"], plain(text)):
+        return None
+    family = next((code for word, code in vendors()["curves"].items() if key(word) in key(text)), None)
+    if family is None or not family.endswith("_"):
+        return family
+    grade = _GRADE.search(plain(text).replace(" ", ""))
+    if grade is None:
+        return "local_government_aaa" if family == "local_government_" else family.removesuffix("_")
+    letters = grade[1].replace("超", "super_")
+    if (letters, grade[2]) == ("aaa", "+"):
+        return f"{family}super_aaa"
+    return family + letters + _NOTCHES[grade[2]] + ("_2" if grade[3] else "")
+
+
+def split_benchmark(text: str) -> tuple[str | None, str]:
+    """The benchmark that a text names, and the rest of the text: FR007_1Y.IB is FR007 and ``1y``."""
+    compact = re.sub(r"[\s_:()/\-]|\.(ib|ir)$", "", _UNIT_MARK.sub("", plain(text)))
+    for benchmark, pattern in vendors()["benchmarks"].items():
+        if re.search(pattern, compact):
+            return benchmark, re.sub(pattern, " ", compact)
+    return None, compact

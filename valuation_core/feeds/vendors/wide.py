@@ -1,0 +1,231 @@
+"""Tables of rates with a column for each series, tenor or date, and tables of curves stacked one over another."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.feeds.dates import dates_in, plain, read_date, settled_order
+from valuation_core.feeds.files.grids import Body
+from valuation_core.feeds.files.sheets import Sheet
+from valuation_core.feeds.headers import known_as, read_title
+from valuation_core.feeds.units import find_unit
+from valuation_core.feeds.values import is_missing
+from valuation_core.feeds.vendors import series
+from valuation_core.feeds.vendors.series import read_curve_name, read_tenor
+from valuation_core.runtime.frames import map_distinct
+from valuation_core.schema.columns import Table
+
+Facts = dict[str, str]  # what a column's header says of each of its rates, under our column names
+
+_SHIBOR_TENORS = ["ON", "1W", "2W", "1M", "3M", "6M", "9M", "1Y"]  # no other table has just these
+_SWAP = re.compile("互换|掉期|swap|irs")
+_DOLLARS = re.compile("usd|美元|sofr|libor")
+_YUAN_RATES = re.compile(r"shibor|lpr|f?d?r007|回购|贷款市场报价|中债|中证|chinamoney|中国货币网")
+_RATE_OF_A_TYPE = re.compile("(到期|即期|远期)(收益率|利率)")
+_BOND_CODE = re.compile(r"[A-Z]{0,3}\d{5,9}[A-Z]?\d?\.(IB|SH|SZ|BJ)", re.IGNORECASE)
+
+
+def has_rates(table: Table) -> bool:
+    return "rate_pct" in table.names
+
+
+def tenor_column(table: Table) -> str | None:
+    """The name of a table's tenor, if it is a table of rates by tenor."""
+    return next((name for name in ("tenor", "tenor_years") if name in table.names and has_rates(table)), None)
+
+
+def with_plain_dates(titles: Sequence[str]) -> list[str]:
+    """Headers that are dates, as a spreadsheet may save them, written year first. The others are as they were."""
+    cells = [plain(title) for title in titles]
+    orders = settled_order(cells)
+    order = orders.pop() if len(orders) == 1 else None
+    return [str(read_date(cell, order) or title) for cell, title in zip(cells, titles, strict=True)]
+
+
+def rate_columns(
+    titles: Sequence[str], above: Sequence[str], table: Table, captions: Sequence[str] = ()
+) -> dict[int, Facts]:
+    """The columns that each hold one series or one date of the table's rates, by position."""
+    if not has_rates(table):
+        return {}
+    family = _fixing_family(titles, captions)
+    told = {}
+    for at, title in enumerate(titles):
+        name = f"{above[at]} {title}" if at < len(above) else title
+        if not is_other_series(name, table) and not (at == 0 and known_as(title, table) == "date"):
+            facts = _column_facts(title, name, table, family)
+            if facts:
+                told[at] = {column: value for column, value in facts.items() if column in table.names}
+    # Beside columns that name a series of ours, one with a longer name that does not is some other series.
+    named = {at for at, facts in told.items() if facts.keys() & {"curve_code", "benchmark"}}
+    return {at: facts for at, facts in told.items() if at in named or not named or _is_bare(titles[at], table)}
+
+
+def is_other_series(name: str, table: Table) -> bool:
+    """Whether a name is plainly of something that the table does not hold."""
+    units = [find_unit(mark) for mark in read_title(name).units]
+    if series.is_derived(name) or any(unit and unit.kind == "amount" for unit in units):
+        return True
+    if table.name == "usd_rates":
+        is_yuan = _YUAN_RATES.search(plain(name)) or "curve_code" in read_curve_name(name)
+        return bool(is_yuan) and not _DOLLARS.search(plain(name))
+    return series.is_foreign(name)
+
+
+def _column_facts(title: str, name: str, table: Table, family: str) -> Facts:
+    tenor = tenor_column(table)
+    if tenor is None:
+        return _fixing_facts(title, name, family)
+    facts = {}
+    days = dates_in(name)
+    if len(days) == 1:
+        facts["date"] = str(days.pop())
+    benchmark, rest = series.split_benchmark(name)
+    if benchmark and "benchmark" in table.names:
+        term = series.tenor_inside(rest, tenor)
+        return {"benchmark": benchmark, tenor: term} if term else {}
+    if "benchmark" in table.names and _YUAN_RATES.search(plain(title)):
+        return {}
+    curve = read_curve_name(name)
+    term = read_tenor(title, tenor)
+    if term is None and "curve_code" in curve and not facts:
+        term = series.tenor_inside(title, tenor)
+    if term:
+        facts[tenor] = term
+    if facts or ("curve_type" in table.names and _RATE_OF_A_TYPE.fullmatch(read_title(title).keys[-1])):
+        return curve | facts
+    return {}
+
+
+def _fixing_facts(title: str, name: str, family: str) -> Facts:
+    benchmark, rest = series.split_benchmark(name)
+    if benchmark is None and family:
+        benchmark, rest = series.split_benchmark(family + title)
+    if benchmark is None or _SWAP.search(plain(name)) or series.tenor_inside(rest, "tenor"):
+        return {}
+    return {"benchmark": benchmark}
+
+
+def _fixing_family(titles: Sequence[str], captions: Sequence[str]) -> str:
+    """Shibor or LPR, for a table whose columns are headed only by their tenors."""
+    said = plain(" ".join(captions))
+    if _SWAP.search(said) or _DOLLARS.search(said):
+        return ""
+    if "lpr" in said or "贷款市场报价" in said:
+        return "lpr"
+    return "shibor" if "shibor" in said or has_shibor_tenors(titles) else ""
+
+
+def has_shibor_tenors(titles: Sequence[str]) -> bool:
+    tenors = filter(None, (read_tenor(title, "tenor") for title in titles))
+    return ["ON" if tenor == "1D" else tenor for tenor in tenors] == _SHIBOR_TENORS
+
+
+def _is_bare(title: str, table: Table) -> bool:
+    """Whether a header is only a tenor, a date or a word for a rate."""
+    is_tenor = re.fullmatch(r"[\d.]+(个月|.)?期?", read_title(title).keys[-1])
+    return bool(is_tenor or dates_in(title) or known_as(title, table))
+
+
+def caption_facts(captions: Sequence[str], table: Table) -> Facts:
+    """The curve or benchmark that the nearest of a table's captions names."""
+    facts: Facts = {}
+    for caption in captions:
+        if series.is_foreign(caption):
+            break
+        benchmark, _ = series.split_benchmark(caption)
+        facts = read_curve_name(caption) | ({"benchmark": benchmark} if benchmark else {}) | facts
+    return {column: value for column, value in facts.items() if column in table.names}
+
+
+def is_about_dollars(texts: Sequence[str]) -> bool:
+    return bool(_DOLLARS.search(plain(" ".join(texts))))
+
+
+def lengthen(rows: pd.DataFrame, rates: dict[int, pd.Series], told: dict[int, Facts]) -> pd.DataFrame:
+    """A row for each rate that is there. A row that has a fault stays once."""
+    parts: list[pd.DataFrame] = []
+    faulty = rows["fault"] != ""
+    for at, facts in told.items():
+        kept = ~is_missing(rates[at]) & ~faulty
+        if not parts:
+            kept |= faulty
+        parts.append(rows.assign(rate_pct=rates[at], **facts)[kept])
+    return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True).fillna("")
+
+
+def with_first_column_named(sheet: Sheet, table: Table) -> Sheet:
+    """The first header of a wide table is often empty, or the curve's name. Its cells show what the column is."""
+    first, *others = sheet.titles
+    if known_as(first, table) or not len(sheet.body.lines) or not rate_columns(others, (), table, sheet.captions):
+        return sheet
+    tenor = tenor_column(table)
+    known = {known_as(title, table) for title in others}
+    if tenor and tenor not in known and any(map(dates_in, others)):
+        name = tenor
+    elif "date" not in known and any(map(dates_in, sheet.body.columns[0].head(50))):
+        name = "date"
+    else:
+        return sheet
+    return replace(sheet, titles=[name, *others], preamble=[*sheet.preamble, first])
+
+
+def unstacked(sheet: Sheet, table: Table) -> Sheet:
+    """Curves that stand one over another, each under a row with its name, and perhaps with dates of its own."""
+    if "curve_code" not in table.names or known_as(sheet.titles[0], table) not in ("date", "tenor_years"):
+        return sheet
+    first = sheet.body.columns[0]
+    is_heading = first.str.contains("(?i)收益率|曲线|债|票据|存单|curve|yield").to_numpy()
+    if not is_heading.any():
+        return sheet
+    first_name = next((caption for caption in sheet.captions if re.search("收益率|曲线|债", caption)), "")
+    names = first.where(is_heading).ffill().fillna(first_name.strip())
+    dated = [at for at, title in enumerate(sheet.titles) if at and dates_in(title)]
+    if not dated:
+        return sheet.with_column("曲线名称", names).without(is_heading)
+    return _with_a_row_for_each_date(sheet, names, is_heading, dated)
+
+
+def _with_a_row_for_each_date(sheet: Sheet, names: pd.Series, is_heading: np.ndarray, dated: list[int]) -> Sheet:
+    body = sheet.body
+    parts = []
+    for at in dated:
+        cells = body.columns[at]
+        headers = cells.where(is_heading & (cells != "")).ffill().fillna(sheet.titles[at])
+        days = map_distinct(headers, lambda header: str(min(dates_in(header), default=header)))
+        columns = {"曲线名称": names, "tenor_years": body.columns[0], "date": days, "rate_pct": cells}
+        part = pd.DataFrame(columns | {"line": body.lines, "fault": body.faults})
+        parts.append(part[~is_heading & ~is_missing(cells)])
+    rows = pd.concat(parts).sort_values("line", kind="stable", ignore_index=True)
+    return _as_sheet(sheet, rows)
+
+
+def bond_columns(titles: Sequence[str], table: Table) -> list[int]:
+    """The columns that are each headed by a bond's code, in a table of prices by date."""
+    if not {"date", "bond_code"} <= {*table.names} or "coupon_type" in table.names:
+        return []
+    if not titles or (titles[0].strip() and known_as(titles[0], table) != "date"):
+        return []
+    return [at for at, title in enumerate(titles) if _BOND_CODE.fullmatch(title.strip())]
+
+
+def with_a_row_for_each_bond(sheet: Sheet, table: Table) -> Sheet:
+    """The figures are headed as in the row above the codes, or else ``value``."""
+    body = sheet.body
+    parts = []
+    for at in bond_columns(sheet.titles, table):
+        over = sheet.above[at] if at < len(sheet.above) else ""
+        figure = next((text for text in (over, *sheet.captions) if known_as(text, table)), "value")
+        columns = {"date": body.columns[0], "bond_code": sheet.titles[at].strip(), figure: body.columns[at]}
+        part = pd.DataFrame(columns | {"line": body.lines, "fault": body.faults})
+        parts.append(part[~is_missing(body.columns[at])])
+    return _as_sheet(sheet, pd.concat(parts).sort_values("line", kind="stable", ignore_index=True).fillna(""))
+
+
+def _as_sheet(sheet: Sheet, rows: pd.DataFrame) -> Sheet:
+    titles = [title for title in rows if title not in ("line", "fault")]
+    body = Body([rows[title].astype("str") for title in titles], rows["line"].to_numpy(), rows["fault"])
+    return replace(sheet, titles=titles, body=body, above=[])

@@ -1,0 +1,1 @@
+"""The runner, and all that runs days again or watches them."""

@@ -1,0 +1,82 @@
+"""Watching the deadline: operators hear when it is at risk, and subscribers when it is missed."""
+
+from datetime import UTC, date, datetime, timedelta
+from typing import Any, NamedTuple
+
+from valuation_core.conventions.calendar import DEADLINE, SHANGHAI
+from valuation_core.errors import BondvalError
+from valuation_core.publishing.delivery.notices import tell_subscribers
+from valuation_core.publishing.governance import announcements, complaints
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.templating import render
+
+WARNING = timedelta(minutes=15)
+
+
+class Punctuality(NamedTuple):
+    """What an outside monitor is told. It rests on the store and the clock, and on nothing of the scheduler's."""
+
+    due_day: date  # the last business day whose deadline has passed
+    last_day: date | None  # the last that is published
+    published_at: datetime | None  # of the due day's first revision
+
+    @property
+    def is_late(self) -> bool:
+        """A missed day stays late until it is published, overnight and through a weekend too."""
+        return self.last_day is None or self.last_day < self.due_day
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "late": self.is_late,
+            "due_day": self.due_day.isoformat(),
+            "deadline": datetime.combine(self.due_day, DEADLINE, SHANGHAI).isoformat(),
+            "published_at": self.published_at.isoformat(timespec="seconds") if self.published_at else None,
+            "last_day": self.last_day.isoformat() if self.last_day else None,
+        }
+
+
+def punctuality(installation: Installation, now: datetime) -> Punctuality:
+    calendar = installation.methodology.calendar
+    due_day = now.astimezone(SHANGHAI).date()
+    if not calendar.is_business_day(due_day) or now < datetime.combine(due_day, DEADLINE, SHANGHAI):
+        due_day = calendar.shift(due_day, -1)
+    first_revision = installation.catalogue.manifest(due_day, 1)
+    published_at = first_revision.published_at.replace(tzinfo=UTC).astimezone(SHANGHAI) if first_revision else None
+    return Punctuality(due_day, installation.catalogue.last_day(), published_at)
+
+
+def watch(installation: Installation, day: date, now: datetime) -> bool:
+    """Send what is due. True once there is no more to do: the day is published, announced as late, or not today."""
+    deadline = datetime.combine(day, DEADLINE, SHANGHAI)
+    if now.astimezone(SHANGHAI).date() != day or not installation.methodology.calendar.is_business_day(day):
+        return True
+    try:
+        if installation.catalogue.latest(day):
+            return True
+    except (BondvalError, OSError) as error:
+        installation.alert(f"{day}: the store cannot be read", str(error))
+    if now >= deadline:
+        installation.alert(
+            f"{day} has missed {DEADLINE:%H:%M}", "It is not published. Subscribers are being told of the delay."
+        )
+        tell_subscribers(
+            installation.config,
+            installation.database,
+            f"delay {day}",
+            f"bondval 延迟通知 Delay {day}",
+            render("delay.txt", day=day),
+        )
+    elif now >= deadline - WARNING:
+        installation.alert(
+            f"{day}: {DEADLINE:%H:%M} is at risk", "The day is not yet published. The Airflow UI shows where it stands."
+        )
+    return now >= deadline
+
+
+def send_reminders(installation: Installation) -> list[str]:
+    """Remind operators of pressing complaints, which it returns, and mail any announcement that is still unsent."""
+    pressing = complaints.remind(
+        installation.config, installation.database, installation.methodology.calendar, installation.today()
+    )
+    announcements.mail_announcements(installation.config, installation.database, installation.today())
+    return pressing

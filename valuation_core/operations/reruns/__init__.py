@@ -1,0 +1,1 @@
+"""Running days again: to verify, restate, preview, try or score them."""

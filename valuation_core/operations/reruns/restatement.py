@@ -1,0 +1,178 @@
+"""Correcting a published day (错误修正): its impact first, and then a new revision of it and of each day after it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from valuation_core.errors import HeldError, InputError, ProductError
+from valuation_core.operations.reruns.rehearsal import archived_feeds, rehearse
+from valuation_core.operations.run import Run
+from valuation_core.operations.runner import compute, run_step
+from valuation_core.operations.steps import gate as gate_step
+from valuation_core.operations.steps import notification
+from valuation_core.operations.steps.collection import Restating, collect
+from valuation_core.pipeline.graph import COMPUTING
+from valuation_core.pipeline.methodology import archived_methodology
+from valuation_core.pipeline.working_tables import Document
+from valuation_core.publishing.catalogue import Manifest, sha256
+from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
+from valuation_core.publishing.differences import differences
+from valuation_core.publishing.governance import quality_control
+from valuation_core.publishing.installation import Installation
+from valuation_core.schema.governance import DIFFERENCES, IMPACT
+from valuation_core.schema.products import PRODUCTS
+from valuation_core.storage.audit import audited
+from valuation_core.storage.objects import open_store
+
+_MAIN_FIGURES = ("clean_price", "rate_pct", "level", "var", "ecl_pct", "par_rate_pct", "rate", "vol_pct", "total_pct")
+
+
+@dataclass
+class Impact:
+    summary: list[dict[str, object]] = field(default_factory=list)
+    cells: list[pd.DataFrame] = field(default_factory=list)  # every difference, if they were asked for
+    notes: list[str] = field(default_factory=list)
+    holds: list[str] = field(default_factory=list)
+    inputs: dict[str, str] = field(default_factory=dict)  # a hash for each day that would get a new revision
+
+    def table(self) -> pd.DataFrame:
+        return IMPACT.conform(pd.DataFrame(self.summary))
+
+
+def preview(
+    installation: Installation,
+    inbox: str,
+    first: date,
+    reason: str,
+    *,
+    with_cells: bool = False,
+    on_day: Callable[[date], object] = str,
+) -> Impact:
+    """Rehearse the restatement. Nothing is stored or mailed."""
+    impact = Impact(cells=[DIFFERENCES.empty()])
+    with installation.rehearsal() as rehearsal:
+        for old, run in _runs(rehearsal, inbox, first, reason):
+            on_day(old.date)
+            if run.published():
+                continue
+            impact.inputs[str(old.date)] = _inputs(run)
+            impact.holds += [f"{old.date}: {why}" for why in rehearse(run, old)]
+            _compare(rehearsal, old, run.published() or old, impact, with_cells)
+    return impact
+
+
+def restate(
+    installation: Installation,
+    inbox: str,
+    first: date,
+    reason: str,
+    actor: str,
+    inputs: dict[str, str],
+    release_reason: str | None = None,
+    proposed_by: str | None = None,
+) -> list[Manifest]:
+    """Publish what a `preview` showed, and then mail it. Cut short, it can be previewed and run again.
+
+    Once quality control has members, the actor must be one, and another person must have asked for the same inputs:
+    by an earlier call, or as ``proposed_by``.
+    """
+    if inputs:
+        team = installation.quality_control()
+        subject = f"restatement of {first}"
+        quality_control.require_two(
+            installation.database, team, actor, "restate", subject, inputs, reason=reason, asked_by=proposed_by
+        )
+    with audited(installation.database, actor) as change:
+        change.record("restate", str(first), reason=reason, days=list(inputs))
+    published = []
+    for old, run in _runs(installation, inbox, first, reason):
+        if not run.published():
+            if _inputs(run) != inputs.get(str(old.date)):
+                raise InputError(f"the inputs of {old.date} have changed since its impact was shown; look at it again")
+            compute(run, COMPUTING)
+            try:
+                if (
+                    old.hold_reasons
+                    and run.get_json(Document.REPORT)["gate"] == "held"
+                    and not gate_step.fresh_holds(run, old)
+                ):
+                    gate_step.record_decision(run, "released", old.release_reason, actor)
+                else:
+                    gate_step.apply_gate(run, release_reason, actor)
+            except HeldError as error:
+                raise HeldError(f"{error}\nUntil the restatement is finished, no new day can run.") from None
+            run_step(run, "publish")
+        manifest = installation.catalogue.latest(old.date) or old
+        notification.record_publication(installation, manifest)
+        published.append(manifest)
+    for manifest in published:
+        notification.mail_revision(installation, manifest)
+    failed = [str(manifest.date) for manifest in published if manifest.failed and str(manifest.date) in inputs]
+    if failed:
+        raise ProductError(f"these days are restated without some FX product: {', '.join(failed)}")
+    return [manifest for manifest in published if str(manifest.date) in inputs]
+
+
+def approval_refusal(installation: Installation, proposer: str | None, approver: str) -> str | None:
+    """Why a person may not approve another's restatement, if they may not."""
+    team = installation.quality_control()
+    if not quality_control.may_approve(team, approver):
+        return f"{quality_control.not_a_member(approver)}, and so cannot approve it"
+    if team and proposer is None:
+        return "nobody is on record as having asked for this restatement; trigger it under your own login"
+    if team and proposer and quality_control.same_person(proposer, approver):
+        return f"{approver} asked for this restatement, so another person must approve it"
+    return None
+
+
+def _inputs(run: Run) -> str:
+    basis = {"revision", "inputs_sha256", "overrides", "confirmations", "dropped_prices", "code_version"}
+    return sha256(run.provenance.model_dump_json(include=basis).encode())
+
+
+def _runs(installation: Installation, inbox: str, first: date, reason: str) -> Iterator[tuple[Manifest, Run]]:
+    """Each published day from the first, collected again under its own methodology. Later fallbacks stay fallbacks."""
+    catalogue = installation.catalogue
+    if catalogue.latest(first) is None:
+        raise InputError(f"{first} is not published, so it cannot be restated")
+    for old in filter(None, (catalogue.latest(day) for day in catalogue.days() if day >= first)):
+        frozen = catalogue.read(old.files["methodology.json"])
+        with archived_feeds(catalogue, old, open_store(inbox)) as store:
+            fallback = None if old.date == first else old.fallback_reason
+            key = collect(
+                installation, inbox, old.date, reason, fallback, Restating(store, archived_methodology(frozen))
+            )
+        yield old, Run(installation, key)
+
+
+def _compare(installation: Installation, old: Manifest, new: Manifest, impact: Impact, with_cells: bool) -> None:
+    files = [
+        {(file.name, file.sha256) for files in manifest.inputs.values() for file in files} for manifest in (old, new)
+    ]
+    changed = sorted({name for name, _ in files[0] ^ files[1]})
+    if old.overrides != new.overrides:
+        changed.append("its overrides")
+    if (old.confirmations, old.dropped_prices) != (new.confirmations, new.dropped_prices):
+        changed.append("its review")
+    if changed:
+        impact.notes.append(f"{old.date}: changed: {', '.join(changed)}")
+    if old.code_version != new.code_version:
+        impact.notes.append(
+            f"{old.date}: it was published by bondval {old.code_version}, and this is {new.code_version}"
+        )
+    for table in (PRODUCTS[name] for name in MAILED_PRODUCTS):
+        found = differences(
+            table, *(installation.catalogue.table(manifest, table) for manifest in (old, new)), as_exported=True
+        )
+        if len(found):
+            row = {"date": pd.Timestamp(old.date), "product": table.name, "rows_changed": found["item"].nunique()}
+            column = next((name for name in _MAIN_FIGURES if name in table.names), None)
+            main = found[(found["column"] == column) & found["change"].notna()]
+            if len(main):
+                largest = main.loc[main["change"].abs().idxmax()]
+                row |= {"column": column, "largest_change": largest["change"], "item": largest["item"]}
+            impact.summary.append(row)
+            if with_cells:
+                impact.cells.append(found.assign(date=pd.Timestamp(old.date)))

@@ -1,0 +1,1 @@
+"""What operators decide on a day: its review list, and overrides."""

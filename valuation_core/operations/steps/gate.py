@@ -1,0 +1,80 @@
+"""The step that holds a doubtful day, and who may release it."""
+
+from typing import Any
+
+from valuation_core.errors import HeldError
+from valuation_core.operations.run import Run
+from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.pipeline.working_tables import Document
+from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.governance.quality_control import may_approve, not_a_member, same_person
+from valuation_core.storage import audit
+from valuation_core.storage.database import gate_decisions, utc_now
+
+
+def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
+    """Record the gate's decision. Raises `HeldError` for a doubtful day, unless the actor may and does release it."""
+    report = run.get_json(Document.REPORT)
+    installation = run.installation
+    reasons = hold_reasons(report)
+    release_reason = " ".join((release_reason or "").split())
+    refusal = release_refusal(run, actor) if release_reason else None
+    if is_blocked(run):
+        refusal = "It cannot be released"
+    if not reasons:
+        gate = "passed"
+    elif release_reason and not refusal:
+        gate = "released"
+    else:
+        gate = "held"
+    record_decision(run, gate, release_reason if gate == "released" else None, actor)
+    if gate == "held":
+        lines = [f"{run.day} is held by the quality gate:", *(f"  - {reason}" for reason in reasons)]
+        text = "\n".join([*lines, f"Report: {installation.store.location(f'work/{run.key}/report.html')}"])
+        installation.alert(f"{run.day} is held", f"{text}\n{refusal}." if refusal else text)
+        advice = refusal or "To publish it as it is, add --release-held REASON: a release needs a reason"
+        raise HeldError(f"{text}\nMend the inputs and run it again. {advice}.")
+
+
+def reject(run: Run, actor: str, reason: str | None) -> None:
+    """Record that quality control will not release a held day. Always raises `HeldError`."""
+    with audit.audited(run.installation.database, actor) as change:
+        change.record("reject_day", str(run.day), run_id=run.run_id, reason=reason)
+    rejection = f"{actor} rejected {run.day}"
+    raise HeldError(f"{rejection}: {reason}" if reason else rejection)
+
+
+def record_decision(run: Run, gate: str, release_reason: str | None, actor: str) -> None:
+    decision = {"gate": gate, "release_reason": release_reason}
+    record = {"run_id": run.run_id, "hold_reasons": hold_reasons(run.get_json(Document.REPORT)), **decision}
+    about = {"date": run.day, "simulated": run.provenance.simulated, "report_key": f"work/{run.key}/report.html"}
+    with audit.audited(run.installation.database, actor) as change:
+        change.connection.execute(gate_decisions.insert().values(**record, **about, decided_at=utc_now()))
+        change.record("gate", str(run.day), **record)
+    run.put_json(Document.DECISION, decision)
+
+
+def is_blocked(run: Run) -> bool:
+    return any(finding["severity"] == "block" for finding in run.get_json(Document.REPORT)["findings"])
+
+
+def fresh_holds(run: Run, old: Manifest) -> list[str]:
+    """Why the gate would hold a day's new revision, but for what the ``old`` one was released from."""
+    return [reason for reason in hold_reasons(run.get_json(Document.REPORT)) if reason not in old.hold_reasons]
+
+
+def release_refusal(run: Run, actor: str) -> str | None:
+    """Why the actor may not release the day, if they may not."""
+    own = [str(override.id) for override in run.provenance.overrides if same_person(actor, override.proposed_by)]
+    if own:
+        return f"{actor} made override {', '.join(own)}, so another person must release the day"
+    team = run.installation.quality_control()
+    if not may_approve(team, actor):
+        return f"{not_a_member(actor)}, and so cannot release it"
+    if team and any(same_person(actor, price.by) for price in run.provenance.dropped_prices):
+        return f"{actor} dropped some of its prices, so another person must release the day"
+    return None
+
+
+def hold_reasons(report: dict[str, Any]) -> list[str]:
+    return [finding["message"] for finding in report["findings"] if Finding(**finding).holds]

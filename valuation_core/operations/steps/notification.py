@@ -1,0 +1,84 @@
+"""The steps after publishing: telling subscribers and operators, and failing if a product is missing."""
+
+import logging
+from collections import Counter
+
+from valuation_core.errors import BondvalError, ProductError
+from valuation_core.operations.run import Run
+from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.delivery.deliveries import deliver
+from valuation_core.publishing.delivery.ledger import LEASE
+from valuation_core.publishing.installation import Installation
+from valuation_core.schema import governance
+from valuation_core.storage import audit
+
+log = logging.getLogger(__name__)
+
+_ALERTED_BONDS = 20
+
+
+def record_publication(installation: Installation, manifest: Manifest) -> None:
+    """Once for each revision, however often it is called."""
+    digest = installation.catalogue.manifest_sha256(manifest.date, manifest.revision)
+    with audit.audited(installation.database, audit.system_user()) as change:
+        if manifest.label not in audit.publications(change.connection):
+            change.record(
+                audit.PUBLISH,
+                manifest.label,
+                manifest_sha256=digest,
+                reason=manifest.revision_reason,
+                fallback=manifest.fallback_reason,
+            )
+
+
+def notify(run: Run) -> None:
+    """Mail each subscriber who has not had this revision."""
+    manifest = run.published()
+    if manifest is None:
+        raise BondvalError(f"the run {run.key} is not the day's published revision, so nothing is mailed")
+    record_publication(run.installation, manifest)
+    _alert_to_review(run.installation, manifest)
+    mail_revision(run.installation, manifest)
+
+
+def _alert_to_review(installation: Installation, manifest: Manifest) -> None:
+    """A few doubtful bonds do not hold a day, so the operators are told of them."""
+    if not installation.config.operator_emails:
+        return
+    review = installation.catalogue.table(manifest, governance.REVIEW)
+    if len(review):
+        shown = review[["bond_code", "doubt", "previous_price", "clean_price", "detail"]].head(_ALERTED_BONDS)
+        advice = f"The operators' page Review has them all, as has `bondval review list --date {manifest.date}`."
+        table = shown.to_string(index=False, na_rep="", float_format="{:.4f}".format)
+        installation.alert(
+            f"{manifest.date} is published, with {len(review):,} bonds to review", f"{table}\n\n{advice}"
+        )
+
+
+def confirm_complete(run: Run) -> None:
+    """Fail if the day went out without some product, so that nobody takes it for a full success."""
+    manifest = run.published()
+    if manifest and manifest.failed:
+        report = run.installation.store.location(manifest.files["report.html"].key)
+        raise ProductError(
+            f"{run.day} is published without {', '.join(manifest.failed)}.\nReport: {report}\n"
+            "Mend the cause, and run the day with --revise REASON to add them."
+        )
+
+
+def mail_revision(installation: Installation, manifest: Manifest, *, on_request: bool = False) -> Counter[str]:
+    """Try every subscriber, then fail if a retry could still reach one."""
+    outcomes = deliver(
+        installation.config, installation.database, installation.catalogue, manifest, on_request=on_request
+    )
+    if outcomes:
+        log.info("%s: mail: %s", manifest.date, ", ".join(f"{count} {status}" for status, count in outcomes.items()))
+    if outcomes["failed"] or outcomes["sending"]:
+        held = (
+            f" Another run holds {outcomes['sending']}, for {LEASE.seconds} s at most." if outcomes["sending"] else ""
+        )
+        raise BondvalError(
+            f"{manifest.date} is published, but {outcomes['failed'] + outcomes['sending']} of its messages have not "
+            f"gone out.{held} Run it again to send only those; `bondval deliveries list` shows why."
+        )
+    return outcomes

@@ -1,0 +1,131 @@
+"""The step that publishes a day: its files first, and then the manifest that makes them visible."""
+
+import gzip
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sa
+
+from valuation_core.errors import BondvalError, HeldError, InputError
+from valuation_core.operations.run import Run
+from valuation_core.operations.steps.gate import hold_reasons
+from valuation_core.pipeline.quality.report import report_files
+from valuation_core.pipeline.steps import fx
+from valuation_core.pipeline.working_tables import Document
+from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.formats import to_csv_file
+from valuation_core.publishing.governance.decisions import decisions_on
+from valuation_core.publishing.governance.overrides import in_force
+from valuation_core.publishing.lost_state import check_agreement
+from valuation_core.runtime.library_versions import library_versions
+from valuation_core.runtime.threads import each
+from valuation_core.schema import day_state, governance, products, rates
+from valuation_core.schema.columns import Table
+from valuation_core.storage import audit
+from valuation_core.storage.database import exclusively, utc_now
+from valuation_core.storage.parquet import from_parquet, to_parquet
+
+_GZIP_LEVEL = 1  # the quickest, since the deadline is near
+_OF_CURVES = ("curves", "curve_fits", "forward_curves")  # the products that a withdrawn curve is taken out of
+
+
+def publish(run: Run) -> None:
+    decision = run.get_json(Document.DECISION)
+    report = run.get_json(Document.REPORT)
+    catalogue = run.installation.catalogue
+    if decision["gate"] == "held":
+        raise HeldError(f"{run.day} is held by the quality gate, so it cannot be published")
+    check_agreement(run.installation)
+    with exclusively(run.installation.database) as connection:
+        _check_nothing_changed(run, connection)
+    run.forget_all()
+    _disclose_release(run, decision)
+    files = report_files(report | decision) | {"methodology.json": run.get(Document.METHODOLOGY.file)}
+    files |= _table_files(run, fx_has_died=fx.NAME in report["failed"])
+    if run.installation.config.compress_csv:
+        files = dict(each(_compressed, files.items()))
+    digest, stored = catalogue.stage(run.day, run.provenance.revision, files)
+    # Under the database's lock no other run publishes and nobody approves, so what is checked stays true.
+    with exclusively(run.installation.database) as connection:
+        _check_nothing_changed(run, connection)
+        manifest = Manifest(
+            **run.provenance.model_dump(),
+            **decision,
+            published_at=utc_now(),
+            hold_reasons=hold_reasons(report),
+            skipped=[*report["skipped"], *run.methodology.withdrawn],
+            failed=report["failed"],
+            audit_head=audit.head(connection),
+            libraries=library_versions(),
+            digest=digest,
+            files=stored,
+        )
+        is_first = catalogue.commit(manifest, run.methodology.calendar.shift(run.day, 1))
+    if not is_first and not run.published():
+        raise BondvalError(f"another run has just published {run.day} from other inputs; this one published nothing")
+    run.installation.store.remove_folder(f"work/{run.key}")
+
+
+def _disclose_release(run: Run, decision: dict[str, Any]) -> None:
+    """An earlier attempt at this step may have done so already."""
+    adjustments = run.load(governance.ADJUSTMENTS)
+    adjustments = adjustments[adjustments["kind"] != "release"]
+    if decision["gate"] == "released":
+        released = {"kind": "release", "reason": decision["release_reason"], "applied": True}
+        adjustments = pd.concat([adjustments, governance.ADJUSTMENTS.pad(pd.DataFrame([released]))])
+    run.save(governance.ADJUSTMENTS, adjustments)
+
+
+def _table_files(run: Run, *, fx_has_died: bool) -> dict[str, bytes]:
+    """The products, tomorrow's state, and the day's rows of each feed."""
+    files: dict[str, bytes] = {}
+    for name in (*products.BOND_PRODUCTS, *day_state.STATE, *run.get_json(Document.SIDE_TABLES)):
+        if name in products.PRODUCTS:
+            files |= _product_files(run, products.PRODUCTS[name])
+        else:
+            files[f"state/{name}.parquet"] = run.get(f"{name}.parquet")
+    if fx_has_died and len(run.yesterday(rates.FX_HISTORY)):
+        files[f"state/{rates.FX_HISTORY.name}.parquet"] = to_parquet(run.yesterday(rates.FX_HISTORY))
+    return files | {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in run.provenance.inputs}
+
+
+def _compressed(file: tuple[str, bytes]) -> tuple[str, bytes]:
+    """A CSV file as gzip, without a time in it, so that a day gives the same bytes again. Others stay as they are."""
+    name, content = file
+    if not name.endswith(".csv"):
+        return file
+    return f"{name}.gz", gzip.compress(content, _GZIP_LEVEL, mtime=0)
+
+
+def _check_nothing_changed(run: Run, connection: sa.Connection) -> None:
+    """Since the run was collected: in the chain of days, and in what people have decided."""
+    catalogue = run.installation.catalogue
+    provenance = run.provenance
+    again = f"run {run.day} again from its first step"
+    if run.previous and catalogue.latest(run.previous.date) != run.previous:
+        raise BondvalError(f"{run.previous.date} was revised while {run.day} ran; {again}")
+    last_day = catalogue.last_day()
+    if provenance.revision == 1 and last_day not in (run.day, run.previous and run.previous.date):
+        raise InputError(f"days run in order, and {last_day} was published while {run.day} ran without it; {again}")
+    if in_force(connection, run.day) != provenance.overrides:
+        raise InputError(f"the overrides of {run.day} changed while it ran; run it again from its first step")
+    decided = decisions_on(connection, run.day)
+    if (decided.confirmations, decided.dropped_prices) != (provenance.confirmations, provenance.dropped_prices):
+        raise InputError(f"the review of {run.day} changed while it ran; run it again from its first step")
+
+
+def _product_files(run: Run, table: Table) -> dict[str, bytes]:
+    """What is suspended or ended is left out, and the whole table is kept under ``withheld/`` for the next day."""
+    name = table.name
+    withdrawn = run.methodology.withdrawn
+    content = run.get(f"{name}.parquet")
+    if name in withdrawn:
+        return {f"withheld/{name}.parquet": content}
+    if withdrawn and ("index_code" in table.names or name in _OF_CURVES):
+        kind = "curve" if name in _OF_CURVES else "index"
+        rows = table.pad(from_parquet(content))
+        gone = (f"{kind}:" + rows[f"{kind}_code"]).isin(withdrawn)
+        if gone.any():
+            shown = {f"{name}.parquet": to_parquet(rows[~gone]), f"{name}.csv": to_csv_file(table, rows[~gone])}
+            return {f"withheld/{name}.parquet": content} | shown
+    return {f"{name}.parquet": content, f"{name}.csv": run.csv(table)}

@@ -1,0 +1,197 @@
+"""The methodology as data: the files in ``include/``, with an installation's own laid over them."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache, reduce
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from valuation_core.conventions.calendar import Calendar, load_calendar
+from valuation_core.conventions.gate_limits import GateSettings
+from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
+from valuation_core.errors import InputError
+from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
+from valuation_core.pricing.bonds.analytics import Strike
+from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
+from valuation_core.pricing.curves.key_yields import HermiteSettings
+from valuation_core.pricing.curves.spline import FIRST_KNOTS_YEARS
+from valuation_core.pricing.fx.definitions import FxBook
+from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
+from valuation_core.pricing.swaps.definitions import SwapBook
+from valuation_core.risk.settings import EclSettings, SppiSettings, VarSettings
+from valuation_core.runtime.resources import include_file, resource_dir
+from valuation_core.valuation.credit.ratings import RatingSettings
+from valuation_core.valuation.credit.settings import CreditSpreadSettings
+from valuation_core.valuation.prices.confidence import ConfidenceSettings
+from valuation_core.valuation.prices.price_checks import SelectionSettings
+from valuation_core.valuation.prices.spreads import SpreadSettings
+
+log = logging.getLogger(__name__)
+
+# Settings that earlier versions had, and what has taken the place of each.
+_RETIRED = {
+    ("ratings", "agency_pull_notches"): "credit_spreads.usual_spreads_bp",
+    ("ratings", "least_notch_bp"): "ratings.ladders_bp",
+    ("ratings", "premium_bp"): "credit_spreads.usual_premiums",
+}
+_BOOKS: dict[str, type[Rules]] = {"curves": CurveBook, "swaps": SwapBook, "fx": FxBook}
+_SPARE_DAYS = 40  # of history, so that a portfolio's curves still share enough days when each lacks a few
+
+
+class Settings(Rules):
+    format_version: Literal[1]
+    strike: Strike
+    selection: SelectionSettings
+    spreads: SpreadSettings
+    credit_spreads: CreditSpreadSettings
+    confidence: ConfidenceSettings
+    curves: CurveSettings
+    chinabond: HermiteSettings
+    options: OptionSettings
+    credit: CreditSettings
+    ratings: RatingSettings
+    indices: IndexSettings
+    var: VarSettings
+    sppi: SppiSettings
+    ecl: EclSettings
+    gate: GateSettings
+
+    @property
+    def history_days(self) -> int:
+        """How many daily changes of each curve are kept."""
+        return max(self.options.volatility_days[1], self.var.changes_needed(max(self.var.horizon_days))) + _SPARE_DAYS
+
+
+class Methodology(Rules):
+    """Everything that decides a day's figures besides its inputs. Each run archives it whole."""
+
+    settings: Settings
+    calendar: Calendar
+    curves: CurveBook
+    swaps: SwapBook
+    fx: FxBook
+    indices: tuple[IndexDefinition, ...]
+    withdrawn: tuple[str, ...] = ()  # products, index:CODE and curve:CODE that are suspended or ended
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        codes = [index.code for index in self.indices]
+        twice = sorted({code for code in codes if codes.count(code) > 1})
+        if twice:
+            raise ValueError(f"these indices are defined twice: {', '.join(twice)}")
+        return self
+
+
+def include_name(filename: str) -> str:
+    """Where in ``include/`` a file of a change would stand. One of any other name holds indices."""
+    name = filename.lower().replace(".yml", ".yaml")
+    if name == "calendar.yaml":
+        raise InputError("the calendar is a fact and not a rule, so it takes no notice: put it in HOME/include/")
+    return name if name.removesuffix(".yaml") in ("settings", *_BOOKS) else f"indices/{name}"
+
+
+def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str, str]] = ()) -> Methodology:
+    """Settings in ``own_dir`` change single keys. Its other files replace the bundled ones of the same name.
+
+    Each of the ``changes``, texts by `include_name`, is laid over that in the same way; its indices go by code.
+    """
+    bundled = resource_dir("include")
+    settings_file = include_file("settings.yaml", own_dir)
+    own_settings = _without_retired(read_yaml(settings_file), settings_file)
+    settings = _changed(read_yaml(bundled / "settings.yaml"), own_settings)
+    folders = [bundled, own_dir] if own_dir else [bundled]
+    index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.[yY]*[mM][lL]"))}
+    parts: dict[str, Any] = {
+        "settings": validate(Settings, settings, settings_file),
+        "calendar": load_calendar(own_dir),
+        **{name: read_rules(kind, include_file(f"{name}.yaml", own_dir)) for name, kind in _BOOKS.items()},
+        "indices": _indices(index_files.values(), bundled),
+    }
+    for name, text in (file for change in changes for file in change.items()):
+        content = parse_yaml(text.encode(), name)
+        part = name.removesuffix(".yaml")
+        if part == "settings":
+            settings = _changed(settings, _without_retired(content, name))
+            parts[part] = validate(Settings, settings, name)
+        elif part in _BOOKS:
+            parts[part] = validate(_BOOKS[part], content, name)
+        else:
+            indices = (*parts["indices"], *validate(IndexFile, content, name).indices)
+            parts["indices"] = list({index.code: index for index in indices}.values())
+    return validate(Methodology, parts, folders[-1] / "indices")
+
+
+def _indices(files: Iterable[Path], bundled: Path) -> list[IndexDefinition]:
+    """An installation's own index replaces a bundled one of the same code."""
+    found = [(bundled not in path.parents, index) for path in files for index in read_rules(IndexFile, path).indices]
+    own = {index.code for is_own, index in found if is_own}
+    return [index for is_own, index in found if is_own or index.code not in own]
+
+
+@lru_cache(maxsize=1)
+def archived_methodology(content: bytes) -> Methodology:
+    """A run's own copy. A setting that is newer than the copy has the value that the run acted on, if it bore on the
+    run's figures, and otherwise its bundled one.
+    """
+    parts = json.loads(content)
+    drift = {"short_drift_years": parts["settings"]["spreads"]["short_bond_years"]}
+    anchor = {"unit_anchor_weight": parts["settings"]["curves"]["anchor_weight"]}
+    implied = {
+        "selection": {"retail_amount": 0, "small_amount": 0},
+        "options": {"bank_call_bp": 0},
+        "curves": anchor
+        | {
+            "knots_years": FIRST_KNOTS_YEARS,
+            "stiffness_power": 2,
+            "new_range_ratio": 100_000,
+            "long_tension": 0,
+            "retry_stiffness": 0,
+        },
+        "spreads": drift
+        | {
+            "surprise_noise": 1,
+            "surprise_doubt": 0,
+            "drift_turnover_power": 0,
+            "refit_share": 0,
+            "premiums": {"unpriced_follow": False},
+        },
+    }
+    archived = _without_retired(parts["settings"])
+    settings = reduce(_overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, archived])
+    return Methodology.model_validate(parts | {"settings": settings})
+
+
+def _without_retired(settings: Any, origin: Path | str | None = None) -> Any:
+    """A file of an earlier version still loads. With an ``origin``, each key that it need no longer have is named."""
+    if not isinstance(settings, Mapping):
+        return settings
+    settings = dict(settings)
+    for (section, key), successor in _RETIRED.items():
+        if isinstance(settings.get(section), Mapping) and key in settings[section]:
+            settings[section] = {name: value for name, value in settings[section].items() if name != key}
+            if origin:
+                _warn_once(f"{origin}: {section}.{key} is retired, and has no effect; see {successor}")
+    return settings
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning(message)
+
+
+def _changed(settings: Any, changes: Any) -> Any:
+    """Under unit weights, ``anchor_weight`` stands for ``unit_anchor_weight`` in a file that lacks it."""
+    settings = _overlay(settings, changes)
+    own = changes.get("curves") if isinstance(changes, Mapping) else None
+    if isinstance(own, Mapping) and "anchor_weight" in own and settings["curves"].get("weights") == "unit":
+        settings["curves"]["unit_anchor_weight"] = own.get("unit_anchor_weight", own["anchor_weight"])
+    return settings
+
+
+def _overlay(base: Any, changes: Any) -> Any:
+    if isinstance(base, Mapping) and isinstance(changes, Mapping):
+        return {**base, **{key: _overlay(base.get(key), value) for key, value in changes.items()}}
+    return changes

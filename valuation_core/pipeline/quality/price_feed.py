@@ -1,0 +1,145 @@
+"""Comparing the prices feed with the last one before it, source by source."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.gate_limits import GateSettings
+from valuation_core.conventions.vocabulary import QUOTE_SOURCES
+from valuation_core.pipeline.quality.findings import Finding, too_many
+from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.frames import among
+
+_LEVELS = ("yield_pct", "clean_price", "bid_yield_pct", "ask_yield_pct", "bid_clean_price", "ask_clean_price")
+_COLUMNS = ("time", "face_amount", *_LEVELS, "basis")
+
+_ENOUGH = 10  # rows: of fewer, anything may be true by chance
+_PLENTY = 20  # rows, for what chance does more often
+_USUAL_SHARE = 0.25  # of a source's rows: a column that was filled in fewer may well be empty for a day
+_LOST_END_SHARE = 0.05  # of yesterday's rows, that lie past the end of today's
+_REPEATS = 50  # rows that are yesterday's again; fewer prove it only if they have times
+_REPEATED_QUOTES_PCT = 90  # many quotes stand for days, but not all of them
+_FAR = 300  # times the usual amount: between an odd lot and a change of unit to 万
+
+
+@dataclass(frozen=True)
+class PriceFeed:
+    """A day's readable prices. Rows made after the cut-off before it are left out."""
+
+    rows: pd.DataFrame
+    day: date
+
+
+@dataclass(frozen=True)
+class _Source:
+    name: str
+    kind: str
+    old: pd.DataFrame
+    new: pd.DataFrame
+
+
+def compare_prices(today: PriceFeed, before: PriceFeed | None, limits: GateSettings) -> tuple[list[Finding], pd.Index]:
+    """The findings, and the trades to set aside because they are yesterday's: each would confirm itself."""
+    findings = list(_swapped_sides(today.rows, limits))
+    repeated = today.rows.index[:0]
+    if before is None or today.rows.empty:
+        return findings, repeated
+    # Few desks trade on a Saturday or a Sunday that is made a working day (调休).
+    is_full_day = today.day.weekday() < 5
+    for source in _sources(before.rows, today.rows):
+        if is_full_day and source.kind != "primary":  # some days have no auction
+            findings += _shortfall(source, limits)
+        if len(source.old) < _ENOUGH or len(source.new) < _ENOUGH:
+            continue
+        findings += [*_lost_columns(source), *_changed_unit(source, limits)]
+        repeats = _repeats(source, limits)
+        if repeats.any():
+            message = f"{repeats.sum():,} of {len(repeats):,} prices of {source.name} are those of {before.day} again"
+            findings.append(Finding("hold", "repeated_prices", message))
+            if source.kind not in QUOTE_SOURCES:  # quotes have a rule of their own for standing still
+                repeated = repeated.append(source.new.index[repeats])
+    return findings, repeated
+
+
+def _sources(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[_Source]:
+    """Each kind of price that yesterday had, and apart for each origin if both days say where rows came from."""
+    keys = ["source", "origin"] if old["origin"].notna().all() and new["origin"].notna().all() else ["source"]
+    today = dict(iter(new.groupby(keys)))
+    for key, rows in old.groupby(keys):
+        yield _Source(" from ".join(key), key[0], rows, today.get(key, new.iloc[:0]))
+
+
+def _shortfall(source: _Source, limits: GateSettings) -> Iterator[Finding]:
+    count = len(source.new)
+    before = len(source.old)
+    if not count:
+        if before >= _ENOUGH:
+            yield Finding("hold", "lost_source", f"prices has no {source.name} rows, against {before:,} yesterday")
+        return
+    # A count varies by its square root by chance alone.
+    if count < before * limits.min_price_rows_pct / 100 - 2 * math.sqrt(before):
+        yield Finding("hold", "short_file", f"prices has {count:,} {source.name} rows, against {before:,} yesterday")
+        return
+    for column in ("time", "bond_code"):
+        is_in_order = column == "time" or source.old[column].is_monotonic_increasing
+        end = source.new[column].max()
+        if is_in_order and pd.notna(end):
+            beyond = int((source.old[column] > end).sum())
+            if beyond >= max(_PLENTY, _LOST_END_SHARE * before):
+                message = f"the {source.name} rows of prices end at {end}, and yesterday had {beyond:,} after that"
+                yield Finding("hold", "short_file", message)
+
+
+def _lost_columns(source: _Source) -> Iterator[Finding]:
+    for column in _COLUMNS:
+        had = source.old[column].notna()
+        if had.sum() < max(_ENOUGH, _USUAL_SHARE * len(had)) or source.new[column].notna().any():
+            continue
+        # A column that is about some bonds only is not missed on a day when they have no price.
+        if among(source.new["bond_code"], source.old["bond_code"][had]).sum() >= _ENOUGH or had.all():
+            message = f"prices: {column} is empty in every {source.name} row, and yesterday {had.sum():,} had it"
+            yield Finding("hold", "lost_column", message)
+
+
+def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
+    old = source.old["face_amount"].dropna()
+    new = source.new["face_amount"].dropna()
+    if len(old) < _ENOUGH or len(new) < _ENOUGH:
+        return
+    usual = old.median()
+    shifted = abs(math.log(new.median() / usual)) > math.log(limits.unit_change_ratio)
+    far_today, far_before = ((np.abs(np.log(amounts / usual)) > math.log(_FAR)).mean() for amounts in (new, old))
+    if shifted or (far_today - far_before > _USUAL_SHARE and far_today * len(new) >= _ENOUGH):
+        message = (
+            f"prices: the {source.name} rows' face_amount has a median of {new.median():,.0f}, against {usual:,.0f} "
+            f"yesterday, and {far_today:.0%} of them are out of all proportion to that"
+        )
+        yield Finding("hold", "changed_unit", message)
+
+
+def _repeats(source: _Source, limits: GateSettings) -> Bools:
+    """The rows that yesterday had too in all but the date, if there are too many for chance."""
+    columns = ["bond_code", "time", "face_amount", *_LEVELS]
+    old, new = (pd.util.hash_pandas_object(rows[columns], index=False) for rows in (source.old, source.new))
+    repeats = new.isin(old).to_numpy()
+    limit_pct = _REPEATED_QUOTES_PCT if source.kind in QUOTE_SOURCES else limits.max_repeated_trades_pct
+    is_proof = repeats.sum() >= _REPEATS or source.new["time"][repeats].nunique() >= _ENOUGH
+    return repeats & (is_proof and 100 * repeats.mean() > limit_pct)
+
+
+def _swapped_sides(prices: pd.DataFrame, limits: GateSettings) -> Iterator[Finding]:
+    """A buyer bids the higher yield and the lower price."""
+    by_yield = prices["bid_yield_pct"] - prices["ask_yield_pct"]
+    width = by_yield.fillna(prices["ask_clean_price"] - prices["bid_clean_price"]).dropna()
+    if not (width < 0).any():
+        return
+    quotes = prices.loc[width.index]
+    names = quotes["source"] + (" from " + quotes["origin"]).fillna("")
+    for name, crossed in (width < 0).groupby(names):
+        if too_many(int(crossed.sum()), len(crossed), limits.max_crossed_quotes_pct, limits.tolerated_bad_rows):
+            message = f"{crossed.sum():,} of {len(crossed):,} {name} rows have their bid and ask the wrong way round"
+            yield Finding("hold", "swapped_sides", message)

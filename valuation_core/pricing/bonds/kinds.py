@@ -1,0 +1,164 @@
+"""Which model values a bond, and whether its terms give that model what it needs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.models import NO_MODEL, Model
+from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import BANK_CAPITAL_TYPES, EQUITY_LINKED_TYPES
+from valuation_core.pricing.bonds.schedules import PRINCIPAL_FIGURE, parse_schedule
+from valuation_core.pricing.bonds.terms import schedule_faults, term_problems
+from valuation_core.runtime.arrays import Bools, owners, row_sums
+
+NO_EQUITY_MODEL = "there is no model for bonds that convert into shares"
+
+_PRINCIPAL_SLACK = 0.3  # per 100: sixty instalments given to two decimals may be this far out
+
+_Faults = list[tuple[str, str, Any]]
+
+
+def is_perpetual(bonds: pd.DataFrame) -> Bools:
+    return (bonds["perpetual"] | (bonds["bond_type"] == "capital_perpetual")).to_numpy(dtype=bool)
+
+
+def is_bank_capital(bonds: pd.DataFrame) -> pd.Series:
+    """Find banks' tier-2, perpetual and TLAC bonds (银行资本债)."""
+    return bonds["bond_type"].isin(BANK_CAPITAL_TYPES)
+
+
+def model_of(bonds: pd.DataFrame) -> np.ndarray:
+    """Give each bond's `Model`, or `NO_MODEL`. Its type decides first, then its options, and then its coupon."""
+    bond_type = bonds["bond_type"]
+    has_schedule = bonds[["call_schedule", "put_schedule", "coupon_reset"]].notna().any(axis=1)
+    claims: dict[str, pd.Series] = {
+        **{model: bond_type.isin(model.traits.bond_types) for model in Model if model.traits.bond_types},
+        NO_MODEL: bond_type.isin(EQUITY_LINKED_TYPES),
+        Model.TREE: bonds["has_option"] | has_schedule | is_perpetual(bonds),
+        Model.FLOATER: bonds["coupon_type"] == "floating",
+    }
+    return np.select([mask.to_numpy(dtype=bool) for mask in claims.values()], list(claims), Model.DCF).astype(object)
+
+
+def model_problems(bonds: pd.DataFrame) -> pd.DataFrame:
+    """List what `term_problems` finds, and the terms that each bond's model lacks or cannot square."""
+    model = model_of(bonds)
+    perpetual = is_perpetual(bonds)
+    floats = (bonds["coupon_type"] == "floating").to_numpy() & (model != Model.ABS)
+    found = [term_problems(bonds.assign(perpetual=perpetual)[(model != Model.ABS) & (model != NO_MODEL)])]
+    checks = (
+        (floats, _floater_faults),
+        (model == Model.TREE, _option_faults),
+        (model == Model.ABS, _tranche_faults),
+        (model == Model.CRMW, _protection_faults),
+    )
+    found += [list_problems(bonds.index[rows], check(bonds[rows])) for rows, check in checks if rows.any()]
+    return pd.concat(found)
+
+
+def _floater_faults(bonds: pd.DataFrame) -> _Faults:
+    periods = bonds["reset_months"] * bonds["frequency"] / 12
+    days = bonds["fixing_days"]
+    return [
+        *((name, "is empty, and a floater needs it", bonds[name].isna()) for name in ("benchmark", "margin_bp")),
+        ("margin_bp", "is not between -1,000 and 2,000", (bonds["margin_bp"] < -1000) | (bonds["margin_bp"] > 2000)),
+        ("floor_pct", "is above cap_pct", bonds["floor_pct"] > bonds["cap_pct"]),
+        ("cap_pct", "is not above 0", bonds["cap_pct"] <= 0),
+        ("reset_months", "is not a whole number of coupon periods", (periods < 1) | (periods % 1 > 0)),
+        ("fixing_days", "is not a whole number from 1 to 250", (days < 1) | (days > 250) | (days % 1 > 0)),
+    ]
+
+
+def _option_faults(bonds: pd.DataFrame) -> _Faults:
+    has_call = bonds["call_schedule"].notna()
+    has_put = bonds["put_schedule"].notna()
+    perpetual = is_perpetual(bonds)
+    calls = parse_schedule(bonds["call_schedule"])
+    puts = parse_schedule(bonds["put_schedule"])
+    crossed = row_sums(puts.offsets, puts.value > calls.on(owners(puts.offsets), puts.day)) > 0
+    by_issuer = bonds["coupon_reset"] == "issuer"
+    by_benchmark = bonds["coupon_reset"] == "benchmark"
+    months = bonds["call_every_months"]
+    announced = bonds["exercise_date"]
+    return [
+        ("call_schedule", "is empty, and so is put_schedule, but the bond has an option", ~has_call & ~has_put),
+        ("call_schedule", "is empty, and a perpetual needs its first call", perpetual & ~has_call & has_put),
+        ("maturity_date", "must be empty for a perpetual", perpetual & bonds["maturity_date"].notna()),
+        ("coupon_type", "must be fixed or floating for a perpetual", perpetual & (bonds["coupon_type"] == "bullet")),
+        ("coupon_type", "is a discount bond's, which cannot have an option", bonds["coupon_type"] == "zero"),
+        ("redemptions", "does not apply to a perpetual", perpetual & bonds["redemptions"].notna()),
+        *schedule_faults(bonds, "call_schedule", 50, 1000),
+        *schedule_faults(bonds, "put_schedule", 50, 200),
+        ("put_schedule", "has a price above the call price of the same date", crossed),
+        ("call_every_months", "is not a whole number from 1 to 360", (months < 1) | (months > 360) | (months % 1 > 0)),
+        ("call_every_months", "needs a call_schedule to start from", months.notna() & ~has_call),
+        (
+            "call_every_months",
+            "is empty, and a perpetual whose coupon resets needs it",
+            by_benchmark & perpetual & months.isna(),
+        ),
+        ("coupon_reset", "needs a put_schedule, whose dates are the resets", by_issuer & ~has_put),
+        ("coupon_reset", "needs a call_schedule, whose dates are the resets", by_benchmark & ~has_call),
+        (
+            "coupon_reset",
+            "does not apply to a floater",
+            (by_issuer | by_benchmark) & (bonds["coupon_type"] == "floating"),
+        ),
+        *((name, "is below 0", bonds[name] < 0) for name in ("reset_down_bp", "reset_up_bp", "volatility_bp")),
+        ("volatility_bp", "is above 1,000", bonds["volatility_bp"] > 1000),
+        (
+            "reset_margin_bp",
+            "is empty, and a reset to a benchmark needs it",
+            by_benchmark & bonds["reset_margin_bp"].isna(),
+        ),
+        (
+            "exercise_result",
+            "is empty, although exercise_date is given",
+            announced.notna() & bonds["exercise_result"].isna(),
+        ),
+        (
+            "exercise_date",
+            "is empty, although exercise_result is given",
+            announced.isna() & bonds["exercise_result"].notna(),
+        ),
+    ]
+
+
+def _tranche_faults(bonds: pd.DataFrame) -> _Faults:
+    faults: _Faults = [
+        ("expected_cash_flows", "is empty, and a tranche needs it", bonds["expected_cash_flows"].isna()),
+        ("maturity_date", "is empty, and a tranche needs its legal maturity", bonds["maturity_date"].isna()),
+    ]
+    for column in ("expected_cash_flows", "legal_cash_flows"):
+        principal = parse_schedule(bonds[column], PRINCIPAL_FIGURE)
+        repaid = row_sums(principal.offsets, principal.value)
+        unsquared = bonds[column].notna() & (np.abs(repaid - 100) > _PRINCIPAL_SLACK)
+        faults += [
+            *schedule_faults(bonds, column, 0, 1000),
+            (column, "has a negative principal", row_sums(principal.offsets, principal.value < 0) > 0),
+            (column, "has principal that does not add up to 100; list past payments too", unsquared),
+        ]
+    legal_end = parse_schedule(bonds["legal_cash_flows"]).last_day()
+    early = bonds["legal_cash_flows"].notna() & (legal_end < parse_schedule(bonds["expected_cash_flows"]).last_day())
+    early &= legal_end < day_numbers(bonds["maturity_date"])
+    return [*faults, ("legal_cash_flows", "ends before expected_cash_flows", early)]
+
+
+def _protection_faults(bonds: pd.DataFrame) -> _Faults:
+    warrant = bonds["bond_type"] == "crmw"
+    premium = bonds["premium_type"]
+    reference = bonds["reference_ratio_pct"]
+    final = bonds["final_ratio_pct"]
+    return [
+        ("premium_type", "is empty, and a CRMW needs it", warrant & premium.isna()),
+        (
+            "coupon_type",
+            "must be fixed, for a running premium",
+            (premium == "running") & (bonds["coupon_type"] != "fixed"),
+        ),
+        ("coupon_type", "is floating, which this model does not take", bonds["coupon_type"] == "floating"),
+        ("reference_ratio_pct", "is not between 0 and 100", (reference <= 0) | (reference > 100)),
+        ("final_ratio_pct", "is not from 0 up to the reference ratio", (final < 0) | (final >= reference.fillna(100))),
+    ]

@@ -1,0 +1,221 @@
+"""Floaters (浮动利率债券): coupons that are fixed or projected, and sensitivity to the benchmark and to the spread."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import grid_period, months_later
+from valuation_core.pricing.bonds.schedules import DatedValues, gather
+from valuation_core.pricing.bonds.terms import Terms
+from valuation_core.pricing.bonds.yields import TimedFlows, price_and_risk
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, offsets_from_counts, ordinals, owners, row_sums
+from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.kernels import kernel
+
+_LONGEST_HOLIDAY_DAYS = 12  # a longer gap between fixings than the Spring Festival makes is a hole in the record
+_DAYS_PER_FIXING = 2  # calendar days that a business day may take up, with weekends and short holidays
+
+_UNRECORDED = "no fixing is on record for the current coupon, so it is coupon_pct"
+_HELD_FLAT = "no swap curve, so the benchmark is held flat"
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """Rates in percent. ``forward`` gives the fixing expected for a period that starts on each day."""
+
+    days: Ints
+    fixings: Floats
+    standing: bool = False  # a fixing holds until the next is announced
+    forward: Callable[[Ints], Floats] | None = None
+
+    def fixed_before(self, days: Ints, count: Ints) -> Floats:
+        """The mean of the last ``count`` fixings before each day; NaN if the record does not reach so near or far."""
+        end = np.searchsorted(self.days, days)
+        totals = np.append(0, np.cumsum(self.fixings))
+        count = np.ones_like(count) if self.standing else count
+        start = np.maximum(end - count, 0)
+        dates = np.append(self.days, 0)
+        recent = days - dates[end - 1] <= _LONGEST_HOLIDAY_DAYS
+        unbroken = days - dates[start] <= _DAYS_PER_FIXING * count + _LONGEST_HOLIDAY_DAYS
+        usable = (end >= count) & ((recent & unbroken) | self.standing)
+        return np.where(usable, (totals[end] - totals[start]) / count, np.nan)
+
+
+@dataclass(frozen=True)
+class Coupons:
+    """Each floater's coupon rates from its current period on."""
+
+    steps: DatedValues
+    free: Bools  # of each step: it is not yet fixed, and neither cap nor floor holds it
+
+    def applied(self, terms: Terms, shift_pct: float = 0) -> Terms:
+        steps = self.steps._replace(value=self.steps.value + np.where(self.free, shift_pct, 0))
+        return terms._replace(coupon_pct=steps.value[steps.offsets[:-1]], coupon_steps=steps)
+
+
+class Projection(NamedTuple):
+    forward: Coupons
+    flat: Coupons  # with the benchmark held where it is
+    benchmark_pct: Floats
+    note: np.ndarray
+
+
+class _Resets(NamedTuple):
+    """The reset dates (利率调整日) of some floaters, from each one's current period on."""
+
+    offsets: Ints
+    owner: Ints
+    day: Ints
+    future: Bools
+
+    @property
+    def current(self) -> Ints:
+        return self.offsets[:-1]
+
+
+class _Fixings(NamedTuple):
+    """What each floater's benchmark tells, in percent. NaN means that it tells nothing."""
+
+    at_reset: Floats  # of each floater, as fixed for its current period
+    latest: Floats  # of each floater
+    forward: Floats  # of each future reset
+
+
+class _CouponRule(NamedTuple):
+    """Each floater's terms, in percent."""
+
+    margin: Floats
+    floor: Floats
+    cap: Floats
+
+    def coupon(self, benchmark_pct: Floats) -> Floats:
+        return np.clip(benchmark_pct + self.margin, self.floor, self.cap)
+
+
+def project(bonds: pd.DataFrame, terms: Terms, days: Ints, benchmarks: Mapping[str, Benchmark]) -> Projection:
+    """Project floaters' coupons, in percent: coupon = benchmark (基准利率) + margin (利差), within the cap and floor.
+
+    A coupon that the feed announces comes first, then the fixings before the reset, then ``coupon_pct``. The current
+    coupon is NaN if none of them tells it.
+    """
+    resets = _reset_dates(bonds, terms, days)
+    fixings = _read_fixings(bonds, resets, days, benchmarks)
+    rule = _CouponRule(
+        margin=bonds["margin_bp"].to_numpy() / 100,
+        floor=bonds["floor_pct"].fillna(0).to_numpy(),
+        cap=bonds["cap_pct"].fillna(np.inf).to_numpy(),
+    )
+    announced = terms.coupon_steps.on(resets.owner, resets.day)
+    on_record = fill_nan(announced[resets.current], rule.coupon(fixings.at_reset))
+    current_pct = fill_nan(on_record, terms.coupon_pct)
+    benchmark_pct = fixings.latest
+    if "benchmark_pct" in bonds:
+        benchmark_pct = bonds["benchmark_pct"].to_numpy()
+        current_pct = fill_nan(current_pct, rule.coupon(benchmark_pct))
+    benchmark_pct = fill_nan(benchmark_pct, current_pct - rule.margin)
+
+    held_flat = benchmark_pct[resets.owner]
+    lacks_forward = row_sums(resets.offsets, resets.future & np.isnan(fixings.forward)) > 0
+    return Projection(
+        forward=_coupons(resets, rule, announced, current_pct, fill_nan(fixings.forward, held_flat)),
+        flat=_coupons(resets, rule, announced, current_pct, held_flat),
+        benchmark_pct=benchmark_pct,
+        note=_notes(np.isnan(on_record), lacks_forward),
+    )
+
+
+def _reset_dates(bonds: pd.DataFrame, terms: Terms, days: Ints) -> _Resets:
+    months = bonds["reset_months"].fillna(12 / bonds["frequency"]).to_numpy(dtype=np.int64)
+    first_number, counts = _reset_span(terms, months, days)
+    offsets = offsets_from_counts(counts)
+    owner = owners(offsets)
+    number = first_number[owner] + ordinals(offsets)
+    day = months_later(terms.anchor[owner], number * months[owner])
+    day = np.where(day < terms.first_coupon_day[owner], terms.value_day[owner], day)
+    future = day > days[owner]
+    future[offsets[:-1]] = False
+    return _Resets(offsets, owner, day, future)
+
+
+def _read_fixings(bonds: pd.DataFrame, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]) -> _Fixings:
+    averaged = bonds["fixing_days"].fillna(1).to_numpy(dtype=np.int64)
+    fixed_by = np.minimum(resets.day[resets.current], days + 1)
+    at_reset = np.full(len(bonds), np.nan)
+    latest = np.full(len(bonds), np.nan)
+    forward = np.full(len(resets.day), np.nan)
+    for code, benchmark in benchmarks.items():
+        rows = (bonds["benchmark"] == code).to_numpy()
+        at_reset[rows] = benchmark.fixed_before(fixed_by[rows], averaged[rows])
+        latest[rows] = benchmark.fixed_before(days[rows] + 1, averaged[rows])
+        if benchmark.forward:
+            to_come = rows[resets.owner] & resets.future
+            forward[to_come] = benchmark.forward(resets.day[to_come])
+    return _Fixings(at_reset, latest, forward)
+
+
+def _coupons(
+    resets: _Resets, rule: _CouponRule, announced: Floats, current_pct: Floats, benchmark_pct: Floats
+) -> Coupons:
+    """``announced`` and ``benchmark_pct`` have a figure for each reset."""
+    owner = resets.owner
+    unbounded = benchmark_pct + rule.margin[owner]
+    is_open = resets.future & np.isnan(announced)
+    already_set = np.where(resets.future, announced, current_pct[owner])
+    rates = np.where(is_open, np.clip(unbounded, rule.floor[owner], rule.cap[owner]), already_set)
+    return Coupons(gather(owner, resets.day, rates, len(current_pct)), is_open & (rates == unbounded))
+
+
+def _notes(unrecorded: Bools, held_flat: Bools) -> np.ndarray:
+    notes = {f"{_UNRECORDED}; {_HELD_FLAT}": unrecorded & held_flat, _UNRECORDED: unrecorded, _HELD_FLAT: held_flat}
+    return first_of(notes)
+
+
+@kernel
+def _reset_span(terms: Terms, months: Ints, days: Ints) -> tuple[Ints, Ints]:
+    """The number on the grid of each bond's current reset, and how many there are from it to the last coupon."""
+    numbers = np.empty(len(days), dtype=np.int64)
+    counts = np.empty(len(days), dtype=np.int64)
+    for i in range(len(days)):
+        numbers[i] = grid_period(terms.anchor[i], months[i], max(days[i], terms.first_coupon_day[i] - 1))[0]
+        last = grid_period(terms.anchor[i], months[i], min(terms.last_coupon_day[i], terms.maturity_day[i] - 1))[0]
+        numbers[i] = min(numbers[i], last)
+        counts[i] = last - numbers[i] + 1
+    return numbers, counts
+
+
+def risk_on_curve(flows: TimedFlows, floating: Floats, rates: Floats) -> dict[str, Floats]:
+    """SHCH's figures, for P = Σ CF / (1 + rate)^t, where each flow's rate is its spot rate plus the spread.
+
+    Spread duration (利差久期) moves the discounting. Rate duration (利率久期) moves the projected coupons alone, which
+    rise by ``floating`` for each percentage point, so it is negative; and the price is linear in them.
+    """
+    factors = (1 + rates) ** -flows.years
+    present = flows.amount * factors
+    slope = flows.years / (1 + rates)
+    price = row_sums(flows.offsets, present)
+    return {
+        "rate_duration": -100 * row_sums(flows.offsets, floating * factors) / price,
+        "rate_convexity": 0 * price,
+        "spread_duration": row_sums(flows.offsets, present * slope) / price,
+        "spread_convexity": row_sums(flows.offsets, present * slope * (flows.years + 1) / (1 + rates)) / price,
+    }
+
+
+def risk_at_yield(flows: TimedFlows, floating: Floats, yields: Floats, *, discounting: bool) -> dict[str, Floats]:
+    """Give the figures of `risk_on_curve` at one yield, as a decimal.
+
+    With ``discounting``, as ChinaBond has it, the benchmark moves the yield as well as the coupons.
+    """
+    yield_move = 1.0 if discounting else 0.0  # for each unit that the benchmark moves
+    price, duration, convexity = price_and_risk(flows, yields)
+    annuity, annuity_duration, _ = price_and_risk(flows._replace(amount=100 * floating), yields)
+    bend = np.where(annuity > 0, annuity * annuity_duration, 0) / price
+    return {
+        "rate_duration": yield_move * duration - annuity / price,
+        "rate_convexity": yield_move * (convexity - 2 * bend),
+        "spread_duration": duration,
+        "spread_convexity": convexity,
+    }

@@ -1,0 +1,211 @@
+"""Bonds with options (含权债): their prices on the tree, and the figures of each basis.
+
+An issuer that resets the coupon before a put (票面利率调整与回售) picks the lowest that keeps the holders, within
+its range. Any coupon above the range's bottom leaves the bond worth exactly its put price, so the two choices together
+are worth max(put, the bond at the lowest coupon), and that is what the tree is given.
+
+A coupon that follows a benchmark, a floater's or a perpetual's after its first call, makes exercise a matter of
+spreads and not of rates. Its tree has no volatility.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.pricing.models.settings import OptionSettings
+from valuation_core.pricing.models.tree import Lattice, prices_at_share, tree_prices, tree_spreads
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums, take_ragged
+
+_BUMP = 10 * BP  # for effective duration and convexity: above the tree's noise, and still a local move
+_LIKELY = 0.5  # exercise is the likelier end from this chance up
+
+
+class OptionFigures(NamedTuple):
+    """Prices are dirty, per 100, at the strike."""
+
+    tree: Floats
+    straight: Floats  # without any right: at today's coupon, or for a benchmark reset, at the forward ones
+    to_exercise: Floats
+    to_maturity: Floats  # at the estimated coupons
+    exercise_chance: Floats
+    effective_duration: Floats
+    effective_convexity: Floats
+    estimated_coupon_pct: Floats
+    volatility_bp: Floats
+    maturity_amounts: Floats  # of each cash flow, at the estimated coupons
+
+    @property
+    def likely_exercised(self) -> Bools:
+        return self.exercise_chance >= _LIKELY
+
+    @property
+    def likely_basis(self) -> np.ndarray:
+        return np.where(self.likely_exercised, "exercise", "maturity")
+
+    def published(self) -> dict[str, Floats]:
+        names = ("effective_duration", "effective_convexity", "estimated_coupon_pct", "volatility_bp")
+        derived = {"option_value": self.tree - self.straight, "exercise_probability_pct": 100 * self.exercise_chance}
+        return derived | {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class OptionMarket:
+    """Spot rates at each node, on the bond's curve and on its currency's risk-free one."""
+
+    spot: Floats
+    risk_free: Floats
+    volatility_bp: Floats  # of each bond's curve
+
+
+class OptionNodes(NamedTuple):
+    """The payment and exercise dates of some bonds. Amounts are per 100 of original face."""
+
+    years: Floats
+    is_flow: Bools
+    amount: Floats
+    reset_rise: Floats  # in the amount, for a percentage point on the coupon from the first open reset
+    benchmark_rise: Floats  # in a floater's amount, for a percentage point on its benchmark
+    resets: Ints  # the number of open resets before the node
+    call: Floats
+    put: Floats
+    tolerance: Floats  # see `Lattice`
+    to_exercise: Floats  # the amount if the bond is repaid at its first exercise date
+    to_reset: Floats  # the amount if it is repaid at its first open reset
+
+
+class OptionTerms(NamedTuple):
+    """How each bond's coupon may be reset."""
+
+    coupon_pct: Floats  # until the first open reset
+    announced_pct: Floats  # from the first exercise date; NaN unless the feed gives it
+    down_pct: Floats  # the furthest that the issuer may cut the coupon at one reset
+    up_pct: Floats  # and the furthest that it may raise it
+    follows_benchmark: Bools
+    margin_pct: Floats  # over that benchmark
+    volatility_bp: Floats  # NaN where that of the bond's curve is to be used
+
+
+@dataclass(frozen=True)
+class Options:
+    """Bond ``i``'s nodes are at positions ``offsets[i]:offsets[i + 1]`` of each column of ``nodes``."""
+
+    offsets: Ints
+    nodes: OptionNodes
+    terms: OptionTerms
+    settings: OptionSettings
+
+    def take(self, rows: Ints) -> "Options":
+        offsets, flat = take_ragged(self.offsets, rows)
+        nodes = OptionNodes._make(values[flat] for values in self.nodes)
+        terms = OptionTerms._make(values[rows] for values in self.terms)
+        return Options(offsets, nodes, terms, self.settings)
+
+    def prices(self, market: OptionMarket, spreads: Floats, bump: float = 0) -> Floats:
+        """Give the tree's dirty prices per 100, with every rate raised by ``bump``. Spreads are decimals."""
+        return tree_prices(self._lattice(market, bump), spreads, self.settings.steps)[0]
+
+    def spreads(self, market: OptionMarket, prices: Floats) -> Floats:
+        """Solve for the option-adjusted spreads (期权调整利差) of dirty prices, as decimals."""
+        return tree_spreads(self._lattice(market), prices, self.settings.steps)
+
+    def option_values(self, market: OptionMarket, spreads: Floats) -> tuple[Floats, Floats]:
+        """Give each price, and the option's value (权的价值): that price less the price without any right."""
+        price = self.prices(market, spreads)
+        return price, price - row_sums(self.offsets, self._straight(market) * self._factors(market, spreads))
+
+    def price_at_share(self, market: OptionMarket, share: float) -> Floats:
+        """Find the price of which the option's value is this share. It is NaN if there is none."""
+        return prices_at_share(self._lattice(market), self._straight(market), share, self.settings.steps)
+
+    def figures(self, market: OptionMarket, spreads: Floats) -> OptionFigures:
+        """Price the bonds on the tree and on each basis. With P₊ and P₋ the prices after a parallel move of ±Δ,
+
+        effective duration (有效久期) = (P₋ − P₊) / (2·Δ·P), and
+        effective convexity (有效凸性) = (P₋ + P₊ − 2·P) / (Δ²·P).
+        """
+        nodes = self.nodes
+        lattice = self._lattice(market)
+        price, chance = tree_prices(lattice, spreads, self.settings.steps)
+        up = self.prices(market, spreads, _BUMP)
+        down = self.prices(market, spreads, -_BUMP)
+        factors = self._factors(market, spreads)
+        change_pct = self._expected_changes(market, factors)
+        amounts = nodes.amount + nodes.reset_rise * change_pct
+        return OptionFigures(
+            tree=price,
+            straight=row_sums(self.offsets, self._straight(market) * factors),
+            to_exercise=row_sums(self.offsets, nodes.to_exercise * factors),
+            to_maturity=row_sums(self.offsets, amounts * factors),
+            exercise_chance=chance,
+            effective_duration=(down - up) / (2 * _BUMP * price),
+            effective_convexity=(down + up - 2 * price) / (_BUMP**2 * price),
+            estimated_coupon_pct=fill_nan(self.terms.announced_pct, self._next_coupons(change_pct)),
+            volatility_bp=lattice.volatility / BP,
+            maturity_amounts=amounts[nodes.is_flow],
+        )
+
+    def _factors(self, market: OptionMarket, spreads: Floats) -> Floats:
+        return (1 + market.spot + spreads[owners(self.offsets)]) ** -self.nodes.years
+
+    def _straight(self, market: OptionMarket) -> Floats:
+        """Give the amount at each node if the bond had no right."""
+        return self.nodes.amount + self.nodes.reset_rise * self._benchmark_changes(market.risk_free)
+
+    def _expected_changes(self, market: OptionMarket, factors: Floats) -> Floats:
+        """Give the change of coupon that is expected at each node, in percentage points.
+
+        An issuer picks the coupon that makes the bond worth its exercise price at the first reset, within its range.
+        """
+        nodes = self.nodes
+        owner = owners(self.offsets)
+        shortfall = row_sums(self.offsets, (nodes.to_reset - nodes.amount) * factors)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fair = shortfall / row_sums(self.offsets, nodes.reset_rise * factors)
+        chosen = np.clip(np.nan_to_num(fair), -self.terms.down_pct, self.terms.up_pct)
+        return np.where(self.terms.follows_benchmark[owner], self._benchmark_changes(market.risk_free), chosen[owner])
+
+    def _next_coupons(self, change_pct: Floats) -> Floats:
+        """Give the mean coupon between the first open reset and the second. It is NaN for a bond without a reset."""
+        weight = np.where(self.nodes.resets == 1, self.nodes.reset_rise, 0)
+        with np.errstate(invalid="ignore"):
+            return self.terms.coupon_pct + row_sums(self.offsets, weight * change_pct) / row_sums(self.offsets, weight)
+
+    def _lattice(self, market: OptionMarket, bump: float = 0) -> Lattice:
+        nodes = self.nodes
+        terms = self.terms
+        owner = owners(self.offsets)
+        deepest_cut = -np.minimum(nodes.resets * terms.down_pct[owner], terms.coupon_pct[owner])
+        change = np.where(terms.follows_benchmark[owner], self._benchmark_changes(market.risk_free + bump), deepest_cut)
+        return Lattice(
+            offsets=self.offsets,
+            years=nodes.years,
+            amount=nodes.amount + nodes.reset_rise * change + nodes.benchmark_rise * 100 * bump,
+            call=nodes.call,
+            put=nodes.put,
+            tolerance=nodes.tolerance,
+            spot=market.spot + bump,
+            volatility=fill_nan(terms.volatility_bp, market.volatility_bp) * BP,
+        )
+
+    def _benchmark_changes(self, risk_free: Floats) -> Floats:
+        """Give the change of coupon at each node after a reset to a benchmark, and 0 at any other.
+
+        The change is the forward par yield of the node's reset period, plus the margin, less today's coupon.
+        """
+        nodes = self.nodes
+        owner = owners(self.offsets)
+        change = np.zeros(len(risk_free))
+        rows = np.flatnonzero(self.terms.follows_benchmark[owner] & (nodes.resets > 0))
+        if len(rows):
+            factors = (1 + risk_free) ** -nodes.years
+            opens_period = np.append(True, (np.diff(rows) > 1) | (np.diff(nodes.resets[rows]) > 0))
+            period = np.cumsum(opens_period) - 1
+            starts = rows[opens_period] - 1
+            ends = rows[np.roll(opens_period, -1)]
+            accrual_years = nodes.years[rows] - nodes.years[rows - 1]
+            annuity = np.add.reduceat(factors[rows] * accrual_years, np.flatnonzero(opens_period))
+            par_pct = 100 * (factors[starts] - factors[ends]) / annuity
+            change[rows] = par_pct[period] + (self.terms.margin_pct - self.terms.coupon_pct)[owner[rows]]
+        return change

@@ -1,0 +1,66 @@
+"""The calls (赎回), puts (回售) and coupon resets (票面利率调整) that a bond's terms give, as dates and prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import NO_DATE, SHORTEST_MONTH_DAYS, as_dates, day_numbers, months_later
+from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, gather, parse_schedule
+from valuation_core.pricing.models.settings import OptionSettings
+from valuation_core.runtime.arrays import Floats, Ints, offsets_from_counts, ordinals, owners
+
+
+class Rights(NamedTuple):
+    """Exercise prices per 100 of the face then outstanding, before interest, and the dates on which coupons reset."""
+
+    calls: DatedValues
+    puts: DatedValues
+    resets: DatedValues
+
+    def take(self, rows: Ints) -> "Rights":
+        return Rights(*(dates.take(rows) for dates in self))
+
+    def after(self, days: Ints) -> "Rights":
+        return Rights(*(dates.after(days) for dates in self))
+
+    def prices(self) -> DatedValues:
+        """Give the price of each exercise date: the put's, or the call's where there is no put."""
+        return self.puts.plus(self.calls)
+
+
+def notional_maturity(bonds: pd.DataFrame, settings: OptionSettings) -> np.ndarray:
+    """When perpetuals are taken to be repaid: the first call date that is ``perpetual_years`` after the last listed."""
+    every = bonds["call_every_months"].fillna(12).to_numpy(dtype=np.int64)
+    months = np.ceil(12 * settings.perpetual_years / every).astype(np.int64) * every
+    return as_dates(months_later(parse_schedule(bonds["call_schedule"]).last_day(), months))
+
+
+def read_rights(bonds: pd.DataFrame) -> Rights:
+    """Read every right that falls before maturity."""
+    maturity = day_numbers(bonds["maturity_date"])
+    calls = _with_repeats(parse_schedule(bonds["call_schedule"]), bonds, maturity).before(maturity)
+    puts = parse_schedule(bonds["put_schedule"]).before(maturity)
+    by_issuer = (bonds["coupon_reset"] == "issuer").to_numpy()
+    by_benchmark = (bonds["coupon_reset"] == "benchmark").to_numpy()
+    issuer_resets = puts.where(by_issuer[owners(puts.offsets)])
+    benchmark_resets = calls.where(by_benchmark[owners(calls.offsets)])
+    return Rights(calls, puts, issuer_resets.plus(benchmark_resets))
+
+
+def _with_repeats(calls: DatedValues, bonds: pd.DataFrame, maturity: Ints) -> DatedValues:
+    """Calls repeat every ``call_every_months`` from the last listed, at its price, until maturity or a little after."""
+    last = calls.last_day()
+    every = bonds["call_every_months"].fillna(0).to_numpy(dtype=np.int64)
+    most_repeats = (maturity - last) // (SHORTEST_MONTH_DAYS * np.maximum(every, 1))
+    offsets = offsets_from_counts(np.where(every > 0, most_repeats, 0))
+    owner = owners(offsets)
+    days = months_later(last[owner], (ordinals(offsets) + 1) * every[owner])
+    return calls.plus(gather(owner, days, calls.on(owner, last[owner]), len(bonds)))
+
+
+def announced_ends(bonds: pd.DataFrame, rights: Rights) -> tuple[Ints, Floats]:
+    """The day and price of each announced exercise: NEVER without one, and a price of NaN if it has no such right."""
+    days = day_numbers(bonds["exercise_date"])
+    days = np.where((bonds["exercise_result"] == "exercised").to_numpy() & (days != NO_DATE), days, NEVER)
+    return days, np.where(days < NEVER, rights.prices().on(np.arange(len(bonds)), days), 100.0)

@@ -1,0 +1,1 @@
+"""Subscriptions, and the channels that carry files and messages to them."""

@@ -1,0 +1,54 @@
+"""Leaving a parcel in a subscriber's SFTP folder. An importer waits for its done-file (标志文件), which is last."""
+
+import io
+from contextlib import suppress
+from typing import Any
+
+from valuation_core.publishing.catalogue import sha256
+from valuation_core.publishing.delivery.parcels import Parcel
+from valuation_core.publishing.extracts import notes_on
+from valuation_core.storage.sftp import SftpAddress, open_sftp
+
+
+def leave(address: SftpAddress, parcel: Parcel) -> None:
+    """It writes nothing if the revision's done-file is there, as it is when a run died before noting its success."""
+    done_name = f"bondval_{parcel.manifest.date}_r{parcel.manifest.revision}.done"
+    with open_sftp(address) as session:
+        if _exists(session, done_name):
+            return
+        for file in parcel.files:
+            _write_whole(session, file.name, file.content)
+        _write_whole(session, done_name, _done_file(parcel))
+
+
+def _done_file(parcel: Parcel) -> bytes:
+    """As ``sha256sum --check`` reads it, with comments on the revision and on any product that is lacking."""
+    notes = [
+        *notes_on(parcel.manifest),
+        *(f"{table.name} is not published for this day" for table in parcel.absent),
+        *(f"{table.name} is licensed, and you are not entitled to it" for table in parcel.order.closed),
+    ]
+    lines = [f"# {' '.join(note.split())}\n" for note in notes]
+    lines += [f"{sha256(file.content)}  {file.name}\n" for file in parcel.files]
+    return "".join(lines).encode()
+
+
+def _exists(session: Any, name: str) -> bool:
+    try:
+        session.stat(name)
+    except FileNotFoundError:
+        return False
+    return True
+
+
+def _write_whole(session: Any, name: str, content: bytes) -> None:
+    """Under another name until it is whole. A revision replaces a file whose name has no revision in it."""
+    partial_name = f".{name}.part"
+    session.putfo(io.BytesIO(content), partial_name)
+    try:
+        session.posix_rename(partial_name, name)
+    except OSError:
+        # Servers other than OpenSSH may have only the plain rename, which replaces nothing.
+        with suppress(FileNotFoundError):
+            session.remove(name)
+        session.rename(partial_name, name)

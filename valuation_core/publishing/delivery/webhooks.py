@@ -1,0 +1,176 @@
+"""Webhooks (回调推送): the addresses that an operator has approved, and signed posts to them.
+
+Posts are signed as the Standard Webhooks specification has it, so that its libraries can verify them.
+"""
+
+import base64
+import hmac
+import http.client
+import ipaddress
+import secrets
+import socket
+import ssl
+import time
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import SplitResult, urlsplit
+
+import sqlalchemy as sa
+
+from valuation_core.errors import BondvalError, InputError
+from valuation_core.publishing.access import check_institution
+from valuation_core.publishing.delivery.transport import Unconfirmed
+from valuation_core.schema.columns import Column, Table
+from valuation_core.storage.audit import audited
+from valuation_core.storage.database import rows_of, utc_now
+from valuation_core.storage.delivery_tables import webhooks
+
+WEBHOOKS = Table(
+    "webhooks",
+    "回调地址",
+    "Output of `bondval webhooks list`.",
+    (
+        Column("id", "integer", "编号", "Its number"),
+        Column("institution", "text", "机构名称", "Whose files may go there"),
+        Column("url", "text", "地址", "Where they are posted"),
+        Column("is_internal", "boolean", "是否内网", "It may be on a private network"),
+        Column("approved_by", "text", "批准人", "An operator"),
+        Column("approved_date", "date", "批准日期", "In UTC"),
+        Column("revoked_date", "date", "撤销日期", "Empty while it is approved"),
+    ),
+)
+
+_SECRET_PREFIX = "whsec_"
+_SECRET_BYTES = 32
+_TIMEOUT_SECONDS = 20  # for each reply, well within the ledger's lease
+_USUAL_PORTS = {"https": 443, "http": 80}
+_LONGEST_URL = 2000
+
+
+@dataclass(frozen=True)
+class Webhook:
+    url: str = field(repr=False)
+    is_internal: bool
+    secret: str = field(repr=False)
+
+
+def approve(engine: sa.Engine, actor: str, institution: str, url: str, *, is_internal: bool = False) -> tuple[int, str]:
+    """Its number, and the secret that its posts are signed with. Approving it again replaces the secret."""
+    institution = check_institution(institution)
+    if _parse(url).scheme != "https" and not is_internal:
+        raise InputError("a webhook must be https://, unless it is approved as internal")
+    secret = _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(_SECRET_BYTES)).decode()
+    today = utc_now().date()
+    earlier = webhooks.update().filter_by(institution=institution, url=url, revoked_date=None)
+    insert = webhooks.insert().values(
+        institution=institution, url=url, is_internal=is_internal, secret=secret, approved_by=actor, approved_date=today
+    )
+    with audited(engine, actor) as change:
+        change.connection.execute(earlier.values(revoked_date=today, secret=""))
+        number = change.connection.execute(insert.returning(webhooks.c.id)).scalar_one()
+        change.record("approve_webhook", institution, webhook=number, origin=origin(url), is_internal=is_internal)
+    return number, secret
+
+
+def revoke(engine: sa.Engine, actor: str, number: int) -> None:
+    update = webhooks.update().filter_by(id=number, revoked_date=None).values(revoked_date=utc_now().date(), secret="")
+    with audited(engine, actor) as change:
+        institution = change.connection.scalar(update.returning(webhooks.c.institution))
+        if institution is None:
+            raise InputError(f"there is no approved webhook {number}; see `bondval webhooks list`")
+        change.record("revoke_webhook", institution, webhook=number)
+
+
+def listed(engine: sa.Engine) -> list[dict[str, Any]]:
+    return [{name: row[name] for name in WEBHOOKS.names} for row in rows_of(engine, webhooks)]
+
+
+def approved(engine: sa.Engine, institution: str, url: str) -> Webhook:
+    """Raises `InputError` unless exactly this address is approved for this institution."""
+    rows = rows_of(engine, webhooks, institution=institution, url=url, revoked_date=None)
+    if not rows:
+        raise InputError(
+            f"that webhook at {origin(url)} is not approved for {institution}; see `bondval webhooks approve`"
+        )
+    return Webhook(url, rows[0]["is_internal"], rows[0]["secret"])
+
+
+def origin(url: str) -> str:
+    """What logs and the ledger show of an address, whose path may hold a token."""
+    parts = _parse(url)
+    return f"{parts.scheme}://{parts.netloc}"
+
+
+def signature(secret: str, message_id: str, timestamp: int, body: bytes) -> str:
+    """HMAC-SHA256 of the id, the time and the body, with full stops between."""
+    key = base64.b64decode(secret.removeprefix(_SECRET_PREFIX))
+    digest = hmac.digest(key, f"{message_id}.{timestamp}.".encode() + body, "sha256")
+    return "v1," + base64.b64encode(digest).decode()
+
+
+def post(webhook: Webhook, message_id: str, body: bytes) -> None:
+    """Raises unless the answer is 2xx. A redirect is not followed, since nobody approved where it leads."""
+    parts = _parse(webhook.url)
+    timestamp = int(time.time())
+    headers = {
+        "Host": parts.netloc,
+        "Content-Type": "application/json",
+        "User-Agent": "bondval",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(timestamp),
+        "webhook-signature": signature(webhook.secret, message_id, timestamp, body),
+    }
+    target = parts._replace(scheme="", netloc="", path=parts.path or "/").geturl()
+    with closing(http.client.HTTPConnection(parts.netloc)) as connection:
+        connection.sock = _connect(parts, is_internal=webhook.is_internal)
+        connection.request("POST", target, body, headers)
+        try:
+            status = connection.getresponse().status
+        except (OSError, http.client.HTTPException) as error:
+            raise Unconfirmed(f"no answer came: {type(error).__name__}") from error
+    if not 200 <= status < 300:
+        raise BondvalError(f"it answered {status}")
+
+
+def _parse(url: str) -> SplitResult:
+    advice = "a webhook is written https://HOST/PATH, in ASCII, with no space, login or #"
+    try:
+        parts = urlsplit(url)
+        is_whole = parts.scheme in _USUAL_PORTS and parts.hostname and parts.port != 0
+    except ValueError:
+        raise InputError(advice) from None
+    is_plain = url.isascii() and url.isprintable() and " " not in url and len(url) <= _LONGEST_URL
+    if not is_whole or not is_plain or "@" in parts.netloc or "#" in url:
+        raise InputError(advice)
+    return parts
+
+
+def _connect(parts: SplitResult, *, is_internal: bool) -> socket.socket:
+    """To an address that has just been checked, so that a name cannot be made to lead inside after its approval."""
+    port = parts.port or _USUAL_PORTS[parts.scheme]
+    addresses = [str(found[4][0]) for found in socket.getaddrinfo(parts.hostname, port, type=socket.SOCK_STREAM)]
+    for address in addresses:
+        _check_network(ipaddress.ip_address(address), is_internal=is_internal)
+    channel = _first_that_answers(addresses, port)
+    if parts.scheme == "http":
+        return channel
+    return ssl.create_default_context().wrap_socket(channel, server_hostname=parts.hostname)
+
+
+def _first_that_answers(addresses: list[str], port: int) -> socket.socket:
+    for address in addresses[:-1]:
+        try:
+            return socket.create_connection((address, port), _TIMEOUT_SECONDS)
+        except OSError:
+            continue
+    return socket.create_connection((addresses[-1], port), _TIMEOUT_SECONDS)
+
+
+def _check_network(address: ipaddress.IPv4Address | ipaddress.IPv6Address, *, is_internal: bool) -> None:
+    if isinstance(address, ipaddress.IPv6Address) and address.ipv4_mapped:
+        address = address.ipv4_mapped
+    if address.is_link_local or address.is_multicast or address.is_unspecified:
+        raise InputError(f"it leads to {address}, where no webhook may be")
+    if not address.is_global and not is_internal:
+        raise InputError(f"it leads to the private address {address}, and was not approved as internal")

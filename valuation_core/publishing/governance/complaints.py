@@ -1,0 +1,98 @@
+"""The register of complaints (质量投诉), each to be answered within three business days."""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from valuation_core.conventions.calendar import Calendar
+from valuation_core.errors import InputError
+from valuation_core.publishing.catalogue import sha256
+from valuation_core.publishing.delivery.notices import alert, send_notice
+from valuation_core.publishing.delivery.subscriptions import check_address
+from valuation_core.runtime.config import Config
+from valuation_core.storage.audit import audited
+from valuation_core.storage.database import complaints, rows_of
+from valuation_core.storage.objects import ObjectStore
+
+FIELDS = ("name", "institution", "email", "phone", "product", "complaint", "grounds")
+
+OPTIONAL = ("phone", "grounds")
+_DAYS_TO_ANSWER = 3
+_LONGEST = 20_000
+
+
+def register(
+    engine: sa.Engine,
+    store: ObjectStore,
+    calendar: Calendar,
+    actor: str,
+    given: Mapping[str, str | None],
+    files: Mapping[str, bytes],
+    received: date,
+) -> tuple[int, date]:
+    """Its number and due date. The complainant's details stay out of the audit log, which can never be changed."""
+    fields = {name: (given.get(name) or "").strip() for name in FIELDS}
+    bad = [
+        name
+        for name, text in fields.items()
+        if (not text and name not in OPTIONAL) or len(text) > _LONGEST or "\0" in text
+    ]
+    if bad:
+        raise InputError(f"a complaint needs its {', '.join(bad)}, each as text of at most {_LONGEST:,} characters")
+    check_address(fields["email"])
+    plain = {re.sub(r"[^0-9A-Za-z.一-鿿]", "_", name)[-60:]: content for name, content in files.items()}
+    keys = {f"complaints/{sha256(content)}/file-{name}": content for name, content in plain.items()}
+    for key, content in keys.items():
+        store.create(key, content)
+    due = calendar.shift(received, _DAYS_TO_ANSWER)
+    with audited(engine, actor) as change:
+        made = complaints.insert().values(**fields, attachments=list(keys), received_date=received, due_date=due)
+        number = change.connection.execute(made.returning(complaints.c.id)).scalar_one()
+        change.record("register_complaint", f"complaint {number}", received=received, due=due)
+    return number, due
+
+
+def answer(config: Config, engine: sa.Engine, actor: str, number: int, reply: str, today: date) -> None:
+    """Record the reply and mail it. The same reply again only retries the mail."""
+    with audited(engine, actor) as change:
+        row = change.connection.execute(complaints.select().filter_by(id=number)).first()
+        if row is None or not reply.strip():
+            raise InputError("give the number of a complaint from `bondval complaints list`, and a reply")
+        if row.reply not in (None, reply):
+            raise InputError(f"complaint {number} was answered on {row.replied_date}")
+        if row.reply is None:
+            change.connection.execute(
+                complaints.update().filter_by(id=number).values(reply=reply, replied_by=actor, replied_date=today)
+            )
+            change.record("answer_complaint", f"complaint {number}", late=today > row.due_date)
+    body = f"{row.name}：\n\n关于您 {row.received_date} 的投诉。On your complaint of {row.received_date}:\n\n{reply}\n"
+    send_notice(
+        config,
+        engine,
+        f"complaint {number}",
+        {"complainant": [row.email]},
+        f"bondval 投诉反馈 Complaint {number}",
+        body,
+    )
+
+
+def listed(engine: sa.Engine, today: date) -> list[dict[str, Any]]:
+    rows = rows_of(engine, complaints)
+    return [
+        row | {"status": "answered" if row["reply"] else "overdue" if row["due_date"] < today else "open"}
+        for row in rows
+    ]
+
+
+def remind(config: Config, engine: sa.Engine, calendar: Calendar, today: date) -> list[str]:
+    """Alert the operators, once a day, to unanswered complaints that are due by the next business day."""
+    pressing = [
+        row for row in listed(engine, today) if not row["reply"] and row["due_date"] <= calendar.shift(today, 1)
+    ]
+    lines = [f"complaint {row['id']} is {row['status']}, and due on {row['due_date']}" for row in pressing]
+    if lines:
+        alert(config, lambda: engine, f"{today}: complaints await an answer", "\n".join(lines))
+    return lines

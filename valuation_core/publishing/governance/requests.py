@@ -1,0 +1,59 @@
+"""Requests to subscribe (订阅申请). Anyone may make one, so it does nothing until an operator accepts it."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import sqlalchemy as sa
+
+from valuation_core.errors import InputError
+from valuation_core.publishing import access
+from valuation_core.publishing.delivery.subscriptions import (
+    MAILED_PRODUCTS,
+    active_subscriptions,
+    check_address,
+    subscribe,
+)
+from valuation_core.storage.audit import audited
+from valuation_core.storage.database import rows_of, subscription_requests
+
+
+def receive(engine: sa.Engine, institution: str, contact: str, email: str, products: Sequence[str], today: date) -> int:
+    email = email.strip()
+    check_address(email)
+    contact = " ".join(contact.split())
+    if not contact or not contact.isprintable() or len(contact) > 200:
+        raise InputError("give a contact, in at most 200 characters")
+    if not products or not {*products} <= {*MAILED_PRODUCTS}:
+        raise InputError("choose one or more of the products listed")
+    fields = {
+        "institution": access.check_institution(institution),
+        "contact": contact,
+        "email": email,
+        "products": list(dict.fromkeys(products)),
+    }
+    with audited(engine, "portal") as change:
+        made = subscription_requests.insert().values(**fields, status="open", received_date=today)
+        number = change.connection.execute(made.returning(subscription_requests.c.id)).scalar_one()
+        change.record("request_subscription", f"request {number}")
+    return number
+
+
+def decide(engine: sa.Engine, actor: str, number: int, *, accept: bool) -> None:
+    """Accepting adds the address and the products to any that the institution has. It grants no entitlement."""
+    found = rows_of(engine, subscription_requests, id=number, status="open")
+    if not found:
+        raise InputError(f"there is no open request {number}")
+    institution, emails, products, contact = (
+        found[0][name] for name in ("institution", "email", "products", "contact")
+    )
+    if accept:
+        had = next((row for row in active_subscriptions(engine) if row.institution == institution), None)
+        emails = [*(had.emails if had else ()), emails]
+        products = [*(had.products if had else ()), *products]
+        subscribe(engine, actor, institution, emails, products, (had and had.contact) or contact)
+    with audited(engine, actor) as change:
+        status = "accepted" if accept else "declined"
+        change.connection.execute(
+            subscription_requests.update().filter_by(id=number).values(status=status, decided_by=actor)
+        )
+        change.record("decide_request", f"request {number}", status=status)

@@ -1,0 +1,74 @@
+"""One installation's store, database and methodology, each opened when it is first needed."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.pipeline.methodology import Methodology, load_methodology
+from valuation_core.publishing.catalogue import Catalogue
+from valuation_core.publishing.delivery import notices
+from valuation_core.publishing.governance.announcements import methodology_on
+from valuation_core.publishing.governance.quality_control import members
+from valuation_core.runtime.config import Config
+from valuation_core.storage.database import announcements, open_database, rows_of
+from valuation_core.storage.locks import shared_lock
+from valuation_core.storage.objects import FolderStore, ObjectStore, Retention, open_store
+from valuation_core.storage.overlay import OverlayStore
+
+
+class Installation:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    @cached_property
+    def store(self) -> ObjectStore:
+        mode = self.config.object_lock
+        retention = Retention(mode, self.config.retention_years) if mode else None
+        return open_store(self.config.store, retention, lock=shared_lock(self.config.database_url))
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return Catalogue(self.store)
+
+    @cached_property
+    def database(self) -> sa.Engine:
+        return open_database(self.config.database_url)
+
+    @cached_property
+    def methodology(self) -> Methodology:
+        """Before any announced change."""
+        return load_methodology(self.config.include_dir)
+
+    def methodology_on(self, day: date) -> Methodology:
+        announced = rows_of(self.database, announcements)
+        return methodology_on(day, announced, self.config.include_dir) if announced else self.methodology
+
+    def quality_control(self) -> tuple[str, ...]:
+        """Its members. Without any, every operator may act alone."""
+        return members(self.config, self.database)
+
+    def today(self) -> date:
+        return datetime.now(SHANGHAI).date()
+
+    def next_day(self) -> date | None:
+        """The business day after the last one published."""
+        last = self.catalogue.last_day()
+        return last and self.methodology.calendar.shift(last, 1)
+
+    def alert(self, subject: str, body: str) -> None:
+        notices.alert(self.config, lambda: self.database, subject, body)
+
+    @contextmanager
+    def rehearsal(self) -> Iterator["Installation"]:
+        """The same installation, but whatever is written to its store is thrown away."""
+        with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
+            installation = Installation(self.config)
+            installation.store = OverlayStore(FolderStore(Path(folder)), self.store)
+            installation.database = self.database
+            yield installation

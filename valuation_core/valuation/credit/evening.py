@@ -1,0 +1,228 @@
+"""The credit bonds of one currency after the day's prices: their valuations, their issuers, and tomorrow's memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.runtime.arrays import Floats
+from valuation_core.schema import credit
+from valuation_core.valuation.credit import distress
+from valuation_core.valuation.credit.design import REFERENCE_YEARS
+from valuation_core.valuation.credit.evidence import after_prices
+from valuation_core.valuation.credit.levels import Levels, estimate_levels
+from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate
+from valuation_core.valuation.credit.moves import DayPrices, Moves, measure_moves
+from valuation_core.valuation.credit.scale import bp_per_level
+from valuation_core.valuation.credit.settings import STRUCTURES
+from valuation_core.valuation.prices.confidence import BAND_DEVIATIONS
+
+# The terms of the senior public bonds that stand for each obligor.
+_TERMS = (REFERENCE_YEARS, REFERENCE_YEARS - 1, REFERENCE_YEARS + 1)
+_LEAST_RECOVERY = 0.05  # of its face: no spread takes a bond below this, though a trade may
+_UNHEARD_OF_VARIANCES = 3  # a name that nobody has rated or traded has this many more issuer variances: twice the range
+_MOST_WITNESSES = 4  # prices of one day share most of their error, so several count for little more than one
+_FOLLOWER_NOISES = 3  # a distressed bond without a price may differ from its obligor by this many times a price's noise
+_SENIOR_SECTORS = {"ncd": "bank", "bank_capital": "bank"}
+
+
+class EveningEstimate(NamedTuple):
+    bonds: pd.DataFrame  # in the form of `CREDIT_VALUES`
+    issuers: pd.DataFrame
+    memory: CreditMemory
+
+
+def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEstimate:
+    """``selected`` has the chosen price of each of the morning's bonds that has one, as `screen_credit` left it."""
+    settings = morning.settings
+    selected = selected.sort_values("position")
+    expected_pct = morning.distressed_pct(morning.distress, morning.levels.total)
+    prices = _day_prices(morning, selected, expected_pct)
+    moves = measure_moves(morning.levels, prices, settings)
+    evidence, renewed = after_prices(morning.levels, prices, moves, morning.today, settings)
+
+    standards = _standard_bonds(morning.traits)
+    levels = estimate_levels(pd.concat([morning.traits, standards], ignore_index=True), evidence, settings, renewed)
+    distressed = _distress_after(morning, selected, prices, expected_pct)
+    bonds = value_bonds(morning, levels, distressed)
+    bonds = bonds.assign(**_moves_bp(morning, moves, bonds))
+    evidence = levels.evidence.assign(base_curve=morning.base.code).sort_values("bond_code", ignore_index=True)
+    return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), CreditMemory(evidence, distressed))
+
+
+def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFrame) -> pd.DataFrame:
+    """The morning's bonds are the first of ``levels``."""
+    count = len(morning.rows)
+    settings = morning.settings
+    level = levels.total[:count]
+    spread_bp = morning.spread_bp_of(level)
+    peers_bp = morning.spread_bp_of(levels.common[:count])
+    with_issuer = (levels.common + levels.issuer)[:count]
+    with_issuer_bp = morning.spread_bp_of(with_issuer)
+    private = settings.usual_premiums.get("private", 0) * morning.traits["private"].to_numpy(dtype=float)
+    origin = _origins(levels)[:count]
+
+    unheard_of = (origin == "peers") & morning.traits["rating"].isna().to_numpy()
+    variance = levels.variance()[:count] + np.where(unheard_of, _UNHEARD_OF_VARIANCES * settings.levels.issuer**2, 0)
+    noise_bp = np.hypot(morning.trade_noise() * bp_per_level(level), settings.base_noise_bp.get(morning.currency, 0))
+    doubt_bp = np.sqrt(variance) * bp_per_level(level)
+    lowest_price = _LEAST_RECOVERY * morning.base.universe.settled.face[morning.rows]
+    bonds = pd.DataFrame(
+        {
+            "position": morning.rows,
+            "clean_price": np.maximum(morning.base.clean_prices(morning.rows, spread_bp), lowest_price),
+            "spread_origin": origin,
+            "doubt_bp": doubt_bp,
+            "uncertainty_bp": BAND_DEVIATIONS * np.hypot(doubt_bp, noise_bp),
+            "base_curve": morning.base.code,
+            "peers_bp": peers_bp,
+            "issuer_bp": with_issuer_bp - peers_bp,
+            "own_bp": spread_bp - with_issuer_bp,
+            "liquidity_bp": spread_bp - morning.spread_bp_of(with_issuer - private),
+            "on_price": False,
+        }
+    )
+    bonds = _with_distress(bonds, morning, level, distressed)
+    return bonds.assign(**_for_ratings(morning, levels, bonds)) if levels.count > count else bonds
+
+
+def _day_prices(morning: MorningEstimate, selected: pd.DataFrame, expected_pct: Floats) -> DayPrices:
+    bond = morning.bonds_at(selected["position"].to_numpy())
+    level = morning.level_of(selected["spread_bp"].to_numpy())
+    reliable = selected["reliable"].to_numpy(dtype=bool)
+    witnesses = selected["witnesses"].to_numpy()
+    noise = selected["noise_bp"].to_numpy() / bp_per_level(level)
+    return DayPrices(
+        bond=bond,
+        level=level,
+        variance=noise**2 / np.sqrt(np.clip(witnesses, 1, _MOST_WITNESSES)),
+        reliable=reliable,
+        corroborated=selected["corroborated"].to_numpy(dtype=bool),
+        jumped=selected["confirmed_jump"].to_numpy(dtype=bool) | (reliable & np.isfinite(expected_pct[bond])),
+    )
+
+
+def _distress_after(
+    morning: MorningEstimate, selected: pd.DataFrame, prices: DayPrices, expected_pct: Floats
+) -> pd.DataFrame:
+    settings = morning.settings.distress
+    spread_bp = selected["spread_bp"].to_numpy()
+    obligor = morning.levels.obligor[prices.bond]
+    troubled = np.isin(obligor, obligor[spread_bp > settings.spread_bp]) | np.isfinite(expected_pct[prices.bond])
+    chosen = prices.reliable & troubled
+    bond = prices.bond[chosen]
+    priced = morning.traits.iloc[bond].assign(
+        price_pct=100 * selected["clean_price"].to_numpy()[chosen] / morning.claims(bond),
+        spread_bp=spread_bp[chosen],
+        expected_pct=expected_pct[bond],
+    )
+    return distress.after_prices(morning.distress, morning.traits, priced, settings)
+
+
+def _with_distress(bonds: pd.DataFrame, morning: MorningEstimate, level: Floats, memory: pd.DataFrame) -> pd.DataFrame:
+    """Put distressed bonds on their prices. Their band is one of prices too, turned into yield."""
+    price_pct = morning.distressed_pct(memory, level)
+    bond = np.flatnonzero(np.isfinite(price_pct))
+    if not len(bond):
+        return bonds
+    settings = morning.settings.distress
+    in_distress = distress.distressed_prices(morning.traits, memory)
+    price = price_pct[bond] / 100 * morning.claims(bond)
+    noise_pct = settings.price_noise_pct * np.where(np.isnan(in_distress.own_pct[bond]), _FOLLOWER_NOISES, 1)
+    error = np.sqrt(noise_pct**2 + settings.daily_drift_pct**2 * in_distress.idle_days[bond]) / 100
+    quoted = morning.base.universe.instruments.quoted.take(morning.rows[bond])
+    doubt_bp = error * price / quoted.figures(price)["bpv"].to_numpy()
+
+    bonds = bonds.copy()
+    spread_bp = morning.base.spreads_bp(morning.rows[bond], price)
+    bonds.loc[bond, "clean_price"] = price
+    bonds.loc[bond, "doubt_bp"] = doubt_bp
+    bonds.loc[bond, "uncertainty_bp"] = BAND_DEVIATIONS * doubt_bp
+    bonds.loc[bond, "issuer_bp"] = spread_bp - bonds["peers_bp"].to_numpy()[bond]
+    bonds.loc[bond, ["own_bp", "liquidity_bp"]] = 0.0
+    bonds.loc[bond, "spread_origin"] = np.where(np.isnan(in_distress.own_pct[bond]), "issuer", "own")
+    bonds.loc[bond, "on_price"] = True
+    return bonds
+
+
+def _origins(levels: Levels) -> np.ndarray:
+    origin = levels.evidence["origin"]
+    of_row = np.append(origin.to_numpy(dtype=object), "")[levels.evidence_row]
+    issuer_seen = levels.obligor_sums((origin != "earlier").to_numpy()) > 0
+    otherwise = "peers" if len(origin) else "curve"
+    return np.select([of_row == "own", of_row == "opening", issuer_seen], ["own", "opening", "issuer"], otherwise)
+
+
+def _moves_bp(morning: MorningEstimate, moves: Moves, bonds: pd.DataFrame) -> dict[str, Floats]:
+    """The day's common move, and that of each bond's obligor by news and by prices."""
+    count = len(morning.rows)
+    news = morning.levels.evidence["news"].groupby(morning.levels.evidence_obligor).max()
+    news = news.reindex(morning.levels.obligor).fillna(0).to_numpy()
+    level = morning.levels.total
+    issuer_move_bp = morning.spread_bp_of(level + moves.issuer[:count]) - morning.spread_bp_of(level - news)
+    return {
+        "sector_move_bp": np.where(bonds["on_price"], 0, bp_per_level(level) * moves.common[:count]),
+        "issuer_move_bp": np.where(bonds["on_price"], 0, issuer_move_bp),
+    }
+
+
+def _standard_bonds(traits: pd.DataFrame) -> pd.DataFrame:
+    """A senior public bond of each obligor at each of `_TERMS`, in the order in which obligors first appear."""
+    obligors = traits.drop_duplicates("obligor")
+    obligors = obligors.assign(
+        bond_code=None, sector=obligors["sector"].replace(_SENIOR_SECTORS), **dict.fromkeys(STRUCTURES, False)
+    )
+    return pd.concat([obligors.assign(term_years=term) for term in _TERMS]).astype({"bond_code": "str"})
+
+
+def _standard_rows(morning: MorningEstimate, levels: Levels) -> np.ndarray:
+    """Find the standard bonds in ``levels``. The result has a row for each term, and a column for each obligor."""
+    return np.arange(len(morning.rows), levels.count).reshape(len(_TERMS), -1)
+
+
+def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) -> dict[str, object]:
+    """Each bond's obligor at two years. The obligors are numbered in the order of the standard bonds."""
+    count = len(morning.rows)
+    standard = _standard_rows(morning, levels)[0][levels.obligor[:count]]
+    level = levels.total[standard]
+    # A claim that is priced at a share p of its face is, as a two-year bond, at a spread of about p^(-1/2) - 1.
+    on_price = bonds["on_price"].to_numpy()
+    share = np.minimum(bonds["clean_price"].to_numpy() / morning.base.universe.settled.face[morning.rows], 1)
+    least_bp = np.maximum((share ** (-1 / REFERENCE_YEARS) - 1) / BP, morning.settings.distress.spread_bp)
+    level = np.where(on_price, morning.level_of(least_bp), level)
+    return {
+        "sector": levels.rows["sector"].to_numpy()[standard],
+        "obligor": morning.traits["obligor"],
+        "obligor_level": level,
+        "obligor_doubt": np.sqrt(levels.variance()[standard]),
+        "usual_level": levels.usual[standard],
+        "distressed": on_price | (morning.spread_bp_of(level) > morning.settings.distress.spread_bp),
+    }
+
+
+def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate the obligors that are an issuer or a guarantor, and not a single bond."""
+    count = len(morning.rows)
+    at_reference, shorter, longer = _standard_rows(morning, levels)
+    spread_bp = morning.spread_bp_of(levels.total)
+    by_obligor = bonds.assign(issued=morning.base.universe.bonds["issued"].to_numpy()[morning.rows])
+    by_obligor = by_obligor.groupby(levels.obligor[:count])
+    senior = bonds["obligor_level"].mask(morning.traits["subordinated"]).groupby(levels.obligor[:count]).median()
+    level = senior.fillna(pd.Series(levels.total[at_reference])).to_numpy()
+    priced = levels.evidence["price_date"].where(levels.evidence["origin"] == "own")
+    obligors = levels.rows.iloc[at_reference].reset_index(drop=True)
+    table = obligors[["currency", "sector"]].assign(
+        issuer=obligors["obligor"],
+        base_curve=morning.base.code,
+        spread_bp=morning.spread_bp_of(level),
+        slope_bp=(spread_bp[longer] - spread_bp[shorter]) / (_TERMS[2] - _TERMS[1]),
+        uncertainty_bp=BAND_DEVIATIONS * np.sqrt(levels.variance()[at_reference]) * bp_per_level(level),
+        bond_count=by_obligor["issued"].sum(),
+        last_price_date=priced.groupby(levels.evidence_obligor).max(),
+        distressed=by_obligor["on_price"].any(),
+    )
+    stands_alone = (morning.traits["obligor"] == morning.traits["bond_code"]).to_numpy()
+    is_issuer = morning.traits["obligor"].to_numpy() == morning.base.universe.bonds["issuer"].to_numpy()[morning.rows]
+    named = ~pd.Series(stands_alone & ~is_issuer).groupby(levels.obligor[:count]).any()
+    return credit.ISSUER_SPREADS.conform(table[named & (table["bond_count"] > 0)])

@@ -1,0 +1,130 @@
+"""Keeping the evidence: a day older each morning, moved by news, and joined with the day's prices each evening."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.frames import among, places
+from valuation_core.schema.credit import EVIDENCE
+from valuation_core.valuation.credit.levels import Levels, usual_own_variances
+from valuation_core.valuation.credit.moves import DayPrices, Moves
+from valuation_core.valuation.credit.news import news_moves
+from valuation_core.valuation.credit.settings import CreditSpreadSettings
+from valuation_core.valuation.credit.traits import OF_BOND, OF_OBLIGOR, TRAITS
+
+# A bond that has left the feed still tells of its obligor. The latest few such rows are kept, for three years.
+_DEPARTED_ROWS = 4
+_DEPARTED_FOR = pd.Timedelta(days=3 * 365)
+_STARTING_SHARE = 0.005  # of a bond's own variance, that a starting value has: so little that it is met at once
+
+
+def aged(
+    evidence: pd.DataFrame, bonds: pd.DataFrame, today: pd.Timestamp, settings: CreditSpreadSettings
+) -> pd.DataFrame:
+    """Yesterday's evidence a day on, under today's traits, with the move that ``news`` has made in each row.
+
+    A row keeps the term at which it was seen.
+    """
+    before = _refreshed(_without_old_departures(evidence, bonds, today), bonds, "bond_code", OF_BOND)
+    evidence = _refreshed(before, bonds, "obligor", OF_OBLIGOR)
+    news = news_moves(before, evidence, settings)
+    return evidence.assign(
+        news=news,
+        level=evidence["level"] + news,
+        issuer_doubt=evidence["issuer_doubt"] + news**2,
+        variance=evidence["variance"] + settings.daily_moves.bond**2,
+        issuer_days=evidence["issuer_days"] + 1,
+    )
+
+
+def as_remembered(bonds: pd.DataFrame, evidence: pd.DataFrame) -> pd.DataFrame:
+    """Traits, with each obligor that the evidence knows described as it is there."""
+    return _refreshed(bonds, evidence, "obligor", OF_OBLIGOR)
+
+
+def new_rows(bonds: pd.DataFrame, level: Floats, variance: Floats, settings: CreditSpreadSettings) -> pd.DataFrame:
+    """Evidence for bonds that have none."""
+    rows = bonds[TRAITS].assign(level=level, variance=variance, own_variance=usual_own_variances(bonds, settings))
+    zeros = ["unshared", "own_doubt", "issuer_variance", "issuer_doubt", "issuer_days", "price_days"]
+    return EVIDENCE.conform(rows.assign(**dict.fromkeys(zeros, 0.0)), may_lack=["base_curve", "origin", "price_date"])
+
+
+def starting_rows(
+    bonds: pd.DataFrame, level: Floats, starts: pd.DataFrame, settings: CreditSpreadSettings
+) -> pd.DataFrame:
+    """Evidence from valuations that the model did not make. ``starts`` has the ``origin`` and ``price_date`` of each.
+
+    Such a valuation is met at once, and gives way to the first prices. One that rested on no price at all tells no more
+    of its obligor than a rating does.
+    """
+    rows = new_rows(bonds, level, _STARTING_SHARE * usual_own_variances(bonds, settings), settings)
+    rows[["origin", "price_date"]] = starts[["origin", "price_date"]].reset_index(drop=True)
+    guessed = (rows["origin"] == "earlier").groupby(rows["obligor"]).transform("all")
+    return rows.assign(
+        own_doubt=settings.opening_doubt**2,
+        issuer_doubt=np.where(guessed, settings.levels.issuer, settings.opening_doubt) ** 2,
+        price_days=(rows["origin"] == "own").astype(float),
+    )
+
+
+def after_prices(
+    morning: Levels, prices: DayPrices, moves: Moves, today: pd.Timestamp, settings: CreditSpreadSettings
+) -> tuple[pd.DataFrame, Bools]:
+    """The evening's evidence, and which of its rows have a price of today."""
+    count = morning.count
+    evidence = morning.evidence
+    move = moves.common + moves.issuer
+    drift_left = moves.drift_left[morning.evidence_obligor]
+    carried = evidence.assign(
+        level=evidence["level"] + move[count:],
+        unshared=_still_unshared(evidence["unshared"].to_numpy(), moves.issuer[count:]),
+        issuer_days=evidence["issuer_days"] * drift_left,
+        issuer_doubt=evidence["issuer_doubt"] * drift_left,
+    )
+
+    level, variance = _averaged_with_prices(morning, carried["level"].to_numpy(), prices, moves)
+    fresh = new_rows(morning.rows.iloc[prices.bond], level, variance, settings)
+    fresh = fresh.assign(unshared=moves.unshared, origin="own", price_date=today)
+    fresh["own_variance"] = np.maximum(fresh["own_variance"], morning.of_evidence("own_variance")[prices.bond])
+    fresh["price_days"] = morning.of_evidence("price_days")[prices.bond] + 1
+    of_obligor = ["issuer_variance", "issuer_doubt", "issuer_days"]
+    states = carried[of_obligor].groupby(morning.evidence_obligor).max()
+    fresh[of_obligor] = states.reindex(morning.obligor[prices.bond]).fillna(0).to_numpy()
+
+    kept = carried[~np.isin(np.arange(len(carried)), morning.evidence_row[prices.bond])]
+    return pd.concat([kept, fresh], ignore_index=True), np.arange(len(kept) + len(fresh)) >= len(kept)
+
+
+def _averaged_with_prices(morning: Levels, carried: Floats, prices: DayPrices, moves: Moves) -> tuple[Floats, Floats]:
+    """Give each priced bond's new level and its variance. ``carried`` has the level of each row of the evidence.
+
+    A bond's old row rolls to today's term as the other parts do, and is then averaged with its price by precision.
+    """
+    fitted = morning.common + morning.issuer + (moves.common + moves.issuer)
+    own_part = np.append(carried - fitted[morning.count :], 0)[morning.evidence_row[prices.bond]]
+    rolled = own_part + fitted[prices.bond]
+    old_variance = (morning.of_evidence("variance", np.inf) + morning.of_evidence("own_doubt"))[prices.bond]
+    old_variance += moves.issuer_variance + moves.own_jump_variance
+    variance = 1 / (1 / old_variance + 1 / prices.variance)
+    return variance * (rolled / old_variance + (prices.level - moves.unshared) / prices.variance), variance
+
+
+def _still_unshared(unshared: Floats, issuer_move: Floats) -> Floats:
+    """As far as the issuer has followed a bond's surprise, it is no longer the bond's alone."""
+    return np.clip(unshared - issuer_move, np.minimum(unshared, 0), np.maximum(unshared, 0))
+
+
+def _refreshed(rows: pd.DataFrame, others: pd.DataFrame, key: str, columns: list[str]) -> pd.DataFrame:
+    """Put the others' values of some columns into the rows whose key is among them."""
+    place = places(rows[key], others[key])
+    source = np.where(place >= 0, place, len(others) + np.arange(len(rows)))
+    values = pd.concat([others[columns], rows[columns]]).take(source).set_axis(rows.index)
+    return rows.assign(**values)
+
+
+def _without_old_departures(evidence: pd.DataFrame, bonds: pd.DataFrame, today: pd.Timestamp) -> pd.DataFrame:
+    departed = evidence[~among(evidence["bond_code"], bonds["bond_code"])]
+    departed = departed.sort_values(["price_date", "bond_code"], ascending=False)
+    newer_rows = departed.groupby("obligor").cumcount()
+    stale = (newer_rows >= _DEPARTED_ROWS) | (departed["price_date"] < today - _DEPARTED_FOR)
+    return evidence.drop(departed.index[stale]).reset_index(drop=True)

@@ -1,0 +1,156 @@
+"""The credit bonds of one currency as the morning has them: after the day's news, and before its prices."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.pricing.curves.daily import Curves
+from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.frames import among
+from valuation_core.valuation.credit import distress
+from valuation_core.valuation.credit.base import BaseCurve, base_code, rebased
+from valuation_core.valuation.credit.design import shortness
+from valuation_core.valuation.credit.evidence import aged, as_remembered, starting_rows
+from valuation_core.valuation.credit.levels import Levels, estimate_levels
+from valuation_core.valuation.credit.scale import to_level, to_spread_bp
+from valuation_core.valuation.credit.settings import CreditSpreadSettings
+from valuation_core.valuation.credit.traits import traits_of
+from valuation_core.valuation.prices.universe import Universe
+
+# A wider spread is a price for recovery, and says no more of a level than this one does.
+_WIDEST_BP = 10_000.0
+
+
+class CreditMemory(NamedTuple):
+    evidence: pd.DataFrame
+    distress: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class MorningEstimate:
+    """A *bond* is a place among these bonds, and ``rows`` has the position of each in the universe."""
+
+    currency: str
+    rows: Ints
+    base: BaseCurve
+    traits: pd.DataFrame
+    levels: Levels
+    distress: pd.DataFrame
+    settings: CreditSpreadSettings
+
+    @property
+    def today(self) -> pd.Timestamp:
+        return pd.Timestamp(self.base.universe.day)
+
+    def bonds_at(self, positions: Ints) -> Ints:
+        return np.searchsorted(self.rows, positions)
+
+    def level_of(self, spread_bp: Floats) -> Floats:
+        return to_level(np.minimum(spread_bp, _WIDEST_BP), self.settings.floor_bp)
+
+    def spread_bp_of(self, level: Floats) -> Floats:
+        return to_spread_bp(level, self.settings.floor_bp)
+
+    def trade_noise(self) -> Floats:
+        """The standard error in the level of a round lot of each bond."""
+        return self.settings.price_noise * shortness(self.traits, self.settings)
+
+    def claims(self, bonds: Ints) -> Floats:
+        """Give the amounts that a distressed price is a share of."""
+        rows = self.rows[bonds]
+        return np.minimum(self.base.universe.settled.face[rows], self.base.clean_prices(rows, np.zeros(len(rows))))
+
+    def distressed_pct(self, memory: pd.DataFrame, level: Floats) -> Floats:
+        """The valuation of each bond that is in distress, as a share of its claim; NaN for the others."""
+        prices = distress.distressed_prices(self.traits, memory)
+        bonds = np.flatnonzero(np.isfinite(prices.obligor_pct))
+        on_spread_pct = np.full(len(self.rows), np.nan)
+        if len(bonds):
+            on_spread = self.base.clean_prices(self.rows[bonds], self.spread_bp_of(level[bonds]))
+            on_spread_pct[bonds] = 100 * on_spread / self.claims(bonds)
+        return distress.valued_pct(prices, on_spread_pct, self.settings.distress)
+
+
+def open_markets(
+    universe: Universe,
+    curves: Curves,
+    previous_curves: Curves,
+    memory: CreditMemory,
+    starts: pd.DataFrame,
+    settings: CreditSpreadSettings,
+    *,
+    a_day_later: bool = True,
+) -> list[MorningEstimate]:
+    """Make an estimate for each currency that has credit bonds. Both sets of curves must have the flat one.
+
+    ``starts`` is what `starting_valuations` gives. Unless it is ``a_day_later``, the memory is that of the day itself.
+    """
+    bonds = universe.bonds
+    mornings = []
+    for currency in sorted(bonds["currency"][bonds["is_credit"]].unique()):
+        rows = np.flatnonzero(bonds["is_credit"] & (bonds["currency"] == currency))
+        base = BaseCurve(universe, curves, base_code(curves, currency, settings))
+        own = CreditMemory(*(table[table["currency"] == currency] for table in memory))
+        today = pd.Timestamp(universe.day)
+        traits = traits_of(bonds.iloc[rows], today, settings).reset_index(drop=True)
+        evidence = rebased(own.evidence, base, settings)
+        if a_day_later:
+            evidence = aged(evidence, traits, today, settings)
+        else:
+            traits = as_remembered(traits, evidence)
+        own = own._replace(evidence=evidence)
+        mornings.append(_open_market(rows, base, traits, previous_curves, own, starts, settings))
+    return mornings
+
+
+def _open_market(
+    rows: Ints,
+    base: BaseCurve,
+    traits: pd.DataFrame,
+    previous_curves: Curves,
+    memory: CreditMemory,
+    starts: pd.DataFrame,
+    settings: CreditSpreadSettings,
+) -> MorningEstimate:
+    evidence = memory.evidence
+    starts = starts[np.isin(starts["position"], rows) & ~among(starts["bond_code"], evidence["bond_code"])]
+    starts = starts.assign(spread_bp=_starting_spreads_bp(starts, base, previous_curves)).dropna(subset="spread_bp")
+    started = traits.iloc[np.searchsorted(rows, starts["position"])]
+    renewed = np.arange(len(evidence) + len(starts)) >= len(evidence)
+    if len(starts):
+        level = to_level(np.minimum(starts["spread_bp"].to_numpy(), _WIDEST_BP), settings.floor_bp)
+        evidence = pd.concat([evidence, starting_rows(started, level, starts, settings)], ignore_index=True)
+    levels = estimate_levels(traits, evidence, settings, renewed)
+    morning = MorningEstimate(traits["currency"].iloc[0], rows, base, traits, levels, memory.distress, settings)
+    return _with_starting_distress(morning, starts) if len(starts) else morning
+
+
+def _starting_spreads_bp(starts: pd.DataFrame, base: BaseCurve, previous_curves: Curves) -> Floats:
+    """An earlier version's valuation is over its own day's curve. An opening one has only today's to go by."""
+    rows = starts["position"].to_numpy()
+    prices = starts["clean_price"].to_numpy()
+    spreads = base.spreads_bp(rows, prices)
+    earlier = (starts["origin"] != "opening").to_numpy()
+    if earlier.any() and base.code in previous_curves:
+        spreads[earlier] = BaseCurve(base.universe, previous_curves, base.code).spreads_bp(
+            rows[earlier], prices[earlier]
+        )
+    return spreads
+
+
+def _with_starting_distress(morning: MorningEstimate, starts: pd.DataFrame) -> MorningEstimate:
+    """A starting valuation in distress counts as a price, unless it was only a guess."""
+    starts = starts[starts["origin"] != "earlier"]
+    bonds = morning.bonds_at(starts["position"].to_numpy())
+    priced = morning.traits.iloc[bonds].assign(
+        price_pct=100 * starts["clean_price"].to_numpy() / morning.claims(bonds),
+        spread_bp=starts["spread_bp"].to_numpy(),
+        expected_pct=np.nan,
+    )
+    # An earlier version left an issuer's other bonds at par, so only an opening valuation speaks for a sound sibling.
+    falls = distress.in_distress(priced["price_pct"], priced["spread_bp"], morning.settings.distress)
+    priced = priced[falls | (starts["origin"] == "opening").to_numpy()]
+    memory = distress.after_prices(morning.distress, morning.traits, priced, morning.settings.distress)
+    return replace(morning, distress=memory)

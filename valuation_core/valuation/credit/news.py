@@ -1,0 +1,41 @@
+"""What a downgrade (评级下调) or a credit event (信用事件) does to an obligor's level, before any price shows it."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.runtime.arrays import Floats
+from valuation_core.valuation.credit.design import usual_levels
+from valuation_core.valuation.credit.settings import CreditSpreadSettings
+from valuation_core.valuation.credit.traits import rating_levels
+
+
+def news_moves(yesterday: pd.DataFrame, today: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+    """The move of each row of the evidence, which is given under yesterday's traits and under today's."""
+    if today.empty:
+        return np.zeros(0)
+    return _downgrades(yesterday, today, settings) + _events(yesterday, today, settings)
+
+
+def _downgrades(yesterday: pd.DataFrame, today: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+    """An obligor moves by the gap between its two ratings, but not past the level that is usual for the new one.
+
+    So a name whose prices saw the downgrade coming stays where it is. An upgrade, a first rating and a withdrawn one
+    move nothing: the market gives them little weight.
+    """
+    currency = today["currency"].iloc[0]
+    gap = rating_levels(today["rating"], currency, settings) - rating_levels(yesterday["rating"], currency, settings)
+    gap = np.where(yesterday["rating"].notna() & today["rating"].notna(), np.maximum(gap, 0), 0)
+    if not gap.any():
+        return gap
+    over_usual = (yesterday["level"] - usual_levels(yesterday, settings)).groupby(today["obligor"])
+    foreseen = over_usual.transform("median").to_numpy() - over_usual.median().median()
+    return np.clip(gap - foreseen, 0, gap)
+
+
+def _events(yesterday: pd.DataFrame, today: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+    """An event counts once, and not at all if the obligor has had a price on a later day."""
+    fresh = today["event_date"].notna() & ~(today["event_date"] <= yesterday["event_date"])
+    if not fresh.any():
+        return np.zeros(len(today))
+    unpriced_since = today["price_date"].groupby(today["obligor"]).transform("max") <= today["event_date"]
+    return np.where(fresh & unpriced_since, settings.credit_event, 0.0)

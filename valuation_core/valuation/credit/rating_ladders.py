@@ -1,0 +1,88 @@
+"""The rating that each obligor's spread points to. A *ladder* gives the usual two-year spread of each implied rating.
+
+The ladders move with the market. When every name of a sector widens, none is downgraded for it.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
+from valuation_core.runtime.arrays import Floats
+from valuation_core.valuation.credit.scale import to_level
+from valuation_core.valuation.credit.settings import CreditSpreadSettings
+from valuation_core.valuation.credit.traits import rating_levels
+
+LOWEST = len(RATINGS) - 2  # the last rating is kept for defaults
+LADDERS = ("corporate", "lgfv", "financial", "abs")
+
+# Any other sector has the corporate ladder.
+_LADDER_OF_SECTOR = {"lgfv": "lgfv", "bank": "financial", "financial": "financial", "abs": "abs"}
+# With this many priced obligors, a ladder moves half as far as the market has, and as its sector has beyond that. A
+# sector needs many, since a feed may hold only its best names.
+_FOR_THE_MARKET = 10
+_FOR_A_SECTOR = 100
+_ENOUGH_PEERS = 20  # priced obligors on a ladder, before an unpriced one is rated by its peers
+_LEAST_STEP = 1e-9  # keeps the levels of a ladder strictly rising, as interpolation needs
+
+
+def place_bonds(
+    bonds: pd.DataFrame,
+    ladders_bp: Mapping[str, Mapping[str, float]],
+    margin_notches: float,
+    settings: CreditSpreadSettings,
+) -> pd.DataFrame:
+    """Each bond's ``target`` rank in `RATINGS`, the ranks ``at_best`` and ``at_worst`` that its doubt and the margin
+    allow, and its ``evidence``. ``bonds`` has the columns of `CREDIT_VALUES`, ``currency`` and ``subordinated``.
+    """
+    placed = pd.DataFrame(np.nan, bonds.index, ["target", "at_best", "at_worst"]).assign(evidence="agency")
+    ladder = bonds["sector"].map(_LADDER_OF_SECTOR).fillna("corporate").where(bonds["currency"] == "CNY", "")
+    bonds = bonds.assign(priced=bonds["spread_origin"].isin(["own", "issuer", "opening"]))
+    markets = {currency: _shift(rows, 0, _FOR_THE_MARKET) for currency, rows in bonds.groupby("currency")}
+    for (currency, name), rows in bonds.groupby([bonds["currency"], ladder]):
+        ranks, levels = _ladder(ladders_bp.get(name, {}), currency, settings)
+        found = _on_ladder(rows, ranks, levels + _shift(rows, markets[currency], _FOR_A_SECTOR), margin_notches)
+        placed.loc[found.index, found.columns] = found
+    return placed
+
+
+def _ladder(given_bp: Mapping[str, float], currency: str, settings: CreditSpreadSettings) -> tuple[np.ndarray, Floats]:
+    """The ranks and their levels. Below the given ratings, and abroad, they are those of the agencies' ratings."""
+    names = sorted(given_bp, key=RATING_RANKS.__getitem__)
+    best_below = RATING_RANKS[names[-1]] + 1 if names else RATING_RANKS["A+"]
+    below = [name for name in RATINGS[best_below : LOWEST + 1] if name != "AA(2)"]
+    given = to_level(np.array([given_bp[name] for name in names], dtype=float), settings.floor_bp)
+    levels = np.append(given, rating_levels(pd.Series(below, dtype="str"), currency, settings))
+    ranks = np.array([RATING_RANKS[name] for name in (*names, *below)], dtype=float)
+    return ranks, np.maximum.accumulate(levels) + _LEAST_STEP * np.arange(len(levels))
+
+
+def _shift(bonds: pd.DataFrame, otherwise: float, shrinkage: int) -> float:
+    """Measure how far these bonds' priced obligors lie from the levels that are usual for their ratings."""
+    obligors = bonds[bonds["priced"]].drop_duplicates("obligor")
+    if obligors.empty:
+        return otherwise
+    share = len(obligors) / (len(obligors) + shrinkage)
+    return otherwise + share * ((obligors["obligor_level"] - obligors["usual_level"]).median() - otherwise)
+
+
+def _on_ladder(bonds: pd.DataFrame, ranks: np.ndarray, levels: Floats, margin_notches: float) -> pd.DataFrame:
+    if bonds["obligor"][bonds["priced"]].nunique() < _ENOUGH_PEERS:
+        bonds = bonds[bonds["priced"]]
+    level = bonds["obligor_level"].to_numpy()
+    half_doubt = np.where(bonds["priced"], bonds["obligor_doubt"] / 2, 0)
+    # A subordinated bond is rated one step below its obligor.
+    steps_down = bonds["subordinated"].to_numpy(dtype=float)
+
+    def rank_at(shifted: Floats, margin: float) -> Floats:
+        step = np.interp(shifted, levels, np.arange(len(levels))) + steps_down + margin
+        return ranks[np.clip(step.round(), 0, len(levels) - 1).astype(np.int64)]
+
+    evidence = np.select([bonds["spread_origin"] == "own", bonds["priced"]], ["bond", "issuer"], "peers")
+    found = {
+        "target": rank_at(level, 0),
+        "at_best": rank_at(level - half_doubt, -margin_notches),
+        "at_worst": rank_at(level + half_doubt, margin_notches),
+    }
+    return pd.DataFrame(found, bonds.index).assign(evidence=evidence)

@@ -1,0 +1,119 @@
+"""Which credit prices are off the market (偏离市场). The limits are wide: the model itself weighs lesser surprises."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.valuation.credit.design import LEVEL, shortness
+from valuation_core.valuation.credit.morning import MorningEstimate
+from valuation_core.valuation.credit.scale import bp_per_level
+from valuation_core.valuation.prices.confidence import WHOLE_PRICE_BP
+from valuation_core.valuation.prices.price_checks import WIDTH_DEVIATIONS, SelectionSettings, size_factors
+from valuation_core.valuation.prices.screening import neighbours_median
+
+_KNOWN_SHARE = 0.75  # an obligor is known once its level is surer than this share of an unseen one's range
+_WELL_RATED_BP = 250.0  # a rating with a wider usual spread is too vague to call a first price low
+_MANY_OBLIGORS = 20  # with fewer seen, the market's own level is too unsure to call a first price low
+
+
+def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: SelectionSettings) -> pd.DataFrame:
+    """Add what `confirm_and_choose` needs to sound prices of the morning's bonds, and each one's ``spread_bp``."""
+    bond = morning.bonds_at(prices["position"].to_numpy())
+    levels = morning.levels
+    reliable = prices["reliable"].to_numpy()
+    spread_bp = morning.base.spreads_bp(morning.rows[bond], prices["clean_price"].to_numpy())
+    level = morning.level_of(spread_bp)
+    is_known = _is_known(morning)[bond]
+
+    expected = _expected_levels(prices, morning, bond, level, is_known & reliable)
+    deviation = level - expected
+    usual_deviation = np.sqrt(levels.variance() + morning.trade_noise() ** 2)[bond]
+    limit = np.maximum(morning.settings.off_market, settings.off_market_deviations * usual_deviation)
+    doubtful_first = _doubtful_first(prices, morning, spread_bp, deviation, limit)
+    off_market = np.where(is_known, np.abs(deviation) > limit, doubtful_first)
+
+    screened = prices.assign(
+        spread_bp=spread_bp,
+        deviation_bp=morning.spread_bp_of(level) - morning.spread_bp_of(expected),
+        noise_bp=_price_noise(prices, morning, bond, settings) * bp_per_level(level),
+        off_market=off_market | np.isnan(level),
+        self_evident=_needs_no_witness(prices, morning, bond, level, expected) & reliable & np.isfinite(level),
+        witness_group=morning.traits["obligor"].to_numpy()[bond],
+    )
+    return _on_price_in_distress(screened, morning, bond)
+
+
+def _expected_levels(
+    prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, voters: Bools
+) -> Floats:
+    """Expect each price at its bond's level of the morning, moved as far as its neighbours in term have moved."""
+    morning_level = morning.levels.total[bond]
+    groups = prices[["position", "term_years"]].assign(sector=morning.traits["sector"].to_numpy()[bond], everyone=0)
+    return morning_level + np.nan_to_num(
+        neighbours_median(groups, level - morning_level, voters, ["sector", "everyone"])
+    )
+
+
+def _needs_no_witness(
+    prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, expected: Floats
+) -> Bools:
+    # One price against one: the later stands if it is nearer to what the obligor's peers trade at.
+    peers = morning.levels.common[bond]
+    corrects = _rests_on_one_price(morning)[bond] & (np.abs(level - peers) < np.abs(expected - peers))
+    # Investors have paid for a whole issue at its primary price. Only a rich one may be an issuer's own doing.
+    sold = (prices["source"] == "primary").to_numpy() & (level > expected)
+    return corrects | sold
+
+
+def _price_noise(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, settings: SelectionSettings) -> Floats:
+    """The standard error in each price's level: more for a quote, a wide one above all, and for a small amount."""
+    model = morning.settings
+    of_source = np.where(prices["is_quote"], model.quote_noise, model.price_noise)
+    of_round_lot = of_source * shortness(morning.traits, model)[bond]
+    of_width = prices["bid_ask_bp"].fillna(0).to_numpy() / WIDTH_DEVIATIONS / bp_per_level(morning.levels.total[bond])
+    for_size = size_factors(prices, settings).to_numpy() / np.sqrt(2)  # that of a round lot is √2
+    # Below a reliable amount, it takes prices that add up to one to weigh as much as one.
+    for_size *= np.sqrt(np.fmax(settings.reliable_amount / prices["face_amount"].to_numpy(), 1))
+    return np.hypot(of_round_lot * for_size, of_width)
+
+
+def _is_known(morning: MorningEstimate) -> Bools:
+    """An obligor is not known if it has had only tiny prices or guesses, or if bad news has just moved it far."""
+    levels = morning.levels
+    variance = (levels.issuer_covariances + levels.issuer_drifts)[levels.obligor, LEVEL, LEVEL]
+    return variance < (_KNOWN_SHARE * morning.settings.levels.issuer) ** 2
+
+
+def _rests_on_one_price(morning: MorningEstimate) -> Bools:
+    evidence = morning.levels.evidence
+    return morning.levels.obligor_sums(np.where(evidence["origin"] == "own", evidence["price_days"], np.inf)) == 1
+
+
+def _doubtful_first(
+    prices: pd.DataFrame, morning: MorningEstimate, spread_bp: Floats, deviation: Floats, limit: Floats
+) -> Bools:
+    """An obligor's first price is usually true however far it is above its peers, and untrue below the government."""
+    bond = morning.bonds_at(prices["position"].to_numpy())
+    risk_free = morning.base.universe.context.credit.risk_free.get(morning.currency)
+    lowest_bp = np.full(len(prices), np.nan)
+    if risk_free:
+        leeway = risk_free.less_bp + morning.settings.below_risk_free_bp * shortness(morning.traits, morning.settings)
+        lowest_bp = morning.base.gap_bp(risk_free.curve, prices["term_years"].to_numpy()) - leeway[bond]
+    has_peers = len(np.unique(morning.levels.evidence_obligor)) >= _MANY_OBLIGORS
+    rated_well = morning.traits["rating_level"].to_numpy()[bond] < morning.level_of(np.array(_WELL_RATED_BP))
+    too_low = (spread_bp < lowest_bp) | (has_peers & rated_well & (deviation < -limit))
+    return too_low | (~prices["reliable"].to_numpy() & (deviation > limit))
+
+
+def _on_price_in_distress(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints) -> pd.DataFrame:
+    """A distressed bond's prices are measured against its price. The deviation is in basis points of that."""
+    expected_pct = morning.distressed_pct(morning.distress, morning.levels.total)[bond]
+    distressed = np.isfinite(expected_pct)
+    if not distressed.any():
+        return prices
+    fall = 1 - 100 * prices["clean_price"].to_numpy() / morning.claims(bond) / expected_pct
+    return prices.assign(
+        deviation_bp=prices["deviation_bp"].mask(distressed, WHOLE_PRICE_BP * fall),
+        off_market=prices["off_market"].mask(distressed, 100 * np.abs(fall) > morning.settings.distress.off_market_pct),
+        self_evident=prices["self_evident"] & ~distressed,
+    )

@@ -1,0 +1,129 @@
+"""Every valuation of a day, by every model and both methods."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.models import Model
+from valuation_core.pricing.curves.daily import Curves
+from valuation_core.pricing.curves.hermite import Hermite
+from valuation_core.schema.day_state import YIELD_SPREADS
+from valuation_core.schema.products import UNVALUED
+from valuation_core.valuation.methods.chinabond import value_at_yields
+from valuation_core.valuation.methods.defaulted import DefaultedValuations, value_defaulted
+from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations, OffCurveValuer
+from valuation_core.valuation.methods.protected import value_protection
+from valuation_core.valuation.methods.shch import CurvePrices, ShchValuations, price_on_curves, shch_valuations
+from valuation_core.valuation.prices.confidence import ConfidenceSettings, confidence_on_curves
+from valuation_core.valuation.prices.listings import for_every_listing, with_settlement
+from valuation_core.valuation.prices.spreads import SpreadSettings, overridden
+from valuation_core.valuation.prices.universe import Universe
+
+# Each names whose published method it is. The figures are ours.
+SHCH = "shch"
+CHINABOND = "chinabond"
+METHODS = (SHCH, CHINABOND)
+
+# Every model that is not on a curve has an entry, but for that of defaults, which may take a bond of any model.
+OFF_CURVE_VALUERS: dict[Model, OffCurveValuer] = {Model.CRMW: value_protection}
+
+
+class DayValuations(NamedTuple):
+    valuations: pd.DataFrame
+    unvalued: pd.DataFrame
+    yield_spreads: pd.DataFrame
+    recovered: DefaultedValuations
+
+
+def recommended_rows(valuations: pd.DataFrame, method: str = SHCH) -> pd.DataFrame:
+    """The recommended row of each bond code."""
+    rows = np.flatnonzero((valuations["method"] == method).to_numpy() & valuations["recommended"].to_numpy(dtype=bool))
+    return valuations.iloc[rows[~valuations["bond_code"].iloc[rows].duplicated()]].reset_index(drop=True)
+
+
+def value_day(
+    universe: Universe,
+    spreads: pd.DataFrame,
+    selected: pd.DataFrame,
+    curves: Curves,
+    hermites: Mapping[str, Hermite] | None,
+    yield_spreads: pd.DataFrame,
+    reports: pd.DataFrame,
+    settings: SpreadSettings,
+    confidence: ConfidenceSettings,
+    priced: CurvePrices | None = None,
+) -> DayValuations:
+    """Value every bond by SHCH's method, and by ChinaBond's too if there are ``hermites``.
+
+    ChinaBond's has no model of default or protection, so those bonds have the same row under both. ``spreads`` is what
+    `spreads_of_day` gives. ``priced`` is the work of `price_on_curves`, if that has been done in parts.
+    """
+    spreads_in_force = overridden(universe, spreads, curves)
+    priced = priced or price_on_curves(universe, spreads_in_force, market_prices(spreads), curves)
+    shch = shch_valuations(universe, _with_confidence(priced, universe, spreads_in_force, confidence), curves)
+    defaulted = value_defaulted(universe, selected[universe.positions(selected["bond_code"]) < 0], reports)
+    off_curve = _value_off_curve(OffCurveMarket(universe, curves, shch, defaulted.recoveries))
+
+    by_method = {SHCH: [shch.recommended, *shch.others]}
+    memory = YIELD_SPREADS.empty()
+    if hermites is not None:
+        chinabond = value_at_yields(universe, spreads_in_force, hermites, shch, yield_spreads, settings)
+        by_method[CHINABOND] = [chinabond.recommended, *chinabond.others]
+        memory = chinabond.memory
+    valuations = _valuations_table(universe, shch, by_method, defaulted, off_curve)
+    return DayValuations(valuations, _unvalued_table(universe, shch, off_curve), memory, defaulted)
+
+
+def _value_off_curve(market: OffCurveMarket) -> list[OffCurveValuations]:
+    by_model = market.universe.off_curve.groupby("model")
+    return [OFF_CURVE_VALUERS[Model(model)](bonds.reset_index(drop=True), market) for model, bonds in by_model]
+
+
+def _valuations_table(
+    universe: Universe,
+    shch: ShchValuations,
+    by_method: Mapping[str, list[pd.DataFrame]],
+    defaulted: DefaultedValuations,
+    off_curve: list[OffCurveValuations],
+) -> pd.DataFrame:
+    """``by_method`` has each method's rows of the bonds on a curve, the recommended ones first."""
+    publishable = universe.bonds["issued"].to_numpy() & (shch.reason == "")
+    shared = [defaulted.valuations, *(valued.valuations for valued in off_curve)]
+    tables = [
+        _of_listings(universe, [*(part[publishable[part.index]] for part in parts), *shared]).assign(method=method)
+        for method, parts in by_method.items()
+    ]
+    accruing = universe.bonds.assign(accrued_exchange=universe.instruments.facts["accrued_exchange"])
+    leading = [accruing, universe.off_curve, universe.defaulted]
+    valuations = with_settlement(pd.concat(tables, ignore_index=True), leading, universe.listings)
+    valuations["note"] = valuations["note"].where(valuations["note"] != "")
+    return valuations
+
+
+def _of_listings(universe: Universe, parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join rows about leading listings, and copy them to the others. The first part is kept even if it is empty."""
+    rows = pd.concat([parts[0], *filter(len, parts[1:])], ignore_index=True)
+    return for_every_listing(rows, universe.listings).sort_values("bond_code", kind="stable")
+
+
+def _unvalued_table(universe: Universe, shch: ShchValuations, off_curve: list[OffCurveValuations]) -> pd.DataFrame:
+    bonds = universe.bonds
+    on_curve = bonds[["bond_code", "bond_name"]].assign(reason=shch.reason)[bonds["issued"] & (shch.reason != "")]
+    unvalued = pd.concat([on_curve, *(valued.unvalued for valued in off_curve)])
+    return UNVALUED.conform(for_every_listing(unvalued, universe.listings).assign(cause="no_market_data"))
+
+
+def market_prices(spreads: pd.DataFrame) -> pd.DataFrame:
+    """The ``source`` and ``clean_price`` of each bond's selected price, as `price_on_curves` takes them."""
+    return pd.DataFrame({"source": spreads["price_source"], "clean_price": spreads["market_clean_price"]})
+
+
+def _with_confidence(
+    priced: CurvePrices, universe: Universe, spreads: pd.DataFrame, settings: ConfidenceSettings
+) -> CurvePrices:
+    """A bond's other rows are as sure as its recommended one."""
+    scores = confidence_on_curves(priced.recommended, spreads, universe.bonds["rating"], settings)
+    others = {basis: rows.assign(**scores.loc[rows.index]) for basis, rows in priced.others.items()}
+    return priced._replace(recommended=priced.recommended.assign(**scores), others=others)

@@ -1,0 +1,105 @@
+"""The day's valuation of defaulted bonds (违约债): the valuation recovery times the unpaid claim."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.models import Model
+from valuation_core.pricing.models import recovery
+from valuation_core.pricing.models.settings import CreditSettings
+from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import rows_for
+from valuation_core.schema.credit import DEFAULTS, RECOVERIES
+from valuation_core.valuation.methods.rows import DESCRIPTION
+from valuation_core.valuation.prices.confidence import confidence_in_default
+from valuation_core.valuation.prices.universe import Universe
+
+_PAID_UP = 0.005  # per 100: a smaller claim rounds to nothing
+_ASSUMED = {
+    "industry": "the issuer has no usable report, so the liquidation recovery is its industry's",
+    "market": "the issuer has no usable report, so the liquidation recovery is the market's",
+    "prior": "no defaulted issuer has a usable report, so the liquidation recovery is the prior",
+}
+
+
+class DefaultedValuations(NamedTuple):
+    valuations: pd.DataFrame
+    recoveries: pd.DataFrame
+    memory: pd.DataFrame
+
+
+def value_defaulted(universe: Universe, selected: pd.DataFrame, reports: pd.DataFrame) -> DefaultedValuations:
+    """Price = valuation recovery (估值回收率) × unpaid claim (未偿付债权), per 100 of original face.
+
+    A bond whose claim has been paid in full has no row. ``reports`` is in the form of the financials feed.
+    """
+    bonds = universe.defaulted
+    today = pd.Timestamp(universe.day)
+    if bonds.empty:
+        return DefaultedValuations(pd.DataFrame(), RECOVERIES.empty(), _remember(universe, RECOVERIES.empty()))
+    # A bond that has not itself defaulted is still being paid, so its claim is today's.
+    claim_date = bonds["default_date"].where(bonds["cause"] == "own", today)
+    principal, claim = recovery.unpaid(bonds, day_numbers(claim_date), int(day_numbers(today)))
+    trades = selected.set_index(universe.leads(selected["bond_code"]))
+    trades = trades.reindex(bonds["bond_code"]).reset_index(drop=True)
+    table = _recoveries(universe, claim, trades["clean_price"], reports)
+    rows = _valuation_rows(table, principal, trades)
+    owed = claim > _PAID_UP
+    return DefaultedValuations(rows[owed], table[owed], _remember(universe, table[owed]))
+
+
+def _recoveries(universe: Universe, claim: Floats, traded_price: pd.Series, reports: pd.DataFrame) -> pd.DataFrame:
+    """Give each defaulted bond its liquidation, price and valuation recoveries, in percent."""
+    bonds = universe.defaulted
+    rates = _liquidation_rates(bonds, reports, universe.context.credit)
+    previous = rows_for(universe.context.defaults, bonds["bond_code"])
+    by_price = (100 * traded_price / claim).fillna(previous["price_recovery_pct"])
+    low, best, high = rates[recovery.ESTIMATES].to_numpy(dtype=float).T
+    table = pd.concat([bonds[[*DESCRIPTION, "issuer", "default_date", "cause"]], rates], axis=1).assign(
+        claim=claim,
+        price_recovery_pct=by_price,
+        last_price_date=previous["last_price_date"].mask(traded_price.notna(), pd.Timestamp(universe.day)),
+        recovery_pct=recovery.valuation_recovery(low, best, high, by_price.to_numpy()),
+    )
+    override_price = universe.latest_overrides(["price"], bonds["bond_code"])["value"]
+    table["recovery_pct"] = (100 * override_price / claim).fillna(table["recovery_pct"])
+    return table
+
+
+def _liquidation_rates(bonds: pd.DataFrame, reports: pd.DataFrame, settings: CreditSettings) -> pd.DataFrame:
+    issuers = bonds.groupby("issuer")[["industry"]].first()
+    reported = recovery.liquidation_rates(reports[reports["issuer"].isin(issuers.index)], settings)
+    return recovery.with_fallbacks(issuers, reported, settings).reindex(bonds["issuer"]).reset_index(drop=True)
+
+
+def _valuation_rows(recoveries: pd.DataFrame, principal: Floats, trades: pd.DataFrame) -> pd.DataFrame:
+    """A defaulted bond trades flat, so its clean and dirty prices are the same."""
+    price = recoveries["recovery_pct"] * recoveries["claim"] / 100
+    return recoveries[[*DESCRIPTION, "last_price_date", "recovery_pct"]].assign(
+        model=Model.DEFAULT,
+        basis="recovery",
+        recommended=True,
+        remaining_principal=principal,
+        **dict.fromkeys(("accrued", "accrued_eod"), 0.0),
+        **dict.fromkeys(("clean_price", "dirty_price", "dirty_price_eod"), price),
+        **dict.fromkeys(("market_clean_price", "market_dirty_price", "market_dirty_price_eod"), trades["clean_price"]),
+        price_source=trades["source"].fillna("none"),
+        note=recoveries["recovery_source"].map(_ASSUMED),
+        **confidence_in_default(recoveries),
+    )
+
+
+def _remember(universe: Universe, table: pd.DataFrame) -> pd.DataFrame:
+    """Keep today's rows, and each default that still spreads although its bond is paid, ended or missing."""
+    spreading = universe.spreading.drop_duplicates("bond_code")
+    memory = universe.context.defaults
+    if spreading.empty and table.empty:
+        return DEFAULTS.empty()
+    spreads = table["bond_code"].isin(spreading["bond_code"])
+    today = table.assign(default_date=table["default_date"].where(spreads), unpaid=np.asarray(table["cause"] == "own"))
+    rest = spreading[~spreading["bond_code"].isin(table["bond_code"])]
+    rest = rest.merge(memory.drop(columns=["issuer", "default_date"]), "left", "bond_code")
+    rest["unpaid"] = rest["unpaid"].fillna(False) & ~rest["listed"]
+    return pd.concat([DEFAULTS.conform(today), DEFAULTS.conform(rest)]).sort_values("bond_code")

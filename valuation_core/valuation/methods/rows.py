@@ -1,0 +1,68 @@
+"""Rows of the valuations table."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import as_dates
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.pricing.bonds.analytics import BondsAtSettlement
+from valuation_core.pricing.models.instruments import Instruments
+from valuation_core.runtime.arrays import Bools, Floats, Ints
+
+DESCRIPTION = ["bond_code", "bond_name", "bond_type", "market", "currency"]
+
+
+def figure_rows(settled: BondsAtSettlement, clean: Floats, positions: Ints | None = None) -> pd.DataFrame:
+    """Give the balances and the figures of a price, under each bond's position in the universe."""
+    table = pd.concat([settled.balances(), settled.figures(clean)], axis=1).assign(end_date=as_dates(settled.end_day))
+    return table if positions is None else table.set_axis(positions)
+
+
+def put_columns(table: pd.DataFrame, positions: Ints, columns: dict[str, Floats]) -> None:
+    """Put in figures that only the bonds at ``positions`` have."""
+    for name, values in columns.items():
+        filled = table[name].to_numpy(copy=True) if name in table else np.full(len(table), np.nan)
+        filled[positions] = values
+        table[name] = filled
+
+
+def put_floater_risk(table: pd.DataFrame, instruments: Instruments, risk: dict[str, Floats], dirty: Floats) -> None:
+    """Put in the ``risk`` of each floater, unless it has options. ``dirty`` is each row's price at the strike.
+
+    A floater has no modified duration or convexity, and its BPV comes from its spread duration.
+    """
+    plain = instruments.plain_floaters()
+    rows = instruments.floaters.rows[plain]
+    risk = {name: values[plain] for name, values in risk.items()}
+    absent = np.full(len(rows), np.nan)
+    prefixes = ("", "market_") if "market_convexity" in table else ("",)
+    blanks = {prefix + name: absent for prefix in prefixes for name in ("modified_duration", "convexity")}
+    put_columns(table, rows, risk | blanks | {"bpv": BP * risk["spread_duration"] * dirty[rows]})
+
+
+def other_basis(
+    recommended: pd.DataFrame, figures: pd.DataFrame, basis: str | np.ndarray, kept: list[str]
+) -> pd.DataFrame:
+    """Make further rows, which describe their bonds as the recommended rows do."""
+    about = [
+        *DESCRIPTION,
+        "model",
+        "curve_code",
+        "curve_status",
+        "coupon_pct",
+        "spread_bp",
+        "spread_origin",
+        "last_price_date",
+    ]
+    shared = recommended.iloc[figures.index][[*about, "price_source", "note", *kept]]
+    return pd.concat([shared, figures], axis=1).assign(basis=basis, recommended=False)
+
+
+def protection_rows(settled: BondsAtSettlement, is_note: Bools, price: Floats, premium_pct: Floats) -> pd.DataFrame:
+    """A note has a bond's figures, on its promised payments. A CRMW has one price, and a premium as its yield."""
+    table = figure_rows(settled, np.where(is_note, price - settled.accrued_at_strike, np.nan))
+    rows = np.flatnonzero(~is_note)
+    prices = dict.fromkeys(("clean_price", "dirty_price", "dirty_price_eod"), price[rows])
+    accrued = dict.fromkeys(("accrued", "accrued_eod"), np.zeros(len(rows)))
+    put_columns(table, rows, prices | accrued | {"yield_pct": premium_pct[rows]})
+    return table

@@ -1,0 +1,108 @@
+"""Each model without the day's curves: figures from a bond's own price, with rates taken to be flat.
+
+Each function takes rows of the calculator's input, and gives figures under the same index labels.
+"""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.models import Model
+from valuation_core.pricing.bonds.analytics import Strike, bonds_at_settlement
+from valuation_core.pricing.bonds.terms import make_terms
+from valuation_core.pricing.models.floater import risk_at_yield
+from valuation_core.pricing.models.instruments import Instruments, make_instruments
+from valuation_core.pricing.models.options import OptionMarket
+from valuation_core.pricing.models.protection import make_protection
+from valuation_core.pricing.models.recovery import unpaid
+from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
+from valuation_core.runtime.arrays import Floats, fill_nan, owners
+from valuation_core.valuation.methods.daily import CHINABOND
+from valuation_core.valuation.methods.rows import figure_rows, protection_rows, put_columns, put_floater_risk
+
+LEVELS = ["clean_price", "dirty_price", "yield_pct"]
+
+
+def bond_figures(bonds: pd.DataFrame, strike: Strike, method: str, settings: OptionSettings) -> pd.DataFrame:
+    """The figures of a bond with options run to its next exercise date, unless its ``basis`` is maturity."""
+    instruments = make_instruments(bonds, day_numbers(bonds["date"]), strike, {}, settings)
+    optional = instruments.exercise.rows
+    to_maturity = optional[(bonds["basis"] == "maturity").to_numpy()[optional]]
+    settled = instruments.quoted.replacing(to_maturity, instruments.settled.take(to_maturity))
+    clean = _clean(bonds, settled.accrued, settled.clean_from_yield(bonds["yield_pct"].to_numpy(copy=True)))
+    table = pd.concat([instruments.facts, figure_rows(settled, clean)], axis=1)
+    table.loc[np.setdiff1d(optional, to_maturity), "basis"] = "exercise"
+
+    if len(instruments.plain_floaters()):
+        floaters = instruments.floaters
+        yields = table["yield_pct"].to_numpy()[floaters.rows] / 100
+        risk = risk_at_yield(floaters.flat.flows, floaters.flat_rise, yields, discounting=method == CHINABOND)
+        put_floater_risk(table, instruments, risk, clean + settled.accrued_at_strike)
+    tranches, legal = instruments.legal
+    put_columns(table, tranches, {"maturity_yield_pct": legal.yield_from_clean(clean[tranches])})
+    if len(optional):
+        _put_option_figures(table, instruments, clean[optional], bonds["benchmark_pct"].to_numpy()[optional])
+    return table.set_axis(bonds.index)
+
+
+def _put_option_figures(table: pd.DataFrame, instruments: Instruments, clean: Floats, benchmark_pct: Floats) -> None:
+    """The tree's curve is zero, so the spread that gives each price is the bond's whole, flat, rate."""
+    rows, to_exercise = instruments.exercise
+    options = instruments.options
+    settings = options.settings
+    to_maturity = instruments.settled.take(rows)
+    owner = owners(options.offsets)
+    volatility_bp = settings.default_volatility_bp if settings.volatility_bp is None else settings.volatility_bp
+    market = OptionMarket(np.zeros(len(owner)), benchmark_pct[owner] / 100, np.full(len(rows), volatility_bp))
+    tree = options.figures(market, options.spreads(market, clean + to_maturity.accrued_at_strike))
+    yields = {
+        "exercise_yield_pct": to_exercise.yield_from_clean(clean),
+        "maturity_yield_pct": to_maturity.yield_from_clean(clean),
+    }
+    put_columns(table, rows, yields | tree.published())
+    table["likely_basis"] = pd.Series(tree.likely_basis, rows, dtype="str")[np.isfinite(tree.tree)]
+
+
+def protection_figures(bonds: pd.DataFrame, strike: Strike, settings: CreditSettings) -> pd.DataFrame:
+    settled = bonds_at_settlement(make_terms(bonds), day_numbers(bonds["date"]), strike)
+    final_pct = bonds["final_ratio_pct"].fillna(settings.final_ratio_pct)
+    growth = 1 + bonds["discount_rate_pct"].to_numpy() / 100
+    protection = make_protection(bonds, settled.flows, final_pct.to_numpy(), lambda rows, years: growth[rows] ** -years)
+    funded = protection.funded
+    yield_pct = bonds["yield_pct"].to_numpy(copy=True)
+    clean = _clean(
+        bonds, np.where(funded, settled.accrued, 0), np.where(funded, settled.clean_from_yield(yield_pct), np.nan)
+    )
+    by_yield = np.isnan(clean)
+    dirty = clean + np.where(funded, settled.accrued_at_strike, 0)
+    solved = protection.hazard_for(np.where(by_yield, yield_pct, dirty), by_yield)
+    hazards = np.where(bonds[LEVELS].isna().all(axis=1), bonds["hazard_rate_pct"] / 100, solved)
+    table = protection_rows(settled, funded, *protection.value(hazards)).set_axis(bonds.index)
+    return table.assign(
+        model=Model.CRMW,
+        basis="maturity",
+        coupon_pct=bonds["coupon_pct"],
+        hazard_rate_pct=100 * hazards,
+        recovery_pct=final_pct,
+    )
+
+
+def defaulted_figures(bonds: pd.DataFrame) -> pd.DataFrame:
+    """The price from a recovery rate, or the price recovery of a price."""
+    principal, claim = unpaid(bonds, day_numbers(bonds["default_date"]), day_numbers(bonds["date"]))
+    claim = np.where(claim > 0, claim, np.nan)
+    price = _clean(bonds, np.zeros(len(bonds)), bonds["recovery_pct"].to_numpy() * claim / 100)
+    price = np.where(np.isnan(claim), np.nan, price)
+    figures = {
+        "remaining_principal": principal,
+        "accrued": 0.0,
+        "accrued_eod": 0.0,
+        "recovery_pct": 100 * price / claim,
+    }
+    prices = dict.fromkeys(("clean_price", "dirty_price", "dirty_price_eod"), price)
+    return pd.DataFrame(figures | prices, bonds.index).assign(model=Model.DEFAULT, basis="recovery")
+
+
+def _clean(bonds: pd.DataFrame, accrued: Floats, otherwise: Floats) -> Floats:
+    clean = bonds["clean_price"].fillna(bonds["dirty_price"] - accrued).to_numpy()
+    return fill_nan(clean, otherwise)

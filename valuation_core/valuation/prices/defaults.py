@@ -1,0 +1,83 @@
+"""Which bonds are under the default model (违约债券范围), and the trades that bear on their recovery."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.calendar import CUT_OFF
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.models import Model
+from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import PROTECTION_TYPES, SECURITISED_TYPES, TRADE_SOURCES
+from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
+from valuation_core.pricing.bonds.schedules import parse_schedule
+from valuation_core.pricing.bonds.terms import term_problems
+from valuation_core.runtime.arrays import row_sums
+from valuation_core.runtime.frames import among
+
+_RING_FENCED = (*SECURITISED_TYPES, *PROTECTION_TYPES)  # their defaults are not their issuer's, nor its theirs
+
+
+def in_default(bonds: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
+    cured = (bonds["cure_date"] <= today) & (bonds["cure_date"] >= bonds["default_date"])
+    return (bonds["default_date"] <= today) & ~cured
+
+
+def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFrame) -> pd.DataFrame:
+    """The defaults that spread to an issuer's other bonds. Only a ``cure_date`` ends one: not repayment, and not the
+    bond's leaving the feed.
+    """
+    listed = bonds[in_default(bonds, today) & ~bonds["bond_type"].isin(_RING_FENCED)]
+    absent = memory[~among(memory["bond_code"], bonds["bond_code"]) & memory["default_date"].notna()]
+    parts = (rows[["bond_code", "issuer", "default_date"]].assign(listed=rows is listed) for rows in (listed, absent))
+    return pd.concat(parts, ignore_index=True)
+
+
+def default_causes(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
+    """Each bond's ``cause`` (own, contagion or empty) and the ``default_date`` that goes with it."""
+    own = in_default(bonds, today)
+    issuer_date = spreading.groupby("issuer")["default_date"].min().reindex(bonds["issuer"]).set_axis(bonds.index)
+    caught = issuer_date.notna() & ~bonds["guaranteed"] & ~bonds["bond_type"].isin(_RING_FENCED)
+    cause = pd.Series(np.select([own, caught], ["own", "contagion"], ""), bonds.index, dtype="str")
+    return pd.DataFrame({"cause": cause, "default_date": bonds["default_date"].where(own, issuer_date.where(caught))})
+
+
+def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
+    """A defaulted bond's claim needs only the plainest terms, and none if the feed states it."""
+    claim = bonds["default_claim"]
+    payments = parse_schedule(bonds["default_payments"])
+    unknown = (model_of(bonds) == Model.ABS) | ((bonds["coupon_type"] == "floating") & bonds["coupon_pct"].isna())
+    faults = [
+        ("default_claim", "is empty, and the terms do not tell it", claim.isna() & unknown),
+        ("default_claim", "is not between 0 and 1,000", (claim <= 0) | (claim > 1000)),
+        (
+            "default_payments",
+            "has a date before the default",
+            payments.first_day() < day_numbers(bonds["default_date"]),
+        ),
+        ("default_payments", "has a negative figure", row_sums(payments.offsets, payments.value < 0) > 0),
+    ]
+    unstated = bonds.assign(perpetual=is_perpetual(bonds))[claim.isna() & ~unknown]
+    return pd.concat([term_problems(unstated), list_problems(bonds.index, faults)])
+
+
+def select_defaulted_trades(prices: pd.DataFrame, reliable_amount: float) -> pd.DataFrame:
+    """Select each defaulted bond's last reliable trade. A price's ``lead`` tells its bond.
+
+    Such a bond trades flat, so its ``clean_price`` is all that is paid, and a yield says nothing.
+    """
+    faults = {
+        "non_market": prices["non_market"],
+        "no_solution": prices["clean_price"].isna(),
+        "not_a_reliable_trade": ~prices["source"].isin(TRADE_SOURCES) | (prices["face_amount"] < reliable_amount),
+    }
+    reason = pd.Series(np.select([f.to_numpy(dtype=bool) for f in faults.values()], list(faults), ""), prices.index)
+    usable = prices.assign(time=prices["time"].fillna(CUT_OFF.isoformat()))[reason == ""]
+    last = usable.sort_values(["price_date", "time", "face_amount", "clean_price"]).groupby("lead").tail(1).index
+    selected = prices.index.isin(last)
+    earlier = (reason == "") & ~prices.index.isin(last)
+    return prices.assign(
+        status=np.select([selected, earlier], ["selected", "passed_over"], "dropped"),
+        reason=reason.mask(earlier, "earlier"),
+        reliable=reason == "",
+        confirmed_jump=False,
+    )

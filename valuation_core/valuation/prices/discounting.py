@@ -1,0 +1,91 @@
+"""Between a bond's clean price and its spread over a curve, by the bond's own model."""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.pricing.bonds.yields import discount, solve_spread
+from valuation_core.pricing.curves.daily import Curves, spot_rates
+from valuation_core.pricing.models.options import OptionMarket, Options
+from valuation_core.pricing.models.settings import CreditSettings
+from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.frames import places
+from valuation_core.valuation.prices.universe import Universe
+
+
+def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
+    """Solve for the spreads (点差) at which the bonds at ``rows`` have these clean prices, per 100.
+
+    ``curve_code`` is in the universe's row order.
+    """
+    settled = universe.settled.take(rows)
+    codes = curve_code.iloc[rows].to_numpy()
+    flows = settled.flows
+    dirty = clean + settled.accrued_at_strike
+    spreads = solve_spread(flows, spot_rates(curves, codes, flows.offsets, flows.years), dirty)
+    on_tree = _on_tree(universe, rows)
+    if len(on_tree):
+        options, market = option_market(universe, rows[on_tree], curves, codes[on_tree])
+        spreads[on_tree] = options.spreads(market, dirty[on_tree])
+    return spreads / BP
+
+
+def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
+    """Give clean prices (净价) per 100: Σ CF / (1 + r + spread)^t, or the tree's price, less accrued interest."""
+    settled = universe.settled.take(rows)
+    codes = curve_code.iloc[rows].to_numpy()
+    flows = settled.flows
+    dirty = discount(flows, spot_rates(curves, codes, flows.offsets, flows.years), spread_bp * BP)
+    on_tree = _on_tree(universe, rows)
+    if len(on_tree):
+        options, market = option_market(universe, rows[on_tree], curves, codes[on_tree])
+        dirty[on_tree] = options.prices(market, spread_bp[on_tree] * BP)
+    return dirty - settled.accrued_at_strike
+
+
+def clean_from_spreads(universe: Universe, rows: Ints, spreads: pd.DataFrame, curves: Curves) -> Floats:
+    """As `clean_at_spread`, from a table that has the ``spread_bp`` and ``curve_code`` of every bond."""
+    return clean_at_spread(universe, rows, spreads["spread_bp"].to_numpy()[rows], curves, spreads["curve_code"])
+
+
+def with_aged_prices(universe: Universe, previous_spreads: pd.DataFrame, previous_curves: Curves) -> pd.DataFrame:
+    """Add ``aged_clean_price``, which is what each bond is worth today on yesterday's curve and spread."""
+    rows = np.flatnonzero(np.isfinite(previous_spreads["spread_bp"].to_numpy()))
+    aged = np.full(len(previous_spreads), np.nan)
+    aged[rows] = clean_from_spreads(universe, rows, previous_spreads, previous_curves)
+    return previous_spreads.assign(aged_clean_price=aged)
+
+
+def option_market(universe: Universe, rows: Ints, curves: Curves, codes: np.ndarray) -> tuple[Options, OptionMarket]:
+    """The options of the bonds at ``rows``, which all have some, and their market on the curves ``codes``."""
+    options = universe.instruments.options.take(np.searchsorted(universe.instruments.exercise.rows, rows))
+    context = universe.context
+    currency = universe.bonds["currency"].iloc[rows]
+    years = options.nodes.years
+    volatility = pd.Series(codes).map(context.volatility_bp).astype(float).fillna(context.options.default_volatility_bp)
+    if context.options.volatility_bp is not None:
+        volatility[:] = context.options.volatility_bp
+    risk_free = risk_free_rates(
+        curves, context.credit, currency.where(options.terms.follows_benchmark), options.offsets, years
+    )
+    return options, OptionMarket(spot_rates(curves, codes, options.offsets, years), risk_free, volatility.to_numpy())
+
+
+def risk_free_rates(
+    curves: Curves, settings: CreditSettings, currency: pd.Series, offsets: Ints, years: Floats
+) -> Floats:
+    """Read `spot_rates` on the risk-free curve of each bond's currency."""
+    codes, less_bp = risk_free_curves(settings, currency)
+    return spot_rates(curves, codes, offsets, years) - np.repeat(less_bp * BP, np.diff(offsets))
+
+
+def risk_free_curves(settings: CreditSettings, currency: pd.Series) -> tuple[np.ndarray, Floats]:
+    """Each currency's curve, empty if it has none, and what is taken off it."""
+    rules = settings.risk_free.values()
+    which = places(currency, pd.Index(list(settings.risk_free)))
+    codes = np.array([*(rule.curve for rule in rules), ""], dtype=object)
+    return codes[which], np.array([*(rule.less_bp for rule in rules), np.nan])[which]
+
+
+def _on_tree(universe: Universe, rows: Ints) -> Ints:
+    return np.flatnonzero(np.isin(rows, universe.instruments.exercise.rows))

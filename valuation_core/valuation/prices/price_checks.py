@@ -1,0 +1,158 @@
+"""What can be told of each price alone: its yield and clean price, its faults, and whether it is reliable (可靠)."""
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+
+from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
+from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import among
+from valuation_core.valuation.prices.defaults import select_defaulted_trades
+from valuation_core.valuation.prices.universe import Universe
+
+WIDTH_DEVIATIONS = 4  # a quote's bid and ask are taken to lie two standard errors either side of its middle
+
+_LEVEL_COLUMNS = ("yield_pct", "clean_price", "bid_yield_pct", "ask_yield_pct", "bid_clean_price", "ask_clean_price")
+_OF_BOND = ["term_years", "curve_code", "family", "currency", "curve_fits_rating", "peer_group", "is_credit"]
+_PRICE_TICK = 0.01  # per 100: a yield and a price this close agree, however short the bond
+_CARRY_LEEWAY_PCT = 0.05  # trades settle on T or T+1, so a pair may differ by a day's carry; 5 bp more is an error
+_CROSSING_BP = 1e-6  # a bid and an ask that cross by less are equal but for rounding
+# No whole multiples of these add up to zero, so a sum of levels weighted by them changes when any one level does.
+_FINGERPRINT_WEIGHTS = np.sqrt([1, 2, 3, 5, 7, 11])
+
+
+class SelectionSettings(Rules):
+    """See ``selection`` in ``include/settings.yaml``."""
+
+    noise_bp: dict[str, PositiveFloat]
+    round_lot: PositiveFloat
+    reliable_amount: NonNegativeFloat
+    reliable_bid_ask_bp: PositiveFloat
+    max_bid_ask_bp: PositiveFloat
+    stale_quote_days: PositiveInt
+    off_market_bp: PositiveFloat
+    off_market_deviations: PositiveFloat
+    suspect_days: PositiveInt
+    retail_amount: NonNegativeFloat
+    retail_wait_days: NonNegativeInt
+    small_amount: NonNegativeFloat
+    walk_steps: PositiveInt
+    walk_bp: PositiveFloat
+
+    @field_validator("noise_bp")
+    @classmethod
+    def _every_source(cls, noise: dict[str, float]) -> dict[str, float]:
+        if set(noise) != set(PRICE_SOURCES):
+            raise ValueError(f"must name exactly these sources: {', '.join(PRICE_SOURCES)}")
+        return noise
+
+
+def examine_prices(
+    prices: pd.DataFrame,
+    universe: Universe,
+    previous_spreads: pd.DataFrame,
+    quotes: pd.DataFrame,
+    settings: SelectionSettings,
+) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    """The sound prices of bonds on a curve, and all the others with their ``reason``. ``quotes`` are yesterday's."""
+    position = universe.positions(prices["bond_code"])
+    # A credit bond is valued from its issuer's prices too, so those count as its own do.
+    idle_days = previous_spreads["days_since_reliable"]
+    of_issuer = idle_days.groupby(universe.bonds["issuer"]).transform("min")
+    idle_days = idle_days.mask(universe.bonds["is_credit"], of_issuer)
+    bonds = universe.bonds[_OF_BOND].assign(scatter=previous_spreads["scatter"], days_since_reliable=idle_days)
+    on_curve = prices.assign(position=position)[position >= 0].join(bonds, on="position")
+    on_curve["is_quote"] = on_curve["source"].isin(QUOTE_SOURCES)
+    on_curve = _with_both_levels(on_curve, universe)
+    on_curve["unchanged_days"] = _unchanged_days(on_curve, quotes)
+    on_curve["reason"] = _faults(on_curve, settings)
+    sound = on_curve[on_curve["reason"] == ""]
+    others = [on_curve[on_curve["reason"] != ""], *_off_curve(prices[position < 0], universe, settings)]
+    return sound.assign(**_reliability(sound, settings)), others
+
+
+def size_factors(prices: pd.DataFrame, settings: SelectionSettings) -> pd.Series:
+    """Give each price's noise as a multiple of a very large one's. A price without an amount counts as a round lot."""
+    amount = prices["face_amount"].fillna(settings.round_lot)
+    return np.sqrt(1 + np.sqrt(settings.round_lot / amount))
+
+
+def _off_curve(prices: pd.DataFrame, universe: Universe, settings: SelectionSettings) -> list[pd.DataFrame]:
+    """The prices of bonds that are not valued at a spread."""
+    lead = universe.leads(prices["bond_code"])
+    defaulted = among(lead, universe.defaulted["bond_code"])
+    protects = among(lead, universe.off_curve["bond_code"])
+    parts = [prices[~defaulted & ~protects]]
+    if protects.any():
+        parts.append(prices[protects].assign(reason="valued_from_reference"))
+    if defaulted.any():
+        parts.append(select_defaulted_trades(prices.assign(lead=lead)[defaulted], settings.reliable_amount))
+    return parts
+
+
+def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+    """Fill in the yield from the price, or the price from the yield. A quote without either stands at its middle."""
+    rows = prices["position"].to_numpy()
+    instruments = universe.instruments
+    settled = instruments.quoted.take(rows)
+    # A perpetual has no maturity: vendors use the word for its next call.
+    to_maturity = (prices["basis"] == "maturity") & (prices["peer_group"] != "perpetual")
+    far = np.flatnonzero(to_maturity & np.isin(rows, instruments.exercise.rows))
+    if len(far):
+        settled = settled.replacing(far, instruments.unexercised().take(rows[far]))
+
+    def as_yield(side: str) -> Floats:
+        from_price = settled.yield_from_clean(prices[f"{side}clean_price"].to_numpy(copy=True))
+        return prices[f"{side}yield_pct"].fillna(pd.Series(from_price, prices.index)).to_numpy()
+
+    given = as_yield("")
+    bid = as_yield("bid_")
+    ask = as_yield("ask_")
+    yield_pct = np.where(np.isnan(given), (bid + ask) / 2, given)
+    clean = settled.clean_from_yield(yield_pct)
+    leeway = _PRICE_TICK + clean - settled.clean_from_yield(yield_pct + _CARRY_LEEWAY_PCT)
+    levels = prices[list(_LEVEL_COLUMNS)]
+    stated_as_yield = levels.filter(like="yield").notna().any(axis=1)
+    return prices.assign(
+        quoted=levels.fillna(0).to_numpy() @ _FINGERPRINT_WEIGHTS,
+        quoted_basis=np.where(stated_as_yield, np.where(to_maturity, "maturity", "exercise"), ""),
+        inconsistent=np.abs(prices["clean_price"] - clean) > leeway,
+        one_sided=prices["is_quote"] & (np.isnan(bid) != np.isnan(ask)),
+        bid_ask_bp=np.where(prices["is_quote"], 100 * (bid - ask), np.nan),
+        yield_pct=yield_pct,
+        clean_price=np.where(np.isnan(clean), prices["clean_price"], clean),
+        solvable=clean + settled.accrued_at_strike > 0,
+    )
+
+
+def _unchanged_days(prices: pd.DataFrame, earlier: pd.DataFrame) -> Floats:
+    """Count for how many business days before today each quote has stood at exactly this level."""
+    keys = ["bond_code", "source", "quoted"]
+    before = earlier.round({"quoted": 9}).dropna(subset="unchanged_days").drop_duplicates(keys)
+    days = prices[keys].round({"quoted": 9}).merge(before[[*keys, "unchanged_days"]], "left", keys)["unchanged_days"]
+    return np.where(prices["is_quote"], (days.astype(float) + 1).fillna(0), np.nan)
+
+
+def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
+    faults = {
+        "non_market": prices["non_market"],
+        "one_sided_quote": prices["one_sided"],
+        "no_solution": ~prices["solvable"],
+        "price_and_yield_disagree": prices["inconsistent"],
+        "crossed_quote": prices["bid_ask_bp"] < -_CROSSING_BP,
+        "wide_quote": prices["bid_ask_bp"] > settings.max_bid_ask_bp * prices["scatter"],
+        "stale_quote": prices["unchanged_days"] >= settings.stale_quote_days,
+    }
+    return np.select([mask.to_numpy(dtype=bool) for mask in faults.values()], list(faults), "")
+
+
+def _reliability(prices: pd.DataFrame, settings: SelectionSettings) -> dict[str, pd.Series]:
+    """Tell whether each price is reliable (可靠), and its noise, which is more for small amounts and wide quotes."""
+    amount = prices["face_amount"].fillna(settings.round_lot)
+    noise = prices["source"].map(settings.noise_bp).astype(float) * prices["scatter"] * size_factors(prices, settings)
+    tight = prices["bid_ask_bp"] <= settings.reliable_bid_ask_bp * prices["scatter"]
+    return {
+        "noise_bp": np.hypot(noise, prices["bid_ask_bp"].fillna(0) / WIDTH_DEVIATIONS),
+        "reliable": (amount >= settings.reliable_amount) & (tight | ~prices["is_quote"]),
+    }

@@ -1,0 +1,97 @@
+"""Where bonds start from: their issue prices, an adopter's opening valuations, or an earlier version's."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.vocabulary import QUOTE_SOURCES
+from valuation_core.runtime.frames import among, rows_for
+from valuation_core.valuation.prices.universe import Universe, yields_on
+
+ISSUE_PRICE = "issue_price"  # the ``origin`` of a price that comes from a bond's terms
+
+
+def with_issue_prices(
+    prices: pd.DataFrame, universe: Universe, previous_spreads: pd.DataFrame, previous_day: date | None
+) -> pd.DataFrame:
+    """Add the issue price of each credit bond on its first day, unless it has had a price, or has more than a quote.
+
+    A day without any price is a fallback or a fault, and stays as it is.
+    """
+    bonds = universe.bonds
+    today = pd.Timestamp(universe.day)
+    since = pd.Timestamp(previous_day) if previous_day else today - pd.Timedelta(days=1)
+    new = bonds[bonds["is_credit"] & bonds["issue_price"].notna() & bonds["issued"] & (bonds["value_date"] > since)]
+    dealt = prices["bond_code"][~prices["source"].isin(QUOTE_SOURCES)]
+    new = new[~among(new["bond_code"], universe.leads(dealt)) & ~previous_spreads["own"][new.index]]
+    if new.empty or prices.empty:
+        return prices.reset_index(drop=True)
+    issued = new[["bond_code"]].assign(
+        price_date=new["value_date"],
+        source="primary",
+        origin=ISSUE_PRICE,
+        clean_price=new["issue_price"],
+        face_amount=new["outstanding"],
+        non_market=False,
+    )
+    return pd.concat([prices, issued], ignore_index=True)
+
+
+def starting_valuations(
+    universe: Universe, memory: pd.DataFrame, openings: pd.DataFrame, earlier: pd.DataFrame
+) -> pd.DataFrame:
+    """The ``position``, ``bond_code``, ``origin`` and ``price_date`` of each start, and its ``clean_price`` today.
+
+    ``memory`` is yesterday's spreads, and a bond that is in it takes no opening valuation. ``earlier`` has yesterday's
+    recommended valuations if a version without the credit model made them, and is empty otherwise.
+    """
+    starts = pd.concat([_carried_over(universe, earlier), _openings(universe, memory, openings)], ignore_index=True)
+    return starts.dropna(subset="clean_price").drop_duplicates("position").sort_values("position", ignore_index=True)
+
+
+def _openings(universe: Universe, memory: pd.DataFrame, openings: pd.DataFrame) -> pd.DataFrame:
+    """The latest of each bond. A row to exercise comes before one to maturity, as the market quotes it."""
+    rows = openings.assign(position=universe.positions(openings["bond_code"]))
+    rows = rows[(rows["position"] >= 0) & ~among(universe.leads(rows["bond_code"]), memory["bond_code"])]
+    rows = rows.assign(to_maturity=rows["basis"].eq("maturity"))
+    rows = rows.sort_values(["date", "to_maturity", "bond_code"], ascending=[False, True, True])
+    return _priced_today(universe, rows.drop_duplicates("position")).assign(origin="opening")
+
+
+def _carried_over(universe: Universe, earlier: pd.DataFrame) -> pd.DataFrame:
+    """An override ends when it expires, so an overridden valuation is no start."""
+    bonds = universe.bonds[universe.bonds["is_credit"]]
+    rows = rows_for(earlier, bonds["bond_code"]).assign(position=bonds.index)
+    rows = rows[rows["spread_bp"].notna() & (rows["spread_origin"] != "override")]
+    starts = _priced_today(universe, rows.assign(yield_pct=np.nan, to_maturity=False))
+    return starts.assign(
+        origin=np.where(rows["spread_origin"] == "own", "own", "earlier"),
+        price_date=rows["last_price_date"].fillna(rows["date"]).to_numpy(),
+    )
+
+
+def _priced_today(universe: Universe, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each valuation keeps its yield from its own date to today."""
+    position = rows["position"].to_numpy(dtype=np.int64)
+    instruments = universe.instruments
+    yield_pct = rows["yield_pct"].to_numpy(dtype=float, copy=True)
+    by_price = np.flatnonzero(np.isnan(yield_pct))
+    if len(by_price):
+        days = day_numbers(rows["date"])[by_price]
+        yield_pct[by_price] = yields_on(universe, position[by_price], days, rows["clean_price"].to_numpy()[by_price])
+    clean_price = instruments.quoted.take(position).clean_from_yield(yield_pct)
+
+    dated = ~universe.bonds["perpetual"].to_numpy(dtype=bool)[position]
+    far = np.flatnonzero(rows["to_maturity"].to_numpy(dtype=bool) & rows["yield_pct"].notna().to_numpy() & dated)
+    if len(far):
+        clean_price[far] = instruments.unexercised().take(position[far]).clean_from_yield(yield_pct[far])
+    return pd.DataFrame(
+        {
+            "position": position,
+            "bond_code": universe.bonds["bond_code"].array.take(position),
+            "clean_price": clean_price,
+            "price_date": rows["date"].to_numpy(),
+        }
+    )

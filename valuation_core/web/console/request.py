@@ -1,0 +1,93 @@
+"""One request to the operators' pages."""
+
+from typing import Annotated, NamedTuple
+
+from fastapi import Depends, HTTPException, Path, Request, Response
+from fastapi.responses import HTMLResponse
+
+from valuation_core.publishing.installation import Installation
+from valuation_core.web.blocks import Block
+from valuation_core.web.guards import Posted, posted, set_cookie
+from valuation_core.web.pages import Page
+
+_LANGUAGE_COOKIE = "bondval_lang"
+_LANGUAGE_SECONDS = 365 * 86400
+_MENU = (
+    ("/today", "今日", "Today"),
+    ("/review", "复核", "Review"),
+    ("/bond", "债券核查", "Inspect a bond"),
+    ("/quarantine", "隔离数据", "Quarantine"),
+    ("/overrides", "专家判断", "Overrides"),
+    ("/announcements", "公告", "Announcements"),
+    ("/consultations", "意见征询", "Consultations"),
+)
+_OF_OPERATORS = (
+    ("/deliveries", "发送记录", "Deliveries"),
+    ("/subscribers", "订阅机构", "Subscribers"),
+    ("/requests", "订阅申请", "Requests"),
+    ("/access", "授权与密钥", "Licences and keys"),
+    ("/webhooks", "回调地址", "Webhooks"),
+    ("/research", "专题研究", "Research"),
+    ("/complaints", "投诉", "Complaints"),
+    ("/conflicts", "利益冲突", "Conflicts"),
+    ("/quality-control", "质量控制", "Quality control"),
+    ("/audit", "审计日志", "Audit log"),
+)
+
+
+class Operator(NamedTuple):
+    name: str
+    may_act: bool  # and see personal data
+
+
+class OperatorRequest(Page):
+    template = "web/console.html"
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self.installation: Installation = request.app.state.installation
+        self.operator: Operator | None = getattr(request.state, "operator", None)
+        asked = self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "")
+        self.chinese = asked.lower().startswith("zh")
+
+    @property
+    def actor(self) -> str:
+        return self.operator.name if self.operator else ""
+
+    @property
+    def may_act(self) -> bool:
+        return bool(self.operator and self.operator.may_act)
+
+    def menu(self) -> list[tuple[str, str]]:
+        items = _MENU + _OF_OPERATORS if self.may_act else _MENU
+        return [(path, self.t(chinese, english)) for path, chinese, english in items]
+
+    def show(
+        self, title: str, *blocks: Block | None, subtitle: str = "", status: int = 200, download: str = ""
+    ) -> Response:
+        response = super().show(title, *blocks, subtitle=subtitle, status=status, download=download)
+        if self.get("lang"):
+            set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), _LANGUAGE_SECONDS)
+        return response
+
+    def show_report(self, page: bytes) -> Response:
+        """A stored quality report, with its links to the operators' pages turned on."""
+        return HTMLResponse(page.replace(b"<body>", b'<body class="console">', 1))
+
+
+def _acting(request: Request) -> OperatorRequest:
+    page = OperatorRequest(request)
+    if not page.may_act:
+        raise HTTPException(
+            403,
+            page.t(
+                "此操作需要可编辑 DAG bondval_daily 的角色。", "This needs a role that may edit the DAG bondval_daily."
+            ),
+        )
+    return page
+
+
+Number = Annotated[int, Path(ge=1, lt=2**31)]
+Viewing = Annotated[OperatorRequest, Depends()]
+Acting = Annotated[OperatorRequest, Depends(_acting)]
+Submitted = Annotated[Posted, Depends(posted)]

@@ -1,0 +1,135 @@
+"""The application that ``bondval serve`` runs."""
+
+import logging
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import datetime
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+
+from valuation_core.analysis.bonds.evidence import recent_prices
+from valuation_core.analysis.market import sectors
+from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.errors import BondvalError
+from valuation_core.operations.deadline import punctuality
+from valuation_core.publishing.cached_catalogue import CachedCatalogue
+from valuation_core.publishing.holders import code_book, recommended_of_day
+from valuation_core.publishing.installation import Installation
+from valuation_core.schema.credit import RATING_CHANGES
+from valuation_core.schema.indices import INDICES
+from valuation_core.schema.products import CURVES, PRICES
+from valuation_core.schema.risk import ECL, RISK_GAPS, SPPI, VAR
+from valuation_core.valuation.methods.daily import METHODS
+from valuation_core.web.blocks import Text
+from valuation_core.web.guards import guard
+from valuation_core.web.pages import explain_failures
+from valuation_core.web.portal import calculation_api, data_api, openapi
+from valuation_core.web.portal.histories import Histories
+from valuation_core.web.portal.lookups import searchable
+from valuation_core.web.portal.pages import (
+    account,
+    bond,
+    calculator,
+    comparison,
+    contact,
+    credit,
+    curves,
+    downloads,
+    indices,
+    issuer,
+    movers,
+    notices,
+    overview,
+    own_bonds,
+    portfolio,
+    rates,
+    reports,
+    research,
+    search,
+)
+from valuation_core.web.portal.request import PortalRequest
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY_SECONDS = 20
+_ROUTED = (
+    *(overview, curves, search, bond, movers, credit, issuer, indices, rates, calculator, portfolio, comparison),
+    *(notices, reports, research, account, contact, downloads, own_bonds, calculation_api, data_api),
+)
+
+
+def create_portal(installation: Installation) -> FastAPI:
+    app = FastAPI(openapi_url=None, lifespan=_reading_ahead)
+    app.state.installation = installation
+    app.state.catalogue = CachedCatalogue(installation.store)
+    app.state.histories = Histories(app.state.catalogue, installation.config.home / "cache")
+    guard(app)
+    explain_failures(app, _failure)
+    for module in _ROUTED:
+        app.include_router(module.router)
+    document = openapi.document(calculation_api.POSTED)
+    app.get("/openapi.json")(lambda: JSONResponse(document))
+
+    @app.get("/health")
+    def health() -> Response:
+        installation.database.connect().close()
+        day = app.state.catalogue.last_day()
+        return JSONResponse({"last_day": str(day) if day else None})
+
+    @app.get("/health/today")
+    def health_today() -> Response:
+        state = punctuality(installation, datetime.now(SHANGHAI))
+        return JSONResponse(state.as_json(), 503 if state.is_late else 200, {"Cache-Control": "no-store"})
+
+    return app
+
+
+def read_ahead(app: FastAPI) -> None:
+    """Load the last day and its year, so that no visitor waits for them."""
+    catalogue = app.state.catalogue
+    day = catalogue.last_day()
+    manifest = catalogue.latest(day) if day else None
+    if manifest:
+        for method in METHODS:
+            searchable(catalogue, manifest, method)
+            recommended_of_day(catalogue, manifest, method)
+        code_book(catalogue, manifest)
+        for table in (CURVES, INDICES, RATING_CHANGES):
+            catalogue.history(manifest, table)
+        for table in (VAR, SPPI, ECL, RISK_GAPS, PRICES):
+            catalogue.table(manifest, table)
+        movers.ranked_moves(catalogue, manifest)
+        sectors.issuers(catalogue, manifest)
+        sectors.sector_history(catalogue, manifest)
+        recent_prices(catalogue, manifest)
+        app.state.histories.prepare(manifest)
+
+
+@asynccontextmanager
+async def _reading_ahead(app: FastAPI) -> AsyncIterator[None]:
+    stopped = threading.Event()
+
+    def keep_up() -> None:
+        while not stopped.is_set():
+            try:
+                read_ahead(app)
+            except (BondvalError, OSError) as error:
+                log.error("reading ahead failed: %s", error)
+            stopped.wait(_LOOK_EVERY_SECONDS)
+
+    threading.Thread(target=keep_up, daemon=True).start()
+    yield
+    stopped.set()
+
+
+def _failure(request: Request, status: int, message: str) -> Response:
+    if request.url.path.startswith(("/api/", "/health")):
+        return JSONResponse({"detail": message}, status)
+    page = PortalRequest(request)
+    title = {401: ("需要登录", "Sign in"), 403: ("无权访问", "Not allowed"), 404: ("未找到", "Not found")}.get(
+        status, ("无法处理", "That did not work")
+    )
+    sign_in = Text(page.t("登录", "Sign in"), href=page.link("/account")) if status == 401 else None
+    return page.show(page.t(*title), Text(page.say(message), "bad"), sign_in, status=status)

@@ -1,0 +1,112 @@
+"""The parts of a bond's page that say why it moved, where it has been, and what would move it."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from valuation_core.analysis.portfolios import sensitivities as measures
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.feeds.frames import holdings_cells
+from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.products import PRICE_CHANGES, VALUATIONS
+from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, band, dots, line
+from valuation_core.web.portal.histories import HISTORY
+from valuation_core.web.portal.request import PortalRequest, where
+from valuation_core.web.words import tenor
+
+EFFECTS = [name for name in PRICE_CHANGES.names if name.endswith("_effect")]
+
+_CAUSES = Table(
+    "price_changes",
+    PRICE_CHANGES.chinese,
+    PRICE_CHANGES.meaning,
+    (
+        Column("cause", "text", "因素", "Each effect, and their sum"),
+        Column("price_change", "number", "全价变动", "Per 100"),
+    ),
+)
+_VISIBLE_CHANGE = 0.00005  # less is shown as 0
+_CHARTED = ("yield_pct", "clean_price", "spread_bp")
+
+
+def why_it_moved(page: PortalRequest, code: str) -> Card | None:
+    t = page.t
+    title = t("价格为何变动", "Why it moved")
+    if not page.may(PRICE_CHANGES):
+        return Card(title, [page.locked(PRICE_CHANGES)], half=True)
+    rows = page.rows(PRICE_CHANGES, bond_code=code)
+    if rows.empty:
+        return None
+    row = rows.iloc[0]
+    effects = [name for name in EFFECTS if abs(row[name]) >= _VISIBLE_CHANGE]
+    causes = pd.DataFrame(
+        {"cause": [effect_name(page, name) for name in effects], "price_change": row[effects].tolist()}
+    )
+    total = pd.DataFrame({"cause": [t("合计", "In all")], "price_change": [row["change"]]})
+    prices = f"{row['previous_dirty_price']:.4f} → {row['dirty_price']:.4f}"
+    story = t(f"清算所方法下的全价：{prices}。", f"Its dirty price by SHCH's method: {prices}.")
+    return Card(title, [Text(story), Sheet("price_changes", _CAUSES, pd.concat([causes, total]))], half=True)
+
+
+def effect_name(page: PortalRequest, column: str) -> str:
+    english = "Carry and payments" if column == "carry_effect" else page.english(column.removesuffix("_effect"))
+    return page.t(PRICE_CHANGES[column].chinese, english)
+
+
+def history(page: PortalRequest, row: pd.Series, year: pd.DataFrame) -> Card:
+    t = page.t
+    own = where(year, method=page.method)
+    methods = page.choices(VALUATIONS, "method")
+    figures = {name: page.heading(VALUATIONS, name) for name in _CHARTED}
+    figure = page.choose("figure", figures, "yield_pct" if pd.notna(row["yield_pct"]) else "clean_price")
+    series = [line(methods[page.method], own["date"], own[figure], colour=0)]
+    for method, rows in year[year["method"] != page.method].groupby("method"):
+        series.append(line(methods[method], rows["date"], rows[figure], colour=5, dash="dot"))
+    reach = _half_band(own, figure)
+    series += band(t("90% 区间", "90% band"), own["date"], own[figure] - reach, own[figure] + reach, colour=0)
+    if figure != "spread_bp":
+        series += dots(t("成交", "Trades"), own["date"], own[f"trade_{figure}"], colour=1)
+    choices = [Field("figure", t("指标", "Figure"), "select", figure, figures), page.select(VALUATIONS, "method")]
+    shown = "date clean_price yield_pct uncertainty_bp trade_yield_pct spread_bp"
+    sheet = Sheet("history", HISTORY, own.iloc[::-1], shown, page_size=10, whole=lambda: year)
+    return Card(t("历史估值", "History"), [Form(choices, t("查看", "Show")), Chart(series, "", figures[figure]), sheet])
+
+
+def sensitivities(page: PortalRequest, row: pd.Series) -> list[Card]:
+    if pd.isna(row["spread_bp"]):
+        return []
+    held = measures.Portfolio(page.catalogue, page.manifest, holdings_cells(row["bond_code"]))
+    scenarios = measures.choose_scenarios(None, page.installation.config.include_dir)
+    key_rates = measures.key_rates(held).by_row
+    moves = measures.under_scenarios(held, scenarios).by_row
+    felt = key_rates[key_rates["key_rate_duration"].abs() >= _VISIBLE_CHANGE]
+    durations = Sheet("key_rates", measures.KEY_RATES, felt, "tenor_years key_rate_duration", whole=lambda: key_rates)
+    changes = Sheet("scenarios", measures.SCENARIOS, named(page, moves, scenarios), "scenario price_change change_pct")
+    return [
+        Card(page.t("关键利率久期", "Key-rate durations"), [key_rate_chart(page, key_rates), durations], half=True),
+        Card(page.t("情景分析", "Scenarios"), [changes], half=True),
+    ]
+
+
+def key_rate_chart(page: PortalRequest, rows: pd.DataFrame) -> Chart:
+    bars = [
+        line(currency, own["tenor_years"].map(tenor), own["key_rate_duration"], type="bar", offsetgroup=currency)
+        for currency, own in rows.groupby("currency")
+    ]
+    return Chart(bars, "", page.heading(measures.KEY_RATES, "key_rate_duration"))
+
+
+def named(page: PortalRequest, rows: pd.DataFrame, scenarios: Mapping[str, measures.Scenario]) -> pd.DataFrame:
+    """With each scenario's name in the page's language."""
+    names = {name: page.t(scenario.chinese or name, page.english(name)) for name, scenario in scenarios.items()}
+    return rows.assign(scenario=rows["scenario"].map(names))
+
+
+def _half_band(days: pd.DataFrame, figure: str) -> pd.Series:
+    """In the figure's own unit. The band of a bond without a yield is one of its price."""
+    if figure == "spread_bp":
+        return days["uncertainty_bp"]
+    if figure == "yield_pct":
+        return days["uncertainty_bp"] / 100
+    duration = days["modified_duration"].where(days["yield_pct"].notna(), 1)
+    return days["uncertainty_bp"] * BP * duration * days["dirty_price"]

@@ -1,0 +1,160 @@
+"""The calculator's pages: a published bond, and a bond of one's own."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from fastapi import APIRouter, HTTPException, Response
+
+from valuation_core.analysis import calculator
+from valuation_core.analysis.bonds.repricing import PIVOTS_YEARS, Repricer
+from valuation_core.analysis.exports import published_methodology
+from valuation_core.conventions.models import Model
+from valuation_core.errors import InputError
+from valuation_core.feeds.reader import read_cells
+from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.feeds import CALC_INPUT
+from valuation_core.schema.products import CALC_OUTPUT, VALUATIONS
+from valuation_core.valuation.methods.standalone import LEVELS
+from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, Text, line
+from valuation_core.web.portal.pages.bond import recommended_row
+from valuation_core.web.portal.pages.portfolio import portfolio_form
+from valuation_core.web.portal.request import PortalRequest, ThisRequest
+
+router = APIRouter()
+
+_FIGURES = ["clean_price", "dirty_price", "accrued", "yield_pct", "modified_duration", "convexity", "bpv"]
+_CASES = Table(
+    "cases",
+    "试算结果",
+    "The published valuation, and each case asked for.",
+    (
+        Column("case", "text", "情景", "What was given"),
+        *(CALC_OUTPUT[name] for name in _FIGURES),
+        Column("price_change", "number", "净价变动", "From the valuation"),
+    ),
+)
+_TERMS = {
+    "coupon_type": "fixed",
+    "coupon_pct": "",
+    "frequency": "1",
+    "value_date": "",
+    "maturity_date": "",
+    "issue_price": "",
+}
+_SHIFTS = ("short_bp", "long_bp", "spread_bp")
+_LADDER_BP = (-100, -50, -25, 0, 25, 50, 100)
+
+
+def _or_why_not(page: PortalRequest, make: Callable[[], list[Block]]) -> list[Block]:
+    """A fault shows beside the form, which keeps what was typed."""
+    try:
+        return make()
+    except InputError as error:
+        return [Text(page.say(str(error)), "bad")]
+    except HTTPException as error:
+        return [Text(error.detail, "bad")]
+
+
+def _level(page: PortalRequest, prefix: str) -> list[Field]:
+    levels = {name: page.heading(CALC_OUTPUT, name) for name in LEVELS}
+    given = Field(f"{prefix}level", page.t("已知", "Given"), "select", page.choose(f"{prefix}level", levels), levels)
+    return [
+        given,
+        Field(f"{prefix}value", page.t("数值", "Value"), "number", page.get(f"{prefix}value"), required=bool(prefix)),
+    ]
+
+
+@router.get("/calculator")
+def calculate(page: ThisRequest) -> Response:
+    t = page.t
+    (short, long) = PIVOTS_YEARS
+    labels = (
+        t(f"曲线 {short} 年及以内(bp)", f"Curve to {short}Y (bp)"),
+        t(f"曲线 {long} 年及以上(bp)", f"Curve from {long}Y (bp)"),
+        t("点差(bp)", "Spread (bp)"),
+    )
+    published = [
+        Field("code", page.heading(VALUATIONS, "bond_code"), value=page.get("code"), required=True),
+        *_level(page, ""),
+        *(Field(name, label, "number", page.get(name), hint="0") for name, label in zip(_SHIFTS, labels, strict=True)),
+    ]
+    terms = [
+        page.select(CALC_INPUT, name)
+        if name == "coupon_type"
+        else Field(
+            name,
+            page.heading(CALC_INPUT, name),
+            "date" if name.endswith("date") else "number",
+            page.get(name, default),
+            required=name.endswith("date"),
+        )
+        for name, default in _TERMS.items()
+    ]
+    terms += [
+        Field("on", t("计算日", "On"), "date", page.get("on", str(page.manifest.date)), required=True),
+        *_level(page, "own_"),
+    ]
+    return page.show(
+        t("计算器", "Calculator"),
+        Card(
+            t(
+                "已估值债券：价格与收益率互算，曲线与点差情景",
+                "A valued bond: price and yield, and shifts of its curve and spread",
+            ),
+            [
+                Form(published, t("计算", "Calculate")),
+                *(_or_why_not(page, lambda: _cases(page)) if page.get("code") else ()),
+            ],
+        ),
+        Card(
+            t("自定义条款", "A bond of your own terms"),
+            [
+                Form(terms, t("计算", "Calculate")),
+                *(_or_why_not(page, lambda: _own(page)) if page.get("own_value") else ()),
+            ],
+        ),
+        portfolio_form(page),
+    )
+
+
+def _cases(page: PortalRequest) -> list[Block]:
+    t = page.t
+    row = recommended_row(page, page.get("code"), "shch")
+    repricer = Repricer(page.catalogue, page.manifest, row)
+    shifts = [page.number(name, -2000, 2000) or 0 for name in _SHIFTS]
+    cases = {t("估值", "Valuation"): repricer.shifted(0, 0, 0)}
+    value = page.number("value")
+    if value is not None:
+        level = page.choose("level", LEVELS)
+        cases[f"{page.heading(CALC_OUTPUT, level)} {value:g}"] = repricer.at(level, value)
+    if any(shifts):
+        cases[t("曲线 {:+g} / {:+g} bp，点差 {:+g} bp", "Curve {:+g} / {:+g} bp, spread {:+g} bp").format(*shifts)] = (
+            repricer.shifted(*shifts)
+        )
+    rows = pd.concat([figures[_FIGURES].assign(case=name) for name, figures in cases.items()])
+    ladder = pd.concat([repricer.shifted(bp, bp, 0) for bp in _LADDER_BP])["clean_price"]
+    blocks: list[Block] = [
+        Sheet("cases", _CASES, rows.assign(price_change=rows["clean_price"] - row["clean_price"])),
+        Chart(
+            [line(page.heading(CALC_OUTPUT, "clean_price"), pd.Series(_LADDER_BP), ladder)],
+            t("曲线平移(bp)", "Parallel shift (bp)"),
+            page.heading(CALC_OUTPUT, "clean_price"),
+        ),
+    ]
+    note = t(
+        "浮息券的预测票息不随曲线变动。", "A floater's projected coupons stay as they are when its curve is shifted."
+    )
+    if row["model"] == Model.FLOATER:
+        blocks.append(Text(note, "quiet"))
+    return blocks
+
+
+def _own(page: PortalRequest) -> list[Block]:
+    given = {name: page.get(name, default) for name, default in _TERMS.items()}
+    given |= {"date": page.get("on", str(page.manifest.date)), page.choose("own_level", LEVELS): page.get("own_value")}
+    cells = read_cells(pd.DataFrame([given]).to_csv(index=False).encode(), "the form", CALC_INPUT)
+    settings = published_methodology(page.catalogue, page.manifest).settings
+    result = calculator.calculate(cells, "the form", settings.strike, "shch", settings)
+    if result.errors:
+        raise InputError(result.table["error"].iloc[0])
+    return [Sheet("calc", CALC_OUTPUT, result.table, "term_years " + " ".join(_FIGURES))]

@@ -1,0 +1,129 @@
+"""An uploaded portfolio's value, duration, VaR, key-rate durations and scenarios (组合试算)."""
+
+import pandas as pd
+from fastapi import APIRouter, Response
+
+from valuation_core.analysis.portfolios import holdings, sensitivities
+from valuation_core.analysis.portfolios.portfolio_var import portfolio_var
+from valuation_core.errors import InputError
+from valuation_core.feeds.reader import Cells
+from valuation_core.schema import risk
+from valuation_core.schema.products import VALUATIONS
+from valuation_core.web.blocks import Card, Field, Form, Sheet, Text, Tile, Tiles
+from valuation_core.web.guards import limit_rate
+from valuation_core.web.portal.pages.bond_cards import key_rate_chart, named
+from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
+from valuation_core.web.portal.uploads import read_holdings
+
+router = APIRouter()
+
+_SHOWN_ERRORS = 10
+_SHOWN_POSITIONS = 500
+_VAR = "currency horizon_days confidence_pct var cvar undiversified_var market_value rows_left_out"
+
+
+def portfolio_form(page: PortalRequest) -> Card:
+    t = page.t
+    hint = t(
+        "上传含债券代码与持仓面额的 CSV 或 Excel 文件。文件不会被保存。",
+        "Upload a CSV or Excel file with the columns bond_code and face_amount. It is not kept.",
+    )
+    tables = {
+        "positions": t("明细", "Positions"),
+        "portfolio_var": "VaR",
+        "portfolio_key_rates": t("关键利率久期", "Key rates"),
+        "portfolio_scenarios": t("情景", "Scenarios"),
+    }
+    buttons = {"": t("计算", "Calculate")}
+    buttons |= {
+        f"{name}.{suffix}": f"↓ {label} {suffix}" for name, label in tables.items() for suffix in ("xlsx", "csv")
+    }
+    form = Form([Field("holdings", kind="file", required=True)], buttons, page.link("/calculator/portfolio"))
+    return Card(
+        t("组合市值、久期、VaR 与情景", "A portfolio's value, duration, VaR and scenarios"), [Text(hint, "quiet"), form]
+    )
+
+
+@router.post("/calculator/portfolio")
+def portfolio(page: ThisRequest, form: Submitted) -> Response:
+    t = page.t
+    page.need(VALUATIONS)
+    limit_rate(page.request, "uploads", "20/minute")
+    if len(form.files) != 1:
+        raise InputError(t("请选择一个文件。", "Choose one file."))
+    cells = read_holdings(*next(iter(form.files.items())))
+    valued = holdings.positions(page.catalogue, page.manifest, cells, page.reader)
+    first_rows = valued.table.head(_SHOWN_POSITIONS)
+    positions = Sheet(
+        "positions", holdings.POSITIONS, first_rows, page_size=_SHOWN_POSITIONS, whole=lambda: valued.table
+    )
+    more = Text(t("下载的明细含全部持仓。", "The download of the positions has them all."), "quiet")
+    return page.show(
+        t("组合试算", "Portfolio"),
+        _left_out(page, valued.errors),
+        *(Text(page.say(note), "quiet") for note in cells.notes),
+        _totals(page, valued.table),
+        _var(page, cells, valued.errors),
+        *_sensitivities(page, cells, valued.errors),
+        Card(t("持仓明细", "Positions"), [positions, more if len(first_rows) < len(valued.table) else None]),
+        portfolio_form(page),
+        download=form["action"],
+    )
+
+
+def _left_out(page: PortalRequest, errors: list[str], said: list[str] | None = None) -> Text | None:
+    """Of the errors that have not been ``said`` already."""
+    known = set(said or ())
+    errors = [error for error in errors if error not in known]
+    if not errors:
+        return None
+    heading = page.t(f"{len(errors):,} 处未计入：", f"Left out ({len(errors):,}):")
+    return Text("\n".join([heading, *map(page.say, errors[:_SHOWN_ERRORS])]), "warn")
+
+
+def _totals(page: PortalRequest, positions: pd.DataFrame) -> Tiles:
+    t = page.t
+    tiles = []
+    for currency, rows in positions.dropna(subset="market_value").groupby("currency"):
+        value = rows["market_value"].sum()
+        duration = f"{(rows['duration'] * rows['market_value']).sum() / value:.4f}" if value else "-"
+        tiles += [
+            Tile(t("市值 ", "Market value, ") + currency, f"{value:,.0f}"),
+            Tile(t("久期 ", "Duration, ") + currency, duration),
+            Tile(t("基点价值 ", "BPV, ") + currency, f"{rows['bpv_amount'].sum():,.0f}"),
+        ]
+    return Tiles(tiles)
+
+
+def _var(page: PortalRequest, cells: Cells, said: list[str]) -> Card:
+    if not page.may(risk.VAR):
+        return Card("VaR", [page.locked(risk.VAR)])
+    try:
+        var = portfolio_var(page.catalogue, page.manifest, cells, page.reader)
+    except InputError as error:
+        return Card("VaR", [Text(page.say(str(error)), "warn")])
+    return Card("VaR", [_left_out(page, var.errors, said), Sheet("portfolio_var", risk.PORTFOLIO_VAR, var.table, _VAR)])
+
+
+def _sensitivities(page: PortalRequest, cells: Cells, said: list[str]) -> list[Card]:
+    scenarios = sensitivities.choose_scenarios(None, page.installation.config.include_dir)
+    held = sensitivities.Portfolio(page.catalogue, page.manifest, cells, page.reader)
+    key_rates = sensitivities.key_rates(held)
+    moves = sensitivities.under_scenarios(held, scenarios)
+    durations = Sheet(
+        "portfolio_key_rates",
+        sensitivities.PORTFOLIO_KEY_RATES,
+        key_rates.totals,
+        "currency tenor_years key_rate_duration bpv_amount",
+    )
+    profits = Sheet(
+        "portfolio_scenarios",
+        sensitivities.PORTFOLIO_SCENARIOS,
+        named(page, moves.totals, scenarios),
+        "currency scenario change_pct profit",
+    )
+    chart = key_rate_chart(page, key_rates.totals)
+    return [
+        Card(page.t("关键利率久期", "Key-rate durations"), [chart, durations], half=True),
+        Card(page.t("情景分析", "Scenarios"), [_left_out(page, moves.errors, said), profits], half=True),
+    ]

@@ -1,0 +1,204 @@
+"""Finding bonds, and an institution's watchlist (自选)."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+from fastapi import APIRouter, Response
+
+from valuation_core.conventions.vocabulary import RATINGS
+from valuation_core.errors import InputError
+from valuation_core.publishing.codes import UNKNOWN, split_codes
+from valuation_core.publishing.delivery.subscriptions import watchlist_of
+from valuation_core.publishing.holders import OwnBonds, match_bonds
+from valuation_core.runtime.frames import among
+from valuation_core.schema.products import UNVALUED, VALUATIONS
+from valuation_core.storage.database import exclusively, watchlists
+from valuation_core.web.blocks import Card, Field, Form, Sheet
+from valuation_core.web.portal.lookups import FOUND, in_full, searchable
+from valuation_core.web.portal.pages.own_bonds import file_card, look_up, not_valued_card, signed_in
+from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
+
+router = APIRouter()
+
+FILTERS = ("bond_type", "market", "rating", "model")
+
+_SHOWN = (
+    "bond_code bond_name clean_price yield_pct uncertainty_bp confidence fair_value_level "
+    "term_years modified_duration rating issuer"
+)
+_LONGEST_WATCHLIST = 2000
+_LONGEST_CODE = 64
+_TOO_LONG = f"a watchlist holds up to {_LONGEST_WATCHLIST:,} codes, of up to {_LONGEST_CODE} characters"
+_MOST_WORDS = 8
+_CODE = re.compile(r"\S*\d\S*")
+
+
+def pasted_bonds(page: PortalRequest) -> OwnBonds | None:
+    """The bonds of ``q``, if it is a list of codes: words with digits in them, of which some are a bond's."""
+    codes = split_codes(page.get("q"))
+    if not codes or not all(_CODE.fullmatch(code) for code in codes):
+        return None
+    bonds = look_up(page, codes)
+    unknown_count = (bonds.not_valued["cause"] == UNKNOWN).sum()
+    return bonds if unknown_count < len(bonds.found) else None
+
+
+def find(page: PortalRequest) -> pd.DataFrame:
+    """The recommended rows that meet the query.
+
+    ``q`` is a list of codes, or else words that must each be in the code, the name or the issuer.
+    """
+    page.need(VALUATIONS)
+    rows = searchable(page.catalogue, page.manifest, page.method)
+    words = unicodedata.normalize("NFKC", page.get("q")).lower().split()[:_MOST_WORDS]
+    tests = [rows["text"].str.contains(word, regex=False) for word in words[:1]]
+    pasted = pasted_bonds(page)
+    if pasted is None:
+        tests += [rows["text"].str.contains(word, regex=False) for word in words[1:]]
+    else:
+        is_listed = among(rows["bond_code"], pasted.found["bond_code"])
+        # One word may also be the start of other codes.
+        tests = [is_listed | tests[0] if len(words) == 1 else is_listed]
+    tests += [rows[name] == page.get(name) for name in FILTERS if page.get(name)]
+    least = page.number("min_years")
+    if least is not None:
+        tests.append(rows["term_years"] >= least)
+    most = page.number("max_years")
+    if most is not None:
+        tests.append(rows["term_years"] <= most)
+    if tests:
+        rows = rows.iloc[np.flatnonzero(np.logical_and.reduce([test.to_numpy(dtype=bool) for test in tests]))]
+    order = page.get("sort")
+    if order.lstrip("-") in ("yield_pct", "term_years"):
+        rows = rows.sort_values(order.lstrip("-"), ascending=order[0] != "-", kind="stable")
+    return rows
+
+
+def watched(page: PortalRequest) -> list[str]:
+    return watchlist_of(page.installation.database, signed_in(page))
+
+
+def _sheet(page: PortalRequest, rows: pd.DataFrame) -> Sheet:
+    shown = _SHOWN
+    if page.manifest.overrides or page.manifest.fallback_reason:
+        shown += " override"
+    return Sheet(
+        "valuations",
+        FOUND,
+        rows,
+        shown,
+        {"bond_code": page.to_bond, "issuer": page.to_issuer},
+        whole=lambda: in_full(page.catalogue, page.manifest, rows, page.reader),
+    )
+
+
+@router.get("/bonds")
+def search(page: ThisRequest) -> Response:
+    t = page.t
+    orders = {
+        "": t("代码", "Code"),
+        "-yield_pct": t("收益率从高到低", "Highest yield"),
+        "yield_pct": t("收益率从低到高", "Lowest yield"),
+        "term_years": t("期限从短到长", "Shortest"),
+        "-term_years": t("期限从长到短", "Longest"),
+    }
+    fields = [
+        Field(
+            "q",
+            value=page.get("q"),
+            hint=t("债券代码、简称、发行人，或粘贴多个代码", "A bond's code, name or issuer, or a list of codes"),
+            wide=True,
+        ),
+        *(
+            page.select(
+                FOUND, name, dict(zip(RATINGS, RATINGS, strict=True)) if name == "rating" else None, optional=True
+            )
+            for name in FILTERS
+        ),
+        Field("min_years", t("最短期限(年)", "From (years)"), "number", page.get("min_years")),
+        Field("max_years", t("最长期限(年)", "To (years)"), "number", page.get("max_years")),
+        page.select(FOUND, "method"),
+        Field("sort", t("排序", "Order"), "select", page.get("sort"), orders),
+    ]
+    return page.show(
+        t("债券估值", "Valuations"),
+        Card("", [Form(fields, t("查询", "Search"))]),
+        Card("", [_sheet(page, find(page))]),
+        _lacking(page),
+    )
+
+
+def _lacking(page: PortalRequest) -> Card | None:
+    """The bonds that the query names, and that have no valuation."""
+    pasted = pasted_bonds(page)
+    if pasted is not None:
+        return not_valued_card(page, pasted)
+    if not page.get("q") or not page.may(UNVALUED):
+        return None
+    rows = page.rows(UNVALUED)
+    text = (rows["bond_code"] + "\n" + rows["bond_name"].fillna("")).str.lower()
+    rows = rows[text.str.contains(page.get("q").lower(), regex=False)]
+    if rows.empty:
+        return None
+    sheet = Sheet("unvalued", UNVALUED, rows, "bond_code bond_name reason")
+    return Card(page.t("未估值债券", "Bonds without a valuation"), [sheet])
+
+
+@router.get("/watchlist")
+def watchlist(page: ThisRequest) -> Response:
+    t = page.t
+    bonds = look_up(page, watched(page))
+    page.need(VALUATIONS)
+    rows = searchable(page.catalogue, page.manifest, page.method)
+    rows = rows[among(rows["bond_code"], bonds.found["bond_code"])]
+    edit = Form(
+        [
+            Field(
+                "codes",
+                t("债券代码，以空格或逗号分隔", "Bond codes, with spaces or commas between"),
+                required=True,
+                wide=True,
+            )
+        ],
+        {"add": t("加入", "Add"), "remove": t("移除", "Remove")},
+        page.link("/watchlist"),
+    )
+    return page.show(
+        t("自选债券", "Watchlist"),
+        Card("", [_sheet(page, rows)]),
+        not_valued_card(page, bonds),
+        Card("", [edit]),
+        file_card(page, "watchlist"),
+        subtitle=page.reader.institution or "",
+    )
+
+
+@router.post("/watchlist")
+def edit_watchlist(page: ThisRequest, form: Submitted) -> Response:
+    """Codes are kept in our spelling where a bond has them, so that each bond is there once."""
+    had = watched(page)
+    given = split_codes(form["codes"])
+    if len(given) > _LONGEST_WATCHLIST or any(len(code) > _LONGEST_CODE for code in given):
+        raise InputError(_TOO_LONG)
+    ours = _our_spelling(page, [*had, *given])
+    named = {ours[code] for code in given}
+    kept = {ours[code] for code in had}
+    codes = kept - named if form["action"] == "remove" else kept | named
+    if len(codes) > _LONGEST_WATCHLIST:
+        raise InputError(_TOO_LONG)
+    own = {"institution": page.reader.institution}
+    added = codes.difference(had)
+    with exclusively(page.installation.database) as connection:
+        gone = watchlists.c.bond_code.in_(codes.symmetric_difference(had))
+        connection.execute(watchlists.delete().filter_by(**own).where(gone))
+        if added:
+            connection.execute(watchlists.insert(), [own | {"bond_code": code} for code in added])
+    return page.go("/watchlist")
+
+
+def _our_spelling(page: PortalRequest, codes: list[str]) -> dict[str, str]:
+    if page.stamp is None:
+        return {code: code for code in codes}
+    return dict(zip(codes, match_bonds(page.catalogue, page.manifest, codes)["bond_code"], strict=True))

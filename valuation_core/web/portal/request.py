@@ -1,0 +1,230 @@
+"""One request to the portal: its language, who makes it, and the day that it is about."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+from fastapi import Depends, HTTPException, Request, Response
+
+from valuation_core.errors import BondvalError
+from valuation_core.publishing import access
+from valuation_core.publishing.cached_catalogue import CachedCatalogue
+from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.extracts import notes_on
+from valuation_core.publishing.installation import Installation
+from valuation_core.schema.columns import Table
+from valuation_core.schema.products import VALUATIONS
+from valuation_core.web.blocks import Block, Field, Row, Text
+from valuation_core.web.guards import Posted, posted, set_cookie
+from valuation_core.web.pages import Page, parse_day
+
+SESSION_COOKIE = "bondval_session"
+
+_LANGUAGE_COOKIE = "bondval_lang"
+_MENU = (
+    ("/curves", "收益率曲线", "Curves"),
+    ("/bonds", "债券估值", "Valuations"),
+    ("/movers", "异动", "Movers"),
+    ("/credit", "信用", "Credit"),
+    ("/indices", "指数", "Indices"),
+    ("/swaps", "利率互换", "Swaps"),
+    ("/fx", "外汇", "FX"),
+    ("/calculator", "计算器", "Calculator"),
+    ("/compare", "比对", "Compare"),
+    ("/notices", "公告", "Notices"),
+    ("/reports", "报告", "Reports"),
+    ("/research", "专题研究", "Research"),
+    ("/data", "数据", "Data"),
+)
+
+
+def where(frame: pd.DataFrame, **equal: Any) -> pd.DataFrame:
+    """The rows that have each of these values, or one of each list's."""
+    for name, wanted in equal.items():
+        found = frame[name].isin(wanted) if isinstance(wanted, list) else frame[name] == wanted
+        frame = frame.iloc[np.flatnonzero(found.to_numpy(dtype=bool, na_value=False))]
+    return frame
+
+
+class PortalRequest(Page):
+    """Published tables are reached through `rows`, `history` or `need`, which apply the caller's entitlements."""
+
+    template = "web/portal.html"
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self.installation: Installation = request.app.state.installation
+        self.catalogue: CachedCatalogue = request.app.state.catalogue
+        asked = (
+            self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "zh")
+        )
+        self.chinese = not asked.lower().startswith("en")
+        self._day_asked = {name: self.get(name) for name in ("date", "revision") if self.get(name)}
+
+    @cached_property
+    def reader(self) -> access.Reader:
+        headers = self.request.headers
+        engine = self.installation.database
+        institution = None
+        scheme, _, bearer = headers.get("authorization", "").partition(" ")
+        key = (bearer.strip() if scheme.lower() == "bearer" else "") or headers.get("x-api-key")
+        token = self.request.cookies.get(SESSION_COOKIE)
+        if key:
+            institution = access.holder_of_key(engine, key)
+            if institution is None:
+                raise HTTPException(401, "the key is not known, or has been revoked", {"WWW-Authenticate": "Bearer"})
+        elif token:
+            institution = access.holder_of_session(engine, token)
+        return access.reader(engine, institution)
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        """Of the day asked for, or else the last one published before it."""
+        days = self.catalogue.days()
+        day = parse_day("date", self.get("date"))
+        earlier = reversed(days[: bisect_right(days, day)] if day else days)
+        found = next(filter(None, map(self.catalogue.latest, earlier)), None)
+        revision = self.number("revision", 1) if found else None
+        if found and revision:
+            found = self.catalogue.manifest(found.date, int(revision))
+        if found is None:
+            raise HTTPException(
+                404, self.t("该日期或版本暂无已发布的数据。", "Nothing is published for that date or revision.")
+            )
+        return found
+
+    def turn_to(self, day: date | None) -> None:
+        """Make the page about another day than its query's, such as that of an uploaded file."""
+        if day is None or day == self.manifest.date:
+            return
+        manifest = self.catalogue.latest(day)
+        if manifest is None:
+            raise HTTPException(404, self.t(f"{day} 无已发布的数据。", f"Nothing is published for {day}."))
+        self.manifest = manifest
+        self._day_asked = {"date": str(day)}
+
+    def may(self, *tables: Table) -> bool:
+        return self.reader.may_read(*(table.name for table in tables))
+
+    def need(self, *tables: Table) -> None:
+        closed = [table for table in tables if not self.may(table)]
+        if closed:
+            if self.reader.institution is None:
+                raise HTTPException(401, self._closed(closed[0]), {"WWW-Authenticate": "Bearer"})
+            raise HTTPException(403, self._closed(closed[0]))
+
+    def locked(self, table: Table) -> Text | None:
+        """What stands in a licensed table's place, for a caller who may not read it."""
+        return None if self.may(table) else Text(self._closed(table), "quiet")
+
+    def rows(self, table: Table, manifest: Manifest | None = None, **equal: Any) -> pd.DataFrame:
+        self.need(table)
+        return where(self.reader.visible(table, self.catalogue.table(manifest or self.manifest, table)), **equal)
+
+    def readable_rows(self, table: Table, **values: Any) -> pd.DataFrame:
+        """As `rows`, but there are none if the reader has no licence for them."""
+        return self.rows(table, **values) if self.may(table) else table.empty()
+
+    def history(self, table: Table, **equal: Any) -> pd.DataFrame:
+        self.need(table)
+        return where(self.reader.visible(table, self.catalogue.history(self.manifest, table)), **equal)
+
+    @property
+    def method(self) -> str:
+        return self.choose("method", self.choices(VALUATIONS, "method"))
+
+    def select(
+        self,
+        table: Table,
+        name: str,
+        options: Mapping[str, str] | None = None,
+        *,
+        optional: bool = False,
+        default: str | None = None,
+    ) -> Field:
+        """A choice among a column's values, set from the query."""
+        options = ({"": self.t("全部", "All")} if optional else {}) | dict(options or self.choices(table, name))
+        return Field(name, self.heading(table, name), "select", self.choose(name, options, default), options)
+
+    def link(self, path: str, **query: Any) -> str:
+        """It keeps the day and the revision that were asked for."""
+        kept = {} if "date" in query else self._day_asked
+        return super().link(path, **kept, **query)
+
+    def to_bond(self, row: Row, **query: Any) -> str:
+        return self.link(f"/bonds/{quote(row['bond_code'], safe='')}", **query)
+
+    def to_issuer(self, row: Row) -> str | None:
+        return None if pd.isna(row["issuer"]) else self.link(f"/issuers/{quote(row['issuer'], safe='')}")
+
+    def menu(self) -> list[tuple[str, str]]:
+        watchlist = [("/watchlist", "自选", "Watchlist")] if self.institution else []
+        return [(path, self.t(*names)) for path, *names in (*_MENU, *watchlist)]
+
+    # The frame of a page also draws its errors, so these do not fail.
+    @cached_property
+    def institution(self) -> str | None:
+        with suppress(HTTPException, BondvalError):
+            return self.reader.institution
+        return None
+
+    @cached_property
+    def stamp(self) -> Manifest | None:
+        with suppress(HTTPException, BondvalError, OSError):
+            return self.manifest
+        return None
+
+    def warnings(self) -> list[tuple[str, str | None]]:
+        day = self.stamp
+        if day is None:
+            return []
+        asked = self._day_asked.get("date", str(day.date))
+        replaced = self.catalogue.manifest(day.date, day.revision + 1)
+        cases = [
+            (day.simulated, "模拟数据，并非市场价格。", "Simulated data. These are not market prices.", None),
+            (
+                asked != str(day.date),
+                f"{asked} 无数据，显示此前最近一日。",
+                f"Nothing is published for {asked}. This is the last day before it.",
+                None,
+            ),
+            (
+                day.fallback_reason,
+                f"当日为应急估值，未使用当日价格：{day.fallback_reason}",
+                f"This is a fallback, which uses no price of the day: {day.fallback_reason}",
+                None,
+            ),
+            (replaced, "该版本已被更正。", "This revision has been replaced.", self.here(revision=None)),
+        ]
+        return [(self.t(chinese, english), href) for applies, chinese, english, href in cases if applies]
+
+    def file_notes(self) -> tuple[str, list[str]]:
+        day = self.stamp
+        if day is None:
+            return "", []
+        mark = "_simulated" if day.simulated else ""
+        return f"_{day.date}_r{day.revision}{mark}", notes_on(day)
+
+    def show(
+        self, title: str, *blocks: Block | None, subtitle: str = "", status: int = 200, download: str = ""
+    ) -> Response:
+        response = super().show(title, *blocks, subtitle=subtitle, status=status, download=download)
+        if self.get("lang"):
+            set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), 365 * 86400)
+        return response
+
+    def _closed(self, table: Table) -> str:
+        return self.t(
+            f"{table.chinese}为授权数据，仅向已获授权的机构提供。",
+            f"The product {table.name} is licensed, and only for institutions that are entitled to it.",
+        )
+
+
+ThisRequest = Annotated[PortalRequest, Depends()]
+Submitted = Annotated[Posted, Depends(posted)]
