@@ -6,12 +6,15 @@ from hypothesis import strategies as st
 
 from tests.analysis.conftest import DAY
 from valuation_core import api
-from valuation_core.analysis.bonds.revaluation import NO_SHIFT, Revaluer, Shift
+from valuation_core.analysis.bonds.revaluation import NO_SHIFT, Revaluer, Shift, parallel
+from valuation_core.analysis.portfolios.holdings import positions
 from valuation_core.errors import InputError
+from valuation_core.feeds.reader import read_cells
 from valuation_core.pricing.curves.history import TENORS
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.holders import recommended_of_day
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
+from valuation_core.schema.risk import HOLDINGS
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +62,22 @@ def test_durations_add_up_to_the_effective_one_and_a_floater_s_ends_at_its_reset
     )
     assert sums["KFLOAT"] < 0.25
     assert sums["BAD"] == 0
+
+
+def test_a_position_s_duration_its_key_rates_and_its_shifted_price_mean_one_move(published, day, recommended):
+    codes = ["KFLOAT", "KCALL", "K8"]
+    text = "bond_code,face_amount\n" + "".join(f"{code},1000000\n" for code in codes)
+    held = positions(*day, read_cells(text.encode(), "held.csv", HOLDINGS)).table
+    key_rates = api.key_rate_durations(codes, published.home, DAY).groupby("bond_code", sort=False)
+    assert held["duration"].tolist() == pytest.approx(key_rates["key_rate_duration"].sum(), rel=0.02, abs=0.01)
+
+    revaluer = Revaluer(*day, recommended.loc[codes])
+    before = revaluer.figures()
+    after = revaluer.figures(parallel(0.001))
+    loss = 1 - after["dirty_price"] / before["dirty_price"]
+    assert (loss > 0).all()
+    assert loss.tolist() == pytest.approx(0.001 * held["duration"], rel=0.03, abs=1e-5)
+    assert after["yield_pct"][0] - before["yield_pct"][0] == pytest.approx(0.1, abs=0.005)
 
 
 @settings(max_examples=12)

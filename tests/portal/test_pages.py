@@ -8,7 +8,7 @@ from tests.portal.support import DAYS, Browser
 from tests.portal.test_access import pages, treasury
 from tests.support import read_csv
 from valuation_core import load_product
-from valuation_core.analysis.bonds.repricing import Repricer
+from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.web.portal.app import create_portal
 
@@ -83,12 +83,12 @@ def test_each_models_page_opens_and_repricing_gives_the_published_price(market, 
         for method in ("shch", "chinabond"):
             assert "Why this price" in portal.get(f"/bonds/{row['bond_code']}?method={method}").text
         if row["model"] not in ("crmw", "default"):
-            repricer = Repricer(catalogue, catalogue.latest(DAY), row)
-            assert repricer.shifted(0, 0, 0)["clean_price"].item() == pytest.approx(row["clean_price"], abs=1e-9)
-            assert repricer.at("yield_pct", row["yield_pct"])["clean_price"].item() == pytest.approx(
-                row["clean_price"], abs=1e-8
-            )
-            assert repricer.cash_flows()["payment_date"].iloc[-1] == row["end_date"]
+            revaluer = Revaluer(catalogue, catalogue.latest(DAY), rows.loc[[row.name]])
+            for name in ("clean_price", "yield_pct"):
+                assert revaluer.figures()[name].item() == pytest.approx(row[name], abs=1e-8)
+            at_yield = revaluer.figures_at("yield_pct", rows["yield_pct"][[row.name]].to_numpy())
+            assert at_yield["clean_price"].item() == pytest.approx(row["clean_price"], abs=1e-8)
+            assert revaluer.cash_flows()["payment_date"].iloc[-1] == row["end_date"]
 
 
 def test_shifts_move_a_price_as_its_duration_says(market, portal):

@@ -1,4 +1,7 @@
-"""Many bonds of a published day, priced again under a move of rates and spreads, each by its own model."""
+"""Bonds of a published day, priced again under a move of rates and spreads, each by its own model.
+
+A move of rates has one meaning in every total: it shifts the curve, and every coupon that is not yet fixed follows it.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,16 +10,20 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.analysis.exports import published_bonds, published_methodology
+from valuation_core.conventions.dates import as_dates
 from valuation_core.conventions.vocabulary import BP
+from valuation_core.errors import InputError
+from valuation_core.pricing.bonds.analytics import BondsAtSettlement
 from valuation_core.pricing.bonds.yields import TimedFlows, discount
 from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.curves.tables import curves_from_parameters
-from valuation_core.pricing.models.instruments import with_end_dates
-from valuation_core.pricing.models.options import OptionMarket
+from valuation_core.pricing.models.instruments import with_amounts, with_end_dates
+from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import code_book, rows_of_bonds
-from valuation_core.runtime.arrays import Floats, Ints, take_ragged
+from valuation_core.runtime.arrays import Floats, Ints, owners, take_ragged
 from valuation_core.schema import day_state, history, rates
+from valuation_core.valuation.methods.shch import likely_flows
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
 from valuation_core.valuation.prices.discounting import option_market, risk_free_curves
 from valuation_core.valuation.prices.universe import PricingContext, part_of_universe
@@ -70,6 +77,16 @@ def leading_terms(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) ->
     return rows_of_bonds(published_bonds(catalogue, manifest), leads)
 
 
+def durations(recommended: pd.DataFrame) -> pd.Series:
+    """Give the duration for a parallel move of rates, from rows of SHCH's method. It is 0 in default.
+
+    A floater's published rate duration moves only its coupons, and its spread duration only its discounting. A move
+    of rates does both, so they are added.
+    """
+    of_floaters = recommended["rate_duration"] + recommended["spread_duration"]
+    return recommended["effective_duration"].fillna(of_floaters).fillna(recommended["modified_duration"]).fillna(0)
+
+
 class Revaluer:
     """By SHCH's method. ``recommended`` has recommended rows that have a spread, and every result is in their order.
 
@@ -78,11 +95,16 @@ class Revaluer:
     """
 
     def __init__(self, catalogue: Catalogue, manifest: Manifest, recommended: pd.DataFrame) -> None:
+        off_curve = recommended[recommended["spread_bp"].isna()]
+        if len(off_curve):
+            first = off_curve.iloc[0]
+            raise InputError(f"{first['bond_code']} is valued by its {first['model']} model, and not on a curve")
         self.recommended = recommended.reset_index(drop=True)
         self.curves = published_curves(catalogue, manifest)
         known = published_knowledge(catalogue, manifest)
         terms = with_end_dates(leading_terms(catalogue, manifest, self.recommended["bond_code"]), known.options)
         universe = part_of_universe(terms, manifest.date, known)
+        self._universe = universe
         instruments = universe.instruments
         codes = self.recommended["curve_code"].to_numpy()
 
@@ -108,8 +130,51 @@ class Revaluer:
         amounts = flows.amount + self._rises * _forward_changes_pct(benchmark, flows.offsets, flows.years)
         prices = discount(flows._replace(amount=amounts), self._spot + curve.at(flows.years), spreads)
         if len(self._on_tree):
-            prices[self._on_tree] = self._tree_prices(curve, benchmark, spreads[self._on_tree])
+            options, market = self._moved_options(curve, benchmark)
+            prices[self._on_tree] = options.prices(market, spreads[self._on_tree])
         return prices
+
+    def figures(self, shift: Shift = NO_SHIFT, more_spread: Floats | float = 0) -> pd.DataFrame:
+        """Give the prices, the yield and its risk figures after a move of rates."""
+        payments = self.payments(shift, more_spread)
+        return payments.figures(self.dirty_prices(shift, shift, more_spread) - payments.accrued_at_strike)
+
+    def figures_at(self, level: str, values: Floats) -> pd.DataFrame:
+        """Give the figures of a ``clean_price``, ``dirty_price`` or ``yield_pct``, on the payments of the valuation."""
+        payments = self.payments()
+        if level == "yield_pct":
+            return payments.figures(payments.clean_from_yield(values))
+        if level == "dirty_price":
+            return payments.figures(values - payments.accrued)
+        return payments.figures(values)
+
+    def payments(self, shift: Shift = NO_SHIFT, more_spread: Floats | float = 0) -> BondsAtSettlement:
+        """Give the payments that yields refer to: to the likelier end, with a floater's benchmark held flat."""
+        options, market = self._moved_options(shift, shift)
+        tree = options.figures(market, (self._spreads + more_spread)[self._on_tree])
+        payments = likely_flows(self._universe, tree.maturity_amounts, np.flatnonzero(tree.likely_exercised))[0]
+
+        instruments = self._universe.instruments
+        floaters = instruments.floaters
+        benchmark_change_pct = 100 * shift.at(np.zeros(1))
+        moved = with_amounts(floaters.flat, floaters.flat.flows.amount + floaters.flat_rise * benchmark_change_pct)
+        plain = instruments.plain_floaters()
+        return payments.replacing(floaters.rows[plain], moved.take(plain))
+
+    def cash_flows(self) -> pd.DataFrame:
+        """List the `payments`, per 100 of face."""
+        payments = self.payments()
+        flows = payments.flows
+        return pd.DataFrame(
+            {
+                "bond_code": self.recommended["bond_code"].to_numpy()[owners(flows.offsets)],
+                "payment_date": as_dates(payments.flow_days),
+                "term_years": flows.years,
+                "interest": flows.amount - flows.principal,
+                "principal": flows.principal,
+                "amount": flows.amount,
+            }
+        )
 
     def slopes(self, tenors_years: Floats, *, of_curve: bool, of_benchmark: bool) -> Floats:
         """dP/dr by bond and tenor, for a move at that tenor which fades to nothing at its neighbours."""
@@ -121,7 +186,7 @@ class Revaluer:
         bumps = BUMP * np.eye(len(tenors_years))
         return np.column_stack([(prices(bump) - prices(-bump)) / (2 * BUMP) for bump in bumps])
 
-    def _tree_prices(self, curve: Shift, benchmark: Shift, spreads: Floats) -> Floats:
+    def _moved_options(self, curve: Shift, benchmark: Shift) -> tuple[Options, OptionMarket]:
         nodes = self._options.nodes
         years = nodes.years
         amounts = nodes.amount + nodes.benchmark_rise * _forward_changes_pct(benchmark, self._options.offsets, years)
@@ -129,7 +194,7 @@ class Revaluer:
         moved = OptionMarket(
             market.spot + curve.at(years), market.risk_free + benchmark.at(years), market.volatility_bp
         )
-        return replace(self._options, nodes=nodes._replace(amount=amounts)).prices(moved, spreads)
+        return replace(self._options, nodes=nodes._replace(amount=amounts)), moved
 
 
 def _forward_changes_pct(shift: Shift, offsets: Ints, years: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from valuation_core.analysis.bonds.revaluation import durations
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.problems import list_problems
@@ -34,7 +35,7 @@ POSITIONS = Table(
             "duration",
             "number",
             "久期",
-            "Effective with options, a floater's rate duration, else modified; 0 in default",
+            "For a parallel move of rates, which floating coupons follow; 0 in default",
         ),
         Column("bpv_amount", "number", "基点价值(元)", "For a move of rates", decimals=2),
         products.CALC_OUTPUT["error"],
@@ -72,13 +73,7 @@ def positions(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Re
     rows, valued, problems = read_holdings(catalogue, manifest, cells, reader)
     described = describe(problems, cells.rows)
     value = (rows["face_amount"] * valued["dirty_price"] / 100).mask(rows.index.isin(problems.index))
-    duration = (
-        valued["effective_duration"]
-        .fillna(valued["rate_duration"])
-        .fillna(valued["modified_duration"])
-        .fillna(0)
-        .where(value.notna())
-    )
+    duration = durations(valued).where(value.notna())
     figures = {
         "market_value": value,
         "duration": duration,

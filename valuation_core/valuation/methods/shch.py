@@ -56,7 +56,7 @@ def price_on_curves(universe: Universe, spreads: pd.DataFrame, market: pd.DataFr
     options, rates = option_market(universe, optional, curves, codes[optional])
     tree = options.figures(rates, spread[optional])
     clean[optional] = tree.tree - settled.accrued_at_strike[optional]
-    flows, at_estimate = _likely_flows(universe, tree.maturity_amounts, np.flatnonzero(tree.likely_exercised))
+    flows, at_estimate = likely_flows(universe, tree.maturity_amounts, np.flatnonzero(tree.likely_exercised))
 
     table = _recommended_rows(universe, flows, clean, spreads, market, curves)
     others: dict[str, pd.DataFrame] = {}
@@ -152,7 +152,7 @@ def shch_valuations(universe: Universe, priced: CurvePrices, curves: Curves) -> 
     table = priced.recommended
     optional = universe.instruments.exercise.rows
     likely = np.flatnonzero(table["likely_basis"].iloc[optional] == "exercise") if len(optional) else optional
-    flows, at_estimate = _likely_flows(universe, priced.estimated_amounts, likely)
+    flows, at_estimate = likely_flows(universe, priced.estimated_amounts, likely)
     others = [priced.others[basis] for basis in ("exercise", "maturity", "legal") if basis in priced.others]
     has_curve = bonds["curve_code"].isin(list(curves))
     causes = {
@@ -175,7 +175,7 @@ def _with_own_spreads(
     return rows.assign(spread_bp=spread_bp)
 
 
-def _likely_flows(universe: Universe, amounts: Floats, likely: Ints) -> tuple[BondsAtSettlement, BondsAtSettlement]:
+def likely_flows(universe: Universe, amounts: Floats, likely: Ints) -> tuple[BondsAtSettlement, BondsAtSettlement]:
     """Give every bond's flows to its likelier end, and those of the bonds with options to maturity.
 
     ``likely`` has the places, among the bonds with options, of those that are likely to be exercised.

@@ -3,7 +3,7 @@
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
-from valuation_core.analysis.bonds.repricing import Repricer
+from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.exports import published_bonds, published_methodology
 from valuation_core.conventions.models import Model
 from valuation_core.errors import InputError
@@ -107,7 +107,8 @@ def _own_rows(page: PortalRequest, code: str, table: Table, columns: str) -> Car
 
 def _cash_flows(page: PortalRequest, code: str) -> list[Block]:
     try:
-        flows = Repricer(page.catalogue, page.manifest, recommended_row(page, code, "shch")).cash_flows()
+        row = recommended_row(page, code, "shch")
+        flows = Revaluer(page.catalogue, page.manifest, pd.DataFrame([row])).cash_flows()
     except InputError as error:
         return [Text(page.say(str(error)), "quiet")]
     return [Sheet("cash_flows", CASH_FLOWS, flows, page_size=12)]

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.analysis import calculator
-from valuation_core.analysis.bonds.repricing import PIVOTS_YEARS, Repricer
+from valuation_core.analysis.bonds.revaluation import Revaluer, Shift, parallel
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.conventions.models import Model
+from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
 from valuation_core.schema.columns import Column, Table
@@ -41,6 +43,7 @@ _TERMS = {
     "maturity_date": "",
     "issue_price": "",
 }
+_PIVOTS_YEARS = (1, 10)  # a shift is flat outside them, and straight between
 _SHIFTS = ("short_bp", "long_bp", "spread_bp")
 _LADDER_BP = (-100, -50, -25, 0, 25, 50, 100)
 
@@ -67,7 +70,7 @@ def _level(page: PortalRequest, prefix: str) -> list[Field]:
 @router.get("/calculator")
 def calculate(page: ThisRequest) -> Response:
     t = page.t
-    (short, long) = PIVOTS_YEARS
+    (short, long) = _PIVOTS_YEARS
     labels = (
         t(f"曲线 {short} 年及以内(bp)", f"Curve to {short}Y (bp)"),
         t(f"曲线 {long} 年及以上(bp)", f"Curve from {long}Y (bp)"),
@@ -120,19 +123,26 @@ def calculate(page: ThisRequest) -> Response:
 def _cases(page: PortalRequest) -> list[Block]:
     t = page.t
     row = recommended_row(page, page.get("code"), "shch")
-    repricer = Repricer(page.catalogue, page.manifest, row)
+    revaluer = Revaluer(page.catalogue, page.manifest, pd.DataFrame([row]))
     shifts = [page.number(name, -2000, 2000) or 0 for name in _SHIFTS]
-    cases = {t("估值", "Valuation"): repricer.shifted(0, 0, 0)}
+    cases = {t("估值", "Valuation"): revaluer.figures()}
     value = page.number("value")
     if value is not None:
         level = page.choose("level", LEVELS)
-        cases[f"{page.heading(CALC_OUTPUT, level)} {value:g}"] = repricer.at(level, value)
+        solved = revaluer.figures_at(level, np.array([value]))
+        if not np.isfinite(solved["yield_pct"]).all():
+            raise InputError(f"{level} {value:g} has no solution for this bond")
+        cases[f"{page.heading(CALC_OUTPUT, level)} {value:g}"] = solved
     if any(shifts):
+        short_bp, long_bp, spread_bp = shifts
+        shift = Shift(np.array(_PIVOTS_YEARS), BP * np.array([short_bp, long_bp]))
         cases[t("曲线 {:+g} / {:+g} bp，点差 {:+g} bp", "Curve {:+g} / {:+g} bp, spread {:+g} bp").format(*shifts)] = (
-            repricer.shifted(*shifts)
+            revaluer.figures(shift, BP * spread_bp)
         )
-    rows = pd.concat([figures[_FIGURES].assign(case=name) for name, figures in cases.items()])
-    ladder = pd.concat([repricer.shifted(bp, bp, 0) for bp in _LADDER_BP])["clean_price"]
+    rows = pd.concat([figures.assign(case=name, accrued=row["accrued"]) for name, figures in cases.items()])
+    if row["model"] == Model.FLOATER:
+        rows = rows.assign(modified_duration=np.nan, convexity=np.nan)
+    ladder = pd.concat([revaluer.figures(parallel(BP * bp)) for bp in _LADDER_BP])["clean_price"]
     blocks: list[Block] = [
         Sheet("cases", _CASES, rows.assign(price_change=rows["clean_price"] - row["clean_price"])),
         Chart(
@@ -141,9 +151,7 @@ def _cases(page: PortalRequest) -> list[Block]:
             page.heading(CALC_OUTPUT, "clean_price"),
         ),
     ]
-    note = t(
-        "浮息券的预测票息不随曲线变动。", "A floater's projected coupons stay as they are when its curve is shifted."
-    )
+    note = t("浮息券尚未确定的票息随曲线变动。", "A floater's coupons that are not yet fixed move with its curve.")
     if row["model"] == Model.FLOATER:
         blocks.append(Text(note, "quiet"))
     return blocks
