@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 COMPILE := $(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml
 
-.PHONY: setup demo up test test-image lint bench reference pins
+.PHONY: setup demo up test test-image lint docs bench reference pins
 
 setup: $(INSTALLED)
 
@@ -32,12 +32,16 @@ lint: setup
 	$(BIN)/lint-imports
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yaml
 
-# docs/accuracy.md names the longer benchmarks.
+# Builds the manual into build/site, and fails on any broken link or unlisted page.
+docs: setup
+	$(BIN)/mkdocs build --strict
+
+# docs/reference/speed.md names the longer benchmarks.
 bench: setup
 	$(BIN)/python -m tests.benchmarks.quantlib
 	$(BIN)/python -m tests.benchmarks.full_day $(ARGS)
 
-# Rewrites docs/feeds.md and docs/products.md below their markers.
+# Rewrites docs/reference/feeds.md and docs/reference/products.md below their markers.
 reference: setup
 	$(BIN)/python -m valuation_core.schema.reference docs
 

@@ -1,4 +1,4 @@
-# Airflow with Celery, PostgreSQL, Redis, S3, a mail catcher and the portal. docs/deployment.md has the .env it needs.
+# Airflow with Celery, PostgreSQL, Redis, S3, a mail catcher and the portal. docs/guides/deployment.md has the .env it needs.
 x-storage: &storage
   BONDVAL_STORE: s3://bondval
   BONDVAL_OBJECT_LOCK: ${BONDVAL_OBJECT_LOCK:-}

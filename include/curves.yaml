@@ -1,7 +1,7 @@
 # The yield curves (收益率曲线). Families, ranges and sample rules follow Shanghai Clearing House's published method.
 # The families of bank capital, ABS, offshore CNY and HKD, the curve lgfv_aa_2, the treasury curve past 30 years, and all
 # parents, guides, also_values, premiums, turns, dispersion, drift and assumed spreads are our own assumptions.
-# docs/curves.md explains each key.
+# docs/reference/settings.md explains each key.
 #
 # A bond goes to the first family whose `samples` it meets, and failing that to the first that `also_values` it.
 # Floaters are valued but are never samples. Nor are bonds with options, tranches, subordinated bonds and private

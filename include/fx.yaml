@@ -1,5 +1,5 @@
 # FX curves and the volatility surface (外汇曲线与曲面), at the tenors of Shanghai Clearing House's manual.
-# docs/fx.md explains the conventions. To stop publishing a pair, leave it out of a copy of this file in HOME/include/.
+# docs/methods/fx.md explains the conventions. To stop publishing a pair, leave it out of a copy of this file in HOME/include/.
 format_version: 1
 max_spot_move_pct: 10   # a pair whose spot rate is further from the last one published is withheld
 max_carry_pct: 25       # and so is one whose swap points, from a month on, imply a wider gap between interest rates

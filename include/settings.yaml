@@ -46,7 +46,7 @@ spreads:
     vat_shrinkage: 0.02       # and of the VAT premium
     unpriced_follow: true     # an unpriced bond moves with its premiums, and not with a change of knots
 
-# Credit bonds: see docs/credit.md. The model works on levels, which are about log(spread + floor_bp). So a figure
+# Credit bonds: see docs/methods/credit.md. The model works on levels, which are about log(spread + floor_bp). So a figure
 # without a unit is a share of the spread plus the floor: 0.01 is 1 bp at a spread of 40 bp, and 10 bp at 940.
 credit_spreads:
   base_curves: {CNY: [cdb, treasury], USD: [usd_a_plus], HKD: [hkd_government]}   # the first that has had a sample

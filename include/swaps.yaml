@@ -1,4 +1,4 @@
-# Swap curves (利率互换曲线), at the tenors of Shanghai Clearing House's manual. docs/swaps.md explains the conventions.
+# Swap curves (利率互换曲线), at the tenors of Shanghai Clearing House's manual. docs/methods/swaps.md explains the conventions.
 # To stop publishing a curve, leave it out of a copy of this file in HOME/include/.
 format_version: 1
 max_move_bp: 60   # a quote that moves further in a day holds the day

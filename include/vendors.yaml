@@ -1,5 +1,5 @@
 # How vendors head their columns and word their cells. Case, spaces, hyphens and underscores do not count.
-# Do not change this file: an inbox's mapping.yaml names any others. docs/feeds.md explains it.
+# Do not change this file: an inbox's mapping.yaml names any others. docs/guides/input-files.md explains it.
 format_version: 1
 
 # Columns that are not ours, each with the one of ours that it tells something of.

@@ -11,12 +11,12 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.mark.parametrize("name", PAGES)
 def test_the_column_reference_is_current(name):
-    page = ROOT / "docs" / name
+    page = ROOT / "docs/reference" / name
     assert page.read_text(encoding="utf-8") == refreshed(page), "run `make reference`"
 
 
 def test_the_python_examples_run_and_print_what_they_say(desk, monkeypatch, capsys):
-    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/guides/python.md").read_text(encoding="utf-8")
     (commands,) = re.findall(r"```sh\n(bondval simulate.*?)```", text, re.DOTALL)
     monkeypatch.chdir(desk.root)
     for line in commands.splitlines():
@@ -28,8 +28,9 @@ def test_the_python_examples_run_and_print_what_they_say(desk, monkeypatch, caps
         assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*  # (.*)$", example, re.MULTILINE)
 
 
-def test_links_between_pages_lead_somewhere():
-    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
+def test_links_from_the_top_pages_lead_somewhere():
+    """`make docs` checks the links within the manual."""
+    for page in ROOT.glob("*.md"):
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / path if path else page
             assert target.exists(), (page.name, path)

@@ -192,7 +192,7 @@ def load_vol_surface(home: Home, day: Day, pair: str = "USDCNY") -> VolSurface:
     Returns
     -------
     VolSurface
-        See ``docs/fx.md``.
+        See ``docs/methods/fx.md``.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-# One row for each bond: the figures to book, and how far to trust them. docs/delivery.md explains the keys.
+# One row for each bond: the figures to book, and how far to trust them. docs/guides/delivery.md explains the keys.
 format_version: 1
 title: Booking
 chinese_title: 入账文件

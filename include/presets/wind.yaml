@@ -1,4 +1,4 @@
-# The queries of `preset: wind`, for Wind's database (万得落地库). docs/sources.md explains them.
+# The queries of `preset: wind`, for Wind's database (万得落地库). docs/guides/sources.md explains them.
 # Do not change this file: an entry's `queries` replaces any of them, and must give the same columns.
 # They keep to the SQL that Oracle, SQL Server, MySQL and PostgreSQL share. Dates are text like 20240830.
 #

@@ -140,7 +140,7 @@ class Cluster:
         url = f"http://127.0.0.1:{self.ports['airflow']}/airflow"
         self.start_redis()
         (self.root / "dags").mkdir()
-        (three_lines,) = re.findall(r"```python\n(#.*?)```", (ROOT / "docs/airflow.md").read_text(), re.DOTALL)
+        (three_lines,) = re.findall(r"```python\n(#.*?)```", (ROOT / "docs/guides/airflow.md").read_text(), re.DOTALL)
         (self.root / "dags/bondval.py").write_text(three_lines)
         airflow = {
             "CORE__AUTH_MANAGER": "airflow.providers.fab.auth_manager.fab_auth_manager.FabAuthManager",

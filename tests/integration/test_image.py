@@ -43,7 +43,7 @@ def test_the_portal_is_given_no_secret_of_airflows_or_of_the_databases_owner():
 
 
 def test_the_docs_make_every_secret_that_compose_asks_for():
-    documented = re.search(r"for name in (.*?); do", (ROOT / "docs/deployment.md").read_text(), re.DOTALL)[1]
+    documented = re.search(r"for name in (.*?); do", (ROOT / "docs/guides/deployment.md").read_text(), re.DOTALL)[1]
     assert set(re.findall(r"\w+", documented)) == set(re.findall(r"\$\{(\w+):\?", COMPOSE))
 
 

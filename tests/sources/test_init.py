@@ -20,7 +20,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_the_tutorial_goes_as_it_says(desk, monkeypatch):
     """Each file is written, each command is run, and each line of output that is shown must appear."""
     monkeypatch.chdir(desk.root)
-    blocks = re.findall(r"```(\w+) ?(\S*)\n(.*?)```", (DOCS / "tutorial.md").read_text(encoding="utf-8"), re.DOTALL)
+    tutorial = (DOCS / "start/tutorial.md").read_text(encoding="utf-8")
+    blocks = re.findall(r'```(\w+)(?: title="(\S*)")?\n(.*?)```', tutorial, re.DOTALL)
     said = ""
     for kind, name, text in blocks:
         if name:
@@ -39,7 +40,7 @@ def test_the_tutorial_goes_as_it_says(desk, monkeypatch):
 
 def test_each_field_that_users_are_told_to_export_is_read():
     section = (
-        (DOCS / "feeds.md")
+        (DOCS / "guides/input-files.md")
         .read_text(encoding="utf-8")
         .partition("## What to export")[2]
         .partition("| The file says")[0]

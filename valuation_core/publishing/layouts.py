@@ -73,7 +73,7 @@ class LayoutColumn(Rules):
 
 
 class Layout(Rules):
-    """See ``docs/delivery.md``."""
+    """See ``docs/guides/delivery.md``."""
 
     format_version: Literal[1]
     title: str

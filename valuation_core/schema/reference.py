@@ -1,4 +1,4 @@
-"""The column reference at the end of ``docs/feeds.md`` and ``docs/products.md``. ``make reference`` writes it."""
+"""The lists of columns in ``docs/reference``, which ``make reference`` writes."""
 
 import sys
 from pathlib import Path
@@ -63,5 +63,5 @@ def _meaning_in_feed(column: Column) -> str:
 
 
 if __name__ == "__main__":
-    for path in (Path(sys.argv[1], name) for name in PAGES):
+    for path in (Path(sys.argv[1], "reference", name) for name in PAGES):
         path.write_text(refreshed(path), encoding="utf-8")

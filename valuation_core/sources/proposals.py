@@ -172,7 +172,7 @@ def _for_table(connection: sa.Connection, connection_name: str, name: str) -> Pr
 
 def sources_text(proposals: list[Proposal]) -> str:
     """A feed with one source leaves its mapping to ``mapping.yaml``. Each of several has its own."""
-    lines = ["# Where each feed comes from. `bondval fetch` and the daily DAG read this; docs/sources.md explains it."]
+    lines = ["# Where each feed comes from. docs/guides/sources.md explains how `bondval fetch` and the DAG read it."]
     for feed, own in _by_feed(proposals).items():
         entries = [_entry(proposal) for proposal in own]
         if len(own) > 1:
@@ -189,7 +189,7 @@ def sources_text(proposals: list[Proposal]) -> str:
 
 
 def mapping_text(proposals: list[Proposal]) -> str:
-    lines = ["# How to read each feed's file or table. docs/feeds.md explains it."]
+    lines = ["# How to read each feed's file or table. docs/guides/input-files.md explains it."]
     for feed, (proposal, *others) in _by_feed(proposals).items():
         if not others:
             lines += _comments(proposal)

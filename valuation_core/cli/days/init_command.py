@@ -50,7 +50,7 @@ def init(
     if connection:
         proposed += proposals.propose_for_database(connection)
     if (files or connection) and not proposed:
-        raise InputError("nothing that you gave fits a feed; docs/feeds.md lists the fields to export")
+        raise InputError("nothing that you gave fits a feed; docs/guides/input-files.md lists the fields to export")
     for proposal in proposed:
         print(f"{proposal.feed}: {proposal.about}")
         for guess in proposal.guesses:

@@ -49,7 +49,7 @@ def alert(config: Config, database: Callable[[], sa.Engine], subject: str, body:
     if not config.operator_emails and not config.chat_robots:
         return
     subject = f"[bondval] {subject}"
-    body = f"{body}\n\nThe runbook, docs/runbook.md, says what to do.\n"
+    body = f"{body}\n\nThe runbook, docs/guides/runbook.md, says what to do.\n"
     try:
         engine = database()
         engine.connect().close()
