@@ -232,4 +232,4 @@ def test_csv_files_can_be_published_compressed(started, monkeypatch):
     pd.testing.assert_frame_equal(published, started.export("valuations", DAYS[1]))
     started.do("verify")
     monkeypatch.setenv("BONDVAL_CSV_COMPRESSION", "zip")
-    assert "must be none or gzip" in started.do("verify", expect=2).err
+    assert "BONDVAL_CSV_COMPRESSION" in started.do("verify", expect=2).err

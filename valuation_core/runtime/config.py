@@ -2,12 +2,37 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic.dataclasses import dataclass
 
 from valuation_core.errors import InputError
 
 CHAT_SERVICES = ("wecom", "dingtalk", "feishu")
+
+_PREFIX = "BONDVAL_"
+
+
+def names(text: str | None) -> tuple[str, ...]:
+    """Of a list with commas or spaces."""
+    return tuple((text or "").replace(",", " ").split())
+
+
+def _from_text(read: Callable[[str], Any]) -> BeforeValidator:
+    return BeforeValidator(lambda value: read(value) if isinstance(value, str) else value)
+
+
+def _whole_address(url: str) -> str:
+    if not url.startswith(("https://", "http://")):
+        raise ValueError("give the robot's whole address, starting with https://")
+    return url
+
+
+_Names = Annotated[tuple[str, ...], _from_text(names)]
+_RobotAddress = Annotated[str, AfterValidator(_whole_address)]
 
 
 @dataclass(frozen=True)
@@ -19,27 +44,37 @@ class ChatRobot:
     secret: str | None = field(default=None, repr=False)  # for signing (加签)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, config=ConfigDict(allow_inf_nan=False))
 class Config:
+    """Each field is set by the variable of its name: ``mail_from`` by ``BONDVAL_MAIL_FROM``."""
+
     home: Path
     store: str
     database_url: str = field(repr=False)
-    smtp_url: str | None
-    smtp_user: str | None
-    smtp_password: str | None = field(repr=False)
-    mail_from: str
-    link_base_url: str | None
-    max_attachment_bytes: int
-    portal_url: str | None = None
-    operator_emails: tuple[str, ...] = ()
-    quality_control: tuple[str, ...] = ()  # who may approve; empty for any operator
-    object_lock: str | None = None
-    retention_years: int = 20
+    object_lock: Annotated[Literal["COMPLIANCE", "GOVERNANCE"] | None, _from_text(str.upper)] = None
+    retention_years: Annotated[int, Field(ge=1, le=99)] = 20
+    csv_compression: Annotated[Literal["none", "gzip"], _from_text(str.lower)] = "none"
+
+    smtp_url: str | None = field(default=None, repr=False)
+    smtp_user: str | None = None
+    smtp_password: str | None = field(default=None, repr=False)
     smtp_ca_file: str | None = None  # trusted beside the system's authorities
     smtp_ciphers: str | None = None  # in OpenSSL's notation
-    chat_robots: tuple[ChatRobot, ...] = ()
-    compress_csv: bool = False  # publish each product's CSV file as .csv.gz
-    # Under Airflow, it gives the URI of a Connection by its id, or None if there is none.
+    mail_from: str = "bondval@localhost"
+    max_attachment_mb: Annotated[float, Field(ge=0)] = 10
+    link_base_url: str | None = None
+    portal_url: str | None = None
+
+    operator_emails: _Names = ()
+    quality_control: _Names = ()  # who may approve; empty for any operator
+    wecom_webhook: _RobotAddress | None = field(default=None, repr=False)
+    wecom_secret: str | None = field(default=None, repr=False)
+    dingtalk_webhook: _RobotAddress | None = field(default=None, repr=False)
+    dingtalk_secret: str | None = field(default=None, repr=False)
+    feishu_webhook: _RobotAddress | None = field(default=None, repr=False)
+    feishu_secret: str | None = field(default=None, repr=False)
+
+    # No variable sets this. Under Airflow, it gives the URI of a Connection by its id, or None if there is none.
     resolve_connection: Callable[[str], str | None] | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -50,63 +85,39 @@ class Config:
     def outbox(self) -> Path:
         return self.home / "outbox"
 
+    @property
+    def max_attachment_bytes(self) -> int:
+        return int(self.max_attachment_mb * 1e6)
 
-def names(text: str | None) -> tuple[str, ...]:
-    """Of a list with commas or spaces."""
-    return tuple((text or "").replace(",", " ").split())
+    @property
+    def compress_csv(self) -> bool:
+        """Whether each product's CSV file is published as .csv.gz."""
+        return self.csv_compression == "gzip"
+
+    @property
+    def chat_robots(self) -> tuple[ChatRobot, ...]:
+        return tuple(
+            ChatRobot(service, getattr(self, f"{service}_webhook"), getattr(self, f"{service}_secret"))
+            for service in CHAT_SERVICES
+            if getattr(self, f"{service}_webhook")
+        )
 
 
 def load_config(home: Path, environ: Mapping[str, str] = os.environ) -> Config:
+    """A variable that is empty counts as not set."""
     home = home.expanduser().resolve()
     if home.exists() and not home.is_dir():
         raise InputError(f"the home {home} is a file, not a folder")
-
-    def setting(name: str) -> str | None:
-        return environ.get(f"BONDVAL_{name}") or None
-
+    embedded = {"store": str(home / "store"), "database_url": f"sqlite:///{home / 'bondval.db'}"}
+    given = {
+        name.removeprefix(_PREFIX).lower(): value
+        for name, value in environ.items()
+        if name.startswith(_PREFIX) and value
+    }
     try:
-        max_attachment_bytes = int(float(setting("MAX_ATTACHMENT_MB") or 10) * 1e6)
-    except (ValueError, OverflowError) as error:
-        raise InputError("BONDVAL_MAX_ATTACHMENT_MB is not a number") from error
-    lock = (setting("OBJECT_LOCK") or "").upper() or None
-    years = setting("RETENTION_YEARS") or "20"
-    if lock not in (None, "COMPLIANCE", "GOVERNANCE"):
-        raise InputError("BONDVAL_OBJECT_LOCK must be compliance or governance")
-    if not years.isdecimal() or not 1 <= int(years) <= 99:
-        raise InputError("BONDVAL_RETENTION_YEARS must be a whole number from 1 to 99")
-    compression = (setting("CSV_COMPRESSION") or "none").lower()
-    if compression not in ("none", "gzip"):
-        raise InputError("BONDVAL_CSV_COMPRESSION must be none or gzip")
-    return Config(
-        home=home,
-        store=setting("STORE") or str(home / "store"),
-        database_url=setting("DATABASE_URL") or f"sqlite:///{home / 'bondval.db'}",
-        smtp_url=setting("SMTP_URL"),
-        smtp_user=setting("SMTP_USER"),
-        smtp_password=setting("SMTP_PASSWORD"),
-        mail_from=setting("MAIL_FROM") or "bondval@localhost",
-        link_base_url=setting("LINK_BASE_URL"),
-        max_attachment_bytes=max_attachment_bytes,
-        portal_url=setting("PORTAL_URL"),
-        operator_emails=names(setting("OPERATOR_EMAILS")),
-        quality_control=names(setting("QUALITY_CONTROL")),
-        object_lock=lock,
-        retention_years=int(years),
-        smtp_ca_file=setting("SMTP_CA_FILE"),
-        smtp_ciphers=setting("SMTP_CIPHERS"),
-        chat_robots=_chat_robots(environ),
-        compress_csv=compression == "gzip",
-    )
-
-
-def _chat_robots(environ: Mapping[str, str]) -> tuple[ChatRobot, ...]:
-    robots = []
-    for service in CHAT_SERVICES:
-        prefix = f"BONDVAL_{service.upper()}"
-        url = environ.get(f"{prefix}_WEBHOOK")
-        if not url:
-            continue
-        if not url.startswith(("https://", "http://")):
-            raise InputError(f"{prefix}_WEBHOOK must be the robot's whole address, starting with https://")
-        robots.append(ChatRobot(service, url, environ.get(f"{prefix}_SECRET") or None))
-    return tuple(robots)
+        return TypeAdapter(Config).validate_python({**embedded, **given, "home": home})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        variable = _PREFIX + str(fault["loc"][0]).upper()
+        # The library's own error quotes the value, which may be a secret.
+        raise InputError(f"{variable}: {fault['msg'].removeprefix('Value error, ')}") from None
