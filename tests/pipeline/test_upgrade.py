@@ -70,9 +70,12 @@ def test_its_days_verify_and_are_served(old):
 
 @pytest.fixture
 def with_credit(desk):
-    """A home of 0.5.0 with credit bonds, a subscriber, and settings of its own."""
+    """A home of 0.5.0 with credit bonds, a subscriber, and settings of its own, less the retired ones."""
     with tarfile.open(Path(__file__).parents[1] / "data/published-by-0.5.0.tar.xz") as archive:
         archive.extractall(desk.root, filter="data")
+    assert "ratings.least_notch_bp is retired" in desk.run(DAYS[2], expect=2).err
+    settings = desk.home / "include/settings.yaml"
+    settings.write_text(re.sub(r"  (least_notch_bp|premium_bp):.*\n", "", settings.read_text()))
     return desk
 
 
@@ -112,26 +115,6 @@ def test_the_impact_on_a_home_of_0_5_0_is_shown_and_leaves_it_to_that_version(wi
     moves = pd.read_csv(home.root / "impact.csv").query("subject == 'bond' and method == 'shch'").set_index("code")
     assert moves["old_price"].to_dict() == home.recommended(DAYS[1])["clean_price"].to_dict()
     assert moves.loc["LEFT", "new_price"] == pytest.approx(60, abs=0.5)
-
-
-def test_settings_of_0_5_0_load_with_a_warning_for_each_retired_key(with_credit, caplog):
-    settings = load_methodology(with_credit.home / "include").settings
-    assert settings.ratings.confirm_days == 4
-    retired = {re.search(r"(\S+) is retired", message)[1] for message in caplog.messages}
-    assert retired == {"ratings.least_notch_bp", "ratings.premium_bp"}
-
-
-@pytest.mark.parametrize(
-    ("curves", "weight"),
-    [
-        ("weights: unit, anchor_weight: 7", 7),
-        ("weights: unit, anchor_weight: 7, unit_anchor_weight: 3", 3),
-        ("anchor_weight: 7", 2),
-    ],
-)
-def test_anchor_weight_still_applies_under_unit_weights(tmp_path, curves, weight):
-    (tmp_path / "settings.yaml").write_text(f"curves: {{{curves}}}")
-    assert load_methodology(tmp_path).settings.curves.unit_anchor_weight == weight
 
 
 @pytest.mark.parametrize("knots", ["[0, 5, 20]", "[0, 5, 3, 30]", "[0, .nan, 30]"])

@@ -1,9 +1,8 @@
 """The methodology as data: the files in ``include/``, with an installation's own laid over them."""
 
 import json
-import logging
 from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, reduce
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -14,6 +13,7 @@ from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.errors import InputError
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
+from valuation_core.pipeline.retired_settings import refuse_retired, upgraded
 from valuation_core.pricing.bonds.analytics import Strike
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
 from valuation_core.pricing.curves.key_yields import HermiteSettings
@@ -29,14 +29,6 @@ from valuation_core.valuation.prices.confidence import ConfidenceSettings
 from valuation_core.valuation.prices.price_checks import SelectionSettings
 from valuation_core.valuation.prices.spreads import SpreadSettings
 
-log = logging.getLogger(__name__)
-
-# Settings that earlier versions had, and what has taken the place of each.
-_RETIRED = {
-    ("ratings", "agency_pull_notches"): "credit_spreads.usual_spreads_bp",
-    ("ratings", "least_notch_bp"): "ratings.ladders_bp",
-    ("ratings", "premium_bp"): "credit_spreads.usual_premiums",
-}
 _BOOKS: dict[str, type[Rules]] = {"curves": CurveBook, "swaps": SwapBook, "fx": FxBook}
 _SPARE_DAYS = 40  # of history, so that a portfolio's curves still share enough days when each lacks a few
 
@@ -100,8 +92,9 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
     """
     bundled = resource_dir("include")
     settings_file = include_file("settings.yaml", own_dir)
-    own_settings = _without_retired(read_yaml(settings_file), settings_file)
-    settings = _changed(read_yaml(bundled / "settings.yaml"), own_settings)
+    own_settings = read_yaml(settings_file)
+    settings = _overlay(read_yaml(bundled / "settings.yaml"), own_settings)
+    refuse_retired(own_settings, _weights(settings), settings_file)
     folders = [bundled, own_dir] if own_dir else [bundled]
     index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.[yY]*[mM][lL]"))}
     parts: dict[str, Any] = {
@@ -114,7 +107,7 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
         content = parse_yaml(text.encode(), name)
         part = name.removesuffix(".yaml")
         if part == "settings":
-            settings = _changed(settings, _without_retired(content, name))
+            settings = _overlay(settings, upgraded(content, _weights(_overlay(settings, content))))
             parts[part] = validate(Settings, settings, name)
         elif part in _BOOKS:
             parts[part] = validate(_BOOKS[part], content, name)
@@ -159,36 +152,17 @@ def archived_methodology(content: bytes) -> Methodology:
             "premiums": {"unpriced_follow": False},
         },
     }
-    archived = _without_retired(parts["settings"])
+    archived = upgraded(parts["settings"], _weights(parts["settings"]))
     settings = reduce(_overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, archived])
     return Methodology.model_validate(parts | {"settings": settings})
 
 
-def _without_retired(settings: Any, origin: Path | str | None = None) -> Any:
-    """A file of an earlier version still loads. With an ``origin``, each key that it need no longer have is named."""
-    if not isinstance(settings, Mapping):
-        return settings
-    settings = dict(settings)
-    for (section, key), successor in _RETIRED.items():
-        if isinstance(settings.get(section), Mapping) and key in settings[section]:
-            settings[section] = {name: value for name, value in settings[section].items() if name != key}
-            if origin:
-                _warn_once(f"{origin}: {section}.{key} is retired, and has no effect; see {successor}")
-    return settings
-
-
-@cache
-def _warn_once(message: str) -> None:
-    log.warning(message)
-
-
-def _changed(settings: Any, changes: Any) -> Any:
-    """Under unit weights, ``anchor_weight`` stands for ``unit_anchor_weight`` in a file that lacks it."""
-    settings = _overlay(settings, changes)
-    own = changes.get("curves") if isinstance(changes, Mapping) else None
-    if isinstance(own, Mapping) and "anchor_weight" in own and settings["curves"].get("weights") == "unit":
-        settings["curves"]["unit_anchor_weight"] = own.get("unit_anchor_weight", own["anchor_weight"])
-    return settings
+def _weights(settings: Any) -> str:
+    """``curves.weights``, of settings that are not yet validated."""
+    try:
+        return str(settings["curves"]["weights"])
+    except (LookupError, TypeError):
+        return ""
 
 
 def _overlay(base: Any, changes: Any) -> Any:

@@ -7,11 +7,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from valuation_core.conventions.rules import close_to
+from valuation_core.conventions.rules import close_to, parse_yaml
 from valuation_core.conventions.tenors import add_tenor
 from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
 from valuation_core.pipeline.methodology import Methodology, include_name, load_methodology
+from valuation_core.pipeline.retired_settings import refuse_retired
 from valuation_core.publishing.delivery.notices import tell_subscribers
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
 from valuation_core.publishing.governance import conflicts, consultations
@@ -94,6 +95,9 @@ def _changes(proposal: dict[str, Any], earlier: list[dict[str, Any]], include_di
     before = methodology_on(proposal["effective_date"], earlier, include_dir)
     after = methodology_on(proposal["effective_date"], proposed, include_dir)
     methodology_on(date.max, proposed, include_dir)  # it must also sit with the changes that are to follow it
+    if "settings.yaml" in proposal["files"]:
+        own = parse_yaml(proposal["files"]["settings.yaml"].encode(), "settings.yaml")
+        refuse_retired(own, after.settings.curves.weights, "settings.yaml")
     if proposal["kind"] != "change":
         _check_product(proposal["kind"], proposal["product"], before, earlier)
     changes = list(differing_settings(before.model_dump(mode="json"), after.model_dump(mode="json")))
