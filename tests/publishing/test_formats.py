@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 from valuation_core.publishing import formats, workbooks
+from valuation_core.schema.columns import Column
 from valuation_core.schema.indices import CONSTITUENTS
 from valuation_core.schema.products import VALUATIONS
 
@@ -77,3 +78,9 @@ def test_any_text_gives_a_well_formed_workbook_that_keeps_it(name):
     assert [
         row[1] for row in CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()[1:]
     ] == [True, False]
+
+
+def test_the_smallest_figures_have_no_exponent():
+    column = Column("pd_pct", "number", "违约概率", "", decimals=8)
+    cells = formats.csv_cells(pd.Series([0, -1e-12, 1.2e-7, -3e-8, 0.5, None], dtype=float), column)
+    assert cells.to_pylist() == ["0", "0", "0.00000012", "-0.00000003", "0.50000000", None]

@@ -1,6 +1,7 @@
 """A table as CSV or JSON. This is the only place where figures are rounded, and users' text stays text."""
 
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from valuation_core.schema.columns import Column, Table
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # without it Excel misreads Chinese in a CSV file
 
 CHUNK_ROWS = 50_000
+_PLAIN_DECIMALS = 6  # with more, Arrow writes the smallest figures with an exponent
 
 
 def csv_chunks(table: Table, parts: Iterable[pd.DataFrame | pa.Table]) -> Iterator[bytes]:
@@ -57,6 +59,8 @@ def csv_cells(values: pd.Series | pa.ChunkedArray, column: Column) -> Any:
         numbers = np.asarray(values, dtype=float)
         modest = np.abs(numbers) < 1e18
         fixed = pa.array(numbers, mask=~modest).cast(pa.decimal128(38, column.decimals)).cast(pa.string())
+        if column.decimals > _PLAIN_DECIMALS:
+            fixed = _without_exponents(fixed)
         vast = ~modest & np.isfinite(numbers)
         return pc.coalesce(fixed, pa.array(numbers, mask=~vast).cast(pa.string())) if vast.any() else fixed
     cells = as_array(values)
@@ -74,3 +78,10 @@ def csv_cells(values: pd.Series | pa.ChunkedArray, column: Column) -> Any:
     cells = pc.replace_substring_regex(cells, r"^([=+\-@\t\r])", r"'\1")
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(cells, r'[",;\t\r\n]'), quoted, cells).take(positions)
+
+
+def _without_exponents(figures: Any) -> Any:
+    """Write 0E-8 as 0, and 1.2E-7 as 0.00000012. Few distinct figures are so small."""
+    tiny = pc.unique(figures.filter(pc.match_substring(figures, "E")))
+    plain = pa.array([f"{Decimal(figure).normalize():f}" for figure in tiny.to_pylist()], pa.string())
+    return pc.coalesce(plain.take(pc.index_in(figures, tiny)), figures)

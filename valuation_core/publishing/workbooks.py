@@ -1,4 +1,4 @@
-"""A table as an xlsx workbook, by `to_xlsx`.
+"""Tables as an xlsx workbook.
 
 XlsxWriter makes the workbook without its rows, and the rows' XML is then put in, a column at a time with Arrow.
 XlsxWriter would take each cell in Python: for 20,000 valuations it needs 6.2 s of processor time, and this 0.7 s.
@@ -8,8 +8,8 @@ A day of 100,000 bonds has over ten times as many, and subscribers wait for that
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
-from typing import IO, Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,42 +33,63 @@ _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 _NOT_IN_XML = "[\x00-\x08\x0b-\x1f\ufffe\uffff]"
 
 
+class _Sheet(NamedTuple):
+    title: str
+    table: Table
+    frame: pd.DataFrame
+
+
 def to_xlsx(table: Table, frame: pd.DataFrame, notes: Iterable[str] = ()) -> bytes:
-    """A workbook with Chinese headers, and a last sheet that explains the columns. Rows go on to more sheets."""
-    starts = range(0, max(len(frame), 1), _SHEET_ROWS)
-    parts = {f"xl/worksheets/sheet{n}.xml": frame.iloc[at : at + _SHEET_ROWS] for n, at in enumerate(starts, 1)}
+    return to_workbook({table: frame}, notes)
+
+
+def to_workbook(tables: Mapping[Table, pd.DataFrame], notes: Iterable[str] = ()) -> bytes:
+    """A sheet for each table, with Chinese headers, and a last one that explains the columns.
+
+    Rows that do not fit go on to more sheets.
+    """
+    sheets = [sheet for table, frame in tables.items() for sheet in _sheets(table, frame)]
+    parts = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(sheets, 1)}
     sink = io.BytesIO()
-    empty = zipfile.ZipFile(_without_rows(table, list(parts.values()), notes))
+    empty = zipfile.ZipFile(_without_rows(sheets, notes))
     with empty, zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
         for name in empty.namelist():
-            with book.open(name, "w", force_zip64=name in parts and parts[name].size > 30_000_000) as file:
-                file.writelines(_filled(empty.read(name), table, parts[name]) if name in parts else [empty.read(name)])
+            sheet = parts.get(name)
+            with book.open(name, "w", force_zip64=sheet is not None and sheet.frame.size > 30_000_000) as file:
+                file.writelines(_filled(empty.read(name), sheet.table, sheet.frame) if sheet else [empty.read(name)])
     return sink.getvalue()
 
 
-def _without_rows(table: Table, frames: list[pd.DataFrame], notes: Iterable[str]) -> IO[bytes]:
+def _sheets(table: Table, frame: pd.DataFrame) -> Iterator[_Sheet]:
+    for number, start in enumerate(range(0, max(len(frame), 1), _SHEET_ROWS), 1):
+        title = table.chinese if number == 1 else f"{table.chinese} {number}"
+        yield _Sheet(title, table, frame.iloc[start : start + _SHEET_ROWS])
+
+
+def _without_rows(sheets: list[_Sheet], notes: Iterable[str]) -> IO[bytes]:
     """Each sheet's second row has blank cells in the columns' styles."""
     import xlsxwriter
 
     sink = io.BytesIO()
     with xlsxwriter.Workbook(sink, {"in_memory": True}) as book:
         heading = book.add_format({"bold": True, "bg_color": "#E8EEF5", "bottom": 1})
-        styles = [book.add_format({"num_format": _number_format(column), "locked": False}) for column in table.columns]
-        for number, frame in enumerate(frames, 1):
-            sheet = book.add_worksheet(table.chinese if number == 1 else f"{table.chinese} {number}")
+        for title, table, frame in sheets:
+            sheet = book.add_worksheet(title)
             for position, column in enumerate(table.columns):
+                style = book.add_format({"num_format": _number_format(column), "locked": False})
                 sheet.set_column(position, position, _width(column, frame[column.name]))
                 sheet.write_string(0, position, column.chinese, heading)
-                sheet.write_blank(1, position, None, styles[position])
+                sheet.write_blank(1, position, None, style)
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, len(frame), len(table.columns) - 1)
-        _explain(book.add_worksheet("说明"), table, notes)
+        columns = dict.fromkeys(column for sheet in sheets for column in sheet.table.columns)
+        _explain(book.add_worksheet("说明"), columns, notes)
     return sink
 
 
-def _explain(sheet: Any, table: Table, notes: Iterable[str]) -> None:
+def _explain(sheet: Any, columns: Iterable[Column], notes: Iterable[str]) -> None:
     sheet.set_column(0, 2, 28)
-    meanings = ((column.chinese, column.name, column.meaning.replace("`", "")) for column in table.columns)
+    meanings = ((column.chinese, column.name, column.meaning.replace("`", "")) for column in columns)
     for row, line in enumerate([*((note,) for note in (*notes, *_DISCLAIMER)), (), *meanings]):
         for position, text in enumerate(line):
             sheet.write_string(row, position, text)
