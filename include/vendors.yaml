@@ -88,9 +88,20 @@ headers:
   tenor_years: [标准期限, 关键期限, 待偿期, Tenor, Term]
   rate_pct: [收益率, 利率, Yield, 定盘利率, 利率值]
   purchase_date: [购入日期, 买入日期]
+  carrying_amount: [amortised_cost, 摊余成本]
+  settlement_date: [结算日, 交割日, 交割日期, 交收日, 交收日期, 清算日期, 首次结算日, Settle Date,
+                    date, 日期, 成交日期, 交易日期, 业务日期, 交易日, Trade Date]
+  side: [交易方向, 买卖, 方向, 买卖标志, 买卖类别, 委托方向, 本方方向, 业务类型, 交易类型, 业务名称, Direction, Buy/Sell, B/S]
+  fee: [费用, 手续费, 费用合计, 总费用, Fees, Commission]
+  accrued_amount: [应计利息金额, 总应计利息, Accrued Interest Amount]
+  portfolio: [组合名称, 投资组合, 组合代码, 账户, 账户名称, 产品名称, 基金名称, 账套, Account, Book, Fund]
+  accounting_class: [资产分类, 金融资产分类, 投资分类, 三分类, Class, Classification]
 
 # These headers are used only where the file has no other for the same column.
 stand_ins:
+  settlement_date: [date, 日期, 成交日期, 交易日期, 业务日期, 交易日, Trade Date]
+  side: [业务类型, 交易类型, 业务名称]
+  portfolio: [组合代码, 账户, 账户名称, 产品名称, 基金名称, 账套, Account]
   bond_code: [交易代码]
   bond_name: [债券名称]
   issuer: [发行人中文名称]
@@ -123,6 +134,13 @@ units:
    月: [months, 0], 天: [days, 0], 次: [count, 0]}
 
 words:
+  side:
+    buy: [买, 现券买入, 债券买入, 证券买入, 分销买入, 认购, 申购, B, Purchase, Bought]
+    sell: [卖, 现券卖出, 债券卖出, 证券卖出, 分销卖出, 回售, S, Sale, Sold]
+  accounting_class:
+    AC: [债权投资, 以摊余成本计量, 以摊余成本计量的金融资产, Amortised Cost, Amortized Cost]
+    FVOCI: [其他债权投资, OCI, FVTOCI, 以公允价值计量且其变动计入其他综合收益, 以公允价值计量且其变动计入其他综合收益的金融资产]
+    FVTPL: [交易性, TPL, FVPL, 以公允价值计量且其变动计入当期损益, 以公允价值计量且其变动计入当期损益的金融资产]
   bond_type:
     treasury: [记账式国债, 附息国债, 贴现国债, 特别国债, 储蓄国债, Treasury Bond]
     central_bank_bill: [央票]
