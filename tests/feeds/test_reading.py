@@ -79,5 +79,6 @@ def test_a_broken_file_is_refused_with_its_cause(content, cause):
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=8), min_size=5, max_size=5))
 def test_no_cell_can_crash_the_reader_or_harm_another_row(cells):
     quoted = ",".join('"' + cell.replace('"', '""') + '"' for cell in cells)
-    values, _ = read(CLEAN + quoted + "\n")
+    # Without its mark, a short file with enough nonsense in it may be taken for GB18030.
+    values, _ = read((CLEAN + quoted + "\n").encode("utf-8-sig"))
     pd.testing.assert_frame_equal(values.head(2), read(CLEAN)[0])

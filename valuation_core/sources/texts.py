@@ -6,6 +6,7 @@ from decimal import Decimal
 import pandas as pd
 
 from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.conventions.text import decode
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -33,5 +34,5 @@ def _text(value: object) -> str:
         moment = value.astimezone(SHANGHAI).replace(tzinfo=None) if value.tzinfo else value
         return str(moment).removesuffix(" 00:00:00")
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        return decode(value, "a binary cell of the result")[0]
     return str(value).strip()
