@@ -18,6 +18,7 @@ hints:
   yield_to_exercise: basis
   curve_name: curve_code
   quote_side: tenor
+  quote_time: tenor
 
 headers:
   bond_code: [证券代码, 代码, 交易代码, Wind代码, Wind Code, windcode, thscode, Symbol, Code, Security Code, Ticker,
@@ -85,6 +86,7 @@ headers:
   ask_clean_price: [报价卖出净价, 报价卖出净价(最优)]
   curve_name: [曲线名称, Curve Name]
   quote_side: [价格类型, 报价方向]
+  quote_time: [时刻, 时点, 曲线时点, 报价时刻, 报价时点]
   tenor_years: [标准期限, 关键期限, 待偿期, Tenor, Term]
   rate_pct: [收益率, 利率, Yield, 定盘利率, 利率值]
   purchase_date: [购入日期, 买入日期]
@@ -120,15 +122,15 @@ layouts:
 # In brackets after a header, these say only whose figure it is.
 sources: [SHCH, CSI, ChinaBond, CFETS, Wind, 中债, 中证, 中证指数, 上清所, 上海清算所]
 
-# Each unit's kind, and its power of ten against yuan or per cent. Keys are in lower case. One 张 is 100 of face;
-# a 手 differs from market to market.
+# Each unit's kind, and its power of ten against yuan or per cent. Keys are in lower case. One 张 is 100 of face,
+# and one 手 is 1,000.
 units:
   {元: [amount, 0], yuan: [amount, 0], cny: [amount, 0], 千元: [amount, 3], 万: [amount, 4], 万元: [amount, 4], 10k: [amount, 4],
    百万: [amount, 6], 百万元: [amount, 6], million: [amount, 6], mn: [amount, 6], 亿: [amount, 8], 亿元: [amount, 8],
-   100m: [amount, 8], billion: [amount, 9], bn: [amount, 9], 吨: [amount, 0], 万吨: [amount, 4], 手: [lots, 0], 万手: [lots, 4],
+   100m: [amount, 8], billion: [amount, 9], bn: [amount, 9], 吨: [amount, 0], 万吨: [amount, 4], 手: [bonds, 3], 万手: [bonds, 7],
    十万: [amount, 5], 千万: [amount, 7], 十亿: [amount, 9], 百亿: [amount, 10], 万亿: [amount, 12], 千: [amount, 3], thousand: [amount, 3],
    "'000": [amount, 3], mm: [amount, 6], 100million: [amount, 8], 美元: [amount, 0], 人民币元: [amount, 0], rmb: [amount, 0],
-   张: [bonds, 2], 万张: [bonds, 6], per1000: [price, -1],
+   张: [bonds, 2], lot: [bonds, 3], lots: [bonds, 3], 万张: [bonds, 6], per1000: [price, -1],
    "%": [rate, 0], bp: [rate, -2], bps: [rate, -2], 基点: [rate, -2], fraction: [rate, 2], 小数: [rate, 2],
    per100: [price, 0], 元/百元面值: [price, 0], 年: [years, 0], year: [years, 0], years: [years, 0], yearly: [years, 0],
    月: [months, 0], 天: [days, 0], 次: [count, 0]}
@@ -200,24 +202,29 @@ words:
     trade: [现券成交, 交易, deal]
     quote: [报价, 做市商报价]
 
+currencies: {美元: USD, 人民币: CNY, 欧元: EUR, 英镑: GBP, 澳元: AUD, 日元: JPY, 港元: HKD, 港币: HKD}
+
 # The first of these in a curve's name gives its code. One that ends in _ is followed by the rating.
 curves:
   {国开: cdb, 进出口: exim, 农发: adbc, 地方政府债: local_government_, 铁道债: railway, 城投债: lgfv_, 中短期票据: mtn_,
    商业银行普通: bank_, 同业存单: ncd_, 中资美元债: usd_, 企业债: enterprise_, 国债: treasury}
 
-# The rest are regular expressions, for names in lower case. A series that fits one of the first three is no curve of ours.
+# The rest are regular expressions, for names in lower case. A series that fits one of the first four is no curve of ours.
 foreign_series: "(?<![中我全])国[: ]?(\\d+年期?)?国债|[美英德法韩泰]国|[美日德英]债|日本|欧元|欧洲|意大利|西班牙|瑞士|瑞典|加拿大|澳大利亚|新西兰|印度|印尼|\\
   巴西|墨西哥|俄罗斯|南非|土耳其|越南|新加坡|马来西亚|菲律宾|希腊|葡萄牙|荷兰|香港|台湾|离岸|美元|\\
   (?<![a-z])(u\\.?s\\.?|ust|usa|uk|jgb|bund|gilt|japan|germany|sofr|libor|hibor|euribor)(?![a-z])"
-derived_series: "利差|点差|涨跌|变动|变化|同比|环比|月均|平均值|日均值|移动平均|指数|期货|成交[量额金]|(?<![a-z])(spread|change)(?![a-z])"
+derived_series: "利差|点差|涨跌|变动|变化|同比|环比|月均|平均值|日均值|移动平均|指数|期货|成交[量额金]|(?<![a-z])(spread|change|chg|ret|return|ma|vol)(?![a-z])"
+fx_series: "汇率|结售汇|掉期点|远期点|[元镑币]兑|(?<![a-z])(ndf|outright|parity|fx[ _]?(forward|fwd|spot|rate))|\
+  (usd|eur|gbp|aud|jpy|hkd|cny|cnh)[ ./_]?(usd|eur|gbp|aud|jpy|hkd|cny|cnh)"
 other_curves: "浮动利率|浮息|可续期|永续|非公开|私募|次级|二级资本|绿色|减税"
+no_maturity: "无(固定)?(期限|到期日)|永续债?|永久|无限期|perp(etual|\\.)?|undated|no (fixed )?maturity|[29]999[-/]?12[-/]?31( 00:00:00)?"
 
 # Each benchmark's names, without spaces, underscores, colons, slashes or brackets.
 benchmarks:
   FR007: "fr007|(?<!银银间)回购定盘利率(7天|1周)|(?<!银银间)7天回购定盘利率"
   DR007: "(?<!f)dr007|存款类机构质押式回购加权利率7天"
   SHIBOR3M: "shibor(3m|3个?月)|(3m|3个?月期?|三个?月)shibor|shi3m"
-  SHIBORON: "shibor(on|隔夜|1d)|隔夜shibor|shion"
+  SHIBORON: "shibor(on|隔夜|1d)|(隔夜|^on)shibor|shion"
   LPR1Y: "lpr(1y|1年)|(1y|[1一]年期?)(lpr|贷款市场报价利率)|贷款市场报价利率1年"
   LPR5Y: "lpr(5y|5年)|(5y|[5五]年期?(以上)?)(lpr|贷款市场报价利率)|贷款市场报价利率5年"
   DEPO1Y: "depo1y|1ydepo|定期存款利率1年|[1一]年期?定期?存"

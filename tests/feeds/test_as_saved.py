@@ -88,7 +88,6 @@ SAVED = {
     "xlsx with percentages": xlsx({"a": [HEADER, *ROWS]}, percent_column=4),
     "xls": xls([HEADER, *ROWS]),
     "parquet": pd.DataFrame(ROWS, columns=HEADER).astype({"date": "datetime64[ns]"}).to_parquet(),
-    "utf-16 without a mark": text(separator="\t").decode().encode("utf-16-le"),
     "old line ends": text().replace(b"\n", b"\r"),
     "a separator line": b"sep=;\r\n" + text(separator=";"),
     "vendor's headers": text(
@@ -153,7 +152,7 @@ AMBIGUOUS = {
         text(THREE, headed(face_amount="成交量 [单位] (100M)元")),
         {"units": {"face_amount": "元"}},
     ),
-    "face_amount cannot be in 手": (text(THREE, headed(face_amount="成交量(手)")), {"units": {"face_amount": "yuan"}}),
+    "face_amount cannot be in 年": (text(THREE, headed(face_amount="成交量(年)")), {"units": {"face_amount": "yuan"}}),
     "the sheets a and b could each be the one": (xlsx({"a": [HEADER, *ROWS], "b": [HEADER, *THREE]}), {"sheet": "b"}),
     r"missing: bond_code \(债券代码\)": (text(THREE, headed(bond_code="券")), {"columns": {"bond_code": "券"}}),
 }

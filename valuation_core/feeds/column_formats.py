@@ -1,4 +1,4 @@
-"""What only a whole column can settle: the order of day and month, the decimal mark, and the scale of its figures.
+"""What only a whole column can settle: the order of day and month, and the scale of its figures.
 
 Cells are rewritten only where that is certain. The rest are left to be refused, each with its own row.
 """
@@ -18,7 +18,7 @@ from valuation_core.schema.columns import Column, Table
 
 _EXERCISE_DATES = ("call_date", "put_date", "next_exercise_date")  # vendors' columns, which are not ours
 _FIGURE = re.compile(r"[-+]?(\d+|\d{1,3}(,\d{3})+)(\.\d*)?(e[-+]?\d\d?)?|[-+]?\.\d+", re.ASCII)
-_OWN_UNIT = re.compile(r"(.+?) ?([十百千]?[万亿]元?|元)")
+_OWN_UNIT = re.compile(r"(.+?) ?([十百千]?[万亿][元张手]?|[元张手])")
 
 
 def settle_dates(rows: pd.DataFrame, table: Table, order: str | None) -> list[str]:
@@ -77,14 +77,6 @@ def settle_numbers(
     notes = []
     faults = []
     numbers = [column for column in table.columns if column.kind == "number" and column.name in rows]
-    if _has_decimal_commas([rows[column.name] for column in numbers]):
-        notes.append("the comma is read as the decimal mark")
-        for column in numbers:
-            cells = rows[column.name]
-            turned = cells.str.replace("[. \u00a0\u202f]", "", regex=True).str.replace(",", ".")
-            rows[column.name] = turned.where(
-                cells.str.fullmatch("[-+]?(\\d+|\\d{1,3}([. \u00a0\u202f]\\d{3})+)(,\\d+)? ?%?"), cells
-            )
     for column in numbers:
         name = column.name
         title = titles.get(name, name)
@@ -96,7 +88,7 @@ def settle_numbers(
             faults.append(f"{name} cannot be in {' and '.join(given)}; {cure}")
             continue
         if not given and column.is_amount and _hides_a_unit(title):
-            faults.append(f"the unit of {shown(title)!r} is not clear; {cure}, such as 元, 万元 or 张")
+            faults.append(f"the unit of {shown(title)!r} is not clear; {cure}, such as 元, 万元, 张 or 手")
             continue
         power = next(iter(powers), 0)
         if power:
@@ -138,16 +130,7 @@ def _with_own_units(cells: pd.Series, column: Column) -> pd.Series:
         power = units.power_of_ten(match[2], column) if match else None
         return cell if match is None or power is None else _scaled(match[1], power)
 
-    return map_distinct(cells, read) if cells.str.endswith(("万", "亿", "元")).any() else cells
-
-
-def _has_decimal_commas(columns: list[pd.Series]) -> bool:
-    """Some figures can only have one, and none can only have a decimal point. A lone one is more likely a slip."""
-    commas = sum(
-        cells[cells.str.contains(",", regex=False)].str.fullmatch(r"-?[\d. ]*\d,(\d\d?|\d{4,}) ?%?").sum()
-        for cells in columns
-    )
-    return commas > 1 and not any(cells.str.fullmatch(r"-?[\d,]*\.(\d\d?|\d{4,}) ?%?").any() for cells in columns)
+    return map_distinct(cells, read) if cells.str.endswith(("万", "亿", "元", "张", "手")).any() else cells
 
 
 def _scaled(cell: str, power: int) -> str:

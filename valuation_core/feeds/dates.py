@@ -38,6 +38,11 @@ def year_first(cell: str) -> date | None:
     return _valid(*(int(part) for part in match.groups() if part)) if match else None
 
 
+def is_date(cell: str) -> bool:
+    """In any form, even one whose day and month could swap."""
+    return read_date(split_time(plain(cell))[0], "day-first") is not None or bool(SWAPPABLE.fullmatch(cell))
+
+
 def dates_in(text: str) -> set[date]:
     return {day for found in _IN_TEXT.findall(plain(text)) if (day := year_first(found))}
 

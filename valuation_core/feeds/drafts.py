@@ -17,6 +17,7 @@ from valuation_core.schema.columns import Table
 
 _STATED_UNIT = re.compile(r"(?:单位|unit) ?: ?([^\s,;)]+)")
 _NOT_THE_DATA_S = re.compile("导出|下载|生成|制表|打印|更新|export|download|generat|print|creat|updat", re.IGNORECASE)
+_INTEREST_RATES = re.compile("利率|收益率|rate_pct|yield|sofr|libor|shibor|fr007")
 _DATE_AND_TIME = r"\d{4}[-/]|\d{8}|\d+/\d+/"
 
 
@@ -34,6 +35,7 @@ class Draft:
     cures: list[Reading] = field(default_factory=list)
     by_vendor: set[str] = field(default_factory=set)  # columns under a header that is not ours
     contested: set[str] = field(default_factory=set)  # columns that several headers stand for
+    contradiction: str = ""  # what shows that the file is not this table at all
     has_named_curves: bool = False  # in vendors' words
 
     def update(self, rows: pd.DataFrame, notes: list[str]) -> None:
@@ -67,6 +69,13 @@ def take_columns(sheet: Sheet, name: str, table: Table, reading: Reading) -> Dra
     )
     if across:
         _lengthen(draft, sheet, across, table, reading)
+    if across and "rate_pct" not in reading.columns:
+        left_out = [at for at in range(len(sheet.titles)) if at not in used]
+        draft.doubts += [
+            f"{shown(title)!r} looks like the rates beside it, but its header tells no tenor, so it is not read; "
+            "head it as the others are, or remove it"
+            for title in wide.like_the_rates(sheet, across, left_out, table)
+        ]
     _take_time_as_date(draft)
     for column, value in reading.values.items():
         draft.fill(column, value, "as you said or as is usual in this layout")
@@ -174,8 +183,16 @@ def _series_from_captions(draft: Draft, sheet: Sheet, table: Table) -> None:
         if column not in draft.rows:
             draft.fill(column, value, "from its title or name")
             draft.has_named_curves |= column == "curve_code"
+    _refuse_exchange_rates(draft, sheet)
     if table.name == "usd_rates":
         _refuse_yuan_rates(draft, sheet, table)
+
+
+def _refuse_exchange_rates(draft: Draft, sheet: Sheet) -> None:
+    """Headers that are only tenors leave it to the title to say what the figures are."""
+    titled = next(filter(series.is_exchange_rate, sheet.captions), None)
+    if titled and not _INTEREST_RATES.search(dates.plain(" ".join([*sheet.titles, *sheet.captions]))):
+        draft.contradiction = f"{shown(titled)!r} names exchange rates, which are no interest rates"
 
 
 def _refuse_yuan_rates(draft: Draft, sheet: Sheet, table: Table) -> None:

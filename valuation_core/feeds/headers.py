@@ -20,7 +20,7 @@ _ANY_LEVEL = (*LEVELS, "yield_to_exercise")
 _BRACKETED = re.compile(r"\(([^()]*)\)")
 _PARAMETER = re.compile(r"\[([^\]]*)\]([^\[]*)")  # Wind's, such as "[单位] 亿元"
 _UNIT_AT_THE_END = re.compile(
-    r"(.+?)[/,:]?(%|bps?|[十百千]?[万亿][元张]?|千元|(?:cny|rmb)?(?:million|billion|mn|bn)|(?<=/)[元张手])"
+    r"(.+?)[/,:]?(%|bps?|[十百千]?[万亿][元张手]?|千元|(?:cny|rmb)?(?:million|billion|mn|bn)|(?<=/)[元张手])"
 )
 _PRICE_TYPE_LABELS = ("pricetype", "债券价格类型", "价格类型")
 

@@ -13,14 +13,14 @@ from valuation_core.conventions.calendar import load_calendar
 from valuation_core.errors import InputError
 from valuation_core.feeds import column_formats, dates, headers
 from valuation_core.feeds.drafts import Draft, take_columns
-from valuation_core.feeds.files import sheets
+from valuation_core.feeds.files import decimal_marks, sheets
 from valuation_core.feeds.files.faults import Fault, OptionNeededError
 from valuation_core.feeds.files.grids import Grid, read_grids
 from valuation_core.feeds.files.sheets import Sheet
 from valuation_core.feeds.headers import shown
 from valuation_core.feeds.history_doubts import review_history
 from valuation_core.feeds.mapping import Reading
-from valuation_core.feeds.vendors import fund_accounts, wide
+from valuation_core.feeds.vendors import fund_accounts, fx_tables, long, wide
 from valuation_core.feeds.vendors import prices as vendor_prices
 from valuation_core.feeds.vendors import terms as vendor_terms
 from valuation_core.feeds.vendors.options import read_options
@@ -51,6 +51,8 @@ class Cells:
     doubts: list[str] = field(default_factory=list)  # what is probably wrong, but does not keep it from being used
     is_fetched: bool = False
     cures: list[Reading] = field(default_factory=list)  # the likeliest for figures that look wrong; none is applied
+    contested: set[str] = field(default_factory=set)  # columns that several headers stand for
+    contradiction: str = ""  # what shows that the file is not this table at all; it is among the faults too
 
 
 @lru_cache(maxsize=9)  # a replay may meet the same file of each feed every day
@@ -72,18 +74,24 @@ def examine(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cel
     if is_fetched:
         draft = _take_fetched(sheet, name, table)
     else:
-        sheet = _with_data_only(sheet, table)
+        sheet = _with_data_only(decimal_marks.with_decimal_points(sheet, grid.separator), table, reading)
         reading = reading.over(_usual_reading(sheet.titles, table))
         draft = take_columns(sheet, name, table, reading)
+        if grid.separator == ";":
+            unsettled = decimal_marks.unsettled_amounts(sheet, draft.rows, table)
+            draft.faults += [Fault(text, is_cured_by_option=False) for text in unsettled]
         _translate(draft, name, table, reading)
     rows = draft.rows
     if grid.sheet and "bond_code" in rows:
         draft.notes += _lost_zeros(rows["bond_code"])
     if table.name == "curve_history":
-        notes, draft.doubts = review_history(rows, load_calendar())
+        notes, doubts = review_history(rows, load_calendar())
         draft.notes += notes
+        draft.doubts += doubts
     sources = {column: draft.sources.get(column, "told from other cells") for column in table.names if column in rows}
     faults = [*draft.faults, *_missing_columns(draft, table)]
+    if draft.contradiction:
+        faults.insert(0, Fault(draft.contradiction, is_cured_by_option=False))
     return Cells(
         rows[[*sources, "file", "row", "fault"]],
         draft.ignored,
@@ -94,6 +102,8 @@ def examine(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cel
         draft.doubts,
         is_fetched,
         draft.cures,
+        draft.contested,
+        draft.contradiction,
     )
 
 
@@ -104,7 +114,7 @@ def header_score(titles: Sequence[str], table: Table, reading: Reading) -> int:
     named = headers.recognised(titles, table, reading)
     if not named and (len(titles) < 2 or dates.dates_in(titles[0])):
         return 0
-    if wide.bond_columns(titles, table):
+    if wide.bond_columns(titles, table) or fx_tables.tenor_columns(titles, (), table):
         return named + 2
     across = wide.rate_columns(wide.with_plain_dates(titles), (), table) if wide.has_rates(table) else {}
     if named:
@@ -114,17 +124,13 @@ def header_score(titles: Sequence[str], table: Table, reading: Reading) -> int:
 
 def _is_wide_header(titles: Sequence[str], across: dict[int, wide.Facts]) -> bool:
     """Whether a row that names none of our columns still heads rates: by their series, dates or tenors."""
-    if 0 in across or _is_date(titles[0]):
+    if 0 in across or dates.is_date(titles[0]):
         return False
     if any(facts.keys() & {"curve_code", "benchmark"} for facts in across.values()):
         return True
     if any("date" in facts for facts in across.values()):
         return "curve_code" in read_curve_name(titles[0]) or "曲线" in titles[0]
     return sum(not titles[at].strip()[-1:].isdigit() for at in across) >= _TENORS_OF_A_HEADER
-
-
-def _is_date(cell: str) -> bool:
-    return dates.read_date(dates.plain(cell), "day-first") is not None or bool(dates.SWAPPABLE.fullmatch(cell))
 
 
 def find_header(grids: list[Grid], name: str, table: Table, reading: Reading) -> tuple[Grid, int]:
@@ -147,7 +153,7 @@ def find_header(grids: list[Grid], name: str, table: Table, reading: Reading) ->
     return found[0]
 
 
-def _with_data_only(sheet: Sheet, table: Table) -> Sheet:
+def _with_data_only(sheet: Sheet, table: Table, reading: Reading) -> Sheet:
     """The sheet with a header for each column, and nothing but data in its rows."""
     if fund_accounts.is_valuation_table(sheet.titles, table):
         return fund_accounts.as_holdings(sheet)
@@ -160,6 +166,11 @@ def _with_data_only(sheet: Sheet, table: Table) -> Sheet:
         sheet = wide.unstacked(wide.with_first_column_named(sheet, table), table)
         for position in _positions(sheet, table, "date")[:1]:
             sheet = sheets.without_descriptions(sheet, position)
+    sheet = sheets.without_descriptions(sheet, any_label=False)
+    if fx_tables.tenor_columns(sheet.titles, sheet.captions, table):
+        return fx_tables.with_a_row_for_each_tenor(sheet, table)
+    if wide.has_rates(table):
+        return long.with_columns_named(sheet, table, {*reading.columns, *reading.values})
     return sheet
 
 
@@ -209,6 +220,8 @@ def _translate(draft: Draft, name: str, table: Table, reading: Reading) -> None:
     draft.notes += column_formats.settle_dates(draft.rows, table, reading.date_order)
     if is_market_data:
         draft.rows = vendor_prices.without_closed_days(draft.rows, table)
+    if "quote_time" in draft.rows:
+        draft.update(*vendor_prices.closes_only(draft.rows))
     notes, faults = column_formats.settle_numbers(draft.rows, table, draft.titles, reading.units, draft.cures)
     draft.notes += notes
     draft.faults += map(Fault, faults)

@@ -19,6 +19,9 @@ _LIKE_PRICES = (85, 125)
 _LIKE_PRICES_PER_1000 = (500, 1500)
 # In yuan, few trades or issues are as small as this. In 万元 or 亿元, nearly all are.
 _SMALL_AMOUNTS = {"face_amount": 1e5, "outstanding": 1e7}
+# Between banks, the usual trade is of ten million or more. A thousandth of that is what a count of 手 looks like.
+_SMALL_USUAL_TRADE = 1e6
+_FACE_OF_A_BOND = 100
 _USUAL_YI = {"face_amount": 500, "outstanding": 5000}  # a usual amount is below this in 亿元, and above it in 万元
 _LARGEST_AMOUNT = 1e13  # larger than any bond
 _NEARLY_ALL = 0.9
@@ -49,6 +52,8 @@ def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt
         return None
     figures = _sample(rows, column)
     looks = judge(figures, name, title) if len(figures) else None
+    if looks is None and len(figures) and name == "face_amount" and "source" in table.names and title != name:
+        looks = _doubt_of_volumes(figures, name, title)
     if looks is None:
         return None
     # Our own header promises yuan, and a holding may be of any size.
@@ -114,3 +119,13 @@ def _doubt_of_amounts(figures: pd.Series, name: str, title: str) -> _Looks | Non
         text = f"too small to be in yuan; add --unit {name}=亿元 or 万元, or --unit {name}=元 if they are right"
         return text, _in_unit(name, likeliest)
     return None
+
+
+def _doubt_of_volumes(figures: pd.Series, name: str, title: str) -> _Looks | None:
+    """Vendors count what was traded in lots (手) or bonds (张) as often as in yuan, and seldom say which."""
+    is_small = figures.median() < _SMALL_USUAL_TRADE
+    is_in_parts_of_bonds = (figures % _FACE_OF_A_BOND != 0).mean() > 0.5
+    if read_title(title).units or not (is_small or is_in_parts_of_bonds):
+        return None
+    text = f"unlike trades in yuan; add --unit {name}=手 (1,000 of face), 张 (100) or 万元, or 元 if they are right"
+    return text, _in_unit(name, "手")

@@ -29,6 +29,9 @@ class Column:
         default_factory=dict, hash=False
     )  # in a feed: the values allowed, with their Chinese
     open_ended: bool = False  # in a feed: other words are allowed too
+    # A file that does not say what it is is not taken for the feed if most of its cells are unlike these.
+    codes: str = ""  # a regular expression, for cells in upper case
+    usual: tuple[float, float] | None = None  # the lowest and highest figures
 
     @property
     def is_amount(self) -> bool:
@@ -40,6 +43,17 @@ class Column:
         return _DTYPES.get(self.kind, "str")
 
 
+@dataclass(frozen=True)
+class Signs:
+    """What shows that a file is a feed, beside its headers. The words are regular expressions, for lower case."""
+
+    needed: str = ""  # words that its name or first rows must have, since many files have its few columns
+    ruled_out: str = ""  # words that they must not have
+    in_name: str = ""  # words in a file's name that speak for it
+    one_of: tuple[str, ...] = ()  # columns of which it must have one, since the others are common
+    has_twin: bool = False  # another feed has its columns, so the needed words must be in its name or headers
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
@@ -47,6 +61,7 @@ class Table:
     meaning: str
     columns: tuple[Column, ...]
     unused: tuple[str, ...] = ()  # in a feed: columns that its usual source has, and that are ignored without a warning
+    signs: Signs = Signs()
 
     @property
     def names(self) -> list[str]:

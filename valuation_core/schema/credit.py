@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from valuation_core.conventions import vocabulary as words
 from valuation_core.schema import feeds
-from valuation_core.schema.columns import DATE, Column, Table
+from valuation_core.schema.columns import DATE, Column, Signs, Table
 
 _GRADES = {rating: rating for rating in words.RATINGS} | {"AAA+": "超AAA"}
 _ISSUER = Column("issuer", "text", "发行人", "As in the bonds feed", required=True)
@@ -50,6 +50,11 @@ OPENING_VALUATIONS = Table(
         feeds.CLEAN_PRICE,
         feeds.BASIS,
         Column("implied_rating", "text", "市场隐含评级", "The rating to start from", words=_GRADES),
+    ),
+    signs=Signs(
+        needed="估值|估价|隐含评级|valuation|estimated|implied",
+        one_of=("yield_pct", "clean_price", "implied_rating"),
+        has_twin=True,
     ),
 )
 

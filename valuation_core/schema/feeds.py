@@ -4,9 +4,15 @@ from dataclasses import replace
 
 from valuation_core.conventions import vocabulary as words
 from valuation_core.schema import terms
-from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.columns import Column, Signs, Table
 
-BOND_CODE = Column("bond_code", "text", "债券代码", "Identifies the bond", required=True)
+# A bond's code is an ISIN or has five digits together. Those of shares, funds, repos and indices have too.
+_NOT_A_BOND = r"(6\d|5[168]|00(?=0)|20(?=4))\d{4}\.SH|(00|3\d|15(?=9)|13(?=18))\d{4}\.SZ|.*\.(CS|CSI|WI|OF|IR|CFE)"
+_BOND_CODES = rf"(?!(?:{_NOT_A_BOND})$)(.*\d{{5}}.*|[A-Z]{{2}}[A-Z\d]{{9}}\d.*)"
+# Wide enough for prices per 1,000, and for yields under a price's header, each of which has its own advice.
+_USUAL_PRICES = (0.0, 1500.0)
+
+BOND_CODE = Column("bond_code", "text", "债券代码", "Identifies the bond", required=True, codes=_BOND_CODES)
 BOND_NAME = Column("bond_name", "text", "债券简称", "Short name")
 BOND_TYPE = Column("bond_type", "text", "债券类型", "Type of bond", required=True, words=words.BOND_TYPES)
 MARKET = Column("market", "text", "流通场所", "Where it is listed", required=True, words=words.MARKETS)
@@ -15,7 +21,7 @@ CURRENCY = Column(
 )
 SOURCE = Column("source", "text", "价格来源", "Kind of price", required=True, words=words.PRICE_SOURCES)
 TIME = Column("time", "time", "时间", "Shanghai time; without one, the price is the day's close")
-CLEAN_PRICE = Column("clean_price", "number", "净价", "Per 100 of original face")
+CLEAN_PRICE = Column("clean_price", "number", "净价", "Per 100 of original face", usual=_USUAL_PRICES)
 DIRTY_PRICE = Column("dirty_price", "number", "日间全价", "`clean_price` + `accrued`")
 YIELD = Column("yield_pct", "number", "收益率(%)", "Yield to maturity")
 FACE_AMOUNT = Column("face_amount", "number", "券面总额", "Face traded or quoted, in currency units", decimals=2)
@@ -102,6 +108,7 @@ PRICES = Table(
         BASIS,
         Column("origin", "text", "数据来源", "Who reported it, such as CFETS or a broker, when several fill the feed"),
     ),
+    signs=Signs(one_of=("yield_pct", "clean_price", "bid_yield_pct", "bid_clean_price")),
 )
 
 CALC_INPUT = Table(
@@ -131,6 +138,7 @@ CALC_INPUT = Table(
         Column("hazard_rate_pct", "number", "违约强度(%)", "Of its reference entity, in place of a price"),
         Column("recovery_pct", "number", "估值回收率(%)", "Of a defaulted bond, in place of a price"),
     ),
+    signs=Signs(one_of=("clean_price", "dirty_price", "yield_pct", "hazard_rate_pct", "recovery_pct")),
 )
 
 FEEDS = {table.name: table for table in (BONDS, PRICES)}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from valuation_core.conventions.vocabulary import STANDARD_TENORS_YEARS
 from valuation_core.schema import rates
-from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.columns import Column, Signs, Table
 
 CHANGE_COLUMNS = [f"change_{round(12 * tenor)}m_bp" for tenor in STANDARD_TENORS_YEARS]
 
@@ -27,8 +27,9 @@ CURVE_HISTORY = Table(
             words={"spot": "即期", "par": "到期", "forward": "远期"},
         ),
         Column("tenor_years", "number", "期限(年)", "Any tenors", required=True),
-        Column("rate_pct", "number", "收益率(%)", "Spot rates compound yearly", required=True),
+        Column("rate_pct", "number", "收益率(%)", "Spot rates compound yearly", required=True, usual=(-2, 50)),
     ),
+    signs=Signs(ruled_out="互换|swap", one_of=("curve_code",)),  # a table of swaps looks just like one of curves
 )
 PAST_FIXINGS = replace(rates.FIXINGS, name="past_fixings")  # the rows of that feed from before the day
 

@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 from valuation_core.conventions import vocabulary as words
-from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.columns import Column, Signs, Table
 
 _DAY = Column("date", "date", "日期", "The business day", required=True)
 _BENCHMARK = Column("benchmark", "text", "标的利率", "The floating rate", required=True, words=words.BENCHMARKS)
 _PAIR = Column("pair", "text", "货币对", "The pair", required=True, words=words.FX_PAIRS)
 _PAIR_OUT = replace(_PAIR, meaning="Units of the second currency for one of the first")
 _TENOR = Column("tenor", "tenor", "期限", "Such as `1W`, `3M` or `10Y`", required=True)
-_RATE = Column("rate_pct", "number", "利率(%)", "As quoted", required=True)
+_RATE = Column("rate_pct", "number", "利率(%)", "As quoted", required=True, usual=(-2, 20))
+_BY_BENCHMARK = Signs(one_of=("benchmark",))
 _START = Column("start_date", "date", "起息日", "When the period starts")
 _EXPIRY = Column("expiry_date", "date", "到期日", "When the option expires")
 _FORWARD = Column("forward", "number", "远期汇率", "For the option's delivery date", decimals=8)
@@ -21,12 +22,15 @@ def _source(meaning: str) -> Column:
     return Column("source", "text", "数据来源", meaning)
 
 
-SWAP_QUOTES = Table("swap_quotes", "利率互换报价", "Closing fixed rates, A/365.", (_DAY, _BENCHMARK, _TENOR, _RATE))
+SWAP_QUOTES = Table(
+    "swap_quotes", "利率互换报价", "Closing fixed rates, A/365.", (_DAY, _BENCHMARK, _TENOR, _RATE), signs=_BY_BENCHMARK
+)
 FIXINGS = Table(
     "fixings",
     "定盘利率",
     "Each benchmark's fixings. Floaters also use the earlier days in the file.",
     (_DAY, _BENCHMARK, _RATE),
+    signs=_BY_BENCHMARK,
 )
 FX_QUOTES = Table(
     "fx_quotes",
@@ -44,7 +48,13 @@ USD_RATES = Table(
     "usd_rates",
     "美元利率",
     "The USD curve that the other currencies' rates are implied from.",
-    (_DAY, _TENOR, replace(_RATE, meaning="A/360; simple up to 1Y, a yearly compounded zero rate beyond")),
+    (
+        _DAY,
+        _TENOR,
+        # The dollar's rates have been below this since 2001, and the yuan's exchange rate is seldom far below it.
+        replace(_RATE, meaning="A/360; simple up to 1Y, a yearly compounded zero rate beyond", usual=(-1, 6.2)),
+    ),
+    signs=Signs(needed="usd|美元|sofr|libor"),
 )
 FX_VOL_QUOTES = Table(
     "fx_vol_quotes",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from valuation_core.schema import feeds, terms
-from valuation_core.schema.columns import DATE, Column, Table
+from valuation_core.schema.columns import DATE, Column, Signs, Table
 
 _CURVE_CODE = Column("curve_code", "text", "曲线代码", "Whose history was used")
 _CONFIDENCE = Column("confidence_pct", "number", "置信水平(%)", "95 or 99")
@@ -142,6 +142,7 @@ HOLDINGS = Table(
         ),
     ),
     unused=("bond_name", "债券简称"),
+    signs=Signs(in_name="持仓|持债|position"),
 )
 PORTFOLIO_VAR = Table(
     "portfolio_var",

@@ -42,11 +42,26 @@ class Grid:
     top: list[_Record]
     below: Callable[[int], Body]  # given the header's place in ``top``
     sheet: str | None = None
+    separator: str = ""
 
 
 def read_grids(content: bytes, name: str) -> list[Grid]:
     """The format is told from the content, whatever the file is called."""
     limits.check_limit(name, len(content), limits.MAX_BYTES, "bytes")
+    grids = _grids(content, name)
+    # Looking for the header takes a time for each cell of the first rows.
+    if any(_width(grid) > limits.MAX_COLUMNS for grid in grids):
+        limit = f"{limits.MAX_COLUMNS:,}"
+        raise InputError(f"{name} has more than {limit} columns, which is the limit; save only those needed")
+    return grids
+
+
+def _width(grid: Grid) -> int:
+    """A sheet's rows are as long as its furthest cell, so its empty ones do not count."""
+    return max((len(cells) - (cells.count("") if grid.sheet else 0) for _, cells in grid.top), default=0)
+
+
+def _grids(content: bytes, name: str) -> list[Grid]:
     if content.startswith(b"PAR1"):
         return [_parquet(content, name)]
     kind = _WORKBOOKS.get(content[:4])
@@ -65,9 +80,8 @@ def read_grids(content: bytes, name: str) -> list[Grid]:
     grids = []
     for separator, called in _SEPARATORS.items():
         top = list(islice(_records(text[:1_000_000], separator, name, forgiving=True), TOP_ROWS))
-        grids.append(
-            Grid(f"text in {encoding}, separated by {called}", top, partial(_text_body, text, separator, name, top))
-        )
+        below = partial(_text_body, text, separator, name, top)
+        grids.append(Grid(f"text in {encoding}, separated by {called}", top, below, separator=separator))
     return grids
 
 
@@ -86,7 +100,6 @@ def _records(text: str, separator: str, name: str, *, forgiving: bool = False) -
 
 def _text_body(text: str, separator: str, name: str, top: list[_Record], header: int) -> Body:
     width = len(top[header][1])
-    limits.check_limit(name, width, limits.MAX_COLUMNS, "columns")
     limits.check_limit(name, width * text.count("\n"), limits.MAX_CELLS, "cells")
     if header + 1 < len(top):
         quick = _regular_body(text, separator, top[header + 1][0], width)

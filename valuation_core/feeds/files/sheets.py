@@ -26,6 +26,11 @@ _TOTAL = "(.{0,12}[合总小][ \u3000]*计|汇总|平均值?|(grand |sub)?totals
 _FIGURE = re.compile(r"[-+]?[\d,.]+%?")
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?/\d\d?/\d{4}")
 _UNIT_LABELS = ("单位", "unit", "units", "指标单位", "数据单位")
+# What the rows that describe a series are called, as `key` gives it.
+_DESCRIPTION = re.compile(
+    "(指标|数据|统计|更新)?(频率|频度|单位|来源|id|编码|代码|名称|简称|口径)|国家|地区|表名|备注|(更新|起始|开始|结束|截止)(时间|日期)|时间(区间|范围)"
+    "|(indicator|series|data|last)?(frequency|units?|id|code|name|source|updated?)|country|timeperiod|date|日期"
+)
 _FOOTNOTE_CELLS = 2  # a label and its text
 _LABEL_COLUMNS = 3  # a footnote or a total starts in one of the first few
 
@@ -79,6 +84,14 @@ def open_sheet(grid: Grid, place: int, name: str) -> Sheet:
     repeats = [(cells == title.strip()).to_numpy() for cells, title in zip(sheet.body.columns, titles, strict=True)]
     sheet = sheet.without(np.all(repeats, axis=0) | (sheet.filled_counts() == 0))
     return _with_unit_row(sheet.without(_footnotes(sheet)))
+
+
+def as_sheet(sheet: Sheet, rows: pd.DataFrame) -> Sheet:
+    """The sheet with other columns and rows, in the order of the file. Each row has its ``line`` and ``fault``."""
+    rows = rows.sort_values("line", kind="stable", ignore_index=True).fillna("")
+    titles = [title for title in rows if title not in ("line", "fault")]
+    body = Body([rows[title].astype("str") for title in titles], rows["line"].to_numpy(), rows["fault"])
+    return replace(sheet, titles=titles, body=body, above=[])
 
 
 def _footnotes(sheet: Sheet) -> Bools:
@@ -143,13 +156,18 @@ def without_totals(sheet: Sheet, key_columns: Iterable[int]) -> Sheet:
     return sheet.without(totals).with_note(f"totals are skipped: {row_list(sheet.body.lines[totals])}")
 
 
-def without_descriptions(sheet: Sheet, date_column: int = 0) -> Sheet:
-    """Wind EDB, iFinD and Datayes describe each series in rows between its name and its first date."""
+def without_descriptions(sheet: Sheet, date_column: int = 0, *, any_label: bool = True) -> Sheet:
+    """Wind EDB, iFinD and Datayes describe each series in rows between its name and its first date.
+
+    Without ``any_label``, only the usual labels count, so that a first row with a bad date is not taken for one.
+    """
     described = np.zeros(len(sheet.body.lines), dtype=bool)
     for at in range(len(described)):
         cells = sheet.row(at)
         label = cells[date_column]
         if not label or re.search(r"\d", label):
+            break
+        if not any_label and not _DESCRIPTION.fullmatch(key(label).rstrip(":")):
             break
         described[at] = True
         if key(label).rstrip(":") in _UNIT_LABELS:

@@ -6,15 +6,20 @@ from collections.abc import Mapping
 import pandas as pd
 
 from valuation_core.conventions.calendar import load_calendar
+from valuation_core.feeds import dates
 from valuation_core.feeds.headers import read_title
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.wording import counted, row_list
+from valuation_core.runtime.frames import map_distinct
 from valuation_core.schema.columns import DATE, Table
+from valuation_core.schema.feeds import TIME
 
 _ZERO = r"[-+]?0*\.?0+%?"
 _TO_MATURITY = re.compile("到期|ytm|tomaturity")
 _BASIS_MARK = r"\s*[(（]?(行权|到期)[)）]?$"
 _MID = ("均值", "中间价", "中间值", "均价", "mid", "mean")
+_EARLIEST_CLOSE = "15:00:00"
+_LATEST_TIME = "23:59:59"  # for a quote without a time, which is a close
 
 
 def _levels(rows: pd.DataFrame) -> list[str]:
@@ -106,3 +111,28 @@ def mids_only(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if is_mid.all() or not is_mid.any():
         return rows, []
     return rows[is_mid].reset_index(drop=True), ["only the mean quotes are used, and not the bids and asks"]
+
+
+def closes_only(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """CFETS gives a swap curve at midday and at the close. Of each day, the last is taken. Also notes.
+
+    A day that has only an earlier curve has no close yet, so its rows get a fault.
+    """
+    times = parse_column(map_distinct(rows["quote_time"], _clock_time), TIME)[0].fillna(_LATEST_TIME)
+    curves = [rows[name] for name in ("date", "benchmark", "pair") if name in rows]
+    is_last = times == (times.groupby(curves).transform("max") if curves else times.max())
+    too_early = (times < _EARLIEST_CLOSE) & (rows["fault"] == "")
+    rows = rows.assign(
+        fault=rows["fault"].mask(too_early, "is a quote from before the close, and its day has no other")
+    )
+    if is_last.all():
+        return rows, []
+    return rows[is_last].reset_index(drop=True), ["only the closing quotes are used, and not those of earlier times"]
+
+
+def _clock_time(cell: str) -> str:
+    """A cell may have a date before its time, or a word in its place."""
+    cell = dates.plain(cell)
+    if re.search("午|日间|盘中|定盘|midday|noon", cell):
+        return "12:00"
+    return dates.split_time(cell)[1] or dates.clock(cell)

@@ -32,7 +32,7 @@ def translate(rows: pd.DataFrame, table: Table, reading: Reading) -> list[str]:
         if "bond_type" in rows and _BANK_CAPITAL not in reading.words.get("bond_type", {}):
             _tell_bank_capital_apart(rows)
     if "coupon_type" in table.names:
-        notes += _from_coupon_text(rows) + _from_payment_text(rows)
+        notes += _from_coupon_text(rows) + _from_payment_text(rows) + _from_maturity_words(rows)
     for name in table.names:
         if name in rows:
             _translate_words(rows, name, reading)
@@ -169,6 +169,20 @@ def _from_payment_text(rows: pd.DataFrame) -> list[str]:
                 rows.loc[found, name] = ""
                 notes.append(f"read as {kind}, by the way of paying: {counted(found.sum(), 'bond')}")
     return notes
+
+
+def _from_maturity_words(rows: pd.DataFrame) -> list[str]:
+    """A word for "no maturity", or a database's last date, makes a perpetual unless the row says that it is none."""
+    if "maturity_date" not in rows:
+        return []
+    undated = rows["maturity_date"].str.strip().str.fullmatch(vendors()["no_maturity"], case=False)
+    if not undated.any():
+        return []
+    said = rows.get("perpetual", pd.Series("", rows.index, dtype="str"))
+    undated &= is_missing(said) | said.str.lower().isin(_YES)
+    rows["perpetual"] = said.mask(undated, "true")
+    rows["maturity_date"] = rows["maturity_date"].mask(undated, "")
+    return [f"read as perpetual, by the maturity date: {counted(undated.sum(), 'bond')}"] if undated.any() else []
 
 
 def _tell_zero_from_bullet(rows: pd.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """Tables of rates with a column for each series, tenor or date, and tables of curves stacked one over another."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.feeds.dates import dates_in, plain, read_date, settled_order
-from valuation_core.feeds.files.grids import Body
-from valuation_core.feeds.files.sheets import Sheet
+from valuation_core.feeds.files.sheets import Sheet, as_sheet
 from valuation_core.feeds.headers import known_as, read_title
 from valuation_core.feeds.units import find_unit
-from valuation_core.feeds.values import is_missing
+from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.vendors import series
 from valuation_core.feeds.vendors.series import read_curve_name, read_tenor
 from valuation_core.runtime.frames import map_distinct
@@ -21,6 +21,7 @@ from valuation_core.schema.columns import Table
 Facts = dict[str, str]  # what a column's header says of each of its rates, under our column names
 
 _SHIBOR_TENORS = ["ON", "1W", "2W", "1M", "3M", "6M", "9M", "1Y"]  # no other table has just these
+_SAMPLE = 200
 _SWAP = re.compile("互换|掉期|swap|irs")
 _DOLLARS = re.compile("usd|美元|sofr|libor")
 _YUAN_RATES = re.compile(r"shibor|lpr|f?d?r007|回购|贷款市场报价|中债|中证|chinamoney|中国货币网")
@@ -67,7 +68,11 @@ def rate_columns(
 def is_other_series(name: str, table: Table) -> bool:
     """Whether a name is plainly of something that the table does not hold."""
     units = [find_unit(mark) for mark in read_title(name).units]
-    if series.is_derived(name) or any(unit and unit.kind == "amount" for unit in units):
+    if (
+        series.is_derived(name)
+        or series.is_exchange_rate(name)
+        or any(unit and unit.kind == "amount" for unit in units)
+    ):
         return True
     if table.name == "usd_rates":
         is_yuan = _YUAN_RATES.search(plain(name)) or "curve_code" in read_curve_name(name)
@@ -87,6 +92,8 @@ def _column_facts(title: str, name: str, table: Table, family: str) -> Facts:
     if benchmark and "benchmark" in table.names:
         term = series.tenor_inside(rest, tenor)
         return {"benchmark": benchmark, tenor: term} if term else {}
+    if benchmark and "curve_code" in table.names:
+        return {}
     if "benchmark" in table.names and _YUAN_RATES.search(plain(title)):
         return {}
     curve = read_curve_name(name)
@@ -128,6 +135,32 @@ def _is_bare(title: str, table: Table) -> bool:
     """Whether a header is only a tenor, a date or a word for a rate."""
     is_tenor = re.fullmatch(r"[\d.]+(个月|.)?期?", read_title(title).keys[-1])
     return bool(is_tenor or dates_in(title) or known_as(title, table))
+
+
+def like_the_rates(sheet: Sheet, across: dict[int, Facts], unused: list[int], table: Table) -> list[str]:
+    """The headers of unused columns that have figures like the rates', and that nothing shows to be another series."""
+
+    def figures(at: int) -> pd.Series:
+        return parse_column(sheet.body.columns[at].head(_SAMPLE), table["rate_pct"])[0].dropna()
+
+    suspects = [at for at in unused if _is_unexplained(sheet.titles[at], [sheet.titles[at] for at in across], table)]
+    if not suspects:
+        return []
+    rates = pd.concat(map(figures, across))
+    return [
+        sheet.titles[at]
+        for at in suspects
+        if rates.min() / 2 <= figures(at).median() <= 2 * rates.max() and (figures(at) % 1 != 0).any()
+    ]
+
+
+def _is_unexplained(title: str, used: list[str], table: Table) -> bool:
+    """Whether a header is like the used ones, and yet tells no tenor."""
+    if is_other_series(title, table) or series.tenor_inside(title, "tenor") or series.split_benchmark(title)[0]:
+        return False
+    if tenor_column(table) and all(_is_bare(other, table) for other in used):
+        return bool(re.search(r"\d|[年月周天]|^$", title))
+    return bool(difflib.get_close_matches(plain(title), map(plain, used), 1))
 
 
 def caption_facts(captions: Sequence[str], table: Table) -> Facts:
@@ -199,8 +232,7 @@ def _with_a_row_for_each_date(sheet: Sheet, names: pd.Series, is_heading: np.nda
         columns = {"曲线名称": names, "tenor_years": body.columns[0], "date": days, "rate_pct": cells}
         part = pd.DataFrame(columns | {"line": body.lines, "fault": body.faults})
         parts.append(part[~is_heading & ~is_missing(cells)])
-    rows = pd.concat(parts).sort_values("line", kind="stable", ignore_index=True)
-    return _as_sheet(sheet, rows)
+    return as_sheet(sheet, pd.concat(parts))
 
 
 def bond_columns(titles: Sequence[str], table: Table) -> list[int]:
@@ -222,10 +254,4 @@ def with_a_row_for_each_bond(sheet: Sheet, table: Table) -> Sheet:
         columns = {"date": body.columns[0], "bond_code": sheet.titles[at].strip(), figure: body.columns[at]}
         part = pd.DataFrame(columns | {"line": body.lines, "fault": body.faults})
         parts.append(part[~is_missing(body.columns[at])])
-    return _as_sheet(sheet, pd.concat(parts).sort_values("line", kind="stable", ignore_index=True).fillna(""))
-
-
-def _as_sheet(sheet: Sheet, rows: pd.DataFrame) -> Sheet:
-    titles = [title for title in rows if title not in ("line", "fault")]
-    body = Body([rows[title].astype("str") for title in titles], rows["line"].to_numpy(), rows["fault"])
-    return replace(sheet, titles=titles, body=body, above=[])
+    return as_sheet(sheet, pd.concat(parts))
