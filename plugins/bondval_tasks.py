@@ -51,7 +51,7 @@ def find_connection(conn_id: str) -> Any:
 
 def connection_uri(conn_id: str) -> str | None:
     connection = find_connection(conn_id)
-    return connection.get_uri() if connection else None
+    return connections.as_url(connection) if connection else None
 
 
 def current_installation() -> "Installation":

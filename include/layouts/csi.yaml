@@ -35,4 +35,4 @@ columns:
   - convexity
   - clean_price
   - accrued
-  - {header: reserved, value: ""}
+  - {header: reserved, value: " "}   # Java's split drops a last field that is empty

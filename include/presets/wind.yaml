@@ -30,6 +30,9 @@ queries:
   types: >-
     select t.S_INFO_WINDCODE as bond_code, t.S_INFO_INDUSTRYNAME as broad_type, t.S_INFO_INDUSTRYNAME2 as bond_type
     from {prefix}CBONDINDUSTRYWIND t join {prefix}CBONDDESCRIPTION d on d.S_INFO_WINDCODE = t.S_INFO_WINDCODE where {live}
+  conventions: >-
+    select d.S_INFO_WINDCODE as bond_code, d.B_INFO_GUARTYPE as security_code, d.IS_ACT_DAYS as by_actual_days
+    from {prefix}CBONDDESCRIPTION d where {live}
   cash_flows: >-
     select t.S_INFO_WINDCODE as bond_code, t.B_INFO_CARRYDATE as start_date, t.B_INFO_PAYMENTDATE as payment_date,
       t.B_INFO_COUPONRATE as coupon_pct, t.B_INFO_PAYMENTINTEREST as interest, t.B_INFO_PAYMENTPARVALUE as principal
@@ -67,6 +70,10 @@ queries:
       t.S_INFO_COMPIND_NAME1 as industry, t.B_AGENCY_GUARANTORNATURE as ownership
     from {prefix}CBONDISSUER t join {prefix}CBONDDESCRIPTION d on d.S_INFO_WINDCODE = t.S_INFO_WINDCODE
     where {live} and t.USED = 1
+  regions: >-
+    select t.COMP_ID as issuer_code, t.PROVINCE as province, t.CITY as city from {prefix}COMPINTRODUCTION t
+    where t.COMP_ID in (select S_INFO_COMPCODE from {prefix}CBONDISSUERRATING)
+      or t.COMP_ID in (select d.B_INFO_ISSUERCODE from {prefix}CBONDDESCRIPTION d where {live})
   themes: >-
     select t.S_INFO_WINDCODE as bond_code, t.S_INFO_INDUSTRYNAME as theme
     from {prefix}CBONDPLATEWIND t join {prefix}CBONDDESCRIPTION d on d.S_INFO_WINDCODE = t.S_INFO_WINDCODE where {live}

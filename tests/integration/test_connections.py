@@ -1,14 +1,16 @@
 """Settings from Airflow's Connections. The cluster's test uses real ones."""
 
+import json
 from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError, InputError
-from valuation_core.orchestration.connections import inbox_location, installation_settings
+from valuation_core.orchestration.connections import as_url, inbox_location, installation_settings
 from valuation_core.runtime.config import load_config
 from valuation_core.storage import s3
+from valuation_core.storage.sftp import parse_address
 
 
 def finder(**connections):
@@ -74,3 +76,26 @@ def test_a_connection_that_is_incomplete_or_required_and_missing_is_named(tmp_pa
         config_of(tmp_path, **{conn_id: {}})
     with pytest.raises(BondvalError, match=f"{conn_id} is missing"):
         config_of(tmp_path, {"BONDVAL_REQUIRED_CONNECTIONS": conn_id})
+
+
+def test_extras_that_are_not_text_cost_a_connection_none_of_its_others():
+    from airflow.sdk import Connection
+
+    def url(kind, extra, **fields):
+        return as_url(
+            Connection(conn_id="a", conn_type=kind, login="u@x", password="p/#?@", extra=json.dumps(extra), **fields)
+        )
+
+    extra = {"endpoint_url": "https://oss.example", "verify": False, "region_name": None, "config_kwargs": {"a": 1}}
+    assert s3.access_in(url("aws", extra)) == s3.Access("https://oss.example", "u@x", "p/#?@", verify=False)
+    extra = {"host_key": "ssh-ed25519 AA+/", "conn_timeout": 10, "compress": True}
+    address = parse_address(url("sftp", extra, host="sftp://files.example", port=2222))
+    assert (str(address), address.password) == ("sftp://u@x@files.example:2222", "p/#?@")
+    assert address.host_key == "ssh-ed25519 AA+/"
+    extra = {"connect_timeout": 10, "iam": False, "cursor": "dictcursor", "sslmode": "require"}
+    database = sa.make_url(url("postgres", extra, host="::1", schema="wind"))
+    assert (database.host, database.database, database.password) == ("::1", "wind", "p/#?@")
+    assert database.query == {"connect_timeout": "10", "sslmode": "require"}
+    extra = {"ssl": {"ca": "/ca.pem"}, "cursor": "SSCursor"}
+    assert sa.make_url(url("mysql", extra, host="db")).query == {"ssl_ca": "/ca.pem"}
+    assert sa.make_url(url("sqlite", {}, host="/data/desk.db")).database == "/data/desk.db"

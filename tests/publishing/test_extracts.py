@@ -72,7 +72,7 @@ def test_the_accounting_file_is_read_as_importers_read_it(varied, tmp_path):
     assert [line for line in lines if "|" in line] == lines[12:-1]
     ours = varied.recommended(DAY).loc["T3"]
     figures = ("dirty_price", "yield_pct", "modified_duration", "convexity", "clean_price", "accrued")
-    assert lines[12].split("|") == [f"{DAY:%Y%m%d}", "019003", "", "T3", *(f"{ours[n]:.4f}" for n in figures), "", ""]
+    assert lines[12].split("|") == [f"{DAY:%Y%m%d}", "019003", "", "T3", *(f"{ours[n]:.4f}" for n in figures), " ", ""]
     assert [line.split("|")[3] for line in lines[12:-1]] == ["T3", "K1"]
     left_out = pd.read_csv(folder / f"not_valued_{DAY}_r1.csv")
     assert left_out[["bond_code", "cause"]].to_numpy().tolist() == [

@@ -12,6 +12,8 @@ import pandas as pd
 from tests.support import TERMS, fair
 
 PAGE = 4  # it gives no more, whatever is asked
+REFUSED_PAGE_SIZE = 200
+KEPT_CURVE_DAYS = 95
 
 
 class Asked(NamedTuple):
@@ -91,7 +93,8 @@ class Cfets:
                 records = [{"date": self.day, "askBid": side, "configPrice": [sides[side], "---"]} for side in sides]
                 return {"bigthRowName": ["1Y", "7Y"]}, records
             case "ClsYldCurvHis":
-                days, pages = _page(_days(asked)[-6:], asked["pageNum"])
+                oldest = str((pd.Timestamp(self.day) - pd.Timedelta(days=KEPT_CURVE_DAYS)).date())
+                days, pages = _page([day for day in _days(asked)[-6:] if day >= oldest], asked["pageNum"])
                 rates = {"yearTermStr": "1.0", "maturityYieldStr": "1.7", "currentYieldStr": "1.8"}
                 return {"pageTotal": pages}, [rates | {"newDateValueCN": day} for day in days]
 
@@ -123,6 +126,8 @@ def _handler(site):
             name = url.path.rpartition("/")[2]
             site.asked.append(Asked(name, asked, self.headers["User-Agent"], time.time()))
             mishap = site.mishaps.pop(0) if site.mishaps else None
+            if int(asked.get("pageSize", 0)) >= REFUSED_PAGE_SIZE:
+                mishap = (403, b"")
             status, body = mishap or (200, reply(*site.answer(name, asked)))
             self.send_response(status)
             self.send_header("Content-Length", str(len(body)))

@@ -1,6 +1,7 @@
 """The source cfets, against a local server only."""
 
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 
 import numpy as np
 import pytest
@@ -76,6 +77,15 @@ def test_terms_and_past_months_are_asked_for_once(fetcher, site):
         "bond_type": "中期票据",
     }
     assert bond[[*wanted, "outstanding"]].to_dict() == wanted | {"outstanding": "95050000000"}
+
+
+def test_only_three_months_of_curves_are_asked_for_and_older_ones_stay_in_the_inbox(fetcher, site):
+    assert "the site keeps about three months" in fetcher.fetch("curve_history").summary
+    assert min(asked.parameters["startDate"] for asked in site.asked) == "2023-12-02"
+    site.day = "2024-06-04"
+    fetcher.fetch("curve_history", date(2024, 6, 4))
+    months = fetcher.feed("curve_history", date(2024, 6, 4))["date"].str[:7].unique().tolist()
+    assert months == ["2023-12", *(f"2024-0{month}" for month in range(1, 7))]
 
 
 def test_a_type_of_bond_is_listed_page_by_page(fetcher, site):

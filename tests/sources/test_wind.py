@@ -32,12 +32,16 @@ EXPECTED = {
         "issuer_type": "lgfv",
         "ownership": "local_soe",
         "tags": "green",
+        "region": "浙江省温州市",
+        "secured": "false",
+        "accrual_rule": "",
         "primary_code": "",
         "special_terms": "none",
     },
     "AMORT.SH": {"primary_code": "AMORT.IB", "outstanding": "0", "issuer": "新城投"},
-    "NCD.IB": {"coupon_type": "zero", "coupon_pct": "", "issue_price": "97.75", "outstanding": "1000000000"},
-    "CP.IB": {"coupon_type": "bullet", "coupon_pct": "3", "frequency": ""},
+    "NCD.IB": {"coupon_type": "zero", "coupon_pct": "", "issue_price": "97.75", "region": "上海"},
+    "CP.IB": {"coupon_type": "bullet", "coupon_pct": "3", "frequency": "", "secured": "true"},
+    "MEAN.IB": {"benchmark": "SHIBOR3M", "fixing_days": "5", "accrual_rule": "actual_actual"},
     "FLOAT.IB": {"benchmark": "LPR1Y", "margin_bp": "-110", "frequency": "4", "coupon_steps": "2024-01-10:2.35"},
     "ABS.IB": {"expected_cash_flows": "2024-01-26:1.5:40;2025-01-26:1.8:60", "redemptions": "", "coupon_steps": ""},
     "BAD.IB": {"default_date": "2022-03-01"},
@@ -116,8 +120,8 @@ def test_a_table_that_is_missing_is_named_with_its_cure(fetcher):
     with pytest.raises(InputError, match=r"query themes.*does not exist.*add without: \[themes\]"):
         fetcher.fetch("bonds")
     optional = "calls puts balances ratings issuer_ratings issuers themes floaters defaults treasury_yields"
-    fetcher.configure(bonds=PRESET | {"without": optional.split()})
-    fetcher.fetch("bonds")
+    fetcher.configure(bonds=PRESET | {"without": [*optional.split(), "regions", "conventions"]})
+    assert any("no bond has its region" in note and "SCH00510" in note for note in fetcher.fetch("bonds").notes)
     assert fetcher.feed("bonds").set_index("bond_code").loc["AMORT.IB", "outstanding"] == "1000000000"
 
 

@@ -13,7 +13,7 @@ COLUMNS = {
         CRNCY_CODE B_INFO_COUPON:9,0 B_INFO_INTERESTTYPE:9,0 B_INFO_COUPONRATE:20,4 B_INFO_SPREAD:20,4 B_INFO_COUPONTXT
         B_INFO_INTERESTFREQUENCY B_INFO_CARRYDATE B_INFO_MATURITYDATE B_INFO_ISSUEPRICE:20,4 B_ISSUE_AMOUNTACT:20,4
         B_INFO_ISSUETYPE:9,0 B_INFO_SUBORDINATEORNOT:5,0 B_INFO_GUARANTOR B_INFO_DELISTDATE IS_CROSSMARKET:5,0
-        IS_FAILURE:5,0 S_INFO_FORMERWINDCODE B_ISSUE_FIRSTISSUE""",
+        IS_FAILURE:5,0 S_INFO_FORMERWINDCODE B_ISSUE_FIRSTISSUE B_INFO_GUARTYPE:9,0 IS_ACT_DAYS:1,0""",
     "CBondIndustryWind": "S_INFO_WINDCODE S_INFO_INDUSTRYNAME S_INFO_INDUSTRYNAME2",
     "CBondCF": """S_INFO_WINDCODE B_INFO_CARRYDATE B_INFO_PAYMENTDATE B_INFO_COUPONRATE:22,6
         B_INFO_PAYMENTINTEREST:22,12 B_INFO_PAYMENTPARVALUE:22,12""",
@@ -26,6 +26,7 @@ COLUMNS = {
     "CBondIssuerRating": "S_INFO_COMPCODE ANN_DT B_INFO_CREDITRATING B_INFO_CREDITRATINGAGENCY B_RATE_STYLE",
     "CBondIssuer": """S_INFO_WINDCODE S_INFO_COMPNAME S_INFO_COMPCODE S_INFO_COMPIND_NAME1 B_AGENCY_GUARANTORNATURE
         USED:1,0""",
+    "CompIntroduction": "COMP_ID PROVINCE CITY",
     "CBondPlateWind": "S_INFO_WINDCODE S_INFO_INDUSTRYNAME",
     "CBondFloatingRate": "S_INFO_WINDCODE B_INFO_BENCHMARKCODE:9,0 B_INFO_INTERESTCODE B_INFO_INTERESTFLOOR:20,4",
     "CBondDefaultReportform": "B_INFO_WINDCODE B_DEFAULT_DATE",
@@ -124,6 +125,8 @@ def _plain_bonds(wind):
         wind.clause(code, "债券提前偿还条款")
         for day, balance in (("20210619", 10), ("20230619", 7.5), ("20240619", 5)):
             wind.add("CBondAmount", code, day, balance)
+    wind.add("CompIntroduction", "C2", "浙江省", "温州市")
+    wind.add("CompIntroduction", "NCD.IB", "上海", "上海市")
     wind.add("CBondPlateWind", "AMORT.IB", "城投债")
     wind.add("CBondPlateWind", "AMORT.IB", "绿色债券")
     wind.add("CBondIssuer", "AMORT.IB", "新城投", "C2", "工业", "地方国有企业", 1)
@@ -133,11 +136,14 @@ def _plain_bonds(wind):
     for day, rating, agency in (("20230601", "AA", "2"), ("20230901", "BBB", "1"), ("20240601", "A", "2")):
         wind.add("CBondIssuerRating", "C2", day, rating, agency, "1")
     wind.bond("NCD.IB", "同业存单", "20240102", "20250102", 2.3, B_INFO_COUPON=505003000, B_INFO_ISSUEPRICE=97.75)
-    wind.bond("CP.IB", "超短期融资债券", "20240102", "20240702", B_INFO_COUPON=505002000)
+    wind.bond("CP.IB", "超短期融资债券", "20240102", "20240702", B_INFO_COUPON=505002000, B_INFO_GUARTYPE=507012000)
+    averaged = {"B_INFO_COUPONTXT": "起息日前5个交易日3个月Shibor的算术平均值+0.3%", "IS_ACT_DAYS": 1}
     floating = {"B_INFO_INTERESTTYPE": 501001000, "B_INFO_INTERESTFREQUENCY": "M3", "B_INFO_SPREAD": -1.1}
     wind.bond("FLOAT.IB", "政策银行债", "20231010", "20240710", B_INFO_COUPONTXT="1年期LPR-1.1%", **floating)
     wind.rows["CBondDescription"][-1]["B_INFO_ISSUER"] = "国家开发银行"
     wind.flows("FLOAT.IB", ["20231010", "20240110", "20240410", "20240710"], [2.45, 2.35, 2.35])
+    wind.bond("MEAN.IB", "一般中期票据", "20240110", "20240710", **floating | averaged)
+    wind.flows("MEAN.IB", ["20240110", "20240410", "20240710"], [2.6, 2.6])
     wind.bond("ABS.IB", "银保监会主管ABS", "20230726", "20250126")
     wind.flows("ABS.IB", ["20230726", "20240126", "20250127"], [1.5, 1.8], [40, 60])
     wind.bond("BAD.IB", "一般中期票据", "20190301", "20220301")

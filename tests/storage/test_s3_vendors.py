@@ -5,12 +5,15 @@ import hashlib
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import boto3
 import pytest
 
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.sources.kinds import Request
+from valuation_core.sources.remote_files import S3Source
 from valuation_core.storage import objects, s3
 from valuation_core.storage.buckets import prepare_bucket
 from valuation_core.storage.objects import Retention, open_store
@@ -49,6 +52,15 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_HEAD(self):
         self.answer(200 if self.path in self.server.objects else 404)
+
+    def do_GET(self):
+        if self.server.is_vendor and not self.headers["Host"].startswith("bucket."):
+            return self.answer(403, "SecondLevelDomainForbidden")
+        content = self.server.objects[self.path]
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        return self.wfile.write(content)
 
     def do_PUT(self):
         content = self.rfile.read(int(self.headers["Content-Length"]))
@@ -161,3 +173,11 @@ def test_preparing_a_bucket_keeps_other_rules_and_stays_under_the_prefix(bucket)
     assert [rule["Filter"]["Prefix"] for rule in rules] == ["logs/", "first/work/", "second/work/"]
     assert rules[0]["Expiration"] == {"Days": 30}
     assert open_store(f"s3://{name}/second").children("") == []
+
+
+def test_a_source_reaches_a_vendors_bucket_as_the_store_does(service):
+    service.is_vendor = True
+    service.objects["/out/prices.csv"] = b"content"
+    url = f"aws://id:secret@/?region_name=cn-test&vendor=oss&endpoint_url=http://mock.localhost:{service.server_port}"
+    request = Request("prices", date(2024, 8, 30), date(2024, 8, 29), None, 0, url)
+    assert S3Source(path="s3://bucket/out/prices.csv").fetch(request).content == b"content"

@@ -1,7 +1,9 @@
 """Settings from Airflow's Connections, and so from its secrets back ends. A Connection wins over the variables."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
+from urllib.parse import quote, urlencode
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.runtime.config import CHAT_SERVICES, names
@@ -14,7 +16,12 @@ MAIL = "bondval_smtp"
 CHAT = "bondval_chat"
 
 # The extras of a PostgreSQL Connection that are libpq's. The others are for Airflow's own hook.
-_LIBPQ_OPTIONS = ("sslmode", "sslrootcert", "sslcert", "sslkey", "sslcrl", "options", "target_session_attrs")
+_LIBPQ_OPTIONS = re.compile(
+    r"ssl\w+|keepalives\w*|gss\w+|options|target_session_attrs|connect_timeout|application_name|client_encoding"
+    "|host(addr)?|port|dbname|user|service|passfile|channel_binding|krbsrvname|tcp_user_timeout"
+)
+# The extras of other databases' Connections that are for Airflow's hooks, and that a driver would refuse.
+_HOOK_OPTIONS = re.compile(r"cursor|client|iam|aws_conn_id|placeholder|thick_mode\w*|sqlalchemy_\w+|fetch_\w+")
 
 
 class Connection(Protocol):
@@ -55,6 +62,44 @@ def inbox_location(environ: Mapping[str, str], find: Lookup) -> str:
     return environ["BONDVAL_INBOX"]
 
 
+def as_url(connection: Connection) -> str:
+    """The Connection of a source or of a delivery, in the form that ``BONDVAL_CONN_NAME`` has.
+
+    Airflow's own ``get_uri`` packs all the extras into one option as soon as any of them is not text.
+    """
+    kind = (connection.conn_type or "").lower()
+    if kind == "sqlite":
+        return f"sqlite:///{connection.host or connection.schema or ''}"
+    login = quote(connection.login or "", safe="")
+    if connection.password:
+        login += ":" + quote(connection.password, safe="")
+    server = (connection.host or "").rpartition("://")[2]
+    options = _plain_options(kind, connection.extra_dejson)
+    if server.startswith("/"):  # the folder of a Unix socket
+        options["host"] = server
+        server = ""
+    if server.count(":") > 1 and "[" not in server:  # an IPv6 address
+        server = f"[{server}]"
+    if connection.port:
+        server += f":{connection.port}"
+    url = f"{kind}://{login}@{server}" if login else f"{kind}://{server}"
+    if connection.schema:
+        url += "/" + quote(connection.schema)
+    return f"{url}?{urlencode(options)}" if options else url
+
+
+def _plain_options(kind: str, extra: Mapping[str, Any]) -> dict[str, str]:
+    """The extras that are single values, and that mean something outside Airflow's hook, as text."""
+    options = {}
+    for name, value in extra.items():
+        is_wanted = _LIBPQ_OPTIONS.fullmatch(name) if kind.startswith("postgres") else not _HOOK_OPTIONS.fullmatch(name)
+        if is_wanted and isinstance(value, str | int | float):
+            options[name] = str(value).lower() if isinstance(value, bool) else str(value)
+        elif is_wanted and name == "ssl" and isinstance(value, Mapping):  # MySQL's, which must not be lost
+            options |= {f"ssl_{part}": str(setting) for part, setting in value.items()}
+    return options
+
+
 def _look_up(conn_id: str, environ: Mapping[str, str], find: Lookup) -> Connection | None:
     """Airflow reports a secrets back end that is down as a Connection that is missing.
 
@@ -73,36 +118,17 @@ def _location(connection: Connection) -> str:
     if not location:
         raise InputError(f'the Connection {connection.conn_id} needs the extra {{"location": "s3://BUCKET/PREFIX"}}')
     if location.startswith("s3://"):
-        access = s3.Access(
-            endpoint_url=extra.get("endpoint_url") or None,
-            access_key_id=connection.login or extra.get("aws_access_key_id") or None,
-            secret_access_key=connection.password or extra.get("aws_secret_access_key") or None,
-            region=extra.get("region_name") or None,
-            vendor=extra.get("vendor") or None,
-            session_token=extra.get("aws_session_token") or None,
-        )
-        s3.remember_access(location, access)
+        s3.remember_access(location, s3.access_of(connection.login, connection.password, extra))
     return location
 
 
 def _database(connection: Connection) -> dict[str, str]:
-    from sqlalchemy import URL
-
     if connection.conn_type == "sqlite" and connection.host:
-        return {"BONDVAL_DATABASE_URL": f"sqlite:///{connection.host}"}
+        return {"BONDVAL_DATABASE_URL": as_url(connection)}
     if connection.conn_type not in ("postgres", "postgresql"):
         raise InputError(f"the Connection {DATABASE} must be of the type postgres, or sqlite with its file as the host")
-    options = {name: str(value) for name, value in connection.extra_dejson.items() if name in _LIBPQ_OPTIONS}
-    url = URL.create(
-        "postgresql+psycopg",
-        username=connection.login or None,
-        password=connection.password or None,
-        host=connection.host or None,
-        port=connection.port,
-        database=connection.schema or None,
-        query=options,
-    )
-    return {"BONDVAL_DATABASE_URL": url.render_as_string(hide_password=False)}
+    url = as_url(connection).partition("://")[2]
+    return {"BONDVAL_DATABASE_URL": f"postgresql+psycopg://{url}"}
 
 
 def _mail(connection: Connection) -> dict[str, str]:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import Field
 
@@ -14,6 +13,7 @@ from valuation_core.errors import BondvalError, InputError
 from valuation_core.feeds.files import limits
 from valuation_core.feeds.wording import some
 from valuation_core.sources.kinds import File, NotReadyError, Request, Source
+from valuation_core.storage import s3
 from valuation_core.storage.sftp import open_sftp, parse_address
 
 _PLACEHOLDER = re.compile(r"\{(\w*)(?::([^{}]*))?\}")
@@ -97,7 +97,7 @@ def _find(session: Any, path: str, server: str) -> str:
 
 
 class S3Source(Source):
-    """Without a connection, credentials, region and endpoint come from boto3's usual settings."""
+    """Without a connection, the bucket is reached as the store's would be."""
 
     path: str = Field(pattern=r"^s3://[^/]+/.+")
 
@@ -106,7 +106,7 @@ class S3Source(Source):
 
         bucket, _, key = dated_path(self.path, request).removeprefix("s3://").partition("/")
         try:
-            client = _s3_client(request.url)
+            client, _ = s3.connect(s3.access_in(request.url) if request.url else s3.usual_access(bucket))
             if re.search(r"[*?]", key):
                 key = _only_match(key, _keys(client, bucket, re.split(r"[*?]", key)[0]), f"s3://{bucket}")
             reply = client.get_object(Bucket=bucket, Key=key)
@@ -126,20 +126,3 @@ class S3Source(Source):
 def _keys(client: Any, bucket: str, prefix: str) -> list[str]:
     pages = client.get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=prefix)
     return [item["Key"] for page in pages for item in page.get("Contents", [])]
-
-
-def _s3_client(url: str | None) -> Any:
-    """From Airflow's form, ``aws://KEY_ID:SECRET@/?region_name=...&endpoint_url=...``."""
-    import boto3
-    from botocore.config import Config
-
-    parts = urlsplit(url or "")
-    options = dict(parse_qsl(parts.query))
-    session = boto3.Session(
-        aws_access_key_id=unquote(parts.username) if parts.username else None,
-        aws_secret_access_key=unquote(parts.password) if parts.password else None,
-        aws_session_token=options.get("aws_session_token"),
-        region_name=options.get("region_name"),
-    )
-    config = Config(connect_timeout=_REPLY_SECONDS, read_timeout=_REPLY_SECONDS, retries={"total_max_attempts": 1})
-    return session.client("s3", endpoint_url=options.get("endpoint_url"), config=config)

@@ -1,9 +1,10 @@
 """Reaching an S3 service: whose it is, with which keys, and how it is asked not to overwrite an object."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from valuation_core.errors import InputError
 
@@ -38,6 +39,7 @@ class Access:
     region: str | None = None
     vendor: str | None = None  # a key of `VENDORS`, for an endpoint whose address does not show it
     session_token: str | None = field(default=None, repr=False)
+    verify: bool | str | None = None  # the server's certificate: whether, or against which file of authorities
 
 
 _access_by_bucket: dict[str, Access] = {}
@@ -48,6 +50,26 @@ def access_from(environ: Mapping[str, str], prefix: str) -> Access | None:
     names = ("ENDPOINT_URL", "ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "REGION", "S3_VENDOR")
     values = [environ.get(prefix + name) or None for name in names]
     return Access(*values) if any(values) else None
+
+
+def access_of(key_id: str | None, secret: str | None, options: Mapping[str, Any]) -> Access:
+    """From a connection's login, password and options, which have the names that Airflow gives them."""
+    verify = options.get("verify")
+    return Access(
+        endpoint_url=options.get("endpoint_url") or None,
+        access_key_id=key_id or options.get("aws_access_key_id") or None,
+        secret_access_key=secret or options.get("aws_secret_access_key") or None,
+        region=options.get("region_name") or None,
+        vendor=options.get("vendor") or None,
+        session_token=options.get("aws_session_token") or None,
+        verify={"true": True, "false": False}.get(str(verify).lower(), verify or None),
+    )
+
+
+def access_in(url: str) -> Access:
+    """From ``aws://KEY_ID:SECRET@/?region_name=REGION&endpoint_url=URL``."""
+    parts = urlsplit(url)
+    return access_of(unquote(parts.username or ""), unquote(parts.password or ""), dict(parse_qsl(parts.query)))
 
 
 def split_location(url: str) -> tuple[str, str]:
@@ -65,6 +87,11 @@ def remember_access(url: str, access: Access) -> None:
 
 def remembered_access(bucket: str) -> Access | None:
     return _access_by_bucket.get(bucket)
+
+
+def usual_access(bucket: str) -> Access:
+    """For a bucket that is given no keys of its own."""
+    return remembered_access(bucket) or Access(vendor=os.environ.get("BONDVAL_S3_VENDOR"))
 
 
 def vendor_of(endpoint_url: str, named: str | None = None) -> Vendor | None:
@@ -108,6 +135,7 @@ def _client(access: Access, **options: Any) -> Any:
             aws_secret_access_key=access.secret_access_key,
             aws_session_token=access.session_token,
             region_name=access.region,
+            verify=access.verify,
             config=settings,
         )
     except ValueError as error:

@@ -4,7 +4,7 @@ import base64
 import binascii
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -87,6 +87,11 @@ def open_sftp(address: SftpAddress, timeout_seconds: float = _TIMEOUT_SECONDS) -
                 f"{address} has the key {error.key.fingerprint}, which is not the one on record. "
                 "Ask its owner whether the key has changed."
             ) from error
+        except paramiko.ssh_exception.IncompatiblePeer as error:
+            raise InputError(
+                f"{address} offers no algorithm that is still safe: {error}. An old server offers only SHA-1, as "
+                "ssh-rsa or diffie-hellman-group14-sha1. Ask its owner to turn on SHA-2 or Ed25519."
+            ) from error
         except paramiko.AuthenticationException as error:
             raise InputError(f"{address} refused the login: {error}") from error
         except (paramiko.SSHException, paramiko.SFTPError, OSError, EOFError) as error:
@@ -126,9 +131,30 @@ def _trust_known_keys(client: Any, address: SftpAddress) -> None:
     file = Path(address.known_hosts or _USUAL_KNOWN_HOSTS).expanduser()
     if address.known_hosts or file.exists():
         try:
-            client.load_system_host_keys(str(file))
-        except (OSError, paramiko.hostkeys.InvalidHostKey) as error:
+            lines = file.read_text(encoding="utf-8", errors="replace").splitlines()
+        except OSError as error:
             raise InputError(f"{file}, the known_hosts of {address}, cannot be read") from error
+        for entry in _plain_entries(lines):
+            for name in entry.hostnames:
+                client.get_host_keys().add(name, entry.key.get_name(), entry.key)
+
+
+def _plain_entries(lines: list[str]) -> list[Any]:
+    """The servers' own keys in a known_hosts file, without those that it revokes.
+
+    Paramiko knows no markers, and gives up the whole file at a line with one. As OpenSSH does, this passes over a line
+    that it cannot use. An authority's key proves nothing here, since certificates are not checked.
+    """
+    import paramiko
+
+    records = [line.split() for line in lines]
+    revoked = {fields[3] for fields in records if fields[:1] == ["@revoked"] and len(fields) > 3}
+    entries = []
+    for fields in records:
+        if len(fields) > 2 and not fields[0].startswith(("#", "@")) and fields[2] not in revoked:
+            with suppress(paramiko.hostkeys.InvalidHostKey, paramiko.SSHException, ValueError):
+                entries.append(paramiko.hostkeys.HostKeyEntry.from_line(" ".join(fields)))
+    return list(filter(None, entries))
 
 
 @dataclass(frozen=True)

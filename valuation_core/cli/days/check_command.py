@@ -25,6 +25,7 @@ from valuation_core.errors import InputError
 if TYPE_CHECKING:
     from valuation_core.analysis.file_inspection import Verdict
     from valuation_core.feeds.reader import Cells
+    from valuation_core.pipeline.methodology import Methodology
     from valuation_core.schema.columns import Table
 
 _SHOWN_ROWS = 5
@@ -60,13 +61,18 @@ def _check(file: Path, kind: str | None, options: FileOptions, home: Path) -> No
 
     name = name_to_read(file)
     table, cells = _examine(file, kind, options)
-    verdict = judge(cells, name, table, common.open_installation(home).methodology)
+    methodology = common.open_installation(home).methodology
+    verdict = judge(cells, name, table, methodology)
     read_as = f"Read as {table.name} ({table.chinese})"
     if kind is None:
         read_as += "; --as chooses another"
     if options.mapping:
         read_as += f", with {options.mapping}"
-    lines = [f"{file}: {cells.layout}; {len(cells.rows):,} rows", read_as, *_columns_and_rows(table, cells, verdict)]
+    lines = [
+        f"{file}: {cells.layout}; {len(cells.rows):,} rows",
+        read_as,
+        *_columns_and_rows(table, cells, verdict, methodology),
+    ]
     problems = [*(f"{name}: {doubt}" for doubt in cells.doubts), *verdict.problems]
     if not problems:
         lines.append("Nothing is wrong with it.")
@@ -94,8 +100,9 @@ def _examine(file: Path, kind: str | None, options: FileOptions) -> "tuple[Table
     return table, examine(grids, name, table, options.reading(table))
 
 
-def _columns_and_rows(table: "Table", cells: "Cells", verdict: "Verdict") -> list[str]:
+def _columns_and_rows(table: "Table", cells: "Cells", verdict: "Verdict", methodology: "Methodology") -> list[str]:
     """Where each column comes from, the reader's notes, and the first rows as they are read."""
+    from valuation_core.indices.needs import emptied_indices
     from valuation_core.pricing.bonds.twins import link_advice
     from valuation_core.publishing.formats import csv_chunks
 
@@ -107,6 +114,8 @@ def _columns_and_rows(table: "Table", cells: "Cells", verdict: "Verdict") -> lis
         advice = link_advice(table.pad(verdict.values))
         if advice:
             lines.append(f"Note: {advice}")
+        given = verdict.values.dropna(axis="columns", how="all").columns
+        lines += [f"Note: {note}" for note in emptied_indices(given, methodology.indices)]
     shown = table.only(" ".join(name for name in table.names if name in cells.sources))
     if shown.columns:
         lines += ["", b"".join(csv_chunks(shown, [verdict.values.head(_SHOWN_ROWS)])).decode()]

@@ -8,12 +8,12 @@ import pandas as pd
 from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.errors import InputError
 from valuation_core.feeds.wording import counted
-from valuation_core.sources.cfets.site import MISSING, LayoutError, Reply, Site
+from valuation_core.sources.cfets.site import MISSING, PAGE_SIZE, LayoutError, Reply, Site
 from valuation_core.sources.kinds import NotReadyError
 
 _TRADES = "cm-u-md-bond/CbtPri"
 _QUOTES = "cm-u-md-bond/CbMktMakQuot"
-_QUOTES_A_PAGE = 1000
+_SECONDS_TO_FINISH = 30  # kept back from the time limit, so that quotes never cost the day its trades
 _AMOUNT = "face_amount(亿元)"
 
 
@@ -56,13 +56,13 @@ def read_quotes(site: Site, day: date, most_pages: int) -> tuple[pd.DataFrame, l
     rows: list[dict[str, str]] = []
     total = 0
     for page in range(1, most_pages + 1):
-        reply = site.ask(_QUOTES, {"flag": 1, "lang": "cn", "page": page, "pageSize": _QUOTES_A_PAGE})
+        reply = site.ask(_QUOTES, {"flag": 1, "lang": "cn", "page": page, "pageSize": PAGE_SIZE})
         if not reply.records or reply.text(reply.data, "page") != str(page):
             break
         _require_day(_moment(reply, reply.data, "showDateEN", "%d/%m/%Y %H:%M").date(), day, "quotes")
         rows += [_quote(reply, record, day) for record in reply.records]
         total = int(reply.text(reply.data, "total") or 0)
-        if len(rows) >= total:
+        if len(rows) >= total or site.request.seconds_left() < _SECONDS_TO_FINISH:
             break
     if not rows:
         return pd.DataFrame(), ["the site has no quotes"]

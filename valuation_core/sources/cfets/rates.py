@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from valuation_core.sources.cfets.site import CACHE, LayoutError, Site
+from valuation_core.sources.cfets.site import CACHE, PAGE_SIZE, LayoutError, Site
 
 _REPO = "cm-u-bk-currency/FrrHis"
 _SHIBOR = "cm-u-bk-shibor/ShiborHis"
@@ -16,7 +16,7 @@ _CURVES = "cm-u-bk-currency/ClsYldCurvHis"
 _FR007_SWAPS = 72  # the site's number for that curve
 _SWAP_CLOSE = "16:30"
 _LPR_DAYS = 360  # it is fixed once a month, and a request may span a year
-_RATES_A_PAGE = 1000
+_SITE_CURVE_DAYS = 90  # it keeps no older curves
 
 # Our curves, and the site's codes for the like.
 CURVE_CODES = {
@@ -76,7 +76,8 @@ def _fixings_by_tenor(
 def read_swaps(site: Site, day: date) -> pd.DataFrame:
     """With bids, means and asks, of which the reader takes the means."""
     asked = {"cfgItemType": _FR007_SWAPS, "interestRateType": 0, "bidAskType": "", "quoteTime": _SWAP_CLOSE}
-    reply = site.ask(_SWAPS, asked | {"startDate": day, "endDate": day, "lang": "CN", "pageSize": 100, "pageNum": 1})
+    asked |= {"startDate": day, "endDate": day, "lang": "CN", "pageSize": PAGE_SIZE, "pageNum": 1}
+    reply = site.ask(_SWAPS, asked)
     rows = []
     for record in reply.records:
         tenors = reply.field(reply.data, "bigthRowName")
@@ -90,13 +91,16 @@ def read_swaps(site: Site, day: date) -> pd.DataFrame:
 
 
 def read_curves(site: Site, last: date, days_back: int, curves: tuple[str, ...]) -> pd.DataFrame:
-    """Spot rates. A month that is over is asked for once, and kept in the inbox."""
+    """Spot rates. A month that is over is asked for once, and kept in the inbox after the site has dropped it."""
+    oldest = last - timedelta(days=_SITE_CURVE_DAYS)
     rows: list[list[str]] = []
     for curve in curves:
         for start, end in _months(last - timedelta(days=days_back), last):
             key = f"{CACHE}/curves/{curve}-{start:%Y-%m}.json"
             kept = site.request.inbox.get(key)
-            month = json.loads(kept) if kept else _curve_month(site, curve, start, end)
+            if not kept and end < oldest:
+                continue
+            month = json.loads(kept) if kept else _curve_month(site, curve, max(start, oldest), end)
             if month and not kept and end < last:
                 site.request.inbox.put(key, json.dumps(month).encode())
             rows += month
@@ -105,7 +109,7 @@ def read_curves(site: Site, last: date, days_back: int, curves: tuple[str, ...])
 
 
 def _curve_month(site: Site, curve: str, start: date, end: date) -> list[list[str]]:
-    asked = {"lang": "CN", "reference": "1,2,3", "bondType": CURVE_CODES[curve], "termId": 1, "pageSize": _RATES_A_PAGE}
+    asked = {"lang": "CN", "reference": "1,2,3", "bondType": CURVE_CODES[curve], "termId": 1, "pageSize": PAGE_SIZE}
     rows = []
     page = 1
     while True:

@@ -21,6 +21,7 @@ from valuation_core.sources.kinds import CACHE_FOLDER, Request
 
 CACHE = f"{CACHE_FOLDER}/cfets"
 MISSING = "---"
+PAGE_SIZE = 50  # the site takes a request for 200 rows or more for a robot's, and refuses it
 
 _REPLY_SECONDS = 30
 _REFUSING_STATUSES = (401, 403, 405, 412, 418, 421, 429, 451, 521)

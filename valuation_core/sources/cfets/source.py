@@ -15,7 +15,7 @@ from valuation_core.sources.kinds import Request, Rows, Source
 _SHORTEST_PAUSE_SECONDS = 1
 _THIS_MACHINE = ("127.0.0.1", "localhost", "::1")
 _FIXING_DAYS = 100  # back to the last reset of a quarterly floater
-_CURVE_DAYS = 380  # a year of business days, for VaR
+_CURVE_DAYS = 380  # a year of business days, for VaR, once the inbox has kept so many
 
 
 class CfetsSource(Source):
@@ -23,7 +23,7 @@ class CfetsSource(Source):
     contact: str = Field("", pattern=r"^[ -~]*$")  # sent with each request, so that the site can reach whoever asks
     address: str = Field("https://www.chinamoney.com.cn/ags/ms/", pattern=r"^https?://[^@]+$")
     pause_seconds: float = Field(_SHORTEST_PAUSE_SECONDS, ge=0)
-    quote_pages: int = Field(30, ge=0)
+    quote_pages: int = Field(60, ge=0)
     bond_types: tuple[Annotated[str, BeforeValidator(str)], ...] = ()  # the site's codes of types to list in full
     curves: tuple[Annotated[str, one_of(rates.CURVE_CODES)], ...] = ("treasury", "cdb", "mtn_aaa")
 
@@ -49,7 +49,9 @@ class CfetsSource(Source):
             case "swap_quotes":
                 return Rows(rates.read_swaps(site, request.day), is_mapped=True)
             case "curve_history":
-                return Rows(rates.read_curves(site, request.previous_day, _CURVE_DAYS, self.curves), is_mapped=True)
+                curves = rates.read_curves(site, request.previous_day, _CURVE_DAYS, self.curves)
+                note = f"the history has {curves['date'].nunique()} days, since the site keeps about three months"
+                return Rows(curves, [note], is_mapped=True)
         raise InputError(f"cfets fills bonds, prices, fixings, swap_quotes and curve_history, and not {request.feed}")
 
     def _prices(self, site: Site, request: Request) -> Rows:

@@ -9,14 +9,13 @@ import pandas as pd
 from valuation_core.feeds.vendors import clauses
 from valuation_core.feeds.wording import counted
 from valuation_core.sources.cfets.market import ask_trades, interbank_code
-from valuation_core.sources.cfets.site import CACHE, Reply, Site
+from valuation_core.sources.cfets.site import CACHE, PAGE_SIZE, Reply, Site
 from valuation_core.sources.kinds import NotReadyError, Rows
 from valuation_core.storage.objects import ObjectStore
 
 _LIST = "cm-u-bond-md/BondMarketInfoList2"
 _DETAIL = "cm-u-bond-md/BondDetailInfo"
 _KEPT_TERMS = f"{CACHE}/terms.json"
-_BONDS_A_PAGE = 500
 _SAVE_EVERY = 50  # bonds, so that a run that is cut short loses little
 _SECONDS_TO_FINISH = 10  # kept back from the time limit, to write the feed
 _MOST_LACKING = 0.05  # of the bonds wanted; their prices go to quarantine, and the gate allows about this many
@@ -80,7 +79,7 @@ def _listed(site: Site, bond_type: str) -> list[str]:
     keys: list[str] = []
     page = 1
     while True:
-        reply = site.ask(_LIST, {"pageNo": page, "pageSize": _BONDS_A_PAGE, "bondType": bond_type})
+        reply = site.ask(_LIST, {"pageNo": page, "pageSize": PAGE_SIZE, "bondType": bond_type})
         keys += [reply.text(bond, "bondDefinedCode") for bond in reply.field(reply.data, "resultList")]
         if page >= int(reply.text(reply.data, "pageTotal") or 0):
             return keys

@@ -3,11 +3,15 @@
 Frames are text, indexed by bond code. Wind's words for types and clauses are left for the reader to translate.
 """
 
+import re
+
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.feeds.vendors.series import split_benchmark
 from valuation_core.feeds.wording import counted, some
+from valuation_core.indices.needs import emptied_indices
+from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.sources.kinds import Request, Rows
 from valuation_core.sources.texts import as_text
@@ -24,6 +28,9 @@ _PAYMENT_CODES = {"505001000": "fixed", "505002000": "bullet", "505003000": "zer
 _FLOATING_CODE = "501001000"
 _PRIVATE_CODES = ("439006000", "439030000")  # 定向 and 私募
 _SUBORDINATED_CODES = ("1", "2")  # 次级债 and 混合资本债
+_SECURED_CODES = ("507003000", "507012000", "507013000")  # 抵押, 质押, and both
+# Such as 前5个交易日Shibor的算术平均值. "The fixing of five days before" has no word for a mean.
+_AVERAGED_DAYS = re.compile(r"前(\d{1,3}|[一二三四五六七八九十])个?(?:交易|工作|营业)?[日天][^。;；]*?均")
 _BENCHMARK_CODES = {"3": "FR007", "7": "DEPO1Y"}
 _OWNERSHIPS = {"中央国有企业": "central_soe", "地方国有企业": "local_soe", "民营企业": "private", "": ""}
 _TAGS = {"green": "绿色", "carbon_neutral": "碳中和", "rural_revitalisation": "乡村振兴", "technology": "科创|科技创新"}
@@ -37,6 +44,8 @@ def read_bonds(database: WindDatabase, request: Request) -> Rows:
     bonds = _plain_terms(described, database)
     issuer_codes = _add_issuers(bonds, described, database)
     _add_ratings(bonds, issuer_codes, database)
+    _add_regions(bonds, issuer_codes, database)
+    _add_conventions(bonds, database)
     _add_floaters(bonds, described, database)
     _add_themes(bonds, database)
     bonds["default_date"] = by_bond(database.ask("defaults", "bond_code default_date"), bonds.index)["default_date"]
@@ -52,7 +61,9 @@ def read_bonds(database: WindDatabase, request: Request) -> Rows:
     untyped = bonds.index[bonds["bond_type"] == ""]
     if len(untyped):
         notes.append(f"Wind gives no type for {counted(len(untyped), 'bond')}: {some(untyped)}")
-    return Rows(as_text(bonds[~settled]).reset_index(), notes, is_mapped=True)
+    rows = as_text(bonds[~settled]).reset_index()
+    given = [column for column in rows if (rows[column] != "").any()]
+    return Rows(rows, notes + emptied_indices(given, load_methodology().indices), is_mapped=True)
 
 
 def _plain_terms(described: pd.DataFrame, database: WindDatabase) -> pd.DataFrame:
@@ -85,6 +96,21 @@ def _add_issuers(bonds: pd.DataFrame, described: pd.DataFrame, database: WindDat
     return issuers["issuer_code"].where(issuers["issuer_code"] != "", described["issuer_code"])
 
 
+def _add_regions(bonds: pd.DataFrame, issuer_codes: pd.Series, database: WindDatabase) -> None:
+    seats = by_bond(database.ask("regions", "issuer_code province city"), pd.Index(issuer_codes), "issuer_code")
+    # A city that is a province too, as 上海 is, stands once.
+    cities = seats["city"].mask(seats["city"].str.removesuffix("市") == seats["province"].str.removesuffix("市"), "")
+    bonds["region"] = (seats["province"] + cities).to_numpy()
+
+
+def _add_conventions(bonds: pd.DataFrame, database: WindDatabase) -> None:
+    conventions = by_bond(database.ask("conventions", "bond_code security_code by_actual_days"), bonds.index)
+    bonds["secured"] = conventions["security_code"].isin(_SECURED_CODES)
+    by_actual_days = (conventions["by_actual_days"] == "1") & bonds["coupon_type"].isin(["fixed", "floating"])
+    by_actual_days &= bonds["currency"].isin(["CNY", ""])  # other currencies have day counts of their own
+    bonds["accrual_rule"] = by_actual_days.map({True: "actual_actual", False: ""})
+
+
 def _add_ratings(bonds: pd.DataFrame, issuer_codes: pd.Series, database: WindDatabase) -> None:
     own = _in_order_of_standing(database.ask("ratings", "bond_code known_date rating"))
     issuers = _in_order_of_standing(database.ask("issuer_ratings", "issuer_code known_date rating"))
@@ -108,6 +134,15 @@ def _add_floaters(bonds: pd.DataFrame, described: pd.DataFrame, database: WindDa
     bonds["benchmark"] = named.where(named != "", rates["benchmark_code"].map(_BENCHMARK_CODES)).where(floats)
     bonds["margin_bp"] = (100 * numbers(described["margin_pct"])).round(6).where(floats)
     bonds["floor_pct"] = rates["floor_pct"].where(floats, "")
+    bonds["fixing_days"] = map_distinct(words, _averaged_days)
+
+
+def _averaged_days(coupon_text: str) -> str:
+    """Wind has no field for how many fixings are averaged, but its description of the coupon says."""
+    found = _AVERAGED_DAYS.search(coupon_text)
+    if found is None:
+        return ""
+    return found[1] if found[1].isdigit() else str("一二三四五六七八九十".index(found[1]) + 1)
 
 
 def _add_themes(bonds: pd.DataFrame, database: WindDatabase) -> None:
