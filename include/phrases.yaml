@@ -104,6 +104,8 @@ phrases:
   "securitisation: it bears more credit risk than its pool": 资产证券化：信用风险高于基础资产池
   "securitisation: pool_assets is empty": 资产证券化：未给出基础资产性质
   "securitisation: its risk against its pool's is unknown": 资产证券化：相对于基础资产池的风险不明
+  "other: it is its issuer's equity": 其他：属于发行人的权益工具
+  "other: special_terms does not say whether this perpetual is equity or liability": 其他：特殊条款未说明该永续债计入权益还是负债
   "other: it may be written down": 其他：可被减记
   "other: it may be turned into shares": 其他：可转为股票
   "other: it has a term that is foreign to basic lending": 其他：含与基本借贷安排无关的条款

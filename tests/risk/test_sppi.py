@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.pricing.models.test_tree import Priced
+from tests.pricing.models.test_tree import PERPETUAL, Priced
 from tests.support import DAYS, Desk, bond, market_bonds
 from valuation_core import load_product
 from valuation_core.operations.runner import run_day
+from valuation_core.risk.sppi import purchase_limits
 
 FLOATER = {"coupon_type": "floating", "frequency": 4, "benchmark": "SHIBOR3M", "margin_bp": 30}
 TRANCHE = {"bond_type": "abs", "expected_cash_flows": "2025-01-15:3:100", "pool_assets": "lending", "tranche": "senior"}
@@ -27,6 +28,13 @@ CASES = {
     "deep call": (CALL | {"coupon_pct": 5}, "fail", "prepayment:"),
     "slight put": (PUT | {"coupon_pct": 3.2}, "pass", PASS),
     "deep put": (PUT | {"coupon_pct": 1}, "fail", "prepayment:"),
+    "put with a reset": (PUT | {"coupon_pct": 1, "coupon_reset": "issuer"}, "pass", PASS),
+    "put above a coupon's floor": (PUT | {"coupon_pct": 7, "coupon_reset": "issuer", "reset_down_bp": 0}, "pass", PASS),
+    "perpetual": (PERPETUAL | {"coupon_pct": 6}, "pass", PASS),
+    "perpetual equity": (PERPETUAL | {"special_terms": "deferral;equity"}, "fail", "its issuer's equity"),
+    "perpetual liability": (PERPETUAL | {"special_terms": "deferral;liability"}, "pass", PASS),
+    "deferring perpetual": (PERPETUAL | {"special_terms": "deferral"}, "undetermined", "equity or liability"),
+    "junior perpetual": (PERPETUAL | {"special_terms": "deferral", "subordinated": True}, "fail", "issuer's equity"),
     "option without a curve": (CALL | {"currency": "EUR"}, "undetermined", "option could not be valued"),
     "option without a schedule": ({"has_option": True}, "undetermined", "quarantine"),
     "unreadable": ({"value_date": "soon"}, "undetermined", "quarantine"),
@@ -83,11 +91,14 @@ def test_the_figures_behind_the_results(results):
     assert np.isnan([call.min_purchase_price, put.max_purchase_price]).all()
 
 
-@pytest.mark.parametrize(("terms", "share"), [(CALL, -0.05), (PUT, 0.05), (PUT | {"coupon_reset": "issuer"}, -0.05)])
-def test_at_the_limit_of_the_range_the_option_is_worth_just_five_percent(terms, share):
+CAPPED_RESET = PUT | {"coupon_reset": "issuer", "reset_up_bp": 100}
+
+
+@pytest.mark.parametrize(("terms", "side"), [(CALL, -1), (PUT, 1), (CAPPED_RESET, 1)])
+def test_at_the_limit_of_the_range_the_option_is_worth_just_five_percent(terms, side):
     priced = Priced(**terms)
-    options = priced.made.options
-    market = priced.market
-    limit = options.price_at_share(market, share)
-    there = Priced(spread=options.spreads(market, limit)[0], **terms)
-    assert (there.tree - there.plain) / there.tree == pytest.approx(share, abs=1e-6)
+    lowest, highest = purchase_limits(priced.made.options, priced.market, 0.05)
+    limit, other_limit = (lowest, highest)[::side]
+    there = Priced(spread=priced.made.options.spreads(priced.market, limit)[0], **terms)
+    assert there.option_value / there.tree == pytest.approx(0.05 * side, abs=1e-6)
+    assert np.isnan(other_limit)

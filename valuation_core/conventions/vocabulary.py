@@ -77,6 +77,8 @@ SPECIAL_TERMS = {
     "conversion": "转股",
     "deferral": "利息递延并计息",
     "deferral_without_interest": "利息递延不计息或可取消",
+    "equity": "计入权益",
+    "liability": "计入负债",
     "index_linked": "挂钩非利率变量",
     "leveraged": "杠杆",
     "inverse": "反向浮动",

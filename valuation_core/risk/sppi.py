@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import elementwise
 
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.tenors import tenor_years
@@ -17,11 +18,12 @@ from valuation_core.conventions.vocabulary import (
     RATING_RANKS,
     STRUCTURED_RATINGS,
 )
-from valuation_core.pricing.bonds.kinds import model_of
+from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.daily import Curves
+from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.risk.settings import SppiSettings
-from valuation_core.runtime.arrays import Bools, Floats, owners, row_sums
+from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums
 from valuation_core.runtime.frames import numbers_for
 from valuation_core.valuation.prices.discounting import implied_spread_bp, option_market, risk_free_rates
 from valuation_core.valuation.prices.universe import Universe
@@ -46,10 +48,14 @@ _FAILING_TERMS = {
     "deferral_without_interest": "interest: it may be cancelled, or deferred without interest",
     "write_down": "other: it may be written down",
     "conversion": "other: it may be turned into shares",
+    "equity": "other: it is its issuer's equity",
     "other": "other: it has a term that is foreign to basic lending",
 }
 _STRESSED_YEARS = 5  # the slope is stressed over no longer a mismatch than this
 _FIXINGS_A_YEAR = 250
+_SPREAD_RANGE = (-0.1, 0.6)  # the spreads between which a limit of the purchase price is sought
+_SPREAD_TOLERANCE = 1e-8  # about 0.00001 per 100, for a long bond
+_TAMING = 20  # an option's share of the price can be vast, so past the inverse of this it is searched on a log scale
 _SAME_YEARS = 1e-9  # tenors that differ by less are equal but for rounding
 
 _Causes = dict[str, pd.Series | np.ndarray]  # each reason, with the bonds that it holds for
@@ -103,15 +109,10 @@ def _test_tranches(bonds: pd.DataFrame) -> _TrancheTests:
 def _failures(
     bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figures: pd.DataFrame, settings: SppiSettings
 ) -> _Causes:
-    positions, distinct = pd.factorize(terms)
-
-    def has(term: str) -> Bools:
-        return np.array([*(term in cell.split(";") for cell in distinct), False])[positions]
-
     modified = figures["time_value_gap_pct"] > settings.time_value_pct
-    significant = figures["option_value_pct"].abs() > settings.option_value_pct
+    significant = (figures["option_value_pct"].abs() > settings.option_value_pct) & ~is_perpetual(bonds)
     failures: _Causes = {
-        **{reason: has(term) for term, reason in _FAILING_TERMS.items()},
+        **{reason: _has(terms, term) for term, reason in _FAILING_TERMS.items()},
         f"interest: its time value is modified by more than {settings.time_value_pct:g}%": modified,
         f"prepayment: its option is worth more than {settings.option_value_pct:g}% of its price": significant,
         "securitisation: its pool is not all basic lending": tranches.other_pool,
@@ -119,15 +120,27 @@ def _failures(
         "other: its payments depend on another party's credit": bonds["bond_type"].isin(PROTECTION_TYPES),
     }
     failures[_FAILING_TERMS["conversion"]] |= bonds["bond_type"].isin(EQUITY_LINKED_TYPES).to_numpy()
+    failures[_FAILING_TERMS["equity"]] |= _may_be_equity(bonds, terms) & bonds["subordinated"].to_numpy(dtype=bool)
     return failures
+
+
+def _has(terms: pd.Series, term: str) -> Bools:
+    positions, distinct = pd.factorize(terms)
+    return np.array([*(term in cell.split(";") for cell in distinct), False])[positions]
+
+
+def _may_be_equity(bonds: pd.DataFrame, terms: pd.Series) -> Bools:
+    """A perpetual's issuer that may defer interest need never pay anything, which is the mark of equity (权益工具)."""
+    return is_perpetual(bonds) & _has(terms, "deferral") & ~_has(terms, "liability")
 
 
 def _doubts(bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figures: pd.DataFrame) -> _Causes:
     untested = (bonds["coupon_type"] == "floating") & figures["time_value_gap_pct"].isna()
-    unvalued = figures["has_open_option"] & figures["option_value_pct"].isna()
+    unvalued = figures["has_open_option"] & figures["option_value_pct"].isna() & ~is_perpetual(bonds)
     return {
         "its terms are in quarantine": figures["unsound"],
         "special_terms is empty": terms.isna(),
+        "other: special_terms does not say whether this perpetual is equity or liability": _may_be_equity(bonds, terms),
         "interest: its time value could not be tested": untested,
         "prepayment: its option could not be valued": unvalued,
         "securitisation: pool_assets is empty": tranches.unknown_pool,
@@ -193,13 +206,51 @@ def option_figures(
     at_issue = bonds["issue_price"].fillna(100).to_numpy()[new]
     spread_bp[new] = implied_spread_bp(universe, rows[new], at_issue, curves, universe.bonds["curve_code"])
     options, market = option_market(universe, rows, curves, bonds["curve_code"].to_numpy())
-    price, value = options.option_values(market, spread_bp * BP)
-    lowest = options.price_at_share(market, settings.option_value_pct / 100)
-    highest = options.price_at_share(market, -settings.option_value_pct / 100)
+    price = options.prices(market, spread_bp * BP)
+    value = options.option_values(market, spread_bp * BP)
+
+    dated = np.flatnonzero(~bonds["perpetual"])
+    lowest = np.full(len(rows), np.nan)
+    highest = np.full(len(rows), np.nan)
+    share = settings.option_value_pct / 100
+    lowest[dated], highest[dated] = purchase_limits(options.take(dated), market.take(options.offsets, dated), share)
     table = {"option_value": value, "option_value_pct": 100 * value / price, "purchase_price": price - accrued}
     return pd.DataFrame(
         table | {"min_purchase_price": lowest - accrued, "max_purchase_price": highest - accrued}, bonds["bond_code"]
     )
+
+
+def purchase_limits(options: Options, market: OptionMarket, share: float) -> tuple[Floats, Floats]:
+    """Find the lowest and the highest dirty price at which the options are worth no more than this share of it.
+
+    As the spread rises a put gains and a call loses, so the share rises. A limit is NaN where there is none.
+    """
+
+    def gaps(spreads: Floats, rows: Ints, wanted: float) -> Floats:
+        some = options.take(rows)
+        their_market = market.take(options.offsets, rows)
+        shares = some.option_values(their_market, spreads) / some.prices(their_market, spreads)
+        return np.arcsinh(_TAMING * shares) - np.arcsinh(_TAMING * wanted)
+
+    everyone = np.arange(len(market.volatility_bp))
+    at_lowest, at_highest = (gaps(np.full(len(everyone), spread), everyone, 0) for spread in _SPREAD_RANGE)
+
+    def price_at(wanted: float) -> Floats:
+        prices = np.full(len(everyone), np.nan)
+        tamed = np.arcsinh(_TAMING * wanted)
+        rows = np.flatnonzero((at_lowest < tamed) & (tamed < at_highest))
+        if len(rows):
+            tolerances = {"xatol": _SPREAD_TOLERANCE}
+            found = elementwise.find_root(
+                lambda spreads, some: gaps(spreads, some.astype(np.int64), wanted),
+                _SPREAD_RANGE,
+                args=(rows,),
+                tolerances=tolerances,
+            )
+            prices[rows] = options.take(rows).prices(market.take(options.offsets, rows), found.x)
+        return prices
+
+    return price_at(share), price_at(-share)
 
 
 def _reset_years(bonds: pd.DataFrame) -> pd.Series:

@@ -247,3 +247,61 @@ def test_effective_duration_is_the_slope_of_the_price():
     assert level.effective_duration == pytest.approx((down.tree - up.tree) / 2e-4 / level.tree, rel=0.005)
     assert 2.7 < level.effective_duration < 4.5
     assert level.effective_convexity < 0
+
+
+CALL_IN_2027 = {"call_schedule": "2027-01-15:100"}
+PUT_IN_2027 = {"put_schedule": "2027-01-15:100"}
+
+
+@given(st.floats(0.5, 7), st.floats(0, 120), st.sampled_from([CALL_IN_2027, PUT_IN_2027]))
+def test_without_a_reset_an_option_is_worth_what_it_adds_to_the_price(coupon, vol, right):
+    priced = Priced(vol=vol, coupon_pct=coupon, **right)
+    assert priced.option_value == pytest.approx(priced.tree - priced.plain, abs=1e-8)
+
+
+@given(st.floats(-0.01, 0.03))
+def test_a_bank_s_call_is_worth_what_a_call_for_gain_is_although_the_bank_calls_at_a_loss(spread):
+    bank = Priced(spread=spread, bond_type="tier2", **CALL_IN_2027)
+    assert bank.option_value == Priced(spread=spread, **CALL_IN_2027).option_value <= 0
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        PERPETUAL | {"coupon_reset": "benchmark", "reset_margin_bp": 450},
+        PERPETUAL | {"coupon_steps": "2029-01-15:9"},
+        PUT_IN_2027 | {"coupon_reset": "issuer"},
+        PUT_IN_2027 | {"coupon_reset": "issuer", "coupon_steps": "2027-01-15:0.5"},
+    ],
+)
+def test_a_right_at_par_on_a_bond_that_resets_to_market_is_worth_nothing(terms):
+    assert Priced(**terms).option_value == 0
+
+
+def test_a_put_above_par_at_a_reset_is_worth_its_premium():
+    priced = Priced(day="2024-01-15", curve=flat(0.02), put_schedule="2027-01-15:103", coupon_reset="issuer")
+    assert priced.option_value == pytest.approx(3 / 1.02**3)
+
+
+@pytest.mark.parametrize(("rate", "beyond_pct"), [(0.05, 1), (0.035, 0), (0.02, -0.5)])
+def test_within_a_range_of_resets_rights_are_worth_what_the_coupon_cannot_follow(rate, beyond_pct):
+    reset = {"coupon_reset": "issuer", "reset_down_bp": 50, "reset_up_bp": 100}
+    priced = Priced(day="2024-01-15", vol=0, curve=flat(rate), **PUT_IN_2027, **CALL_IN_2027, **reset)
+    assert priced.option_value == pytest.approx(beyond_pct * ((1 + rate) ** -4 + (1 + rate) ** -5), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "is_published"),
+    [
+        (CALL_IN_2027, True),
+        (PUT_IN_2027 | {"coupon_reset": "issuer", "reset_down_bp": 0}, True),
+        (PUT_IN_2027 | {"coupon_reset": "issuer"}, False),
+        (PUT_IN_2027 | CALL_IN_2027, False),
+        (CALL_IN_2027 | {"bond_type": "tier2"}, False),
+        (PERPETUAL | {"coupon_reset": "benchmark", "reset_margin_bp": 400}, False),
+    ],
+)
+def test_a_chance_of_exercise_is_published_only_where_rates_decide(terms, is_published):
+    priced = Priced(**terms)
+    chance_pct = priced.made.options.figures(priced.market, np.zeros(1)).published()["exercise_probability_pct"][0]
+    assert 10 < chance_pct < 90 if is_published else np.isnan(chance_pct)

@@ -40,6 +40,7 @@ class _Repayments(NamedTuple):
     call: Floats
     put: Floats
     either: Floats
+    par: Floats
     tolerance: Floats
 
 
@@ -75,6 +76,8 @@ def make_options(
         reset_rise=grid.on_flows(_interest_at(terms, days, first_reset, coupon_pct + 1) - flows.interest),
         benchmark_rise=grid.on_flows(benchmark_rise),
         resets=_count_before(grid, resets),
+        steps=_count_before(grid, _steps_on_exercise_dates(terms, exercises)),
+        par=repayments.par,
         call=repayments.call,
         put=repayments.put,
         tolerance=repayments.tolerance,
@@ -125,6 +128,11 @@ def _count_before(grid: _Grid, dates: DatedValues) -> Ints:
     return np.searchsorted(keys, grid.keys) - dates.offsets[grid.owner]
 
 
+def _steps_on_exercise_dates(terms: Terms, exercises: DatedValues) -> DatedValues:
+    """Find the resets whose coupons are known: a perpetual's step-up, or a coupon announced ahead of a put."""
+    return exercises.where(np.isfinite(terms.coupon_steps.on(owners(exercises.offsets), exercises.day)))
+
+
 def _interest_at(terms: Terms, days: Ints, from_day: Ints, coupon_pct: Floats) -> Floats:
     """Give each flow's interest if its bond's coupon becomes ``coupon_pct`` on ``from_day``."""
     step = gather(np.arange(len(days)), from_day, coupon_pct, len(days))
@@ -145,7 +153,8 @@ def _repayments(grid: _Grid, terms: Terms, rights: Rights, exercises: DatedValue
     next_chance = np.where(is_last, terms.maturity_day[holder], np.roll(exercises.day, -1))
     wait_years = (next_chance - exercises.day) / 365
     tolerance = grid.on_exercises(allowance_bp[holder] * BP * face * wait_years, 0)
-    return _Repayments(paid_at(rights.calls), paid_at(rights.puts), paid_at(exercises), tolerance)
+    par = grid.on_exercises(face + accrued, np.nan)
+    return _Repayments(paid_at(rights.calls), paid_at(rights.puts), paid_at(exercises), par, tolerance)
 
 
 def _call_allowances_bp(bonds: pd.DataFrame, settings: OptionSettings) -> Floats:

@@ -15,10 +15,11 @@ import numpy as np
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.models.settings import OptionSettings
-from valuation_core.pricing.models.tree import Lattice, prices_at_share, tree_prices, tree_spreads
+from valuation_core.pricing.models.tree import Lattice, tree_prices, tree_spreads
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums, take_ragged
 
 _BUMP = 10 * BP  # for effective duration and convexity: above the tree's noise, and still a local move
+_VALUE_DECIMALS = 10  # of an option's value, which is a difference of two prices, and is often exactly nothing
 _LIKELY = 0.5  # exercise is the likelier end from this chance up
 
 
@@ -26,10 +27,11 @@ class OptionFigures(NamedTuple):
     """Prices are dirty, per 100, at the strike."""
 
     tree: Floats
-    straight: Floats  # without any right: at today's coupon, or for a benchmark reset, at the forward ones
+    option_value: Floats
     to_exercise: Floats
     to_maturity: Floats  # at the estimated coupons
     exercise_chance: Floats
+    is_foregone: Bools  # a rule decides the exercise, so its chance says nothing
     effective_duration: Floats
     effective_convexity: Floats
     estimated_coupon_pct: Floats
@@ -45,9 +47,9 @@ class OptionFigures(NamedTuple):
         return np.where(self.likely_exercised, "exercise", "maturity")
 
     def published(self) -> dict[str, Floats]:
-        names = ("effective_duration", "effective_convexity", "estimated_coupon_pct", "volatility_bp")
-        derived = {"option_value": self.tree - self.straight, "exercise_probability_pct": 100 * self.exercise_chance}
-        return derived | {name: getattr(self, name) for name in names}
+        names = ("option_value", "effective_duration", "effective_convexity", "estimated_coupon_pct", "volatility_bp")
+        chance_pct = np.where(self.is_foregone, np.nan, 100 * self.exercise_chance)
+        return {name: getattr(self, name) for name in names} | {"exercise_probability_pct": chance_pct}
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class OptionMarket:
     spot: Floats
     risk_free: Floats
     volatility_bp: Floats  # of each bond's curve
+
+    def take(self, offsets: Ints, rows: Ints) -> "OptionMarket":
+        """Give the market of the bonds at ``rows``, among those whose nodes start at ``offsets``."""
+        flat = take_ragged(offsets, rows)[1]
+        return OptionMarket(self.spot[flat], self.risk_free[flat], self.volatility_bp[rows])
 
 
 class OptionNodes(NamedTuple):
@@ -68,6 +75,8 @@ class OptionNodes(NamedTuple):
     reset_rise: Floats  # in the amount, for a percentage point on the coupon from the first open reset
     benchmark_rise: Floats  # in a floater's amount, for a percentage point on its benchmark
     resets: Ints  # the number of open resets before the node
+    steps: Ints  # and the number of exercise dates before it on which the coupon steps to a known rate
+    par: Floats  # the face and the accrued interest, on an exercise date
     call: Floats
     put: Floats
     tolerance: Floats  # see `Lattice`
@@ -110,14 +119,23 @@ class Options:
         """Solve for the option-adjusted spreads (期权调整利差) of dirty prices, as decimals."""
         return tree_spreads(self._lattice(market), prices, self.settings.steps)
 
-    def option_values(self, market: OptionMarket, spreads: Floats) -> tuple[Floats, Floats]:
-        """Give each price, and the option's value (权的价值): that price less the price without any right."""
-        price = self.prices(market, spreads)
-        return price, price - row_sums(self.offsets, self._straight(market) * self._factors(market, spreads))
+    def option_values(self, market: OptionMarket, spreads: Floats) -> Floats:
+        """Give the value of each bond's rights to its holder (权的价值), per 100.
 
-    def price_at_share(self, market: OptionMarket, share: float) -> Floats:
-        """Find the price of which the option's value is this share. It is NaN if there is none."""
-        return prices_at_share(self._lattice(market), self._straight(market), share, self.settings.steps)
+        Each right is used only to its owner's advantage, so a call is never worth more than nothing, nor a put less.
+        The bond with its rights is compared with the same bond without them, and from a reset on both pay the market's
+        coupon. Where the issuer may reset only within a range, a put is of use only if the highest coupon is too low,
+        and a call only if the lowest is too high.
+        """
+        nodes = self.nodes
+        issuer_resets = self._issuer_resets()[owners(self.offsets)]
+        other_calls = np.where(issuer_resets, np.nan, nodes.call)
+        values = self._rights_values(market, spreads, self.terms.up_pct, other_calls, nodes.put)
+        calls_at_resets = np.where(issuer_resets, nodes.call, np.nan)
+        if np.isfinite(calls_at_resets).any():
+            no_puts = np.full(len(nodes.put), np.nan)
+            values += self._rights_values(market, spreads, -self.terms.down_pct, calls_at_resets, no_puts)
+        return values.round(_VALUE_DECIMALS) + 0.0  # adding zero turns −0 into 0
 
     def figures(self, market: OptionMarket, spreads: Floats) -> OptionFigures:
         """Price the bonds on the tree and on each basis. With P₊ and P₋ the prices after a parallel move of ±Δ,
@@ -135,10 +153,11 @@ class Options:
         amounts = nodes.amount + nodes.reset_rise * change_pct
         return OptionFigures(
             tree=price,
-            straight=row_sums(self.offsets, self._straight(market) * factors),
+            option_value=self.option_values(market, spreads),
             to_exercise=row_sums(self.offsets, nodes.to_exercise * factors),
             to_maturity=row_sums(self.offsets, amounts * factors),
             exercise_chance=chance,
+            is_foregone=self._is_foregone(lattice),
             effective_duration=(down - up) / (2 * _BUMP * price),
             effective_convexity=(down + up - 2 * price) / (_BUMP**2 * price),
             estimated_coupon_pct=fill_nan(self.terms.announced_pct, self._next_coupons(change_pct)),
@@ -149,9 +168,49 @@ class Options:
     def _factors(self, market: OptionMarket, spreads: Floats) -> Floats:
         return (1 + market.spot + spreads[owners(self.offsets)]) ** -self.nodes.years
 
-    def _straight(self, market: OptionMarket) -> Floats:
-        """Give the amount at each node if the bond had no right."""
-        return self.nodes.amount + self.nodes.reset_rise * self._benchmark_changes(market.risk_free)
+    def _issuer_resets(self) -> Bools:
+        return (row_sums(self.offsets, self.nodes.resets > 0) > 0) & ~self.terms.follows_benchmark
+
+    def _rights_values(
+        self, market: OptionMarket, spreads: Floats, limit_pct: Floats, call: Floats, put: Floats
+    ) -> Floats:
+        """Value these rights on bonds whose coupons move by ``limit_pct`` at each reset.
+
+        A coupon that has no such limit is at market from its reset, so the bond is then worth par.
+        """
+        nodes = self.nodes
+        terms = self.terms
+        owner = owners(self.offsets)
+        is_unlimited = terms.follows_benchmark | np.isinf(limit_pct) | (limit_pct <= -terms.coupon_pct)
+        at_market = (nodes.steps > 0) | (is_unlimited[owner] & (nodes.resets > 0))
+        goes_to_market = ~at_market & np.roll(at_market, -1)
+        par = np.where(goes_to_market, nodes.par, 0)
+        change_pct = np.maximum(nodes.resets * np.where(is_unlimited, 0, limit_pct)[owner], -terms.coupon_pct[owner])
+        amount = np.where(at_market, 0, nodes.amount + nodes.reset_rise * change_pct + par)
+
+        is_choice = ~at_market & ~goes_to_market & (np.isfinite(call) | np.isfinite(put))
+        volatility_bp = fill_nan(terms.volatility_bp, market.volatility_bp)
+        lattice = Lattice(
+            offsets=self.offsets,
+            years=nodes.years,
+            amount=amount,
+            call=np.where(at_market, np.nan, call - par),
+            put=np.where(at_market, np.nan, put - par),
+            tolerance=np.zeros(len(amount)),
+            spot=market.spot,
+            volatility=np.where(row_sums(self.offsets, is_choice) > 0, volatility_bp * BP, 0),
+        )
+        with_rights = tree_prices(lattice, spreads, self.settings.steps)[0]
+        return with_rights - row_sums(self.offsets, amount * self._factors(market, spreads))
+
+    def _is_foregone(self, lattice: Lattice) -> Bools:
+        """Find the bonds whose next exercise does not depend on where rates go."""
+        nodes = self.nodes
+        calls_for_standing = row_sums(self.offsets, nodes.tolerance) > 0
+        resets_to_par = self._issuer_resets() & (self.terms.down_pct >= self.terms.coupon_pct)
+        is_next = np.isfinite(nodes.par) & (nodes.to_exercise > nodes.amount)
+        either_side_ends_it = row_sums(self.offsets, is_next & (nodes.call == nodes.put)) > 0
+        return calls_for_standing | resets_to_par | either_side_ends_it | (lattice.volatility == 0)
 
     def _expected_changes(self, market: OptionMarket, factors: Floats) -> Floats:
         """Give the change of coupon that is expected at each node, in percentage points.

@@ -20,9 +20,6 @@ _MAX_ITERATIONS = 100  # enough to bisect a whole range of spreads down to the t
 _TOLERANCE = 1e-13  # on the logarithm of the price
 _SPREAD_RANGE = (-0.5, 1e4)  # wide enough for a bond that is priced at next to nothing
 _USUAL_DURATION = 3  # years; the first step of a search needs a slope before one has been measured
-_SHARE_RANGE = (-0.1, 0.6)  # the spreads between which a purchase price is sought
-_SHARE_TOLERANCE = 1e-6  # on the tamed gap: about 0.000005 per 100
-_SHARE_TAMING = 20  # a gap in log price is linear up to the inverse of this, and logarithmic beyond
 _LEAST_FOR_THREADS = 500  # fewer bonds are done before a thread has started
 _MOST_DATES = 3  # a bond gets the set number of steps for each exercise date, up to this many
 
@@ -91,36 +88,6 @@ def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
             gap_before = gap
             spread = guess if low < guess < high else np.sqrt((1 + low) * (1 + high)) - 1
     return spreads
-
-
-@across_cores(least=_LEAST_FOR_THREADS)
-@kernel
-def prices_at_share(lattice: Lattice, straight: Floats, share: float, steps: int) -> Floats:
-    """The price P at which (P − the value of the ``straight`` amounts) / P is ``share``, as the spread varies; NaN if
-    there is none. That ratio rises with the spread. The search is by false position, in its Illinois form.
-    """
-    prices = np.full(len(lattice.volatility), np.nan)
-    for i in range(len(prices)):
-        count, interval, move, growth = _shape(lattice, i, steps)
-        nodes = slice(lattice.offsets[i], lattice.offsets[i + 1])
-        spreads = np.array(_SHARE_RANGE)
-        gaps = np.empty(2)
-        side = -1
-        for turn in range(_MAX_ITERATIONS):
-            spread = spreads[turn] if turn < 2 else (spreads[0] * gaps[1] - spreads[1] * gaps[0]) / (gaps[1] - gaps[0])
-            price = _roll_back(lattice, i, spread, count, interval, move, growth)[0]
-            plain = (straight[nodes] * (1 + lattice.spot[nodes] + spread) ** -lattice.years[nodes]).sum()
-            gap = np.arcsinh(_SHARE_TAMING * np.log(price * (1 - share) / plain))  # it can be vast at the ends
-            if abs(gap) < _SHARE_TOLERANCE:
-                prices[i] = price
-            if not abs(gap) >= _SHARE_TOLERANCE or (turn < 2 and (gap > 0) != turn):
-                break
-            if turn >= 2 and side == (gap > 0):
-                gaps[1 - side] /= 2
-            side = int(gap > 0)
-            spreads[side] = spread
-            gaps[side] = gap
-    return prices
 
 
 @kernel

@@ -65,12 +65,30 @@ def rate_bonds(
         agency_rating=rows["rating"],
         price_rating=_names(rows["target"]),
         previous_rating=previous["implied_rating"].where(changed),
-        first_rating=previous["first_rating"].fillna(implied),
+        first_rating=previous["first_rating"].mask(_is_still_a_guess(rows, previous, today, settings)).fillna(implied),
         rating_date=previous["rating_date"].mask(changed, today),
         **decided.drop(columns="rank"),
     )
     absent = memory[~among(memory["bond_code"], rows["bond_code"]) & (memory["end_date"] > today)]
     return ImpliedRatings(table, pd.concat([RATING_MEMORY.conform(table), absent]).sort_values("bond_code"))
+
+
+def _is_still_a_guess(
+    rows: pd.DataFrame, previous: pd.DataFrame, today: pd.Timestamp, settings: RatingSettings
+) -> pd.Series:
+    """Find the first ratings that today's may replace, because no price has borne on them.
+
+    To replace a guess is no downgrade. But once bad news has moved a rating, the first one stands.
+    """
+    was_priced = previous["priced"].fillna(False).astype(bool)
+    is_unmoved = previous["first_rating"] == previous["implied_rating"]
+    has_bad_news = (
+        (_ranks(rows["rating"]) > _ranks(previous["agency_rating"]))
+        | (today - rows["credit_event_date"]).dt.days.between(0, settings.event_days)
+        | rows["distressed"].eq(True).fillna(False).astype(bool)
+        | (rows["evidence"] == "default")
+    )
+    return ~was_priced & is_unmoved & ~has_bad_news
 
 
 def with_opening_ratings(memory: pd.DataFrame, openings: pd.DataFrame) -> pd.DataFrame:
