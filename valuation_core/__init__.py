@@ -10,6 +10,7 @@ from valuation_core.errors import BondvalError
 
 if TYPE_CHECKING:
     from valuation_core.api import (
+        Bond,
         Client,
         YieldCurve,
         calculate,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.6.0"
 __all__ = [
+    "Bond",
     "BondvalError",
     "Client",
     "YieldCurve",

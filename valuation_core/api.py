@@ -7,27 +7,29 @@ The examples run as tests, with pandas as ``pd``, on a simulated market such as 
 """
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import pandas as pd
 
 from valuation_core.analysis import calculator, questions
 from valuation_core.analysis.bonds import own_terms
+from valuation_core.analysis.bonds.bond import Bond as Bond
 from valuation_core.analysis.client import Client as Client
 from valuation_core.analysis.exports import Export, published_day
 from valuation_core.analysis.market.yield_curves import YieldCurve as YieldCurve
 from valuation_core.analysis.market.yield_curves import curve_model, present_values
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
+from valuation_core.conventions.rules import check_choice
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import Day, Holdings, frame_cells, read_day
+from valuation_core.feeds.frames import Day, Holdings, read_day
 from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import sentences
 from valuation_core.operations.reruns.replay import replay
-from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pipeline.methodology import bundled_settings
 from valuation_core.pricing.bonds.analytics import Strike
 from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
@@ -35,9 +37,8 @@ from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
 from valuation_core.schema.columns import Table
-from valuation_core.schema.feeds import CALC_INPUT, PRICES
+from valuation_core.schema.feeds import PRICES
 from valuation_core.schema.products import CURVES, PRODUCTS, QUARANTINE, UNVALUED, VALUATIONS
-from valuation_core.valuation.methods.daily import METHODS
 
 Home = str | PathLike[str]
 Method = Literal["shch", "chinabond"]
@@ -70,10 +71,7 @@ def calculate(bonds: pd.DataFrame, *, strike: Strike = "end-of-day", method: Met
     >>> calculate(bond, strike="same-day")["clean_price"].round(4).item()
     101.9416
     """
-    _choose("strike", strike, get_args(Strike))
-    _choose("method", method, METHODS)
-    cells = frame_cells(bonds, "bonds", CALC_INPUT)
-    return calculator.calculate(cells, "bonds", strike, method, load_methodology().settings).table.set_axis(bonds.index)
+    return calculator.calculate_frame(bonds, "bonds", strike, method, bundled_settings())
 
 
 def fit_curves(bonds: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
@@ -148,7 +146,7 @@ def load_product(home: Home, product: str, day: Day, *, to: Day | None = None) -
     >>> levels.query("index_code == 'treasury'")["index_type"].sort_values().tolist()
     ['clean_price', 'full_price', 'total_return']
     """
-    _choose("product", product, PRODUCTS)
+    check_choice("product", product, PRODUCTS)
     found = Export(_installation(home), PRODUCTS[product], read_day(day), read_day(to or day))
     return pd.concat(found.frames(), ignore_index=True)
 
@@ -366,8 +364,3 @@ def _installation(home: Home) -> Installation:
 def _published(home: Home, day: Day) -> tuple[CachedCatalogue, Manifest]:
     installation = _installation(home)
     return CachedCatalogue(installation.store), published_day(installation, read_day(day))
-
-
-def _choose(name: str, value: str, choices: Collection[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

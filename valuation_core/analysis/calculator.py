@@ -1,141 +1,266 @@
 """The calculator (计算器): from terms, a date and one price or yield, every other figure."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.models import Model
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.models import NO_MODEL, Model
+from valuation_core.conventions.problems import Faults, list_problems
+from valuation_core.conventions.rules import check_choice
 from valuation_core.errors import InputError
+from valuation_core.feeds.frames import TypedRows, in_frame_order, typed_cells, typed_frame
 from valuation_core.feeds.reader import Cells
-from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
+from valuation_core.feeds.values import describe, errors_by_row, sentences
 from valuation_core.pipeline.methodology import Settings
-from valuation_core.pricing.bonds.analytics import Strike
-from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, model_of, model_problems
+from valuation_core.pricing.bonds.analytics import LEVELS, Strike
+from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, bonds_by_model, model_problems
+from valuation_core.pricing.bonds.terms import assumed_broken_periods, make_terms, term_faults
 from valuation_core.pricing.models.instruments import BROKEN_PERIODS, day_problems, with_end_dates
+from valuation_core.runtime.arrays import Bools, fill_nan
+from valuation_core.schema.bare_rows import BareRows, repeated_text
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
 from valuation_core.valuation.methods import standalone
+from valuation_core.valuation.methods.daily import METHODS
 from valuation_core.valuation.prices.defaults import claim_problems
 
-_IN_PLACE_OF_A_PRICE = ["hazard_rate_pct", "recovery_pct"]
+_ANY_LEVEL = (*LEVELS, "hazard_rate_pct", "recovery_pct")
+_TERMS = replace(
+    CALC_INPUT,
+    columns=tuple(replace(each, required=False) if each.name == "date" else each for each in CALC_INPUT.columns),
+)
 _DISTRESSED_PCT = 8
 _HIGHEST_PRICE = 300  # no bond without a right to convert is worth so much
 _ROUNDING = 0.00015  # of a figure given to four decimals, with some room
 
 
-class Calculated(NamedTuple):
+@dataclass(frozen=True)
+class Calculated:
     table: pd.DataFrame  # one row for each row of the input
     errors: list[str]
     warnings: list[str]
 
 
-def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Settings) -> Calculated:
-    if {*standalone.LEVELS, *_IN_PLACE_OF_A_PRICE}.isdisjoint(cells.rows):
-        raise InputError(f"{name} needs one of the columns {', '.join(standalone.LEVELS)}")
-    rows, unreadable = parse_cells(cells.rows, CALC_INPUT)
-    found = [unreadable]
-    figures = [CALC_OUTPUT.empty().drop(columns=["date", "bond_code"])]
+class _Sieve:
+    """It takes out the rows that have problems, and keeps those problems."""
 
-    def without(bonds: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame:
-        found.append(problems)
+    def __init__(self) -> None:
+        self.problems: list[pd.DataFrame] = []
+
+    def passed(self, index: pd.Index, faults: Faults) -> Bools:
+        is_faulty = np.logical_or.reduce([mask for _, _, mask in faults])
+        if is_faulty.any():
+            self.problems.append(list_problems(index, faults))
+        return ~is_faulty
+
+    def without(self, bonds: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame:
+        self.problems.append(problems)
         return bonds.drop(problems.index)
 
-    bonds = rows.drop(unreadable.index)
-    bonds = without(bonds, _input_problems(bonds))
-    defaulted = bonds[bonds["default_date"] <= bonds["date"]].assign(cause="own")
-    bonds = bonds.drop(defaulted.index)
-    defaulted = without(defaulted, claim_problems(defaulted))
-    bonds = with_end_dates(without(bonds, model_problems(bonds)), settings.options)
+
+def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Settings) -> Calculated:
+    given = typed_cells(cells, CALC_INPUT)
+    doubts: list[pd.DataFrame] = []
+    table, errors = _figures(given, name, strike, method, settings, doubts)
+    doubts.insert(0, _doubts(given.values, table))
+    doubted = pd.concat(doubts)
+    doubted = doubted[table["error"].isna()[doubted.index].to_numpy()]
+    return Calculated(table.reset_index(drop=True), errors, sentences(describe(doubted, cells.rows)))
+
+
+def calculate_frame(bonds: pd.DataFrame, name: str, strike: Strike, method: str, settings: Settings) -> pd.DataFrame:
+    """Give `CALC_OUTPUT` under the frame's own index."""
+    table, _ = _figures(typed_frame(bonds, name, CALC_INPUT), name, strike, method, settings)
+    return in_frame_order(table, bonds)
+
+
+def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
+    """Read one bond's terms, and tell whether it is plain. A fault that no day or price would mend is raised."""
+    given = typed_frame(bond, name, _TERMS)
+    if len(given.unreadable):
+        described = describe(given.unreadable, given.cells(given.unreadable.index))
+        raise InputError(in_one_sentence(described))
+    bonds = given.values
+    if not len(bonds):
+        raise InputError("these are not a bond's terms")
+    models = bonds_by_model(bonds)
+    may_default = bonds.has("default_date").item()
+    is_plain = models[Model.DCF].item() and not may_default
+    sieve = _Sieve()
+    faults = [(column, "is empty", ~bonds.has(column)) for column in ("coupon_type", "value_date")]
+    sieve.passed(bonds.index, [*faults, ("", NO_EQUITY_MODEL, models[NO_MODEL] & (not may_default))])
+    if is_plain:
+        sieve.passed(bonds.index, term_faults(bonds))
+    elif not may_default:
+        sieve.problems.append(model_problems(bonds.frame()))
+    if any(len(problems) for problems in sieve.problems):
+        raise InputError(in_one_sentence(pd.concat(sieve.problems)))
+    return bonds, is_plain
+
+
+def in_one_sentence(problems: pd.DataFrame) -> str:
+    """Say what is wrong with one bond, which has no file or row."""
+    values = problems["value"].map(repr) if "value" in problems else [""] * len(problems)
+    faults = zip(problems["column"], values, problems["reason"], strict=True)
+    return "; ".join(" ".join(filter(None, fault)) for fault in faults)
+
+
+def _figures(
+    given: TypedRows,
+    name: str,
+    strike: Strike,
+    method: str,
+    settings: Settings,
+    doubts: list[pd.DataFrame] | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give a row of `CALC_OUTPUT` under each row's label, and the errors. Assumed periods are added to ``doubts``."""
+    check_choice("strike", strike, get_args(Strike))
+    check_choice("method", method, METHODS)
+    rows = given.values
+    if not any(level in rows for level in _ANY_LEVEL):
+        raise InputError(f"{name} needs one of the columns {', '.join(LEVELS)}")
+    sieve = _Sieve()
+    bonds = rows
+    if len(given.unreadable):
+        sieve.problems.append(given.unreadable)
+        bonds = bonds.where(~bonds.index.isin(given.unreadable.index))
+    models = bonds_by_model(bonds)
+    is_usable = sieve.passed(bonds.index, _input_faults(bonds, models))
+    is_plain = models[Model.DCF] & ~_is_defaulted(bonds)
+
+    parts = [_plain_figures(bonds.where(is_usable & is_plain), strike, method, sieve, doubts)]
+    if (is_usable & ~is_plain).any():
+        parts.append(_other_figures(bonds.where(is_usable & ~is_plain), strike, method, settings, sieve, doubts))
+    if len(parts[0]) == len(rows):
+        return parts[0], []
+
+    problems = pd.concat([given.unreadable, *sieve.problems])
+    described = describe(problems, given.cells(problems.index))
+    table = pd.concat(parts).reindex(rows.index)
+    table = table.assign(**_identity(rows, method), error=errors_by_row(described))
+    return CALC_OUTPUT.conform(table).set_axis(rows.index), sentences(described)
+
+
+def _identity(bonds: BareRows, method: str) -> dict[str, Any]:
+    codes = bonds.text("bond_code").array if "bond_code" in bonds else repeated_text(None, len(bonds))
+    return {"date": bonds["date"], "bond_code": codes, "method": repeated_text(method, len(bonds))}
+
+
+def _plain_figures(
+    bonds: BareRows, strike: Strike, method: str, sieve: _Sieve, doubts: list[pd.DataFrame] | None
+) -> pd.DataFrame:
+    """Bonds with fixed payments and no option are most of any input, and need no frame until their figures are done."""
+    bonds = bonds.where(sieve.passed(bonds.index, term_faults(bonds)))
+    terms = make_terms(bonds)
+    if doubts is not None:
+        doubts.append(_broken_periods(bonds.index, assumed_broken_periods(bonds, terms)))
+    arrays = standalone.plain_figures(bonds, terms, strike) | _identity(bonds, method)
+    figures = BareRows(arrays, bonds.index, CALC_OUTPUT)
+    is_solved = np.isfinite(figures["yield_pct"])
+    return figures.where(sieve.passed(bonds.index, _level_faults(bonds, figures, is_solved))).frame()
+
+
+def _other_figures(
+    rows: BareRows, strike: Strike, method: str, settings: Settings, sieve: _Sieve, doubts: list[pd.DataFrame] | None
+) -> pd.DataFrame:
+    bonds = rows.frame()
+    is_defaulted = _is_defaulted(rows)
+    figures = [CALC_OUTPUT.empty()]
+    if is_defaulted.any():
+        defaulted = bonds[is_defaulted].assign(cause="own")
+        defaulted = sieve.without(defaulted, claim_problems(defaulted))
+        if len(defaulted):
+            figures.append(standalone.defaulted_figures(defaulted))
+        bonds = bonds[~is_defaulted]
+    bonds = with_end_dates(sieve.without(bonds, model_problems(bonds)), settings.options)
     ended = ("date", "is not before the last payment, so nothing is left to price", bonds["date"] >= bonds["end_date"])
-    bonds = without(bonds, list_problems(bonds.index, [ended]))
-    bonds = without(bonds, day_problems(bonds, day_numbers(bonds["date"]), {}))
+    bonds = bonds[sieve.passed(bonds.index, [ended])]
+    bonds = sieve.without(bonds, day_problems(bonds, day_numbers(bonds["date"]), {}))
     protects = bonds["model"] == Model.CRMW
-    if len(defaulted):
-        figures.append(standalone.defaulted_figures(defaulted))
     if protects.any():
         figures.append(standalone.protection_figures(bonds[protects], strike, settings.credit))
     if not protects.all():
-        figures.append(standalone.bond_figures(bonds[~protects], strike, method, settings.options))
-    solved = pd.concat(figures)
-    solved = without(solved, _level_problems(rows.loc[solved.index], solved))
+        found = standalone.bond_figures(bonds[~protects], strike, method, settings.options)
+        figures.append(found)
+        if doubts is not None:
+            doubts.append(_broken_periods(found.index, [found["broken_period"] == which for which in BROKEN_PERIODS]))
 
-    described = describe(pd.concat(found), cells.rows)
-    table = rows[["date", "bond_code"]].join(solved).assign(error=errors_by_row(described), method=method)
-    doubts = describe(_doubts(rows, table), cells.rows)
-    return Calculated(CALC_OUTPUT.conform(table), sentences(described), sentences(doubts))
+    solved = pd.concat(figures)[CALC_OUTPUT.names].sort_index()
+    is_solved = np.where(solved["model"] == Model.DEFAULT, solved["clean_price"] >= 0, np.isfinite(solved["yield_pct"]))
+    faults = _level_faults(rows.where(rows.index.isin(solved.index)), BareRows(solved, solved.index), is_solved)
+    return solved[sieve.passed(solved.index, faults)]
 
 
-def _doubts(rows: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
+def _is_defaulted(bonds: BareRows) -> Bools:
+    return bonds["default_date"] <= bonds["date"]
+
+
+def _broken_periods(index: pd.Index, first_and_last: Any) -> pd.DataFrame:
+    reasons = BROKEN_PERIODS.values()
+    return list_problems(index, [("value_date", *pair) for pair in zip(reasons, first_and_last, strict=True)])
+
+
+def _doubts(rows: BareRows, figures: pd.DataFrame) -> pd.DataFrame:
     """Rows that have their figures, but perhaps not those that were meant."""
     # Vendors' exports seldom have the instalments, and without them an amortiser's price looks like distress.
     cheap = (figures["yield_pct"] > _DISTRESSED_PCT) & (figures["clean_price"] < 90)
-    may_amortise = cheap & (figures["model"] == Model.DCF) & rows["redemptions"].isna()
+    may_amortise = cheap & (figures["model"] == Model.DCF) & ~rows.has("redemptions")
     too_dear = figures["clean_price"] > _HIGHEST_PRICE
-    from_dirty = rows["clean_price"].isna() & rows["dirty_price"].notna()
+    from_dirty = ~rows.has("clean_price") & rows.has("dirty_price")
     per_100 = f"is over {_HIGHEST_PRICE}; prices are per 100 of face"
-    broken = figures.get("broken_period", pd.Series("", figures.index))
     doubts = [
         ("", f"yields over {_DISTRESSED_PCT}%; if it has repaid some principal, give its redemptions", may_amortise),
-        ("clean_price", per_100, too_dear & rows["clean_price"].notna()),
+        ("clean_price", per_100, too_dear & rows.has("clean_price")),
         ("dirty_price", per_100, too_dear & from_dirty),
-        *(("value_date", text, broken == which) for which, text in BROKEN_PERIODS.items()),
     ]
     return list_problems(rows.index, doubts)
 
 
-def _input_problems(rows: pd.DataFrame) -> pd.DataFrame:
-    model = model_of(rows)
-    defaulted = rows["default_date"] <= rows["date"]
-    protects = (model == Model.CRMW) & ~defaulted
-    no_level = rows[standalone.LEVELS].isna().all(axis=1)
-    follows = (rows["coupon_reset"] == "benchmark") | ((rows["coupon_type"] == "floating") & (model != Model.ABS))
-    matured = (rows["date"] >= rows["maturity_date"]) & ~defaulted
-    no_recovery = rows[["clean_price", "dirty_price", "recovery_pct"]].isna().all(axis=1)
-    faults = [
-        *((column, "is empty", rows[column].isna()) for column in ("date", "coupon_type", "value_date")),
+def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
+    defaulted = _is_defaulted(rows)
+    sound = ~defaulted
+    protects = models[Model.CRMW] & sound
+    has_price = rows.has("clean_price") | rows.has("dirty_price")
+    has_level = has_price | rows.has("yield_pct") | (protects & rows.has("hazard_rate_pct"))
+    follows = rows.is_in("coupon_reset", ["benchmark"]) | (rows.is_in("coupon_type", ["floating"]) & ~models[Model.ABS])
+    matured = (rows["date"] >= rows["maturity_date"]) & sound
+    return [
+        *((column, "is empty", ~rows.has(column)) for column in ("date", "coupon_type", "value_date")),
         ("date", "is not before maturity_date, so nothing is left to price", matured),
         ("date", "is before value_date", rows["date"] < rows["value_date"]),
-        (
-            "",
-            f"needs one of {', '.join(standalone.LEVELS)}",
-            no_level & ~defaulted & ~(protects & rows["hazard_rate_pct"].notna()),
-        ),
-        ("", "is in default, and needs a price or recovery_pct", defaulted & no_recovery),
-        ("", NO_EQUITY_MODEL, (model == "") & ~defaulted),
-        (
-            "benchmark_pct",
-            "is empty, and the later coupons follow it",
-            follows & ~defaulted & rows["benchmark_pct"].isna(),
-        ),
-        ("discount_rate_pct", "is empty, and protection needs it", protects & rows["discount_rate_pct"].isna()),
+        ("", f"needs one of {', '.join(LEVELS)}", sound & ~has_level),
+        ("", "is in default, and needs a price or recovery_pct", defaulted & ~has_price & ~rows.has("recovery_pct")),
+        ("", NO_EQUITY_MODEL, models[NO_MODEL] & sound),
+        ("benchmark_pct", "is empty, and the later coupons follow it", follows & sound & ~rows.has("benchmark_pct")),
+        ("discount_rate_pct", "is empty, and protection needs it", protects & ~rows.has("discount_rate_pct")),
         ("hazard_rate_pct", "is below 0", rows["hazard_rate_pct"] < 0),
         ("recovery_pct", "is not between 0 and 100", (rows["recovery_pct"] < 0) | (rows["recovery_pct"] > 100)),
     ]
-    return list_problems(rows.index, faults)
 
 
-def _level_problems(rows: pd.DataFrame, figures: pd.DataFrame) -> pd.DataFrame:
+def _level_faults(rows: BareRows, figures: BareRows, is_solved: Bools) -> Faults:
     """The first level given is used. Any other must agree with it, so that none is silently ignored."""
-    levels = [*standalone.LEVELS, *_IN_PLACE_OF_A_PRICE]
-    given = rows[levels].notna().to_numpy().argmax(axis=1)
-    solved = np.where(figures["model"] == Model.DEFAULT, figures["clean_price"] >= 0, np.isfinite(figures["yield_pct"]))
-    yield_room = _ROUNDING + (_ROUNDING / (100 * figures["bpv"])).fillna(_ROUNDING / figures["term_years"])
+    levels = [level for level in _ANY_LEVEL if level in rows]
+    faults: Faults = []
+    unexplained = ~is_solved
+    for level in levels:
+        faults.append((level, "has no solution for this bond", unexplained & rows.has(level)))
+        unexplained = unexplained & ~rows.has(level)
+    if len(levels) == 1:
+        return faults
+    with np.errstate(divide="ignore"):
+        yield_room = _ROUNDING + fill_nan(_ROUNDING / (100 * figures["bpv"]), _ROUNDING / figures["term_years"])
     leeway = {
         "dirty_price": _ROUNDING,
         "yield_pct": yield_room,
         "hazard_rate_pct": 10 * yield_room,
         "recovery_pct": 2 * _ROUNDING,
     }
-    faults = [(level, "has no solution for this bond", ~solved & (given == n)) for n, level in enumerate(levels)]
-    faults += [
-        (
-            level,
-            "does not agree with the row's price; give only one",
-            solved & ((rows[level] - figures[level]).abs() > room),
-        )
-        for level, room in leeway.items()
-    ]
-    return list_problems(rows.index, faults)
+    for level, room in leeway.items():
+        disagrees = is_solved & (np.abs(rows[level] - figures[level]) > room)
+        faults.append((level, "does not agree with the row's price; give only one", disagrees))
+    return faults

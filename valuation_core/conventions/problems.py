@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+Faults = list[tuple[str, str, Any]]
+
 
 def list_problems(index: pd.Index, faults: Sequence[tuple[str, str, Any]]) -> pd.DataFrame:
     """Each fault is a column, a reason and a mask of rows.

@@ -1,7 +1,7 @@
 """Reading the YAML files of ``include/`` into checked, immutable rules."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from functools import lru_cache
@@ -55,6 +55,11 @@ def _load(text: str) -> Any:
 def close_to(word: str, words: Iterable[str]) -> str:
     """The end of a message about a mistyped word: the one that was probably meant, if there is one."""
     return "".join(f" (did you mean {meant}?)" for meant in get_close_matches(word, list(words), 1))
+
+
+def check_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def validate(kind: type[_R], content: Any, origin: Path | str) -> _R:

@@ -1,20 +1,43 @@
 """A caller's DataFrame, read as a file with the same columns would be. Its first row is thus called row 2."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import date
-from typing import TypeAlias
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
+from valuation_core.feeds import dates, headers
 from valuation_core.feeds.reader import Cells, read_cells
-from valuation_core.schema.columns import Table
+from valuation_core.feeds.values import parse_cells, parse_column
+from valuation_core.schema.bare_rows import BareRows
+from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.risk import HOLDINGS
 
 Day = date | str
 Holdings: TypeAlias = pd.DataFrame | str | Iterable[str]
 
 _FACE_OF_A_PRICE = 100
+_FIRST_ROW = 2  # as in a file, under its header
+# A code or a name that the reader would leave alone. A footnote or a formula has other signs.
+_PLAIN_TEXT = r"[0-9A-Za-z一-龥][0-9A-Za-z一-龥.()/_\-]*"
+_NO_PROBLEMS = list_problems(pd.RangeIndex(0), [])
+_MOSTLY = 0.9
+# The reader has no doubt about the unit of a column whose figures are mostly within these.
+USUAL_FIGURES = dict.fromkeys(("clean_price", "dirty_price"), (20, 400)) | dict.fromkeys(
+    ("coupon_pct", "yield_pct", "benchmark_pct", "discount_rate_pct"), (0.25, 50)
+)
+
+
+class TypedRows(NamedTuple):
+    values: BareRows
+    unreadable: pd.DataFrame  # as `list_problems` makes it
+    # Gives the text and the place of the rows with some labels, for a message about them.
+    cells: Callable[[pd.Index], pd.DataFrame]
 
 
 class BadDay(InputError, ValueError):
@@ -29,8 +52,120 @@ def read_day(day: Day) -> date:
 
 
 def frame_cells(frame: pd.DataFrame, name: str, table: Table) -> Cells:
-    numbered = frame.reset_index(drop=True).assign(_row=range(len(frame)))  # so that an empty row stays a row
-    return read_cells(numbered.to_csv(index=False).encode(), name, table)
+    """The rows are labelled by their places in the frame. One that is no data, such as a total, is left out."""
+    lines = frame.reset_index(drop=True).replace(r"[\r\n]", " ", regex=True)
+    numbered = lines.assign(_row=range(len(frame)))  # so that an empty row stays a row
+    cells = read_cells(numbered.to_csv(index=False).encode(), name, table)
+    return replace(cells, rows=cells.rows.set_axis(cells.rows["row"].to_numpy() - _FIRST_ROW))
+
+
+def typed_cells(cells: Cells, table: Table) -> TypedRows:
+    values, unreadable = parse_cells(cells.rows, table)
+    given = {name: values[name].array for name in table.names if name in cells.rows}
+    return TypedRows(BareRows(given, values.index, table), unreadable, lambda labels: cells.rows)
+
+
+def typed_frame(frame: pd.DataFrame, name: str, table: Table) -> TypedRows:
+    """Read a frame as `frame_cells` does. One that has nothing to translate or to doubt is taken as it stands."""
+    values = _as_it_stands(frame, table)
+    if values is None:
+        return typed_cells(frame_cells(frame, name, table), table)
+
+    def cells(labels: pd.Index) -> pd.DataFrame:
+        places = labels.unique()
+        text = frame.iloc[places].astype("str").fillna("").set_axis(places)
+        return text.assign(file=name, row=places + _FIRST_ROW)
+
+    return TypedRows(values, _NO_PROBLEMS, cells)
+
+
+def in_frame_order(results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Put results, which are labelled as `frame_cells` labels rows, under the frame's index. None goes missing."""
+    if len(results) < len(frame):
+        is_read = pd.RangeIndex(len(frame)).isin(results.index)
+        results = results.reindex(range(len(frame)))
+        results["error"] = results["error"].where(is_read, "the row is no bond")
+    results.index = frame.index
+    return results
+
+
+def _as_it_stands(frame: pd.DataFrame, table: Table) -> BareRows | None:
+    """Give the frame's own arrays, if its headers are ours and each of its cells is in the form that we keep."""
+    declared = _declared_columns(tuple(frame.columns.tolist()), table)
+    if declared is None or not len(frame):
+        return None
+    arrays = {}
+    for column in declared:
+        array = _KEPT_FORMS.get(column.kind, _texts)(frame[column.name], column)
+        if array is None:
+            return None
+        arrays[column.name] = array
+    rows = BareRows(arrays, pd.RangeIndex(len(frame)), table)
+    for column in declared:
+        if column.kind == "text" and column.words and not {*column.words, None}.issuperset(rows.words(column.name)[1]):
+            return None
+    # The reader takes a discount bond that was issued at par for a bullet bond.
+    if "issue_price" in rows and (rows.is_in("coupon_type", ["zero"]) & (rows["issue_price"] == 100)).any():
+        return None
+    return rows
+
+
+@lru_cache(maxsize=64)
+def _declared_columns(titles: Sequence[Any], table: Table) -> list[Column] | None:
+    """The table's columns among some headers, unless the reader would find more in them, or something lacking."""
+    found = [column for column in table.columns if column.name in titles]
+    others = [str(title) for title in titles if title not in table.names]
+    lacks_any = any(column.required for column in table.columns if column not in found)
+    if lacks_any or len(set(titles)) < len(titles) or any(headers.known_as(title, table) for title in others):
+        return None
+    return found
+
+
+def _numbers(cells: pd.Series, column: Column) -> np.ndarray | None:
+    if cells.dtype not in (np.float64, np.int64):
+        return None
+    numbers = np.asarray(cells.array, dtype=float)
+    if column.is_amount or np.isinf(numbers).any():
+        return None
+    if column.name in USUAL_FIGURES:
+        low, high = USUAL_FIGURES[column.name]
+        sizes = np.abs(numbers)
+        if np.count_nonzero((sizes >= low) & (sizes <= high)) < _MOSTLY * np.count_nonzero(sizes > 0):
+            return None
+    return numbers
+
+
+def _dates(cells: pd.Series, column: Column) -> np.ndarray | None:
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "M":
+        days = np.asarray(cells.array).astype("datetime64[D]")
+    else:
+        positions, distinct = pd.factorize(cells.array)
+        read = [dates.year_first(str(cell)) for cell in distinct.tolist()]
+        if None in read:
+            return None
+        days = np.array([*read, None], dtype="datetime64[D]")[positions]
+    extremes = (np.fmin.reduce(days), np.fmax.reduce(days))
+    return days if all(np.isnat(day) or dates.year_first(str(day)) for day in extremes) else None
+
+
+def _booleans(cells: pd.Series, column: Column) -> np.ndarray | None:
+    return np.asarray(cells.array) if cells.dtype == bool else None
+
+
+def _texts(cells: pd.Series, column: Column) -> Any:
+    if cells.dtype != "str":
+        cells = cells.astype("str")
+    if column.default:
+        cells = cells.fillna(column.default)
+    if column.kind != "text":
+        is_kept = parse_column(cells, column)[0].equals(cells)
+    else:
+        is_kept = bool(column.words) or cells.dropna().str.fullmatch(_PLAIN_TEXT).all()
+    return cells.array if is_kept else None
+
+
+# Each gives a column's values, or None if some cell is not in the form that we keep.
+_KEPT_FORMS: dict[str, Callable[[pd.Series, Column], Any]] = {"number": _numbers, "date": _dates, "boolean": _booleans}
 
 
 def holdings_frame(holdings: Holdings) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -115,6 +115,13 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
             indices = (*parts["indices"], *validate(IndexFile, content, name).indices)
             parts["indices"] = list({index.code: index for index in indices}.values())
     return validate(Methodology, parts, folders[-1] / "indices")
+
+
+@cache
+def bundled_settings() -> Settings:
+    """For calculations that belong to no installation."""
+    path = resource_dir("include") / "settings.yaml"
+    return read_rules(Settings, path)
 
 
 def _indices(files: Iterable[Path], bundled: Path) -> list[IndexDefinition]:

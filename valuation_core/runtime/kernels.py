@@ -2,18 +2,24 @@
 
 import functools
 import hashlib
+import inspect
 import itertools
+import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.event
+import numba.extending
 import numpy as np
 
 from valuation_core import __version__
 from valuation_core.runtime.resources import PACKAGE_DIR
 from valuation_core.runtime.threads import CORES, each
+
+log = logging.getLogger(__name__)
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -31,6 +37,16 @@ def fast_kernel(function: _F) -> _F:
 def inline_kernel(function: _F) -> _F:
     """For a short loop that a kernel calls for each bond: a real call would count references to its arrays."""
     return cast(_F, numba.njit(error_model="numpy", inline="always")(function))
+
+
+def also_in_kernels(function: _F) -> _F:
+    """Leave a function of NumPy as it is for Python, and let kernels call it too."""
+    return cast(_F, numba.extending.register_jitable(error_model="numpy")(function))
+
+
+def on_one_core(shared: _F) -> _F:
+    """Give the kernel within a function of `across_cores`, for another kernel to call."""
+    return cast(_F, inspect.unwrap(shared, stop=numba.extending.is_jitted))
 
 
 def across_cores(*per_bond: int, least: int) -> Callable[[_F], _F]:
@@ -66,6 +82,34 @@ def across_cores(*per_bond: int, least: int) -> Callable[[_F], _F]:
 def load_compiler() -> None:
     """Numba sets itself up for half a second at the first call of any kernel, unless this has made one."""
     numba.njit(lambda: None)()
+
+
+def all_are_compiled() -> bool:
+    """Whether `bondval compile` has been through the kernels as they now are."""
+    return Path(_cache_folder(), "compiled").exists()
+
+
+def mark_all_as_compiled() -> None:
+    Path(_cache_folder(), "compiled").touch()
+
+
+class _SayWhatTheWaitIs(numba.core.event.Listener):
+    """Numba calls it only for a kernel that it does not find on disk."""
+
+    has_said = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        is_kernel = module.startswith("valuation_core.") and module != __name__
+        if is_kernel and not self.has_said and not all_are_compiled():
+            self.has_said = True
+            log.warning("compiling bondval's numerical code, once for this install; it can take a minute")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+numba.core.event.register("numba:compile", _SayWhatTheWaitIs())
 
 
 def _compiled(function: _F, **options: Any) -> _F:

@@ -41,13 +41,13 @@ def calc(
     cause in the error column, the others are still calculated, and the exit code is 2.
     """
     from valuation_core.analysis.calculator import calculate
-    from valuation_core.pipeline.methodology import load_methodology
+    from valuation_core.pipeline.methodology import bundled_settings
     from valuation_core.schema.feeds import CALC_INPUT
     from valuation_core.schema.products import CALC_OUTPUT
 
     cells = file_options.FileOptions(mapping, columns, values, units, order, sheet, day, price).read(file, CALC_INPUT)
     struck_at: Strike = "same-day" if strike is StrikeChoice.SAME_DAY else "end-of-day"
-    result = calculate(cells, str(file), struck_at, method.value, load_methodology().settings)
+    result = calculate(cells, str(file), struck_at, method.value, bundled_settings())
     common.warn(result.warnings)
     common.write_table(CALC_OUTPUT, [result.table], output)
     common.fail_on(result.errors, f"{result.table['error'].count():,} of {len(result.table):,} rows have no figures")

@@ -1,7 +1,7 @@
 """Bonds on a valuation date, and the published figures (估值指标) that follow from one price."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,19 @@ from valuation_core.pricing.bonds.cashflows import CashFlows, cash_flows, face_o
 from valuation_core.pricing.bonds.terms import AVERAGE, FIXED, THIRTY_360, ZERO, Terms
 from valuation_core.pricing.bonds.yields import SIMPLE, TimedFlows, price_and_risk, solve_yield
 from valuation_core.runtime.arrays import Floats, Ints, take_ragged
-from valuation_core.runtime.kernels import kernel
+from valuation_core.runtime.kernels import also_in_kernels, kernel, on_one_core
 from valuation_core.runtime.threads import both
 
 Strike = Literal["end-of-day", "same-day"]
 
+LEVELS = ("clean_price", "dirty_price", "yield_pct")  # any one of them gives all the figures
+BALANCES = ("remaining_principal", "term_years", "accrued", "accrued_eod")
+FIGURES = ("clean_price", "dirty_price", "dirty_price_eod", "yield_pct", "modified_duration", "convexity", "bpv")
+
+_CLEAN_PRICE, _DIRTY_PRICE, _YIELD = range(len(LEVELS))
+_BALANCE_ROWS = 7  # that `_fill_balances` fills
+_solve_yield = on_one_core(solve_yield)
+_price_and_risk = on_one_core(price_and_risk)
 _DAY_30_360 = 1 / 360  # the least time to a last payment: by 30/360 there is none from a 30th to the 31st
 _YEAR_ROUNDING = 1e-12  # so that exactly one year, after rounding, still counts as the last year
 
@@ -64,41 +72,41 @@ class BondsAtSettlement:
         return 100 * solve_yield(self.flows, clean_price + self.accrued_at_strike)
 
     def figures(self, clean_price: Floats) -> pd.DataFrame:
-        """Derive both dirty prices, the yield, duration, convexity and BPV from clean prices per 100.
+        """Derive both dirty prices, the yield, duration, convexity and BPV from clean prices per 100."""
+        return pd.DataFrame(self.figure_arrays(clean_price), copy=False)
 
-        BPV (基点价值) = 0.01% × modified duration × dirty price at the strike.
-        """
+    def figure_arrays(self, clean_price: Floats) -> dict[str, Floats]:
         yield_pct = self.yield_from_clean(clean_price)
-        price, duration, convexity = price_and_risk(self.flows, yield_pct / 100)
-        return pd.DataFrame(
-            {
-                "clean_price": clean_price.copy(),
-                "dirty_price": clean_price + self.accrued,
-                "dirty_price_eod": clean_price + self.accrued_eod,
-                "yield_pct": yield_pct,
-                "modified_duration": duration,
-                "convexity": convexity,
-                "bpv": BP * duration * price,
-            },
-            copy=False,
-        )
+        risk = price_and_risk(self.flows, yield_pct / 100)
+        figures = _figures(clean_price.copy(), self.accrued, self.accrued_eod, yield_pct, *risk)
+        return dict(zip(FIGURES, figures, strict=True))
 
-    def balances(self) -> pd.DataFrame:
-        names = ("remaining_principal", "term_years", "accrued", "accrued_eod")
-        return pd.DataFrame({name: getattr(self, name) for name in names})
+    def balances(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in BALANCES}
+
+
+@also_in_kernels
+def _figures(
+    clean: Any, accrued: Any, accrued_eod: Any, yield_pct: Any, price: Any, duration: Any, convexity: Any
+) -> tuple[Any, ...]:
+    """In the order of `FIGURES`. BPV (基点价值) = 0.01% × modified duration × dirty price at the strike."""
+    return clean, clean + accrued, clean + accrued_eod, yield_pct, duration, convexity, BP * duration * price
 
 
 def strike_days(days: Ints, end_day: Ints, strike: Strike) -> Ints:
+    return _strike_days(days, end_day, strike == "end-of-day")
+
+
+@also_in_kernels
+def _strike_days(days: Ints, end_day: Ints, at_end_of_day: bool) -> Ints:
     """The eve of the last payment has no time left at T+1, so its strike is always T."""
-    if strike == "end-of-day":
-        return np.where(days + 1 < end_day, days + 1, days)
-    return days.copy()
+    return days + ((days + 1 < end_day) & at_end_of_day)
 
 
 def bonds_at_settlement(terms: Terms, days: Ints, strike: Strike) -> BondsAtSettlement:
     """Time the flows of bonds on days before their maturity."""
     strike_day = strike_days(days, terms.maturity_day, strike)
-    balances = np.empty((7, len(days)))
+    balances = np.empty((_BALANCE_ROWS, len(days)))
     paid, _ = both(
         lambda: cash_flows(terms, days), lambda: _fill_balances(terms, days, strike_day, balances), len(days)
     )
@@ -115,6 +123,29 @@ def bonds_at_settlement(terms: Terms, days: Ints, strike: Strike) -> BondsAtSett
         strike_day=strike_day,
         end_day=terms.maturity_day,
     )
+
+
+@kernel
+def figures_of_one(terms: Terms, day: int, at_end_of_day: bool, level: int, value: float) -> tuple[float, ...]:
+    """Give one bond's `BALANCES` and `FIGURES`, from the ``value`` of the one of `LEVELS` at the place ``level``.
+
+    It runs the kernels of `bonds_at_settlement` and of its figures without coming back to Python between them.
+    """
+    days = np.full(1, day)
+    strike_day = _strike_days(days, terms.maturity_day, at_end_of_day)
+    balances = np.empty((_BALANCE_ROWS, 1))
+    _fill_balances(terms, days, strike_day, balances)
+    accrued, accrued_eod, accrued_at_strike, _, remaining_principal, term_years, _ = balances[:, 0]
+    flows = _time_flows(terms, cash_flows(terms, days), strike_day, balances[-1])
+    clean = value
+    if level == _DIRTY_PRICE:
+        clean = value - accrued
+    elif level == _YIELD:
+        clean = _price_and_risk(flows, np.full(1, value / 100))[0][0] - accrued_at_strike
+    yield_pct = 100 * _solve_yield(flows, np.full(1, clean + accrued_at_strike))
+    price, duration, convexity = _price_and_risk(flows, yield_pct / 100)
+    figures = _figures(clean, accrued, accrued_eod, yield_pct[0], price[0], duration[0], convexity[0])
+    return (remaining_principal, term_years, accrued, accrued_eod) + figures  # noqa: RUF005, for Numba has no * here
 
 
 @kernel

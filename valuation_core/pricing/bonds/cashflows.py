@@ -20,7 +20,7 @@ from valuation_core.conventions.dates import (
 from valuation_core.pricing.bonds.schedules import DatedValues
 from valuation_core.pricing.bonds.terms import ACTUAL_360, ACTUAL_365, ACTUAL_ACTUAL, AVERAGE, THIRTY_360, ZERO, Terms
 from valuation_core.runtime.arrays import Floats, Ints, owners, row_sums
-from valuation_core.runtime.kernels import kernel
+from valuation_core.runtime.kernels import also_in_kernels, kernel
 
 
 class CashFlows(NamedTuple):
@@ -184,13 +184,14 @@ def fill_accrued(terms: Terms, days: Ints, faces: Floats, accrued: Floats) -> No
             accrued[n, i] = faces[i] / 100 * earned
 
 
+@also_in_kernels
 def cash_flows(terms: Terms, after: Ints) -> CashFlows:
     """Every payment due after each bond's day. Principal repaid between coupons comes with its own interest."""
     whole_periods = np.maximum(terms.maturity_day - after, 0) // (SHORTEST_MONTH_DAYS * terms.months)
     room = len(terms.redemptions.day) + (whole_periods + 2).sum()  # the first and last periods may be broken
     # For one large block NumPy asks for large pages, which are several times quicker to touch first.
-    due, interest, principal, years = np.empty((4, room))
-    return _fill_flows(terms, after, due.view(np.int64), interest, principal, years)
+    block = np.empty((4, room))
+    return _fill_flows(terms, after, block[0].view(np.int64), block[1], block[2], block[3])
 
 
 @kernel

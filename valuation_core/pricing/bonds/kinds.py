@@ -1,27 +1,26 @@
 """Which model values a bond, and whether its terms give that model what it needs."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.models import NO_MODEL, Model
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.problems import Faults, list_problems
 from valuation_core.conventions.vocabulary import BANK_CAPITAL_TYPES, EQUITY_LINKED_TYPES
 from valuation_core.pricing.bonds.schedules import PRINCIPAL_FIGURE, parse_schedule
 from valuation_core.pricing.bonds.terms import schedule_faults, term_problems
 from valuation_core.runtime.arrays import Bools, owners, row_sums
+from valuation_core.runtime.frames import first_of
+from valuation_core.schema.bare_rows import Rows, bare
 
 NO_EQUITY_MODEL = "there is no model for bonds that convert into shares"
 
 _PRINCIPAL_SLACK = 0.3  # per 100: sixty instalments given to two decimals may be this far out
 
-_Faults = list[tuple[str, str, Any]]
 
-
-def is_perpetual(bonds: pd.DataFrame) -> Bools:
-    return (bonds["perpetual"] | (bonds["bond_type"] == "capital_perpetual")).to_numpy(dtype=bool)
+def is_perpetual(rows: Rows) -> Bools:
+    bonds = bare(rows)
+    return bonds["perpetual"] | bonds.is_in("bond_type", ["capital_perpetual"])
 
 
 def is_bank_capital(bonds: pd.DataFrame) -> pd.Series:
@@ -29,17 +28,26 @@ def is_bank_capital(bonds: pd.DataFrame) -> pd.Series:
     return bonds["bond_type"].isin(BANK_CAPITAL_TYPES)
 
 
-def model_of(bonds: pd.DataFrame) -> np.ndarray:
-    """Give each bond's `Model`, or `NO_MODEL`. Its type decides first, then its options, and then its coupon."""
-    bond_type = bonds["bond_type"]
-    has_schedule = bonds[["call_schedule", "put_schedule", "coupon_reset"]].notna().any(axis=1)
-    claims: dict[str, pd.Series] = {
-        **{model: bond_type.isin(model.traits.bond_types) for model in Model if model.traits.bond_types},
-        NO_MODEL: bond_type.isin(EQUITY_LINKED_TYPES),
+def model_of(bonds: Rows) -> np.ndarray:
+    """Give each bond's `Model`, or `NO_MODEL`."""
+    return first_of({str(model): bonds_of_model for model, bonds_of_model in bonds_by_model(bonds).items()})
+
+
+def bonds_by_model(rows: Rows) -> dict[str, Bools]:
+    """Find the bonds of each model. A bond's type decides first, then its options, and then its coupon."""
+    bonds = bare(rows)
+    has_schedule = bonds.has("call_schedule") | bonds.has("put_schedule") | bonds.has("coupon_reset")
+    claims: dict[str, Bools] = {
+        **{model: bonds.is_in("bond_type", model.traits.bond_types) for model in Model if model.traits.bond_types},
+        NO_MODEL: bonds.is_in("bond_type", EQUITY_LINKED_TYPES),
         Model.TREE: bonds["has_option"] | has_schedule | is_perpetual(bonds),
-        Model.FLOATER: bonds["coupon_type"] == "floating",
+        Model.FLOATER: bonds.is_in("coupon_type", ["floating"]),
     }
-    return np.select([mask.to_numpy(dtype=bool) for mask in claims.values()], list(claims), Model.DCF).astype(object)
+    unclaimed = np.ones(len(bonds), dtype=bool)
+    for model, claimed in claims.items():
+        claims[model] = claimed & unclaimed
+        unclaimed &= ~claimed
+    return claims | {Model.DCF: unclaimed}
 
 
 def model_problems(bonds: pd.DataFrame) -> pd.DataFrame:
@@ -58,7 +66,7 @@ def model_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(found)
 
 
-def _floater_faults(bonds: pd.DataFrame) -> _Faults:
+def _floater_faults(bonds: pd.DataFrame) -> Faults:
     periods = bonds["reset_months"] * bonds["frequency"] / 12
     days = bonds["fixing_days"]
     return [
@@ -71,7 +79,7 @@ def _floater_faults(bonds: pd.DataFrame) -> _Faults:
     ]
 
 
-def _option_faults(bonds: pd.DataFrame) -> _Faults:
+def _option_faults(bonds: pd.DataFrame) -> Faults:
     has_call = bonds["call_schedule"].notna()
     has_put = bonds["put_schedule"].notna()
     perpetual = is_perpetual(bonds)
@@ -126,8 +134,8 @@ def _option_faults(bonds: pd.DataFrame) -> _Faults:
     ]
 
 
-def _tranche_faults(bonds: pd.DataFrame) -> _Faults:
-    faults: _Faults = [
+def _tranche_faults(bonds: pd.DataFrame) -> Faults:
+    faults: Faults = [
         ("expected_cash_flows", "is empty, and a tranche needs it", bonds["expected_cash_flows"].isna()),
         ("maturity_date", "is empty, and a tranche needs its legal maturity", bonds["maturity_date"].isna()),
     ]
@@ -146,7 +154,7 @@ def _tranche_faults(bonds: pd.DataFrame) -> _Faults:
     return [*faults, ("legal_cash_flows", "ends before expected_cash_flows", early)]
 
 
-def _protection_faults(bonds: pd.DataFrame) -> _Faults:
+def _protection_faults(bonds: pd.DataFrame) -> Faults:
     warrant = bonds["bond_type"] == "crmw"
     premium = bonds["premium_type"]
     reference = bonds["reference_ratio_pct"]

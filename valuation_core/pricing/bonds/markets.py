@@ -5,6 +5,7 @@ import pandas as pd
 
 from valuation_core.conventions.vocabulary import EXCHANGES, OFFSHORE_TYPES
 from valuation_core.runtime.arrays import Bools
+from valuation_core.schema.bare_rows import Rows, bare
 
 # The Ministry of Finance and the tax administration ended the exemption for bonds first issued from this day.
 VAT_FROM = pd.Timestamp("2025-08-08")
@@ -41,12 +42,13 @@ _AT_SHCH = (
 )
 
 
-def is_offshore(bonds: pd.DataFrame) -> Bools:
+def is_offshore(rows: Rows) -> Bools:
     """Issued outside the mainland (境外债): by its market, its type, or a currency other than CNY."""
-    offshore = bonds["bond_type"].isin(OFFSHORE_TYPES) | (bonds["currency"].notna() & (bonds["currency"] != "CNY"))
+    bonds = bare(rows)
+    offshore = bonds.is_in("bond_type", OFFSHORE_TYPES) | (bonds.has("currency") & ~bonds.is_in("currency", ["CNY"]))
     if "market" in bonds:
-        offshore |= bonds["market"] == "offshore"
-    return offshore.to_numpy(dtype=bool)
+        offshore |= bonds.is_in("market", ["offshore"])
+    return offshore
 
 
 def pays_vat(bonds: pd.DataFrame) -> Bools:

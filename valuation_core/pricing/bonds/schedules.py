@@ -56,6 +56,8 @@ class DatedValues(NamedTuple):
 
     def latest(self, days: Ints, otherwise: Floats) -> Floats:
         """Each bond's last value dated up to its day."""
+        if not len(self.day):
+            return otherwise.copy()
         keys = dated_keys(owners(self.offsets), self.day)
         ends = np.searchsorted(keys, dated_keys(np.arange(len(days)), days), side="right")
         return np.where(ends > self.offsets[:-1], np.append(np.nan, self.value)[ends], otherwise)
@@ -74,13 +76,17 @@ def gather(owner: Ints, day: Ints, value: Floats, count: int) -> DatedValues:
     return DatedValues(offsets_from_counts(np.bincount(owner, minlength=count)), day[order], value[order])
 
 
+def no_schedules(count: int) -> DatedValues:
+    return DatedValues(np.zeros(count + 1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
+
+
 def parse_schedule(text: pd.Series, figure: int = 1) -> DatedValues:
     """Parse cells such as ``2025-07-24:25;2026-07-24:25``, which the reader has put in that form.
 
     ``figure`` counts the figures after each date, from 1.
     """
     if text.isna().all():
-        return DatedValues(np.zeros(len(text) + 1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
+        return no_schedules(len(text))
     entries = pc.split_pattern(pa.chunked_array(pa.array(text.astype("str"), pa.large_string())).combine_chunks(), ";")
     parts = pc.split_pattern(entries.flatten(), ":")
     day = pc.list_element(parts, 0).cast(pa.date32()).cast(pa.int32()).to_numpy().astype(np.int64)

@@ -13,13 +13,12 @@ from valuation_core.conventions.dates import (
     month_of,
     month_start,
 )
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.problems import Faults, list_problems
 from valuation_core.pricing.bonds.markets import is_offshore
-from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, parse_schedule
-from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums
-from valuation_core.runtime.frames import numbers_for
+from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, no_schedules, parse_schedule
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums
 from valuation_core.runtime.kernels import kernel
-from valuation_core.runtime.threads import both
+from valuation_core.schema.bare_rows import BareRows, Rows, bare
 
 FIXED, ZERO, BULLET = range(3)
 AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
@@ -74,29 +73,23 @@ class Terms(NamedTuple):
         return self.coupon_steps.latest(days, self.coupon_pct)
 
 
-def make_terms(bonds: pd.DataFrame) -> Terms:
+def make_terms(rows: Rows) -> Terms:
     """Terms of bonds that have a maturity and no `term_problems`. A floater's coupons are yet to be projected."""
+    bonds = bare(rows)
     value = day_numbers(bonds["value_date"])
     maturity = day_numbers(bonds["maturity_date"])
     first = day_numbers(bonds["first_coupon_date"])
     last = day_numbers(bonds["last_coupon_date"])
     offshore = is_offshore(bonds)
+    kind = bonds.numbers_for("coupon_type", _KINDS).astype(np.int64)
+    months = _months(bonds)
 
-    def grid() -> tuple[Ints, Ints, Ints]:
-        kind = numbers_for(bonds["coupon_type"], _KINDS).astype(np.int64)
-        months = _months(bonds, kind)
-        counts_back = offshore & (kind == FIXED) & (first == NO_DATE) & (last == NO_DATE)
-        last_on_grid = last.copy()
-        if counts_back.any():
-            last_on_grid[counts_back] = _final_dates(bonds[counts_back])
-        return kind, months, _anchors(months, value, first, last_on_grid, maturity)
-
-    def coupons() -> tuple[Ints, DatedValues, DatedValues]:
-        given = numbers_for(bonds["accrual_rule"], _RULES)
-        rule = np.where(np.isnan(given), _usual_rules(bonds, offshore), given).astype(np.int64)
-        return rule, parse_schedule(bonds["coupon_steps"]), parse_schedule(bonds["redemptions"])
-
-    (kind, months, anchor), (rule, steps, redemptions) = both(grid, coupons, len(bonds))
+    counts_back = offshore & (kind == FIXED) & (first == NO_DATE) & (last == NO_DATE)
+    last_on_grid = np.where(counts_back, _final_dates(bonds), last) if counts_back.any() else last
+    anchor = _anchors(months, value, first, last_on_grid, maturity)
+    rule = fill_nan(bonds.numbers_for("accrual_rule", _RULES), _usual_rules(bonds, offshore)).astype(np.int64)
+    steps = _schedules(bonds, "coupon_steps")
+    redemptions = _schedules(bonds, "redemptions")
     return Terms(
         kind=kind,
         rule=rule,
@@ -107,7 +100,7 @@ def make_terms(bonds: pd.DataFrame) -> Terms:
         first_coupon_day=np.where(kind != FIXED, maturity, np.where(first == NO_DATE, value + 1, first)),
         last_coupon_day=np.where(last == NO_DATE, maturity, last),
         maturity_day=maturity,
-        issue_price=bonds["issue_price"].to_numpy(dtype=float, copy=True),
+        issue_price=bonds["issue_price"].astype(float),
         redemption_price=_redemption_prices(redemptions, maturity),
         coupon_steps=steps,
         redemptions=redemptions,
@@ -115,23 +108,29 @@ def make_terms(bonds: pd.DataFrame) -> Terms:
     )
 
 
-def _usual_rules(bonds: pd.DataFrame, offshore: Bools) -> Ints:
+def _schedules(bonds: BareRows, column: str) -> DatedValues:
+    return parse_schedule(bonds.text(column)) if bonds.has(column).any() else no_schedules(len(bonds))
+
+
+def _usual_rules(bonds: BareRows, offshore: Bools) -> np.ndarray:
     """Tell how each bond's own market earns coupons."""
-    in_dollars = (bonds["currency"] == "USD") | (bonds["bond_type"] == "offshore_usd")
-    in_hong_kong = offshore & (bonds["currency"].isin(["CNY", "HKD"]) | bonds["currency"].isna())
-    return np.select([in_dollars, in_hong_kong], [THIRTY_360, ACTUAL_365], AVERAGE)
+    in_dollars = bonds.is_in("currency", ["USD"]) | bonds.is_in("bond_type", ["offshore_usd"])
+    in_hong_kong = offshore & (bonds.is_in("currency", ["CNY", "HKD"]) | ~bonds.has("currency"))
+    return np.where(in_dollars, THIRTY_360, np.where(in_hong_kong, ACTUAL_365, AVERAGE))
 
 
-def _final_dates(bonds: pd.DataFrame) -> Ints:
+def _final_dates(bonds: BareRows) -> Ints:
     """The day that coupons are counted back from: maturity, or a perpetual's first call; NO_DATE without either."""
     maturity = day_numbers(bonds["maturity_date"])
-    first_call = parse_schedule(bonds["call_schedule"]).first_day()
-    undated = (maturity == NO_DATE) | (maturity == day_numbers(FAR_MATURITY)) | bonds["perpetual"].to_numpy(dtype=bool)
+    first_call = _schedules(bonds, "call_schedule").first_day()
+    undated = (maturity == NO_DATE) | (maturity == day_numbers(FAR_MATURITY)) | bonds["perpetual"]
     return np.select([~undated, first_call < NEVER], [maturity, first_call], NO_DATE)
 
 
 def _redemption_prices(redemptions: DatedValues, maturity: Ints) -> Floats:
     """Par, unless the instalment at maturity is more than the face then left."""
+    if not len(redemptions.day):
+        return np.full(len(maturity), 100.0)
     at_maturity = redemptions.day == maturity[owners(redemptions.offsets)]
     final = row_sums(redemptions.offsets, np.where(at_maturity, redemptions.value, 0))
     left = 100 - row_sums(redemptions.offsets, np.where(at_maturity, 0, redemptions.value))
@@ -139,64 +138,74 @@ def _redemption_prices(redemptions: DatedValues, maturity: Ints) -> Floats:
     return np.divide(100 * final, left, out=np.full(len(maturity), 100.0), where=above_par)
 
 
-def assumed_broken_periods(bonds: pd.DataFrame, terms: Terms) -> tuple[Bools, Bools]:
+def assumed_broken_periods(rows: Rows, terms: Terms) -> tuple[Bools, Bools]:
     """The bonds whose first period, and those whose last, is taken to be broken because no coupon date says which."""
-    unsaid = (bonds["first_coupon_date"].isna() & bonds["last_coupon_date"].isna()).to_numpy() & (terms.kind == FIXED)
+    bonds = bare(rows)
+    unsaid = ~bonds.has("first_coupon_date") & ~bonds.has("last_coupon_date") & (terms.kind == FIXED)
     starts_off = ~_all_on_grid(terms.anchor, terms.months, terms.value_day)
-    ends_off = ~_all_on_grid(terms.anchor, terms.months, terms.maturity_day) & ~bonds["perpetual"].to_numpy(dtype=bool)
+    ends_off = ~_all_on_grid(terms.anchor, terms.months, terms.maturity_day) & ~bonds["perpetual"]
     return unsaid & starts_off, unsaid & ends_off
 
 
 def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     """Missing or contradictory terms: ``column`` and ``reason``, under the index label of each faulty bond."""
-    kind = bonds["coupon_type"]
+    return list_problems(bonds.index, term_faults(bare(bonds)))
+
+
+def term_faults(bonds: BareRows) -> Faults:
     coupon = bonds["coupon_pct"]
+    value = bonds["value_date"]
+    maturity = bonds["maturity_date"]
+    periodic = bonds.is_in("coupon_type", _PERIODIC)
+    zero = bonds.is_in("coupon_type", ["zero"])
+    needs_coupon = bonds.is_in("coupon_type", ["fixed", "bullet"])
+    return [
+        ("maturity_date", "is empty, and the bond is not perpetual", np.isnat(maturity) & ~bonds["perpetual"]),
+        ("maturity_date", "is not after value_date", maturity <= value),
+        ("coupon_pct", "gives no figure, and this coupon_type needs one", needs_coupon & np.isnan(coupon)),
+        ("coupon_pct", "is not between 0 and 100", (coupon < 0) | (coupon > 100)),
+        ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", periodic & ~_is_frequency(bonds["frequency"])),
+        ("issue_price", "must be above 0 for a discount bond", zero & ~(bonds["issue_price"] > 0)),
+        ("redemptions", "does not apply to a discount bond", zero & bonds.has("redemptions")),
+        ("coupon_steps", "does not apply to a discount bond", zero & bonds.has("coupon_steps")),
+        *_coupon_date_faults(bonds),
+        *schedule_faults(bonds, "coupon_steps"),
+        *schedule_faults(bonds, "redemptions", high=_HIGHEST_REDEMPTION),
+    ]
+
+
+def _coupon_date_faults(bonds: BareRows) -> Faults:
+    if "first_coupon_date" not in bonds and "last_coupon_date" not in bonds:
+        return []
     value = bonds["value_date"]
     maturity = bonds["maturity_date"]
     first = bonds["first_coupon_date"]
     last = bonds["last_coupon_date"]
-    periodic = kind.isin(_PERIODIC)
-    zero = kind == "zero"
-    faults = [
-        ("maturity_date", "is empty, and the bond is not perpetual", maturity.isna() & ~bonds["perpetual"]),
-        ("maturity_date", "is not after value_date", maturity <= value),
-        (
-            "coupon_pct",
-            "gives no figure, and this coupon_type needs one",
-            kind.isin(["fixed", "bullet"]) & coupon.isna(),
-        ),
-        ("coupon_pct", "is not between 0 and 100", (coupon < 0) | (coupon > 100)),
-        ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", periodic & ~bonds["frequency"].isin(_FREQUENCIES)),
-        ("issue_price", "must be above 0 for a discount bond", zero & ~(bonds["issue_price"] > 0)),
-        ("redemptions", "does not apply to a discount bond", zero & bonds["redemptions"].notna()),
-        ("coupon_steps", "does not apply to a discount bond", zero & bonds["coupon_steps"].notna()),
+    pays_once = bonds.is_in("coupon_type", ["zero", "bullet"])
+    off_grid = _off_each_others_grid(_months(bonds), day_numbers(first), day_numbers(last))
+    return [
         ("first_coupon_date", "is outside the bond's life", (first <= value) | (first > maturity)),
         ("last_coupon_date", "is outside the bond's life", (last <= value) | (last >= maturity)),
-        ("first_coupon_date", "does not apply to this coupon_type", (zero | (kind == "bullet")) & (first < maturity)),
-        ("last_coupon_date", "does not apply to this coupon_type", (zero | (kind == "bullet")) & last.notna()),
-        ("last_coupon_date", "is not a whole number of periods after first_coupon_date", _off_grid(bonds)),
-        *schedule_faults(bonds, "coupon_steps"),
-        *schedule_faults(bonds, "redemptions", high=_HIGHEST_REDEMPTION),
+        ("first_coupon_date", "does not apply to this coupon_type", pays_once & (first < maturity)),
+        ("last_coupon_date", "does not apply to this coupon_type", pays_once & ~np.isnat(last)),
+        ("last_coupon_date", "is not a whole number of periods after first_coupon_date", off_grid),
     ]
-    return list_problems(bonds.index, faults)
 
 
-def _months(bonds: pd.DataFrame, kind: Ints | Floats) -> Ints:
-    frequency = bonds["frequency"].to_numpy(dtype=float, na_value=np.nan)
-    pays_coupons = (kind == FIXED) & np.isin(frequency, _FREQUENCIES)
-    return (12 / np.where(pays_coupons, frequency, 1)).astype(np.int64)
+def _is_frequency(frequency: Floats) -> Bools:
+    return np.logical_or.reduce([frequency == usual for usual in _FREQUENCIES])
 
 
-def _off_grid(bonds: pd.DataFrame) -> Bools:
-    first = day_numbers(bonds["first_coupon_date"])
-    last = day_numbers(bonds["last_coupon_date"])
-    return _off_each_others_grid(_months(bonds, numbers_for(bonds["coupon_type"], _KINDS)), first, last)
+def _months(bonds: BareRows) -> Ints:
+    pays_coupons = bonds.is_in("coupon_type", _PERIODIC) & _is_frequency(bonds["frequency"])
+    return (12 / np.where(pays_coupons, bonds["frequency"], 1)).astype(np.int64)
 
 
-def schedule_faults(bonds: pd.DataFrame, column: str, low: int = 0, high: int = 100) -> list[tuple[str, str, Bools]]:
-    if bonds[column].isna().all():
+def schedule_faults(rows: Rows, column: str, low: int = 0, high: int = 100) -> Faults:
+    bonds = bare(rows)
+    offsets, day, value = _schedules(bonds, column)
+    if not len(day):
         return []
-    offsets, day, value = parse_schedule(bonds[column])
     owner = owners(offsets)
     start = day_numbers(bonds["value_date"])[owner]
     maturity = day_numbers(bonds["maturity_date"])[owner]
@@ -220,7 +229,7 @@ def schedule_faults(bonds: pd.DataFrame, column: str, low: int = 0, high: int = 
     return faults
 
 
-def _instalment_faults(instalments: DatedValues, maturity: Ints) -> list[tuple[str, str, Bools]]:
+def _instalment_faults(instalments: DatedValues, maturity: Ints) -> Faults:
     """``maturity`` has that of each instalment's bond."""
     offsets, day, value = instalments
     early = row_sums(offsets, np.where(day < maturity, value, 0))

@@ -15,7 +15,7 @@ from valuation_core.pricing.bonds.cashflows import cash_flows
 from valuation_core.pricing.bonds.exchanges import exchange_accrued
 from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
 from valuation_core.pricing.bonds.schedules import NEVER, gather, parse_schedule
-from valuation_core.pricing.bonds.terms import Terms, assumed_broken_periods, make_terms
+from valuation_core.pricing.bonds.terms import ZERO, Terms, assumed_broken_periods, make_terms
 from valuation_core.pricing.models import floater
 from valuation_core.pricing.models.option_nodes import make_options
 from valuation_core.pricing.models.options import Options
@@ -246,15 +246,20 @@ def _facts(
     note = np.full(len(bonds), "", dtype=object)
     note[floater_rows] = projected.note
     note = _with_broken_periods(note, broken_period)
-    coupon_pct = np.where(bonds["coupon_type"] == "zero", np.nan, terms.coupon_on(days))
+    coupon_pct, accrued_exchange = coupon_facts(terms, days)
     coupon_pct[tranche_rows] = bonds["coupon_pct"].to_numpy()[tranche_rows]
-    accrued_exchange = np.where(terms.offshore, np.nan, exchange_accrued(terms, days))
     accrued_exchange[tranche_rows] = np.nan
 
     facts = pd.DataFrame({"model": model, "basis": basis, "note": note, "broken_period": broken_period}, dtype="str")
     facts["coupon_pct"] = coupon_pct
     facts["accrued_exchange"] = accrued_exchange
     return facts
+
+
+def coupon_facts(terms: Terms, days: Ints) -> tuple[Floats, Floats]:
+    """Give each day's ``coupon_pct`` and ``accrued_exchange``, for the bonds that have such a thing."""
+    coupon_pct = np.where(terms.kind == ZERO, np.nan, terms.coupon_on(days))
+    return coupon_pct, np.where(terms.offshore, np.nan, exchange_accrued(terms, days))
 
 
 def with_amounts(settled: BondsAtSettlement, amounts: Floats) -> BondsAtSettlement:

@@ -14,8 +14,11 @@ DESCRIPTION = ["bond_code", "bond_name", "bond_type", "market", "currency"]
 
 def figure_rows(settled: BondsAtSettlement, clean: Floats, positions: Ints | None = None) -> pd.DataFrame:
     """Give the balances and the figures of a price, under each bond's position in the universe."""
-    table = pd.concat([settled.balances(), settled.figures(clean)], axis=1).assign(end_date=as_dates(settled.end_day))
-    return table if positions is None else table.set_axis(positions)
+    return pd.DataFrame(figure_arrays(settled, clean), positions)
+
+
+def figure_arrays(settled: BondsAtSettlement, clean: Floats) -> dict[str, np.ndarray]:
+    return {**settled.balances(), **settled.figure_arrays(clean), "end_date": as_dates(settled.end_day)}
 
 
 def put_columns(table: pd.DataFrame, positions: Ints, columns: dict[str, Floats]) -> None:

@@ -3,24 +3,47 @@
 Each function takes rows of the calculator's input, and gives figures under the same index labels.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.models import Model
-from valuation_core.pricing.bonds.analytics import Strike, bonds_at_settlement
-from valuation_core.pricing.bonds.terms import make_terms
+from valuation_core.pricing.bonds.analytics import LEVELS, Strike, bonds_at_settlement
+from valuation_core.pricing.bonds.terms import Terms, make_terms
 from valuation_core.pricing.models.floater import risk_at_yield
-from valuation_core.pricing.models.instruments import Instruments, make_instruments
+from valuation_core.pricing.models.instruments import Instruments, coupon_facts, make_instruments
 from valuation_core.pricing.models.options import OptionMarket
 from valuation_core.pricing.models.protection import make_protection
 from valuation_core.pricing.models.recovery import unpaid
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.runtime.arrays import Floats, fill_nan, owners
+from valuation_core.schema.bare_rows import BareRows, Rows, bare, repeated_text
 from valuation_core.valuation.methods.daily import CHINABOND
-from valuation_core.valuation.methods.rows import figure_rows, protection_rows, put_columns, put_floater_risk
+from valuation_core.valuation.methods.rows import (
+    figure_arrays,
+    figure_rows,
+    protection_rows,
+    put_columns,
+    put_floater_risk,
+)
 
-LEVELS = ["clean_price", "dirty_price", "yield_pct"]
+
+def plain_figures(bonds: BareRows, terms: Terms, strike: Strike) -> dict[str, Any]:
+    """Give what `bond_figures` would of bonds with fixed payments and no option, without the cost of its frames."""
+    days = day_numbers(bonds["date"])
+    settled = bonds_at_settlement(terms, days, strike)
+    clean = _clean(bonds, settled.accrued, np.nan)
+    if "yield_pct" in bonds:
+        clean = fill_nan(clean, settled.clean_from_yield(bonds["yield_pct"].copy()))
+    coupon_pct, accrued_exchange = coupon_facts(terms, days)
+    return figure_arrays(settled, clean) | {
+        "model": repeated_text(Model.DCF, len(bonds)),
+        "basis": repeated_text("maturity", len(bonds)),
+        "coupon_pct": coupon_pct,
+        "accrued_exchange": accrued_exchange,
+    }
 
 
 def bond_figures(bonds: pd.DataFrame, strike: Strike, method: str, settings: OptionSettings) -> pd.DataFrame:
@@ -76,7 +99,7 @@ def protection_figures(bonds: pd.DataFrame, strike: Strike, settings: CreditSett
     by_yield = np.isnan(clean)
     dirty = clean + np.where(funded, settled.accrued_at_strike, 0)
     solved = protection.hazard_for(np.where(by_yield, yield_pct, dirty), by_yield)
-    hazards = np.where(bonds[LEVELS].isna().all(axis=1), bonds["hazard_rate_pct"] / 100, solved)
+    hazards = np.where(bonds[list(LEVELS)].isna().all(axis=1), bonds["hazard_rate_pct"] / 100, solved)
     table = protection_rows(settled, funded, *protection.value(hazards)).set_axis(bonds.index)
     return table.assign(
         model=Model.CRMW,
@@ -103,6 +126,6 @@ def defaulted_figures(bonds: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(figures | prices, bonds.index).assign(model=Model.DEFAULT, basis="recovery")
 
 
-def _clean(bonds: pd.DataFrame, accrued: Floats, otherwise: Floats) -> Floats:
-    clean = bonds["clean_price"].fillna(bonds["dirty_price"] - accrued).to_numpy()
-    return fill_nan(clean, otherwise)
+def _clean(rows: Rows, accrued: Floats, otherwise: Floats | float) -> Floats:
+    bonds = bare(rows)
+    return fill_nan(fill_nan(bonds["clean_price"], bonds["dirty_price"] - accrued), otherwise)

@@ -13,10 +13,10 @@ from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
+from valuation_core.pricing.bonds.analytics import LEVELS
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT, VALUATIONS
-from valuation_core.valuation.methods.standalone import LEVELS
 from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, Text, line
 from valuation_core.web.portal.pages.bond import recommended_row
 from valuation_core.web.portal.pages.portfolio import portfolio_form
