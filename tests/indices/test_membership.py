@@ -33,6 +33,7 @@ def test_a_new_bond_joins_at_the_first_rebalance_after_its_first_valuation(rebal
     [
         ({"rebalance": "monthly"}, ["2024-09-02", "2024-10-08", "2024-11-01"]),
         ({"rebalance": "quarterly"}, ["2024-10-08", "2025-01-02", "2025-04-01"]),
+        ({"rebalance": "quarterly", "rebalance_business_day": -1}, ["2024-09-30", "2024-12-31", "2025-03-31"]),
         (
             {"rebalance": "custom", "rebalance_months": [9, 12], "rebalance_business_day": -2},
             ["2024-09-29", "2024-12-30", "2025-09-29"],

@@ -12,7 +12,8 @@ from valuation_core.conventions.rules import Rules
 
 Weighting = Literal["market_value", "equal", "issuer_capped", "supplied", "constant_duration"]
 
-_MONTHS = {"monthly": tuple(range(1, 13)), "quarterly": (1, 4, 7, 10)}
+_FIRST_MONTHS_OF_QUARTERS = (1, 4, 7, 10)
+_LAST_MONTHS_OF_QUARTERS = (3, 6, 9, 12)
 _NEEDS = {"issuer_capped": "issuer_cap_pct", "supplied": "weights", "constant_duration": "target_duration"}
 
 
@@ -27,7 +28,7 @@ class IndexDefinition(Rules):
     lowest_implied_rating: Rating | None = "BBB+"  # a CNY bond that has fallen below it leaves at the next rebalance
     rebalance: Literal["daily", "monthly", "quarterly", "custom"] = "daily"
     rebalance_months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
-    rebalance_business_day: Annotated[int, Field(ge=-15, le=15)] = 1  # of the month; -1 is its last
+    rebalance_business_day: Annotated[int, Field(ge=-15, le=15)] = 1  # of the month or quarter; -1 is its last
     rebalance_dates: tuple[date, ...] = ()  # each takes effect on the first business day from it
     weighting: Weighting = "market_value"
     issuer_cap_pct: Annotated[float, Field(gt=0, le=100)] | None = None
@@ -47,15 +48,21 @@ class IndexDefinition(Rules):
             raise ValueError("rebalance_business_day counts from 1, or back from -1, and not for a daily rebalance")
         return self
 
+    @property
+    def months(self) -> tuple[int, ...]:
+        """The months in which it is rebalanced. A quarter's business days count back from its end."""
+        if self.rebalance == "quarterly":
+            return _FIRST_MONTHS_OF_QUARTERS if self.rebalance_business_day > 0 else _LAST_MONTHS_OF_QUARTERS
+        return tuple(range(1, 13)) if self.rebalance == "monthly" else self.rebalance_months
+
     def next_rebalance(self, after: date, calendar: Calendar) -> date | None:
         """The first business day after a day on which the constituents are chosen again."""
         if self.rebalance == "daily":
             return _following(after, calendar)
-        months = _MONTHS.get(self.rebalance, self.rebalance_months)
         days = [_following(day - timedelta(days=1), calendar) for day in (*self.rebalance_dates, *(self.weights or ()))]
         for ahead in range(13):
             year, month = divmod(12 * after.year + after.month - 1 + ahead, 12)
-            if month + 1 in months:
+            if month + 1 in self.months:
                 days.append(_business_day(year, month + 1, self.rebalance_business_day, calendar))
         return min((day for day in days if day > after), default=None)
 

@@ -39,7 +39,7 @@ _BOUNDS = {
     "implied_rating": "Implied rating 隐含评级",
     "outstanding": "Outstanding 托管量",
 }
-_NAMED_MONTHS = {"monthly": "each month", "quarterly": "January, April, July and October"}
+_NAMED_MONTHS = {"monthly": "each month", "quarterly": "each quarter"}
 
 
 def methodology_sheet(index: IndexDefinition, settings: IndexSettings) -> Sheet:
