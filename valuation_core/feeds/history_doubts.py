@@ -1,4 +1,7 @@
-"""Signs that a file of curve history has slipped by a day or by a column, which no one cell shows."""
+"""Signs that curve history has slipped by a day, a column or a unit, which no one cell shows.
+
+VaR takes each move as real, so the rows in doubt are set aside.
+"""
 
 import numpy as np
 import pandas as pd
@@ -9,23 +12,41 @@ from valuation_core.feeds.wording import counted, some
 from valuation_core.schema.history import CURVE_HISTORY
 
 _JUMP_BP = 50  # more than a government curve has moved in a day beyond the short end
-_SHORT_END_YEARS = 2  # below this, a squeeze on funds can move a curve by any amount
+_JUMP_SHARE = 0.15  # of its level, which a curve of high yields may move by if that is more
+_SHORT_END_YEARS = 2
+_SHORT_END_JUMP_BP = 600  # a squeeze on funds moves the short end by several per cent
+_FRACTION = 0.2  # a whole curve below this, in a history that is usually five times as high, is in fractions
 _LONGEST_HOLIDAY_DAYS = 12
 _DAILY_GAP_DAYS = 3  # a history whose usual gap is longer is not daily
 _FEWEST_DAYS = 4  # from which a file is a history, and not a comparison of a few days
 _SHOWN = 3
+_A_DAY_OUT = "its dates may be a day out, as when a time zone is applied"
+_CURVE = ["method", "curve_code", "curve_type"]
 
 
 def review_history(rows: pd.DataFrame, calendar: Calendar) -> tuple[list[str], list[str]]:
-    """Notes and doubts. ``rows`` are text, as the reader gives them."""
+    """Give notes and doubts, and a ``fault`` in place to each of the text ``rows`` that must not be used."""
     if not {"date", "tenor_years", "rate_pct"} <= {*rows}:
         return [], []
     rates = pd.DataFrame(
         {name: parse_column(rows[name], CURVE_HISTORY[name])[0] for name in ("date", "tenor_years", "rate_pct")}
     )
-    rates = rates.assign(**{name: rows.get(name, "") for name in ("method", "curve_code", "curve_type")}).dropna()
+    rates = rates.assign(**{name: rows.get(name, "") for name in _CURVE}).dropna()
     notes, doubts = _review_dates(rates["date"], calendar)
-    return notes, doubts + _jumps(rates)
+    if any(doubt.endswith(_A_DAY_OUT) for doubt in doubts):
+        _set_aside(rows, rows.index, "is not used, since the file's dates may be a day out")
+    curve_day = rates.groupby([*_CURVE, "date"]).ngroup()
+    jumps = _jumps(rates)
+    usual = rates.groupby(_CURVE)["rate_pct"].transform("median")
+    in_fractions = (rates["rate_pct"].abs().groupby(curve_day).transform("max") < _FRACTION) & (usual > 5 * _FRACTION)
+    _set_aside(rows, rates.index[in_fractions], "is in fractions, and its curve's other days are in per cent")
+    has_jumped = curve_day.isin(curve_day[jumps.index])
+    _set_aside(rows, rates.index[has_jumped], "is of a day on which its curve moves further than the market can")
+    return notes, doubts + _described(jumps)
+
+
+def _set_aside(rows: pd.DataFrame, labels: pd.Index, fault: str) -> None:
+    rows["fault"] = rows["fault"].mask(rows.index.isin(labels) & (rows["fault"] == ""), fault)
 
 
 def _review_dates(dates: pd.Series, calendar: Calendar) -> tuple[list[str], list[str]]:
@@ -41,18 +62,24 @@ def _review_dates(dates: pd.Series, calendar: Calendar) -> tuple[list[str], list
     missing = sorted({day for day in expected if day.weekday() < 5} - {*days})
     missing_text = f"it lacks {counted(len(missing), 'business day')} ({some(missing, _SHOWN)})"
     if closed and missing:
-        return [], [f"{closed_text}, and {missing_text}; its dates may be a day out, as when a time zone is applied"]
+        return [], [f"{closed_text}, and {missing_text}; {_A_DAY_OUT}"]
     if missing:
         return [], [f"{missing_text}, so the changes into and out of such days are not used"]
     return [f"{closed_text}, so those rows are not used"] if closed else [], []
 
 
-def _jumps(rates: pd.DataFrame) -> list[str]:
-    rates = rates[(rates["tenor_years"] >= _SHORT_END_YEARS) & ~rates["curve_type"].isin(["forward", "远期"])]
-    rates = rates.sort_values("date", kind="stable")
-    steps = rates.groupby(["method", "curve_code", "curve_type", "tenor_years"])[["date", "rate_pct"]].diff()
+def _jumps(rates: pd.DataFrame) -> pd.DataFrame:
+    """The rates that are too far from those of the day before."""
+    rates = rates[~rates["curve_type"].isin(["forward", "远期"])].sort_values("date", kind="stable")
+    steps = rates.groupby([*_CURVE, "tenor_years"])[["date", "rate_pct"]].diff()
     moves = rates.assign(move_bp=100 * steps["rate_pct"], size_bp=100 * steps["rate_pct"].abs())
-    jumps = moves[(moves["size_bp"] > _JUMP_BP) & steps["date"].dt.days.between(1, _LONGEST_HOLIDAY_DAYS)]
+    lower_pct = np.minimum(rates["rate_pct"], rates["rate_pct"] - steps["rate_pct"])
+    least_limit_bp = np.where(rates["tenor_years"] < _SHORT_END_YEARS, _SHORT_END_JUMP_BP, _JUMP_BP)
+    is_far = moves["size_bp"] > np.maximum(least_limit_bp, 100 * _JUMP_SHARE * lower_pct)
+    return moves[is_far & steps["date"].dt.days.between(1, _LONGEST_HOLIDAY_DAYS)]
+
+
+def _described(jumps: pd.DataFrame) -> list[str]:
     if jumps.empty:
         return []
     largest = jumps.sort_values("size_bp", ascending=False, kind="stable").drop_duplicates("date")
@@ -60,4 +87,4 @@ def _jumps(rates: pd.DataFrame) -> list[str]:
         f"on {jump.date:%Y-%m-%d} {jump.curve_code} moves {jump.move_bp:+.0f} bp at {jump.tenor_years:g} years"
         for jump in largest.itertuples()
     ]
-    return [f"{some(described, _SHOWN)}; check that its columns have not shifted, since VaR takes each move as real"]
+    return [f"{some(described, _SHOWN)}; such days are not used, so check their units and columns"]
