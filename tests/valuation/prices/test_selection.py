@@ -1,8 +1,10 @@
 from copy import copy
 
+import pandas as pd
 import pytest
 
-from tests.support import Replay, bond, fair, market_bonds, market_prices, price
+from tests.support import DAYS, Replay, bond, fair, market_bonds, market_prices, price
+from valuation_core import calculate
 
 LEVEL = fair(5)
 
@@ -103,3 +105,15 @@ def test_an_off_market_trade_is_caught_on_the_first_day():
 def test_a_price_for_a_bond_that_is_not_valued_is_kept_with_its_reason():
     bonds = [*market_bonds(), bond("TF", coupon_type="floating")]
     assert Replay(bonds).day([*market_prices(), price("TF", 2)]).outcomes("TF") == ["bond_not_valued"]
+
+
+@pytest.mark.parametrize("said", [None, "exercise", "maturity"])
+@pytest.mark.parametrize("basis", ["exercise", "maturity"])
+def test_a_price_beside_a_yield_shows_what_the_yield_runs_to(said, basis):
+    terms = bond("M", 9, coupon_pct=4.5, call_schedule="2027-01-15:100")
+    market = Replay([*market_bonds(), terms])
+    question = pd.DataFrame([terms | {"date": DAYS[0], "clean_price": 104.0, "basis": basis}])
+    yield_pct = calculate(question)["yield_pct"].item()
+    day = market.day([*market_prices(), price("M", yield_pct, clean_price=104, basis=said)])
+    assert day.outcomes("M") == ["selected"]
+    assert day.valuations.loc["M", "market_clean_price"] == pytest.approx(104, abs=1e-4)

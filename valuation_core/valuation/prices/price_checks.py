@@ -6,7 +6,8 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
-from valuation_core.runtime.arrays import Floats
+from valuation_core.pricing.models.instruments import Instruments
+from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import among
 from valuation_core.valuation.prices.defaults import select_defaulted_trades
 from valuation_core.valuation.prices.universe import Universe
@@ -91,13 +92,31 @@ def _off_curve(prices: pd.DataFrame, universe: Universe, settings: SelectionSett
     return parts
 
 
+def _runs_to_maturity(prices: pd.DataFrame, instruments: Instruments) -> Bools:
+    """Tell which yields run to maturity. A price beside a yield shows that better than any ``basis`` says it."""
+    rows = prices["position"].to_numpy()
+    # A perpetual has no maturity: vendors use the word for its next call.
+    is_dated = (prices["peer_group"] != "perpetual").to_numpy()
+    to_maturity = (prices["basis"] == "maturity").to_numpy() & is_dated
+    has_choice = is_dated & np.isin(rows, instruments.exercise.rows)
+    for side in ("ask_", "bid_", ""):
+        yield_pct = prices[f"{side}yield_pct"].to_numpy()
+        clean = prices[f"{side}clean_price"].to_numpy()
+        pairs = np.flatnonzero(has_choice & np.isfinite(yield_pct + clean))
+        if len(pairs):
+            by_exercise = instruments.quoted.take(rows[pairs]).clean_from_yield(yield_pct[pairs])
+            by_maturity = instruments.unexercised().take(rows[pairs]).clean_from_yield(yield_pct[pairs])
+            lead = np.abs(by_exercise - clean[pairs]) - np.abs(by_maturity - clean[pairs])
+            to_maturity[pairs] = np.where(np.abs(lead) > _PRICE_TICK, lead > 0, to_maturity[pairs])
+    return to_maturity
+
+
 def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     """Fill in the yield from the price, or the price from the yield. A quote without either stands at its middle."""
     rows = prices["position"].to_numpy()
     instruments = universe.instruments
     settled = instruments.quoted.take(rows)
-    # A perpetual has no maturity: vendors use the word for its next call.
-    to_maturity = (prices["basis"] == "maturity") & (prices["peer_group"] != "perpetual")
+    to_maturity = _runs_to_maturity(prices, instruments)
     far = np.flatnonzero(to_maturity & np.isin(rows, instruments.exercise.rows))
     if len(far):
         settled = settled.replacing(far, instruments.unexercised().take(rows[far]))

@@ -77,14 +77,17 @@ def _priced_today(universe: Universe, rows: pd.DataFrame) -> pd.DataFrame:
     position = rows["position"].to_numpy(dtype=np.int64)
     instruments = universe.instruments
     yield_pct = rows["yield_pct"].to_numpy(dtype=float, copy=True)
-    by_price = np.flatnonzero(np.isnan(yield_pct))
+    # The yield of a bond with options may run to either end, and its price leaves no such doubt.
+    yield_pct[np.isin(position, instruments.exercise.rows) & rows["clean_price"].notna().to_numpy()] = np.nan
+    by_yield = np.isfinite(yield_pct)
+    by_price = np.flatnonzero(~by_yield)
     if len(by_price):
         days = day_numbers(rows["date"])[by_price]
         yield_pct[by_price] = yields_on(universe, position[by_price], days, rows["clean_price"].to_numpy()[by_price])
     clean_price = instruments.quoted.take(position).clean_from_yield(yield_pct)
 
     dated = ~universe.bonds["perpetual"].to_numpy(dtype=bool)[position]
-    far = np.flatnonzero(rows["to_maturity"].to_numpy(dtype=bool) & rows["yield_pct"].notna().to_numpy() & dated)
+    far = np.flatnonzero(rows["to_maturity"].to_numpy(dtype=bool) & by_yield & dated)
     if len(far):
         clean_price[far] = instruments.unexercised().take(position[far]).clean_from_yield(yield_pct[far])
     return pd.DataFrame(
