@@ -13,6 +13,7 @@ from valuation_core.conventions.problems import Faults, list_problems
 from valuation_core.conventions.rules import check_choice
 from valuation_core.errors import InputError
 from valuation_core.feeds.frames import TypedRows, in_frame_order, typed_cells, typed_frame
+from valuation_core.feeds.implied_terms import gap_faults
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, errors_by_row, sentences
 from valuation_core.pipeline.methodology import Settings
@@ -92,7 +93,9 @@ def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
     is_plain = models[Model.DCF].item() and not may_default
     sieve = _Sieve()
     faults = [(column, "is empty", ~bonds.has(column)) for column in ("coupon_type", "value_date")]
-    sieve.passed(bonds.index, [*faults, ("", NO_EQUITY_MODEL, models[NO_MODEL] & (not may_default))])
+    sieve.passed(
+        bonds.index, [*faults, *gap_faults(bonds), ("", NO_EQUITY_MODEL, models[NO_MODEL] & (not may_default))]
+    )
     if is_plain:
         sieve.passed(bonds.index, term_faults(bonds))
     elif not may_default:
@@ -239,6 +242,7 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
         ("discount_rate_pct", "is empty, and protection needs it", protects & ~rows.has("discount_rate_pct")),
         ("hazard_rate_pct", "is below 0", rows["hazard_rate_pct"] < 0),
         ("recovery_pct", "is not between 0 and 100", (rows["recovery_pct"] < 0) | (rows["recovery_pct"] > 100)),
+        *gap_faults(rows),
     ]
 
 

@@ -8,6 +8,7 @@ from valuation_core.analysis.calculator import calculate
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
+from valuation_core.feeds.implied_terms import gap_faults
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
 from valuation_core.pipeline.methodology import Methodology
@@ -40,7 +41,7 @@ def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Ve
         if table is feeds.BONDS:
             checked = feed_checks.check_bonds(cells.rows)
             special = checked.rows[(model_of(checked.rows) != Model.DCF) & checked.rows["default_date"].isna()]
-            more = model_problems(special)
+            more = pd.concat([_gaps(checked.rows), model_problems(special)])
         elif table is feeds.PRICES:
             checked = feed_checks.check_prices(cells.rows, pd.Series(dtype="str"))
             more = unreadable.iloc[:0]
@@ -52,6 +53,12 @@ def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Ve
             f"{name}: {result['column']} {result['reason']}" for result in checked.results if result["whole_table"]
         ]
     return Verdict(values, [*(fault.text for fault in cells.faults), *whole, *sentences(found)], found["row"].nunique())
+
+
+def _gaps(bonds: pd.DataFrame) -> pd.DataFrame:
+    """A run would give an issuer's default date to its other bonds."""
+    of_issuer = bonds.groupby("issuer")["default_date"].transform("min")
+    return list_problems(bonds.index, gap_faults(bonds.assign(default_date=of_issuer)))
 
 
 def _unknown_curves(rows: pd.DataFrame, methodology: Methodology) -> pd.DataFrame:

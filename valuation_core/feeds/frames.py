@@ -12,6 +12,7 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
 from valuation_core.feeds import dates, headers
+from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.feeds.reader import Cells, read_cells
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.schema.bare_rows import BareRows
@@ -62,7 +63,8 @@ def frame_cells(frame: pd.DataFrame, name: str, table: Table) -> Cells:
 def typed_cells(cells: Cells, table: Table) -> TypedRows:
     values, unreadable = parse_cells(cells.rows, table)
     given = {name: values[name].array for name in table.names if name in cells.rows}
-    return TypedRows(BareRows(given, values.index, table), unreadable, lambda labels: cells.rows)
+    rows = BareRows(given, values.index, table)
+    return TypedRows(rows.assign(implied_columns(rows, cells.rows)), unreadable, lambda labels: cells.rows)
 
 
 def typed_frame(frame: pd.DataFrame, name: str, table: Table) -> TypedRows:
@@ -76,7 +78,7 @@ def typed_frame(frame: pd.DataFrame, name: str, table: Table) -> TypedRows:
         text = frame.iloc[places].astype("str").fillna("").set_axis(places)
         return text.assign(file=name, row=places + _FIRST_ROW)
 
-    return TypedRows(values, _NO_PROBLEMS, cells)
+    return TypedRows(values.assign(implied_columns(values, frame)), _NO_PROBLEMS, cells)
 
 
 def in_frame_order(results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

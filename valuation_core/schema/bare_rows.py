@@ -49,6 +49,16 @@ class BareRows:
                 self._arrays[name] = np.full(self._count, _BLANKS[self._declared[name].kind])
         return self._arrays[name]
 
+    def declares(self, name: str) -> bool:
+        """Whether the column may be asked about: the rows have it, or their table does."""
+        return name in self._columns or name in self._declared
+
+    def assign(self, columns: Mapping[str, pd.Series]) -> "BareRows":
+        if not columns:
+            return self
+        changed = {name: values.array for name, values in columns.items()}
+        return BareRows(dict(self._columns.items()) | changed, self.index, self._table)
+
     def has(self, name: str) -> Bools:
         """Find the rows whose cell is not empty."""
         if name in self._columns:

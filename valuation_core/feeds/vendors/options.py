@@ -8,6 +8,7 @@ from datetime import date
 
 import pandas as pd
 
+from valuation_core.conventions.vocabulary import YIELD_BASES
 from valuation_core.feeds import dates
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.vendors import clauses
@@ -214,10 +215,19 @@ def _flag_undated_options(rows: pd.DataFrame, said: pd.Series, perpetual: pd.Ser
     optional = _has_option_by_term(rows) | clauses.have(said, f"{clauses.PUT}|{clauses.CALL}")
     optional |= ~_cells(rows, "next_exercise_date").isin(("", *_NO_DATE, *_NO))
     lacking = optional & undated & ~_cells(rows, "has_option").str.lower().isin(_NO)
+    if is_calculation:
+        _fill(rows, "has_option", ~optional & undated & (_cells(rows, "term_text") != ""), "false")
     if not lacking.any():
         return []
     if is_calculation:
-        return [f"the figures of {counted(lacking.sum(), 'bond')} with terms like 3+2 run to maturity, without options"]
+        # From a price, the figures run to maturity and say so. A yield must say that it does.
+        basis = _cells(rows, "basis").replace({chinese: word for word, chinese in YIELD_BASES.items()})
+        from_yield = (_cells(rows, "clean_price") == "") & (_cells(rows, "dirty_price") == "")
+        may_end_early = (basis == "exercise") | (from_yield & (basis != "maturity"))
+        _fill(rows, "has_option", lacking & may_end_early, "true")
+        count = (lacking & ~may_end_early).sum()
+        note = f"the figures of {counted(count, 'bond')} with terms like 3+2 run to maturity, without options"
+        return [note] if count else []
     _fill(rows, "has_option", lacking | (perpetual & undated), "true")
     return [
         f"the options of {counted(lacking.sum(), 'bond')} have no dates or no holder; "

@@ -15,6 +15,10 @@ from valuation_core.schema.bare_rows import Rows, bare
 
 NO_EQUITY_MODEL = "there is no model for bonds that convert into shares"
 
+_UNDATED_OPTION = (
+    "is empty, and so is put_schedule, but the bond has an option by its flag, type, name, term, coupon or yield; "
+    "give its dates, or else coupon_steps for a stepped coupon, or has_option as false"
+)
 _PRINCIPAL_SLACK = 0.3  # per 100: sixty instalments given to two decimals may be this far out
 
 
@@ -91,7 +95,7 @@ def _option_faults(bonds: pd.DataFrame) -> Faults:
     months = bonds["call_every_months"]
     announced = bonds["exercise_date"]
     return [
-        ("call_schedule", "is empty, and so is put_schedule, but the bond has an option", ~has_call & ~has_put),
+        ("call_schedule", _UNDATED_OPTION, ~has_call & ~has_put),
         ("call_schedule", "is empty, and a perpetual needs its first call", perpetual & ~has_call & has_put),
         ("maturity_date", "must be empty for a perpetual", perpetual & bonds["maturity_date"].notna()),
         ("coupon_type", "must be fixed or floating for a perpetual", perpetual & (bonds["coupon_type"] == "bullet")),

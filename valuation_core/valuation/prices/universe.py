@@ -11,6 +11,7 @@ from valuation_core.conventions.dates import MEAN_YEAR_DAYS, as_dates, day_numbe
 from valuation_core.conventions.models import NO_MODEL, OFF_CURVE_MODELS, ON_CURVE_MODELS, Model
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS, SECURITISED_TYPES, SOVEREIGN_TYPES
+from valuation_core.feeds.implied_terms import DEFAULT_GRADES, gap_faults
 from valuation_core.pricing.bonds.agency_ratings import effective_ratings
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, Strike
 from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, model_of, model_problems
@@ -21,7 +22,7 @@ from valuation_core.pricing.models.floater import Benchmark, project
 from valuation_core.pricing.models.instruments import Instruments, day_problems, make_instruments, with_end_dates
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import numbers_for, places, rows_for
+from valuation_core.runtime.frames import among, numbers_for, places, rows_for
 from valuation_core.schema import terms
 from valuation_core.schema.credit import DEFAULTS, RATING_MEMORY
 from valuation_core.valuation.prices import defaults
@@ -88,8 +89,11 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, context: Pric
     also gain ``term_years`` as the market quotes it, ``age_years``, ``peer_group``, ``is_credit`` and ``terms_digest``.
     """
     today = pd.Timestamp(day)
-    feed = feed.assign(rating=effective_ratings(feed))
     spreading = defaults.issuer_defaults(feed, today, context.defaults)
+    gaps = _gaps(feed, today, spreading)
+    feed = feed.assign(rating=effective_ratings(feed))
+    if len(gaps):
+        feed = feed.drop(gaps.index)
     alive, listings, mislisted = split_listings(_alive(feed, today))
     causes = defaults.default_causes(alive, today, spreading)
     alive = alive.assign(issued=alive["value_date"] <= today)
@@ -115,15 +119,39 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, context: Pric
         spreading=spreading,
         listings=listings,
         excluded=for_every_listing(excluded, listings),
-        problems=pd.concat([mislisted, unclear, faulty]),
+        problems=pd.concat([gaps, mislisted, unclear, faulty]),
     )
 
 
-def _alive(feed: pd.DataFrame, today: pd.Timestamp) -> pd.DataFrame:
-    """Keep the bonds that still owe something, and those about to be issued, in the order of their codes."""
+def _gaps(feed: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
+    """List the terms that other terms show to be missing. What one listing shows, all the bond's listings lack."""
+    # A bond that is rated as in default may be unpaid at its maturity, and must not pass as repaid.
+    may_be_unpaid = feed["rating"].isin(DEFAULT_GRADES) & (feed["outstanding"] > 0) & feed["default_date"].isna()
+    is_owed = _is_alive(feed, today) | (may_be_unpaid & ~(feed["termination_date"] <= today))
+    default_dates = feed["default_date"]
+    if len(spreading):
+        default_dates = default_dates.fillna(defaults.default_causes(feed, today, spreading)["default_date"])
+    bonds = feed.assign(default_date=default_dates)
+    if not is_owed.all():
+        bonds = bonds[is_owed]
+    found = list_problems(bonds.index, gap_faults(bonds))
+    if found.empty:
+        return found
+    lead = feed["primary_code"].fillna(feed["bond_code"])[is_owed]
+    by_lead = found.assign(lead=lead).drop_duplicates(["lead", "column"]).set_index("lead")
+    return lead[among(lead, lead[found.index])].to_frame("lead").join(by_lead, on="lead")[["column", "reason"]]
+
+
+def _is_alive(feed: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
+    """Find the bonds that still owe something, and those about to be issued."""
     in_default = defaults.in_default(feed, today)
     owing = np.where(in_default, ~(feed["termination_date"] <= today), ~(feed["maturity_date"] <= today))
-    return feed[owing & (feed["value_date"] <= today + _WHEN_ISSUED)].sort_values("bond_code", kind="stable")
+    return (feed["value_date"] <= today + _WHEN_ISSUED) & owing
+
+
+def _alive(feed: pd.DataFrame, today: pd.Timestamp) -> pd.DataFrame:
+    """In the order of their codes."""
+    return feed[_is_alive(feed, today)].sort_values("bond_code", kind="stable")
 
 
 def _with_curves(

@@ -1,0 +1,114 @@
+"""A row's other fields fill what is certain, and set the bond aside where they show only that something is missing."""
+
+import pandas as pd
+import pytest
+
+from tests.support import bond
+from valuation_core import calculate
+from valuation_core.conventions.problems import list_problems
+from valuation_core.feeds.frames import frame_cells
+from valuation_core.feeds.implied_terms import gap_faults, with_implied_terms
+from valuation_core.feeds.values import parse_cells
+from valuation_core.schema.feeds import BONDS
+
+
+def gap_problems(bonds):
+    return list_problems(bonds.index, gap_faults(bonds))
+
+
+def read(*rows):
+    cells = frame_cells(pd.DataFrame(rows), "bonds", BONDS).rows
+    bonds, unreadable = parse_cells(cells, BONDS)
+    assert unreadable.empty
+    return with_implied_terms(bonds, cells)
+
+
+@pytest.mark.parametrize(
+    ("terms", "column", "value"),
+    [
+        ({"guarantor": "中债信用增进投资股份有限公司"}, "guaranteed", True),
+        ({"guarantor": "a failed parent", "guaranteed": "否"}, "guaranteed", False),
+        ({"guarantor": "issuer of M"}, "guaranteed", False),
+        ({"guarantor": "无"}, "guaranteed", False),
+        ({"bond_type": "ppn"}, "offering", "private"),
+        ({"bond_type": "other", "bond_name": "24样例PPN001"}, "offering", "private"),
+        ({"bond_type": "tier2", "subordinated": "否"}, "subordinated", True),
+        ({"bond_type": "tlac"}, "subordinated", False),
+        ({"bond_type": "financial", "bond_name": "24样例人寿资本补充债01"}, "subordinated", True),
+        ({"bond_type": "abs", "bond_name": "24样例1次级"}, "subordinated", False),
+        ({"bond_type": "tier2", "issuer": "样例银行股份有限公司"}, "issuer_type", "commercial_bank"),
+        ({"bond_type": "tier2", "issuer": "国家开发银行"}, "issuer_type", "corporate"),
+        ({"bond_type": "tier2", "maturity_date": "2034-01-15"}, "has_option", True),
+        ({"bond_type": "tier2", "maturity_date": "2034-01-15", "has_option": "否"}, "has_option", False),
+        ({"bond_type": "tier2", "maturity_date": "2029-01-15"}, "has_option", False),
+        ({"bond_name": "24样例可续期债01"}, "has_option", True),
+        ({"exercise_date": "2026-01-15", "exercise_result": "exercised"}, "has_option", True),
+        ({"put_schedule": "2026-01-15:100", "reset_up_bp": 100}, "coupon_reset", "issuer"),
+    ],
+)
+def test_what_is_certain_is_filled_in(terms, column, value):
+    assert read(bond("M", **terms))[column].item() == value
+
+
+@pytest.mark.parametrize(
+    ("terms", "columns"),
+    [
+        ({"bond_name": "PR中山交"}, ["redemptions"]),
+        ({"bond_name": "PR中山交", "redemptions": "2025-01-15:20"}, []),
+        ({"bond_name": "PRC 2.5 01/27"}, []),
+        ({"rating": "D"}, ["default_date"]),
+        ({"rating": "D", "default_date": "2024-06-03"}, []),
+        ({"issuer_rating": "RD"}, ["default_date"]),
+        ({"issuer_rating": "RD", "guarantor": "a sound bank"}, []),
+        ({"bond_name": "H24样例1", "market": "sse"}, ["default_date"]),
+        ({"bond_name": "H24样例1", "market": "sse", "credit_event_date": "2024-06-03"}, []),
+        ({"bond_name": "样例转债", "bond_type": "corporate"}, ["bond_type"]),
+        ({"bond_name": "24样例ABN001优先"}, ["bond_type"]),
+    ],
+)
+def test_what_is_missing_is_named(terms, columns):
+    assert gap_problems(read(bond("M", **terms)))["column"].tolist() == columns
+
+
+def test_the_other_bonds_of_an_issuer_wait_for_the_date_of_its_default():
+    rows = [bond("M1", rating="D"), bond("M2", issuer="issuer of M1", rating="AA"), bond("M3", rating="AA")]
+    assert gap_problems(read(*rows)).index.tolist() == [0, 1]
+
+
+FIVE_AND_FIVE = {
+    "coupon_type": "fixed",
+    "coupon_pct": 4.45,
+    "frequency": 1,
+    "value_date": "2017-11-22",
+    "maturity_date": "2027-11-22",
+    "date": "2021-04-26",
+}
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        {"特殊期限": "5+5", "行权收益率": 2.4},
+        {"特殊期限": "5+5", "yield_pct": 2.4},
+        {"行权收益率": 2.4},
+        {"bond_type": "tier2", "clean_price": 103},
+    ],
+)
+def test_the_calculator_does_not_run_to_maturity_where_the_bond_may_end_before(row):
+    result = calculate(pd.DataFrame([FIVE_AND_FIVE | row])).iloc[0]
+    assert pd.isna(result["clean_price"])
+    assert "call_schedule" in result["error"]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        {"特殊期限": "5+5", "到期收益率": 2.4},
+        {"特殊期限": "10", "行权收益率": 2.4},
+        {"bond_type": "tier2", "yield_pct": 2.4, "basis": "maturity"},
+    ],
+)
+def test_a_yield_that_can_only_run_to_maturity_needs_no_call(row):
+    years = [209 / 365 + n for n in range(7)]
+    dirty = sum(4.45 / 1.024**t for t in years) + 100 / 1.024 ** years[-1]
+    assert calculate(pd.DataFrame([FIVE_AND_FIVE | row]))["dirty_price_eod"].item() == pytest.approx(dirty)
