@@ -38,18 +38,36 @@ def bondval_deadline() -> None:
     schedule=CronTriggerTimetable("0 9 * * *", timezone=SHANGHAI.key),
     default_args=shared.DEFAULTS,
     tags=["bondval"],
-    doc_md="Remind operators of complaints that are nearly due, and mail any announcement that is still unsent.",
+    doc_md="Remind operators of complaints that are nearly due, and send new subscribers the standing notices.",
 )
 def bondval_reminders() -> None:
     @task
     def remind() -> list[str]:
         from valuation_core.operations import deadline
 
-        pressing = deadline.send_reminders(shared.current_installation())
-        log.info("%d complaints are nearly due. Every announcement has been mailed.", len(pressing))
+        installation = shared.current_installation()
+        pressing = deadline.queue_reminders(installation)
+        installation.send_notices()
+        log.info("%d complaints are nearly due.", len(pressing))
         return pressing
 
     remind()
 
 
-DAGS = [bondval_deadline(), bondval_reminders()]
+@dag(
+    schedule=CronTriggerTimetable("*/5 * * * *", timezone=SHANGHAI.key),
+    max_active_runs=1,
+    default_args=shared.DEFAULTS | {"retries": 0},
+    tags=["bondval"],
+    doc_md="Send each message that is due to be tried. The operators' page Outbox shows what is left.",
+)
+def bondval_outbox() -> None:
+    @task
+    def send() -> None:
+        tried = shared.current_installation().sender().send_due()
+        log.info("Messages due: %d. Sent: %d.", len(tried), sum(message.status == "sent" for message in tried))
+
+    send()
+
+
+DAGS = [bondval_deadline(), bondval_reminders(), bondval_outbox()]

@@ -28,6 +28,10 @@ class ProductError(BondvalError):
     """A product failed that does not keep the others from being published. Running again unchanged will not help."""
 
 
+class UnsentError(BondvalError):
+    """The work is done, but some of its messages have not gone out. The outbox keeps them, and tries them again."""
+
+
 class HeldError(BondvalError):
     """The quality gate holds the day."""
 

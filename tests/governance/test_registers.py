@@ -78,12 +78,13 @@ def test_a_complaint_is_due_in_three_business_days_and_operators_are_reminded(of
         (date(2024, 4, 8), 1),
         (date(2024, 4, 10), 2),
     ):
-        deadline.send_reminders(office.installation)
-        assert len(office.mail()) == count
+        deadline.queue_reminders(office.installation)
+        office.installation.send_notices()
+        assert len(office.mail()) == 1 + count
     row = office.do("complaints", "list").table.iloc[0]
     assert (row["status"], row["name"], Path(row["attachments"]).read_text()) == ("overdue", "'=A1", "proof")
     office.do("complaints", "answer", 1, "--reply", "It follows its trades.")
-    assert (office.mail()[-1]["To"], deadline.send_reminders(office.installation)) == ("c@example.com", [])
+    assert office.mail()[-1]["To"] == "c@example.com"
     assert "c@example.com" not in office.do("audit").out
 
 

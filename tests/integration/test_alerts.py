@@ -14,13 +14,14 @@ from aiosmtpd.controller import Controller
 
 from tests.support import DAYS
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.errors import BondvalError, InputError
+from valuation_core.errors import InputError
 from valuation_core.operations.deadline import punctuality
 from valuation_core.publishing.delivery import chat, transport
-from valuation_core.publishing.delivery.ledger import envelope
-from valuation_core.publishing.delivery.notices import send_notice
+from valuation_core.publishing.delivery.notices import tell_subscribers
+from valuation_core.publishing.delivery.subscriptions import subscribe
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
+from valuation_core.storage.database import exclusively
 
 
 class MailServer:
@@ -78,6 +79,13 @@ def installation_with(home, **settings):
     return Installation(load_config(home, {f"BONDVAL_{name}": str(value) for name, value in settings.items()}))
 
 
+def send_notice(installation):
+    subscribe(installation.database, "ann", "bank", ["a@example.com"], [])
+    with exclusively(installation.database) as connection:
+        tell_subscribers(connection, "delay", "Late", "It is late.")
+    return [message.status for message in installation.sender().send_due()]
+
+
 @pytest.mark.parametrize(
     ("reply", "is_permanent"),
     [
@@ -108,13 +116,11 @@ def test_a_refusal_by_the_server_fails_alerts_by_chat_and_is_tried_again(
     installation = installation_with(
         tmp_path, SMTP_URL=f"smtp://127.0.0.1:{free_port}", WECOM_WEBHOOK=robots.address("wecom")
     )
-    notice = (installation.config, installation.database, "delay", {"bank": ["a@example.com"]}, "Late", "It is late.")
-    with pytest.raises(BondvalError, match="have not gone out"):
-        send_notice(*notice)
+    assert send_notice(installation) == ["failed"]
     ((_, _, alert),) = robots.posts
     assert next(iter(replies.values())) in alert["text"]["content"]
     server.replies = {}
-    send_notice(*notice)
+    assert send_notice(installation) == ["sent"]
     assert server.reached == ["a@example.com"]
 
 
@@ -123,7 +129,7 @@ def test_a_wrong_address_alerts_without_failing(tmp_path, start_mail, free_port,
     installation = installation_with(
         tmp_path, SMTP_URL=f"smtp://127.0.0.1:{free_port}", WECOM_WEBHOOK=robots.address("wecom")
     )
-    send_notice(installation.config, installation.database, "delay", {"bank": ["a@example.com"]}, "Late", "It is late.")
+    assert send_notice(installation) == ["refused"]
     assert "bank: a@example.com: 550" in robots.posts[0][2]["text"]["content"]
 
 
@@ -138,9 +144,9 @@ def test_an_internal_authority_and_an_old_cipher_can_be_allowed(tmp_path, start_
 
     def send(**settings):
         config = installation_with(tmp_path, SMTP_URL=f"smtp+starttls://127.0.0.1:{free_port}", **settings).config
-        transport.send(config, envelope(config, "Hello", ["a@example.com"], ""), ["a@example.com"], "")
+        transport.send(config, transport.envelope(config, "Hello", ["a@example.com"], ""), ["a@example.com"])
 
-    with pytest.raises(ssl.SSLCertVerificationError):
+    with pytest.raises(transport.Unreachable, match="CERTIFICATE_VERIFY_FAILED"):
         send(SMTP_CIPHERS="AES256-SHA")
     with pytest.raises(InputError, match="BONDVAL_SMTP_CA_FILE"):
         send(SMTP_CA_FILE=tmp_path / "missing.pem")
@@ -179,7 +185,7 @@ def test_a_robot_that_refuses_or_is_down_is_logged_without_its_token(tmp_path, r
     assert "dingtalk refused the alert: 310000" in caplog.text
     assert "hunter2" not in caplog.text + repr(installation.config)
     robots.code = 0
-    installation.alert("held", "why")
+    installation.sender().send_due()
     assert len(robots.posts) == 2
 
 

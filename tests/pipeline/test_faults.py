@@ -64,7 +64,7 @@ def die_in(desk, step, writes):
 
 
 def test_killed_in_each_step_a_day_ends_the_same_and_is_never_seen_in_part(ready, untroubled, monkeypatch):
-    monkeypatch.setattr("valuation_core.publishing.delivery.ledger.LEASE", timedelta(0))
+    monkeypatch.setattr("valuation_core.publishing.delivery.outbox.LEASE", timedelta(0))
     *before, publish, notify, confirm = ["collect", *STEPS]
     unseen = [*((step, 2) for step in before), (publish, 2), (publish, 40)]
     for step, writes in [*unseen, (publish, 999), (notify, 1), (notify, 2), (confirm, 1)]:
@@ -83,15 +83,15 @@ def test_killed_in_each_step_a_day_ends_the_same_and_is_never_seen_in_part(ready
 def test_two_runs_at_once_give_one_revision_and_one_message(ready, untroubled):
     barrier = FORK.Barrier(2)
     sent = FORK.Value("i")
-    send = transport.send
+    save = transport.save
 
     def race():
         def counted(*arguments):
             with sent.get_lock():
                 sent.value += 1
-            return send(*arguments)
+            return save(*arguments)
 
-        transport.send = counted
+        transport.save = counted
         try:
             run_day(
                 ready.installation,

@@ -97,7 +97,7 @@ def test_a_home_of_0_5_0_goes_on_from_its_spreads_without_a_jump_that_prices_do_
         assert before.loc["LEFT", "clean_price"] > 90
         assert after.loc["LEFT", "clean_price"] == pytest.approx(60, abs=0.2)
     assert after.loc[["MAA1", "QUIET"], "spread_origin"].tolist() == ["own", "peers"]
-    assert home.do("deliveries", "list").table.set_index("date").loc[str(DAYS[2]), "status"] == "sent"
+    assert home.do("deliveries", "list").table.set_index("date").loc[str(DAYS[2]), "status"] == "saved"
 
     home.feed(DAYS[3], bonds, [*market_prices(1), price("QUIET", 6.5)])
     home.run(DAYS[3], "--release-held", "one credit bond has a price")

@@ -89,7 +89,7 @@ def test_a_request_and_a_complaint_go_from_the_portal_to_an_answer(started, cons
     assert started.do("subscriptions", "list").table.empty
     ann.submit("/requests", "/requests/1", action="accept")
     assert started.do("subscriptions", "list").table["products"].item() == "curves var"
-    assert ">sent<" in ann.submit("/deliveries", date=str(DAYS[0])).text
+    assert ">Saved<" in ann.submit("/deliveries", date=str(DAYS[0])).text
 
     assert (
         "will answer by" in portal.submit("/complain", files={"attachments": ("../a.html", b"<b>")}, **COMPLAINT).text
@@ -97,5 +97,5 @@ def test_a_request_and_a_complaint_go_from_the_portal_to_an_answer(started, cons
     assert "<img src=x" not in ann.get("/complaints/1").text
     file = ann.get("/complaints/1" + next(link for link in ann.links("/complaints/1") if "file=" in link))
     assert (file.content, file.headers["content-type"]) == (b"<b>", "application/octet-stream")
-    assert ">answered<" in ann.submit("/complaints/1", reply="It is right.").text
+    assert ">unsent<" in ann.submit("/complaints/1", reply="It is right.").text
     assert started.mail()[-1]["To"] == "c@example.com"

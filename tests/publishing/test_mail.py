@@ -2,7 +2,6 @@ import email
 import email.policy
 import io
 import ssl
-import urllib.request
 from datetime import timedelta
 
 import pytest
@@ -15,6 +14,10 @@ from tests.support import DAYS
 from valuation_core.publishing.delivery import transport
 
 DAY = DAYS[1]
+
+
+class Crash(BaseException):
+    """As a process is killed, which nothing in it can catch."""
 
 
 class Mailbox:
@@ -124,13 +127,13 @@ def test_a_crash_after_sending_repeats_the_message_id_and_is_marked(serve, desk_
 
     def send_and_die(*arguments):
         send(*arguments)
-        raise MemoryError
+        raise Crash
 
-    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+    with monkeypatch.context() as patch, pytest.raises(Crash):
         patch.setattr(transport, "send", send_and_die)
         desk.run(DAY)
     assert "Another run holds 1" in desk.run(DAY, expect=1).err
-    monkeypatch.setattr("valuation_core.publishing.delivery.ledger.LEASE", timedelta(0))
+    monkeypatch.setattr("valuation_core.publishing.delivery.outbox.LEASE", timedelta(0))
     desk.run(DAY)
     first, second = (message["Message-ID"] for _, message in mailbox.received)
     assert first == second
@@ -150,24 +153,13 @@ def test_a_login_goes_only_over_verified_tls(serve, desk_with, monkeypatch, tmp_
     desk = desk_with(bank="a@example.com")
     monkeypatch.setenv("BONDVAL_SMTP_USER", "bondval")
     monkeypatch.setenv("BONDVAL_SMTP_PASSWORD", "hunter2")
-    assert "only over TLS" in desk.run(DAY, expect=1).err
-    monkeypatch.setenv("BONDVAL_SMTP_URL", f"smtp+starttls://127.0.0.1:{free_port}")
     assert "CERTIFICATE_VERIFY_FAILED" in desk.run(DAY, expect=1).err
+    with monkeypatch.context() as patch:
+        patch.setenv("BONDVAL_SMTP_URL", f"smtp+plain://127.0.0.1:{free_port}")
+        assert "only over TLS" in desk.do("outbox", "send", expect=1).err
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
-    desk.run(DAY)
+    desk.do("outbox", "send")
     assert mailbox.recipients == [["a@example.com"]]
-
-
-def test_a_workbook_too_large_to_attach_is_linked(desk_with, monkeypatch):
-    monkeypatch.setenv("BONDVAL_MAX_ATTACHMENT_MB", "0.033")
-    desk = desk_with(bank="a@example.com")
-    desk.run(DAY)
-    (saved,) = (desk.home / "outbox").iterdir()
-    message = email.message_from_bytes(saved.read_bytes(), policy=email.policy.default)
-    (link,) = (word for word in message.get_body().get_content().split() if word.startswith("file://"))
-    assert len(list(message.iter_attachments())) == 1
-    with urllib.request.urlopen(link) as download:
-        assert "说明" in CalamineWorkbook.from_filelike(download).sheet_names
 
 
 def test_subscriptions_are_replaced_listed_and_removed(desk):

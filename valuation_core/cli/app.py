@@ -29,7 +29,7 @@ from valuation_core.cli.days import (
     simulate_command,
     watch_command,
 )
-from valuation_core.cli.delivery import delivery_commands, portal_commands, research_commands
+from valuation_core.cli.delivery import delivery_commands, outbox_commands, portal_commands, research_commands
 from valuation_core.cli.governance import (
     announce_commands,
     audit_commands,
@@ -72,6 +72,7 @@ app.add_typer(risk_commands.risk, name="risk")
 app.add_typer(delivery_commands.subscriptions, name="subscriptions")
 app.add_typer(delivery_commands.webhooks, name="webhooks")
 app.add_typer(delivery_commands.deliveries, name="deliveries")
+app.add_typer(outbox_commands.outbox, name="outbox")
 app.add_typer(review_commands.review, name="review")
 app.add_typer(review_commands.terms, name="terms")
 app.add_typer(override_commands.overrides, name="overrides")

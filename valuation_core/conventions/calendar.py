@@ -1,6 +1,6 @@
 """The interbank market's business days (银行间市场工作日)."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
@@ -82,3 +82,13 @@ def cut_off(day: date) -> datetime:
 
 def load_calendar(own_dir: Path | None = None) -> Calendar:
     return read_rules(Calendar, include_file("calendar.yaml", own_dir))
+
+
+def in_shanghai(stored: datetime) -> datetime:
+    """Of a time as it is stored, which is in UTC without a zone."""
+    return stored.replace(tzinfo=UTC).astimezone(SHANGHAI)
+
+
+def shanghai_time(stored: datetime) -> str:
+    """A stored time as people are shown it."""
+    return f"{in_shanghai(stored):%Y-%m-%d %H:%M}"

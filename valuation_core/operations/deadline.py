@@ -1,14 +1,16 @@
 """Watching the deadline: operators hear when it is at risk, and subscribers when it is missed."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-from valuation_core.conventions.calendar import DEADLINE, SHANGHAI
+from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, in_shanghai
 from valuation_core.errors import BondvalError
+from valuation_core.publishing.delivery.deliveries import delay_topic
 from valuation_core.publishing.delivery.notices import tell_subscribers
 from valuation_core.publishing.governance import announcements, complaints
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.templating import render
+from valuation_core.storage.database import exclusively
 
 WARNING = timedelta(minutes=15)
 
@@ -41,7 +43,7 @@ def punctuality(installation: Installation, now: datetime) -> Punctuality:
     if not calendar.is_business_day(due_day) or now < datetime.combine(due_day, DEADLINE, SHANGHAI):
         due_day = calendar.shift(due_day, -1)
     first_revision = installation.catalogue.manifest(due_day, 1)
-    published_at = first_revision.published_at.replace(tzinfo=UTC).astimezone(SHANGHAI) if first_revision else None
+    published_at = in_shanghai(first_revision.published_at) if first_revision else None
     return Punctuality(due_day, installation.catalogue.last_day(), published_at)
 
 
@@ -59,13 +61,11 @@ def watch(installation: Installation, day: date, now: datetime) -> bool:
         installation.alert(
             f"{day} has missed {DEADLINE:%H:%M}", "It is not published. Subscribers are being told of the delay."
         )
-        tell_subscribers(
-            installation.config,
-            installation.database,
-            f"delay {day}",
-            f"bondval 延迟通知 Delay {day}",
-            render("delay.txt", day=day),
-        )
+        with exclusively(installation.database) as connection:
+            tell_subscribers(
+                connection, delay_topic(day), f"bondval 延迟通知 Delay {day}", render("delay.txt", day=day)
+            )
+        installation.send_notices()
     elif now >= deadline - WARNING:
         installation.alert(
             f"{day}: {DEADLINE:%H:%M} is at risk", "The day is not yet published. The Airflow UI shows where it stands."
@@ -73,10 +73,8 @@ def watch(installation: Installation, day: date, now: datetime) -> bool:
     return now >= deadline
 
 
-def send_reminders(installation: Installation) -> list[str]:
-    """Remind operators of pressing complaints, which it returns, and mail any announcement that is still unsent."""
-    pressing = complaints.remind(
-        installation.config, installation.database, installation.methodology.calendar, installation.today()
-    )
-    announcements.mail_announcements(installation.config, installation.database, installation.today())
+def queue_reminders(installation: Installation) -> list[str]:
+    """Record a reminder of pressing complaints, which it returns, and the standing notices for new subscribers."""
+    pressing = complaints.remind(installation.database, installation.methodology.calendar, installation.today())
+    announcements.queue_standing_notices(installation.database, installation.today())
     return pressing

@@ -105,6 +105,10 @@ def revoke_key(engine: sa.Engine, actor: str, number: int) -> None:
         change.record("revoke_key", institution, key=number)
 
 
+def has_key(engine: sa.Engine, institution: str) -> bool:
+    return bool(rows_of(engine, api_keys, institution=institution, revoked_date=None))
+
+
 def holder_of_key(engine: sa.Engine, key: str) -> str | None:
     return next((row["institution"] for row in rows_of(engine, api_keys, sha256=_hash(key), revoked_date=None)), None)
 

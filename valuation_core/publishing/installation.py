@@ -1,5 +1,6 @@
 """One installation's store, database and methodology, each opened when it is first needed."""
 
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,16 +11,20 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.errors import BondvalError
 from valuation_core.pipeline.methodology import Methodology, load_methodology
 from valuation_core.publishing.catalogue import Catalogue
 from valuation_core.publishing.delivery import notices
+from valuation_core.publishing.delivery.sender import Sender, alert_unrecorded
 from valuation_core.publishing.governance.announcements import methodology_on
 from valuation_core.publishing.governance.quality_control import members
 from valuation_core.runtime.config import Config
-from valuation_core.storage.database import announcements, open_database, rows_of
+from valuation_core.storage.database import announcements, exclusively, open_database, rows_of
 from valuation_core.storage.locks import shared_lock
 from valuation_core.storage.objects import FolderStore, ObjectStore, Retention, open_store
 from valuation_core.storage.overlay import OverlayStore
+
+log = logging.getLogger(__name__)
 
 
 class Installation:
@@ -61,8 +66,27 @@ class Installation:
         last = self.catalogue.last_day()
         return last and self.methodology.calendar.shift(last, 1)
 
+    def sender(self) -> Sender:
+        return Sender(self.config, self.database, lambda: self.store)
+
+    def send_notices(self) -> None:
+        """Send the new notices, replies and alerts. It never fails, since the outbox's next round tries again."""
+        try:
+            self.sender().send_notices()
+        except (OSError, BondvalError, sa.exc.SQLAlchemyError) as error:
+            log.warning("the messages are left to the outbox's next round: %s", str(error).partition("\n")[0])
+
     def alert(self, subject: str, body: str) -> None:
-        notices.alert(self.config, lambda: self.database, subject, body)
+        """Tell the operators of what no transaction records, such as a failure. It never fails itself."""
+        if not self.config.operator_emails and not self.config.chat_robots:
+            return
+        try:
+            with exclusively(self.database) as connection:
+                notices.tell_operators(connection, subject, body)
+        except (OSError, BondvalError, sa.exc.SQLAlchemyError):
+            alert_unrecorded(self.config, subject, body)
+        else:
+            self.send_notices()
 
     @contextmanager
     def rehearsal(self) -> Iterator["Installation"]:

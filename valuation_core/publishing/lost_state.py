@@ -10,7 +10,8 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest, manifest_ke
 from valuation_core.publishing.installation import Installation
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage import audit
-from valuation_core.storage.database import deliveries, gate_decisions, licences
+from valuation_core.storage.database import gate_decisions, licences
+from valuation_core.storage.delivery_tables import outbox
 
 
 class LostStateError(InputError):
@@ -95,7 +96,7 @@ def start_afresh(installation: Installation, actor: str, reason: str) -> Loss:
                 change.record(audit.PUBLISH, label, manifest_sha256=digest, adopted=True)
             else:
                 # Or nobody would be mailed when the day is published again.
-                change.connection.execute(deliveries.delete().filter_by(date=day, revision=revision))
+                change.connection.execute(outbox.delete().filter_by(date=day, revision=revision))
         if is_database_lost:
             change.connection.execute(licences.delete())
             closed = [{"product": name, "licensed": True} for name in PRODUCTS if name != "runs"]

@@ -207,7 +207,7 @@ COMPLAINTS = Table(
         _ID,
         Column("received_date", "date", "收到日期", "In Shanghai"),
         Column("due_date", "date", "反馈期限", "Three business days on"),
-        Column("status", "text", "状态", "`open`, `overdue` or `answered`"),
+        Column("status", "text", "状态", "`open`, `overdue`, `answered`, or `unsent` while its reply has not gone out"),
         *(
             Column(name, "text", chinese, "As the complainant gave it")
             for name, chinese in {

@@ -19,6 +19,7 @@ PAGES = {
         scores.SCORES,
         delivery.SUBSCRIPTIONS,
         delivery.DELIVERIES,
+        delivery.OUTBOX,
         *governance.LISTS,
     ],
 }

@@ -23,17 +23,6 @@ def _keys(*names: str) -> list[sa.Column[str]]:
     return [sa.Column(name, sa.Text, primary_key=True) for name in names]
 
 
-def _attempts() -> list[sa.Column[Any]]:
-    """What a ledger keeps of one party's message."""
-    return [
-        *_text("status", "message_id", "detail"),
-        sa.Column("attempts", sa.Integer, nullable=False),
-        sa.Column("reached", sa.JSON, nullable=False),
-        sa.Column("possible_duplicate", sa.Boolean, nullable=False),
-        sa.Column("updated_at", sa.DateTime, nullable=False),
-    ]
-
-
 metadata = sa.MetaData()
 
 gate_decisions = sa.Table(
@@ -60,15 +49,6 @@ subscriptions = sa.Table(
     sa.Column("active", sa.Boolean, nullable=False),
     sa.Column("active_since", sa.DateTime, nullable=False),
 )
-deliveries = sa.Table(
-    "deliveries",
-    metadata,
-    sa.Column("date", sa.Date, primary_key=True),
-    sa.Column("revision", sa.Integer, primary_key=True),
-    sa.Column("subscription_id", sa.Integer, sa.ForeignKey("subscriptions.id"), primary_key=True),
-    *_attempts(),
-)
-notices = sa.Table("notices", metadata, *_keys("notice", "party"), *_attempts())
 audit_log = sa.Table(
     "audit_log",
     metadata,

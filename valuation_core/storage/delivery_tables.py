@@ -1,9 +1,36 @@
-"""The database's tables of what each subscriber gets, of approved webhooks, and of research posts."""
+"""The database's tables of the outbox, of what each subscriber gets, of approved webhooks, and of research posts."""
 
 import sqlalchemy as sa
 
 from valuation_core.storage.database import metadata
 
+# `publishing.delivery.outbox.Message` explains the columns.
+outbox = sa.Table(
+    "outbox",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False, server_default="alert"),
+    sa.Column("topic", sa.Text, nullable=False),
+    sa.Column("party", sa.Text, nullable=False),
+    sa.Column("address", sa.Text),
+    sa.Column("date", sa.Date, index=True),
+    sa.Column("revision", sa.Integer),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("body", sa.Text, nullable=False, server_default=""),
+    sa.Column("status", sa.Text, nullable=False, server_default="pending", index=True),
+    sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("reached", sa.JSON, nullable=False, server_default="[]"),
+    sa.Column("left_out", sa.JSON, nullable=False, server_default="[]"),
+    sa.Column("copy", sa.Integer, nullable=False, server_default="1"),
+    sa.Column("is_requested", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("possible_duplicate", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("message_id", sa.Text, nullable=False, server_default=""),
+    sa.Column("detail", sa.Text, nullable=False, server_default=""),
+    sa.Column("queued_at", sa.DateTime, nullable=False),
+    sa.Column("updated_at", sa.DateTime, nullable=False),
+    sa.Column("expires_at", sa.DateTime, nullable=False),
+    sa.UniqueConstraint("topic", "party"),
+)
 # A subscription from before this table has no row in it, and gets the whole of each product by mail.
 subscription_options = sa.Table(
     "subscription_options",

@@ -7,8 +7,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from valuation_core.storage import delivery_tables  # noqa: F401 (it adds its tables to the metadata)
+from valuation_core.storage import delivery_tables
 from valuation_core.storage.database import audit_log, metadata
+from valuation_core.storage.migrations.ledgers import as_outbox_rows
 
 Tables = dict[str, list[dict[str, Any]]]
 
@@ -23,6 +24,9 @@ def dump(connection: sa.Connection) -> Tables:
 
 def load(connection: sa.Connection, tables: Tables) -> None:
     """In place of all that the database has. The rows are as JSON gives them back, with dates as text."""
+    if delivery_tables.outbox.name not in tables:
+        numbered = enumerate(as_outbox_rows(tables), start=1)
+        tables = tables | {delivery_tables.outbox.name: [row | {"id": number} for number, row in numbered]}
     with _log_unlocked(connection):
         for table in reversed(metadata.sorted_tables):
             connection.execute(table.delete())

@@ -56,7 +56,7 @@ class ObjectStore(Protocol):
         """Where the object is, for an operator."""
 
     def link(self, key: str) -> str:
-        """A URL that opens the object, for a subscriber."""
+        """A URL of the object. A folder's opens only on this machine."""
 
 
 def open_store(

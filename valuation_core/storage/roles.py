@@ -22,6 +22,9 @@ PORTAL_RIGHTS = {
     "watchlists": "SELECT, INSERT, DELETE",
     "subscription_requests": "INSERT, SELECT (id)",
     "complaints": "INSERT, SELECT (id)",
+    # With these columns alone, it can write an alert to the operators but no message to anybody else.
+    "outbox": "INSERT (topic, party, subject, body, queued_at, updated_at, expires_at), "
+    "SELECT (id), SELECT (topic, party)",
     "audit_log": "SELECT, INSERT",  # each entry's hash covers the one before
 }
 

@@ -165,17 +165,26 @@ def list_deliveries(home: Home = DEFAULT_HOME, day: Day = None, first: First = N
 
 @deliveries.command("send")
 def send_deliveries(
-    day: Annotated[date, common.day_option("--date", "A published day.")], home: Home = DEFAULT_HOME
+    day: Annotated[date, common.day_option("--date", "A published day.")],
+    to: Annotated[
+        str | None, typer.Option(metavar="INSTITUTION", help="Only to this subscriber, even if it has had the day.")
+    ] = None,
+    home: Home = DEFAULT_HOME,
 ) -> None:
     """Send a published day to every subscribed address that has not had it, new and refused ones included."""
-    from valuation_core.operations.steps.notification import mail_revision
+    from valuation_core.operations.sending import send_on_request
+    from valuation_core.publishing.delivery.sender import require_sent
 
-    installation = common.open_installation(home, must_exist=True)
+    installation, actor = common.open_as_actor(home)
     manifest = installation.catalogue.latest(day)
     if manifest is None:
         raise InputError(f"{day} is not published in {installation.config.home}")
-    if not mail_revision(installation, manifest, on_request=True):
+    tried = send_on_request(installation, actor, manifest, to)
+    if not tried and installation.config.smtp_url is None:
+        say(f"no mail server is set, and every subscriber already has {day} or its saved file")
+    elif not tried:
         say(f"every subscriber already has {day}")
+    require_sent(tried, f"{day} is published")
 
 
 @webhooks.command("approve")

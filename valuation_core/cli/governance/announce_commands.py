@@ -89,4 +89,4 @@ def _announce(home: Path, **what: Any) -> None:
         **what,
     )
     sys.stdout.buffer.write(announcements.text_of(made).encode())
-    announcements.mail_announcements(installation.config, installation.database, installation.today())
+    installation.send_notices()

@@ -45,6 +45,7 @@ def add(
     )
     print(number)
     say(f"An answer is due by {due}.")
+    installation.send_notices()
 
 
 @complaints.command()
@@ -57,7 +58,8 @@ def answer(
     from valuation_core.publishing.governance.complaints import answer as record
 
     installation, actor = common.open_as_actor(home)
-    record(installation.config, installation.database, actor, number, reply, installation.today())
+    record(installation.database, actor, number, reply, installation.today())
+    installation.send_notices()
 
 
 @complaints.command("list")

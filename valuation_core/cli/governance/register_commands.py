@@ -62,7 +62,7 @@ def open_consultation(
             installation.database, common.actor(), **given, feedback_until=until, today=installation.today()
         )
     )
-    register.mail_consultations(installation.config, installation.database, installation.today())
+    installation.send_notices()
 
 
 @consultations.command()
@@ -91,7 +91,7 @@ def close_consultation(
 
     installation = common.open_installation(home, must_exist=True)
     register.close(installation.database, common.actor(), number, conclusion, installation.today())
-    register.mail_consultations(installation.config, installation.database, installation.today())
+    installation.send_notices()
 
 
 @consultations.command("list")
@@ -138,7 +138,7 @@ def declare(
             today=installation.today(),
         )
     )
-    register.mail_disclosures(installation.config, installation.database)
+    installation.send_notices()
 
 
 @conflicts.command("end")

@@ -1,149 +1,96 @@
-"""Delivering a revision to its subscribers, once each by each of their channels."""
+"""Deliveries (数据发送): who is due a revision, and the ledger of who has had it."""
 
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
-from functools import partial
 
 import pandas as pd
 import sqlalchemy as sa
 
-from valuation_core.errors import BondvalError
-from valuation_core.publishing import access
-from valuation_core.publishing.cached_catalogue import CachedCatalogue
+from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.delivery import messages, notices, sftp_folders, webhooks
-from valuation_core.publishing.delivery.ledger import Attempt, Entry, attempt
-from valuation_core.publishing.delivery.parcels import Order, Packer, Parcel
-from valuation_core.publishing.delivery.subscriptions import Subscription, active_subscriptions, codes_of
+from valuation_core.publishing.delivery import outbox
+from valuation_core.publishing.delivery.subscriptions import Subscription, active_subscriptions, subscription_of
 from valuation_core.runtime.config import Config
-from valuation_core.storage.connections import connection_url
-from valuation_core.storage.database import deliveries, subscriptions
-from valuation_core.storage.sftp import parse_address
+from valuation_core.storage import delivery_tables
+from valuation_core.storage.audit import audited
+from valuation_core.storage.database import exclusively, subscriptions
 
-# Subscribers' own servers are tried side by side, so that one that hangs does not make the others late.
-_SERVERS_AT_ONCE = 8
+
+def delay_topic(day: date) -> str:
+    return f"delay {day}"
+
+
+def queue(connection: sa.Connection, manifest: Manifest) -> None:
+    """Record a delivery for each who subscribed before the revision was published, in an exclusive transaction."""
+    is_due = subscriptions.c.active & (subscriptions.c.active_since <= manifest.published_at)
+    due = sa.select(subscriptions.c.institution).where(is_due).order_by(subscriptions.c.id)
+    for institution in connection.scalars(due).all():
+        _add(connection, manifest, institution)
+    outbox.cancel(connection, delay_topic(manifest.date), "the day has been published since")
 
 
 def deliver(
     config: Config, engine: sa.Engine, catalogue: Catalogue, manifest: Manifest, *, on_request: bool = False
 ) -> Counter[str]:
-    """Send to those who subscribed before the revision was published, and count the outcomes.
+    """Record a revision's deliveries, send them, and count the outcomes."""
+    from valuation_core.publishing.delivery.sender import Sender
 
-    A restatement goes only to those whose files it changes. ``on_request`` also sends to the others and to later
-    subscribers, and tries again the addresses that were refused or have been added.
-    """
-    courier = _Courier(config, engine, Packer(config, CachedCatalogue(catalogue.store), manifest), manifest)
-    tried: dict[str, Entry] = {}
-    with ThreadPoolExecutor(_SERVERS_AT_ONCE) as pool:
-        jobs: list[Future[None]] = []
-        for subscription in active_subscriptions(engine):
-            if subscription.active_since > manifest.published_at and not on_request:
+    with exclusively(engine) as connection:
+        queue(connection, manifest)
+    tried = Sender(config, engine, lambda: catalogue.store).send_days([manifest.date])
+    return Counter(message.status for message in tried)
+
+
+def request_for_all(config: Config, engine: sa.Engine, actor: str, manifest: Manifest) -> None:
+    """Have a revision go to every subscribed address that lacks its figures: new, refused and saved ones too."""
+    active = active_subscriptions(engine)
+    with audited(engine, actor) as change:
+        for subscription in active:
+            is_up_to_date = bool(has_had(config, change.connection, manifest, subscription.institution))
+            message = _add(change.connection, manifest, subscription.institution)
+            if message.status == "unaffected" and is_up_to_date:
                 continue
-            entry = courier.entry(subscription)
-            waiting = entry.waiting(_addresses(subscription), again=on_request)
-            if not waiting:
-                continue
-            tried[subscription.institution] = entry
-            channels = courier.prepare(subscription, entry, waiting, on_request=on_request)
-            if channels and set(waiting) <= set(subscription.emails):
-                entry.deliver(channels)
-            elif channels:
-                jobs.append(pool.submit(entry.deliver, channels))
-    for job in jobs:
-        job.result()
-    details = {institution: entry.detail for institution, entry in tried.items() if entry.detail}
-    notices.alert_on_refusals(config, engine, f"{manifest.date} r{manifest.revision}", details)
-    return Counter(entry.outcome for entry in tried.values())
+            if _lacks_something(config, message, subscription):
+                outbox.reopen(change, message, is_requested=message.is_requested or not is_up_to_date)
+
+
+def request_for_one(engine: sa.Engine, actor: str, manifest: Manifest, institution: str) -> None:
+    """Have a revision go to all of one subscriber's addresses, whether or not they have had it."""
+    subscription = subscription_of(engine, institution)
+    if subscription is None:
+        raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
+    with audited(engine, actor) as change:
+        message = _add(change.connection, manifest, subscription.institution)
+        outbox.reopen(change, message, anew=bool(message.reached), is_requested=True)
+
+
+def has_had(config: Config, connection: sa.Connection, manifest: Manifest, institution: str) -> bool | None:
+    """Whether a subscriber has the figures of the revision before. None if it was never due any of the day's."""
+    is_earlier = delivery_tables.outbox.c.revision < manifest.revision
+    earlier = outbox.read(connection, is_earlier, date=manifest.date, party=institution)
+    changing = [message for message in earlier if message.status != "unaffected"]
+    if not changing:
+        return None
+    last = max(changing, key=lambda message: message.revision or 0)
+    if last.status == "saved":
+        return config.smtp_url is None
+    return last.status in ("sent", "refused") and bool(last.reached)
 
 
 def ledger(engine: sa.Engine, first: date, last: date) -> pd.DataFrame:
-    query = sa.select(deliveries, subscriptions.c.institution).join(subscriptions)
-    query = query.where(deliveries.c.date.between(first, last)).order_by(*deliveries.primary_key)
-    with engine.connect() as connection:
-        return pd.DataFrame(
-            [{**row, "reached": " ".join(row["reached"])} for row in connection.execute(query).mappings()]
-        )
+    messages = outbox.find(engine, delivery_tables.outbox.c.date.between(first, last))
+    messages.sort(key=lambda message: (message.date, message.revision))
+    return pd.DataFrame([row | {"institution": row["party"]} for row in outbox.listed(messages)])
 
 
-class _Courier:
-    def __init__(self, config: Config, engine: sa.Engine, packer: Packer, manifest: Manifest) -> None:
-        self._config = config
-        self._engine = engine
-        self._packer = packer
-        self._manifest = manifest
-
-    def entry(self, subscription: Subscription) -> Entry:
-        manifest = self._manifest
-        key = {"date": manifest.date, "revision": manifest.revision, "subscription_id": subscription.id}
-        return Entry(self._config, self._engine, deliveries, key, self._token(subscription))
-
-    def prepare(
-        self, subscription: Subscription, entry: Entry, waiting: list[str], *, on_request: bool
-    ) -> list[Callable[[], Attempt]]:
-        """Make its files, which is slow, and so is done before the lease starts. Returns each channel's sending."""
-        reader = access.reader(self._engine, subscription.institution)
-        order = Order(subscription, reader, codes_of(self._engine, subscription))
-        try:
-            changes = self._packer.changes(order)
-            if self._manifest.restated and not on_request and changes.empty and self._has_had(subscription):
-                entry.settle(status="unaffected", detail="")
-                return []
-            parcel = self._packer.pack(order, changes)
-        except (BondvalError, OSError) as error:
-            # A fault in one subscriber's layout must not stop the others.
-            failure = Attempt(problem=f"its files could not be made: {error}", may_succeed_later=True)
-            return [lambda: failure]
-        return self._channels(parcel, entry, waiting)
-
-    def _channels(self, parcel: Parcel, entry: Entry, waiting: list[str]) -> list[Callable[[], Attempt]]:
-        subscription = parcel.order.subscription
-        emails = [address for address in waiting if address in subscription.emails]
-        channels: list[Callable[[], Attempt]] = []
-        if emails:
-            name = f"{self._manifest.date}_r{self._manifest.revision}_{subscription.id}"
-            channels.append(partial(entry.mail, partial(messages.as_mail, self._config, parcel), emails, name))
-        servers = {_sftp_address(subscription): self._leave, _webhook_address(subscription): self._post}
-        for address, send in servers.items():
-            if address is not None and address in waiting:
-                channels.append(partial(attempt, address, partial(send, parcel)))
-        return channels
-
-    def _leave(self, parcel: Parcel) -> None:
-        url = connection_url(str(parcel.order.subscription.options.sftp_connection), self._config.resolve_connection)
-        sftp_folders.leave(parse_address(url), parcel)
-
-    def _post(self, parcel: Parcel) -> None:
-        subscription = parcel.order.subscription
-        webhook = webhooks.approved(self._engine, subscription.institution, str(subscription.options.webhook_url))
-        manifest = self._manifest
-        message_id = f"{manifest.date}_r{manifest.revision}_{subscription.id}_{manifest.digest[:12]}"
-        webhooks.post(webhook, message_id, messages.as_json(parcel))
-
-    def _token(self, subscription: Subscription) -> str:
-        return f"{self._manifest.digest[:20]}.{subscription.id}"
-
-    def _has_had(self, subscription: Subscription) -> bool:
-        """Whether the subscriber has the figures of the revision before, or has never been due any of the day's."""
-        earlier = deliveries.select().filter_by(date=self._manifest.date, subscription_id=subscription.id)
-        earlier = earlier.where(deliveries.c.revision < self._manifest.revision).order_by(deliveries.c.revision)
-        with self._engine.connect() as connection:
-            rows = connection.execute(earlier).all()
-        return not rows or rows[-1].status in ("sent", "unaffected")
+def _add(connection: sa.Connection, manifest: Manifest, institution: str) -> outbox.Message:
+    label = manifest.label
+    outbox.add(connection, "delivery", label, institution, label, date=manifest.date, revision=manifest.revision)
+    return outbox.read(connection, topic=label, party=institution)[0]
 
 
-def _addresses(subscription: Subscription) -> list[str]:
-    """As the ledger names them."""
-    others = (_sftp_address(subscription), _webhook_address(subscription))
-    return [*subscription.emails, *filter(None, others)]
-
-
-def _sftp_address(subscription: Subscription) -> str | None:
-    name = subscription.options.sftp_connection
-    return name and f"sftp:{name}"
-
-
-def _webhook_address(subscription: Subscription) -> str | None:
-    url = subscription.options.webhook_url
-    return url and f"webhook:{webhooks.origin(url)}"
+def _lacks_something(config: Config, message: outbox.Message, subscription: Subscription) -> bool:
+    waiting = set(subscription.addresses) - set(message.reached)
+    if message.status == "saved" and config.smtp_url is None:
+        waiting -= set(subscription.emails)  # saving its mail again would change nothing
+    return bool(waiting or message.left_out)

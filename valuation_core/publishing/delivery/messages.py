@@ -6,8 +6,8 @@ from email.message import EmailMessage
 from typing import Any
 
 from valuation_core.publishing.catalogue import Manifest, sha256
-from valuation_core.publishing.delivery.ledger import envelope
 from valuation_core.publishing.delivery.parcels import File, Parcel
+from valuation_core.publishing.delivery.transport import envelope
 from valuation_core.publishing.extracts import SIMULATED_NOTE, notes_on
 from valuation_core.publishing.formats import to_records
 from valuation_core.publishing.holders import NOT_VALUED
@@ -20,7 +20,6 @@ _REASONS_IN_TEXT = 10  # the attached list has them all
 
 
 def as_mail(config: Config, parcel: Parcel) -> EmailMessage:
-    """Files are attached while they fit, and linked when they do not."""
     manifest = parcel.manifest
     subscription = parcel.order.subscription
     sent = {file.table.name for file in parcel.files}
@@ -43,9 +42,10 @@ def as_mail(config: Config, parcel: Parcel) -> EmailMessage:
     )
     message.add_alternative(html, subtype="html", cte="base64")
     for file in parcel.files:
-        if file.name not in parcel.links:
-            main_type, subtype = file.media_type.split("/")
-            message.add_attachment(file.content, main_type, subtype, filename=file.name)
+        attachment = parcel.attachments.get(file.name)
+        if attachment:
+            main_type, subtype = attachment.media_type.split("/")
+            message.add_attachment(attachment.content, main_type, subtype, filename=attachment.name)
     return message
 
 

@@ -1,114 +1,87 @@
-"""Messages other than the day's products: alerts to operators, and notices to subscribers. Each is sent once."""
+"""Messages that are only text: alerts to operators, notices to subscribers, and replies to complainants.
+
+Each function that records one takes the exclusive transaction that causes it.
+"""
 
 import hashlib
-import logging
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 
 import sqlalchemy as sa
 
-from valuation_core.errors import BondvalError
-from valuation_core.publishing.delivery import chat, transport
-from valuation_core.publishing.delivery.ledger import Entry, envelope
-from valuation_core.publishing.delivery.subscriptions import active_subscriptions
-from valuation_core.runtime.config import ChatRobot, Config
-from valuation_core.storage.database import notices, rows_of, utc_now
+from valuation_core.publishing.delivery import chat, outbox
+from valuation_core.publishing.delivery.channels import Channel, Dispatch, Mailer, NotNeeded, to_address
+from valuation_core.publishing.delivery.subscriptions import subscription_of
+from valuation_core.publishing.delivery.transport import envelope
+from valuation_core.runtime.config import Config
+from valuation_core.storage.database import subscriptions
 
-log = logging.getLogger(__name__)
-
-
-def send_notice(
-    config: Config, engine: sa.Engine, notice: str, parties: Mapping[str, Sequence[str]], subject: str, body: str
-) -> None:
-    """``notice`` names it in the ledger. Tries every party, and then fails if a retry could still reach one."""
-    outcomes = _mail(config, engine, notice, parties, subject, body)
-    entries = rows_of(engine, notices, notice=notice)
-    refusals = {row["party"]: row["detail"] for row in entries if row["party"] in outcomes and row["detail"]}
-    alert_on_refusals(config, engine, f"the notice '{notice}'", refusals)
-    _require_sent(notice, outcomes)
+OPERATORS = "operators"
+COMPLAINANT = "complainant"
 
 
-def tell_subscribers(config: Config, engine: sa.Engine, notice: str, subject: str, body: str) -> None:
-    parties = {subscription.institution: subscription.emails for subscription in active_subscriptions(engine)}
-    send_notice(config, engine, notice, parties, subject, body)
+def tell_subscribers(connection: sa.Connection, topic: str, subject: str, body: str) -> None:
+    """Each subscriber is told once on each topic."""
+    active = sa.select(subscriptions.c.institution).where(subscriptions.c.active).order_by(subscriptions.c.id)
+    for institution in connection.scalars(active).all():
+        outbox.add(connection, "notice", topic, institution, subject, body=body)
 
 
-def alert_on_refusals(config: Config, engine: sa.Engine, what: str, details: Mapping[str, str]) -> None:
-    """Tell the operators who has not had ``what``. ``details`` has the server's answer for each such party."""
-    if details:
-        lines = [f"  - {party}: {detail}" for party, detail in details.items()]
-        alert(config, lambda: engine, f"{what} has not reached everyone", "\n".join(["These were refused:", *lines]))
+def tell_complainant(connection: sa.Connection, topic: str, address: str, subject: str, body: str) -> None:
+    outbox.add(connection, "reply", topic, COMPLAINANT, subject, body=body, address=address)
 
 
-def alert(config: Config, database: Callable[[], sa.Engine], subject: str, body: str) -> None:
-    """Tell the operators, by chat and by mail, once for each text.
+def tell_operators(connection: sa.Connection, subject: str, body: str) -> None:
+    """They are told once for each text."""
+    subject, body = as_alert(subject, body)
+    outbox.add(connection, "alert", f"alert {_token(subject, body)}", OPERATORS, subject, body=body)
 
-    It never fails, and does without the ledger if the database is down.
-    """
-    if not config.operator_emails and not config.chat_robots:
-        return
-    subject = f"[bondval] {subject}"
-    body = f"{body}\n\nThe runbook, docs/guides/runbook.md, says what to do.\n"
-    try:
-        engine = database()
-        engine.connect().close()
-    except (OSError, BondvalError):
-        engine = None
+
+def as_alert(subject: str, body: str) -> tuple[str, str]:
+    return f"[bondval] {subject}", f"{body}\n\nThe runbook, docs/guides/runbook.md, says what to do.\n"
+
+
+def prepare(config: Config, engine: sa.Engine, mailer: Mailer, message: outbox.Message) -> Dispatch | NotNeeded:
+    emails = _emails(config, engine, message)
+    robots = config.chat_robots if message.kind == "alert" else ()
+    if not emails and not robots:
+        return NotNeeded("cancelled", "there is no address to send it to")
+    name = f"{message.kind}_{_token(message.topic, message.party, message.body, str(message.copy))}"
+    message_id = message.message_id or mailer.message_id(name)
     # Chat goes first, since a mail server that is down takes a minute to say so.
-    channels = [partial(_alert_by_chat, robot) for robot in config.chat_robots]
-    if config.operator_emails:
-        channels.append(partial(_alert_by_mail, config))
-    for channel in channels:
-        try:
-            channel(engine, subject, body)
-        except (OSError, BondvalError, sa.exc.SQLAlchemyError) as error:
-            log.error("the operators could not be alerted: %s", error)
+    chats = _chat_channels(config, message.subject, message.body) if robots else []
+    channels = [channel for channel in chats if channel.name not in message.reached]
+    waiting = [email for email in emails if email not in message.reached]
+    if waiting:
+        compose = partial(envelope, config, message.subject, emails, message.body)
+        channels.append(mailer.channel(compose, waiting, name, message_id))
+    return Dispatch(message_id, channels)
 
 
-def _alert_by_mail(config: Config, engine: sa.Engine | None, subject: str, body: str) -> None:
-    if engine is None:
-        message = envelope(config, subject, config.operator_emails, body)
-        refused = transport.send(config, message, list(config.operator_emails), f"alert_{_token(subject, body)}")
-        if refused:
-            raise BondvalError(f"the mail server refused {', '.join(refused)}")
-        return
-    notice = f"{subject} {_token(body)}"
-    _require_sent(notice, _mail(config, engine, notice, {"operators": config.operator_emails}, subject, body))
+def unrecorded_alert(config: Config, mailer: Mailer, subject: str, body: str) -> list[Channel]:
+    """The channels of an alert that cannot go through the outbox, because the database is down."""
+    subject, body = as_alert(subject, body)
+    channels = _chat_channels(config, subject, body)
+    emails = list(config.operator_emails)
+    if emails:
+        name = f"alert_{_token(subject, body)}"
+        compose = partial(envelope, config, subject, emails, body)
+        channels.append(mailer.channel(compose, emails, name, mailer.message_id(name)))
+    return channels
 
 
-def _alert_by_chat(robot: ChatRobot, engine: sa.Engine | None, subject: str, body: str) -> None:
-    """It enters the ledger once it has gone, so a crash can repeat an alert but never lose one."""
-    key = {"notice": f"{subject} {_token(body)}", "party": robot.service}
-    if engine is not None and rows_of(engine, notices, **key):
-        return
-    chat.post(robot, f"{subject}\n{body}")
-    if engine is not None:
-        sent = {"status": "sent", "attempts": 1, "reached": [robot.service], "possible_duplicate": False}
-        with suppress(sa.exc.IntegrityError), engine.begin() as connection:
-            connection.execute(notices.insert().values(**key, **sent, detail="", message_id="", updated_at=utc_now()))
+def _chat_channels(config: Config, subject: str, body: str) -> list[Channel]:
+    text = f"{subject}\n{body}"
+    return [to_address(f"chat:{robot.service}", partial(chat.post, robot, text)) for robot in config.chat_robots]
 
 
-def _mail(
-    config: Config, engine: sa.Engine, notice: str, parties: Mapping[str, Sequence[str]], subject: str, body: str
-) -> dict[str, str]:
-    """The outcome for each party that was still to have it."""
-    outcomes = {}
-    for party, emails in parties.items():
-        token = _token(notice, party)
-        entry = Entry(config, engine, notices, {"notice": notice, "party": party}, token)
-        waiting = entry.waiting(emails)
-        if waiting:
-            outcomes[party] = entry.send(partial(envelope, config, subject, emails, body), waiting, f"notice_{token}")
-    return outcomes
-
-
-def _require_sent(notice: str, outcomes: Mapping[str, str]) -> None:
-    unsent = [party for party, outcome in outcomes.items() if outcome in ("failed", "sending")]
-    if unsent:
-        raise BondvalError(
-            f"{len(unsent)} messages of the notice '{notice}' have not gone out; run it again to send only those"
-        )
+def _emails(config: Config, engine: sa.Engine, message: outbox.Message) -> list[str]:
+    """As they stand now, so that a message follows an address that has been put right."""
+    if message.kind == "alert":
+        return list(config.operator_emails)
+    if message.address:
+        return [message.address]
+    subscription = subscription_of(engine, message.party)
+    return subscription.emails if subscription else []
 
 
 def _token(*parts: str) -> str:

@@ -1,7 +1,11 @@
 """What one subscriber gets of a revision, whichever channel carries it."""
 
+import io
+import ipaddress
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from urllib.parse import urlsplit
 
 import pandas as pd
 
@@ -44,6 +48,13 @@ class Order:
     subscription: Subscription
     reader: Reader
     codes: Sequence[str] | None
+    has_key: bool  # to the portal
+    stranger: Reader  # who it is to the portal without one
+
+    @property
+    def may_use_portal(self) -> bool:
+        """Whether the portal would give it the same files."""
+        return self.has_key or (self.codes is None and self.reader.closed == self.stranger.closed)
 
     @property
     def products(self) -> list[Table]:
@@ -62,6 +73,7 @@ class Parcel:
     manifest: Manifest
     files: list[File]
     links: dict[str, str]  # by name, for the files that are too large to go inside a message
+    attachments: dict[str, File]  # by name, each file that goes inside a mail, as it is or zipped
     not_valued: pd.DataFrame
     changes: pd.DataFrame
     highlights: Highlights
@@ -69,6 +81,11 @@ class Parcel:
     @property
     def absent(self) -> list[Table]:
         return [table for table in self.order.products if not self.manifest.has(table.name)]
+
+    @property
+    def left_out(self) -> list[str]:
+        """The files that a mail can neither hold nor link to."""
+        return [file.name for file in self.files if file.name not in self.links and file.name not in self.attachments]
 
 
 class Packer:
@@ -96,7 +113,8 @@ class Packer:
             files.append(self._list(NOT_VALUED, not_valued))
         own = bonds.found["bond_code"] if bonds else None
         shown = highlights(self._catalogue, manifest, order.reader, order.subscription.options.method or SHCH, own)
-        return Parcel(order, manifest, files, self._links(files), not_valued, changes, shown)
+        links, attachments = self._fit(order, files)
+        return Parcel(order, manifest, files, links, attachments, not_valued, changes, shown)
 
     def changes(self, order: Order) -> pd.DataFrame:
         """How what the subscriber gets differs from the revision before, if there is one."""
@@ -151,27 +169,57 @@ class Packer:
         name = f"{table.name}_{self._manifest.date}_r{self._manifest.revision}.csv"
         return File(table, name, MEDIA_TYPES["csv"], to_csv_file(table, rows), on_portal)
 
-    def _links(self, files: list[File]) -> dict[str, str]:
-        """The smallest files go inside the message, while they fit."""
-        room = float(self._config.max_attachment_bytes)
+    def _fit(self, order: Order, files: list[File]) -> tuple[dict[str, str], dict[str, File]]:
+        """The smallest files go inside the message while they fit. Each other is linked, or failing that zipped."""
+        room = self._config.max_attachment_bytes / _ENCODED_SIZE
         links = {}
+        attachments = {}
         for file in sorted(files, key=lambda file: file.size_bytes):
-            room -= _ENCODED_SIZE * file.size_bytes
-            if room < 0:
-                links[file.name] = self._link(file)
-        return links
+            link = self._link(order, file) if file.size_bytes > room else None
+            if link:
+                links[file.name] = link
+                continue
+            attachment = self._zipped(file) if file.size_bytes > room else file
+            if attachment.size_bytes <= room:
+                attachments[file.name] = attachment
+                room -= attachment.size_bytes
+        return links, attachments
 
-    def _link(self, file: File) -> str:
+    def _link(self, order: Order, file: File) -> str | None:
+        """None unless the subscriber could open it."""
         manifest = self._manifest
-        if self._config.portal_url and file.on_portal:
-            portal = self._config.portal_url.rstrip("/")
-            return f"{portal}/{file.on_portal}date={manifest.date}&revision={manifest.revision}"
+        portal = self._config.portal_url
+        if portal and self._opens(portal) and file.on_portal and order.may_use_portal:
+            return f"{portal.rstrip('/')}/{file.on_portal}date={manifest.date}&revision={manifest.revision}"
         # The hash keeps one subscriber's file from taking the place of another's, or from being guessed.
         key = f"downloads/{manifest.date}/{sha256(file.content)[:32]}/{file.name}"
+        base = self._config.link_base_url
+        link = f"{base.rstrip('/')}/{key.removeprefix('downloads/')}" if base else self._catalogue.store.link(key)
+        # A store's own name without a dot is known only on its network, as between containers.
+        if not self._opens(link) or (not base and "." not in str(urlsplit(link).hostname)):
+            return None
         self._catalogue.store.create(key, file.content)
-        if self._config.link_base_url:
-            return f"{self._config.link_base_url.rstrip('/')}/{key.removeprefix('downloads/')}"
-        return self._catalogue.store.link(key)
+        return link
+
+    def _opens(self, url: str) -> bool:
+        """A link to this machine opens only from a message that is saved on it."""
+        host = urlsplit(url).hostname
+        if not host:
+            return False
+        try:
+            is_this_machine = ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            is_this_machine = host == "localhost"
+        return self._config.smtp_url is None or not is_this_machine
+
+    def _zipped(self, file: File) -> File:
+        def make() -> File:
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+                archive.writestr(file.name, file.content)
+            return File(file.table, f"{file.name}.zip", "application/zip", buffer.getvalue())
+
+        return self._catalogue.derived(("zipped", file.name, sha256(file.content)), make)
 
 
 def _without_revision(part: Extract) -> Table:

@@ -10,12 +10,14 @@ from valuation_core.publishing.extracts import notes_on
 from valuation_core.storage.sftp import SftpAddress, open_sftp
 
 
-def leave(address: SftpAddress, parcel: Parcel) -> None:
-    """It writes nothing if the revision's done-file is there, as it is when a run died before noting its success."""
+def leave(address: SftpAddress, parcel: Parcel, *, anew: bool = False) -> None:
+    """Unless ``anew``, it writes nothing if the revision's done-file is there, as after a run that died too soon."""
     done_name = f"bondval_{parcel.manifest.date}_r{parcel.manifest.revision}.done"
     with open_sftp(address) as session:
         if _exists(session, done_name):
-            return
+            if not anew:
+                return
+            session.remove(done_name)
         for file in parcel.files:
             _write_whole(session, file.name, file.content)
         _write_whole(session, done_name, _done_file(parcel))

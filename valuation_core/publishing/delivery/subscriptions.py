@@ -56,6 +56,21 @@ class Subscription:
     active_since: datetime
     options: Options = WHOLE_PRODUCTS
 
+    @property
+    def sftp_address(self) -> str | None:
+        name = self.options.sftp_connection
+        return name and f"sftp:{name}"
+
+    @property
+    def webhook_address(self) -> str | None:
+        url = self.options.webhook_url
+        return url and f"webhook:{webhooks.origin(url)}"
+
+    @property
+    def addresses(self) -> list[str]:
+        """On every channel, as the outbox names them."""
+        return [*self.emails, *filter(None, (self.sftp_address, self.webhook_address))]
+
 
 def check_address(email: str) -> None:
     if len(email) > 254 or not _ADDRESS.fullmatch(email):

@@ -4,15 +4,11 @@ Posts are signed as the Standard Webhooks specification has it, so that its libr
 """
 
 import base64
-import hmac
-import http.client
 import ipaddress
 import secrets
 import socket
-import ssl
-import time
-from contextlib import closing
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
@@ -43,7 +39,7 @@ WEBHOOKS = Table(
 
 _SECRET_PREFIX = "whsec_"
 _SECRET_BYTES = 32
-_TIMEOUT_SECONDS = 20  # for each reply, well within the ledger's lease
+_TIMEOUT_SECONDS = 20
 _USUAL_PORTS = {"https": 443, "http": 80}
 _LONGEST_URL = 2000
 
@@ -102,35 +98,37 @@ def origin(url: str) -> str:
     return f"{parts.scheme}://{parts.netloc}"
 
 
-def signature(secret: str, message_id: str, timestamp: int, body: bytes) -> str:
-    """HMAC-SHA256 of the id, the time and the body, with full stops between."""
-    key = base64.b64decode(secret.removeprefix(_SECRET_PREFIX))
-    digest = hmac.digest(key, f"{message_id}.{timestamp}.".encode() + body, "sha256")
-    return "v1," + base64.b64encode(digest).decode()
-
-
 def post(webhook: Webhook, message_id: str, body: bytes) -> None:
     """Raises unless the answer is 2xx. A redirect is not followed, since nobody approved where it leads."""
+    import standardwebhooks
+    import urllib3
+
     parts = _parse(webhook.url)
-    timestamp = int(time.time())
+    now = datetime.now(UTC)
     headers = {
         "Host": parts.netloc,
         "Content-Type": "application/json",
         "User-Agent": "bondval",
         "webhook-id": message_id,
-        "webhook-timestamp": str(timestamp),
-        "webhook-signature": signature(webhook.secret, message_id, timestamp, body),
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": standardwebhooks.Webhook(webhook.secret).sign(message_id, now, body),
     }
-    target = parts._replace(scheme="", netloc="", path=parts.path or "/").geturl()
-    with closing(http.client.HTTPConnection(parts.netloc)) as connection:
-        connection.sock = _connect(parts, is_internal=webhook.is_internal)
-        connection.request("POST", target, body, headers)
-        try:
-            status = connection.getresponse().status
-        except (OSError, http.client.HTTPException) as error:
-            raise Unconfirmed(f"no answer came: {type(error).__name__}") from error
-    if not 200 <= status < 300:
-        raise BondvalError(f"it answered {status}")
+    # The certificate is checked against the approved name, although the URL has an IP address.
+    with urllib3.PoolManager(server_hostname=parts.hostname, timeout=_TIMEOUT_SECONDS, retries=False) as pool:
+        for url in _checked_urls(parts, is_internal=webhook.is_internal):
+            try:
+                answer = pool.request("POST", url, body=body, headers=headers, redirect=False, preload_content=False)
+            except urllib3.exceptions.ConnectTimeoutError:
+                continue  # a refused connection is one of these too
+            except urllib3.exceptions.SSLError as error:
+                raise BondvalError(str(error)) from error
+            except urllib3.exceptions.HTTPError as error:
+                raise Unconfirmed(f"no answer came: {type(error).__name__}") from error
+            answer.close()
+            if not 200 <= answer.status < 300:
+                raise BondvalError(f"it answered {answer.status}")
+            return
+    raise BondvalError("it cannot be reached")
 
 
 def _parse(url: str) -> SplitResult:
@@ -146,25 +144,16 @@ def _parse(url: str) -> SplitResult:
     return parts
 
 
-def _connect(parts: SplitResult, *, is_internal: bool) -> socket.socket:
-    """To an address that has just been checked, so that a name cannot be made to lead inside after its approval."""
+def _checked_urls(parts: SplitResult, *, is_internal: bool) -> list[str]:
+    """The URL at each IP address of its host, so that the name cannot be made to lead inside once it is checked."""
     port = parts.port or _USUAL_PORTS[parts.scheme]
-    addresses = [str(found[4][0]) for found in socket.getaddrinfo(parts.hostname, port, type=socket.SOCK_STREAM)]
-    for address in addresses:
-        _check_network(ipaddress.ip_address(address), is_internal=is_internal)
-    channel = _first_that_answers(addresses, port)
-    if parts.scheme == "http":
-        return channel
-    return ssl.create_default_context().wrap_socket(channel, server_hostname=parts.hostname)
-
-
-def _first_that_answers(addresses: list[str], port: int) -> socket.socket:
-    for address in addresses[:-1]:
-        try:
-            return socket.create_connection((address, port), _TIMEOUT_SECONDS)
-        except OSError:
-            continue
-    return socket.create_connection((addresses[-1], port), _TIMEOUT_SECONDS)
+    urls = []
+    for found in socket.getaddrinfo(parts.hostname, port, type=socket.SOCK_STREAM):
+        address = ipaddress.ip_address(found[4][0])
+        _check_network(address, is_internal=is_internal)
+        host = f"[{address}]" if address.version == 6 else str(address)
+        urls.append(parts._replace(netloc=f"{host}:{port}").geturl())
+    return urls
 
 
 def _check_network(address: ipaddress.IPv4Address | ipaddress.IPv6Address, *, is_internal: bool) -> None:

@@ -19,7 +19,7 @@ from valuation_core.publishing.governance import conflicts, consultations
 from valuation_core.runtime.config import Config
 from valuation_core.runtime.templating import render
 from valuation_core.storage.audit import audited
-from valuation_core.storage.database import announcements, rows_of
+from valuation_core.storage.database import announcements, exclusively, rows_of
 
 METHODOLOGY = "methodology"
 WITHDRAWALS = ("suspend", "end")
@@ -54,7 +54,7 @@ def announce(
     short_notice: str | None = None,
     consultation: int | None = None,
 ) -> _Announcement:
-    """Record it, by default with a month's notice. ``next_day`` is the first that is not published.
+    """Record it and its notices, by default with a month's notice. ``next_day`` is the first that is not published.
 
     ``consultation`` is the number of the one that it follows from.
     """
@@ -86,6 +86,7 @@ def announce(
         if consultation:
             consultations.link_announcement(change, consultation, number)
         change.record("announce", f"announcement {fields['id']}", **fields, consultation=consultation)
+        _queue(change.connection, fields)
     return fields
 
 
@@ -122,17 +123,20 @@ def text_of(announcement: _Announcement) -> str:
     return render("announcement.txt", **announcement)
 
 
-def mail_announcements(config: Config, engine: sa.Engine, today: date) -> None:
-    """Each that is not yet in effect, or is today's, to the subscribers who have not had it.
+def queue_standing_notices(engine: sa.Engine, today: date) -> None:
+    """Tell new subscribers of each announcement not yet in effect, open consultation and disclosed conflict."""
+    with exclusively(engine) as connection:
+        for row in connection.execute(announcements.select().order_by(announcements.c.id)).mappings().all():
+            if max(row["effective_date"], row["announced_date"]) >= today:
+                _queue(connection, dict(row))
+        consultations.queue_current(connection, today)
+        conflicts.queue_disclosures(connection)
 
-    Open consultations and disclosures of conflicts go with them.
-    """
-    for row in rows_of(engine, announcements):
-        if max(row["effective_date"], row["announced_date"]) >= today:
-            subject = f"bondval 业务公告 Announcement {row['id']}: {row['kind']} {row['product']}"
-            tell_subscribers(config, engine, f"announcement {row['id']}", subject, text_of(row))
-    consultations.mail_consultations(config, engine, today)
-    conflicts.mail_disclosures(config, engine)
+
+def _queue(connection: sa.Connection, announcement: _Announcement) -> None:
+    number = announcement["id"]
+    subject = f"bondval 业务公告 Announcement {number}: {announcement['kind']} {announcement['product']}"
+    tell_subscribers(connection, f"announcement {number}", subject, text_of(announcement))
 
 
 def _check_product(kind: str, product: str, methodology: Methodology, earlier: list[dict[str, Any]]) -> None:

@@ -10,11 +10,10 @@ import sqlalchemy as sa
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import sha256
-from valuation_core.publishing.delivery.notices import alert, send_notice
+from valuation_core.publishing.delivery import notices, outbox
 from valuation_core.publishing.delivery.subscriptions import check_address
-from valuation_core.runtime.config import Config
 from valuation_core.storage.audit import audited
-from valuation_core.storage.database import complaints, rows_of
+from valuation_core.storage.database import complaints, exclusively, rows_of
 from valuation_core.storage.objects import ObjectStore
 
 FIELDS = ("name", "institution", "email", "phone", "product", "complaint", "grounds")
@@ -52,11 +51,12 @@ def register(
         made = complaints.insert().values(**fields, attachments=list(keys), received_date=received, due_date=due)
         number = change.connection.execute(made.returning(complaints.c.id)).scalar_one()
         change.record("register_complaint", f"complaint {number}", received=received, due=due)
+        notices.tell_operators(change.connection, f"complaint {number} has come", f"An answer is due by {due}.")
     return number, due
 
 
-def answer(config: Config, engine: sa.Engine, actor: str, number: int, reply: str, today: date) -> None:
-    """Record the reply and mail it. The same reply again only retries the mail."""
+def answer(engine: sa.Engine, actor: str, number: int, reply: str, today: date) -> None:
+    """Record the reply and its mail. The same reply again only has the mail tried again, if it has not gone."""
     with audited(engine, actor) as change:
         row = change.connection.execute(complaints.select().filter_by(id=number)).first()
         if row is None or not reply.strip():
@@ -68,31 +68,36 @@ def answer(config: Config, engine: sa.Engine, actor: str, number: int, reply: st
                 complaints.update().filter_by(id=number).values(reply=reply, replied_by=actor, replied_date=today)
             )
             change.record("answer_complaint", f"complaint {number}", late=today > row.due_date)
-    body = f"{row.name}：\n\n关于您 {row.received_date} 的投诉。On your complaint of {row.received_date}:\n\n{reply}\n"
-    send_notice(
-        config,
-        engine,
-        f"complaint {number}",
-        {"complainant": [row.email]},
-        f"bondval 投诉反馈 Complaint {number}",
-        body,
-    )
+        opening = f"关于您 {row.received_date} 的投诉。On your complaint of {row.received_date}:"
+        body = f"{row.name}：\n\n{opening}\n\n{reply}\n"
+        topic = reply_topic(number)
+        for earlier in outbox.read(change.connection, topic=topic):
+            if earlier.status != "sent":
+                outbox.reopen(change, earlier)
+        notices.tell_complainant(change.connection, topic, row.email, f"bondval 投诉反馈 Complaint {number}", body)
+
+
+def reply_topic(number: int) -> str:
+    return f"complaint {number}"
 
 
 def listed(engine: sa.Engine, today: date) -> list[dict[str, Any]]:
+    unsent = {message.topic for message in outbox.with_status(engine, outbox.UNSENT, kind="reply")}
     rows = rows_of(engine, complaints)
-    return [
-        row | {"status": "answered" if row["reply"] else "overdue" if row["due_date"] < today else "open"}
-        for row in rows
-    ]
+    for row in rows:
+        if row["reply"]:
+            row["status"] = "unsent" if reply_topic(row["id"]) in unsent else "answered"
+        else:
+            row["status"] = "overdue" if row["due_date"] < today else "open"
+    return rows
 
 
-def remind(config: Config, engine: sa.Engine, calendar: Calendar, today: date) -> list[str]:
-    """Alert the operators, once a day, to unanswered complaints that are due by the next business day."""
-    pressing = [
-        row for row in listed(engine, today) if not row["reply"] and row["due_date"] <= calendar.shift(today, 1)
-    ]
+def remind(engine: sa.Engine, calendar: Calendar, today: date) -> list[str]:
+    """Record an alert, once a day, of unanswered complaints that are due by the next business day."""
+    unanswered = [row for row in listed(engine, today) if row["status"] != "answered"]
+    pressing = [row for row in unanswered if row["due_date"] <= calendar.shift(today, 1)]
     lines = [f"complaint {row['id']} is {row['status']}, and due on {row['due_date']}" for row in pressing]
     if lines:
-        alert(config, lambda: engine, f"{today}: complaints await an answer", "\n".join(lines))
+        with exclusively(engine) as connection:
+            notices.tell_operators(connection, f"{today}: complaints await an answer", "\n".join(lines))
     return lines

@@ -40,6 +40,7 @@ def declare(
         # The interest itself is personal, and the log can never be changed.
         logged = {name: fields[name] for name in ("person", "target", "disclosure")}
         change.record("declare_conflict", f"conflict {number}", **logged)
+        queue_disclosures(change.connection)
     return number
 
 
@@ -76,10 +77,9 @@ def refuse_conflicted(engine: sa.Engine, actor: str, targets: Callable[[], Itera
             )
 
 
-def mail_disclosures(config: Config, engine: sa.Engine) -> None:
-    """Each open material conflict, to the subscribers who have not had it."""
-    for row in rows_of(engine, conflicts, ended_date=None):
-        if row["disclosure"]:
-            title = f"利益冲突披露 Disclosure of a conflict of interest, {row['declared_date']}"
-            body = f"{title}\n\n{row['disclosure']}\n"
-            tell_subscribers(config, engine, f"conflict {row['id']}", f"bondval {title}", body)
+def queue_disclosures(connection: sa.Connection) -> None:
+    """Each open material conflict, for the subscribers who have not had it."""
+    for row in connection.execute(conflicts.select().filter_by(ended_date=None).order_by(conflicts.c.id)).all():
+        if row.disclosure:
+            title = f"利益冲突披露 Disclosure of a conflict of interest, {row.declared_date}"
+            tell_subscribers(connection, f"conflict {row.id}", f"bondval {title}", f"{title}\n\n{row.disclosure}\n")

@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from valuation_core.errors import InputError
 from valuation_core.publishing.delivery.notices import tell_subscribers
 from valuation_core.publishing.governance.texts import one_line, paragraphs
-from valuation_core.runtime.config import Config
 from valuation_core.runtime.templating import render
 from valuation_core.storage.audit import Audited, audited
 from valuation_core.storage.database import consultation_feedback, consultations, rows_of
@@ -31,6 +30,7 @@ def open_consultation(
         made = consultations.insert().values(**fields, opened_by=actor, opened_date=today)
         number = change.connection.execute(made.returning(consultations.c.id)).scalar_one()
         change.record("open_consultation", f"consultation {number}", **fields)
+        queue_current(change.connection, today)
     return number
 
 
@@ -63,6 +63,7 @@ def close(engine: sa.Engine, actor: str, number: int, conclusion: str, today: da
         closing = consultations.update().filter_by(id=number)
         change.connection.execute(closing.values(conclusion=conclusion, closed_by=actor, closed_date=today))
         change.record("close_consultation", f"consultation {number}", conclusion=conclusion)
+        queue_current(change.connection, today)
 
 
 def link_announcement(change: Audited, number: int, announcement_id: int) -> None:
@@ -89,15 +90,16 @@ def feedback_on(engine: sa.Engine, number: int) -> list[dict[str, Any]]:
     return rows_of(engine, consultation_feedback, consultation_id=number)
 
 
-def mail_consultations(config: Config, engine: sa.Engine, today: date) -> None:
-    """Each that takes feedback, and each conclusion of today, to the subscribers who have not had it."""
-    for row in listed(engine):
+def queue_current(connection: sa.Connection, today: date) -> None:
+    """Each that takes feedback, and each conclusion of today, for the subscribers who have not had it."""
+    for row in connection.execute(consultations.select().order_by(consultations.c.id)).mappings().all():
         last_day = row["closed_date"] or row["feedback_until"]
         if last_day >= today:
+            status = "closed" if row["closed_date"] else "open"
             heading = "意见征询结果 Outcome of consultation" if row["closed_date"] else "意见征询 Consultation"
             subject = f"bondval {heading} {row['id']}: {row['title']}"
             body = render("consultation.txt", heading=heading, **row)
-            tell_subscribers(config, engine, f"consultation {row['id']} {row['status']}", subject, body)
+            tell_subscribers(connection, f"consultation {row['id']} {status}", subject, body)
 
 
 def _row(change: Audited, number: int) -> sa.Row[Any]:

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from valuation_core.errors import InputError
 from valuation_core.publishing import access
+from valuation_core.publishing.delivery.notices import tell_operators
 from valuation_core.publishing.delivery.subscriptions import (
     MAILED_PRODUCTS,
     active_subscriptions,
@@ -35,6 +36,7 @@ def receive(engine: sa.Engine, institution: str, contact: str, email: str, produ
         made = subscription_requests.insert().values(**fields, status="open", received_date=today)
         number = change.connection.execute(made.returning(subscription_requests.c.id)).scalar_one()
         change.record("request_subscription", f"request {number}")
+        tell_operators(change.connection, f"request {number} to subscribe", "It waits on the operators' pages.")
     return number
 
 

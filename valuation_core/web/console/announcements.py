@@ -61,5 +61,4 @@ def announce(page: Acting, form: Submitted) -> Response:
         short_notice=form["short_notice"] or None,
         consultation=int(consultation) if consultation else None,
     )
-    announcements.mail_announcements(installation.config, installation.database, installation.today())
-    return page.go("/announcements")
+    return page.go_and_send("/announcements")

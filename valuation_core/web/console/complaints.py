@@ -51,7 +51,7 @@ def register(page: Acting, form: Submitted) -> Response:
         form.files,
         installation.today(),
     )
-    return page.go(f"/complaints/{number}")
+    return page.go_and_send(f"/complaints/{number}")
 
 
 @router.get("/complaints/{number}")
@@ -89,11 +89,10 @@ def complaint(page: Acting, number: Number) -> Response:
 @router.post("/complaints/{number}")
 def answer(page: Acting, form: Submitted, number: Number) -> Response:
     complaints.answer(
-        page.installation.config,
         page.installation.database,
         page.actor,
         number,
         form["reply"].replace("\r\n", "\n"),
         page.installation.today(),
     )
-    return page.go("/complaints")
+    return page.go_and_send("/complaints")

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
@@ -10,12 +9,12 @@ from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.analysis.exports import Export, last_day_run, published_day
 from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off
-from valuation_core.errors import BondvalError, InputError
+from valuation_core.errors import InputError
 from valuation_core.operations.deadline import WARNING
 from valuation_core.operations.review.review_list import Review
-from valuation_core.operations.steps.notification import mail_revision
+from valuation_core.operations.sending import send_on_request
 from valuation_core.publishing.delivery.deliveries import ledger
-from valuation_core.publishing.delivery.ledger import SETTLED
+from valuation_core.publishing.delivery.outbox import UNSENT, with_status
 from valuation_core.publishing.governance.complaints import listed
 from valuation_core.publishing.governance.quality_control import open_requests
 from valuation_core.publishing.lost_state import LostStateError, check_agreement
@@ -110,14 +109,13 @@ def _waiting(page: OperatorRequest, *, has_run: bool) -> list[Tile]:
     installation = page.installation
     t = page.t
     engine = page.installation.database
-    mail = database.rows_of(engine, database.deliveries, date=installation.catalogue.last_day())
     counts = {
         ("/review", t("待复核债券", "Bonds to review")): _open_doubts(page) if has_run else 0,
         ("/overrides", t("待批准的专家判断", "Overrides to approve")): len(
             database.rows_of(engine, database.overrides, status="proposed")
         ),
         ("/quality-control", t("等待第二人", "Awaiting a second person")): len(open_requests(engine)),
-        ("/deliveries", t("未发出的邮件", "Messages unsent")): sum(row["status"] not in SETTLED for row in mail),
+        ("/deliveries", t("未发出的邮件", "Messages unsent")): len(with_status(engine, UNSENT)),
         ("/requests", t("订阅申请", "Requests to subscribe")): len(
             database.rows_of(engine, database.subscription_requests, status="open")
         ),
@@ -192,6 +190,5 @@ def deliveries(page: Acting) -> Response:
 @router.post("/deliveries")
 def send(page: Acting, form: Submitted) -> Response:
     manifest = published_day(page.installation, parse_day("date", form["date"]))
-    with suppress(BondvalError):  # the ledger, which comes next, says why
-        mail_revision(page.installation, manifest, on_request=True)
+    send_on_request(page.installation, page.actor, manifest)
     return page.go(f"/deliveries?date={manifest.date}")

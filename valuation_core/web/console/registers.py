@@ -47,8 +47,7 @@ def open_consultation(page: Acting, form: Submitted) -> Response:
     number = consultations.open_consultation(
         installation.database, page.actor, **given, feedback_until=until, today=installation.today()
     )
-    consultations.mail_consultations(installation.config, installation.database, installation.today())
-    return page.go(f"/consultations/{number}")
+    return page.go_and_send(f"/consultations/{number}")
 
 
 @router.get("/consultations/{number}")
@@ -82,12 +81,11 @@ def advance_consultation(page: Acting, form: Submitted, number: Number) -> Respo
     installation = page.installation
     if form["action"] == "close":
         consultations.close(installation.database, page.actor, number, form["conclusion"], installation.today())
-        consultations.mail_consultations(installation.config, installation.database, installation.today())
     else:
         consultations.add_feedback(
             installation.database, page.actor, number, form["institution"], form["feedback"], installation.today()
         )
-    return page.go(f"/consultations/{number}")
+    return page.go_and_send(f"/consultations/{number}")
 
 
 @router.get("/conflicts")
@@ -120,8 +118,7 @@ def declare(page: Acting, form: Submitted) -> Response:
     installation = page.installation
     given = {name: form[name] for name in ("person", "interest", "measure", "target", "disclosure")}
     conflicts.declare(installation.database, page.actor, **given, today=installation.today())
-    conflicts.mail_disclosures(installation.config, installation.database)
-    return page.go("/conflicts")
+    return page.go_and_send("/conflicts")
 
 
 @router.post("/conflicts/{number}")

@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 from fastapi import Depends, HTTPException, Path, Request, Response
 from fastapi.responses import HTMLResponse
+from starlette.background import BackgroundTask
 
 from valuation_core.publishing.installation import Installation
 from valuation_core.web.blocks import Block
@@ -68,6 +69,12 @@ class OperatorRequest(Page):
         response = super().show(title, *blocks, subtitle=subtitle, status=status, download=download)
         if self.get("lang"):
             set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), _LANGUAGE_SECONDS)
+        return response
+
+    def go_and_send(self, path: str) -> Response:
+        """The messages that the request has recorded are sent after the reply, which no mail server can hold up."""
+        response = self.go(path)
+        response.background = BackgroundTask(self.installation.send_notices)
         return response
 
     def show_report(self, page: bytes) -> Response:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from fastapi import APIRouter, Response
+from starlette.background import BackgroundTask
 
 from valuation_core.errors import InputError
 from valuation_core.publishing import access
@@ -25,7 +26,9 @@ def _form_page(
     if form is not None:
         limit_rate(page.request, "requests and complaints", "10/hour")
         try:
-            return page.show(title, Text(act(form), "good"))
+            response = page.show(title, Text(act(form), "good"))
+            response.background = BackgroundTask(page.installation.send_notices)
+            return response
         except InputError as error:
             fault = Text(page.say(str(error)), "bad")
         for field in fields:
@@ -57,7 +60,6 @@ def _subscribe(page: PortalRequest, form: Posted | None) -> Response:
             given.all("products"),
             installation.today(),
         )
-        installation.alert(f"request {number} to subscribe", "It waits on the operators' pages in Airflow.")
         return t(
             f"已收到申请，编号 {number}。审核通过后开始发送。",
             f"We have your request, number {number}. Mail starts once it is accepted.",
@@ -85,7 +87,6 @@ def _complain(page: PortalRequest, form: Posted | None) -> Response:
             given.files,
             installation.today(),
         )
-        installation.alert(f"complaint {number} has come", f"An answer is due by {due}.")
         return t(
             f"已收到投诉，编号 {number}。我们将在 {due} 前反馈。",
             f"We have your complaint, number {number}, and will answer by {due}.",
