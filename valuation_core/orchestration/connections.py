@@ -141,7 +141,7 @@ def _mail(connection: Connection) -> dict[str, str]:
     elif not _is_true(extra.get("disable_tls")):
         scheme = "smtp+starttls"
     else:
-        scheme = "smtp"
+        scheme = "smtp+plain"
     port = f":{connection.port}" if connection.port else ""
     settings = {
         "BONDVAL_SMTP_URL": f"{scheme}://{connection.host}{port}",
