@@ -53,13 +53,17 @@ credit_spreads:
   flat_base_pct: 2            # the base of a currency that has none of those
   floor_bp: 60
   usual_spreads_bp:           # before any price: of a senior public bond of two years, by the agency's rating
-    domestic: {AAA+: 25, AAA: 48, AA+: 82, AA: 150, AA(2): 190, AA-: 350, A+: 550, BBB: 1000, CCC: 2500, C: 5000}
+    domestic: {AAA+: 25, AAA: 48, AA+: 68, AA: 112, AA(2): 135, AA-: 230, A+: 420, BBB: 1000, CCC: 2500, C: 5000}
     international: {A+: 0, A-: 25, BBB: 80, BBB-: 130, BB: 350, B: 800, CCC: 2000, C: 5000}
   usual_offsets_bp: {HKD: 80} # the international spreads are over A+, and this currency's base is its government
   unrated: {domestic: AA+, international: BBB-}   # the rating that stands in for none
   usual_slope: 0.02           # added to that for each e-fold of term
   usual_sectors: {ncd: -0.15, bank: -0.12, bank_capital: -0.12, financial: -0.2, abs: 0.12}   # and for a sector
   usual_premiums: {private: 0.15, perpetual: 0.2, subordinated: 0.25, guaranteed: 0.1, pays_vat: 0.03}   # and a structure
+  width:                      # the ratio of the day's spreads in CNY to the usual ones, measured on the priced obligors
+    follows_market: true      # false keeps it at 1
+    gap_power: 2              # the spread of AAA is multiplied by the width, and the gaps to lower ratings by this power of it
+    ladder_power: 1.7         # and ratings.ladders_bp by this power
   levels:                     # how far each part may lie from the usual: one standard deviation
     market: 0.3
     term: 0.1                 # a shape in term that every sector shares
@@ -78,16 +82,16 @@ credit_spreads:
     issuer_structure: 0.08    # how far an issuer's junior or private bonds, or its NCDs, stand apart
     bond: 0.022               # with heavy tails
   daily_moves:                # how far each part moves on an ordinary day; one that many prices agree on may go further
-    market: 0.005
+    market: 0.012
     sector: 0.005
     sector_rating: 0.003
     industry: 0.003
     region: 0.003
     term_bp: 1
     sector_term_bp: 1
-    issuer: 0.008
-    issuer_slope: 0.002
-    issuer_structure: 0.003
+    issuer: 0.005
+    issuer_slope: 0.001
+    issuer_structure: 0.002
     bond: 0.005
   term_reach: 1.5             # the distance in log term over which a shape in term goes together
   ncd_share: 0.3              # of its issuer's parts, that an NCD has
@@ -95,6 +99,7 @@ credit_spreads:
   quote_noise: 0.02
   short_bond_years: 0.1       # those two, and a bond's own part, are multiplied by 1 + this / term
   base_noise_bp: {USD: 4, HKD: 4}   # further noise in the band, where the base curve itself has few samples
+  worthless_price: 0.03       # per 100: near maturity, a gap from the peers that is worth no more may be the bond's own
   surprise_deviations: 2      # beyond this, a lone price moves its own bond and not its issuer's others
   off_market: 0.5             # a lone price is off the market beyond both this and selection.off_market_deviations
   below_risk_free_bp: 3       # and so is an issuer's first price this far below the government's yield
@@ -185,11 +190,11 @@ credit:
 
 ratings:
   curves_follow: implied      # or agency, to pick each bond's curve by the feed's rating
-  ladders_bp:                 # the two-year spread that is usual for each implied rating; lower ones follow usual_spreads_bp
-    corporate: {AAA+: 22, AAA: 31, AAA-: 40, AA+: 54, AA: 105, AA-: 300}
-    lgfv: {AAA: 33, AA+: 47, AA: 72, AA(2): 130, AA-: 260}
-    financial: {AAA: 21, AAA-: 28, AA+: 38, AA: 65, AA-: 200}
-    abs: {AAA: 62, AA+: 110, AA: 190, AA-: 400}
+  ladders_bp:                 # the two-year spread of each implied rating at a width of 1; lower ones follow usual_spreads_bp
+    corporate: {AAA+: 23, AAA: 30, AAA-: 35, AA+: 45, AA: 75, AA-: 200}
+    lgfv: {AAA: 32, AA+: 40, AA: 54, AA(2): 90, AA-: 165}
+    financial: {AAA: 22, AAA-: 26, AA+: 31, AA: 46, AA-: 140}
+    abs: {AAA: 55, AA+: 90, AA: 150, AA-: 300}
   margin_notches: 0.15        # how far past the boundary, besides half its doubt, a spread must be ...
   confirm_days: 3             # ... on this many days in a row, before the rating follows
   sudden_notches: 3           # a rating this far away is followed at once

@@ -204,6 +204,12 @@ EVIDENCE = Table(
         Column("level", "number", "利差水平", "Of its prices, moved since with its sector and its obligor"),
         Column("variance", "number", "方差", "Of that level"),
         Column("unshared", "number", "未证实偏离", "A surprise in its last price that no other price has borne out"),
+        Column("shown_share", "number", "偏离计入比例", "Of that surprise, that its valuation has"),
+        Column("lasting_share", "number", "偏离持续比例", "Of that surprise, that outlasts its day"),
+        Column("noisiness", "number", "个券噪声倍数", "Its noise and drift, in usual variances"),
+        Column("turbulence", "number", "板块波动倍数", "Its sector's noise and drift, in usual variances"),
+        Column("dispersion", "number", "板块离散倍数", "How far an obligor's bonds differ there, in usual variances"),
+        Column("unmeasured", "number", "共同变动方差", "Of the common moves that no price has measured"),
         Column("own_variance", "number", "个券方差", "How far its own part is taken to range"),
         Column("own_doubt", "number", "个券附加方差", "Further variance, until it has a price"),
         Column("issuer_variance", "number", "主体方差", "How far its obligor's level is taken to range"),
@@ -213,6 +219,25 @@ EVIDENCE = Table(
         Column("price_days", "number", "有价天数", "Days on which it has had a price"),
         Column("price_date", "date", "价格日期", "The last of them, or when it started"),
         Column("event_date", "date", "信用事件日", "Its obligor's last credit event"),
+    ),
+)
+CREDIT_PRICES = Table(
+    "credit_prices",
+    "信用模型输入",
+    "Each price that the credit model took on a day, with its bond's traits. Calibration estimates on these.",
+    (
+        *EVIDENCE.only("bond_code currency term_years obligor sector private perpetual subordinated").columns,
+        *EVIDENCE.only("guaranteed floating pays_vat offshore short_paper on_exchange rating rating_level").columns,
+        *EVIDENCE.only("ownership industry region event_date").columns,
+        Column("level", "number", "利差水平", "Of the price"),
+        Column("is_quote", "boolean", "是否报价", "It is a quote, and not a trade or an issue"),
+        Column("size_factor", "number", "规模系数", "Its noise as a multiple of a round lot's"),
+        Column("width_bp", "number", "报价宽度误差(bp)", "The further noise of a quote, by its bid and ask"),
+        Column("witnesses", "number", "印证价格数", "The day's reliable prices of the bond that agree with it"),
+        Column("reliable", "boolean", "是否可靠", "It is large enough, and tight enough if it is a quote"),
+        Column("corroborated", "boolean", "是否经印证", "Independent prices agree on it"),
+        Column("jumped", "boolean", "是否跳变", "It is far off the market, and confirmed"),
+        Column("distressed", "boolean", "是否困境", "Its bond was valued on price that morning"),
     ),
 )
 DISTRESS = Table(
@@ -253,6 +278,7 @@ CREDIT_VALUES = Table(
         Column("obligor_level", "number", "主体利差水平", "Of a senior public bond of two years"),
         Column("obligor_doubt", "number", "主体利差标准差", "The standard error of that level"),
         Column("usual_level", "number", "评级水平", "The level that is usual for its obligor's rating and sector"),
+        Column("market_width", "number", "市场利差倍数", "The market's spreads over the usual ones"),
     ),
 )
 STATE = (RATING_MEMORY, DEFAULTS, REPORTS, EVIDENCE, DISTRESS)

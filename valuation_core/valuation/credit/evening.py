@@ -16,13 +16,13 @@ from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimat
 from valuation_core.valuation.credit.moves import DayPrices, Moves, measure_moves
 from valuation_core.valuation.credit.scale import bp_per_level
 from valuation_core.valuation.credit.settings import STRUCTURES
-from valuation_core.valuation.prices.confidence import BAND_DEVIATIONS
+from valuation_core.valuation.credit.updating import day_prices, level_and_trade_variances
+from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
 
 # The terms of the senior public bonds that stand for each obligor.
 _TERMS = (REFERENCE_YEARS, REFERENCE_YEARS - 1, REFERENCE_YEARS + 1)
 _LEAST_RECOVERY = 0.05  # of its face: no spread takes a bond below this, though a trade may
-_UNHEARD_OF_VARIANCES = 3  # a name that nobody has rated or traded has this many more issuer variances: twice the range
-_MOST_WITNESSES = 4  # prices of one day share most of their error, so several count for little more than one
+_OF_PRICE = ["level", "is_quote", "size_factor", "width_bp", "witnesses", "reliable", "corroborated"]
 _FOLLOWER_NOISES = 3  # a distressed bond without a price may differ from its obligor by this many times a price's noise
 _SENIOR_SECTORS = {"ncd": "bank", "bank_capital": "bank"}
 
@@ -31,6 +31,7 @@ class EveningEstimate(NamedTuple):
     bonds: pd.DataFrame  # in the form of `CREDIT_VALUES`
     issuers: pd.DataFrame
     memory: CreditMemory
+    observed: pd.DataFrame  # in the form of `CREDIT_PRICES`
 
 
 def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEstimate:
@@ -38,7 +39,8 @@ def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEst
     settings = morning.settings
     selected = selected.sort_values("position")
     expected_pct = morning.distressed_pct(morning.distress, morning.levels.total)
-    prices = _day_prices(morning, selected, expected_pct)
+    observed = _observed(morning, selected, expected_pct)
+    prices = day_prices(morning.levels, morning.bonds_at(selected["position"].to_numpy()), observed, settings)
     moves = measure_moves(morning.levels, prices, settings)
     evidence, renewed = after_prices(morning.levels, prices, moves, morning.today, settings)
 
@@ -48,7 +50,7 @@ def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEst
     bonds = value_bonds(morning, levels, distressed)
     bonds = bonds.assign(**_moves_bp(morning, moves, bonds))
     evidence = levels.evidence.assign(base_curve=morning.base.code).sort_values("bond_code", ignore_index=True)
-    return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), CreditMemory(evidence, distressed))
+    return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), CreditMemory(evidence, distressed), observed)
 
 
 def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFrame) -> pd.DataFrame:
@@ -63,18 +65,16 @@ def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFra
     private = settings.usual_premiums.get("private", 0) * morning.traits["private"].to_numpy(dtype=float)
     origin = _origins(levels)[:count]
 
-    unheard_of = (origin == "peers") & morning.traits["rating"].isna().to_numpy()
-    variance = levels.variance()[:count] + np.where(unheard_of, _UNHEARD_OF_VARIANCES * settings.levels.issuer**2, 0)
-    noise_bp = np.hypot(morning.trade_noise() * bp_per_level(level), settings.base_noise_bp.get(morning.currency, 0))
-    doubt_bp = np.sqrt(variance) * bp_per_level(level)
+    variance, trade_variance = level_and_trade_variances(levels, np.arange(count), settings)
+    trade_bp = np.hypot(np.sqrt(trade_variance) * bp_per_level(level), settings.base_noise_bp.get(morning.currency, 0))
     lowest_price = _LEAST_RECOVERY * morning.base.universe.settled.face[morning.rows]
     bonds = pd.DataFrame(
         {
             "position": morning.rows,
             "clean_price": np.maximum(morning.base.clean_prices(morning.rows, spread_bp), lowest_price),
             "spread_origin": origin,
-            "doubt_bp": doubt_bp,
-            "uncertainty_bp": BAND_DEVIATIONS * np.hypot(doubt_bp, noise_bp),
+            "doubt_bp": np.sqrt(variance) * bp_per_level(level),
+            "uncertainty_bp": BAND_DEVIATIONS * trade_bp,
             "base_curve": morning.base.code,
             "peers_bp": peers_bp,
             "issuer_bp": with_issuer_bp - peers_bp,
@@ -87,20 +87,14 @@ def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFra
     return bonds.assign(**_for_ratings(morning, levels, bonds)) if levels.count > count else bonds
 
 
-def _day_prices(morning: MorningEstimate, selected: pd.DataFrame, expected_pct: Floats) -> DayPrices:
+def _observed(morning: MorningEstimate, selected: pd.DataFrame, expected_pct: Floats) -> pd.DataFrame:
+    """Tabulate the selected prices as the model takes them. A reliable price of a distressed bond is never a stray."""
     bond = morning.bonds_at(selected["position"].to_numpy())
-    level = morning.level_of(selected["spread_bp"].to_numpy())
-    reliable = selected["reliable"].to_numpy(dtype=bool)
-    witnesses = selected["witnesses"].to_numpy()
-    noise = selected["noise_bp"].to_numpy() / bp_per_level(level)
-    return DayPrices(
-        bond=bond,
-        level=level,
-        variance=noise**2 / np.sqrt(np.clip(witnesses, 1, _MOST_WITNESSES)),
-        reliable=reliable,
-        corroborated=selected["corroborated"].to_numpy(dtype=bool),
-        jumped=selected["confirmed_jump"].to_numpy(dtype=bool) | (reliable & np.isfinite(expected_pct[bond])),
-    )
+    in_distress = selected["reliable"].to_numpy(dtype=bool) & np.isfinite(expected_pct[bond])
+    traits = morning.traits.iloc[bond].reset_index(drop=True)
+    facts = selected[_OF_PRICE].reset_index(drop=True)
+    jumped = selected["confirmed_jump"].to_numpy(dtype=bool) | in_distress
+    return pd.concat([traits, facts], axis=1).assign(jumped=jumped, distressed=np.isfinite(expected_pct[bond]))
 
 
 def _distress_after(
@@ -184,7 +178,8 @@ def _standard_rows(morning: MorningEstimate, levels: Levels) -> np.ndarray:
 def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) -> dict[str, object]:
     """Each bond's obligor at two years. The obligors are numbered in the order of the standard bonds."""
     count = len(morning.rows)
-    standard = _standard_rows(morning, levels)[0][levels.obligor[:count]]
+    of_obligors = _standard_rows(morning, levels)[0]
+    standard = of_obligors[levels.obligor[:count]]
     level = levels.total[standard]
     # A claim that is priced at a share p of its face is, as a two-year bond, at a spread of about p^(-1/2) - 1.
     on_price = bonds["on_price"].to_numpy()
@@ -195,8 +190,9 @@ def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) 
         "sector": levels.rows["sector"].to_numpy()[standard],
         "obligor": morning.traits["obligor"],
         "obligor_level": level,
-        "obligor_doubt": np.sqrt(levels.variance()[standard]),
+        "obligor_doubt": np.sqrt(levels.variance(of_obligors))[levels.obligor[:count]],
         "usual_level": levels.usual[standard],
+        "market_width": levels.width,
         "distressed": on_price | (morning.spread_bp_of(level) > morning.settings.distress.spread_bp),
     }
 
@@ -210,6 +206,7 @@ def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFram
     by_obligor = by_obligor.groupby(levels.obligor[:count])
     senior = bonds["obligor_level"].mask(morning.traits["subordinated"]).groupby(levels.obligor[:count]).median()
     level = senior.fillna(pd.Series(levels.total[at_reference])).to_numpy()
+    doubt = by_obligor["obligor_doubt"].first().to_numpy()
     priced = levels.evidence["price_date"].where(levels.evidence["origin"] == "own")
     obligors = levels.rows.iloc[at_reference].reset_index(drop=True)
     table = obligors[["currency", "sector"]].assign(
@@ -217,7 +214,7 @@ def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFram
         base_curve=morning.base.code,
         spread_bp=morning.spread_bp_of(level),
         slope_bp=(spread_bp[longer] - spread_bp[shorter]) / (_TERMS[2] - _TERMS[1]),
-        uncertainty_bp=BAND_DEVIATIONS * np.sqrt(levels.variance()[at_reference]) * bp_per_level(level),
+        uncertainty_bp=BAND_DEVIATIONS * doubt * bp_per_level(level),
         bond_count=by_obligor["issued"].sum(),
         last_price_date=priced.groupby(levels.evidence_obligor).max(),
         distressed=by_obligor["on_price"].any(),

@@ -11,11 +11,19 @@ from valuation_core.valuation.credit.moves import DayPrices, Moves
 from valuation_core.valuation.credit.news import news_moves
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import OF_BOND, OF_OBLIGOR, TRAITS
+from valuation_core.valuation.prices.turbulence import faded
 
 # A bond that has left the feed still tells of its obligor. The latest few such rows are kept, for three years.
 _DEPARTED_ROWS = 4
 _DEPARTED_FOR = pd.Timedelta(days=3 * 365)
 _STARTING_SHARE = 0.005  # of a bond's own variance, that a starting value has: so little that it is met at once
+_LEARNING_SHARE = 0.1  # of the way to each price's excess, that its bond's noisiness goes
+_NOISINESS_RANGE = (0.7, 25)
+
+# What a row has before any surprise is measured.
+CALM = dict.fromkeys(["turbulence", "dispersion", "noisiness", "shown_share", "lasting_share"], 1.0) | {
+    "unmeasured": 0.0
+}
 
 
 def aged(
@@ -32,8 +40,10 @@ def aged(
         news=news,
         level=evidence["level"] + news,
         issuer_doubt=evidence["issuer_doubt"] + news**2,
-        variance=evidence["variance"] + settings.daily_moves.bond**2,
+        variance=evidence["variance"] + evidence["noisiness"] * settings.daily_moves.bond**2,
+        turbulence=faded(evidence["turbulence"].to_numpy()),
         issuer_days=evidence["issuer_days"] + 1,
+        shown_share=evidence["lasting_share"],
     )
 
 
@@ -46,7 +56,9 @@ def new_rows(bonds: pd.DataFrame, level: Floats, variance: Floats, settings: Cre
     """Evidence for bonds that have none."""
     rows = bonds[TRAITS].assign(level=level, variance=variance, own_variance=usual_own_variances(bonds, settings))
     zeros = ["unshared", "own_doubt", "issuer_variance", "issuer_doubt", "issuer_days", "price_days"]
-    return EVIDENCE.conform(rows.assign(**dict.fromkeys(zeros, 0.0)), may_lack=["base_curve", "origin", "price_date"])
+    return EVIDENCE.conform(
+        rows.assign(**dict.fromkeys(zeros, 0.0), **CALM), may_lack=["base_curve", "origin", "price_date"]
+    )
 
 
 def starting_rows(
@@ -80,11 +92,24 @@ def after_prices(
         unshared=_still_unshared(evidence["unshared"].to_numpy(), moves.issuer[count:]),
         issuer_days=evidence["issuer_days"] * drift_left,
         issuer_doubt=evidence["issuer_doubt"] * drift_left,
+        turbulence=moves.turbulence[count:],
+        dispersion=moves.dispersion[count:],
+        unmeasured=moves.unmeasured,
     )
 
     level, variance = _averaged_with_prices(morning, carried["level"].to_numpy(), prices, moves)
     fresh = new_rows(morning.rows.iloc[prices.bond], level, variance, settings)
-    fresh = fresh.assign(unshared=moves.unshared, origin="own", price_date=today)
+    own_variance = morning.own_variance[prices.bond]
+    noisiness = morning.noisiness[prices.bond] * (1 + _LEARNING_SHARE * (moves.excess - 1))
+    fresh = fresh.assign(
+        unshared=moves.unshared,
+        lasting_share=own_variance / (own_variance + prices.variance),
+        origin="own",
+        price_date=today,
+        turbulence=moves.turbulence[prices.bond],
+        dispersion=moves.dispersion[prices.bond],
+        noisiness=np.clip(noisiness, *_NOISINESS_RANGE),
+    )
     fresh["own_variance"] = np.maximum(fresh["own_variance"], morning.of_evidence("own_variance")[prices.bond])
     fresh["price_days"] = morning.of_evidence("price_days")[prices.bond] + 1
     of_obligor = ["issuer_variance", "issuer_doubt", "issuer_days"]

@@ -5,20 +5,26 @@ that is not in the feed can be valued from a published day.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import places
-from valuation_core.valuation.credit.design import LEVEL, issuer_covariances, level_design, shortness, usual_levels
+from valuation_core.valuation.credit.design import DEPOSIT, LEVEL, issuer_variances, level_design, shortness
+from valuation_core.valuation.credit.scale import bp_per_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.solver import Estimate, Loadings, Observations, estimate, with_common_held
 from valuation_core.valuation.credit.traits import TRAITS
+from valuation_core.valuation.credit.usual import market_width, usual_levels
+from valuation_core.valuation.prices.turbulence import TAILS, Doubt
 
-_TAILS = 3  # the degrees of freedom of an issuer's level and of a bond's own part, as Student's t
 _REWEIGHTINGS = 6  # the ranges carry over to the next day, so they need not settle fully in one
+_UNSHARED_DOUBT = 0.5  # of a surprise that may be true or not: the error of taking half
 _LEAST_DAYS = 0.01  # of drift, so that its covariance can be inverted
+_NEAR_YEARS = 0.25  # from maturity, beyond which every basis point counts as evidence
+_BP_A_POINT = 100  # of yield, that 1 per 100 of price is worth over a year
 
 
 @dataclass(frozen=True)
@@ -27,16 +33,18 @@ class Levels:
 
     rows: pd.DataFrame
     loadings: Loadings  # of each row
+    estimate: Estimate
+    width: float  # of the market
     usual: Floats  # each row's level before any price
     common: Floats  # each row's part for its market, rating, sector, term and structure
     issuer: Floats  # and that for its obligor
-    issuer_covariances: Floats  # of each obligor's parts, as the evidence has them
-    issuer_drifts: Floats  # and of their moves since
+    issuer_drifts: Floats  # the variance of each obligor's moves that no price has measured, part by part
     evidence: pd.DataFrame
     evidence_row: Ints  # of each bond; -1 without one
     own_share: Floats  # how much of its row's distance from the other parts is each bond's own
     own: Floats
-    unshared: Floats
+    unshared: Floats  # a surprise in its last price, that no other price has borne out
+    shown: Floats  # as much of that as its level has
     own_variance: Floats
 
     @property
@@ -44,9 +52,9 @@ class Levels:
         """Count the bonds that were asked for."""
         return len(self.own)
 
-    @property
+    @cached_property
     def total(self) -> Floats:
-        return (self.common + self.issuer)[: self.count] + self.own + self.unshared
+        return (self.common + self.issuer)[: self.count] + self.own + self.shown
 
     @property
     def obligor(self) -> Ints:
@@ -57,6 +65,40 @@ class Levels:
     def evidence_obligor(self) -> Ints:
         return self.loadings.issuer[self.count :]
 
+    @cached_property
+    def sector(self) -> Ints:
+        """A number for each row's sector."""
+        return pd.factorize(self.rows["sector"])[0]
+
+    @cached_property
+    def turbulence(self) -> Floats:
+        """That of each sector, by its number."""
+        return self._group_means("turbulence", self.sector, np.ones(self.sector.max(initial=0) + 1))
+
+    @cached_property
+    def dispersion(self) -> Floats:
+        """That of each sector, by its number."""
+        return self._group_means("dispersion", self.sector, np.ones(len(self.turbulence)))
+
+    @cached_property
+    def is_seen(self) -> Bools:
+        """Tell whether each bond's obligor has any evidence."""
+        return self.obligor_sums(np.ones(len(self.evidence))) > 0
+
+    @cached_property
+    def unmeasured(self) -> Floats:
+        """The variance of each row's common moves that no price has measured. Without a row it is its sector's."""
+        of_sectors = self._group_means("unmeasured", self.sector, np.zeros(len(self.turbulence)))
+        of_bonds = self.of_evidence("unmeasured", np.nan)
+        of_bonds = np.where(np.isnan(of_bonds), of_sectors[self.sector[: self.count]], of_bonds)
+        return np.append(of_bonds, self.evidence["unmeasured"].to_numpy())
+
+    @cached_property
+    def noisiness(self) -> Floats:
+        """How many times the usual variance each bond's noise and drift have. Without a row it is its obligor's."""
+        of_obligors = self._group_means("noisiness", self.loadings.issuer, np.ones(len(self.issuer_drifts)))
+        return np.where(self.evidence_row >= 0, self.of_evidence("noisiness"), of_obligors[self.obligor])
+
     def obligor_sums(self, values: Floats | Bools) -> Floats:
         """Give each bond the sum of a figure over its obligor's rows of evidence."""
         return np.bincount(self.evidence_obligor, values, len(self.issuer_drifts)).astype(float)[self.obligor]
@@ -65,18 +107,48 @@ class Levels:
         """A column of the evidence, for each bond."""
         return np.append(self.evidence[column].to_numpy(dtype=float), otherwise)[self.evidence_row]
 
-    def exposures(self) -> Floats:
+    def exposures(self, bonds: Ints) -> Floats:
         """Give each bond's exposure to an error in its obligor's parts. Its own row offsets most of that error."""
         on_issuer = self.loadings.on_issuer
-        of_own_row = on_issuer[self.count + self.evidence_row]
-        return on_issuer[: self.count] - self.own_share[:, None] * of_own_row
+        of_own_row = on_issuer[self.count + self.evidence_row[bonds]]
+        return on_issuer[bonds] - self.own_share[bonds, None] * of_own_row
 
-    def variance(self) -> Floats:
-        """Give the variance of each bond's level. The common parts rest on many prices, and are taken as known."""
-        bonds = Loadings(self.loadings.common, self.obligor, self.loadings.on_issuer[: self.count])
-        exposed = Loadings(self.loadings.common, self.obligor, self.exposures())
-        from_issuer = exposed.issuer_variance(self.issuer_covariances) + bonds.issuer_variance(self.issuer_drifts)
-        return self.own_variance + from_issuer
+    def own_and_issuer_doubt(self, bonds: Ints) -> Doubt:
+        """Give the doubt in some bonds' levels, if the common parts and their moves were known."""
+        obligor = self.obligor[bonds]
+        exposures = self.exposures(bonds)
+        from_issuer = np.einsum("ij,ijk,ik->i", exposures, self.estimate.issuer_covariances[obligor], exposures)
+        return self._with_own_doubt(bonds, from_issuer)
+
+    def doubt(self, bonds: Ints) -> Doubt:
+        """Give the whole doubt in some bonds' levels. A bond's own row offsets an error in the parts that it shares."""
+        doubt = self.own_and_issuer_doubt(bonds)
+        rowless = self.evidence_row[bonds] < 0
+        lasting = doubt.lasting.copy()
+        lasting[rowless] = self.own_variance[bonds[rowless]]
+        lasting[rowless] += self.estimate.variance(self.loadings.take(bonds[rowless]))
+        return Doubt(lasting, doubt.passing + self.unmeasured[bonds])
+
+    def variance(self, bonds: Ints) -> Floats:
+        """Give the variance of some bonds' levels, at the turbulence and the dispersion of their sectors."""
+        sector = self.sector[bonds]
+        dispersion = np.where(self.is_seen[bonds], self.dispersion[sector], 1)
+        variance = self.doubt(bonds).variance(self.turbulence[sector], dispersion)
+        return variance + (_UNSHARED_DOUBT * self.unshared[bonds]) ** 2
+
+    def _with_own_doubt(self, bonds: Ints, lasting: Floats) -> Doubt:
+        """The own part of a bond that has a row is in doubt by noise and drift alone."""
+        drift = np.einsum("ij,ij->i", self.loadings.on_issuer[bonds] ** 2, self.issuer_drifts[self.obligor[bonds]])
+        own = self.own_variance[bonds]
+        has_row = self.evidence_row[bonds] >= 0
+        return Doubt(lasting + np.where(has_row, 0, own), drift + np.where(has_row, own, 0))
+
+    def _group_means(self, column: str, group: Ints, otherwise: Floats) -> Floats:
+        """Average a column of the evidence over the groups that all rows are numbered by."""
+        of_evidence = group[self.count :]
+        counts = np.bincount(of_evidence, minlength=len(otherwise))
+        sums = np.bincount(of_evidence, self.evidence[column].to_numpy(), len(otherwise))
+        return np.where(counts > 0, sums / np.maximum(counts, 1), otherwise)
 
 
 def estimate_levels(
@@ -86,7 +158,8 @@ def estimate_levels(
     rows = pd.concat([bonds[TRAITS], evidence[TRAITS]], ignore_index=True)
     obligor, names = pd.factorize(rows["obligor"])
     design = level_design(rows, obligor, settings)
-    usual = usual_levels(rows, settings)
+    width = market_width(evidence, settings)
+    usual = usual_levels(rows, settings, width)
     count = len(bonds)
 
     loadings = design.loadings.take(np.arange(count, len(rows)))
@@ -94,7 +167,8 @@ def estimate_levels(
     fit = _Fit(loadings, values, evidence, len(names), settings)
     found = estimate(fit.observations(), design.common_prior, fit.issuer_priors())
     if renewed is not None and renewed.any():
-        found = estimate(*fit.widened(found, renewed, design.common_prior))
+        fit.widen(found, renewed)
+        found = estimate(fit.observations(), design.common_prior, fit.issuer_priors())
         evidence = fit.evidence()
 
     row = places(bonds["bond_code"], evidence["bond_code"])
@@ -105,16 +179,18 @@ def estimate_levels(
     return Levels(
         rows=rows,
         loadings=design.loadings,
+        estimate=found,
+        width=width,
         usual=usual,
         common=usual + design.loadings.common @ found.common,
         issuer=design.loadings.issuer_part(found.issuers),
-        issuer_covariances=found.issuer_covariances,
         issuer_drifts=_drifts(evidence, loadings.issuer, len(names), settings),
         evidence=evidence,
         evidence_row=row,
         own_share=np.append(share, 0)[row],
         own=np.append(own, 0)[row],
         unshared=np.append(evidence["unshared"].to_numpy(), 0)[row],
+        shown=np.append((evidence["unshared"] * evidence["shown_share"]).to_numpy(), 0)[row],
         own_variance=np.where(row >= 0, own_variance, usual_own_variances(bonds, settings)),
     )
 
@@ -124,7 +200,11 @@ def usual_own_variances(rows: pd.DataFrame, settings: CreditSpreadSettings) -> F
 
 
 class _Fit:
-    """The evidence as observations, with the ranges that give a bond's own part and an issuer's level heavy tails."""
+    """The evidence as observations, with the ranges that give a bond's own part and an issuer's level heavy tails.
+
+    A bank that has shown only NCDs has the heavy tail in its part for those: what it pays for funding says little of
+    its bonds.
+    """
 
     def __init__(
         self,
@@ -139,42 +219,59 @@ class _Fit:
         self._evidence = evidence
         self._settings = settings
         self.own_variance = evidence["own_variance"].to_numpy()
-        self._level_variance = np.full(obligor_count, settings.levels.issuer**2)
-        np.fmax.at(self._level_variance, loadings.issuer, evidence["issuer_variance"].to_numpy())
+        is_deposit = (evidence["sector"] == "ncd").to_numpy()
+        has_deposits = np.bincount(loadings.issuer, is_deposit, obligor_count) > 0
+        has_bonds = np.bincount(loadings.issuer, ~is_deposit, obligor_count) > 0
+        self._only_deposits = has_deposits & ~has_bonds
+        self._tailed_part = np.where(self._only_deposits, DEPOSIT, LEVEL)
+        self._usual_variance = issuer_variances(settings.levels)[self._tailed_part]
+        self._tailed_variance = self._usual_variance.copy()
+        np.fmax.at(self._tailed_variance, loadings.issuer, evidence["issuer_variance"].to_numpy())
 
     def observations(self) -> Observations:
         return Observations(self._loadings, self._values, self._evidence["variance"].to_numpy() + self.own_variance)
 
     def issuer_priors(self) -> Floats:
-        size = self._settings.levels
-        level = np.sqrt(self._level_variance)
-        return issuer_covariances(len(level), level=level, slope=size.issuer_slope, structure=size.issuer_structure)
+        count = len(self._tailed_part)
+        variances = np.tile(issuer_variances(self._settings.levels), (count, 1))
+        variances[np.arange(count), self._tailed_part] = self._tailed_variance
+        return variances[:, :, None] * np.eye(variances.shape[1])
 
-    def widened(self, found: Estimate, renewed: Bools, common_prior: Floats) -> tuple[Observations, Floats, Floats]:
+    def widen(self, found: Estimate, renewed: Bools) -> None:
         """Widen the range of whatever lies far out, so that it does not drag the rest.
 
         An issuer's range widens only above its peers: names trade far over their rating's spread, not far under it.
         """
-        settings = self._settings
-        obligors = np.isin(np.arange(len(self._level_variance)), self._loadings.issuer[renewed])
+        obligors = np.isin(np.arange(len(self._tailed_part)), self._loadings.issuer[renewed])
         rows = obligors[self._loadings.issuer]
-        usual_own = usual_own_variances(self._evidence, settings)
+        usual_own = usual_own_variances(self._evidence, self._settings)
+        least_own = np.maximum(usual_own, self._worthless(found) ** 2)
         variance = self._evidence["variance"].to_numpy()
+        self.own_variance = np.where(rows, np.maximum(self.own_variance, least_own), self.own_variance)
         for _ in range(_REWEIGHTINGS):
-            above = np.maximum(found.issuers[:, LEVEL], 0)
-            self._level_variance[obligors] = _heavy_tailed(settings.levels.issuer**2, above)[obligors]
             found = with_common_held(found, self.observations(), self.issuer_priors())
+            above = found.issuers[:, LEVEL] + np.where(self._only_deposits, found.issuers[:, DEPOSIT], 0)
+            self._tailed_variance[obligors] = _heavy_tailed(self._usual_variance, np.maximum(above, 0))[obligors]
             own = (self._values - found.fitted(self._loadings)) * self.own_variance / (self.own_variance + variance)
-            self.own_variance = np.where(rows, _heavy_tailed(usual_own, own), self.own_variance)
-        return self.observations(), common_prior, self.issuer_priors()
+            self.own_variance = np.where(rows, np.maximum(_heavy_tailed(usual_own, own), least_own), self.own_variance)
 
     def evidence(self) -> pd.DataFrame:
-        level_variance = self._level_variance[self._loadings.issuer]
-        return self._evidence.assign(own_variance=self.own_variance, issuer_variance=level_variance)
+        issuer_variance = self._tailed_variance[self._loadings.issuer]
+        return self._evidence.assign(own_variance=self.own_variance, issuer_variance=issuer_variance)
+
+    def _worthless(self, found: Estimate) -> Floats:
+        """Give as much of each row's distance from its peers as is worth next to nothing in price.
+
+        Near maturity that is many basis points. They may well be the bond's own, and must not move its siblings.
+        """
+        years = self._evidence["term_years"].to_numpy().clip(min=1 / 365)
+        worthless_bp = _BP_A_POINT * self._settings.worthless_price * np.maximum(1 / years - 1 / _NEAR_YEARS, 0)
+        distance = np.abs(self._values - self._loadings.common @ found.common)
+        return np.minimum(distance, worthless_bp / bp_per_level(self._evidence["level"].to_numpy() - distance))
 
 
-def _heavy_tailed(usual_variance: Floats | float, found: Floats) -> Floats:
-    return np.maximum(usual_variance, (_TAILS * usual_variance + found**2) / (_TAILS + 1))
+def _heavy_tailed(usual_variance: Floats, found: Floats) -> Floats:
+    return np.maximum(usual_variance, (TAILS * usual_variance + found**2) / (TAILS + 1))
 
 
 def _drifts(evidence: pd.DataFrame, obligor: Ints, obligor_count: int, settings: CreditSpreadSettings) -> Floats:
@@ -182,8 +279,6 @@ def _drifts(evidence: pd.DataFrame, obligor: Ints, obligor_count: int, settings:
     doubt = np.zeros(obligor_count)
     np.maximum.at(days, obligor, evidence["issuer_days"].to_numpy())
     np.maximum.at(doubt, obligor, evidence["issuer_doubt"].to_numpy())
-    size = settings.daily_moves
-    daily = issuer_covariances(1, level=size.issuer, slope=size.issuer_slope, structure=size.issuer_structure)
-    drifts = np.maximum(days, _LEAST_DAYS)[:, None, None] * daily
-    drifts[:, LEVEL, LEVEL] += doubt
+    drifts = np.maximum(days, _LEAST_DAYS)[:, None] * issuer_variances(settings.daily_moves)
+    drifts[:, LEVEL] += doubt
     return drifts

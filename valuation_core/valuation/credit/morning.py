@@ -11,8 +11,7 @@ from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.frames import among
 from valuation_core.valuation.credit import distress
 from valuation_core.valuation.credit.base import BaseCurve, base_code, rebased
-from valuation_core.valuation.credit.design import shortness
-from valuation_core.valuation.credit.evidence import aged, as_remembered, starting_rows
+from valuation_core.valuation.credit.evidence import CALM, aged, as_remembered, starting_rows
 from valuation_core.valuation.credit.levels import Levels, estimate_levels
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
@@ -53,10 +52,6 @@ class MorningEstimate:
     def spread_bp_of(self, level: Floats) -> Floats:
         return to_spread_bp(level, self.settings.floor_bp)
 
-    def trade_noise(self) -> Floats:
-        """The standard error in the level of a round lot of each bond."""
-        return self.settings.price_noise * shortness(self.traits, self.settings)
-
     def claims(self, bonds: Ints) -> Floats:
         """Give the amounts that a distressed price is a share of."""
         rows = self.rows[bonds]
@@ -95,7 +90,7 @@ def open_markets(
         own = CreditMemory(*(table[table["currency"] == currency] for table in memory))
         today = pd.Timestamp(universe.day)
         traits = traits_of(bonds.iloc[rows], today, settings).reset_index(drop=True)
-        evidence = rebased(own.evidence, base, settings)
+        evidence = rebased(own.evidence.fillna(CALM), base, settings)
         if a_day_later:
             evidence = aged(evidence, traits, today, settings)
         else:

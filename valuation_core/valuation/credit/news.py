@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Floats
-from valuation_core.valuation.credit.design import usual_levels
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import rating_levels
+from valuation_core.valuation.credit.usual import at_width, market_width, usual_levels
 
 
 def news_moves(yesterday: pd.DataFrame, today: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
@@ -23,11 +23,14 @@ def _downgrades(yesterday: pd.DataFrame, today: pd.DataFrame, settings: CreditSp
     move nothing: the market gives them little weight.
     """
     currency = today["currency"].iloc[0]
-    gap = rating_levels(today["rating"], currency, settings) - rating_levels(yesterday["rating"], currency, settings)
-    gap = np.where(yesterday["rating"].notna() & today["rating"].notna(), np.maximum(gap, 0), 0)
-    if not gap.any():
-        return gap
-    over_usual = (yesterday["level"] - usual_levels(yesterday, settings)).groupby(today["obligor"])
+    before = rating_levels(yesterday["rating"], currency, settings)
+    after = rating_levels(today["rating"], currency, settings)
+    is_cut = (yesterday["rating"].notna() & today["rating"].notna()).to_numpy() & (after > before)
+    if not is_cut.any():
+        return np.zeros(len(today))
+    width = market_width(yesterday, settings)
+    gap = np.where(is_cut, at_width(after, width, settings) - at_width(before, width, settings), 0)
+    over_usual = (yesterday["level"] - usual_levels(yesterday, settings, width)).groupby(today["obligor"])
     foreseen = over_usual.transform("median").to_numpy() - over_usual.median().median()
     return np.clip(gap - foreseen, 0, gap)
 

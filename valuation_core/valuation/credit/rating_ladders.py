@@ -1,6 +1,7 @@
 """The rating that each obligor's spread points to. A *ladder* gives the usual two-year spread of each implied rating.
 
-The ladders move with the market. When every name of a sector widens, none is downgraded for it.
+The ladders are scaled to the width of the market, and move with their sectors. When every name of a sector widens,
+none is downgraded for it.
 """
 
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ from valuation_core.runtime.arrays import Floats
 from valuation_core.valuation.credit.scale import to_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import rating_levels
+from valuation_core.valuation.credit.usual import at_width
 
 LOWEST = len(RATINGS) - 2  # the last rating is kept for defaults
 LADDERS = ("corporate", "lgfv", "financial", "abs")
@@ -24,6 +26,9 @@ _LADDER_OF_SECTOR = {"lgfv": "lgfv", "bank": "financial", "financial": "financia
 _FOR_THE_MARKET = 10
 _FOR_A_SECTOR = 100
 _ENOUGH_PEERS = 20  # priced obligors on a ladder, before an unpriced one is rated by its peers
+_BEST_SHARE = 0.15  # of the known financial obligors, that trade at or under the top of their ladder
+_ENOUGH_NAMES = 15  # with fewer, the best may not be among them
+_KNOWN_DOUBT = 0.12  # in level; an obligor that has shown only NCDs is in more doubt than this
 _LEAST_STEP = 1e-9  # keeps the levels of a ladder strictly rising, as interpolation needs
 
 
@@ -41,19 +46,25 @@ def place_bonds(
     bonds = bonds.assign(priced=bonds["spread_origin"].isin(["own", "issuer", "opening"]))
     markets = {currency: _shift(rows, 0, _FOR_THE_MARKET) for currency, rows in bonds.groupby("currency")}
     for (currency, name), rows in bonds.groupby([bonds["currency"], ladder]):
-        ranks, levels = _ladder(ladders_bp.get(name, {}), currency, settings)
-        found = _on_ladder(rows, ranks, levels + _shift(rows, markets[currency], _FOR_A_SECTOR), margin_notches)
+        ranks, levels = _ladder(ladders_bp.get(name, {}), currency, rows["market_width"].iloc[0], settings)
+        shift = _shift(rows, markets[currency], _FOR_A_SECTOR)
+        if name == "financial":
+            shift = _shift_to_best_names(rows, levels[0], shift)
+        found = _on_ladder(rows, ranks, levels + shift, margin_notches)
         placed.loc[found.index, found.columns] = found
     return placed
 
 
-def _ladder(given_bp: Mapping[str, float], currency: str, settings: CreditSpreadSettings) -> tuple[np.ndarray, Floats]:
+def _ladder(
+    given_bp: Mapping[str, float], currency: str, width: float, settings: CreditSpreadSettings
+) -> tuple[np.ndarray, Floats]:
     """The ranks and their levels. Below the given ratings, and abroad, they are those of the agencies' ratings."""
     names = sorted(given_bp, key=RATING_RANKS.__getitem__)
     best_below = RATING_RANKS[names[-1]] + 1 if names else RATING_RANKS["A+"]
     below = [name for name in RATINGS[best_below : LOWEST + 1] if name != "AA(2)"]
-    given = to_level(np.array([given_bp[name] for name in names], dtype=float), settings.floor_bp)
-    levels = np.append(given, rating_levels(pd.Series(below, dtype="str"), currency, settings))
+    spreads_bp = np.array([given_bp[name] for name in names], dtype=float) * width**settings.width.ladder_power
+    of_agencies = at_width(rating_levels(pd.Series(below, dtype="str"), currency, settings), width, settings)
+    levels = np.append(to_level(spreads_bp, settings.floor_bp), of_agencies)
     ranks = np.array([RATING_RANKS[name] for name in (*names, *below)], dtype=float)
     return ranks, np.maximum.accumulate(levels) + _LEAST_STEP * np.arange(len(levels))
 
@@ -65,6 +76,18 @@ def _shift(bonds: pd.DataFrame, otherwise: float, shrinkage: int) -> float:
         return otherwise
     share = len(obligors) / (len(obligors) + shrinkage)
     return otherwise + share * ((obligors["obligor_level"] - obligors["usual_level"]).median() - otherwise)
+
+
+def _shift_to_best_names(bonds: pd.DataFrame, top_level: float, otherwise: float) -> float:
+    """Put the top of the ladder where the best names trade.
+
+    What even the state's own banks pay over the base is for tax, liquidity and the holder's capital. Those are
+    factors other than credit (非信用因素), which must be taken out of a spread before it is rated.
+    """
+    known = bonds[bonds["priced"] & (bonds["obligor_doubt"] < _KNOWN_DOUBT)].drop_duplicates("obligor")
+    if len(known) < _ENOUGH_NAMES:
+        return otherwise
+    return float(known["obligor_level"].quantile(_BEST_SHARE)) - top_level
 
 
 def _on_ladder(bonds: pd.DataFrame, ranks: np.ndarray, levels: Floats, margin_notches: float) -> pd.DataFrame:

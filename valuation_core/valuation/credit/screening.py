@@ -4,15 +4,18 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.valuation.credit.design import LEVEL, shortness
+from valuation_core.valuation.credit.design import ISSUER_PART_COUNT, LEVEL, jump_parts, shortness
 from valuation_core.valuation.credit.morning import MorningEstimate
 from valuation_core.valuation.credit.scale import bp_per_level
+from valuation_core.valuation.credit.updating import level_and_trade_variances, noise_variances
 from valuation_core.valuation.prices.confidence import WHOLE_PRICE_BP
 from valuation_core.valuation.prices.price_checks import WIDTH_DEVIATIONS, SelectionSettings, size_factors
 from valuation_core.valuation.prices.screening import neighbours_median
 
 _KNOWN_SHARE = 0.75  # an obligor is known once its level is surer than this share of an unseen one's range
 _WELL_RATED_BP = 250.0  # a rating with a wider usual spread is too vague to call a first price low
+_FEWEST_TWINS = 5  # prices of one obligor, before one of them can be the odd one out
+_NEARER_SHARE = 0.25  # a price agrees with its twins if it is this much nearer to them than to its own past
 _MANY_OBLIGORS = 20  # with fewer seen, the market's own level is too unsure to call a first price low
 
 
@@ -27,16 +30,26 @@ def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: Sele
 
     expected = _expected_levels(prices, morning, bond, level, is_known & reliable)
     deviation = level - expected
-    usual_deviation = np.sqrt(levels.variance() + morning.trade_noise() ** 2)[bond]
+    usual_deviation = np.sqrt(level_and_trade_variances(levels, bond, morning.settings)[1])
     limit = np.maximum(morning.settings.off_market, settings.off_market_deviations * usual_deviation)
     doubtful_first = _doubtful_first(prices, morning, spread_bp, deviation, limit)
     off_market = np.where(is_known, np.abs(deviation) > limit, doubtful_first)
 
+    # A first price has no past to be measured against, but the day's prices of its twins will do.
+    of_twins = _twins_levels(prices, morning, bond, level, ~is_known & reliable)
+    odd_one = np.abs(level - of_twins) > morning.settings.off_market
+    expected = np.where(odd_one, of_twins, expected)
+
+    prices = prices.assign(
+        level=level,
+        size_factor=_size_factors(prices, settings),
+        width_bp=prices["bid_ask_bp"].fillna(0) / WIDTH_DEVIATIONS,
+    )
     screened = prices.assign(
         spread_bp=spread_bp,
         deviation_bp=morning.spread_bp_of(level) - morning.spread_bp_of(expected),
-        noise_bp=_price_noise(prices, morning, bond, settings) * bp_per_level(level),
-        off_market=off_market | np.isnan(level),
+        noise_bp=np.sqrt(noise_variances(prices, morning.settings)) * bp_per_level(level),
+        off_market=off_market | odd_one | np.isnan(level),
         self_evident=_needs_no_witness(prices, morning, bond, level, expected) & reliable & np.isfinite(level),
         witness_group=morning.traits["obligor"].to_numpy()[bond],
     )
@@ -54,33 +67,44 @@ def _expected_levels(
     )
 
 
+def _twins_levels(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, voters: Bools) -> Floats:
+    """Give each of the ``voters`` the level that its obligor's other bonds of like kind and term have traded at.
+
+    It is NaN where too few have.
+    """
+    peers = morning.levels.common[bond]
+    kinds = morning.levels.obligor[bond] * ISSUER_PART_COUNT + jump_parts(morning.traits)[bond]
+    crowded = voters & (np.bincount(kinds, voters)[kinds] >= _FEWEST_TWINS)
+    groups = prices[["position", "term_years"]].assign(twins=np.where(crowded, kinds, np.nan))
+    return peers + neighbours_median(groups, level - peers, crowded, ["twins"])
+
+
 def _needs_no_witness(
     prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, expected: Floats
 ) -> Bools:
     # One price against one: the later stands if it is nearer to what the obligor's peers trade at.
     peers = morning.levels.common[bond]
     corrects = _rests_on_one_price(morning)[bond] & (np.abs(level - peers) < np.abs(expected - peers))
+    # A price that agrees with the bond's twins outranks the bond's own past.
+    twins = (morning.levels.common + morning.levels.issuer)[bond] + expected - morning.levels.total[bond]
+    has_twins = morning.levels.obligor_sums((morning.levels.evidence["origin"] == "own").to_numpy())[bond] > 2
+    agrees = has_twins & (np.abs(level - twins) < _NEARER_SHARE * np.abs(level - expected))
     # Investors have paid for a whole issue at its primary price. Only a rich one may be an issuer's own doing.
     sold = (prices["source"] == "primary").to_numpy() & (level > expected)
-    return corrects | sold
+    return corrects | agrees | sold
 
 
-def _price_noise(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, settings: SelectionSettings) -> Floats:
-    """The standard error in each price's level: more for a quote, a wide one above all, and for a small amount."""
-    model = morning.settings
-    of_source = np.where(prices["is_quote"], model.quote_noise, model.price_noise)
-    of_round_lot = of_source * shortness(morning.traits, model)[bond]
-    of_width = prices["bid_ask_bp"].fillna(0).to_numpy() / WIDTH_DEVIATIONS / bp_per_level(morning.levels.total[bond])
-    for_size = size_factors(prices, settings).to_numpy() / np.sqrt(2)  # that of a round lot is √2
+def _size_factors(prices: pd.DataFrame, settings: SelectionSettings) -> Floats:
+    """Give each price's noise as a multiple of a round lot's."""
+    factor = size_factors(prices, settings).to_numpy() / np.sqrt(2)  # that of a round lot is √2
     # Below a reliable amount, it takes prices that add up to one to weigh as much as one.
-    for_size *= np.sqrt(np.fmax(settings.reliable_amount / prices["face_amount"].to_numpy(), 1))
-    return np.hypot(of_round_lot * for_size, of_width)
+    return factor * np.sqrt(np.fmax(settings.reliable_amount / prices["face_amount"].to_numpy(), 1))
 
 
 def _is_known(morning: MorningEstimate) -> Bools:
     """An obligor is not known if it has had only tiny prices or guesses, or if bad news has just moved it far."""
     levels = morning.levels
-    variance = (levels.issuer_covariances + levels.issuer_drifts)[levels.obligor, LEVEL, LEVEL]
+    variance = (levels.estimate.issuer_covariances[:, LEVEL, LEVEL] + levels.issuer_drifts[:, LEVEL])[levels.obligor]
     return variance < (_KNOWN_SHARE * morning.settings.levels.issuer) ** 2
 
 

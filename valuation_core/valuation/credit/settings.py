@@ -59,6 +59,12 @@ class RatingSpreads(Rules):
     international: Annotated[dict[Rating, float], Field(min_length=2)]
 
 
+class WidthSettings(Rules):
+    follows_market: bool
+    gap_power: Annotated[float, Field(ge=0, le=3)]
+    ladder_power: Annotated[float, Field(ge=0, le=3)]
+
+
 class DistressSettings(Rules):
     spread_bp: PositiveFloat
     enter_price_pct: PositiveFloat
@@ -79,6 +85,7 @@ class CreditSpreadSettings(Rules):
     usual_slope: float
     usual_sectors: dict[Annotated[str, one_of(SECTORS)], float]
     usual_premiums: dict[Annotated[str, one_of(STRUCTURES)], float]
+    width: WidthSettings
     levels: LevelDeviations
     daily_moves: MoveDeviations
     term_reach: PositiveFloat
@@ -87,6 +94,7 @@ class CreditSpreadSettings(Rules):
     quote_noise: PositiveFloat
     base_noise_bp: dict[str, NonNegativeFloat]
     short_bond_years: NonNegativeFloat
+    worthless_price: NonNegativeFloat
     surprise_deviations: PositiveFloat
     off_market: PositiveFloat
     below_risk_free_bp: NonNegativeFloat

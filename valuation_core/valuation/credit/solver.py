@@ -13,6 +13,8 @@ from scipy import linalg, sparse
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.threads import both
 
+_ROWS_AT_ONCE = 2000  # whose dense product with the common parts' covariance still fits in the processor's cache
+
 
 @dataclass(frozen=True)
 class Loadings:
@@ -47,9 +49,28 @@ class Estimate(NamedTuple):
     common_covariance: Floats
     issuers: Floats
     issuer_covariances: Floats
+    coupling: sparse.csr_array  # Z′·W·F: how much of each common part the observations of each issuer's parts hold
 
     def fitted(self, loadings: Loadings) -> Floats:
         return loadings.common @ self.common + loadings.issuer_part(self.issuers)
+
+    def variance(self, loadings: Loadings) -> Floats:
+        """Give the variance of each row's `fitted` value, with the doubt in the common parts.
+
+        An issuer's parts make up for an error in the common parts that its observations hold, so a row is exposed
+        only to the rest.
+        """
+        gains = np.einsum("ij,ijk->ik", loadings.on_issuer, self.issuer_covariances[loadings.issuer])
+        exposed = loadings.common - _by_issuer(loadings.issuer, gains, len(self.issuers)).T @ self.coupling
+        return self.common_variance(exposed) + loadings.issuer_variance(self.issuer_covariances)
+
+    def common_variance(self, common: sparse.csr_array) -> Floats:
+        """Give the variance of F·g for each row of F."""
+        variances = [np.zeros(0)]
+        for first in range(0, common.shape[0], _ROWS_AT_ONCE):
+            rows = common[first : first + _ROWS_AT_ONCE]
+            variances.append(rows.multiply(rows @ self.common_covariance).sum(axis=1))
+        return np.concatenate(variances)
 
 
 def estimate(observed: Observations, common_prior: Floats, issuer_priors: Floats) -> Estimate:
@@ -57,19 +78,21 @@ def estimate(observed: Observations, common_prior: Floats, issuer_priors: Floats
     loadings = observed.loadings
     covariances = _issuer_covariances(observed, issuer_priors)
     scale = observed.variances**-0.5
-    design = sparse.diags_array(scale) @ loadings.common
+    design = (sparse.diags_array(scale) @ loadings.common).tocsr()
     values = scale * observed.values
 
     # With the covariance of an issuer's parts as R·R′, the rows of R′·Z′ span what those parts can explain.
     roots = np.linalg.cholesky(covariances)
-    explaining = np.einsum("ij,ijk->ik", loadings.on_issuer * scale[:, None], roots[loadings.issuer])
+    on_issuer = loadings.on_issuer * scale[:, None]
+    explaining = np.einsum("ij,ijk->ik", on_issuer, roots[loadings.issuer])
     by_issuer = _by_issuer(loadings.issuer, explaining, len(issuer_priors))
     explained = by_issuer @ design
     whole, by_issuers = both(lambda: design.T @ design, lambda: explained.T @ explained, len(values))
     precision = (whole - by_issuers).toarray() + linalg.inv(common_prior)
     covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(len(precision)))
     common = covariance @ (design.T @ values - explained.T @ (by_issuer @ values))
-    return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances)
+    coupling = _by_issuer(loadings.issuer, on_issuer, len(issuer_priors)) @ design
+    return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances, coupling)
 
 
 def with_common_held(earlier: Estimate, observed: Observations, issuer_priors: Floats) -> Estimate:

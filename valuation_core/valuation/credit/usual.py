@@ -1,0 +1,67 @@
+"""The level to expect of a bond before any price of its obligor, in the day's market.
+
+The settings give the usual spreads of one market. Spreads have since been half as wide, and the gaps between ratings
+narrower still. So they are scaled by the market's *width*: the ratio of today's spreads to the usual ones.
+"""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import numbers_for
+from valuation_core.valuation.credit.design import slope_loading
+from valuation_core.valuation.credit.scale import to_level, to_spread_bp
+from valuation_core.valuation.credit.settings import CreditSpreadSettings
+
+_WIDTHS = np.geomspace(0.2, 2.5, 24)  # those that are tried; the market's is interpolated between them
+_PRIOR_OBLIGORS = 5  # a width of 1 counts as about this many obligors
+_PULL_RANGE = 0.3  # in level: an obligor further than about this from the usual pulls no harder
+_WEAK_BP = 200.0  # a usual spread beyond this pays more and more for default itself, so its scaling fades out ...
+_HOPELESS_BP = 5000.0  # ... until there is none at this one
+
+
+def usual_levels(rows: pd.DataFrame, settings: CreditSpreadSettings, width: float = 1.0) -> Floats:
+    """Give the usual level of each row: that of its issuer's rating, its sector, its term and its structure."""
+    return at_width(rows["rating_level"].to_numpy(), width, settings) + _besides_rating(rows, settings)
+
+
+def at_width(rating_level: Floats, width: float, settings: CreditSpreadSettings) -> Floats:
+    """Scale the usual levels of agency ratings to a market of this width.
+
+    The spread of AAA is multiplied by the width, and what a lower rating pays beyond it by a power of the width.
+    """
+    floor_bp = settings.floor_bp
+    weak, hopeless = to_level(np.array([_WEAK_BP, _HOPELESS_BP]), floor_bp)
+    sound = np.minimum(rating_level, weak)
+    spread_bp = to_spread_bp(sound, floor_bp)
+    best_bp = np.minimum(spread_bp, settings.usual_spreads_bp.domestic.get("AAA", 0))
+    scaled_bp = best_bp * width + (spread_bp - best_bp) * width**settings.width.gap_power
+    share = np.interp(rating_level, (weak, hopeless), (1, 0))
+    return rating_level + share * (to_level(scaled_bp, floor_bp) - sound)
+
+
+def market_width(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> float:
+    """Find the width at which the priced obligors lie as much above their usual levels as below.
+
+    NCDs pay for funding more than for credit, so they have no say. Only CNY has a width: the usual spreads of other
+    currencies are over a credit curve, which moves with their market.
+    """
+    telling = (evidence["currency"] == "CNY") & (evidence["sector"] != "ncd") & (evidence["origin"] != "earlier")
+    rows = evidence[telling]
+    if rows.empty or not settings.width.follows_market:
+        return 1.0
+    obligor = pd.factorize(rows["obligor"])[0]
+    weight = 1 / np.bincount(obligor)[obligor]
+    rating, rating_levels = pd.factorize(rows["rating_level"].to_numpy())
+    shown = rows["level"].to_numpy() - _besides_rating(rows, settings)
+    usual = np.array([at_width(rating_levels, width, settings) for width in _WIDTHS])[:, rating]
+    pull = np.tanh((shown - usual) / _PULL_RANGE) @ weight - _PRIOR_OBLIGORS * np.log(_WIDTHS)
+    return float(np.exp(np.interp(0, -pull, np.log(_WIDTHS))))
+
+
+def _besides_rating(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+    level = settings.usual_slope * slope_loading(rows)
+    level += np.nan_to_num(numbers_for(rows["sector"], settings.usual_sectors))
+    for name, premium in settings.usual_premiums.items():
+        level += premium * rows[name].to_numpy(dtype=float)
+    return level
