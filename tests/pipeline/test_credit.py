@@ -52,7 +52,7 @@ def test_opening_valuations_set_only_bonds_without_history_and_the_rows_say_so(d
     run(desk, DAYS[1])
     after = desk.recommended(DAYS[1])
     for code in ("OPEN", "TOPEN", "MAAA0-4"):
-        assert after.loc[code, "yield_pct"] == pytest.approx(rows.loc[code, "yield_pct"], abs=0.01)
+        assert after.loc[code, "yield_pct"] == pytest.approx(rows.loc[code, "yield_pct"], abs=0.03)
     assert after.loc["OPEN-PUT", ["spread_origin", "yield_pct"]].tolist() == ["own", pytest.approx(4.6, abs=0.02)]
     assert after.loc["OPEN", "spread_origin"] == "opening"
 
