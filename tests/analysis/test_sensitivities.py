@@ -6,13 +6,14 @@ from hypothesis import strategies as st
 
 from tests.analysis.conftest import DAY
 from valuation_core import api
-from valuation_core.analysis.bonds.revaluation import NO_SHIFT, Revaluer, Shift, parallel
+from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.portfolios.holdings import positions
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
 from valuation_core.pricing.curves.history import TENORS
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.holders import recommended_of_day
+from valuation_core.risk.shifts import NO_SHIFT, Shift, parallel
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 from valuation_core.schema.risk import HOLDINGS
 

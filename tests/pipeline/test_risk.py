@@ -89,20 +89,21 @@ def test_portfolio_var_scales_hedges_and_names_what_it_leaves_out(published):
     alone = holdings(published, "var", [{"bond_code": "T5", "face_amount": 1e6}] * 2, "--date", FIRST).table
     assert alone[["var", "cvar"]].to_numpy() == pytest.approx(2e4 * own[["var", "cvar"]].to_numpy(), abs=0.02)
     assert alone["market_value"][0] == pytest.approx(2e4 * published.recommended(FIRST).loc["T5", "dirty_price"], abs=1)
-    rows = [("T5", 1e6), ("K5", -1e6), ("BAD", 1e6), ("AA3", 1e6), ("nothing", 1e6), ("T1", "lots")]
+    rows = [("T5", 1e6), ("K5", -1e6), ("BAD", 1e6), ("nothing", 1e6), ("T1", "lots")]
     hedged = holdings(
         published, "var", [{"bond_code": code, "face_amount": face} for code, face in rows], "--date", FIRST, expect=2
     )
     assert hedged.table["horizon_days"].unique().tolist() == [1, 5]
     assert (hedged.table["var"] < 0.01 * hedged.table["undiversified_var"]).all()
-    assert set(hedged.table["rows_left_out"]) == {4}
+    assert set(hedged.table["rows_left_out"]) == {3}
     for cause in (
         "row 4, column bond_code: 'BAD' is not valued on a curve",
-        "mtn_aa has 0",
         "'nothing' has no valuation",
         "'lots' is not a number",
     ):
         assert cause in hedged.err
+    borrowing = holdings(published, "var", [{"bond_code": "AA3", "face_amount": 1e6}], "--date", FIRST).table
+    assert borrowing["note"][0].startswith("mtn_aa has too little history, so it moves as cdb did")
 
 
 def test_ecl_by_stage_with_priors_marked(published):
@@ -123,10 +124,16 @@ def test_a_holder_is_staged_against_the_rating_that_it_bought_at(published):
     result = holdings(published, "ecl", [{"bond_code": "FALLS", "face_amount": 1e6} | row for row in bought], expect=2)
     table = result.table
     ecl = published.export("ecl", SECOND).set_index("bond_code")["ecl_pct"]
-    assert table["stage"].fillna(0).tolist() == [2, 1, 2, 0, 0, 1, 3]
-    assert table["rating_source"].dropna().tolist()[:4] == ["published", "published", "first_on_record", "holder"]
+    assert table["stage"].fillna(0).tolist() == [2, 1, 2, 0, 2, 1, 3]
+    assert table["rating_source"][[0, 2, 4, 5]].tolist() == [
+        "published",
+        "first_on_record",
+        "first_on_record",
+        "holder",
+    ]
     assert table["provision"][0] == pytest.approx(ecl["FALLS"] * 1e2 * (100 + 2.5 * 50 / 366), abs=0.01)
     assert table["provision"][5] == pytest.approx(table["ecl_pct"][1] * 5e3, abs=0.01)
     assert table["provision"][6] == pytest.approx(0.75e4 * (100 + 2.5 * 31 / 366), abs=0.01)
-    assert "is after" in table["error"][3] and "is empty" in table["error"][4]
+    assert "is after" in table["error"][3]
+    assert "rating at purchase is not known" in table["note"][4]
     assert pd.isna(table["error"][0])

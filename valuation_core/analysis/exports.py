@@ -12,9 +12,10 @@ from valuation_core.operations.run import Run
 from valuation_core.pipeline.methodology import Methodology, archived_methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.extracts import Extract, extract
-from valuation_core.publishing.holders import find_bonds
+from valuation_core.publishing.holders import find_bonds, rows_of_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.layouts import Layout
+from valuation_core.runtime.frames import among, places
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import STANDING_TERMS
@@ -106,6 +107,28 @@ def published_day(installation: Installation, day: date | None, revision: int | 
     return Export(installation, VALUATIONS, day, day, revision).manifests[0]
 
 
+def market_day(installation: Installation, day: date | None) -> Manifest:
+    """As `published_day`, but a day with no market has the business day before it."""
+    if day is None or installation.methodology.calendar.is_business_day(day):
+        return published_day(installation, day)
+    return last_market_day(installation.catalogue, day)
+
+
+def last_market_day(catalogue: Catalogue, day: date) -> Manifest:
+    """Give the day's latest revision, or for a day with no market, that of the business day before it.
+
+    A business day that is not published is an error. An older price must not pass for that day's.
+    """
+    earlier = (catalogue.latest(other) for other in reversed(catalogue.days()) if other <= day)
+    manifest = next(filter(None, earlier), None)
+    if manifest is None:
+        raise InputError(f"nothing is published for {day}, or for any day before it")
+    missed = published_methodology(catalogue, manifest).calendar.shift(manifest.date, 1)
+    if missed <= day:
+        raise InputError(f"nothing is published for {missed}; the last day published before it is {manifest.date}")
+    return manifest
+
+
 def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
     """The terms that a day's bonds were valued on. Before those were kept, the readable rows of its bonds feed."""
     standing = manifest.files.get(f"state/{STANDING_TERMS.name}.parquet")
@@ -118,6 +141,15 @@ def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
         return bonds.drop(unreadable.index)
 
     return catalogue.derived((BONDS.name, file.sha256), parse)
+
+
+def terms_on(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
+    """Give the terms of those codes that a day has. A further listing has its primary one's, under its own name."""
+    bonds = published_bonds(catalogue, manifest)
+    own = rows_of_bonds(bonds, codes[among(codes, bonds["bond_code"])])
+    leads = own["primary_code"].where(among(own["primary_code"], bonds["bond_code"]), own["bond_code"])
+    terms = BONDS.pad(bonds.iloc[places(leads, bonds["bond_code"])]).set_axis(own.index)
+    return terms.assign(bond_code=own["bond_code"], bond_name=own["bond_name"].fillna(terms["bond_name"]))
 
 
 def published_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:

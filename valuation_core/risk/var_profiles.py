@@ -13,27 +13,51 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.runtime.arrays import Floats
+from valuation_core.pricing.curves.history import TENORS
+from valuation_core.risk.shifts import BUMP, NO_SHIFT, Shift, ShiftedPrices, parallel
+from valuation_core.runtime.arrays import Floats, Ints
 
 _RUNGS_BP = (2, 5, 10, 15, 20, 30, 45, 70, 100, 150, 300, 1000)  # closest where most scenarios lie
-LADDER = BP * np.array([*(-rung for rung in reversed(_RUNGS_BP)), 0, *_RUNGS_BP])
+_RISES = BP * np.array([0, *_RUNGS_BP])
+_RISES_AND_FALLS = np.append(-_RISES[:0:-1], _RISES)
 
 
-class Profile(NamedTuple):
-    """One position, in currency units. Slopes are at the standard tenors."""
+class Profiles(NamedTuple):
+    """Each array but the ``ladder`` has a row for each bond. Weights are k / Σ k, at the standard tenors."""
 
-    curve_code: str
-    benchmark_curve: str  # empty if no coupon follows a benchmark
-    curve_slopes: Floats
-    benchmark_slopes: Floats
-    ladder_losses: Floats  # at each of `LADDER`
+    curve_weights: Floats
+    benchmark_weights: Floats
+    ladder: Floats  # the parallel moves
+    ladder_losses: Floats  # per 100, at each of them
 
-    def losses(self, shifts: dict[str, Floats]) -> Floats:
-        """``shifts`` has each curve's changes, by tenor and scenario."""
-        first_order = self.curve_slopes @ shifts[self.curve_code]
-        if self.benchmark_curve:
-            first_order += self.benchmark_slopes @ shifts[self.benchmark_curve]
-        parallel_slope = self.curve_slopes.sum()
-        if parallel_slope == 0:
-            return -first_order
-        return np.interp(first_order / parallel_slope, LADDER, self.ladder_losses)
+    def moves(self, rows: Ints, curve_shifts: Floats, benchmark_shifts: Floats) -> Floats:
+        """Give s by bond and scenario, for some bonds on one curve. The shifts are by tenor and scenario."""
+        weights = np.hstack([self.curve_weights[rows], self.benchmark_weights[rows]])
+        return weights @ np.vstack([curve_shifts, benchmark_shifts])
+
+    def losses(self, rows: Ints, moves: Floats) -> Floats:
+        """Read each bond's row of `moves` off its ladder, which is straight between its rungs."""
+        place = np.interp(moves, self.ladder, np.arange(len(self.ladder)))
+        rung = np.minimum(place.astype(np.int64), len(self.ladder) - 2)
+        below = self.ladder_losses[rows[:, None], rung]
+        above = self.ladder_losses[rows[:, None], rung + 1]
+        return below + (place - rung) * (above - below)
+
+
+def make_profiles(bonds: ShiftedPrices, *, with_gains: bool) -> Profiles:
+    """A bond on its own needs only its losses. In a portfolio its gains count too."""
+    prices = bonds.dirty_prices(NO_SHIFT, NO_SHIFT)
+    bumps = [Shift(TENORS, BUMP * unit) for unit in np.eye(len(TENORS))]
+    curve_slopes = np.column_stack([bonds.dirty_prices(bump, NO_SHIFT) - prices for bump in bumps])
+    benchmark_slopes = np.zeros_like(curve_slopes)
+    rows = np.flatnonzero(bonds.benchmark_curves != "")
+    if len(rows):
+        followers = bonds.take(rows)
+        benchmark_slopes[rows] = np.column_stack(
+            [followers.dirty_prices(NO_SHIFT, bump) - prices[rows] for bump in bumps]
+        )
+    parallel_slope = curve_slopes.sum(axis=1, keepdims=True)
+    parallel_slope[parallel_slope == 0] = 1  # no move of its curve bears on the bond, so its ladder is flat
+    ladder = _RISES_AND_FALLS if with_gains else _RISES
+    losses = np.column_stack([prices - bonds.dirty_prices(parallel(move), NO_SHIFT) for move in ladder])
+    return Profiles(curve_slopes / parallel_slope, benchmark_slopes / parallel_slope, ladder, losses)

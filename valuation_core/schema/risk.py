@@ -11,6 +11,7 @@ _HORIZON = Column("horizon_days", "integer", "持有期(天)", "Business days: 1
 _VAR = Column("var", "number", "VaR", "The loss per 100 that is seldom exceeded within the horizon", decimals=6)
 _CVAR = Column("cvar", "number", "CVaR", "The mean of the losses from `var` up", decimals=6)
 _HISTORY_FROM = Column("history_from", "date", "回溯起始日", "The first daily change in the scenarios")
+_BORROWED = Column("note", "text", "说明", "Which curve has too little history, and whose it borrows")
 _REASON = Column("reason", "text", "原因", "In words")
 _HAZARD = Column("hazard_rate_pct", "number", "市场隐含违约强度(%)", "Risk-neutral, a year", decimals=8)
 _IMPLIED = Column("implied_rating", "text", "市场隐含评级", "The day's")
@@ -159,6 +160,7 @@ PORTFOLIO_VAR = Table(
         Column("market_value", "number", "全价市值", "Of the positions that are covered", decimals=2),
         Column("rows_left_out", "integer", "未覆盖行数", "Rows of the file that are not; standard error says why"),
         _HISTORY_FROM,
+        _BORROWED,
     ),
 )
 PROVISIONS = Table(
@@ -184,6 +186,7 @@ PROVISIONS = Table(
         Column("provision", "number", "减值准备", "`ecl_pct` of it", decimals=2),
         _PRIORS,
         Column("error", "text", "错误", "Why the row has no figures"),
+        Column("note", "text", "说明", "What had to be assumed"),
     ),
 )
 BACKTEST = Table(

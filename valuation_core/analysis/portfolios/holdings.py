@@ -1,12 +1,15 @@
 """A holder's own figures from a published day: value, and stages and provisions."""
 
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from valuation_core.analysis.bonds.closed_days import carried_to
 from valuation_core.analysis.bonds.revaluation import durations
 from valuation_core.analysis.exports import published_methodology
+from valuation_core.analysis.portfolios.forward_looking import weighted
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import BP
@@ -41,6 +44,8 @@ POSITIONS = Table(
         products.CALC_OUTPUT["error"],
     ),
 )
+
+_NO_PURCHASE = "its rating at purchase is not known, so it is staged against the first rating on record"
 
 
 class Answer(NamedTuple):
@@ -86,16 +91,46 @@ def positions(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Re
     return Answer(POSITIONS.conform(table), sentences(described))
 
 
-def provisions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer:
-    """Each row staged against the rating that it was bought at."""
+def provisions(
+    catalogue: Catalogue,
+    manifest: Manifest,
+    cells: Cells,
+    scenarios: pd.DataFrame | None = None,
+    day: date | None = None,
+) -> Answer:
+    """Each row staged against the rating that it was bought at, and weighted over any forward-looking scenarios.
+
+    On a later ``day``, which has no market, the exposure has its interest to that day.
+    """
+    day = day or manifest.date
     rows, valuations, unusable = read_holdings(catalogue, manifest, cells)
-    published = _lookup(catalogue.table(manifest, risk.ECL), rows)
-    faults = [*gaps(catalogue, manifest, risk.ECL, rows, published["stage"].isna()), *_purchase_faults(manifest, rows)]
-    problems = pd.concat([unusable, list_problems(rows.index, faults)])
+    valuations = carried_to(day, catalogue, manifest, valuations)
+    problems = pd.concat([unusable, list_problems(rows.index, _purchase_faults(day, rows))])
     good = rows.drop(problems.index)
+    figures, lacking = assess_lots(catalogue, manifest, good, valuations.loc[good.index], scenarios)
+    described = describe(pd.concat([problems, lacking]), cells.rows)
+    table = (
+        rows[["bond_code", "face_amount", "purchase_date"]]
+        .join(figures)
+        .assign(date=pd.Timestamp(day), error=errors_by_row(described))
+    )
+    return Answer(risk.PROVISIONS.conform(table), sentences(described))
+
+
+def assess_lots(
+    catalogue: Catalogue,
+    manifest: Manifest,
+    lots: pd.DataFrame,
+    valuations: pd.DataFrame,
+    scenarios: pd.DataFrame | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the figures of `risk.PROVISIONS` for sound rows of holdings, and the problems of those that have no ECL."""
+    settings = risk_methodology(catalogue, manifest).settings
+    published = _lookup(catalogue.table(manifest, risk.ECL), lots)
+    problems = list_problems(lots.index, gaps(catalogue, manifest, risk.ECL, lots, published["stage"].isna()))
+    good = lots.drop(problems.index)
     bought_at, source = _purchase_ratings(catalogue, good, published["first_rating"])
     figures = published.loc[good.index].drop(columns=["date", "bond_code"])
-    settings = risk_methodology(catalogue, manifest).settings
     figures = ecl.losses(figures.assign(stage=ecl.stages(figures["implied_rating"], bought_at, settings.ecl)))
     exposure = _exposures(catalogue, manifest, good, valuations.loc[good.index])
     figures = figures.assign(
@@ -103,21 +138,14 @@ def provisions(catalogue: Catalogue, manifest: Manifest, cells: Cells) -> Answer
         rating_source=source,
         exposure=exposure,
         provision=exposure * figures["ecl_pct"] / 100,
+        note=pd.Series(_NO_PURCHASE, good.index, dtype="str").where(source == "first_on_record"),
     )
-    described = describe(problems, cells.rows)
-    table = (
-        rows[["bond_code", "face_amount", "purchase_date"]]
-        .join(figures)
-        .assign(date=pd.Timestamp(manifest.date), error=errors_by_row(described))
-    )
-    return Answer(risk.PROVISIONS.conform(table), sentences(described))
+    return figures if scenarios is None else weighted(figures, scenarios), problems
 
 
-def _purchase_faults(manifest: Manifest, rows: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
-    is_unknown = rows[["purchase_date", "purchase_rating"]].isna().all(axis=1)
+def _purchase_faults(day: date, rows: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
     return [
-        ("purchase_date", f"is after {manifest.date}", rows["purchase_date"] > pd.Timestamp(manifest.date)),
-        ("purchase_date", "is empty, and so is purchase_rating", is_unknown),
+        ("purchase_date", f"is after {day}", rows["purchase_date"] > pd.Timestamp(day)),
         *((name, "is below 0", rows[name] < 0) for name in ("face_amount", "carrying_amount")),
     ]
 
@@ -166,10 +194,9 @@ def gaps(
 def _ratings_then(catalogue: Catalogue, rows: pd.DataFrame) -> pd.Series:
     """The implied ratings of the last day published up to each purchase."""
     days = catalogue.days()
+    ratings = credit.RATINGS.only("bond_code implied_rating")
     found = [pd.Series(dtype="str")]
     for number, own in rows.groupby(np.searchsorted(day_numbers(days), day_numbers(rows["purchase_date"]), "right")):
         if number:
-            found.append(
-                _lookup(catalogue.table(catalogue.latest(days[number - 1]), credit.RATINGS), own)["implied_rating"]
-            )
+            found.append(_lookup(catalogue.table(catalogue.latest(days[number - 1]), ratings), own)["implied_rating"])
     return pd.concat(found)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from valuation_core.analysis.bonds.revaluation import NO_SHIFT, Revaluer, Shift, parallel
+from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.portfolios.holdings import POSITIONS, read_holdings
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
@@ -20,6 +20,7 @@ from valuation_core.feeds.values import describe, errors_by_row, sentences
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import OPERATOR
+from valuation_core.risk.shifts import NO_SHIFT, Shift, parallel
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import places
 from valuation_core.runtime.resources import include_file
@@ -134,7 +135,7 @@ def key_rates(portfolio: Portfolio, tenors_years: Sequence[float] = KEY_TENORS_Y
 
     def durations(revaluer: Revaluer) -> Floats:
         prices = revaluer.dirty_prices(NO_SHIFT, NO_SHIFT)
-        return -revaluer.slopes(tenors, of_curve=True, of_benchmark=True) / prices[:, None]
+        return -revaluer.slopes(tenors) / prices[:, None]
 
     rows = portfolio.by_case(tenors.tolist(), durations)
     rows = rows.assign(

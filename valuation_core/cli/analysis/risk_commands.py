@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from valuation_core.cli import common, file_options
+from valuation_core.cli.analysis.portfolio_command import ForwardLooking
 from valuation_core.cli.common import DEFAULT_HOME, Day, Home, Output, say
 from valuation_core.errors import InputError
 
@@ -51,16 +53,22 @@ def ecl(
     day: Day = None,
     output: Output = None,
     mapping: file_options.Mapping = None,
+    forward_looking: ForwardLooking = None,
 ) -> None:
     """The stage and the provision of each holding on a published day, by default the last.
 
-    Each row also needs a purchase_date or a purchase_rating. A bad row has its cause in the error column, and the exit
-    code is 2.
+    A row is staged against its purchase_rating, or the rating of its purchase_date, or else the first on record. A bad
+    row has its cause in the error column, and the exit code is 2.
     """
+    from valuation_core.analysis.portfolios.forward_looking import read_forward_scenarios
     from valuation_core.analysis.portfolios.holdings import provisions
+    from valuation_core.schema.accounts import FORWARD_SCENARIOS
     from valuation_core.schema.risk import HOLDINGS, PROVISIONS
 
-    _answer(provisions, PROVISIONS, file_options.FileOptions(mapping).read(holdings, HOLDINGS), home, day, output)
+    files = file_options.FileOptions(mapping)
+    weights = read_forward_scenarios(files.read(forward_looking, FORWARD_SCENARIOS)) if forward_looking else None
+    ask = partial(provisions, scenarios=weights, day=day)
+    _answer(ask, PROVISIONS, files.read(holdings, HOLDINGS), home, day, output)
 
 
 @risk.command("key-rates")
@@ -186,14 +194,16 @@ def _holdings_or_bond(holdings: Path | None, bond: str | None, mapping: Path | N
 def _answer(
     ask: "Callable[..., Answer]", table: "Table", cells: "Cells", home: Path, day: date | None, output: Path | None
 ) -> None:
-    from valuation_core.analysis.exports import published_day
+    from valuation_core.analysis.exports import market_day
     from valuation_core.publishing.cached_catalogue import CachedCatalogue
     from valuation_core.publishing.extracts import SIMULATED_NOTE
 
     installation = common.open_installation(home, must_exist=True)
-    manifest = published_day(installation, day)
+    manifest = market_day(installation, day)
     answer = ask(CachedCatalogue(installation.store), manifest, cells)
     notes = [SIMULATED_NOTE] if manifest.simulated else []
+    if day and day != manifest.date:
+        notes.append(f"{day} has no market, so it has the prices of {manifest.date}")
     for note in notes:
         say(note)
     common.write_table(table, [answer.table], output, notes)

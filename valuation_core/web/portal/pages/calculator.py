@@ -7,13 +7,14 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.analysis import calculator
-from valuation_core.analysis.bonds.revaluation import Revaluer, Shift, parallel
+from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
 from valuation_core.pricing.bonds.analytics import LEVELS
+from valuation_core.risk.shifts import Shift, parallel
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT, VALUATIONS

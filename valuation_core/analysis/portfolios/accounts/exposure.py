@@ -1,0 +1,143 @@
+"""The risk of what is held at the close: shares of VaR, durations, key rates, and the replay of a past span."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.analysis.bonds.revaluation import Revaluer, durations, published_curves
+from valuation_core.analysis.exports import last_market_day, published_methodology
+from valuation_core.analysis.portfolios.accounts.period import Period
+from valuation_core.analysis.portfolios.accounts.statement import PORTFOLIO_KEYS
+from valuation_core.analysis.portfolios.portfolio_var import published_histories, why_no_var
+from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.errors import InputError
+from valuation_core.pricing.curves.history import TENORS, own_changes
+from valuation_core.publishing.catalogue import Catalogue
+from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
+from valuation_core.risk.shifts import BUMP, NO_SHIFT, Shift
+from valuation_core.risk.var_histories import lines_of_descent
+from valuation_core.risk.var_portfolios import Simulation
+from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import places
+from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
+from valuation_core.valuation.methods.daily import SHCH
+
+
+class Exposure:
+    """A position is a portfolio's face of one bond, in all its classes. It is measured by SHCH's method, on the last
+    published day.
+    """
+
+    def __init__(self, period: Period, holdings: pd.DataFrame) -> None:
+        self._catalogue = period.catalogue
+        self._manifest = period.closing
+        held = holdings[holdings["face_amount"] > 0]
+        positions = held.groupby([*PORTFOLIO_KEYS, "bond_code"], as_index=False)["face_amount"].sum()
+        self._valued = rows_of_bonds(recommended_of_day(period.catalogue, period.closing, SHCH), positions["bond_code"])
+        positions["bond_name"] = self._valued["bond_name"]
+        positions["market_value"] = positions["face_amount"] * self._valued["dirty_price"] / 100
+        whole = positions.groupby(PORTFOLIO_KEYS)["market_value"].transform("sum")
+        self._positions = positions.assign(weight_pct=100 * positions["market_value"] / whole)
+        bonds = self._valued.dropna(subset="spread_bp").drop_duplicates("bond_code")
+        self._bonds = Revaluer(period.catalogue, period.closing, bonds)
+        self._prices = self._bonds.dirty_prices(NO_SHIFT, NO_SHIFT)
+        self._bond = places(positions["bond_code"], bonds["bond_code"])
+
+    def by_bond(self) -> pd.DataFrame:
+        wider = self._bonds.dirty_prices(NO_SHIFT, NO_SHIFT, BUMP)
+        tighter = self._bonds.dirty_prices(NO_SHIFT, NO_SHIFT, -BUMP)
+        duration = durations(self._valued)
+        return self._positions.join(self._var_shares()).assign(
+            duration=duration,
+            spread_duration=self._of_positions((tighter - wider) / (2 * BUMP * self._prices)),
+            bpv_amount=BP * duration * self._positions["market_value"],
+        )
+
+    def key_rates(self) -> pd.DataFrame:
+        tenors = np.array(KEY_TENORS_YEARS, dtype=float)
+        by_bond = -self._bonds.slopes(tenors) / self._prices[:, None]
+        rows = self._positions.merge(pd.DataFrame({"tenor_years": tenors}), how="cross")
+        duration = np.column_stack([self._of_positions(at_tenor) for at_tenor in by_bond.T]).ravel()
+        rows = rows.assign(
+            key_rate_duration=duration,
+            duration_contribution=duration * rows["weight_pct"] / 100,
+            bpv_amount=BP * duration * rows["market_value"],
+        )
+        return rows[np.abs(duration) > 0]
+
+    def under_stress(self, first: date, last: date) -> pd.DataFrame:
+        """A curve that the span lacks moves as its nearest parent did. No time passes, and own spreads stand still."""
+        moves = _moves(self._catalogue, first, last)
+        lines = lines_of_descent(published_methodology(self._catalogue, self._manifest).curves)
+        lenders = {curve: next(filter(moves.__contains__, line), None) for curve, line in lines.items()}
+        changes = np.full(len(self._prices), np.nan)
+        curves = pd.DataFrame({"own": self._bonds.curve_codes, "benchmark": self._bonds.benchmark_curves})
+        for (own, benchmark), rows in curves.groupby(["own", "benchmark"]).indices.items():
+            lender = lenders.get(own)
+            if lender is not None:
+                curve = Shift(TENORS, moves[lender])
+                of_benchmark = Shift(TENORS, moves[lenders.get(benchmark) or lender])
+                changes[rows] = self._bonds.take(rows).dirty_prices(curve, of_benchmark) - self._prices[rows]
+        profit = self._of_positions(changes) * self._positions["face_amount"] / 100
+        note = ("the span has no moves of " + self._valued["curve_code"]).where(profit.isna())
+        return self._positions.assign(
+            stress_from=pd.Timestamp(first),
+            stress_to=pd.Timestamp(last),
+            curve_code=self._valued["curve_code"].map(lenders),
+            profit=profit,
+            change_pct=100 * profit / self._positions["market_value"],
+            note=note.mask(self._bond < 0, "is not valued on a curve"),
+        )
+
+    def _of_positions(self, by_bond: Floats) -> Floats:
+        return np.append(by_bond, np.nan)[self._bond]
+
+    def _var_shares(self) -> pd.DataFrame:
+        histories = published_histories(self._catalogue, self._manifest)
+        rows = pd.DataFrame({"note": why_no_var(self._valued, histories)})
+        rows = rows.assign(var_contribution=np.nan, var_share_pct=np.nan, horizon_days=np.nan, confidence_pct=np.nan)
+        covered = self._positions[rows["note"].isna()]
+        for _, in_currency in covered.groupby("currency"):
+            bonds = np.unique(self._bond[in_currency.index])
+            try:
+                simulation = Simulation(self._bonds.take(bonds), histories)
+            except InputError as error:
+                rows.loc[in_currency.index, "note"] = f"has no var: {error}"
+                continue
+            losses = simulation.first_horizon_losses()
+            for _, own in in_currency.groupby("portfolio"):
+                units = own["face_amount"].to_numpy() / 100
+                var, shares = simulation.shares(
+                    losses[np.searchsorted(bonds, self._bond[own.index])] * units[:, None, None]
+                )
+                rows.loc[own.index, "var_contribution"] = var * shares
+                rows.loc[own.index, "var_share_pct"] = 100 * shares
+            rows.loc[in_currency.index, "horizon_days"] = simulation.first_horizon_days
+            rows.loc[in_currency.index, "confidence_pct"] = histories.settings.confidence_pct[0]
+        curves = self._valued["curve_code"]
+        borrowed = curves.map({curve: histories.note(curve) for curve in curves.dropna().unique()}).astype("str")
+        return rows.assign(note=rows["note"].fillna(borrowed))
+
+
+def _moves(catalogue: Catalogue, first: date, last: date) -> dict[str, Floats]:
+    """Give the change of each spot curve over a span, at the standard tenors.
+
+    It is that between the published curves at its ends. Failing those, it is the sum of the daily changes that the
+    home has imported, if it has every one.
+    """
+    later = (catalogue.latest(day) for day in catalogue.days() if day >= last)
+    manifest = next(filter(None, later), None) or last_market_day(catalogue, last)
+    days = pd.to_datetime(published_methodology(catalogue, manifest).calendar.business_days(first, last))
+    changes = catalogue.table(manifest, CURVE_CHANGES)
+    in_span = changes[changes["change_date"].isin(days)].groupby("curve_code")
+    sums = in_span[CHANGE_COLUMNS].sum()[in_span.size() == len(days)]
+    if len(days) and first > catalogue.days()[0]:
+        before, after = (last_market_day(catalogue, day) for day in (first - timedelta(days=1), last))
+        own = own_changes(last, published_curves(catalogue, after), published_curves(catalogue, before))
+        sums = own.set_index("curve_code")[CHANGE_COLUMNS].combine_first(sums)
+    if sums.empty:
+        earliest = min([catalogue.days()[0] + timedelta(days=1), *changes["change_date"].nsmallest(1).dt.date])
+        raise InputError(f"no curve has its moves on record from {first} to {last}; the record begins on {earliest}")
+    return {str(code): BP * change.to_numpy() for code, change in sums.iterrows()}

@@ -1,0 +1,98 @@
+"""VaR of each bond on its curve's history."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.errors import InputError
+from valuation_core.risk.settings import VarSettings
+from valuation_core.risk.shifts import ShiftedPrices
+from valuation_core.risk.var import Scenarios, bond_var
+from valuation_core.risk.var_histories import Histories, SharedScenarios
+from valuation_core.risk.var_profiles import Profiles, make_profiles
+from valuation_core.runtime.arrays import Floats, Ints, take_ragged
+
+_CHUNK_BONDS = 200  # whose moves under every shift fit in the processor's cache
+
+
+class Assessed(NamedTuple):
+    figures: pd.DataFrame
+    gaps: pd.DataFrame  # ``bond_code`` and ``reason``, for each bond that lacks some figure
+
+
+def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -> Assessed:
+    """Fixed payments are discounted again in every scenario. Other bonds' losses are read from their profiles."""
+    is_served = np.isin(bonds.curve_codes, [curve for curve in set(bonds.curve_codes) if histories.serves(curve)])
+    following = np.flatnonzero(bonds.follows_rates & is_served)
+    profiles = make_profiles(bonds.take(following), with_gains=False)
+    figures = []
+    reasons = np.full(len(codes), None)
+    for (curve, benchmark), rows in curve_pairs(bonds, histories).items():
+        reasons[rows] = histories.why_short(curve)
+        if not histories.serves(curve):
+            continue
+        try:
+            shared = histories.shared([curve, benchmark])
+        except InputError as error:
+            reasons[rows] = str(error)
+            continue
+        fixed = rows[~bonds.follows_rates[rows]]
+        others = rows[bonds.follows_rates[rows]]
+        rates = bonds.rates[take_ragged(bonds.flows.offsets, fixed)[1]]
+        of_fixed = np.stack(bond_var(bonds.flows.take(fixed), rates, shared.by_curve[curve]))
+        of_others = _from_profiles(profiles, np.searchsorted(following, others), shared, curve, benchmark)
+        var, cvar = np.concatenate([of_fixed, of_others], axis=1)
+        table = figures_table(var, cvar, shared, histories.settings)
+        row = np.repeat(np.append(fixed, others), len(table) // len(rows))
+        figures.append(table.assign(row=row, curve_code=histories.lender(curve), note=histories.note(curve)))
+    gaps = pd.DataFrame({"bond_code": codes.array, "reason": reasons}, dtype="str").dropna()
+    if not figures:
+        return Assessed(pd.DataFrame(), gaps)
+    table = pd.concat(figures, ignore_index=True).sort_values("row", kind="stable", ignore_index=True)
+    return Assessed(table.assign(bond_code=codes.array.take(table.pop("row").to_numpy())), gaps)
+
+
+def curve_pairs(bonds: ShiftedPrices, histories: Histories) -> dict[tuple[str, str], Ints]:
+    """Group the bonds by their curve and by the curve that moves their benchmark."""
+    pairs: dict[tuple[str, str], Ints] = {}
+    codes = pd.DataFrame({"curve": bonds.curve_codes, "benchmark": bonds.benchmark_curves})
+    for (curve, benchmark), rows in codes.groupby(["curve", "benchmark"]).indices.items():
+        pair = curve, histories.benchmark_of(curve, benchmark)
+        pairs[pair] = np.append(pairs.get(pair, rows[:0]), rows)
+    return pairs
+
+
+def by_run(by_shift: Floats, scenarios: Scenarios, horizon_days: int) -> Floats:
+    """Turn a last axis of shifts into two: the days of a horizon, and its latest runs."""
+    latest = scenarios.starts - horizon_days
+    by_day = by_shift.reshape(*by_shift.shape[:-1], -1, scenarios.starts)
+    return by_day[..., :horizon_days, latest - scenarios.runs + 1 : latest + 1]
+
+
+def _from_profiles(profiles: Profiles, rows: Ints, shared: SharedScenarios, curve: str, benchmark: str) -> Floats:
+    """Give VaR and CVaR, each by bond, horizon and confidence.
+
+    A loss grows with the parallel move. So the worst moves are found first, and only their losses are read.
+    """
+    layout = shared.layout
+    tails = np.empty((2, len(rows), len(layout.horizons), len(layout.ranks)))
+    for start in range(0, len(rows), _CHUNK_BONDS):
+        chunk = slice(start, start + _CHUNK_BONDS)
+        moves = profiles.moves(rows[chunk], shared.by_curve[curve].shifts, shared.by_curve[benchmark].shifts)
+        for number, horizon in enumerate(layout.horizons):
+            worst_moves = np.sort(by_run(moves, layout, horizon).max(axis=1))[:, -layout.ranks.max() :]
+            losses = -np.sort(-np.maximum(profiles.losses(rows[chunk], worst_moves), 0))
+            var = losses[:, layout.ranks - 1]
+            tails[0, chunk, number] = var
+            tails[1, chunk, number] = np.maximum(losses.cumsum(axis=1)[:, layout.ranks - 1] / layout.ranks, var)
+    return tails
+
+
+def figures_table(var: Floats, cvar: Floats, shared: SharedScenarios, settings: VarSettings) -> pd.DataFrame:
+    horizons, confidences = np.array(list(product(shared.layout.horizons, settings.confidence_pct))).T
+    first = shared.days.to_numpy()[[-settings.changes_needed(int(days)) for days in horizons]]
+    cases = {"horizon_days": horizons.astype(int), "confidence_pct": confidences, "history_from": first}
+    table = pd.DataFrame({name: np.tile(values, len(var)) for name, values in cases.items()})
+    return table.assign(var=var.ravel(), cvar=cvar.ravel())
