@@ -348,7 +348,7 @@ def test_an_inbox_of_workbooks_with_a_mapping_publishes_what_plain_files_do(star
     started.write(
         "mapping.yaml", "prices:\n  columns: {bond_code: 券, source: 方式}\n  words: {source: {deal: trade}}\n"
     )
-    started.write(f"{day}/bonds.tsv", as_csv(market_bonds()))
+    started.write(f"{day}/bonds.tsv", as_csv(market_bonds()[1:]))
     assert "could each be the bonds feed" in started.run(day, expect=3).err
     (started.inbox / f"{day}/bonds.tsv").unlink()
     started.run(day)

@@ -99,6 +99,8 @@ def settle_numbers(
         doubt = None if name in said else scales.doubt(rows, column, table, title)
         if doubt:
             (faults if doubt.is_certain else notes).append(doubt.text)
+            if len(doubt.refused) and not doubt.is_certain:
+                rows.loc[doubt.refused, "fault"] = rows["fault"][doubt.refused].replace("", doubt.text)
             if cures is not None:
                 cures.append(doubt.cure)
     return notes, faults

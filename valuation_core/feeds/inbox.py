@@ -17,7 +17,7 @@ from valuation_core.feeds.files.faults import OptionNeededError
 from valuation_core.feeds.mapping import MAPPING_FILE, Reading, read_mapping
 from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
 from valuation_core.feeds.repeats import without_repeated_trades
-from valuation_core.feeds.values import parse_column
+from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.runtime.frames import among
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
@@ -168,10 +168,9 @@ def _without_repeats(late: pd.DataFrame, parts: list[pd.DataFrame]) -> pd.DataFr
 
 
 def _named(inbox: Inbox, folder: str, stem: str, suffixes: tuple[str, ...]) -> list[str]:
-    """The files of one name in a folder, in any letter case. One with the first suffix stands alone."""
+    """The files of one name in a folder, in any letter case."""
     wanted = [f"{stem}{suffix}" for suffix in suffixes]
-    found = [name for name in inbox.children(folder) if name.lower() in wanted]
-    return [f"{folder}/{name}".lstrip("/") for name in (wanted[:1] if wanted[0] in found else found)]
+    return [f"{folder}/{name}".lstrip("/") for name in inbox.children(folder) if name.lower() in wanted]
 
 
 def _find(inbox: Inbox, table: Table, day: date) -> list[str]:
@@ -186,16 +185,23 @@ def _no_cells(table: Table) -> pd.DataFrame:
 def _collect(inbox: Inbox, table: Table, day: date) -> Collected:
     names = _find(inbox, table, day)
     files = {name: content for name in names if (content := inbox.get(name)) is not None}
-    if len(files) == 1:
-        return _read(inbox, *files.popitem(), table, str(day))
     if files:
-        return Collected(
-            _no_cells(table), files, f"{' and '.join(files)} could each be the {table.name} feed; keep one"
-        )
+        first, *others = (_read(inbox, name, content, table, str(day)) for name, content in files.items())
+        if all(_agree(first, other, table) for other in others):
+            return first
+        fault = f"{' and '.join(files)} could each be the {table.name} feed, and they differ; keep one"
+        return Collected(_no_cells(table), files, fault)
     fault = (
         f"the {table.name} feed is missing: there is no {day}/{table.name}.csv and no {table.name}.csv, in any format"
     )
     return Collected(_no_cells(table), fault=fault)
+
+
+def _agree(one: Collected, other: Collected, table: Table) -> bool:
+    """Whether two files have the same rows, as a workbook and the CSV file that was saved from it do."""
+    if one.fault or other.fault:
+        return False
+    return parse_cells(one.cells, table).values.equals(parse_cells(other.cells, table).values)
 
 
 def find_reading(inbox: Inbox, table: Table, folder: str) -> tuple[Reading, dict[str, bytes]]:

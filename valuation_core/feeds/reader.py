@@ -23,7 +23,7 @@ from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.vendors import fund_accounts, fx_tables, long, wide
 from valuation_core.feeds.vendors import prices as vendor_prices
 from valuation_core.feeds.vendors import terms as vendor_terms
-from valuation_core.feeds.vendors.options import read_options
+from valuation_core.feeds.vendors.options import date_first_coupons, read_options
 from valuation_core.feeds.vendors.series import read_curve_name
 from valuation_core.feeds.vendors.vocabulary import key, vendors
 from valuation_core.schema.columns import Table
@@ -33,6 +33,7 @@ AS_IT_IS = Reading()
 FETCHED_FROM = "fetched_from"
 FETCHED_FAULT = "fetched_fault"
 
+_FIRST_COUPON = re.compile("发行|issue|^(b_info_)?couponrate$", re.IGNORECASE)  # the last are Wind's field names
 _CURRENT_COUPON = re.compile("当期|当前|最新|current")
 _VALUATION_TABLE_SCORE = 3  # its account, name and quantity
 _TENORS_OF_A_HEADER = 3
@@ -229,6 +230,8 @@ def _translate(draft: Draft, name: str, table: Table, reading: Reading) -> None:
         vendors_maturity = draft.titles.get("maturity_date", "maturity_date") != "maturity_date"
         coupon_day = _day_of_current_coupon(draft, name)
         draft.notes += read_options(draft.rows, table, vendors_maturity=vendors_maturity, coupon_day=coupon_day)
+        if _FIRST_COUPON.search(draft.titles.get("coupon_pct", "")):
+            date_first_coupons(draft.rows)
     if "curve_type" in table.names:
         _take_unqualified_curves_as_par(draft)
 

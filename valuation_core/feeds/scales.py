@@ -3,15 +3,20 @@
 import shlex
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.dates import MEAN_YEAR_DAYS
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
-from valuation_core.feeds.values import parse_column
-from valuation_core.schema.columns import Column, Table
+from valuation_core.feeds.values import is_missing, parse_column
+from valuation_core.schema.columns import DATE, Column, Table
+from valuation_core.schema.feeds import CLEAN_PRICE
 
 _RATES = ("coupon_pct", "yield_pct", "bid_yield_pct", "ask_yield_pct", "benchmark_pct", "discount_rate_pct")
 _LOW_BY_NATURE = ("default_date", "redemptions", "expected_cash_flows", "premium_type")
+_LOW_COUPON_TYPES = (*EQUITY_LINKED_TYPES, "crmw")
 _FRACTION = 0.2  # no market's rates in per cent are nearly all below this
 _LOW_PRICE = 15
 _LOW_MARGIN_BP = 3
@@ -25,7 +30,9 @@ _FACE_OF_A_BOND = 100
 _USUAL_YI = {"face_amount": 500, "outstanding": 5000}  # a usual amount is below this in 亿元, and above it in 万元
 _LARGEST_AMOUNT = 1e13  # larger than any bond
 _NEARLY_ALL = 0.9
-_ENOUGH = 3  # figures that look wrong together; fewer get a warning
+_ENOUGH = 3  # figures that look wrong together, and so speak for their whole column
+_LEAST_YIELD_PCT = 0.5  # that a price must give a low coupon, to bear it out
+_UNLIKELY_FRACTION = 0.1  # few coupons are 10% or more
 _SAMPLE = 2000
 
 
@@ -36,6 +43,7 @@ class Doubt(NamedTuple):
     text: str  # with its cure
     is_certain: bool  # enough to refuse the file
     cure: Reading  # the likeliest
+    refused: pd.Index  # the rows that must not be used, if the rest of the file may be
 
 
 def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt | None:
@@ -51,15 +59,49 @@ def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt
     else:
         return None
     figures = _sample(rows, column)
+    if name in _RATES and 0 < len(figures) < _ENOUGH:
+        figures = figures[~_is_borne_out(rows.loc[figures.index], figures, name)]
     looks = judge(figures, name, title) if len(figures) else None
     if looks is None and len(figures) and name == "face_amount" and "source" in table.names and title != name:
         looks = _doubt_of_volumes(figures, name, title)
     if looks is None:
         return None
-    # Our own header promises yuan, and a holding may be of any size.
-    may_be_right = name in _SMALL_AMOUNTS and (title == name or table.name == "holdings")
     text = f"the figures of {name}, such as {figures.iloc[0]:g}, look {looks[0]}"
-    return Doubt(text, len(figures) >= _ENOUGH and not may_be_right, looks[1])
+    cure = looks[1]
+    none = figures.index[:0]
+    if name in _SMALL_AMOUNTS:
+        # Our own header promises yuan. A position's size scales every figure, and that of a trade or two does not.
+        is_position = name == "face_amount" and "source" not in table.names
+        return Doubt(text, title != name and (is_position or len(figures) >= _ENOUGH), cure, none)
+    if len(figures) >= _ENOUGH:
+        return Doubt(text, True, cure, none)
+    # A bond in distress has a price like a yield, or a yield like a price. A convertible may cost over 500.
+    if cure.columns or name == "dirty_price":
+        return Doubt(text, False, cure, none)
+    return Doubt(text, len(figures) == len(rows), cure, figures.index)
+
+
+def _is_borne_out(rows: pd.DataFrame, figures: pd.Series, name: str) -> pd.Series:
+    """Find the rates that their own rows show to be in per cent, however low.
+
+    A yield beside a price is checked against that price later. A coupon needs a price that gives it a likely yield.
+    """
+
+    def read(columns: str, kind: Column) -> pd.Series:
+        cells = pd.Series("", rows.index, dtype="str")
+        for column in columns.split():
+            cells = cells.mask(is_missing(cells), rows.get(column, ""))
+        return parse_column(cells, kind)[0]
+
+    if name != "coupon_pct":
+        return name.endswith("yield_pct") & read(name.replace("yield_pct", "clean_price"), CLEAN_PRICE).notna()
+    price = read("clean_price dirty_price issue_price", CLEAN_PRICE)
+    years = (read("maturity_date", DATE) - read("date value_date", DATE)).dt.days / MEAN_YEAR_DAYS
+    fits_price = figures + (100 - price) / years >= _LEAST_YIELD_PCT
+    fits_yield = (figures >= _UNLIKELY_FRACTION) & (read("yield_pct", CLEAN_PRICE) >= _FRACTION)
+    # A coupon is set in hundredths or eighths of a per cent, and a fraction has more digits.
+    is_round = np.isclose(figures, figures.round(2)) | np.isclose(8 * figures, (8 * figures).round())
+    return (fits_price | fits_yield) & is_round
 
 
 def _sample(rows: pd.DataFrame, column: Column) -> pd.Series:
@@ -67,6 +109,8 @@ def _sample(rows: pd.DataFrame, column: Column) -> pd.Series:
     kept = cells != ""
     if column.name in _RATES:
         kept &= ~cells.str.endswith(("%", "％"))
+        if "bond_type" in rows:
+            kept &= ~rows["bond_type"].isin(_LOW_COUPON_TYPES)
     elif column.name.endswith("_price"):
         for other in _LOW_BY_NATURE:
             if other in rows:
@@ -85,7 +129,7 @@ def _in_unit(name: str, unit: str) -> Reading:
 
 
 def _doubt_of_rates(figures: pd.Series, name: str, title: str) -> _Looks | None:
-    confirm = f"or --unit {name}=% if they are right"
+    confirm = f"or if they are right, add --unit {name}=% or write % after each"
     if _nearly_all(figures < _FRACTION):
         return f"like fractions; add --unit {name}=fraction, {confirm}", _in_unit(name, "fraction")
     if name.endswith("yield_pct") and _nearly_all(figures.between(*_LIKE_PRICES)):

@@ -8,7 +8,7 @@ from datetime import date
 
 import pandas as pd
 
-from valuation_core.conventions.vocabulary import YIELD_BASES
+from valuation_core.conventions.vocabulary import COUPON_TYPES, YIELD_BASES
 from valuation_core.feeds import dates
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.vendors import clauses
@@ -16,6 +16,8 @@ from valuation_core.feeds.vendors.schedules import due_dates, join_schedules, mo
 from valuation_core.feeds.wording import counted
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.schema.columns import DATE, Table
+
+COUPON_AT_ISSUE = "票面利率(发行时)"  # the header under which a source gives a coupon that may have changed since
 
 _VENDORS_COLUMNS = {"call_date", "put_date", "next_exercise_date", "term_text", "described_steps"}
 _YES = ("是", "有", "y", "yes", "true", "1")
@@ -189,6 +191,19 @@ def _write_current_coupon(rows: pd.DataFrame, past_puts: pd.Series) -> None:
     coupons = _cells(rows, "coupon_pct").str.removesuffix("%")
     steps = join_schedules(last_resets, coupons[last_resets.index], rows.index)
     _fill(rows, "coupon_steps", (steps != "") & (coupons != "") & (_cells(rows, "coupon_reset") == "issuer"), steps)
+
+
+def date_first_coupons(rows: pd.DataFrame) -> None:
+    """Make floaters' coupons at issue those of their first periods, in place. They tell nothing of today's."""
+    floats = _cells(rows, "coupon_type").isin(["floating", COUPON_TYPES["floating"]])
+    floats &= (_cells(rows, "coupon_pct") != "") & (_cells(rows, "expected_cash_flows") == "")
+    if not floats.any():
+        return
+    coupons = rows["coupon_pct"].str.removesuffix("%")
+    starts = _days(rows, "value_date")[floats].dropna()
+    steps = join_schedules(starts, coupons[starts.index], rows.index)
+    _fill(rows, "coupon_steps", steps != "", steps)
+    rows["coupon_pct"] = rows["coupon_pct"].mask(floats, "")
 
 
 def value_to_first_call(rows: pd.DataFrame, first_calls: pd.Series) -> list[str]:

@@ -15,7 +15,7 @@ from valuation_core.schema.columns import DATE, Table
 from valuation_core.schema.feeds import TIME
 
 _ZERO = r"[-+]?0*\.?0+%?"
-_TO_MATURITY = re.compile("到期|ytm|tomaturity")
+_TO_MATURITY = re.compile("到期|ytm|tomaturity|最新收益率|加权收益率")  # the last two are CFETS's
 _BASIS_MARK = r"\s*[(（]?(行权|到期)[)）]?$"
 _MID = ("均值", "中间价", "中间值", "均价", "mid", "mean")
 _EARLIEST_CLOSE = "15:00:00"

@@ -60,7 +60,7 @@ def compare_prices(today: PriceFeed, before: PriceFeed | None, limits: GateSetti
         if repeats.any():
             message = f"{repeats.sum():,} of {len(repeats):,} prices of {source.name} are those of {before.day} again"
             findings.append(Finding("hold", "repeated_prices", message))
-            if source.kind not in QUOTE_SOURCES:  # quotes have a rule of their own for standing still
+            if not _may_stand_still(source):
                 repeated = repeated.append(source.new.index[repeats])
     return findings, repeated
 
@@ -121,12 +121,18 @@ def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
         yield Finding("hold", "changed_unit", message)
 
 
+def _may_stand_still(source: _Source) -> bool:
+    """Quotes, and closes without a volume or a time, often stay as they were. Each has a rule of its own for that."""
+    are_closes = source.new[["time", "face_amount"]].isna().all(axis=None) and source.new["bond_code"].is_unique
+    return source.kind in QUOTE_SOURCES or bool(are_closes)
+
+
 def _repeats(source: _Source, limits: GateSettings) -> Bools:
     """The rows that yesterday had too in all but the date, if there are too many for chance."""
     columns = ["bond_code", "time", "face_amount", *_LEVELS]
     old, new = (pd.util.hash_pandas_object(rows[columns], index=False) for rows in (source.old, source.new))
     repeats = new.isin(old).to_numpy()
-    limit_pct = _REPEATED_QUOTES_PCT if source.kind in QUOTE_SOURCES else limits.max_repeated_trades_pct
+    limit_pct = _REPEATED_QUOTES_PCT if _may_stand_still(source) else limits.max_repeated_trades_pct
     is_proof = repeats.sum() >= _REPEATS or source.new["time"][repeats].nunique() >= _ENOUGH
     return repeats & (is_proof and 100 * repeats.mean() > limit_pct)
 

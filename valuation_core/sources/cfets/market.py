@@ -14,6 +14,7 @@ from valuation_core.sources.kinds import NotReadyError
 _TRADES = "cm-u-md-bond/CbtPri"
 _QUOTES = "cm-u-md-bond/CbMktMakQuot"
 _SECONDS_TO_FINISH = 30  # kept back from the time limit, so that quotes never cost the day its trades
+_BASIS = "maturity"  # what the site's yields run to, even for a bond with a call or a put
 _AMOUNT = "face_amount(亿元)"
 
 
@@ -42,6 +43,7 @@ def _trade(reply: Reply, record: dict[str, Any], moment: datetime) -> dict[str, 
         "time": str(moment.time()),
         "bond_code": interbank_code(reply.text(record, "bondcode")),
         "source": "trade",
+        "basis": _BASIS,
         "yield_pct": last_yield,
         "clean_price": reply.text(record, "dmiLatestRate"),
         _AMOUNT: reply.text(record, "dmiTtlTradedAmnt"),
@@ -73,6 +75,7 @@ def read_quotes(site: Site, day: date, most_pages: int) -> tuple[pd.DataFrame, l
 
 def _quote(reply: Reply, record: dict[str, Any], day: date) -> dict[str, str]:
     row = {"date": str(day), "bond_code": interbank_code(reply.text(record, "bondcode")), "source": "quote"}
+    row["basis"] = _BASIS
     for name, column in (("contraRate", "yield_pct"), ("tradeAmnt", "clean_price")):
         sides = [side.strip().replace(MISSING, "") for side in (reply.text(record, name) or "/").split("/")]
         if len(sides) != 2:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.feeds.vendors import clauses
+from valuation_core.feeds.vendors.options import COUPON_AT_ISSUE
 from valuation_core.feeds.wording import counted
 from valuation_core.sources.cfets.market import ask_trades, interbank_code
 from valuation_core.sources.cfets.site import CACHE, PAGE_SIZE, Reply, Site
@@ -64,7 +65,7 @@ def read_terms(site: Site, bond_types: tuple[str, ...]) -> Rows:
     unfit = bonds["bond_type"].str.contains(_NEEDS_OTHER_TERMS)
     if unfit.any():
         notes.append(f"left out, since the site has no cash flows of ABS or protection: {counted(unfit.sum(), 'bond')}")
-    return Rows(bonds[~unfit], notes, is_mapped=True)
+    return Rows(bonds[~unfit].rename(columns={"coupon_pct": COUPON_AT_ISSUE}), notes, is_mapped=True)
 
 
 def known_codes(inbox: ObjectStore) -> list[str]:

@@ -8,6 +8,7 @@ import re
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATING_RANKS
+from valuation_core.feeds.vendors.options import COUPON_AT_ISSUE
 from valuation_core.feeds.vendors.series import split_benchmark
 from valuation_core.feeds.wording import counted, some
 from valuation_core.indices.needs import emptied_indices
@@ -63,6 +64,7 @@ def read_bonds(database: WindDatabase, request: Request) -> Rows:
         notes.append(f"Wind gives no type for {counted(len(untyped), 'bond')}: {some(untyped)}")
     rows = as_text(bonds[~settled]).reset_index()
     given = [column for column in rows if (rows[column] != "").any()]
+    rows = rows.rename(columns={"coupon_pct": COUPON_AT_ISSUE})
     return Rows(rows, notes + emptied_indices(given, load_methodology().indices), is_mapped=True)
 
 
