@@ -57,6 +57,7 @@ phrases:
   off_market: 偏离市场
   old_level: 跳变前的价格
   one_sided_quote: 单边报价
+  per_remaining_face: 疑按剩余面值报价
   price_and_yield_disagree: 价格与收益率不符
   retail_lot: 零售小额成交
   smaller: 金额较小

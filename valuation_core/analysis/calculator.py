@@ -19,6 +19,12 @@ from valuation_core.feeds.values import describe, errors_by_row, sentences
 from valuation_core.pipeline.methodology import Settings
 from valuation_core.pricing.bonds.analytics import LEVELS, Strike
 from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, bonds_by_model, model_problems
+from valuation_core.pricing.bonds.quotations import (
+    LOOKS_PER_REMAINING,
+    face_left,
+    looks_per_remaining,
+    per_original_face,
+)
 from valuation_core.pricing.bonds.terms import assumed_broken_periods, make_terms, term_faults
 from valuation_core.pricing.models.instruments import BROKEN_PERIODS, day_problems, with_end_dates
 from valuation_core.runtime.arrays import Bools, fill_nan
@@ -131,6 +137,8 @@ def _figures(
     if len(given.unreadable):
         sieve.problems.append(given.unreadable)
         bonds = bonds.where(~bonds.index.isin(given.unreadable.index))
+    if "quoted_per" in bonds:
+        bonds = bonds.assign(per_original_face(bonds, face_left(bonds, day_numbers(bonds["date"]))))
     models = bonds_by_model(bonds)
     is_usable = sieve.passed(bonds.index, _input_faults(bonds, models))
     is_plain = models[Model.DCF] & ~_is_defaulted(bonds)
@@ -246,6 +254,18 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
     ]
 
 
+def _quotation_faults(rows: BareRows, figures: BareRows) -> Faults:
+    suspect = figures["yield_pct"] < 0
+    if not suspect.any():
+        return []
+    face = face_left(rows, day_numbers(rows["date"]))
+    suspect &= ~rows.has("quoted_per") & looks_per_remaining(face, figures["clean_price"], figures["yield_pct"])
+    return [
+        ("clean_price", LOOKS_PER_REMAINING, suspect & rows.has("clean_price")),
+        ("dirty_price", LOOKS_PER_REMAINING, suspect & rows.has("dirty_price") & ~rows.has("clean_price")),
+    ]
+
+
 def _level_faults(rows: BareRows, figures: BareRows, is_solved: Bools) -> Faults:
     """The first level given is used. Any other must agree with it, so that none is silently ignored."""
     levels = [level for level in _ANY_LEVEL if level in rows]
@@ -254,6 +274,7 @@ def _level_faults(rows: BareRows, figures: BareRows, is_solved: Bools) -> Faults
     for level in levels:
         faults.append((level, "has no solution for this bond", unexplained & rows.has(level)))
         unexplained = unexplained & ~rows.has(level)
+    faults += _quotation_faults(rows, figures)
     if len(levels) == 1:
         return faults
     with np.errstate(divide="ignore"):

@@ -20,6 +20,7 @@ from valuation_core.conventions.vocabulary import (
     SECURITISED_TYPES,
 )
 from valuation_core.feeds.values import is_missing
+from valuation_core.pricing.bonds.markets import is_offshore
 from valuation_core.runtime.arrays import Bools
 from valuation_core.schema.bare_rows import BareRows, Rows, bare
 
@@ -107,6 +108,11 @@ def _is_named_callable(bonds: BareRows) -> Bools:
     return (is_capital | _matches(bonds, "bond_name", "永续|续期|TLAC")) & _is_undated_and_may_end_early(bonds)
 
 
+def _is_onshore_perpetual(bonds: BareRows) -> Bools:
+    """Some offshore perpetuals can never be called, but the mainland's all can."""
+    return bonds["perpetual"] & ~is_offshore(bonds) & ~bonds.has("call_schedule")
+
+
 def _runs_to_exercise(bonds: BareRows) -> Bools:
     return bonds.is_in("basis", ["exercise"]) & _is_undated(bonds)
 
@@ -148,6 +154,7 @@ IMPLICATIONS = (
     Implication("issuer_type", "financial", "bond_type", _of_type("financial", "securities_cp")),
     Implication("has_option", True, "bond_type", _is_callable_capital),
     Implication("has_option", True, "bond_name", _is_named_callable),
+    Implication("has_option", True, "perpetual", _is_onshore_perpetual),
     Implication("has_option", True, "basis", _runs_to_exercise),
     Implication("has_option", True, "coupon_type", _steps_at_an_exercise, overrules=True),
     Implication("coupon_type", "fixed", "coupon_type", _is_stepped, overrules=True),

@@ -17,7 +17,7 @@ from valuation_core.pricing.bonds.kinds import is_perpetual
 from valuation_core.pricing.bonds.terms import FAR_MATURITY, make_terms
 from valuation_core.pricing.models.securitised import Payments
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import among, places, rows_for
+from valuation_core.runtime.frames import places, rows_for
 
 _HORIZON_DAYS = 400  # terms are cut short here to spare work; it is over a year, so no current period is changed
 
@@ -52,8 +52,11 @@ def candidates(
     Each has what filters read, ``same_as``, ``units``, ``interest_paid`` and ``principal_paid`` since the previous day,
     and yesterday's figures as ``previous_``.
     """
-    if not feed["bond_code"].is_unique:
-        feed = _one_row_for_each_code(feed)
+    if feed["bond_code"].is_unique:
+        feed = feed.assign(is_whole=_has_whole_balance(feed))
+    else:
+        feed = feed.drop_duplicates(["bond_code", "market"])
+        feed = _one_row_for_each_code(feed.assign(is_whole=_has_whole_balance(feed)))
     bonds = feed.iloc[places(prices["bond_code"], feed["bond_code"])].reset_index(drop=True)
     kept = ["clean_price", "dirty_price", "coupon_pct", "implied_rating"]
     previous = rows_for(before[["bond_code", *kept]], prices["bond_code"])[kept]
@@ -80,27 +83,35 @@ def candidates(
     return pd.concat([prices, described, previous.add_prefix("previous_")], axis=1)
 
 
+def _has_whole_balance(feed: pd.DataFrame) -> pd.Series:
+    """Tell the listings that each carry their bond's whole balance from those that carry their market's part.
+
+    Unequal balances are parts. Equal ones may be either, so ``outstanding_of`` decides. Where that is empty, they are
+    parts if the balances of most of the feed's bonds with several listings are unequal, since a feed keeps to one way.
+    """
+    bond = feed["primary_code"].fillna(feed["bond_code"])
+    listings = feed[["outstanding", "outstanding_of"]].assign(bond=bond)[bond.duplicated(keep=False)]
+    is_even = listings.groupby("bond")["outstanding"].transform("nunique") == 1
+    usual = "bond" if is_even[~listings["bond"].duplicated()].mean() > 0.5 else "market"
+    said = listings.groupby("bond")["outstanding_of"].transform("first").fillna(usual)
+    return (is_even & (said == "bond")).reindex(feed.index, fill_value=False)
+
+
 def _one_row_for_each_code(feed: pd.DataFrame) -> pd.DataFrame:
     """A code that stands in several markets is one bond, in the interbank market if it is there."""
-    feed = feed.drop_duplicates(["bond_code", "market"])
     feed = feed.sort_values("market", key=lambda market: market != "interbank", kind="stable")
-    feed = feed.drop_duplicates(["bond_code", "outstanding"])  # equal balances are each the whole bond's
-    feed = feed.assign(outstanding=feed.groupby("bond_code")["outstanding"].transform("sum"))
-    return feed.drop_duplicates("bond_code")
+    total = feed.groupby("bond_code")["outstanding"].transform("sum")
+    return feed.assign(outstanding=feed["outstanding"].where(feed["is_whole"], total)).drop_duplicates("bond_code")
 
 
 def _whole_balances(bonds: pd.DataFrame) -> Ints:
-    """Give the row of the leading listing to those that each carry their bond's whole balance, and -1 to others.
-
-    Linked listings with equal balances are taken to do so. Unequal ones are each market's part.
-    """
+    """Give the row of the leading listing to those that each carry their bond's whole balance, and -1 to others."""
     same_as = np.full(len(bonds), -1)
-    primary = bonds["primary_code"]
-    linked = bonds[["bond_code", "outstanding"]].assign(bond=primary.fillna(bonds["bond_code"]), row=bonds.index)
-    linked = linked[primary.notna() | among(bonds["bond_code"], primary.dropna())]
-    linked = linked[linked.duplicated(["bond", "outstanding"], keep=False)]
+    whole = bonds[bonds["is_whole"]]
+    linked = whole[["bond_code"]].assign(bond=whole["primary_code"].fillna(whole["bond_code"]), row=whole.index)
+    linked = linked[linked.duplicated("bond", keep=False)]
     leaders_first = linked.iloc[np.argsort((linked["bond_code"] != linked["bond"]).to_numpy(), kind="stable")]
-    same_as[leaders_first.index] = leaders_first.groupby(["bond", "outstanding"])["row"].transform("first")
+    same_as[leaders_first.index] = leaders_first.groupby("bond")["row"].transform("first")
     return same_as
 
 

@@ -33,6 +33,13 @@ BASIS = Column(
     "What the yields of a bond with options run to; if empty, its next exercise date",
     words=words.YIELD_BASES,
 )
+QUOTED_PER = Column(
+    "quoted_per",
+    "text",
+    "价格口径",
+    "The face that the row's prices are per 100 of; if empty, the original",
+    words={"original": "原始面值", "remaining": "剩余面值"},
+)
 
 BONDS = Table(
     "bonds",
@@ -56,6 +63,13 @@ BONDS = Table(
             "Face not yet repaid, in currency units: in this market, or the whole bond's on each of its listings",
             decimals=2,
             required=True,
+        ),
+        Column(
+            "outstanding_of",
+            "text",
+            "余额口径",
+            "Which of those two it is, where a bond's listings have equal balances; if empty, as the feed's others are",
+            words={"market": "本市场", "bond": "全部市场"},
         ),
         Column(
             "rating", "text", "信用评级", "The agency's. It stands until prices imply one", words=terms.AGENCY_RATINGS
@@ -106,6 +120,7 @@ PRICES = Table(
         Column("ask_clean_price", "number", "卖出净价", "A quote's ask"),
         Column("non_market", "boolean", "是否非市场化", "Known not to be at arm's length", default="false"),
         BASIS,
+        QUOTED_PER,
         Column("origin", "text", "数据来源", "Who reported it, such as CFETS or a broker, when several fill the feed"),
     ),
     signs=Signs(one_of=("yield_pct", "clean_price", "bid_yield_pct", "bid_clean_price")),
@@ -124,6 +139,7 @@ CALC_INPUT = Table(
         Column("dirty_price", "number", "全价", "Clean price plus interest accrued to the day"),
         YIELD,
         BASIS,
+        QUOTED_PER,
         replace(CURRENCY, required=False),
         replace(MARKET, required=False),
         terms.DEFAULT_DATE,

@@ -39,6 +39,8 @@ WHOLE = [
     listed("Z.IB", "interbank"),
 ]
 PARTS = [listed("A.SH", "sse", primary_code="Z.IB", outstanding=2e9), listed("Z.IB", "interbank", outstanding=8e9)]
+EVEN = [listed("E.SH", "sse", primary_code="E.IB", outstanding=3e9), listed("E.IB", "interbank", outstanding=3e9)]
+SAID_EVEN = [listing | {"outstanding_of": "market"} for listing in EVEN]
 
 
 @pytest.mark.parametrize(
@@ -49,6 +51,14 @@ PARTS = [listed("A.SH", "sse", primary_code="Z.IB", outstanding=2e9), listed("Z.
         (WHOLE[:2], {}, {"A.SH": 1e8}),
         (PARTS, {}, {"A.SH": 2e7, "Z.IB": 8e7}),
         ([listed("Z", "sse"), listed("Z", "interbank")], {}, {"Z": 1e8}),
+        ([*PARTS, *EVEN], {}, {"A.SH": 2e7, "Z.IB": 8e7, "E.SH": 3e7, "E.IB": 3e7}),
+        (
+            [*PARTS, listed("B.SZ", "szse", primary_code="Z.IB", outstanding=2e9)],
+            {},
+            {"A.SH": 2e7, "B.SZ": 2e7, "Z.IB": 8e7},
+        ),
+        (SAID_EVEN, {}, {"E.SH": 3e7, "E.IB": 3e7}),
+        ([listed("Z", market, outstanding_of="market") for market in ("sse", "interbank")], {}, {"Z": 2e8}),
     ],
 )
 def test_a_bond_counts_once_in_an_index(listings, rules, expected):

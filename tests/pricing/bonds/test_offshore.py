@@ -111,3 +111,19 @@ def test_the_calculator_says_where_it_put_a_broken_period_and_doubts_a_price_per
     for line, (row, words) in zip(warnings, expected, strict=True):
         assert row in line
         assert words in line
+
+
+@pytest.mark.parametrize(
+    ("rule", "day_count"),
+    [("average", None), ("actual_365", ql.Actual365Fixed()), ("actual_360", ql.Actual360())],
+)
+def test_the_time_of_the_last_period_follows_the_bonds_own_day_count(rule, day_count):
+    ends = ql.Date(20, 7, 2021), ql.Date(20, 7, 2024)
+    schedule = ql.MakeSchedule(*ends, ql.Period(6, ql.Months))
+    day_count = day_count or ql.ActualActual(ql.ActualActual.ISMA, schedule)
+    theirs = ql.FixedRateBond(0, 100, schedule, [0.06], day_count)
+    expected = ql.BondFunctions.cleanPrice(theirs, ql.InterestRate(0.05, day_count, ql.Simple, 2), ql.Date(4, 3, 2024))
+    terms = {"coupon_pct": 6, "frequency": 2, "value_date": "2021-07-20", "maturity_date": "2024-07-20"}
+    bonds = typed([bond("U", currency="USD", accrual_rule=rule, **terms)], BONDS)
+    ours = bonds_at_settlement(make_terms(bonds), day_numbers([date(2024, 3, 4)]), "same-day")
+    assert ours.clean_from_yield(np.full(1, 5.0))[0] == pytest.approx(expected, abs=1e-9)

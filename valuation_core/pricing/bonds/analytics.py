@@ -9,7 +9,7 @@ import pandas as pd
 from valuation_core.conventions.dates import grid_years
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.cashflows import CashFlows, cash_flows, face_outstanding, fill_accrued, strike_place
-from valuation_core.pricing.bonds.terms import AVERAGE, FIXED, THIRTY_360, ZERO, Terms
+from valuation_core.pricing.bonds.terms import ACTUAL_360, ACTUAL_365, AVERAGE, FIXED, THIRTY_360, ZERO, Terms
 from valuation_core.pricing.bonds.yields import SIMPLE, TimedFlows, price_and_risk, solve_yield
 from valuation_core.runtime.arrays import Floats, Ints, take_ragged
 from valuation_core.runtime.kernels import also_in_kernels, kernel, on_one_core
@@ -168,6 +168,21 @@ def _term(anchor: int, day: int, maturity_day: int) -> float:
 
 
 @kernel
+def _time_to_last(terms: Terms, i: int, strike_day: int, years_on_grid: float) -> float:
+    """The time to a bond's only payment left: onshore, days over its interest year; offshore, by its own day count."""
+    rule = terms.rule[i]
+    if rule == THIRTY_360:
+        return max(years_on_grid, _DAY_30_360)
+    if not terms.offshore[i]:
+        return _term(terms.anchor[i], strike_day, terms.maturity_day[i])
+    if rule == ACTUAL_365:
+        return (terms.maturity_day[i] - strike_day) / 365
+    if rule == ACTUAL_360:
+        return (terms.maturity_day[i] - strike_day) / 360
+    return years_on_grid
+
+
+@kernel
 def _time_flows(terms: Terms, flows: CashFlows, strike_day: Ints, strike_years: Floats) -> TimedFlows:
     """Each flow's ``years``, (d/TS + i)/f, and the compounding of each bond's yield. It writes over ``flows``.
 
@@ -184,10 +199,7 @@ def _time_flows(terms: Terms, flows: CashFlows, strike_day: Ints, strike_years: 
         first = flows.offsets[i]
         last = flows.offsets[i + 1]
         if last - first == 1:
-            if terms.rule[i] == THIRTY_360:
-                years[first] = max(years[first] - strike_years[i], _DAY_30_360)
-            else:
-                years[first] = _term(terms.anchor[i], strike_day[i], terms.maturity_day[i])
+            years[first] = _time_to_last(terms, i, strike_day[i], years[first] - strike_years[i])
             if terms.kind[i] == FIXED or years[first] <= 1 + _YEAR_ROUNDING:
                 compounding[i] = SIMPLE
             continue

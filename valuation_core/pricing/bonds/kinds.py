@@ -94,8 +94,9 @@ def _option_faults(bonds: pd.DataFrame) -> Faults:
     by_benchmark = bonds["coupon_reset"] == "benchmark"
     months = bonds["call_every_months"]
     announced = bonds["exercise_date"]
+    is_never_called = perpetual & ~bonds["has_option"] & ~is_bank_capital(bonds)
     return [
-        ("call_schedule", _UNDATED_OPTION, ~has_call & ~has_put),
+        ("call_schedule", _UNDATED_OPTION, ~has_call & ~has_put & ~is_never_called),
         ("call_schedule", "is empty, and a perpetual needs its first call", perpetual & ~has_call & has_put),
         ("maturity_date", "must be empty for a perpetual", perpetual & bonds["maturity_date"].notna()),
         ("coupon_type", "must be fixed or floating for a perpetual", perpetual & (bonds["coupon_type"] == "bullet")),

@@ -15,7 +15,6 @@ _ONCE_EXEMPT_TYPES = (
     "local_government",
     "policy_bank",
     "commercial_bank",
-    "ncd",
     "financial",
     "securities_cp",
     "tier2",
@@ -54,7 +53,8 @@ def is_offshore(rows: Rows) -> Bools:
 def pays_vat(bonds: pd.DataFrame) -> Bools:
     """The bonds whose interest bears VAT (增值税) although that of their issuers' older bonds does not.
 
-    A reopening keeps its bond's exemption. Companies' bonds have always been taxed, so they are not among these.
+    A reopening keeps its bond's exemption, and NCDs, which the notice does not cover, keep theirs. Companies' bonds
+    have always been taxed, so they are not among these.
     """
     financial = bonds["issuer_type"].isin(_FINANCIAL_ISSUERS) & bonds["bond_type"].isin(_ISSUERS_OWN_TYPES)
     once_exempt = bonds["bond_type"].isin(_ONCE_EXEMPT_TYPES) | financial

@@ -116,7 +116,8 @@ def _usual_rules(bonds: BareRows, offshore: Bools) -> np.ndarray:
     """Tell how each bond's own market earns coupons."""
     in_dollars = bonds.is_in("currency", ["USD"]) | bonds.is_in("bond_type", ["offshore_usd"])
     in_hong_kong = offshore & (bonds.is_in("currency", ["CNY", "HKD"]) | ~bonds.has("currency"))
-    return np.where(in_dollars, THIRTY_360, np.where(in_hong_kong, ACTUAL_365, AVERAGE))
+    of_dollars = np.where(bonds.is_in("coupon_type", ["floating"]), ACTUAL_360, THIRTY_360)
+    return np.where(in_dollars, of_dollars, np.where(in_hong_kong, ACTUAL_365, AVERAGE))
 
 
 def _final_dates(bonds: BareRows) -> Ints:

@@ -30,6 +30,26 @@ class Benchmark:
     fixings: Floats
     standing: bool = False  # a fixing holds until the next is announced
     forward: Callable[[Ints], Floats] | None = None
+    years: float = np.nan  # the period that a fixing stands for
+    arrears_basis: int = 0  # of an overnight rate that is compounded in arrears (后置复利): the days of its year
+
+    def growth(self, starts: Ints, ends: Ints) -> Floats:
+        """Π(1 + fixing × its days / basis) from each start to its end; NaN if the record does not cover that time.
+
+        A fixing stands until the next one, so the latest stands for the days whose own are not yet published.
+        """
+        if not len(self.days):
+            return np.full(len(starts), np.nan)
+        daily = self.fixings / (100 * self.arrears_basis)
+        gaps = np.diff(self.days)
+        totals = np.append(0, np.cumsum(np.log1p(daily[:-1] * gaps)))
+        holes = np.append(0, np.cumsum(gaps > _LONGEST_HOLIDAY_DAYS))
+        first = np.searchsorted(self.days, starts, side="right") - 1
+        last = np.searchsorted(self.days, ends, side="right") - 1
+        covered = (first >= 0) & (holes[first] == holes[last]) & (ends - self.days[last] <= _LONGEST_HOLIDAY_DAYS)
+        to_start = totals[first] + np.log1p(daily[first] * (starts - self.days[first]))
+        to_end = totals[last] + np.log1p(daily[last] * (ends - self.days[last]))
+        return np.where(covered, np.exp(to_end - to_start), np.nan)
 
     def fixed_before(self, days: Ints, count: Ints) -> Floats:
         """The mean of the last ``count`` fixings before each day; NaN if the record does not reach so near or far."""
@@ -60,6 +80,7 @@ class Projection(NamedTuple):
     forward: Coupons
     flat: Coupons  # with the benchmark held where it is
     benchmark_pct: Floats
+    current_pct: Floats  # the current coupon. In arrears, it is the whole period's if the latest fixing holds.
     note: np.ndarray
 
 
@@ -69,6 +90,7 @@ class _Resets(NamedTuple):
     offsets: Ints
     owner: Ints
     day: Ints
+    end: Ints  # of the time that each rate is for
     future: Bools
 
     @property
@@ -82,6 +104,7 @@ class _Fixings(NamedTuple):
     at_reset: Floats  # of each floater, as fixed for its current period
     latest: Floats  # of each floater
     forward: Floats  # of each future reset
+    held: Floats  # of each future reset in arrears: the latest fixing, compounded
 
 
 class _CouponRule(NamedTuple):
@@ -99,10 +122,16 @@ def project(bonds: pd.DataFrame, terms: Terms, days: Ints, benchmarks: Mapping[s
     """Project floaters' coupons, in percent: coupon = benchmark (基准利率) + margin (利差), within the cap and floor.
 
     A coupon that the feed announces comes first, then the fixings before the reset, then ``coupon_pct``. The current
-    coupon is NaN if none of them tells it.
+    coupon is NaN if none of them tells it. In arrears, the current period has one rate for the days that have passed,
+    and another for the rest.
     """
     resets = _reset_dates(bonds, terms, days)
+    is_split = _compounds_on_record(bonds, terms, resets, days, benchmarks)
+    resets = _split_at_today(resets, days, is_split)
     fixings = _read_fixings(bonds, resets, days, benchmarks)
+    for code, benchmark in benchmarks.items():
+        if benchmark.arrears_basis:
+            _compound(fixings, resets, (bonds["benchmark"] == code).to_numpy(), is_split, benchmark)
     rule = _CouponRule(
         margin=bonds["margin_bp"].to_numpy() / 100,
         floor=bonds["floor_pct"].fillna(0).to_numpy(),
@@ -117,12 +146,14 @@ def project(bonds: pd.DataFrame, terms: Terms, days: Ints, benchmarks: Mapping[s
         current_pct = fill_nan(current_pct, rule.coupon(benchmark_pct))
     benchmark_pct = fill_nan(benchmark_pct, current_pct - rule.margin)
 
-    held_flat = benchmark_pct[resets.owner]
+    held_flat = fill_nan(fixings.held, benchmark_pct[resets.owner])
+    flat = _coupons(resets, rule, announced, current_pct, held_flat)
     lacks_forward = row_sums(resets.offsets, resets.future & np.isnan(fixings.forward)) > 0
     return Projection(
         forward=_coupons(resets, rule, announced, current_pct, fill_nan(fixings.forward, held_flat)),
-        flat=_coupons(resets, rule, announced, current_pct, held_flat),
+        flat=flat,
         benchmark_pct=benchmark_pct,
+        current_pct=_whole_period_pct(flat, resets, is_split),
         note=_notes(np.isnan(on_record), lacks_forward),
     )
 
@@ -137,7 +168,69 @@ def _reset_dates(bonds: pd.DataFrame, terms: Terms, days: Ints) -> _Resets:
     day = np.where(day < terms.first_coupon_day[owner], terms.value_day[owner], day)
     future = day > days[owner]
     future[offsets[:-1]] = False
-    return _Resets(offsets, owner, day, future)
+    end = np.roll(day, -1)
+    end[offsets[1:] - 1] = terms.maturity_day
+    return _Resets(offsets, owner, day, end, future)
+
+
+def _compounds_on_record(
+    bonds: pd.DataFrame, terms: Terms, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]
+) -> Bools:
+    """The floaters in arrears whose current coupon is not announced, and whose fixings so far are on record."""
+    start = resets.day[resets.current]
+    found = np.zeros(len(bonds), dtype=bool)
+    for code, benchmark in benchmarks.items():
+        if benchmark.arrears_basis:
+            on_record = np.isfinite(benchmark.growth(start, np.maximum(days, start + 1)))
+            found |= (bonds["benchmark"] == code).to_numpy() & on_record
+    return found & np.isnan(terms.coupon_steps.on(np.arange(len(bonds)), start))
+
+
+def _split_at_today(resets: _Resets, days: Ints, is_split: Bools) -> _Resets:
+    """Give the rest of some floaters' current periods a reset of its own. Each first part has at least a day."""
+    first_parts = resets.current[is_split]
+    today = np.maximum(days[is_split], resets.day[first_parts] + 1)
+    return _Resets(
+        offsets=offsets_from_counts(np.diff(resets.offsets) + is_split),
+        owner=np.insert(resets.owner, first_parts + 1, resets.owner[first_parts]),
+        day=np.insert(resets.day, first_parts + 1, today),
+        end=np.insert(resets.end, first_parts, today),
+        future=np.insert(resets.future, first_parts + 1, True),
+    )
+
+
+def _compound(fixings: _Fixings, resets: _Resets, rows: Bools, is_split: Bools, benchmark: Benchmark) -> None:
+    """Turn the overnight fixings of the floaters at ``rows`` into the simple rates of their periods, in place.
+
+    What the first part of the current period has earned earns interest in the second.
+    """
+    percent_days = 100 * benchmark.arrears_basis
+    span = np.maximum(resets.end - resets.day, 1)
+    split = rows & is_split
+    past = resets.current[split]
+    grown = np.ones(len(span))
+    grown[past + 1] = benchmark.growth(resets.day[past], resets.end[past])
+    fixings.at_reset[rows] = np.nan
+    fixings.at_reset[split] = (grown[past + 1] - 1) * percent_days / span[past]
+
+    to_come = rows[resets.owner] & resets.future
+
+    def compounded(overnight_pct: Floats) -> Floats:
+        earned = (1 + overnight_pct / percent_days) ** span[to_come] - 1
+        return grown[to_come] * earned * percent_days / span[to_come]
+
+    fixings.held[to_come] = compounded(fixings.latest[resets.owner[to_come]])
+    if benchmark.forward:
+        fixings.forward[to_come] = compounded(benchmark.forward((resets.day + span // 2)[to_come]))
+
+
+def _whole_period_pct(coupons: Coupons, resets: _Resets, is_split: Bools) -> Floats:
+    rates = coupons.steps.value
+    whole = rates[resets.current]
+    past = resets.current[is_split]
+    share_past = (resets.end[past] - resets.day[past]) / (resets.end[past + 1] - resets.day[past])
+    whole[is_split] = share_past * rates[past] + (1 - share_past) * rates[past + 1]
+    return whole
 
 
 def _read_fixings(bonds: pd.DataFrame, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]) -> _Fixings:
@@ -153,7 +246,7 @@ def _read_fixings(bonds: pd.DataFrame, resets: _Resets, days: Ints, benchmarks: 
         if benchmark.forward:
             to_come = rows[resets.owner] & resets.future
             forward[to_come] = benchmark.forward(resets.day[to_come])
-    return _Fixings(at_reset, latest, forward)
+    return _Fixings(at_reset, latest, forward, held=np.full(len(forward), np.nan))
 
 
 def _coupons(

@@ -90,6 +90,7 @@ class _Projected(NamedTuple):
     terms: Terms  # at forward rates
     flat_terms: Terms  # with each benchmark held where it is
     floaters: Floaters
+    current_pct: Floats  # of each floater
     note: np.ndarray  # of each floater
 
 
@@ -206,7 +207,7 @@ def _project(
         flat_rise=_rise(projection.flat, own_terms, own_days),
         benchmark_pct=projection.benchmark_pct,
     )
-    return _Projected(forward_terms, flat_terms, floaters, projection.note)
+    return _Projected(forward_terms, flat_terms, floaters, projection.current_pct, projection.note)
 
 
 def _benchmark_rises(settled: BondsAtSettlement, floaters: Floaters, rows: Ints) -> Floats:
@@ -247,6 +248,7 @@ def _facts(
     note[floater_rows] = projected.note
     note = _with_broken_periods(note, broken_period)
     coupon_pct, accrued_exchange = coupon_facts(terms, days)
+    coupon_pct[floater_rows] = projected.current_pct
     coupon_pct[tranche_rows] = bonds["coupon_pct"].to_numpy()[tranche_rows]
     accrued_exchange[tranche_rows] = np.nan
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.conventions.dates import NO_DATE, SHORTEST_MONTH_DAYS, as_dates, day_numbers, months_later
 from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, gather, parse_schedule
+from valuation_core.pricing.bonds.terms import FAR_MATURITY
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints, offsets_from_counts, ordinals, owners
 
@@ -30,10 +31,18 @@ class Rights(NamedTuple):
 
 
 def notional_maturity(bonds: pd.DataFrame, settings: OptionSettings) -> np.ndarray:
-    """When perpetuals are taken to be repaid: the first call date that is ``perpetual_years`` after the last listed."""
+    """When perpetuals are taken to be repaid: the first call date that is ``perpetual_years`` after the last listed.
+
+    One that can never be called runs to an anniversary so far off that its principal is worth next to nothing.
+    """
     every = bonds["call_every_months"].fillna(12).to_numpy(dtype=np.int64)
     months = np.ceil(12 * settings.perpetual_years / every).astype(np.int64) * every
-    return as_dates(months_later(parse_schedule(bonds["call_schedule"]).last_day(), months))
+    last_call = parse_schedule(bonds["call_schedule"]).last_day()
+    has_call = bonds["call_schedule"].notna().to_numpy()
+    first = bonds["first_coupon_date"].fillna(bonds["value_date"])
+    far_months = 12 * (FAR_MATURITY.year - 1 - first.dt.year.to_numpy(dtype=np.int64))
+    start = np.where(has_call, last_call, day_numbers(first))
+    return as_dates(months_later(start, np.where(has_call, months, far_months)))
 
 
 def read_rights(bonds: pd.DataFrame) -> Rights:

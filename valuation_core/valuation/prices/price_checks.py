@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
+from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
+from valuation_core.pricing.bonds.quotations import face_left, looks_per_remaining, per_original_face
 from valuation_core.pricing.models.instruments import Instruments
 from valuation_core.runtime.arrays import Bools, Floats
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import among, rows_for
 from valuation_core.valuation.prices.defaults import select_defaulted_trades
 from valuation_core.valuation.prices.universe import Universe
 
@@ -57,6 +59,7 @@ def examine_prices(
     settings: SelectionSettings,
 ) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     """The sound prices of bonds on a curve, and all the others with their ``reason``. ``quotes`` are yesterday's."""
+    prices = with_original_face(prices, prices["price_date"], universe)
     position = universe.positions(prices["bond_code"])
     # A credit bond is valued from its issuer's prices too, so those count as its own do.
     idle_days = previous_spreads["days_since_reliable"]
@@ -71,6 +74,14 @@ def examine_prices(
     sound = on_curve[on_curve["reason"] == ""]
     others = [on_curve[on_curve["reason"] != ""], *_off_curve(prices[position < 0], universe, settings)]
     return sound.assign(**_reliability(sound, settings)), others
+
+
+def with_original_face(rows: pd.DataFrame, dates: pd.Series, universe: Universe) -> pd.DataFrame:
+    """Turn the prices that are quoted per 100 of what is left into prices per 100 of original face."""
+    if not (rows["quoted_per"] == "remaining").any():
+        return rows
+    bonds = rows_for(pd.concat([universe.bonds, universe.defaulted]), universe.leads(rows["bond_code"]))
+    return rows.assign(**per_original_face(rows, face_left(bonds, day_numbers(dates))))
 
 
 def size_factors(prices: pd.DataFrame, settings: SelectionSettings) -> pd.Series:
@@ -137,6 +148,9 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
         quoted=levels.fillna(0).to_numpy() @ _FINGERPRINT_WEIGHTS,
         quoted_basis=np.where(stated_as_yield, np.where(to_maturity, "maturity", "exercise"), ""),
         inconsistent=np.abs(prices["clean_price"] - clean) > leeway,
+        per_remaining=prices["quoted_per"].isna()
+        & ~stated_as_yield
+        & looks_per_remaining(settled.face, clean, yield_pct),
         one_sided=prices["is_quote"] & (np.isnan(bid) != np.isnan(ask)),
         bid_ask_bp=np.where(prices["is_quote"], 100 * (bid - ask), np.nan),
         yield_pct=yield_pct,
@@ -157,6 +171,7 @@ def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
     faults = {
         "non_market": prices["non_market"],
         "one_sided_quote": prices["one_sided"],
+        "per_remaining_face": prices["per_remaining"],
         "no_solution": ~prices["solvable"],
         "price_and_yield_disagree": prices["inconsistent"],
         "crossed_quote": prices["bid_ask_bp"] < -_CROSSING_BP,
