@@ -49,15 +49,15 @@ _MAY_FAIL: dict[str, Any] = {
 }
 
 
-def _this_run(*, is_split: bool = False) -> "Run":
+def _this_run() -> "Run":
     """The key is pulled here, since as an argument it would draw a line from `collect` to every task."""
     from valuation_core.operations.run import Run
 
-    return Run(current_installation(), get_current_context()["ti"].xcom_pull(task_ids="collect"), is_split=is_split)
+    return Run(current_installation(), get_current_context()["ti"].xcom_pull(task_ids="collect"))
 
 
 def _mark_outlet(name: str, run: "Run") -> None:
-    asset = asset_of(graph.STEPS[name].writes)
+    asset = asset_of(graph.STEPS[name].result)
     if asset:
         get_current_context()["outlet_events"][asset].extra = {"days": [str(run.day)], "run": run.key}
 
@@ -108,43 +108,46 @@ def step(name: str) -> None:
     from valuation_core.operations.runner import run_step
 
     with no_retry_if_futile():
-        run = _this_run(is_split=True)
+        run = _this_run()
         with summarised(run, name):
-            run_step(run, name)
+            run_step(run, name, is_split=True)
     _mark_outlet(name, run)
 
 
 @task
 def step_then_split(name: str) -> list[int]:
     """The step after which the bonds can be shared out. It returns the numbers of their parts."""
-    from valuation_core.operations.runner import run_step
-    from valuation_core.operations.steps import parts
+    from valuation_core.operations.runner import as_seen_by, run_step
+    from valuation_core.pipeline.steps import parts
+    from valuation_core.pipeline.working_tables import PART_COUNT
 
     bonds_per_task = max(int(os.environ.get("BONDVAL_BONDS_PER_TASK") or _BONDS_PER_TASK), 1)
     with no_retry_if_futile():
         run = _this_run()
         with summarised(run, name):
             run_step(run, name)
-            numbers = [] if run.published() else parts.split(run, bonds_per_task)
+            if not run.published():
+                parts.split(as_seen_by(graph.STEPS[name], run), bonds_per_task)
     _mark_outlet(name, run)
-    return numbers
+    return [] if run.published() else list(range(run.required(PART_COUNT)))
 
 
 @task
 def part_of_step(name: str, part: int) -> None:
+    from valuation_core.operations.runner import as_seen_by
+
     part_task = graph.STEPS[name].part_task
     assert part_task is not None
     run = _this_run()
     with summarised(run, part_task.name, part):
         if not run.published():
-            part_task.function()(run, part)
+            part_task.function()(as_seen_by(graph.STEPS[name], run), part)
 
 
 @task.branch(doc_md=graph.GATE.does)
 def apply_gate() -> str:
     from valuation_core.operations.runner import run_step
-    from valuation_core.operations.steps.gate import is_blocked
-    from valuation_core.pipeline.working_tables import Document
+    from valuation_core.pipeline.working_tables import REPORT
 
     with no_retry_if_futile():
         run = _this_run()
@@ -152,11 +155,9 @@ def apply_gate() -> str:
             with summarised(run, "apply_gate"):
                 run_step(run, "apply_gate", param("release_held"), shared.triggered_by())
         except HeldError as hold:
-            if is_blocked(run) or os.environ.get("BONDVAL_AWAIT_APPROVAL") == "false":
+            if run.examination().is_blocked or os.environ.get("BONDVAL_AWAIT_APPROVAL") == "false":
                 raise shared.AlreadyAlerted(str(hold)) from None
-            shared.ask(
-                "hold.md", run=run, report=run.get_json(Document.REPORT), members=run.installation.quality_control()
-            )
+            shared.ask("hold.md", run=run, report=run.required(REPORT), members=run.installation.quality_control())
             return "await_release"
     return "publish"
 
@@ -222,12 +223,12 @@ def _add_step(declared: graph.Step, earlier: list[Any], part_numbers: Any) -> An
         mapped = part_of_step.override(task_id=declared.part_task.name, doc_md=declared.part_task.does)
         earlier = [*earlier, mapped.partial(name=declared.name).expand(part=part_numbers)]
 
-    template = step_then_split if declared.writes == graph.CURVES else step
+    template = step_then_split if declared.result == graph.CURVES else step
     made = _linked(template.override(**options)(declared.name))
     chain(earlier, made)
     if not declared.may_fail:
         return made
-    ended = EmptyOperator(task_id=f"{declared.writes}_done_or_failed", trigger_rule="all_done")
+    ended = EmptyOperator(task_id=f"{declared.result}_done_or_failed", trigger_rule="all_done")
     chain(made, ended)
     return ended
 
@@ -259,16 +260,16 @@ def _task_group(group: graph.Group) -> TaskGroup:
 def bondval_daily() -> None:
     groups = {group: _task_group(group) for group in graph.Group}
     with groups[graph.COLLECT.group]:
-        last_tasks = {graph.COLLECT.writes: [_add_collection()]}  # by the result that they complete
+        last_tasks = {graph.COLLECT.result: [_add_collection()]}  # by the result that they complete
 
     for declared in graph.STEPS.values():
-        earlier = [made for other in graph.waits_for(declared) for made in last_tasks[other.writes]]
+        earlier = [made for other in graph.waits_for(declared) for made in last_tasks[other.result]]
         part_numbers = last_tasks[graph.CURVES][0] if declared.part_task else None
         with groups[declared.group]:
             if declared is graph.GATE:
-                last_tasks[declared.writes] = _add_gate(earlier)
+                last_tasks[declared.result] = _add_gate(earlier)
             else:
-                last_tasks[declared.writes] = [_add_step(declared, earlier, part_numbers)]
+                last_tasks[declared.result] = [_add_step(declared, earlier, part_numbers)]
 
 
 DAGS = [bondval_daily()]

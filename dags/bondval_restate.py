@@ -8,7 +8,7 @@ whose products change are mailed the cause and the differences.
 
 import logging
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bondval_tasks as shared
 from airflow.sdk import Param, dag, get_current_context, task
@@ -19,15 +19,27 @@ from bondval_tasks import current_installation, inbox, no_retry_if_futile, param
 
 from valuation_core.errors import InputError
 
+if TYPE_CHECKING:
+    from valuation_core.operations.reruns.restatement import Drafts
+
 log = logging.getLogger("bondval")
 
 
-@task(multiple_outputs=False, doc_md="Rehearse it. Nothing is stored or mailed.")
+def _drafts() -> "Drafts":
+    """The rehearsed days wait in the store, since any worker may take the task that publishes them."""
+    from valuation_core.operations.reruns.restatement import Drafts
+    from valuation_core.publishing.catalogue import sha256
+
+    name = sha256(get_current_context()["ti"].run_id.encode())[:12]
+    return Drafts(current_installation().store, f"work/restatements/{name}")
+
+
+@task(multiple_outputs=False, doc_md="Rehearse it. Nothing is published or mailed.")
 def show_impact() -> dict[str, str]:
     from valuation_core.operations.reruns.restatement import preview
 
     with no_retry_if_futile():
-        impact = preview(current_installation(), inbox(), run_date(), param("reason") or "")
+        impact = preview(current_installation(), inbox(), run_date(), param("reason") or "", _drafts())
     if not impact.inputs:
         raise AirflowSkipException("nothing has changed since those days were published")
     for note in impact.notes:
@@ -54,6 +66,7 @@ def publish(inputs: Any, response: Any) -> None:
     approved, actor, release_reason = shared.answer_of(response)
     with no_retry_if_futile():
         if not approved:
+            _drafts().discard()
             raise InputError(f"{actor} rejected the restatement, and nothing was changed")
         cause = param("reason") or ""
         restate(
@@ -63,6 +76,7 @@ def publish(inputs: Any, response: Any) -> None:
             cause,
             actor,
             inputs,
+            _drafts(),
             release_reason,
             proposed_by=shared.triggered_by(),
         )

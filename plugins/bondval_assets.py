@@ -11,7 +11,7 @@ from valuation_core.pipeline import graph
 PUBLISHED = Asset("bondval_published")
 FEEDS = Asset("bondval_feeds", group="bondval inbox")
 
-_DRAFTS = [graph.STEPS[name].writes for name in graph.COMPUTING]
+_DRAFTS = [step.result for step in graph.DAY]
 
 
 @cache
@@ -24,7 +24,8 @@ def asset_of(result: str) -> Asset | None:
 
 def lineage(step: graph.Step) -> dict[str, Any]:
     """A task's ``inlets`` and ``outlets``."""
-    outlet = asset_of(step.writes)
+    outlet = asset_of(step.result)
     if outlet is None:
         return {}
-    return {"inlets": [asset for asset in map(asset_of, step.reads) if asset], "outlets": [outlet]}
+    read = (asset_of(writer.result) for writer in graph.writers(step))
+    return {"inlets": [asset for asset in read if asset], "outlets": [outlet]}

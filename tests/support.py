@@ -4,30 +4,28 @@ import email.policy
 import io
 import json
 from datetime import date
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import parse_cells
+from valuation_core.pipeline import graph
+from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.access import Manner
+from valuation_core.pipeline.advance import advance
+from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pipeline.state import State
+from valuation_core.pipeline.steps.valuation_checks import checked_price_changes
+from valuation_core.pipeline.tables import Derived, Tables
 from valuation_core.pricing.curves import tables as curve_tables
-from valuation_core.pricing.curves.key_yields import fit_key_yields, hermite_curves
+from valuation_core.pricing.curves.key_yields import hermite_curves
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
-from valuation_core.schema import credit, day_state, feeds, products
-from valuation_core.valuation.credit.morning import CreditMemory
-from valuation_core.valuation.credit.ratings import rate_bonds, with_opening_ratings
-from valuation_core.valuation.methods.daily import recommended_rows, value_day
-from valuation_core.valuation.methods.day_spreads import DayEvidence, spreads_of_day
-from valuation_core.valuation.methods.market_day import MarketMemory, MarketRules, Yesterday, read_market
-from valuation_core.valuation.methods.price_changes import TwoDays, price_changes
-from valuation_core.valuation.prices.discounting import with_aged_prices
-from valuation_core.valuation.prices.sampling import carry_spreads, fit_day
-from valuation_core.valuation.prices.spreads import recall, remember
-from valuation_core.valuation.prices.starts import starting_valuations
-from valuation_core.valuation.prices.universe import PricingContext, build_universe
+from valuation_core.schema import credit, day_state, feeds, history, products
+from valuation_core.valuation.methods.daily import recommended_rows
 
 METHODOLOGY = load_methodology()
 DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 4), date(2024, 4, 30))
@@ -95,87 +93,64 @@ def text_of(message):
 
 
 class Replay:
-    """Selection, curves and valuation from one day to the next, without files."""
+    """`advance` from checked feeds to valuations, from one day to the next. A test may set what the feeds would give."""
+
+    STEPS = graph.steps_up_to("value_bonds")[2:]  # after the feeds are checked, and the swap curves built
 
     def __init__(self, bonds=None, settings=METHODOLOGY.settings):
         self.bonds = market_bonds() if bonds is None else bonds
         self.settings = settings
-        self._days = DAYS
-        self.memory = day_state.SPREADS.empty()
-        self.curves = {}
-        credit_memory = CreditMemory(credit.EVIDENCE.empty(), credit.DISTRESS.empty())
-        tables = (day_state.QUOTES, day_state.SUSPECTS, day_state.SMALL_TRADES)
-        self.market_memory = MarketMemory(*(table.empty() for table in tables), credit_memory)
+        self.state = State()
         self.openings = credit.OPENING_VALUATIONS.empty()
-        self._last_day = None
-        self.rows = products.VALUATIONS.empty()
-        self._keys = day_state.KEY_YIELDS.empty()
-        self._yield_spreads = day_state.YIELD_SPREADS.empty()
-        self._ratings = credit.RATING_MEMORY.empty()
-        self._defaults = credit.DEFAULTS.empty()
         self.benchmarks = {}
         self.reports = credit.FINANCIALS.empty()
+        self._days = DAYS
 
     def day(self, prices):
         day, *self._days = self._days
         return self.typed_day(day, typed(self.bonds, feeds.BONDS), typed(prices, feeds.PRICES, date=day))
 
     def typed_day(self, day, bonds, prices):
-        settings = self.settings
-        book = METHODOLOGY.curves
-        ratings = with_opening_ratings(self._ratings, self.openings)
-        known = PricingContext(
-            settings.strike, settings.options, settings.credit, ratings, self._defaults, self.benchmarks
+        methodology = METHODOLOGY.model_copy(update={"settings": self.settings})
+        inputs = Inputs(day, {}, lambda feed: bonds.astype("str").fillna("").assign(file="", row=bonds.index))
+        before = self.state
+        self.state, tables = advance(
+            before, inputs, methodology, steps=self.STEPS, tables=self._checked_feeds(day, bonds, prices)
         )
-        self.universe = universe = build_universe(bonds, day, book, known)
-        before = self.curves
-        recommended_before = recommended_rows(self.rows)
-        past = recall(universe, self.memory, before, settings.spreads)
-        starts = starting_valuations(universe, self.memory, self.openings, products.VALUATIONS.empty())
-        rules = MarketRules(book, settings.selection, settings.spreads, settings.curves, settings.credit_spreads)
-        yesterday = Yesterday(self._last_day, before, past, self.market_memory)
-        market = read_market(universe, prices.rename(columns={"date": "price_date"}), starts, yesterday, rules)
-        self.prices = market.prices
-        self.market_memory = market.memory
-        self._last_day = day
-        self.issuers = market.issuer_spreads.set_index("issuer")
+        self.tables = tables
+        # Valuations go unchecked, so that a test sees whatever the models give.
+        self.rows = tables.load(working.draft(products.VALUATIONS))
+        tables.save(products.VALUATIONS, self.rows)
+        self._day = Day(graph.STEPS["check_valuations"], before, inputs, methodology, tables, Manner())
 
-        selected = day_state.SELECTED_PRICES.pad(self.prices.query("status == 'selected'"))
-        self.curves, samples, _, refit_bp = fit_day(
-            universe, past, selected, before, book, settings.curves, settings.spreads
+        self.universe = self._day.universe
+        self.curves = self._day.curves
+        self.hermites = hermite_curves(METHODOLOGY.curves, tables.load(day_state.KEY_YIELDS))
+        self.prices = tables.load(products.PRICES)
+        self.memory = tables.load(day_state.SPREADS)
+        self.issuers = tables.load(working.draft(credit.ISSUER_SPREADS)).set_index("issuer")
+        self.valuations = recommended_rows(self.rows).set_index("bond_code")
+        self.chinabond = recommended_rows(self.rows, "chinabond").set_index("bond_code")
+        self.unvalued = (
+            tables.load(working.draft(products.UNVALUED)).query("cause != 'no_model'").set_index("bond_code")
         )
-        carried = carry_spreads(
-            universe, past, selected, before, self.curves, book, settings.curves, settings.spreads.premiums
-        )
-        evidence = DayEvidence(carried, selected.assign(refit_bp=refit_bp), starts, market.credit_values)
-        now = spreads_of_day(universe, evidence, self.curves, self.curves, settings.spreads, settings.confidence)
-        self._keys = fit_key_yields(book, self.curves, samples, self._keys, settings.chinabond, settings.curves)
-        self.hermites = hermite_curves(book, self._keys)
-        state = (self.hermites, self._yield_spreads, self.reports)
-        marks = value_day(universe, now, selected, self.curves, *state, settings.spreads, settings.confidence)
-        rated = rate_bonds(universe, market.credit_values, ratings, settings.ratings, settings.credit_spreads)
-        self.memory = remember(universe, now, self.memory)
-        self._yield_spreads = marks.yield_spreads
-        self._ratings = rated.memory
-        self._defaults = marks.recovered.memory
-        self.rows = products.VALUATIONS.pad(marks.valuations)
-        days = TwoDays((recommended_before, recommended_rows(self.rows)), (before, self.curves))
-        aged = with_aged_prices(universe, past, before)
-        self._changes = partial(price_changes, universe, days, aged, now, market.credit_values)
-        tables = (
-            recommended_rows(self.rows),
-            recommended_rows(self.rows, "chinabond"),
-            marks.unvalued,
-            rated.ratings,
-            marks.recovered.recoveries,
-        )
-        self.valuations, self.chinabond, self.unvalued, self.ratings, self.recoveries = (
-            table.set_index("bond_code") for table in tables
-        )
+        self.ratings = tables.load(working.draft(credit.RATINGS)).set_index("bond_code")
+        self.recoveries = tables.load(credit.RECOVERIES).set_index("bond_code")
         return self
 
+    def _checked_feeds(self, day, bonds, prices):
+        tables = Tables(day)
+        tables.save(working.checked(feeds.BONDS), bonds.assign(position=bonds.index))
+        prices = prices.rename(columns={"date": "price_date"}).assign(file="", row=prices.index)
+        tables.save(working.checked(feeds.PRICES), prices)
+        tables.save(working.checked(credit.OPENING_VALUATIONS), self.openings)
+        tables.save(working.MORNING_CURVE_CHANGES, history.CURVE_CHANGES.empty())
+        tables.save(credit.REPORTS, self.reports.rename(columns={"date": "report_date"}))
+        tables.derived["benchmarks"] = Derived(self.benchmarks, frozenset(), frozenset())
+        return tables
+
     def changes(self):
-        return self._changes().set_index("bond_code")
+        return checked_price_changes(self._day).rows.set_index("bond_code")
 
     def rates(self, curve_type="par"):
         table = curve_tables.rates_table(METHODOLOGY.curves, self.curves).query("curve_type == @curve_type")

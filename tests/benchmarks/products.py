@@ -13,8 +13,8 @@ from unittest import mock
 from tests.support import DAYS
 from valuation_core.indices import family
 from valuation_core.operations.runner import run_day
-from valuation_core.operations.steps import parts
 from valuation_core.pipeline.steps import indices as index_step
+from valuation_core.pipeline.steps import parts
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
 from valuation_core.simulation.market import Market, write_inbox

@@ -19,7 +19,8 @@ from valuation_core.operations.run import Run
 from valuation_core.operations.runner import compute, run_step
 from valuation_core.operations.steps import publication
 from valuation_core.operations.steps.collection import collect
-from valuation_core.pipeline.graph import COMPUTING
+from valuation_core.pipeline import graph
+from valuation_core.pipeline.access import Manner
 from valuation_core.storage.database import audit_log
 from valuation_core.valuation.methods import shch
 from valuation_core.web.portal.app import create_portal
@@ -91,7 +92,7 @@ def test_of_two_first_days_that_run_at_once_only_one_publishes(desk, monkeypatch
         desk.feed(day)
         runs.append(Run(desk.installation, collect(desk.installation, str(desk.inbox), day)))
     for run in runs:
-        compute(run, COMPUTING)
+        compute(run, graph.DAY, Manner(with_report=True))
         run_step(run, "apply_gate")
     for name in ("publish", "notify"):
         run_step(runs[0], name)

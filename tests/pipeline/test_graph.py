@@ -5,15 +5,14 @@ import pytest
 
 from tests.support import DAYS
 from valuation_core.errors import HeldError
-from valuation_core.operations.run import Run
-from valuation_core.operations.runner import run_day, run_step
-from valuation_core.operations.steps.collection import collect
+from valuation_core.operations.runner import run_day
 from valuation_core.operations.workspace import Workspace
 from valuation_core.pipeline import graph
+from valuation_core.pipeline.working_tables import OUTCOMES
 from valuation_core.schema import credit
 from valuation_core.schema.columns import MissingColumnsError
-from valuation_core.simulation.market import Market, write_inbox
-from valuation_core.storage.objects import open_store
+from valuation_core.schema.day_state import EARLIER_VALUATIONS
+from valuation_core.schema.products import PRODUCTS
 
 
 def everything_before(step):
@@ -32,32 +31,16 @@ def test_one_process_runs_each_step_after_those_that_it_waits_for():
     assert everything_before(graph.CONFIRM) == set(order[:-1])
 
 
-def test_a_step_reads_only_what_the_steps_that_it_waits_for_have_written(desk, monkeypatch):
-    """Under Airflow, the others may not have run yet."""
-    inbox = str(desk.inbox)
-    write_inbox(open_store(inbox), Market(DAYS[0], 300, 2), DAYS[1], str)
-    run_day(desk.installation, inbox, DAYS[0], release_reason="a test")
-    key = collect(desk.installation, inbox, DAYS[1])
-    writers = {}
-    reads = set()
-    put = Workspace.put
-    get = Workspace.get
+def test_each_table_that_a_step_declares_is_written_by_an_earlier_step_or_kept_by_the_day_before():
+    for number, step in enumerate(graph.DAY):
+        earlier = [table for other in (graph.COLLECT, *graph.DAY[:number]) for table in other.writes]
+        unwritten = [table.name for table in step.reads if not graph.covers([*earlier, OUTCOMES], table.name)]
+        unkept = {table.name for table in step.recalls} - {*graph.PUBLISHED_TABLES, EARLIER_VALUATIONS.name}
+        assert (unwritten, unkept) == ([], set()), step.name
 
-    def noting_put(run, file, content):
-        writers[file] = name
-        put(run, file, content)
 
-    def noting_get(run, file):
-        reads.add((name, writers.get(file, graph.COLLECT.name)))
-        return get(run, file)
-
-    monkeypatch.setattr(Workspace, "put", noting_put)
-    monkeypatch.setattr(Workspace, "get", noting_get)
-    for name in graph.STEPS:
-        run_step(Run(desk.installation, key), name, "a test")
-    assert ("compute_ecl", "fit_curves") in reads
-    unawaited = [read for read in reads if read[1] not in {read[0], *everything_before(graph.STEPS[read[0]])}]
-    assert unawaited == []
+def test_every_product_is_written_by_a_step():
+    assert set(PRODUCTS) - set(graph.PUBLISHED_TABLES) == {"runs"}
 
 
 def test_a_misspelt_column_fails_the_day_and_is_not_published_empty(started, monkeypatch):

@@ -6,8 +6,8 @@ import pytest
 
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
+from valuation_core.runtime.arrow import to_arrow
 from valuation_core.schema.products import CURVE_FITS
-from valuation_core.storage.parquet import to_arrow
 
 
 def fits(count):

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from valuation_core.pipeline.quality.expectations import judge, run_suite
+from valuation_core.pipeline.quality.expectations import judge, run_suite, suite_named
 from valuation_core.pipeline.quality.screen import is_plainly_met
+from valuation_core.pipeline.steps.report import suite_of
 from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema import products
 
@@ -44,7 +45,7 @@ def test_the_screen_passes_nothing_that_great_expectations_fails(kind, data):
     size = data.draw(st.integers(1, 3))
     column = st.lists(st.sampled_from(values), min_size=size, max_size=size)
     frame = pd.DataFrame({name: pd.Series(data.draw(column), dtype=dtype) for name in columns_of(expectation)})
-    assert not is_plainly_met(expectation, frame) or judge(expectation, frame).is_met
+    assert not is_plainly_met(expectation, frame) or judge([expectation], frame)[0].is_met
 
 
 @pytest.mark.parametrize("outside", range(9))
@@ -53,7 +54,7 @@ def test_a_share_that_may_fail_is_counted_among_the_values_that_are_given(outsid
     expectation = {"type": "expect_column_values_to_be_between", "kwargs": arguments}
     frame = pd.DataFrame({"x": [0.1] * outside + [2.0] * (8 - outside) + [np.nan] * 20})
     assert is_plainly_met(expectation, frame) == (outside < 4)
-    assert judge(expectation, frame).is_met == (outside <= 4)
+    assert judge([expectation], frame)[0].is_met == (outside <= 4)
 
 
 def test_what_the_screen_does_not_know_goes_to_the_library():
@@ -67,10 +68,11 @@ def test_what_the_screen_does_not_know_goes_to_the_library():
 
 
 @pytest.mark.parametrize("name", [name for name in products.PRODUCTS if name != products.RUNS.name])
-def test_every_published_product_has_a_suite_that_can_fail(name):
-    suite = "published_prices" if name == "prices" else name
+def test_every_published_product_has_a_suite_that_fails_some_of_its_rows(name):
+    """An expectation that cannot be evaluated fails too, so only one that names rows counts."""
     blank_twins = products.PRODUCTS[name].empty().reindex([0, 1])
-    assert not all(is_plainly_met(expectation, blank_twins) for expectation in SUITES[suite])
+    own_columns = [each for each in suite_named(suite_of(name)) if set(columns_of(each)) <= set(blank_twins)]
+    assert any(verdict.failing_rows for verdict in judge(own_columns, blank_twins))
 
 
 def test_a_failing_row_is_named_by_its_label():

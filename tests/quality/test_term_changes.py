@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import METHODOLOGY, bond, typed
+from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality import term_changes
 from valuation_core.pipeline.quality.term_changes import Approved, Yesterday
-from valuation_core.publishing.catalogue import Confirmation
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import STANDING_TERMS, TERM_CHANGES
 

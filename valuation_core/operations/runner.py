@@ -1,14 +1,24 @@
-"""Running one step by name, or a whole day. The DAG and ``bondval run`` both come through here."""
+"""Running one step by name, or a whole day. The DAG and ``bondval run`` both come through here.
+
+`advance` computes. This loads what it needs, reads ahead, stores what it writes, and then acts on the result.
+"""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
 from datetime import date
 
 from valuation_core.errors import BondvalError, HeldError, ProductError
 from valuation_core.operations.run import Run
 from valuation_core.operations.steps.collection import collect
+from valuation_core.operations.steps.report import render_report
 from valuation_core.pipeline import graph
-from valuation_core.pipeline.steps import checks
+from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.access import Manner
+from valuation_core.pipeline.advance import advance
+from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.publishing.installation import Installation
 from valuation_core.storage.audit import system_user
 
@@ -23,24 +33,46 @@ def load_steps() -> None:
         step.function()
 
 
-def run_step(run: Run, name: str, release_reason: str | None = None, actor: str | None = None) -> None:
-    """Every step can be run again. Once the run is published, those up to publishing do nothing."""
+def run_step(
+    run: Run, name: str, release_reason: str | None = None, actor: str | None = None, *, is_split: bool = False
+) -> None:
+    """Every step can be run again. Once the run is published, those up to publishing do nothing.
+
+    ``is_split`` if mapped tasks have done the run's pricing and VaR.
+    """
     step = graph.STEPS[name]
-    function = step.function()
-    if graph.PUBLISHED in step.reads:
-        function(run)
-        return
-    if run.published():
-        return
-    try:
-        if step is graph.GATE:
-            function(run, release_reason, actor or system_user())
-        else:
-            checks.record(run, name, function(run))
-    except (BondvalError, FileNotFoundError):
-        # A twin of this run may have published meanwhile, and cleared their working tables.
-        if not run.published():
-            raise
+    if step in (graph.NOTIFY, graph.CONFIRM):
+        step.function()(run)
+    elif step in graph.DAY:
+        compute(run, [step], replace(live_manner(run.installation), is_split=is_split))
+        if step.may_fail and not run.published():
+            _raise_its_failure(run, step)
+    elif step is graph.GATE:
+        _unless_published(run, lambda: step.function()(run, release_reason, actor or system_user()))
+    else:
+        _unless_published(run, lambda: step.function()(run))
+
+
+def live_manner(installation: Installation) -> Manner:
+    return Manner(asks_library=False, with_report=True)
+
+
+def as_seen_by(step: graph.Step, run: Run) -> Day:
+    """The run's day, for work that Airflow does for that step in a task of its own."""
+    return Day(step, run.state(), run.inputs(), run.methodology, run, Manner())
+
+
+def compute(run: Run, steps: Sequence[graph.Step], manner: Manner, on_step: OnStep = lambda name: None) -> None:
+    """Take some of the steps of `advance`, which write nothing but the run's own tables."""
+
+    def take_them() -> None:
+        with run.writing_behind() as other_core:
+            paced = _paced(run, steps, other_core, on_step)
+            advance(run.state(), run.inputs(), run.methodology, steps=paced, tables=run, manner=manner)
+        if graph.REPORT in steps and manner.with_report:
+            render_report(run)
+
+    _unless_published(run, take_them)
 
 
 def run_day(
@@ -65,31 +97,55 @@ def run_day(
         raise
 
 
-def compute(run: Run, names: Iterable[str], on_step: OnStep = lambda name: None) -> None:
-    """Run some of the steps that write only working tables."""
+def _run_steps(run: Run, release_reason: str | None, on_step: OnStep) -> None:
+    was_published = run.published() is not None
+    compute(run, graph.DAY, live_manner(run.installation), on_step)
+    if not run.published():
+        for failure in _failures(run.examination()):
+            log.error("%s: %s", run.day, failure)
+    for step in (graph.GATE, graph.PUBLISH, graph.NOTIFY, graph.CONFIRM):
+        on_step(step.name)
+        if was_published and step is graph.CONFIRM:
+            continue  # the run that published it has already said what it lacks
+        run_step(run, step.name, release_reason)
+        if step is graph.PUBLISH:
+            _log_publication(run, was_published)
+
+
+def _paced(run: Run, steps: Sequence[graph.Step], other_core: Executor, on_step: OnStep) -> Iterator[graph.Step]:
+    """Before each step, free what no step still needs, and start reading what it and the next one recall."""
+    for number, step in enumerate(steps):
+        on_step(step.name)
+        remaining = steps[number:]
+        run.keep_only([table for later in remaining for table in later.reads])
+        run.yesterday.keep_only({table.name for later in remaining for table in later.recalls})
+        run.yesterday.read_ahead((table for later in remaining[:2] for table in later.recalls), other_core)
+        yield step
+
+
+def _unless_published(run: Run, work: Callable[[], object]) -> None:
+    if run.published():
+        return
     try:
-        with run.writing_behind():
-            for name in names:
-                on_step(name)
-                if graph.STEPS[name].may_fail:
-                    _try_step(run, name)
-                else:
-                    run_step(run, name)
-    except FileNotFoundError:
-        if not run.published():  # as in `run_step`
+        work()
+    except (BondvalError, FileNotFoundError):
+        # A twin of this run may have published meanwhile, and cleared their working tables.
+        if not run.published():
             raise
 
 
-def _run_steps(run: Run, release_reason: str | None, on_step: OnStep) -> None:
-    was_published = run.published() is not None
-    compute(run, graph.COMPUTING, on_step)
-    for name in list(graph.STEPS)[len(graph.COMPUTING) :]:
-        on_step(name)
-        if was_published and name == graph.CONFIRM.name:
-            continue  # the run that published it has already said what it lacks
-        run_step(run, name, release_reason)
-        if name == graph.PUBLISH.name:
-            _log_publication(run, was_published)
+def _raise_its_failure(run: Run, step: graph.Step) -> None:
+    """The day goes on without the step's products, but its task must not look like a success."""
+    written = run.document(working.outcome_of(step.name))
+    if written is None:
+        raise BondvalError(f"the step {step.name} did not finish; its log says why")
+    failures = _failures(Outcome.from_document(written))
+    if failures:
+        raise ProductError("; ".join(failures))
+
+
+def _failures(outcome: Outcome) -> list[str]:
+    return [finding.message for finding in outcome.findings if finding.severity == "failure"]
 
 
 def _log_publication(run: Run, was_published: bool) -> None:
@@ -101,13 +157,3 @@ def _log_publication(run: Run, was_published: bool) -> None:
     if not was_published:
         for reason in manifest.hold_reasons:
             log.warning("%s: released although %s", run.day, reason)
-
-
-def _try_step(run: Run, name: str) -> None:
-    """Whatever goes wrong in it, the day goes on. The report and the last step then show it."""
-    try:
-        run_step(run, name)
-    except ProductError as error:
-        log.error("%s: %s", run.day, error)
-    except Exception:
-        log.exception("%s: the step %s failed", run.day, name)

@@ -1,48 +1,47 @@
-"""The named tables that a run's steps read and write.
+"""A run's tables, kept in the store as well as in memory.
 
-They live in the store under ``work/DATE/RUN_ID/``, so any worker can take any step given only the run key.
+They are under ``work/DATE/RUN_ID/``, so any worker can take any step given only the run key.
 """
 
 import json
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Collection, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import date
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from valuation_core.errors import BondvalError
-from valuation_core.pipeline.working_tables import WorkingTable
+from valuation_core.pipeline import graph
+from valuation_core.pipeline.tables import Tables, columns_of
+from valuation_core.pipeline.working_tables import AnyTable, Document
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
+from valuation_core.runtime.arrow import to_arrow
 from valuation_core.runtime.threads import ROWS_FOR_A_THREAD
 from valuation_core.schema import products
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.parquet import decode, encode, from_arrow, from_parquet, to_arrow
+from valuation_core.storage.parquet import decode, encode, from_parquet
 
 
-class Workspace:
-    """Frames that it hands out are cached for later steps: do not change them in place."""
-
+class Workspace(Tables):
     def __init__(self, store: ObjectStore, key: str) -> None:
+        day, self.run_id = key.split("/")
+        super().__init__(date.fromisoformat(day))
         self._store = store
         self.key = key
-        day, self.run_id = key.split("/")
-        self.day = date.fromisoformat(day)
-        self._frames: dict[str, pd.DataFrame | pa.Table] = {}  # in Arrow until it is first read
         self._writer: ThreadPoolExecutor | None = None
         self._writing: dict[str, Future[None]] = {}
         self._csv: CsvAhead | None = None
 
     @contextmanager
-    def writing_behind(self) -> Iterator[None]:
+    def writing_behind(self) -> Iterator[Executor]:
         """Encode and store tables on another core. When it ends they are all stored, or it raises."""
         with ThreadPoolExecutor(1) as self._writer:
             try:
-                yield
+                yield self._writer
                 for write in self._writing.values():
                     write.result()
             finally:
@@ -72,11 +71,15 @@ class Workspace:
             raise BondvalError(f"the run {self.key} has no {name}; run the day again from its first step")
         return content
 
-    def put_json(self, name: str, content: Any) -> None:
-        self.put(f"{name}.json", json.dumps(content, ensure_ascii=False).encode())
+    def put_document(self, document: Document, content: Any) -> None:
+        self.put(f"{document.name}.json", json.dumps(content, ensure_ascii=False).encode())
 
-    def get_json(self, name: str) -> Any:
-        return json.loads(self.get(f"{name}.json"))
+    def document(self, document: Document) -> Any:
+        content = self._store.get(f"work/{self.key}/{document.name}.json")
+        return None if content is None else json.loads(content)
+
+    def required(self, document: Document) -> Any:
+        return json.loads(self.get(f"{document.name}.json"))
 
     def csv(self, table: Table) -> bytes:
         """A product that has been saved, as its published file."""
@@ -84,32 +87,19 @@ class Workspace:
             return content
         return to_csv_file(table, decode(self.get(f"{table.name}.parquet")))
 
-    def forget(self, *tables: Table | WorkingTable) -> None:
-        """Free the memory of tables that are not likely to be read again. They stay in the store.
+    def keep_only(self, wanted: Collection[graph.Declared]) -> None:
+        """Free the memory of the other tables, and of what was worked out from them. They stay in the store."""
+        self.frames = {name: frame for name, frame in self.frames.items() if graph.covers(wanted, name)}
+        self.derived = {
+            name: derived
+            for name, derived in self.derived.items()
+            if all(graph.covers(wanted, read) for read in derived.reads)
+        }
 
-        With the other ways of forgetting, it lowers the peak of a day of 100,000 bonds from 1.99 to 1.76 GB.
-        """
-        for table in tables:
-            self._frames.pop(table.name, None)
-
-    def forget_working_tables(self) -> None:
-        self._frames = {name: frame for name, frame in self._frames.items() if name in products.PRODUCTS}
-
-    def forget_all(self) -> None:
-        self._frames = {}
-
-    def has_table(self, table: Table | WorkingTable) -> bool:
-        return self.has(f"{table.name}.parquet")
-
-    def save(self, table: Table | WorkingTable, frame: pd.DataFrame) -> None:
-        """What is kept has the stored types, so that one process and many give the same results."""
-        columns = _columns_of(table)
-        if columns:
-            frame = columns.conform(frame.assign(date=pd.Timestamp(self.day)))
-        rows = to_arrow(frame)
+    def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
+        super().save(table, frame)
+        rows = to_arrow(self.frames[table.name])
         file = f"{table.name}.parquet"
-        # Declared columns have the stored types already. Others get them by way of Arrow.
-        self._frames[table.name] = frame if columns else rows
         if self._writer is None:
             self.put(file, encode(rows))
         else:
@@ -117,17 +107,9 @@ class Workspace:
         if self._csv and table.name in products.PRODUCTS and len(rows) >= ROWS_FOR_A_THREAD:
             self._csv.start(products.PRODUCTS[table.name], rows)
 
-    def load(self, table: Table | WorkingTable) -> pd.DataFrame:
-        kept = self._frames.get(table.name)
-        if isinstance(kept, pd.DataFrame):
-            return kept
-        frame = from_parquet(self.get(f"{table.name}.parquet")) if kept is None else from_arrow(kept)
-        columns = _columns_of(table)
-        if columns:
-            frame = columns.pad(frame)
-        self._frames[table.name] = frame
-        return frame
-
-
-def _columns_of(table: Table | WorkingTable) -> Table | None:
-    return table.columns if isinstance(table, WorkingTable) else table
+    def load(self, table: AnyTable) -> pd.DataFrame:
+        if table.name not in self.frames:
+            frame = from_parquet(self.get(f"{table.name}.parquet"))
+            columns = columns_of(table)
+            self.frames[table.name] = columns.pad(frame) if columns else frame
+        return self.frames[table.name]

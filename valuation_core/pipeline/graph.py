@@ -1,14 +1,24 @@
-"""The graph of a day's steps. Both the DAG and ``bondval run`` are made from it.
+"""The graph of a day's steps. `advance`, the DAG and ``bondval run`` are all made from it.
 
-Each step writes one named result, and names the results that it reads. That decides what waits for what, and what
-Airflow shows as lineage. A step's code is named and not imported, so that the DAG's parser stays quick.
+A step declares the tables that it reads, those of yesterday that it recalls, and those that it writes. It can reach no
+others. That decides what waits for what, what is published, and what Airflow shows as lineage. A step's code is named
+and not imported, so that the DAG's parser stays quick.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
+from functools import cache
 from importlib import import_module
 from typing import Any
+
+from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.working_tables import Document, WorkingTable, draft
+from valuation_core.schema import credit, day_state, governance, history, indices, products, rates, risk
+from valuation_core.schema.columns import Table
+from valuation_core.schema.curves import FORWARD_CURVES
+
+Declared = Table | WorkingTable | Document
 
 FEEDS = "feeds"
 CURVES = "curves"
@@ -27,7 +37,7 @@ class Group(Enum):
     PUBLISH = "发布"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     name: str
     does: str
@@ -38,25 +48,34 @@ class Task:
         return getattr(import_module(f"valuation_core.{module}"), name)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step(Task):
-    """Its function takes the `Run`. It returns what it has checked against expectations, if anything."""
+    """The function of a step of `DAY` takes a `Day`. Each `Table` that it writes is published."""
 
     group: Group
-    reads: tuple[str, ...]
-    writes: str
+    result: str  # what Airflow's lineage calls all that it writes
+    reads: tuple[Declared, ...] = ()
+    recalls: tuple[Table, ...] = ()
+    writes: tuple[Declared, ...] = ()
     report_section: str = ""  # the anchor of the report's part that says more about it
+    is_optional: bool = False  # not every installation has its feeds, so a table without rows is not published
     may_fail: bool = False  # the day is then published without its products
     part_task: Task | None = None  # under Airflow, it does the heavy work first, once for each part of the bonds
 
+
+# What `Day.universe` is worked out from, and what `Day.past` and yesterday's curves are.
+_UNIVERSE = (working.CHECKED_FEEDS, working.MORNING_CURVE_CHANGES, rates.SWAP_CURVES, history.FIXING_HISTORY)
+_OF_UNIVERSE = (credit.RATING_MEMORY, credit.DEFAULTS)
+_OF_PAST = (*_OF_UNIVERSE, day_state.SPREADS, day_state.CURVE_PARAMETERS, day_state.UNBENT_CURVES)
+_VALUED = (*_UNIVERSE, day_state.CURVE_PARAMETERS, products.VALUATIONS)
 
 COLLECT = Step(
     "collect",
     "Apply the cut-off, and archive the inputs with their hashes.",
     "operations.steps.collection.collect",
     Group.COLLECT,
-    reads=(),
-    writes=FEEDS,
+    FEEDS,
+    writes=(working.FEEDS,),
     report_section="inputs",
 )
 
@@ -67,8 +86,26 @@ _CALCULATING = (
         "Run the feeds' expectations, and quarantine bad rows.",
         "pipeline.steps.inputs.check_inputs",
         Group.CHECK,
-        reads=(FEEDS,),
-        writes="checked_inputs",
+        "checked_inputs",
+        reads=(working.FEEDS,),
+        recalls=(
+            governance.STANDING_TERMS,
+            governance.TERM_CHANGES,
+            products.UNVALUED,
+            day_state.LAST_PRICES,
+            credit.REPORTS,
+            history.CURVE_CHANGES,
+        ),
+        writes=(
+            working.CHECKED_FEEDS,
+            working.INPUT_QUARANTINE,
+            working.MORNING_CURVE_CHANGES,
+            working.NEW_ISSUES,
+            governance.STANDING_TERMS,
+            governance.TERM_CHANGES,
+            day_state.LAST_PRICES,
+            credit.REPORTS,
+        ),
         report_section="inputs",
     ),
     Step(
@@ -76,17 +113,43 @@ _CALCULATING = (
         "Check the swap feeds, and bootstrap the swap curves.",
         "pipeline.steps.swaps.build_swap_curves",
         Group.CURVES,
-        reads=(FEEDS,),
-        writes="swap_curves",
+        "swap_curves",
+        reads=(working.FEEDS,),
+        recalls=(rates.SWAP_LEVELS, history.FIXING_HISTORY),
+        writes=(rates.SWAP_CURVES, rates.SWAP_LEVELS, history.FIXING_HISTORY),
         report_section="swaps",
+        is_optional=True,
+    ),
+    Step(
+        "fit_base_curves",
+        "Drop prices that are faulty by themselves, select the government prices, and fit the base curves to them.",
+        "pipeline.steps.prices.fit_base_curves",
+        Group.CURVES,
+        "base_curves",
+        reads=_UNIVERSE,
+        recalls=(*_OF_PAST, day_state.QUOTES, day_state.SUSPECTS, day_state.SMALL_TRADES),
+        writes=(working.BASE_CURVES, working.JUDGED_PRICES, working.CREDIT_PRICES, day_state.SMALL_TRADES),
+        report_section="prices",
     ),
     Step(
         "select_prices",
-        "Drop prices that are not genuine, select one for each bond, and run the credit model on them.",
+        "Screen the credit prices, select one for each bond, and run the credit model on them.",
         "pipeline.steps.prices.select_prices",
         Group.CURVES,
-        reads=("checked_inputs", "swap_curves"),
-        writes="selected_prices",
+        "selected_prices",
+        reads=(*_UNIVERSE, working.BASE_CURVES, working.JUDGED_PRICES, working.CREDIT_PRICES),
+        recalls=(*_OF_PAST, day_state.SUSPECTS, credit.EVIDENCE, credit.DISTRESS, day_state.EARLIER_VALUATIONS),
+        writes=(
+            products.PRICES,
+            working.SELECTED_PRICES,
+            working.STARTING_VALUATIONS,
+            working.CREDIT_VALUES,
+            draft(credit.ISSUER_SPREADS),
+            day_state.QUOTES,
+            day_state.SUSPECTS,
+            credit.EVIDENCE,
+            credit.DISTRESS,
+        ),
         report_section="prices",
     ),
     Step(
@@ -94,8 +157,21 @@ _CALCULATING = (
         "Fit the yield curves by both methods, and give each bond its spread.",
         "pipeline.steps.curves.fit_curves",
         Group.CURVES,
-        reads=("checked_inputs", "swap_curves", "selected_prices"),
-        writes=CURVES,
+        CURVES,
+        reads=(*_UNIVERSE, working.SELECTED_PRICES, working.STARTING_VALUATIONS, working.CREDIT_VALUES),
+        recalls=(*_OF_PAST, day_state.KEY_YIELDS),
+        writes=(
+            day_state.CURVE_PARAMETERS,
+            day_state.UNBENT_CURVES,
+            day_state.KEY_YIELDS,
+            history.CURVE_CHANGES,
+            draft(products.CURVES),
+            draft(FORWARD_CURVES),
+            products.CURVE_FITS,
+            working.DAY_SPREADS,
+            working.CURVE_SAMPLES,
+            working.PARTS,
+        ),
         report_section="curves",
     ),
     Step(
@@ -103,11 +179,34 @@ _CALCULATING = (
         "Value each bond by its model, and review its implied rating.",
         "pipeline.steps.valuation.value_bonds",
         Group.VALUATIONS,
-        reads=("checked_inputs", "swap_curves", "selected_prices", CURVES),
-        writes="unchecked_valuations",
+        "unchecked_valuations",
+        reads=(
+            *_UNIVERSE,
+            working.FEEDS,
+            working.SELECTED_PRICES,
+            working.CREDIT_VALUES,
+            working.DAY_SPREADS,
+            working.PARTS,
+            day_state.CURVE_PARAMETERS,
+            day_state.KEY_YIELDS,
+            credit.REPORTS,
+        ),
+        recalls=(*_OF_UNIVERSE, day_state.SPREADS, day_state.YIELD_SPREADS),
+        writes=(
+            draft(products.VALUATIONS),
+            draft(products.UNVALUED),
+            draft(products.QUARANTINE),
+            draft(credit.RATINGS),
+            credit.RATING_CHANGES,
+            credit.RECOVERIES,
+            day_state.SPREADS,
+            day_state.YIELD_SPREADS,
+            credit.RATING_MEMORY,
+            credit.DEFAULTS,
+        ),
         report_section="moves",
         part_task=Task(
-            "price_bonds", "Price one part of the bonds on their curves and trees.", "operations.steps.parts.price_part"
+            "price_bonds", "Price one part of the bonds on their curves and trees.", "pipeline.steps.parts.price_part"
         ),
     ),
     Step(
@@ -115,8 +214,27 @@ _CALCULATING = (
         "Run the expectations on curves and valuations.",
         "pipeline.steps.valuation_checks.check_valuations",
         Group.VALUATIONS,
-        reads=("checked_inputs", "swap_curves", "selected_prices", CURVES, "unchecked_valuations"),
-        writes="valuations",
+        "valuations",
+        reads=(
+            *_UNIVERSE,
+            working.INPUT_QUARANTINE,
+            working.CREDIT_VALUES,
+            working.DAY_SPREADS,
+            day_state.CURVE_PARAMETERS,
+            *map(draft, (products.CURVES, FORWARD_CURVES, products.VALUATIONS, products.UNVALUED)),
+            *map(draft, (products.QUARANTINE, credit.RATINGS, credit.ISSUER_SPREADS)),
+        ),
+        recalls=(*_OF_PAST, products.VALUATIONS),
+        writes=(
+            products.CURVES,
+            FORWARD_CURVES,
+            products.VALUATIONS,
+            products.PRICE_CHANGES,
+            products.UNVALUED,
+            credit.RATINGS,
+            credit.ISSUER_SPREADS,
+            governance.ADJUSTMENTS,
+        ),
         report_section="coverage",
     ),
     Step(
@@ -124,8 +242,18 @@ _CALCULATING = (
         "Carry the indices forward.",
         "pipeline.steps.indices.compute_indices",
         Group.INDICES_AND_RISK,
-        reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
-        writes="unchecked_indices",
+        "unchecked_indices",
+        reads=(*_VALUED, products.UNVALUED, credit.RATINGS),
+        recalls=(
+            *_OF_PAST,
+            products.VALUATIONS,
+            credit.RATINGS,
+            indices.INDEX_PRICES,
+            indices.INDICES,
+            indices.CONSTITUENTS,
+            indices.CARBON_INDEX,
+        ),
+        writes=(*indices.PRODUCTS, indices.INDEX_PRICES),
         report_section="indices",
     ),
     Step(
@@ -133,8 +261,9 @@ _CALCULATING = (
         "Run the expectations on the indices.",
         "pipeline.steps.indices.check_indices",
         Group.INDICES_AND_RISK,
-        reads=("unchecked_indices",),
-        writes="indices",
+        "indices",
+        reads=(indices.INDICES, indices.CONSTITUENTS, indices.DIVISOR_CHANGES),
+        recalls=(indices.INDICES,),
         report_section="indices",
     ),
     Step(
@@ -142,13 +271,15 @@ _CALCULATING = (
         "Give each plain bond its VaR, and check the figures.",
         "pipeline.steps.var.compute_var",
         Group.INDICES_AND_RISK,
-        reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
-        writes="var",
+        "var",
+        reads=(*_VALUED, history.CURVE_CHANGES, working.PARTS),
+        recalls=_OF_UNIVERSE,
+        writes=(risk.VAR, working.risk_gaps(risk.VAR)),
         report_section="risk",
         part_task=Task(
             "simulate_var",
             "Simulate one part of the plain bonds on their curves' history.",
-            "operations.steps.parts.var_part",
+            "pipeline.steps.parts.var_part",
         ),
     ),
     Step(
@@ -156,8 +287,10 @@ _CALCULATING = (
         "Test each bond's terms, and check the results.",
         "pipeline.steps.sppi.compute_sppi",
         Group.INDICES_AND_RISK,
-        reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
-        writes="sppi",
+        "sppi",
+        reads=(*_VALUED, products.UNVALUED),
+        recalls=_OF_UNIVERSE,
+        writes=(risk.SPPI,),
         report_section="risk",
     ),
     Step(
@@ -165,8 +298,10 @@ _CALCULATING = (
         "Stage each bond, solve its hazard rate, and check the losses.",
         "pipeline.steps.ecl.compute_ecl",
         Group.INDICES_AND_RISK,
-        reads=("checked_inputs", "swap_curves", CURVES, "valuations"),
-        writes="ecl",
+        "ecl",
+        reads=(*_VALUED, credit.RATINGS, working.DAY_SPREADS),
+        recalls=(*_OF_UNIVERSE, risk.COHORT, risk.COHORT_RESULTS),
+        writes=(risk.ECL, working.risk_gaps(risk.ECL), risk.COHORT, risk.COHORT_RESULTS),
         report_section="risk",
     ),
     Step(
@@ -174,59 +309,116 @@ _CALCULATING = (
         "Check the FX feeds, and build forwards, implied rates and the volatility surface.",
         "pipeline.steps.fx.build_fx",
         Group.CURVES,
-        reads=(FEEDS,),
-        writes="fx",
+        "fx",
+        reads=(working.FEEDS,),
+        recalls=(rates.FX_HISTORY,),
+        writes=(rates.FX_FORWARDS, rates.FX_IMPLIED_RATES, rates.FX_VOLS, rates.FX_SMILES, rates.FX_HISTORY),
         report_section="fx",
+        is_optional=True,
         may_fail=True,
     ),
 )
-_EVERY_RESULT = (FEEDS, *(step.writes for step in _CALCULATING))
 
-_REPORT = Step(
+
+def tables_of(steps: Iterable[Step]) -> tuple[Table, ...]:
+    """Those that they write and that are published."""
+    return tuple(table for step in steps for table in step.writes if isinstance(table, Table))
+
+
+REPORT = Step(
     "write_report",
     "Examine the day, and write its quality report.",
     "pipeline.steps.report.write_report",
     Group.REPORT,
-    reads=_EVERY_RESULT,
-    writes="report",
+    "report",
+    reads=(
+        *(table for table in tables_of(_CALCULATING) if table.name in products.PRODUCTS),
+        *tables_of(step for step in _CALCULATING if step.is_optional),
+        working.OUTCOMES,
+        working.NEW_ISSUES,
+        working.CURVE_SAMPLES,
+        working.risk_gaps(risk.VAR),
+        working.risk_gaps(risk.ECL),
+    ),
+    recalls=(
+        products.CURVES,
+        products.VALUATIONS,
+        products.PRICES.only("source status"),
+        credit.ISSUER_SPREADS,
+        indices.INDICES,
+        indices.CARBON_INDEX,
+        risk.VAR.only("curve_code"),
+        *rates.PRODUCTS.values(),
+        rates.FX_HISTORY,
+    ),
+    writes=(
+        products.QUARANTINE,
+        risk.RISK_GAPS,
+        governance.REVIEW,
+        working.EXAMINATION,
+        working.REPORT,
+        *tables_of(step for step in _CALCULATING if step.may_fail),  # if that step has died
+    ),
 )
+# The steps that `advance` takes.
+DAY = (*_CALCULATING, REPORT)
+# All that a day publishes: its products, and under ``state/`` the rest.
+PUBLISHED_TABLES = {table.name: table for table in tables_of(DAY)}
+
+# The steps that act on a computed day. Their functions take the `Run`.
+DECISION = Document("decision")
+_MANIFEST = Document("manifest")
+_DELIVERIES = Document("deliveries")
 GATE = Step(
     "apply_gate",
     "Hold a doubtful day, unless a reason releases it.",
     "operations.steps.gate.apply_gate",
     Group.REPORT,
-    reads=("report",),
-    writes="decision",
+    "decision",
+    reads=(working.EXAMINATION,),
+    writes=(DECISION,),
 )
 PUBLISH = Step(
     "publish",
     "Write the files, then the manifest.",
     "operations.steps.publication.publish",
     Group.PUBLISH,
-    reads=(*_EVERY_RESULT, "report", "decision"),
-    writes=PUBLISHED,
+    PUBLISHED,
+    reads=(working.FEEDS, *PUBLISHED_TABLES.values(), working.REPORT, DECISION),
+    writes=(_MANIFEST,),
 )
 NOTIFY = Step(
     "notify",
     "Mail each subscriber once.",
     "operations.steps.notification.notify",
     Group.PUBLISH,
-    reads=(PUBLISHED,),
-    writes="deliveries",
+    "deliveries",
+    reads=(_MANIFEST,),
+    writes=(_DELIVERIES,),
 )
 CONFIRM = Step(
     "confirm_complete",
     "Fail if the day was published without some product.",
     "operations.steps.notification.confirm_complete",
     Group.PUBLISH,
-    reads=(PUBLISHED, "deliveries"),
-    writes="outcome",
+    "outcome",
+    reads=(_MANIFEST, _DELIVERIES),
 )
 
 # The steps after `COLLECT`, which starts the run that they work on.
-STEPS = {step.name: step for step in (*_CALCULATING, _REPORT, GATE, PUBLISH, NOTIFY, CONFIRM)}
-# Those that write nothing but the run's working tables.
-COMPUTING = [step.name for step in (*_CALCULATING, _REPORT)]
+STEPS = {step.name: step for step in (*DAY, GATE, PUBLISH, NOTIFY, CONFIRM)}
+
+
+def covers(declared: Iterable[Declared], name: str) -> bool:
+    """Whether a table of that name is among those declared, by itself or as one of a family."""
+    return any(name == each.name or (each.name.endswith("/") and name.startswith(each.name)) for each in declared)
+
+
+def steps_up_to(name: str) -> tuple[Step, ...]:
+    """That step of `DAY` and those whose tables it rests on, in order."""
+    last = STEPS[name]
+    needed = _all_before(last) | {last}
+    return tuple(step for step in DAY if step in needed)
 
 
 def step_of(task: str) -> Step:
@@ -237,24 +429,30 @@ def step_of(task: str) -> Step:
     raise KeyError(task)
 
 
+@cache
+def writers(step: Step) -> list[Step]:
+    """The steps whose tables it reads."""
+    return [other for other in (COLLECT, *STEPS.values()) if other is not step and _feeds(other, step)]
+
+
 def waits_for(step: Step) -> list[Step]:
-    """The steps whose results it reads, less those that another of them has already waited for."""
-    direct = _writers(step)
+    """Its `writers`, less those that another of them has already waited for."""
+    direct = writers(step)
     implied = {earlier for writer in direct for earlier in _all_before(writer)}
     return [writer for writer in direct if writer not in implied]
 
 
-def _writers(step: Step) -> list[Step]:
-    writer_of = {other.writes: other for other in (COLLECT, *STEPS.values())}
-    return [writer_of[result] for result in step.reads]
+def _feeds(writer: Step, reader: Step) -> bool:
+    written = [*writer.writes, working.outcome_of(writer.name)] if writer in DAY else writer.writes
+    return any(covers(reader.reads, table.name) for table in written)
 
 
 def _all_before(step: Step) -> set[Step]:
     found: set[Step] = set()
-    pending = _writers(step)
+    pending = writers(step)
     while pending:
         earlier = pending.pop()
         if earlier not in found:
             found.add(earlier)
-            pending += _writers(earlier)
+            pending += writers(earlier)
     return found

@@ -1,9 +1,8 @@
-"""The tables and documents that a run's steps hand to each other, and that are not published as they are."""
+"""The tables and documents that a day's steps hand to each other, and that are not published as they are."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 
-from valuation_core.schema import governance, history, products, risk
+from valuation_core.schema import credit, day_state, governance, history, products, risk
 from valuation_core.schema.columns import Table
 
 
@@ -13,26 +12,14 @@ class WorkingTable:
     columns: Table | None = None  # None if it keeps whatever columns it is given
 
 
-class Document(StrEnum):
-    """A run's JSON files."""
+@dataclass(frozen=True)
+class Document:
+    """A small result that JSON can hold."""
 
-    PROVENANCE = "provenance"
-    METHODOLOGY = "methodology"
-    FEED_FACTS = "feeds"  # what is known of each feed besides its rows
-    INPUT_FINDINGS = "comparison/findings"
-    PART_COUNT = "parts"
-    SIDE_TABLES = "side_tables"  # the names of those that the swap and FX steps have written
-    REPORT = "report"
-    DECISION = "decision"  # the gate's
-
-    @property
-    def file(self) -> str:
-        return f"{self}.json"
+    name: str
 
 
-def cells(feed: Table) -> WorkingTable:
-    """A feed's rows of the day, as text."""
-    return WorkingTable(f"inputs/{feed.name}")
+AnyTable = Table | WorkingTable
 
 
 def checked(feed: Table) -> WorkingTable:
@@ -46,17 +33,12 @@ def draft(product: Table) -> WorkingTable:
 
 
 def quarantine_of(step: str) -> WorkingTable:
-    return WorkingTable(f"checks/{step}/quarantine", products.QUARANTINE)
+    return WorkingTable(f"outcomes/{step}/quarantine", products.QUARANTINE)
 
 
-def expectations_of(step: str) -> str:
-    """The document with the results of a step's expectations."""
-    return f"checks/{step}/expectations"
-
-
-def outcome_of(side_step: str) -> str:
-    """The document with what the swap or the FX step has built, skipped and found."""
-    return f"{side_step}/outcome"
+def outcome_of(step: str) -> Document:
+    """The step's `Outcome`. It is written last, so a step that has died leaves none."""
+    return Document(f"outcomes/{step}/outcome")
 
 
 def risk_gaps(product: Table) -> WorkingTable:
@@ -69,10 +51,26 @@ def of_part(number: int, name: str) -> WorkingTable:
     return WorkingTable(f"parts/{number}/{name}")
 
 
+# In a step's declaration, each of these stands for all the tables whose names begin with its own.
+FEEDS = WorkingTable("inputs/")  # the rows of each feed, as text
+CHECKED_FEEDS = WorkingTable("checked/")
+OUTCOMES = WorkingTable("outcomes/")  # of every step
+PARTS = WorkingTable("parts/")
+
 INPUT_QUARANTINE = quarantine_of("check_inputs")
 NEW_ISSUES = WorkingTable("comparison/new_issues", governance.NEW_ISSUES)
 # Yesterday's history of the curves, with what the day's feed adds to it.
 MORNING_CURVE_CHANGES = WorkingTable("known/curve_changes", history.CURVE_CHANGES)
+BASE_CURVES = WorkingTable("base/curves", day_state.CURVE_PARAMETERS)  # those that credit spreads are measured over
+JUDGED_PRICES = WorkingTable("base/judged_prices")  # of government bonds, and any that is faulty by itself
+CREDIT_PRICES = WorkingTable("base/credit_prices")  # sound by themselves, and still to be screened
 STARTING_VALUATIONS = WorkingTable("starts")  # of bonds without a history
+SELECTED_PRICES = WorkingTable("selected_prices", day_state.SELECTED_PRICES)
+CREDIT_VALUES = WorkingTable("credit_values", credit.CREDIT_VALUES)
 DAY_SPREADS = WorkingTable("day_spreads")  # each bond's spread over its fitted curve, before any override
 CURVE_SAMPLES = WorkingTable("report/curve_samples")  # for the report's plots
+
+PART_COUNT = Document("parts/count")
+# The whole day's `Outcome` as the gate sees it, with the names of the ``tables`` to publish.
+EXAMINATION = Document("examination")
+REPORT = Document("report")

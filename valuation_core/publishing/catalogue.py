@@ -16,16 +16,16 @@ from datetime import date, datetime
 from typing import Literal, TypeVar
 
 import pandas as pd
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from valuation_core.errors import BondvalError
+from valuation_core.pipeline.inputs import Decisions
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
 from valuation_core.storage.parquet import from_parquet
-from valuation_core.valuation.prices.judgement import Override
 
-MANIFEST_VERSION = 1
+MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
 
 _T = TypeVar("_T")
 
@@ -45,23 +45,7 @@ class Link(BaseModel):
     digest: str
 
 
-class Confirmation(BaseModel):
-    """An operator's word that a bond's term really has this new value."""
-
-    bond_code: str
-    term: str
-    value: str | None
-
-
-class DroppedPrice(BaseModel):
-    """A price that an operator took out of the day."""
-
-    cells: dict[str, str]  # those of its row that are not empty
-    reason: str
-    by: str
-
-
-class Provenance(BaseModel):
+class Provenance(Decisions):
     """What a run was made from."""
 
     date: date
@@ -74,12 +58,7 @@ class Provenance(BaseModel):
     inputs_sha256: str  # of the day's rows, wherever they stood in the files
     methodology_sha256: str
     previous: Link | None
-    overrides: list[Override] = []
-    fallback_reason: str | None = None
     restated: bool = False
-    confirmations: list[Confirmation] = []
-    dropped_prices: list[DroppedPrice] = []
-    corrected_bonds: list[str] = []  # whose rows a revision has changed
 
     @property
     def label(self) -> str:
@@ -96,7 +75,7 @@ class Manifest(Provenance):
     skipped: list[str]
     failed: list[str]
     audit_head: str | None = None  # the hash of the audit log's last entry at the time
-    libraries: dict[str, str] = {}  # the versions of what did the arithmetic
+    libraries: dict[str, str] = Field(default_factory=dict)  # the versions of what did the arithmetic
     digest: str
     files: dict[str, StoredFile]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import credit, feeds, governance, history, indices, risk
+from valuation_core.schema import feeds
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import CURVES, PREMIUMS, PRICES, VALUATIONS
 
@@ -116,15 +116,18 @@ YIELD_SPREADS = Table(
         Column("price_gap", "number", "与样条估值之差", "The clean price less the `shch` one"),
     ),
 )
-
-STATE = {
-    table.name: table
-    for table in (
-        *(CURVE_PARAMETERS, UNBENT_CURVES, KEY_YIELDS, history.CURVE_CHANGES),
-        *(SPREADS, YIELD_SPREADS, SUSPECTS, QUOTES, SMALL_TRADES),
-        *credit.STATE,
-        indices.INDEX_PRICES,
-        *risk.STATE,
-        *governance.STATE,
-    )
-}
+LAST_PRICES = Table(
+    "last_prices",
+    "上一交易日价格",
+    "The readable prices of the last full trading day that had any, which the next feed is compared with.",
+    (
+        Column("price_date", "date", "价格日期", "That day"),
+        Column("age_days", "integer", "间隔天数", "Business days since"),
+        *feeds.PRICES.columns[1:],
+    ),
+)
+EARLIER_VALUATIONS = replace(
+    VALUATIONS,
+    name="earlier_valuations",
+    meaning="Recommended valuations that the credit model has no evidence for, and starts from. Upgrades give them.",
+)

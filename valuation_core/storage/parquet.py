@@ -6,6 +6,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from valuation_core.runtime.arrow import from_arrow, to_arrow
+
 _SMALL_BYTES = 200_000  # up to which waking threads costs more than they save
 
 
@@ -20,18 +22,6 @@ def from_parquet(content: bytes, columns: list[str] | None = None) -> pd.DataFra
 def decode(content: bytes, columns: list[str] | None = None) -> pa.Table:
     """Read those of the ``columns`` that it has, or else all."""
     return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=len(content) > _SMALL_BYTES)
-
-
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """In one piece, so that the bytes do not depend on how the frame was put together."""
-    table = pa.table({name: pa.array(values) for name, values in frame.items()})
-    fields = [field.with_type(pa.date32()) if pa.types.is_timestamp(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(fields)).combine_chunks()
-
-
-def from_arrow(table: pa.Table) -> pd.DataFrame:
-    fields = [field.with_type(pa.timestamp("s")) if pa.types.is_date(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(fields)).combine_chunks().to_pandas(use_threads=False)
 
 
 def encode(table: pa.Table) -> bytes:

@@ -9,6 +9,7 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pricing.curves.history import volatilities_bp
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.upgrades.reading import upgraded_table
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema import credit, day_state, history, products, rates
 from valuation_core.schema.columns import Table
@@ -30,7 +31,7 @@ class _PublishedDay:
         self.methodology: Methodology = published_methodology(catalogue, manifest)
 
     def table(self, table: Table) -> pd.DataFrame:
-        return self._catalogue.table(self.manifest, table, withheld=True)
+        return upgraded_table(self._catalogue, self.manifest, table)
 
     def table_before(self, table: Table) -> pd.DataFrame:
         return self._catalogue.table(self._catalogue.before(self.manifest), table, withheld=True)
@@ -90,9 +91,7 @@ def _marks(day: _PublishedDay, universe: Universe) -> DayValuations:
     curves = curves_from_parameters(day.table(day_state.CURVE_PARAMETERS))
     fitted = curves | curves_from_parameters(day.table(day_state.UNBENT_CURVES))
     memory = day.table(day_state.SPREADS)
-    # A day of a version without the credit model has no evidence, so its valuations stand in for it.
-    has_model = f"state/{credit.EVIDENCE.name}.parquet" in day.manifest.files
-    earlier = products.VALUATIONS.empty() if has_model else recommended_rows(day.table(products.VALUATIONS))
+    earlier = day.table(day_state.EARLIER_VALUATIONS)
     starts = starting_valuations(universe, memory, credit.OPENING_VALUATIONS.empty(), earlier)
     bases = with_flat_curve(fitted, settings.curves.basis, settings.credit_spreads)
     evidence = CreditMemory(day.table(credit.EVIDENCE), day.table(credit.DISTRESS))

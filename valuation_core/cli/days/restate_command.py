@@ -1,5 +1,6 @@
 """``restate``: correcting a published day."""
 
+import tempfile
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -29,25 +30,28 @@ def restate(
     """
     from valuation_core.operations.reruns import restatement
     from valuation_core.schema.governance import DIFFERENCES, IMPACT
+    from valuation_core.storage.objects import FolderStore
 
     installation = common.open_installation(home, must_exist=True)
-    with common.progress(None) as show:
-        impact = restatement.preview(
-            installation, inbox, day, reason, with_cells=bool(output), on_day=lambda each: show(str(each))
-        )
-    common.warn(impact.notes)
-    common.write_table(IMPACT, [impact.table()], None)
-    if output:
-        common.write_table(DIFFERENCES, impact.cells, output)
-    if impact.holds and not release_held:
-        raise HeldError(
-            "\n  ".join(["the quality gate would hold it, unless --release-held REASON is given:", *impact.holds])
-        )
-    if publish:
-        for manifest in restatement.restate(
-            installation, inbox, day, reason, common.actor(), impact.inputs, release_held
-        ):
-            say(f"{manifest.date}: published revision {manifest.revision}")
+    with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
+        drafts = restatement.Drafts(FolderStore(Path(folder)), "drafts")
+        with common.progress(None) as show:
+            impact = restatement.preview(
+                installation, inbox, day, reason, drafts, with_cells=bool(output), on_day=lambda each: show(str(each))
+            )
+        common.warn(impact.notes)
+        common.write_table(IMPACT, [impact.table()], None)
+        if output:
+            common.write_table(DIFFERENCES, impact.cells, output)
+        if impact.holds and not release_held:
+            raise HeldError(
+                "\n  ".join(["the quality gate would hold it, unless --release-held REASON is given:", *impact.holds])
+            )
+        if publish:
+            for manifest in restatement.restate(
+                installation, inbox, day, reason, common.actor(), impact.inputs, drafts, release_held
+            ):
+                say(f"{manifest.date}: published revision {manifest.revision}")
     if not impact.inputs:
         say("Nothing has changed since those days were published.")
     elif not publish:

@@ -9,9 +9,12 @@ import pandas as pd
 from valuation_core.analysis.exports import published_bonds, published_day, published_methodology
 from valuation_core.conventions.vocabulary import PROTECTION_TYPES, RATING_RANKS, SECURITISED_TYPES, SOVEREIGN_TYPES
 from valuation_core.errors import InputError
-from valuation_core.operations.reruns.rehearsal import archived_feeds, rehearse
+from valuation_core.operations.reruns.rehearsal import archived_feeds, publish_rehearsed
 from valuation_core.operations.run import Run
+from valuation_core.operations.runner import compute
 from valuation_core.operations.steps.collection import Restating, collect
+from valuation_core.pipeline import graph
+from valuation_core.pipeline.access import Manner
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -211,12 +214,13 @@ def _value_again(rehearsal: Installation, old: Manifest, methodology: Methodolog
     with archived_feeds(rehearsal.catalogue, old) as inbox:
         key = collect(rehearsal, "INBOX", old.date, _REASON, old.fallback_reason, Restating(inbox, methodology))
     run = Run(rehearsal, key)
-    holds = [] if run.published() else rehearse(run, old)
+    compute(run, graph.DAY, Manner())
+    holds = [] if run.published() else publish_rehearsed(run, old)
     return run.published() or old, holds
 
 
 def _holders(installation: Installation, catalogue: Catalogue, manifest: Manifest) -> list[Holder]:
-    """One that takes the whole market, as all did before version 0.6.0, is taken to hold its watchlist."""
+    """One that takes the whole market is taken to hold its watchlist."""
     database = installation.database
     holders = []
     for subscription in subscriptions.active_subscriptions(database):

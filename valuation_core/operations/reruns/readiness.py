@@ -1,10 +1,7 @@
-"""What an inbox lacks for a first day, and what each lack will cost. The day is tried in a home of its own."""
+"""What an inbox lacks for a first day, and what each lack will cost. The day is tried in memory."""
 
-import shutil
-import tempfile
 from collections.abc import Iterator
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +10,16 @@ import pandas as pd
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import RATING_RANKS, SOVEREIGN_TYPES
-from valuation_core.errors import HeldError, InputError
+from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import Collected, collect_bonds, collect_prices, collect_until
 from valuation_core.feeds.values import describe
 from valuation_core.feeds.wording import counted, some
-from valuation_core.operations.run import Run
-from valuation_core.operations.runner import compute, run_step
-from valuation_core.operations.steps.collection import collect
-from valuation_core.pipeline.graph import COMPUTING
+from valuation_core.pipeline.many_days import advance_through
 from valuation_core.pipeline.steps import feed_checks
 from valuation_core.pricing.bonds.kinds import is_perpetual, model_of, model_problems
 from valuation_core.pricing.models.instruments import day_problems, with_end_dates
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.publishing.installation import Installation
-from valuation_core.runtime.config import load_config
 from valuation_core.runtime.frames import among
 from valuation_core.schema import products
 from valuation_core.schema.inputs import INPUTS
@@ -85,28 +78,18 @@ def assess(installation: Installation, inbox: str, day: date) -> Readiness:
 
 
 def _try_the_day(installation: Installation, inbox: str, day: date) -> Readiness:
-    """Only a run can tell which curves the prices reach, and what the gate will say. It mails nobody."""
-    with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
-        trial = Installation(load_config(Path(folder), {}))
-        if installation.config.include_dir.is_dir():
-            shutil.copytree(installation.config.include_dir, trial.config.include_dir)
-        try:
-            run = Run(trial, collect(trial, inbox, day))
-            compute(run, COMPUTING)
-            for name in ("apply_gate", "publish"):
-                run_step(run, name, "a trial")
-        except (HeldError, InputError) as error:
-            return Readiness([f"a trial of the day fails: {error}"], [], "")
-        manifest = run.published()
-        if manifest is None:
-            return Readiness(["a trial of the day publishes nothing"], [], "")
-        unvalued = trial.catalogue.table(manifest, products.UNVALUED)
-        valued = trial.catalogue.table(manifest, products.VALUATIONS)["bond_code"].nunique()
+    """Only a run can tell which curves the prices reach, and what the gate will say."""
+    try:
+        (tables,) = advance_through(open_store(inbox), day, day, installation.methodology)
+    except InputError as error:
+        return Readiness([f"a trial of the day fails: {error}"], [], "")
+    unvalued = tables.load(products.UNVALUED)
+    valued = tables.load(products.VALUATIONS)["bond_code"].nunique()
     starved = unvalued[unvalued["cause"] == "no_market_data"]
     costs = []
     if len(starved):
         costs.append(f"{_having(starved)} no prices near enough, and will not be valued ({_examples(starved)}).")
-    obstacles = [f"the gate will hold the day: {reason}" for reason in manifest.hold_reasons]
+    obstacles = [f"the gate will hold the day: {reason}" for reason in tables.examination().hold_reasons]
     return Readiness(obstacles, costs, f" A trial of the day values {valued:,}.")
 
 

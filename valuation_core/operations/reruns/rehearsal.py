@@ -11,10 +11,9 @@ import sqlalchemy as sa
 from valuation_core.errors import BondvalError
 from valuation_core.feeds.inbox import SIMULATION_MARK
 from valuation_core.operations.run import Run
-from valuation_core.operations.runner import compute, run_step
 from valuation_core.operations.steps import gate as gate_step
-from valuation_core.pipeline.graph import COMPUTING
-from valuation_core.pipeline.working_tables import Document
+from valuation_core.operations.steps.publication import publish
+from valuation_core.pipeline.graph import DECISION
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import Config
@@ -39,15 +38,14 @@ def archived_feeds(
         yield archived if corrections is None else OverlayStore(archived, corrections)
 
 
-def rehearse(run: Run, old: Manifest) -> list[str]:
-    """Compute and publish a run of `Installation.rehearsal`, whatever the gate says. Returns its new holds."""
-    compute(run, COMPUTING)
+def publish_rehearsed(run: Run, old: Manifest) -> list[str]:
+    """Publish a computed run of `Installation.rehearsal`, whatever the gate says. Returns its new holds."""
     holds = gate_step.fresh_holds(run, old)
-    if run.get_json(Document.REPORT)["gate"] == "held":
-        run.put_json(Document.DECISION, {"gate": "released", "release_reason": old.release_reason})
+    if run.examination().hold_reasons:
+        run.put_document(DECISION, {"gate": "released", "release_reason": old.release_reason})
     else:
-        run.put_json(Document.DECISION, {"gate": "passed", "release_reason": None})
-    run_step(run, "publish")
+        run.put_document(DECISION, {"gate": "passed", "release_reason": None})
+    publish(run, for_readers=False)
     return holds
 
 

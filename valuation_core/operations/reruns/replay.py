@@ -10,7 +10,8 @@ from valuation_core.errors import InputError
 from valuation_core.operations.run import Run
 from valuation_core.operations.runner import compute, run_step
 from valuation_core.operations.steps.collection import collect
-from valuation_core.pipeline.graph import COMPUTING
+from valuation_core.pipeline.access import Manner
+from valuation_core.pipeline.graph import DAY
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
@@ -33,7 +34,7 @@ def replay(
             raise InputError(f"there is no interbank business day from {first} to {last}")
         for day in days:
             run = Run(installation, collect(installation, str(inbox), day))
-            compute(run, COMPUTING)
+            compute(run, DAY, Manner(with_report=True))
             for name in ("apply_gate", "publish"):
                 run_step(run, name, "a replay")
             manifest = run.published()

@@ -7,15 +7,16 @@ from datetime import date
 import pandas as pd
 
 from valuation_core.errors import HeldError, InputError, ProductError
-from valuation_core.operations.reruns.rehearsal import archived_feeds, rehearse
-from valuation_core.operations.run import Run
+from valuation_core.operations.reruns.rehearsal import archived_feeds, publish_rehearsed
+from valuation_core.operations.run import COLLECTED, Run
 from valuation_core.operations.runner import compute, run_step
 from valuation_core.operations.steps import gate as gate_step
 from valuation_core.operations.steps import notification
 from valuation_core.operations.steps.collection import Restating, collect
-from valuation_core.pipeline.graph import COMPUTING
+from valuation_core.operations.steps.report import render_report
+from valuation_core.pipeline import graph
+from valuation_core.pipeline.access import Manner
 from valuation_core.pipeline.methodology import archived_methodology
-from valuation_core.pipeline.working_tables import Document
 from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
 from valuation_core.publishing.differences import differences
@@ -24,7 +25,7 @@ from valuation_core.publishing.installation import Installation
 from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited
-from valuation_core.storage.objects import open_store
+from valuation_core.storage.objects import ObjectStore, open_store
 
 _MAIN_FIGURES = ("clean_price", "rate_pct", "level", "var", "ecl_pct", "par_rate_pct", "rate", "vol_pct", "total_pct")
 
@@ -41,24 +42,51 @@ class Impact:
         return IMPACT.conform(pd.DataFrame(self.summary))
 
 
+@dataclass(frozen=True)
+class Drafts:
+    """Where a preview leaves each day's tables, so that what is published is what was shown, and is computed once."""
+
+    store: ObjectStore
+    folder: str
+
+    def keep(self, run: Run) -> None:
+        work = f"work/{run.key}/"
+        for key in run.installation.store.keys(work.rstrip("/")):
+            name = key.removeprefix(work)
+            if not name.startswith(COLLECTED):
+                self.store.put(f"{self.folder}/{run.day}/{name}", run.get(name))
+
+    def hand_to(self, run: Run) -> None:
+        kept = f"{self.folder}/{run.day}/"
+        for key in self.store.keys(kept.rstrip("/")):
+            run.put(key.removeprefix(kept), self.store.get(key) or b"")
+
+    def discard(self) -> None:
+        self.store.remove_folder(self.folder)
+
+
 def preview(
     installation: Installation,
     inbox: str,
     first: date,
     reason: str,
+    drafts: Drafts,
     *,
     with_cells: bool = False,
     on_day: Callable[[date], object] = str,
 ) -> Impact:
-    """Rehearse the restatement. Nothing is stored or mailed."""
+    """Rehearse the restatement. Nothing is published or mailed."""
+    drafts.discard()
     impact = Impact(cells=[DIFFERENCES.empty()])
     with installation.rehearsal() as rehearsal:
         for old, run in _runs(rehearsal, inbox, first, reason):
             on_day(old.date)
             if run.published():
                 continue
-            impact.inputs[str(old.date)] = _inputs(run)
-            impact.holds += [f"{old.date}: {why}" for why in rehearse(run, old)]
+            impact.inputs[str(old.date)] = _inputs(run, first)
+            compute(run, graph.DAY, Manner(with_report=True))
+            drafts.keep(run)
+            impact.holds += [f"{old.date}: {why}" for why in publish_rehearsed(run, old)]
             _compare(rehearsal, old, run.published() or old, impact, with_cells)
     return impact
 
@@ -70,6 +98,7 @@ def restate(
     reason: str,
     actor: str,
     inputs: dict[str, str],
+    drafts: Drafts,
     release_reason: str | None = None,
     proposed_by: str | None = None,
 ) -> list[Manifest]:
@@ -89,15 +118,12 @@ def restate(
     published = []
     for old, run in _runs(installation, inbox, first, reason):
         if not run.published():
-            if _inputs(run) != inputs.get(str(old.date)):
+            if _inputs(run, first) != inputs.get(str(old.date)):
                 raise InputError(f"the inputs of {old.date} have changed since its impact was shown; look at it again")
-            compute(run, COMPUTING)
+            drafts.hand_to(run)
+            render_report(run)
             try:
-                if (
-                    old.hold_reasons
-                    and run.get_json(Document.REPORT)["gate"] == "held"
-                    and not gate_step.fresh_holds(run, old)
-                ):
+                if run.examination().hold_reasons and not gate_step.fresh_holds(run, old):
                     gate_step.record_decision(run, "released", old.release_reason, actor)
                 else:
                     gate_step.apply_gate(run, release_reason, actor)
@@ -107,6 +133,7 @@ def restate(
         manifest = installation.catalogue.latest(old.date) or old
         notification.record_publication(installation, manifest)
         published.append(manifest)
+    drafts.discard()
     for manifest in published:
         notification.mail_revision(installation, manifest)
     failed = [str(manifest.date) for manifest in published if manifest.failed and str(manifest.date) in inputs]
@@ -127,8 +154,11 @@ def approval_refusal(installation: Installation, proposer: str | None, approver:
     return None
 
 
-def _inputs(run: Run) -> str:
+def _inputs(run: Run, first: date) -> str:
+    """A hash of what the run is made from. A later day rests on one that is restated with it."""
     basis = {"revision", "inputs_sha256", "overrides", "confirmations", "dropped_prices", "code_version"}
+    if run.day == first:
+        basis.add("previous")
     return sha256(run.provenance.model_dump_json(include=basis).encode())
 
 

@@ -1,6 +1,5 @@
 """Showing that published days are as they were published, and are what their inputs give."""
 
-import json
 from collections.abc import Iterator
 from datetime import date
 from typing import Literal, NamedTuple
@@ -10,25 +9,22 @@ import pandas as pd
 
 from valuation_core import __version__
 from valuation_core.errors import BondvalError
-from valuation_core.operations.run import Run
-from valuation_core.operations.runner import compute
-from valuation_core.pipeline.graph import COMPUTING
-from valuation_core.pipeline.steps import fx as fx_step
-from valuation_core.pipeline.working_tables import Document
-from valuation_core.publishing.catalogue import Manifest, Provenance, files_digest, sha256
+from valuation_core.operations.stored_days import archived_inputs, methodology_of, state_left_by
+from valuation_core.pipeline import graph
+from valuation_core.pipeline.advance import advance
+from valuation_core.pipeline.tables import Tables
+from valuation_core.publishing.catalogue import Manifest, files_digest, sha256
 from valuation_core.publishing.differences import differences
 from valuation_core.publishing.governance import override_log
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import split_label
 from valuation_core.runtime.library_versions import changed_libraries
-from valuation_core.schema import day_state, products, rates
+from valuation_core.schema import products
 from valuation_core.schema.columns import Table
 from valuation_core.storage import audit
 from valuation_core.storage.database import exclusively
 from valuation_core.storage.parquet import from_parquet
 
-_PRODUCTS = [table for table in products.PRODUCTS.values() if table is not products.RUNS]
-_STATE = [*day_state.STATE.values(), rates.SWAP_LEVELS]
 # Another version's figures are compared only in what subscribers book: its workings may rightly differ.
 _MAIN_PRODUCTS = (products.CURVES, products.VALUATIONS)
 _SLACK = 0.1  # of an exported figure's last digit
@@ -144,32 +140,29 @@ class Verifier:
 
     def _recomputed(self, manifest: Manifest) -> Iterator[Discrepancy]:
         catalogue = self._installation.catalogue
-        with self._installation.rehearsal() as installation:
-            run = Run(installation, f"{manifest.date}/verify")
-            for name in (*(f"inputs/{feed}.parquet" for feed in manifest.inputs), "methodology.json"):
-                run.put(name, catalogue.read(manifest.files[name]))
-            report = json.loads(catalogue.read(manifest.files["report.json"]))
-            run.put_json(Document.FEED_FACTS, {facts["feed"]: facts for facts in report["feeds"]})
-            run.put("provenance.json", Provenance.model_validate(manifest.model_dump()).model_dump_json().encode())
-            compute(run, [name for name in COMPUTING if (name, manifest.failed) != ("build_fx", [fx_step.NAME])])
-            if manifest.code_version == __version__:
-                yield from self._against_own_version(manifest, run)
-            else:
-                yield from self._against_other_version(manifest, run)
+        state = state_left_by(catalogue, catalogue.before(manifest))
+        steps = [step for step in graph.DAY if step.result not in manifest.failed]  # a step that died then
+        tables = advance(
+            state, archived_inputs(catalogue, manifest), methodology_of(catalogue, manifest), steps=steps
+        ).tables
+        if manifest.code_version == __version__:
+            yield from self._against_own_version(manifest, tables)
+        else:
+            yield from self._against_other_version(manifest, tables)
 
-    def _against_own_version(self, manifest: Manifest, run: Run) -> Iterator[Discrepancy]:
+    def _against_own_version(self, manifest: Manifest, tables: Tables) -> Iterator[Discrepancy]:
         libraries = ", ".join(changed_libraries(manifest.libraries))
         rounded = []
-        for table in (*_PRODUCTS, *_STATE):
+        for table in graph.PUBLISHED_TABLES.values():
             published = self._installation.catalogue.table(manifest, table, withheld=True)
-            again = _recomputed_table(run, table)
+            again = tables.recall(table)
             if table.name == "adjustments":
                 published = published[published["kind"] != "release"]
             found = published.iloc[:0] if published.equals(again) else _differences(table, published, again)
             if len(found) and libraries:
                 rounded.append(table.name)
                 # The state is judged by the products that it gives.
-                found = _beyond_rounding(table, found, published) if table in _PRODUCTS else found.iloc[:0]
+                found = _beyond_rounding(table, found, published) if table.name in products.PRODUCTS else found.iloc[:0]
             if len(found):
                 cause = f"by more than other libraries' rounding ({libraries})" if libraries else "by the same version"
                 yield Discrepancy("figures", _described(manifest, table, found, cause))
@@ -179,20 +172,16 @@ class Verifier:
             )
             yield Discrepancy("rounding", message)
 
-    def _against_other_version(self, manifest: Manifest, run: Run) -> Iterator[Discrepancy]:
+    def _against_other_version(self, manifest: Manifest, tables: Tables) -> Iterator[Discrepancy]:
         catalogue = self._installation.catalogue
         for table in (table for table in _MAIN_PRODUCTS if manifest.has(table.name)):
             stored = from_parquet(catalogue.read(manifest.files[f"{table.name}.parquet"]))
             published = catalogue.table(manifest, table, withheld=True)
-            again = _as_far_as(_recomputed_table(run, table), stored, table)
+            again = _as_far_as(tables.recall(table), stored, table)
             found = differences(table, published, again, as_exported=True, slack=_SLACK)
             if len(found):
                 cause = f"by bondval {__version__}, since it was published by {manifest.code_version}"
                 yield Discrepancy("method", _described(manifest, table, found, cause))
-
-
-def _recomputed_table(run: Run, table: Table) -> pd.DataFrame:
-    return run.load(table) if run.has(f"{table.name}.parquet") else table.empty()
 
 
 def _differences(table: Table, published: pd.DataFrame, again: pd.DataFrame) -> pd.DataFrame:

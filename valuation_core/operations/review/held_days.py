@@ -2,11 +2,11 @@
 
 from datetime import date
 
-from valuation_core.operations.run import Run
-from valuation_core.pipeline.working_tables import Document
+from valuation_core.operations.run import PROVENANCE_FILE, Run
+from valuation_core.pipeline.graph import PUBLISHED_TABLES
+from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import Manifest, StoredFile, sha256
 from valuation_core.publishing.installation import Installation
-from valuation_core.schema.day_state import STATE
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.database import gate_decisions, rows_of
 
@@ -22,11 +22,13 @@ def held_manifest(installation: Installation, day: date | None = None) -> Manife
         return None
     decision = waiting[-1]
     run = Run(installation, f"{decision['date']}/{decision['run_id']}")
-    if installation.catalogue.latest(run.day) or not run.has("provenance.json"):
+    if installation.catalogue.latest(run.day) or not run.has(PROVENANCE_FILE):
         return None
-    names = {f"{name}.parquet": f"{name}.parquet" for name in PRODUCTS}
-    names |= {f"state/{name}.parquet": f"{name}.parquet" for name in (*STATE, *run.get_json(Document.SIDE_TABLES))}
-    names |= {name: name for name in ("methodology.json", "report.json", "report.html")}
+    # A run that an earlier version held has no examination, and lacks some of the tables.
+    published = (run.document(EXAMINATION) or {}).get("tables", PUBLISHED_TABLES)
+    names = {f"{name}.parquet": f"{name}.parquet" for name in published if name in PRODUCTS}
+    names |= {f"state/{name}.parquet": f"{name}.parquet" for name in published if name not in PRODUCTS}
+    names |= {name: name for name in ("methodology.json", "feeds.json", "report.json", "report.html")}
     names |= {f"inputs/{feed}.parquet": f"inputs/{feed}.parquet" for feed in run.provenance.inputs}
     files = {}
     for name, working_name in names.items():

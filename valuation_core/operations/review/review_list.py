@@ -9,8 +9,9 @@ from valuation_core.analysis.exports import published_bonds
 from valuation_core.errors import InputError
 from valuation_core.operations.review.current_figures import CurrentFigures
 from valuation_core.operations.review.held_days import newest_manifest
+from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.review import ranked
-from valuation_core.publishing.catalogue import Confirmation, Manifest
+from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.codes import without_suffix
 from valuation_core.publishing.delivery.subscriptions import holdings_by_institution
 from valuation_core.publishing.governance import conflicts, decisions

@@ -6,22 +6,25 @@ import shlex
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from valuation_core import __version__
 from valuation_core.conventions.calendar import SHANGHAI, cut_off
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import Collected, is_simulated
 from valuation_core.feeds.reader import read_cells
-from valuation_core.operations.run import Run
+from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, PROVENANCE_FILE, WARNINGS, Run
 from valuation_core.operations.steps.corrections import corrected_bonds, withdraws_late_prices
-from valuation_core.operations.steps.day_feeds import feed_facts, read_feeds
+from valuation_core.operations.steps.day_feeds import read_feeds
+from valuation_core.pipeline.day_feeds import feed_facts
 from valuation_core.pipeline.methodology import Methodology
+from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.steps import fx
-from valuation_core.pipeline.working_tables import Document
 from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, sha256
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.governance.decisions import decisions_on
 from valuation_core.publishing.governance.overrides import in_force
-from valuation_core.publishing.governance.settings_log import record_settings
+from valuation_core.publishing.governance.settings_log import changed_settings, record_settings
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import check_agreement
 from valuation_core.runtime.threads import each
@@ -129,11 +132,30 @@ def _start(run: Run, provenance: Provenance, feeds: dict[str, Collected], method
     """Store what the later steps read. The provenance goes last, since a run that has one is whole."""
     each(lambda name: run.put(f"inputs/{name}.parquet", to_parquet(feeds[name].cells)), feeds)
     today = None if provenance.simulated else datetime.now(SHANGHAI).date()
-    run.put_json(Document.FEED_FACTS, feed_facts(feeds, run.day, today))
+    run.put_document(FEED_FACTS, feed_facts(feeds, run.day, today))
+    run.put_document(WARNINGS, _warnings(run.installation, provenance, methodology))
     if sum(len(feed.cells) for feed in feeds.values()) > _FEW_ROWS:
         read_cells.cache_clear()
-    run.put(Document.METHODOLOGY.file, methodology)
-    run.put(Document.PROVENANCE.file, provenance.model_dump_json().encode())
+    run.put(METHODOLOGY_FILE, methodology)
+    run.put(PROVENANCE_FILE, provenance.model_dump_json().encode())
+
+
+def _warnings(installation: Installation, provenance: Provenance, methodology: bytes) -> list[Finding]:
+    """What the report says of the installation's controls."""
+    findings = []
+    if not installation.quality_control():
+        message = (
+            "quality control has no members, so one person can release a day, revoke an override or restate a day; "
+            "`bondval quality-control set` names them"
+        )
+        findings.append(Finding("warning", "controls", message))
+    previous = installation.catalogue.before(provenance)
+    if previous and previous.methodology_sha256 != provenance.methodology_sha256:
+        changes = changed_settings(installation.catalogue.read(previous.files[METHODOLOGY_FILE]), methodology)
+        if changes:
+            message = f"the methodology has changed since {previous.date}: {first_few(pd.Series(changes))}"
+            findings.append(Finding("warning", "settings", message))
+    return findings
 
 
 def _decided(installation: Installation, day: date) -> dict[str, Any]:

@@ -1,11 +1,8 @@
 """The step that holds a doubtful day, and who may release it."""
 
-from typing import Any
-
 from valuation_core.errors import HeldError
 from valuation_core.operations.run import Run
-from valuation_core.pipeline.quality.findings import Finding
-from valuation_core.pipeline.working_tables import Document
+from valuation_core.pipeline.graph import DECISION
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.governance.quality_control import may_approve, not_a_member, same_person
 from valuation_core.storage import audit
@@ -14,12 +11,12 @@ from valuation_core.storage.database import gate_decisions, utc_now
 
 def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
     """Record the gate's decision. Raises `HeldError` for a doubtful day, unless the actor may and does release it."""
-    report = run.get_json(Document.REPORT)
+    examination = run.examination()
     installation = run.installation
-    reasons = hold_reasons(report)
+    reasons = examination.hold_reasons
     release_reason = " ".join((release_reason or "").split())
     refusal = release_refusal(run, actor) if release_reason else None
-    if is_blocked(run):
+    if examination.is_blocked:
         refusal = "It cannot be released"
     if not reasons:
         gate = "passed"
@@ -46,21 +43,17 @@ def reject(run: Run, actor: str, reason: str | None) -> None:
 
 def record_decision(run: Run, gate: str, release_reason: str | None, actor: str) -> None:
     decision = {"gate": gate, "release_reason": release_reason}
-    record = {"run_id": run.run_id, "hold_reasons": hold_reasons(run.get_json(Document.REPORT)), **decision}
+    record = {"run_id": run.run_id, "hold_reasons": run.examination().hold_reasons, **decision}
     about = {"date": run.day, "simulated": run.provenance.simulated, "report_key": f"work/{run.key}/report.html"}
     with audit.audited(run.installation.database, actor) as change:
         change.connection.execute(gate_decisions.insert().values(**record, **about, decided_at=utc_now()))
         change.record("gate", str(run.day), **record)
-    run.put_json(Document.DECISION, decision)
-
-
-def is_blocked(run: Run) -> bool:
-    return any(finding["severity"] == "block" for finding in run.get_json(Document.REPORT)["findings"])
+    run.put_document(DECISION, decision)
 
 
 def fresh_holds(run: Run, old: Manifest) -> list[str]:
     """Why the gate would hold a day's new revision, but for what the ``old`` one was released from."""
-    return [reason for reason in hold_reasons(run.get_json(Document.REPORT)) if reason not in old.hold_reasons]
+    return [reason for reason in run.examination().hold_reasons if reason not in old.hold_reasons]
 
 
 def release_refusal(run: Run, actor: str) -> str | None:
@@ -74,7 +67,3 @@ def release_refusal(run: Run, actor: str) -> str | None:
     if team and any(same_person(actor, price.by) for price in run.provenance.dropped_prices):
         return f"{actor} dropped some of its prices, so another person must release the day"
     return None
-
-
-def hold_reasons(report: dict[str, Any]) -> list[str]:
-    return [finding["message"] for finding in report["findings"] if Finding(**finding).holds]

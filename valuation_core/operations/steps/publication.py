@@ -7,11 +7,11 @@ import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError, HeldError, InputError
-from valuation_core.operations.run import Run
-from valuation_core.operations.steps.gate import hold_reasons
+from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, Run
+from valuation_core.operations.steps.report import whole_report
+from valuation_core.pipeline import graph
+from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.quality.report import report_files
-from valuation_core.pipeline.steps import fx
-from valuation_core.pipeline.working_tables import Document
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.publishing.governance.decisions import decisions_on
@@ -19,29 +19,32 @@ from valuation_core.publishing.governance.overrides import in_force
 from valuation_core.publishing.lost_state import check_agreement
 from valuation_core.runtime.library_versions import library_versions
 from valuation_core.runtime.threads import each
-from valuation_core.schema import day_state, governance, products, rates
+from valuation_core.schema import governance, products
 from valuation_core.schema.columns import Table
 from valuation_core.storage import audit
 from valuation_core.storage.database import exclusively, utc_now
 from valuation_core.storage.parquet import from_parquet, to_parquet
 
 _GZIP_LEVEL = 1  # the quickest, since the deadline is near
+_DOCUMENTS = (METHODOLOGY_FILE, f"{FEED_FACTS.name}.json", f"{working.EXAMINATION.name}.json")
 _OF_CURVES = ("curves", "curve_fits", "forward_curves")  # the products that a withdrawn curve is taken out of
 
 
-def publish(run: Run) -> None:
-    decision = run.get_json(Document.DECISION)
-    report = run.get_json(Document.REPORT)
+def publish(run: Run, *, for_readers: bool = True) -> None:
+    """Unless it is ``for_readers``, the revision has its tables and neither CSV files nor a report."""
+    decision = run.required(graph.DECISION)
+    examination = run.examination()
     catalogue = run.installation.catalogue
     if decision["gate"] == "held":
         raise HeldError(f"{run.day} is held by the quality gate, so it cannot be published")
     check_agreement(run.installation)
     with exclusively(run.installation.database) as connection:
         _check_nothing_changed(run, connection)
-    run.forget_all()
+    run.keep_only(())
     _disclose_release(run, decision)
-    files = report_files(report | decision) | {"methodology.json": run.get(Document.METHODOLOGY.file)}
-    files |= _table_files(run, fx_has_died=fx.NAME in report["failed"])
+    files = _table_files(run, for_readers) | {name: run.get(name) for name in _DOCUMENTS}
+    if for_readers:
+        files |= report_files(whole_report(run) | decision)
     if run.installation.config.compress_csv:
         files = dict(each(_compressed, files.items()))
     digest, stored = catalogue.stage(run.day, run.provenance.revision, files)
@@ -52,9 +55,9 @@ def publish(run: Run) -> None:
             **run.provenance.model_dump(),
             **decision,
             published_at=utc_now(),
-            hold_reasons=hold_reasons(report),
-            skipped=[*report["skipped"], *run.methodology.withdrawn],
-            failed=report["failed"],
+            hold_reasons=examination.hold_reasons,
+            skipped=[*examination.skipped, *run.methodology.withdrawn],
+            failed=examination.failed,
             audit_head=audit.head(connection),
             libraries=library_versions(),
             digest=digest,
@@ -76,16 +79,14 @@ def _disclose_release(run: Run, decision: dict[str, Any]) -> None:
     run.save(governance.ADJUSTMENTS, adjustments)
 
 
-def _table_files(run: Run, *, fx_has_died: bool) -> dict[str, bytes]:
+def _table_files(run: Run, with_csv: bool) -> dict[str, bytes]:
     """The products, tomorrow's state, and the day's rows of each feed."""
     files: dict[str, bytes] = {}
-    for name in (*products.BOND_PRODUCTS, *day_state.STATE, *run.get_json(Document.SIDE_TABLES)):
+    for name in run.required(working.EXAMINATION)["tables"]:
         if name in products.PRODUCTS:
-            files |= _product_files(run, products.PRODUCTS[name])
+            files |= _product_files(run, products.PRODUCTS[name], with_csv)
         else:
             files[f"state/{name}.parquet"] = run.get(f"{name}.parquet")
-    if fx_has_died and len(run.yesterday(rates.FX_HISTORY)):
-        files[f"state/{rates.FX_HISTORY.name}.parquet"] = to_parquet(run.yesterday(rates.FX_HISTORY))
     return files | {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in run.provenance.inputs}
 
 
@@ -114,7 +115,7 @@ def _check_nothing_changed(run: Run, connection: sa.Connection) -> None:
         raise InputError(f"the review of {run.day} changed while it ran; run it again from its first step")
 
 
-def _product_files(run: Run, table: Table) -> dict[str, bytes]:
+def _product_files(run: Run, table: Table, with_csv: bool) -> dict[str, bytes]:
     """What is suspended or ended is left out, and the whole table is kept under ``withheld/`` for the next day."""
     name = table.name
     withdrawn = run.methodology.withdrawn
@@ -126,6 +127,6 @@ def _product_files(run: Run, table: Table) -> dict[str, bytes]:
         rows = table.pad(from_parquet(content))
         gone = (f"{kind}:" + rows[f"{kind}_code"]).isin(withdrawn)
         if gone.any():
-            shown = {f"{name}.parquet": to_parquet(rows[~gone]), f"{name}.csv": to_csv_file(table, rows[~gone])}
-            return {f"withheld/{name}.parquet": content} | shown
-    return {f"{name}.parquet": content, f"{name}.csv": run.csv(table)}
+            files = {f"withheld/{name}.parquet": content, f"{name}.parquet": to_parquet(rows[~gone])}
+            return files | ({f"{name}.csv": to_csv_file(table, rows[~gone])} if with_csv else {})
+    return {f"{name}.parquet": content} | ({f"{name}.csv": run.csv(table)} if with_csv else {})

@@ -1,8 +1,11 @@
 """What a step did, read from the run's tables after it: sentences for its task's log, and figures for metrics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
 import pandas as pd
 
@@ -10,13 +13,10 @@ from valuation_core.conventions.calendar import DEADLINE, SHANGHAI
 from valuation_core.conventions.models import Model
 from valuation_core.errors import BondvalError
 from valuation_core.feeds.values import sentences
-from valuation_core.operations.run import Run
+from valuation_core.operations.run import FEED_FACTS, Run
 from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.quality.findings import Finding
-from valuation_core.pipeline.steps import checks, fx, swaps
-from valuation_core.pipeline.steps.side_products import read_outcome
-from valuation_core.pipeline.working_tables import Document
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery.deliveries import ledger
 from valuation_core.schema import credit, indices, products, risk
@@ -69,7 +69,7 @@ def summarise(run: Run, task: str, part: int | None = None) -> Summary:
     """``part`` is the number of a mapped task."""
     step = graph.step_of(task)
     summary = Summary()
-    is_about_publication = graph.PUBLISHED in (step.writes, *step.reads)
+    is_about_publication = step in (graph.PUBLISH, graph.NOTIFY, graph.CONFIRM)
     if run.published() and not is_about_publication:
         summary.say(f"{run.day} is already published from these inputs, so there was nothing to do.")
         return summary
@@ -79,7 +79,8 @@ def summarise(run: Run, task: str, part: int | None = None) -> Summary:
         return summary
     if task in _DESCRIBERS:
         _DESCRIBERS[task](summary, run)
-    _expectations(summary, run, task)
+    if step in graph.DAY:
+        _expectations(summary, run, step)
     return summary
 
 
@@ -91,7 +92,7 @@ def _collect(summary: Summary, run: Run) -> None:
         f"Run {run.key} will be revision {provenance.revision}. It rests {basis}. Overrides in force: {{overrides}}.",
         overrides=len(provenance.overrides),
     )
-    for name, feed in run.get_json(Document.FEED_FACTS).items():
+    for name, feed in run.required(FEED_FACTS).items():
         files = ", ".join(file.name for file in provenance.inputs.get(name, ())) or "no file"
         line = f"{name}: {feed['rows']:,} rows from {files}"
         if feed["deferred_rows"]:
@@ -104,7 +105,7 @@ def _collect(summary: Summary, run: Run) -> None:
 
 @_describes("check_inputs")
 def _check_inputs(summary: Summary, run: Run) -> None:
-    feeds = run.get_json(Document.FEED_FACTS)
+    feeds = run.required(FEED_FACTS)
     for table in (BONDS, PRICES):
         name = table.name
         passed = len(run.load(working.checked(table)))
@@ -112,38 +113,54 @@ def _check_inputs(summary: Summary, run: Run) -> None:
         summary.figures[f"{name}_passed"] = passed
 
 
-def _expectations(summary: Summary, run: Run, step: str) -> None:
-    recorded = checks.recorded(run, step)
-    if recorded is None:
+def _outcome(run: Run, step: graph.Step) -> Outcome | None:
+    written = run.document(working.outcome_of(step.name))
+    return Outcome.from_document(written) if written else None
+
+
+def _expectations(summary: Summary, run: Run, step: graph.Step) -> None:
+    outcome = _outcome(run, step)
+    if outcome is None or not outcome.expectations:
         return
-    quarantine, results = recorded
+    results = outcome.expectations
+    quarantine = run.load(products.QUARANTINE if step is graph.REPORT else working.quarantine_of(step.name))
     summary.say(
         "{expectations} expectations ran, and {failed_expectations} failed. Faults in quarantine: {faults}.",
         expectations=len(results),
         failed_expectations=sum(not result["success"] for result in results),
         faults=len(quarantine),
     )
+    summary.itemise("Suites", [_suite_line(*suite) for suite in groupby(results, itemgetter("table"))])
     summary.tally("By cause", quarantine["table"] + ": " + quarantine["column"].fillna("") + " " + quarantine["reason"])
     summary.itemise("The first of them", sentences(quarantine.head(_SHOWN)))
 
 
+def _suite_line(table: str, of_suite: Iterable[dict[str, Any]]) -> str:
+    results = list(of_suite)
+    judges = " and ".join(sorted({result["judge"] for result in results}))
+    met = sum(result["success"] for result in results)
+    return f"{table}: {met} of {len(results)} expectations met on {results[0]['rows']:,} rows, judged by {judges}"
+
+
 @_describes("build_swap_curves")
 def _build_swap_curves(summary: Summary, run: Run) -> None:
-    _side_step(summary, run, swaps.NAME)
+    _side_step(summary, run, graph.STEPS["build_swap_curves"])
 
 
 @_describes("build_fx")
 def _build_fx(summary: Summary, run: Run) -> None:
-    _side_step(summary, run, fx.NAME)
+    _side_step(summary, run, graph.STEPS["build_fx"])
 
 
-def _side_step(summary: Summary, run: Run, name: str) -> None:
-    finished = read_outcome(run, name)
-    if finished is None:
+def _side_step(summary: Summary, run: Run, step: graph.Step) -> None:
+    outcome = _outcome(run, step)
+    if outcome is None:
         summary.say("The step did not finish.")
         return
-    outcome, quarantine = finished
-    built = [table for table in outcome.tables if table in products.PRODUCTS]
+    quarantine = run.load(working.quarantine_of(step.name))
+    built = [
+        table.name for table in graph.tables_of([step]) if table.name in products.PRODUCTS and len(run.load(table))
+    ]
     summary.say(
         "Products built: {products}. Faults in quarantine: {faults}.",
         products=len(built),
@@ -152,6 +169,21 @@ def _side_step(summary: Summary, run: Run, name: str) -> None:
     summary.lines += [f"{table}: {len(run.load(products.PRODUCTS[table])):,} rows." for table in built]
     summary.itemise("Skipped for want of a feed", outcome.skipped)
     summary.itemise("Findings", [f"{finding.severity}: {finding.message}" for finding in outcome.findings])
+
+
+@_describes("fit_base_curves")
+def _fit_base_curves(summary: Summary, run: Run) -> None:
+    judged = run.load(working.JUDGED_PRICES)
+    curves = run.load(working.BASE_CURVES).drop_duplicates("curve_code")
+    summary.say(
+        "{prices} prices were judged, {selected} of them selected, and {curves} base curves fitted. "
+        "{credit_prices} credit prices go on to select_prices.",
+        prices=len(judged),
+        selected=(judged["status"] == "selected").sum(),
+        curves=len(curves),
+        credit_prices=len(run.load(working.CREDIT_PRICES)),
+    )
+    summary.tally("Base curves by status", curves["curve_status"])
 
 
 @_describes("select_prices")
@@ -249,7 +281,7 @@ def _check_valuations(summary: Summary, run: Run) -> None:
     unvalued = run.load(products.UNVALUED)
     summary.say(
         "{valued} bonds have a valuation that passed, and {unvalued} outstanding bonds have none.",
-        valued=len(run.recommended),
+        valued=len(recommended_rows(run.load(products.VALUATIONS))),
         unvalued=len(unvalued),
     )
     summary.tally("Not valued", unvalued["cause"])
@@ -292,13 +324,9 @@ def _compute_ecl(summary: Summary, run: Run) -> None:
     summary.tally("Lacking because", gaps["reason"])
 
 
-def _findings(run: Run) -> list[Finding]:
-    return [Finding(**finding) for finding in run.get_json(Document.REPORT)["findings"]]
-
-
 @_describes("write_report")
 def _write_report(summary: Summary, run: Run) -> None:
-    findings = _findings(run)
+    findings = run.examination().findings
     summary.say(
         "Findings in the report: {findings}, of which {holds} would hold the day.",
         findings=len(findings),
@@ -309,8 +337,8 @@ def _write_report(summary: Summary, run: Run) -> None:
 
 @_describes("apply_gate")
 def _apply_gate(summary: Summary, run: Run) -> None:
-    decision = run.get_json(Document.DECISION)
-    findings = _findings(run)
+    decision = run.required(graph.DECISION)
+    findings = run.examination().findings
     reasons = [f"{finding.check}: {finding.message}" for finding in findings if finding.holds]
     if decision["gate"] == "passed":
         summary.lines.append(f"{run.day} has passed: none of its {len(findings)} findings holds a day.")

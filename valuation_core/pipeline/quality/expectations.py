@@ -3,6 +3,9 @@
 import json
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,6 +15,12 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.pipeline.quality.screen import is_plainly_met
 from valuation_core.runtime.resources import resource_dir
+
+LIBRARY = "Great Expectations"
+SCREEN = "quick screen"
+
+_ASKS_LIBRARY = ContextVar("asks_library", default=False)
+_RESULT_FORMAT = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
 
 
 class Verdict(NamedTuple):
@@ -30,7 +39,7 @@ class Outcome(NamedTuple):
 
 
 def load_checker() -> None:
-    """Great Expectations takes seconds to load. The first expectation that may fail does it, unless this has."""
+    """Great Expectations takes seconds to load. The first suite that it judges does it, unless this has."""
     _context()
 
 
@@ -54,8 +63,19 @@ def _batches() -> Any:
 
 
 @cache
-def _expectations(name: str) -> list[dict[str, Any]]:
-    return json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())["expectations"]
+def suite_named(name: str) -> list[dict[str, Any]]:
+    suite = json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())
+    return sorted(suite["expectations"], key=_subject)
+
+
+@contextmanager
+def judged_by_library(asks_library: bool) -> Iterator[None]:
+    """Within it, Great Expectations judges every suite whole. Otherwise it is asked only what the screen doubts."""
+    token = _ASKS_LIBRARY.set(asks_library)
+    try:
+        yield
+    finally:
+        _ASKS_LIBRARY.reset(token)
 
 
 def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
@@ -64,10 +84,13 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
     """
     if frame.empty:
         return Outcome([], list_problems(frame.index, []))
+    suite = suite_named(name)
+    asked = [n for n, each in enumerate(suite) if _ASKS_LIBRARY.get() or not is_plainly_met(each, frame)]
+    verdicts = dict(zip(asked, judge([suite[n] for n in asked], frame), strict=True))
     results = []
     faults = []
-    for expectation in sorted(_expectations(name), key=_subject):
-        verdict = _MET if is_plainly_met(expectation, frame) else judge(expectation, frame)
+    for number, expectation in enumerate(suite):
+        verdict = verdicts.get(number, _MET)
         column, reason = _subject(expectation)
         results.append(
             {
@@ -76,8 +99,10 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
                 "column": column,
                 "reason": reason,
                 "success": verdict.is_met,
+                "rows": len(frame),
                 "failing_rows": len(verdict.failing_rows),
                 "whole_table": not verdict.is_met and not verdict.failing_rows,
+                "judge": LIBRARY if number in verdicts else SCREEN,
             }
         )
         if verdict.failing_rows:
@@ -92,17 +117,28 @@ def _subject(expectation: dict[str, Any]) -> tuple[str, str]:
     return meta.get("column") or arguments.get("column") or arguments.get("column_A") or "", meta["reason"]
 
 
-def judge(expectation: dict[str, Any], frame: pd.DataFrame) -> Verdict:
-    """Ask Great Expectations. It is shown only the columns that the expectation names, if it names any."""
-    arguments = expectation["kwargs"]
-    named = [*arguments.get("column_list", ()), *map(arguments.get, ("column", "column_A", "column_B"))]
-    shown = frame[[column for column in frame if column in named] or frame.columns].reset_index(drop=True)
-    batch = _batches().get_batch({"dataframe": shown})
+def judge(expectations: list[dict[str, Any]], frame: pd.DataFrame) -> list[Verdict]:
+    """Ask Great Expectations, in one call. If each expectation names columns, it is shown only those."""
+    if not expectations:
+        return []
+    named = [_columns(expectation) for expectation in expectations]
+    shown = frame[[column for column in frame if any(column in names for names in named)]] if all(named) else frame
+    batch = _batches().get_batch({"dataframe": shown.reset_index(drop=True)})
     import great_expectations as gx
 
-    suite = gx.ExpectationSuite(name="bondval", expectations=[expectation])
-    result_format = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
-    (outcome,) = batch.validate(suite, result_format=result_format).results
-    if outcome.success:
-        return _MET
-    return Verdict(False, outcome.result.get("unexpected_index_list") or [])
+    # The library gives its results in an order of its own.
+    numbered = [expectation | {"meta": {"number": n}} for n, expectation in enumerate(expectations)]
+    suite = gx.ExpectationSuite(name="bondval", expectations=numbered)
+    results = batch.validate(suite, result_format=_RESULT_FORMAT).results
+    by_number = {result.expectation_config.meta["number"]: result for result in results}
+    return [_verdict(by_number[n]) for n in range(len(expectations))]
+
+
+def _verdict(result: Any) -> Verdict:
+    return _MET if result.success else Verdict(False, result.result.get("unexpected_index_list") or [])
+
+
+def _columns(expectation: dict[str, Any]) -> list[str]:
+    arguments = expectation["kwargs"]
+    single = [arguments[key] for key in ("column", "column_A", "column_B") if key in arguments]
+    return [*arguments.get("column_list", ()), *single]

@@ -23,7 +23,7 @@ _PLOTTED = 50  # of a curve's samples, spread over its terms, beside the furthes
 def build_report(
     evidence: Evidence, findings: list[Finding], about: dict[str, Any], more: Mapping[str, pd.DataFrame] | None = None
 ) -> dict[str, Any]:
-    """``about`` adds what only the run knows: its id, revision, inputs and whether it is simulated.
+    """``about`` adds the products that were ``skipped`` or ``failed``, and the ``previous_feed_rows``.
 
     ``more`` may have the tables ``review`` and ``curve_samples``, which are no products.
     """

@@ -11,7 +11,6 @@ from valuation_core.pipeline.quality.findings import Finding, first_few, too_man
 from valuation_core.runtime.frames import among, first_of, rows_for
 from valuation_core.schema.governance import REVIEW
 
-BEFORE = "method bond_code recommended clean_price remaining_principal yield_pct end_date"  # of yesterday's valuations
 NEW_DAYS = 10  # calendar days after its value date, in which a bond should still be near its issue price
 
 _TODAY = "bond_code bond_name model curve_code clean_price remaining_principal yield_pct end_date term_years bpv"

@@ -1,7 +1,7 @@
 """A quick look at whether a table plainly meets an expectation, which spares asking Great Expectations.
 
-That library takes about 15 ms for an expectation however few the rows, and a day has some 200 that nearly always
-pass. The screen can only say "plainly met". Everything else, and so every failure, is judged by the library.
+That library takes seconds over a day's suites however few the rows, which a replay of years cannot afford. The
+screen can only say "plainly met". Everything else, and so every failure, is judged by the library.
 """
 
 from collections.abc import Callable

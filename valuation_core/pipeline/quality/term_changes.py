@@ -10,9 +10,9 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from valuation_core.conventions.gate_limits import GateSettings
+from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
-from valuation_core.publishing.catalogue import Confirmation
 from valuation_core.runtime.arrays import Bools, Ints
 from valuation_core.runtime.frames import among, places
 from valuation_core.schema.feeds import BONDS

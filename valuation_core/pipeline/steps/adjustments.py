@@ -3,50 +3,50 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps.feed_comparison import SET_ASIDE
 from valuation_core.schema.governance import ADJUSTMENTS
 
 
-def marked(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+def marked(day: Day, table: pd.DataFrame) -> pd.DataFrame:
     """Curves or valuations with their ``override`` column. One on a curve marks the bonds on that curve too."""
-    provenance = run.provenance
-    if not provenance.overrides and not provenance.fallback_reason:
+    decisions = day.decisions
+    if not decisions.overrides and not decisions.fallback_reason:
         return table
-    marks = pd.Series("fallback" if provenance.fallback_reason else "", table.index, dtype="str")
-    for override in provenance.overrides:
-        marks = marks.mask(_bears_on(run, override.kind, override.target, table), marks + f" {override.id}")
+    marks = pd.Series("fallback" if decisions.fallback_reason else "", table.index, dtype="str")
+    for override in decisions.overrides:
+        marks = marks.mask(_bears_on(day, override.kind, override.target, table), marks + f" {override.id}")
     return table.assign(override=marks.str.strip().where(marks != ""))
 
 
-def disclosure(run: Run, curves: pd.DataFrame, valuations: pd.DataFrame) -> pd.DataFrame:
+def disclosure(day: Day, curves: pd.DataFrame, valuations: pd.DataFrame) -> pd.DataFrame:
     rows = [
         override.model_dump()
         | {
             "applied": _bears_on(
-                run, override.kind, override.target, curves if override.kind == "curve_point" else valuations
+                day, override.kind, override.target, curves if override.kind == "curve_point" else valuations
             ).any()
         }
-        for override in run.provenance.overrides
+        for override in day.decisions.overrides
     ]
-    if run.provenance.dropped_prices:
-        quarantine = run.load(working.INPUT_QUARANTINE)
+    if day.decisions.dropped_prices:
+        quarantine = day.load(working.INPUT_QUARANTINE)
         set_aside = set(quarantine["bond_code"][quarantine["table"] == SET_ASIDE])
-        for price in run.provenance.dropped_prices:
+        for price in day.decisions.dropped_prices:
             code = price.cells["bond_code"]
             rows.append({"kind": "drop_price", "target": code, "reason": price.reason, "applied": code in set_aside})
-    reason = run.provenance.fallback_reason
+    reason = day.decisions.fallback_reason
     if reason:
         rows.append({"kind": "fallback", "reason": reason, "applied": True})
     return ADJUSTMENTS.pad(pd.DataFrame(rows))
 
 
-def _bears_on(run: Run, kind: str, target: str, table: pd.DataFrame) -> np.ndarray:
+def _bears_on(day: Day, kind: str, target: str, table: pd.DataFrame) -> np.ndarray:
     if kind == "curve_point":
         return (table["curve_code"] == target).to_numpy()
     if "bond_code" not in table:
         return np.zeros(len(table), dtype=bool)
-    leads = run.universe.leads(table["bond_code"]) == run.universe.leads(pd.Series([target], dtype="str"))[0]
+    leads = day.universe.leads(table["bond_code"]) == day.universe.leads(pd.Series([target], dtype="str"))[0]
     # A price can be set for any bond, and the rest only for one that is valued on a curve.
     return (leads & (table["spread_bp"].notna() | (kind == "price"))).to_numpy()

@@ -1,13 +1,11 @@
 """Checking a table against its expectations: what passes, what goes to quarantine, and what each said."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from valuation_core.feeds.values import describe
-from valuation_core.operations.run import Run
-from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
@@ -36,18 +34,11 @@ def nothing(table: Table) -> Checked:
     return Checked(table.empty(), QUARANTINE.empty(), [])
 
 
-def record(run: Run, step: str, checked: Sequence[Checked] | None) -> None:
-    """Keep what a step has checked, if anything, for the report."""
-    if checked:
-        run.save(working.quarantine_of(step), pd.concat([part.quarantine for part in checked]))
-        run.put_json(working.expectations_of(step), [result for part in checked for result in part.results])
-
-
-def recorded(run: Run, step: str) -> tuple[pd.DataFrame, list[dict[str, Any]]] | None:
-    """The quarantine and the results that `record` has kept."""
-    if not run.has_table(working.quarantine_of(step)):
-        return None
-    return run.load(working.quarantine_of(step)), run.get_json(working.expectations_of(step))
+def record(day: Day, *checked: Checked) -> None:
+    """Keep what a step has checked, for the quarantine and the report."""
+    for part in checked:
+        day.quarantine.append(part.quarantine)
+        day.outcome.expectations += part.results
 
 
 def check_product(name: str, table: pd.DataFrame, **derived: pd.Series) -> Checked:

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
 from valuation_core.pricing.curves import history as curve_history
 from valuation_core.pricing.curves import tables as curve_tables
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.forwards import forward_table
 from valuation_core.pricing.curves.key_yields import fit_key_yields, hermite_curves
 from valuation_core.runtime.arrays import Floats
-from valuation_core.schema import credit, day_state, history, products
+from valuation_core.schema import day_state, history, products
 from valuation_core.schema.curves import FORWARD_CURVES
 from valuation_core.valuation.methods.daily import CHINABOND, SHCH
 from valuation_core.valuation.methods.day_spreads import DayEvidence, spreads_of_day
@@ -19,62 +19,62 @@ from valuation_core.valuation.prices.judgement import through_points
 from valuation_core.valuation.prices.sampling import carry_spreads, fit_day
 
 
-def fit_curves(run: Run) -> None:
+def fit_curves(day: Day) -> None:
     """Fit every curve that has bonds, by both methods, and give each bond its spread over its curve."""
-    book = run.methodology.curves
-    settings = run.methodology.settings
-    before = run.previous_curves
-    market = run.universe, run.past, run.selected_prices()
-    fitted, samples, errors, refit_bp = fit_day(*market, run.previous_fits, book, settings.curves, settings.spreads)
-    curves = through_points(fitted, run.provenance.overrides)
-    _give_spreads(run, curves, fitted, refit_bp)
+    book = day.methodology.curves
+    settings = day.methodology.settings
+    before = day.previous_curves
+    market = day.universe, day.past, day.load(working.SELECTED_PRICES)
+    fitted, samples, errors, refit_bp = fit_day(*market, day.previous_fits, book, settings.curves, settings.spreads)
+    curves = through_points(fitted, day.decisions.overrides)
+    _give_spreads(day, curves, fitted, refit_bp)
     rates = [curve_tables.rates_table(book, curves).assign(method=SHCH)]
     keys = day_state.KEY_YIELDS.empty()
     forwards = [forward_table(book, curves).assign(method=SHCH)]
     if settings.chinabond.enabled and curves:
-        earlier = run.yesterday(day_state.KEY_YIELDS)
+        earlier = day.yesterday(day_state.KEY_YIELDS)
         # A curve with an overridden point follows its spline under both methods.
-        judged = [override.target for override in run.provenance.overrides if override.kind == "curve_point"]
+        judged = [override.target for override in day.decisions.overrides if override.kind == "curve_point"]
         samples = samples.take(np.flatnonzero(~np.isin(samples.curve_code, judged)))
         earlier = earlier[~earlier["curve_code"].isin(judged)]
         keys = fit_key_yields(book, curves, samples, earlier, settings.chinabond, settings.curves)
         hermites = hermite_curves(book, keys)
         rates.append(curve_tables.rates_table(book, curves, hermites).assign(method=CHINABOND))
         forwards.append(forward_table(book, curves, hermites).assign(method=CHINABOND))
-    changes = [curve_history.own_changes(run.day, curves, before), run.load(working.MORNING_CURVE_CHANGES)]
-    run.save(day_state.CURVE_PARAMETERS, curve_tables.parameters_table(curves))
-    run.save(day_state.KEY_YIELDS, keys)
-    run.save(history.CURVE_CHANGES, curve_history.merged(changes, settings.history_days))
-    run.save(working.draft(products.CURVES), products.CURVES.conform(pd.concat(rates), may_lack=["override"]))
-    run.save(working.draft(FORWARD_CURVES), pd.concat(forwards))
-    run.save(products.CURVE_FITS, curve_tables.fits_table(book, curves, errors).assign(method=SHCH))
-    _keep_samples(run)
+    changes = [curve_history.own_changes(day.date, curves, before), day.load(working.MORNING_CURVE_CHANGES)]
+    day.save(day_state.CURVE_PARAMETERS, curve_tables.parameters_table(curves))
+    day.save(day_state.KEY_YIELDS, keys)
+    day.save(history.CURVE_CHANGES, curve_history.merged(changes, settings.history_days))
+    day.save(working.draft(products.CURVES), products.CURVES.conform(pd.concat(rates), may_lack=["override"]))
+    day.save(working.draft(FORWARD_CURVES), pd.concat(forwards))
+    day.save(products.CURVE_FITS, curve_tables.fits_table(book, curves, errors).assign(method=SHCH))
+    _keep_samples(day)
 
 
-def _give_spreads(run: Run, curves: Curves, fitted: Curves, refit_bp: Floats) -> None:
-    universe = run.universe
-    settings = run.methodology.settings
-    selected = run.selected_prices()
-    both_days = run.previous_curves, curves, run.methodology.curves
-    past = carry_spreads(universe, run.past, selected, *both_days, settings.curves, settings.spreads.premiums)
+def _give_spreads(day: Day, curves: Curves, fitted: Curves, refit_bp: Floats) -> None:
+    universe = day.universe
+    settings = day.methodology.settings
+    selected = day.load(working.SELECTED_PRICES)
+    both_days = day.previous_curves, curves, day.methodology.curves
+    past = carry_spreads(universe, day.past, selected, *both_days, settings.curves, settings.spreads.premiums)
     evidence = DayEvidence(
-        past, selected.assign(refit_bp=refit_bp), run.load(working.STARTING_VALUATIONS), run.load(credit.CREDIT_VALUES)
+        past, selected.assign(refit_bp=refit_bp), day.load(working.STARTING_VALUATIONS), day.load(working.CREDIT_VALUES)
     )
-    run.save(
+    day.save(
         working.DAY_SPREADS, spreads_of_day(universe, evidence, curves, fitted, settings.spreads, settings.confidence)
     )
 
     of_credit = set(universe.bonds["curve_code"][universe.bonds["is_credit"]].unique())
     unbent = {code: fitted[code] for code in fitted if code in of_credit and curves[code] is not fitted[code]}
-    run.save(day_state.UNBENT_CURVES, curve_tables.parameters_table(unbent))
+    day.save(day_state.UNBENT_CURVES, curve_tables.parameters_table(unbent))
 
 
-def _keep_samples(run: Run) -> None:
+def _keep_samples(day: Day) -> None:
     """Note the day's prices of the curves' sample bonds, for the plots, while the fit has the bonds at hand."""
-    bonds = run.universe.bonds
-    prices = run.selected_prices()
-    positions = run.universe.positions(prices["bond_code"])
+    bonds = day.universe.bonds
+    prices = day.load(working.SELECTED_PRICES)
+    positions = day.universe.positions(prices["bond_code"])
     is_known = positions >= 0
     samples = bonds[["bond_code", "curve_code", "term_years", "is_sample"]].iloc[positions[is_known]]
     samples = samples.assign(yield_pct=prices["yield_pct"].to_numpy()[is_known])
-    run.save(working.CURVE_SAMPLES, samples[samples["is_sample"]].dropna().reset_index(drop=True))
+    day.save(working.CURVE_SAMPLES, samples[samples["is_sample"]].dropna().reset_index(drop=True))

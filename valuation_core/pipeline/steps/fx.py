@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.errors import ProductError
-from valuation_core.operations.run import Run
+from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps.side_products import SideStep
 from valuation_core.pricing.fx.dates import PairDates
 from valuation_core.pricing.fx.definitions import FxBook, FxError, Pair
@@ -18,21 +17,18 @@ NAME = "fx"
 _PRODUCTS = (rates.FX_FORWARDS, rates.FX_IMPLIED_RATES, rates.FX_VOLS)
 
 
-def build_fx(run: Run) -> None:
-    """Raises `ProductError` if anything failed, once all else is saved."""
-    step = _FxStep(run)
-    for pair in run.methodology.fx.pairs:
+def build_fx(day: Day) -> None:
+    step = _FxStep(day)
+    for pair in day.methodology.fx.pairs:
         step.build(pair)
     step.save_all()
-    if step.outcome.failed:
-        raise ProductError("; ".join(found.message for found in step.outcome.findings if found.severity == "failure"))
 
 
 class _FxStep(SideStep):
-    def __init__(self, run: Run) -> None:
-        super().__init__(run, NAME)
-        self._book = run.methodology.fx
-        self._history = run.yesterday(rates.FX_HISTORY)
+    def __init__(self, day: Day) -> None:
+        super().__init__(day, NAME)
+        self._book = day.methodology.fx
+        self._history = day.yesterday(rates.FX_HISTORY)
         self._feeds = {table: self.feed(table) for table in (rates.FX_QUOTES, rates.USD_RATES, rates.FX_VOL_QUOTES)}
         self._parts: dict[Table, list[pd.DataFrame]] = {table: [] for table in (*_PRODUCTS, rates.FX_SMILES)}
 
@@ -66,7 +62,7 @@ class _FxStep(SideStep):
         rows = rows[rows["pair"] == pair.code] if "pair" in rows else rows
         if len(rows):
             return rows
-        if len(self._last(table, pair)) and self.run.day.weekday() < 5:
+        if len(self._last(table, pair)) and self.day.date.weekday() < 5:
             raise FxError(f"it has been published before, and {feed.name} has no usable rows for it")
         self.outcome.skipped.append(f"{table.name}:{pair.code}")
         return None
@@ -85,7 +81,7 @@ class _FxStep(SideStep):
             if abs(move_pct) > self._book.max_spot_move_pct:
                 raise FxError(f"its spot rate {spot:g} is {move_pct:+.0f}% from the last published, {last:g}")
         curve = ForwardCurve(
-            pair, PairDates(self.run.day, pair, self._book, self.run.methodology.calendar), spot, points
+            pair, PairDates(self.day.date, pair, self._book, self.day.methodology.calendar), spot, points
         )
         table = curve.table(self._book.forward_tenors)
         _require_plausible_carry(table, pair, self._book)
@@ -108,7 +104,7 @@ class _FxStep(SideStep):
         if unused:
             cause = "past the forwards, or expiring with a shorter tenor"
             self.find("warning", f"{pair.code} volatility quotes not used, being {cause}: {', '.join(unused)}")
-        for arbitrage in arbitrages(VolSurface(self.run.day, pillars)):
+        for arbitrage in arbitrages(VolSurface(self.day.date, pillars)):
             self.find("warning", f"the {pair.code} surface has {arbitrage}")
         self._note_gaps(rates.FX_VOLS, pair, table[table["delta"] == 0.5], list(tenors))
         self._parts[rates.FX_VOLS].append(table)
@@ -137,16 +133,15 @@ class _FxStep(SideStep):
             for code in sorted(withheld):
                 self._fail(table, code, "it, or the forwards under it, failed an expectation")
             rows = rows[~rows["pair"].isin(withheld)]
+            self.day.save(table, rows)
+            if table is rates.FX_VOLS:
+                smiles = pd.concat(self._parts[rates.FX_SMILES] or [rates.FX_SMILES.empty()])
+                self.day.save(rates.FX_SMILES, smiles[smiles["pair"].isin(rows["pair"])])
             if rows.empty:
                 continue
-            self.save(table, rows)
             made = rows.query("tenor == 'SPOT'").rename(columns={"rate": "spot"}) if "rate" in rows else rows
             history.append(rates.FX_HISTORY.conform(made.assign(product=table.name), may_lack=["spot"]))
-            if table is rates.FX_VOLS:
-                smiles = pd.concat(self._parts[rates.FX_SMILES])
-                self.save(rates.FX_SMILES, smiles[smiles["pair"].isin(rows["pair"])])
-        self.save(rates.FX_HISTORY, pd.concat(history).drop_duplicates(["product", "pair"], keep="last"))
-        self.finish()
+        self.day.save(rates.FX_HISTORY, pd.concat(history).drop_duplicates(["product", "pair"], keep="last"))
 
 
 def _require_plausible_carry(forwards: pd.DataFrame, pair: Pair, book: FxBook) -> None:

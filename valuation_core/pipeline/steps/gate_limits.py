@@ -1,21 +1,16 @@
-"""The limits that a run is held to. On the first day under looser ones, the old ones count too."""
-
-from functools import lru_cache
+"""The limits that a day is held to. On the first day under looser ones, the old ones count too."""
 
 from valuation_core.conventions.gate_limits import GateSettings
-from valuation_core.operations.run import Run
-from valuation_core.pipeline.methodology import Methodology, archived_methodology
-
-# A cache apart, so that the two days' methodologies do not push each other out.
-_archived = lru_cache(maxsize=1)(archived_methodology.__wrapped__)
+from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.methodology import Methodology
 
 
-def earlier_methodology(run: Run) -> Methodology | None:
+def earlier_methodology(day: Day) -> Methodology | None:
     """The day's methodology with the previous day's limits in place of its own; None if none of them is stricter."""
-    before = _previous_methodology(run)
+    before = _previous_methodology(day)
     if before is None:
         return None
-    now = run.methodology
+    now = day.methodology
     # A family's dispersion widens the limits on its curves and bonds.
     old_dispersion = {family.code: family.dispersion for family in before.curves.families}
     families = tuple(
@@ -24,28 +19,26 @@ def earlier_methodology(run: Run) -> Methodology | None:
         )
         for family in now.curves.families
     )
-    limits = gate_limits(run)
+    limits = gate_limits(day)
     if limits == now.settings.gate and families == now.curves.families:
         return None
     curves = now.curves.model_copy(update={"families": families})
     return now.model_copy(update={"settings": now.settings.model_copy(update={"gate": limits}), "curves": curves})
 
 
-def gate_limits(run: Run) -> GateSettings:
+def gate_limits(day: Day) -> GateSettings:
     """Of each limit, the stricter of the day's and the previous day's."""
-    before = _previous_methodology(run)
-    own = run.methodology.settings.gate
+    before = _previous_methodology(day)
+    own = day.methodology.settings.gate
     return own.strictest(before.settings.gate) if before else own
 
 
-def swap_move_limit_bp(run: Run) -> float:
-    before = _previous_methodology(run) or run.methodology
-    return min(run.methodology.swaps.max_move_bp, before.swaps.max_move_bp)
+def swap_move_limit_bp(day: Day) -> float:
+    before = _previous_methodology(day) or day.methodology
+    return min(day.methodology.swaps.max_move_bp, before.swaps.max_move_bp)
 
 
-def _previous_methodology(run: Run) -> Methodology | None:
+def _previous_methodology(day: Day) -> Methodology | None:
     """None if it is the day's own."""
-    previous = run.previous
-    if previous is None or previous.methodology_sha256 == run.provenance.methodology_sha256:
-        return None
-    return _archived(run.installation.catalogue.read(previous.files["methodology.json"]))
+    before = day.state.methodology
+    return None if before is day.methodology else before

@@ -12,9 +12,9 @@ from valuation_core.indices.candidates import candidates, index_prices, with_rat
 from valuation_core.indices.carbon import carbon_level
 from valuation_core.indices.definitions import IndexSettings
 from valuation_core.indices.universe import IndexDay
-from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.steps.checks import Checked, check_product
+from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.steps.checks import Checked, check_product, record
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, feeds, indices, products
 from valuation_core.schema.columns import Table
@@ -22,42 +22,41 @@ from valuation_core.schema.columns import Table
 _Tables = Callable[[Table], pd.DataFrame]
 
 
-def compute_indices(run: Run) -> None:
+def compute_indices(day: Day) -> None:
     """Carry each index forward from yesterday's level."""
-    settings = run.methodology.settings.indices
-    feed = run.load(working.checked(feeds.BONDS))
-    previous_day = run.previous.date if run.previous else run.day
-    valuations = run.previous_recommended, run.recommended
+    settings = day.methodology.settings.indices
+    feed = day.load(working.checked(feeds.BONDS))
+    previous_day = day.state.day or day.date
+    valuations = day.previous_recommended, day.recommended
     # Yesterday's prices are those that its levels were made from, whatever the settings are now.
-    before = rated_prices(valuations[0], run.yesterday, settings)
-    before = before.drop(columns=indices.INDEX_PRICES.names[1:]).merge(run.yesterday(indices.INDEX_PRICES))
-    prices = rated_prices(valuations[1], run.load, settings)
-    bonds = candidates(feed, prices, before, run.day, previous_day)
-    if run.previous:
-        days = (run.day - previous_day).days
-        returns = split_returns(bonds, valuations, run.curves, run.universe, run.aged_past, days)
+    before = _rated_prices(valuations[0], day.yesterday, settings)
+    before = before.drop(columns=indices.INDEX_PRICES.names[1:]).merge(day.yesterday(indices.INDEX_PRICES))
+    prices = _rated_prices(valuations[1], day.load, settings)
+    bonds = candidates(feed, prices, before, day.date, previous_day)
+    if day.previous_curves:
+        days = (day.date - previous_day).days
+        returns = split_returns(bonds, valuations, day.curves, day.universe, day.aged_past, days)
         bonds = pd.concat([bonds, returns], axis=1)
-    levels = run.yesterday(indices.INDICES)
-    held = run.yesterday(indices.CONSTITUENTS)
-    departed = departures(valuations, run.load(products.UNVALUED))
-    day = IndexDay(run.day, previous_day, run.methodology.calendar, bonds, levels, held, departed)
-    for name, table in family.compute_indices(run.methodology.indices, day, settings)._asdict().items():
-        run.save(products.PRODUCTS[name], table)
-    run.save(indices.INDEX_PRICES, prices)
-    trading = run.load(working.checked(indices.CARBON_DAILY))
-    past = run.yesterday(indices.CARBON_INDEX)
-    carbon = carbon_level(run.day, trading, past, settings.carbon_base_level)
-    run.save(indices.CARBON_INDEX, pd.DataFrame([carbon] if carbon else []))
+    levels = day.yesterday(indices.INDICES)
+    held = day.yesterday(indices.CONSTITUENTS)
+    departed = _departures(valuations, day.load(products.UNVALUED))
+    index_day = IndexDay(day.date, previous_day, day.methodology.calendar, bonds, levels, held, departed)
+    for name, table in family.compute_indices(day.methodology.indices, index_day, settings)._asdict().items():
+        day.save(products.PRODUCTS[name], table)
+    day.save(indices.INDEX_PRICES, prices)
+    trading = day.load(working.checked(indices.CARBON_DAILY))
+    past = day.yesterday(indices.CARBON_INDEX)
+    carbon = carbon_level(day.date, trading, past, settings.carbon_base_level)
+    day.save(indices.CARBON_INDEX, pd.DataFrame([carbon] if carbon else []))
 
 
-def check_indices(run: Run) -> list[Checked]:
+def check_indices(day: Day) -> None:
     """A failure holds the day, and removes nothing: tomorrow needs every level."""
-    constituents = run.load(indices.CONSTITUENTS)
-    corrections = run.load(indices.DIVISOR_CHANGES)
-    levels = check_levels(run.load(indices.INDICES), constituents, corrections, run.yesterday(indices.INDICES))
+    constituents = day.load(indices.CONSTITUENTS)
+    corrections = day.load(indices.DIVISOR_CHANGES)
+    levels = check_levels(day.load(indices.INDICES), constituents, corrections, day.yesterday(indices.INDICES))
     is_once = ~constituents.duplicated(["index_code", "bond_code"])
-    run.forget(indices.CONSTITUENTS)
-    return [levels, check_product(indices.CONSTITUENTS.name, constituents, once=is_once)]
+    record(day, levels, check_product(indices.CONSTITUENTS.name, constituents, once=is_once))
 
 
 def check_levels(
@@ -74,11 +73,11 @@ def check_levels(
     )
 
 
-def rated_prices(valuations: pd.DataFrame, tables: _Tables, settings: IndexSettings) -> pd.DataFrame:
+def _rated_prices(valuations: pd.DataFrame, tables: _Tables, settings: IndexSettings) -> pd.DataFrame:
     return with_ratings(index_prices(valuations, settings), tables(credit.RATINGS))
 
 
-def departures(valuations: tuple[pd.DataFrame, pd.DataFrame], unvalued: pd.DataFrame) -> pd.DataFrame:
+def _departures(valuations: tuple[pd.DataFrame, pd.DataFrame], unvalued: pd.DataFrame) -> pd.DataFrame:
     """Why each bond that was valued yesterday is no candidate today."""
     before, now = valuations
     defaulted = now[now["model"] == Model.DEFAULT].set_index("bond_code")["dirty_price"]

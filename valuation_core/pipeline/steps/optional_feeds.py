@@ -1,32 +1,30 @@
 """Each optional feed (可选数据源): how it is collected from the inbox, and what is derived for its expectations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from hashlib import sha256
 from typing import NamedTuple
 
 import pandas as pd
 
-from valuation_core.feeds.inbox import Collected, collect_closing, collect_once, collect_until, row_dates
-from valuation_core.publishing.catalogue import Manifest, sha256
+from valuation_core.feeds.inbox import Collected, Inbox, collect_closing, collect_once, collect_until, row_dates
 from valuation_core.schema import credit, history, indices, rates
 from valuation_core.schema.columns import Table
-from valuation_core.storage.objects import ObjectStore
 from valuation_core.valuation.methods.daily import SHCH
 
 
 class FeedRequest(NamedTuple):
     """What a feed's rows for a day may depend on."""
 
-    inbox: ObjectStore
+    inbox: Inbox
     day: date
-    previous: Manifest | None
+    previous_day: date | None
+    earlier_files: Mapping[str, set[str]]  # by feed, the SHA-256 of each file that the previous day archived
     bond_cells: pd.DataFrame
 
     def taken_yesterday(self, table: Table) -> set[str]:
-        """The SHA-256 of each of the feed's files that the previous day archived."""
-        files = self.previous.inputs.get(table.name, []) if self.previous else []
-        return {file.sha256 for file in files}
+        return self.earlier_files.get(table.name, set())
 
 
 def rows_of_the_day(table: Table, request: FeedRequest) -> Collected | None:
@@ -44,11 +42,11 @@ def _rows_of_a_new_file(table: Table, request: FeedRequest) -> Collected | None:
 def _rows_not_yet_seen(table: Table, request: FeedRequest) -> Collected | None:
     """The rows up to the day. Of a file that the previous day took, only those dated after that day."""
     feed = rows_up_to_the_day(table, request)
-    if feed is None or request.previous is None:
+    if feed is None or request.previous_day is None:
         return feed
-    if request.taken_yesterday(table) != {sha256(content) for content in feed.files.values()}:
+    if request.taken_yesterday(table) != {sha256(content).hexdigest() for content in feed.files.values()}:
         return feed
-    unseen = feed.cells[row_dates(feed.cells) > pd.Timestamp(request.previous.date)]
+    unseen = feed.cells[row_dates(feed.cells) > pd.Timestamp(request.previous_day)]
     return Collected(unseen.reset_index(drop=True), feed.files)
 
 

@@ -1,45 +1,65 @@
-"""The step that selects the day's prices, and runs the credit model on them."""
+"""The steps that select the day's prices: first the base market's, and then those that the credit model judges."""
 
 import pandas as pd
 
-from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
+from valuation_core.pricing.curves.tables import curves_from_parameters, parameters_table
 from valuation_core.schema import credit, day_state, feeds, products
 from valuation_core.valuation.credit.morning import CreditMemory
-from valuation_core.valuation.methods.market_day import MarketMemory, MarketRules, Yesterday, read_market
+from valuation_core.valuation.methods.market_day import (
+    BaseMarket,
+    MarketRules,
+    Yesterday,
+    read_base_market,
+    read_credit_market,
+)
 from valuation_core.valuation.prices.starts import starting_valuations
 
-
-def select_prices(run: Run) -> None:
-    """Drop prices that are not genuine, select the best of each bond's others, and run the credit model on them."""
-    settings = run.methodology.settings
-    rules = MarketRules(
-        run.methodology.curves, settings.selection, settings.spreads, settings.curves, settings.credit_spreads
-    )
-    memory = MarketMemory(
-        run.yesterday(day_state.QUOTES),
-        run.yesterday(day_state.SUSPECTS),
-        run.yesterday(day_state.SMALL_TRADES),
-        CreditMemory(run.yesterday(credit.EVIDENCE), run.yesterday(credit.DISTRESS)),
-    )
-    yesterday = Yesterday(run.previous.date if run.previous else None, run.previous_fits, run.past, memory)
-    starts = starting_valuations(run.universe, run.yesterday(day_state.SPREADS), run.openings, _before_the_model(run))
-    day = read_market(run.universe, run.load(working.checked(feeds.PRICES)), starts, yesterday, rules)
-
-    run.save(products.PRICES, day.prices)
-    run.save(day_state.SELECTED_PRICES, day.prices[day.prices["status"] == "selected"])
-    run.save(working.STARTING_VALUATIONS, starts)
-    run.save(credit.CREDIT_VALUES, day.credit_values)
-    run.save(working.draft(credit.ISSUER_SPREADS), day.issuer_spreads)
-    run.save(day_state.QUOTES, day.memory.quotes)
-    run.save(day_state.SUSPECTS, day.memory.suspects)
-    run.save(day_state.SMALL_TRADES, day.memory.small_trades)
-    run.save(credit.EVIDENCE, day.memory.credit.evidence)
-    run.save(credit.DISTRESS, day.memory.credit.distress)
+_PLACE = "place_in_feed"  # a price's index label, which a table does not keep
 
 
-def _before_the_model(run: Run) -> pd.DataFrame:
-    """Yesterday's valuations, if a version without the credit model made them."""
-    if run.previous is None or f"state/{credit.EVIDENCE.name}.parquet" in run.previous.files:
-        return products.VALUATIONS.empty()
-    return run.previous_recommended
+def fit_base_curves(day: Day) -> None:
+    """Drop prices that are faulty by themselves, choose among the government prices, and fit the base curves."""
+    prices = day.load(working.checked(feeds.PRICES))
+    quotes = day.yesterday(day_state.QUOTES)
+    small_trades = day.yesterday(day_state.SMALL_TRADES)
+    base, small_trades = read_base_market(day.universe, prices, quotes, small_trades, _yesterday(day), _rules(day))
+    day.save(working.BASE_CURVES, parameters_table(base.curves))
+    day.save(working.JUDGED_PRICES, base.judged_prices.reset_index(names=_PLACE))
+    day.save(working.CREDIT_PRICES, base.credit_prices.reset_index(names=_PLACE))
+    day.save(day_state.SMALL_TRADES, small_trades)
+
+
+def select_prices(day: Day) -> None:
+    """Drop credit prices that are not genuine, select the best of each bond's others, and run the credit model."""
+    curves = curves_from_parameters(day.load(working.BASE_CURVES))
+    base = BaseMarket(curves, _in_place(day.load(working.JUDGED_PRICES)), _in_place(day.load(working.CREDIT_PRICES)))
+    earlier = day.yesterday(day_state.EARLIER_VALUATIONS)
+    starts = starting_valuations(day.universe, day.yesterday(day_state.SPREADS), day.openings, earlier)
+    memory = CreditMemory(day.yesterday(credit.EVIDENCE), day.yesterday(credit.DISTRESS))
+    market = read_credit_market(day.universe, base, starts, memory, _yesterday(day), _rules(day))
+
+    day.save(products.PRICES, market.prices)
+    day.save(working.SELECTED_PRICES, market.prices[market.prices["status"] == "selected"])
+    day.save(working.STARTING_VALUATIONS, starts)
+    day.save(working.CREDIT_VALUES, market.credit_values)
+    day.save(working.draft(credit.ISSUER_SPREADS), market.issuer_spreads)
+    day.save(day_state.QUOTES, market.prices.dropna(subset="unchanged_days"))
+    day.save(day_state.SUSPECTS, market.suspects)
+    day.save(credit.EVIDENCE, market.memory.evidence)
+    day.save(credit.DISTRESS, market.memory.distress)
+
+
+def _rules(day: Day) -> MarketRules:
+    settings = day.methodology.settings
+    book = day.methodology.curves
+    return MarketRules(book, settings.selection, settings.spreads, settings.curves, settings.credit_spreads)
+
+
+def _yesterday(day: Day) -> Yesterday:
+    return Yesterday(day.state.day, day.previous_fits, day.past, day.yesterday(day_state.SUSPECTS))
+
+
+def _in_place(prices: pd.DataFrame) -> pd.DataFrame:
+    return prices.set_index(_PLACE).rename_axis(None)

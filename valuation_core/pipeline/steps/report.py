@@ -1,139 +1,122 @@
-"""The step that gathers the day's evidence, examines it and writes the quality report."""
+"""The step that gathers the day's evidence, examines it, and gives the quality report its content."""
 
-import json
 import logging
-from typing import Any
 
 import pandas as pd
 
 from valuation_core.errors import BondvalError
 from valuation_core.feeds.values import sentences
-from valuation_core.operations.run import Run
 from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding
-from valuation_core.pipeline.quality.report import build_report, report_files
-from valuation_core.pipeline.steps import checks, fx, swaps
+from valuation_core.pipeline.quality.report import build_report
+from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.examination import examine_day
-from valuation_core.pipeline.steps.side_products import Outcome, read_outcome
-from valuation_core.pipeline.working_tables import Document
-from valuation_core.schema import governance, indices, products, rates, risk
+from valuation_core.schema import governance, indices, products, risk
 
 log = logging.getLogger(__name__)
 
-_COMPARED = (
-    products.CURVES,
-    products.VALUATIONS.only("method bond_code recommended model curve_code yield_pct end_date"),
-    products.PRICES.only("source status"),
-    indices.INDICES,
-    indices.CARBON_INDEX,
-    risk.VAR.only("curve_code"),
-    *rates.PRODUCTS.values(),
-)
 _SHOWN_FAULTS = 5
-_OWN_SUITES = {products.PRICES.name: "published_prices"}  # the feed of the same name has `prices`
+_PRODUCTS = {name: table for name, table in products.PRODUCTS.items() if name in graph.PUBLISHED_TABLES}
 
 
-def write_report(run: Run) -> None:
-    run.free_models()
-    side, side_quarantine = _side_outcome(run)
-    run.put_json(Document.SIDE_TABLES, side.tables)
-    run.save(risk.RISK_GAPS, pd.concat([run.load(working.risk_gaps(table)) for table in (risk.VAR, risk.ECL)]))
-    expectations = _gather_checks(run, side_quarantine) + side.expectations
+def write_report(day: Day) -> None:
+    outcome, quarantines = _gather_outcomes(day)
+    day.save(risk.RISK_GAPS, pd.concat([day.load(working.risk_gaps(table)) for table in (risk.VAR, risk.ECL)]))
+    _check_the_rest(day, outcome, quarantines)
 
-    today = {
-        name: run.load(table) for name, table in products.BOND_PRODUCTS.items() if table is not indices.CONSTITUENTS
-    }
-    today |= {name: run.load(table) if name in side.tables else table.empty() for name, table in rates.PRODUCTS.items()}
-    yesterday = {table.name: run.yesterday(table) for table in _COMPARED}
-    feed_facts = run.get_json(Document.FEED_FACTS)
-    evidence = Evidence.gather(run.day, run.methodology, feed_facts, expectations, today, yesterday)
+    today = {name: day.load(table) for name, table in _PRODUCTS.items() if table is not indices.CONSTITUENTS}
+    yesterday = {table.name: day.yesterday(table) for table in day.step.recalls}
+    evidence = Evidence.gather(day.date, day.methodology, day.inputs.feeds, outcome.expectations, today, yesterday)
+    outcome.findings = examine_day(day, evidence, outcome.findings + _judgements(day, today["adjustments"]))
+    outcome.skipped = _skipped(day, today) + outcome.skipped
+    day.put_document(working.EXAMINATION, vars(outcome) | {"tables": _to_publish(day)})
 
-    findings = examine_day(run, evidence, side.findings + _judgements(run, today["adjustments"]))
-    shown = {"review": run.load(governance.REVIEW), "curve_samples": run.load(working.CURVE_SAMPLES)}
-    report = build_report(evidence, findings, _about(run, today, side), shown)
-    for name, content in report_files(report).items():
-        run.put(name, content)
+    if day.manner.with_report:
+        about = {"skipped": outcome.skipped, "failed": outcome.failed, "previous_feed_rows": dict(day.state.feed_rows)}
+        shown = {"review": day.load(governance.REVIEW), "curve_samples": day.load(working.CURVE_SAMPLES)}
+        day.put_document(working.REPORT, build_report(evidence, outcome.findings, about, shown))
 
 
-def _gather_checks(run: Run, side_quarantine: list[pd.DataFrame]) -> list[dict[str, Any]]:
-    """Save the day's quarantine, and return the results of the bond steps' expectations.
-
-    A product that its own step has not checked is checked here, so that none is published without its suite.
-    """
+def _gather_outcomes(day: Day) -> tuple[Outcome, list[pd.DataFrame]]:
+    """The outcomes of all earlier steps as one, and their quarantines, those of the bond products first."""
+    outcome = Outcome()
     quarantines = []
-    results = []
-    for step in graph.COMPUTING:
-        recorded = checks.recorded(run, step)
-        if recorded:
-            quarantines.append(recorded[0])
-            results += recorded[1]
-    done = {result["table"] for result in results} | {products.QUARANTINE.name}
-    for name, table in products.BOND_PRODUCTS.items():
-        suite = _OWN_SUITES.get(name, name)
+    for step in sorted(graph.DAY, key=lambda step: step.is_optional):
+        if step is day.step:
+            continue
+        written = day.document(working.outcome_of(step.name))
+        if written is not None:
+            outcome.add(Outcome.from_document(written))
+            quarantines.append(day.load(working.quarantine_of(step.name)))
+        elif step.may_fail:
+            outcome.add(_stand_in_for(day, step))
+        else:
+            raise BondvalError(f"{step.name} has not finished for {day.date}; run the day again from its first step")
+    return outcome, quarantines
+
+
+def _stand_in_for(day: Day, dead: graph.Step) -> Outcome:
+    """Its products are empty, and what it remembers stays as it was."""
+    for table in graph.tables_of([dead]):
+        is_memory = table in dead.recalls and table.name not in _PRODUCTS
+        day.save(table, day.yesterday(table) if is_memory else table.empty())
+    message = f"no {dead.result.upper()} product is published: their step did not finish, and its log says why"
+    return Outcome([Finding("failure", dead.result, message)], failed=[dead.result])
+
+
+def _check_the_rest(day: Day, outcome: Outcome, quarantines: list[pd.DataFrame]) -> None:
+    """Check each product that its own step has not, so that none goes without its suite. Save the quarantine."""
+    done = {result["table"] for result in outcome.expectations} | {products.QUARANTINE.name}
+    for name, table in _PRODUCTS.items():
+        suite = suite_of(name)
         if suite not in done:
-            checked = checks.check_product(suite, run.load(table))
+            checked = checks.check_product(suite, day.load(table))
             quarantines.append(checked.quarantine)
-            results += checked.results
+            day.outcome.expectations += checked.results
+    quarantine = pd.concat([rows for rows in quarantines if len(rows)] or [products.QUARANTINE.empty()])
+    day.save(products.QUARANTINE, quarantine)
+    _log_faults(day, quarantine)
+    day.outcome.expectations += checks.check_product(products.QUARANTINE.name, day.load(products.QUARANTINE)).results
+    outcome.add(day.outcome)
 
-    quarantine = pd.concat([*quarantines, *side_quarantine])
-    run.save(products.QUARANTINE, quarantine)
-    _log_faults(run, quarantine)
-    return results + checks.check_product(products.QUARANTINE.name, run.load(products.QUARANTINE)).results
+
+def suite_of(product: str) -> str:
+    """The feed of prices has the suite that bears the name of the product."""
+    return "published_prices" if product == products.PRICES.name else product
 
 
-def _log_faults(run: Run, quarantine: pd.DataFrame) -> None:
+def _to_publish(day: Day) -> list[str]:
+    optional = graph.tables_of(step for step in graph.DAY if step.is_optional)
+    absent = [table.name for table in optional if day.load(table).empty]
+    return [name for name in graph.PUBLISHED_TABLES if name not in absent]
+
+
+def _log_faults(day: Day, quarantine: pd.DataFrame) -> None:
     for sentence in sentences(quarantine.head(_SHOWN_FAULTS)):
-        log.warning("%s: quarantined: %s", run.day, sentence)
+        log.warning("%s: quarantined: %s", day.date, sentence)
     unshown = len(quarantine) - _SHOWN_FAULTS
     if unshown > 0:
-        log.warning("%s: and %d more faults; `bondval export quarantine` lists them", run.day, unshown)
+        log.warning("%s: and %d more faults; `bondval export quarantine` lists them", day.date, unshown)
 
 
-def _about(run: Run, today: dict[str, pd.DataFrame], side: Outcome) -> dict[str, Any]:
-    """What the report says of the run itself."""
+def _skipped(day: Day, today: dict[str, pd.DataFrame]) -> list[str]:
     fits = today["curve_fits"]
     computed = set(today["indices"]["index_code"])
-    skipped = [
+    return [
         *("curve:" + fits["curve_code"][fits["curve_status"] == "skipped"]),
-        *(f"index:{index.code}" for index in run.methodology.indices if index.code not in computed),
+        *(f"index:{index.code}" for index in day.methodology.indices if index.code not in computed),
         *(name for name in ("carbon_index", "var") if today[name].empty),
-        *side.skipped,
     ]
-    return run.provenance.model_dump(include={"revision", "run_id", "code_version", "simulated"}) | {
-        "inputs": [file.model_dump() for files in run.provenance.inputs.values() for file in files],
-        "skipped": skipped,
-        "failed": side.failed,
-        "previous_feed_rows": _previous_feed_rows(run),
-    }
 
 
-def _previous_feed_rows(run: Run) -> dict[str, int]:
-    if run.previous is None:
-        return {}
-    report = json.loads(run.installation.catalogue.read(run.previous.files["report.json"]))
-    return {feed["feed"]: feed["rows"] for feed in report["feeds"]}
-
-
-def _judgements(run: Run, adjustments: pd.DataFrame) -> list[Finding]:
-    reason = run.provenance.fallback_reason
+def _judgements(day: Day, adjustments: pd.DataFrame) -> list[Finding]:
+    reason = day.decisions.fallback_reason
     messages = [f"this is a fallback, which uses no price of the day: {reason}"] if reason else []
     for row in adjustments.dropna(subset="id").itertuples():
         effect = f"applies: {row.reason}" if row.applied else "has nothing to apply to"
         messages.append(f"override {row.id}, {row.kind} of {row.target}, {effect}")
     return [Finding("warning", "judgement", message) for message in messages]
-
-
-def _side_outcome(run: Run) -> tuple[Outcome, list[pd.DataFrame]]:
-    """The outcomes of the swap and FX steps as one. The FX step may have died; the swap step must have finished."""
-    of_swaps = read_outcome(run, swaps.NAME)
-    if of_swaps is None:
-        raise BondvalError(f"the run {run.key} has no swap curves; run the day again from its first step")
-    of_fx = read_outcome(run, fx.NAME)
-    if of_fx is None:
-        died = Finding(
-            "failure", fx.NAME, "no FX product is published: their step did not finish, and its log says why"
-        )
-        of_fx = Outcome([died], failed=[fx.NAME]), products.QUARANTINE.empty()
-    return of_swaps[0].joined(of_fx[0]), [of_swaps[1], of_fx[1]]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from valuation_core.operations.run import Run
+from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.findings import Severity, first_few
 from valuation_core.pipeline.quality.rate_feeds import repeated_quotes, stale_fixings
 from valuation_core.pipeline.steps.gate_limits import gate_limits, swap_move_limit_bp
@@ -20,15 +20,15 @@ NAME = "swaps"
 _KEPT_FIXINGS = 520  # a year's average, a year ago
 
 
-def build_swap_curves(run: Run) -> None:
-    step = SideStep(run, NAME)
-    levels = run.yesterday(rates.SWAP_LEVELS)
+def build_swap_curves(day: Day) -> None:
+    step = SideStep(day, NAME)
+    levels = day.yesterday(rates.SWAP_LEVELS)
     quotes, fixings = _day_rates(step, levels)
     _remember_fixings(step, fixings)
 
     tables = []
     new_levels = [levels.iloc[:0]]
-    for benchmark in run.methodology.swaps.benchmarks:
+    for benchmark in day.methodology.swaps.benchmarks:
         past = levels[levels["benchmark"] == benchmark.code]
         built = _build_one(step, benchmark, quotes, fixings, past)
         if built is None:
@@ -43,25 +43,24 @@ def build_swap_curves(run: Run) -> None:
     curves, failing = step.check(rates.SWAP_CURVES, tables)
     for code in failing["benchmark"].unique():
         step.find("hold", f"the {code} swap curve is left out: it fails its expectations")
-    step.save(rates.SWAP_CURVES, curves[~curves["benchmark"].isin(failing["benchmark"])])
-    step.save(rates.SWAP_LEVELS, pd.concat(new_levels))
-    step.finish()
+    day.save(rates.SWAP_CURVES, curves[~curves["benchmark"].isin(failing["benchmark"])])
+    day.save(rates.SWAP_LEVELS, pd.concat(new_levels))
 
 
 def _day_rates(step: SideStep, levels: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The day's usable quotes and fixings. What is wrong with either feed becomes a finding."""
-    run = step.run
+    day = step.day
     quotes, quotes_fault = step.feed(rates.SWAP_QUOTES)
     fixings, fixings_fault = step.feed(rates.FIXINGS)
-    lacking: Severity = "warning" if run.provenance.fallback_reason else "hold"
+    lacking: Severity = "warning" if day.decisions.fallback_reason else "hold"
     for fault in filter(None, (quotes_fault, fixings_fault)):
         step.find(lacking, fault)
-    had_curves = levels["benchmark"].isin([benchmark.code for benchmark in run.methodology.swaps.benchmarks]).any()
+    had_curves = levels["benchmark"].isin([benchmark.code for benchmark in day.methodology.swaps.benchmarks]).any()
     if had_curves and quotes.empty and not quotes_fault:
-        step.find(lacking, f"swap curves were published yesterday, and swap_quotes has no rows for {run.day}")
+        step.find(lacking, f"swap curves were published yesterday, and swap_quotes has no rows for {day.date}")
     quotes = _without_zeros(step, rates.SWAP_QUOTES, quotes)
     fixings = _without_zeros(step, rates.FIXINGS, fixings)
-    for doubt in _stale_rates(run, quotes, fixings, levels):
+    for doubt in _stale_rates(day, quotes, fixings, levels):
         step.find(lacking, doubt)
     return quotes, fixings
 
@@ -70,7 +69,7 @@ def _build_one(
     step: SideStep, benchmark: Benchmark, quotes: pd.DataFrame, fixings: pd.DataFrame, past: pd.DataFrame
 ) -> SwapCurve | None:
     """None if the benchmark has never been quoted, or its curve cannot be built."""
-    run = step.run
+    day = step.day
     code = benchmark.code
     quoted = dict(quotes.loc[quotes["benchmark"] == code, ["tenor", "rate_pct"]].to_numpy())
     before = {row.tenor: _level(row.rate_pct, row.source, row.last_quoted_date) for row in past.itertuples()}
@@ -79,7 +78,7 @@ def _build_one(
         return None
     fixing = next(iter(fixings["rate_pct"][fixings["benchmark"] == code]), None)
     try:
-        built = build_swap_curve(run.day, benchmark, run.methodology.calendar, quoted, fixing, before)
+        built = build_swap_curve(day.date, benchmark, day.methodology.calendar, quoted, fixing, before)
     except BootstrapError as error:
         step.find("hold", f"the {code} swap curve is left out: {error}")
         return None
@@ -92,7 +91,7 @@ def _build_one(
 
 
 def _find_large_moves(step: SideStep, code: str, quoted: dict[str, float], before: dict[str, Level]) -> None:
-    limit_bp = swap_move_limit_bp(step.run)
+    limit_bp = swap_move_limit_bp(step.day)
     for tenor in (tenor for tenor in quoted if tenor in before):
         move_bp = 100 * (quoted[tenor] - before[tenor].rate_pct)
         if abs(move_bp) > limit_bp:
@@ -110,15 +109,15 @@ def _without_zeros(step: SideStep, table: Table, rows: pd.DataFrame) -> pd.DataF
     return rows[~is_zero]
 
 
-def _stale_rates(run: Run, quotes: pd.DataFrame, fixings: pd.DataFrame, levels: pd.DataFrame) -> Iterator[str]:
-    past = run.yesterday(history.FIXING_HISTORY)
-    if run.previous is None or (past.empty and levels.empty):
+def _stale_rates(day: Day, quotes: pd.DataFrame, fixings: pd.DataFrame, levels: pd.DataFrame) -> Iterator[str]:
+    past = day.yesterday(history.FIXING_HISTORY)
+    if day.state.day is None or (past.empty and levels.empty):
         return
-    daily = [rule.code for rule in run.methodology.swaps.benchmarks if not rule.standing_fixing]
+    daily = [rule.code for rule in day.methodology.swaps.benchmarks if not rule.standing_fixing]
     fixings, past = (rows[rows["benchmark"].isin(daily)] for rows in (fixings, past))
-    yield from stale_fixings(fixings, past, run.previous.date, gate_limits(run).stale_fixing_days)
-    if run.day.weekday() < 5:  # swaps hardly trade on a weekend that is made a working day
-        yield from repeated_quotes(quotes, levels, run.previous.date)
+    yield from stale_fixings(fixings, past, day.state.day, gate_limits(day).stale_fixing_days)
+    if day.date.weekday() < 5:  # swaps hardly trade on a weekend that is made a working day
+        yield from repeated_quotes(quotes, levels, day.state.day)
 
 
 def _remember_fixings(step: SideStep, today: pd.DataFrame) -> None:
@@ -129,17 +128,18 @@ def _remember_fixings(step: SideStep, today: pd.DataFrame) -> None:
     past = past[past["rate_pct"] != 0]
     parts = [
         *(rows.rename(columns={"date": "fixing_date"}) for rows in (today, past)),
-        step.run.yesterday(history.FIXING_HISTORY),
+        step.day.yesterday(history.FIXING_HISTORY),
     ]
     if not any(map(len, parts)):
+        step.day.save(history.FIXING_HISTORY, history.FIXING_HISTORY.empty())
         return
     keys = ["benchmark", "fixing_date"]
     fixings = pd.concat(parts, ignore_index=True).drop_duplicates(keys).sort_values(keys)
     standing = fixings["benchmark"].isin(
-        [rule.code for rule in step.run.methodology.swaps.benchmarks if rule.standing_fixing]
+        [rule.code for rule in step.day.methodology.swaps.benchmarks if rule.standing_fixing]
     )
     fixings = fixings[~standing | (fixings.groupby("benchmark")["rate_pct"].diff() != 0)]
-    step.save(history.FIXING_HISTORY, fixings.groupby("benchmark").tail(_KEPT_FIXINGS))
+    step.day.save(history.FIXING_HISTORY, fixings.groupby("benchmark").tail(_KEPT_FIXINGS))
 
 
 def _level(rate_pct: float, source: str, last_quoted: pd.Timestamp) -> Level:

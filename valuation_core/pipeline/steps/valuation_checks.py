@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import MODELS_WITHOUT_YIELD, OFF_CURVE_MODELS, Model
-from valuation_core.operations.run import Run
 from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.steps import adjustments
-from valuation_core.pipeline.steps.checks import Checked, check_product, sorted_out
+from valuation_core.pipeline.steps.checks import Checked, check_product, record, sorted_out
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among
@@ -22,29 +22,28 @@ _YIELD_RISK = ["yield_pct", "term_years", "bpv"]
 _FLOATER_RISK = ["rate_duration", "rate_convexity", "spread_duration", "spread_convexity"]
 
 
-def check_valuations(run: Run) -> list[Checked]:
-    curves = check_curves(run.load(working.draft(products.CURVES)), run.methodology.curves)
-    forwards = check_product(FORWARD_CURVES.name, run.load(working.draft(FORWARD_CURVES)))
-    valuations = check_valuation_rows(run.load(working.draft(products.VALUATIONS)))
-    issuers = check_product(credit.ISSUER_SPREADS.name, run.load(working.draft(credit.ISSUER_SPREADS)))
-    run.save(products.CURVES, adjustments.marked(run, curves.rows))
-    run.save(FORWARD_CURVES, forwards.rows)
-    run.save(products.VALUATIONS, adjustments.marked(run, valuations.rows))
-    run.save(governance.ADJUSTMENTS, adjustments.disclosure(run, curves.rows, valuations.rows))
-    run.save(credit.ISSUER_SPREADS, issuers.rows)
+def check_valuations(day: Day) -> None:
+    curves = check_curves(day.load(working.draft(products.CURVES)), day.methodology.curves)
+    forwards = check_product(FORWARD_CURVES.name, day.load(working.draft(FORWARD_CURVES)))
+    valuations = check_valuation_rows(day.load(working.draft(products.VALUATIONS)))
+    issuers = check_product(credit.ISSUER_SPREADS.name, day.load(working.draft(credit.ISSUER_SPREADS)))
+    day.save(products.CURVES, adjustments.marked(day, curves.rows))
+    day.save(FORWARD_CURVES, forwards.rows)
+    day.save(products.VALUATIONS, adjustments.marked(day, valuations.rows))
+    day.save(governance.ADJUSTMENTS, adjustments.disclosure(day, curves.rows, valuations.rows))
+    day.save(credit.ISSUER_SPREADS, issuers.rows)
 
-    valued = run.recommended["bond_code"]
-    ratings = run.load(working.draft(credit.RATINGS))
-    run.save(credit.RATINGS, ratings[among(ratings["bond_code"], valued)])
-    changes = _checked_price_changes(run)
-    run.save(products.PRICE_CHANGES, changes.rows)
+    valued = day.recommended["bond_code"]
+    ratings = day.load(working.draft(credit.RATINGS))
+    day.save(credit.RATINGS, ratings[among(ratings["bond_code"], valued)])
+    changes = checked_price_changes(day)
+    day.save(products.PRICE_CHANGES, changes.rows)
 
-    bad_terms = run.load(working.draft(products.QUARANTINE))
-    unvalued = _unvalued(run, [bad_terms, valuations.quarantine])
-    run.save(products.UNVALUED, unvalued[~among(unvalued["bond_code"], valued)].sort_values("bond_code"))
-    run.forget(working.draft(products.VALUATIONS), working.cells(feeds.BONDS))
+    bad_terms = day.load(working.draft(products.QUARANTINE))
+    unvalued = _unvalued(day, [bad_terms, valuations.quarantine])
+    day.save(products.UNVALUED, unvalued[~among(unvalued["bond_code"], valued)].sort_values("bond_code"))
     terms = Checked(bad_terms.iloc[:0], bad_terms, [])
-    return [terms, curves, forwards, valuations, issuers, changes]
+    record(day, terms, curves, forwards, valuations, issuers, changes)
 
 
 def check_curves(curves: pd.DataFrame, book: CurveBook) -> Checked:
@@ -110,16 +109,16 @@ def _missing_figures(valuations: pd.DataFrame, has_no_yield: Bools) -> pd.Series
     return pd.Series(names, dtype="str").reindex(valuations.index, fill_value="")
 
 
-def _unvalued(run: Run, quarantines: list[pd.DataFrame]) -> pd.DataFrame:
+def _unvalued(day: Day, quarantines: list[pd.DataFrame]) -> pd.DataFrame:
     """Every bond that may lack a valuation, with the first cause that applies to it."""
-    listed = run.load(working.checked(feeds.BONDS))["bond_code"]
-    unread = run.load(working.INPUT_QUARANTINE)
+    listed = day.load(working.checked(feeds.BONDS))["bond_code"]
+    unread = day.load(working.INPUT_QUARANTINE)
     unread = unread[(unread["table"] == "bonds") & ~among(unread["bond_code"], listed) & (unread["bond_code"] != "")]
     bad = pd.concat([unread, *quarantines])
-    outstanding = _outstanding_codes(run)
+    outstanding = _outstanding_codes(day)
     missing = outstanding[~among(outstanding, listed)].to_frame()
     causes = [
-        run.load(working.draft(products.UNVALUED)),
+        day.load(working.draft(products.UNVALUED)),
         bad.assign(cause="quarantined", reason=(bad["column"] + " " + bad["reason"]).str.strip()),
         missing.assign(cause="missing", reason="it has left the bonds feed before its maturity"),
     ]
@@ -127,12 +126,12 @@ def _unvalued(run: Run, quarantines: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts).drop_duplicates("bond_code")
 
 
-def _outstanding_codes(run: Run) -> pd.Series:
+def _outstanding_codes(day: Day) -> pd.Series:
     """Yesterday's state knows every bond that has been valued and is not yet due."""
-    today = pd.Timestamp(run.day)
-    spreads = run.yesterday(day_state.SPREADS)
-    rated = run.yesterday(credit.RATING_MEMORY)
-    defaults = run.yesterday(credit.DEFAULTS)
+    today = pd.Timestamp(day.date)
+    spreads = day.yesterday(day_state.SPREADS)
+    rated = day.yesterday(credit.RATING_MEMORY)
+    defaults = day.yesterday(credit.DEFAULTS)
     return pd.concat(
         [
             spreads["bond_code"][spreads["maturity_date"] > today],
@@ -142,10 +141,10 @@ def _outstanding_codes(run: Run) -> pd.Series:
     )
 
 
-def _checked_price_changes(run: Run) -> Checked:
-    days = TwoDays((run.previous_recommended, run.recommended), (run.previous_curves, run.curves))
-    spreads = run.load(working.DAY_SPREADS)
-    table = price_changes(run.universe, days, run.aged_past, spreads, run.load(credit.CREDIT_VALUES))
+def checked_price_changes(day: Day) -> Checked:
+    days = TwoDays((day.previous_recommended, day.recommended), (day.previous_curves, day.curves))
+    spreads = day.load(working.DAY_SPREADS)
+    table = price_changes(day.universe, days, day.aged_past, spreads, day.load(working.CREDIT_VALUES))
     table = products.PRICE_CHANGES.conform(table)
     unexplained = table["change"] - table.filter(like="_effect").sum(axis=1, skipna=False)
     return check_product(products.PRICE_CHANGES.name, table, unexplained=unexplained)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from valuation_core.publishing.catalogue import Confirmation, DroppedPrice
+from valuation_core.pipeline.inputs import Confirmation, DroppedPrice
 from valuation_core.storage.audit import audited, entries_of
 
 _CONFIRM = "confirm_terms"

@@ -33,73 +33,79 @@ class MarketRules(NamedTuple):
     credit_spreads: CreditSpreadSettings
 
 
-class MarketMemory(NamedTuple):
-    """What one day hands to the next."""
-
-    quotes: pd.DataFrame
-    suspects: pd.DataFrame
-    small_trades: pd.DataFrame
-    credit: CreditMemory
-
-
 class Yesterday(NamedTuple):
     day: date | None
     curves: Curves
     spreads: pd.DataFrame  # recalled, in the universe's row order
-    memory: MarketMemory
+    suspects: pd.DataFrame
+
+
+class BaseMarket(NamedTuple):
+    curves: Curves  # those that credit spreads are measured over
+    judged_prices: pd.DataFrame  # of government bonds, and any that is faulty by itself
+    credit_prices: pd.DataFrame  # sound by themselves, and still to be screened
 
 
 class MarketDay(NamedTuple):
     prices: pd.DataFrame  # every checked price, with its status and reason
     credit_values: pd.DataFrame
     issuer_spreads: pd.DataFrame
-    memory: MarketMemory
+    suspects: pd.DataFrame
+    memory: CreditMemory
 
 
-def read_market(
-    universe: Universe, prices: pd.DataFrame, starts: pd.DataFrame, yesterday: Yesterday, rules: MarketRules
-) -> MarketDay:
-    """``starts`` is what `starting_valuations` gives."""
-    memory = yesterday.memory
+def read_base_market(
+    universe: Universe,
+    prices: pd.DataFrame,
+    quotes: pd.DataFrame,
+    small_trades: pd.DataFrame,
+    yesterday: Yesterday,
+    rules: MarketRules,
+) -> tuple[BaseMarket, pd.DataFrame]:
+    """Choose among the government prices, and fit the base curves. It also gives the small trades to remember.
+
+    ``quotes`` and ``small_trades`` are yesterday's. Where a base is itself a credit curve, as in USD, its samples are
+    screened as a government curve's are.
+    """
     prices = with_issue_prices(prices, universe, yesterday.spreads, yesterday.day)
-    sound, faulty = examine_prices(prices, universe, yesterday.spreads, memory.quotes, rules.selection)
-    walks = find_walks(sound, universe, yesterday.curves, memory.small_trades, rules.selection)
+    sound, faulty = examine_prices(prices, universe, yesterday.spreads, quotes, rules.selection)
+    walks = find_walks(sound, universe, yesterday.curves, small_trades, rules.selection)
     sound = sound.assign(walked=walks.walked)
 
-    government, curves = _read_base_market(universe, sound, yesterday, rules)
-    previous_curves = with_flat_curve(yesterday.curves, rules.curves.basis, rules.credit_spreads)
-    mornings = open_markets(universe, curves, previous_curves, memory.credit, starts, rules.credit_spreads)
-    credit = value_credit(mornings, sound[sound["is_credit"]], memory.suspects, memory.credit, rules.selection)
-
-    prices = all_prices([government, *credit.prices, *faulty])
-    suspects = carry_suspects(prices, memory.suspects, rules.selection)
-    tomorrow = MarketMemory(prices.dropna(subset="unchanged_days"), suspects, walks.memory, credit.memory)
-    values = with_suspects(credit.values, universe, suspects, prices)
-    return MarketDay(prices, values, credit.issuers, tomorrow)
-
-
-def _read_base_market(
-    universe: Universe, sound: pd.DataFrame, yesterday: Yesterday, rules: MarketRules
-) -> tuple[pd.DataFrame, Curves]:
-    """Choose among the government prices, and fit the base curves.
-
-    Where a base is itself a credit curve, as in USD, its samples are screened as a government curve's are.
-    """
     book = base_book(rules.book, rules.credit_spreads)
     shapes_a_base = sound["family"].isin([family.code for family in book.families])
-    prices = sound[~sound["is_credit"] | shapes_a_base]
-    prices = screen_government(prices, universe, yesterday.spreads, yesterday.curves, rules.selection)
-    prices = confirm_and_choose(prices, yesterday.memory.suspects, rules.selection)
-    curves = _base_curves(universe, prices[shapes_a_base[prices.index]], yesterday, book, rules)
-    return prices[~prices["is_credit"]], curves
+    screened = sound[~sound["is_credit"] | shapes_a_base]
+    screened = screen_government(screened, universe, yesterday.spreads, yesterday.curves, rules.selection)
+    chosen = confirm_and_choose(screened, yesterday.suspects, rules.selection)
+    curves = _base_curves(universe, chosen[shapes_a_base[chosen.index]], yesterday, book, rules)
+    judged = pd.concat([chosen[~chosen["is_credit"]], *faulty])
+    return BaseMarket(curves, judged, sound[sound["is_credit"]]), walks.memory
+
+
+def read_credit_market(
+    universe: Universe,
+    base: BaseMarket,
+    starts: pd.DataFrame,
+    memory: CreditMemory,
+    yesterday: Yesterday,
+    rules: MarketRules,
+) -> MarketDay:
+    """``starts`` is what `starting_valuations` gives."""
+    curves = with_flat_curve(base.curves, rules.curves.basis, rules.credit_spreads)
+    previous_curves = with_flat_curve(yesterday.curves, rules.curves.basis, rules.credit_spreads)
+    mornings = open_markets(universe, curves, previous_curves, memory, starts, rules.credit_spreads)
+    credit = value_credit(mornings, base.credit_prices, yesterday.suspects, memory, rules.selection)
+
+    prices = all_prices([base.judged_prices, *credit.prices])
+    suspects = carry_suspects(prices, yesterday.suspects, rules.selection)
+    values = with_suspects(credit.values, universe, suspects, prices)
+    return MarketDay(prices, values, credit.issuers, suspects, credit.memory)
 
 
 def _base_curves(
     universe: Universe, prices: pd.DataFrame, yesterday: Yesterday, book: CurveBook, rules: MarketRules
 ) -> Curves:
-    curves: Curves = {}
-    if universe.bonds["is_credit"].any():
-        selected = prices[prices["status"] == "selected"]
-        fitted = fit_day(universe, yesterday.spreads, selected, yesterday.curves, book, rules.curves, rules.spreads)
-        curves = fitted.curves
-    return with_flat_curve(curves, rules.curves.basis, rules.credit_spreads)
+    if not universe.bonds["is_credit"].any():
+        return {}
+    selected = prices[prices["status"] == "selected"]
+    return fit_day(universe, yesterday.spreads, selected, yesterday.curves, book, rules.curves, rules.spreads).curves

@@ -1,0 +1,21 @@
+"""The quality report's files, from the content that the day gave it."""
+
+from typing import Any
+
+from valuation_core.operations.run import Run
+from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.quality.report import report_files
+
+
+def render_report(run: Run) -> None:
+    """For the operators to read before the day is published."""
+    for name, content in report_files(whole_report(run)).items():
+        run.put(name, content)
+
+
+def whole_report(run: Run) -> dict[str, Any]:
+    """With what only the run knows: its id, its revision and its files."""
+    provenance = run.provenance
+    about = provenance.model_dump(include={"revision", "run_id", "code_version", "simulated"})
+    inputs = [file.model_dump() for files in provenance.inputs.values() for file in files]
+    return run.required(working.REPORT) | about | {"inputs": inputs}

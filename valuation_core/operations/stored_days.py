@@ -1,0 +1,75 @@
+"""A published day as `advance` takes it: the state that it left, and the inputs that it was made from."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor, Future
+
+import pandas as pd
+
+from valuation_core import __version__
+from valuation_core.pipeline.inputs import Inputs
+from valuation_core.pipeline.methodology import Methodology, archived_methodology
+from valuation_core.pipeline.state import State
+from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance
+from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_table
+from valuation_core.schema.columns import Table
+from valuation_core.storage.parquet import from_parquet
+
+_WORTH_A_THREAD_BYTES = 5_000_000  # of a whole day
+
+
+class StoredTables:
+    """A published day's tables, each read once while it is wanted."""
+
+    def __init__(self, catalogue: Catalogue, manifest: Manifest | None) -> None:
+        self._catalogue = catalogue
+        self._manifest = manifest
+        self._read: dict[str, pd.DataFrame] = {}
+        self._reading: dict[str, Future[pd.DataFrame]] = {}
+
+    def __call__(self, table: Table) -> pd.DataFrame:
+        if table.name in self._reading:
+            self._read[table.name] = self._reading.pop(table.name).result()
+        rows = self._read.get(table.name)
+        if rows is None or not set(table.names) <= set(rows.columns):
+            rows = self._read[table.name] = self._from_store(table)
+        return rows if len(rows.columns) == len(table.columns) else rows[table.names]
+
+    def read_ahead(self, tables: Iterable[Table], other_core: Executor) -> None:
+        files = self._manifest.files.values() if self._manifest else ()
+        if sum(file.size_bytes for file in files) >= _WORTH_A_THREAD_BYTES:
+            for table in tables:
+                if table.name not in self._read and table.name not in self._reading:
+                    self._reading[table.name] = other_core.submit(self._from_store, table)
+
+    def keep_only(self, names: set[str]) -> None:
+        self._read = {name: rows for name, rows in self._read.items() if name in names}
+
+    def _from_store(self, table: Table) -> pd.DataFrame:
+        return upgraded_table(self._catalogue, self._manifest, table) if self._manifest else table.empty()
+
+
+def state_left_by(catalogue: Catalogue, manifest: Manifest | None, tables: StoredTables | None = None) -> State:
+    if manifest is None:
+        return State()
+    return State(
+        day=manifest.date,
+        table=tables or StoredTables(catalogue, manifest),
+        methodology=methodology_of(catalogue, manifest),
+        feed_rows={name: facts["rows"] for name, facts in feed_facts(catalogue, manifest).items()},
+        bond_files=bond_files(manifest) if manifest.code_version == __version__ else (),
+    )
+
+
+def archived_inputs(catalogue: Catalogue, manifest: Manifest) -> Inputs:
+    def cells(feed: str) -> pd.DataFrame:
+        return from_parquet(catalogue.read(manifest.files[f"inputs/{feed}.parquet"]))
+
+    return Inputs(manifest.date, feed_facts(catalogue, manifest), cells, manifest, bond_files(manifest))
+
+
+def methodology_of(catalogue: Catalogue, manifest: Manifest) -> Methodology:
+    return archived_methodology(catalogue.read(manifest.files["methodology.json"]))
+
+
+def bond_files(provenance: Provenance) -> tuple[str, ...]:
+    return tuple(file.sha256 for file in provenance.inputs["bonds"])

@@ -1,0 +1,34 @@
+"""What a step has to say of its own work, for the gate and the report."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from valuation_core.pipeline.quality.findings import Finding
+
+
+@dataclass
+class Outcome:
+    findings: list[Finding] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # products that had no bonds or no feed
+    failed: list[str] = field(default_factory=list)  # products that are withheld, while the rest is published
+    expectations: list[dict[str, Any]] = field(default_factory=list)  # the result of each
+
+    @classmethod
+    def from_document(cls, fields: dict[str, Any]) -> Self:
+        findings = [Finding(*finding) for finding in fields["findings"]]
+        return cls(findings, fields["skipped"], fields["failed"], fields["expectations"])
+
+    @property
+    def hold_reasons(self) -> list[str]:
+        return [finding.message for finding in self.findings if finding.holds]
+
+    @property
+    def is_blocked(self) -> bool:
+        """Nobody can release such a day."""
+        return any(finding.severity == "block" for finding in self.findings)
+
+    def add(self, other: "Outcome") -> None:
+        self.findings += other.findings
+        self.skipped += other.skipped
+        self.failed += other.failed
+        self.expectations += other.expectations

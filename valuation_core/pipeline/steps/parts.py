@@ -1,0 +1,98 @@
+"""Sharing a day's pricing and VaR between Airflow's mapped tasks. The figures are those of the undivided day.
+
+A part has consecutive bonds of the universe, each with its spread of the day. A day that was not split does the same
+work inside ``value_bonds`` and ``compute_var``.
+"""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.models import Model
+from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.day import Day
+from valuation_core.risk.var_tables import Assessed, Exposures, var_of_bonds
+from valuation_core.runtime.arrays import Ints
+from valuation_core.schema import history
+from valuation_core.valuation.methods.daily import market_prices
+from valuation_core.valuation.methods.shch import CurvePrices, price_on_curves
+from valuation_core.valuation.prices.spreads import overridden
+from valuation_core.valuation.prices.universe import Universe, part_of_universe
+
+_SPREAD = ["spread_bp", "spread_origin", "last_price_date", "quoted_basis"]
+_MARKET = ["source", "clean_price"]
+
+
+def split(day: Day, bonds_per_part: int) -> None:
+    """Store the parts, once the curves are fitted."""
+    universe = day.universe
+    spreads = overridden(universe, day.load(working.DAY_SPREADS), day.curves)
+    rows = pd.concat([universe.bonds, spreads[_SPREAD], market_prices(spreads)], axis=1)
+    rows = rows.assign(number=universe.bonds.index)
+    count = max(round(len(rows) / bonds_per_part), 1) if len(rows) else 0
+    for number in range(count):
+        day.save(
+            working.of_part(number, "bonds"), rows.iloc[number * len(rows) // count : (number + 1) * len(rows) // count]
+        )
+    day.put_document(working.PART_COUNT, count)
+
+
+def price_part(day: Day, number: int) -> None:
+    universe, positions = _part(day, number)
+    priced = price_on_curves(universe, universe.bonds[_SPREAD], universe.bonds[_MARKET], day.curves)
+    tables = {"recommended": priced.recommended, **priced.others}
+    for name, table in tables.items():
+        day.save(working.of_part(number, name), table.assign(number=positions[table.index]))
+    day.save(working.of_part(number, "amounts"), pd.DataFrame({"amount": priced.estimated_amounts}))
+    day.put_document(_names_of_tables(number), list(tables))
+
+
+def var_part(day: Day, number: int) -> None:
+    universe, _ = _part(day, number)
+    for name, table in plain_var(day, universe, universe.bonds)._asdict().items():
+        day.save(working.of_part(number, f"var_{name}"), table)
+
+
+def plain_var(day: Day, universe: Universe, spreads: pd.DataFrame) -> Assessed:
+    """Of those rows of ``spreads``, which are under their bonds' positions, that are plain and have a spread."""
+    plain = spreads[(spreads["model"] == Model.DCF) & spreads["spread_bp"].notna()]
+    exposures = Exposures(plain, universe.settled.flows.take(plain.index.to_numpy()), day.curves)
+    return var_of_bonds(exposures, day.load(history.CURVE_CHANGES), day.methodology.settings.var)
+
+
+def gathered_prices(day: Day) -> CurvePrices | None:
+    numbers = _part_numbers(day)
+    if not numbers:
+        return None
+    pieces: dict[str, list[pd.DataFrame]] = {}
+    for number in numbers:
+        for name in day.document(_names_of_tables(number)):
+            pieces.setdefault(name, []).append(
+                day.load(working.of_part(number, name)).set_index("number").rename_axis(None)
+            )
+    tables = {name: pd.concat(found) for name, found in pieces.items()}
+    return CurvePrices(
+        tables.pop("recommended"),
+        tables,
+        np.concatenate([day.load(working.of_part(number, "amounts"))["amount"] for number in numbers]),
+    )
+
+
+def gathered_var(day: Day) -> Assessed | None:
+    numbers = _part_numbers(day)
+    if not numbers:
+        return None
+    tables = [[working.of_part(number, f"var_{name}") for number in numbers] for name in Assessed._fields]
+    return Assessed(*(pd.concat(map(day.load, pieces)) for pieces in tables))
+
+
+def _names_of_tables(number: int) -> working.Document:
+    return working.Document(working.of_part(number, "tables").name)
+
+
+def _part_numbers(day: Day) -> range:
+    return range(day.document(working.PART_COUNT) if day.manner.is_split else 0)
+
+
+def _part(day: Day, number: int) -> tuple[Universe, Ints]:
+    bonds = day.load(working.of_part(number, "bonds"))
+    return part_of_universe(bonds, day.date, day.context), bonds["number"].to_numpy()

@@ -1,0 +1,64 @@
+"""What a day's steps have written, in memory."""
+
+from datetime import date
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from valuation_core.pipeline.outcome import Outcome
+from valuation_core.pipeline.working_tables import EXAMINATION, AnyTable, Document, WorkingTable
+from valuation_core.runtime.arrow import from_arrow, to_arrow
+from valuation_core.schema.columns import Table
+
+
+class Derived(NamedTuple):
+    """Something that several steps work out from the same tables, such as the day's universe."""
+
+    value: Any
+    reads: frozenset[str]
+    recalls: frozenset[str]
+
+
+class Tables:
+    """Frames that it hands out are shared between steps, so do not change them in place."""
+
+    def __init__(self, day: date) -> None:
+        self.day = day
+        self.frames: dict[str, pd.DataFrame] = {}
+        self.documents: dict[str, Any] = {}
+        self.derived: dict[str, Derived] = {}
+
+    def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
+        """What is kept has the types that a store would give back, so one process and many get the same figures."""
+        columns = columns_of(table)
+        if columns is None:
+            self.frames[table.name] = from_arrow(to_arrow(frame))
+        else:
+            self.frames[table.name] = columns.conform(frame.assign(date=pd.Timestamp(self.day)))
+
+    def load(self, table: AnyTable) -> pd.DataFrame:
+        return self.frames[table.name]
+
+    def put_document(self, document: Document, content: Any) -> None:
+        """``content`` is what JSON can hold."""
+        self.documents[document.name] = content
+
+    def document(self, document: Document) -> Any:
+        """None if it has not been written."""
+        return self.documents.get(document.name)
+
+    def required(self, document: Document) -> Any:
+        """A document that an earlier step must have written."""
+        return self.documents[document.name]
+
+    def examination(self) -> Outcome:
+        """What the gate goes by, once the day is computed."""
+        return Outcome.from_document(self.required(EXAMINATION))
+
+    def recall(self, table: Table) -> pd.DataFrame:
+        """A table as the next day sees it. It may be asked for with fewer columns, and is empty if nothing wrote it."""
+        return table.pad(self.frames[table.name]) if table.name in self.frames else table.empty()
+
+
+def columns_of(table: AnyTable) -> Table | None:
+    return table.columns if isinstance(table, WorkingTable) else table

@@ -1,0 +1,37 @@
+"""A stored day as this version would have stored it, whichever release did."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from valuation_core.publishing.catalogue import MANIFEST_VERSION, Catalogue, Manifest
+from valuation_core.publishing.upgrades import release_0_1_0, release_0_5_0, release_0_6_0
+from valuation_core.schema import day_state, governance, history
+from valuation_core.schema.columns import Table
+
+FEED_FACTS_FILE = "feeds.json"
+
+# Releases up to 0.6.0 all wrote manifests of version 1, so each of these finds whether a day needs it.
+_TABLES_OF_VERSION_1 = {
+    history.CURVE_CHANGES.name: release_0_1_0.curve_changes,
+    governance.STANDING_TERMS.name: release_0_5_0.standing_terms,
+    day_state.EARLIER_VALUATIONS.name: release_0_5_0.earlier_valuations,
+    day_state.SPREADS.name: release_0_5_0.spreads,
+    day_state.LAST_PRICES.name: release_0_6_0.last_prices,
+}
+
+
+def upgraded_table(catalogue: Catalogue, manifest: Manifest, table: Table) -> pd.DataFrame:
+    """A product or a table of state, with whatever was withheld of it."""
+    upgrade = _TABLES_OF_VERSION_1.get(table.name) if manifest.format_version < MANIFEST_VERSION else None
+    if upgrade is None:
+        return catalogue.table(manifest, table, withheld=True)
+    return table.pad(catalogue.derived((manifest.digest, table.name), lambda: upgrade(catalogue, manifest)))
+
+
+def feed_facts(catalogue: Catalogue, manifest: Manifest) -> dict[str, dict[str, Any]]:
+    """What was known of each feed besides its rows."""
+    if manifest.format_version < MANIFEST_VERSION:
+        return release_0_6_0.feed_facts(catalogue, manifest)
+    return json.loads(catalogue.read(manifest.files[FEED_FACTS_FILE]))
