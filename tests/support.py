@@ -93,7 +93,7 @@ def text_of(message):
 
 
 class Replay:
-    """`advance` from checked feeds to valuations, from one day to the next. A test may set what the feeds would give."""
+    """`advance` from checked feeds to valuations, day after day. A test may set what other feeds would give."""
 
     STEPS = graph.steps_up_to("value_bonds")[2:]  # after the feeds are checked, and the swap curves built
 
@@ -134,7 +134,8 @@ class Replay:
         self.unvalued = (
             tables.load(working.draft(products.UNVALUED)).query("cause != 'no_model'").set_index("bond_code")
         )
-        self.ratings = tables.load(working.draft(credit.RATINGS)).set_index("bond_code")
+        rating_changes = tables.load(credit.RATING_CHANGES).set_index("bond_code")[["previous_rating", "reason"]]
+        self.ratings = tables.load(working.draft(credit.RATINGS)).set_index("bond_code").join(rating_changes)
         self.recoveries = tables.load(credit.RECOVERIES).set_index("bond_code")
         return self
 

@@ -68,11 +68,18 @@ def test_what_the_screen_does_not_know_goes_to_the_library():
 
 
 @pytest.mark.parametrize("name", [name for name in products.PRODUCTS if name != products.RUNS.name])
-def test_every_published_product_has_a_suite_that_fails_some_of_its_rows(name):
-    """An expectation that cannot be evaluated fails too, so only one that names rows counts."""
-    blank_twins = products.PRODUCTS[name].empty().reindex([0, 1])
-    own_columns = [each for each in suite_named(suite_of(name)) if set(columns_of(each)) <= set(blank_twins)]
-    assert any(verdict.failing_rows for verdict in judge(own_columns, blank_twins))
+def test_every_published_product_has_a_suite_and_each_of_its_expectations_can_fail(name):
+    """One that cannot be evaluated fails too, so it must name the rows that fail it."""
+    suite = [each for each in suite_named(suite_of(name)) if "mostly" not in each["kwargs"]]
+    assert suite
+    for expectation in suite:
+        values, dtype = values_for(expectation)
+        rows = pd.MultiIndex.from_product([values] * len(columns_of(expectation)[:2])).to_frame(index=False)
+        frame = pd.DataFrame(
+            {column: rows[min(n, 1)].astype(dtype) for n, column in enumerate(columns_of(expectation))}
+        )
+        (verdict,) = judge([expectation], pd.concat([frame, frame]))
+        assert verdict.failing_rows, expectation
 
 
 def test_a_failing_row_is_named_by_its_label():
