@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         value_bonds,
     )
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = [
     "Bond",
     "BondvalError",

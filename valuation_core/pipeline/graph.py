@@ -430,9 +430,9 @@ def step_of(task: str) -> Step:
 
 
 @cache
-def writers(step: Step) -> list[Step]:
+def writers(step: Step) -> tuple[Step, ...]:
     """The steps whose tables it reads."""
-    return [other for other in (COLLECT, *STEPS.values()) if other is not step and _feeds(other, step)]
+    return tuple(other for other in (COLLECT, *STEPS.values()) if other is not step and _feeds(other, step))
 
 
 def waits_for(step: Step) -> list[Step]:
@@ -449,7 +449,7 @@ def _feeds(writer: Step, reader: Step) -> bool:
 
 def _all_before(step: Step) -> set[Step]:
     found: set[Step] = set()
-    pending = writers(step)
+    pending = list(writers(step))
     while pending:
         earlier = pending.pop()
         if earlier not in found:

@@ -1,11 +1,14 @@
 """How a table is declared. Readers, exports and the reference docs are derived from the declarations."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule", "payments", "list", "tenor"]
 
@@ -70,7 +73,7 @@ class Table:
     def __getitem__(self, name: str) -> Column:
         return self.columns[self.names.index(name)]
 
-    def only(self, names: str) -> "Table":
+    def only(self, names: str) -> Table:
         """With fewer columns, which have spaces between, so that reading it takes less."""
         return replace(self, columns=tuple(self[name] for name in names.split()))
 
@@ -105,6 +108,8 @@ class Table:
 
     @cached_property
     def _empty(self) -> pd.DataFrame:
+        import pandas as pd  # not before it is needed, since the DAG's parser reads the declarations
+
         return self.conform(pd.DataFrame())
 
 

@@ -78,14 +78,13 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
     drift = settings.daily_drift_bp * usual * (1 + settings.short_drift_years * shortness) * pace
     drifted = np.hypot(previous["doubt_bp"], drift)
     on_same_curve = own & (previous["curve_code"] == bonds["curve_code"])
-    untold = previous["terms_digest"].isna()  # earlier versions did not tell reliable prices from others
     return previous.assign(
         own=own,
         scatter=width,
         curve_code=previous["curve_code"].fillna(bonds["curve_code"]),
         doubt_bp=np.where(on_same_curve, drifted, settings.new_bond_doubt_bp * width),
         days_since_price=previous["days_since_price"].astype(float) + 1,
-        days_since_reliable=previous["days_since_reliable"].fillna(previous["days_since_price"].where(untold)) + 1,
+        days_since_reliable=previous["days_since_reliable"] + 1,
         turnover=previous["turnover"].fillna(0) * 0.5 ** (1 / settings.turnover_half_life_days),
     )
 
