@@ -1,5 +1,7 @@
 """The words that feeds, rules and products share."""
 
+from enum import StrEnum
+
 BOND_TYPES = {
     "treasury": "国债",
     "central_bank_bill": "央行票据",
@@ -145,6 +147,10 @@ MOODYS_RATINGS = {
     for moodys, grade in {"Aa": "AA", "A": "A", "Baa": "BBB", "Ba": "BB", "B": "B"}.items()
     for number, notch in {1: "+", 2: "", 3: "-"}.items()
 } | {"Caa1": "CCC", "Caa2": "CCC", "Caa3": "CCC", "Ca": "CC"}
+# The place on that scale of every long-term rating that an agency may give.
+AGENCY_RANKS = RATING_RANKS | {
+    spelling: RATING_RANKS[rating] for spelling, rating in (STRUCTURED_RATINGS | FINER_RATINGS | MOODYS_RATINGS).items()
+}
 SHORT_TERM_RATINGS = ("A-1+", "A-1", "A-2", "A-3", "P-1", "P-2", "P-3", "F1+", "F1", "F2", "F3")
 RATING_SCALES = {"domestic": "国内评级", "international": "国际评级"}
 
@@ -152,3 +158,14 @@ STANDARD_TENORS_YEARS = (0, 1 / 12, 2 / 12, 0.25, 0.5, 0.75, *range(1, 11), 15, 
 PUBLISHED_TENORS_YEARS = (*STANDARD_TENORS_YEARS, 40, 50)  # each curve has those within its range
 
 BP = 1e-4
+LATE_NEWS_DAYS = 35  # how far from its date a vendor may record a reset, a repayment or a credit event
+
+
+class BondEvent(StrEnum):
+    """What may befall a bond short of default, the gravest first."""
+
+    CONCESSION = "concession"  # an extension that holders granted because the issuer could not pay
+    EXTENSION = "extension"
+    ISSUER_CONCESSION = "issuer_concession"  # on another bond of its issuer, with no trade since
+    ISSUER_DEFAULT = "issuer_default"  # which its security spares it
+    UNREPORTED_CALL = "unreported_call"

@@ -24,6 +24,7 @@ _WORDS = {
     "basis": {
         "maturity": "到期",
         "exercise": "行权",
+        "tendered": "已登记回售",
         "option_adjusted": "期权调整",
         "expected": "预期到期",
         "legal": "法定到期",

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.vocabulary import SOVEREIGN_TYPES
+from valuation_core.conventions.vocabulary import LATE_NEWS_DAYS, SOVEREIGN_TYPES
 from valuation_core.pricing.bonds.schedules import parse_schedule
-from valuation_core.runtime.arrays import Bools, Floats, owners
+from valuation_core.runtime.arrays import Bools, Floats, Ints, owners
 from valuation_core.schema.feeds import BONDS
 
 # These fix a bond's payments together, so a doubt about one keeps them all as they were.
@@ -26,7 +26,6 @@ _SET_ONCE = ("primary_code", "reference_entity", "reference_bond", "tranche", "d
 _REVISED = ("expected_cash_flows", "legal_cash_flows")  # a trustee revises them, but they never go
 _FREE = ("bond_name", "volatility_bp", "final_ratio_pct")  # they may also be emptied
 
-_LATE_NEWS_DAYS = 35  # how far from its date a vendor may record a reset or a repayment
 _LARGEST_RESET_PCT = 2  # of a floater's coupon; its benchmarks have not moved so far in one period
 _LARGE_STEP = 8  # times a balance: less than a slipped decimal point, and more than a buy-back or a company's reopening
 
@@ -98,11 +97,12 @@ _Cases = dict[str, Bools | pd.Series]
 def _coupon(term: str, bonds: Comparison) -> _Cases:
     """Vendors record a reset as a new step, as a new coupon, or as both, so the coupon in force is what is compared."""
     steps = bonds.entries("coupon_steps")
-    change = np.abs(_coupon_in_force(bonds.new, bonds.today) - _coupon_in_force(bonds.old, bonds.today))
+    days = np.full(len(bonds.new), day_numbers(bonds.today))
+    change = np.abs(coupon_in_force(bonds.new, days) - coupon_in_force(bonds.old, days))
     moved = ~(change < 1e-9)
     floats = (bonds.old["coupon_type"] == "floating").to_numpy()
     resettable = floats | is_filled(bonds.old["coupon_reset"]) | _has_options(bonds.old)
-    recent = steps["days_ahead"] >= -_LATE_NEWS_DAYS
+    recent = steps["days_ahead"] >= -LATE_NEWS_DAYS
     announced = bonds.bonds_with(steps[steps["added"] & recent & (steps["days_ahead"] <= 0)])
     corrected = resettable & bonds.bonds_with(steps[steps["altered"] & recent])
     resets_now = (floats & ~(change > _LARGEST_RESET_PCT)) | announced | corrected | _is_near_exercise(bonds)
@@ -112,8 +112,7 @@ def _coupon(term: str, bonds: Comparison) -> _Cases:
     return {"vanished": step_lost & ~floats, "fixed_term": step_altered | (moved & ~resets_now)}
 
 
-def _coupon_in_force(bonds: pd.DataFrame, today: pd.Timestamp) -> Floats:
-    days = np.full(len(bonds), day_numbers(today))
+def coupon_in_force(bonds: pd.DataFrame, days: Ints) -> Floats:
     return parse_schedule(bonds["coupon_steps"]).latest(days, bonds["coupon_pct"].to_numpy())
 
 
@@ -122,17 +121,17 @@ def _has_options(bonds: pd.DataFrame) -> Bools:
 
 
 def _is_near_exercise(bonds: Comparison) -> Bools:
-    near = ((bonds.new["exercise_date"] - bonds.today).dt.days.abs() <= _LATE_NEWS_DAYS).to_numpy()
+    near = ((bonds.new["exercise_date"] - bonds.today).dt.days.abs() <= LATE_NEWS_DAYS).to_numpy()
     for term in ("put_schedule", "call_schedule"):
         dates = bonds.entries(term)
-        near = near | bonds.bonds_with(dates[~dates["added"] & (dates["days_ahead"].abs() <= _LATE_NEWS_DAYS)])
+        near = near | bonds.bonds_with(dates[~dates["added"] & (dates["days_ahead"].abs() <= LATE_NEWS_DAYS)])
     return near
 
 
 def _redemptions(term: str, bonds: Comparison) -> _Cases:
     """An announced repayment is a new instalment, which may make the later ones smaller."""
     instalments = bonds.entries(term)
-    past = instalments["days_ahead"] < -_LATE_NEWS_DAYS
+    past = instalments["days_ahead"] < -LATE_NEWS_DAYS
     announced = bonds.bonds_with(instalments[instalments["added"] & ~past])
     rewritten = bonds.bonds_with(instalments[(instalments["added"] | instalments["altered"]) & past])
     return {
@@ -221,10 +220,10 @@ def _outstanding(term: str, bonds: Comparison) -> _Cases:
     largest_rise = np.where(is_sovereign | amortises, bonds.unit_change_ratio, _LARGE_STEP)
     largest_fall = np.where(amortises, bonds.unit_change_ratio, _LARGE_STEP)
     instalments = bonds.entries("redemptions")
-    may_end = bonds.bonds_with(instalments[instalments["days_ahead"].abs() <= _LATE_NEWS_DAYS])
+    may_end = bonds.bonds_with(instalments[instalments["days_ahead"].abs() <= LATE_NEWS_DAYS])
     may_end = may_end | _is_near_exercise(bonds) | (amortises & (ratio == 0))
     for end in ("maturity_date", "termination_date", "delisting_date"):
-        may_end = may_end | ((bonds.new[end] - bonds.today).dt.days <= _LATE_NEWS_DAYS).to_numpy()
+        may_end = may_end | ((bonds.new[end] - bonds.today).dt.days <= LATE_NEWS_DAYS).to_numpy()
     # No repayment leaves so little as a ten-thousandth (万) of the balance, unless it leaves nothing.
     in_other_unit = (ratio > 0) & (ratio < 2e-4)
     fell = in_other_unit | ((ratio < 1 / largest_fall) & ~may_end)

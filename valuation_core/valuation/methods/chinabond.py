@@ -81,7 +81,7 @@ def value_at_yields(
     floaters = instruments.floaters
     plain = instruments.plain_floaters()
     flows = shch.flows.replacing(floaters.rows[plain], floaters.flat.take(plain))
-    curve_pct = _curve_yields(hermites, universe.bonds["curve_code"].to_numpy(), flows)
+    curve_pct = curve_yields(hermites, universe.bonds["curve_code"].to_numpy(), flows)
     curve_pct[floaters.rows[plain]] = _floaters_curve_yields(universe, hermites, plain, curve_pct)
     previous = rows_for(memory, universe.bonds["bond_code"])
     spreads = _spreads(universe, day_spreads, shch, _OnCurve(flows, curve_pct), previous, settings)
@@ -189,7 +189,7 @@ def _unlikely_rows(
     unlikely = np.flatnonzero(runs_to_maturity)
     settled = shch.at_estimate.replacing(unlikely, to_exercise.take(unlikely))
     basis = np.where(runs_to_maturity, "exercise", "maturity")
-    curve_pct = _curve_yields(hermites, table["curve_code"].to_numpy()[optional], settled)
+    curve_pct = curve_yields(hermites, table["curve_code"].to_numpy()[optional], settled)
 
     traded = day_spreads["quoted_basis"].to_numpy()[optional] == basis
     at_same_price = 100 * (settled.yield_from_clean(table["clean_price"].to_numpy()[optional]) - curve_pct)
@@ -204,7 +204,7 @@ def _legal_rows(
     universe: Universe, table: pd.DataFrame, hermites: Mapping[str, Hermite], spreads: _Spreads
 ) -> pd.DataFrame:
     rows, legal = universe.instruments.legal
-    curve_pct = _curve_yields(hermites, table["curve_code"].to_numpy()[rows], legal)
+    curve_pct = curve_yields(hermites, table["curve_code"].to_numpy()[rows], legal)
     return _other_rows(table, _rows_at(legal, rows, curve_pct, spreads), "legal", [])
 
 
@@ -220,7 +220,7 @@ def _floaters_curve_yields(
     floaters = universe.instruments.floaters
     rows = floaters.rows[plain]
     codes = risk_free_curves(universe.context.credit, universe.bonds["currency"].iloc[rows])[0]
-    risk_free_pct = _curve_yields(hermites, codes, floaters.flat.take(plain))
+    risk_free_pct = curve_yields(hermites, codes, floaters.flat.take(plain))
     return floaters.benchmark_pct[plain] + np.nan_to_num(curve_pct[rows] - risk_free_pct)
 
 
@@ -231,7 +231,7 @@ def _put_floater_risk(table: pd.DataFrame, universe: Universe, flows: BondsAtSet
     put_floater_risk(table, universe.instruments, risk, table["clean_price"].to_numpy() + flows.accrued_at_strike)
 
 
-def _curve_yields(hermites: Mapping[str, Hermite], codes: np.ndarray, settled: BondsAtSettlement) -> Floats:
+def curve_yields(hermites: Mapping[str, Hermite], codes: np.ndarray, settled: BondsAtSettlement) -> Floats:
     """Read the curves, in percent, at each bond's weighted average life."""
     years = settled.flows.life_years()
     yields = np.full(len(codes), np.nan)

@@ -11,6 +11,7 @@ from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.schema.day_state import YIELD_SPREADS
 from valuation_core.schema.products import UNVALUED
+from valuation_core.valuation.methods import tendered
 from valuation_core.valuation.methods.chinabond import value_at_yields
 from valuation_core.valuation.methods.defaulted import DefaultedValuations, value_defaulted
 from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations, OffCurveValuer
@@ -72,6 +73,12 @@ def value_day(
         chinabond = value_at_yields(universe, spreads_in_force, hermites, shch, yield_spreads, settings)
         by_method[CHINABOND] = [chinabond.recommended, *chinabond.others]
         memory = chinabond.memory
+    put_back = tendered.tendered_bonds(universe)
+    if put_back is not None:
+        rows = tendered.shch_rows(put_back, shch.recommended, spreads_in_force, curves)
+        by_method[SHCH].append(rows)
+        if hermites is not None:
+            by_method[CHINABOND].append(tendered.chinabond_rows(rows, put_back.settled, hermites))
     valuations = _valuations_table(universe, shch, by_method, defaulted, off_curve)
     return DayValuations(valuations, _unvalued_table(universe, shch, off_curve), memory, defaulted)
 

@@ -15,6 +15,7 @@ from valuation_core.runtime.arrays import row_sums
 from valuation_core.runtime.frames import among
 
 _RING_FENCED = (*SECURITISED_TYPES, *PROTECTION_TYPES)  # their defaults are not their issuer's, nor its theirs
+_AGREEING_RATIO = 1.25  # defaulted bonds trade thinly, so prices within this factor tell of one level
 
 
 def in_default(bonds: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
@@ -22,11 +23,25 @@ def in_default(bonds: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
     return (bonds["default_date"] <= today) & ~cured
 
 
+def is_ring_fenced(bonds: pd.DataFrame) -> pd.Series:
+    return bonds["bond_type"].isin(_RING_FENCED)
+
+
+def is_exposed(bonds: pd.DataFrame) -> pd.Series:
+    """Find the bonds that fall with their issuer: those without a guarantee or a pledge (有效担保)."""
+    return ~bonds["guaranteed"] & ~bonds["secured"] & ~is_ring_fenced(bonds)
+
+
+def agree(price: pd.Series, other: pd.Series) -> pd.Series:
+    """Tell whether two prices of a defaulted issuer's bonds bear each other out."""
+    return (price / other).between(1 / _AGREEING_RATIO, _AGREEING_RATIO)
+
+
 def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFrame) -> pd.DataFrame:
     """The defaults that spread to an issuer's other bonds. Only a ``cure_date`` ends one: not repayment, and not the
     bond's leaving the feed.
     """
-    listed = bonds[in_default(bonds, today) & ~bonds["bond_type"].isin(_RING_FENCED)]
+    listed = bonds[in_default(bonds, today) & ~is_ring_fenced(bonds)]
     absent = memory[~among(memory["bond_code"], bonds["bond_code"]) & memory["default_date"].notna()]
     parts = (rows[["bond_code", "issuer", "default_date"]].assign(listed=rows is listed) for rows in (listed, absent))
     return pd.concat(parts, ignore_index=True)
@@ -35,10 +50,24 @@ def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFra
 def default_causes(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
     """Each bond's ``cause`` (own, contagion or empty) and the ``default_date`` that goes with it."""
     own = in_default(bonds, today)
-    issuer_date = spreading.groupby("issuer")["default_date"].min().reindex(bonds["issuer"]).set_axis(bonds.index)
-    caught = issuer_date.notna() & ~bonds["guaranteed"] & ~bonds["bond_type"].isin(_RING_FENCED)
+    issuer_date = _issuer_default_dates(bonds, spreading)
+    caught = issuer_date.notna() & is_exposed(bonds)
     cause = pd.Series(np.select([own, caught], ["own", "contagion"], ""), bonds.index, dtype="str")
     return pd.DataFrame({"cause": cause, "default_date": bonds["default_date"].where(own, issuer_date.where(caught))})
+
+
+def with_defaults_as_events(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
+    """A pledge spares a bond its issuer's default, but that is still a credit event for it."""
+    if spreading.empty:
+        return bonds
+    default_date = _issuer_default_dates(bonds, spreading)
+    is_pledged = bonds["secured"] & ~bonds["guaranteed"] & ~is_ring_fenced(bonds)
+    is_news = is_pledged & default_date.notna() & ~(bonds["credit_event_date"] > default_date)
+    return bonds.assign(credit_event_date=bonds["credit_event_date"].mask(is_news, default_date))
+
+
+def _issuer_default_dates(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.Series:
+    return spreading.groupby("issuer")["default_date"].min().reindex(bonds["issuer"]).set_axis(bonds.index)
 
 
 def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +92,8 @@ def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
 def select_defaulted_trades(prices: pd.DataFrame, reliable_amount: float) -> pd.DataFrame:
     """Select each defaulted bond's last reliable trade. A price's ``lead`` tells its bond.
 
-    Such a bond trades flat, so its ``clean_price`` is all that is paid, and a yield says nothing.
+    Such a bond trades flat, so its ``clean_price`` is all that is paid, and a yield says nothing. Its ``witnesses``
+    are the trades that agree with it, itself included. The two legs of a wash trade count once.
     """
     faults = {
         "non_market": prices["non_market"],
@@ -75,7 +105,11 @@ def select_defaulted_trades(prices: pd.DataFrame, reliable_amount: float) -> pd.
     last = usable.sort_values(["price_date", "time", "face_amount", "clean_price"]).groupby("lead").tail(1).index
     selected = prices.index.isin(last)
     earlier = (reason == "") & ~prices.index.isin(last)
+    last_price = usable["lead"].map(usable.loc[last].set_index("lead")["clean_price"]).astype(float)
+    agreeing = usable[agree(usable["clean_price"], last_price)]
+    distinct = agreeing.drop_duplicates(["lead", "source", "origin", "clean_price", "face_amount"])
     return prices.assign(
+        witnesses=prices["lead"].map(distinct["lead"].value_counts()).astype(float),
         status=np.select([selected, earlier], ["selected", "passed_over"], "dropped"),
         reason=reason.mask(earlier, "earlier"),
         reliable=reason == "",

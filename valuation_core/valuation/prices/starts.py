@@ -12,27 +12,40 @@ from valuation_core.valuation.prices.universe import Universe, yields_on
 
 ISSUE_PRICE = "issue_price"  # the ``origin`` of a price that comes from a bond's terms
 
+_LATEST_LISTING = pd.Timedelta(days=30)  # after its value date, past which an issue price is too old to go by
+
 
 def with_issue_prices(
     prices: pd.DataFrame, universe: Universe, previous_spreads: pd.DataFrame, previous_day: date | None
 ) -> pd.DataFrame:
     """Add the issue price of each credit bond on its first day, unless it has had a price, or has more than a quote.
 
+    A new bond that reaches the feed late, or whose terms do, takes the yield that it was sold at.
     A day without any price is a fallback or a fault, and stays as it is.
     """
     bonds = universe.bonds
     today = pd.Timestamp(universe.day)
     since = pd.Timestamp(previous_day) if previous_day else today - pd.Timedelta(days=1)
-    new = bonds[bonds["is_credit"] & bonds["issue_price"].notna() & bonds["issued"] & (bonds["value_date"] > since)]
+    is_new = bonds["value_date"] > since
+    if previous_day:
+        has_new_terms = previous_spreads["terms_digest"] != bonds["terms_digest"]
+        is_new |= has_new_terms & (bonds["value_date"] >= today - _LATEST_LISTING)
+    new = bonds[bonds["is_credit"] & bonds["issue_price"].notna() & bonds["issued"] & is_new]
     dealt = prices["bond_code"][~prices["source"].isin(QUOTE_SOURCES)]
     new = new[~among(new["bond_code"], universe.leads(dealt)) & ~previous_spreads["own"][new.index]]
     if new.empty or prices.empty:
         return prices.reset_index(drop=True)
+    clean_price = new["issue_price"].to_numpy(copy=True)
+    is_late = (new["value_date"] <= since).to_numpy()
+    if is_late.any():
+        rows = new.index.to_numpy()[is_late]
+        yield_pct = yields_on(universe, rows, day_numbers(new["value_date"])[is_late], clean_price[is_late])
+        clean_price[is_late] = universe.instruments.quoted.take(rows).clean_from_yield(yield_pct)
     issued = new[["bond_code"]].assign(
         price_date=new["value_date"],
         source="primary",
         origin=ISSUE_PRICE,
-        clean_price=new["issue_price"],
+        clean_price=clean_price,
         face_amount=new["outstanding"],
         non_market=False,
     )
