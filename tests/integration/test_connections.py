@@ -39,7 +39,7 @@ def test_a_connection_wins_over_the_variables_and_lends_them_no_password(tmp_pat
     [
         ({"disable_ssl": "false"}, "smtps"),
         ({"disable_ssl": True}, "smtp+starttls"),
-        ({"disable_ssl": "True", "disable_tls": "true"}, "smtp"),
+        ({"disable_ssl": "True", "disable_tls": "true"}, "smtp+plain"),
     ],
 )
 def test_the_mail_servers_extras_are_those_of_airflows_provider(tmp_path, extra, scheme):

@@ -117,6 +117,7 @@ def test_composes_services_start_from_the_dockerfiles_install_and_release_a_held
     (tmp_path / "tmp").mkdir()
     ports = cluster.ports | {"mail": free_port(), "portal": free_port()}
     values = {"S3_SECRET_KEY": cluster.environ["AWS_SECRET_ACCESS_KEY"], "BONDVAL_QUALITY_CONTROL": "quality"}
+    values["BONDVAL_SMTP_URL"] = "smtp://mail:1025"
     services = services_on_loopback(cluster, image, ports, values)
     mail = Controller(Sink(), hostname="127.0.0.1", port=ports["mail"])
     mail.start()
