@@ -60,7 +60,7 @@ def test_a_request_lapses_and_an_old_agreement_cannot_be_used_again(acting, monk
 
 
 def test_the_approver_sees_the_difference_and_is_asked_again_for_an_extreme_value(acting, started):
-    assert "did you mean T5" in acting("eve", *proposal("t5", 100), expect=2).err
+    assert "no run has had" in acting("eve", *proposal("T55", 100), expect=2).err
     acting("eve", *proposal("T5", 10.25))
     current = started.recommended(FIRST)["clean_price"]["T5"]
     row = acting("ann", "overrides", "list").table.iloc[0]

@@ -39,9 +39,8 @@ def test_an_override_needs_a_second_person_and_applies_only_once_approved(starte
 
 def test_a_price_and_a_spread_are_marked_disclosed_explained_and_end_on_expiry(started, judge):
     before = started.recommended(DAYS[0])
-    judge("price", "T5", "--value", "99.5")
-    judge("spread", "K7", "--value", "12")
-    judge("price", "nothing", "--value", "100")
+    judge("price", "t5", "--value", "99.5")
+    judge("spread", "Ｋ7.ib", "--value", "12")
     started.feed(DAY)
     started.run(DAY)
     rows = started.export("valuations", DAY).set_index("bond_code")
@@ -49,7 +48,7 @@ def test_a_price_and_a_spread_are_marked_disclosed_explained_and_end_on_expiry(s
     assert rows.loc["K7", "spread_bp"].iloc[0] == 12
     assert rows.loc["K7", "clean_price"].nunique() == 1
     assert rows["override"].dropna().to_dict() == {"T5": 1, "K7": 2}
-    assert started.export("adjustments", DAY)["applied"].tolist() == [True, True, False]
+    assert started.export("adjustments", DAY)["applied"].tolist() == [True, True]
     assert "1: price of T5 set to 99.5" in started.do("explain", "T5", "--date", DAY).out
     started.do("verify", "--date", DAY)
     started.feed(NEXT, prices=market_prices(without=("T5", "K7")))
@@ -91,17 +90,23 @@ def test_a_rating_picks_the_curve_and_a_price_reaches_every_model(started, judge
         bond("M3", 5, rating="AAA", call_schedule="2026-01-15:100"),
         bond("W1", 2, bond_type="crmw", reference_bond="M1", coupon_pct=0.5, premium_type="running"),
     ]
-    judge("rating", "M1", "--value", "aa+")
-    prices = {"M2": 12.5, "M3": 98.25, "W1": 1.75}
-    for code, value in prices.items():
-        judge("price", code, "--value", value)
     started.feed(DAY, market_bonds() + others, [*market_prices(), price("M1", 2.9)])
     started.run(DAY, "--release-held", "new curves")
-    recommended = started.recommended(DAY)
+    refusal = started.do(
+        "overrides", "propose", "spread", "m2", "--value", 5, "--until", NEXT, "--reason", "why", expect=2
+    )
+    assert "M2 is not valued on a curve" in refusal.err
+    judge("rating", "M1", "--value", "aa+", until=NEXT)
+    prices = {"M2": 12.5, "M3": 98.25, "W1": 1.75}
+    for code, value in prices.items():
+        judge("price", code, "--value", value, until=NEXT)
+    started.feed(NEXT, market_bonds() + others, [*market_prices(), price("M1", 2.9)])
+    started.run(NEXT, "--release-held", "new curves")
+    recommended = started.recommended(NEXT)
     assert recommended["clean_price"][list(prices)].to_dict() == prices
     assert recommended["model"][list(prices)].tolist() == ["default", "tree", "crmw"]
     assert recommended["curve_code"]["M1"] == "mtn_aa_plus"
-    rating = started.export("ratings", DAY).set_index("bond_code").loc["M1"]
+    rating = started.export("ratings", NEXT).set_index("bond_code").loc["M1"]
     assert (rating["implied_rating"], rating["evidence"]) == ("AA+", "override")
 
 
@@ -152,6 +157,7 @@ def test_a_revoked_override_stays_on_the_days_that_had_it(started, judge):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
+        (["price", "T55", "--value", 100], "no run has had a bond 'T55'"),
         (["price", "T5"], "needs a value"),
         (["price", "T5", "--value", "nan"], "needs a value"),
         (["rating", "T5", "--value", "good"], "must be one of"),

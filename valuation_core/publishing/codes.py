@@ -62,6 +62,13 @@ def without_suffix(codes: pd.Series) -> pd.Series:
     return codes.str.replace(f"(?i){_SUFFIX}", "", regex=True)
 
 
+def may_mean(code: str, bond_code: str) -> bool:
+    """Whether a user's code would find this bond, if there were no other."""
+    if _split(code)[0].lstrip("0") != _split(bond_code)[0].lstrip("0"):
+        return False
+    return bool(_loosely_fitting(code, [_Listing(bond_code, "", bond_code, True)]))
+
+
 class CodeBook:
     """The codes of one day.
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from valuation_core.errors import InputError
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.codes import CodeBook
+from valuation_core.publishing.codes import AMBIGUOUS, CodeBook
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import UNVALUED, VALUATIONS
@@ -64,6 +65,14 @@ def is_about_bonds(table: Table) -> bool:
 def code_book(catalogue: Catalogue, manifest: Manifest) -> CodeBook:
     """Of every bond in the day's feed, whether or not it has a valuation."""
     return catalogue.derived(("codes", manifest.digest), lambda: CodeBook(_listings(catalogue, manifest)))
+
+
+def resolve_code(catalogue: Catalogue, manifest: Manifest, code: str) -> str:
+    """Ours for a code as a user typed it, or the code itself if no bond has it. One that fits several is refused."""
+    match = code_book(catalogue, manifest).match([code]).iloc[0]
+    if match["cause"] == AMBIGUOUS:
+        raise InputError(f"{code}: {match['reason']}")
+    return code if pd.isna(match["bond_code"]) else match["bond_code"]
 
 
 def find_bonds(catalogue: Catalogue, manifest: Manifest, codes: Sequence[str], reader: Reader = OPERATOR) -> OwnBonds:

@@ -14,6 +14,7 @@ from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.errors import InputError
 from valuation_core.operations.review.held_days import held_manifest
 from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.holders import resolve_code
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, products
@@ -40,12 +41,27 @@ class CurrentFigures:
         self._day = day
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
-    def require_bond(self, code: str) -> None:
-        if not self._bonds([code]).empty:
-            return
-        known = [published_bonds(self._installation.catalogue, day)["bond_code"] for day in self._manifests()]
-        alike = [other for codes in known for other in codes[codes.str[:4] == code[:4].upper()].head(2000)]
+    def target_of(self, kind: str, code: str, first_day: date) -> str:
+        """Our code of the bond that an override names. Raises `InputError` if the override could not apply to it."""
+        catalogue = self._installation.catalogue
+        alike: list[str] = []
+        for manifest in self._manifests():
+            bonds = published_bonds(catalogue, manifest)
+            codes = bonds["bond_code"]
+            found = bonds[codes == resolve_code(catalogue, manifest, code)]
+            if len(found):
+                self._check_it_applies(kind, found.iloc[0], first_day)
+                return found["bond_code"].iloc[0]
+            alike += codes[codes.str[:4] == code[:4].upper()].head(2000).tolist()
         raise InputError(f"no run has had a bond {code!r} in its bonds feed{close_to(code.upper(), alike)}")
+
+    def _check_it_applies(self, kind: str, bond: pd.Series, first_day: date) -> None:
+        code = bond["bond_code"]
+        valuation = self._first(_VALUATIONS, code, "method == 'shch' and recommended")
+        if valuation is None and bond["maturity_date"] <= pd.Timestamp(first_day):
+            raise InputError(f"{code} matured on {bond['maturity_date']:%Y-%m-%d}, and is no longer valued")
+        if valuation is not None and kind != "price" and pd.isna(valuation["spread_bp"]):
+            raise InputError(f"{code} is not valued on a curve, so only its price can be overridden")
 
     def with_issuers(self, codes: Sequence[str]) -> list[str]:
         return [*codes, *self._bonds(codes)["issuer"]]

@@ -29,12 +29,15 @@ def propose_override(
     """By default from the next day to be published."""
     next_day = installation.next_day() or first_day or installation.today()
     curves = [node.code for node in installation.methodology_on(next_day).curves.nodes() if node.definition]
+    if kind == "curve_point":
+        target = target.strip().lower()
     if kind == "curve_point" and target not in curves:
         raise InputError(f"there is no curve {target!r}{close_to(target, curves)}")
     current = CurrentFigures(installation, first_day)
-    if kind != "curve_point" and installation.quality_control():
-        current.require_bond(target.strip())
-    conflicts.refuse_conflicted(installation.database, actor, lambda: current.with_issuers([target.strip()]))
+    target = target.strip()
+    if kind != "curve_point":
+        target = current.target_of(kind, target, first_day or next_day)
+    conflicts.refuse_conflicted(installation.database, actor, lambda: current.with_issuers([target]))
     number = overrides.propose(
         installation.database,
         actor,
@@ -46,9 +49,9 @@ def propose_override(
         first_day=first_day or next_day,
         last_day=until,
         next_day=next_day,
+        describe=current.sentence,
     )
-    summary = current.sentence(overrides.row_of(installation.database, number))
-    installation.alert(f"override {number} awaits approval", f"{actor} proposes: {summary}\nReason: {reason}")
+    installation.send_notices()
     return number
 
 
@@ -62,6 +65,10 @@ def decide_override(
     row = overrides.row_of(installation.database, number)
     if approve and row["status"] == "proposed" and not quality_control.same_person(actor, row["proposed_by"]):
         current = CurrentFigures(installation, row["first_day"])
+        if row["kind"] != "curve_point":
+            target = current.target_of(row["kind"], row["target"], row["first_day"])
+            if target != row["target"]:
+                raise InputError(f"override {number} names {row['target']}; reject it, and propose one on {target}")
         conflicts.refuse_conflicted(installation.database, actor, lambda: current.with_issuers([row["target"]]))
         if team and not confirmed and current.beside(row)["warning"]:
             raise ExtremeValueError(

@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation_core.errors import InputError
+from valuation_core.publishing.codes import may_mean
 from valuation_core.publishing.delivery.notices import tell_subscribers
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.governance.texts import one_line, paragraphs
@@ -69,9 +70,9 @@ def refuse_conflicted(engine: sa.Engine, actor: str, targets: Callable[[], Itera
         for row in rows_of(engine, conflicts, ended_date=None)
         if row["target"] and quality_control.same_person(actor, row["person"])
     ]
-    touched = {target.casefold() for target in targets()} if own else set()
+    touched = set(targets()) if own else set()
     for row in own:
-        if row["target"].casefold() in touched:
+        if any(may_mean(row["target"], target) for target in touched):
             raise InputError(
                 f"{actor} has declared an interest in {row['target']} (conflict {row['id']}), so another must act"
             )

@@ -98,7 +98,8 @@ def queue_current(connection: sa.Connection, today: date) -> None:
             status = "closed" if row["closed_date"] else "open"
             heading = "意见征询结果 Outcome of consultation" if row["closed_date"] else "意见征询 Consultation"
             subject = f"bondval {heading} {row['id']}: {row['title']}"
-            body = render("consultation.txt", heading=heading, **row)
+            feedback = connection.execute(consultation_feedback.select().filter_by(consultation_id=row["id"])).all()
+            body = render("consultation.txt", heading=heading, feedback_count=len(feedback), **row)
             tell_subscribers(connection, f"consultation {row['id']} {status}", subject, body)
 
 

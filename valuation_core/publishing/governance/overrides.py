@@ -1,6 +1,7 @@
 """The register of expert judgement. An override applies once a second person has approved it."""
 
 import math
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, get_args
 
@@ -8,6 +9,7 @@ import sqlalchemy as sa
 
 from valuation_core.conventions.vocabulary import RATINGS
 from valuation_core.errors import InputError
+from valuation_core.publishing.delivery.notices import tell_operators
 from valuation_core.publishing.governance import override_log
 from valuation_core.publishing.governance.quality_control import same_person
 from valuation_core.storage.audit import Audited, audited
@@ -32,8 +34,12 @@ def propose(
     first_day: date,
     last_day: date,
     next_day: date,
+    describe: Callable[[dict[str, Any]], str],
 ) -> int:
-    """Returns its number. A ``first_day`` before ``next_day``, the first not published, is for a restatement."""
+    """Returns its number. A ``first_day`` before ``next_day``, the first not published, is for a restatement.
+
+    ``describe`` puts its row into words, for the alert that asks for a second person.
+    """
     if kind not in KINDS:
         raise InputError(f"the kind must be one of {', '.join(KINDS)}")
     if not reason.strip() or not target.strip():
@@ -54,6 +60,10 @@ def propose(
         made = overrides.insert().values(**fields, status="proposed", proposed_by=actor).returning(overrides.c.id)
         number = change.connection.execute(made).scalar_one()
         change.record("propose_override", f"override {number}", **fields)
+        summary = describe(_row(change.connection, number)._asdict())
+        tell_operators(
+            change.connection, f"override {number} awaits approval", f"{actor} proposes: {summary}\nReason: {reason}"
+        )
     return number
 
 
