@@ -13,6 +13,7 @@ $(INSTALLED): pyproject.toml requirements.txt requirements-dev.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check uv
 	$(BIN)/uv pip install --python $(BIN)/python --compile-bytecode -r requirements.txt -r requirements-dev.txt -e .
 	$(BIN)/python -m compileall -q valuation_core
+	$(BIN)/bondval compile
 	touch $@
 
 demo up: setup

@@ -8,6 +8,7 @@ The examples run as tests, with pandas as ``pd``, on a simulated market such as 
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -22,7 +23,7 @@ from valuation_core.analysis.exports import Export, published_day
 from valuation_core.analysis.market.yield_curves import YieldCurve as YieldCurve
 from valuation_core.analysis.market.yield_curves import curve_model, present_values
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
-from valuation_core.conventions.rules import check_choice
+from valuation_core.analysis.product_filters import Names, ProductFilter
 from valuation_core.errors import InputError
 from valuation_core.feeds.frames import Day, Holdings, read_day
 from valuation_core.feeds.inbox import row_dates
@@ -35,10 +36,10 @@ from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.installation import Installation
-from valuation_core.runtime.config import load_config
+from valuation_core.runtime.config import Config, load_config
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import PRICES
-from valuation_core.schema.products import CURVES, PRODUCTS, QUARANTINE, UNVALUED, VALUATIONS
+from valuation_core.schema.products import CURVES, QUARANTINE, UNVALUED, VALUATIONS
 
 Home = str | PathLike[str]
 Method = Literal["shch", "chinabond"]
@@ -123,7 +124,15 @@ def value_bonds(bonds: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
     return _replayed(bonds, prices, VALUATIONS)
 
 
-def load_product(home: Home, product: str, day: Day, *, to: Day | None = None) -> pd.DataFrame:
+def load_product(
+    home: Home,
+    product: str,
+    day: Day,
+    *,
+    to: Day | None = None,
+    bonds: Names | None = None,
+    columns: Names | None = None,
+) -> pd.DataFrame:
     """Read a published product.
 
     Parameters
@@ -134,21 +143,32 @@ def load_product(home: Home, product: str, day: Day, *, to: Day | None = None) -
         Such as ``curves``, ``valuations`` or ``indices``.
     day, to : datetime.date or str
         One day, or the first and the last of a span.
+    bonds : str or list of str, optional
+        Only the rows of these codes, in any case and with or without a suffix.
+    columns : str or list of str, optional
+        Only these columns, in this order.
 
     Returns
     -------
     pandas.DataFrame
         The latest revision of each day, unrounded.
 
+    Warns
+    -----
+    UserWarning
+        Of any of the ``bonds`` that has no row on any of the days.
+
     Examples
     --------
     >>> levels = load_product("home", "indices", "2024-08-30")
     >>> levels.query("index_code == 'treasury'")["index_type"].sort_values().tolist()
     ['clean_price', 'full_price', 'total_return']
+    >>> load_product("home", "ratings", "2024-08-30", bonds="sim000002", columns=["bond_code"]).values.tolist()
+    [['SIM000002.IB']]
     """
-    check_choice("product", product, PRODUCTS)
-    found = Export(_installation(home), PRODUCTS[product], read_day(day), read_day(to or day))
-    return pd.concat(found.frames(), ignore_index=True)
+    wanted = ProductFilter(product, bonds, columns)
+    found = Export(_installation(home), wanted.product, read_day(day), read_day(to or day))
+    return wanted.joined(found.narrowed(wanted.to_read, wanted.codes))
 
 
 def load_curve(home: Home, day: Day, curve_code: str, *, method: Method = "shch") -> YieldCurve:
@@ -175,7 +195,7 @@ def load_curve(home: Home, day: Day, curve_code: str, *, method: Method = "shch"
     >>> curve.par([1, 5, 10]).shape
     (3,)
     """
-    return YieldCurve(curve_model(*_published(home, day), curve_code, method))
+    return YieldCurve(curve_model(*open_day(home, day), curve_code, method))
 
 
 def load_vol_surface(home: Home, day: Day, pair: str = "USDCNY") -> VolSurface:
@@ -202,7 +222,7 @@ def load_vol_surface(home: Home, day: Day, pair: str = "USDCNY") -> VolSurface:
     >>> type(load_vol_surface("home", "2024-08-30")).__name__
     'VolSurface'
     """
-    return VolSurface(read_day(day), questions.smiles(*_published(home, day), pair))
+    return VolSurface(read_day(day), questions.smiles(*open_day(home, day), pair))
 
 
 def price_bonds(bonds: pd.DataFrame, home: Home, day: Day) -> pd.DataFrame:
@@ -233,7 +253,7 @@ def price_bonds(bonds: pd.DataFrame, home: Home, day: Day) -> pd.DataFrame:
     >>> priced["curve_code"][0], priced["error"][1]
     ('cdb', "bonds, row 3, column maturity_date: '?' is not a date written like 2024-08-30")
     """
-    return own_terms.price_bonds(*_published(home, day), bonds)
+    return own_terms.price_bonds(*open_day(home, day), bonds)
 
 
 def discount_cash_flows(cash_flows: pd.DataFrame, curve: YieldCurve, *, spread_bp: float = 0) -> pd.DataFrame:
@@ -296,7 +316,7 @@ def key_rate_durations(
     >>> durations[["bond_code", "tenor_years"]].values.tolist()
     [['SIM000002.IB', 1.0], ['SIM000002.IB', 5.0], ['SIM000002.IB', 10.0]]
     """
-    return questions.key_rate_durations(*_published(home, day), holdings, tenors_years, total=total)[1]
+    return questions.key_rate_durations(*open_day(home, day), holdings, tenors_years, total=total)[1]
 
 
 def run_scenarios(
@@ -334,7 +354,7 @@ def run_scenarios(
     True
     """
     chosen = choose_scenarios(scenarios, load_config(Path(home)).include_dir)
-    return questions.scenarios(*_published(home, day), holdings, chosen, total=total)[1]
+    return questions.scenarios(*open_day(home, day), holdings, chosen, total=total)[1]
 
 
 def _replayed(bonds: pd.DataFrame, prices: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -361,6 +381,13 @@ def _installation(home: Home) -> Installation:
     return Installation(load_config(Path(home)))
 
 
-def _published(home: Home, day: Day) -> tuple[CachedCatalogue, Manifest]:
+def open_day(home: Home, day: Day) -> tuple[CachedCatalogue, Manifest]:
+    """Give a day's latest revision, which is looked up each time, in a catalogue that remembers what it has read."""
     installation = _installation(home)
-    return CachedCatalogue(installation.store), published_day(installation, read_day(day))
+    manifest = installation.catalogue.latest(read_day(day)) or published_day(installation, read_day(day))
+    return _catalogue(installation.config, manifest.digest), manifest
+
+
+@lru_cache(maxsize=2)  # so that a loop over days keeps no more than two of them
+def _catalogue(config: Config, digest: str) -> CachedCatalogue:
+    return CachedCatalogue(Installation(config).store)

@@ -5,6 +5,7 @@ import json
 import pydoc
 import socket
 import threading
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,7 @@ import valuation_core
 from tests.portal.support import DAYS
 from tests.support import bond
 from valuation_core import BondvalError, api
+from valuation_core.analysis import remote as requests_to_portals
 from valuation_core.web.portal.app import create_portal
 
 DAY = DAYS[-1]
@@ -48,6 +50,48 @@ def test_a_portal_gives_what_its_home_gives(market, url):
     choices = {"scenarios": {"twist": {"curve_bp": {0.5: -10, 5: 30}}}, "total": True}
     expected = api.run_scenarios(held.iloc[:2], market.home, DAY, **choices)
     pd.testing.assert_frame_equal(remote.run_scenarios(held.iloc[:2], DAY, **choices), expected)
+
+
+def test_batches_give_what_one_request_would(market, url, monkeypatch):
+    monkeypatch.setattr(requests_to_portals, "MOST_ROWS", 2)
+    remote = api.Client(url)
+    failing = {"issuer": "某某公司", "bond_type": "mtn", "rating": "AA"}
+    rows = [
+        bond("A1", **failing),
+        bond("K5"),
+        bond("M1", issuer="另一公司", maturity_date="soon"),
+        bond("A2", **failing, default_date="2024-08-01"),
+    ]
+    ideas = pd.DataFrame(rows, index=[9, 9, 7, 6])
+    priced = remote.price_bonds(ideas, DAY)
+    pd.testing.assert_frame_equal(priced, api.price_bonds(ideas, market.home, DAY))
+    assert priced["model"].iloc[0] == "default"
+    assert priced["error"][7].startswith("bonds, row 4, ")
+    held = [*market.recommended(DAY).index[:3], "X404"]
+    pd.testing.assert_frame_equal(remote.key_rate_durations(held, DAY), api.key_rate_durations(held, market.home, DAY))
+
+
+def test_a_batch_is_small_enough_for_a_proxy_and_has_no_empty_cells():
+    frame = pd.DataFrame({"issuer": "某公司", "note": ["长" * 1000] * 700, "maturity_date": None})
+    batches = list(requests_to_portals.batches(frame, ["issuer"]))
+    assert [place for places, _ in batches for place in places] == list(range(700))
+    for _, rows in batches:
+        assert len(json.dumps(rows, ensure_ascii=False).encode()) < 1_000_000
+        assert ["maturity_date" in row for row in rows] == [True] + [False] * (len(rows) - 1)
+
+
+def test_a_product_is_narrowed_to_some_bonds_and_columns(market, url):
+    whole = api.load_product(market.home, "valuations", DAYS[1], to=DAY)
+    code = whole["bond_code"].iloc[0]
+    expected = whole[whole["bond_code"] == code][["yield_pct", "date"]].reset_index(drop=True)
+    choices = {"to": DAY, "bonds": [code.lower(), "X404"], "columns": ["yield_pct", "date"]}
+    for load in (partial(api.load_product, market.home), api.Client(url).load_product):
+        with pytest.warns(UserWarning, match="no rows for 1 of the bonds: X404"):
+            pd.testing.assert_frame_equal(load("valuations", DAYS[1], **choices), expected)
+        with pytest.raises(BondvalError, match="did you mean yield_pct"):
+            load("valuations", DAY, columns="yield")
+        with pytest.raises(BondvalError, match="not about single bonds"):
+            load("curves", DAY, bonds=code)
 
 
 def test_the_portal_s_refusals_come_in_its_own_words(market, url, free_port):

@@ -1,19 +1,14 @@
 """The functions of `valuation_core` for somebody who has a portal's address, and not its home."""
 
-import io
-import json
-import time
-import urllib.error
-import urllib.request
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
-from http import HTTPStatus
 from typing import Any
-from urllib.parse import quote, urlencode, urlsplit
+from urllib.parse import quote, urlsplit
 
 import pandas as pd
 
+from valuation_core.analysis import remote
 from valuation_core.analysis.bonds.own_terms import PRICED
 from valuation_core.analysis.market.yield_curves import CurveModel, YieldCurve
 from valuation_core.analysis.portfolios.sensitivities import (
@@ -23,33 +18,34 @@ from valuation_core.analysis.portfolios.sensitivities import (
     PORTFOLIO_SCENARIOS,
     SCENARIOS,
 )
-from valuation_core.errors import BondvalError, InputError
+from valuation_core.analysis.product_filters import Names, ProductFilter
+from valuation_core.errors import InputError
 from valuation_core.feeds.frames import Day, Holdings, holdings_frame, read_day
 from valuation_core.pricing.fx.surface import VolSurface
+from valuation_core.runtime.arrays import Ints
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import PRODUCTS, RUNS
 from valuation_core.schema.rates import FX_SMILES
 from valuation_core.storage.parquet import from_parquet
 
 _LONGEST_SPAN = timedelta(days=366)  # that the portal serves in one answer
-_LONGEST_WAIT_SECONDS = 60
-
-
-class _NotPublished(InputError):
-    """The portal has nothing for the days that were asked for."""
+_CODES_IN_A_REQUEST = 500  # proxies often refuse an address of over 8 kB
+# A default reaches its issuer's other bonds, and protection is valued from them.
+_VALUED_TOGETHER = ["reference_entity", "issuer", "参考实体", "发行人"]
 
 
 class Client:
     """A remote portal (远程门户). Each method is the function of the same name, without ``home``.
 
-    Figures come unrounded, as they do from a home. At a rate limit it waits, and asks once more.
+    Figures come unrounded, as they do from a home. Many rows go in several requests. At a rate limit it waits,
+    and asks once more.
 
     Parameters
     ----------
     url : str
         The portal's address, such as ``https://bondval.example.com``.
     key : str, optional
-        Your institution's key, for licensed products. It is never passed on in a redirect.
+        Your institution's key, for licensed products. A redirect never passes it on to another host.
     timeout_seconds : float, default 120
         For each answer.
 
@@ -69,13 +65,14 @@ class Client:
         if urlsplit(url).scheme not in ("http", "https"):
             raise InputError("a portal's address starts with https:// or http://")
         self.url = url.rstrip("/")
-        self._key = key.strip() if key else None
-        self._timeout_seconds = timeout_seconds
+        self._portal = remote.Portal(self.url, key.strip() if key else None, timeout_seconds)
 
     def __repr__(self) -> str:
         return f"<Client of {self.url}>"
 
-    def load_product(self, product: str, day: Day, *, to: Day | None = None) -> pd.DataFrame:
+    def load_product(
+        self, product: str, day: Day, *, to: Day | None = None, bonds: Names | None = None, columns: Names | None = None
+    ) -> pd.DataFrame:
         """Read a published product, as `valuation_core.load_product` does.
 
         Parameters
@@ -84,6 +81,8 @@ class Client:
             Such as ``curves``, ``valuations`` or ``indices``.
         day, to : datetime.date or str
             One day, or the first and the last of a span.
+        bonds, columns : str or list of str, optional
+            Only the rows of these codes, and only these columns.
 
         Returns
         -------
@@ -95,16 +94,13 @@ class Client:
         >>> "treasury" in set(Client(url).load_product("curves", "2024-08-30")["curve_code"])
         True
         """
-        if product not in PRODUCTS:
-            raise InputError(f"product must be one of {', '.join(PRODUCTS)}, not {product!r}")
+        wanted = ProductFilter(product, bonds, columns)
         if to is None:
-            return self._table(PRODUCTS[product], product, {"date": read_day(day)})
-        if "bond_code" not in PRODUCTS[product].names:
-            return self._span(product, read_day(day), read_day(to))
-        days = self._span(RUNS.name, read_day(day), read_day(to))["date"]
-        return pd.concat(
-            [self._table(PRODUCTS[product], product, {"date": each.date()}) for each in days], ignore_index=True
-        )
+            return wanted.joined(self._days(wanted, [read_day(day)]))
+        if "bond_code" not in wanted.product.names:
+            return wanted.joined([self._span(product, read_day(day), read_day(to))])
+        runs = self._span(RUNS.name, read_day(day), read_day(to))
+        return wanted.joined(self._days(wanted, runs["date"].dt.date.tolist()))
 
     def load_curve(self, day: Day, curve_code: str, *, method: str = "shch") -> YieldCurve:
         """Read a published yield curve, as `valuation_core.load_curve` does.
@@ -126,7 +122,9 @@ class Client:
         >>> Client(url).load_curve("2024-08-30", "cdb").par([1, 5, 10]).shape
         (3,)
         """
-        answer = self._ask(f"curve_model/{quote(curve_code, safe='')}", {"date": read_day(day), "method": method})
+        answer = self._portal.ask(
+            f"curve_model/{quote(curve_code, safe='')}", {"date": read_day(day), "method": method}
+        )
         return YieldCurve(CurveModel.model_validate_json(answer))
 
     def load_vol_surface(self, day: Day, pair: str = "USDCNY") -> VolSurface:
@@ -172,8 +170,11 @@ class Client:
         """
         if bonds.empty:
             return PRICED.empty()
-        priced = self._table(PRICED, "price_bonds", {"date": read_day(day)}, {"rows": _as_rows(bonds)})
-        return priced.set_axis(bonds.index)
+        priced = [
+            self._batch(PRICED, "price_bonds", day, {"rows": rows}, places).set_axis(places)
+            for places, rows in remote.batches(bonds, _VALUED_TOGETHER)
+        ]
+        return pd.concat(priced).sort_index().set_axis(bonds.index)
 
     def key_rate_durations(
         self, holdings: Holdings, day: Day, *, tenors_years: Sequence[float] = KEY_TENORS_YEARS, total: bool = False
@@ -202,9 +203,8 @@ class Client:
         [1.0, 5.0]
         """
         tenors = [float(tenor) for tenor in tenors_years]
-        body = {"rows": _as_rows(holdings_frame(holdings)), "tenors_years": tenors, "total": total}
         table = PORTFOLIO_KEY_RATES if total else KEY_RATES
-        return self._table(table, "key_rate_durations", {"date": read_day(day)}, body)
+        return self._of_holdings(table, "key_rate_durations", holdings, day, {"tenors_years": tenors, "total": total})
 
     def run_scenarios(
         self, holdings: Holdings, day: Day, *, scenarios: Mapping[str, Any] | None = None, total: bool = False
@@ -233,16 +233,44 @@ class Client:
         >>> result["profit"].item() < 0
         True
         """
-        body = {"rows": _as_rows(holdings_frame(holdings)), "scenarios": scenarios, "total": total}
         table = PORTFOLIO_SCENARIOS if total else SCENARIOS
-        return self._table(table, "scenarios", {"date": read_day(day)}, body)
+        return self._of_holdings(table, "scenarios", holdings, day, {"scenarios": scenarios, "total": total})
+
+    def _of_holdings(
+        self, table: Table, path: str, holdings: Holdings, day: Day, options: dict[str, Any]
+    ) -> pd.DataFrame:
+        held = holdings_frame(holdings)
+        if held.empty:
+            raise InputError("holdings has no rows")
+        if not options["total"]:
+            parts = [
+                self._batch(table, path, day, options | {"rows": rows}, places)
+                for places, rows in remote.batches(held, [])
+            ]
+            return pd.concat(parts, ignore_index=True)
+        if len(held) > remote.MOST_ROWS:
+            raise InputError(f"a portal totals at most {remote.MOST_ROWS:,} holdings; leave out total, and add them up")
+        return self._table(table, path, {"date": read_day(day)}, options | {"rows": remote.as_rows(held)})
+
+    def _batch(self, table: Table, path: str, day: Day, body: dict[str, Any], places: Ints) -> pd.DataFrame:
+        rows = self._table(table, path, {"date": read_day(day)}, body)
+        return rows.assign(error=remote.renumbered(rows["error"], places))
+
+    def _days(self, wanted: ProductFilter, days: list[date]) -> Iterator[pd.DataFrame]:
+        choices: list[dict[str, str]] = [{}]
+        if wanted.codes is not None:
+            starts = range(0, len(wanted.codes), _CODES_IN_A_REQUEST)
+            choices = [{"bond_code": ",".join(wanted.codes[at : at + _CODES_IN_A_REQUEST])} for at in starts]
+        for day in days:
+            for choice in choices:
+                yield self._table(wanted.to_read, wanted.product.name, {"date": day} | choice)
 
     def _span(self, product: str, first: date, last: date) -> pd.DataFrame:
         frames = []
         start = first
         while start <= last:
             end = min(start + _LONGEST_SPAN, last)
-            with suppress(_NotPublished):
+            with suppress(remote.NotPublishedError):
                 frames.append(self._table(PRODUCTS[product], product, {"from": start, "to": end}))
             start = end + timedelta(days=1)
         if not frames:
@@ -252,48 +280,4 @@ class Client:
     def _table(
         self, table: Table, path: str, query: dict[str, Any], body: dict[str, Any] | None = None
     ) -> pd.DataFrame:
-        return table.pad(from_parquet(self._ask(path, query | {"format": "parquet"}, body)))
-
-    def _ask(self, path: str, query: dict[str, Any], body: dict[str, Any] | None = None) -> bytes:
-        request = urllib.request.Request(f"{self.url}/api/v1/{path}?{urlencode(query)}")
-        request.add_header("Accept-Language", "en")
-        if body is not None:
-            request.data = json.dumps(body, default=float).encode()
-            request.add_header("Content-Type", "application/json")
-        if self._key:
-            request.add_unredirected_header("Authorization", f"Bearer {self._key}")
-        try:
-            return self._answer(request)
-        except urllib.error.HTTPError as refusal:
-            raise _explained(refusal) from None
-        except OSError as error:
-            raise BondvalError(f"{self.url} cannot be reached: {getattr(error, 'reason', error)}") from error
-
-    def _answer(self, request: urllib.request.Request, *, may_wait: bool = True) -> bytes:
-        try:
-            with urllib.request.urlopen(request, timeout=self._timeout_seconds) as response:
-                return response.read()
-        except urllib.error.HTTPError as refusal:
-            wait = refusal.headers.get("Retry-After", "")
-            if refusal.code != HTTPStatus.TOO_MANY_REQUESTS or not wait.isdecimal() or not may_wait:
-                raise
-        time.sleep(min(int(wait), _LONGEST_WAIT_SECONDS))
-        return self._answer(request, may_wait=False)
-
-
-def _as_rows(frame: pd.DataFrame) -> list[dict[str, str]]:
-    """Each cell as the text that a home would read."""
-    text = io.StringIO(frame.to_csv(index=False))
-    return pd.read_csv(text, dtype=str, keep_default_na=False, skip_blank_lines=False).fillna("").to_dict("records")
-
-
-def _explained(refusal: urllib.error.HTTPError) -> BondvalError:
-    content = refusal.read()
-    try:
-        cause = str(json.loads(content)["detail"])
-    except (ValueError, KeyError, TypeError):
-        cause = f"the portal answered {refusal.code} {refusal.reason}"
-    if refusal.code == HTTPStatus.NOT_FOUND:
-        return _NotPublished(cause)
-    is_lasting = refusal.code < HTTPStatus.INTERNAL_SERVER_ERROR and refusal.code != HTTPStatus.TOO_MANY_REQUESTS
-    return InputError(cause) if is_lasting else BondvalError(cause)
+        return table.pad(from_parquet(self._portal.ask(path, query | {"format": "parquet"}, body), table.names))

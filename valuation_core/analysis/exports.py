@@ -62,12 +62,32 @@ class Export:
                 yield run_row(manifest, self._installation.store.location(manifest.files["report.html"].key))
             else:
                 yield self._installation.catalogue.table(manifest, self._table)
+        yield from self._held_frames()
+
+    def _held_frames(self) -> Iterator[pd.DataFrame]:
         for hold in self._holds if self.shows_held_days else []:
             if self._table is RUNS:
                 report = self._installation.store.location(hold["report_key"])
                 yield _row({**hold, "hold_reasons": "; ".join(hold["hold_reasons"]), "report": report})
             else:
                 yield Run(self._installation, f"{hold['date']}/{hold['run_id']}").load(self._table)
+
+    def narrowed(self, table: Table, codes: Sequence[str] | None) -> Iterator[pd.DataFrame]:
+        """As `frames`, but with only the columns of ``table``, and the rows of the ``codes``."""
+        if self._table is RUNS:
+            yield from self.frames()
+            return
+        catalogue = self._installation.catalogue
+        for manifest in self.manifests:
+            rows = catalogue.table(manifest, table)
+            if codes is not None:
+                wanted = pd.Series(codes, dtype="str")
+                if not among(wanted, rows["bond_code"]).all():
+                    wanted = pd.concat([wanted, find_bonds(catalogue, manifest, codes).found["bond_code"]])
+                rows = rows[among(rows["bond_code"], wanted)]
+            yield rows
+        for rows in self._held_frames():
+            yield rows if codes is None else rows[among(rows["bond_code"], pd.Series(codes, dtype="str"))]
 
     def extracts(self, codes: Sequence[str] | None, method: str | None, layout: Layout | None) -> Iterator[Extract]:
         """A holder's part of each published day that has the product."""
@@ -129,18 +149,23 @@ def last_market_day(catalogue: Catalogue, day: date) -> Manifest:
     return manifest
 
 
-def published_bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
-    """The terms that a day's bonds were valued on. Before those were kept, the readable rows of its bonds feed."""
+def published_bonds(catalogue: Catalogue, manifest: Manifest, table: Table = BONDS) -> pd.DataFrame:
+    """The terms that a day's bonds were valued on. Before those were kept, the readable rows of its bonds feed.
+
+    With a ``table`` of only some of their columns, the others are not read.
+    """
     standing = manifest.files.get(f"state/{STANDING_TERMS.name}.parquet")
     if standing is not None:
-        return catalogue.derived((BONDS.name, standing.sha256), lambda: _listed(catalogue.read(standing)))
+        return catalogue.derived(
+            (standing.sha256, "listed", *table.names), lambda: _listed(catalogue.read(standing), table)
+        )
     file = manifest.files["inputs/bonds.parquet"]
 
     def parse() -> pd.DataFrame:
         bonds, unreadable = parse_cells(from_parquet(catalogue.read(file)), BONDS)
         return bonds.drop(unreadable.index)
 
-    return catalogue.derived((BONDS.name, file.sha256), parse)
+    return catalogue.derived((BONDS.name, file.sha256), parse)[table.names]
 
 
 def terms_on(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
@@ -158,9 +183,9 @@ def published_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodolo
     )
 
 
-def _listed(content: bytes) -> pd.DataFrame:
-    rows = from_parquet(content)
-    return BONDS.pad(rows[rows["listed"]])
+def _listed(content: bytes, table: Table) -> pd.DataFrame:
+    rows = from_parquet(content, [*table.names, "listed"])
+    return table.pad(rows[rows["listed"]])
 
 
 def _row(fields: dict[str, object]) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from valuation_core.cli.days import (
     backtest_command,
     backup_commands,
     check_command,
+    compile_command,
     fetch_command,
     impact_command,
     init_command,
@@ -67,6 +68,7 @@ for command in (
     backup_commands.start_afresh,
 ):
     app.command(cls=export_command.ListingProducts if command is export_command.export else None)(command)
+app.command("compile")(compile_command.compile_kernels)
 app.add_typer(index_commands.index, name="index")
 app.add_typer(risk_commands.risk, name="risk")
 app.add_typer(delivery_commands.subscriptions, name="subscriptions")

@@ -160,26 +160,24 @@ def write_rows(table: "Table", rows: list[dict[str, Any]], output: Path | None =
 def write_table(
     table: "Table", frames: Iterable["pd.DataFrame"], output: Path | None, notes: Iterable[str] = ()
 ) -> None:
-    import pandas as pd
-
-    from valuation_core.publishing import formats, workbooks
+    """Only one of the frames is in memory at a time."""
+    from valuation_core.publishing import formats, table_files
     from valuation_core.storage.objects import write_whole
-    from valuation_core.storage.parquet import to_parquet
 
     if output is None:
         sys.stdout.buffer.writelines(formats.csv_chunks(table, frames))
         sys.stdout.buffer.flush()
         return
-    frame = pd.concat(frames, ignore_index=True)
-    match output.suffix.lower():
-        case ".xlsx":
-            content = workbooks.to_xlsx(table, frame, notes)
-        case ".parquet":
-            content = to_parquet(frame)
-        case _:
-            content = formats.to_csv_file(table, frame)
-    write_whole(output, content)
-    say(f"wrote {len(frame):,} rows to {output}")
+    counts = []
+
+    def counted() -> Iterator["pd.DataFrame"]:
+        for frame in frames:
+            counts.append(len(frame))
+            yield frame
+
+    file_format = output.suffix.lower().removeprefix(".")
+    write_whole(output, lambda file: table_files.write_parts(file, table, counted(), file_format, notes))
+    say(f"wrote {sum(counts):,} rows to {output}")
 
 
 def own_command() -> str:

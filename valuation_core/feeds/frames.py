@@ -8,12 +8,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
 from valuation_core.feeds import dates, headers
+from valuation_core.feeds.files.grids import TOP_ROWS, Body, Grid, column_as_text
 from valuation_core.feeds.implied_terms import implied_columns
-from valuation_core.feeds.reader import Cells, read_cells
+from valuation_core.feeds.reader import AS_IT_IS, Cells, examine
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.schema.bare_rows import BareRows
 from valuation_core.schema.columns import Column, Table
@@ -23,7 +26,7 @@ Day = date | str
 Holdings: TypeAlias = pd.DataFrame | str | Iterable[str]
 
 _FACE_OF_A_PRICE = 100
-_FIRST_ROW = 2  # as in a file, under its header
+FIRST_ROW = 2  # as in a file, under its header
 # A code or a name that the reader would leave alone. A footnote or a formula has other signs.
 _PLAIN_TEXT = r"[0-9A-Za-z一-龥][0-9A-Za-z一-龥.()/_\-]*"
 _NO_PROBLEMS = list_problems(pd.RangeIndex(0), [])
@@ -54,10 +57,29 @@ def read_day(day: Day) -> date:
 
 def frame_cells(frame: pd.DataFrame, name: str, table: Table) -> Cells:
     """The rows are labelled by their places in the frame. One that is no data, such as a total, is left out."""
-    lines = frame.reset_index(drop=True).replace(r"[\r\n]", " ", regex=True)
-    numbered = lines.assign(_row=range(len(frame)))  # so that an empty row stays a row
-    cells = read_cells(numbered.to_csv(index=False).encode(), name, table)
-    return replace(cells, rows=cells.rows.set_axis(cells.rows["row"].to_numpy() - _FIRST_ROW))
+    # The last column keeps an empty row from being skipped.
+    titles = [*map(str, frame.columns), "_row"]
+    columns = [*(as_text(values) for _, values in frame.items()), pd.Series("0", range(len(frame)), dtype="str")]
+    first_rows = zip(*(cells.iloc[: TOP_ROWS - 1].tolist() for cells in columns), strict=True)
+
+    def below(header: int) -> Body:
+        cells = [values.iloc[header:].reset_index(drop=True) for values in columns]
+        return Body(cells, np.arange(header, len(frame)) + FIRST_ROW, pd.Series("", cells[0].index, dtype="str"))
+
+    top = list(enumerate([titles, *map(list, first_rows)], 1))
+    cells = examine([Grid("a frame", top, below)], name, table, AS_IT_IS)
+    if cells.faults:
+        raise InputError("\n  ".join(fault.text for fault in cells.faults))
+    return replace(cells, rows=cells.rows.set_axis(cells.rows["row"].to_numpy() - FIRST_ROW))
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Write a column's cells as a file would have them, under their places."""
+    if values.dtype.kind in "fiub":
+        return column_as_text(pa.chunked_array([pa.array(values)]))
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        values = values.dt.tz_convert(SHANGHAI).dt.tz_localize(None)
+    return values.astype("str").fillna("").reset_index(drop=True)
 
 
 def typed_cells(cells: Cells, table: Table) -> TypedRows:
@@ -76,7 +98,7 @@ def typed_frame(frame: pd.DataFrame, name: str, table: Table) -> TypedRows:
     def cells(labels: pd.Index) -> pd.DataFrame:
         places = labels.unique()
         text = frame.iloc[places].astype("str").fillna("").set_axis(places)
-        return text.assign(file=name, row=places + _FIRST_ROW)
+        return text.assign(file=name, row=places + FIRST_ROW)
 
     return TypedRows(values.assign(implied_columns(values, frame)), _NO_PROBLEMS, cells)
 

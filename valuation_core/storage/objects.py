@@ -7,12 +7,12 @@ import shutil
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.storage import s3
@@ -72,13 +72,19 @@ def open_store(
     return FolderStore(Path(location).expanduser().resolve())
 
 
-def write_whole(path: Path, content: bytes, *, replace: bool = True) -> bool:
-    """Write a file so that it is either whole or absent, even after a crash. False if it was there to stay."""
+def write_whole(path: Path, content: bytes | Callable[[IO[bytes]], object], *, replace: bool = True) -> bool:
+    """Write a file so that it is either whole or absent, even after a crash. False if it was there to stay.
+
+    A long ``content`` may be a function that writes it.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            if callable(content):
+                content(file)
+            else:
+                file.write(content)
             file.flush()
             os.fsync(file.fileno())
         if replace:

@@ -105,7 +105,14 @@ class Bond:
 
     @property
     def terms(self) -> dict[str, Any]:
-        """The terms as they were given, from which you can make a changed bond."""
+        """The terms as they were given, from which you can make a changed bond.
+
+        Examples
+        --------
+        >>> bond = Bond(coupon_type="zero", issue_price=98, value_date="2025-01-15", maturity_date="2026-01-15")
+        >>> Bond(**bond.terms | {"issue_price": 97}).terms["issue_price"]
+        97
+        """
         return dict(self._given)
 
     def at(

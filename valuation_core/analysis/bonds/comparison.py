@@ -23,11 +23,12 @@ from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import OPERATOR, match_bonds, recommended_of_day, rows_of_bonds
-from valuation_core.runtime.frames import among, first_of
+from valuation_core.publishing.holders import OPERATOR, match_bonds
+from valuation_core.runtime.frames import among, first_of, rows_for
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRICES, VALUATIONS
+from valuation_core.valuation.methods.daily import recommended_rows
 
 VENDOR_VALUATIONS = Table(
     "vendor_valuations",
@@ -65,6 +66,10 @@ COMPARISON = Table(
     ),
 )
 
+_READ = VALUATIONS.only(
+    f"bond_code bond_name method recommended model basis likely_basis dirty_price bpv {_OURS} "
+    "modified_duration convexity spread_duration spread_convexity"
+)
 _HALF_A_DIGIT = 0.00005  # of a price or a yield that is given to four decimals
 _HIGHEST_PRICE = 1000
 
@@ -169,13 +174,13 @@ def _against_day(
 
 def _our_rows(catalogue: Catalogue, manifest: Manifest, vendor: pd.DataFrame, method: str) -> pd.DataFrame:
     """The recommended row, unless the vendor gives only a yield, and says that it runs to another end."""
-    ours = rows_of_bonds(recommended_of_day(catalogue, manifest, method), vendor["bond_code"])
+    rows = catalogue.table(manifest, _READ)
+    rows = rows[among(rows["bond_code"], vendor["bond_code"])]
+    ours = rows_for(recommended_rows(rows, method), vendor["bond_code"])
     ours["basis"] = ours["likely_basis"].where(ours["basis"] == "option_adjusted", ours["basis"])
     wants_other = vendor["basis"].notna() & (vendor["basis"] != ours["basis"]) & vendor["clean_price"].isna()
     for basis, codes in vendor["bond_code"][wants_other].groupby(vendor["basis"]):
-        rows = catalogue.table(manifest, VALUATIONS)
-        rows = rows[among(rows["bond_code"], codes)]
-        others = rows_of_bonds(rows[(rows["method"] == method) & (rows["basis"] == basis)], codes)
+        others = rows_for(rows[(rows["method"] == method) & (rows["basis"] == basis)], codes)
         others = others.dropna(subset="clean_price")
         figures = ["basis", "clean_price", "yield_pct", "modified_duration", "convexity", "bpv"]
         ours.loc[others.index, figures] = others[figures]

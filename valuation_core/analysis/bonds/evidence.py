@@ -1,5 +1,6 @@
 """The recent market prices that stand behind a valuation: the bond's own, or else those of its issuer's bonds."""
 
+from functools import partial
 from itertools import islice
 
 import pandas as pd
@@ -11,6 +12,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import code_book, rows_of_bonds
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import Column
+from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.products import PRICES
 
 EVIDENCE = (
@@ -29,46 +31,49 @@ EVIDENCE = (
 
 _DAYS = 20
 _SHOWN = 3
+_ISSUERS = BONDS.only("bond_code issuer")
 _READ = PRICES.only("bond_code source price_date time yield_pct clean_price face_amount status")
 
 
-def recent_prices(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
-    """Those of the last 20 days that were not dropped, with each one's ``lead_code`` and ``issuer``.
+def recent_prices(catalogue: Catalogue, manifest: Manifest) -> list[pd.DataFrame]:
+    """Give the prices of each of the last 20 days that were not dropped. A quote counts only if it was selected."""
 
-    Trades come before quotes, and then the latest first. A quote counts only if it was selected.
-    """
-
-    def gather() -> pd.DataFrame:
-        plain = Catalogue(catalogue.store)  # so that a server keeps the result, and not each day's table too
-        rows = pd.concat([plain.table(day, _READ) for day in islice(lineage_of(catalogue, manifest), _DAYS)])
+    def usable(day: Manifest) -> pd.DataFrame:
+        rows = Catalogue(catalogue.store).table(day, _READ)  # so that a server keeps the result, and not the table too
         is_quote = rows["source"].isin(QUOTE_SOURCES)
-        rows = rows.assign(is_quote=is_quote)[
-            (rows["status"] == "selected") | (~is_quote & (rows["status"] != "dropped"))
-        ]
-        rows = rows.sort_values(
-            ["is_quote", "price_date", "time"], ascending=[True, False, False], na_position="first", ignore_index=True
-        )
-        return rows.join(_whose(catalogue, manifest, rows["bond_code"]))
+        is_usable = (rows["status"] == "selected") | (~is_quote & (rows["status"] != "dropped"))
+        return rows.assign(is_quote=is_quote)[is_usable]
 
-    return catalogue.derived(("recent prices", manifest.digest), gather)
+    days = islice(lineage_of(catalogue, manifest), _DAYS)
+    return [catalogue.derived(("usable prices", day.digest), partial(usable, day)) for day in days]
 
 
 def trades_behind(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
     """The columns of `EVIDENCE`, under the index of the codes."""
-    prices = recent_prices(catalogue, manifest)
-    bonds = _whose(catalogue, manifest, codes)
+    book = code_book(catalogue, manifest)
+    issuers = published_bonds(catalogue, manifest, _ISSUERS)
+
+    def whose(codes: pd.Series) -> pd.DataFrame:
+        leads = rows_of_bonds(book.listings, codes)["lead_code"]
+        return pd.DataFrame({"lead_code": leads, "issuer": rows_of_bonds(issuers, codes)["issuer"]})
+
+    bonds = whose(codes)
+    siblings = issuers["bond_code"][among(issuers["issuer"], bonds["issuer"].dropna())]
+    related = pd.concat([book.listings_of(codes)["bond_code"], siblings])
+    prices = pd.concat(recent_prices(catalogue, manifest), ignore_index=True)
+    # Trades come before quotes, and then the latest first.
+    prices = prices[among(prices["bond_code"], related)].sort_values(
+        ["is_quote", "price_date", "time"], ascending=[True, False, False], na_position="first", ignore_index=True
+    )
+    prices = prices.join(whose(prices["bond_code"]))
     own = _summarised(prices, "lead_code", bonds["lead_code"]).assign(evidence="own")
     has_own = own["trades"].notna()
-    issuers = _summarised(prices, "issuer", bonds["issuer"][~has_own]).assign(evidence="issuer")
-    found = pd.concat([own[has_own], issuers.drop(columns="last_trade_yield_pct").dropna(subset="trades")])
+    if has_own.all():
+        return own
+    of_issuers = _summarised(prices, "issuer", bonds["issuer"][~has_own]).assign(evidence="issuer")
+    found = pd.concat([own[has_own], of_issuers.drop(columns="last_trade_yield_pct").dropna(subset="trades")])
     found = found.reindex(codes.index)
     return found.assign(evidence=found["evidence"].fillna("none"), trade_count=found["trade_count"].fillna(0))
-
-
-def _whose(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
-    listings = rows_of_bonds(code_book(catalogue, manifest).listings, codes)
-    terms = rows_of_bonds(published_bonds(catalogue, manifest)[["bond_code", "issuer"]], codes)
-    return pd.DataFrame({"lead_code": listings["lead_code"], "issuer": terms["issuer"]})
 
 
 def _summarised(prices: pd.DataFrame, key: str, wanted: pd.Series) -> pd.DataFrame:
@@ -78,6 +83,7 @@ def _summarised(prices: pd.DataFrame, key: str, wanted: pd.Series) -> pd.DataFra
     prices = prices.assign(place=groups.cumcount(), trade_count=groups[key].transform("size"))
     shown = prices[prices["place"] < _SHOWN]
     shown = shown.assign(trades=_in_words(shown), bond_code=shown[key])
+    shown = shown[["bond_code", "place", "trades", "trade_count", "price_date", "yield_pct"]]
     first, *later = (rows_for(shown[shown["place"] == place], wanted) for place in range(_SHOWN))
     trades = first["trades"]
     for rows in later:

@@ -13,6 +13,7 @@ from valuation_core.schema.columns import Table
 from valuation_core.valuation.credit.traits import obligors
 
 _SHOWN_SIBLINGS = 5
+_SHOWN_PRICES = 20
 _Rows = list[dict[str, Any]]
 
 
@@ -24,8 +25,7 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
     listings = [code, lead, *bonds["bond_code"][bonds["primary_code"] == lead]]
 
     def about(table: Table, day: Manifest | None = manifest, codes: list[str] | None = None) -> _Rows:
-        rows = catalogue.table(day, table)
-        return _records(rows[rows["bond_code"].isin(codes or [code])])
+        return _records(_of_bonds(catalogue.table(day, table), codes or [code]))
 
     rows = about(products.VALUATIONS)
     unvalued = about(products.UNVALUED)
@@ -38,6 +38,8 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
     # Where the spread was last moved by a price of the bond's own, if that was on an earlier day.
     priced = recommended and recommended["last_price_date"] and recommended["last_price_date"].date()
     last_priced = catalogue.latest(priced) if priced and priced < manifest.date else None
+    shown_prices, other_prices = _telling_prices(_of_bonds(catalogue.table(manifest, products.PRICES), listings))
+    last_prices = _of_bonds(catalogue.table(last_priced, products.PRICES), listings)
     return {
         "code": code,
         "manifest": manifest,
@@ -46,8 +48,9 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
         "earlier": _recommended(about(products.VALUATIONS, before)),
         "unvalued": unvalued,
         "faults": about(products.QUARANTINE),
-        "prices": about(products.PRICES, codes=listings),
-        "last_prices": [row for row in about(products.PRICES, last_priced, listings) if row["status"] == "selected"],
+        "prices": _records(shown_prices),
+        "other_prices": _records(other_prices),
+        "last_prices": _records(last_prices[last_prices["status"] == "selected"]),
         "fit": next(iter(_records(fits[fits["curve_code"] == curve])), None),
         "spot": _spot_rates(
             catalogue, manifest, before, curve, recommended["term_years"] if recommended and curve else None
@@ -61,6 +64,23 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
             adjustments[adjustments["target"].isin([*listings, curve]) | adjustments["target"].isna()]
         ),
     }
+
+
+def _of_bonds(rows: pd.DataFrame, codes: list[str]) -> pd.DataFrame:
+    return rows[rows["bond_code"].isin(codes)]
+
+
+def _telling_prices(prices: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the prices to show, in their own order, and the count and range of the others by what became of them.
+
+    The selected price is always shown. The rest of the room goes to each fate in turn, largest amounts first.
+    """
+    fate = ["status", "reason"]
+    by_size = prices.sort_values("face_amount", ascending=False, kind="stable")
+    turn = by_size.groupby(fate, dropna=False).cumcount().mask(by_size["status"] == "selected", -1)
+    is_shown = prices.index.isin(turn.sort_values(kind="stable").index[:_SHOWN_PRICES])
+    others = prices[~is_shown].groupby(fate, dropna=False)["clean_price"].agg(count="size", low="min", high="max")
+    return prices[is_shown], others.reset_index()
 
 
 def _absent(code: str, bonds: pd.DataFrame, manifest: Manifest) -> InputError:

@@ -1,9 +1,10 @@
 """``export``: a published product as a file."""
 
+import sys
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from typer.core import TyperCommand
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from valuation_core.analysis.exports import Export
     from valuation_core.publishing.installation import Installation
     from valuation_core.schema.columns import Table
+
+_Day = TypeVar("_Day")
 
 
 class ListingProducts(TyperCommand):
@@ -82,15 +85,31 @@ def export(
     found = Export(installation, table, *(asked or _last_day(installation, table)), revision)
     notes = _say_caveats(found, product)
     chosen_method = method.value if method else None
+    # Rows on the terminal would be mixed with the bar.
+    days = len(found.manifests) if output or not sys.stdout.isatty() else 0
     if codes is not None or shape is not None:
-        holdings_options.write_extracts(found.extracts(codes, chosen_method, shape), output, notes)
+        if shape and shape.preamble and len(found.manifests) > 1 and not (output and output.is_dir()):
+            raise InputError("this layout's file holds one day; give --date, or a folder for --output")
+        holdings_options.write_extracts(
+            _with_progress(found.extracts(codes, chosen_method, shape), days), output, notes
+        )
         return
-    common.write_table(table, _frames(found, chosen_method), output, notes)
+    common.write_table(table, _with_progress(_frames(found, chosen_method), days), output, notes)
 
 
 def _frames(found: "Export", method: str | None) -> "Iterator[pd.DataFrame]":
     for frame in found.frames():
         yield frame[frame["method"] == method] if method else frame
+
+
+def _with_progress(days: Iterator[_Day], count: int) -> Iterator[_Day]:
+    if count < 2:
+        yield from days
+        return
+    with common.progress(count) as show:
+        for done, day in enumerate(days):
+            show(f"day {done + 1} of {count}", done)
+            yield day
 
 
 def _product(name: str, *, by_method: bool, by_bond: bool) -> "Table":

@@ -1,7 +1,9 @@
 """What commands share about a holder's own bonds: reading the list, and writing the files."""
 
+import codecs
+import itertools
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,37 +37,49 @@ def check_output(output: Path | None, layout: "Layout | None") -> None:
 
 def write_extracts(extracts: Iterable["Extract"], output: Path | None, notes: list[str]) -> None:
     """A folder gets a file for each day, under the layout's own name. Elsewhere the days follow one another."""
-    import pandas as pd
-
-    days = list(extracts)
-    for day in days:
-        lacking = day.not_valued
-        common.warn((lacking["bond_code"] + f" has no figures on {day.manifest.date}: " + lacking["reason"]).tolist())
+    days = map(_with_gaps_named, extracts)
     if output is not None and output.is_dir():
         for day in days:
-            _write_file(day, output / day.file_name("csv"), notes)
+            _write_text([day], output / day.file_name("csv"))
             _write_reasons(day, output)
         return
-    whole = days[-1].with_rows(pd.concat([day.table.pad(day.rows) for day in days], ignore_index=True))
-    if whole.layout is None:
-        common.write_table(whole.table, [whole.rows], output, notes)
-    elif whole.layout.preamble and len(days) > 1:
-        raise InputError("this layout's file holds one day; give --date, or a folder for --output")
-    elif output is None:
-        # As with every CSV on standard output, there is no byte-order mark.
-        encoding = whole.layout.encoding.removesuffix("-sig")
-        sys.stdout.buffer.write(whole.layout.text(whole.rows, whole.manifest).encode(encoding, errors="replace"))
-        sys.stdout.buffer.flush()
+    first = next(days)
+    all_days = itertools.chain([first], days)
+    if first.layout is None or (output is not None and output.suffix.lower() in (".xlsx", ".parquet")):
+        common.write_table(first.table, (day.table.pad(day.rows) for day in all_days), output, notes)
     else:
-        _write_file(whole, output, notes)
+        _write_text(all_days, output)
 
 
-def _write_file(part: "Extract", file: Path, notes: list[str]) -> None:
+def _with_gaps_named(day: "Extract") -> "Extract":
+    lacking = day.not_valued
+    common.warn((lacking["bond_code"] + f" has no figures on {day.manifest.date}: " + lacking["reason"]).tolist())
+    return day
+
+
+def _write_text(days: Iterable["Extract"], file: Path | None) -> None:
+    """Write some days in their layout's own text, under one header."""
     from valuation_core.storage.objects import write_whole
 
-    file_format = {".xlsx": "xlsx", ".parquet": "parquet"}.get(file.suffix.lower(), "csv")
-    write_whole(file, part.content(file_format, notes))
-    say(f"wrote {len(part.rows):,} rows to {file}")
+    counts = []
+
+    def encoded() -> Iterator[bytes]:
+        for number, day in enumerate(days):
+            assert day.layout is not None
+            layout = day.layout.model_copy(update={"header_row": day.layout.header_row and number == 0})
+            if number == 0:
+                # As with every CSV on standard output, there is no byte-order mark.
+                encoding = layout.encoding if file else layout.encoding.removesuffix("-sig")
+                encoder = codecs.getincrementalencoder(encoding)(errors="replace")
+            counts.append(len(day.rows))
+            yield encoder.encode(layout.text(day.table.pad(day.rows), day.manifest))
+
+    if file is None:
+        sys.stdout.buffer.writelines(encoded())
+        sys.stdout.buffer.flush()
+    else:
+        write_whole(file, lambda sink: sink.writelines(encoded()))
+        say(f"wrote {sum(counts):,} rows to {file}")
 
 
 def _write_reasons(part: "Extract", folder: Path) -> None:

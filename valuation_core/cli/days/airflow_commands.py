@@ -14,6 +14,7 @@ import typer
 
 from valuation_core.cli import common
 from valuation_core.cli.common import ReleaseHeld, say
+from valuation_core.cli.days.compile_command import compile_kernels
 from valuation_core.cli.days.run_command import run_days
 from valuation_core.errors import BondvalError, InputError
 
@@ -31,13 +32,13 @@ def demo(
     """Simulate a market, run the daily DAG through Airflow, and say where the results are."""
     from valuation_core.orchestration.local_airflow import LocalAirflow
 
+    _compile()
     prepared = _prepare_demo(home)
     installation = prepared.installation
     day = prepared.days[-1]
     earlier = [past for past in prepared.days[:-1] if not installation.catalogue.latest(past)]
     if earlier:
-        past = f"Running {earlier[0]} to {earlier[-1]} directly, so that {day} has a past"
-        with _stage(f"{past}. After an install, the first day also compiles the pricing code"):
+        with _stage(f"Running {earlier[0]} to {earlier[-1]} directly, so that {day} has a past"):
             run_days(installation, prepared.inbox, earlier, "a day of the demo's simulated past")
     airflow = LocalAirflow(installation.config.home, prepared.inbox, prepared.environ)
     with _stage("Preparing Airflow's database"):
@@ -106,6 +107,7 @@ def up(
         first = first or installation.next_day()
     chosen = {"BONDVAL_FIRST_DAY": first, "BONDVAL_LAST_DAY": last, "BONDVAL_RELEASE_HELD": release_held}
     airflow = LocalAirflow(installation.config.home, inbox, environ | {k: str(v) for k, v in chosen.items() if v}, port)
+    _compile()
     with _stage("Preparing Airflow's database"):
         airflow.prepare()
     say("Starting Airflow")
@@ -120,6 +122,14 @@ def up(
         ),
     )
     say("Airflow has stopped.")
+
+
+def _compile() -> None:
+    from valuation_core.runtime.kernels import all_are_compiled
+
+    if not all_are_compiled():
+        with _stage("Preparing this install"):
+            compile_kernels()
 
 
 def _prepare_demo(home: Path) -> "Demo":

@@ -159,7 +159,7 @@ def _parquet(content: bytes, name: str) -> Grid:
 
     def below(header: int) -> Body:
         try:
-            return _whole([_as_text(column) for column in file.read().columns], 2)
+            return _whole([column_as_text(column) for column in file.read().columns], 2)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{name} has a column that cannot be read as text: {error}") from error
 
@@ -175,7 +175,7 @@ def _parquet(content: bytes, name: str) -> Grid:
     return Grid("Parquet", [(1, file.schema_arrow.names)], below)
 
 
-def _as_text(column: pa.ChunkedArray) -> pd.Series:
+def column_as_text(column: pa.ChunkedArray) -> pd.Series:
     if pa.types.is_timestamp(column.type) and column.type.tz:
         column = pc.local_timestamp(column.cast(pa.timestamp(column.type.unit, "Asia/Shanghai")))
     if pa.types.is_nested(column.type):

@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse
 
 from valuation_core.analysis.bonds.evidence import recent_prices
 from valuation_core.analysis.market import sectors
+from valuation_core.analysis.warm_up import warm_up
 from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import BondvalError
 from valuation_core.operations.deadline import punctuality
@@ -92,6 +93,7 @@ def read_ahead(app: FastAPI) -> None:
     day = catalogue.last_day()
     manifest = catalogue.latest(day) if day else None
     if manifest:
+        catalogue.derived(("warmed up", manifest.digest), lambda: warm_up(catalogue, manifest))
         for method in METHODS:
             searchable(catalogue, manifest, method)
             recommended_of_day(catalogue, manifest, method)

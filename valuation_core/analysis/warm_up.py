@@ -1,0 +1,30 @@
+"""Doing ahead of time what a first question about a day would wait for."""
+
+from valuation_core.analysis.bonds.own_terms import price_bonds
+from valuation_core.analysis.calculator import calculate_frame
+from valuation_core.analysis.exports import published_bonds, published_methodology
+from valuation_core.analysis.portfolios import sensitivities
+from valuation_core.feeds.frames import holdings_cells
+from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
+from valuation_core.valuation.methods.daily import SHCH
+
+_ANY_RATE_PCT = 2.0
+
+
+def warm_up(catalogue: Catalogue, manifest: Manifest) -> None:
+    """Put each question to one bond of each model. That loads the kernels, or compiles them, and the day's tables."""
+    valued = recommended_of_day(catalogue, manifest, SHCH).drop_duplicates("model")
+    if valued.empty:
+        return
+    terms = rows_of_bonds(published_bonds(catalogue, manifest), valued["bond_code"])
+    priced = terms.assign(
+        date=valued["date"],
+        clean_price=valued["clean_price"],
+        benchmark_pct=_ANY_RATE_PCT,
+        discount_rate_pct=_ANY_RATE_PCT,
+    )
+    settings = published_methodology(catalogue, manifest).settings
+    calculate_frame(priced, "bonds", settings.strike, SHCH, settings)
+    price_bonds(catalogue, manifest, terms.assign(bond_code=None))
+    sensitivities.key_rates(sensitivities.Portfolio(catalogue, manifest, holdings_cells(valued["bond_code"])))
