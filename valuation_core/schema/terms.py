@@ -97,6 +97,26 @@ PROTECTION = (
     Column("reference_ratio_pct", "number", "参考比例(%)", "Of a CRMW or a credit-linked note; if empty, 100"),
     Column("final_ratio_pct", "number", "最终比例(%)", "The recovery agreed or expected; if empty, the setting"),
 )
+SHARE_CODE = Column("share_code", "text", "正股代码", "The share that the bond converts into, as in `share_prices`")
+CONVERSION = (
+    SHARE_CODE,
+    Column("conversion_from", "date", "转股起始日", "When holders may first convert; if empty, six months after issue"),
+    Column(
+        "call_trigger_pct",
+        "number",
+        "强赎触发比例(%)",
+        "The share's price, in per cent of the conversion price, from which a day counts towards a call; 130 is usual",
+    ),
+    Column("call_days", "number", "强赎触发天数", "Days that must count; if empty, 15"),
+    Column("call_window", "number", "强赎观察天数", "Trading days among which they are counted; if empty, 30"),
+    Column("reset_trigger_pct", "number", "下修触发比例(%)", "Below this a day counts towards a downward reset"),
+    Column("reset_days", "number", "下修触发天数", "As `call_days`; if empty, 15"),
+    Column("reset_window", "number", "下修观察天数", "As `call_window`; if empty, 30"),
+    Column("put_trigger_pct", "number", "回售触发比例(%)", "Below this a day counts towards the holders' put"),
+    Column("put_days", "number", "回售触发天数", "As `call_days`; if empty, 30"),
+    Column("put_window", "number", "回售观察天数", "As `call_window`; if empty, 30"),
+    Column("put_from", "date", "回售起始日", "When those days begin to count; if empty, two years before maturity"),
+)
 CREDIT = (
     Column("reference_entity", "text", "参考实体", "The `issuer` that a CRMW or a credit-linked note is on"),
     Column("reference_bond", "text", "标的债务", "The code of its bond that is protected"),
@@ -129,4 +149,4 @@ CLASSES = (
     ),
     Column("pool_rating", "text", "基础资产评级", "Of the pool as a whole, as `rating`", words=AGENCY_RATINGS),
 )
-MODELS = (*FLOATING, *OPTIONS, *TRANCHES, *PROTECTION, *DEFAULT)
+MODELS = (*FLOATING, *OPTIONS, *TRANCHES, *PROTECTION, *CONVERSION, *DEFAULT)
