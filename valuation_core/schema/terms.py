@@ -117,6 +117,12 @@ CONVERSION = (
     Column("put_window", "number", "回售观察天数", "As `call_window`; if empty, 30"),
     Column("put_from", "date", "回售起始日", "When those days begin to count; if empty, two years before maturity"),
 )
+CONVERSION_PRICE = Column("conversion_price", "number", "转股价", "The face that converts into one share")
+ANNOUNCED = (
+    Column("redemption_date", "date", "强赎赎回日", "Once a call is announced, when par and interest are repaid"),
+    Column("call_waived_until", "date", "不强赎截止日", "The issuer has promised not to call up to this day"),
+)
+FLOOR_YIELD = Column("floor_yield_pct", "number", "纯债贴现率(%)", "For the bond floor, in place of the estimate")
 CREDIT = (
     Column("reference_entity", "text", "参考实体", "The `issuer` that a CRMW or a credit-linked note is on"),
     Column("reference_bond", "text", "标的债务", "The code of its bond that is protected"),

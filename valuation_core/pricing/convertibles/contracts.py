@@ -5,12 +5,11 @@ import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, Strike, bonds_at_settlement
+from valuation_core.pricing.bonds.conversion import CLAUSES
 from valuation_core.pricing.bonds.terms import make_terms
 from valuation_core.pricing.convertibles.grid import TRADING_DAYS, Contracts
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.runtime.arrays import Floats, Ints, owners
-
-CLAUSES = ("call", "reset", "put")  # in the order of the grid's columns
 
 _YEAR_DAYS = 365
 _USUAL_DAYS = {"call": 15, "reset": 15, "put": 30}

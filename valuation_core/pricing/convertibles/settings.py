@@ -22,8 +22,6 @@ class ConvertibleSettings(Rules):
     volatility_half_life_days: PositiveFloat
     close_limit_pct: PositiveFloat
     split_wait_days: PositiveInt
-    min_peers: Annotated[int, Field(ge=10)]
-    level_3_idle_days: PositiveInt
 
     @model_validator(mode="after")
     def _check(self) -> Self:

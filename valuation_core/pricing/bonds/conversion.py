@@ -1,0 +1,37 @@
+"""Whether the terms of a convertible (可转债) give its model what it needs."""
+
+from typing import Any
+
+import pandas as pd
+
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.pricing.bonds.schedules import parse_schedule
+
+CLAUSES = ("call", "reset", "put")
+LONGEST_WINDOW = 50  # trading days: a bit for each fits exactly in a float
+
+# A trigger outside its range is a price, or a fraction, and not a percentage of the conversion price.
+_TRIGGER_RANGES_PCT = {"call": (100, 300), "reset": (30, 100), "put": (30, 100)}
+
+
+def conversion_faults(bonds: pd.DataFrame) -> list[tuple[str, str, Any]]:
+    amortises = parse_schedule(bonds["redemptions"]).first_day() < day_numbers(bonds["maturity_date"])
+    faults = [
+        ("coupon_type", "must be fixed or bullet for a convertible", bonds["coupon_type"].isin(["floating", "zero"])),
+        ("perpetual", "does not apply to a convertible", bonds["perpetual"]),
+        ("redemptions", "repays a part early, which a convertible's model does not take", amortises),
+    ]
+    for name in ("conversion_from", "put_from"):
+        outside = (bonds[name] < bonds["value_date"]) | (bonds[name] > bonds["maturity_date"])
+        faults.append((name, "is outside the bond's life", outside))
+    for clause in CLAUSES:
+        low, high = _TRIGGER_RANGES_PCT[clause]
+        trigger = bonds[f"{clause}_trigger_pct"]
+        faults.append((trigger.name, f"is not between {low} and {high}", (trigger < low) | (trigger > high)))
+        days = bonds[f"{clause}_days"]
+        window = bonds[f"{clause}_window"]
+        faults.append((days.name, f"is more than {window.name}", days > window))
+        for count in (days, window):
+            wrong = (count < 1) | (count > LONGEST_WINDOW) | (count % 1 > 0)
+            faults.append((count.name, f"is not a whole number from 1 to {LONGEST_WINDOW}", wrong))
+    return faults
