@@ -1,4 +1,4 @@
-"""Whether the terms of a convertible (可转债) give its model what it needs."""
+"""Whether the terms of a convertible (可转债) give its model what it needs, and the code of its share."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ LONGEST_WINDOW = 50  # trading days: a bit for each fits exactly in a float
 
 # A trigger outside its range is a price, or a fraction, and not a percentage of the conversion price.
 _TRIGGER_RANGES_PCT = {"call": (100, 300), "reset": (30, 100), "put": (30, 100)}
+_SHARE_MARKETS = {r"6\d": ".SH", "(?:00|30)": ".SZ", r"(?:4\d|8\d|92)": ".BJ"}
 
 
 def conversion_faults(bonds: pd.DataFrame) -> list[tuple[str, str, Any]]:
@@ -35,3 +36,12 @@ def conversion_faults(bonds: pd.DataFrame) -> list[tuple[str, str, Any]]:
             wrong = (count < 1) | (count > LONGEST_WINDOW) | (count % 1 > 0)
             faults.append((count.name, f"is not a whole number from 1 to {LONGEST_WINDOW}", wrong))
     return faults
+
+
+def full_share_codes(codes: pd.Series) -> pd.Series:
+    """Write each A share's code as ``600000.SH``, whether it is given bare, as ``sh600000``, or without its zeros."""
+    codes = codes.str.upper().str.replace(r"^(SH|SZ|BJ)\.?(\d{6})$", r"\2.\1", regex=True)
+    codes = codes.mask(codes.str.fullmatch(r"\d{1,4}"), codes.str.zfill(6))
+    for start, market in _SHARE_MARKETS.items():
+        codes = codes.mask(codes.str.fullmatch(rf"{start}\d{{4}}"), codes + market)
+    return codes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.pricing.bonds.conversion import CLAUSES, LONGEST_WINDOW
+from valuation_core.pricing.bonds.conversion import CLAUSES, LONGEST_WINDOW, full_share_codes
 from valuation_core.pricing.convertibles.contracts import counting_starts, of_clauses
 from valuation_core.pricing.convertibles.grid import CALL, PUT, RESET, TRADING_DAYS
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
@@ -57,6 +57,8 @@ def with_shares(
     ``was_reset`` tells whether the conversion price has been reset since yesterday, and ``missed_split`` whether the
     feeds have newly moved the parity as no market can. The bonds have their terms, and the day's ``close``.
     """
+    bonds = bonds.assign(share_code=full_share_codes(bonds["share_code"]))
+    share_prices = share_prices.assign(share_code=full_share_codes(share_prices["share_code"]))
     sessions = _unseen_sessions(bonds, share_prices, conversion_terms, memory)
     newest_first = share_prices.sort_values("date", ascending=False, kind="stable")
     latest = rows_for(newest_first.rename(columns={"share_code": "bond_code"}), bonds["share_code"])
@@ -95,7 +97,7 @@ def _unseen_sessions(
 
 
 def _daily_limits(share_codes: pd.Series) -> Floats:
-    boards = [share_codes.str.match(f"[A-Za-z]*{pattern}") for pattern in _BOARD_LIMITS]
+    boards = [share_codes.str.match(pattern) for pattern in _BOARD_LIMITS]
     return np.select([board.to_numpy(dtype=bool) for board in boards], list(_BOARD_LIMITS.values()), _OTHER_LIMIT)
 
 

@@ -34,6 +34,7 @@ _NO_PARITY = "it has no share price or no conversion price"
 _SPLIT = "its share price or conversion price seems to have missed a split, so the parity leaves that jump out"
 _BEYOND_LIMIT = "its close is beyond the daily limit, and was not used"
 _OLD_SHARE_PRICE = "its share has no close of the day, so the last one is used"
+_DATED_RIGHTS = "the model leaves out its calls and puts on set dates"
 _NO_PEERS = "no convertible has a close, so the market's premium is assumed"
 
 
@@ -124,6 +125,7 @@ def _notes(bonds: pd.DataFrame, today: pd.Timestamp, is_trading_day: bool) -> pd
         _NO_PARITY: bonds["parity"].isna(),
         _NO_PEERS: (bonds["price_origin"] == "peers") & no_peers,
         _OLD_SHARE_PRICE: (bonds["share_date"] < today) & is_trading_day,
+        _DATED_RIGHTS: bonds[["call_schedule", "put_schedule"]].notna().any(axis=1),
     }
     return pd.Series(first_of(notes), bonds.index, dtype="str").replace("", None)
 
