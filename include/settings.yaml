@@ -168,6 +168,19 @@ options:
   perpetual_call_bp: 100      # one that resets is called until refinancing costs this much more, and never at twice this
   bank_call_bp: 500           # the same, for banks' tier-2, perpetual and TLAC bonds
 
+convertibles:                 # days are the exchanges' trading days
+  steps: 80                   # of the grid, in time and in parity
+  call_probability_pct: 30    # that the issuer calls, each time that it may
+  reset_probability_pct: 10   # that it resets the conversion price, each time that it may
+  put_reset_probability_pct: 50   # that it resets to avert a put which holders would use
+  quiet_days: 63              # after it has declined to call or reset
+  reset_parity: 95            # what a reset lifts the parity to
+  volatility_range_pct: [10, 150]   # within which a volatility is implied
+  default_volatility_pct: 35  # of a share without a history
+  volatility_half_life_days: 60
+  close_limit_pct: 20         # the exchanges' daily limit on a convertible's price
+  split_wait_days: 5          # how long a jump that looks like a missed split is left out of the parity
+
 credit:
   risk_free:                  # for hazard rates, CRMW, and coupons that reset to the government yield
     CNY: {curve: treasury}

@@ -15,6 +15,7 @@ from valuation_core.errors import InputError
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
 from valuation_core.pipeline.retired_settings import refuse_retired, upgraded
 from valuation_core.pricing.bonds.analytics import Strike
+from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
 from valuation_core.pricing.curves.key_yields import HermiteSettings
 from valuation_core.pricing.curves.spline import FIRST_KNOTS_YEARS
@@ -43,6 +44,7 @@ class Settings(Rules):
     curves: CurveSettings
     chinabond: HermiteSettings
     options: OptionSettings
+    convertibles: ConvertibleSettings
     credit: CreditSettings
     ratings: RatingSettings
     indices: IndexSettings
