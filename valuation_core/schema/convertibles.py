@@ -52,7 +52,9 @@ CONVERTIBLES = Table(
         feeds.BOND_NAME,
         feeds.BOND_TYPE,
         terms.SHARE_CODE,
-        Column("price_origin", "text", "价格依据", "Its `close`, its last price `carried`, its `peers`, or an `override`"),
+        Column(
+            "price_origin", "text", "价格依据", "Its `close`, its last price `carried`, its `peers`, or an `override`"
+        ),
         replace(feeds.DIRTY_PRICE, chinese="估价全价", meaning="The price to book, per 100"),
         replace(feeds.CLEAN_PRICE, chinese="估价净价"),
         Column("accrued", "number", "应计利息", "Interest accrued to the day"),
@@ -68,7 +70,9 @@ CONVERTIBLES = Table(
         Column("floor_origin", "text", "贴现率来源", "The `feed`, the `issuer`'s other bonds, or its `rating`"),
         Column("share_vol_pct", "number", "正股波动率(%)", "Of the share's daily returns, a year"),
         *(
-            Column(f"{clause}_count", "integer", f"{chinese}已计天数", f"Days in the window that count towards a {clause}")
+            Column(
+                f"{clause}_count", "integer", f"{chinese}已计天数", f"Days in the window that count towards a {clause}"
+            )
             for clause, chinese in _CLAUSES.items()
         ),
         *(

@@ -83,8 +83,7 @@ def test_it_agrees_with_paths_that_count_the_days(case):
     chances = choosing(**{name: 100 * clause[4] for name, clause in clauses.items() if name != "put"})
     ours = value(parity, years=3, credit=credit, settings=chances, **terms)
     theirs = path_value(parity, 0.35, [COUPON_PCT] * 3, REDEMPTION, RISK_FREE, credit, clauses)
-    print(case, ours, theirs, value(parity, years=3, credit=credit))
-    assert ours == pytest.approx(theirs, rel=0.007)
+    assert ours == pytest.approx(theirs, rel=0.005)
     assert abs(value(parity, years=3, credit=credit) - theirs) > 4 * abs(ours - theirs)
 
 
@@ -93,12 +92,12 @@ def test_counted_days_bring_a_call_nearer_and_a_waiver_puts_it_off():
     assert 135 < value(135, call_count=14, **CLAUSES) < value(135, **CLAUSES) < waived
 
 
-@pytest.mark.parametrize("parity", [60.0, 100.0, 150.0])
+@pytest.mark.parametrize("parity", [60.0, 105.0, 155.0])
 def test_the_greeks_are_the_slopes_of_the_price(parity):
     found = greeks(contracts(**CLAUSES), np.array([parity]), np.array([35.0]), SETTINGS)
-    down, middle, up = (value(parity + step, **CLAUSES) for step in (-4, 0, 4))
-    assert found.delta[0] == pytest.approx((up - down) / 8, abs=0.01)
-    assert found.gamma[0] == pytest.approx((up - 2 * middle + down) / 16, abs=0.002)
+    down, middle, up = (value(parity + step, **CLAUSES) for step in (-10, 0, 10))
+    assert found.delta[0] == pytest.approx((up - down) / 20, abs=0.01)
+    assert found.gamma[0] == pytest.approx((up - 2 * middle + down) / 100, abs=0.002)
     assert found.vega[0] == pytest.approx((value(parity, 38, **CLAUSES) - value(parity, 33, **CLAUSES)) / 5, abs=0.02)
 
 

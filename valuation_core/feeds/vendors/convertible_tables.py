@@ -58,7 +58,7 @@ def as_feed(sheet: Sheet, table: Table) -> Sheet:
     """Give the rows and columns that belong to one feed, under our headers."""
     positions = _positions(sheet.titles)
     # The sites mark a figure that has a footnote, such as a conversion price that was reset.
-    rows = pd.DataFrame({name: sheet.body.columns[at].str.strip("*!! ") for name, at in positions.items()})
+    rows = pd.DataFrame({name: sheet.body.columns[at].str.strip("* ") for name, at in positions.items()})
     rows["bond_code"] = rows["bond_code"].str.replace(r"^(1[13]\d{4})$", r"\1.SH", regex=True)
     rows["bond_code"] = rows["bond_code"].str.replace(r"^(12\d{4})$", r"\1.SZ", regex=True)
     rows, notes = _READERS[table.name](rows, {name: sheet.titles[at] for name, at in positions.items()})

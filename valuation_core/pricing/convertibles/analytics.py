@@ -1,4 +1,4 @@
-"""What follows from the grid: a price's implied volatility (隐含波动率), and the Greeks. Volatilities are in per cent."""
+"""A price's implied volatility (隐含波动率) on the grid, and its Greeks. Volatilities are in per cent."""
 
 from typing import NamedTuple
 

@@ -30,7 +30,9 @@ def floor_yields(
     else of the issuers with the same rating. ``valuations`` has the recommended row of each of the universe's bonds.
     """
     straight = _straight_spreads(universe, valuations, curves, settings)
-    of_issuers = straight.groupby(["currency", "issuer"]).agg(spread_pct=("spread_pct", "median"), rating=("rating", "first"))
+    of_issuers = straight.groupby(["currency", "issuer"]).agg(
+        spread_pct=("spread_pct", "median"), rating=("rating", "first")
+    )
     of_ratings = of_issuers.groupby(["currency", "rating"])["spread_pct"].agg(["median", "size"])
     of_ratings = of_ratings["median"][of_ratings["size"] >= _LEAST_RATED_ISSUERS]
     own = _look_up(of_issuers["spread_pct"], bonds)
