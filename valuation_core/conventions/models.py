@@ -47,6 +47,7 @@ class Model(StrEnum):
         ),
     )
     CRMW = "crmw", ModelTraits("Credit protection", "信用保护", on_curve=False, bond_types=PROTECTION_TYPES)
+    CONVERTIBLE = "convertible", ModelTraits("Convertible", "可转债", on_curve=False, has_yield=False)
     DEFAULT = "default", ModelTraits("Recovery in default", "违约", on_curve=False, has_yield=False)
 
 

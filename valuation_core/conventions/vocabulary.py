@@ -116,6 +116,7 @@ PRICE_SOURCES = {
     "quote": "做市报价",
     "broker_quote": "经纪报价",
 }
+CLOSE = "close"  # an exchange's closing price, which a feed may give as its source too
 TRADE_SOURCES = ("trade", "broker_trade")
 QUOTE_SOURCES = ("quote", "broker_quote")
 

@@ -3,14 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.vocabulary import CLOSE
 from valuation_core.pricing.convertibles.analytics import explained_volatility, greeks, imply_volatility, model_prices
 from valuation_core.pricing.convertibles.grid import Contracts
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.runtime.arrays import Floats, fill_nan
 from valuation_core.runtime.frames import first_of
 from valuation_core.valuation.convertibles.peers import estimate_moves, estimate_premiums, widened
+from valuation_core.valuation.prices.confidence import (
+    OBSERVABLE_LEVEL,
+    QUOTED_LEVEL,
+    UNOBSERVABLE_LEVEL,
+    ConfidenceSettings,
+)
 
-_CLOSE_BAND = 0.001  # of the price: the next trade differs from a close by about the spread between bid and ask
+_CLOSE_BAND = 0.0008  # of the price: the next trade differs from a close by about the spread between bid and ask
+_USUAL_DURATION = 3  # years: a band of price over this is scored as a band of yield is
 _OVERRIDE_BAND = 0.05  # nothing measures how sure a judgement is
 
 
@@ -92,4 +100,17 @@ def price_figures(
         "gamma": implied.excess * risk.gamma,
         "vega": implied.excess * risk.vega,
         "bpv": implied.excess * risk.bpv,
+    }
+
+
+def confidence_of_convertibles(bonds: pd.DataFrame, settings: ConfidenceSettings) -> dict[str, np.ndarray]:
+    """An exchange's close is at level 1. A price that rests on peers alone is at level 3, and so is a doubtful one."""
+    origin = bonds["price_origin"]
+    quoted = (origin == "close") & (bonds["price_source"] == CLOSE)
+    wide = bonds["uncertainty_pct"] > settings.level_3_price_pct
+    unobservable = wide | (bonds["idle_days"] > settings.level_3_idle_days) | origin.isin(["peers", "override"])
+    band_bp = 100 * bonds["uncertainty_pct"].to_numpy() / _USUAL_DURATION
+    return {
+        "confidence": 1 + (band_bp[:, None] <= np.array(settings.score_limits_bp)).sum(axis=1),
+        "fair_value_level": np.select([quoted, unobservable], [QUOTED_LEVEL, UNOBSERVABLE_LEVEL], OBSERVABLE_LEVEL),
     }

@@ -20,14 +20,14 @@ from valuation_core.pricing.convertibles.contracts import (
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.runtime.frames import among, first_of, rows_for
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY, CONVERTIBLES
-from valuation_core.valuation.convertibles.booking import price_figures, with_prices
+from valuation_core.valuation.convertibles.booking import confidence_of_convertibles, price_figures, with_prices
 from valuation_core.valuation.convertibles.closes import beyond_limit
 from valuation_core.valuation.convertibles.credit import floor_yields
 from valuation_core.valuation.convertibles.shares import with_conversion_terms, with_shares
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations
 from valuation_core.valuation.methods.rows import DESCRIPTION, convertible_rows
-from valuation_core.valuation.prices.confidence import ConfidenceSettings, confidence_of_convertibles
+from valuation_core.valuation.prices.confidence import ConfidenceSettings
 from valuation_core.valuation.prices.universe import Universe
 
 _NO_PARITY = "it has no share price or no conversion price"

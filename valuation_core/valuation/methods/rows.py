@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import as_dates
+from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement
 from valuation_core.pricing.models.instruments import Instruments
@@ -69,3 +70,22 @@ def protection_rows(settled: BondsAtSettlement, is_note: Bools, price: Floats, p
     accrued = dict.fromkeys(("accrued", "accrued_eod"), np.zeros(len(rows)))
     put_columns(table, rows, prices | accrued | {"yield_pct": premium_pct[rows]})
     return table
+
+
+def convertible_rows(bonds: pd.DataFrame, settled: BondsAtSettlement) -> pd.DataFrame:
+    """Give the figures of bonds that have a ``dirty_price``, an ``option_value`` and the model's ``bpv``.
+
+    The yield is that of the payments alone, and says nothing once a call is announced. Their duration would mislead,
+    so only the model's is given.
+    """
+    table = figure_rows(settled, bonds["dirty_price"].to_numpy() - settled.accrued)
+    return table.assign(
+        model=Model.CONVERTIBLE,
+        basis=np.where(bonds["redemption_date"].isna(), "maturity", "exercise"),
+        yield_pct=table["yield_pct"].where(bonds["redemption_date"].isna()),
+        modified_duration=np.nan,
+        convexity=np.nan,
+        bpv=bonds["bpv"],
+        effective_duration=bonds["bpv"] / bonds["dirty_price"] / BP,
+        option_value=bonds["option_value"],
+    )
