@@ -61,3 +61,27 @@ def test_every_day_of_four_centuries_is_in_numpys_month():
     assert [month_start(month_of(day)) for day in day_numbers(days).tolist()] == day_numbers(
         days.astype("datetime64[M]")
     ).tolist()
+
+
+def own_calendar(folder, through, holidays="[]", weekends="[]"):
+    (folder / "calendar.yaml").write_text(
+        f"{{format_version: 1, confirmed_from: 2024-01-01, confirmed_through: {through}, fixed_holidays: [],"
+        f" holidays: {holidays}, working_weekends: {weekends}}}"
+    )
+    return load_calendar(folder)
+
+
+def test_an_old_calendar_in_the_home_keeps_its_own_days_and_gains_the_newer_ones(tmp_path):
+    merged = own_calendar(tmp_path, "2024-12-31", "[[2024-08-30, 2024-08-30]]", "[2024-10-05]")
+    assert not merged.is_business_day(date(2024, 8, 30))
+    assert merged.is_business_day(date(2025, 1, 26))  # a Sunday that was worked for the Spring Festival
+    assert not merged.is_business_day(date(2025, 1, 29))
+    assert not merged.is_business_day(date(2024, 10, 5))  # the newer one has it as a holiday
+    assert merged.confirmed_through == load_calendar().confirmed_through
+
+
+def test_a_calendar_that_is_confirmed_as_far_corrects_the_bundled_one_within_its_span(tmp_path):
+    merged = own_calendar(tmp_path, "2099-12-31")
+    assert merged.is_business_day(date(2025, 1, 29))
+    assert not merged.is_business_day(date(2023, 1, 23))
+    assert merged.confirmed_from == load_calendar().confirmed_from

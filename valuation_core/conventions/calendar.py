@@ -81,7 +81,33 @@ def cut_off(day: date) -> datetime:
 
 
 def load_calendar(own_dir: Path | None = None) -> Calendar:
-    return read_rules(Calendar, include_file("calendar.yaml", own_dir))
+    """The bundled calendar, merged with an installation's own if it has one."""
+    bundled = read_rules(Calendar, include_file("calendar.yaml", None))
+    own = read_rules(Calendar, include_file("calendar.yaml", own_dir))
+    if own == bundled:
+        return bundled
+    if own.confirmed_through < bundled.confirmed_through:
+        return _merged(bundled, own)
+    # One that is confirmed as far may be a correction, so it alone speaks for the span that it confirms.
+    before = {
+        "holidays": tuple(span for span in bundled.holidays if span[0] < own.confirmed_from),
+        "working_weekends": tuple(day for day in bundled.working_weekends if day < own.confirmed_from),
+    }
+    return _merged(own, Calendar(**(bundled.model_dump() | before)))
+
+
+def _merged(newer: Calendar, older: Calendar) -> Calendar:
+    """Take the days of both. Where one has a working weekend and the other a holiday, the newer decides."""
+    weekends = [day for day in older.working_weekends if day not in newer._days_off]
+    adjoins = older.confirmed_through + _DAY >= newer.confirmed_from
+    return Calendar(
+        format_version=newer.format_version,
+        confirmed_from=min(newer.confirmed_from, older.confirmed_from) if adjoins else newer.confirmed_from,
+        confirmed_through=newer.confirmed_through,
+        fixed_holidays=newer.fixed_holidays,
+        holidays=tuple(sorted({*newer.holidays, *older.holidays})),
+        working_weekends=tuple(sorted({*newer.working_weekends, *weekends})),
+    )
 
 
 def in_shanghai(stored: datetime) -> datetime:
