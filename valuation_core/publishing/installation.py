@@ -3,7 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +23,7 @@ from valuation_core.storage.database import announcements, exclusively, open_dat
 from valuation_core.storage.locks import shared_lock
 from valuation_core.storage.objects import FolderStore, ObjectStore, Retention, open_store
 from valuation_core.storage.overlay import OverlayStore
+from valuation_core.storage.privacy import make_private_folder
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,11 @@ class Installation:
 
     @cached_property
     def database(self) -> sa.Engine:
+        """Whatever writes to the installation opens this first, so here its folders are closed to other users."""
+        with suppress(OSError):  # with the database and the store elsewhere, a component may have no home to write in
+            make_private_folder(self.config.home)
+            if isinstance(self.store, FolderStore):
+                make_private_folder(Path(self.store.location("")))
         return open_database(self.config.database_url)
 
     @cached_property

@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.storage.privacy import make_private_file
 
 _LOCK = 0x626F6E64  # PostgreSQL advisory lock
 _MIGRATIONS = Path(__file__).with_name("migrations")
@@ -178,7 +179,7 @@ def open_database(url: str) -> sa.Engine:
         cause = f"its driver is missing ({error})" if isinstance(error, ImportError) else "it is not a SQLAlchemy URL"
         raise InputError(f"BONDVAL_DATABASE_URL cannot be used: {cause}") from None
     if embedded and address.database:
-        Path(address.database).parent.mkdir(parents=True, exist_ok=True)
+        make_private_file(Path(address.database))
     try:
         if not _is_current(engine):
             _migrate(engine)

@@ -1,6 +1,7 @@
 """``backup``, ``restore`` and ``start-afresh``."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -29,6 +30,7 @@ def backup(
     """
     from valuation_core.publishing.lost_state import check_agreement, published_hashes
     from valuation_core.storage.backups import back_up
+    from valuation_core.storage.privacy import make_private_folder
 
     installation = common.open_installation(home, must_exist=True)
     target = _open_backup(place, installation)
@@ -36,6 +38,8 @@ def backup(
     if not is_elsewhere and f"{target.location('')}/".startswith(installation.store.location("").rstrip("/") + "/"):
         raise InputError("a backup inside the store would be lost with it")
     check_agreement(installation)
+    if "://" not in place:
+        make_private_folder(Path(target.location("")))
     outcome = back_up(
         installation.store,
         installation.database,

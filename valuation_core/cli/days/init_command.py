@@ -57,8 +57,7 @@ def init(
             print(f"  Check this guess: {guess}")
 
     installation = common.open_installation(home)
-    installation.config.home.mkdir(parents=True, exist_ok=True)
-    installation.database.dispose()  # opening it has made it
+    installation.database.dispose()  # opening it has made it, and the home
     inbox = inbox or str(installation.config.home / "inbox")
     made = (
         (FolderStore(installation.config.home), SOURCES_FILE, proposals.sources_text(proposed)),
