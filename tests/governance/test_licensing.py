@@ -9,6 +9,7 @@ from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.feeds import BOND_CODE
 from valuation_core.schema.products import PRICES, PRODUCTS
 from valuation_core.schema.risk import SPPI
+from valuation_core.web.portal.histories import HISTORY
 
 STRANGER = Reader(None, frozenset({"valuations"}))
 
@@ -45,6 +46,7 @@ def test_a_new_product_is_covered_by_its_columns_names_and_market_prices_are_not
 
 
 def test_every_declared_column_and_product_exists():
-    for product, columns in licensing._REPEATS.items():
-        assert licensing.repeated_figures(PRODUCTS[product]).items() >= columns.items()
-        assert set(columns.values()) <= set(PRODUCTS)
+    tables = PRODUCTS | {HISTORY.name: HISTORY}
+    for name, repeats in licensing._REPEATS.items():
+        assert set(licensing.repeated_figures(tables[name])) >= set(repeats)
+        assert {repeat.product for repeat in repeats} <= set(PRODUCTS)

@@ -15,7 +15,7 @@ from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import sha256
 from valuation_core.schema.columns import Table
-from valuation_core.schema.licensing import repeated_figures
+from valuation_core.schema.licensing import Repeat, repeated_figures
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited
 from valuation_core.storage.database import api_keys, entitlements, licences, rows_of, sessions, utc_now
@@ -35,14 +35,22 @@ class Reader:
 
     def hidden_columns(self, table: Table) -> list[str]:
         """The columns of a product that repeat a figure of one that is closed to this reader."""
-        return [name for name, product in repeated_figures(table).items() if product in self.closed]
+        return list(dict.fromkeys(repeat.column for repeat in self._hidden(table)))
 
     def visible(self, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows with their hidden columns left empty. Apply it before any filter or order that the reader chose."""
-        hidden = [name for name in self.hidden_columns(table) if name in rows]
-        if not hidden:
-            return rows
-        return rows.assign(**{name: pd.Series(index=rows.index, dtype=table[name].dtype) for name in hidden})
+        """The rows with their hidden cells left empty. Apply it before any filter or order that the reader chose."""
+        shown: dict[str, pd.Series] = {}
+        for name, _, find_rows in self._hidden(table):
+            if name not in rows:
+                continue
+            if find_rows is None:
+                shown[name] = pd.Series(index=rows.index, dtype=table[name].dtype)
+            else:
+                shown[name] = shown.get(name, rows[name]).mask(find_rows(rows))
+        return rows.assign(**shown) if shown else rows
+
+    def _hidden(self, table: Table) -> list[Repeat]:
+        return [repeat for repeat in repeated_figures(table) if repeat.product in self.closed]
 
 
 def check_institution(name: str) -> str:
@@ -70,6 +78,14 @@ def mark(engine: sa.Engine, actor: str, products: Sequence[str], *, as_licensed:
             change.connection.execute(licences.delete().filter_by(product=product))
             change.connection.execute(licences.insert().values(product=product, licensed=as_licensed))
             change.record("mark_licensed" if as_licensed else "mark_public", product)
+
+
+def license_unless_marked(engine: sa.Engine, actor: str, product: str) -> bool:
+    """Mark a product as licensed, unless an operator has marked it either way. Tell whether that was needed."""
+    if rows_of(engine, licences, product=product):
+        return False
+    mark(engine, actor, [product], as_licensed=True)
+    return True
 
 
 def entitle(engine: sa.Engine, actor: str, institution: str, products: Sequence[str], *, grant: bool) -> None:

@@ -116,6 +116,8 @@ def _answer(page: PortalRequest, file_format: Format, compute: Callable[[], tupl
     (manifest,) = asked_days(page, "this route", [])
     limit_rate(page.request, "calculations", "60/minute")
     table, rows = compute()
+    if table is own_terms.PRICED:
+        rows = page.reader.visible(VALUATIONS, rows)
     if file_format != "json":
         content = Extract(manifest, table, rows, NOT_VALUED.empty()).content(file_format)
         return Response(content, media_type=MEDIA_TYPES[file_format])

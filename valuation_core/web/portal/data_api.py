@@ -63,7 +63,7 @@ def history(page: ThisRequest, code: str) -> Response:
 
     def found() -> Extract:
         bonds = look_up(page, [code])
-        rows = page.request.app.state.histories.of_bonds(days[0], bonds.found["bond_code"].tolist())
+        rows = page.request.app.state.histories.of_bonds(days[0], bonds.found["bond_code"].tolist(), page.reader)
         return Extract(days[0], HISTORY, _filtered(page, HISTORY, rows), bonds.not_valued)
 
     return _answer(page, HISTORY, days, found)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import TRADE_SOURCES
+from valuation_core.publishing.access import Reader
 from valuation_core.publishing.cached_catalogue import YEAR, CachedCatalogue
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.runtime.arrays import Floats
@@ -51,13 +52,14 @@ class Histories:
         self._bonds = _DailyFiles(catalogue, folder / "history", _READ, _bond_figures)
         self._issuers = _DailyFiles(catalogue, folder / "issuers", ISSUER_HISTORY, _issuer_figures)
 
-    def of_bonds(self, manifest: Manifest, codes: Sequence[str], days: int = YEAR) -> pd.DataFrame:
+    def of_bonds(self, manifest: Manifest, codes: Sequence[str], reader: Reader, days: int = YEAR) -> pd.DataFrame:
         rows = [
             (day.date, method, code, *figures)
             for day, code, both in self._bonds.find(manifest, codes, days)
             for method, figures in zip(METHODS, both.reshape(len(METHODS), -1).tolist(), strict=True)
         ]
-        return HISTORY.conform(pd.DataFrame(rows, columns=HISTORY.names).dropna(subset="clean_price"))
+        valued = HISTORY.conform(pd.DataFrame(rows, columns=HISTORY.names).dropna(subset="clean_price"))
+        return reader.visible(HISTORY, valued)
 
     def of_issuer(self, manifest: Manifest, issuer: str, currency: str) -> pd.DataFrame:
         found = self._issuers.find(manifest, [f"{currency} {issuer}"], YEAR)

@@ -65,7 +65,7 @@ def bond(page: ThisRequest, code: str) -> Response:
     row = recommended_row(page, code, page.method)
     code = row["bond_code"]
     terms = where(published_bonds(page.catalogue, page.manifest), bond_code=code).iloc[0]
-    year = page.request.app.state.histories.of_bonds(page.manifest, [code])
+    year = page.request.app.state.histories.of_bonds(page.manifest, [code], page.reader)
     issuer = Text(t("发行人页面", "Its issuer's page") + " →", href=page.to_issuer(terms))
     return page.show(
         f"{code} {row['bond_name'] if pd.notna(row['bond_name']) else ''}",
@@ -181,7 +181,9 @@ def _story(page: PortalRequest, row: pd.Series) -> str:
     curve = row["curve_code"]
     spread = f"{row['spread_bp']:+.2f} bp"
     priced = row["last_price_date"]
-    if row["method"] == "chinabond" and pd.notna(row["curve_yield_pct"]):
+    if pd.isna(curve):  # it would tell a licensed rating
+        how = t(f"该券按其曲线加点差 {spread} 估值。", f"It is valued on its curve, at a spread of {spread}. ")
+    elif row["method"] == "chinabond" and pd.notna(row["curve_yield_pct"]):
         how = t(
             f"估值收益率为{names[curve]}上的 {row['curve_yield_pct']:.4f}% 加点差 {spread}。",
             f"Its yield is the {page.english(curve)} curve's {row['curve_yield_pct']:.4f}% with a spread of {spread}. ",

@@ -108,7 +108,7 @@ def _curve(page: PortalRequest, bonds: pd.DataFrame, spread: pd.Series | None) -
             series.append(line(t("发行人曲线", "The issuer's curve"), years, yields, colour=0))
     codes = bonds["bond_code"].tolist()
     series += dots(t("估值", "Valuations"), bonds["term_years"].round(2), bonds["yield_pct"], colour=2, text=codes)
-    days = page.request.app.state.histories.of_bonds(page.manifest, codes, _TRADE_DAYS)
+    days = page.request.app.state.histories.of_bonds(page.manifest, codes, page.reader, _TRADE_DAYS)
     trades = where(days, method=page.method).dropna(subset="trade_yield_pct").merge(bonds[["bond_code", "term_years"]])
     labels = [f"{code} {day:%m-%d}" for code, day in zip(trades["bond_code"], trades["date"], strict=True)]
     name = t(f"近 {_TRADE_DAYS} 日成交", f"Trades of {_TRADE_DAYS} days")
