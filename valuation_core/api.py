@@ -22,10 +22,11 @@ from valuation_core.analysis.client import Client as Client
 from valuation_core.analysis.exports import Export, published_day
 from valuation_core.analysis.market.yield_curves import YieldCurve as YieldCurve
 from valuation_core.analysis.market.yield_curves import curve_model, present_values
+from valuation_core.analysis.portfolios.bond_lists import Holdings
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
 from valuation_core.analysis.product_filters import Names, ProductFilter
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import Day, Holdings, read_day
+from valuation_core.feeds.frames import Day, read_day
 from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import sentences

@@ -7,8 +7,9 @@ import pytest
 
 from tests.support import bond
 from valuation_core import calculate
+from valuation_core.analysis.portfolios.bond_lists import holdings_cells
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import frame_cells, holdings_cells
+from valuation_core.feeds.frames import frame_cells
 from valuation_core.feeds.inbox import collect_bonds
 from valuation_core.schema.feeds import BONDS, PRICES
 from valuation_core.storage.objects import FolderStore

@@ -11,6 +11,7 @@ import pandas as pd
 from valuation_core.analysis import remote
 from valuation_core.analysis.bonds.own_terms import PRICED
 from valuation_core.analysis.market.yield_curves import CurveModel, YieldCurve
+from valuation_core.analysis.portfolios.bond_lists import Holdings, holdings_frame
 from valuation_core.analysis.portfolios.sensitivities import (
     KEY_RATES,
     KEY_TENORS_YEARS,
@@ -20,7 +21,7 @@ from valuation_core.analysis.portfolios.sensitivities import (
 )
 from valuation_core.analysis.product_filters import Names, ProductFilter
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import Day, Holdings, holdings_frame, read_day
+from valuation_core.feeds.frames import Day, read_day
 from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.runtime.arrays import Ints
 from valuation_core.schema.columns import Table

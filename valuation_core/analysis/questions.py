@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from valuation_core.analysis.portfolios import sensitivities
+from valuation_core.analysis.portfolios.bond_lists import Holdings, holdings_cells
 from valuation_core.analysis.portfolios.sensitivities import Portfolio, Scenario, Sensitivities
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import Holdings, holdings_cells
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import OPERATOR

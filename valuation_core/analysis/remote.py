@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from functools import partial
 from http import HTTPStatus
 from typing import Any
 
@@ -38,8 +39,10 @@ class Portal:
         self._session = requests.Session()
         self._session.mount(url, HTTPAdapter(max_retries=_AT_A_RATE_LIMIT))
         self._session.headers["Accept-Language"] = "en"
+        if key and not (key.isascii() and key.isprintable()):
+            raise InputError("the key has characters that no key has; copy it again")
         if key:
-            self._session.auth = _Bearer(key)
+            self._session.auth = partial(_with_key, key)
 
     def ask(self, path: str, query: dict[str, Any], body: dict[str, Any] | None = None) -> bytes:
         try:
@@ -58,15 +61,9 @@ class Portal:
         return answer.content
 
 
-class _Bearer(requests.auth.AuthBase):
-    def __init__(self, key: str) -> None:
-        if not (key.isascii() and key.isprintable()):
-            raise InputError("the key has characters that no key has; copy it again")
-        self._key = key
-
-    def __call__(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
-        request.headers["Authorization"] = f"Bearer {self._key}"
-        return request
+def _with_key(key: str, request: requests.PreparedRequest) -> requests.PreparedRequest:
+    request.headers["Authorization"] = f"Bearer {key}"
+    return request
 
 
 def _encoded(content: Any) -> bytes:

@@ -4,7 +4,7 @@ from valuation_core.analysis.bonds.own_terms import price_bonds
 from valuation_core.analysis.calculator import calculate_frame
 from valuation_core.analysis.exports import published_bonds, published_methodology
 from valuation_core.analysis.portfolios import sensitivities
-from valuation_core.feeds.frames import holdings_cells
+from valuation_core.analysis.portfolios.bond_lists import holdings_cells
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
 from valuation_core.valuation.methods.daily import SHCH

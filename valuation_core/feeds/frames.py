@@ -1,10 +1,10 @@
 """A caller's DataFrame, read as a file with the same columns would be. Its first row is thus called row 2."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,9 @@ from valuation_core.feeds.reader import AS_IT_IS, Cells, examine
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.schema.bare_rows import BareRows
 from valuation_core.schema.columns import Column, Table
-from valuation_core.schema.risk import HOLDINGS
 
 Day = date | str
-Holdings: TypeAlias = pd.DataFrame | str | Iterable[str]
 
-_FACE_OF_A_PRICE = 100
 FIRST_ROW = 2  # as in a file, under its header
 # A code or a name that the reader would leave alone. A footnote or a formula has other signs.
 _PLAIN_TEXT = r"[0-9A-Za-z一-龥][0-9A-Za-z一-龥.()/_\-]*"
@@ -190,14 +187,3 @@ def _texts(cells: pd.Series, column: Column) -> Any:
 
 # Each gives a column's values, or None if some cell is not in the form that we keep.
 _KEPT_FORMS: dict[str, Callable[[pd.Series, Column], Any]] = {"number": _numbers, "date": _dates, "boolean": _booleans}
-
-
-def holdings_frame(holdings: Holdings) -> pd.DataFrame:
-    """Where only codes are given, 100 of each bond's face are held."""
-    if not isinstance(holdings, pd.DataFrame):
-        holdings = pd.DataFrame({"bond_code": [holdings] if isinstance(holdings, str) else list(holdings)})
-    return holdings.assign(face_amount=_FACE_OF_A_PRICE) if holdings.columns.tolist() == ["bond_code"] else holdings
-
-
-def holdings_cells(holdings: Holdings) -> Cells:
-    return frame_cells(holdings_frame(holdings), "holdings", HOLDINGS)

@@ -1,23 +1,48 @@
-"""Reading which bonds a holder has: from a holdings file (持仓文件), or from a list of nothing but codes."""
+"""Reading which bonds a holder has: from a holdings file (持仓文件), a frame, or a list of nothing but codes."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import TypeAlias
+
+import pandas as pd
 
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
+from valuation_core.feeds.frames import frame_cells
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
 from valuation_core.publishing.codes import split_codes
+from valuation_core.schema.columns import Table
 from valuation_core.schema.risk import HOLDINGS
 
+Holdings: TypeAlias = pd.DataFrame | str | Iterable[str]
+
 # Holdings, of which only the codes matter.
-BOND_LIST = replace(
+_BOND_LIST = replace(
     HOLDINGS, columns=tuple(replace(column, required=column.name == "bond_code") for column in HOLDINGS.columns)
 )
 
 _CODE = re.compile(r"'?[A-Za-z]*\d[A-Za-z0-9._-]*")  # it has a digit, which no header has
 _SHOWN_FAULTS = 10
+_FACE_OF_A_PRICE = 100
+
+
+def holdings_frame(holdings: Holdings) -> pd.DataFrame:
+    """Where only codes are given, 100 of each bond's face are held."""
+    if not isinstance(holdings, pd.DataFrame):
+        holdings = pd.DataFrame({"bond_code": [holdings] if isinstance(holdings, str) else list(holdings)})
+    return holdings.assign(face_amount=_FACE_OF_A_PRICE) if holdings.columns.tolist() == ["bond_code"] else holdings
+
+
+def holdings_cells(holdings: Holdings) -> Cells:
+    return frame_cells(holdings_frame(holdings), "holdings", HOLDINGS)
+
+
+def listed_codes(content: bytes, name: str, read: Callable[[Table], Cells]) -> list[str]:
+    """Give each code of a file once. ``read`` reads that file as a table, if it is more than a list of codes."""
+    return plain_codes(content) or _codes_in(read(_BOND_LIST), name)
 
 
 def plain_codes(content: bytes) -> list[str] | None:
@@ -36,9 +61,9 @@ def plain_codes(content: bytes) -> list[str] | None:
     return list(dict.fromkeys(codes))
 
 
-def codes_in(cells: Cells, name: str) -> list[str]:
-    """Each code once, from cells read as `BOND_LIST`. A row without one is an error, since it may be a holding."""
-    rows, unreadable = parse_cells(cells.rows, BOND_LIST.only("bond_code"))
+def _codes_in(cells: Cells, name: str) -> list[str]:
+    """Each code once, from cells read as `_BOND_LIST`. A row without one is an error, since it may be a holding."""
+    rows, unreadable = parse_cells(cells.rows, _BOND_LIST.only("bond_code"))
     problems = unreadable
     if unreadable.empty:
         problems = list_problems(rows.index, [("bond_code", "is empty", rows["bond_code"].isna())])

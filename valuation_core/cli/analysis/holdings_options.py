@@ -4,6 +4,7 @@ import codecs
 import itertools
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,10 +20,9 @@ _TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 
 
 def read_codes(file: Path, mapping: Path | None) -> list[str]:
-    from valuation_core.analysis.portfolios.bond_lists import BOND_LIST, codes_in, plain_codes
+    from valuation_core.analysis.portfolios.bond_lists import listed_codes
 
-    codes = plain_codes(common.read_file(file))
-    return codes or codes_in(file_options.FileOptions(mapping).read(file, BOND_LIST), str(file))
+    return listed_codes(common.read_file(file), str(file), partial(file_options.FileOptions(mapping).read, file))
 
 
 def check_output(output: Path | None, layout: "Layout | None") -> None:

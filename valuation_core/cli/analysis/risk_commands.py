@@ -181,7 +181,7 @@ def backtest(
 
 
 def _holdings_or_bond(holdings: Path | None, bond: str | None, mapping: Path | None) -> "Cells":
-    from valuation_core.feeds.frames import holdings_cells
+    from valuation_core.analysis.portfolios.bond_lists import holdings_cells
     from valuation_core.schema.risk import HOLDINGS
 
     if holdings is not None and bond is None:

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 
-from valuation_core.analysis.portfolios.bond_lists import BOND_LIST, codes_in, plain_codes
+from valuation_core.analysis.portfolios.bond_lists import listed_codes
 from valuation_core.errors import InputError
 from valuation_core.feeds.files.limits import check_limit
 from valuation_core.feeds.mapping import Reading
@@ -27,7 +27,7 @@ def read_holdings(name: str, content: bytes) -> Cells:
 
 def read_codes(name: str, content: bytes) -> list[str]:
     """Of a holdings file, or of a list of nothing but codes."""
-    codes = plain_codes(content) or codes_in(read_upload(name, content, BOND_LIST), name)
+    codes = listed_codes(content, name, lambda table: read_upload(name, content, table))
     check_limit(name, len(codes), _ROWS, "codes")
     return codes
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from valuation_core.analysis.portfolios import sensitivities as measures
+from valuation_core.analysis.portfolios.bond_lists import holdings_cells
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.feeds.frames import holdings_cells
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import PRICE_CHANGES, VALUATIONS
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, band, dots, line
