@@ -132,6 +132,7 @@ CALC_INPUT = Table(
     "Input of `bondval calc`: terms, a date, and a clean price, a dirty price or a yield.",
     (
         replace(BOND_CODE, required=False),
+        BOND_NAME,
         replace(BOND_TYPE, required=False),
         Column("date", "date", "日期", "The day of the calculation", required=True),
         *terms.PLAIN,

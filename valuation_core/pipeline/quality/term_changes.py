@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from valuation_core.conventions.gate_limits import GateSettings
+from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
@@ -233,17 +234,23 @@ def _is_guarded(bonds: Comparison, yesterday: Yesterday) -> Bools:
 
 
 def _listed(bonds: Comparison, differs: pd.DataFrame, is_guarded: Bools) -> pd.DataFrame:
-    """One row for each changed cell, with its ``row`` in the feed and its doubt as ``reason``."""
+    """One row for each changed cell, with its ``row`` in the feed and its doubt as ``reason``.
+
+    A value that the old row's other terms already implied is no news.
+    """
+    stated = pd.DataFrame({term: bonds.old[term].astype("str").where(is_filled(bonds.old[term])) for term in differs})
+    implied = implied_columns(bonds.old, stated)
     parts = []
     for term in differs:
         rows = differs[term].to_numpy()
         some_bonds = Comparison(bonds.old[rows], bonds.new[rows], bonds.day, bonds.unit_change_ratio)
+        is_news = _differ(implied.get(term, bonds.old[term]).array, bonds.new[term].array)
         part = some_bonds.new[["bond_code", "bond_name", "market"]].assign(
             row=some_bonds.new.index,
             term=term,
             old_value=_as_text(some_bonds.old[term]),
             new_value=_as_text(some_bonds.new[term]),
-            reason=np.where(is_guarded[rows], doubt_of(term, some_bonds), ""),
+            reason=np.where((is_guarded & is_news)[rows], doubt_of(term, some_bonds), ""),
         )
         parts.append(part)
     return pd.concat(parts, ignore_index=True)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
+from valuation_core.feeds.implied_terms import with_implied_terms
 from valuation_core.feeds.values import describe, parse_cells
 from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.steps.checks import Checked, sorted_out
@@ -28,6 +29,7 @@ def check_bonds(cells: pd.DataFrame) -> Checked:
     among the cells.
     """
     bonds, unreadable = parse_cells(cells, feeds.BONDS)
+    bonds = with_implied_terms(bonds, cells)
     shared = bonds[bonds["bond_code"].duplicated(keep=False)]
     repeated = _repeats(shared, unreadable, "bond_code")
     distinct = bonds.drop(repeated.index)
