@@ -84,12 +84,15 @@ SMALL_TRADES = Table(
 QUOTES = Table(
     "quotes",
     "报价记忆",
-    "The day's quotes, to tell tomorrow's stale ones.",
+    "The day's quotes, and its closes without a volume, to tell tomorrow's stale ones.",
     (
         feeds.BOND_CODE,
         feeds.SOURCE,
         Column("quoted", "number", "报价指纹", "One number that changes when any figure of the quote does"),
         Column("unchanged_days", "number", "报价未变天数", "Earlier days at this level"),
+        feeds.TIME,
+        feeds.YIELD,
+        feeds.CLEAN_PRICE,
     ),
 )
 KEY_YIELDS = Table(

@@ -117,3 +117,15 @@ def test_a_price_beside_a_yield_shows_what_the_yield_runs_to(said, basis):
     day = market.day([*market_prices(), price("M", yield_pct, clean_price=104, basis=said)])
     assert day.outcomes("M") == ["selected"]
     assert day.valuations.loc["M", "market_clean_price"] == pytest.approx(104, abs=1e-4)
+
+
+@pytest.mark.parametrize("carried", ["yield_pct", "clean_price"])
+def test_a_close_without_a_volume_is_a_trade_only_when_it_changes(replay, carried):
+    level = {"yield_pct": LEVEL, "clean_price": replay.valuations.loc["T5", "clean_price"].round(4)}[carried]
+    close = price("T5", None, face_amount=None) | {carried: level}
+    before = replay.day([*others(), close]).valuations.loc["T5", "yield_pct"]
+    assert replay.outcomes("T5") == ["selected"]
+    for shift_bp in (4, 8, 12):
+        assert replay.day([*others(shift_bp), close]).outcomes("T5") == ["carried_forward"]
+    assert replay.valuations.loc["T5", "yield_pct"] == pytest.approx(before + 0.12, abs=0.01)
+    assert replay.day([*others(12), close | {"face_amount": 5e7}]).outcomes("T5") != ["carried_forward"]

@@ -6,7 +6,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.rules import Rules
-from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES
+from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES, TRADE_SOURCES
 from valuation_core.pricing.bonds.quotations import face_left, looks_per_remaining, per_original_face
 from valuation_core.pricing.models.instruments import Instruments
 from valuation_core.runtime.arrays import Bools, Floats
@@ -18,6 +18,8 @@ WIDTH_DEVIATIONS = 4  # a quote's bid and ask are taken to lie two standard erro
 
 _LEVEL_COLUMNS = ("yield_pct", "clean_price", "bid_yield_pct", "ask_yield_pct", "bid_clean_price", "ask_clean_price")
 _OF_BOND = ["term_years", "curve_code", "family", "currency", "curve_fits_rating", "peer_group", "is_credit"]
+_OF_A_CLOSE = ["bond_code", "source"]
+_LAST_DIGIT = 1e-4  # of a vendor's yield or price
 _PRICE_TICK = 0.01  # per 100: a yield and a price this close agree, however short the bond
 _CARRY_LEEWAY_PCT = 0.05  # trades settle on T or T+1, so a pair may differ by a day's carry; 5 bp more is an error
 _CROSSING_BP = 1e-6  # a bid and an ask that cross by less are equal but for rounding
@@ -160,11 +162,28 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
 
 
 def _unchanged_days(prices: pd.DataFrame, earlier: pd.DataFrame) -> Floats:
-    """Count for how many business days before today each quote has stood at exactly this level."""
+    """Count for how many business days before today each quote or close has stood at this level."""
     keys = ["bond_code", "source", "quoted"]
-    before = earlier.round({"quoted": 9}).dropna(subset="unchanged_days").drop_duplicates(keys)
+    earlier = earlier.dropna(subset="unchanged_days")
+    before = earlier.round({"quoted": 9}).drop_duplicates(keys)
     days = prices[keys].round({"quoted": 9}).merge(before[[*keys, "unchanged_days"]], "left", keys)["unchanged_days"]
-    return np.where(prices["is_quote"], (days.astype(float) + 1).fillna(0), np.nan)
+    days = np.where(prices["is_quote"], (days.astype(float) + 1).fillna(0), np.nan)
+    # A vendor's close is its bond's one row of the day. Without a volume, only a change shows that there was a trade.
+    is_close = (prices["source"].isin(TRADE_SOURCES) & prices["face_amount"].isna()).to_numpy(copy=True)
+    if is_close.any():
+        is_close[is_close] = ~prices[is_close].duplicated(_OF_A_CLOSE, keep=False)
+        days[is_close] = _days_carried(prices[is_close], earlier)
+    return days
+
+
+def _days_carried(closes: pd.DataFrame, earlier: pd.DataFrame) -> Floats:
+    """A vendor carries forward either the yield or the price, and works the other out again each day."""
+    before = closes[_OF_A_CLOSE].merge(earlier.drop_duplicates(_OF_A_CLOSE), "left").set_axis(closes.index)
+    rounding = _LAST_DIGIT * (1 + closes["term_years"])  # of a price that comes from a rounded yield
+    same_yield = (closes["yield_pct"] - before["yield_pct"]).abs() < _LAST_DIGIT / 2
+    same_price = (closes["clean_price"] - before["clean_price"]).abs() <= rounding
+    same_time = closes["time"].fillna("") == before["time"].fillna("")
+    return (before["unchanged_days"] + 1).where((same_yield | same_price) & same_time, 0).to_numpy(dtype=float)
 
 
 def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
@@ -176,6 +195,7 @@ def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
         "price_and_yield_disagree": prices["inconsistent"],
         "crossed_quote": prices["bid_ask_bp"] < -_CROSSING_BP,
         "wide_quote": prices["bid_ask_bp"] > settings.max_bid_ask_bp * prices["scatter"],
+        "carried_forward": ~prices["is_quote"] & (prices["unchanged_days"] > 0),
         "stale_quote": prices["unchanged_days"] >= settings.stale_quote_days,
     }
     return np.select([mask.to_numpy(dtype=bool) for mask in faults.values()], list(faults), "")
