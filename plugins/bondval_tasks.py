@@ -41,6 +41,14 @@ def optional_day(name: str) -> date | None:
     return date.fromisoformat(os.environ[name]) if os.environ.get(name) else None
 
 
+def standing_release(day: date) -> str | None:
+    """The reason in the environment, which covers the days from the first to the last, or else the first alone."""
+    first = optional_day("BONDVAL_FIRST_DAY")
+    last = optional_day("BONDVAL_LAST_DAY") or first
+    is_named = first is not None and last is not None and first <= day <= last
+    return (os.environ.get("BONDVAL_RELEASE_HELD") or None) if is_named else None
+
+
 def find_connection(conn_id: str) -> Any:
     """None if there is none."""
     try:

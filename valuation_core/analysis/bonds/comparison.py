@@ -152,6 +152,7 @@ def _against_day(
 ) -> pd.DataFrame:
     matches = match_bonds(catalogue, manifest, vendor["bond_code"].tolist(), reader).set_axis(vendor.index)
     ours = _our_rows(catalogue, manifest, vendor.assign(bond_code=matches["bond_code"]), method)
+    ours = reader.visible(VALUATIONS, ours)
     gaps = _differences(vendor, ours)
     causes = {
         f"it has no valuation by the method {method}": ours["clean_price"].isna(),

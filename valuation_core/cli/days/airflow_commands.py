@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -82,6 +82,7 @@ def up(
     """Start Airflow and the portal on loopback and schedule the daily DAG, until Ctrl-C.
 
     Days whose cut-off has passed run at once, in order. Later ones run at 17:00 in Shanghai.
+    --release-held covers the days from --from to --to, or without --to, the first day alone.
     """
     from valuation_core.orchestration.local_airflow import LocalAirflow
     from valuation_core.orchestration.processes import free_port, require_free_port
@@ -105,6 +106,10 @@ def up(
         inbox = open_store(inbox).location("")
         environ = dict(os.environ)
         first = first or installation.next_day()
+    if release_held:
+        calendar = installation.methodology.calendar
+        first = calendar.shift((first or installation.today()) - timedelta(days=1), 1)
+        say(f"--release-held covers {first} to {last or first}. Any other day that is held waits for its own release.")
     chosen = {"BONDVAL_FIRST_DAY": first, "BONDVAL_LAST_DAY": last, "BONDVAL_RELEASE_HELD": release_held}
     airflow = LocalAirflow(installation.config.home, inbox, environ | {k: str(v) for k, v in chosen.items() if v}, port)
     _compile()

@@ -1,7 +1,6 @@
 """The first step: take the day's feeds, archive them, and place the day in the chain of published days."""
 
 import json
-import logging
 import shlex
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from valuation_core import __version__
-from valuation_core.conventions.calendar import SHANGHAI, cut_off
+from valuation_core.conventions.calendar import CUT_OFF, SHANGHAI, cut_off
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import Collected, is_simulated
 from valuation_core.feeds.reader import read_cells
@@ -32,8 +31,6 @@ from valuation_core.storage.audit import audited, system_user
 from valuation_core.storage.database import exclusively
 from valuation_core.storage.objects import ObjectStore, open_store
 from valuation_core.storage.parquet import to_parquet
-
-log = logging.getLogger(__name__)
 
 _FEW_ROWS = 100_000  # up to which files are kept as read, for a replay's next day
 _CAUSES = {
@@ -82,8 +79,11 @@ def collect(
         raise InputError(
             f"{installation.config.home} holds {'simulated' if previous.simulated else 'real'} days; use another home"
         )
-    if not simulated and datetime.now(SHANGHAI) < cut_off(day):
-        log.warning("%s: the cut-off has not passed, so the day's prices may be incomplete", day)
+    if current is None and not simulated and datetime.now(SHANGHAI) < cut_off(day):
+        raise InputError(
+            f"{day} is open until {CUT_OFF:%H:%M} in Shanghai, so its prices are not all in. Run it after that; "
+            "`bondval check` tries the feeds before"
+        )
 
     frozen = methodology.model_dump_json(indent=1).encode()
     basis = {

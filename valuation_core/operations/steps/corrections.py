@@ -1,15 +1,21 @@
-"""What a revision of a day corrected, which the feeds of that day and the next must not undo."""
+"""What a revision of a day corrected, which the feeds of later days must not undo."""
 
 import tempfile
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.feeds.inbox import Collected, collect_prices
+from valuation_core.feeds.values import parse_cells
+from valuation_core.feeds.wording import some
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
+from valuation_core.runtime.arrays import Bools
 from valuation_core.schema.feeds import BONDS, PRICES
+from valuation_core.schema.history import FIXING_HISTORY
+from valuation_core.schema.rates import FIXINGS
 from valuation_core.storage.objects import FolderStore
 from valuation_core.storage.parquet import from_parquet
 
@@ -46,6 +52,41 @@ def with_late_prices_corrected(catalogue: Catalogue, previous: Manifest, day: da
             f"{stale.sum():,} and adds {len(added):,}",
         ]
     return feed
+
+
+def without_withdrawn_fixings(catalogue: Catalogue, previous: Manifest, feed: Collected) -> Collected:
+    """The feed of past fixings, less those that a revision has replaced. The daily inbox may have them for good.
+
+    Any other fixing that differs from the record is a correction, and stays.
+    """
+    given = parse_cells(feed.cells, FIXINGS).values.rename(columns={"date": "fixing_date"}).dropna()
+    disputed = given[_differ_from(given, catalogue.table(previous, FIXING_HISTORY, withheld=True))]
+    withdrawn = disputed.iloc[:0]
+    manifest: Manifest | None = previous
+    while manifest and (disputed["fixing_date"] <= pd.Timestamp(manifest.date)).any():
+        for revision in range(1, manifest.revision):
+            replaced = catalogue.table(catalogue.manifest(manifest.date, revision), FIXING_HISTORY, withheld=True)
+            corrected = catalogue.table(manifest, FIXING_HISTORY, withheld=True)
+            was_recorded = pd.MultiIndex.from_frame(disputed).isin(pd.MultiIndex.from_frame(replaced[list(disputed)]))
+            is_withdrawn = was_recorded & _differ_from(disputed, corrected)
+            withdrawn = pd.concat([withdrawn, disputed[is_withdrawn]])
+            disputed = disputed[~is_withdrawn]
+        manifest = catalogue.before(manifest)
+    if len(withdrawn):
+        names = withdrawn["benchmark"] + " of " + withdrawn["fixing_date"].dt.strftime("%Y-%m-%d")
+        feed.cells = feed.cells.drop(withdrawn.index).reset_index(drop=True)
+        feed.notes = [*feed.notes, f"these fixings were corrected in a revision, which stands: {some(names)}"]
+    return feed
+
+
+def _differ_from(fixings: pd.DataFrame, record: pd.DataFrame) -> Bools:
+    """Find the fixings for whose days the record has another rate in force."""
+    in_order = fixings.reset_index(drop=True).sort_values("fixing_date")
+    in_force = pd.merge_asof(
+        in_order[["fixing_date", "benchmark"]], record.sort_values("fixing_date"), on="fixing_date", by="benchmark"
+    )
+    recorded = in_force["rate_pct"].set_axis(in_order.index).sort_index().to_numpy()
+    return np.abs(recorded - fixings["rate_pct"].to_numpy()) > 0
 
 
 def withdraws_late_prices(catalogue: Catalogue, current: Manifest, feed: Collected, next_day: date) -> bool:

@@ -13,11 +13,12 @@ from valuation_core.feeds.inbox import (
     is_simulated,
     row_dates,
 )
-from valuation_core.operations.steps.corrections import with_late_prices_corrected
+from valuation_core.operations.steps.corrections import with_late_prices_corrected, without_withdrawn_fixings
 from valuation_core.pipeline.day_feeds import Earlier, Feeds, read_required_feeds, with_optional_feeds
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.installation import Installation
+from valuation_core.schema.history import PAST_FIXINGS
 from valuation_core.storage.objects import ObjectStore, open_store
 from valuation_core.storage.parquet import from_parquet
 
@@ -48,7 +49,7 @@ def feeds_ready(installation: Installation, inbox: str, day: date, now: datetime
 def read_feeds(
     installation: Installation, inbox: ObjectStore, day: date, previous: Manifest | None, fallback: bool
 ) -> Feeds:
-    """With what a revision of the ``previous`` day has corrected, and in a ``fallback`` without any price."""
+    """With what revisions of earlier days have corrected, and in a ``fallback`` without any price."""
     catalogue = installation.catalogue
     earlier = _read_for(catalogue, previous) if previous else Earlier(installation.methodology.calendar.shift(day, -1))
     feeds = read_required_feeds(inbox, day, earlier)
@@ -58,7 +59,10 @@ def read_feeds(
         feeds["prices"] = Collected(feeds["prices"].cells.iloc[:0], feeds["prices"].files)
         if feeds["bonds"].fault:
             feeds["bonds"] = _bonds_of(catalogue, previous, feeds["bonds"])
-    return with_optional_feeds(feeds, inbox, day, earlier)
+    feeds = with_optional_feeds(feeds, inbox, day, earlier)
+    if previous and PAST_FIXINGS.name in feeds:
+        feeds[PAST_FIXINGS.name] = without_withdrawn_fixings(catalogue, previous, feeds[PAST_FIXINGS.name])
+    return feeds
 
 
 def _read_for(catalogue: Catalogue, previous: Manifest) -> Earlier:

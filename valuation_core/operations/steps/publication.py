@@ -1,17 +1,20 @@
 """The step that publishes a day: its files first, and then the manifest that makes them visible."""
 
 import gzip
+import logging
 from typing import Any
 
 import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError, HeldError, InputError
+from valuation_core.feeds.values import is_missing
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, Run
 from valuation_core.operations.steps.report import whole_report
 from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.quality.report import report_files
+from valuation_core.publishing import access
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.publishing.governance.decisions import decisions_on
@@ -21,9 +24,12 @@ from valuation_core.runtime.library_versions import library_versions
 from valuation_core.runtime.threads import each
 from valuation_core.schema import governance, products
 from valuation_core.schema.columns import Table
+from valuation_core.schema.credit import OPENING_VALUATIONS, RATINGS
 from valuation_core.storage import audit
 from valuation_core.storage.database import exclusively, utc_now
 from valuation_core.storage.parquet import from_parquet, to_parquet
+
+log = logging.getLogger(__name__)
 
 _GZIP_LEVEL = 1  # the quickest, since the deadline is near
 _DOCUMENTS = (METHODOLOGY_FILE, f"{FEED_FACTS.name}.json", f"{working.EXAMINATION.name}.json")
@@ -42,6 +48,7 @@ def publish(run: Run, *, for_readers: bool = True) -> None:
         _check_nothing_changed(run, connection)
     run.keep_only(())
     _disclose_release(run, decision)
+    _license_opening_ratings(run)
     files = _table_files(run, for_readers) | {name: run.get(name) for name in _DOCUMENTS}
     if for_readers:
         files |= report_files(whole_report(run) | decision)
@@ -77,6 +84,22 @@ def _disclose_release(run: Run, decision: dict[str, Any]) -> None:
         released = {"kind": "release", "reason": decision["release_reason"], "applied": True}
         adjustments = pd.concat([adjustments, governance.ADJUSTMENTS.pad(pd.DataFrame([released]))])
     run.save(governance.ADJUSTMENTS, adjustments)
+
+
+def _license_opening_ratings(run: Run) -> None:
+    """Opening ratings are another vendor's as a rule, and stay on show for good as each bond's first rating.
+
+    On the first day after an upgrade, those that the earlier version took count too.
+    """
+    catalogue = run.installation.catalogue
+    file = f"inputs/{OPENING_VALUATIONS.name}.parquet"
+    taken = [run.get(file)] if OPENING_VALUATIONS.name in run.provenance.inputs else []
+    if run.previous and run.previous.code_version != run.provenance.code_version:
+        earlier = filter(None, map(catalogue.latest, catalogue.days()))
+        taken += [catalogue.read(manifest.files[file]) for manifest in earlier if file in manifest.files]
+    has_ratings = any((~is_missing(from_parquet(cells)["implied_rating"])).any() for cells in taken)
+    if has_ratings and access.license_unless_marked(run.installation.database, audit.system_user(), RATINGS.name):
+        log.warning("ratings is now licensed, since it starts from those in %s", OPENING_VALUATIONS.name)
 
 
 def _table_files(run: Run, with_csv: bool) -> dict[str, bytes]:
