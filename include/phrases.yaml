@@ -25,6 +25,12 @@ phrases:
   # Notes on valuations and curves
   "the hazard rate is that of {word}": "违约强度取自 {0}"
   the reference entity is in default: 参考实体已违约
+  this row is for the holders who have tendered for the put: 本行适用于已登记回售的持有人
+  its holders have conceded an extension, so it is valued as distressed: 持有人已让步同意展期，按困境债估值
+  its repayment has been put off, so it is valued as distressed: 已展期，按困境债估值
+  its issuer has put off a repayment, and has not traded since: 发行人已有债券展期，且此后无成交
+  its issuer is in default, and only its security spares it: 发行人已违约，本券因有抵质押担保而未按违约估值
+  its call date has passed with no result, so it is held at no more than its call price: 赎回日已过而行权结果未知，估值不高于赎回价
   the issuer has no usable report, so the liquidation recovery is its industry's: 发行人无可用财报，清算回收率取行业值
   the issuer has no usable report, so the liquidation recovery is the market's: 发行人无可用财报，清算回收率取全市场值
   no defaulted issuer has a usable report, so the liquidation recovery is the prior: 违约发行人均无可用财报，清算回收率取先验值

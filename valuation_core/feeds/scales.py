@@ -31,6 +31,7 @@ _USUAL_YI = {"face_amount": 500, "outstanding": 5000}  # a usual amount is below
 _LARGEST_AMOUNT = 1e13  # larger than any bond
 _NEARLY_ALL = 0.9
 _ENOUGH = 3  # figures that look wrong together, and so speak for their whole column
+_MOST_IN_DISTRESS = 0.25  # bonds with a price like a yield, for each that has a yield
 _LEAST_YIELD_PCT = 0.5  # that a price must give a low coupon, to bear it out
 _UNLIKELY_FRACTION = 0.1  # few coupons are 10% or more
 _SAMPLE = 2000
@@ -73,12 +74,24 @@ def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt
         # Our own header promises yuan. A position's size scales every figure, and that of a trade or two does not.
         is_position = name == "face_amount" and "source" not in table.names
         return Doubt(text, title != name and (is_position or len(figures) >= _ENOUGH), cure, none)
-    if len(figures) >= _ENOUGH:
+    if len(figures) >= _ENOUGH and not (cure.columns and _are_a_few_in_distress(rows, figures, name, title)):
         return Doubt(text, True, cure, none)
     # A bond in distress has a price like a yield, or a yield like a price. A convertible may cost over 500.
     if cure.columns or name == "dirty_price":
         return Doubt(text, False, cure, none)
     return Doubt(text, len(figures) == len(rows), cure, figures.index)
+
+
+def _are_a_few_in_distress(rows: pd.DataFrame, figures: pd.Series, name: str, title: str) -> bool:
+    """Tell whether low prices are those of a few bonds, which trade on price while the market trades on yield."""
+    if not name.endswith("_price") or "bond_code" not in rows:
+        return False
+    count = rows["bond_code"][figures.index].nunique()
+    if count < _ENOUGH and title == name:
+        return True
+    yields = rows.filter(like="yield_pct")
+    on_yield = rows["bond_code"][(yields != "").any(axis=1) & (rows[name] == "")].nunique()
+    return bool(count <= _MOST_IN_DISTRESS * on_yield)
 
 
 def _is_borne_out(rows: pd.DataFrame, figures: pd.Series, name: str) -> pd.Series:

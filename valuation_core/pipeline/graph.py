@@ -191,7 +191,7 @@ _CALCULATING = (
             day_state.KEY_YIELDS,
             credit.REPORTS,
         ),
-        recalls=(*_OF_UNIVERSE, day_state.SPREADS, day_state.YIELD_SPREADS),
+        recalls=(*_OF_UNIVERSE, day_state.SPREADS, day_state.YIELD_SPREADS, products.VALUATIONS),
         writes=(
             draft(products.VALUATIONS),
             draft(products.UNVALUED),

@@ -9,14 +9,11 @@ from scipy.optimize import elementwise
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.conventions.vocabulary import (
+    AGENCY_RANKS,
     BANK_CAPITAL_TYPES,
     BP,
     EQUITY_LINKED_TYPES,
-    FINER_RATINGS,
-    MOODYS_RATINGS,
     PROTECTION_TYPES,
-    RATING_RANKS,
-    STRUCTURED_RATINGS,
 )
 from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
 from valuation_core.pricing.bonds.yields import TimedFlows
@@ -38,9 +35,6 @@ _BENCHMARK_TENORS = {
     "DEPO1Y": "1Y",
 }
 _BENCHMARK_YEARS = {code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}
-_TRANCHE_RANKS = RATING_RANKS | {
-    spelling: RATING_RANKS[rating] for spelling, rating in (STRUCTURED_RATINGS | FINER_RATINGS | MOODYS_RATINGS).items()
-}
 _FAILING_TERMS = {
     "index_linked": "interest: it is linked to something other than an interest rate",
     "leveraged": "interest: it is leveraged",
@@ -97,7 +91,7 @@ def _test_tranches(bonds: pd.DataFrame) -> _TrancheTests:
     tranche = model_of(bonds) == Model.ABS
     rank = bonds["tranche"]
     below_senior = rank != "senior"
-    notches = numbers_for(bonds["rating"], _TRANCHE_RANKS) - numbers_for(bonds["pool_rating"], _TRANCHE_RANKS)
+    notches = numbers_for(bonds["rating"], AGENCY_RANKS) - numbers_for(bonds["pool_rating"], AGENCY_RANKS)
     return _TrancheTests(
         other_pool=tranche & (bonds["pool_assets"] == "other"),
         unknown_pool=tranche & bonds["pool_assets"].isna(),

@@ -19,6 +19,10 @@ _DEFAULT_DATE = Column("default_date", "date", "违约日", "The bond's own, or 
 _BY_PRICE = Column(
     "price_recovery_pct", "number", "价格回收率(%)", "The last reliable trade over the claim then unpaid"
 )
+_CONFIRMED = Column(
+    "confirmed_pct", "number", "经印证的价格回收率(%)", "The last that another trade bore out, in its issuer's bonds"
+)
+_EVE = Column("eve_pct", "number", "违约前估值比例(%)", "Its last clean valuation before the default, over the claim")
 _SECTOR = Column("sector", "text", "板块", "`ncd`, `bank`, `bank_capital`, `financial`, `lgfv`, `corporate` or `abs`")
 _TRADED = Column("last_price_date", "date", "最近价格日期", "Of that trade")
 
@@ -136,6 +140,8 @@ RECOVERIES = Table(
         Column("report_date", "date", "报告日期", "Of the issuer's report"),
         _BY_PRICE,
         _TRADED,
+        _CONFIRMED,
+        _EVE,
         Column("recovery_pct", "number", "估值回收率(%)", "The one used"),
     ),
 )
@@ -167,6 +173,9 @@ DEFAULTS = Table(
         Column("unpaid", "boolean", "是否未清偿", "Its own claim is still open"),
         _BY_PRICE,
         _TRADED,
+        Column("subordinated", "boolean", "是否次级", "Ranks below senior debt"),
+        _CONFIRMED,
+        _EVE,
     ),
 )
 REPORTS = Table(

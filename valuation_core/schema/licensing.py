@@ -38,7 +38,8 @@ _REPEATS = {
     "constituent_changes": _of("ratings", "reason", _tells_a_rating),
     "rebalance_preview": _of("ratings", "reason", _tells_a_rating),
     # The valuation is the claim times one of these rates, and the last trade is the claim times the second.
-    "recoveries": _of("valuations", "best_pct price_recovery_pct recovery_pct") + _of("prices", "price_recovery_pct"),
+    "recoveries": _of("valuations", "best_pct price_recovery_pct confirmed_pct eve_pct recovery_pct")
+    + _of("prices", "price_recovery_pct confirmed_pct"),
     "adjustments": _of("valuations", "value") + _of("ratings", "rating"),
     "prices": _of("valuations", "deviation_bp"),
     "quarantine": _of("prices", "value"),
@@ -56,7 +57,7 @@ _FIGURES = ("clean_price", "dirty_price", "dirty_price_eod", "yield_pct", "modif
 _BY_NAME = [
     *(Repeat(name, "valuations") for name in (*_FIGURES, "spread_bp", "option_value", "uncertainty_bp")),
     *(Repeat(f"market_{name}", "prices") for name in _FIGURES),
-    *_of("ratings", "implied_rating first_rating curve_code"),  # a bond's rating picks its curve
+    *_of("ratings", "implied_rating first_rating stage_rating curve_code"),  # a bond's rating picks its curve
 ]
 _MARKET_DATA = ("prices",)  # its prices and yields are the suppliers', whatever their names
 # Every figure of these products follows from the other one, or gives it away.

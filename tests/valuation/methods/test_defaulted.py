@@ -133,3 +133,42 @@ def test_a_default_spreads_to_unguaranteed_bonds_until_it_is_cured():
     replay.bonds[-1] = failed | {"cure_date": DAYS[5]}
     assert models(replay) == ["dcf", "dcf", "dcf", "abs"]
     assert replay.ratings.loc["PLAIN", ["previous_rating", "implied_rating"]].tolist() == ["C", "AA"]
+
+
+def on_the_prior(*bonds):
+    return start(*bonds, reports=report("somebody else"))
+
+
+def flat(code, clean, **changes):
+    return price(code, None, clean_price=clean, **changes)
+
+
+@pytest.mark.parametrize("clean", [3.15, 42, 84])
+def test_where_the_band_is_only_the_prior_confirmed_trades_win_for_all_the_issuer_s_bonds(clean):
+    junior = bond("JUNIOR", issuer="firm", subordinated=True)
+    replay = on_the_prior(FAILED, bond("PLAIN", issuer="firm"), junior)
+    assert day(replay, clean, clean).recoveries["recovery_pct"].tolist() == [25] * 3  # the two legs of a wash trade
+    day(replay, clean)
+    recovery = clean / 1.05
+    expected = {"BAD": recovery, "JUNIOR": recovery**2 / 100, "PLAIN": recovery}
+    assert day(replay).recoveries["recovery_pct"].to_dict() == pytest.approx(expected)
+    assert replay.valuations["note"][list(expected)].isna().all()
+    assert day(replay, 20).recoveries["recovery_pct"].to_dict() == pytest.approx(expected)  # a stray trade
+
+
+def test_a_band_from_a_report_still_outranks_confirmed_trades():
+    replay = day(start(FAILED), 84, 85)
+    assert replay.recoveries.loc["BAD", ["confirmed_pct", "recovery_pct"]].tolist() == pytest.approx([85 / 1.05, 34])
+
+
+def test_a_bond_that_has_collapsed_does_not_rise_to_the_prior_when_it_defaults():
+    replay = on_the_prior(FAILED | {"default_date": DAYS[1], "rating": "AA"}, bond("PLAIN", issuer="firm", rating="AA"))
+    replay.day([*market_prices(), flat("BAD", 4), flat("BAD", 4, source="broker_trade")])
+    for _ in range(2):
+        assert day(replay).valuations["clean_price"][["BAD", "PLAIN"]].tolist() == pytest.approx([4, 4], abs=0.3)
+    assert replay.valuations.loc["PLAIN", "model"] == "default"
+
+
+def test_trades_at_par_on_the_day_of_a_default_do_not_keep_it_there():
+    replay = day(on_the_prior(FAILED | {"default_date": DAYS[1], "rating": "AA"}), 100)
+    assert day(replay, 100, 99.9).recoveries.loc["BAD", "recovery_pct"] == 25

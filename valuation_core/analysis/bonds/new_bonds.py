@@ -101,7 +101,7 @@ def _marks(day: _PublishedDay, universe: Universe) -> DayValuations:
     found = DayEvidence(recall(universe, memory, curves, settings.spreads), no_prices, starts, values)
     now = spreads_of_day(universe, found, curves, fitted, settings.spreads, settings.confidence)
     reports = day.table(credit.REPORTS).rename(columns={"report_date": "date"})
-    state = (day_state.YIELD_SPREADS.empty(), reports)
+    state = (day_state.YIELD_SPREADS.empty(), reports, products.VALUATIONS.empty())
     return value_day(universe, now, no_prices, curves, None, *state, settings.spreads, settings.confidence)
 
 

@@ -148,9 +148,9 @@ def _unmodelled_bonds(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "warning", "coverage", f"{count:,} bonds lack terms that their models need, and are in quarantine"
         )
-    floaters = valuations[["note", "bond_code"]][~valuations["model"].isin(OFF_CURVE_MODELS)]
-    for note, codes in floaters.groupby("note")["bond_code"]:
-        yield Finding("warning", "coverage", f"{len(codes):,} floaters: {note} ({first_few(codes)})")
+    noted = valuations[["note", "bond_code"]][~valuations["model"].isin(OFF_CURVE_MODELS)]
+    for note, codes in noted.groupby("note")["bond_code"]:
+        yield Finding("warning", "coverage", f"{len(codes):,} bonds: {note} ({first_few(codes)})")
 
 
 def _vanished_series(evidence: Evidence) -> Iterator[Finding]:
@@ -253,6 +253,7 @@ def _credit(evidence: Evidence) -> Iterator[Finding]:
         "defaulted, with a last trade outside the range of recovery, which is therefore not used": (
             recoveries["price_recovery_pct"].notna()
             & ~recoveries["price_recovery_pct"].between(recoveries["low_pct"], recoveries["high_pct"])
+            & (recoveries["recovery_pct"] != recoveries["confirmed_pct"])
         ),
         "defaulted, with no usable report of their issuer": recoveries["recovery_source"] != "report",
     }

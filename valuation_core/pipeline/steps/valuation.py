@@ -29,6 +29,7 @@ def value_bonds(day: Day) -> None:
         day.curves,
         hermites,
         *state,
+        day.previous_recommended,
         settings.spreads,
         settings.confidence,
         parts.gathered_prices(day),

@@ -19,7 +19,13 @@ from valuation_core.pricing.bonds.terms import ZERO, Terms, assumed_broken_perio
 from valuation_core.pricing.models import floater
 from valuation_core.pricing.models.option_nodes import make_options
 from valuation_core.pricing.models.options import Options
-from valuation_core.pricing.models.rights import Rights, announced_ends, notional_maturity, read_rights
+from valuation_core.pricing.models.rights import (
+    Rights,
+    announced_ends,
+    notional_maturity,
+    read_rights,
+    unreported_calls,
+)
 from valuation_core.pricing.models.securitised import Payments
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums, take_ragged
@@ -116,8 +122,13 @@ def with_end_dates(bonds: pd.DataFrame, settings: OptionSettings) -> pd.DataFram
     return bonds
 
 
-def day_problems(bonds: pd.DataFrame, days: Ints, benchmarks: Mapping[str, floater.Benchmark]) -> pd.DataFrame:
-    """List what the terms do not tell on these days: a coupon that has been set, or the right that was used."""
+def day_problems(
+    bonds: pd.DataFrame, days: Ints, benchmarks: Mapping[str, floater.Benchmark], grace_days: int = 0
+) -> pd.DataFrame:
+    """List what the terms do not tell on these days: a coupon that has been set, or the right that was used.
+
+    A bond that may have been called needs no new coupon for ``grace_days``, while the result is awaited.
+    """
     found = [list_problems(bonds.index[:0], [])]
     rows = np.flatnonzero(bonds["model"] == Model.TREE)
     if len(rows):
@@ -125,6 +136,9 @@ def day_problems(bonds: pd.DataFrame, days: Ints, benchmarks: Mapping[str, float
         rights = read_rights(bonds.iloc[rows])
         last_reset = rights.resets.before(days[rows] + 1).last_day()
         unknown = last_reset > parse_schedule(some["coupon_steps"]).last_day()
+        if unknown.any():
+            call_day, call_price = unreported_calls(some, days[rows])
+            unknown &= ~(np.isfinite(call_price) & (call_day == last_reset) & (days[rows] - call_day < grace_days))
         price = rights.prices().on(np.arange(len(rows)), np.maximum(day_numbers(some["exercise_date"]), -NEVER))
         faults = [
             ("coupon_steps", "lacks the coupon that the last reset set; give it even if it is unchanged", unknown),

@@ -58,11 +58,20 @@ def with_fallbacks(issuers: pd.DataFrame, own: pd.DataFrame, settings: CreditSet
     return rates.assign(recovery_source=source)
 
 
-def valuation_recovery(low: Floats, best: Floats, high: Floats, by_price: Floats) -> Floats:
-    """Valuation recovery (估值回收率): the lower of the best estimate and a price recovery that lies within the
-    bounds; otherwise the best estimate.
+def valuation_recovery(bonds: pd.DataFrame) -> pd.Series:
+    """Give the valuation recovery (估值回收率) of rows in the form of ``recoveries``.
+
+    The published rule takes the lower of the best estimate and a price recovery that lies within the bounds, and
+    otherwise the best estimate. Until a bond trades in default, its valuation on the eve stands for its price.
+
+    That rule trusts bounds that come from financial statements. Where they are only the prior, a confirmed trade
+    wins, and without one the bond is worth no more than it was on the eve.
     """
-    return np.where((by_price >= low) & (by_price <= high), np.minimum(best, by_price), best)
+    best = bonds["best_pct"]
+    by_price = bonds["price_recovery_pct"].fillna(bonds["eve_pct"])
+    by_rule = best.mask(by_price.between(bonds["low_pct"], best), by_price)
+    by_market = bonds["confirmed_pct"].clip(upper=100).fillna(np.fmin(by_rule, bonds["eve_pct"]))
+    return by_rule.mask(bonds["recovery_source"] == "prior", by_market)
 
 
 def unpaid(bonds: pd.DataFrame, default_days: Ints, days: Ints | int) -> tuple[Floats, Floats]:

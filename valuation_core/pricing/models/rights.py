@@ -68,6 +68,20 @@ def _with_repeats(calls: DatedValues, bonds: pd.DataFrame, maturity: Ints) -> Da
     return calls.plus(gather(owner, days, calls.on(owner, last[owner]), len(bonds)))
 
 
+def unreported_calls(bonds: pd.DataFrame, days: Ints) -> tuple[Ints, Floats]:
+    """Give each bond's last call date up to its day, and that call's price if its result is not known, or else NaN.
+
+    A coupon that the reset of that date has set shows that the bond goes on.
+    """
+    passed = read_rights(bonds).calls.before(days + 1)
+    call_day = passed.last_day()
+    has_result = day_numbers(bonds["exercise_date"]) >= call_day
+    has_reset = bonds["coupon_reset"].notna().to_numpy() & (
+        parse_schedule(bonds["coupon_steps"]).last_day() >= call_day
+    )
+    return call_day, np.where(has_result | has_reset, np.nan, passed.on(np.arange(len(bonds)), call_day))
+
+
 def announced_ends(bonds: pd.DataFrame, rights: Rights) -> tuple[Ints, Floats]:
     """The day and price of each announced exercise: NEVER without one, and a price of NaN if it has no such right."""
     days = day_numbers(bonds["exercise_date"])

@@ -52,6 +52,7 @@ def value_day(
     hermites: Mapping[str, Hermite] | None,
     yield_spreads: pd.DataFrame,
     reports: pd.DataFrame,
+    previous: pd.DataFrame,
     settings: SpreadSettings,
     confidence: ConfidenceSettings,
     priced: CurvePrices | None = None,
@@ -59,12 +60,13 @@ def value_day(
     """Value every bond by SHCH's method, and by ChinaBond's too if there are ``hermites``.
 
     ChinaBond's has no model of default or protection, so those bonds have the same row under both. ``spreads`` is what
-    `spreads_of_day` gives. ``priced`` is the work of `price_on_curves`, if that has been done in parts.
+    `spreads_of_day` gives, and ``previous`` has yesterday's recommended valuations.
+    ``priced`` is the work of `price_on_curves`, if that has been done in parts.
     """
     spreads_in_force = overridden(universe, spreads, curves)
     priced = priced or price_on_curves(universe, spreads_in_force, market_prices(spreads), curves)
     shch = shch_valuations(universe, _with_confidence(priced, universe, spreads_in_force, confidence), curves)
-    defaulted = value_defaulted(universe, selected[universe.positions(selected["bond_code"]) < 0], reports)
+    defaulted = value_defaulted(universe, selected[universe.positions(selected["bond_code"]) < 0], reports, previous)
     off_curve = _value_off_curve(OffCurveMarket(universe, curves, shch, defaulted.recoveries))
 
     by_method = {SHCH: [shch.recommended, *shch.others]}

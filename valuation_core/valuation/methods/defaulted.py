@@ -13,6 +13,7 @@ from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import rows_for
 from valuation_core.schema.credit import DEFAULTS, RECOVERIES
 from valuation_core.valuation.methods.rows import DESCRIPTION
+from valuation_core.valuation.methods.traded_recoveries import confirmed_recoveries
 from valuation_core.valuation.prices.confidence import confidence_in_default
 from valuation_core.valuation.prices.universe import Universe
 
@@ -30,10 +31,13 @@ class DefaultedValuations(NamedTuple):
     memory: pd.DataFrame
 
 
-def value_defaulted(universe: Universe, selected: pd.DataFrame, reports: pd.DataFrame) -> DefaultedValuations:
+def value_defaulted(
+    universe: Universe, selected: pd.DataFrame, reports: pd.DataFrame, previous: pd.DataFrame
+) -> DefaultedValuations:
     """Price = valuation recovery (估值回收率) × unpaid claim (未偿付债权), per 100 of original face.
 
-    A bond whose claim has been paid in full has no row. ``reports`` is in the form of the financials feed.
+    A bond whose claim has been paid in full has no row. ``reports`` is in the form of the financials feed, and
+    ``previous`` has yesterday's recommended valuations.
     """
     bonds = universe.defaulted
     today = pd.Timestamp(universe.day)
@@ -44,25 +48,39 @@ def value_defaulted(universe: Universe, selected: pd.DataFrame, reports: pd.Data
     principal, claim = recovery.unpaid(bonds, day_numbers(claim_date), int(day_numbers(today)))
     trades = selected.set_index(universe.leads(selected["bond_code"]))
     trades = trades.reindex(bonds["bond_code"]).reset_index(drop=True)
-    table = _recoveries(universe, claim, trades["clean_price"], reports)
+    table = _recoveries(universe, claim, trades, reports, previous)
     rows = _valuation_rows(table, principal, trades)
     owed = claim > _PAID_UP
     return DefaultedValuations(rows[owed], table[owed], _remember(universe, table[owed]))
 
 
-def _recoveries(universe: Universe, claim: Floats, traded_price: pd.Series, reports: pd.DataFrame) -> pd.DataFrame:
+def _recoveries(
+    universe: Universe, claim: Floats, trades: pd.DataFrame, reports: pd.DataFrame, previous: pd.DataFrame
+) -> pd.DataFrame:
     """Give each defaulted bond its liquidation, price and valuation recoveries, in percent."""
     bonds = universe.defaulted
+    today = pd.Timestamp(universe.day)
+    memory = universe.context.defaults
+    remembered = rows_for(memory, bonds["bond_code"])
+    yesterday = rows_for(previous[["bond_code", "model", "clean_price"]], bonds["bond_code"])
+    eve_pct = (100 * yesterday["clean_price"] / claim).where(yesterday["model"] != Model.DEFAULT)
+    traded_pct = 100 * trades["clean_price"] / claim
+
     rates = _liquidation_rates(bonds, reports, universe.context.credit)
-    previous = rows_for(universe.context.defaults, bonds["bond_code"])
-    by_price = (100 * traded_price / claim).fillna(previous["price_recovery_pct"])
-    low, best, high = rates[recovery.ESTIMATES].to_numpy(dtype=float).T
-    table = pd.concat([bonds[[*DESCRIPTION, "issuer", "default_date", "cause"]], rates], axis=1).assign(
+    table = pd.concat([bonds[[*DESCRIPTION, "issuer", "subordinated", "default_date", "cause"]], rates], axis=1).assign(
         claim=claim,
-        price_recovery_pct=by_price,
-        last_price_date=previous["last_price_date"].mask(traded_price.notna(), pd.Timestamp(universe.day)),
-        recovery_pct=recovery.valuation_recovery(low, best, high, by_price.to_numpy()),
+        price_recovery_pct=traded_pct.fillna(remembered["price_recovery_pct"]),
+        last_price_date=remembered["last_price_date"].mask(traded_pct.notna(), today),
+        eve_pct=eve_pct.fillna(remembered["eve_pct"]),
     )
+    evidence = table.assign(
+        traded_pct=traded_pct,
+        witnesses=trades["witnesses"],
+        previous_pct=remembered["confirmed_pct"],
+        defaults_today=bonds["default_date"] == today,
+    )
+    table["confirmed_pct"] = confirmed_recoveries(evidence, memory)
+    table["recovery_pct"] = recovery.valuation_recovery(table)
     override_price = universe.latest_overrides(["price"], bonds["bond_code"])["value"]
     table["recovery_pct"] = (100 * override_price / claim).fillna(table["recovery_pct"])
     return table
@@ -86,7 +104,9 @@ def _valuation_rows(recoveries: pd.DataFrame, principal: Floats, trades: pd.Data
         **dict.fromkeys(("clean_price", "dirty_price", "dirty_price_eod"), price),
         **dict.fromkeys(("market_clean_price", "market_dirty_price", "market_dirty_price_eod"), trades["clean_price"]),
         price_source=trades["source"].fillna("none"),
-        note=recoveries["recovery_source"].map(_ASSUMED),
+        note=recoveries["recovery_source"]
+        .map(_ASSUMED)
+        .mask(recoveries["recovery_pct"] == recoveries["confirmed_pct"]),
         **confidence_in_default(recoveries),
     )
 

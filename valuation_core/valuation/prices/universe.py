@@ -10,7 +10,13 @@ import pandas as pd
 from valuation_core.conventions.dates import MEAN_YEAR_DAYS, as_dates, day_numbers
 from valuation_core.conventions.models import NO_MODEL, OFF_CURVE_MODELS, ON_CURVE_MODELS, Model
 from valuation_core.conventions.problems import list_problems
-from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS, SECURITISED_TYPES, SOVEREIGN_TYPES
+from valuation_core.conventions.vocabulary import (
+    LATE_NEWS_DAYS,
+    RATING_RANKS,
+    RATINGS,
+    SECURITISED_TYPES,
+    SOVEREIGN_TYPES,
+)
 from valuation_core.feeds.implied_terms import DEFAULT_GRADES, gap_faults
 from valuation_core.pricing.bonds.agency_ratings import effective_ratings
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, Strike
@@ -291,7 +297,7 @@ def _sound(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) ->
     overdue = list_problems(bonds.index, [("expected_cash_flows", reason, late & ended)])
     bonds = bonds[~ended]
     modelled = bonds[bonds["model"].isin([Model.TREE, Model.FLOATER])]
-    dated = day_problems(modelled, _pricing_days(modelled, today, context.strike), context.benchmarks)
+    dated = day_problems(modelled, _pricing_days(modelled, today, context.strike), context.benchmarks, LATE_NEWS_DAYS)
     return bonds.drop(dated.index), pd.concat([static, overdue, dated])
 
 
