@@ -61,6 +61,31 @@ def test_an_announcement_stands_when_its_mail_fails_and_a_round_sends_the_rest(v
     assert unsent(varied) == []
 
 
+def test_a_full_mailbox_keeps_no_day_of_a_restatement_from_the_others(varied, mailbox):
+    for name in ("full", "fine"):
+        subscribe(varied, name, "--email", f"{name}@example.com", codes=None, products="indices")
+    mailbox.replies = {"full@example.com": FULL}
+    varied.feed(DAYS[0], varied_bonds(), market_prices(1))
+    words = "restate", "--date", DAYS[0], "--inbox", varied.inbox, "--reason", "wrong trades", "--publish"
+    assert "2 of its messages" in varied.do(*words, expect=1).err
+    assert [message["Subject"][-10:] for _, message in mailbox.received] == [str(day) for day in DAYS[:2]]
+    assert unsent(varied) == [["delivery", "full", "failed"]] * 2
+    log = varied.do("audit").out
+    mailbox.replies = {}
+    varied.do(*words)
+    assert mailbox.recipients[2:] == [["full@example.com"]] * 2
+    assert varied.do("audit").out == log
+
+
+def test_a_full_mailbox_does_not_stop_a_span_of_days(started, mailbox):
+    subscribe(started, "full", "--email", "full@example.com", codes="T5")
+    mailbox.replies = {"full@example.com": FULL}
+    for day in DAYS[1:3]:
+        started.feed(day)
+    started.do("run", "--inbox", started.inbox, "--from", DAYS[1], "--to", DAYS[2], expect=1)
+    assert ledger(started)["date"].tolist() == [str(day) for day in DAYS[1:3]]
+
+
 def test_a_message_is_recorded_with_its_cause_or_not_at_all(varied, mailbox, monkeypatch):
     subscribe(varied, "bank", "--email", "a@example.com")
 

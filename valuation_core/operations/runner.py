@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import date
 
-from valuation_core.errors import BondvalError, HeldError, ProductError
+from valuation_core.errors import BondvalError, HeldError, ProductError, UnsentError
 from valuation_core.operations.run import Run
 from valuation_core.operations.steps.collection import collect
 from valuation_core.operations.steps.report import render_report
@@ -92,7 +92,7 @@ def run_day(
         with run.rendering_ahead():
             _run_steps(run, release_reason, on_step)
     except Exception as error:
-        if not isinstance(error, HeldError):  # the gate has sent its own alert
+        if not isinstance(error, HeldError | UnsentError):  # the gate and the outbox send their own alerts
             installation.alert(f"{day}: the run failed", str(error) or type(error).__name__)
         raise
 

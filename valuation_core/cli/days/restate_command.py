@@ -29,6 +29,8 @@ def restate(
     Once quality control has members, --publish asks for it, and a member who runs the same command publishes it.
     """
     from valuation_core.operations.reruns import restatement
+    from valuation_core.publishing.delivery import outbox
+    from valuation_core.publishing.delivery.sender import require_sent
     from valuation_core.schema.governance import DIFFERENCES, IMPACT
     from valuation_core.storage.objects import FolderStore
 
@@ -52,6 +54,8 @@ def restate(
                 installation, inbox, day, reason, common.actor(), impact.inputs, drafts, release_held
             ):
                 say(f"{manifest.date}: published revision {manifest.revision}")
+            unsent = outbox.with_status(installation.database, outbox.TO_TRY, kind="delivery")
+            require_sent((each for each in unsent if each.date and each.date >= day), "The restatement is published")
     if not impact.inputs:
         say("Nothing has changed since those days were published.")
     elif not publish:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, ReleaseHeld, say
-from valuation_core.errors import InputError, ProductError
+from valuation_core.errors import InputError, ProductError, UnsentError
 from valuation_core.runtime.process_tuning import reuse_freed_memory
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def run_days(
                     fallback=fallback,
                     on_step=on_step,
                 )
-            except ProductError as error:
+            except (ProductError, UnsentError) as error:  # the day is published, so the next one can follow
                 incomplete.append(str(error))
     if incomplete:
         raise ProductError("\n".join(incomplete))

@@ -24,7 +24,7 @@ from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.installation import Installation
 from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
-from valuation_core.storage.audit import audited
+from valuation_core.storage.audit import audited, entries_of
 from valuation_core.storage.objects import ObjectStore, open_store
 
 _MAIN_FIGURES = ("clean_price", "rate_pct", "level", "var", "ecl_pct", "par_rate_pct", "rate", "vol_pct", "total_pct")
@@ -104,6 +104,8 @@ def restate(
 ) -> list[Manifest]:
     """Publish what a `preview` showed, and then mail it. Cut short, it can be previewed and run again.
 
+    A message that does not go out stays in the outbox, and is no failure of the restatement.
+
     Once quality control has members, the actor must be one, and another person must have asked for the same inputs:
     by an earlier call, or as ``proposed_by``.
     """
@@ -113,8 +115,7 @@ def restate(
         quality_control.require_two(
             installation.database, team, actor, "restate", subject, inputs, reason=reason, asked_by=proposed_by
         )
-    with audited(installation.database, actor) as change:
-        change.record("restate", str(first), reason=reason, days=list(inputs))
+        _record(installation, actor, first, reason, inputs)
     published = []
     for old, run in _runs(installation, inbox, first, reason):
         if not run.published():
@@ -131,11 +132,10 @@ def restate(
                 raise HeldError(f"{error}\nUntil the restatement is finished, no new day can run.") from None
             run_step(run, "publish")
         manifest = installation.catalogue.latest(old.date) or old
-        notification.record_publication(installation, manifest)
+        notification.record_publication(installation, manifest, with_deliveries=True)
         published.append(manifest)
     drafts.discard()
-    for manifest in published:
-        notification.mail_revision(installation, manifest)
+    installation.sender().send_days([manifest.date for manifest in published])
     failed = [str(manifest.date) for manifest in published if manifest.failed and str(manifest.date) in inputs]
     if failed:
         raise ProductError(f"these days are restated without some FX product: {', '.join(failed)}")
@@ -152,6 +152,15 @@ def approval_refusal(installation: Installation, proposer: str | None, approver:
     if team and proposer and quality_control.same_person(proposer, approver):
         return f"{approver} asked for this restatement, so another person must approve it"
     return None
+
+
+def _record(installation: Installation, actor: str, first: date, reason: str, inputs: dict[str, str]) -> None:
+    """A second try at what is left of a restatement adds nothing to the audit log."""
+    with audited(installation.database, actor) as change:
+        for entry in entries_of(change.connection, "restate", subject=str(first)):
+            if inputs.items() <= entry.details.get("inputs", {}).items():
+                return
+        change.record("restate", str(first), reason=reason, days=list(inputs), inputs=inputs)
 
 
 def _inputs(run: Run, first: date) -> str:

@@ -4,6 +4,7 @@ from valuation_core.errors import HeldError
 from valuation_core.operations.run import Run
 from valuation_core.pipeline.graph import DECISION
 from valuation_core.publishing.catalogue import Manifest
+from valuation_core.publishing.delivery.notices import tell_operators
 from valuation_core.publishing.governance.quality_control import may_approve, not_a_member, same_person
 from valuation_core.storage import audit
 from valuation_core.storage.database import gate_decisions, utc_now
@@ -24,13 +25,15 @@ def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
         gate = "released"
     else:
         gate = "held"
-    record_decision(run, gate, release_reason if gate == "released" else None, actor)
-    if gate == "held":
-        lines = [f"{run.day} is held by the quality gate:", *(f"  - {reason}" for reason in reasons)]
-        text = "\n".join([*lines, f"Report: {installation.store.location(f'work/{run.key}/report.html')}"])
-        installation.alert(f"{run.day} is held", f"{text}\n{refusal}." if refusal else text)
-        advice = refusal or "To publish it as it is, add --release-held REASON: a release needs a reason"
-        raise HeldError(f"{text}\nMend the inputs and run it again. {advice}.")
+    if gate != "held":
+        record_decision(run, gate, release_reason if gate == "released" else None, actor)
+        return
+    lines = [f"{run.day} is held by the quality gate:", *(f"  - {reason}" for reason in reasons)]
+    text = "\n".join([*lines, f"Report: {installation.store.location(f'work/{run.key}/report.html')}"])
+    record_decision(run, gate, None, actor, alert=f"{text}\n{refusal}." if refusal else text)
+    installation.send_notices()
+    advice = refusal or "To publish it as it is, add --release-held REASON: a release needs a reason"
+    raise HeldError(f"{text}\nMend the inputs and run it again. {advice}.")
 
 
 def reject(run: Run, actor: str, reason: str | None) -> None:
@@ -41,13 +44,15 @@ def reject(run: Run, actor: str, reason: str | None) -> None:
     raise HeldError(f"{rejection}: {reason}" if reason else rejection)
 
 
-def record_decision(run: Run, gate: str, release_reason: str | None, actor: str) -> None:
+def record_decision(run: Run, gate: str, release_reason: str | None, actor: str, *, alert: str = "") -> None:
     decision = {"gate": gate, "release_reason": release_reason}
     record = {"run_id": run.run_id, "hold_reasons": run.examination().hold_reasons, **decision}
     about = {"date": run.day, "simulated": run.provenance.simulated, "report_key": f"work/{run.key}/report.html"}
     with audit.audited(run.installation.database, actor) as change:
         change.connection.execute(gate_decisions.insert().values(**record, **about, decided_at=utc_now()))
         change.record("gate", str(run.day), **record)
+        if alert:
+            tell_operators(change.connection, f"{run.day} is {gate}", alert)
     run.put_document(DECISION, decision)
 
 

@@ -6,8 +6,8 @@ from collections import Counter
 from valuation_core.errors import BondvalError, ProductError
 from valuation_core.operations.run import Run
 from valuation_core.publishing.catalogue import Manifest
-from valuation_core.publishing.delivery.deliveries import deliver
-from valuation_core.publishing.delivery.ledger import LEASE
+from valuation_core.publishing.delivery import deliveries
+from valuation_core.publishing.delivery.sender import require_sent
 from valuation_core.publishing.installation import Installation
 from valuation_core.schema import governance
 from valuation_core.storage import audit
@@ -17,8 +17,8 @@ log = logging.getLogger(__name__)
 _ALERTED_BONDS = 20
 
 
-def record_publication(installation: Installation, manifest: Manifest) -> None:
-    """Once for each revision, however often it is called."""
+def record_publication(installation: Installation, manifest: Manifest, *, with_deliveries: bool = False) -> None:
+    """Once for each revision and subscriber, however often it is called."""
     digest = installation.catalogue.manifest_sha256(manifest.date, manifest.revision)
     with audit.audited(installation.database, audit.system_user()) as change:
         if manifest.label not in audit.publications(change.connection):
@@ -29,21 +29,27 @@ def record_publication(installation: Installation, manifest: Manifest) -> None:
                 reason=manifest.revision_reason,
                 fallback=manifest.fallback_reason,
             )
+        if with_deliveries:
+            deliveries.queue(change.connection, manifest)
 
 
 def notify(run: Run) -> None:
-    """Mail each subscriber who has not had this revision."""
+    """Try every subscriber who has not had this revision, and then fail if a retry could still reach one."""
     manifest = run.published()
     if manifest is None:
         raise BondvalError(f"the run {run.key} is not the day's published revision, so nothing is mailed")
-    record_publication(run.installation, manifest)
+    record_publication(run.installation, manifest, with_deliveries=True)
+    tried = run.installation.sender().send_days([run.day])
+    if tried:
+        outcomes = Counter(message.status for message in tried)
+        log.info("%s: mail: %s", run.day, ", ".join(f"{count} {status}" for status, count in outcomes.items()))
     _alert_to_review(run.installation, manifest)
-    mail_revision(run.installation, manifest)
+    require_sent(tried, f"{run.day} is published")
 
 
 def _alert_to_review(installation: Installation, manifest: Manifest) -> None:
     """A few doubtful bonds do not hold a day, so the operators are told of them."""
-    if not installation.config.operator_emails:
+    if not installation.config.operator_emails and not installation.config.chat_robots:
         return
     review = installation.catalogue.table(manifest, governance.REVIEW)
     if len(review):
@@ -64,21 +70,3 @@ def confirm_complete(run: Run) -> None:
             f"{run.day} is published without {', '.join(manifest.failed)}.\nReport: {report}\n"
             "Mend the cause, and run the day with --revise REASON to add them."
         )
-
-
-def mail_revision(installation: Installation, manifest: Manifest, *, on_request: bool = False) -> Counter[str]:
-    """Try every subscriber, then fail if a retry could still reach one."""
-    outcomes = deliver(
-        installation.config, installation.database, installation.catalogue, manifest, on_request=on_request
-    )
-    if outcomes:
-        log.info("%s: mail: %s", manifest.date, ", ".join(f"{count} {status}" for status, count in outcomes.items()))
-    if outcomes["failed"] or outcomes["sending"]:
-        held = (
-            f" Another run holds {outcomes['sending']}, for {LEASE.seconds} s at most." if outcomes["sending"] else ""
-        )
-        raise BondvalError(
-            f"{manifest.date} is published, but {outcomes['failed'] + outcomes['sending']} of its messages have not "
-            f"gone out.{held} Run it again to send only those; `bondval deliveries list` shows why."
-        )
-    return outcomes

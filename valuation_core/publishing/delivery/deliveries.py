@@ -1,19 +1,18 @@
 """Deliveries (数据发送): who is due a revision, and the ledger of who has had it."""
 
-from collections import Counter
 from datetime import date
 
 import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.errors import InputError
-from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery import outbox
 from valuation_core.publishing.delivery.subscriptions import Subscription, active_subscriptions, subscription_of
 from valuation_core.runtime.config import Config
 from valuation_core.storage import delivery_tables
 from valuation_core.storage.audit import audited
-from valuation_core.storage.database import exclusively, subscriptions
+from valuation_core.storage.database import subscriptions
 
 
 def delay_topic(day: date) -> str:
@@ -27,18 +26,6 @@ def queue(connection: sa.Connection, manifest: Manifest) -> None:
     for institution in connection.scalars(due).all():
         _add(connection, manifest, institution)
     outbox.cancel(connection, delay_topic(manifest.date), "the day has been published since")
-
-
-def deliver(
-    config: Config, engine: sa.Engine, catalogue: Catalogue, manifest: Manifest, *, on_request: bool = False
-) -> Counter[str]:
-    """Record a revision's deliveries, send them, and count the outcomes."""
-    from valuation_core.publishing.delivery.sender import Sender
-
-    with exclusively(engine) as connection:
-        queue(connection, manifest)
-    tried = Sender(config, engine, lambda: catalogue.store).send_days([manifest.date])
-    return Counter(message.status for message in tried)
 
 
 def request_for_all(config: Config, engine: sa.Engine, actor: str, manifest: Manifest) -> None:
