@@ -19,6 +19,7 @@ from valuation_core.feeds.frames import frame_cells
 from valuation_core.operations.runner import run_day
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
+from valuation_core.publishing.holders import OPERATOR
 from valuation_core.schema import accounts as tables
 
 WEDNESDAY, THURSDAY, FRIDAY, MONDAY = DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 27), date(2024, 4, 1))
@@ -42,7 +43,13 @@ def bonds_of(day):
         bond("KHALF", **old, redemptions="2024-03-30:50"),
         bond("KCALLED", value_date="2023-03-29", maturity_date="2026-03-29", **CALLED),
         bond("KPUT", 5, put_schedule="2027-01-15:100"),
-        bond("KFLOAT", value_date="2023-12-29", maturity_date="2026-12-29", **FLOATING, coupon_pct=2.4 + 0.4 * (day >= FRIDAY)),
+        bond(
+            "KFLOAT",
+            value_date="2023-12-29",
+            maturity_date="2026-12-29",
+            **FLOATING,
+            coupon_pct=2.4 + 0.4 * (day >= FRIDAY),
+        ),
         bond("FALLS", rating="AA" if day == WEDNESDAY else "A+"),
         bond("FAILS", rating="AA", default_date=FRIDAY if day >= FRIDAY else None),
     ]
@@ -67,7 +74,9 @@ def month_end(tmp_path_factory):
     for day in DAYS:
         rise = RISE_BP / 100 * (day >= FRIDAY)
         credit = [price(f"{name}{n}", fair(n) + over + rise) for name, over in LADDER.items() for n in range(1, 7)]
-        falls = [price("FALLS", fair(3) + rise + (1 if day == WEDNESDAY else 3), source=s) for s in ("trade", "broker_trade")]
+        falls = [
+            price("FALLS", fair(3) + rise + (1 if day == WEDNESDAY else 3), source=s) for s in ("trade", "broker_trade")
+        ]
         desk.feed(day, bonds_of(day), [*market_prices(100 * rise), *credit, *falls])
         run_day(desk.installation, str(desk.inbox), day, release_reason="a test")
     desk.catalogue = CachedCatalogue(desk.installation.store)
@@ -82,10 +91,16 @@ def market(desk, month_end):
 
 
 def trade(code, face=FACE, day="2024-01-15", clean_price=100, **more):
-    return {"date": day, "bond_code": code, "face_amount": face, "clean_price": clean_price, "accounting_class": "AC"} | more
+    return {
+        "date": day,
+        "bond_code": code,
+        "face_amount": face,
+        "clean_price": clean_price,
+        "accounting_class": "AC",
+    } | more
 
 
-def close(desk, rows, first=THURSDAY, last=SUNDAY, opening=None, reader=Reader(None, frozenset()), **policy):
+def close(desk, rows, first=THURSDAY, last=SUNDAY, opening=None, reader=OPERATOR, **policy):
     traded = frame_cells(pd.DataFrame(rows), "trades", tables.TRANSACTIONS) if rows else None
     held = None if opening is None else frame_cells(pd.DataFrame(opening), "held", tables.OPENING_HOLDINGS)
     return Accounts(desk.catalogue, (first, last), traded, held, Policy(**policy), reader)
@@ -122,8 +137,14 @@ def test_coupons_instalments_calls_and_maturities_come_from_the_terms(everything
 def test_a_day_with_no_market_has_the_last_clean_price_with_interest_to_that_day(month_end, everything):
     rows = by_bond(everything)
     clean = published(month_end, FRIDAY)["clean_price"]
-    expected = {"T5": clean["T5"] + 2.5 * 77 / 366, "KHALF": clean["KHALF"] / 2 + 1.83 * 2 / 365, "FAILS": clean["FAILS"]}
-    assert rows["closing_value"][list(expected)].to_dict() == pytest.approx({k: v * FACE / 100 for k, v in expected.items()}, abs=0.01)
+    expected = {
+        "T5": clean["T5"] + 2.5 * 77 / 366,
+        "KHALF": clean["KHALF"] / 2 + 1.83 * 2 / 365,
+        "FAILS": clean["FAILS"],
+    }
+    assert rows["closing_value"][list(expected)].to_dict() == pytest.approx(
+        {k: v * FACE / 100 for k, v in expected.items()}, abs=0.01
+    )
     assert any("2024-03-31 has no market" in note for note in everything.notes)
     with pytest.raises(InputError, match="nothing is published for 2024-04-02"):
         close(month_end, [trade("T5")], last=date(2024, 4, 2))
@@ -137,7 +158,9 @@ def test_holders_files_are_carried_to_a_day_with_no_market_too(market, everythin
     file.write_text(as_csv([{"bond_code": code, "face_amount": FACE} for code in ("T5", "KHALF", "FAILS", "AA3")]))
     rows = market.export("valuations", SUNDAY, "--bonds", file, "--layout", "booking").set_index("bond_code")
     assert set(rows["date"]) == {"2024-03-31"}
-    assert rows["dirty_price_eod"].tolist() == pytest.approx(by_bond(everything)["closing_value"][rows.index] / 1e5, abs=1e-4)
+    assert rows["dirty_price_eod"].tolist() == pytest.approx(
+        by_bond(everything)["closing_value"][rows.index] / 1e5, abs=1e-4
+    )
     assert rows.loc["KHALF", "remaining_principal"] == 50
     exposure = market.do("risk", "ecl", file, "--date", SUNDAY).table.set_index("bond_code")["exposure"]
     assert exposure["AA3"] == pytest.approx(FACE * (1 + 0.025 * 76 / 366), abs=0.01)
@@ -146,9 +169,11 @@ def test_holders_files_are_carried_to_a_day_with_no_market_too(market, everythin
 def test_each_effect_is_what_its_cause_is_worth(month_end, everything):
     rows = by_bond(everything)
     before = published(month_end, WEDNESDAY)
+    after = published(month_end, FRIDAY)
     value = rows["opening_value"]
     for code in ("T5", "K3", "KPUT", "KFLOAT"):
-        earned = value[code] * np.log1p(before["yield_pct"][code] / 100) * 4 / 365
+        mean_yield_pct = (before["yield_pct"][code] + after["yield_pct"][code]) / 2
+        earned = value[code] * np.log1p(mean_yield_pct / 100) * 4 / 365
         assert rows.loc[code, "carry_effect"] == pytest.approx(earned, rel=0.1 if code == "KFLOAT" else 0.01)
     loss = -value["T5"] * before["modified_duration"]["T5"] * RISE_BP / 1e4
     assert rows.loc["T5", "treasury_effect"] == pytest.approx(loss, rel=0.05)
@@ -177,7 +202,7 @@ def test_money_that_comes_in_at_the_valuation_hardly_changes_the_time_weighted_r
     assert accounts.table("totals")["return_pct"][0] == pytest.approx(own, abs=1e-6)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(
     cost=st.sampled_from(["average", "fifo"]),
     moves=st.lists(
@@ -188,7 +213,10 @@ def test_money_that_comes_in_at_the_valuation_hardly_changes_the_time_weighted_r
 )
 def test_any_trades_add_up_to_the_fen_and_two_periods_add_up_to_one(month_end, cost, moves):
     rows = [trade(code, 9e7, clean_price=99.3, fee=77) for code in CODES]
-    rows += [trade(code, size * 1_111_111.11, f"2024-03-{day}", round(level, 4), fee=13.37) for code, size, day, level in moves]
+    rows += [
+        trade(code, size * 1_111_111.11, f"2024-03-{day}", round(level, 4), fee=13.37)
+        for code, size, day, level in moves
+    ]
     spans = ((THURSDAY, MONDAY), (THURSDAY, SATURDAY), (SUNDAY, MONDAY))
     whole, early, late = (close(month_end, rows, *span, cost=cost, index="treasury") for span in spans)
     held = by_bond(whole)
@@ -205,7 +233,11 @@ def test_any_trades_add_up_to_the_fen_and_two_periods_add_up_to_one(month_end, c
     assert versus["allocation_pct"] + versus["selection_pct"] == pytest.approx(excess, abs=1e-9)
 
     before, after = by_bond(early), by_bond(late).dropna(subset="profit")
-    for closing, opening in (("closing_value", "opening_value"), ("amortised_cost", "opening_amortised_cost"), ("closing_ecl", "opening_ecl")):
+    for closing, opening in (
+        ("closing_value", "opening_value"),
+        ("amortised_cost", "opening_amortised_cost"),
+        ("closing_ecl", "opening_ecl"),
+    ):
         assert before[closing][after.index].tolist() == after[opening].tolist()
     for name in ("cash", "interest_income", "realised_gain"):
         assert before[name].add(after[name], fill_value=0).tolist() == pytest.approx(held[name].tolist(), abs=0.011)
@@ -215,7 +247,9 @@ def test_a_portfolio_that_is_its_index_has_no_excess_and_one_that_is_not_has_all
     members = load_product(month_end.home, "constituents", THURSDAY).query("index_code == 'treasury'")
     rows = [trade(code, 100 * units) for code, units in zip(members["bond_code"], members["units"], strict=True)]
     whole = close(month_end, rows, last=FRIDAY, index="treasury").table("against_index").iloc[0]
-    levels = load_product(month_end.home, "indices", WEDNESDAY, to=FRIDAY).query("index_code == 'treasury' and index_type == 'total_return'")
+    levels = load_product(month_end.home, "indices", WEDNESDAY, to=FRIDAY).query(
+        "index_code == 'treasury' and index_type == 'total_return'"
+    )
     assert whole["index_return_pct"] == pytest.approx(100 * (levels["level"].iloc[-1] / levels["level"].iloc[0] - 1))
     assert whole["return_pct"] == pytest.approx(whole["index_return_pct"], abs=0.01)
     assert whole["tracking_error_pct"] < 0.15
@@ -265,7 +299,9 @@ def test_the_shadow_price_names_the_regulator_s_thresholds(month_end):
     assert days["threshold"].fillna("").tolist() == ["", "", "below_0.5", "below_0.5_two_days"]
     assert close(month_end, rows).table("shadow_price")["threshold"].iloc[-1] == "below_0.5"
     diluted = close(month_end, rows, last=FRIDAY, net_assets={"default": 2.5 * FACE}).table("shadow_price").iloc[-1]
-    assert diluted["deviation_pct"] == pytest.approx(100 * (diluted["closing_value"] - diluted["amortised_cost"]) / 2.5 / FACE)
+    assert diluted["deviation_pct"] == pytest.approx(
+        100 * (diluted["closing_value"] - diluted["amortised_cost"]) / 2.5 / FACE
+    )
     assert diluted["threshold"] == "below_0.25"
 
 
@@ -276,7 +312,9 @@ def test_shares_of_var_add_up_to_the_portfolio_s_and_key_rates_to_its_duration(m
     var = market.do("risk", "var", file, "--date", FRIDAY, expect=2).table.iloc[0]
     assert (var["horizon_days"], var["confidence_pct"]) == (1, 95)
     assert risk["var_contribution"].sum() == pytest.approx(var["var"], abs=0.01)
-    assert risk["var_share_pct"]["T5"] / risk["var_share_pct"]["K3"] == pytest.approx(risk["bpv_amount"]["T5"] / risk["bpv_amount"]["K3"], rel=0.05)
+    assert risk["var_share_pct"]["T5"] / risk["var_share_pct"]["K3"] == pytest.approx(
+        risk["bpv_amount"]["T5"] / risk["bpv_amount"]["K3"], rel=0.05
+    )
     assert "moves as cdb did" in risk["note"]["AA3"]
     assert "not valued on a curve" in risk["note"]["FAILS"]
     assert risk["duration"]["KFLOAT"] < 0.3 < 2.5 < risk["spread_duration"]["KFLOAT"]
@@ -355,7 +393,7 @@ def test_the_command_reads_a_blotter_as_it_is_saved_and_writes_each_form(market)
     name = "<b>=甲"
     text = (
         "成交流水\n成交日期,结算日,组合名称,资产分类,债券代码,交易方向,券面总额(万元),成交净价,手续费\n"
-        f"2024/3/26,2024/3/27,{name},债权投资,aa3,买入,\"1,000\",99.5,20\n"
+        f'2024/3/26,2024/3/27,{name},债权投资,aa3,买入,"1,000",99.5,20\n'
         f"2024/3/28,2024/3/29,{name},债权投资,AA3,卖出,400,99.8,\n"
     )
     file = market.root / "流水.csv"

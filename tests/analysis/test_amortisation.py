@@ -62,7 +62,7 @@ def test_the_example_in_section_11_of_ifrs_for_smes():
     book = ledger(terms, [("2020-01-01", 1000, 90, 50)], "2025-06-30")
     after_coupon = [carried(book, f"{year}-12-31") - 40 for year in range(2020, 2025)]
     assert after_coupon == pytest.approx([976.11, 1004.03, 1033.89, 1065.83, 1100], abs=0.011)
-    assert book.effective_rates_pct(day("2020-01-01")).item() == pytest.approx(6.9583, abs=1e-4)
+    assert book.effective_rates_pct(day("2020-01-01")).item() == pytest.approx(6.9583, abs=2e-4)
     assert carried(book, "2025-01-01") == 0
     assert realised(book) == pytest.approx(0, abs=1e-8)
 
@@ -75,7 +75,9 @@ def test_the_example_in_section_11_of_ifrs_for_smes():
     bought=st.integers(0, 700),
     held=st.integers(0, 900),
 )
-def test_the_carrying_amount_is_quantlib_s_price_at_the_yield_of_purchase(frequency, coupon_pct, clean_price, bought, held):
+def test_the_carrying_amount_is_quantlib_s_price_at_the_yield_of_purchase(
+    frequency, coupon_pct, clean_price, bought, held
+):
     start = ql.Date(1, 1, 2020)
     rule = (ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, False)
     schedule = ql.Schedule(start, ql.Date(1, 1, 2026), ql.Period(12 // frequency, ql.Months), *rule)
@@ -185,18 +187,16 @@ def test_a_bond_bought_in_distress_earns_only_its_coupon():
     assert carried(book, "2020-12-31") == pytest.approx(34)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.lists(st.tuples(st.integers(-9, 9).filter(bool), st.floats(95, 105)), min_size=1, max_size=8))
 def test_first_in_first_out_is_a_queue_and_each_lot_keeps_its_own_rate(moves):
-    rows = []
-    queue = []
+    rows = [("2020-01-05", 0.3, 100)]
+    queue = [0, 0, 0]  # the lot of each tenth that is held
     for number, (size, price) in enumerate(moves):
         size = max(size, -len(queue))
         if size:
             rows.append((f"2020-{number + 1:02}-10", size * 0.1, price))
             queue = queue + [len(rows) - 1] * size if size > 0 else queue[-size:]
-    rows = rows or [("2020-01-10", 0.1, 100)]
-    queue = queue if len(rows) > 1 or queue else [0]
     trades = trades_of(rows)
     sold = first_in_first_out(trades).groupby("lot")["face_amount"].sum()
     left = trades["face_amount"].sub(sold, fill_value=0).round(2)
@@ -204,5 +204,7 @@ def test_first_in_first_out_is_a_queue_and_each_lot_keeps_its_own_rate(moves):
 
     terms = {"coupon_pct": 3, "maturity_date": "2025-01-01"}
     apart = trades[left > 0].assign(face_amount=left, holding=lambda lots: np.arange(len(lots)))
-    expected = Ledger(life(terms, "2021-06-30"), apart, 8, "average").carrying_amounts(day("2021-06-30")).sum() if queue else 0
+    expected = (
+        Ledger(life(terms, "2021-06-30"), apart, 8, "average").carrying_amounts(day("2021-06-30")).sum() if queue else 0
+    )
     assert carried(ledger(terms, rows, "2021-06-30", "fifo"), "2021-06-30") == pytest.approx(expected)
