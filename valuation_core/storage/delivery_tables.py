@@ -44,6 +44,14 @@ subscription_options = sa.Table(
     sa.Column("sftp_connection", sa.Text),
     sa.Column("webhook_url", sa.Text),
 )
+portfolios = sa.Table(
+    "portfolios",
+    metadata,
+    sa.Column("institution", sa.Text, primary_key=True),
+    sa.Column("transactions", sa.JSON, nullable=False),
+    sa.Column("choices", sa.JSON, nullable=False),
+    sa.Column("kept_date", sa.Date, nullable=False),
+)
 webhooks = sa.Table(
     "webhooks",
     metadata,

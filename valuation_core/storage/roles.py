@@ -20,6 +20,7 @@ PORTAL_RIGHTS = {
     "api_keys": "SELECT",
     "portal_sessions": "SELECT, INSERT, DELETE",
     "watchlists": "SELECT, INSERT, DELETE",
+    "portfolios": "SELECT, INSERT, DELETE",
     "subscription_requests": "INSERT, SELECT (id)",
     "complaints": "INSERT, SELECT (id)",
     # With these columns alone, it can write an alert to the operators but no message to anybody else.

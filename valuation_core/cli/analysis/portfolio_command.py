@@ -3,7 +3,7 @@
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -93,7 +93,7 @@ def portfolio(
     of_other_files = file_options.FileOptions(mapping)
     of_first_file = file_options.FileOptions(mapping, columns, values, units, order, sheet)
     policy = Policy(
-        cost=cost_method(cost),
+        cost=cost.value,
         method=method.value,
         index=index,
         forward_looking=of_other_files.read(forward_looking, FORWARD_SCENARIOS) if forward_looking else None,
@@ -109,10 +109,6 @@ def portfolio(
     common.warn(accounts.notes)
     _write(accounts, table, output)
     common.fail_on(accounts.errors, "the figures and their totals lack these")
-
-
-def cost_method(choice: CostChoice) -> Literal["average", "fifo"]:
-    return "fifo" if choice is CostChoice.FIFO else "average"
 
 
 def _check_output(output: Path | None, table: str, *, has_index: bool, has_stress: bool) -> None:

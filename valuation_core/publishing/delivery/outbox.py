@@ -16,7 +16,7 @@ from valuation_core.storage.audit import Audited, audited
 from valuation_core.storage.database import utc_now
 from valuation_core.storage.delivery_tables import outbox
 
-Kind = Literal["delivery", "notice", "reply", "alert"]
+Kind = Literal["delivery", "accounts", "notice", "reply", "alert"]
 Status = Literal[
     "pending",  # not yet tried
     "sending",  # a sender holds it
@@ -39,6 +39,7 @@ LEASE = timedelta(minutes=2)
 # For how long each kind is tried. A Friday's delivery is still tried on Monday.
 _LIFETIMES: dict[Kind, timedelta] = {
     "delivery": timedelta(days=3),
+    "accounts": timedelta(days=7),
     "notice": timedelta(days=7),
     "reply": timedelta(days=7),
     "alert": timedelta(days=1),

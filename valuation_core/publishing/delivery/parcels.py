@@ -25,7 +25,7 @@ from valuation_core.schema.governance import DIFFERENCES
 from valuation_core.schema.products import PRODUCTS, VALUATIONS
 from valuation_core.valuation.methods.daily import SHCH
 
-_ENCODED_SIZE = 1.37  # of base64, with its line ends
+ENCODED_SIZE = 1.37  # of base64, with its line ends
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,7 @@ class Packer:
 
     def _fit(self, order: Order, files: list[File]) -> tuple[dict[str, str], dict[str, File]]:
         """The smallest files go inside the message while they fit. Each other is linked, or failing that zipped."""
-        room = self._config.max_attachment_bytes / _ENCODED_SIZE
+        room = self._config.max_attachment_bytes / ENCODED_SIZE
         links = {}
         attachments = {}
         for file in sorted(files, key=lambda file: file.size_bytes):

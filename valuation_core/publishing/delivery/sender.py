@@ -16,7 +16,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError, UnsentError
-from valuation_core.publishing.delivery import notices, outbox
+from valuation_core.publishing.delivery import notices, outbox, statements
 from valuation_core.publishing.delivery.channels import Attempt, Channel, Dispatch, Mailer, NotNeeded, try_channel
 from valuation_core.publishing.delivery.courier import Courier
 from valuation_core.publishing.delivery.outbox import Message, Status
@@ -83,9 +83,11 @@ class Sender:
         return Courier(self._config, self._engine, self._store(), self._mailer)
 
     def _prepare(self, message: Message) -> Dispatch | NotNeeded:
-        if message.kind != "delivery":
+        if message.kind not in ("delivery", "accounts"):
             return notices.prepare(self._config, self._engine, self._mailer, message)
         try:
+            if message.kind == "accounts":
+                return statements.prepare(self._config, self._engine, self._store(), self._mailer, message)
             return self._courier.prepare(message)
         except Exception as error:  # a fault in one subscriber's files must not stop the others
             if not isinstance(error, BondvalError | OSError):

@@ -1,6 +1,7 @@
 """Leaving a parcel in a subscriber's SFTP folder. An importer waits for its done-file (标志文件), which is last."""
 
 import io
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,27 +12,34 @@ from valuation_core.storage.sftp import SftpAddress, open_sftp
 
 
 def leave(address: SftpAddress, parcel: Parcel, *, anew: bool = False) -> None:
-    """Unless ``anew``, it writes nothing if the revision's done-file is there, as after a run that died too soon."""
-    done_name = f"bondval_{parcel.manifest.date}_r{parcel.manifest.revision}.done"
-    with open_sftp(address) as session:
-        if _exists(session, done_name):
-            if not anew:
-                return
-            session.remove(done_name)
-        for file in parcel.files:
-            _write_whole(session, file.name, file.content)
-        _write_whole(session, done_name, _done_file(parcel))
-
-
-def _done_file(parcel: Parcel) -> bytes:
-    """As ``sha256sum --check`` reads it, with comments on the revision and on any product that is lacking."""
+    """The done-file has comments on the revision, and on any product that is lacking."""
     notes = [
         *notes_on(parcel.manifest),
         *(f"{table.name} is not published for this day" for table in parcel.absent),
         *(f"{table.name} is licensed, and you are not entitled to it" for table in parcel.order.closed),
     ]
+    done_name = f"bondval_{parcel.manifest.date}_r{parcel.manifest.revision}.done"
+    leave_files(address, done_name, {file.name: file.content for file in parcel.files}, notes, anew=anew)
+
+
+def leave_files(
+    address: SftpAddress, done_name: str, files: Mapping[str, bytes], notes: list[str], *, anew: bool = False
+) -> None:
+    """Unless ``anew``, it writes nothing if the done-file is there, as after a run that died too soon."""
+    with open_sftp(address) as session:
+        if _exists(session, done_name):
+            if not anew:
+                return
+            session.remove(done_name)
+        for name, content in files.items():
+            _write_whole(session, name, content)
+        _write_whole(session, done_name, _done_file(files, notes))
+
+
+def _done_file(files: Mapping[str, bytes], notes: list[str]) -> bytes:
+    """As ``sha256sum --check`` reads it."""
     lines = [f"# {' '.join(note.split())}\n" for note in notes]
-    lines += [f"{sha256(file.content)}  {file.name}\n" for file in parcel.files]
+    lines += [f"{sha256(content)}  {name}\n" for name, content in files.items()]
     return "".join(lines).encode()
 
 

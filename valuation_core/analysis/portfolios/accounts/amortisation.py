@@ -10,8 +10,6 @@ Face is kept in *pools*, each with one rate: a whole holding under moving-averag
 under first in, first out (先进先出). All pools take their first event together, then their second, and so on.
 """
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 
@@ -22,7 +20,7 @@ from valuation_core.pricing.bonds.schedules import dated_keys
 from valuation_core.pricing.bonds.yields import solve_yield
 from valuation_core.runtime.arrays import Floats, Ints, row_sums
 
-CostMethod = Literal["average", "fifo"]
+COST_METHODS = ("average", "fifo")
 
 # A higher rate shows that the buyer does not expect to be paid in full, so the terms cannot give its income.
 _HIGHEST_RATE = 0.3
@@ -35,7 +33,7 @@ class Ledger:
     and ``accounting_class``. A row that ``is_opening`` enters at the end of its day, at its ``carrying_amount``.
     """
 
-    def __init__(self, lives: Lives, trades: pd.DataFrame, holding_count: int, method: CostMethod) -> None:
+    def __init__(self, lives: Lives, trades: pd.DataFrame, holding_count: int, method: str) -> None:
         self.lives = lives
         self._holding_count = holding_count
         self._expected = Expectations(lives)
@@ -181,7 +179,7 @@ def _with_prices(lives: Lives, trades: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _in_pools(trades: pd.DataFrame, method: CostMethod) -> pd.DataFrame:
+def _in_pools(trades: pd.DataFrame, method: str) -> pd.DataFrame:
     if method == "average":
         return trades.assign(pool=trades["holding"])
     lots = trades[trades["face_amount"] > 0]

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from valuation_core.analysis.exports import published_methodology, terms_on
 from valuation_core.analysis.portfolios.accounts import statement
 from valuation_core.analysis.portfolios.accounts.admission import admit
 from valuation_core.analysis.portfolios.accounts.against_index import against_index
-from valuation_core.analysis.portfolios.accounts.amortisation import CostMethod, Ledger
+from valuation_core.analysis.portfolios.accounts.amortisation import COST_METHODS, Ledger
 from valuation_core.analysis.portfolios.accounts.attribution import Effects
 from valuation_core.analysis.portfolios.accounts.books import FEN, Books, Groups
 from valuation_core.analysis.portfolios.accounts.exposure import Exposure
@@ -30,6 +29,7 @@ from valuation_core.feeds.reader import Cells
 from valuation_core.pricing.bonds.kinds import model_problems
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.delivery.portfolios import Choices
 from valuation_core.publishing.extracts import SIMULATED_NOTE
 from valuation_core.publishing.holders import OPERATOR
 from valuation_core.schema import accounts
@@ -51,7 +51,7 @@ _NEEDS = {
 class Policy:
     """The holder's own choices. ``net_assets`` is by portfolio, and ``stress`` is the first and last day of a span."""
 
-    cost: CostMethod = "average"
+    cost: str = "average"
     method: str = SHCH
     index: str | None = None
     forward_looking: Cells | None = None
@@ -61,16 +61,22 @@ class Policy:
     net_assets: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_choice("cost", self.cost, get_args(CostMethod))
+        check_choice("cost", self.cost, COST_METHODS)
         check_choice("method", self.method, METHODS)
         for bond_type in self.tax_exempt:
             check_choice("a type that is exempt from tax", bond_type, BOND_TYPES)
+        if self.forward_looking is not None:
+            read_forward_scenarios(self.forward_looking)
         if self.tax_pct is not None and not 0 <= self.tax_pct <= 100:
             raise InputError(f"the tax rate must be from 0 to 100 per cent, not {self.tax_pct:g}")
         if not all(0 < amount < np.inf for amount in self.net_assets.values()):
             raise InputError("net assets must be above 0")
         if self.stress and self.stress[0] > self.stress[1]:
             raise InputError(f"the stress's first day, {self.stress[0]}, is after its last, {self.stress[1]}")
+
+
+def policy_of(choices: Choices, method: str | None) -> Policy:
+    return Policy(method=method or SHCH, **vars(choices))
 
 
 class Accounts:

@@ -1,0 +1,153 @@
+"""A signed-in institution's accounts for a period (组合核算). It sees only what it uploads, or has had kept."""
+
+from datetime import date, timedelta
+
+from fastapi import APIRouter, Response
+
+from valuation_core.analysis.portfolios.accounts import report
+from valuation_core.analysis.portfolios.accounts.closing import Accounts, policy_of
+from valuation_core.errors import InputError
+from valuation_core.feeds.reader import Cells
+from valuation_core.publishing.delivery import portfolios, subscriptions
+from valuation_core.publishing.delivery.portfolios import Choices, KeptPortfolio
+from valuation_core.publishing.extracts import MEDIA_TYPES
+from valuation_core.schema.accounts import TABLES, TRANSACTIONS
+from valuation_core.schema.products import VALUATIONS
+from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, line
+from valuation_core.web.guards import Posted, limit_rate
+from valuation_core.web.pages import attachment, parse_day, parse_number
+from valuation_core.web.portal.pages.own_bonds import signed_in
+from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
+from valuation_core.web.portal.uploads import read_upload
+
+router = APIRouter()
+
+_LONGEST_DAYS = 366
+_SHOWN_ROWS = 100
+_SHOWN_ERRORS = 10
+_CHARTED_PORTFOLIOS = 10
+_FILES = {"xlsx": (report.as_workbook, MEDIA_TYPES["xlsx"]), "html": (report.as_page, "text/html")}
+_PRIVATE = {"Cache-Control": "no-store"}
+
+
+@router.get("/accounts")
+def accounts_form(page: ThisRequest) -> Response:
+    kept = portfolios.kept_by(page.installation.database, signed_in(page))
+    return page.show(page.t("组合核算", "Accounts"), _form(page, kept, None))
+
+
+@router.post("/accounts")
+def close_period(page: ThisRequest, form: Submitted) -> Response:
+    t = page.t
+    engine = page.installation.database
+    institution = signed_in(page)
+    if form["action"] == "forget":
+        portfolios.forget(engine, institution, institution)
+        return page.go("/accounts")
+    page.need(VALUATIONS)
+    limit_rate(page.request, "accounts", "10/minute")
+    kept = portfolios.kept_by(engine, institution)
+    transactions = _transactions(page, form, kept)
+    choices = Choices(
+        cost=form["cost"] or Choices.cost,
+        index=form["index"] or None,
+        tax_pct=parse_number("tax_pct", form["tax_pct"], 0, 100),
+        forward_looking=kept.choices.forward_looking if kept else None,
+    )
+    policy = policy_of(choices, form["method"] or None)
+    accounts = Accounts(page.catalogue, _span(page, form), transactions, None, policy, page.reader)
+    if form["action"] in _FILES:
+        write, media_type = _FILES[form["action"]]
+        name = f"accounts_{accounts.period.first}_{accounts.period.last}.{form['action']}"
+        return Response(write(accounts), headers=attachment(name) | _PRIVATE, media_type=media_type)
+    cards = [_card(page, accounts, name) for name in accounts.names if name != "key_rates"]
+    if form["action"] == "keep":
+        portfolios.keep(engine, institution, institution, transactions, choices)
+        kept = portfolios.kept_by(engine, institution)
+    notes = [Text(page.say(note), "quiet") for note in (*transactions.notes, *accounts.notes)]
+    response = page.show(
+        t("组合核算", "Accounts"), _lacking(page, accounts.errors), *notes, *cards, _form(page, kept, form)
+    )
+    response.headers.update(_PRIVATE)
+    return response
+
+
+def _transactions(page: PortalRequest, form: Posted, kept: KeptPortfolio | None) -> Cells:
+    if len(form.files) == 1:
+        return read_upload(*next(iter(form.files.items())), TRANSACTIONS)
+    if form.files or kept is None:
+        raise InputError(page.t("请选择一个文件。", "Choose one file."))
+    return kept.transactions
+
+
+def _span(page: PortalRequest, form: Posted) -> tuple[date, date]:
+    first = parse_day("from", form["from"])
+    last = parse_day("to", form["to"])
+    if first is None or last is None or (last - first).days >= _LONGEST_DAYS:
+        raise InputError(
+            page.t("请给出起止日期，期间不超过一年。", "Give the first and last day, at most a year apart.")
+        )
+    return first, last
+
+
+def _form(page: PortalRequest, kept: KeptPortfolio | None, given: Posted | None) -> Card:
+    t = page.t
+    last = page.manifest.date
+    first = max(last.replace(day=1), page.catalogue.days()[0] + timedelta(days=1))
+    choices = kept.choices if kept else Choices()
+    subscription = subscriptions.subscription_of(page.installation.database, signed_in(page))
+    method = subscription.options.method if subscription else None
+    costs = {"average": t("移动加权平均", "Moving average"), "fifo": t("先进先出", "First in, first out")}
+    fields = [
+        Field("transactions", t("成交流水", "Transactions"), "file", required=kept is None),
+        Field("from", t("起始日", "From"), "date", first, required=True),
+        Field("to", t("截止日", "To"), "date", last, required=True),
+        Field("cost", t("成本结转", "Cost"), "select", choices.cost, costs),
+        Field("method", page.heading(VALUATIONS, "method"), "select", method or "", page.choices(VALUATIONS, "method")),
+        Field("index", t("基准指数代码", "Index code"), value=choices.index or ""),
+        Field("tax_pct", t("利息税率(%)", "Tax on interest (%)"), "number", choices.tax_pct or ""),
+    ]
+    for field in fields[1:] if given else ():
+        field.value = given[field.name] if given else ""
+    buttons = {"show": t("核算", "Close the period"), "xlsx": "↓ xlsx", "html": "↓ html"}
+    if subscription:
+        buttons["keep"] = t("保存，用于月末发送", "Keep for each month's end")
+    hint = t(
+        "上传含结算日期、债券代码、券面总额与净价的文件。除非选择保存，文件不会被保存。",
+        "Upload a file with date, bond_code, face_amount and clean_price. It is not kept unless you ask.",
+    )
+    if kept:
+        buttons["forget"] = t("删除已保存的流水", "Forget what is kept")
+        count = len(kept.transactions.rows)
+        hint += t(
+            f" 不选文件则使用 {kept.kept_date} 保存的 {count:,} 笔。",
+            f" Without a file, the {count:,} rows kept on {kept.kept_date} are used.",
+        )
+    return Card(
+        t("期间与流水", "Period and transactions"), [Text(hint, "quiet"), Form(fields, buttons, page.link("/accounts"))]
+    )
+
+
+def _lacking(page: PortalRequest, errors: list[str]) -> Text | None:
+    if not errors:
+        return None
+    heading = page.t(f"{len(errors):,} 处未计入：", f"The figures and their totals lack these ({len(errors):,}):")
+    return Text("\n".join([heading, *map(page.say, errors[:_SHOWN_ERRORS])]), "warn")
+
+
+def _card(page: PortalRequest, accounts: Accounts, name: str) -> Card:
+    table = TABLES[name]
+    rows = accounts.table(name)
+    title = page.t(table.chinese, page.english(name))
+    if name == "returns":
+        by_portfolio = list(rows.groupby(rows["portfolio"] + " " + rows["currency"]))[:_CHARTED_PORTFOLIOS]
+        return Card(
+            title, [Chart([line(label, own["date"], own["return_pct"]) for label, own in by_portfolio], "", "%")]
+        )
+    shown = report.SHOWN_COLUMNS.get(name, " ".join(table.names))
+    more = (
+        Text(page.t("下载的文件含全部行。", "The workbook has all the rows."), "quiet")
+        if len(rows) > _SHOWN_ROWS
+        else None
+    )
+    return Card(title, [Sheet(name, table, rows.head(_SHOWN_ROWS), shown, page_size=_SHOWN_ROWS), more])
