@@ -11,16 +11,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
-from tests.support import METHODOLOGY, Desk, as_csv, bond, fair, market_bonds, market_prices, price
+from tests.portal.support import Browser
+from tests.support import METHODOLOGY, Desk, as_csv, bond, fair, market_bonds, market_prices, price, text_of
 from valuation_core import load_product
 from valuation_core.analysis.portfolios.accounts.closing import Accounts, Policy
 from valuation_core.errors import InputError
 from valuation_core.feeds.frames import frame_cells
+from valuation_core.operations.month_end import close_month
 from valuation_core.operations.runner import run_day
+from valuation_core.publishing import access
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.holders import OPERATOR
 from valuation_core.schema import accounts as tables
+from valuation_core.web.portal.app import create_portal
 
 WEDNESDAY, THURSDAY, FRIDAY, MONDAY = DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 27), date(2024, 4, 1))
 SATURDAY = date(2024, 3, 30)
@@ -356,13 +360,14 @@ def test_a_bad_row_is_named_and_the_totals_say_that_they_lack_it(month_end):
     ]
     accounts = close(month_end, rows)
     causes = (
-        "row 3, column face_amount: '-20000000.0' is a sale of more than the 10,000,000.00",
+        "row 3, column face_amount: '-20000000' is a sale of more than the 10,000,000.00",
         "row 5, column bond_code: 'NOBODY' cannot be booked: no bond has this code",
         "row 6, column clean_price: 'par' is not a number",
         "row 7, column bond_code: 'KENDS' was repaid on 2024-03-29",
         "row 11",
     )
-    assert all(cause in error for cause, error in zip(causes, accounts.errors, strict=True))
+    for cause, error in zip(causes, accounts.errors, strict=True):
+        assert cause in error
     held = by_bond(accounts).query("portfolio == 'default'")
     assert held["face_amount"].dropna().to_dict() == {"T5": 0.6 * FACE}
     assert sorted(held["error"].dropna().index) == ["K3", "KENDS", "NOBODY", "T5"]
@@ -413,3 +418,65 @@ def test_the_command_reads_a_blotter_as_it_is_saved_and_writes_each_form(market)
     page = (market.root / "march.html").read_text()
     assert "<svg" in page and f"{row['profit']:,.2f}" in page and name not in page
     assert "needs --index" in market.do(*words, "--table", "against_index", expect=2).err
+
+
+def subscribe(market, name, rows, *choices):
+    market.do("subscriptions", "add", name, "--email", f"{name}@example.com")
+    if rows:
+        (market.root / f"{name}.csv").write_text(as_csv(rows))
+        market.do("subscriptions", "portfolio", name, market.root / f"{name}.csv", *choices)
+
+
+def mailed_accounts(market):
+    """Each mail of accounts, as its address, its text, and the holdings in its workbook."""
+    found = []
+    for mail in market.mail():
+        if "组合核算" in mail["Subject"]:
+            (book,) = (part for part in mail.iter_attachments() if part.get_filename().endswith(".xlsx"))
+            header, *rows = (
+                CalamineWorkbook.from_filelike(io.BytesIO(book.get_content())).get_sheet_by_index(0).to_python()
+            )
+            found.append((mail["To"], text_of(mail), pd.DataFrame(rows, columns=header).set_index("债券代码")))
+    return found
+
+
+def test_each_subscriber_is_sent_its_own_accounts_once_on_the_month_s_last_business_day(market, everything):
+    subscribe(market, "broken", [trade("NOBODY")])
+    subscribe(market, "first", [trade("T5"), trade("UNKNOWN")], "--cost", "fifo")
+    subscribe(market, "second", [trade("AA3")])
+    subscribe(market, "none", None)
+    installation = market.installation
+    close_month(installation, installation.catalogue.latest(THURSDAY))
+    assert mailed_accounts(market) == []
+    for _ in range(2):
+        close_month(installation, installation.catalogue.latest(FRIDAY))
+    (first, first_text, first_rows), (second, _, second_rows) = mailed_accounts(market)
+    assert (first, first_rows.index.tolist()) == ("first@example.com", ["T5", "UNKNOWN"])
+    assert (second, second_rows.index.tolist()) == ("second@example.com", ["AA3"])
+    assert first_rows.loc["T5", "期末市值"] == by_bond(everything)["closing_value"]["T5"]
+    assert "first.csv, row 3, column bond_code: 'UNKNOWN'" in first_text
+
+    assert "no bond has this code" in market.do("subscriptions", "send-accounts", "broken", "2024-03", expect=2).err
+    assert "on record" in market.do("subscriptions", "send-accounts", "second", "2024-03").err
+    subscribe(market, "second", [trade("AA3"), trade("K3", day=FRIDAY)])
+    market.do("subscriptions", "send-accounts", "second", "2024-03")
+    assert mailed_accounts(market)[-1][2].index.tolist() == ["AA3", "K3"]
+
+
+def test_the_portal_shows_a_signed_in_institution_its_own_accounts_and_no_other_s(market, everything):
+    subscribe(market, "first", None)
+    subscribe(market, "second", None)
+    app = create_portal(market.installation)
+    keys = (access.issue_key(market.installation.database, "a test", name)[1] for name in ("first", "second"))
+    first, second = (Browser(app, **{"x-api-key": key}) for key in keys)
+    assert Browser(app).get("/accounts").status_code == 401
+    span = {"from": str(THURSDAY), "to": str(SUNDAY)}
+    upload = {"transactions": ("mine.csv", as_csv([trade("KHALF", portfolio="<i>mine")]))}
+    page = first.submit("/accounts", files=upload, action="keep", index="treasury", **span)
+    assert f"{by_bond(everything)['profit']['KHALF']:,.2f}" in page.text
+    assert "&lt;i&gt;mine" in page.text and "<i>mine" not in page.text
+    assert "KHALF" in first.submit("/accounts", action="html", **span).text
+    assert second.submit("/accounts", action="show", institution="first", **span).status_code == 400
+    assert second.submit("/accounts", action="forget").status_code == 400
+    assert "rows kept" in first.get("/accounts").text
+    assert "rows kept" not in first.submit("/accounts", action="forget").text

@@ -37,7 +37,7 @@ def publish_year(catalogue):
     first = catalogue.latest(OPENS)
     valuations = catalogue.table(first, VALUATIONS).query("model not in ('crmw', 'default', 'convertible')")
     terms = terms_on(catalogue, first, valuations["bond_code"].drop_duplicates())
-    lives = Lives(terms, day_numbers(DAYS[-1]), published_knowledge(catalogue, first))
+    lives = Lives(terms, int(day_numbers(DAYS[-1])), published_knowledge(catalogue, first))
     bond = places(valuations["bond_code"], terms["bond_code"])
     premium = (valuations["clean_price"] - valuations["remaining_principal"]).to_numpy()
     before = first

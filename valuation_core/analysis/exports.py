@@ -149,6 +149,10 @@ def last_market_day(catalogue: Catalogue, day: date) -> Manifest:
     return manifest
 
 
+def no_market_note(day: date, priced_on: date) -> str:
+    return f"{day} has no market, so it has the clean prices of {priced_on}"
+
+
 def published_bonds(catalogue: Catalogue, manifest: Manifest, table: Table = BONDS) -> pd.DataFrame:
     """The terms that a day's bonds were valued on. Before those were kept, the readable rows of its bonds feed.
 

@@ -12,6 +12,7 @@ from valuation_core.cli.analysis import (
     compare_command,
     export_command,
     index_commands,
+    portfolio_command,
     report_command,
     risk_commands,
 )
@@ -55,6 +56,7 @@ for command in (
     export_command.export,
     calc_command.calc,
     compare_command.compare,
+    portfolio_command.portfolio,
     check_command.check,
     audit_commands.explain,
     audit_commands.verify,

@@ -32,7 +32,7 @@ _STATUSES = {
     "unaffected": "不受影响",
     "cancelled": "已取消",
 }
-_KINDS = {"delivery": "数据", "notice": "通知", "reply": "投诉答复", "alert": "告警"}
+_KINDS = {"delivery": "数据", "accounts": "组合核算", "notice": "通知", "reply": "投诉答复", "alert": "告警"}
 _STANDING = (
     Column("status", "text", "状态", "How it stands", words=_STATUSES),
     Column("reached", "text", "已送达", "Mail addresses, `sftp:NAME`, `webhook:HOST` and `chat:NAME` that have had it"),

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.models import Model
+from valuation_core.schema.accounts import EFFECTS
 from valuation_core.schema.columns import Column
 from valuation_core.web.phrases import in_chinese
 
@@ -67,7 +68,8 @@ _WORDS = {
     },
     "gate": {"passed": "通过", "released": "放行", "held": "暂缓"},
     "result": {"pass": "通过", "fail": "不通过", "undetermined": "无法判断"},
-    "status": {"selected": "采用", "passed_over": "未采用", "dropped": "剔除"},
+    "status": {"selected": "采用", "passed_over": "未采用", "dropped": "剔除"}
+    | {"paid": "已收", "due": "待收", "estimated": "预计"},
     "source": {
         "quoted": "报价",
         "filled": "补值",
@@ -76,6 +78,13 @@ _WORDS = {
         "fixing": "定盘",
         "extrapolated": "外推",
         "implied": "隐含",
+    },
+    "effect": {name: chinese for name, (chinese, _) in EFFECTS.items()},
+    "threshold": {
+        "above_0.5": "正偏离达 0.5%",
+        "below_0.25": "负偏离达 0.25%",
+        "below_0.5": "负偏离达 0.5%",
+        "below_0.5_two_days": "负偏离连续两日超过 0.5%",
     },
     "index_status": {"computed": "已计算", "empty": "无样本", "carried": "沿用"},
     "change": {"added": "调入", "removed": "调出"},

@@ -37,7 +37,7 @@ def carried_to(day: date, catalogue: Catalogue, manifest: Manifest, valuations: 
     bond = bond[bond >= 0]
     if valued.empty:
         return rows
-    priced_on, today = day_numbers([manifest.date, day])
+    priced_on, today = day_numbers([manifest.date, day]).tolist()
     lives = Lives(terms, today, published_knowledge(catalogue, manifest))
     is_flat = (valued["model"] == Model.DEFAULT).to_numpy()
     clean = lives.clean_later(bond, valued["clean_price"].to_numpy(), priced_on, today, is_flat)

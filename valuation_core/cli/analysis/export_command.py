@@ -67,10 +67,11 @@ def export(
     """Write a published product as CSV on standard output, or to a file.
 
     Without dates, it is the last day's. Each bond that is asked for and has no valuation is named with its reason.
+    With --bonds or a layout, a --date that has no market gets the last clean prices, with interest to that day.
 
     Example: bondval export valuations --home home --bonds holdings.xlsx --layout booking -o valuations.csv
     """
-    from valuation_core.analysis.exports import Export
+    from valuation_core.analysis.exports import Export, last_market_day, no_market_note
     from valuation_core.publishing.layouts import load_layout
     from valuation_core.schema.products import VALUATIONS
 
@@ -82,17 +83,28 @@ def export(
         raise InputError("layouts are for valuations; leave out --layout")
     holdings_options.check_output(output, shape)
     codes = holdings_options.read_codes(bonds, mapping) if bonds else None
-    found = Export(installation, table, *(asked or _last_day(installation, table)), revision)
+    days_asked = asked or _last_day(installation, table)
+    is_for_holder = codes is not None or shape is not None
+    if day and is_for_holder and not installation.methodology.calendar.is_business_day(day):
+        last_open = last_market_day(installation.catalogue, day).date
+        days_asked = last_open, last_open
+    found = Export(installation, table, *days_asked, revision)
     notes = _say_caveats(found, product)
     chosen_method = method.value if method else None
     # Rows on the terminal would be mixed with the bar.
     days = len(found.manifests) if output or not sys.stdout.isatty() else 0
-    if codes is not None or shape is not None:
+    if is_for_holder:
         if shape and shape.preamble and len(found.manifests) > 1 and not (output and output.is_dir()):
             raise InputError("this layout's file holds one day; give --date, or a folder for --output")
-        holdings_options.write_extracts(
-            _with_progress(found.extracts(codes, chosen_method, shape), days), output, notes
-        )
+        extracts = found.extracts(codes, chosen_method, shape)
+        if day and day != days_asked[0]:
+            notes.append(no_market_note(day, days_asked[0]))
+            say(notes[-1])
+            if table is VALUATIONS:
+                from valuation_core.analysis.bonds.closed_days import extract_on
+
+                extracts = (extract_on(day, installation.catalogue, part) for part in extracts)
+        holdings_options.write_extracts(_with_progress(extracts, days), output, notes)
         return
     common.write_table(table, _with_progress(_frames(found, chosen_method), days), output, notes)
 

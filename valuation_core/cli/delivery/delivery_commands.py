@@ -9,6 +9,7 @@ import typer
 from valuation_core.cli import common, file_options
 from valuation_core.cli.analysis.holdings_options import read_codes
 from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, say
+from valuation_core.cli.delivery import portfolio_commands
 from valuation_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -132,6 +133,10 @@ def _options(
         if value is not None:
             changes[name] = None if value == _NONE else value
     return changes
+
+
+subscriptions.command("portfolio")(portfolio_commands.keep_portfolio)
+subscriptions.command("send-accounts")(portfolio_commands.send_accounts)
 
 
 @subscriptions.command("remove")

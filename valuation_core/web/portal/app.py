@@ -31,6 +31,7 @@ from valuation_core.web.portal.histories import Histories
 from valuation_core.web.portal.lookups import searchable
 from valuation_core.web.portal.pages import (
     account,
+    accounts,
     bond,
     calculator,
     comparison,
@@ -57,7 +58,7 @@ log = logging.getLogger(__name__)
 _LOOK_EVERY_SECONDS = 20
 _ROUTED = (
     *(overview, curves, search, bond, movers, credit, issuer, indices, rates, calculator, portfolio, comparison),
-    *(notices, reports, research, account, contact, downloads, own_bonds, calculation_api, data_api),
+    *(notices, reports, research, account, accounts, contact, downloads, own_bonds, calculation_api, data_api),
 )
 
 

@@ -164,8 +164,8 @@ class PortalRequest(Page):
         return None if pd.isna(row["issuer"]) else self.link(f"/issuers/{quote(row['issuer'], safe='')}")
 
     def menu(self) -> list[tuple[str, str]]:
-        watchlist = [("/watchlist", "自选", "Watchlist")] if self.institution else []
-        return [(path, self.t(*names)) for path, *names in (*_MENU, *watchlist)]
+        own = [("/watchlist", "自选", "Watchlist"), ("/accounts", "组合核算", "Accounts")] if self.institution else []
+        return [(path, self.t(*names)) for path, *names in (*_MENU, *own)]
 
     # The frame of a page also draws its errors, so these do not fail.
     @cached_property

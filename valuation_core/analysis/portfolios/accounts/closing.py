@@ -10,7 +10,7 @@ import pandas as pd
 
 from valuation_core.analysis.bonds.lives import Lives
 from valuation_core.analysis.bonds.revaluation import published_knowledge
-from valuation_core.analysis.exports import published_methodology, terms_on
+from valuation_core.analysis.exports import no_market_note, published_methodology, terms_on
 from valuation_core.analysis.portfolios.accounts import statement
 from valuation_core.analysis.portfolios.accounts.admission import admit
 from valuation_core.analysis.portfolios.accounts.against_index import against_index
@@ -264,9 +264,7 @@ def _notes_on_days(period: Period) -> list[str]:
     for close in (0, -1):
         manifest = period.manifests[close]
         if manifest and manifest.date != period.dates[close]:
-            notes.append(
-                f"{period.dates[close]} has no market, so it has {manifest.date}'s clean prices, with interest"
-            )
+            notes.append(no_market_note(period.dates[close], manifest.date))
     calendar = published_methodology(period.catalogue, period.closing).calendar
     missed = [day for day in calendar.business_days(period.first, period.last) if day not in manifests]
     if missed:
