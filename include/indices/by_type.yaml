@@ -41,3 +41,8 @@ indices:
     name: 高等级商业银行无固定期限和二级资本债指数
     rules_origin: inferred
     bonds: {bond_type: [tier2, capital_perpetual], currency: [CNY], min_rating: AAA, issuer_type: [commercial_bank]}
+  - code: convertible
+    name: 可转债指数
+    note: A bond enters after its first close. One that is converted or called leaves at its last price.
+    bonds: {bond_type: [convertible], currency: [CNY], offering: [public], min_outstanding: 30000000}
+    lowest_implied_rating: null

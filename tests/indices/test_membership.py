@@ -163,5 +163,5 @@ def test_each_rule_picks_and_has_a_line_in_the_sheet(name, met, unmet):
 
 def test_the_manuals_indices_are_all_there_each_with_its_own_sheet():
     origins = pd.Series([index.rules_origin for index in BUNDLED.values()]).value_counts()
-    assert origins.to_dict() == {"inferred": 84, "own": 3, "published": 1}
+    assert origins.to_dict() == {"inferred": 84, "own": 4, "published": 1}
     assert len({str(methodology_sheet(index, SETTINGS)) for index in BUNDLED.values()}) == len(BUNDLED)

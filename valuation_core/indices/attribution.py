@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.models import Model
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.frames import rows_for
 from valuation_core.valuation.prices.discounting import clean_from_spreads
@@ -23,6 +24,10 @@ def split_returns(
     Carry is what time alone does, on yesterday's curve and spread, with the day's payments. Then the curve is made
     today's, and then the spread. A floater carries its yield, and the change in its projected coupons counts as curve.
     """
+    converts = bonds["model"] == Model.CONVERTIBLE
+    if converts.any():
+        on_curves = split_returns(bonds[~converts], valuations, curves, universe, previous_spreads, days)
+        return pd.concat([on_curves, _split_convertibles(bonds[converts])]).sort_index()
     columns = ["bond_code", "dirty_price", "yield_pct", "spread_bp"]
     before = rows_for(valuations[0][columns], bonds["bond_code"])
     today = rows_for(valuations[1][columns], bonds["bond_code"])
@@ -40,3 +45,10 @@ def split_returns(
     carry = np.where(bonds["coupon_type"] == "floating", earned, aged + paid - opening)
     parts = {"carry": carry, "curve": moved + paid - opening - carry, "spread": closing - moved}
     return pd.DataFrame(parts, bonds.index).fillna(0)
+
+
+def _split_convertibles(bonds: pd.DataFrame) -> pd.DataFrame:
+    """A convertible's carry is its interest. All that its share and its premium do counts as spread."""
+    clean_move = bonds["clean_price"] - bonds["previous_clean_price"]
+    carry = bonds["dirty_price"] - bonds["previous_dirty_price"] + bonds["interest_paid"] - clean_move
+    return pd.DataFrame({"carry": carry, "curve": 0.0, "spread": clean_move}).fillna(0)

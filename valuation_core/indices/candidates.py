@@ -25,9 +25,11 @@ _HORIZON_DAYS = 400  # terms are cut short here to spare work; it is over a year
 def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFrame:
     """Index prices (指数取价): the market price where it is close to the valuation, else the valuation.
 
-    A floater's duration and convexity are the sums of its rate and spread figures.
+    A floater's duration and convexity are the sums of its rate and spread figures. A convertible can be chosen once it
+    has had a close, and its duration is its model's.
     """
-    valuations = valuations[valuations["model"].isin(ON_CURVE_MODELS)]
+    has_traded = (valuations["model"] == Model.CONVERTIBLE) & valuations["last_price_date"].notna()
+    valuations = valuations[valuations["model"].isin(ON_CURVE_MODELS) | has_traded]
     gap_bp = 100 * (valuations["market_yield_pct"] - valuations["yield_pct"]).abs()
     reasonable = gap_bp <= settings.market_price_within_bp
     prices = valuations[["bond_code", "model", "term_years", "remaining_principal", "coupon_pct"]].assign(
@@ -37,6 +39,7 @@ def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFr
         prices[name] = valuations[f"market_{name}"].where(reasonable, valuations[name])
     for name, kind in (("modified_duration", "duration"), ("convexity", "convexity")):
         prices[name] = prices[name].fillna(valuations[f"rate_{kind}"] + valuations[f"spread_{kind}"])
+    prices["modified_duration"] = prices["modified_duration"].fillna(valuations["effective_duration"])
     return prices.reset_index(drop=True)
 
 

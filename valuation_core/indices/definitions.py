@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.conventions.filters import BondFilter, Rating
 from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 
 Weighting = Literal["market_value", "equal", "issuer_capped", "supplied", "constant_duration"]
 
@@ -54,6 +55,11 @@ class IndexDefinition(Rules):
         if self.rebalance == "quarterly":
             return _FIRST_MONTHS_OF_QUARTERS if self.rebalance_business_day > 0 else _LAST_MONTHS_OF_QUARTERS
         return tuple(range(1, 13)) if self.rebalance == "monthly" else self.rebalance_months
+
+    @property
+    def takes_convertibles(self) -> bool:
+        """They move as shares do, so an index has them only if its rules name their type."""
+        return any(kind in EQUITY_LINKED_TYPES for kind in self.bonds.bond_type or ())
 
     def next_rebalance(self, after: date, calendar: Calendar) -> date | None:
         """The first business day after a day on which the constituents are chosen again."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.filters import BondMatcher
-from valuation_core.conventions.vocabulary import RATING_RANKS
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES, RATING_RANKS
 from valuation_core.indices.definitions import IndexDefinition
 from valuation_core.runtime.arrays import Bools, Ints
 from valuation_core.runtime.frames import numbers_for
@@ -35,7 +35,7 @@ class ConstituentSelector:
     def choose(self, definition: IndexDefinition) -> Bools:
         chosen = self.available & definition.bonds.matches(self.matcher)
         if chosen.any():
-            chosen &= ~self._fallen(definition) & self._listed(definition)
+            chosen &= ~self._fallen(definition) & self._listed(definition) & ~self._unasked_convertibles(definition)
             chosen[self._repeats(chosen)] = False
         if definition.top_issuers and chosen.any():
             totals = np.bincount(self.issuers, np.where(chosen, self.matcher.bonds["outstanding"], 0))
@@ -54,6 +54,7 @@ class ConstituentSelector:
                 f"it does not meet the rule {name}": ~self.matcher.meets(name, value)
                 for name, value in definition.bonds.rules()
             },
+            "it is a convertible": self._unasked_convertibles(definition),
             "it has no supplied weight": ~self._listed(definition),
             "the index holds it under another code": (self._same_as >= 0) & np.isin(self._same_as, held_as),
         }
@@ -66,6 +67,9 @@ class ConstituentSelector:
 
     def _fallen(self, definition: IndexDefinition) -> Bools:
         return self._ranks > RATING_RANKS.get(definition.lowest_implied_rating or "", np.inf)
+
+    def _unasked_convertibles(self, definition: IndexDefinition) -> Bools:
+        return self.matcher.meets("bond_type", EQUITY_LINKED_TYPES) & (not definition.takes_convertibles)
 
     def _listed(self, definition: IndexDefinition) -> Bools:
         if definition.weights is None:

@@ -68,6 +68,8 @@ STARTING_VALUATIONS = WorkingTable("starts")  # of bonds without a history
 SELECTED_PRICES = WorkingTable("selected_prices", day_state.SELECTED_PRICES)
 CREDIT_VALUES = WorkingTable("credit_values", credit.CREDIT_VALUES)
 DAY_SPREADS = WorkingTable("day_spreads")  # each bond's spread over its fitted curve, before any override
+CONVERTIBLE_VALUATIONS = WorkingTable("convertibles/valuations")  # rows of valuations, with the columns that they fill
+UNVALUED_CONVERTIBLES = WorkingTable("convertibles/unvalued", products.UNVALUED)
 CURVE_SAMPLES = WorkingTable("report/curve_samples")  # for the report's plots
 
 PART_COUNT = Document("parts/count")

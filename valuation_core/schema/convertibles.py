@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import feeds, governance, terms
-from valuation_core.schema.columns import DATE, Column, Table
+from valuation_core.schema import feeds, terms
+from valuation_core.schema.columns import DATE, Column, Signs, Table
 
 _CLAUSES = {"call": "强赎", "reset": "下修", "put": "回售"}
 
@@ -16,6 +16,7 @@ SHARE_PRICES = Table(
         replace(terms.SHARE_CODE, meaning="Such as `600000.SH`", required=True),
         Column("close", "number", "正股收盘价", "As traded, and not adjusted for splits or dividends", required=True),
     ),
+    signs=Signs(needed="正股|股票|share|stock"),
 )
 CONVERSION_TERMS = Table(
     "conversion_terms",
@@ -81,7 +82,6 @@ CONVERTIBLES = Table(
         ),
         *terms.ANNOUNCED,
         Column("note", "text", "说明", "What had to be assumed for this bond"),
-        governance.OVERRIDE,
     ),
 )
 CONVERTIBLE_MEMORY = Table(
@@ -108,6 +108,7 @@ CONVERTIBLE_MEMORY = Table(
         ),
         *(CONVERTIBLES[name] for name in ("dirty_price", "clean_price", "bond_floor", "delta", "last_price_date")),
         Column("volatility_pct", "number", "模型波动率(%)", "The implied volatility, or the nearer end of the range"),
+        Column("risk_free_pct", "number", "无风险利率(%)", "At the bond's term"),
         Column("excess", "number", "超额溢价", "The price over the model's at that volatility"),
         Column("last_close", "number", "最近收盘价", "Its last close that was used"),
         Column("idle_days", "number", "无成交天数", "Trading days since then"),

@@ -19,7 +19,8 @@ MARKET = Column("market", "text", "流通场所", "Where it is listed", required
 CURRENCY = Column(
     "currency", "text", "币种", "ISO code", required=True, words={"CNY": "人民币", "USD": "美元", "HKD": "港币"}
 )
-SOURCE = Column("source", "text", "价格来源", "Kind of price", required=True, words=words.PRICE_SOURCES)
+_SOURCES = words.PRICE_SOURCES | {words.CLOSE: "收盘"}
+SOURCE = Column("source", "text", "价格来源", "Kind of price", required=True, words=_SOURCES)
 TIME = Column("time", "time", "时间", "Shanghai time; without one, the price is the day's close")
 CLEAN_PRICE = Column("clean_price", "number", "净价", "Per 100 of original face", usual=_USUAL_PRICES)
 DIRTY_PRICE = Column("dirty_price", "number", "日间全价", "`clean_price` + `accrued`")
@@ -105,7 +106,7 @@ BONDS = Table(
 PRICES = Table(
     "prices",
     "市场价格",
-    "Trades, quotes and primary issues. Each row needs a yield or a clean price, or a bid and an ask.",
+    "Trades, closes, quotes and primary issues. Each row needs a yield or a price, or a bid and an ask.",
     (
         Column("date", "date", "日期", "When the price was made", required=True),
         TIME,
@@ -113,6 +114,12 @@ PRICES = Table(
         SOURCE,
         YIELD,
         CLEAN_PRICE,
+        Column(
+            "dirty_price",
+            "number",
+            "全价",
+            "What convertibles trade on. Another bond's counts if it has no other figure",
+        ),
         FACE_AMOUNT,
         Column("bid_yield_pct", "number", "买入收益率(%)", "A quote's bid"),
         Column("ask_yield_pct", "number", "卖出收益率(%)", "A quote's ask"),
@@ -123,7 +130,7 @@ PRICES = Table(
         QUOTED_PER,
         Column("origin", "text", "数据来源", "Who reported it, such as CFETS or a broker, when several fill the feed"),
     ),
-    signs=Signs(one_of=("yield_pct", "clean_price", "bid_yield_pct", "bid_clean_price")),
+    signs=Signs(one_of=("yield_pct", "clean_price", "dirty_price", "bid_yield_pct", "bid_clean_price")),
 )
 
 CALC_INPUT = Table(

@@ -1,12 +1,13 @@
 """Every kind of file that users supply."""
 
-from valuation_core.schema import credit, feeds, history, indices, rates, risk
+from valuation_core.schema import convertibles, credit, feeds, history, indices, rates, risk
 
 _OTHERS = (
     credit.FINANCIALS,
     credit.OPENING_VALUATIONS,
     history.CURVE_HISTORY,
     indices.CARBON_DAILY,
+    *convertibles.FEEDS,
     feeds.CALC_INPUT,
     risk.HOLDINGS,
 )

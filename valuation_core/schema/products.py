@@ -260,6 +260,7 @@ PRICES = Table(
         feeds.TIME,
         feeds.YIELD,
         feeds.CLEAN_PRICE,
+        replace(feeds.PRICES["dirty_price"], meaning="If the feed gave it"),
         feeds.FACE_AMOUNT,
         Column("status", "text", "筛选结果", "`selected`, `passed_over` for a better one, or `dropped`"),
         Column("reason", "text", "原因", "Why it was not selected"),

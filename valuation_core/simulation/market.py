@@ -16,6 +16,7 @@ from valuation_core.publishing.formats import csv_chunks
 from valuation_core.schema import credit, feeds, indices, products, rates
 from valuation_core.schema.columns import Table
 from valuation_core.simulation.agencies import Agency
+from valuation_core.simulation.convertibles import Convertibles
 from valuation_core.simulation.events import Events
 from valuation_core.simulation.issuance import issue
 from valuation_core.simulation.issuers import debut_names, issuers_of, make_slots
@@ -53,10 +54,11 @@ class SimulatedDay:
 
 
 class Market:
-    def __init__(self, first_day: date, bond_count: int, seed: int) -> None:
+    def __init__(self, first_day: date, bond_count: int, seed: int, convertible_count: int = 0) -> None:
         self.first_day = first_day
         self.bond_count = bond_count
         self.seed = seed
+        self.convertible_count = convertible_count
         self._methodology = load_methodology()
         self._book = simulated_book(self._methodology.curves)
         self._rng = np.random.default_rng(seed)
@@ -211,9 +213,12 @@ def _second_listings(bonds: pd.DataFrame) -> pd.DataFrame:
 
 def write_inbox(inbox: ObjectStore, market: Market, last_day: date, on_day: Callable[[date], object]) -> None:
     """Write each day's feeds, the curve history before them, and the truth. It can extend its own inbox."""
+    count = market.convertible_count
+    convertibles = Convertibles(market.first_day, count, np.random.default_rng([market.seed, 6])) if count else None
+    also = f" and {count} convertibles" if count else ""
     mark = (
         "Simulated data, not market prices. bondval marks everything that it makes from this inbox as simulated.\n"
-        f"first day {market.first_day}, {market.bond_count} bonds, seed {market.seed}\n"
+        f"first day {market.first_day}, {market.bond_count} bonds{also}, seed {market.seed}\n"
         f"simulator edition {_EDITION}\n"
     ).encode()
     found = inbox.get(SIMULATION_MARK)
@@ -229,6 +234,8 @@ def write_inbox(inbox: ObjectStore, market: Market, last_day: date, on_day: Call
     truth = []
     events: list[TrueEvent] = []
     for simulated in market.days(last_day):
+        if convertibles:
+            simulated = _with_feeds(simulated, convertibles.feeds(simulated.day))
         inbox.put(f"{simulated.day}/bonds.csv", _csv(feeds.BONDS, simulated.bonds))
         inbox.put(f"{simulated.day}/prices.csv", _csv(feeds.PRICES, simulated.prices))
         for table, rows in simulated.other_feeds.items():
@@ -238,6 +245,16 @@ def write_inbox(inbox: ObjectStore, market: Market, last_day: date, on_day: Call
         on_day(simulated.day)
     inbox.put("true_curves.csv", _csv(products.CURVES, pd.concat(truth), _RATES))
     inbox.put("true_events.csv", _csv(TRUE_EVENTS, pd.DataFrame(events, columns=TRUE_EVENTS.names)))
+
+
+def _with_feeds(simulated: SimulatedDay, more: dict[Table, pd.DataFrame]) -> SimulatedDay:
+    prices = more.pop(feeds.PRICES).assign(date=simulated.day)
+    return replace(
+        simulated,
+        bonds=pd.concat([simulated.bonds, more.pop(feeds.BONDS)], ignore_index=True),
+        prices=pd.concat([simulated.prices, prices], ignore_index=True),
+        other_feeds=simulated.other_feeds | more,
+    )
 
 
 def _csv(table: Table, frame: pd.DataFrame, names: tuple[str, ...] | None = None) -> bytes:

@@ -21,6 +21,7 @@ def simulate(
     days: Annotated[int, typer.Option(min=1, max=5000, help="Business days.")] = 5,
     last: Annotated[date | None, common.day_option("--to", "The last day. By default, the last cut-off's.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same market.")] = 1,
+    convertibles: Annotated[int, typer.Option(min=0, max=5000, help="Convertibles, besides those bonds.")] = 0,
 ) -> None:
     """Write the feeds of a simulated market, its curve history and its true curves.
 
@@ -36,6 +37,7 @@ def simulate(
     first = calendar.shift(last, 1 - days)
     done = iter(range(1, days + 1))
     with common.progress(days) as show:
-        write_inbox(open_store(inbox), Market(first, bonds, seed), last, lambda day: show(str(day), next(done)))
-    say(f"Simulated {bonds:,} bonds from {first} to {last}. To value them:")
+        market = Market(first, bonds, seed, convertibles)
+        write_inbox(open_store(inbox), market, last, lambda day: show(str(day), next(done)))
+    say(f"Simulated {bonds + convertibles:,} bonds from {first} to {last}. To value them:")
     say(f"  {common.own_command()} run --inbox {shlex.quote(inbox)} --from {first} --to {last}")

@@ -14,7 +14,15 @@ from valuation_core.pipeline.quality.findings import Finding, too_many
 from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among
 
-_LEVELS = ("yield_pct", "clean_price", "bid_yield_pct", "ask_yield_pct", "bid_clean_price", "ask_clean_price")
+_LEVELS = (
+    "yield_pct",
+    "clean_price",
+    "dirty_price",
+    "bid_yield_pct",
+    "ask_yield_pct",
+    "bid_clean_price",
+    "ask_clean_price",
+)
 _COLUMNS = ("time", "face_amount", *_LEVELS, "basis")
 
 _ENOUGH = 10  # rows: of fewer, anything may be true by chance

@@ -29,6 +29,8 @@ def price_moves(evidence: Evidence, before: pd.DataFrame) -> pd.DataFrame:
     principal = today["remaining_principal"].where(today["remaining_principal"] > 0).fillna(100)
     repaid = (old["remaining_principal"] / principal).where(lambda ratio: ratio > 1).fillna(1)
     price_move = (today["clean_price"] - old["clean_price"] / repaid) * 100 / principal
+    # A convertible moves with its share, and has checks of its own.
+    price_move = price_move.mask(today["model"] == Model.CONVERTIBLE)
     # Yields to different dates do not compare, and one says little in a bond's last months.
     compares = (old["end_date"] == today["end_date"]) & (today["term_years"] > SHORTEST_TESTED_YEARS)
     move_bp = (100 * (today["yield_pct"] - old["yield_pct"])).where(compares)
@@ -98,7 +100,7 @@ def review_findings(evidence: Evidence, moves: pd.DataFrame, review: pd.DataFram
 
 def _gap_from_issue(moves: pd.DataFrame, issues: pd.DataFrame) -> pd.Series:
     """For a bond just issued and valued for the first time, its price less its issue price."""
-    first = moves[moves["previous_price"].isna() & (moves["model"] != Model.CRMW)]
+    first = moves[moves["previous_price"].isna() & ~moves["model"].isin([Model.CRMW, Model.CONVERTIBLE])]
     issued = rows_for(issues, first["bond_code"]).dropna(subset="bond_code")
     return (moves["clean_price"] - issued["issue_price"].fillna(100)).reindex(moves.index)
 

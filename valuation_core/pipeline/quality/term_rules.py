@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.vocabulary import LATE_NEWS_DAYS, SOVEREIGN_TYPES
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES, LATE_NEWS_DAYS, SOVEREIGN_TYPES
 from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners
 from valuation_core.schema.feeds import BONDS
@@ -22,7 +22,7 @@ PAYMENT_TERMS = (
     *("expected_cash_flows", "legal_cash_flows", "premium_type", "reference_ratio_pct", "bond_type"),
 )
 _IDENTITY = ("issuer", "issuer_type", "market", "currency", "offering", "subordinated")
-_SET_ONCE = ("primary_code", "reference_entity", "reference_bond", "tranche", "default_claim")
+_SET_ONCE = ("primary_code", "reference_entity", "reference_bond", "tranche", "default_claim", "share_code")
 _REVISED = ("expected_cash_flows", "legal_cash_flows")  # a trustee revises them, but they never go
 _FREE = ("bond_name", "volatility_bp", "final_ratio_pct")  # they may also be emptied
 
@@ -222,6 +222,7 @@ def _outstanding(term: str, bonds: Comparison) -> _Cases:
     instalments = bonds.entries("redemptions")
     may_end = bonds.bonds_with(instalments[instalments["days_ahead"].abs() <= LATE_NEWS_DAYS])
     may_end = may_end | _is_near_exercise(bonds) | (amortises & (ratio == 0))
+    may_end = may_end | bonds.old["bond_type"].isin(EQUITY_LINKED_TYPES).to_numpy()  # holders convert when they please
     for end in ("maturity_date", "termination_date", "delisting_date"):
         may_end = may_end | ((bonds.new[end] - bonds.today).dt.days <= LATE_NEWS_DAYS).to_numpy()
     # No repayment leaves so little as a ten-thousandth (万) of the balance, unless it leaves nothing.

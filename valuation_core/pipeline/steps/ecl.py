@@ -27,8 +27,11 @@ def compute_ecl(day: Day) -> None:
     day.save(risk.ECL, checked.rows)
 
     lacking = day.recommended[["bond_code", "model"]][~among(day.recommended["bond_code"], table["bond_code"])]
-    is_protection = lacking["model"] == Model.CRMW
-    reason = np.where(is_protection, "protection is held at fair value", "its currency has no risk-free curve")
+    at_fair_value = {
+        Model.CRMW: "protection is held at fair value",
+        Model.CONVERTIBLE: "a convertible is held at fair value",
+    }
+    reason = lacking["model"].map(at_fair_value).astype("str").fillna("its currency has no risk-free curve")
     day.save(working.risk_gaps(risk.ECL), lacking.assign(product=risk.ECL.name, reason=reason))
     record(day, checked)
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import CLOSE
 from valuation_core.feeds.implied_terms import with_implied_terms
 from valuation_core.feeds.values import describe, parse_cells
 from valuation_core.pipeline.quality.expectations import run_suite
@@ -54,14 +55,15 @@ def terms_quarantine(problems: pd.DataFrame, bonds: pd.DataFrame, cells: Callabl
 
 def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:
     prices, unreadable = parse_cells(cells, feeds.PRICES)
-    levels = [name for name in prices if name.endswith(("yield_pct", "clean_price"))]
+    levels = [name for name in prices if name.endswith(("yield_pct", "_price"))]
     has_level = prices[levels].notna().any(axis=1) | prices.index.isin(unreadable.index)
     derived = prices.assign(
         has_level=has_level,
         is_listed=among(prices["bond_code"], listed_codes) | listed_codes.empty,
         absolute_yield_pct=prices["yield_pct"].abs(),
     )
-    # Zero is how feeds write an amount that they do not know.
+    # A close without volume is an earlier day's. Otherwise zero is how feeds write an amount that they do not know.
+    prices["non_market"] |= (prices["source"] == CLOSE) & (prices["face_amount"] == 0)
     prices["face_amount"] = prices["face_amount"].mask(prices["face_amount"] == 0)
     results, unexpected = run_suite("prices", derived)
     prices = prices.rename(columns={"date": "price_date"}).join(cells[["file", "row"]])

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from valuation_core.feeds.inbox import Collected, Inbox, collect_closing, collect_once, collect_until, row_dates
-from valuation_core.schema import credit, history, indices, rates
+from valuation_core.pricing.bonds.conversion import full_share_codes
+from valuation_core.schema import convertibles, credit, history, indices, rates
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import SHCH
+
+_RECENT = pd.Timedelta(days=90)  # enough for a volatility, and for the window of any clause of a convertible
 
 
 class FeedRequest(NamedTuple):
@@ -50,6 +53,18 @@ def _rows_not_yet_seen(table: Table, request: FeedRequest) -> Collected | None:
     return Collected(unseen.reset_index(drop=True), feed.files)
 
 
+def _recent_rows(table: Table, request: FeedRequest) -> Collected | None:
+    """The rows of the last few months, and each bond's or share's last one before them."""
+    feed = rows_up_to_the_day(table, request)
+    if feed is None:
+        return None
+    dates = row_dates(feed.cells)
+    is_old = dates < pd.Timestamp(request.day) - _RECENT
+    last_old = dates.where(is_old).groupby(feed.cells[table.names[1]]).transform("max")
+    feed.cells = feed.cells[~is_old | (dates == last_old)].reset_index(drop=True)
+    return feed
+
+
 def _fixings_before_the_day(_: Table, request: FeedRequest) -> Collected | None:
     """Only floaters need them."""
     if (request.bond_cells["benchmark"] == "").all():
@@ -86,6 +101,15 @@ def _with_opening_figure(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(figure=rows["yield_pct"].fillna(rows["clean_price"]))
 
 
+def _with_rivals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Mark the rows that differ although they have the same first two columns: the date, and what they are about."""
+    return rows.assign(consistent=~rows.duplicated(list(rows.columns[:2]), keep=False))
+
+
+def _with_full_share_codes(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(share_code=full_share_codes(rows["share_code"]))
+
+
 @dataclass(frozen=True)
 class OptionalFeed:
     table: Table
@@ -99,7 +123,7 @@ class OptionalFeed:
     @property
     def is_daily(self) -> bool:
         """The day waits a little for it, and dates that have not come are a doubt."""
-        return self.collect is rows_of_the_day
+        return self.collect is rows_of_the_day or self.table is convertibles.SHARE_PRICES
 
 
 # Their order is part of a day's fingerprint, so a new one goes last.
@@ -114,5 +138,7 @@ _DECLARED = (
     OptionalFeed(history.CURVE_HISTORY, _rows_of_a_new_file, derive=_with_method),
     OptionalFeed(credit.OPENING_VALUATIONS, _rows_not_yet_seen, derive=_with_opening_figure),
     OptionalFeed(history.PAST_FIXINGS, _fixings_before_the_day, suite=rates.FIXINGS.name, has_own_step=True),
+    OptionalFeed(convertibles.SHARE_PRICES, _recent_rows, tidy=_with_full_share_codes, derive=_with_rivals),
+    OptionalFeed(convertibles.CONVERSION_TERMS, _recent_rows, derive=_with_rivals),
 )
 OPTIONAL_FEEDS = {feed.table.name: feed for feed in _DECLARED}

@@ -22,14 +22,14 @@ _LEAST_RATED_ISSUERS = 5  # with fewer, a rating's spread is the usual one
 
 
 def floor_yields(
-    bonds: pd.DataFrame, universe: Universe, valuations: pd.DataFrame, curves: Curves, settings: CreditSpreadSettings
+    bonds: pd.DataFrame, universe: Universe, spreads: pd.DataFrame, curves: Curves, settings: CreditSpreadSettings
 ) -> dict[str, np.ndarray]:
     """Give each convertible its ``risk_free_pct``, and its ``floor_yield_pct`` with the ``floor_origin`` of that.
 
     Unless the feed gives the yield, it is the base curve's plus the median spread of the issuer's senior bonds, or
-    else of the issuers with the same rating. ``valuations`` has the recommended row of each of the universe's bonds.
+    else of the issuers with the same rating. ``spreads`` are those of the universe's bonds on curves.
     """
-    straight = _straight_spreads(universe, valuations, curves, settings)
+    straight = _straight_spreads(universe.bonds, spreads)
     of_issuers = straight.groupby(["currency", "issuer"]).agg(
         spread_pct=("spread_pct", "median"), rating=("rating", "first")
     )
@@ -50,15 +50,12 @@ def floor_yields(
     }
 
 
-def _straight_spreads(
-    universe: Universe, valuations: pd.DataFrame, curves: Curves, settings: CreditSpreadSettings
-) -> pd.DataFrame:
-    bonds = universe.bonds
+def _straight_spreads(bonds: pd.DataFrame, spreads: pd.DataFrame) -> pd.DataFrame:
+    """Give the spreads of plain senior bonds over their base curves, without each bond's own part."""
     senior = bonds["is_credit"] & bonds["issued"] & ~bonds["subordinated"] & ~bonds["guaranteed"]
-    rows = bonds[["currency", "issuer", "rating"]].join(valuations[["term_years", "yield_pct"]])
-    plain = (bonds["peer_group"] == "plain") & (bonds["bond_type"] != "ncd")
-    rows = rows[senior & plain & (rows["term_years"] > _SHORTEST_YEARS)].dropna(subset="yield_pct")
-    return rows.assign(spread_pct=rows["yield_pct"] - _base_yields_pct(rows, curves, settings))
+    plain = (bonds["peer_group"] == "plain") & (bonds["bond_type"] != "ncd") & (bonds["term_years"] > _SHORTEST_YEARS)
+    rows = bonds[["currency", "issuer", "rating"]].assign(spread_pct=(spreads["peers_bp"] + spreads["issuer_bp"]) / 100)
+    return rows[senior & plain].dropna(subset="spread_pct")
 
 
 def _base_yields_pct(bonds: pd.DataFrame, curves: Curves, settings: CreditSpreadSettings) -> Floats:

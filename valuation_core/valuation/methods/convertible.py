@@ -18,15 +18,15 @@ from valuation_core.pricing.convertibles.contracts import (
     with_usual_clauses,
 )
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
+from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.frames import among, first_of, rows_for
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY, CONVERTIBLES
 from valuation_core.valuation.convertibles.booking import confidence_of_convertibles, price_figures, with_prices
-from valuation_core.valuation.convertibles.closes import beyond_limit
 from valuation_core.valuation.convertibles.credit import floor_yields
 from valuation_core.valuation.convertibles.shares import with_conversion_terms, with_shares
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
-from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations
 from valuation_core.valuation.methods.rows import DESCRIPTION, convertible_rows
+from valuation_core.valuation.prices.closes import beyond_limit
 from valuation_core.valuation.prices.confidence import ConfidenceSettings
 from valuation_core.valuation.prices.universe import Universe
 
@@ -38,47 +38,52 @@ _DATED_RIGHTS = "the model leaves out its calls and puts on set dates"
 _NO_PEERS = "no convertible has a close, so the market's premium is assumed"
 
 
-class ShareMarket(NamedTuple):
-    """What convertibles need besides the bond market."""
-
+class ConvertibleMarket(NamedTuple):
+    universe: Universe
+    curves: Curves
+    spreads: pd.DataFrame  # of the universe's bonds on curves, in their order
+    selected: pd.DataFrame  # the day's prices
     share_prices: pd.DataFrame
     conversion_terms: pd.DataFrame
-    memory: pd.DataFrame
-    settings: ConvertibleSettings
-    credit_spreads: CreditSpreadSettings
+    memory: pd.DataFrame  # yesterday's
 
 
 class ConvertibleValuations(NamedTuple):
-    rows: OffCurveValuations
-    convertibles: pd.DataFrame  # the product, by leading listing, with ``missed_split`` and ``beyond_limit`` of today
+    """Each table has leading listings only."""
+
+    valuations: pd.DataFrame
+    convertibles: pd.DataFrame
+    unvalued: pd.DataFrame
     memory: pd.DataFrame
+    bonds: pd.DataFrame  # all that was worked out, for the gate
 
 
-def value_convertibles(
+def value_convertible_bonds(
     bonds: pd.DataFrame,
-    selected: pd.DataFrame,
-    market: OffCurveMarket,
-    shares: ShareMarket,
+    market: ConvertibleMarket,
+    settings: ConvertibleSettings,
+    credit: CreditSpreadSettings,
     confidence: ConfidenceSettings,
 ) -> ConvertibleValuations:
     """Value the universe's convertibles. One whose announced call has been paid has no row, but is remembered."""
     universe = market.universe
     today = pd.Timestamp(universe.day)
-    settings = shares.settings
-    conversion_terms = shares.conversion_terms.assign(bond_code=universe.leads(shares.conversion_terms["bond_code"]))
+    conversion_terms = market.conversion_terms.assign(bond_code=universe.leads(market.conversion_terms["bond_code"]))
     bonds = with_usual_clauses(bonds)
-    bonds = with_conversion_terms(bonds, conversion_terms, rows_for(shares.memory, bonds["bond_code"]))
+    bonds = with_conversion_terms(bonds, conversion_terms, rows_for(market.memory, bonds["bond_code"]))
     repaid = bonds[bonds["redemption_date"] <= today]
     bonds = bonds.drop(repaid.index).reset_index(drop=True)
-    memory = rows_for(shares.memory, bonds["bond_code"])
+    memory = rows_for(market.memory, bonds["bond_code"])
 
     days = np.full(len(bonds), day_numbers(today))
     settled = settle(bonds, days, universe.context.strike)
-    bonds = _with_closes(bonds.assign(accrued=settled.accrued, term_years=settled.term_years), selected, universe)
+    bonds = _with_closes(
+        bonds.assign(accrued=settled.accrued, term_years=settled.term_years), market.selected, universe
+    )
     bonds["beyond_limit"] = beyond_limit(bonds, memory, today, settings.close_limit_pct)
     bonds["close"] = bonds["close"].mask(bonds["beyond_limit"])
-    bonds = with_shares(bonds, shares.share_prices, conversion_terms, memory, settings)
-    bonds = bonds.assign(**floor_yields(bonds, universe, market.shch.recommended, market.curves, shares.credit_spreads))
+    bonds = with_shares(bonds, market.share_prices, conversion_terms, memory, settings)
+    bonds = bonds.assign(**floor_yields(bonds, universe, market.spreads, market.curves, credit))
     bonds["bond_floor"] = bond_floors(settled, bonds["floor_yield_pct"].to_numpy())
 
     contracts = make_contracts(bonds, settled, days, settings)
@@ -100,9 +105,12 @@ def value_convertibles(
     valued = bonds["dirty_price"].notna()
     unvalued = bonds[["bond_code", "bond_name"]].assign(reason=f"it has never had a close, and {_NO_PARITY}")
     return ConvertibleValuations(
-        OffCurveValuations(rows[valued], unvalued[~valued]),
-        _product(bonds.assign(yield_pct=rows["yield_pct"])[valued]),
-        _remember(bonds, repaid, shares.memory, today),
+        # A convertible's yield is no measure of its return, so it stays out of the table that yields are averaged from.
+        valuations=rows[valued].drop(columns="yield_pct"),
+        convertibles=_product(bonds.assign(yield_pct=rows["yield_pct"])[valued]),
+        unvalued=unvalued[~valued],
+        memory=_remember(bonds, repaid, market.memory, today),
+        bonds=bonds,
     )
 
 
@@ -149,8 +157,7 @@ def _valuation_rows(bonds: pd.DataFrame, settled: BondsAtSettlement, days: np.nd
 
 def _product(bonds: pd.DataFrame) -> pd.DataFrame:
     needed = {f"{name}_days": bonds[f"{name}_days"].where(bonds[f"{name}_trigger_pct"].notna()) for name in CLAUSES}
-    table = CONVERTIBLES.conform(bonds.assign(**needed), may_lack=["override"])
-    return table.assign(**{name: bonds[name].to_numpy() for name in ("missed_split", "beyond_limit")})
+    return CONVERTIBLES.conform(bonds.assign(**needed))
 
 
 def _remember(bonds: pd.DataFrame, repaid: pd.DataFrame, memory: pd.DataFrame, today: pd.Timestamp) -> pd.DataFrame:

@@ -5,12 +5,14 @@ import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.models import Model
 from valuation_core.conventions.rules import Rules
-from valuation_core.conventions.vocabulary import PRICE_SOURCES, QUOTE_SOURCES, TRADE_SOURCES
+from valuation_core.conventions.vocabulary import CLOSE, PRICE_SOURCES, QUOTE_SOURCES, TRADE_SOURCES
 from valuation_core.pricing.bonds.quotations import face_left, looks_per_remaining, per_original_face
 from valuation_core.pricing.models.instruments import Instruments
 from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.valuation.prices.closes import select_closes
 from valuation_core.valuation.prices.defaults import select_defaulted_trades
 from valuation_core.valuation.prices.universe import Universe
 
@@ -69,6 +71,7 @@ def examine_prices(
     idle_days = idle_days.mask(universe.bonds["is_credit"], of_issuer)
     bonds = universe.bonds[_OF_BOND].assign(scatter=previous_spreads["scatter"], days_since_reliable=idle_days)
     on_curve = prices.assign(position=position)[position >= 0].join(bonds, on="position")
+    on_curve = _as_trades(on_curve, universe.settled.accrued[position[position >= 0]])
     on_curve["is_quote"] = on_curve["source"].isin(QUOTE_SOURCES)
     on_curve = _with_both_levels(on_curve, universe)
     on_curve["unchanged_days"] = _unchanged_days(on_curve, quotes)
@@ -92,16 +95,29 @@ def size_factors(prices: pd.DataFrame, settings: SelectionSettings) -> pd.Series
     return np.sqrt(1 + np.sqrt(settings.round_lot / amount))
 
 
+def _as_trades(prices: pd.DataFrame, accrued: Floats | float) -> pd.DataFrame:
+    """For a bond that does not convert, a close is a trade, and a dirty price stands for a clean one."""
+    from_dirty = (prices["dirty_price"] - accrued).where(prices["yield_pct"].isna())
+    source = prices["source"].mask(prices["source"] == CLOSE, "trade")
+    return prices.assign(source=source, clean_price=prices["clean_price"].fillna(from_dirty))
+
+
 def _off_curve(prices: pd.DataFrame, universe: Universe, settings: SelectionSettings) -> list[pd.DataFrame]:
     """The prices of bonds that are not valued at a spread."""
     lead = universe.leads(prices["bond_code"])
     defaulted = among(lead, universe.defaulted["bond_code"])
-    protects = among(lead, universe.off_curve["bond_code"])
-    parts = [prices[~defaulted & ~protects]]
+    model = rows_for(universe.off_curve[["bond_code", "model"]], lead)["model"]
+    protects = model == Model.CRMW
+    converts = model == Model.CONVERTIBLE
+    parts = [prices[~defaulted & model.isna()]]
+    if converts.any():
+        parts.append(select_closes(prices.assign(lead=lead)[converts]))
     if protects.any():
         parts.append(prices[protects].assign(reason="valued_from_reference"))
     if defaulted.any():
-        parts.append(select_defaulted_trades(prices.assign(lead=lead)[defaulted], settings.reliable_amount))
+        parts.append(
+            select_defaulted_trades(_as_trades(prices.assign(lead=lead)[defaulted], 0), settings.reliable_amount)
+        )
     return parts
 
 

@@ -20,7 +20,6 @@ def select_closes(prices: pd.DataFrame) -> pd.DataFrame:
     """
     faults = {
         "non_market": prices["non_market"],
-        "no_volume": prices["face_amount"] == 0,
         "not_a_reliable_trade": ~prices["source"].isin([CLOSE, *TRADE_SOURCES]),
         "no_solution": prices["dirty_price"].isna() & prices["clean_price"].isna(),
     }
