@@ -4,6 +4,7 @@ import pytest
 from tests.analysis.conftest import DAY, more_bonds
 from tests.support import bond
 from valuation_core import api
+from valuation_core.analysis.bonds import own_terms
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +20,15 @@ def test_the_feed_s_own_bonds_get_their_published_prices(published, recommended)
     assert "repaid" in priced.loc["OLD", "error"]
     prices = priced["clean_price"].drop("OLD")
     assert prices.tolist() == pytest.approx(recommended["clean_price"][prices.index].tolist(), abs=1e-9)
+
+
+def test_a_published_bond_is_not_valued_again_unless_its_issuer_is_made_to_default(published, recommended, monkeypatch):
+    (listed,) = (terms for terms in more_bonds() if terms["bond_code"] == "M3.IB")
+    failed = listed | {"bond_code": "NEW", "default_date": "2024-03-01"}
+    assert api.price_bonds(pd.DataFrame([listed, failed]), published.home, DAY)["model"].tolist() == ["default"] * 2
+    monkeypatch.delattr(own_terms, "build_universe")
+    priced = api.price_bonds(pd.DataFrame([listed]), published.home, DAY)
+    assert priced["clean_price"].item() == recommended.loc["M3.IB", "clean_price"]
 
 
 def test_a_new_bond_is_discounted_on_its_curve_at_its_issuer_s_spread(published, recommended):
