@@ -153,7 +153,8 @@ def apply_gate() -> str:
         run = _this_run()
         try:
             with summarised(run, "apply_gate"):
-                run_step(run, "apply_gate", param("release_held"), shared.triggered_by())
+                reason = param("release_held") or shared.standing_release(run.day)
+                run_step(run, "apply_gate", reason, shared.triggered_by())
         except HeldError as hold:
             if run.examination().is_blocked or os.environ.get("BONDVAL_AWAIT_APPROVAL") == "false":
                 raise shared.AlreadyAlerted(str(hold)) from None
@@ -247,9 +248,7 @@ def _task_group(group: graph.Group) -> TaskGroup:
     default_args=shared.DEFAULTS,
     params={
         "date": text_param("The business day. By default, the run's own day in Shanghai.", format="date"),
-        "release_held": text_param(
-            "A reason to publish the day if it is held.", os.environ.get("BONDVAL_RELEASE_HELD")
-        ),
+        "release_held": text_param("A reason to publish the day if it is held."),
         "revise": text_param("A reason to publish a new revision of a day whose inputs have changed."),
         "fallback": text_param("A reason to publish from the day before, without the day's prices."),
         "fetch": Param(False, type="boolean", description="Fetch again a feed that an earlier run has collected."),

@@ -53,6 +53,7 @@ phrases:
 
   # Why a price was not used
   bond_not_valued: 该券未估值
+  carried_forward: 无成交量且沿用前收盘价
   crossed_quote: 买卖报价倒挂
   earlier: 有更晚的价格
   less_reliable: 可靠性较低
