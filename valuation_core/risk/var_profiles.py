@@ -38,7 +38,7 @@ class Profiles(NamedTuple):
     def losses(self, rows: Ints, moves: Floats) -> Floats:
         """Read each bond's row of `moves` off its ladder, which is straight between its rungs."""
         place = np.interp(moves, self.ladder, np.arange(len(self.ladder)))
-        rung = np.minimum(place.astype(np.int64), len(self.ladder) - 2)
+        rung = np.minimum(np.nan_to_num(place).astype(np.int64), len(self.ladder) - 2)
         below = self.ladder_losses[rows[:, None], rung]
         above = self.ladder_losses[rows[:, None], rung + 1]
         return below + (place - rung) * (above - below)

@@ -96,7 +96,8 @@ class Exposure:
 
     def _var_shares(self) -> pd.DataFrame:
         histories = published_histories(self._catalogue, self._manifest)
-        rows = pd.DataFrame({"note": why_no_var(self._valued, histories)})
+        is_unpriced = (self._bond >= 0) & np.isnan(self._of_positions(self._prices))
+        rows = pd.DataFrame({"note": why_no_var(self._valued, histories).mask(is_unpriced, "cannot be priced again")})
         rows = rows.assign(var_contribution=np.nan, var_share_pct=np.nan, horizon_days=np.nan, confidence_pct=np.nan)
         covered = self._positions[rows["note"].isna()]
         for _, in_currency in covered.groupby("currency"):
