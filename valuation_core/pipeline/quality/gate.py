@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import get_args
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import OFF_CURVE_MODELS, Model
-from valuation_core.conventions.vocabulary import QUOTE_SOURCES
+from valuation_core.conventions.vocabulary import CLOSE, QUOTE_SOURCES
 from valuation_core.pipeline.quality.day_evidence import SHORTEST_TESTED_YEARS, Evidence
 from valuation_core.pipeline.quality.findings import Finding, Severity, first_few, too_many
 from valuation_core.pricing.curves.premiums import UNMEASURED
@@ -15,6 +16,7 @@ from valuation_core.schema import rates
 from valuation_core.schema.history import PAST_FIXINGS
 from valuation_core.schema.indices import CARBON_DAILY
 
+_CONVERTIBLE_LEEWAY = 5  # times the limit on an index's move, for one that moves as shares do
 _LONGEST_TESTED_YEARS = 30  # past it a curve is mostly extrapolated, and its few bonds are tested themselves
 # The swap and FX steps judge their own feeds and products.
 _JUDGED_ELSEWHERE = (*rates.FEEDS, PAST_FIXINGS.name, *rates.PRODUCTS)
@@ -72,9 +74,7 @@ def _prices(evidence: Evidence) -> Iterator[Finding]:
     prices = evidence.today["prices"].query(
         "reason not in ['bond_not_valued', 'valued_from_reference', 'not_a_reliable_trade']"
     )
-    selected, before = (
-        (table["prices"]["status"] == "selected").sum() for table in (evidence.today, evidence.yesterday)
-    )
+    selected, before = (_count_selected(tables["prices"]) for tables in (evidence.today, evidence.yesterday))
     # An issue price that is taken from the bonds feed has no row, and says nothing of the prices feed.
     is_usable = (prices["status"] == "selected") & prices["row"].notna()
     if not (prices["price_date"][is_usable] == pd.Timestamp(evidence.day)).any():
@@ -96,6 +96,11 @@ def _prices(evidence: Evidence) -> Iterator[Finding]:
     jumps = prices.query("status == 'selected' and confirmed_jump")["bond_code"].tolist()
     if jumps:
         yield Finding("warning", "prices", f"prices confirm a jump in {first_few(pd.Series(jumps))}")
+
+
+def _count_selected(prices: pd.DataFrame) -> int:
+    """Convertibles' closes are left out, because the exchanges are shut on some of the bond market's days."""
+    return int(((prices["status"] == "selected") & (prices["source"] != CLOSE)).sum())
 
 
 def _coverage(evidence: Evidence) -> Iterator[Finding]:
@@ -209,7 +214,11 @@ def _indices(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
     carbon = evidence.today["carbon_index"]
     levels = evidence.today["indices"].query("index_type == 'total_return'")
-    for index in levels[levels["change_pct"].abs() > limits.max_index_move_pct].itertuples():
+    of_convertibles = levels["index_code"].isin(
+        [each.code for each in evidence.methodology.indices if each.takes_convertibles]
+    )
+    limit_pct = np.where(of_convertibles, _CONVERTIBLE_LEEWAY, 1) * limits.max_index_move_pct
+    for index in levels[levels["change_pct"].abs() > limit_pct].itertuples():
         yield Finding("hold", "index_move", f"the index {index.index_code} moved {index.change_pct:+.2f}%")
     empty = levels["index_code"][levels["index_status"] == "empty"]
     if len(empty):
