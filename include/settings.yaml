@@ -7,6 +7,21 @@ format_version: 1
 # end-of-day strikes clean price, yield and risk on calendar day T+1; same-day strikes them on T.
 strike: end-of-day
 
+# The rates that floaters and swaps may follow. To add one, give its entry here and its fixings in that feed:
+#   FDR001: {tenor: 1D, in_arrears: true, basis: 365}
+benchmarks:
+  FR007: {tenor: 1W}                                    # 7天回购定盘利率. The tenor is the period of one fixing.
+  DR007: {tenor: 1W, follows: FR007}                    # 存款类机构7天回购利率. It keeps its gap to FR007's forwards.
+  SHIBOR3M: {tenor: 3M}
+  SHIBORON: {tenor: 1D}                                 # 隔夜Shibor
+  LPR1Y: {tenor: 1Y, standing: true}                    # 贷款市场报价利率. A fixing stands until the next is announced.
+  LPR5Y: {tenor: 5Y, standing: true, follows: LPR1Y}
+  DEPO1Y: {tenor: 1Y, standing: true}                   # 1年期定存利率
+  SOFR: {tenor: 1D, in_arrears: true, basis: 360}       # A coupon compounds the fixings of its own period.
+  HIBOR1M: {tenor: 1M}
+  HIBOR3M: {tenor: 3M}
+  HIBOR6M: {tenor: 6M}
+
 selection:
   noise_bp: {trade: 0.8, broker_trade: 0.8, primary: 2.5, quote: 1.5, broker_quote: 1.5}  # * of a very large price
   round_lot: 100000000        # at this face amount the variance of the noise is twice that

@@ -210,8 +210,8 @@ curves:
    商业银行普通: bank_, 同业存单: ncd_, 中资美元债: usd_, 企业债: enterprise_, 国债: treasury}
 
 # The rest are regular expressions, for names in lower case. A series that fits one of the first four is no curve of ours.
-foreign_series: "(?<![中我全])国[: ]?(\\d+年期?)?国债|[美英德法韩泰]国|[美日德英]债|日本|欧元|欧洲|意大利|西班牙|瑞士|瑞典|加拿大|澳大利亚|新西兰|印度|印尼|\\
-  巴西|墨西哥|俄罗斯|南非|土耳其|越南|新加坡|马来西亚|菲律宾|希腊|葡萄牙|荷兰|香港|台湾|离岸|美元|\\
+foreign_series: "(?<![中我全])国[: ]?(\\d+年期?)?国债|[美英德法韩泰]国|[美日德英]债|日本|欧元|欧洲|意大利|西班牙|瑞士|瑞典|加拿大|澳大利亚|新西兰|印度|印尼|\
+  巴西|墨西哥|俄罗斯|南非|土耳其|越南|新加坡|马来西亚|菲律宾|希腊|葡萄牙|荷兰|香港|台湾|离岸|美元|\
   (?<![a-z])(u\\.?s\\.?|ust|usa|uk|jgb|bund|gilt|japan|germany|sofr|libor|hibor|euribor)(?![a-z])"
 derived_series: "利差|点差|涨跌|变动|变化|同比|环比|月均|平均值|日均值|移动平均|指数|期货|成交[量额金]|(?<![a-z])(spread|change|chg|ret|return|ma|vol)(?![a-z])"
 fx_series: "汇率|结售汇|掉期点|远期点|[元镑币]兑|(?<![a-z])(ndf|outright|parity|fx[ _]?(forward|fwd|spot|rate))|\
@@ -222,9 +222,17 @@ no_maturity: "无(固定)?(期限|到期日)|永续债?|永久|无限期|perp(et
 # Each benchmark's names, without spaces, underscores, colons, slashes or brackets.
 benchmarks:
   FR007: "fr007|(?<!银银间)回购定盘利率(7天|1周)|(?<!银银间)7天回购定盘利率"
-  DR007: "(?<!f)dr007|存款类机构质押式回购加权利率7天"
+  DR007: "(?<!f)dr007|存款类机构(质押式回购加权利率7天|7天回购利率)"
   SHIBOR3M: "shibor(3m|3个?月)|(3m|3个?月期?|三个?月)shibor|shi3m"
   SHIBORON: "shibor(on|隔夜|1d)|(隔夜|^on)shibor|shion"
   LPR1Y: "lpr(1y|1年)|(1y|[1一]年期?)(lpr|贷款市场报价利率)|贷款市场报价利率1年"
   LPR5Y: "lpr(5y|5年)|(5y|[5五]年期?(以上)?)(lpr|贷款市场报价利率)|贷款市场报价利率5年"
   DEPO1Y: "depo1y|1ydepo|定期存款利率1年|[1一]年期?定期?存"
+  SOFR: "sofr|(有)?担保隔夜融资利率"
+# Any other is known by the form of its code, or by its family and a tenor. The settings say which are used.
+benchmark_codes: "(f?dr|fr|gc|(?<![a-z])r)0(01|07|14|21)|honia|sonia|estr"
+benchmark_families:
+  SHIBOR: "shibor|上海银行间同业拆放利率"
+  CNHHIBOR: "(cnh|rmb|人民币)(hibor|香港银行同业拆息)|hibor(cnh|rmb|人民币)"
+  HIBOR: "(?<!s)hibor|香港银行同业拆息"
+  LPR: "lpr|贷款市场报价利率"

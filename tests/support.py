@@ -25,7 +25,9 @@ from valuation_core.pricing.curves.key_yields import hermite_curves
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
 from valuation_core.schema import credit, day_state, feeds, history, products
+from valuation_core.schema.rates import SWAP_CURVES
 from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.prices.benchmarks import make_benchmarks
 
 METHODOLOGY = load_methodology()
 DAYS = METHODOLOGY.calendar.business_days(date(2024, 3, 4), date(2024, 4, 30))
@@ -92,6 +94,9 @@ def text_of(message):
     return message.get_body(["plain"]).get_content()
 
 
+_NO_RATES = (SWAP_CURVES.empty(), history.FIXING_HISTORY.empty())
+
+
 class Replay:
     """`advance` from checked feeds to valuations, day after day. A test may set what other feeds would give."""
 
@@ -102,7 +107,7 @@ class Replay:
         self.settings = settings
         self.state = State()
         self.openings = credit.OPENING_VALUATIONS.empty()
-        self.benchmarks = {}
+        self.benchmarks = make_benchmarks(DAYS[0], settings.benchmarks, METHODOLOGY.swaps, *_NO_RATES)
         self.reports = credit.FINANCIALS.empty()
         self._days = DAYS
 

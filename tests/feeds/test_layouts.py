@@ -215,7 +215,8 @@ SHIBOR = "日期,O/N,1W,2W,1M,3M,6M,9M,1Y\n2024-03-04,1.7,1.8,1.9,2.0,2.1,2.2,2.
 def test_shibor_is_no_dollar_curve():
     assert kind(SHIBOR) is FIXINGS
     assert kind(SHIBOR.replace("日期,O/N", ",1D")) is FIXINGS
-    assert read(SHIBOR, FIXINGS, "benchmark rate_pct") == [["SHIBORON", 1.7], ["SHIBOR3M", 2.1]]
+    fixings = dict(read(SHIBOR, FIXINGS, "benchmark rate_pct"))
+    assert (len(fixings), fixings["SHIBORON"], fixings["SHIBOR3M"]) == (8, 1.7, 2.1)
     with pytest.raises(InputError, match="look like rates in yuan"):
         cells_of(SHIBOR, USD_RATES)
     with pytest.raises(InputError, match="names rates in yuan"):
@@ -226,7 +227,7 @@ def test_shibor_is_no_dollar_curve():
 
 def test_fixings_and_swaps_are_told_apart_by_their_names():
     text = ",SHIBOR:3个月,SHIBOR:6个月,FDR007.IR,FR007.IR,FR007S1Y.IR,SHI3MS5Y.IR\n2024-03-04,1,2,3,4,5,6\n"
-    assert read(text, FIXINGS, "benchmark rate_pct") == [["SHIBOR3M", 1], ["FR007", 4]]
+    assert read(text, FIXINGS, "benchmark rate_pct") == [["SHIBOR3M", 1], ["SHIBOR6M", 2], ["FDR007", 3], ["FR007", 4]]
     assert read(text, SWAP_QUOTES, "benchmark tenor rate_pct") == [["FR007", "1Y", 5], ["SHIBOR3M", "5Y", 6]]
     assert read("日期,1Y,2Y\n2024-02-20,3.45,\n", FIXINGS, "benchmark", "LPR历史数据.csv") == [["LPR1Y"]]
 

@@ -124,3 +124,14 @@ NAMES = st.lists(
 def test_a_short_chinese_file_is_decoded_as_it_was_saved(names, encoding, separator):
     text = f"bond_code{separator}债券简称\r\n" + "".join(f"240004.IB{separator}{name}\r\n" for name in names)
     assert decode(text.encode(encoding), "file")[0] == text
+
+
+def test_a_series_that_starts_with_another_countrys_letters_is_not_ours():
+    text = "date,us10y,cn10y\n2024-03-04,4.2,2.35\n"
+    assert read(text, CURVE_HISTORY, "rate_pct", values={"curve_code": "treasury", "curve_type": "par"}) == [[2.35]]
+
+
+@pytest.mark.parametrize("day", ["20.03.2024", "20-Mar-2024", "45371"])
+def test_dates_under_an_unknown_header_are_found_in_any_place_and_form(day):
+    assert read(f"LPR1Y,published\n3.45,{day}\n", FIXINGS, "date") == [["2024-03-20"]]
+    assert read(f"时间,bond_code,source,yield_pct\n{day},A,trade,2\n", PRICES, "date") == [["2024-03-20"]]

@@ -26,6 +26,7 @@ from valuation_core.pricing.bonds.quotations import (
     per_original_face,
 )
 from valuation_core.pricing.bonds.terms import assumed_broken_periods, make_terms, term_faults
+from valuation_core.pricing.models.floater import unknown_benchmarks
 from valuation_core.pricing.models.instruments import BROKEN_PERIODS, day_problems, with_end_dates
 from valuation_core.runtime.arrays import Bools, fill_nan
 from valuation_core.schema.bare_rows import BareRows, repeated_text
@@ -187,6 +188,7 @@ def _other_figures(
         if len(defaulted):
             figures.append(standalone.defaulted_figures(defaulted))
         bonds = bonds[~is_defaulted]
+    bonds = sieve.without(bonds, unknown_benchmarks(bonds, settings.benchmarks))
     bonds = with_end_dates(sieve.without(bonds, model_problems(bonds)), settings.options)
     ended = ("date", "is not before the last payment, so nothing is left to price", bonds["date"] >= bonds["end_date"])
     bonds = bonds[sieve.passed(bonds.index, [ended])]

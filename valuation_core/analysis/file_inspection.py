@@ -11,10 +11,13 @@ from valuation_core.errors import InputError
 from valuation_core.feeds.implied_terms import gap_faults
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.feeds.vendors.series import split_benchmark
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.steps import feed_checks
+from valuation_core.pipeline.steps.swaps import used_benchmarks
 from valuation_core.pricing.bonds.kinds import model_of, model_problems
-from valuation_core.schema import feeds, history, risk
+from valuation_core.pricing.models.floater import unknown_benchmarks
+from valuation_core.schema import feeds, history, rates, risk
 from valuation_core.schema.columns import Table
 
 
@@ -22,6 +25,7 @@ class Verdict(NamedTuple):
     values: pd.DataFrame  # of the columns that the file has
     problems: list[str]
     bad_rows: int
+    notes: tuple[str, ...] = ()
 
 
 def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Verdict:
@@ -29,6 +33,7 @@ def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Ve
     values, unreadable = parse_cells(cells.rows, table)
     values = values[list(cells.sources)]
     whole = []
+    notes = []
     if cells.faults or table is risk.HOLDINGS:
         found = describe(unreadable, cells.rows)
     elif table is feeds.CALC_INPUT:
@@ -41,7 +46,13 @@ def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Ve
         if table is feeds.BONDS:
             checked = feed_checks.check_bonds(cells.rows)
             special = checked.rows[(model_of(checked.rows) != Model.DCF) & checked.rows["default_date"].isna()]
-            more = pd.concat([_gaps(checked.rows), model_problems(special)])
+            more = pd.concat(
+                [
+                    _gaps(checked.rows),
+                    model_problems(special),
+                    unknown_benchmarks(special, methodology.settings.benchmarks),
+                ]
+            )
         elif table is feeds.PRICES:
             checked = feed_checks.check_prices(cells.rows, pd.Series(dtype="str"))
             more = unreadable.iloc[:0]
@@ -52,7 +63,15 @@ def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Ve
         whole = [
             f"{name}: {result['column']} {result['reason']}" for result in checked.results if result["whole_table"]
         ]
-    return Verdict(values, [*(fault.text for fault in cells.faults), *whole, *sentences(found)], found["row"].nunique())
+        if table in (rates.SWAP_QUOTES, rates.FIXINGS):
+            is_used, unused = used_benchmarks(table, checked.rows, methodology)
+            is_misspelt = any(split_benchmark(code)[0] is None for code in checked.rows["benchmark"][~is_used].unique())
+            if unused and (is_misspelt or not is_used.any()):
+                whole.append(f"{name}: {unused}")
+            elif unused:
+                notes.append(unused)
+    problems = [*(fault.text for fault in cells.faults), *whole, *sentences(found)]
+    return Verdict(values, problems, found["row"].nunique(), tuple(notes))
 
 
 def _gaps(bonds: pd.DataFrame) -> pd.DataFrame:

@@ -120,15 +120,6 @@ CLOSE = "close"  # an exchange's closing price, which a feed may give as its sou
 TRADE_SOURCES = ("trade", "broker_trade")
 QUOTE_SOURCES = ("quote", "broker_quote")
 
-BENCHMARKS = {
-    "FR007": "7天回购定盘利率",
-    "DR007": "存款类机构7天回购利率",
-    "SHIBOR3M": "3个月Shibor",
-    "SHIBORON": "隔夜Shibor",
-    "LPR1Y": "1年期贷款市场报价利率",
-    "LPR5Y": "5年期以上贷款市场报价利率",
-    "DEPO1Y": "1年期定存利率",
-}
 FX_PAIRS = {pair: pair for pair in ("USDCNY", "EURUSD", "GBPUSD", "AUDUSD", "USDJPY", "USDHKD")}
 
 # Best first. AAA+ stands for 超AAA, and AA(2) is the grade that implied ratings give to the weaker LGFVs rated AA.

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, timedelta
+from itertools import islice
 
 SWAPPABLE = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})", re.ASCII)
 
@@ -26,6 +27,7 @@ _MONTHS = (
     "december",
 )
 _YEARS = range(1950, 2200)
+_SAMPLE = 50
 _SERIAL_ZERO = date(1899, 12, 30)
 
 
@@ -41,6 +43,12 @@ def year_first(cell: str) -> date | None:
 def is_date(cell: str) -> bool:
     """In any form, even one whose day and month could swap."""
     return read_date(split_time(plain(cell))[0], "day-first") is not None or bool(SWAPPABLE.fullmatch(cell))
+
+
+def are_dates(cells: Iterable[str]) -> bool:
+    """Whether most of a column's first cells that have a digit are dates, and there are some."""
+    sample = [cell for cell in islice(cells, _SAMPLE) if re.search(r"\d", cell)]
+    return sum(map(is_date, sample)) > len(sample) / 2
 
 
 def dates_in(text: str) -> set[date]:

@@ -18,7 +18,6 @@ from valuation_core.schema.columns import Table
 _STATED_UNIT = re.compile(r"(?:单位|unit) ?: ?([^\s,;)]+)")
 _NOT_THE_DATA_S = re.compile("导出|下载|生成|制表|打印|更新|export|download|generat|print|creat|updat", re.IGNORECASE)
 _INTEREST_RATES = re.compile("利率|收益率|rate_pct|yield|sofr|libor|shibor|fr007")
-_DATE_AND_TIME = r"\d{4}[-/]|\d{8}|\d+/\d+/"
 
 
 @dataclass
@@ -139,9 +138,9 @@ def _lengthen(draft: Draft, sheet: Sheet, across: dict[int, wide.Facts], table: 
 
 
 def _take_time_as_date(draft: Draft) -> None:
-    """iFinD heads its dates ``time``."""
+    """iFinD and Choice head their dates ``time`` or 时间."""
     rows = draft.rows
-    if "time" in rows and "date" not in rows and len(rows) and rows["time"].str.match(_DATE_AND_TIME).all():
+    if "time" in rows and "date" not in rows and dates.are_dates(rows["time"]):
         draft.rows = rows.rename(columns={"time": "date"})
         draft.sources["date"] = draft.sources.pop("time")
 

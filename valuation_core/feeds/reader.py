@@ -125,7 +125,9 @@ def header_score(titles: Sequence[str], table: Table, reading: Reading) -> int:
 
 def _is_wide_header(titles: Sequence[str], across: dict[int, wide.Facts]) -> bool:
     """Whether a row that names none of our columns still heads rates: by their series, dates or tenors."""
-    if 0 in across or dates.is_date(titles[0]):
+    if len(across) == len(titles) or dates.is_date(titles[0]):
+        return False
+    if 0 in across and not all("benchmark" in facts for facts in across.values()):
         return False
     if any(facts.keys() & {"curve_code", "benchmark"} for facts in across.values()):
         return True
@@ -164,10 +166,11 @@ def _with_data_only(sheet: Sheet, table: Table, reading: Reading) -> Sheet:
         sheet = sheets.without_totals(sheet, _positions(sheet, table, "bond_code", "date"))
     if wide.has_rates(table):
         sheet = replace(sheet, titles=wide.with_plain_dates(sheet.titles))
-        sheet = wide.unstacked(wide.with_first_column_named(sheet, table), table)
+        sheet = wide.unstacked(wide.with_key_column_named(sheet, table), table)
         for position in _positions(sheet, table, "date")[:1]:
             sheet = sheets.without_descriptions(sheet, position)
-    sheet = sheets.without_descriptions(sheet, any_label=False)
+    label_column = next(iter(_positions(sheet, table, "date")), 0)
+    sheet = sheets.without_descriptions(sheet, label_column, any_label=False)
     if fx_tables.tenor_columns(sheet.titles, sheet.captions, table):
         return fx_tables.with_a_row_for_each_tenor(sheet, table)
     if wide.has_rates(table):

@@ -76,7 +76,8 @@ class Day(Access):
     @_once_a_day
     def benchmarks(self) -> dict[str, Benchmark]:
         swap_curves = self.load(rates.SWAP_CURVES)
-        return make_benchmarks(self.date, self.methodology.swaps, swap_curves, self.load(history.FIXING_HISTORY))
+        rules = self.methodology.settings.benchmarks
+        return make_benchmarks(self.date, rules, self.methodology.swaps, swap_curves, self.load(history.FIXING_HISTORY))
 
     @property
     @_once_a_day

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from valuation_core.conventions.benchmarks import NOT_A_BENCHMARK, BenchmarkRules
 from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
@@ -37,6 +38,7 @@ _SPARE_DAYS = 40  # of history, so that a portfolio's curves still share enough 
 class Settings(Rules):
     format_version: Literal[1]
     strike: Strike
+    benchmarks: BenchmarkRules
     selection: SelectionSettings
     spreads: SpreadSettings
     credit_spreads: CreditSpreadSettings
@@ -76,6 +78,9 @@ class Methodology(Rules):
         twice = sorted({code for code in codes if codes.count(code) > 1})
         if twice:
             raise ValueError(f"these indices are defined twice: {', '.join(twice)}")
+        for curve in self.swaps.benchmarks:
+            if curve.code not in self.settings.benchmarks:
+                raise ValueError(f"{curve.code}, which has a curve in swaps.yaml, {NOT_A_BENCHMARK}")
         return self
 
 

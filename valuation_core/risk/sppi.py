@@ -1,5 +1,6 @@
 """The SPPI test (合同现金流量特征测试): are a bond's contractual payments solely of principal and interest?"""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ import pandas as pd
 from scipy.optimize import elementwise
 
 from valuation_core.conventions.models import Model
-from valuation_core.conventions.tenors import tenor_years
 from valuation_core.conventions.vocabulary import (
     AGENCY_RANKS,
     BANK_CAPITAL_TYPES,
@@ -18,6 +18,7 @@ from valuation_core.conventions.vocabulary import (
 from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.daily import Curves
+from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.risk.settings import SppiSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums
@@ -25,16 +26,6 @@ from valuation_core.runtime.frames import numbers_for
 from valuation_core.valuation.prices.discounting import implied_spread_bp, option_market, risk_free_rates
 from valuation_core.valuation.prices.universe import Universe
 
-_BENCHMARK_TENORS = {
-    "FR007": "1W",
-    "SHIBOR3M": "3M",
-    "SHIBORON": "1D",
-    "DR007": "1W",
-    "LPR1Y": "1Y",
-    "LPR5Y": "5Y",
-    "DEPO1Y": "1Y",
-}
-_BENCHMARK_YEARS = {code: tenor_years(tenor) for code, tenor in _BENCHMARK_TENORS.items()}
 _FAILING_TERMS = {
     "index_linked": "interest: it is linked to something other than an interest rate",
     "leveraged": "interest: it is leveraged",
@@ -142,9 +133,16 @@ def _doubts(bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figu
     }
 
 
-def matched_floaters(bonds: pd.DataFrame) -> pd.Series:
+def _benchmark_years(bonds: pd.DataFrame, benchmarks: Mapping[str, Benchmark]) -> Floats:
+    """The period that each floater's rate is for. An overnight rate that is compounded is for the coupon's own."""
+    years = numbers_for(bonds["benchmark"], {code: benchmark.years for code, benchmark in benchmarks.items()})
+    in_arrears = [code for code, benchmark in benchmarks.items() if benchmark.arrears_basis]
+    return np.where(bonds["benchmark"].isin(in_arrears), _reset_years(bonds), years)
+
+
+def matched_floaters(bonds: pd.DataFrame, benchmarks: Mapping[str, Benchmark]) -> pd.Series:
     """A floater's time value is unmodified if its benchmark is for just the time between resets, and not averaged."""
-    length = numbers_for(bonds["benchmark"], _BENCHMARK_YEARS)
+    length = _benchmark_years(bonds, benchmarks)
     return ((length - _reset_years(bonds)).abs() < _SAME_YEARS) & ~(bonds["fixing_days"] > 1)
 
 
@@ -160,7 +158,7 @@ def time_value_gaps(universe: Universe, curves: Curves, settings: SppiSettings) 
     owner = owners(flows.offsets)
     start = np.roll(flows.years, 1)
     start[flows.offsets[:-1]] = 0
-    length = numbers_for(bonds["benchmark"], _BENCHMARK_YEARS)
+    length = _benchmark_years(bonds, universe.context.benchmarks)
     reset = _reset_years(bonds).to_numpy()
     # An average of daily fixings is on the whole out of date by half its span.
     lag = (bonds["fixing_days"].fillna(1).to_numpy() - 1) / (2 * _FIXINGS_A_YEAR)

@@ -6,7 +6,9 @@ from valuation_core.conventions import vocabulary as words
 from valuation_core.schema.columns import Column, Signs, Table
 
 _DAY = Column("date", "date", "日期", "The business day", required=True)
-_BENCHMARK = Column("benchmark", "text", "标的利率", "The floating rate", required=True, words=words.BENCHMARKS)
+_BENCHMARK = Column(
+    "benchmark", "text", "标的利率", "One of the `benchmarks` in the settings", required=True, codes=r"[A-Z\d]+"
+)
 _PAIR = Column("pair", "text", "货币对", "The pair", required=True, words=words.FX_PAIRS)
 _PAIR_OUT = replace(_PAIR, meaning="Units of the second currency for one of the first")
 _TENOR = Column("tenor", "tenor", "期限", "Such as `1W`, `3M` or `10Y`", required=True)

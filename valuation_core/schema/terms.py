@@ -43,14 +43,14 @@ PLAIN = (
         "accrual_rule",
         "text",
         "计息规则",
-        "How coupons are earned; if empty, `average`, or `30_360` in USD, or `actual_365` in HKD and offshore CNY",
+        "How coupons are earned; if empty, `average`, or as is usual in its offshore market",
         words=words.ACCRUAL_RULES,
     ),
     Column("has_option", "boolean", "是否含权", "Has a call or a put, and so needs its schedule", default="false"),
     Column("perpetual", "boolean", "是否永续", "Has no maturity", default="false"),
 )
 FLOATING = (
-    Column("benchmark", "text", "基准利率", "What a floater follows", words=words.BENCHMARKS),
+    Column("benchmark", "text", "基准利率", "What a floater follows: one of the `benchmarks` in the settings"),
     Column("margin_bp", "number", "基本利差(bp)", "Added to the benchmark; may be negative"),
     Column("reset_months", "number", "利率重置间隔(月)", "If the coupon resets less often than it is paid"),
     Column("fixing_days", "number", "基准利率平均天数", "Daily fixings before a reset that are averaged; if empty, 1"),

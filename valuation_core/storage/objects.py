@@ -148,7 +148,7 @@ class S3Store:
         lock: "NamedLock | None" = None,
     ) -> None:
         self._bucket, self._prefix = s3.split_location(url)
-        access = access or s3.remembered_access(self._bucket) or s3.Access(vendor=os.environ.get("BONDVAL_S3_VENDOR"))
+        access = access or s3.usual_access(self._bucket)
         self._client, self._vendor = s3.connect(access)
         if retention and self._vendor:
             raise InputError(f"BONDVAL_OBJECT_LOCK cannot be used with {self._vendor.name}, which may ignore it")

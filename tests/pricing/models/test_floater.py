@@ -8,11 +8,12 @@ import QuantLib as ql
 import valuation_core
 from tests.support import METHODOLOGY, Replay, bond, market_bonds, market_prices, price
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.vocabulary import BENCHMARKS
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.schema.history import FIXING_HISTORY
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
 
+RULES = METHODOLOGY.settings.benchmarks
+BENCHMARKS = [code for code, rule in RULES.items() if not rule.in_arrears]
 DAYS = day_numbers(pd.bdate_range("2023-01-02", "2024-03-04"))
 # The fixing of each day tells the day: 2.00 on the last, and 0.01 less for each calendar day before.
 FIXINGS = 2 + (DAYS - DAYS[-1]) / 100
@@ -84,7 +85,9 @@ def test_projected_coupons_agree_with_quantlibs():
     ends = pd.date_range("2024-03-11", periods=160, freq="7D")
     factors = [curve.discount(ql.Date.from_date(end)) for end in ends]
     points = pd.DataFrame({"benchmark": "SHIBOR3M", "maturity_date": ends, "discount_factor": factors})
-    forward = make_benchmarks(date(2024, 3, 4), METHODOLOGY.swaps, points, FIXING_HISTORY.empty())["SHIBOR3M"].forward
+    forward = make_benchmarks(date(2024, 3, 4), RULES, METHODOLOGY.swaps, points, FIXING_HISTORY.empty())[
+        "SHIBOR3M"
+    ].forward
     flows = valued(forward, accrual_rule="actual_360").flows
     assert (flows.amount - flows.principal)[1:] == pytest.approx([coupon.amount() for coupon in leg], abs=5e-4)
 
@@ -141,7 +144,7 @@ def with_fixings(**rates):
     fixings = pd.concat(
         pd.DataFrame({"benchmark": code, "fixing_date": days, "rate_pct": rate}) for code, rate in rates.items()
     )
-    return make_benchmarks(date(2024, 3, 4), METHODOLOGY.swaps, curves, fixings)
+    return make_benchmarks(date(2024, 3, 4), RULES, METHODOLOGY.swaps, curves, fixings)
 
 
 def test_dr007_and_the_five_year_lpr_keep_their_gap_to_the_benchmark_that_has_swaps():

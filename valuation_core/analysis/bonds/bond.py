@@ -233,7 +233,8 @@ class Bond:
         if number not in self._life or not isinstance(value, (float, int)) or not low <= value <= high:
             return None
         figures = figures_of_one(self._plain_terms, number, at_end_of_day, level, float(value))
-        return figures if abs(figures[_YIELD]) < np.inf else None
+        # A negative yield may come of a price that is per 100 of what is left.
+        return figures if 0 <= figures[_YIELD] < np.inf else None
 
     def _calculated(
         self, day: Day, levels: tuple[Any, ...], strike: Strike, method: str, market: dict[str, Any]

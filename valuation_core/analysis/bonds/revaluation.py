@@ -36,7 +36,7 @@ def published_knowledge(catalogue: Catalogue, manifest: Manifest) -> PricingCont
         settings = methodology.settings
         swap_curves = catalogue.table(manifest, rates.SWAP_CURVES, withheld=True)
         fixings = catalogue.table(manifest, history.FIXING_HISTORY, withheld=True)
-        benchmarks = make_benchmarks(manifest.date, methodology.swaps, swap_curves, fixings)
+        benchmarks = make_benchmarks(manifest.date, settings.benchmarks, methodology.swaps, swap_curves, fixings)
         return PricingContext(settings.strike, settings.options, settings.credit, benchmarks=benchmarks)
 
     return catalogue.derived(("known", manifest.digest), gather)

@@ -109,7 +109,7 @@ def _columns_and_rows(table: "Table", cells: "Cells", verdict: "Verdict", method
     lines = [f"  {column:<20}{source}" for column, source in cells.sources.items()]
     if cells.ignored_columns:
         lines.append(f"Not used: {', '.join(cells.ignored_columns)}")
-    lines += [f"Note: {note}" for note in cells.notes]
+    lines += [f"Note: {note}" for note in (*cells.notes, *verdict.notes)]
     if table.name == "bonds" and not cells.faults:
         advice = link_advice(table.pad(verdict.values))
         if advice:

@@ -16,6 +16,7 @@ _FIGURE = re.compile(rf"{_BEFORE}(\d+|[1-9]\d{{0,2}}({_GROUP_MARKS}\d{{3}})+)(,\
 # Three digits after a mark may be a group of thousands, unless the rest of the figure rules that out.
 _ONLY_WITH_COMMA = rf"{_BEFORE}([\d. ]*\d,(\d\d?|\d{{4,}})|(0|\d+\.\d{{3}}),\d{{3}}){_AFTER}"
 _ONLY_WITH_POINT = rf"{_BEFORE}([\d,]*\.(\d\d?|\d{{4,}})|(0|\d+,\d{{3}})\.\d{{3}}){_AFTER}"
+_FIGURE_WITH_COMMA = rf"{_BEFORE}[\d. ]*\d,\d+{_AFTER}"
 _GROUPED_BY_POINTS = rf"{_BEFORE}[1-9]\d{{0,2}}(\.\d{{3}}){{2,}}{_AFTER}"
 _EITHER_WAY = rf"{_BEFORE}[1-9]\d{{0,2}}\.\d{{3}}{_AFTER}"
 
@@ -26,7 +27,7 @@ def with_decimal_points(sheet: Sheet, separator: str) -> Sheet:
     Columns that are not used count too. A lone comma is more likely a slip, unless semicolons separate the cells.
     """
     columns = sheet.body.columns
-    commas = sum(_count(cells, ",", _ONLY_WITH_COMMA) for cells in columns)
+    commas = sum(_count(cells, ",", _FIGURE_WITH_COMMA) for cells in columns if _count(cells, ",", _ONLY_WITH_COMMA))
     if separator == ";":
         commas += sum(_count(cells, ".", _GROUPED_BY_POINTS) for cells in columns)
     needed = 1 if separator == ";" else 2

@@ -51,7 +51,7 @@ def _has_benchmarks(cells: pd.Series, table: Table) -> bool:
 
 
 def _has_dates(cells: pd.Series, table: Table) -> bool:
-    return bool(cells.map(dates.is_date).all())
+    return dates.are_dates(cells)
 
 
 def _has_rates(cells: pd.Series, table: Table) -> bool:

@@ -10,6 +10,7 @@ from valuation_core.feeds.vendors.vocabulary import key, vendors
 _TENOR_AT_THE_END = re.compile(r"(?:^|[:_ ])(\d+(?:\.\d+)?) ?(y|m|w|d|年|个月|月|周|天|日|)期?$", re.ASCII)
 _TENOR_AFTER_A_NAME = re.compile(r"(?:[a-z]{2}|率|债|期限)[-.(]?(\d{1,2}(?:\.\d+)?)(y|m|w|d|年|个月|周|天)期?\)?$")
 _RATE_WORD_AT_THE_END = re.compile(r"(?<=[ymwd年月周天期])[:_ ]?(yield|yld|ytm|rate|(到期|即期)?收益率|利率)$")
+_FIXING_TENOR = r"(?P<tenor>隔夜|on(?![a-z])|\d\d?(?:y|m|w|d|年|个月|月|周|天))期?"
 _UNIT_WORDS = {"y": "years?|yrs?", "m": "months?|mths?|mos?", "w": "weeks?|wks?", "d": "days?"}
 _COUNT_WORDS = {"一": 1, "二": 2, "两": 2, "三": 3, "四": 4, "五": 5, "六": 6, "七": 7, "八": 8, "九": 9, "十": 10}
 _COUNT_WORDS |= {"十五": 15, "二十": 20, "三十": 30, "五十": 50}
@@ -113,4 +114,18 @@ def split_benchmark(text: str) -> tuple[str | None, str]:
     for benchmark, pattern in vendors()["benchmarks"].items():
         if re.search(pattern, compact):
             return benchmark, re.sub(pattern, " ", compact)
+    return _other_benchmark(compact)
+
+
+def _other_benchmark(compact: str) -> tuple[str | None, str]:
+    """One that has a code of the usual kind, as FDR001 has, or that is a family with a tenor, as HIBOR3M is."""
+    code = re.search(vendors()["benchmark_codes"], compact)
+    if code:
+        return code[0].upper(), compact.replace(code[0], " ")
+    for family, names in vendors()["benchmark_families"].items():
+        after = re.search(f"(?:{names}){_FIXING_TENOR}", compact)
+        match = after or re.search(f"(?<![\\d.]){_FIXING_TENOR}(?:{names})", compact)
+        tenor = match and read_tenor(match["tenor"], "tenor")
+        if match and tenor:
+            return family + ("ON" if tenor == "1D" else tenor), compact.replace(match[0], " ")
     return None, compact

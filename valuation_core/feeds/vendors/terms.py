@@ -71,13 +71,20 @@ def _from_benchmark_names(rows: pd.DataFrame, table: Table) -> None:
 
     def benchmark(cell: str) -> str:
         name, rest = series.split_benchmark(cell)
-        return cell if name is None or series.is_derived(rest) or (tenor(cell) and not is_swap) else name
+        is_other = name is None or series.is_derived(rest) or (tenor(cell) and not is_swap)
+        return name if name and not is_other else plain(cell).upper()
 
     if is_swap and "tenor" not in rows:
         tenors = map_distinct(rows["benchmark"], tenor)
         if (tenors != "").any():
             rows["tenor"] = tenors
-    rows["benchmark"] = map_distinct(rows["benchmark"], benchmark)
+    names = rows["benchmark"].mask(is_missing(rows["benchmark"]), "")
+    if "frequency" in rows:
+        # A floater on plain HIBOR follows the one for the length of its coupon period.
+        months = rows["frequency"].map({"12": "1M", "4": "3M", "2": "6M"}).astype("str")
+        is_family = names.str.upper().eq("HIBOR") & months.notna()
+        names = names.mask(is_family, names + months)
+    rows["benchmark"] = map_distinct(names, benchmark)
 
 
 def _from_curve_names(rows: pd.DataFrame) -> None:

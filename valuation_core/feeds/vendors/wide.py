@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from valuation_core.feeds.dates import dates_in, plain, read_date, settled_order
+from valuation_core.feeds.dates import are_dates, dates_in, plain, read_date, settled_order
 from valuation_core.feeds.files.sheets import Sheet, as_sheet
 from valuation_core.feeds.headers import known_as, read_title
 from valuation_core.feeds.units import find_unit
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.vendors import series
 from valuation_core.feeds.vendors.series import read_curve_name, read_tenor
+from valuation_core.feeds.vendors.vocabulary import vendors
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.schema.columns import Table
 
@@ -77,7 +78,13 @@ def is_other_series(name: str, table: Table) -> bool:
     if table.name == "usd_rates":
         is_yuan = _YUAN_RATES.search(plain(name)) or "curve_code" in read_curve_name(name)
         return bool(is_yuan) and not _DOLLARS.search(plain(name))
-    return series.is_foreign(name)
+    return _is_from_abroad(name, table)
+
+
+def _is_from_abroad(name: str, table: Table) -> bool:
+    """Floaters follow foreign benchmarks too, so their fixings are ours."""
+    is_fixing = tenor_column(table) is None and series.split_benchmark(name)[0]
+    return series.is_foreign(name) and not is_fixing
 
 
 def _column_facts(title: str, name: str, table: Table, family: str) -> Facts:
@@ -117,13 +124,14 @@ def _fixing_facts(title: str, name: str, family: str) -> Facts:
 
 
 def _fixing_family(titles: Sequence[str], captions: Sequence[str]) -> str:
-    """Shibor or LPR, for a table whose columns are headed only by their tenors."""
+    """Such as Shibor or LPR, for a table whose columns are headed only by their tenors."""
     said = plain(" ".join(captions))
     if _SWAP.search(said) or _DOLLARS.search(said):
         return ""
-    if "lpr" in said or "贷款市场报价" in said:
-        return "lpr"
-    return "shibor" if "shibor" in said or has_shibor_tenors(titles) else ""
+    for family, names in vendors()["benchmark_families"].items():
+        if re.search(names, said):
+            return family.lower()
+    return "shibor" if has_shibor_tenors(titles) else ""
 
 
 def has_shibor_tenors(titles: Sequence[str]) -> bool:
@@ -167,7 +175,7 @@ def caption_facts(captions: Sequence[str], table: Table) -> Facts:
     """The curve or benchmark that the nearest of a table's captions names."""
     facts: Facts = {}
     for caption in captions:
-        if series.is_foreign(caption):
+        if _is_from_abroad(caption, table):
             break
         benchmark, _ = series.split_benchmark(caption)
         facts = read_curve_name(caption) | ({"benchmark": benchmark} if benchmark else {}) | facts
@@ -190,20 +198,28 @@ def lengthen(rows: pd.DataFrame, rates: dict[int, pd.Series], told: dict[int, Fa
     return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True).fillna("")
 
 
-def with_first_column_named(sheet: Sheet, table: Table) -> Sheet:
-    """The first header of a wide table is often empty, or the curve's name. Its cells show what the column is."""
-    first, *others = sheet.titles
-    if known_as(first, table) or not len(sheet.body.lines) or not rate_columns(others, (), table, sheet.captions):
-        return sheet
+def with_key_column_named(sheet: Sheet, table: Table) -> Sheet:
+    """A wide table's dates or tenors often have no header, or the curve's name. Their cells show what they are."""
+    across = rate_columns(sheet.titles, (), table, sheet.captions)
+    known = {known_as(title, table) for title in sheet.titles}
     tenor = tenor_column(table)
-    known = {known_as(title, table) for title in others}
-    if tenor and tenor not in known and any(map(dates_in, others)):
-        name = tenor
-    elif "date" not in known and any(map(dates_in, sheet.body.columns[0].head(50))):
-        name = "date"
-    else:
+    if not len(sheet.body.lines) or not across:
         return sheet
-    return replace(sheet, titles=[name, *others], preamble=[*sheet.preamble, first])
+    # A curve's name over the first column may look like a header of rates.
+    rates = across.keys() - {0} or across.keys()
+    unknown = [at for at, title in enumerate(sheet.titles) if not known_as(title, table) and at not in rates]
+    with_dates = [at for at in unknown if are_dates(sheet.body.columns[at])]
+    if tenor and tenor not in known and 0 in unknown and any(map(dates_in, sheet.titles[1:])):
+        return _with_title(sheet, 0, tenor)
+    if "date" not in known and (0 in with_dates or len(with_dates) == 1):
+        return _with_title(sheet, with_dates[0], "date")
+    return sheet
+
+
+def _with_title(sheet: Sheet, position: int, title: str) -> Sheet:
+    """The old header becomes a caption."""
+    titles = [title if at == position else other for at, other in enumerate(sheet.titles)]
+    return replace(sheet, titles=titles, preamble=[*sheet.preamble, sheet.titles[position]])
 
 
 def unstacked(sheet: Sheet, table: Table) -> Sheet:

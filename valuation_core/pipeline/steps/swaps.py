@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from valuation_core.feeds.wording import some
 from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.quality.findings import Severity, first_few
 from valuation_core.pipeline.quality.rate_feeds import repeated_quotes, stale_fixings
 from valuation_core.pipeline.steps.gate_limits import gate_limits, swap_move_limit_bp
@@ -52,6 +54,8 @@ def _day_rates(step: SideStep, levels: pd.DataFrame) -> tuple[pd.DataFrame, pd.D
     day = step.day
     quotes, quotes_fault = step.feed(rates.SWAP_QUOTES)
     fixings, fixings_fault = step.feed(rates.FIXINGS)
+    quotes = _of_our_benchmarks(step, rates.SWAP_QUOTES, quotes)
+    fixings = _of_our_benchmarks(step, rates.FIXINGS, fixings)
     lacking: Severity = "warning" if day.decisions.fallback_reason else "hold"
     for fault in filter(None, (quotes_fault, fixings_fault)):
         step.find(lacking, fault)
@@ -100,6 +104,26 @@ def _find_large_moves(step: SideStep, code: str, quoted: dict[str, float], befor
             step.find(severity, f"the {code} {tenor} swap moved {move_bp:+.0f} bp")
 
 
+def _of_our_benchmarks(step: SideStep, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """A vendor's table has more series than anyone needs, so the others are only named."""
+    is_used, sentence = used_benchmarks(table, rows, step.day.methodology)
+    if sentence:
+        step.find("warning", f"{table.name}: {sentence}")
+    return rows[is_used]
+
+
+def used_benchmarks(table: Table, rows: pd.DataFrame, methodology: Methodology) -> tuple[pd.Series, str]:
+    """Tell which fixings or swap quotes the methodology has a use for, and name the others in a sentence."""
+    if table is rates.SWAP_QUOTES:
+        is_used = rows["benchmark"].isin([curve.code for curve in methodology.swaps.benchmarks])
+        wanted = "the benchmarks that have a curve in swaps.yaml"
+    else:
+        is_used = rows["benchmark"].isin(list(methodology.settings.benchmarks))
+        wanted = "the benchmarks in settings.yaml"
+    others = some(rows["benchmark"][~is_used])
+    return is_used, others and f"the rates of {others} are not used, since they are not among {wanted}"
+
+
 def _without_zeros(step: SideStep, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """Zero is how vendors write a rate that they do not have, so it is filled as a gap is."""
     is_zero = rows["rate_pct"] == 0
@@ -125,7 +149,8 @@ def _remember_fixings(step: SideStep, today: pd.DataFrame) -> None:
     past, fault = step.feed(history.PAST_FIXINGS)
     if fault:
         step.find("hold", fault)
-    past = past[past["rate_pct"] != 0]
+    rules = step.day.methodology.settings.benchmarks
+    past = past[(past["rate_pct"] != 0) & past["benchmark"].isin(list(rules))]
     parts = [
         *(rows.rename(columns={"date": "fixing_date"}) for rows in (today, past)),
         step.day.yesterday(history.FIXING_HISTORY),
@@ -135,9 +160,7 @@ def _remember_fixings(step: SideStep, today: pd.DataFrame) -> None:
         return
     keys = ["benchmark", "fixing_date"]
     fixings = pd.concat(parts, ignore_index=True).drop_duplicates(keys).sort_values(keys)
-    standing = fixings["benchmark"].isin(
-        [rule.code for rule in step.day.methodology.swaps.benchmarks if rule.standing_fixing]
-    )
+    standing = fixings["benchmark"].isin([code for code, rule in rules.items() if rule.standing])
     fixings = fixings[~standing | (fixings.groupby("benchmark")["rate_pct"].diff() != 0)]
     step.day.save(history.FIXING_HISTORY, fixings.groupby("benchmark").tail(_KEPT_FIXINGS))
 

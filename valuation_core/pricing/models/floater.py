@@ -1,13 +1,16 @@
 """Floaters (浮动利率债券): coupons that are fixed or projected, and sensitivity to the benchmark and to the spread."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.benchmarks import NOT_A_BENCHMARK
 from valuation_core.conventions.dates import grid_period, months_later
+from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.vocabulary import SECURITISED_TYPES
 from valuation_core.pricing.bonds.schedules import DatedValues, gather
 from valuation_core.pricing.bonds.terms import Terms
 from valuation_core.pricing.bonds.yields import TimedFlows, price_and_risk
@@ -312,3 +315,10 @@ def risk_at_yield(flows: TimedFlows, floating: Floats, yields: Floats, *, discou
         "spread_duration": duration,
         "spread_convexity": convexity,
     }
+
+
+def unknown_benchmarks(bonds: pd.DataFrame, known: Collection[str]) -> pd.DataFrame:
+    """List the floaters whose benchmark is not defined. A tranche's payments are given, so it needs none."""
+    floats = (bonds["coupon_type"] == "floating") & ~bonds["bond_type"].isin(SECURITISED_TYPES)
+    is_unknown = floats & bonds["benchmark"].notna() & ~bonds["benchmark"].isin(list(known))
+    return list_problems(bonds.index, [("benchmark", NOT_A_BENCHMARK, is_unknown)])

@@ -1,17 +1,16 @@
 """What ``include/swaps.yaml`` defines."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import PositiveFloat
 
-from valuation_core.conventions.filters import one_of
+from valuation_core.conventions.benchmarks import BenchmarkCode
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.tenors import Tenor
-from valuation_core.conventions.vocabulary import BENCHMARKS
 
 
 class Benchmark(Rules):
-    code: Annotated[str, one_of(BENCHMARKS)]
+    code: BenchmarkCode
     lag_days: Literal[0, 1]  # from trade to start, and from a fixing to its reset
     reset: Tenor  # how often the floating rate resets, and the period that a fixing stands for
     payment: Tenor

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from valuation_core.conventions.benchmarks import BenchmarkRules
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.pricing.models.floater import Benchmark
@@ -16,46 +16,40 @@ from valuation_core.pricing.swaps.definitions import SwapBook
 from valuation_core.pricing.swaps.instruments import DiscountCurve
 from valuation_core.runtime.arrays import Floats, Ints
 
-
-class _Follower(NamedTuple):
-    """A benchmark without a swap curve, which is expected to keep its gap to one that has."""
-
-    leader: str
-    standing: bool
-
-
-_FOLLOWERS = {"DR007": _Follower("FR007", standing=False), "LPR5Y": _Follower("LPR1Y", standing=True)}
 _GAP_FIXINGS = 60  # about a quarter, so that the gap of one month's end does not stand for all
 
 
 def make_benchmarks(
-    day: date, book: SwapBook, swap_curves: pd.DataFrame, fixings: pd.DataFrame
+    day: date, rules: BenchmarkRules, book: SwapBook, swap_curves: pd.DataFrame, fixings: pd.DataFrame
 ) -> dict[str, Benchmark]:
-    """Forwards come from the published discount factors, so that anyone can repeat them."""
-    if swap_curves.empty and fixings.empty:
-        return {}
+    """One for each of the ``rules``. Forwards come from the published discount factors, so anyone can repeat them."""
     today = int(day_numbers(day))
-    benchmarks = {}
-    for rule in book.benchmarks:
-        benchmark = _on_record(fixings, rule.code, rule.standing_fixing)
-        points = swap_curves[swap_curves["benchmark"] == rule.code].drop_duplicates("maturity_date")
+    fixings = fixings.sort_values("fixing_date")
+    codes = fixings["benchmark"].to_numpy()
+    days = day_numbers(fixings["fixing_date"])
+    rates_pct = fixings["rate_pct"].to_numpy()
+    standing_in_swaps = [swaps.code for swaps in book.benchmarks if swaps.standing_fixing]
+    benchmarks = {
+        code: Benchmark(
+            days[codes == code],
+            rates_pct[codes == code],
+            standing=rule.standing or code in standing_in_swaps,
+            years=tenor_years(rule.tenor),
+            arrears_basis=rule.basis if rule.in_arrears else 0,
+        )
+        for code, rule in rules.items()
+    }
+    for swaps in book.benchmarks if len(swap_curves) else ():
+        points = swap_curves[swap_curves["benchmark"] == swaps.code].drop_duplicates("maturity_date")
         if len(points):
-            days = (day_numbers(points["maturity_date"]) - today).astype(float)
-            curve = DiscountCurve(days, -np.log(points["discount_factor"].to_numpy()) * 365 / days)
-            forward = partial(_forward_pct, curve, today, 365 * tenor_years(rule.reset), rule.floating_basis)
-            benchmark = replace(benchmark, forward=forward)
-        benchmarks[rule.code] = benchmark
-    for code, follower in _FOLLOWERS.items():
-        benchmark = benchmarks.get(code) or _on_record(fixings, code, follower.standing)
-        if benchmark.forward is None and follower.leader in benchmarks:
-            benchmark = _following(benchmark, benchmarks[follower.leader])
-        benchmarks[code] = benchmark
+            ahead = (day_numbers(points["maturity_date"]) - today).astype(float)
+            curve = DiscountCurve(ahead, -np.log(points["discount_factor"].to_numpy()) * 365 / ahead)
+            forward = partial(_forward_pct, curve, today, 365 * tenor_years(swaps.reset), swaps.floating_basis)
+            benchmarks[swaps.code] = replace(benchmarks[swaps.code], forward=forward)
+    for code, rule in rules.items():
+        if rule.follows and benchmarks[code].forward is None:
+            benchmarks[code] = _following(benchmarks[code], benchmarks[rule.follows])
     return benchmarks
-
-
-def _on_record(fixings: pd.DataFrame, code: str, standing: bool) -> Benchmark:
-    own = fixings[fixings["benchmark"] == code].sort_values("fixing_date")
-    return Benchmark(day_numbers(own["fixing_date"]), own["rate_pct"].to_numpy(), standing)
 
 
 def _following(own: Benchmark, leader: Benchmark) -> Benchmark:

@@ -24,7 +24,7 @@ from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, model_of, model_
 from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.pricing.bonds.terms import make_terms
 from valuation_core.pricing.curves.definitions import CurveBook
-from valuation_core.pricing.models.floater import Benchmark, project
+from valuation_core.pricing.models.floater import Benchmark, project, unknown_benchmarks
 from valuation_core.pricing.models.instruments import Instruments, day_problems, make_instruments, with_end_dates
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints
@@ -288,7 +288,7 @@ def _sound(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) ->
     special = model_of(bonds) != Model.DCF  # the feed's own check has been through the rest
     if not special.any():
         return with_end_dates(bonds, context.options), list_problems(bonds.index[:0], [])
-    static = model_problems(bonds[special])
+    static = pd.concat([model_problems(bonds[special]), unknown_benchmarks(bonds[special], context.benchmarks)])
     bonds = with_end_dates(bonds.drop(static.index), context.options)
     late = (bonds["model"] == Model.ABS) & (bonds["end_date"] <= today) & (bonds["outstanding"] > 0)
     bonds.loc[late, "end_date"] = as_dates(np.maximum(parse_schedule(bonds["legal_cash_flows"][late]).last_day(), 0))
