@@ -122,6 +122,7 @@ phrases:
   special_terms is empty: 未给出特殊条款
   protection is held at fair value: 信用保护工具以公允价值计量
   its currency has no risk-free curve: 其币种没有无风险曲线
+  "{word} has too little history, so it moves as {word} did, without its spread over that": "{0} 历史数据不足，故借用 {1} 的变动，不含两者间的利差变动"
   "{} has {word} daily changes on record, and VaR over {word} or more days needs {word}": "{0} 仅有 {1} 个日变动记录，而持有期 {2} 天及以上的 VaR 需要 {3} 个"
   "the history that {} share": "{0} 的共同历史"
   it failed its checks: 未通过校验
@@ -242,3 +243,13 @@ phrases:
   this page has no such table to download: 本页没有可下载的该表格
   the key is not known, or has been revoked: 密钥无效或已撤销
   the service has a fault, which its log names; try again later: 服务出现故障，详见日志；请稍后再试
+  # A portfolio's accounts
+  "{word} has no market, so it has the clean prices of {word}": "{0} 为非交易日，沿用 {1} 的净价"
+  "cannot be booked: {}": "无法入账：{0}"
+  "is a sale of more than the {word} that this portfolio and class then hold": "卖出面额超过该组合与分类当时持有的 {0}"
+  "was repaid on {word}, which is booked from its terms": "已于 {0} 兑付，兑付按条款自动入账"
+  is credit protection, and the accounts cover only bonds: 为信用保护工具，核算仅涵盖债券
+  "{word} of the transactions are not used: they settle after {word}": "{0} 笔成交在 {1} 之后结算，未计入"
+  "a trade's price is over {word} from that day's valuation": "有成交价偏离当日估值超过 {0}"
+  it is not amortised, being in default or distress, or convertible: 因违约、困境或可转股，不作摊销
+  its rating at purchase is not known, so it is staged against the first rating on record: 购入时评级未知，按最早记录的评级划分阶段

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         Client,
         YieldCurve,
         calculate,
+        close_portfolio,
         discount_cash_flows,
         fit_curves,
         key_rate_durations,
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
         load_product,
         load_vol_surface,
         price_bonds,
+        provisions,
         run_scenarios,
+        value_at_risk,
         value_bonds,
     )
 
@@ -32,6 +35,7 @@ __all__ = [
     "Client",
     "YieldCurve",
     "calculate",
+    "close_portfolio",
     "discount_cash_flows",
     "fit_curves",
     "key_rate_durations",
@@ -39,7 +43,9 @@ __all__ = [
     "load_product",
     "load_vol_surface",
     "price_bonds",
+    "provisions",
     "run_scenarios",
+    "value_at_risk",
     "value_bonds",
 ]
 

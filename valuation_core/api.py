@@ -19,16 +19,19 @@ from valuation_core.analysis import calculator, questions
 from valuation_core.analysis.bonds import own_terms
 from valuation_core.analysis.bonds.bond import Bond as Bond
 from valuation_core.analysis.client import Client as Client
-from valuation_core.analysis.exports import Export, published_day
+from valuation_core.analysis.exports import Export, market_day, published_day
 from valuation_core.analysis.market.yield_curves import YieldCurve as YieldCurve
 from valuation_core.analysis.market.yield_curves import curve_model, present_values
-from valuation_core.analysis.portfolios.bond_lists import Holdings
+from valuation_core.analysis.portfolios import holdings as holder
+from valuation_core.analysis.portfolios.accounts.closing import TAX_EXEMPT_TYPES, Accounts, Policy
+from valuation_core.analysis.portfolios.bond_lists import Holdings, holdings_cells
+from valuation_core.analysis.portfolios.forward_looking import read_forward_scenarios
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
 from valuation_core.analysis.product_filters import Names, ProductFilter
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import Day, read_day
+from valuation_core.feeds.frames import Day, frame_cells, read_day
 from valuation_core.feeds.inbox import row_dates
-from valuation_core.feeds.reader import read_cells
+from valuation_core.feeds.reader import Cells, read_cells
 from valuation_core.feeds.values import sentences
 from valuation_core.operations.reruns.replay import replay
 from valuation_core.pipeline.methodology import bundled_settings
@@ -38,6 +41,7 @@ from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import Config, load_config
+from valuation_core.schema import accounts
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import PRICES
 from valuation_core.schema.products import CURVES, QUARANTINE, UNVALUED, VALUATIONS
@@ -356,6 +360,154 @@ def run_scenarios(
     """
     chosen = choose_scenarios(scenarios, load_config(Path(home)).include_dir)
     return questions.scenarios(*open_day(home, day), holdings, chosen, total=total)[1]
+
+
+def value_at_risk(holdings: Holdings, home: Home, day: Day) -> pd.DataFrame:
+    """VaR and CVaR of a portfolio (组合VaR), as ``bondval risk var`` gives them.
+
+    Parameters
+    ----------
+    holdings : str, list of str, or pandas.DataFrame
+        As for `key_rate_durations`.
+    home : str or path
+    day : datetime.date or str
+        A day with no market has the business day before it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each currency, horizon and confidence.
+
+    Raises
+    ------
+    BondvalError
+        If it would leave some holding out.
+
+    Examples
+    --------
+    >>> value_at_risk(["SIM000001.IB", "SIM000002.IB"], "home", "2024-08-30")["horizon_days"].unique().tolist()
+    [1, 5, 10]
+    """
+    return questions.var(*_open_market_day(home, day), holdings)
+
+
+def provisions(
+    holdings: Holdings, home: Home, day: Day, *, forward_looking: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The stage and the provision (减值准备) of each holding, as ``bondval risk ecl`` gives them.
+
+    Parameters
+    ----------
+    holdings : str, list of str, or pandas.DataFrame
+        As for `key_rate_durations`, and perhaps with ``purchase_date``, ``purchase_rating`` or ``carrying_amount``.
+    home : str or path
+    day : datetime.date or str
+    forward_looking : pandas.DataFrame, optional
+        Scenarios, with ``weight_pct``, ``pd_multiplier`` and perhaps ``lgd_multiplier``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each holding, with ``stage`` and ``provision``, or else an ``error``.
+
+    Examples
+    --------
+    >>> provisions("SIM000001.IB", "home", "2024-08-30")["stage"].tolist()
+    [1]
+    """
+    cells = _cells(forward_looking, "forward_looking", accounts.FORWARD_SCENARIOS)
+    scenarios = None if cells is None else read_forward_scenarios(cells)
+    return holder.provisions(*_open_market_day(home, day), holdings_cells(holdings), scenarios, read_day(day)).table
+
+
+def close_portfolio(
+    transactions: pd.DataFrame | None,
+    home: Home,
+    first: Day,
+    last: Day,
+    *,
+    opening: pd.DataFrame | None = None,
+    cost: Literal["average", "fifo"] = "average",
+    method: Method = "shch",
+    index: str | None = None,
+    forward_looking: pd.DataFrame | None = None,
+    stress: tuple[Day, Day] | None = None,
+    tax_pct: float | None = None,
+    tax_exempt: Sequence[str] = TAX_EXEMPT_TYPES,
+    net_assets: Mapping[str, float] | None = None,
+) -> dict[str, pd.DataFrame]:
+    """A portfolio's accounts for a period (组合核算), as ``bondval portfolio`` gives them.
+
+    Parameters
+    ----------
+    transactions : pandas.DataFrame or None
+        With ``date``, ``bond_code``, ``face_amount`` and ``clean_price``. Those before ``first`` make the opening
+        holdings.
+    home : str or path
+    first, last : datetime.date or str
+        The period opens at the close of the day before ``first``. Either may be a day with no market.
+    opening : pandas.DataFrame, optional
+        What is held at the opening, in place of earlier transactions.
+    cost : {"average", "fifo"}
+    method : {"shch", "chinabond"}
+    index : str, optional
+        The code of an index to compare with.
+    forward_looking : pandas.DataFrame, optional
+        As for `provisions`.
+    stress : tuple of two days, optional
+        The first and last day of a span to replay.
+    tax_pct : float, optional
+        Also give interest after this tax, which the types in ``tax_exempt`` do not pay.
+    tax_exempt : sequence of str
+    net_assets : mapping, optional
+        Of each money fund, by its portfolio's name, for its shadow price.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        Each table by its name, such as ``holdings``, ``totals``, ``attribution`` and ``risk``.
+
+    Warns
+    -----
+    UserWarning
+        Of the rows that the figures lack.
+
+    Examples
+    --------
+    >>> trade = dict(date="2024-08-30", bond_code="SIM000001.IB", face_amount=1e7, clean_price=100)
+    >>> row = close_portfolio(pd.DataFrame([trade]), "home", "2024-08-01", "2024-08-31")["holdings"].iloc[0]
+    >>> bool(row["profit"] == round(row["closing_value"] + row["cash"], 2))
+    True
+    """
+    policy = Policy(
+        cost=cost,
+        method=method,
+        index=index,
+        forward_looking=_cells(forward_looking, "forward_looking", accounts.FORWARD_SCENARIOS),
+        stress=(read_day(stress[0]), read_day(stress[1])) if stress else None,
+        tax_pct=tax_pct,
+        tax_exempt=tax_exempt,
+        net_assets=net_assets or {},
+    )
+    traded = _cells(transactions, "transactions", accounts.TRANSACTIONS)
+    held = _cells(opening, "opening", accounts.OPENING_HOLDINGS)
+    closed = Accounts(
+        CachedCatalogue(_installation(home).store), (read_day(first), read_day(last)), traded, held, policy
+    )
+    errors = closed.errors
+    if errors:
+        warnings.warn(
+            "\n  ".join([f"the figures lack these ({len(errors):,}):", *errors[:_SHOWN_DOUBTS]]), stacklevel=2
+        )
+    return {name: closed.table(name) for name in closed.names}
+
+
+def _cells(frame: pd.DataFrame | None, name: str, table: Table) -> Cells | None:
+    return None if frame is None else frame_cells(frame, name, table)
+
+
+def _open_market_day(home: Home, day: Day) -> tuple[CachedCatalogue, Manifest]:
+    return open_day(home, market_day(_installation(home), read_day(day)).date)
 
 
 def _replayed(bonds: pd.DataFrame, prices: pd.DataFrame, table: Table) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook
 
 from tests.portal.support import Browser
 from tests.support import METHODOLOGY, Desk, as_csv, bond, fair, market_bonds, market_prices, price, text_of
-from valuation_core import load_product
+from valuation_core import load_product, value_at_risk
 from valuation_core.analysis.portfolios.accounts.closing import Accounts, Policy
 from valuation_core.errors import InputError
 from valuation_core.feeds.frames import frame_cells
@@ -309,11 +309,12 @@ def test_the_shadow_price_names_the_regulator_s_thresholds(month_end):
     assert diluted["threshold"] == "below_0.25"
 
 
-def test_shares_of_var_add_up_to_the_portfolio_s_and_key_rates_to_its_duration(market, everything):
+def test_shares_of_var_add_up_to_the_portfolio_s_and_key_rates_to_its_duration(month_end, everything):
     risk = by_bond(everything, "risk")
-    file = market.root / "held.csv"
-    file.write_text(as_csv([{"bond_code": code, "face_amount": FACE} for code in risk.index]))
-    var = market.do("risk", "var", file, "--date", FRIDAY, expect=2).table.iloc[0]
+    held = pd.DataFrame({"bond_code": risk.index, "face_amount": FACE})
+    with pytest.raises(InputError, match="would leave these rows out"):
+        value_at_risk(held, month_end.home, SUNDAY)
+    var = value_at_risk(held.query("bond_code != 'FAILS'"), month_end.home, SUNDAY).iloc[0]
     assert (var["horizon_days"], var["confidence_pct"]) == (1, 95)
     assert risk["var_contribution"].sum() == pytest.approx(var["var"], abs=0.01)
     assert risk["var_share_pct"]["T5"] / risk["var_share_pct"]["K3"] == pytest.approx(
@@ -326,6 +327,13 @@ def test_shares_of_var_add_up_to_the_portfolio_s_and_key_rates_to_its_duration(m
     assert everything.table("key_rates")["duration_contribution"].sum() == pytest.approx(duration, rel=0.02)
     largest = everything.table("concentration").iloc[0]
     assert (largest["issuer"], largest["bond_count"]) == ("国家开发银行", 5)
+
+
+@pytest.mark.parametrize("code", ["KFLOAT", "KPUT", "AA3"])
+def test_a_bond_s_published_var_is_that_of_a_portfolio_of_it_alone(month_end, code):
+    own = load_product(month_end.home, "var", FRIDAY).query("bond_code == @code")[["var", "cvar"]]
+    assert len(own) == 6
+    assert own.to_numpy() == pytest.approx(value_at_risk(code, month_end.home, FRIDAY)[["var", "cvar"]].to_numpy())
 
 
 def test_a_stress_replays_published_days_or_imported_history(month_end, everything):
@@ -449,7 +457,7 @@ def test_each_subscriber_is_sent_its_own_accounts_once_on_the_month_s_last_busin
     close_month(installation, installation.catalogue.latest(THURSDAY))
     assert mailed_accounts(market) == []
     for _ in range(2):
-        close_month(installation, installation.catalogue.latest(FRIDAY))
+        market.run(FRIDAY)
     (first, first_text, first_rows), (second, _, second_rows) = mailed_accounts(market)
     assert (first, first_rows.index.tolist()) == ("first@example.com", ["T5", "UNKNOWN"])
     assert (second, second_rows.index.tolist()) == ("second@example.com", ["AA3"])

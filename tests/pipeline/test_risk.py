@@ -79,8 +79,9 @@ def test_a_new_installation_has_var_on_its_first_day_from_imported_history(publi
     assert var.loc["K3"].index.unique("horizon_days").tolist() == [1, 5]
     gaps = published.export("risk_gaps", FIRST).set_index(["product", "bond_code"])["reason"]
     assert gaps["var", "K3"] == "cdb has 255 daily changes on record, and VaR over 10 or more days needs 259"
-    assert "mtn_aa has 0 daily changes" in gaps["var", "AA3"]
-    assert "KC" not in var.index and "KC" not in gaps["var"]
+    assert set(var.loc["AA3", "curve_code"]) == {"cdb"}
+    assert var.loc["AA3", "note"].str.startswith("mtn_aa has too little history").all()
+    assert (var.loc["KC", "var"] < var.loc["K3", "var"]).all()
     assert published.export("var", SECOND)["history_from"].max() > published.export("var", FIRST)["history_from"].max()
 
 

@@ -6,7 +6,8 @@ import pandas as pd
 
 from valuation_core.analysis.portfolios import sensitivities
 from valuation_core.analysis.portfolios.bond_lists import Holdings, holdings_cells
-from valuation_core.analysis.portfolios.sensitivities import Portfolio, Scenario, Sensitivities
+from valuation_core.analysis.portfolios.portfolio_var import portfolio_var
+from valuation_core.analysis.portfolios.sensitivities import Portfolio, Scenario
 from valuation_core.errors import InputError
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -36,7 +37,7 @@ def key_rate_durations(
 ) -> tuple[Table, pd.DataFrame]:
     found = sensitivities.key_rates(Portfolio(catalogue, manifest, holdings_cells(holdings), reader), tenors_years)
     if total:
-        return sensitivities.PORTFOLIO_KEY_RATES, _whole_totals(found)
+        return sensitivities.PORTFOLIO_KEY_RATES, _whole_totals(found.totals, found.errors)
     return sensitivities.KEY_RATES, found.by_row
 
 
@@ -51,12 +52,17 @@ def scenarios(
 ) -> tuple[Table, pd.DataFrame]:
     found = sensitivities.under_scenarios(Portfolio(catalogue, manifest, holdings_cells(holdings), reader), chosen)
     if total:
-        return sensitivities.PORTFOLIO_SCENARIOS, _whole_totals(found)
+        return sensitivities.PORTFOLIO_SCENARIOS, _whole_totals(found.totals, found.errors)
     return sensitivities.SCENARIOS, found.by_row
 
 
-def _whole_totals(found: Sensitivities) -> pd.DataFrame:
+def var(catalogue: Catalogue, manifest: Manifest, holdings: Holdings) -> pd.DataFrame:
+    found = portfolio_var(catalogue, manifest, holdings_cells(holdings))
+    return _whole_totals(found.table, found.errors)
+
+
+def _whole_totals(totals: pd.DataFrame, errors: list[str]) -> pd.DataFrame:
     """A total has no row in which to say what it lacks, so it is refused if it would lack any."""
-    if found.errors:
-        raise InputError("\n  ".join(["a total would leave these rows out:", *found.errors[:_SHOWN_ERRORS]]))
-    return found.totals
+    if errors:
+        raise InputError("\n  ".join(["a total would leave these rows out:", *errors[:_SHOWN_ERRORS]]))
+    return totals

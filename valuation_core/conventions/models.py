@@ -16,8 +16,6 @@ class ModelTraits(NamedTuple):
     chinese: str
     # The bond is valued at a spread over a curve. So it has a spread and a BPV, and it may enter an index.
     on_curve: bool
-    # Its payments do not depend on rates, so discounting them again is a full revaluation.
-    fixed_payments: bool = False
     has_yield: bool = True
     # The model values every bond of these types, whatever its other terms are.
     bond_types: tuple[str, ...] = ()
@@ -37,15 +35,10 @@ class Model(StrEnum):
         member.traits = traits
         return member
 
-    DCF = "dcf", ModelTraits("Discounted cash flows", "现金流贴现", on_curve=True, fixed_payments=True)
+    DCF = "dcf", ModelTraits("Discounted cash flows", "现金流贴现", on_curve=True)
     FLOATER = "floater", ModelTraits("Floating rate", "浮息", on_curve=True)
     TREE = "tree", ModelTraits("Binomial tree", "二叉树", on_curve=True)
-    ABS = (
-        "abs",
-        ModelTraits(
-            "Securitised tranche", "资产支持", on_curve=True, fixed_payments=True, bond_types=SECURITISED_TYPES
-        ),
-    )
+    ABS = "abs", ModelTraits("Securitised tranche", "资产支持", on_curve=True, bond_types=SECURITISED_TYPES)
     CRMW = "crmw", ModelTraits("Credit protection", "信用保护", on_curve=False, bond_types=PROTECTION_TYPES)
     CONVERTIBLE = "convertible", ModelTraits("Convertible", "可转债", on_curve=False, has_yield=False)
     DEFAULT = "default", ModelTraits("Recovery in default", "违约", on_curve=False, has_yield=False)
@@ -53,5 +46,4 @@ class Model(StrEnum):
 
 ON_CURVE_MODELS = tuple(model for model in Model if model.traits.on_curve)
 OFF_CURVE_MODELS = tuple(model for model in Model if not model.traits.on_curve)
-FIXED_PAYMENT_MODELS = tuple(model for model in Model if model.traits.fixed_payments)
 MODELS_WITHOUT_YIELD = tuple(model for model in Model if not model.traits.has_yield)

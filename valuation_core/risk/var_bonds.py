@@ -44,14 +44,21 @@ def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -
         of_fixed = np.stack(bond_var(bonds.flows.take(fixed), rates, shared.by_curve[curve]))
         of_others = _from_profiles(profiles, np.searchsorted(following, others), shared, curve, benchmark)
         var, cvar = np.concatenate([of_fixed, of_others], axis=1)
-        table = figures_table(var, cvar, shared, histories.settings)
-        row = np.repeat(np.append(fixed, others), len(table) // len(rows))
-        figures.append(table.assign(row=row, curve_code=histories.lender(curve), note=histories.note(curve)))
+        columns = figure_columns(var, cvar, shared, histories.settings)
+        figures.append(columns | {"row": np.repeat(np.append(fixed, others), var[0].size)})
     gaps = pd.DataFrame({"bond_code": codes.array, "reason": reasons}, dtype="str").dropna()
     if not figures:
         return Assessed(pd.DataFrame(), gaps)
-    table = pd.concat(figures, ignore_index=True).sort_values("row", kind="stable", ignore_index=True)
-    return Assessed(table.assign(bond_code=codes.array.take(table.pop("row").to_numpy())), gaps)
+    columns = {name: np.concatenate([part[name] for part in figures]) for name in figures[0]}
+    order = np.argsort(columns["row"], kind="stable")
+    row = columns.pop("row")[order]
+    curve_numbers, curves = pd.factorize(bonds.curve_codes)
+    about = {
+        "bond_code": codes.array.take(row),
+        "curve_code": pd.array(list(map(histories.lender, curves)), dtype="str").take(curve_numbers[row]),
+        "note": pd.array(list(map(histories.note, curves)), dtype="str").take(curve_numbers[row]),
+    }
+    return Assessed(pd.DataFrame(about | {name: values[order] for name, values in columns.items()}), gaps)
 
 
 def curve_pairs(bonds: ShiftedPrices, histories: Histories) -> dict[tuple[str, str], Ints]:
@@ -90,9 +97,12 @@ def _from_profiles(profiles: Profiles, rows: Ints, shared: SharedScenarios, curv
     return tails
 
 
-def figures_table(var: Floats, cvar: Floats, shared: SharedScenarios, settings: VarSettings) -> pd.DataFrame:
+def figure_columns(var: Floats, cvar: Floats, shared: SharedScenarios, settings: VarSettings) -> dict[str, np.ndarray]:
+    """Lay out figures that are by bond, horizon and confidence as the columns of a table."""
     horizons, confidences = np.array(list(product(shared.layout.horizons, settings.confidence_pct))).T
-    first = shared.days.to_numpy()[[-settings.changes_needed(int(days)) for days in horizons]]
+    first = shared.days[[-settings.changes_needed(int(days)) for days in horizons]]
     cases = {"horizon_days": horizons.astype(int), "confidence_pct": confidences, "history_from": first}
-    table = pd.DataFrame({name: np.tile(values, len(var)) for name, values in cases.items()})
-    return table.assign(var=var.ravel(), cvar=cvar.ravel())
+    return {name: np.tile(values, len(var)) for name, values in cases.items()} | {
+        "var": var.ravel(),
+        "cvar": cvar.ravel(),
+    }

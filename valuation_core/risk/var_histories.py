@@ -1,8 +1,10 @@
 """Whose history each curve's VaR is simulated on: its own, or with too little, that of a parent."""
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.errors import InputError
@@ -23,7 +25,7 @@ def lines_of_descent(book: CurveBook) -> dict[str, list[str]]:
 class SharedScenarios(NamedTuple):
     """Curves that move as they did on the same ``days``. All but the shifts are the same in each."""
 
-    days: pd.Series
+    days: np.ndarray
     by_curve: dict[str, Scenarios]
 
     @property
@@ -38,6 +40,7 @@ class Histories:
         self._days = changes["change_date"].to_numpy()
         self._changes_bp = changes[CHANGE_COLUMNS].to_numpy()
         self._rows = changes.groupby("curve_code").indices
+        self._shared: dict[tuple[str, ...], SharedScenarios] = {}
 
     def lender(self, curve: str) -> str:
         """Give the nearest of a curve's line that has enough history for some horizon, or else the curve itself."""
@@ -68,13 +71,22 @@ class Histories:
     def shared(self, curves: Iterable[str]) -> SharedScenarios:
         """Only the days that all of the curves have are used."""
         lenders = {curve: self.lender(curve) for curve in sorted(set(curves))}
-        rows = {lender: pd.Series(self._rows[lender], self._days[self._rows[lender]]) for lender in lenders.values()}
-        common = pd.concat(rows, axis=1, join="inner").sort_index()
+        key = tuple(sorted(set(lenders.values())))
+        if key not in self._shared:
+            self._shared[key] = self._on_common_days(key)
+        days, scenarios = self._shared[key]
+        return SharedScenarios(days, {curve: scenarios[lender] for curve, lender in lenders.items()})
+
+    def _on_common_days(self, curves: tuple[str, ...]) -> SharedScenarios:
+        days = reduce(np.intersect1d, (self._days[self._rows[curve]] for curve in curves))
         horizon = min(self.settings.horizon_days)
-        if len(common) < self.settings.changes_needed(horizon):
-            raise InputError(self._too_short(f"the history that {', '.join(rows)} share", len(common), horizon))
-        scenarios = {lender: make_scenarios(self._changes_bp[common[lender]], self.settings) for lender in rows}
-        return SharedScenarios(common.index.to_series(), {curve: scenarios[lenders[curve]] for curve in lenders})
+        if len(days) < self.settings.changes_needed(horizon):
+            raise InputError(self._too_short(f"the history that {', '.join(curves)} share", len(days), horizon))
+        scenarios = {}
+        for curve in curves:
+            rows = self._rows[curve]
+            scenarios[curve] = make_scenarios(self._changes_bp[rows[np.isin(self._days[rows], days)]], self.settings)
+        return SharedScenarios(days, scenarios)
 
     def _count(self, curve: str) -> int:
         return len(self._rows.get(curve, ()))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from valuation_core.risk.shifts import ShiftedPrices
 from valuation_core.risk.var import Scenarios, summed_losses, tail_figures
-from valuation_core.risk.var_bonds import by_run, curve_pairs, figures_table
+from valuation_core.risk.var_bonds import by_run, curve_pairs, figure_columns
 from valuation_core.risk.var_histories import Histories
 from valuation_core.risk.var_profiles import make_profiles
 from valuation_core.runtime.arrays import Floats
@@ -39,7 +39,7 @@ class Simulation:
             total += units[row] * losses
             apart += _tails(units[row] * losses, layout)[0]
         var, cvar = _tails(total, layout)
-        table = figures_table(var[None], cvar[None], self._shared, self._histories.settings)
+        table = pd.DataFrame(figure_columns(var[None], cvar[None], self._shared, self._histories.settings))
         return table.assign(undiversified_var=apart.ravel())
 
     @property

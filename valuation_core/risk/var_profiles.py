@@ -33,7 +33,8 @@ class Profiles(NamedTuple):
     def moves(self, rows: Ints, curve_shifts: Floats, benchmark_shifts: Floats) -> Floats:
         """Give s by bond and scenario, for some bonds on one curve. The shifts are by tenor and scenario."""
         weights = np.hstack([self.curve_weights[rows], self.benchmark_weights[rows]])
-        return weights @ np.vstack([curve_shifts, benchmark_shifts])
+        # Each bond is a product of its own, so that its last digit does not depend on which others are with it.
+        return (weights[:, None] @ np.vstack([curve_shifts, benchmark_shifts]))[:, 0]
 
     def losses(self, rows: Ints, moves: Floats) -> Floats:
         """Read each bond's row of `moves` off its ladder, which is straight between its rungs."""

@@ -41,8 +41,8 @@ _PURCHASE_RATING = Column(
 VAR = Table(
     "var",
     "债券VaR",
-    "Value at risk of each plain fixed-rate bond, for each horizon and confidence.",
-    (DATE, feeds.BOND_CODE, _CURVE_CODE, _CONFIDENCE, _HORIZON, _VAR, _CVAR, _HISTORY_FROM),
+    "Value at risk of each bond that is valued on a curve, for each horizon and confidence.",
+    (DATE, feeds.BOND_CODE, _CURVE_CODE, _CONFIDENCE, _HORIZON, _VAR, _CVAR, _HISTORY_FROM, _BORROWED),
 )
 SPPI = Table(
     "sppi",
@@ -94,7 +94,7 @@ ECL = Table(
 RISK_GAPS = Table(
     "risk_gaps",
     "未编制衍生指标债券",
-    "Each plain bond that lacks some VaR, and each valued bond without an ECL.",
+    "Each bond on a curve that lacks some VaR, and each valued bond without an ECL.",
     (DATE, Column("product", "text", "产品", "`var` or `ecl`"), feeds.BOND_CODE, _REASON),
 )
 PRODUCTS = (VAR, SPPI, ECL, RISK_GAPS)

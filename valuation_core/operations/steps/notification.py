@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 
 from valuation_core.errors import BondvalError, ProductError
+from valuation_core.operations.month_end import close_month
 from valuation_core.operations.run import Run
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery import deliveries
@@ -44,6 +45,7 @@ def notify(run: Run) -> None:
         outcomes = Counter(message.status for message in tried)
         log.info("%s: mail: %s", run.day, ", ".join(f"{count} {status}" for status, count in outcomes.items()))
     _alert_to_review(run.installation, manifest)
+    close_month(run.installation, manifest)
     require_sent(tried, f"{run.day} is published")
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.calendar import DEADLINE, SHANGHAI
-from valuation_core.conventions.models import Model
 from valuation_core.errors import BondvalError
 from valuation_core.feeds.values import sentences
 from valuation_core.operations.run import FEED_FACTS, Run
@@ -244,10 +243,8 @@ def _part(summary: Summary, run: Run, step: str, number: int) -> None:
         summary.lines.append(f"Part {number}: {len(bonds):,} bonds in, {len(priced):,} priced.")
         summary.tally("By model", bonds["model"])
     else:
-        plain = (bonds["model"] == Model.DCF) & bonds["spread_bp"].notna()
-        summary.lines.append(
-            f"Part {number}: {len(bonds):,} bonds in, of which {plain.sum():,} are plain and have a spread."
-        )
+        valued = bonds["spread_bp"].notna()
+        summary.lines.append(f"Part {number}: {len(bonds):,} bonds in, of which {valued.sum():,} have a spread.")
 
 
 @_describes("value_bonds")

@@ -7,10 +7,11 @@ work inside ``value_bonds`` and ``compute_var``.
 import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.models import Model
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
-from valuation_core.risk.var_tables import Assessed, Exposures, var_of_bonds
+from valuation_core.risk.shifts import ShiftedPrices
+from valuation_core.risk.var_bonds import Assessed, var_of_bonds
+from valuation_core.risk.var_histories import Histories
 from valuation_core.runtime.arrays import Ints
 from valuation_core.schema import history
 from valuation_core.valuation.methods.daily import market_prices
@@ -48,15 +49,15 @@ def price_part(day: Day, number: int) -> None:
 
 def var_part(day: Day, number: int) -> None:
     universe, _ = _part(day, number)
-    for name, table in plain_var(day, universe, universe.bonds)._asdict().items():
+    for name, table in assess_var(day, universe, universe.bonds)._asdict().items():
         day.save(working.of_part(number, f"var_{name}"), table)
 
 
-def plain_var(day: Day, universe: Universe, spreads: pd.DataFrame) -> Assessed:
-    """Of those rows of ``spreads``, which are under their bonds' positions, that are plain and have a spread."""
-    plain = spreads[(spreads["model"] == Model.DCF) & spreads["spread_bp"].notna()]
-    exposures = Exposures(plain, universe.settled.flows.take(plain.index.to_numpy()), day.curves)
-    return var_of_bonds(exposures, day.load(history.CURVE_CHANGES), day.methodology.settings.var)
+def assess_var(day: Day, universe: Universe, spreads: pd.DataFrame) -> Assessed:
+    """Of those rows of ``spreads``, which are under their bonds' positions, that have a spread."""
+    valued = spreads[["bond_code", "curve_code", "spread_bp"]].dropna(subset="spread_bp")
+    histories = Histories(day.load(history.CURVE_CHANGES), day.methodology.curves, day.methodology.settings.var)
+    return var_of_bonds(valued["bond_code"], ShiftedPrices(universe, valued, day.curves), histories)
 
 
 def gathered_prices(day: Day) -> CurvePrices | None:

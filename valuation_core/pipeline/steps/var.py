@@ -12,7 +12,7 @@ from valuation_core.valuation.prices.listings import for_every_listing
 def compute_var(day: Day) -> None:
     listings = day.universe.listings
     valuations = day.valuations_on_curves
-    assessed = parts.gathered_var(day) or parts.plain_var(day, day.universe, valuations)
+    assessed = parts.gathered_var(day) or parts.assess_var(day, day.universe, valuations)
     # A mapped task does not know which of its bonds' valuations will fail their checks.
     figures, gaps = (
         rows[among(rows["bond_code"], valuations["bond_code"])] if len(rows) else rows for rows in assessed
