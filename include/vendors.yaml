@@ -15,6 +15,7 @@ hints:
   special_terms: call_schedule
   usual_clauses: special_terms
   is_lgfv: issuer_type
+  current_face: redemptions
   yield_to_exercise: basis
   curve_name: curve_code
   quote_side: tenor
@@ -57,6 +58,7 @@ headers:
   coupon_steps: [调整票面利率, 是否调整票面利率, 票面利率选择权]
   benchmark: [浮息基准, 基准利率名, 基准利率名称, 浮动利率基准, 参考利率, 利率品种, 曲线名称]
   margin_bp: [固定利差, 基准利差]
+  current_face: [最新面值, 债券最新面值, 当前面值, Latest Face Value, latestpar]
   is_lgfv: [是否城投债, 是否城投, 是否城投债(Wind), municipalbond]
   custodian: [托管场所, 登记托管机构, 托管人]
   issue_date: [发行起始日期, 发行日期, 发行日, Issue Date]
@@ -174,7 +176,8 @@ words:
     szse: [深圳, 深圳证券交易所, SZ, Shenzhen]
     bse: [北京, 北京证券交易所, BJ]
   coupon_type:
-    fixed: [固息, 固定, 附息, 附息式固定利率, 累进利率, Fixed Interest Rate, Fixed Rate, Progressive Interest Rate]
+    fixed: [固息, 固定, 附息, 附息式固定利率, Fixed Interest Rate, Fixed Rate]
+    stepped: [累进, 递进利率, Progressive Interest Rate, Step-up]
     floating: [浮息, 浮动, 附息式浮动利率, Floating Interest Rate, Floating Rate]
     zero: [贴现式, 零息, 零息式, Discount, Zero Coupon]
     bullet: [利随本清, 一次还本付息]

@@ -198,7 +198,7 @@ def test_a_vendors_terms():
     names = ["bond_type", "market", "offering", "coupon_type", "coupon_pct", "frequency", "has_option", "outstanding"]
     assert bonds[names].fillna(0).to_numpy().tolist() == [
         ["mtn", "interbank", "public", "fixed", 3.1, 2, False, 1200.5e8],
-        ["corporate", "sse", "private", "fixed", 5, 1, True, 7e8],
+        ["corporate", "sse", "private", "stepped", 5, 1, True, 7e8],
         ["ncd", "interbank", "public", "zero", 0, 0, False, 2e9],
         ["cp", "interbank", "public", "bullet", 2.2, 0, False, 5e8],
     ]

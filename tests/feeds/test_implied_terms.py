@@ -41,6 +41,11 @@ def read(*rows):
         ({"bond_type": "tier2", "maturity_date": "2034-01-15"}, "has_option", True),
         ({"bond_type": "tier2", "maturity_date": "2034-01-15", "has_option": "否"}, "has_option", False),
         ({"bond_type": "tier2", "maturity_date": "2029-01-15"}, "has_option", False),
+        ({"coupon_type": "累进利率"}, "has_option", True),
+        ({"coupon_type": "累进利率", "coupon_steps": "2026-01-15:3"}, "has_option", False),
+        ({"coupon_type": "累进利率", "put_schedule": "2026-01-15:100"}, "coupon_reset", "issuer"),
+        ({"coupon_type": "Progressive Interest Rate"}, "coupon_type", "fixed"),
+        ({"bond_type": "私募债", "offering": ""}, "offering", "private"),
         ({"bond_name": "24样例可续期债01"}, "has_option", True),
         ({"exercise_date": "2026-01-15", "exercise_result": "exercised"}, "has_option", True),
         ({"put_schedule": "2026-01-15:100", "reset_up_bp": 100}, "coupon_reset", "issuer"),
@@ -75,6 +80,11 @@ def test_the_other_bonds_of_an_issuer_wait_for_the_date_of_its_default():
     assert gap_problems(read(*rows)).index.tolist() == [0, 1]
 
 
+def test_a_face_below_100_needs_its_instalments():
+    rows = pd.DataFrame([bond("M1", 最新面值=40), bond("M2", 最新面值=100)])
+    assert frame_cells(rows, "bonds", BONDS).rows["fault"].str.contains("redemptions").tolist() == [True, False]
+
+
 FIVE_AND_FIVE = {
     "coupon_type": "fixed",
     "coupon_pct": 4.45,
@@ -92,6 +102,7 @@ FIVE_AND_FIVE = {
         {"特殊期限": "5+5", "yield_pct": 2.4},
         {"行权收益率": 2.4},
         {"bond_type": "tier2", "clean_price": 103},
+        {"coupon_type": "累进利率", "yield_pct": 2.4},
     ],
 )
 def test_the_calculator_does_not_run_to_maturity_where_the_bond_may_end_before(row):
@@ -112,3 +123,12 @@ def test_a_yield_that_can_only_run_to_maturity_needs_no_call(row):
     years = [209 / 365 + n for n in range(7)]
     dirty = sum(4.45 / 1.024**t for t in years) + 100 / 1.024 ** years[-1]
     assert calculate(pd.DataFrame([FIVE_AND_FIVE | row]))["dirty_price_eod"].item() == pytest.approx(dirty)
+
+
+def test_the_calculator_tells_the_basis_from_a_price_beside_a_yield_and_needs_instalments():
+    priced = FIVE_AND_FIVE | {"call_schedule": "2022-11-22:100", "clean_price": 103}
+    alone = calculate(pd.DataFrame([priced])).iloc[0]
+    pairs = [priced | {"yield_pct": round(alone[f"{basis}_yield_pct"], 4)} for basis in ("exercise", "maturity")]
+    result = calculate(pd.DataFrame([*pairs, priced | {"bond_name": "PR样例债"}]))
+    assert result["basis"].tolist()[:2] == ["exercise", "maturity"]
+    assert "redemptions" in result["error"].iloc[2]

@@ -24,6 +24,8 @@ def test_bonds_whose_other_terms_show_a_gap_are_set_aside_with_the_column_that_s
     bonds = [
         bond("M-failed", default_date="2024-02-01", issuer="failed"),
         bond("M-backed", issuer="failed", guarantor="a sound guarantor", rating="AAA"),
+        bond("M-void", issuer="failed", guarantor="failed too"),
+        bond("M-guarantor", default_date="2024-02-01", issuer="failed too"),
         bond("M-caught", issuer="failed", rating="D"),
         bond("M-rated", rating="D"),
         bond("M-unpaid", rating="D", value_date="2021-01-15", maturity_date="2024-01-15"),
@@ -35,7 +37,7 @@ def test_bonds_whose_other_terms_show_a_gap_are_set_aside_with_the_column_that_s
     started.run(DAYS[1], "--release-held", "a test")
     valued = started.recommended(DAYS[1])
     assert valued.loc["M-backed", "clean_price"] > 90
-    assert valued.loc["M-caught", "model"] == "default"
+    assert valued.loc[["M-caught", "M-void"], "model"].tolist() == ["default", "default"]
     reasons = started.export("unvalued", DAYS[1]).set_index("bond_code")["reason"]
     assert reasons.str.split().str[0].to_dict() == {
         "M-rated": "default_date",

@@ -197,7 +197,7 @@ def _other_figures(
     if protects.any():
         figures.append(standalone.protection_figures(bonds[protects], strike, settings.credit))
     if not protects.all():
-        found = standalone.bond_figures(bonds[~protects], strike, method, settings.options)
+        found = _on_the_basis_shown(bonds[~protects], strike, method, settings)
         figures.append(found)
         if doubts is not None:
             doubts.append(_broken_periods(found.index, [found["broken_period"] == which for which in BROKEN_PERIODS]))
@@ -206,6 +206,21 @@ def _other_figures(
     is_solved = np.where(solved["model"] == Model.DEFAULT, solved["clean_price"] >= 0, np.isfinite(solved["yield_pct"]))
     faults = _level_faults(rows.where(rows.index.isin(solved.index)), BareRows(solved, solved.index), is_solved)
     return solved[sieve.passed(solved.index, faults)]
+
+
+def _on_the_basis_shown(bonds: pd.DataFrame, strike: Strike, method: str, settings: Settings) -> pd.DataFrame:
+    """Give the bonds' figures. Where no ``basis`` is given, a price beside a yield shows what that runs to."""
+    found = standalone.bond_figures(bonds, strike, method, settings.options)
+    if "exercise_yield_pct" not in found:
+        return found
+    off_maturity, off_exercise = (
+        (found[f"{basis}_yield_pct"] - bonds["yield_pct"]).abs() for basis in ("maturity", "exercise")
+    )
+    to_maturity = bonds["basis"].isna() & (off_exercise > _ROUNDING) & (off_maturity < off_exercise)
+    if not to_maturity.any():
+        return found
+    shown = bonds.assign(basis=bonds["basis"].mask(to_maturity, "maturity"))
+    return standalone.bond_figures(shown, strike, method, settings.options)
 
 
 def _is_defaulted(bonds: BareRows) -> Bools:

@@ -129,6 +129,10 @@ def _steps_at_an_exercise(bonds: BareRows) -> Bools:
     return is_stepped & ~bonds.has("coupon_steps") & _is_undated_and_may_end_early(bonds)
 
 
+def _steps_at_its_puts(bonds: BareRows) -> Bools:
+    return _is_stepped(bonds) & bonds.has("put_schedule") & ~bonds.has("coupon_steps")
+
+
 def _describes_an_option(column: str) -> Implication:
     return Implication("has_option", True, column, lambda bonds: bonds.has(column) & _is_undated(bonds))
 
@@ -157,6 +161,7 @@ IMPLICATIONS = (
     Implication("has_option", True, "perpetual", _is_onshore_perpetual),
     Implication("has_option", True, "basis", _runs_to_exercise),
     Implication("has_option", True, "coupon_type", _steps_at_an_exercise, overrules=True),
+    Implication("coupon_reset", "issuer", "put_schedule", _steps_at_its_puts),
     Implication("coupon_type", "fixed", "coupon_type", _is_stepped, overrules=True),
     *map(_describes_an_option, ("exercise_date", "call_every_months", "reset_margin_bp")),
     _describes_a_reset("reset_margin_bp", "call_schedule", "benchmark"),

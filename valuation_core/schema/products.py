@@ -266,7 +266,7 @@ PRICES = Table(
         Column("reason", "text", "原因", "Why it was not selected"),
         Column("reliable", "boolean", "是否可靠", "Large enough and, for a quote, tight enough"),
         Column("bid_ask_bp", "number", "买卖价差(bp)", "Of a two-sided quote"),
-        Column("unchanged_days", "integer", "报价未变天数", "Earlier days on which the quote stood at this level"),
+        Column("unchanged_days", "integer", "报价未变天数", "Earlier days on which a quote or close stood here"),
         _DEVIATION,
         Column("confirmed_jump", "boolean", "是否确认跳变", "Far from the last valuation, but borne out"),
         Column("noise_bp", "number", "价格噪声(bp)", "The standard error given to it"),

@@ -11,7 +11,14 @@ AGENCY_RATINGS = (
 )
 
 PLAIN = (
-    Column("coupon_type", "text", "付息方式", "How interest is paid", required=True, words=words.COUPON_TYPES),
+    Column(
+        "coupon_type",
+        "text",
+        "付息方式",
+        "How interest is paid. A stepped coupon is a fixed one that needs its `coupon_steps`, put or call",
+        required=True,
+        words=words.COUPON_TYPES | {"stepped": "累进利率"},
+    ),
     Column(
         "coupon_pct",
         "number",

@@ -19,7 +19,7 @@ from valuation_core.schema.columns import DATE, Table
 
 COUPON_AT_ISSUE = "票面利率(发行时)"  # the header under which a source gives a coupon that may have changed since
 
-_VENDORS_COLUMNS = {"call_date", "put_date", "next_exercise_date", "term_text", "described_steps"}
+_VENDORS_COLUMNS = {"call_date", "put_date", "next_exercise_date", "term_text", "described_steps", "current_face"}
 _YES = ("是", "有", "y", "yes", "true", "1")
 _NO = ("否", "无", "n", "no", "false", "0")
 _NO_DATE = ("0", "1899-12-30", "1899/12/30", "1900-01-00", "1900/1/0", "1899-12-30 00:00:00")  # Excel's zero
@@ -114,8 +114,9 @@ def _is_perpetual(rows: pd.DataFrame, said: pd.Series, *, by_term: bool) -> pd.S
 
 def _flag_instalments(rows: pd.DataFrame, said: pd.Series) -> list[str]:
     """Without its instalments, such a bond would be valued as if it repaid all at the end."""
-    lacking = clauses.have(said, clauses.INSTALMENTS) & (_cells(rows, "redemptions") == "")
-    lacking &= _cells(rows, "expected_cash_flows") == ""
+    face_left = pd.to_numeric(_cells(rows, "current_face"), errors="coerce")
+    lacking = clauses.have(said, clauses.INSTALMENTS) | ((face_left > 0) & (face_left < 100))
+    lacking &= (_cells(rows, "redemptions") == "") & (_cells(rows, "expected_cash_flows") == "")
     _fill(rows, "fault", lacking, "repays its principal in instalments (提前偿还), and needs them in redemptions")
     if not lacking.any():
         return []

@@ -122,8 +122,9 @@ def _from_offshore_yuan(rows: pd.DataFrame) -> None:
 
 
 def _from_type_and_flags(rows: pd.DataFrame) -> None:
-    if "bond_type" in rows and "offering" not in rows and (rows["bond_type"] == "私募债").any():
-        rows["offering"] = map_distinct(rows["bond_type"], lambda word: "private" if word == "私募债" else "")
+    if "bond_type" in rows and (rows["bond_type"] == "私募债").any():
+        offerings = rows.get("offering", pd.Series("", rows.index, dtype="str"))
+        rows["offering"] = offerings.mask(rows["bond_type"] == "私募债", "private")
     if "is_lgfv" in rows:
         others = rows.get("issuer_type", pd.Series("", rows.index, dtype="str"))
         rows["issuer_type"] = others.mask(rows["is_lgfv"].str.lower().isin(_YES), "lgfv")

@@ -47,6 +47,13 @@ def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFra
     return pd.concat(parts, ignore_index=True)
 
 
+def without_failed_guarantees(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
+    """The guarantee of a guarantor in default does not stand."""
+    if spreading.empty:
+        return bonds
+    return bonds.assign(guaranteed=bonds["guaranteed"] & ~among(bonds["guarantor"], spreading["issuer"].dropna()))
+
+
 def default_causes(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
     """Each bond's ``cause`` (own, contagion or empty) and the ``default_date`` that goes with it."""
     own = in_default(bonds, today)

@@ -96,6 +96,7 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, context: Pric
     """
     today = pd.Timestamp(day)
     spreading = defaults.issuer_defaults(feed, today, context.defaults)
+    feed = defaults.without_failed_guarantees(feed, spreading)
     gaps = _gaps(feed, today, spreading)
     feed = feed.assign(rating=effective_ratings(feed))
     if len(gaps):
