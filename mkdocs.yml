@@ -38,6 +38,7 @@ nav:
       - Delivery: guides/delivery.md
       - Portal: guides/portal.md
       - Analysis: guides/analysis.md
+      - Portfolio accounts: guides/accounts.md
       - Python: guides/python.md
       - Simulator: guides/simulator.md
       - Deployment: guides/deployment.md
@@ -53,11 +54,13 @@ nav:
       - Models: methods/models.md
       - Indices: methods/indices.md
       - Risk: methods/risk.md
+      - Portfolio accounts: methods/accounts.md
       - Swap curves: methods/swaps.md
       - FX: methods/fx.md
   - Reference:
       - Feeds: reference/feeds.md
       - Products: reference/products.md
+      - Accounts: reference/accounts.md
       - Settings: reference/settings.md
       - Data API: reference/data-api.md
       - Accuracy: reference/accuracy.md

@@ -3,13 +3,14 @@
 import sys
 from pathlib import Path
 
-from valuation_core.schema import delivery, feeds, governance, products, risk, scores
+from valuation_core.schema import accounts, delivery, feeds, governance, products, risk, scores
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.inputs import INPUTS
 
 _MARKER = "<!-- `make reference` writes everything below from valuation_core/schema/. -->\n"
 PAGES = {
     "feeds.md": list(INPUTS.values()),
+    "accounts.md": [*accounts.INPUTS, *accounts.TABLES.values()],
     "products.md": [
         *products.PRODUCTS.values(),
         products.CALC_OUTPUT,
@@ -32,15 +33,19 @@ def refreshed(page: Path) -> str:
     return (
         introduction
         + _MARKER
-        + "".join(_section(table, page.name == "feeds.md", explained) for table in PAGES[page.name])
+        + "".join(
+            _section(table, page.name == "feeds.md" or table in accounts.INPUTS, explained)
+            for table in PAGES[page.name]
+        )
     )
 
 
 def _section(table: Table, is_input: bool, explained: set[Column]) -> str:
     lines = [f"\n## `{table.name}` ({table.chinese})\n", f"{table.meaning}\n"]
-    shared = [column for column in table.columns if is_input and table is feeds.CALC_INPUT and column in explained]
+    repeats_another = {feeds.CALC_INPUT: "the feeds", accounts.TOTALS: "the holdings"}.get(table)
+    shared = [column for column in table.columns if repeats_another and column in explained]
     if shared:
-        lines.append(f"As in the feeds: {', '.join(f'`{column.name}`' for column in shared)}. And:\n")
+        lines.append(f"As in {repeats_another}: {', '.join(f'`{column.name}`' for column in shared)}. And:\n")
     lines += ["| Column | Chinese | Type | Meaning |", "|---|---|---|---|"]
     for column in (column for column in table.columns if column not in shared):
         name = f"`{column.name}`"
