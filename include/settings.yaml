@@ -215,6 +215,7 @@ credit:
     intangible_assets: [0, 20, 50]
     other_assets: [0, 15, 40]
   prior_recovery_pct: [5, 25, 50]   # while no defaulted issuer has a report
+  extension_price_pct: 70     # of its face, the most that an extended bond is worth until it trades
 
 ratings:
   curves_follow: implied      # or agency, to pick each bond's curve by the feed's rating
@@ -249,7 +250,12 @@ sppi:
 
 ecl:
   low_risk_rating: AA         # from here up a bond stays in stage 1
-  risk_free_types: [treasury, central_bank_bill]
+  stage_days: 5               # that a downgrade which only prices show must last, before a stage follows it
+  risk_free_types: [treasury, central_bank_bill, policy_bank]
+  tax_free_types: [local_government]   # their hazard rates are over the risk-free curve ...
+  taxable_curves: {CNY: cdb}  # ... and other onshore bonds' over this one, whose spread is for tax and liquidity
+  least_hazard_pct: 0.03      # a year, of any bond that is not risk-free
+  fading_spreads_bp: [500, 1000]   # between these credit spreads, the adjustment fades to 1
   min_issuers: 5              # behind a class's recovery rate, or else it is the prior
   prior_recovery_pct: {public: 25, private: 20, subordinated: 10, secured: 45}
   adjustment: null            # historical over risk-neutral default rates, from a study of your own; null measures it ...
@@ -270,6 +276,7 @@ gate:
   large_move_bp: 30           # * a valuation that moves by more ...
   max_large_moves_pct: 5      # ... in this share of bonds
   large_price_move: 1.5       # per 100 of remaining principal, beyond its curve's move: the bond goes on the review list
+  max_rise_on_bad_news: 0.5   # likewise, on a downgrade, a credit event, an extension or a default: it holds the day
   max_doubtful_terms_pct: 0.5 # bonds whose terms have newly changed in a way that needs confirming
   unit_change_ratio: 50       # an amount that is this many times larger or smaller than yesterday has changed its unit
   min_price_rows_pct: 60      # a large source's rows of prices, against yesterday's

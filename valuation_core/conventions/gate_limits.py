@@ -28,6 +28,7 @@ class GateSettings(Rules):
     max_carbon_move_pct: NonNegativeFloat
     calendar_warning_days: NonNegativeInt
     large_price_move: NonNegativeFloat
+    max_rise_on_bad_news: NonNegativeFloat
     max_doubtful_terms_pct: NonNegativeFloat
     unit_change_ratio: PositiveFloat
     min_price_rows_pct: NonNegativeFloat

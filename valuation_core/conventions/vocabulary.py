@@ -63,6 +63,7 @@ ACCRUAL_RULES = {
 OFFERINGS = {"public": "公募", "private": "私募"}
 COUPON_RESETS = {"issuer": "发行人调整", "benchmark": "按基准利率重置"}
 EXERCISE_RESULTS = {"exercised": "全额行权", "lapsed": "未行权"}
+EXTENSION_KINDS = {"concession": "让步", "commercial": "商业安排"}
 PREMIUM_TYPES = {"upfront": "前端一次性支付", "running": "定期支付"}
 YIELD_BASES = {"exercise": "行权", "maturity": "到期"}
 OWNERSHIPS = {"central_soe": "中央国有企业", "local_soe": "地方国有企业", "private": "民营企业", "other": "其他"}

@@ -54,7 +54,12 @@ class EclSettings(Rules):
     """See ``ecl`` in ``include/settings.yaml``."""
 
     low_risk_rating: Rating
+    stage_days: PositiveInt
     risk_free_types: _Types
+    tax_free_types: _Types
+    taxable_curves: dict[str, str]
+    least_hazard_pct: NonNegativeFloat
+    fading_spreads_bp: tuple[NonNegativeFloat, PositiveFloat]
     prior_recovery_pct: dict[Annotated[str, one_of(RECOVERY_CLASSES)], Annotated[float, Field(ge=0, lt=100)]]
     min_issuers: PositiveInt
     adjustment: PositiveFloat | None

@@ -46,6 +46,7 @@ SPREADS = Table(
         VALUATIONS["spread_origin"],
         Column("doubt_bp", "number", "点差标准差(bp)", "The spread's standard error"),
         VALUATIONS["last_price_date"],
+        Column("last_trade_date", "date", "最近成交日期", "When a reliable trade of its own was last selected"),
         Column("days_since_price", "number", "无价天数", "Business days"),
         Column("turnover", "number", "近期成交量", "Face traded, fading with time"),
         Column("days_since_reliable", "number", "无可靠价格天数", "Business days since its last reliable price"),

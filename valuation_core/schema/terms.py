@@ -137,6 +137,19 @@ CREDIT = (
     Column("guaranteed", "boolean", "是否有效担保", "Another party's guarantee stands", default="false"),
     Column("guarantor", "text", "担保人", "Who gives that guarantee, spelt as it is in `issuer`"),
     Column("credit_event_date", "date", "信用事件日", "The last adverse event short of default"),
+    Column(
+        "extension_date",
+        "date",
+        "展期日",
+        "When its repayment was put off; bondval also finds that from a later `maturity_date`",
+    ),
+    Column(
+        "extension_kind",
+        "text",
+        "展期性质",
+        "If empty, it is a concession when a credit event comes with it",
+        words=words.EXTENSION_KINDS,
+    ),
     Column("cure_date", "date", "恢复日", "When the issuer was judged able to pay again"),
     Column("termination_date", "date", "债权债务终止日", "When a defaulted claim was settled or ended"),
 )
@@ -152,7 +165,7 @@ CLASSES = (
         "tags", "list", "概念标签", "Themes, as `green;technology`. Any word, or", words=words.TAGS, open_ended=True
     ),
     Column("delisting_date", "date", "摘牌日", "From this day it is in no index"),
-    Column("secured", "boolean", "是否抵质押", "Assets are pledged for it", default="false"),
+    Column("secured", "boolean", "是否抵质押", "Assets are pledged for it, and the pledge stands", default="false"),
     Column(
         "special_terms", "list", "特殊条款", "All that bear on SPPI; empty means unknown", words=words.SPECIAL_TERMS
     ),

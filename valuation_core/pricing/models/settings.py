@@ -37,6 +37,7 @@ class CreditSettings(Rules):
     final_ratio_pct: Annotated[float, Field(ge=0, lt=100)]
     realisation_pct: dict[Annotated[str, one_of(ASSET_ITEMS)], LowBestHigh]
     prior_recovery_pct: LowBestHigh
+    extension_price_pct: Annotated[float, Field(gt=0, le=100)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
