@@ -85,7 +85,7 @@ def test_a_subscriber_is_added_changed_and_removed(started, console):
     assert ann.submit(editor, "/subscribers", **changed, bonds="all").status_code == 400
     ann.submit(editor, "/subscribers", **changed, bonds="list")
     assert listed()[["emails", "products", "bond_count"]].to_numpy().tolist() == [["c@example.com", "var", 2]]
-    ann.submit("/subscribers", "/subscribers/remove", institution=HOSTILE)
+    ann.submit("/subscribers", "/subscribers/remove", institution=HOSTILE, confirmed="yes")
     assert listed().empty
     assert started.do("audit").table["actor"].tolist()[-3:] == ["ann"] * 3
 

@@ -9,14 +9,23 @@ from tests.portal.support import HOSTILE, Browser
 from tests.portal.test_access import COMPLAINT
 from tests.support import DAYS, market_prices, price
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.web.console import announcements, audit_log, complaints, day, overrides, subscription_requests
+from valuation_core.web.console import (
+    announcements,
+    audit_log,
+    complaints,
+    day,
+    outbox,
+    overrides,
+    subscription_requests,
+    today,
+)
 from valuation_core.web.console.app import create_console
 from valuation_core.web.console.request import Operator
 from valuation_core.web.portal.app import create_portal
 
 ROUTES = [
     (method, route.path.replace("{number}", "1"))
-    for module in (day, overrides, announcements, audit_log, subscription_requests, complaints)
+    for module in (today, day, outbox, overrides, announcements, audit_log, subscription_requests, complaints)
     for route in module.router.routes
     for method in route.methods
 ]
@@ -50,7 +59,7 @@ def test_nobody_acts_without_a_login_and_a_role(started, console):
 
 def test_a_held_day_shows_with_its_report_and_quarantine(started, console):
     def at(minute):
-        return day.standing(started, datetime.combine(DAYS[1], time(17, minute), SHANGHAI))[1:]
+        return today.standing(started, datetime.combine(DAYS[1], time(17, minute), SHANGHAI))[1:]
 
     assert [at(5), at(20)] == [("25 min left", "warn"), ("10 min left", "bad")]
     started.feed(DAYS[1], prices=[*market_prices(90), price("T5", HOSTILE)])

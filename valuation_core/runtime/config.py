@@ -1,6 +1,7 @@
 """Where an installation keeps things and how it sends mail: a home folder, and ``BONDVAL_*`` variables."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from pathlib import Path
@@ -17,8 +18,8 @@ _PREFIX = "BONDVAL_"
 
 
 def names(text: str | None) -> tuple[str, ...]:
-    """Of a list with commas or spaces."""
-    return tuple((text or "").replace(",", " ").split())
+    """Of a list with commas, semicolons or spaces, as an English or a Chinese keyboard types them."""
+    return tuple(re.findall(r"[^\s,;，；、]+", text or ""))
 
 
 def _from_text(read: Callable[[str], Any]) -> BeforeValidator:

@@ -319,8 +319,8 @@ KEYS = Table(
     (
         _ID,
         _INSTITUTION,
-        Column("issued_date", "date", "签发日", "UTC"),
-        Column("revoked_date", "date", "撤销日", "UTC"),
+        Column("issued_date", "date", "签发日", "In Shanghai"),
+        Column("revoked_date", "date", "撤销日", "In Shanghai"),
     ),
 )
 LISTS = (

@@ -100,6 +100,10 @@ class Posted:
     def __getitem__(self, name: str) -> str:
         return next(iter(self.all(name)), "")
 
+    def items(self) -> list[tuple[str, str]]:
+        """Every field but the files."""
+        return [(name, value) for name in self._form for value in self.all(name)]
+
     def all(self, name: str) -> list[str]:
         return [value.replace("\0", "").strip() for value in self._form.getlist(name) if isinstance(value, str)]
 

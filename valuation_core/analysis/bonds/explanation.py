@@ -8,6 +8,7 @@ from valuation_core.analysis.exports import published_bonds
 from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.holders import resolve_code
 from valuation_core.schema import credit, day_state, governance, products
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.credit.traits import obligors
@@ -19,6 +20,7 @@ _Rows = list[dict[str, Any]]
 
 def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, Any]:
     """What the ``explanation`` template shows. A missing figure is None."""
+    code = resolve_code(catalogue, manifest, code)
     before = catalogue.before(manifest)
     bonds = published_bonds(catalogue, manifest)
     lead = next(iter(bonds["primary_code"][bonds["bond_code"] == code].dropna()), code)

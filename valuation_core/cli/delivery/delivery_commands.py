@@ -1,5 +1,6 @@
 """``subscriptions``, ``deliveries`` and ``webhooks``."""
 
+import re
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -54,7 +55,7 @@ Example: bondval subscriptions change "Some Fund" --bonds holdings.xlsx
 
 
 def _each(values: list[str] | None) -> list[str]:
-    return [item.strip() for value in values or [] for item in value.split(",") if item.strip()]
+    return [item.strip() for value in values or [] for item in re.split("[,;，；]", value) if item.strip()]
 
 
 @subscriptions.command("change", help=_CHANGE_HELP)
@@ -75,7 +76,7 @@ def add_or_change_subscription(
     mapping: file_options.Mapping = None,
 ) -> None:
     """The two commands take the same flags. They differ in whether an address, product or contact left out is kept."""
-    from valuation_core.publishing.delivery.subscriptions import subscribe, subscription_of
+    from valuation_core.publishing.delivery.subscriptions import names_alike, subscribe, subscription_of
 
     is_change = context.info_name == "change"
     installation = common.open_installation(home, must_exist=is_change)
@@ -89,6 +90,8 @@ def add_or_change_subscription(
         products = products or had.products
         contact = contact or had.contact
     changes = _bonds(installation, bonds, mapping) | _options(installation, method, layout, file_format, sftp, webhook)
+    for twin in names_alike(installation.database, institution):
+        say(f"{twin!r} is known already, and differs from {institution!r} only in case; they are two institutions")
     if subscribe(installation.database, common.actor(), institution, emails, products, contact, changes):
         say(f"subscribed {institution}")
     else:

@@ -15,6 +15,7 @@ from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.codes import without_suffix
 from valuation_core.publishing.delivery.subscriptions import holdings_by_institution
 from valuation_core.publishing.governance import conflicts, decisions
+from valuation_core.publishing.holders import resolve_code
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.frames import among
 from valuation_core.schema import feeds, products
@@ -51,6 +52,7 @@ class Review:
 
     def accept(self, actor: str, code: str, reason: str | None = None) -> str:
         """Take a bond's move as right, or its new terms. Returns what follows, in words, as the other acts do."""
+        code = self._resolved(code)
         rows = self._installation.catalogue.table(self.manifest, REVIEW).query("bond_code == @code")
         if rows.empty:
             raise InputError(f"{code} is not on the review list of {self.day}")
@@ -66,6 +68,7 @@ class Review:
         """Of some bonds, or of all. Unless it is ``backdated``, a published day keeps the terms that it had."""
         doubts = self.doubtful_terms()
         if codes is not None:
+            codes = [self._resolved(code) for code in codes]
             doubts = doubts[doubts["bond_code"].isin(codes)]
         quarantined = set(doubts["bond_code"][doubts["reason"] == "bad_row"])
         doubts = doubts[doubts["reason"] != "bad_row"]
@@ -99,6 +102,7 @@ class Review:
         """The bond's selected price; or the one in a ``row`` of the feed, or ``every`` one of the day."""
         if not reason.strip():
             raise InputError("dropping a price needs a reason, which is published")
+        code = self._resolved(code)
         prices = self.prices_of(code)
         if row is not None:
             prices = prices[prices["row"] == row]
@@ -116,11 +120,15 @@ class Review:
 
     def restore_prices(self, actor: str, code: str) -> str:
         """Take back the drops of a bond's prices."""
+        code = self._resolved(code)
         if code not in self._dropped_codes():
             raise InputError(f"no price of {code} has been dropped on {self.day}")
         self._refuse_conflicted(actor, [code])
         decisions.restore(self._installation.database, actor, self.day, code)
         return f"The prices of {code} count again."
+
+    def _resolved(self, code: str) -> str:
+        return resolve_code(self._installation.catalogue, self.manifest, code)
 
     def _next_run_day(self) -> date:
         return self.day if self.is_held else self._installation.next_day() or self.day

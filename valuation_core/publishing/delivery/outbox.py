@@ -126,6 +126,13 @@ def with_numbers(engine: sa.Engine, numbers: Sequence[int]) -> list[Message]:
     return find(engine, outbox.c.id.in_(numbers))
 
 
+def last_settled(engine: sa.Engine, count: int) -> list[Message]:
+    """The newest messages that need nothing more, newest first."""
+    query = outbox.select().where(outbox.c.status.not_in(UNSENT)).order_by(outbox.c.id.desc()).limit(count)
+    with engine.connect() as connection:
+        return [Message(**row) for row in connection.execute(query).mappings()]
+
+
 def listed(messages: Sequence[Message]) -> list[dict[str, Any]]:
     """As the rows of the table `OUTBOX`."""
     rows = []

@@ -1,6 +1,7 @@
 """Subscriptions (订阅): which institution gets which products, of which bonds, in what form and by which channels."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime
@@ -14,8 +15,9 @@ from valuation_core.publishing.delivery import webhooks
 from valuation_core.publishing.extracts import FORMATS
 from valuation_core.publishing.layouts import BOOKING, FULL
 from valuation_core.schema.products import PRODUCTS
+from valuation_core.storage import delivery_tables
 from valuation_core.storage.audit import Audited, audited
-from valuation_core.storage.database import rows_of, subscriptions, utc_now, watchlists
+from valuation_core.storage.database import api_keys, entitlements, rows_of, subscriptions, utc_now, watchlists
 from valuation_core.storage.delivery_tables import subscription_options
 from valuation_core.valuation.methods.daily import METHODS, SHCH
 
@@ -136,6 +138,20 @@ def active_subscriptions(engine: sa.Engine) -> list[Subscription]:
 def subscription_of(engine: sa.Engine, institution: str) -> Subscription | None:
     found = _read(engine, subscriptions.c.active & (subscriptions.c.institution == institution.strip()))
     return found[0] if found else None
+
+
+def names_alike(engine: sa.Engine, institution: str) -> list[str]:
+    """For a name that is new, the known ones that differ from it only in case, spacing or the width of characters."""
+
+    def folded(name: str) -> str:
+        return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+    tables = (subscriptions, entitlements, api_keys, delivery_tables.webhooks)
+    with engine.connect() as connection:
+        known = set(connection.scalars(sa.union(*(sa.select(table.c.institution) for table in tables))))
+    if institution.strip() in known:
+        return []
+    return sorted(name for name in known if folded(name) == folded(institution))
 
 
 def watchlist_of(engine: sa.Engine, institution: str) -> list[str]:

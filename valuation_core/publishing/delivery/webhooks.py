@@ -14,6 +14,7 @@ from urllib.parse import SplitResult, urlsplit
 
 import sqlalchemy as sa
 
+from valuation_core.conventions.calendar import in_shanghai
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.publishing.access import check_institution
 from valuation_core.publishing.delivery.transport import Unconfirmed
@@ -32,7 +33,7 @@ WEBHOOKS = Table(
         Column("url", "text", "地址", "Where they are posted"),
         Column("is_internal", "boolean", "是否内网", "It may be on a private network"),
         Column("approved_by", "text", "批准人", "An operator"),
-        Column("approved_date", "date", "批准日期", "In UTC"),
+        Column("approved_date", "date", "批准日期", "In Shanghai"),
         Column("revoked_date", "date", "撤销日期", "Empty while it is approved"),
     ),
 )
@@ -57,7 +58,7 @@ def approve(engine: sa.Engine, actor: str, institution: str, url: str, *, is_int
     if _parse(url).scheme != "https" and not is_internal:
         raise InputError("a webhook must be https://, unless it is approved as internal")
     secret = _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(_SECRET_BYTES)).decode()
-    today = utc_now().date()
+    today = in_shanghai(utc_now()).date()
     earlier = webhooks.update().filter_by(institution=institution, url=url, revoked_date=None)
     insert = webhooks.insert().values(
         institution=institution, url=url, is_internal=is_internal, secret=secret, approved_by=actor, approved_date=today
@@ -70,7 +71,11 @@ def approve(engine: sa.Engine, actor: str, institution: str, url: str, *, is_int
 
 
 def revoke(engine: sa.Engine, actor: str, number: int) -> None:
-    update = webhooks.update().filter_by(id=number, revoked_date=None).values(revoked_date=utc_now().date(), secret="")
+    update = (
+        webhooks.update()
+        .filter_by(id=number, revoked_date=None)
+        .values(revoked_date=in_shanghai(utc_now()).date(), secret="")
+    )
     with audited(engine, actor) as change:
         institution = change.connection.scalar(update.returning(webhooks.c.institution))
         if institution is None:

@@ -124,7 +124,8 @@ def described(request: Entry) -> str:
     details = request.details
     if details["act"] == CHANGE_OF_MEMBERS:
         return f"{request.actor} asks that the members be: {', '.join(details['terms']['members']) or 'none'}"
-    return f"{request.actor} asks for {details['act']} ({request.subject}): {details['reason']}"
+    wish = f"the revocation of {request.subject}" if details["act"] == "revoke_override" else f"the {request.subject}"
+    return f"{request.actor} asks for {wish}: {details['reason']}"
 
 
 def _recent(connection: sa.Connection, subject: str | None = None) -> list[Entry]:

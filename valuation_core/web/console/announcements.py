@@ -45,6 +45,13 @@ def list_announcements(page: Viewing) -> Response:
 @router.post("/announcements")
 def announce(page: Acting, form: Submitted) -> Response:
     installation = page.installation
+    if form["kind"] == "end" and not form["confirmed"]:
+        warning = page.t(
+            f"终止 {form['product']} 不可撤回，且将立即公告全体订阅机构。如需日后恢复，请改用暂停。",
+            f"Ending {form['product']} cannot be undone, and every subscriber is told at once. "
+            "To be able to resume it, suspend it instead.",
+        )
+        return page.confirm(form, [warning], page.t("终止", "End it"), "/announcements")
     is_change = form["kind"] == "change"
     consultation = parse_number("consultation", form["consultation"], 1)
     announcements.announce(

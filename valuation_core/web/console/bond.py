@@ -14,6 +14,7 @@ from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import SHCH
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, Tile, Tiles, line
 from valuation_core.web.console.request import OperatorRequest, Viewing
+from valuation_core.web.console.wording import for_page
 from valuation_core.web.pages import parse_day
 
 router = APIRouter()
@@ -37,15 +38,16 @@ def inspect_bond(page: Viewing) -> Response:
     if manifest is None:
         raise HTTPException(404, page.t("该日既未发布，也未暂缓。", "That day is neither published nor held."))
     facts = explain(page.installation.catalogue, manifest, code)
+    trace = render("explanation.txt", **facts)
     name = facts["recommended"] and facts["recommended"]["bond_name"]
     return page.show(
-        f"{code} {name or ''}",
+        f"{facts['code']} {name or ''}",
         _standing(page, manifest),
         chooser,
         _tiles(page, facts),
         *_tables(page, facts),
         _curve(page, manifest, facts),
-        Card(page.t("完整追溯", "The whole trace"), [Text(render("explanation.txt", **facts), "code")]),
+        Card(page.t("完整追溯", "The whole trace"), [Text(for_page(trace), "code")]),
         subtitle=f"{title} · {manifest.date}",
     )
 

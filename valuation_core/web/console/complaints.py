@@ -5,6 +5,7 @@ from urllib.parse import quote
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
+from valuation_core.publishing.delivery import outbox
 from valuation_core.publishing.governance import complaints
 from valuation_core.schema.governance import COMPLAINTS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
@@ -72,6 +73,8 @@ def complaint(page: Acting, number: Number) -> Response:
         disposition = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(names[key])}"}
         return Response(page.installation.store.get(key), headers=disposition, media_type="application/octet-stream")
     files = (Text(f"↓ {name}", href=page.here(file=key)) for key, name in names.items())
+    replies = outbox.find(page.installation.database, topic=complaints.reply_topic(number))
+    troubles = [Text(page.say(each.detail), "warn", page.link("/outbox")) for each in replies if each.detail]
     reply = Form(
         [Field("reply", page.t("答复", "Reply"), "area", row["reply"] or "", required=True)],
         page.t("如未发出则重发", "Mail it, if it has not gone")
@@ -82,7 +85,7 @@ def complaint(page: Acting, number: Number) -> Response:
     return page.show(
         page.t(f"投诉 {number}", f"Complaint {number}"),
         Card("", [page.facts(COMPLAINTS, row | {"attachments": None}), *files]),
-        Card("", [reply]),
+        Card("", [*troubles, None if row["status"] == "answered" else reply]),
     )
 
 

@@ -1,13 +1,16 @@
 """One request to the operators' pages."""
 
-from typing import Annotated, NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
 
 from fastapi import Depends, HTTPException, Path, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.background import BackgroundTask
 
+from valuation_core.publishing.delivery.subscriptions import names_alike
 from valuation_core.publishing.installation import Installation
-from valuation_core.web.blocks import Block
+from valuation_core.web.blocks import Block, Card, Field, Form, Text
+from valuation_core.web.console.wording import for_page
 from valuation_core.web.guards import Posted, posted, set_cookie
 from valuation_core.web.pages import Page
 
@@ -23,6 +26,7 @@ _MENU = (
     ("/consultations", "意见征询", "Consultations"),
 )
 _OF_OPERATORS = (
+    ("/outbox", "发件箱", "Outbox"),
     ("/deliveries", "发送记录", "Deliveries"),
     ("/subscribers", "订阅机构", "Subscribers"),
     ("/requests", "订阅申请", "Requests"),
@@ -39,6 +43,13 @@ _OF_OPERATORS = (
 class Operator(NamedTuple):
     name: str
     may_act: bool  # and see personal data
+
+
+class InAirflow(NamedTuple):
+    """A question under Required Actions, or the failure of the last daily run."""
+
+    kind: Literal["release", "rerun", "restatement", "failure"]
+    href: str
 
 
 class OperatorRequest(Page):
@@ -59,6 +70,12 @@ class OperatorRequest(Page):
     def may_act(self) -> bool:
         return bool(self.operator and self.operator.may_act)
 
+    def in_airflow(self) -> list[InAirflow]:
+        return self.request.app.state.in_airflow()
+
+    def say(self, reason: str) -> str:
+        return super().say(for_page(reason))
+
     def menu(self) -> list[tuple[str, str]]:
         items = _MENU + _OF_OPERATORS if self.may_act else _MENU
         return [(path, self.t(chinese, english)) for path, chinese, english in items]
@@ -70,6 +87,25 @@ class OperatorRequest(Page):
         if self.get("lang"):
             set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), _LANGUAGE_SECONDS)
         return response
+
+    def confirm(self, form: Posted, warnings: Sequence[str], button: str, back: str, *more: Field) -> Response:
+        """A page that does nothing yet, and posts the same form again with the field ``confirmed``."""
+        kept = [Field(name, kind="hidden", value=value) for name, value in form.items() if name != "token"]
+        again = Form([*kept, *more, Field("confirmed", kind="hidden", value="yes")], button, self.request.url.path)
+        cancel = Text(self.t("取消", "Cancel"), href=self.link(back))
+        card = Card("", [*(Text(warning, "warn") for warning in warnings), again, cancel])
+        return self.show(self.t("请确认", "Please confirm"), card)
+
+    def name_warnings(self, institution: str) -> list[str]:
+        """Names are matched exactly, so one in another case would not share the other's licences, keys or webhooks."""
+        return [
+            self.t(
+                f"已有机构“{twin}”，与“{institution}”仅大小写不同。二者将被视为不同机构。",
+                f"“{twin}” is known already, and differs from “{institution}” only in case. "
+                "They would be two institutions.",
+            )
+            for twin in names_alike(self.installation.database, institution)
+        ]
 
     def go_and_send(self, path: str) -> Response:
         """The messages that the request has recorded are sent after the reply, which no mail server can hold up."""

@@ -1,5 +1,6 @@
 """Editing subscribers, licences, entitlements and keys. Each change is audited under the operator's login."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -7,9 +8,11 @@ from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.errors import InputError
 from valuation_core.publishing import access
+from valuation_core.publishing.catalogue import sha256
 from valuation_core.publishing.codes import split_codes
 from valuation_core.publishing.delivery import subscriptions
 from valuation_core.publishing.extracts import FORMATS
+from valuation_core.publishing.holders import code_book
 from valuation_core.publishing.layouts import layout_names
 from valuation_core.runtime.config import names
 from valuation_core.schema.columns import Table
@@ -23,6 +26,7 @@ from valuation_core.web.console.request import Acting, Number, OperatorRequest, 
 
 router = APIRouter()
 
+_CODES_SHOWN = 20
 _ENTITLEMENTS = Table(
     "entitlements", "机构授权", "Who may read which licensed product.", (KEYS["institution"], ACCESS["product"])
 )
@@ -60,6 +64,7 @@ def _editor(page: OperatorRequest) -> Card:
         raise HTTPException(404, page.t(f"{wanted} 没有订阅。", f"{wanted} has no subscription."))
     fields = [
         Field("existing", kind="hidden", value=wanted) if current else _institution_field(page),
+        Field("as_shown", kind="hidden", value=_fingerprint(current) if current else ""),
         Field("contact", page.t("联系人", "Contact"), value=(current.contact or "") if current else ""),
         Field(
             "emails",
@@ -78,6 +83,10 @@ def _editor(page: OperatorRequest) -> Card:
     ]
     title = wanted or page.t("新增订阅", "Add a subscriber")
     return Card(title, [Form(fields, page.t("保存", "Save"), page.link("/subscribers"))])
+
+
+def _fingerprint(subscription: subscriptions.Subscription) -> str:
+    return sha256(repr(subscription).encode())
 
 
 def _option_fields(page: OperatorRequest, options: subscriptions.Options) -> list[Field]:
@@ -119,25 +128,64 @@ def _chosen_options(page: OperatorRequest, form: Submitted) -> dict[str, Any]:
 def save_subscriber(page: Acting, form: Submitted) -> Response:
     engine = page.installation.database
     institution = form["existing"] or form["institution"]
-    if not form["existing"] and subscriptions.subscription_of(engine, institution):
-        raise InputError(
-            page.t(
-                f"{institution} 已有订阅，请点击其名称修改。",
-                f"{institution} has a subscription; choose its name to change it",
-            )
-        )
+    _refuse_if_stale(page, form, subscriptions.subscription_of(engine, institution))
     if not form.all("products"):
         raise InputError(page.t("请至少选择一个产品。", "choose at least one product"))
-    emails = names(form["emails"].replace("，", ",").replace(";", ","))
-    contact = form["contact"] or None
     options = _chosen_options(page, form)
+    warnings = [*page.name_warnings(institution), *_code_warnings(page, options["bond_codes"])]
+    if warnings and not form["confirmed"]:
+        return page.confirm(form, warnings, page.t("仍然保存", "Save it all the same"), "/subscribers")
+    contact = form["contact"] or None
+    emails = names(form["emails"])
     subscriptions.subscribe(engine, page.actor, institution, emails, form.all("products"), contact, options)
     return page.go("/subscribers")
 
 
+def _refuse_if_stale(page: OperatorRequest, form: Submitted, current: subscriptions.Subscription | None) -> None:
+    """A page that was left open must not undo what somebody has done since."""
+    if current and not form["existing"]:
+        name = current.institution
+        raise InputError(
+            page.t(f"{name} 已有订阅，请点击其名称修改。", f"{name} has a subscription; choose its name to change it")
+        )
+    name = form["existing"]
+    if name and current is None:
+        raise InputError(
+            page.t(f"{name} 已停止订阅，未作保存。", f"{name} has been unsubscribed since, so nothing is saved")
+        )
+    if current and form["as_shown"] not in ("", _fingerprint(current)):
+        raise InputError(
+            page.t(
+                f"{name} 的订阅已被他人修改，未作保存。请重新打开。",
+                f"the subscription of {name} has been changed since, so nothing is saved; open it again",
+            )
+        )
+
+
+def _code_warnings(page: OperatorRequest, codes: Sequence[str]) -> list[str]:
+    """Of the codes that find no bond on the last published day. One may be a bond that is yet to be issued."""
+    catalogue = page.installation.catalogue
+    last_day = catalogue.last_day()
+    manifest = catalogue.latest(last_day) if last_day and codes else None
+    if manifest is None:
+        return []
+    matches = code_book(catalogue, manifest).match(codes)
+    lacking = matches[matches["bond_code"].isna()]
+    lines = [f"{row.requested_code}: {page.say(row.reason)}" for row in lacking.head(_CODES_SHOWN).itertuples()]
+    heading = page.t(
+        f"{len(lacking):,} 个代码在 {last_day} 未找到债券：",
+        f"Codes that find no bond on {last_day}: {len(lacking):,}.",
+    )
+    return ["\n".join([heading, *lines])] if lines else []
+
+
 @router.post("/subscribers/remove")
 def remove_subscriber(page: Acting, form: Submitted) -> Response:
-    subscriptions.unsubscribe(page.installation.database, page.actor, form["institution"])
+    name = form["institution"]
+    if not form["confirmed"]:
+        warning = page.t(f"{name} 将不再收到任何数据和通知。", f"{name} will get no more deliveries or notices.")
+        return page.confirm(form, [warning], page.t("停止订阅", "Unsubscribe"), "/subscribers")
+    subscriptions.unsubscribe(page.installation.database, page.actor, name)
     return page.go("/subscribers")
 
 
@@ -190,6 +238,9 @@ def change_entitlements(page: Acting, form: Submitted) -> Response:
     if not form.all("product"):
         raise InputError(page.t("请至少选择一个产品。", "choose at least one product"))
     grant = form["action"] == "grant"
+    warnings = page.name_warnings(form["institution"])
+    if grant and warnings and not form["confirmed"]:
+        return page.confirm(form, warnings, page.t("仍然授权", "Entitle it all the same"), "/access")
     access.entitle(page.installation.database, page.actor, form["institution"], form.all("product"), grant=grant)
     return page.go("/access")
 
@@ -207,6 +258,9 @@ def _keys(page: OperatorRequest) -> Card:
 
 @router.post("/access/keys")
 def issue_key(page: Acting, form: Submitted) -> Response:
+    warnings = page.name_warnings(form["institution"])
+    if warnings and not form["confirmed"]:
+        return page.confirm(form, warnings, page.t("仍然签发", "Issue it all the same"), "/access")
     number, key = access.issue_key(page.installation.database, page.actor, form["institution"])
     advice = page.t(
         "请立即复制。系统只保存其哈希值，无法再次显示。",

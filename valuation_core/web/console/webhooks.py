@@ -17,6 +17,9 @@ def list_webhooks(page: Acting) -> Response:
 
 @router.post("/webhooks")
 def approve(page: Acting, form: Submitted) -> Response:
+    warnings = page.name_warnings(form["institution"])
+    if warnings and not form["confirmed"]:
+        return page.confirm(form, warnings, page.t("仍然批准", "Approve it all the same"), "/webhooks")
     is_internal = form["network"] == "internal"
     _, secret = webhooks.approve(
         page.installation.database, page.actor, form["institution"], form["url"], is_internal=is_internal
