@@ -5,7 +5,6 @@ import hashlib
 import os
 import shutil
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -218,24 +217,30 @@ class S3Store:
         S3 says that with 412, and the other vendors with 409. But 409 is also S3's answer to two writes at once, of
         which both may have failed. So after a 409 the object is looked for.
         """
+        import tenacity
         from botocore.exceptions import ClientError
 
         request = {"Bucket": self._bucket, "Key": self._prefix + key, "Body": content, "ExtraHeaders": condition}
         request |= self._safeguards(key, content)
-        pauses = list(_PAUSES_SECONDS)
-        while True:
+
+        def is_collision(error: BaseException) -> bool:
+            return isinstance(error, ClientError) and _status_of(error) == HTTPStatus.CONFLICT
+
+        pauses = tenacity.wait_chain(*map(tenacity.wait_fixed, _PAUSES_SECONDS))
+        tries = tenacity.stop_after_attempt(len(_PAUSES_SECONDS) + 1)
+
+        @tenacity.retry(retry=tenacity.retry_if_exception(is_collision), wait=pauses, stop=tries, reraise=True)
+        def write() -> bool:
             try:
                 self._client.put_object(**request)
-                return True
             except ClientError as error:
-                status = error.response["ResponseMetadata"]["HTTPStatusCode"]
-                if condition and status == HTTPStatus.PRECONDITION_FAILED:
+                is_taken = _status_of(error) == HTTPStatus.PRECONDITION_FAILED
+                if condition and (is_taken or (is_collision(error) and self._exists(key))):
                     return False
-                if status != HTTPStatus.CONFLICT or not pauses:
-                    raise
-            if condition and self._exists(key):
-                return False
-            time.sleep(pauses.pop(0))
+                raise
+            return True
+
+        return write()
 
     def _exists(self, key: str) -> bool:
         with self._errors(key, "404", "NoSuchKey"):
@@ -282,3 +287,8 @@ class S3Store:
     def link(self, key: str) -> str:
         target = {"Bucket": self._bucket, "Key": self._prefix + key}
         return self._client.generate_presigned_url("get_object", Params=target, ExpiresIn=_LINK_SECONDS)
+
+
+def _status_of(error: Any) -> int:
+    """Of botocore's ``ClientError``."""
+    return error.response["ResponseMetadata"]["HTTPStatusCode"]
