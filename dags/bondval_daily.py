@@ -4,14 +4,15 @@ One interbank business day, from the feeds to subscribers' mail. Each task's log
 to the quality report and the review list.
 
 - **`await_release` is waiting:** the day is held. Approve or reject it under Required Actions, which links to the
-  quality report. After mending a feed, reject it and clear the run.
+  quality report. After mending a feed, answer Run again.
+- **`await_rerun` is waiting:** the day was approved, but its inbox has changed, so it is not published. Run it again.
 - **A feed is late or broken:** reject or fail the waiting run, and trigger one with `date` and `fallback`.
 - **`collect` failed:** its log names the missing feed, or the command that fills a gap in the days.
 - **`build_fx` and `confirm_complete` failed:** the day is published without some FX product. Mend the feed, and
   trigger a run with `date` and `revise`.
 - **A `fetch_` task failed:** the day goes on with whatever is in the inbox.
 - **Past days are missing:** backfills are refused, since days rest on each other. Trigger one `date` after another.
-- **`notify` failed:** the day is published. Clear the task to mail only those who have not had it.
+- **`notify` failed:** the day is published. The outbox goes on trying, and the operators' page Outbox says why.
 """
 
 import logging
@@ -23,7 +24,7 @@ from typing import TYPE_CHECKING, Any
 import bondval_tasks as shared
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import Param, TaskGroup, chain, dag, get_current_context, task
-from bondval_approvals import QualityControlApproval
+from bondval_approvals import QualityControlApproval, RunAgain
 from bondval_assets import FEEDS, asset_of, lineage
 from bondval_links import ReportLink, ReviewLink
 from bondval_logs import log_summary, summarised
@@ -171,18 +172,29 @@ def _release_refusal(actor: str, reason: str | None) -> str | None:
     return release_refusal(_this_run(), actor)
 
 
-@task(doc_md="Record quality control's decision. Whoever made one of the day's overrides cannot release it.")
-def release(response: Any) -> None:
+@task.branch(doc_md="Record quality control's decision, unless the inbox has changed since the day was collected.")
+def release(response: Any) -> str:
     from valuation_core.operations.runner import run_step
+    from valuation_core.operations.steps.collection import changes_since_collection
     from valuation_core.operations.steps.gate import reject
 
+    if response["chosen_options"] == [shared.RUN_AGAIN]:
+        return "run_again"
     approved, actor, reason = shared.answer_of(response)
     with no_retry_if_futile():
         run = _this_run()
         if not approved:
             reject(run, actor, reason)
+        changes = [] if run.published() else changes_since_collection(run, inbox())
+        if changes:
+            log.warning("The approval does not count: %s.", "; ".join(changes))
+            shared.ask("changed.md", run=run, actor=actor, changes=changes)
+            advice = "Nothing is published. To run the day again, answer under Required Actions."
+            run.installation.alert(f"{run.day} has changed since it was held", "\n".join([*changes, advice]))
+            return "await_rerun"
         with summarised(run, "apply_gate"):
             run_step(run, "apply_gate", reason, actor)
+    return "publish"
 
 
 def _linked(made: Any) -> Any:
@@ -206,9 +218,21 @@ def _add_gate(earlier: list[Any]) -> list[Any]:
         asked_by=graph.GATE.name,
         reason_help="Needed to approve. Subscribers are told it.",
         refusal=_release_refusal,
+        options=(shared.APPROVE, shared.REJECT, shared.RUN_AGAIN),
     )
     chain(earlier, gate, waiting)
-    return [gate, _linked(release(waiting.output))]
+    released = _linked(release(waiting.output))
+    asking_again = QualityControlApproval(
+        task_id="await_rerun",
+        subject="The inputs have changed. Run the day again? 数据已变更，是否重新运行？",
+        asked_by="release",
+        reason_help="Not needed.",
+        options=(shared.RUN_AGAIN,),
+    )
+    again = RunAgain(task_id="run_again", trigger_dag_id="bondval_daily", trigger_rule="none_failed_min_one_success")
+    chain(released, asking_again, again)
+    chain(released, again)
+    return [gate, released]
 
 
 def _add_step(declared: graph.Step, earlier: list[Any], part_numbers: Any) -> Any:
@@ -235,10 +259,11 @@ def _add_step(declared: graph.Step, earlier: list[Any], part_numbers: Any) -> An
 
 
 def _task_group(group: graph.Group) -> TaskGroup:
-    """Its tasks keep their own ids."""
+    """Its tasks keep their own ids. Its own starts with a number, since Airflow's grid sorts groups by their ids."""
+    number = list(graph.Group).index(group) + 1
     name = group.name.lower()
     title = f"{name.replace('_', ' ')} {group.value}"
-    return TaskGroup(f"{name}_tasks", prefix_group_id=False, group_display_name=title)
+    return TaskGroup(f"{number}_{name}", prefix_group_id=False, group_display_name=title)
 
 
 @dag(

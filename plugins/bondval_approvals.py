@@ -1,11 +1,12 @@
 """Asking quality control under Required Actions, whichever auth manager Airflow has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
 import bondval_tasks as shared
 from airflow.providers.standard.operators.hitl import HITLOperator
+from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOperator
 from airflow.sdk import Context
 from airflow.sdk.configuration import conf
 
@@ -23,13 +24,21 @@ class QualityControlApproval(HITLOperator):
     ``reason_help`` is the help on the answer's field for a reason.
     """
 
-    def __init__(self, *, asked_by: str, reason_help: str, refusal: Refusal | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        *,
+        asked_by: str,
+        reason_help: str,
+        refusal: Refusal | None = None,
+        options: Sequence[str] = (shared.APPROVE, shared.REJECT),
+        **kwargs: Any,
+    ) -> None:
         kwargs["params"] = {"reason": shared.text_param(reason_help)}
         kwargs["execution_timeout"] = None
         kwargs["retries"] = 0
         super().__init__(
             body=f"{{{{ ti.xcom_pull(task_ids='{asked_by}', key='question') }}}}",
-            options=[shared.APPROVE, shared.REJECT],
+            options=list(options),
             response_timeout=_WAIT,
             **kwargs,
         )
@@ -55,7 +64,7 @@ class QualityControlApproval(HITLOperator):
         elif approved and self._refusal:
             refusal = self._refusal(actor, reason)
         if refusal is None:
-            self.log.info("%s has %s it.", actor, "approved" if approved else "rejected")
+            self.log.info("%s has answered: %s.", actor, response["chosen_options"][0])
             return response
         self.log.warning("The answer does not count: %s.", refusal)
         installation.alert(
@@ -63,3 +72,15 @@ class QualityControlApproval(HITLOperator):
             f"{refusal}.\nThe run {context['ti'].run_id} is waiting under Required Actions again.",
         )
         return self.execute(context)
+
+
+class RunAgain(TriggerDagRunOperator):
+    """Starts a new run of the same day, which collects the inbox as it is now. No release is carried over to it."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(logical_date=None, **kwargs)
+
+    def execute(self, context: Context) -> Any:
+        kept = {name: shared.param(name) for name in ("revise", "fallback")}
+        self.conf = kept | {"date": shared.run_date().isoformat()}
+        return super().execute(context)

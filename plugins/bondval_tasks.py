@@ -14,7 +14,7 @@ from bondval_assets import PUBLISHED as PUBLISHED
 from bondval_links import console_url
 
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.errors import BondvalError, HeldError, InputError, ProductError
+from valuation_core.errors import BondvalError, HeldError, InputError, ProductError, UnsentError
 from valuation_core.orchestration import connections
 from valuation_core.runtime.config import load_config
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 APPROVE = "Approve"
 REJECT = "Reject"
+RUN_AGAIN = "Run again"
 # Airflow runs a backfill's days at once, and may run the last first. But each day rests on the one before.
 NO_BACKFILLS: Any = ["scheduled", "manual", "operator_triggered", "asset_materialization"]
 
@@ -120,7 +121,7 @@ def answer_of(response: Any) -> tuple[bool, str, str | None]:
 def _alert(context: Context) -> None:
     task = context["ti"]
     error = context.get("exception")
-    if isinstance(error, AlreadyAlerted):
+    if isinstance(error, AlreadyAlerted | UnsentError):
         return
     try:
         installation = current_installation()

@@ -218,10 +218,10 @@ class Login:
 
         return until(asked, f"{dag} to ask")[0]
 
-    def approve(self, question, reason):
+    def approve(self, question, reason, option="Approve"):
         task = question["task_instance"]
         path = f"{task['dag_id']}/dagRuns/{task['dag_run_id']}/taskInstances/{task['task_id']}/-1/hitlDetails"
-        return self.api(path, "PATCH", chosen_options=["Approve"], params_input={"reason": reason})
+        return self.api(path, "PATCH", chosen_options=[option], params_input={"reason": reason})
 
     def state(self, dag):
         return [run["state"] for run in self.api(f"{dag}/dagRuns").json().get("dag_runs", ())]

@@ -70,7 +70,7 @@ def test_a_hold_stops_at_the_gate_when_nobody_could_release_it(started):
     with pytest.raises(BondvalError, match="dags test"):
         airflow.run_day(DAYS[1])
     assert unfinished(started.home) == {"apply_gate": 1} | dict.fromkeys(
-        ["await_release", "release", "publish", "notify", "confirm_complete"], 0
+        ["await_release", "release", "await_rerun", "run_again", "publish", "notify", "confirm_complete"], 0
     )
     (gate_log,) = airflow.folder.glob("logs/dag_id=bondval_daily/*/task_id=apply_gate/attempt=1.log")
     assert "prices: no bond has a usable price" in gate_log.read_text()

@@ -20,9 +20,10 @@ from botocore.exceptions import ClientError
 from tests.integration.cluster import Cluster, Login, free_port, until
 from tests.portal.support import Browser
 from tests.publishing.test_mail import Mailbox
-from tests.support import DAYS, Desk, as_csv, market_bonds, market_prices, text_of
+from tests.support import DAYS, Desk, as_csv, fair, market_bonds, market_prices, text_of
 from valuation_core.errors import BondvalError
 from valuation_core.operations.runner import run_day
+from valuation_core.pipeline import graph
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
 from valuation_core.storage.database import metadata
@@ -269,6 +270,10 @@ def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cl
     report = re.search(r"\((http.+?)\)", question["body"])[1]
     assert f"Quality report {DAY}: held" in quality.client.get(report).text
     assert httpx.get(report, trust_env=False).status_code == 401
+    stale = {"headers": {"accept": "text/html", "cookie": "_token=ended"}, "trust_env": False}
+    assert "/airflow/auth/login" in str(httpx.get(report, **stale, follow_redirects=True).url)
+    grid = admin.client.get("/ui/grid/structure/bondval_daily").json()
+    assert [group["label"].split()[-1] for group in grid] == [group.value for group in graph.Group]
     assert desk.installation.catalogue.latest(DAY) is None
     assert f"[bondval] {DAY} is held" in [message["Subject"] for message in mail_to(desk, "ops")]
     assert gauges["airflow.bondval.apply_gate.held"] == "1"
@@ -284,8 +289,19 @@ def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cl
     question = quality.question("bondval_daily")
     assert "admin is not a member of quality control" in text_of(mail_to(desk, "ops")[-1])
     assert desk.installation.catalogue.latest(DAY) is None
+    assert "/tasks/await_release/required_actions" in quality.client.get("/bondval/today").text
+    # An approval is of what was seen, so a file that has been replaced since leads to a new run.
+    open_store(inbox).put(f"{DAY}/prices.csv", as_csv(market_prices(70), date=DAY).encode())
+    quality.approve(question, "it looks real").raise_for_status()
+    question = quality.question("bondval_daily")
+    assert f"the inbox has changed: {DAY}/prices.csv" in question["body"]
+    assert desk.installation.catalogue.latest(DAY) is None
+    quality.approve(question, None, "Run again").raise_for_status()
+    question = quality.question("bondval_daily")
+    assert question["options"] == ["Approve", "Reject", "Run again"]
     assert quality.approve(question, "the move is real").is_success
-    assert quality.outcome("bondval_daily") == {"success"}
+    until(lambda: quality.state("bondval_daily") == ["success", "success"], "both runs")
+    assert desk.recommended(DAY)["yield_pct"]["T5"] == pytest.approx(fair(5) + 0.7, abs=0.01)
     assert desk.export("runs", DAY)["release_reason"].item() == "the move is real"
     assert desk.recommended(DAY)["spread_bp"]["K7"] == 3
     assert quality.outcome("bondval_commentary_daily") == {"success"}
@@ -326,7 +342,8 @@ def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cl
     for file in cluster.root.glob("worker*/logs/dag_id=bondval_daily/*/task_id=*/**/*.log"):
         task = re.search(r"task_id=(\w+)", str(file))[1]
         logs[task] = logs.get(task, "") + file.read_text()
-    assert [task for task, text in logs.items() if '"logger":"bondval"' not in text] == ["await_release"]
+    silent = {task for task, text in logs.items() if '"logger":"bondval"' not in text}
+    assert silent == {"await_release", "await_rerun", "run_again"}
     assert "curve_move: treasury moved" in logs["apply_gate"]
     assert not any(cluster.secret[:40] in text or "could not be summarised" in text for text in logs.values())
     for worker in ("worker1", "worker2"):

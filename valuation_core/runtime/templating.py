@@ -8,6 +8,9 @@ import jinja2
 
 from valuation_core.runtime.resources import resource_dir
 
+# Nobody types so many decimals: they are the noise of binary arithmetic.
+_NOISY_FIGURE = re.compile(r"(?<![\w.])\d+\.\d{10,}(?:e-\d+)?")
+
 
 @cache
 def _environment() -> jinja2.Environment:
@@ -19,11 +22,17 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["cell"] = _markdown_cell
+    environment.filters["without_noise"] = without_noise
     return environment
 
 
+def without_noise(value: object) -> str:
+    """As text, in which a figure such as 0.07680000000000575 is 0.0768."""
+    return _NOISY_FIGURE.sub(lambda figure: f"{float(figure[0]):.6f}".rstrip("0").rstrip("."), str(value))
+
+
 def _markdown_cell(text: str) -> str:
-    return re.sub(r"([\\|<>\[\]`*])", r"\\\1", " ".join(text.split()))
+    return re.sub(r"([\\|<>\[\]`*])", r"\\\1", " ".join(without_noise(text).split()))
 
 
 def render(name: str, **values: Any) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.models import Model
+from valuation_core.runtime.templating import without_noise
 from valuation_core.schema.accounts import EFFECTS
 from valuation_core.schema.columns import Column
 from valuation_core.web.phrases import in_chinese
@@ -173,7 +174,7 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
     words = choices(column, chinese)
     if column.kind == "list":
         return ", ".join(words.get(word, word) for word in value.split(";"))
-    return words.get(value, str(value))
+    return words.get(value) or without_noise(value)
 
 
 def _number(value: float, column: Column) -> str:

@@ -106,6 +106,26 @@ def collect(
     return run.key
 
 
+def changes_since_collection(run: Run, inbox: str) -> list[str]:
+    """How the day would now be collected otherwise than the run has it. An approval is only of what was seen."""
+    provenance = run.provenance
+    changes = []
+    try:
+        is_fallback = bool(provenance.fallback_reason)
+        feeds = read_feeds(run.installation, open_store(inbox), run.day, run.previous, is_fallback)
+    except InputError as error:
+        return [f"the inbox can no longer be read: {error}"]
+    if _fingerprint(feeds) != provenance.inputs_sha256:
+        had = {(file.name, file.sha256) for files in provenance.inputs.values() for file in files}
+        has = {(name, sha256(content)) for feed in feeds.values() for name, content in feed.files.items()}
+        names = sorted({name for name, _ in had ^ has})
+        changes.append(f"the inbox has changed: {', '.join(names) or 'its feeds'}")
+    for name, decided in _decided(run.installation, run.day).items():
+        if decided != getattr(provenance, name):
+            changes.append(_CAUSES[name])
+    return list(dict.fromkeys(changes))
+
+
 def _provenance(
     catalogue: Catalogue,
     basis: dict[str, Any],
@@ -146,7 +166,7 @@ def _warnings(installation: Installation, provenance: Provenance, methodology: b
     if not installation.quality_control():
         message = (
             "quality control has no members, so one person can release a day, revoke an override or restate a day; "
-            "`bondval quality-control set` names them"
+            "the operators' page Quality control names them"
         )
         findings.append(Finding("warning", "controls", message))
     previous = installation.catalogue.before(provenance)

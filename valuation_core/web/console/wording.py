@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from valuation_core.runtime.templating import without_noise
 from valuation_core.web.words import english
 
 # A clause that advises a command, from the stop before it to its end.
@@ -10,7 +11,6 @@ _ADVICE = re.compile(r"(^|[;.，；。]\s*)[^;.，；。\n]*(`bondval |\bbondval
 _ASIDE = re.compile(r" ?\(`bondval [^`]*`\)")
 _FLAG = re.compile(r"(?<![\w-])--([a-z][a-z-]*)(?: [A-Z][A-Z=]+\b)?")
 _PATH = re.compile(r"(?<![\w:/.<])(?:(?:s3|file|sqlite|postgresql[+\w]*)://|/)[^\s'\",;]*/([^\s/'\",;]+)")
-_LONG_FRACTION = re.compile(r"(?<![\w.])\d+\.\d{7,}(?:e-\d+)?")
 _HASH = re.compile(r"\b([0-9a-f]{12})[0-9a-f]{52}\b")
 _MOST_ITEMS = 10
 
@@ -21,7 +21,7 @@ def for_page(text: str) -> str:
     text = _ADVICE.sub("", text) or text
     text = _FLAG.sub(lambda flag: f"“{flag[1].replace('-', ' ')}”", text)
     text = _PATH.sub(r"\1", text)
-    return _LONG_FRACTION.sub(lambda figure: _figure(float(figure[0])), text).strip()
+    return without_noise(text).strip()
 
 
 def in_words(value: Any) -> str:
@@ -35,12 +35,6 @@ def in_words(value: Any) -> str:
         return ", ".join(parts_shown[:_MOST_ITEMS]) + more
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, float):
-        return _figure(value)
     if value is None:
         return ""
-    return _LONG_FRACTION.sub(lambda figure: _figure(float(figure[0])), _HASH.sub(r"\1…", str(value)))
-
-
-def _figure(value: float) -> str:
-    return f"{value:z.6f}".rstrip("0").rstrip(".")
+    return _HASH.sub(r"\1…", without_noise(value))
