@@ -182,10 +182,12 @@ def test_the_portal_works_in_its_own_role_which_can_do_no_more(cluster, producti
     portal.submit("/complain", **complaint, email="a@example.com").raise_for_status()
     portal.submit("/account", action="sign_out")
 
-    may_add_to = {"portal_sessions", "watchlists", "subscription_requests", "complaints", "audit_log"}
-    forbidden = [f"DELETE FROM {name}" for name in metadata.tables if name not in ("portal_sessions", "watchlists")]
+    its_own = {"portal_sessions", "watchlists", "portfolios"}
+    may_add_to = its_own | {"subscription_requests", "complaints", "outbox", "audit_log"}
+    forbidden = [f"DELETE FROM {name}" for name in metadata.tables if name not in its_own]
     forbidden += [f"INSERT INTO {name} DEFAULT VALUES" for name in metadata.tables if name not in may_add_to]
     forbidden += ["SELECT email FROM complaints", "SELECT * FROM webhooks", "CREATE TABLE mine (id int)"]
+    forbidden += ["SELECT body FROM outbox", "INSERT INTO outbox (kind) VALUES ('reply')"]
     for statement in forbidden:
         with (
             pytest.raises(sa.exc.ProgrammingError, match="permission denied"),

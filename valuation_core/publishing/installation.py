@@ -79,6 +79,8 @@ class Installation:
         """Send the new notices, replies and alerts. It never fails, since the outbox's next round tries again."""
         try:
             self.sender().send_notices()
+        except sa.exc.ProgrammingError:
+            log.info("this database role may only record messages, which the outbox's next round sends")
         except (OSError, BondvalError, sa.exc.SQLAlchemyError) as error:
             log.warning("the messages are left to the outbox's next round: %s", str(error).partition("\n")[0])
 
