@@ -151,7 +151,7 @@ curves:
   long_tension: 10000         # the same past ten years, times the square of the family's dispersion
   stiffness_power: 3          # roughness and tension are multiplied by this power of the family's dispersion, and parent_tension by its square
   anchor_weight: 0.2          # of the carried curve at each standard tenor; the average sample weighs 1
-  unit_anchor_weight: 2       # the same, for unit weights; a file that sets only anchor_weight then sets this too
+  unit_anchor_weight: 2       # the same, for unit weights
   new_range_ratio: 1.3        # a new sample this many times as long as any before resets the long end of a parentless curve
   outlier_bp: 4               # * a sample this far from the curve counts half
   turnover_power: 0.45        # a sample weighs turnover^this ...

@@ -12,6 +12,7 @@ from valuation_core.feeds.values import parse_cells
 from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.pipeline.quality import term_changes
 from valuation_core.pipeline.steps.feed_checks import check_bonds
+from valuation_core.schema.credit import REPORTS
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import TERM_CHANGES
 from valuation_core.schema.history import FIXING_HISTORY
@@ -71,21 +72,27 @@ def test_a_day_is_not_published_before_its_cut_off(desk):
     assert desk.installation.catalogue.last_day() is None
 
 
-def test_a_restated_fixing_outlasts_the_typo_in_the_inbox_and_a_later_correction_is_taken(started):
+def test_restated_fixings_and_reports_outlast_the_typos_in_the_inbox_and_a_later_correction_is_taken(started):
     def fixings(*rates):
         return as_csv(
             [{"date": day, "benchmark": "FR007", "rate_pct": rate} for day, rate in zip(DAYS, rates, strict=False)]
         )
 
-    def recorded(day):
+    def report(cash):
+        items = {"cash": cash, "total_liabilities": 9e9}
+        return as_csv([{"issuer": "M", "item": item, "amount": amount} for item, amount in items.items()], date=DAYS[0])
+
+    def recorded(day, table=FIXING_HISTORY, column="rate_pct"):
         catalogue = started.installation.catalogue
-        return catalogue.table(catalogue.latest(day), FIXING_HISTORY)["rate_pct"].tolist()
+        return catalogue.table(catalogue.latest(day), table)[column].tolist()
 
     for day in DAYS[1:4]:
         started.feed(day, [*market_bonds(), bond("K-float", **FLOATER)])
     started.write("fixings.csv", fixings(1.8, 2.18))
+    started.write("financials.csv", report(cash=4e9))
     started.run(DAYS[1], "--release-held", "a test")
     started.write(f"{DAYS[1]}/fixings.csv", fixings(1.8, 1.82))
+    started.write(f"{DAYS[1]}/financials.csv", report(cash=4e8))
     started.run(DAYS[1], "--revise", "a typo", "--release-held", "a test")
 
     started.write("fixings.csv", fixings(1.8, 2.18, 1.83))
@@ -94,6 +101,7 @@ def test_a_restated_fixing_outlasts_the_typo_in_the_inbox_and_a_later_correction
     started.write("fixings.csv", fixings(1.81, 2.18, 1.83, 1.84))
     started.run(DAYS[3], "--release-held", "a test")
     assert recorded(DAYS[3]) == pytest.approx([1.81, 1.82, 1.83, 1.84])
+    assert recorded(DAYS[3], REPORTS, "amount") == [4e8, 9e9]
     started.do("verify", "--date", DAYS[3])
 
 

@@ -1,7 +1,7 @@
 """What a revision of a day corrected, which the feeds of later days must not undo."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from valuation_core.feeds.values import parse_cells
 from valuation_core.feeds.wording import some
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
 from valuation_core.runtime.arrays import Bools
+from valuation_core.schema.columns import Table
+from valuation_core.schema.credit import FINANCIALS, REPORTS
 from valuation_core.schema.feeds import BONDS, PRICES
 from valuation_core.schema.history import FIXING_HISTORY
 from valuation_core.schema.rates import FIXINGS
@@ -55,36 +57,71 @@ def with_late_prices_corrected(catalogue: Catalogue, previous: Manifest, day: da
 
 
 def without_withdrawn_fixings(catalogue: Catalogue, previous: Manifest, feed: Collected) -> Collected:
-    """The feed of past fixings, less those that a revision has replaced. The daily inbox may have them for good.
+    """The feed of past fixings, less those that a revision has replaced."""
+    given = parse_cells(feed.cells, FIXINGS).values.dropna()
+    withdrawn = _withdrawn(catalogue, previous, given, FIXING_HISTORY, _differ_from_fixings)
+    return _without(feed, withdrawn.index, withdrawn["benchmark"] + withdrawn["date"].dt.strftime(" of %Y-%m-%d"))
 
-    Any other fixing that differs from the record is a correction, and stays.
+
+def without_withdrawn_reports(catalogue: Catalogue, previous: Manifest, feed: Collected) -> Collected:
+    """The feed of balance sheets, less each whole one of which a revision has replaced an item."""
+    given = parse_cells(feed.cells, FINANCIALS).values.dropna(subset=["date", "issuer"])
+    withdrawn = _withdrawn(catalogue, previous, given, REPORTS, _differ_from_reports)
+    names = given["issuer"] + given["date"].dt.strftime(" of %Y-%m-%d")
+    names = names[names.isin(names[withdrawn.index])]
+    return _without(feed, names.index, names)
+
+
+def _withdrawn(
+    catalogue: Catalogue,
+    previous: Manifest,
+    given: pd.DataFrame,
+    state: Table,
+    differ: Callable[[pd.DataFrame, pd.DataFrame], Bools],
+) -> pd.DataFrame:
+    """Find the rows that some revision's ``state`` had and a later one replaced. The inbox may have them for good.
+
+    Any other row that differs from the record is a correction, and stays.
     """
-    given = parse_cells(feed.cells, FIXINGS).values.rename(columns={"date": "fixing_date"}).dropna()
-    disputed = given[_differ_from(given, catalogue.table(previous, FIXING_HISTORY, withheld=True))]
+
+    def record(manifest: Manifest | None) -> pd.DataFrame:
+        rows = catalogue.table(manifest, state, withheld=True)
+        return rows.rename(columns={"fixing_date": "date", "report_date": "date"})
+
+    def are_in(rows: pd.DataFrame, others: pd.DataFrame) -> Bools:
+        return _values(rows, list(rows)).isin(_values(others, list(rows)))
+
+    disputed = given[differ(given, record(previous))]
     withdrawn = disputed.iloc[:0]
     manifest: Manifest | None = previous
-    while manifest and (disputed["fixing_date"] <= pd.Timestamp(manifest.date)).any():
+    while manifest and (disputed["date"] <= pd.Timestamp(manifest.date)).any():
         for revision in range(1, manifest.revision):
-            replaced = catalogue.table(catalogue.manifest(manifest.date, revision), FIXING_HISTORY, withheld=True)
-            corrected = catalogue.table(manifest, FIXING_HISTORY, withheld=True)
-            was_recorded = pd.MultiIndex.from_frame(disputed).isin(pd.MultiIndex.from_frame(replaced[list(disputed)]))
-            is_withdrawn = was_recorded & _differ_from(disputed, corrected)
+            replaced = record(catalogue.manifest(manifest.date, revision))
+            is_withdrawn = are_in(disputed, replaced) & differ(disputed, record(manifest))
             withdrawn = pd.concat([withdrawn, disputed[is_withdrawn]])
             disputed = disputed[~is_withdrawn]
         manifest = catalogue.before(manifest)
-    if len(withdrawn):
-        names = withdrawn["benchmark"] + " of " + withdrawn["fixing_date"].dt.strftime("%Y-%m-%d")
-        feed.cells = feed.cells.drop(withdrawn.index).reset_index(drop=True)
-        feed.notes = [*feed.notes, f"these fixings were corrected in a revision, which stands: {some(names)}"]
+    return withdrawn
+
+
+def _without(feed: Collected, labels: pd.Index, names: pd.Series) -> Collected:
+    if len(labels):
+        feed.cells = feed.cells.drop(labels).reset_index(drop=True)
+        feed.notes = [*feed.notes, f"these were corrected in a revision, which stands: {some(names)}"]
     return feed
 
 
-def _differ_from(fixings: pd.DataFrame, record: pd.DataFrame) -> Bools:
+def _differ_from_reports(items: pd.DataFrame, record: pd.DataFrame) -> Bools:
+    """Find the items of the reports on record that the record does not have."""
+    report = ["issuer", "date"]
+    is_on_record = _values(items, report).isin(_values(record, report))
+    return is_on_record & ~_values(items, list(items)).isin(_values(record, list(items)))
+
+
+def _differ_from_fixings(fixings: pd.DataFrame, record: pd.DataFrame) -> Bools:
     """Find the fixings for whose days the record has another rate in force."""
-    in_order = fixings.reset_index(drop=True).sort_values("fixing_date")
-    in_force = pd.merge_asof(
-        in_order[["fixing_date", "benchmark"]], record.sort_values("fixing_date"), on="fixing_date", by="benchmark"
-    )
+    in_order = fixings.reset_index(drop=True).sort_values("date")
+    in_force = pd.merge_asof(in_order[["date", "benchmark"]], record.sort_values("date"), on="date", by="benchmark")
     recorded = in_force["rate_pct"].set_axis(in_order.index).sort_index().to_numpy()
     return np.abs(recorded - fixings["rate_pct"].to_numpy()) > 0
 

@@ -13,11 +13,16 @@ from valuation_core.feeds.inbox import (
     is_simulated,
     row_dates,
 )
-from valuation_core.operations.steps.corrections import with_late_prices_corrected, without_withdrawn_fixings
+from valuation_core.operations.steps.corrections import (
+    with_late_prices_corrected,
+    without_withdrawn_fixings,
+    without_withdrawn_reports,
+)
 from valuation_core.pipeline.day_feeds import Earlier, Feeds, read_required_feeds, with_optional_feeds
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.installation import Installation
+from valuation_core.schema.credit import FINANCIALS
 from valuation_core.schema.history import PAST_FIXINGS
 from valuation_core.storage.objects import ObjectStore, open_store
 from valuation_core.storage.parquet import from_parquet
@@ -25,6 +30,8 @@ from valuation_core.storage.parquet import from_parquet
 # Waiting ends this long before the deadline, so that operators hear of a missing feed in time to act.
 _MARGIN = timedelta(minutes=10)
 _OPTIONAL_WAIT = timedelta(minutes=10)  # after the cut-off, for the closing feeds that yesterday had
+# These feeds have rows of earlier days, which a revision may have replaced.
+_CORRECTED = {PAST_FIXINGS.name: without_withdrawn_fixings, FINANCIALS.name: without_withdrawn_reports}
 
 
 def feeds_ready(installation: Installation, inbox: str, day: date, now: datetime) -> bool:
@@ -60,8 +67,9 @@ def read_feeds(
         if feeds["bonds"].fault:
             feeds["bonds"] = _bonds_of(catalogue, previous, feeds["bonds"])
     feeds = with_optional_feeds(feeds, inbox, day, earlier)
-    if previous and PAST_FIXINGS.name in feeds:
-        feeds[PAST_FIXINGS.name] = without_withdrawn_fixings(catalogue, previous, feeds[PAST_FIXINGS.name])
+    for name, corrected in _CORRECTED.items():
+        if previous and name in feeds:
+            feeds[name] = corrected(catalogue, previous, feeds[name])
     return feeds
 
 
