@@ -166,6 +166,9 @@ def test_holders_files_are_carried_to_a_day_with_no_market_too(market, everythin
         by_bond(everything)["closing_value"][rows.index] / 1e5, abs=1e-4
     )
     assert rows.loc["KHALF", "remaining_principal"] == 50
+    asked = f"/api/v1/valuations?date={SUNDAY}&layout=booking&bond_code=KHALF"
+    answer = Browser(create_portal(market.installation)).get(asked).json()
+    assert (answer["date"], answer["data"][0]["dirty_price"]) == ("2024-03-31", rows.loc["KHALF", "dirty_price"])
     exposure = market.do("risk", "ecl", file, "--date", SUNDAY).table.set_index("bond_code")["exposure"]
     assert exposure["AA3"] == pytest.approx(FACE * (1 + 0.025 * 76 / 366), abs=0.01)
 

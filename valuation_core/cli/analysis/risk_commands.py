@@ -194,7 +194,7 @@ def _holdings_or_bond(holdings: Path | None, bond: str | None, mapping: Path | N
 def _answer(
     ask: "Callable[..., Answer]", table: "Table", cells: "Cells", home: Path, day: date | None, output: Path | None
 ) -> None:
-    from valuation_core.analysis.exports import market_day
+    from valuation_core.analysis.exports import market_day, no_market_note
     from valuation_core.publishing.cached_catalogue import CachedCatalogue
     from valuation_core.publishing.extracts import SIMULATED_NOTE
 
@@ -203,7 +203,7 @@ def _answer(
     answer = ask(CachedCatalogue(installation.store), manifest, cells)
     notes = [SIMULATED_NOTE] if manifest.simulated else []
     if day and day != manifest.date:
-        notes.append(f"{day} has no market, so it has the prices of {manifest.date}")
+        notes.append(no_market_note(day, manifest.date))
     for note in notes:
         say(note)
     common.write_table(table, [answer.table], output, notes)

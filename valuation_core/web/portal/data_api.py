@@ -9,6 +9,7 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core import __version__
+from valuation_core.analysis.bonds.closed_days import extract_on
 from valuation_core.analysis.exports import run_row
 from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
@@ -26,7 +27,7 @@ from valuation_core.web.pages import parse_day, parse_number
 from valuation_core.web.portal import openapi
 from valuation_core.web.portal.histories import HISTORY
 from valuation_core.web.portal.lookups import FOUND, in_full
-from valuation_core.web.portal.pages.own_bonds import as_download, chosen_layout, kept_codes, look_up
+from valuation_core.web.portal.pages.own_bonds import as_download, chosen_layout, closed_day, kept_codes, look_up
 from valuation_core.web.portal.pages.search import find, pasted_bonds
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
 
@@ -77,8 +78,11 @@ def product(page: ThisRequest, product: str) -> Response:
     page.need(table)
     layout = chosen_layout(page, page.get("layout", FULL)) if table is VALUATIONS else None
     filters = ["bond_code", "method"] if layout else [column.name for column in openapi.filters(table)]
-    days = asked_days(page, f"a layout of {product}" if layout else product, [*filters, *openapi.choices(table)])
     codes = _asked_codes(page)
+    is_holders_file = table is VALUATIONS and (layout is not None or codes is not None)
+    closed = closed_day(page) if is_holders_file else None
+    route = f"a layout of {product}" if layout else product
+    days = asked_days(page, route, [*filters, *openapi.choices(table)], may_be_closed=closed is not None)
 
     def found() -> Extract:
         bonds = None if codes is None else look_up(page, codes)
@@ -89,7 +93,11 @@ def product(page: ThisRequest, product: str) -> Response:
         rows = pd.concat([_filtered(page, table, product_rows(page, table, day), bonds) for day in days])
         return Extract(days[-1], table, rows, bonds.not_valued if bonds and table is VALUATIONS else NOT_VALUED.empty())
 
-    return _answer(page, table, days, found, depends_on=[codes, layout and layout.model_dump()])
+    depends_on = [codes, layout and layout.model_dump()]
+    if closed:
+        dated = [days[0].model_copy(update={"date": closed})]
+        return _answer(page, table, dated, lambda: extract_on(closed, page.catalogue, found()), depends_on=depends_on)
+    return _answer(page, table, days, found, depends_on=depends_on)
 
 
 def day_facts(table: Table, days: list[Manifest]) -> dict[str, Any]:
@@ -103,7 +111,7 @@ def day_facts(table: Table, days: list[Manifest]) -> dict[str, Any]:
     }
 
 
-def asked_days(page: PortalRequest, route: str, known: list[str]) -> list[Manifest]:
+def asked_days(page: PortalRequest, route: str, known: list[str], *, may_be_closed: bool = False) -> list[Manifest]:
     """Exactly those asked for. A mistyped parameter is an error, since ignoring it would give other rows."""
     query = page.request.query_params
     known = [*known, *openapi.COMMON]
@@ -116,7 +124,7 @@ def asked_days(page: PortalRequest, route: str, known: list[str]) -> list[Manife
     first, last = (parse_day(name, page.get(name)) for name in ("from", "to"))
     if not (first or last):
         day = parse_day("date", page.get("date"))
-        if day and page.manifest.date != day:
+        if day and page.manifest.date != day and not may_be_closed:
             raise HTTPException(404, f"nothing is published for {day}")
         return [page.manifest]
     if (

@@ -24,7 +24,7 @@ from valuation_core.publishing.access import Reader
 from valuation_core.publishing.holders import match_bonds
 from valuation_core.runtime.frames import places
 
-_MOST_FIGURES = 10_000_000  # holdings times closes: eight years of 5,000, which take about 2 GB
+_MOST_FIGURES = 10_000_000  # holdings times closes: eight years of 5,000
 _SHOWN_ERRORS = 20
 
 

@@ -102,9 +102,12 @@ class Effects:
         paid = row_sums(flows.offsets, flows.amount * is_paid)
         aged = flows._replace(years=np.maximum(flows.years - passed_years, 0), amount=flows.amount * ~is_paid)
 
+        # A currency that lacks its treasury curve on either day has a flat one, which leaves all to the spread.
+        codes = self._curve_codes[rows]
+        codes = np.where(np.isin(codes, list(curves_before.keys() & curves.keys())), codes, "")
+
         def spot(on: Curves, timed: TimedFlows) -> Floats:
-            """A currency with no treasury curve has a flat one at zero, which leaves all to the spread."""
-            return np.nan_to_num(spot_rates(on, self._curve_codes[rows], timed.offsets, timed.years))
+            return np.nan_to_num(spot_rates(on, codes, timed.offsets, timed.years))
 
         flat = np.zeros(len(flows.years))
         price = np.where(row_sums(flows.offsets, flows.years > 0) > 0, price, np.nan)

@@ -1,9 +1,12 @@
 """The bonds that a request asks about, and the page from which their valuations download in a layout."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from fastapi import APIRouter, HTTPException, Response
 
+from valuation_core.analysis.bonds.closed_days import extract_on
+from valuation_core.analysis.exports import published_methodology
 from valuation_core.errors import InputError
 from valuation_core.publishing.codes import split_codes
 from valuation_core.publishing.delivery import subscriptions
@@ -13,7 +16,7 @@ from valuation_core.publishing.layouts import BOOKING, FULL, Layout, layout_name
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
 from valuation_core.web.guards import Posted, limit_rate
-from valuation_core.web.pages import attachment
+from valuation_core.web.pages import attachment, parse_day
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
 from valuation_core.web.portal.uploads import read_codes
 
@@ -43,6 +46,15 @@ def kept_codes(page: PortalRequest, name: str) -> Sequence[str] | None:
     if subscription is None:
         raise HTTPException(404, page.t("贵机构没有订阅。", "Your institution has no subscription."))
     return subscriptions.codes_of(engine, subscription)
+
+
+def closed_day(page: PortalRequest) -> date | None:
+    """Give the date that was asked for, if it has no market and the business day before it is published."""
+    day = parse_day("date", page.get("date"))
+    if day is None or day == page.manifest.date:
+        return None
+    calendar = published_methodology(page.catalogue, page.manifest).calendar
+    return day if day < calendar.shift(page.manifest.date, 1) else None
 
 
 def look_up(page: PortalRequest, codes: Sequence[str]) -> OwnBonds:
@@ -123,6 +135,9 @@ def download_valuations(page: ThisRequest, form: Submitted) -> Response:
     bonds = None if codes is None else look_up(page, codes)
     layout = chosen_layout(page, form["layout"] or BOOKING)
     part = extract(page.catalogue, page.manifest, VALUATIONS, bonds, method, layout, page.reader)
+    day = closed_day(page)
+    if day:
+        part = extract_on(day, page.catalogue, part)
     # A file that cannot name the bonds that it lacks is not handed over before they have been shown.
     hides_gaps = bonds is not None and len(part.not_valued) > 0 and not (layout and layout.gives_reasons)
     if form["action"] == "anyway" or (form["action"] == "download" and not hides_gaps):
