@@ -233,7 +233,7 @@ benchmarks:
   DEPO1Y: "depo1y|1ydepo|定期存款利率1年|[1一]年期?定期?存"
   SOFR: "sofr|(有)?担保隔夜融资利率"
 # Any other is known by the form of its code, or by its family and a tenor. The settings say which are used.
-benchmark_codes: "(f?dr|fr|gc|(?<![a-z])r)0(01|07|14|21)|honia|sonia|estr"
+benchmark_codes: "(f?dr|fr|gc|(?<![a-z])r)0(01|07|14|21)|honia|sonia"
 benchmark_families:
   SHIBOR: "shibor|上海银行间同业拆放利率"
   CNHHIBOR: "(cnh|rmb|人民币)(hibor|香港银行同业拆息)|hibor(cnh|rmb|人民币)"

@@ -35,6 +35,7 @@ def test_exchange_rates_are_not_read_as_interest_rates_even_on_request(name):
 @pytest.mark.parametrize(
     ("text", "feed"),
     [
+        ("日期,标准期限(年),收益率(%)\n2024-03-04,10,2.35\n", "curve_history"),
         ("日期,SOFR:1M,SOFR:1Y\n2024-03-04,5.32,5.01\n", "usd_rates"),
         ("USDCNY掉期的美元隐含利率\n日期,1M,3M,1Y\n2024-03-04,5.4,5.3,5.1\n", "usd_rates"),
         ("日期,代码,收盘价\n2024-03-04,019547.SH,118.2\n2024-03-04,XS2091234567,97\n", "prices"),

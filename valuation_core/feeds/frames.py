@@ -18,6 +18,7 @@ from valuation_core.feeds.files.grids import TOP_ROWS, Body, Grid, column_as_tex
 from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.feeds.reader import AS_IT_IS, Cells, examine
 from valuation_core.feeds.values import parse_cells, parse_column
+from valuation_core.feeds.vendors.series import split_benchmark
 from valuation_core.schema.bare_rows import BareRows
 from valuation_core.schema.columns import Column, Table
 
@@ -180,6 +181,8 @@ def _texts(cells: pd.Series, column: Column) -> Any:
         cells = cells.fillna(column.default)
     if column.kind != "text":
         is_kept = parse_column(cells, column)[0].equals(cells)
+    elif column.name == "benchmark":
+        is_kept = all(split_benchmark(name)[0] == name for name in cells.dropna().unique())
     else:
         is_kept = bool(column.words) or cells.dropna().str.fullmatch(_PLAIN_TEXT).all()
     return cells.array if is_kept else None

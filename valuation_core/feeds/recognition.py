@@ -82,8 +82,9 @@ def _objection(table: Table, cells: Cells, reading: Reading) -> str:
     if len(found - {"date"}) < max(_FEWEST_COLUMNS, _count_missing(table, cells)):
         unknown = f"; it does not know {some(cells.ignored_columns)}" if cells.ignored_columns else ""
         return f"bondval knows too few of its headers{unknown}"
-    if table.signs.one_of and found.isdisjoint(table.signs.one_of):
-        return f"the nearest is {table.name}, but nothing gives its {' or '.join(table.signs.one_of)}"
+    wanted = table.signs.one_of
+    if wanted and found.isdisjoint(wanted) and not _lacks_only_a_name(table, cells):
+        return f"the nearest is {table.name}, but nothing gives its {' or '.join(wanted)}"
     trusted = {*reading.columns, *reading.values, *reading.units}
     for column in table.columns:
         if column.name not in trusted and cells.sources.get(column.name, repr(column.name)) != repr(column.name):
@@ -91,6 +92,12 @@ def _objection(table: Table, cells: Cells, reading: Reading) -> str:
             if oddity:
                 return f"the nearest is {table.name}, but {oddity}"
     return ""
+
+
+def _lacks_only_a_name(table: Table, cells: Cells) -> bool:
+    """A tenor and a rate under headers of their own show the kind of table. Its curve is then asked for as missing."""
+    headed = [column for column, source in cells.sources.items() if source.startswith("'") and column != "date"]
+    return all(table[column].required for column in table.signs.one_of) and len(headed) >= _FEWEST_COLUMNS
 
 
 def _oddity(column: Column, cells: Cells) -> str:

@@ -62,7 +62,7 @@ def test_a_hole_in_the_fixings_is_not_compounded_over_and_an_announced_coupon_st
 
 def test_the_calculator_knows_hibor_by_its_frequency_and_names_an_unknown_benchmark():
     terms = FLOATER | {"currency": "HKD", "benchmark_pct": 4.2, "date": "2024-03-20", "clean_price": 100.0}
-    rows = pd.DataFrame([terms | {"benchmark": name} for name in ("3M Hibor", "HIBOR", "TIBOR3M")])
+    rows = pd.DataFrame([terms | {"benchmark": name} for name in ("Hibor3M", "HIBOR", "TIBOR3M")])
     table = valuation_core.calculate(rows)
     assert table["accrued"][:2].tolist() == pytest.approx([5 * 64 / 365] * 2)
     assert "'TIBOR3M' is not one of the benchmarks in settings.yaml" in table["error"][2]
