@@ -234,6 +234,7 @@ indices:
   deposit_rate_pct: 0.35      # what cash earns until the month's end, at a 360th a day
   market_price_within_bp: 5   # a market price further from the valuation is not used
   carbon_base_level: 100      # of the carbon index, on its first day with trades
+  links: {}                   # an administrator's levels to go on from: {SCH00510: {date: 2024-06-28, total_return: 138.2}}
 
 var:
   scenarios: 250

@@ -28,13 +28,13 @@ from valuation_core.analysis.portfolios.bond_lists import Holdings, holdings_cel
 from valuation_core.analysis.portfolios.forward_looking import read_forward_scenarios
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
 from valuation_core.analysis.product_filters import Names, ProductFilter
-from valuation_core.errors import InputError
+from valuation_core.errors import HeldError, InputError
 from valuation_core.feeds.frames import Day, frame_cells, read_day
 from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.reader import Cells, read_cells
 from valuation_core.feeds.values import sentences
-from valuation_core.operations.reruns.replay import replay
-from valuation_core.pipeline.methodology import bundled_settings
+from valuation_core.pipeline.many_days import FilesInMemory, advance_through
+from valuation_core.pipeline.methodology import bundled_settings, load_methodology
 from valuation_core.pricing.bonds.analytics import Strike
 from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
@@ -516,17 +516,20 @@ def _replayed(bonds: pd.DataFrame, prices: pd.DataFrame, table: Table) -> pd.Dat
     if days.empty:
         raise InputError("prices has no row with a date")
     frames = []
-    for catalogue, manifest in replay(files, days.min().date(), days.max().date()):
-        unvalued = catalogue.table(manifest, UNVALUED)
+    for tables in advance_through(FilesInMemory(files), days.min().date(), days.max().date(), load_methodology()):
+        examination = tables.examination()
+        if examination.is_blocked:
+            raise HeldError(f"{tables.day} cannot be valued: {'; '.join(examination.hold_reasons)}")
+        unvalued = tables.load(UNVALUED)
         doubts = [
-            *sentences(catalogue.table(manifest, QUARANTINE)),
+            *sentences(tables.load(QUARANTINE)),
             *(unvalued["bond_code"] + " has no valuation: " + unvalued["reason"]),
-            *manifest.hold_reasons,
+            *examination.hold_reasons,
         ]
         if doubts:
-            heading = f"{manifest.date}, {len(doubts):,} in all:"
+            heading = f"{tables.day}, {len(doubts):,} in all:"
             warnings.warn("\n  ".join([heading, *doubts[:_SHOWN_DOUBTS]]), stacklevel=3)
-        frames.append(catalogue.table(manifest, table))
+        frames.append(tables.load(table))
     return pd.concat(frames, ignore_index=True)
 
 

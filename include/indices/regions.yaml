@@ -13,7 +13,7 @@ indices:
     name: 温州市国企信用债指数
     english_name: Wenzhou State-owned Enterprise Credit Bond Index
     rules_origin: published
-    note: The published index stood at 100 on 2018-01-02. This one starts with the installation, so compare returns, not levels.
+    note: The published index stood at 100 on 2018-01-02. So does this one, if the installation has history from then.
     base_date: 2018-01-02
     bonds:
       bond_type: [scp, cp, mtn, ppn, enterprise, corporate, green_note, project_note, collective_note]

@@ -59,7 +59,7 @@ class Export:
         """One frame for each day."""
         for manifest in self.manifests:
             if self._table is RUNS:
-                yield run_row(manifest, self._installation.store.location(manifest.files["report.html"].key))
+                yield run_row(manifest, self._installation.catalogue.report_location(manifest))
             else:
                 yield self._installation.catalogue.table(manifest, self._table)
         yield from self._held_frames()
@@ -68,7 +68,9 @@ class Export:
         for hold in self._holds if self.shows_held_days else []:
             if self._table is RUNS:
                 report = self._installation.store.location(hold["report_key"])
-                yield _row({**hold, "hold_reasons": "; ".join(hold["hold_reasons"]), "report": report})
+                yield _row(
+                    {**hold, "origin": "live", "hold_reasons": "; ".join(hold["hold_reasons"]), "report": report}
+                )
             else:
                 yield Run(self._installation, f"{hold['date']}/{hold['run_id']}").load(self._table)
 
@@ -100,7 +102,7 @@ class Export:
             yield extract(catalogue, manifest, self._table, bonds, method, layout)
 
 
-def run_row(manifest: Manifest, report: str) -> pd.DataFrame:
+def run_row(manifest: Manifest, report: str | None) -> pd.DataFrame:
     joined = {
         "hold_reasons": "; ".join(manifest.hold_reasons),
         "skipped": " ".join(manifest.skipped),

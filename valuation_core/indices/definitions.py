@@ -90,9 +90,19 @@ class IndexFile(Rules):
     indices: tuple[IndexDefinition, ...]
 
 
+class IndexLink(Rules):
+    """The administrator's levels of an index on one day (指数衔接). A type that is left out keeps its own level."""
+
+    date: date
+    total_return: PositiveFloat | None = None
+    full_price: PositiveFloat | None = None
+    clean_price: PositiveFloat | None = None
+
+
 class IndexSettings(Rules):
     """See ``indices`` in ``include/settings.yaml``."""
 
     deposit_rate_pct: float
     market_price_within_bp: NonNegativeFloat
     carbon_base_level: PositiveFloat
+    links: dict[str, IndexLink]

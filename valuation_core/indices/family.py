@@ -1,12 +1,12 @@
 """Every index, carried forward by one day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
 
 from valuation_core.indices import paasche, weighted
-from valuation_core.indices.definitions import IndexDefinition, IndexSettings
+from valuation_core.indices.definitions import IndexDefinition, IndexLink, IndexSettings
 from valuation_core.indices.holdings import TYPES, Holding, Level, price_column
 from valuation_core.indices.reporting import IndexReport, Indices
 from valuation_core.indices.universe import IndexDay, IndexUniverse
@@ -18,11 +18,13 @@ def compute_indices(definitions: Sequence[IndexDefinition], today: IndexDay, set
     universe = IndexUniverse(today, settings)
     report = IndexReport(universe)
     for definition in definitions:
-        _advance(universe, report, definition)
+        _advance(universe, report, definition, settings.links)
     return report.tables()
 
 
-def _advance(universe: IndexUniverse, report: IndexReport, definition: IndexDefinition) -> None:
+def _advance(
+    universe: IndexUniverse, report: IndexReport, definition: IndexDefinition, links: Mapping[str, IndexLink]
+) -> None:
     today = universe.today
     code = definition.code
     started = (code, TYPES[0]) in universe.levels_before
@@ -52,6 +54,9 @@ def _advance(universe: IndexUniverse, report: IndexReport, definition: IndexDefi
     if started:
         report.explain_changes(definition, rows[held.previous_units == 0], left, levels)
         report.explain_return(definition, held, levels[TYPES[0]], left)
+    link = links.get(code)
+    if link and link.date == today.day:
+        report.link(definition, link)
     report.preview(definition, rows)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.indices import weighted
-from valuation_core.indices.definitions import IndexDefinition
+from valuation_core.indices.definitions import IndexDefinition, IndexLink
 from valuation_core.indices.holdings import TYPES, Holding, Level
 from valuation_core.indices.membership import supplied_weights
 from valuation_core.indices.universe import PARTS, PRICES, IndexUniverse
@@ -112,6 +112,25 @@ class IndexReport:
                 step = {"cause": cause, "value_change": size, "divisor_before": divisor}
                 divisor += 100 * size / before["level"]
                 self._rows["divisor_changes"].append(about | step | {"index_type": kind, "divisor_after": divisor})
+
+    def link(self, definition: IndexDefinition, link: IndexLink) -> None:
+        """Put the index that was described last on the administrator's scale. The day's return stays its own."""
+        for row in self._rows["indices"][-len(TYPES) :]:
+            level = getattr(link, row["index_type"])
+            if level is None:
+                continue
+            divisor = row["divisor"] * row["level"] / level
+            if definition.weighting == "market_value":
+                step = {
+                    "cause": "linked",
+                    "value_change": 0.0,
+                    "divisor_before": row["divisor"],
+                    "divisor_after": divisor,
+                }
+                self._rows["divisor_changes"].append(
+                    {"index_code": definition.code, "index_type": row["index_type"]} | step
+                )
+            row |= {"level": level, "divisor": divisor, "note": "its level is linked to the administrator's"}
 
     def _entries(self, definition: IndexDefinition, rows: Ints) -> dict[str, np.ndarray]:
         """A bond counts as newly issued at the first rebalance after its value date."""

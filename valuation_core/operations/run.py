@@ -4,7 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from valuation_core.operations.stored_days import StoredTables, bond_files, state_left_by
+from valuation_core.operations.stored_days import StoredTables, bond_files, state_before
 from valuation_core.operations.workspace import Workspace
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.inputs import Inputs
@@ -51,7 +51,7 @@ class Run(Workspace):
         return StoredTables(self.installation.catalogue, self.previous)
 
     def state(self) -> State:
-        return state_left_by(self.installation.catalogue, self.previous, self.yesterday)
+        return state_before(self.installation.catalogue, self.provenance, self.yesterday)
 
     def inputs(self) -> Inputs:
         warnings = [Finding(*warning) for warning in self.document(WARNINGS) or ()]

@@ -9,7 +9,8 @@ from valuation_core import __version__
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology, archived_methodology
 from valuation_core.pipeline.state import State
-from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance
+from valuation_core.pipeline.tables import Tables
+from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, WarmStart
 from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_table
 from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import from_parquet
@@ -46,6 +47,19 @@ class StoredTables:
 
     def _from_store(self, table: Table) -> pd.DataFrame:
         return upgraded_table(self._catalogue, self._manifest, table) if self._manifest else table.empty()
+
+
+def state_before(catalogue: Catalogue, provenance: Provenance, tables: StoredTables | None = None) -> State:
+    """What a run began from. ``tables`` are those of the day before, if the caller reads them too."""
+    if provenance.warm_start:
+        return warm_state(catalogue, provenance.warm_start)
+    return state_left_by(catalogue, catalogue.before(provenance), tables)
+
+
+def warm_state(catalogue: Catalogue, start: WarmStart) -> State:
+    tables = Tables(start.last_day)
+    tables.frames = {name: from_parquet(catalogue.read(file)) for name, file in start.tables.items()}
+    return State(start.last_day, tables.recall)
 
 
 def state_left_by(catalogue: Catalogue, manifest: Manifest | None, tables: StoredTables | None = None) -> State:

@@ -4,7 +4,7 @@ They are under ``work/DATE/RUN_ID/``, so any worker can take any step given only
 """
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import date
@@ -13,7 +13,6 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.errors import BondvalError
-from valuation_core.pipeline import graph
 from valuation_core.pipeline.tables import Tables, columns_of
 from valuation_core.pipeline.working_tables import AnyTable, Document
 from valuation_core.publishing.csv_ahead import CsvAhead
@@ -86,15 +85,6 @@ class Workspace(Tables):
         if self._csv and (content := self._csv.take(table)):
             return content
         return to_csv_file(table, decode(self.get(f"{table.name}.parquet")))
-
-    def keep_only(self, wanted: Collection[graph.Declared]) -> None:
-        """Free the memory of the other tables, and of what was worked out from them. They stay in the store."""
-        self.frames = {name: frame for name, frame in self.frames.items() if graph.covers(wanted, name)}
-        self.derived = {
-            name: derived
-            for name, derived in self.derived.items()
-            if all(graph.covers(wanted, read) for read in derived.reads)
-        }
 
     def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
         super().save(table, frame)

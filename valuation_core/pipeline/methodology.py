@@ -78,6 +78,9 @@ class Methodology(Rules):
         twice = sorted({code for code in codes if codes.count(code) > 1})
         if twice:
             raise ValueError(f"these indices are defined twice: {', '.join(twice)}")
+        unknown = [code for code in self.settings.indices.links if code not in codes]
+        if unknown:
+            raise ValueError(f"indices.links in settings.yaml names {unknown[0]}, which is none of the indices")
         for curve in self.swaps.benchmarks:
             if curve.code not in self.settings.benchmarks:
                 raise ValueError(f"{curve.code}, which has a curve in swaps.yaml, {NOT_A_BENCHMARK}")

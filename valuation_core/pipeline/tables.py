@@ -1,10 +1,12 @@
 """What a day's steps have written, in memory."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from valuation_core.pipeline import graph
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.working_tables import EXAMINATION, AnyTable, Document, WorkingTable
 from valuation_core.runtime.arrow import from_arrow, to_arrow
@@ -54,6 +56,15 @@ class Tables:
     def examination(self) -> Outcome:
         """What the gate goes by, once the day is computed."""
         return Outcome.from_document(self.required(EXAMINATION))
+
+    def keep_only(self, wanted: Collection[graph.Declared]) -> None:
+        """Free the memory of the other tables, and of what was worked out from them."""
+        self.frames = {name: frame for name, frame in self.frames.items() if graph.covers(wanted, name)}
+        self.derived = {
+            name: derived
+            for name, derived in self.derived.items()
+            if all(graph.covers(wanted, read) for read in derived.reads)
+        }
 
     def recall(self, table: Table) -> pd.DataFrame:
         """A table as the next day sees it. It may be asked for with fewer columns, and is empty if nothing wrote it."""

@@ -45,6 +45,14 @@ class Link(BaseModel):
     digest: str
 
 
+class WarmStart(BaseModel):
+    """The state that a home's first day began from, if earlier days were run for the model alone."""
+
+    first_day: date
+    last_day: date
+    tables: dict[str, StoredFile]
+
+
 class Provenance(Decisions):
     """What a run was made from."""
 
@@ -59,6 +67,8 @@ class Provenance(Decisions):
     methodology_sha256: str
     previous: Link | None
     restated: bool = False
+    origin: Literal["live", "replayed"] = "live"  # a replayed day has no report or CSV file, and is mailed to nobody
+    warm_start: WarmStart | None = None
 
     @property
     def label(self) -> str:
@@ -84,7 +94,8 @@ class Manifest(Provenance):
 
     def stored_files(self) -> list[StoredFile]:
         """Its own files, and its inputs in the archive."""
-        return [*self.files.values(), *(file for files in self.inputs.values() for file in files)]
+        warm = self.warm_start.tables.values() if self.warm_start else ()
+        return [*self.files.values(), *(file for files in self.inputs.values() for file in files), *warm]
 
     def link(self) -> Link:
         return Link(date=self.date, revision=self.revision, digest=self.digest)
@@ -177,6 +188,11 @@ class Catalogue:
             if manifest and before and manifest.previous != before.link():
                 return manifest.date
         return None
+
+    def report_location(self, manifest: Manifest) -> str | None:
+        """None for a replayed day, which has no quality report."""
+        file = manifest.files.get("report.html")
+        return self.store.location(file.key) if file else None
 
     def read(self, file: StoredFile) -> bytes:
         content = self.store.get(file.key)

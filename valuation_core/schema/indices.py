@@ -94,7 +94,8 @@ DIVISOR_CHANGES = Table(
             "cause",
             "text",
             "修正原因",
-            "Bonds `removed` or `added`, `amount_changed`, `interest_paid`, `principal_paid`, or `cash_reinvested`",
+            "Bonds `removed` or `added`, `amount_changed`, `interest_paid`, `principal_paid`, `cash_reinvested`, "
+            "or `linked` to the administrator's level",
         ),
         Column("value_change", "number", "市值变动", "To the previous day's market value", decimals=2),
         Column("divisor_before", "number", "原除数", "Before this correction", decimals=2),

@@ -104,6 +104,7 @@ RUNS = Table(
         Column("failed", "text", "失败产品", "FX products that failed, and were left out"),
         Column("report", "text", "质量报告", "Where the quality report is"),
         Column("fallback_reason", "text", "应急理由", "Given with `--fallback`"),
+        Column("origin", "text", "来源", "`live`, or `replayed` by `bondval replay`"),
     ),
 )
 CURVES = Table(

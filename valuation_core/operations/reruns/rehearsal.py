@@ -12,7 +12,7 @@ from valuation_core.errors import BondvalError
 from valuation_core.feeds.inbox import SIMULATION_MARK
 from valuation_core.operations.run import Run
 from valuation_core.operations.steps import gate as gate_step
-from valuation_core.operations.steps.publication import publish
+from valuation_core.operations.steps.publication import write_revision
 from valuation_core.pipeline.graph import DECISION
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.installation import Installation
@@ -45,7 +45,7 @@ def publish_rehearsed(run: Run, old: Manifest) -> list[str]:
         run.put_document(DECISION, {"gate": "released", "release_reason": old.release_reason})
     else:
         run.put_document(DECISION, {"gate": "passed", "release_reason": None})
-    publish(run, for_readers=False)
+    write_revision(run, for_readers=False)
     return holds
 
 

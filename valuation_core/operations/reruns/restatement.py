@@ -84,9 +84,12 @@ def preview(
             if run.published():
                 continue
             impact.inputs[str(old.date)] = _inputs(run, first)
-            compute(run, graph.DAY, Manner(with_report=True))
+            is_live = old.origin == "live"
+            compute(run, graph.DAY, Manner(with_report=is_live))
             drafts.keep(run)
-            impact.holds += [f"{old.date}: {why}" for why in publish_rehearsed(run, old)]
+            holds = publish_rehearsed(run, old)
+            if is_live or run.examination().is_blocked:
+                impact.holds += [f"{old.date}: {why}" for why in holds]
             _compare(rehearsal, old, run.published() or old, impact, with_cells)
     return impact
 
@@ -122,9 +125,10 @@ def restate(
             if _inputs(run, first) != inputs.get(str(old.date)):
                 raise InputError(f"the inputs of {old.date} have changed since its impact was shown; look at it again")
             drafts.hand_to(run)
-            render_report(run)
+            if old.origin == "live":
+                render_report(run)
             try:
-                if run.examination().hold_reasons and not gate_step.fresh_holds(run, old):
+                if old.origin == "live" and run.examination().hold_reasons and not gate_step.fresh_holds(run, old):
                     gate_step.record_decision(run, "released", old.release_reason, actor)
                 else:
                     gate_step.apply_gate(run, release_reason, actor)

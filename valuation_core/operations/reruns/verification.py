@@ -9,7 +9,7 @@ import pandas as pd
 
 from valuation_core import __version__
 from valuation_core.errors import BondvalError
-from valuation_core.operations.stored_days import archived_inputs, methodology_of, state_left_by
+from valuation_core.operations.stored_days import archived_inputs, methodology_of, state_before
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.tables import Tables
@@ -140,7 +140,7 @@ class Verifier:
 
     def _recomputed(self, manifest: Manifest) -> Iterator[Discrepancy]:
         catalogue = self._installation.catalogue
-        state = state_left_by(catalogue, catalogue.before(manifest))
+        state = state_before(catalogue, manifest)
         steps = [step for step in graph.DAY if step.result not in manifest.failed]  # a step that died then
         tables = advance(
             state, archived_inputs(catalogue, manifest), methodology_of(catalogue, manifest), steps=steps
@@ -154,6 +154,8 @@ class Verifier:
         libraries = ", ".join(changed_libraries(manifest.libraries))
         rounded = []
         for table in graph.PUBLISHED_TABLES.values():
+            if table.name in manifest.skipped and not manifest.has(f"withheld/{table.name}"):
+                continue  # it had no rows, or a replay was told not to keep it
             published = self._installation.catalogue.table(manifest, table, withheld=True)
             again = tables.recall(table)
             if table.name == "adjustments":

@@ -16,6 +16,7 @@ from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, PROVENAN
 from valuation_core.operations.steps.corrections import corrected_bonds, withdraws_late_prices
 from valuation_core.operations.steps.day_feeds import read_feeds
 from valuation_core.pipeline.day_feeds import feed_facts
+from valuation_core.pipeline.inputs import Decisions
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.steps import fx
@@ -70,15 +71,12 @@ def collect(
         raise InputError(f"{day} is not an interbank business day; the next is {methodology.calendar.shift(day, 1)}")
     check_agreement(installation)
     current = installation.catalogue.latest(day)
-    previous = _previous(installation, inbox, day, current)
+    previous = day_before(installation, inbox, day, current)
     if fallback and previous is None:
         raise InputError(f"a fallback rests on the day before, and none is published before {day}")
     feeds = read_feeds(installation, store, day, previous, bool(fallback))
     simulated = is_simulated(store)
-    if previous and previous.simulated != simulated:
-        raise InputError(
-            f"{installation.config.home} holds {'simulated' if previous.simulated else 'real'} days; use another home"
-        )
+    check_same_kind(installation, previous, simulated)
     if current is None and not simulated and datetime.now(SHANGHAI) < cut_off(day):
         raise InputError(
             f"{day} is open until {CUT_OFF:%H:%M} in Shanghai, so its prices are not all in. Run it after that; "
@@ -86,19 +84,15 @@ def collect(
         )
 
     frozen = methodology.model_dump_json(indent=1).encode()
-    basis = {
-        "inputs_sha256": _fingerprint(feeds),
-        "previous": previous and previous.link(),
-        "methodology_sha256": sha256(frozen),
-        "code_version": __version__,
-        "fallback_reason": current.fallback_reason if current and fallback and current.fallback_reason else fallback,
-        **_decided(installation, day),
-    }
+    fallback = current.fallback_reason if current and fallback and current.fallback_reason else fallback
+    basis = basis_of(feeds, previous, frozen, Decisions(fallback_reason=fallback, **decided_for(installation, day)))
     if current and not _needs_revision(installation, inbox, current, basis, feeds, revise):
         return f"{day}/{current.run_id}"
 
-    about = {"date": day, "simulated": simulated, "restated": restating is not None}
-    provenance = _provenance(installation.catalogue, basis, about, feeds, current, revise)
+    about: dict[str, Any] = {"date": day, "simulated": simulated, "restated": restating is not None}
+    if current:
+        about |= {"origin": current.origin, "warm_start": current.warm_start}
+    provenance = new_provenance(installation.catalogue, basis, about, feeds, current, revise)
     if not restating:
         _record_start(installation, actor or system_user(), provenance, previous, frozen)
     run = Run(installation, f"{day}/{provenance.run_id}")
@@ -120,19 +114,42 @@ def changes_since_collection(run: Run, inbox: str) -> list[str]:
         has = {(name, sha256(content)) for feed in feeds.values() for name, content in feed.files.items()}
         names = sorted({name for name, _ in had ^ has})
         changes.append(f"the inbox has changed: {', '.join(names) or 'its feeds'}")
-    for name, decided in _decided(run.installation, run.day).items():
+    for name, decided in decided_for(run.installation, run.day).items():
         if decided != getattr(provenance, name):
             changes.append(_CAUSES[name])
     return list(dict.fromkeys(changes))
 
 
-def _provenance(
+def check_same_kind(installation: Installation, previous: Manifest | None, simulated: bool) -> None:
+    if previous and previous.simulated != simulated:
+        raise InputError(
+            f"{installation.config.home} holds {'simulated' if previous.simulated else 'real'} days; use another home"
+        )
+
+
+def basis_of(
+    feeds: dict[str, Collected], previous: Manifest | None, methodology: bytes, decisions: Decisions
+) -> dict[str, Any]:
+    """All that decides a run's figures. The same basis gives the same run."""
+    return {
+        "inputs_sha256": _fingerprint(feeds),
+        "previous": previous and previous.link(),
+        "methodology_sha256": sha256(methodology),
+        "code_version": __version__,
+        **{
+            name: getattr(decisions, name)
+            for name in ("fallback_reason", "overrides", "confirmations", "dropped_prices")
+        },
+    }
+
+
+def new_provenance(
     catalogue: Catalogue,
     basis: dict[str, Any],
     about: dict[str, Any],
     feeds: dict[str, Collected],
-    current: Manifest | None,
-    revise: str | None,
+    current: Manifest | None = None,
+    revise: str | None = None,
 ) -> Provenance:
     """Of the revision after the ``current`` one. This archives the feeds' files."""
     revision = current.revision + 1 if current else 1
@@ -178,7 +195,7 @@ def _warnings(installation: Installation, provenance: Provenance, methodology: b
     return findings
 
 
-def _decided(installation: Installation, day: date) -> dict[str, Any]:
+def decided_for(installation: Installation, day: date) -> dict[str, Any]:
     """What people have decided that bears on the day's figures."""
     with exclusively(installation.database) as connection:
         overrides = in_force(connection, day)
@@ -249,7 +266,7 @@ def _fingerprint(feeds: dict[str, Collected]) -> str:
     return sha256("".join(each(Collected.fingerprint, (f for f in feeds.values() if len(f.cells) or f.fault))).encode())
 
 
-def _previous(installation: Installation, inbox: str, day: date, current: Manifest | None) -> Manifest | None:
+def day_before(installation: Installation, inbox: str, day: date, current: Manifest | None) -> Manifest | None:
     """The published day that this one follows; None for the first of all. Refuses to leave a gap."""
     catalogue = installation.catalogue
     calendar = installation.methodology.calendar

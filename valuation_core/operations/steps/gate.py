@@ -3,16 +3,22 @@
 from valuation_core.errors import HeldError
 from valuation_core.operations.run import Run
 from valuation_core.pipeline.graph import DECISION
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery.notices import tell_operators
 from valuation_core.publishing.governance.quality_control import may_approve, not_a_member, same_person
 from valuation_core.storage import audit
 from valuation_core.storage.database import gate_decisions, utc_now
 
+_HISTORY = "it was replayed as history"
+
 
 def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
     """Record the gate's decision. Raises `HeldError` for a doubtful day, unless the actor may and does release it."""
     examination = run.examination()
+    if run.provenance.origin == "replayed" and not examination.is_blocked:
+        run.put_document(DECISION, decision_on_history(examination))
+        return
     installation = run.installation
     reasons = examination.hold_reasons
     release_reason = " ".join((release_reason or "").split())
@@ -34,6 +40,13 @@ def apply_gate(run: Run, release_reason: str | None, actor: str) -> None:
     installation.send_notices()
     advice = refusal or "To publish it as it is, add --release-held REASON: a release needs a reason"
     raise HeldError(f"{text}\nMend the inputs and run it again. {advice}.")
+
+
+def decision_on_history(examination: Outcome) -> dict[str, str | None]:
+    """The gate stops no replayed day. Its findings are read afterwards, together with those of the whole span."""
+    if examination.hold_reasons:
+        return {"gate": "released", "release_reason": _HISTORY}
+    return {"gate": "passed", "release_reason": None}
 
 
 def reject(run: Run, actor: str, reason: str | None) -> None:

@@ -30,7 +30,7 @@ def record_publication(installation: Installation, manifest: Manifest, *, with_d
                 reason=manifest.revision_reason,
                 fallback=manifest.fallback_reason,
             )
-        if with_deliveries:
+        if with_deliveries and manifest.origin == "live":
             deliveries.queue(change.connection, manifest)
 
 
@@ -40,6 +40,8 @@ def notify(run: Run) -> None:
     if manifest is None:
         raise BondvalError(f"the run {run.key} is not the day's published revision, so nothing is mailed")
     record_publication(run.installation, manifest, with_deliveries=True)
+    if manifest.origin == "replayed":
+        return
     tried = run.installation.sender().send_days([run.day])
     if tried:
         outcomes = Counter(message.status for message in tried)
@@ -67,7 +69,7 @@ def confirm_complete(run: Run) -> None:
     """Fail if the day went out without some product, so that nobody takes it for a full success."""
     manifest = run.published()
     if manifest and manifest.failed:
-        report = run.installation.store.location(manifest.files["report.html"].key)
+        report = run.installation.catalogue.report_location(manifest) or "none, since the day was replayed"
         raise ProductError(
             f"{run.day} is published without {', '.join(manifest.failed)}.\nReport: {report}\n"
             "Mend the cause, and run the day with --revise REASON to add them."

@@ -2,6 +2,7 @@
 
 import gzip
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -36,20 +37,28 @@ _DOCUMENTS = (METHODOLOGY_FILE, f"{FEED_FACTS.name}.json", f"{working.EXAMINATIO
 _OF_CURVES = ("curves", "curve_fits", "forward_curves")  # the products that a withdrawn curve is taken out of
 
 
-def publish(run: Run, *, for_readers: bool = True) -> None:
-    """Unless it is ``for_readers``, the revision has its tables and neither CSV files nor a report."""
-    decision = run.required(graph.DECISION)
-    examination = run.examination()
-    catalogue = run.installation.catalogue
-    if decision["gate"] == "held":
+def publish(run: Run) -> None:
+    if run.required(graph.DECISION)["gate"] == "held":
         raise HeldError(f"{run.day} is held by the quality gate, so it cannot be published")
     check_agreement(run.installation)
     with exclusively(run.installation.database) as connection:
         _check_nothing_changed(run, connection)
     run.keep_only(())
+    write_revision(run, for_readers=run.provenance.origin == "live")
+    run.installation.store.remove_folder(f"work/{run.key}")
+
+
+def write_revision(run: Run, *, for_readers: bool, left_out: Sequence[str] = ()) -> Manifest:
+    """Unless it is ``for_readers``, it has its tables, and neither CSV files nor a report.
+
+    Products that are ``left_out`` are not published. Those of them that the next day needs are kept for it.
+    """
+    decision = run.required(graph.DECISION)
+    examination = run.examination()
+    catalogue = run.installation.catalogue
     _disclose_release(run, decision)
     _license_opening_ratings(run)
-    files = _table_files(run, for_readers) | {name: run.get(name) for name in _DOCUMENTS}
+    files = _table_files(run, for_readers, left_out) | {name: run.get(name) for name in _DOCUMENTS}
     if for_readers:
         files |= report_files(whole_report(run) | decision)
     if run.installation.config.compress_csv:
@@ -63,7 +72,7 @@ def publish(run: Run, *, for_readers: bool = True) -> None:
             **decision,
             published_at=utc_now(),
             hold_reasons=examination.hold_reasons,
-            skipped=[*examination.skipped, *run.methodology.withdrawn],
+            skipped=[*examination.skipped, *run.methodology.withdrawn, *left_out],
             failed=examination.failed,
             audit_head=audit.head(connection),
             libraries=library_versions(),
@@ -71,9 +80,10 @@ def publish(run: Run, *, for_readers: bool = True) -> None:
             files=stored,
         )
         is_first = catalogue.commit(manifest, run.methodology.calendar.shift(run.day, 1))
-    if not is_first and not run.published():
+    published = manifest if is_first else run.published()
+    if published is None:
         raise BondvalError(f"another run has just published {run.day} from other inputs; this one published nothing")
-    run.installation.store.remove_folder(f"work/{run.key}")
+    return published
 
 
 def _disclose_release(run: Run, decision: dict[str, Any]) -> None:
@@ -102,11 +112,14 @@ def _license_opening_ratings(run: Run) -> None:
         log.warning("ratings is now licensed, since it starts from those in %s", OPENING_VALUATIONS.name)
 
 
-def _table_files(run: Run, with_csv: bool) -> dict[str, bytes]:
+def _table_files(run: Run, with_csv: bool, left_out: Sequence[str]) -> dict[str, bytes]:
     """The products, tomorrow's state, and the day's rows of each feed."""
     files: dict[str, bytes] = {}
     for name in run.required(working.EXAMINATION)["tables"]:
-        if name in products.PRODUCTS:
+        if name in left_out:
+            if any(graph.PUBLISHED_TABLES[name] in step.recalls for step in graph.DAY):
+                files[f"withheld/{name}.parquet"] = run.get(f"{name}.parquet")
+        elif name in products.PRODUCTS:
             files |= _product_files(run, products.PRODUCTS[name], with_csv)
         else:
             files[f"state/{name}.parquet"] = run.get(f"{name}.parquet")

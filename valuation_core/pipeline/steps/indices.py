@@ -43,11 +43,23 @@ def compute_indices(day: Day) -> None:
     index_day = IndexDay(day.date, previous_day, day.methodology.calendar, bonds, levels, held, departed)
     for name, table in family.compute_indices(day.methodology.indices, index_day, settings)._asdict().items():
         day.save(products.PRODUCTS[name], table)
+    _find_missed_links(day)
     day.save(indices.INDEX_PRICES, prices)
     trading = day.load(working.checked(indices.CARBON_DAILY))
     past = day.yesterday(indices.CARBON_INDEX)
     carbon = carbon_level(day.date, trading, past, settings.carbon_base_level)
     day.save(indices.CARBON_INDEX, pd.DataFrame([carbon] if carbon else []))
+
+
+def _find_missed_links(day: Day) -> None:
+    """A link takes effect on its own date or never, and an index must not go on at another level unnoticed."""
+    known = day.state.methodology.settings.indices.links if day.state.methodology else {}
+    computed = set(day.load(indices.INDICES)["index_code"])
+    for code, link in day.methodology.settings.indices.links.items():
+        is_due = known.get(code) != link or (day.state.day or day.date) < link.date
+        if is_due and (link.date < day.date or (link.date == day.date and code not in computed)):
+            message = f"{code} has no level on {link.date} to link; give the administrator's of a later business day"
+            day.find("hold", "index", message)
 
 
 def check_indices(day: Day) -> None:

@@ -37,7 +37,7 @@ def report(page: Viewing) -> Response:
         return page.show_report(html)
     day = parse_day("date", run[:10]) or _chosen_day(page)[0]
     manifest = installation.catalogue.latest(day) if day else None
-    if manifest:
+    if manifest and manifest.origin == "live":
         return page.show_report(installation.catalogue.read(manifest.files["report.html"]))
     for decision in database.rows_of(installation.database, database.gate_decisions, date=day)[-1:]:
         html = installation.store.get(decision["report_key"])

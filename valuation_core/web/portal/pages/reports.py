@@ -96,6 +96,10 @@ def day_report(page: ThisRequest) -> Response:
 @router.get("/reports/full")
 def full_report(page: ThisRequest) -> Response:
     page.need(*PRODUCTS.values())  # it quotes from them all
+    if page.manifest.origin == "replayed":
+        raise HTTPException(
+            404, page.t("该日为历史回算，没有质量报告。", "That day was replayed, so it has no report.")
+        )
     return HTMLResponse(page.catalogue.read(page.manifest.files["report.html"]))
 
 
