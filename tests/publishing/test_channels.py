@@ -16,7 +16,7 @@ from tests.publishing.conftest import varied_bonds
 from tests.publishing.test_mail import Crash
 from tests.sftp_server import PASSWORD, SftpServer
 from tests.support import DAYS, market_prices, price
-from valuation_core.publishing.delivery import webhooks
+from valuation_core.publishing.delivery import statements, webhooks
 from valuation_core.storage.database import watchlists
 from valuation_core.storage.delivery_tables import subscription_options
 
@@ -277,3 +277,23 @@ def test_a_change_touches_only_what_it_names(varied):
         error = varied.do("subscriptions", "change", "fund", *flags, expect=2).err
         assert words in error
         assert "hush" not in error
+
+
+def test_a_month_s_accounts_go_by_sftp_and_webhook_and_only_the_channel_that_failed_is_tried_again(
+    varied, sftp, receive
+):
+    receiver = receive()
+    receiver.answers.append(500)
+    varied.do("webhooks", "approve", "fund", receiver.url, "--internal")
+    subscribe(varied, "fund", "--sftp", "fund", "--webhook", receiver.url)
+    installation = varied.installation
+    files = {"accounts.html": b"<p>a page", "accounts.xlsx": b"a workbook"}
+    statements.queue(installation.database, installation.store, "accounts 2024-03", "fund", ("March", "Text"), files)
+    (failed,) = installation.sender().send_notices()
+    assert (failed.status, failed.reached) == ("failed", ["sftp:fund"])
+    left = {path.name: path.read_bytes() for path in (varied.root / "served").rglob("*.*")}
+    assert {name: left.pop(name) for name in files} == files
+    assert [name.rpartition(".")[2] for name in left] == ["done"]
+    assert installation.sender().send([failed])[0].status == "sent"
+    posted = json.loads(receiver.posts[-1][2])
+    assert {file["name"]: base64.b64decode(file["content_base64"]) for file in posted["files"]} == files

@@ -33,8 +33,8 @@ def close_month(installation: Installation, manifest: Manifest) -> None:
         try:
             queue_accounts(installation, catalogue, subscription.institution, month)
         except Exception as error:
-            if not isinstance(error, BondvalError | OSError):
-                log.exception("the accounts of %s could not be made", subscription.institution)
+            is_a_surprise = not isinstance(error, BondvalError | OSError)
+            log.warning("the accounts of %s could not be made", subscription.institution, exc_info=is_a_surprise)
             # The cause may name the holder's bonds, and an alert may go to a group's chat.
             advice = (
                 f"`bondval subscriptions send-accounts NAME {month}` gives the cause, and sends them once it is mended."

@@ -25,6 +25,8 @@ def keep_portfolio(
     mapping: file_options.Mapping = None,
 ) -> None:
     """Keep a subscriber's transactions, and send it their accounts at each month's end. This replaces what was kept."""
+    from valuation_core.analysis.exports import published_day
+    from valuation_core.analysis.portfolios.accounts.against_index import index_level
     from valuation_core.analysis.portfolios.accounts.closing import policy_of
     from valuation_core.publishing.delivery import portfolios
     from valuation_core.schema.accounts import FORWARD_SCENARIOS, TRANSACTIONS
@@ -37,7 +39,10 @@ def keep_portfolio(
     files = file_options.FileOptions(mapping)
     scenarios = files.read(forward_looking, FORWARD_SCENARIOS) if forward_looking else None
     choices = portfolios.Choices(cost.value, index, tax_pct, scenarios)
-    policy_of(choices, None)  # so that a fault shows now, and not at the month's end
+    # A fault in the choices is to show now, and not at the month's end.
+    policy_of(choices, None)
+    if index is not None:
+        index_level(installation.catalogue, published_day(installation, None), index)
     cells = files.read(Path(transactions), TRANSACTIONS)
     portfolios.keep(installation.database, actor, institution, cells, choices)
     say(f"kept {len(cells.rows):,} transactions of {institution}")

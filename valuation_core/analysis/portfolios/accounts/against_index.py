@@ -88,7 +88,7 @@ def _index_by_type(period: Period, index_code: str) -> tuple[Floats, Floats, Flo
     if period.opening is None:
         raise InputError(f"the index needs a level at the opening, but {period.why_no_opening}")
     catalogue = period.uncached()
-    levels = np.array([_level(catalogue, manifest, index_code) for manifest in period.manifests if manifest])
+    levels = np.array([index_level(catalogue, manifest, index_code) for manifest in period.manifests if manifest])
     index_returns = np.append(0, levels[1:] / levels[:-1] - 1)
     weights, contributions = np.zeros((2, len(period.days), len(_TYPES)))
     before = recommended_rows(catalogue.table(period.opening, _PRICES))
@@ -117,7 +117,7 @@ def _returns(old: pd.DataFrame, new: pd.DataFrame, days: int) -> pd.Series:
     return (new["clean_price"] - old["clean_price"] + repaid + interest) / (old["clean_price"] + old["accrued"])
 
 
-def _level(catalogue: Catalogue, manifest: Manifest, index_code: str) -> float:
+def index_level(catalogue: Catalogue, manifest: Manifest, index_code: str) -> float:
     levels = catalogue.table(manifest, INDICES.only("index_code index_type level"))
     levels = levels[levels["index_type"] == "total_return"].set_index("index_code")["level"]
     if index_code not in levels.index:

@@ -68,10 +68,13 @@ def _portfolio(accounts: Accounts, totals: dict[str, Any]) -> dict[str, Any]:
         "Key-rate durations 关键利率久期": key_rates.rename("{:g}Y".format),
         "Largest issuers 发行人集中度, %": own("concentration").set_index("issuer")["weight_pct"].head(_BARS),
     }
-    if "stress" in accounts.names:
+    if "stress" in accounts.names and own("stress")["profit"].notna().any():
         totals = totals | {"stress_profit": own("stress")["profit"].sum()}
-    if "risk" in accounts.names and own("risk")["var_contribution"].notna().any():
-        totals = totals | {"var": own("risk")["var_contribution"].sum()}
+    covered = own("risk").dropna(subset="var_contribution") if "risk" in accounts.names else pd.DataFrame()
+    if len(covered):
+        label = f"VaR, {covered['horizon_days'].iloc[0]}-day {covered['confidence_pct'].iloc[0]:g}%"
+        share = f" of {covered['weight_pct'].sum():.0f}% of the value" if len(covered) < len(own("risk")) else ""
+        totals = totals | {"var": covered["var_contribution"].sum(), "var_label": label + share}
     return {
         "totals": totals,
         "growth": series_chart(returns["date"].dt.strftime("%m-%d").tolist(), returns["return_pct"].tolist()),
