@@ -5,7 +5,6 @@ does not change them. With a FOLDER, the simulated market is kept there for the 
 Usage: python -m tests.benchmarks.interfaces [BONDS [DAYS [FOLDER]]]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,13 @@ BONDVAL = sys.executable, "-m", "valuation_core"
 DAY = "2025-03-05"
 TERMS = ["coupon_type", "coupon_pct", "frequency", "value_date", "maturity_date"]
 MANY = 5000
+# A child's peak memory starts at its parent's, so each command is started by a small process.
+LAUNCHER = """
+import resource, subprocess, sys
+done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(done.returncode, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def in_words(seconds):
@@ -57,12 +63,12 @@ def later_calls(job, clock=time.process_time, times=3):
 
 def command(*words):
     """Its time, which includes starting Python, and its peak memory."""
-    process = subprocess.Popen([*BONDVAL, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
+    report = subprocess.check_output([sys.executable, "-S", "-c", LAUNCHER, *BONDVAL, *map(str, words)])
+    exit_code, seconds, peak_kb = map(float, report.split())
     # The exit code 2 is for some rows that are left out, as those of a whole market always are.
-    if os.waitstatus_to_exitcode(status) not in (0, 2):
+    if exit_code not in (0, 2):
         sys.exit(f"bondval {words[0]} failed")
-    return f"{in_words(usage.ru_utime + usage.ru_stime)}, {usage.ru_maxrss / 1e3:.0f} MB"
+    return f"{in_words(seconds)}, {peak_kb / 1e3:.0f} MB"
 
 
 def calculator():
