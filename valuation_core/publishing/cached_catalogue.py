@@ -23,9 +23,9 @@ _T = TypeVar("_T")
 class CachedCatalogue(Catalogue):
     """Its frames are shared between threads: do not change them in place."""
 
-    def __init__(self, store: ObjectStore) -> None:
+    def __init__(self, store: ObjectStore, budget_bytes: int = _BUDGET_BYTES) -> None:
         super().__init__(store)
-        kept: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(_BUDGET_BYTES, _size)
+        kept: cachetools.LRUCache[Hashable, Any] = cachetools.LRUCache(budget_bytes, _size)
         # The condition makes a second caller wait for the first one's result.
         self._once = cachetools.cached(kept, lambda key, make: key, condition=threading.Condition())(
             lambda key, make: make()

@@ -9,6 +9,8 @@ import typer
 from valuation_core.cli import common, file_options
 from valuation_core.cli.common import DEFAULT_HOME, Day, Home, MethodChoice, Output, say
 
+_KEPT_BYTES = 2**26  # enough for the recent prices that consecutive dates share, and not for every date's tables
+
 
 def compare(
     file: Annotated[Path, typer.Argument(help="The vendor's date, bond_code, and yield_pct or clean_price.")],
@@ -46,7 +48,8 @@ def _compare(
     installation = common.open_installation(home, must_exist=True)
     manifest = published_day(installation, day)
     cells = options.read(file, comparison.VENDOR_VALUATIONS)
-    found = comparison.compare(CachedCatalogue(installation.store), cells, method, manifest if day else None)
+    catalogue = CachedCatalogue(installation.store, _KEPT_BYTES)
+    found = comparison.compare(catalogue, cells, method, manifest if day else None)
     notes = [SIMULATED_NOTE] if found.is_simulated else []
     common.warn([*notes, *found.notes])
     common.write_table(comparison.COMPARISON, [found.table], output, notes)
