@@ -39,6 +39,7 @@ docs: setup
 
 # docs/reference/speed.md names the longer benchmarks.
 bench: setup
+	$(BIN)/python -m tests.benchmarks.interfaces
 	$(BIN)/python -m tests.benchmarks.quantlib
 	$(BIN)/python -m tests.benchmarks.full_day $(ARGS)
 

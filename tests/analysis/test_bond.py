@@ -27,6 +27,7 @@ PLAIN = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*yields over")
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     change=st.sampled_from(PLAIN),
@@ -36,8 +37,13 @@ PLAIN = [
 )
 def test_a_bond_gives_the_figures_of_calculate(change, days, level, strike):
     day = date(2024, 1, 31) + timedelta(days)
-    figures = Bond(**TERMS | change).at(day, strike=strike, **level)
     expected = vc.calculate(pd.DataFrame([TERMS | change | level | {"date": day}]), strike=strike).iloc[0]
+    bond = Bond(**TERMS | change)
+    if pd.notna(expected["error"]):
+        with pytest.raises(vc.BondvalError):
+            bond.at(day, strike=strike, **level)
+        return
+    figures = bond.at(day, strike=strike, **level)
     found = pd.Series({name: getattr(figures, name) for name in expected.index}, name=0)
     pd.testing.assert_series_equal(found, expected, rtol=1e-12)
 
@@ -47,6 +53,15 @@ def test_a_plain_bond_needs_no_frame_for_its_main_figures(monkeypatch):
     monkeypatch.delattr(Bond, "_calculated")
     for day in ("2025-01-31", date(2025, 1, 31), pd.Timestamp("2025-01-31 10:00")):
         assert bond.at(day, clean_price=np.float64(100), strike="same-day").yield_pct == pytest.approx(3)
+
+
+def test_what_calc_warns_of_is_a_warning_in_python():
+    with pytest.warns(UserWarning, match="give its redemptions"):
+        Bond(**TERMS).at("2027-03-05", clean_price=60)
+    with pytest.warns(UserWarning, match="the last period is taken to be short"):
+        Bond(**TERMS | {"maturity_date": "2029-03-15"})
+    with pytest.warns(UserWarning, match="(?s)^bonds, row 2: yields over 8%.*and 2 more$"):
+        vc.calculate(pd.DataFrame([TERMS | {"date": "2027-03-05", "clean_price": 60}] * 7))
 
 
 def test_a_bond_with_a_put_yields_to_it_unless_told_otherwise():

@@ -1,6 +1,7 @@
 """The calculator (计算器): from terms, a date and one price or yield, every other figure."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -29,7 +30,7 @@ from valuation_core.pricing.bonds.terms import assumed_broken_periods, make_term
 from valuation_core.pricing.models.floater import unknown_benchmarks
 from valuation_core.pricing.models.instruments import BROKEN_PERIODS, day_problems, with_end_dates
 from valuation_core.runtime.arrays import Bools, fill_nan
-from valuation_core.schema.bare_rows import BareRows, repeated_text
+from valuation_core.schema.bare_rows import BareRows, bare, repeated_text
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
 from valuation_core.valuation.methods import standalone
@@ -41,6 +42,7 @@ _TERMS = replace(
     CALC_INPUT,
     columns=tuple(replace(each, required=False) if each.name == "date" else each for each in CALC_INPUT.columns),
 )
+_SHOWN_DOUBTS = 5
 _DISTRESSED_PCT = 8
 _HIGHEST_PRICE = 300  # no bond without a right to convert is worth so much
 _ROUNDING = 0.00015  # of a figure given to four decimals, with some room
@@ -54,10 +56,15 @@ class Calculated:
 
 
 class _Sieve:
-    """It takes out the rows that have problems, and keeps those problems."""
+    """It takes out the rows that have problems, and keeps those problems, and any doubts about the rest."""
 
     def __init__(self) -> None:
         self.problems: list[pd.DataFrame] = []
+        self.doubts: list[pd.DataFrame] = []
+
+    def doubt(self, index: pd.Index, faults: Faults) -> None:
+        if any(mask.any() for _, _, mask in faults):
+            self.doubts.append(list_problems(index, faults))
 
     def passed(self, index: pd.Index, faults: Faults) -> Bools:
         is_faulty = np.logical_or.reduce([mask for _, _, mask in faults])
@@ -72,18 +79,33 @@ class _Sieve:
 
 def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Settings) -> Calculated:
     given = typed_cells(cells, CALC_INPUT)
-    doubts: list[pd.DataFrame] = []
-    table, errors = _figures(given, name, strike, method, settings, doubts)
-    doubts.insert(0, _doubts(given.values, table))
-    doubted = pd.concat(doubts)
-    doubted = doubted[table["error"].isna()[doubted.index].to_numpy()]
-    return Calculated(table.reset_index(drop=True), errors, sentences(describe(doubted, cells.rows)))
+    table, errors, doubts = _figures(given, name, strike, method, settings)
+    return Calculated(table.reset_index(drop=True), errors, _said(doubts, given, table)[0])
 
 
-def calculate_frame(bonds: pd.DataFrame, name: str, strike: Strike, method: str, settings: Settings) -> pd.DataFrame:
-    """Give `CALC_OUTPUT` under the frame's own index."""
-    table, _ = _figures(typed_frame(bonds, name, CALC_INPUT), name, strike, method, settings)
+def calculate_frame(
+    bonds: pd.DataFrame, name: str, strike: Strike, method: str, settings: Settings, *, warns: bool = True
+) -> pd.DataFrame:
+    """Give `CALC_OUTPUT` under the frame's own index, and warn of figures that may not be those that were meant."""
+    given = typed_frame(bonds, name, CALC_INPUT)
+    table, _, doubts = _figures(given, name, strike, method, settings)
+    lines, count = _said(doubts, given, table, _SHOWN_DOUBTS)
+    if lines and warns:
+        more = [f"and {count - len(lines):,} more"] if count > len(lines) else []
+        warnings.warn("\n  ".join([*lines, *more]), stacklevel=3)
     return in_frame_order(table, bonds)
+
+
+def _said(
+    doubts: list[pd.DataFrame], given: TypedRows, table: pd.DataFrame, most: int | None = None
+) -> tuple[list[str], int]:
+    """Put the first doubts about rows that have figures into words, and count them all."""
+    if not doubts:
+        return [], 0
+    doubted = pd.concat(doubts).sort_index(kind="stable")
+    doubted = doubted[table["error"].isna()[doubted.index].to_numpy()]
+    shown = doubted.iloc[:most]
+    return sentences(describe(shown, given.cells(shown.index))), len(doubted)
 
 
 def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
@@ -125,9 +147,8 @@ def _figures(
     strike: Strike,
     method: str,
     settings: Settings,
-    doubts: list[pd.DataFrame] | None = None,
-) -> tuple[pd.DataFrame, list[str]]:
-    """Give a row of `CALC_OUTPUT` under each row's label, and the errors. Assumed periods are added to ``doubts``."""
+) -> tuple[pd.DataFrame, list[str], list[pd.DataFrame]]:
+    """Give a row of `CALC_OUTPUT` under each row's label, the errors, and the doubts."""
     check_choice("strike", strike, get_args(Strike))
     check_choice("method", method, METHODS)
     rows = given.values
@@ -144,17 +165,17 @@ def _figures(
     is_usable = sieve.passed(bonds.index, _input_faults(bonds, models))
     is_plain = models[Model.DCF] & ~_is_defaulted(bonds)
 
-    parts = [_plain_figures(bonds.where(is_usable & is_plain), strike, method, sieve, doubts)]
+    parts = [_plain_figures(bonds.where(is_usable & is_plain), strike, method, sieve)]
     if (is_usable & ~is_plain).any():
-        parts.append(_other_figures(bonds.where(is_usable & ~is_plain), strike, method, settings, sieve, doubts))
+        parts.append(_other_figures(bonds.where(is_usable & ~is_plain), strike, method, settings, sieve))
     if len(parts[0]) == len(rows):
-        return parts[0], []
+        return parts[0], [], sieve.doubts
 
     problems = pd.concat([given.unreadable, *sieve.problems])
     described = describe(problems, given.cells(problems.index))
     table = pd.concat(parts).reindex(rows.index)
     table = table.assign(**_identity(rows, method), error=errors_by_row(described))
-    return CALC_OUTPUT.conform(table).set_axis(rows.index), sentences(described)
+    return CALC_OUTPUT.conform(table).set_axis(rows.index), sentences(described), sieve.doubts
 
 
 def _identity(bonds: BareRows, method: str) -> dict[str, Any]:
@@ -162,23 +183,19 @@ def _identity(bonds: BareRows, method: str) -> dict[str, Any]:
     return {"date": bonds["date"], "bond_code": codes, "method": repeated_text(method, len(bonds))}
 
 
-def _plain_figures(
-    bonds: BareRows, strike: Strike, method: str, sieve: _Sieve, doubts: list[pd.DataFrame] | None
-) -> pd.DataFrame:
+def _plain_figures(bonds: BareRows, strike: Strike, method: str, sieve: _Sieve) -> pd.DataFrame:
     """Bonds with fixed payments and no option are most of any input, and need no frame until their figures are done."""
     bonds = bonds.where(sieve.passed(bonds.index, term_faults(bonds)))
     terms = make_terms(bonds)
-    if doubts is not None:
-        doubts.append(_broken_periods(bonds.index, assumed_broken_periods(bonds, terms)))
+    sieve.doubt(bonds.index, broken_period_doubts(assumed_broken_periods(bonds, terms)))
     arrays = standalone.plain_figures(bonds, terms, strike) | _identity(bonds, method)
     figures = BareRows(arrays, bonds.index, CALC_OUTPUT)
     is_solved = np.isfinite(figures["yield_pct"])
+    sieve.doubt(bonds.index, _price_doubts(bonds, figures))
     return figures.where(sieve.passed(bonds.index, _level_faults(bonds, figures, is_solved))).frame()
 
 
-def _other_figures(
-    rows: BareRows, strike: Strike, method: str, settings: Settings, sieve: _Sieve, doubts: list[pd.DataFrame] | None
-) -> pd.DataFrame:
+def _other_figures(rows: BareRows, strike: Strike, method: str, settings: Settings, sieve: _Sieve) -> pd.DataFrame:
     bonds = rows.frame()
     is_defaulted = _is_defaulted(rows)
     figures = [CALC_OUTPUT.empty()]
@@ -199,13 +216,13 @@ def _other_figures(
     if not protects.all():
         found = _on_the_basis_shown(bonds[~protects], strike, method, settings)
         figures.append(found)
-        if doubts is not None:
-            doubts.append(_broken_periods(found.index, [found["broken_period"] == which for which in BROKEN_PERIODS]))
+        sieve.doubt(found.index, broken_period_doubts([found["broken_period"] == which for which in BROKEN_PERIODS]))
 
     solved = pd.concat(figures)[CALC_OUTPUT.names].sort_index()
     is_solved = np.where(solved["model"] == Model.DEFAULT, solved["clean_price"] >= 0, np.isfinite(solved["yield_pct"]))
-    faults = _level_faults(rows.where(rows.index.isin(solved.index)), BareRows(solved, solved.index), is_solved)
-    return solved[sieve.passed(solved.index, faults)]
+    rows = rows.where(rows.index.isin(solved.index))
+    sieve.doubt(solved.index, _price_doubts(rows, bare(solved)))
+    return solved[sieve.passed(solved.index, _level_faults(rows, bare(solved), is_solved))]
 
 
 def _on_the_basis_shown(bonds: pd.DataFrame, strike: Strike, method: str, settings: Settings) -> pd.DataFrame:
@@ -227,25 +244,32 @@ def _is_defaulted(bonds: BareRows) -> Bools:
     return bonds["default_date"] <= bonds["date"]
 
 
-def _broken_periods(index: pd.Index, first_and_last: Any) -> pd.DataFrame:
-    reasons = BROKEN_PERIODS.values()
-    return list_problems(index, [("value_date", *pair) for pair in zip(reasons, first_and_last, strict=True)])
+def broken_period_doubts(first_and_last: Iterable[Any]) -> Faults:
+    return [("value_date", *pair) for pair in zip(BROKEN_PERIODS.values(), first_and_last, strict=True)]
 
 
-def _doubts(rows: BareRows, figures: pd.DataFrame) -> pd.DataFrame:
+def is_doubted(clean_price: Any, yield_pct: Any) -> Any:
+    """Whether a price may get a warning. It takes numbers or arrays."""
+    return _is_cheap(clean_price, yield_pct) | (clean_price > _HIGHEST_PRICE)
+
+
+def _is_cheap(clean_price: Any, yield_pct: Any) -> Any:
+    return (yield_pct > _DISTRESSED_PCT) & (clean_price < 90)
+
+
+def _price_doubts(rows: BareRows, figures: BareRows) -> Faults:
     """Rows that have their figures, but perhaps not those that were meant."""
     # Vendors' exports seldom have the instalments, and without them an amortiser's price looks like distress.
-    cheap = (figures["yield_pct"] > _DISTRESSED_PCT) & (figures["clean_price"] < 90)
-    may_amortise = cheap & (figures["model"] == Model.DCF) & ~rows.has("redemptions")
+    cheap = _is_cheap(figures["clean_price"], figures["yield_pct"])
+    may_amortise = cheap & figures.is_in("model", [Model.DCF]) & ~rows.has("redemptions")
     too_dear = figures["clean_price"] > _HIGHEST_PRICE
     from_dirty = ~rows.has("clean_price") & rows.has("dirty_price")
     per_100 = f"is over {_HIGHEST_PRICE}; prices are per 100 of face"
-    doubts = [
+    return [
         ("", f"yields over {_DISTRESSED_PCT}%; if it has repaid some principal, give its redemptions", may_amortise),
         ("clean_price", per_100, too_dear & rows.has("clean_price")),
         ("dirty_price", per_100, too_dear & from_dirty),
     ]
-    return list_problems(rows.index, doubts)
 
 
 def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:

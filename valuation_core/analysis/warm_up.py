@@ -25,6 +25,6 @@ def warm_up(catalogue: Catalogue, manifest: Manifest) -> None:
         discount_rate_pct=_ANY_RATE_PCT,
     )
     settings = published_methodology(catalogue, manifest).settings
-    calculate_frame(priced, "bonds", settings.strike, SHCH, settings)
+    calculate_frame(priced, "bonds", settings.strike, SHCH, settings, warns=False)
     price_bonds(catalogue, manifest, terms.assign(bond_code=None))
     sensitivities.key_rates(sensitivities.Portfolio(catalogue, manifest, holdings_cells(valued["bond_code"])))

@@ -1,5 +1,6 @@
 """One bond, for a loop, a notebook or a spreadsheet. It has no reader or pricer of its own."""
 
+import warnings
 from datetime import date
 from typing import Any, Literal, get_args
 
@@ -14,7 +15,7 @@ from valuation_core.errors import InputError
 from valuation_core.feeds.frames import USUAL_FIGURES, Day, read_day
 from valuation_core.pipeline.methodology import bundled_settings
 from valuation_core.pricing.bonds.analytics import BALANCES, FIGURES, LEVELS, Strike, figures_of_one
-from valuation_core.pricing.bonds.terms import Terms, make_terms
+from valuation_core.pricing.bonds.terms import Terms, assumed_broken_periods, make_terms
 from valuation_core.pricing.models.instruments import day_problems, make_instruments, with_end_dates
 from valuation_core.schema.feeds import BONDS, CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
@@ -25,6 +26,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _AT_END_OF_DAY = {strike: strike == "end-of-day" for strike in get_args(Strike)}
 _USUAL_LEVELS = [USUAL_FIGURES[level] for level in LEVELS]
 _QUICK_FIGURES = (*BALANCES, *FIGURES)
+_CLEAN_PRICE = _QUICK_FIGURES.index("clean_price")
 _YIELD = _QUICK_FIGURES.index("yield_pct")
 _OF_A_DAY = [name for name in CALC_INPUT.names if name not in BONDS.names]
 
@@ -98,6 +100,10 @@ class Bond:
         if is_plain:
             self._plain_terms = make_terms(self._read)
             self._life = range(self._plain_terms.value_day[0], self._plain_terms.maturity_day[0])
+            periods = assumed_broken_periods(self._read, self._plain_terms)
+            for column, reason, is_assumed in calculator.broken_period_doubts(periods):
+                if is_assumed.item():
+                    warnings.warn(f"{column} {reason}", stacklevel=2)
 
     def __repr__(self) -> str:
         terms = (f"{name}={_as_argument(value)}" for name, value in self._given.items())
@@ -233,6 +239,8 @@ class Bond:
         if number not in self._life or not isinstance(value, (float, int)) or not low <= value <= high:
             return None
         figures = figures_of_one(self._plain_terms, number, at_end_of_day, level, float(value))
+        if calculator.is_doubted(figures[_CLEAN_PRICE], figures[_YIELD]):
+            return None
         # A negative yield may come of a price that is per 100 of what is left.
         return figures if 0 <= figures[_YIELD] < np.inf else None
 
