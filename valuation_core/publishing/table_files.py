@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from valuation_core.publishing import formats, workbooks
+from valuation_core.runtime.arrow import to_arrow
 from valuation_core.schema.columns import Table
-from valuation_core.storage.parquet import to_arrow
 
 
 def write_parts(
