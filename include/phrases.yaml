@@ -13,7 +13,16 @@ phrases:
   the reason is licensed: 原因属授权数据
   "it has no valuation by the method {word}": "在 {0} 方法下无估值"
   it is valued, but this layout has no column for the codes of its market: 已估值，但该文件格式没有其所在市场的代码栏
-  there is no model for bonds that convert into shares: 暂无可转股债券的估值模型
+  it has never had a close, and it has no share price or no conversion price: 该券从无收盘价，且缺少正股价格或转股价
+  a convertible that the day has not valued needs its share's price; use the calculator: 当日未估值的可转债需要正股价格，请使用计算器
+  it has no share price or no conversion price: 缺少正股价格或转股价
+  its share price or conversion price seems to have missed a split, so the parity leaves that jump out: 正股价格或转股价疑似漏除权，转换价值已剔除该跳变
+  its close is beyond the daily limit, and was not used: 收盘价超出涨跌幅限制，未予采用
+  its share has no close of the day, so the last one is used: 正股当日无收盘价，沿用最近收盘价
+  no convertible has a close, so the market's premium is assumed: 当日无可转债收盘价，市场溢价为假设值
+  the model leaves out its calls and puts on set dates: 模型未考虑其时点赎回和回售条款
+  a convertible is held at fair value: 可转债以公允价值计量
+  convertibles are added by their deltas and volatilities, and not from history: 可转债按 Delta 和波动率计入，未作历史模拟
   no curve takes this type, issuer and currency: 没有适用于该券种、发行人和币种的曲线
   "its curve could not be built: it has no samples and no curve to lean on": 其曲线无法编制：既无样本，也无可参照的曲线
   no curve stands for its rating, and neither it nor a peer has had a price: 其评级没有对应曲线，且该券及同类债券均无价格

@@ -98,6 +98,43 @@ queries:
     from {prefix}CBONDPRICESNET t join {prefix}CBONDDESCRIPTION d on d.S_INFO_WINDCODE = t.S_INFO_WINDCODE
     where {live} and t.TRADE_DT = :yyyymmdd and t.B_DQ_VOLUME > 0
 
+  # Convertibles. One converts into its issuer's A shares, and an exchangeable into those that are pledged for it.
+  issuer_shares: >-
+    select d.S_INFO_WINDCODE as bond_code, s.S_INFO_WINDCODE as share_code
+    from {prefix}ASHAREDESCRIPTION s join {prefix}CBONDDESCRIPTION d on d.B_INFO_ISSUERCODE = s.S_INFO_COMPCODE
+    where {live} and s.S_INFO_LISTDATE is not null
+      and d.S_INFO_WINDCODE in (select S_INFO_WINDCODE from {prefix}CBONDCONVPRICE)
+  pledged_shares: >-
+    select d.S_INFO_WINDCODE as bond_code, s.S_INFO_WINDCODE as share_code
+    from {prefix}CBONDCOLLATERALINFORMATION t join {prefix}CBONDDESCRIPTION d on d.S_INFO_WINDCODE = t.S_INFO_WINDCODE
+      join {prefix}ASHAREDESCRIPTION s on s.S_INFO_COMPCODE = t.EQY_TARGETCOMP
+    where {live} and s.S_INFO_LISTDATE is not null
+  conversion_periods: >-
+    select t.S_INFO_WINDCODE as bond_code, t.CONV_STARTDATE as conversion_from from {prefix}CCBONDCONVERSION t
+  call_triggers: >-
+    select t.B_INFO_WINDCODE as bond_code, t.B_INFO_TRNSRT as call_trigger_pct
+    from {prefix}CCBONDREDEMPTIONPRICERATE t where t.B_INFO_TRNSRT is not null order by t.B_INFO_BGNDT
+  put_triggers: >-
+    select t.B_INFO_WINDCODE as bond_code, t.B_INFO_TRNSRT as put_trigger_pct
+    from {prefix}CCBONDREPURCHASEPRICERATE t where t.B_INFO_TRNSRT is not null order by t.B_INFO_BGNDT
+  trigger_days: >-
+    select t.S_INFO_WINDCODE as bond_code, t.CALLTRIPER as call_days, t.MAX_CALLTRIPER as call_window,
+      t.PUTTRIPERIOD as put_days, t.MAX_PUTTRIPER as put_window, t.CON_PUTSTARTDT as put_from
+    from {prefix}CBONDCONVERTIBLEPACTERMS t
+  conversion_prices: >-
+    select t.S_INFO_WINDCODE as bond_code, t.S_INFO_ENDDATE as known_date, t.CB_ANAL_CONVPRICE as conversion_price
+    from {prefix}CBONDCONVPRICE t join {prefix}CBONDDESCRIPTION d on d.S_INFO_WINDCODE = t.S_INFO_WINDCODE
+    where {live} and t.S_INFO_ENDDATE <= :yyyymmdd
+  convertible_closes: >-
+    select t.TRADE_DT as trade_date, t.S_INFO_WINDCODE as bond_code, t.S_DQ_CLOSE as dirty_price,
+      t.S_DQ_VOLUME * 1000 as face_amount
+    from {prefix}CBONDEODPRICES t
+    where t.TRADE_DT = :yyyymmdd and t.S_DQ_VOLUME > 0 and t.S_INFO_WINDCODE in (
+      select S_INFO_WINDCODE from {prefix}CBONDINDUSTRYWIND where '可转债' in (S_INFO_INDUSTRYNAME, S_INFO_INDUSTRYNAME2))
+  share_prices: >-
+    select t.TRADE_DT as trade_date, t.S_INFO_WINDCODE as share_code, t.S_DQ_CLOSE as close_price
+    from {prefix}ASHAREEODPRICES t where t.TRADE_DT between :first_close and :yyyymmdd and t.S_DQ_VOLUME > 0
+
   valuations: >-
     select t.S_INFO_WINDCODE as bond_code, t.B_ANAL_YIELD_CNBD as yield_pct, t.B_ANAL_MATU_CNBD as term_years,
       t.B_ANAL_CREDIBILITY as credibility, d.B_INFO_MATURITYDATE as maturity_date

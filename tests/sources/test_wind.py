@@ -44,6 +44,18 @@ EXPECTED = {
     "MEAN.IB": {"benchmark": "SHIBOR3M", "fixing_days": "5", "accrual_rule": "actual_actual"},
     "FLOAT.IB": {"benchmark": "LPR1Y", "margin_bp": "-110", "frequency": "4", "coupon_steps": "2024-01-10:2.35"},
     "ABS.IB": {"expected_cash_flows": "2024-01-26:1.5:40;2025-01-26:1.8:60", "redemptions": "", "coupon_steps": ""},
+    "CB.SH": {
+        "share_code": "600001.SH",
+        "redemptions": "2025-06-15:108.0",
+        "conversion_from": "20221221",
+        "call_trigger_pct": "130",
+        "call_days": "20",
+        "put_from": "20230615",
+        "reset_trigger_pct": "90",
+        "reset_days": "10",
+        "reset_window": "20",
+    },
+    "EB.SH": {"share_code": "600003.SH"},
     "BAD.IB": {"default_date": "2022-03-01"},
     "PUT.SH": {
         "put_schedule": "2025-01-08:100",
@@ -83,19 +95,19 @@ EXPECTED = {
 
 
 def test_each_kind_of_bond_gets_its_terms_and_the_day_is_valued(fetcher):
-    fetcher.configure(bonds=PRESET, prices=PRESET)
+    fetcher.configure(bonds=PRESET, prices=PRESET, share_prices=PRESET, conversion_terms=PRESET)
     fetcher.command()
     bonds = fetcher.feed("bonds").set_index("bond_code")
     assert {code: bonds.loc[code, list(terms)].to_dict() for code, terms in EXPECTED.items()} == EXPECTED
     assert {code for code in bonds.index if not code[1].isdigit()} == set(EXPECTED)
     assert "T5X.IB" not in bonds.index
     prices = fetcher.feed("prices").set_index("bond_code")
-    assert len(prices) == 31
+    assert len(prices) == 32
     assert prices.loc["T5.IB", "face_amount"] == "500000000"
     fetcher.desk.run(DAYS[0], "--release-held", "some curves have no samples")
     assert fetcher.desk.export("quarantine", DAYS[0]).empty
     recommended = fetcher.desk.recommended(DAYS[0])
-    assert set(recommended.index) == set(bonds.index)
+    assert set(recommended.index) == set(bonds.index) - {"CB.SH", "EB.SH"}
     assert recommended.loc["T5.IB", "market_yield_pct"] == pytest.approx(fair(5), abs=0.002)
 
 
@@ -134,7 +146,7 @@ def test_a_query_of_ones_own_takes_the_day_as_a_date_or_as_text(fetcher, wind_ur
     query = "select TRADE_DT, 'A' as bond_code, 'trade' as source, 2.5 as yield_pct from wind.CBondPricesNet"
     dated = f"{query} where TRADE_DT = :yyyymmdd and cast('2024-03-01' as text) = :previous_date"
     fetcher.configure(prices={"kind": "sql", "connection": "wind", "query": dated})
-    assert fetcher.fetch("prices").rows == 32
+    assert fetcher.fetch("prices").rows == 33
     fetcher.configure(prices={"kind": "sql", "connection": "wind", "query": "delete from wind.CBondCF returning *"})
     with pytest.raises(InputError, match="read-only"):
         fetcher.fetch("prices")

@@ -31,6 +31,16 @@ COLUMNS = {
     "CBondFloatingRate": "S_INFO_WINDCODE B_INFO_BENCHMARKCODE:9,0 B_INFO_INTERESTCODE B_INFO_INTERESTFLOOR:20,4",
     "CBondDefaultReportform": "B_INFO_WINDCODE B_DEFAULT_DATE",
     "CBondPricesNet": "S_INFO_WINDCODE TRADE_DT B_DQ_ORIGINCLOSE:20,8 B_DQ_VOLUME:20,8",
+    "AShareDescription": "S_INFO_WINDCODE S_INFO_COMPCODE S_INFO_LISTDATE",
+    "AShareEODPrices": "S_INFO_WINDCODE TRADE_DT S_DQ_CLOSE:20,4 S_DQ_VOLUME:20,4",
+    "CBondEODPrices": "S_INFO_WINDCODE TRADE_DT S_DQ_CLOSE:20,4 S_DQ_VOLUME:20,4",
+    "CBondCollateralInformation": "S_INFO_WINDCODE EQY_TARGETCOMP",
+    "CBondConvPrice": "S_INFO_WINDCODE S_INFO_ENDDATE CB_ANAL_CONVPRICE:20,4",
+    "CCBondConversion": "S_INFO_WINDCODE CONV_STARTDATE",
+    "CCBondRedemptionPriceRate": "B_INFO_WINDCODE B_INFO_BGNDT B_INFO_TRNSRT:20,4",
+    "CCBondRepurchasePriceRate": "B_INFO_WINDCODE B_INFO_BGNDT B_INFO_TRNSRT:20,4",
+    "CBondConvertiblePACTerms": """S_INFO_WINDCODE CALLTRIPER:5,0 MAX_CALLTRIPER:5,0 PUTTRIPERIOD:5,0 MAX_PUTTRIPER:5,0
+        CON_PUTSTARTDT""",
     "CBondCurveCNBD": """TRADE_DT B_ANAL_CURVENUMBER:10,0 B_ANAL_CURVENAME B_ANAL_CURVETYPE B_ANAL_CURVETERM:20,4
         B_ANAL_YIELD:20,4""",
     "CBondCurveMembersCNBD": "S_INFO_WINDCODE TRADE_DT CNBD_CREDITRATING",
@@ -99,6 +109,7 @@ def made_up_market():
     _plain_bonds(wind)
     _bonds_with_options(wind)
     _perpetuals(wind)
+    _convertibles(wind, today)
     for code, kind, issuer in (("M", "一般中期票据", "某公司"), ("K", "政策银行债", "国家开发银行")):
         for years in TERMS:
             wind.bond(f"{code}{years}.IB", kind, today, f"{2024 + years}0304", fair(years) + 0.2, B_INFO_ISSUER=issuer)
@@ -181,3 +192,24 @@ def _perpetuals(wind):
     wind.flows("PERP.IB", yearly(2022, 2026, "0615"), [3.5, 3.5, 3.5, 6.5])
     for day, rate in zip(("08", "09", "10", "13", "14", "15"), (2.3, 2.4, 2.4, 2.4, 2.5, 9), strict=True):
         wind.add("CBondCurveCNBD", f"202206{day}", 1232, "中债国债收益率曲线", "2", 3, rate)
+
+
+def _convertibles(wind, today):
+    for code, kind in (("CB.SH", "可转债"), ("EB.SH", "可交换债")):
+        wind.bond(code, kind, "20220615", "20250615", 0.5, S_INFO_EXCHMARKET="SSE")
+        wind.flows(code, yearly(2022, 2025, "0615"), [0.5, 1, 2], [0, 0, 108])
+        wind.add("CBondConvPrice", code, "20220615", 12)
+    wind.add("CBondConvPrice", "CB.SH", "20230701", 10)
+    wind.add("CBondConvPrice", "CB.SH", "20240701", 7)
+    for company, share in (("CB.SH", "600001.SH"), ("EB.SH", "600002.SH"), ("PLEDGED", "600003.SH")):
+        wind.add("AShareDescription", share, company, "20100104")
+        wind.add("AShareEODPrices", share, today, 11, 500)
+    wind.add("CBondCollateralInformation", "EB.SH", "PLEDGED")
+    wind.add("CCBondConversion", "CB.SH", "20221221")
+    wind.add("CCBondRedemptionPriceRate", "CB.SH", "20221221", 130)
+    wind.add("CCBondRepurchasePriceRate", "CB.SH", "20230615", 70)
+    wind.add("CBondConvertiblePACTerms", "CB.SH", 20, 30, 30, 30, "20230615")
+    wording = "当公司股票在任意连续二十个交易日中至少有十个交易日的收盘价低于当期转股价格的90%时"
+    wind.clause("CB.SH", "特别向下修正条款", wording=wording)
+    wind.add("CBondPricesNet", "CB.SH", today, 124.28, 900)
+    wind.add("CBondEODPrices", "CB.SH", today, 125, 900)

@@ -20,7 +20,7 @@ from valuation_core.feeds.files.sheets import Sheet
 from valuation_core.feeds.headers import shown
 from valuation_core.feeds.history_doubts import review_history
 from valuation_core.feeds.mapping import Reading
-from valuation_core.feeds.vendors import fund_accounts, fx_tables, long, wide
+from valuation_core.feeds.vendors import convertible_tables, fund_accounts, fx_tables, long, wide
 from valuation_core.feeds.vendors import prices as vendor_prices
 from valuation_core.feeds.vendors import terms as vendor_terms
 from valuation_core.feeds.vendors.options import date_first_coupons, read_options
@@ -112,6 +112,8 @@ def header_score(titles: Sequence[str], table: Table, reading: Reading) -> int:
     """How much of a table a row would name, if it were the header."""
     if fund_accounts.is_valuation_table(titles, table):
         return _VALUATION_TABLE_SCORE
+    if convertible_tables.is_convertible_table(titles, table):
+        return len(titles)
     named = headers.recognised(titles, table, reading)
     if not named and (len(titles) < 2 or dates.dates_in(titles[0])):
         return 0
@@ -160,6 +162,8 @@ def _with_data_only(sheet: Sheet, table: Table, reading: Reading) -> Sheet:
     """The sheet with a header for each column, and nothing but data in its rows."""
     if fund_accounts.is_valuation_table(sheet.titles, table):
         return fund_accounts.as_holdings(sheet)
+    if convertible_tables.is_convertible_table(sheet.titles, table):
+        return convertible_tables.as_feed(sheet, table)
     if wide.bond_columns(sheet.titles, table):
         return wide.with_a_row_for_each_bond(sheets.without_descriptions(sheet), table)
     if "item" not in table.names:  # a balance sheet's totals are among its items
@@ -211,6 +215,8 @@ def _translate(draft: Draft, name: str, table: Table, reading: Reading) -> None:
     is_market_data = "date" in table.names and "coupon_type" not in table.names
     if "basis" in table.names:
         draft.notes += vendor_prices.read_yield_basis(draft.rows, draft.titles)
+    if "dirty_price" in table.names and "clean_price" in draft.by_vendor and "clean_price" in draft.rows:
+        draft.notes += convertible_tables.read_dirty_closes(draft.rows, draft.titles["clean_price"])
     if "quote_side" in draft.rows:
         draft.update(*vendor_prices.mids_only(draft.rows))
     # Under our own header, a fixing or swap quote of 0 is no vendor's habit but a fault, which the gate must see.

@@ -11,6 +11,7 @@ EFFECTS = {
     "roll_down": ("骑乘收益", "Ageing along an unchanged treasury curve"),
     "treasury": ("国债曲线效应", "The move of the treasury curve"),
     "spread": ("利差效应", "The move of the bond's spread over that curve"),
+    "conversion": ("转股权效应", "All that a convertible gains or loses besides its interest"),
     "default": ("违约效应", "All that a bond gains or loses from the day of its default"),
     "trading": ("交易效应", "Trades' prices against the day's valuation, less fees"),
 }

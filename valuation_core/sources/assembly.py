@@ -82,7 +82,7 @@ def _identity(table: Table) -> list[str]:
         "curve_history": ["curve_code"],
         "financials": ["issuer", "date"],
     }
-    return special.get(table.name, ["date", "bond_code", "benchmark", "pair", "tenor"])
+    return special.get(table.name, ["date", "bond_code", "share_code", "benchmark", "pair", "tenor"])
 
 
 def _replace_feed(inbox: ObjectStore, folder: str, table: Table, rows: pd.DataFrame) -> list[str]:

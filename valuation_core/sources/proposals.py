@@ -26,6 +26,7 @@ from valuation_core.storage.connections import connection_url, without_secrets
 _NEEDED = ("bonds", "prices")
 _FETCHED_ONCE = ("curve_history", "opening_valuations")  # only a first day needs them
 _WIND_FEEDS = (*_NEEDED, *_FETCHED_ONCE)
+_WIND_CONVERTIBLE_FEEDS = {"share_prices": "share_prices", "conversion_terms": "conversion_prices"}  # and their queries
 _AMOUNT_ISSUED = ("发行总额", "发行规模", "实际发行量", "实际发行总量", "issueamount")
 _DATABASE_SECONDS = 60
 _SYSTEM_SCHEMAS = ("information_schema", "performance_schema", "mysql", "sys", "system")
@@ -132,7 +133,8 @@ def _for_wind(connection_name: str, schema: str | None, names: list[str]) -> lis
     if without:
         entry["without"] = without
         about += f", which lacks the tables for {', '.join(without)}"
-    return [Proposal(feed, dict(entry), about) for feed in _WIND_FEEDS if feed in FEEDS]
+    of_convertibles = [feed for feed, query in _WIND_CONVERTIBLE_FEEDS.items() if query not in without]
+    return [Proposal(feed, dict(entry), about) for feed in (*_WIND_FEEDS, *of_convertibles) if feed in FEEDS]
 
 
 def _best_feed(name: str, columns: list[str]) -> tuple[Table, dict[str | None, str]] | None:

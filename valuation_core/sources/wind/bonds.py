@@ -16,7 +16,7 @@ from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.sources.kinds import Request, Rows
 from valuation_core.sources.texts import as_text
-from valuation_core.sources.wind import options, payments
+from valuation_core.sources.wind import convertibles, options, payments
 from valuation_core.sources.wind.queries import WindDatabase, by_bond, days, numbers
 
 _YI = 1e8  # 亿
@@ -54,6 +54,7 @@ def read_bonds(database: WindDatabase, request: Request) -> Rows:
     payments.add_instalments(bonds, flows)
     reset_dates, notes = options.add_options(bonds, database)
     payments.add_coupon_steps(bonds, flows, reset_dates, request.day)
+    notes += convertibles.add_conversion(bonds, flows, database)
     balances = _balances(described, database)
     _link_listings(bonds, described, balances)
     # A defaulted bond is kept past its maturity, until nothing of it is left.

@@ -10,6 +10,7 @@ from valuation_core.feeds.vendors.series import read_curve_name
 from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.runtime.frames import map_distinct
 from valuation_core.sources.kinds import Request, Rows
+from valuation_core.sources.wind import convertibles
 from valuation_core.sources.wind.bonds import read_bonds
 from valuation_core.sources.wind.queries import WindDatabase, by_bond, days, numbers
 
@@ -19,6 +20,7 @@ _SAME_TERM_YEARS = 0.1  # within which a valuation's term is the bond's whole li
 
 def fetch_preset(database: WindDatabase, request: Request) -> Rows:
     readers = {"bonds": read_bonds, "prices": _prices, "opening_valuations": _valuations, "curve_history": _curves}
+    readers |= {"share_prices": convertibles.read_share_prices, "conversion_terms": convertibles.read_conversion_terms}
     if request.feed not in readers:
         raise InputError(f"the preset fills {', '.join(readers)}; for {request.feed}, give a query")
     return readers[request.feed](database, request)
@@ -26,7 +28,8 @@ def fetch_preset(database: WindDatabase, request: Request) -> Rows:
 
 def _prices(database: WindDatabase, request: Request) -> Rows:
     closes = database.ask("prices", "trade_date bond_code clean_price face_amount")
-    return Rows(closes.rename(columns={"trade_date": "date"}).assign(source="trade"), is_mapped=True)
+    trades = closes.rename(columns={"trade_date": "date"}).assign(source="trade")
+    return Rows(convertibles.with_closes(trades, database), is_mapped=True)
 
 
 def _valuations(database: WindDatabase, request: Request) -> Rows:

@@ -90,7 +90,8 @@ class Effects:
         of_rates[:, is_repaid] = 0
         of_rates[0, is_repaid] = total[is_repaid]
         rest = total - of_rates.sum(axis=0)
-        return np.vstack([of_rates, np.where(is_in_default, 0, rest), np.where(is_in_default, rest, 0)])
+        causes = [~is_in_default & ~self._converts, ~is_in_default & self._converts, is_in_default]
+        return np.vstack([of_rates, np.where(causes, rest, 0)])
 
     def _repriced(self, close: int, rows: Ints, curves_before: Curves, curves: Curves) -> Floats:
         """Give some bonds' carry, roll-down and treasury effect. They are NaN where they have no meaning."""
