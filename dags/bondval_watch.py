@@ -64,7 +64,9 @@ def bondval_reminders() -> None:
 def bondval_outbox() -> None:
     @task
     def send() -> None:
-        tried = shared.current_installation().sender().send_due()
+        from valuation_core.operations.sending import send_due
+
+        tried = send_due(shared.current_installation())
         log.info("Messages due: %d. Sent: %d.", len(tried), sum(message.status == "sent" for message in tried))
 
     send()

@@ -227,4 +227,10 @@ class Login:
         return [run["state"] for run in self.api(f"{dag}/dagRuns").json().get("dag_runs", ())]
 
     def outcome(self, dag):
-        return until(lambda: {"success", "failed"} & set(self.state(dag)), f"{dag} to end")
+        """Of all its runs, since the schedule may have started one beside the test's."""
+
+        def ended():
+            states = set(self.state(dag))
+            return states <= {"success", "failed"} and states
+
+        return until(ended, f"{dag} to end")

@@ -17,8 +17,10 @@ import time_machine
 
 from tests.publishing.conftest import varied_bonds
 from tests.publishing.test_channels import BOOKING_FILE, files_of, ledger, receive, send, sftp, subscribe  # noqa: F401
-from tests.publishing.test_mail import serve  # noqa: F401
+from tests.publishing.test_mail import Crash, serve  # noqa: F401
 from tests.support import DAYS, market_prices, price, text_of
+from valuation_core.operations.runner import run_day
+from valuation_core.operations.sending import send_due
 from valuation_core.publishing.delivery import channels, transport
 from valuation_core.storage import dumps
 from valuation_core.storage.database import exclusively
@@ -100,6 +102,21 @@ def test_a_message_is_recorded_with_its_cause_or_not_at_all(varied, mailbox, mon
         patch.setattr("valuation_core.publishing.installation.Installation.send_notices", lambda installation: None)
         varied.do(*ANNOUNCEMENT)
     varied.do("outbox", "send")
+    assert mailbox.recipients == [["a@example.com"]]
+
+
+def test_a_round_delivers_a_day_whose_run_died_just_after_publishing_it(started, mailbox):
+    def die(step):
+        if step == "notify":
+            raise Crash
+
+    subscribe(started, "bank", "--email", "a@example.com", codes="T5")
+    started.feed(DAY)
+    with pytest.raises(Crash):
+        run_day(started.installation, str(started.inbox), DAY, on_step=die)
+    assert send_due(started.installation) == []  # the run itself has the first ten minutes
+    with later(minutes=11):
+        send_due(started.installation)
     assert mailbox.recipients == [["a@example.com"]]
 
 

@@ -13,9 +13,10 @@ def watch(home: Home = DEFAULT_HOME) -> None:
     """
     from valuation_core.conventions.calendar import SHANGHAI
     from valuation_core.operations import deadline
+    from valuation_core.operations.sending import send_due
     from valuation_core.publishing.delivery.sender import require_sent
 
     installation = common.open_installation(home, must_exist=True)
     deadline.watch(installation, installation.today(), datetime.now(SHANGHAI))
     common.warn(deadline.queue_reminders(installation))
-    require_sent(installation.sender().send_due(), "The outbox has been worked through")
+    require_sent(send_due(installation), "The outbox has been worked through")

@@ -30,7 +30,7 @@ from valuation_core.web.console.wording import for_page
 router = APIRouter()
 
 _RECENT_DAYS = 22
-_TIMING = {"on_time": "准时", "late": "延迟", "not_published": "未发布"}
+_TIMING = {"on_time": "准时", "late": "延迟", "replayed": "历史回算", "not_published": "未发布"}
 _RECENT = Table(
     "runs",
     RUNS.chinese,
@@ -265,4 +265,7 @@ def _recent_days(page: OperatorRequest, unfinished: list[UnfinishedRun]) -> pd.D
 
 def _timing(first: Manifest) -> dict[str, str]:
     is_late = in_shanghai(first.published_at) > datetime.combine(first.date, DEADLINE, SHANGHAI)
-    return {"published_at": shanghai_time(first.published_at), "timing": "late" if is_late else "on_time"}
+    timing = "late" if is_late else "on_time"
+    if first.origin == "replayed":
+        timing = "replayed"
+    return {"published_at": shanghai_time(first.published_at), "timing": timing}
