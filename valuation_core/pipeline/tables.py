@@ -35,6 +35,9 @@ class Tables:
         columns = columns_of(table)
         if columns is None:
             self.frames[table.name] = from_arrow(to_arrow(frame))
+        elif len(frame) == 0:
+            # Arrow keeps the empty pieces of text columns that are joined, and day after day they would multiply.
+            self.frames[table.name] = columns.empty()
         else:
             self.frames[table.name] = columns.conform(frame.assign(date=pd.Timestamp(self.day)))
 
