@@ -95,3 +95,10 @@ def _cause(kind: type[Rules], fault: Mapping[str, Any]) -> str:
 
 def read_rules(kind: type[_R], path: Path) -> _R:
     return validate(kind, read_yaml(path), path)
+
+
+def overlay(base: Any, changes: Any) -> Any:
+    """Lay changed settings over others, key by key."""
+    if isinstance(base, Mapping) and isinstance(changes, Mapping):
+        return {**base, **{key: overlay(base.get(key), value) for key, value in changes.items()}}
+    return changes

@@ -144,6 +144,7 @@ _CALCULATING = (
             working.SELECTED_PRICES,
             working.STARTING_VALUATIONS,
             working.CREDIT_VALUES,
+            working.MODEL_PRICES,
             draft(credit.ISSUER_SPREADS),
             day_state.QUOTES,
             day_state.SUSPECTS,
@@ -158,7 +159,13 @@ _CALCULATING = (
         "pipeline.steps.curves.fit_curves",
         Group.CURVES,
         CURVES,
-        reads=(*_UNIVERSE, working.SELECTED_PRICES, working.STARTING_VALUATIONS, working.CREDIT_VALUES),
+        reads=(
+            *_UNIVERSE,
+            working.BASE_CURVES,
+            working.SELECTED_PRICES,
+            working.STARTING_VALUATIONS,
+            working.CREDIT_VALUES,
+        ),
         recalls=(*_OF_PAST, day_state.KEY_YIELDS),
         writes=(
             day_state.CURVE_PARAMETERS,

@@ -67,6 +67,7 @@ CREDIT_PRICES = WorkingTable("base/credit_prices")  # sound by themselves, and s
 STARTING_VALUATIONS = WorkingTable("starts")  # of bonds without a history
 SELECTED_PRICES = WorkingTable("selected_prices", day_state.SELECTED_PRICES)
 CREDIT_VALUES = WorkingTable("credit_values", credit.CREDIT_VALUES)
+MODEL_PRICES = WorkingTable("model_prices", credit.MODEL_PRICES)  # what calibration records
 DAY_SPREADS = WorkingTable("day_spreads")  # each bond's spread over its fitted curve, before any override
 CONVERTIBLE_VALUATIONS = WorkingTable("convertibles/valuations")  # rows of valuations, with the columns that they fill
 UNVALUED_CONVERTIBLES = WorkingTable("convertibles/unvalued", products.UNVALUED)

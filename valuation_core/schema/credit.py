@@ -230,8 +230,8 @@ EVIDENCE = Table(
         Column("event_date", "date", "信用事件日", "Its obligor's last credit event"),
     ),
 )
-CREDIT_PRICES = Table(
-    "credit_prices",
+MODEL_PRICES = Table(
+    "model_prices",
     "信用模型输入",
     "Each price that the credit model took on a day, with its bond's traits. Calibration estimates on these.",
     (
@@ -287,6 +287,7 @@ CREDIT_VALUES = Table(
         Column("obligor_level", "number", "主体利差水平", "Of a senior public bond of two years"),
         Column("obligor_doubt", "number", "主体利差标准差", "The standard error of that level"),
         Column("usual_level", "number", "评级水平", "The level that is usual for its obligor's rating and sector"),
+        Column("price_days", "number", "有价天数", "Earlier days on which it has had a price"),
         Column("market_width", "number", "市场利差倍数", "The market's spreads over the usual ones"),
     ),
 )

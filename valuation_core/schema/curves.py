@@ -22,4 +22,7 @@ FORWARD_CURVES = Table(
 LONG_AND_VAT_PREMIUMS = (
     Column("long_age_premium_bp", "number", "长期老券溢价(bp)", "What the oldest long samples add to the age premium"),
     Column("vat_premium_bp", "number", "增值税溢价(bp)", "What samples that pay VAT yield over tax-free ones"),
+    Column("benchmark_age_years", "number", "活跃券账龄(年)", "The age from which the long premium counts"),
+    Column("turbulence", "number", "波动倍数", "The variance of its government bonds' surprises, in usual variances"),
+    Column("move_doubt_bp", "number", "变动标准差(bp)", "Of its moves that no government price has measured"),
 )

@@ -44,3 +44,26 @@ SCORES = Table(
         _error("last_trade_p90_bp", "最近成交绝对误差90分位数(bp)", "Likewise"),
     ),
 )
+
+ESTIMATES = Table(
+    "estimates",
+    "参数估计",
+    "Output of `bondval calibrate`: each setting that it has estimated.",
+    (
+        Column("setting", "text", "参数", "Its path in `settings.yaml`"),
+        Column("present", "number", "现值", "In the settings that it started from", decimals=5),
+        Column("estimate", "number", "估计值", "From the days that were not held out", decimals=5),
+        Column("standard_error", "number", "标准误", "Of the estimate", decimals=5),
+        Column(
+            "price_count", "integer", "价格数", "Prices that bear on it; bonds for a level, and obligors for a rung"
+        ),
+        Column("proposed", "number", "建议值", "In the file that is written", decimals=5),
+        Column(
+            "verdict",
+            "text",
+            "结论",
+            "`proposed`, `scores worse`, `too few prices to score`, `the data agrees`, `the data says little` "
+            "or `scaled to the market`",
+        ),
+    ),
+)

@@ -47,14 +47,14 @@ def mixed(seed, **premiums):
 @given(st.integers(0, 1000), st.floats(0, 8e-4), st.floats(0, 0.25))
 def test_known_premiums_are_recovered(seed, age_premium, tax):
     samples = mixed(seed, age_premium=age_premium, tax=tax)
-    sizes, added, _ = measure(samples)
+    sizes, added, *_ = measure(samples)
     assert sizes[0] == pytest.approx(age_premium, abs=0.7e-4)
     assert sizes[1] == pytest.approx(-tax, abs=0.02)
     assert np.quantile(np.abs(samples.yields - added - 0.025), 0.95) < 4e-4  # of up to 30 bp
 
 
 def test_samples_that_are_all_alike_show_no_premium():
-    _, added, _ = measure(evidence(np.full(30, 6.0), np.full(30, 0.042), age_premium=5e-4, tax=0.25))
+    _, added, *_ = measure(evidence(np.full(30, 6.0), np.full(30, 0.042), age_premium=5e-4, tax=0.25))
     assert np.abs(added).max() < 1e-7
 
 

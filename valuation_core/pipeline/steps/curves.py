@@ -13,21 +13,23 @@ from valuation_core.pricing.curves.key_yields import fit_key_yields, hermite_cur
 from valuation_core.runtime.arrays import Floats
 from valuation_core.schema import day_state, history, products
 from valuation_core.schema.curves import FORWARD_CURVES
+from valuation_core.valuation.credit.base import base_book
 from valuation_core.valuation.methods.daily import CHINABOND, SHCH
 from valuation_core.valuation.methods.day_spreads import DayEvidence, spreads_of_day
+from valuation_core.valuation.prices.curve_doubts import surprises_of_government, with_doubts
 from valuation_core.valuation.prices.judgement import through_points
-from valuation_core.valuation.prices.sampling import carry_spreads, fit_day
+from valuation_core.valuation.prices.model_samples import credit_marks
+from valuation_core.valuation.prices.sampling import FittedCurves, carry_spreads, fit_day
 
 
 def fit_curves(day: Day) -> None:
     """Fit every curve that has bonds, by both methods, and give each bond its spread over its curve."""
     book = day.methodology.curves
     settings = day.methodology.settings
-    before = day.previous_curves
-    market = day.universe, day.past, day.load(working.SELECTED_PRICES)
-    fitted, samples, errors, refit_bp = fit_day(*market, day.previous_fits, book, settings.curves, settings.spreads)
-    curves = through_points(fitted, day.decisions.overrides)
-    _give_spreads(day, curves, fitted, refit_bp)
+    fit = _fit(day)
+    samples = fit.samples
+    curves = through_points(fit.curves, day.decisions.overrides)
+    _give_spreads(day, curves, fit.curves, fit.refit_bp)
     rates = [curve_tables.rates_table(book, curves).assign(method=SHCH)]
     keys = day_state.KEY_YIELDS.empty()
     forwards = [forward_table(book, curves).assign(method=SHCH)]
@@ -41,14 +43,34 @@ def fit_curves(day: Day) -> None:
         hermites = hermite_curves(book, keys)
         rates.append(curve_tables.rates_table(book, curves, hermites).assign(method=CHINABOND))
         forwards.append(forward_table(book, curves, hermites).assign(method=CHINABOND))
-    changes = [curve_history.own_changes(day.date, curves, before), day.load(working.MORNING_CURVE_CHANGES)]
+    changes = [_market_changes(day, curves, fit), day.load(working.MORNING_CURVE_CHANGES)]
     day.save(day_state.CURVE_PARAMETERS, curve_tables.parameters_table(curves))
     day.save(day_state.KEY_YIELDS, keys)
     day.save(history.CURVE_CHANGES, curve_history.merged(changes, settings.history_days))
     day.save(working.draft(products.CURVES), products.CURVES.conform(pd.concat(rates), may_lack=["override"]))
     day.save(working.draft(FORWARD_CURVES), pd.concat(forwards))
-    day.save(products.CURVE_FITS, curve_tables.fits_table(book, curves, errors).assign(method=SHCH))
+    day.save(products.CURVE_FITS, curve_tables.fits_table(book, curves, fit.errors).assign(method=SHCH))
     _keep_samples(day)
+
+
+def _fit(day: Day) -> FittedCurves:
+    book = day.methodology.curves
+    settings = day.methodology.settings
+    yesterday = day.previous_fits
+    bases = curve_tables.curves_from_parameters(day.load(working.BASE_CURVES))
+    base_families = [family.code for family in base_book(book, settings.credit_spreads).families]
+    marks = credit_marks(day.universe, day.load(working.CREDIT_VALUES), bases, yesterday, base_families)
+    market = day.universe, day.past, day.load(working.SELECTED_PRICES)
+    fit = fit_day(*market, yesterday, book, settings.curves, settings.spreads, marks)
+    surprises = surprises_of_government(*market, fit.carried, settings.confidence)
+    return fit._replace(curves=with_doubts(fit.curves, yesterday, surprises, book, settings.curves))
+
+
+def _market_changes(day: Day, curves: Curves, fit: FittedCurves) -> pd.DataFrame:
+    """Give the day's row of each curve's history. Where the credit model moves a curve, its refit is left out."""
+    on_model = {code: fit.carried[code] for code in fit.on_model if code in fit.carried}
+    before = day.previous_curves | {code: day.previous_fits[code] for code in on_model}
+    return curve_history.own_changes(day.date, curves | on_model, before)
 
 
 def _give_spreads(day: Day, curves: Curves, fitted: Curves, refit_bp: Floats) -> None:

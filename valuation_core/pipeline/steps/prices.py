@@ -44,6 +44,7 @@ def select_prices(day: Day) -> None:
     day.save(working.SELECTED_PRICES, market.prices[market.prices["status"] == "selected"])
     day.save(working.STARTING_VALUATIONS, starts)
     day.save(working.CREDIT_VALUES, market.credit_values)
+    day.save(working.MODEL_PRICES, market.model_prices)
     day.save(working.draft(credit.ISSUER_SPREADS), market.issuer_spreads)
     day.save(day_state.QUOTES, market.prices.dropna(subset="unchanged_days"))
     day.save(day_state.SUSPECTS, market.suspects)

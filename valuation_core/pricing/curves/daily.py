@@ -52,6 +52,9 @@ class BuiltCurve:
     coupon_premium_pct: float = np.nan
     long_age_premium_bp: float = np.nan
     vat_premium_bp: float = np.nan
+    benchmark_age_years: float = np.nan  # from which the long premium counts
+    turbulence: float = np.nan  # the variance of its bonds' surprises, in usual variances
+    move_doubt_bp: float = np.nan  # the standard error of its moves that no price has measured
 
     @property
     def premiums(self) -> Floats:
@@ -254,7 +257,7 @@ def _liquidity_objective(
     # A price error over 100 BPV is a yield error in percentage points.
     weights = samples.weight / samples.weight.mean() / (100 * samples.bpv) ** 2
     outlier_scale = settings.outlier_bp * node.family.dispersion * samples.bpv
-    penalties = shape_penalties(node, terms.max(), shape, leaning.parent is not None, leaning.guide, settings)
+    penalties = shape_penalties(node, terms, samples.weight, shape, leaning.parent is not None, leaning.guide, settings)
     # Past its samples, a curve without a parent is a guess. The first prices there replace it, however far off.
     sampled_years = terms[~samples.first_price].max(initial=0)
     beyond = terms > settings.new_range_ratio * sampled_years

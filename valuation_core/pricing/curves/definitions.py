@@ -145,3 +145,8 @@ class CurveSettings(Rules):
     @property
     def basis(self) -> Basis:
         return basis_on(self.knots_years)
+
+    def usual_move_bp(self, node: Node) -> float:
+        """Give the usual daily move of a leading curve, or of any other against its parent."""
+        leads = node.parent is None or node.definition is None
+        return self.move_bp if leads else self.own_move_bp * node.family.dispersion

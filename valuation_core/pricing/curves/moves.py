@@ -30,9 +30,14 @@ class Surprises:
     deviation: Floats  # what the bond's own noise would give
     term_years: Floats
     taxed: Bools
+    modelled: Bools  # the change is the credit model's, which has already weighed the prices
 
     def where(self, rows: Bools) -> "Surprises":
         return Surprises(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def joined(self, others: "Surprises") -> "Surprises":
+        names = [field.name for field in fields(self)]
+        return Surprises(*(np.concatenate([getattr(self, name), getattr(others, name)]) for name in names))
 
 
 def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSettings) -> dict[str, Floats]:
@@ -59,14 +64,13 @@ def _own_move(node: Node, surprises: Surprises, inherited: Floats, settings: Cur
     own = surprises.where(np.isin(surprises.curve_code, node.members))
     if not len(own.change):
         return np.zeros_like(inherited)
-    leads = node.parent is None or node.definition is None
-    usual = (settings.move_bp if leads else settings.own_move_bp * node.family.dispersion) * BP
+    usual = settings.usual_move_bp(node) * BP
     unexplained = own.change - own.loadings @ inherited
     vat_gap = _vat_gap(node.family, own, unexplained)
     turn = _turn(node.family, own, unexplained)
     common = unexplained - turn - vat_gap * own.taxed
 
-    parallel, twist = _agreed_move(common, own.deviation)
+    parallel, twist = _agreed_move(common, own.deviation, 1 if own.modelled.all() else QUORUM)
     prior = _move_prior(usual, parallel, twist, np.abs(turn).max(), settings)
 
     design = own.loadings
@@ -80,9 +84,9 @@ def _own_move(node: Node, surprises: Surprises, inherited: Floats, settings: Cur
     return move[: len(inherited)]
 
 
-def _agreed_move(change: Floats, deviation: Floats) -> tuple[float, float]:
+def _agreed_move(change: Floats, deviation: Floats, quorum: int) -> tuple[float, float]:
     """Give the parallel move that the prices agree on, and how far they twist about it beyond their noise."""
-    if len(change) < QUORUM:
+    if len(change) < quorum:
         return 0.0, 0.0
     parallel = float(np.median(change))
     return parallel, max(float(np.median(np.abs(change - parallel) - deviation)), 0)

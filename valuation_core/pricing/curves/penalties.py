@@ -16,6 +16,9 @@ _LONG_YEARS = 10  # few bonds but treasuries are longer, so from here a spread o
 # Within a turn the samples decide the shape. On real NCDs, a tenth of either changes no rate by more than 1 bp.
 _TURN_ROUGHNESS = 1e-4
 _TURN_TENSION = 0.1
+_GAP_YEARS = (12, 22)
+_SOFTENING_WEIGHT = 0.5  # of samples in the gap, which halves the long end's roughness; the average sample weighs 1
+_MOST_SOFTENING = 10
 _BEYOND_TENSION = 100  # times long_tension: enough to outweigh the long end's roughness within a year or two
 
 _Steps = Sequence[tuple[float, float]]
@@ -49,9 +52,21 @@ def unit_penalties(terms: Floats, shape: Floats, settings: CurveSettings) -> tup
     return penalties, settings.unit_anchor_weight * distance(basis, held)
 
 
+def roughness_for(terms: Floats, weights: Floats, settings: CurveSettings) -> _Steps:
+    """Give the roughness for samples of these terms and weights.
+
+    Most markets have no liquid bond between the 10-year and the 30-year benchmark, and only a stiff curve bridges that
+    gap well. As far as samples stand in the gap, the curve is let bend to them.
+    """
+    in_the_gap = weights[(terms > _GAP_YEARS[0]) & (terms < _GAP_YEARS[1])].sum() / weights.mean()
+    softening = min(1 + (in_the_gap / _SOFTENING_WEIGHT) ** 2, _MOST_SOFTENING)
+    return [(end, value / softening if end > _LONG_YEARS else value) for end, value in settings.roughness]
+
+
 def shape_penalties(
     node: Node,
-    longest_years: float,
+    terms: Floats,
+    weights: Floats,
     shape: Floats,
     has_parent: bool,
     guide: tuple[Floats, float] | None,
@@ -59,12 +74,13 @@ def shape_penalties(
 ) -> list[Penalty]:
     """Penalise the bends and slope of the forward rate's difference from ``shape``, which is the parent's or flat.
 
-    ``longest_years`` is the term of the longest sample. A ``guide`` is another shape, and the term up to which it
+    ``terms`` and ``weights`` are the samples'. A ``guide`` is another shape, and the term up to which it
     takes that one's place.
     """
     family = node.family
     scale = family.dispersion**settings.stiffness_power
-    roughness: _Steps = [(end, scale * value) for end, value in settings.roughness]
+    of_samples = settings.roughness if has_parent else roughness_for(terms, weights, settings)
+    roughness: _Steps = [(end, scale * value) for end, value in of_samples]
     tension: _Steps = [(LAST_YEARS, scale * settings.tension)]
     if has_parent:
         long_tension = max(scale * settings.tension, settings.long_tension * family.dispersion**2)
@@ -72,7 +88,7 @@ def shape_penalties(
     elif settings.long_tension:
         # The slope that the last samples show is not carried on past them.
         beyond = _BEYOND_TENSION * settings.long_tension
-        tension = [(max(longest_years, _LONG_YEARS), scale * settings.tension), (np.inf, beyond)]
+        tension = [(max(terms.max(), _LONG_YEARS), scale * settings.tension), (np.inf, beyond)]
     if has_parent and node.parent != family.parent:
         # The fit follows its parent's shape closely only within a family.
         tension = [(LAST_YEARS, settings.parent_tension * family.dispersion**2)]

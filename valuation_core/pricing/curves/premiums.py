@@ -17,6 +17,7 @@ from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.curves.definitions import CurveSettings
 from valuation_core.pricing.curves.fitting import FitError, Penalty, fit_curve
+from valuation_core.pricing.curves.penalties import roughness_for
 from valuation_core.pricing.curves.spline import LAST_YEARS
 from valuation_core.runtime.arrays import Bools, Floats
 
@@ -26,6 +27,9 @@ UNITS = np.array([BP, 0.01, BP, BP])
 UNMEASURED = "premiums could not be measured, and stay as they were"
 
 _AGE, _COUPON, _LONG_AGE, _VAT = range(len(KINDS))
+_REIGN_YEARS = 0.3  # up to this age, the most traded long sample is taken to be the benchmark
+_UNSEEN_YEARS = 0.5  # an older one is giving way to a new issue, which is taken to be at most this much newer
+_BENCHMARK_POWER = 4  # of a sample's weight, so that the most traded bonds all but decide the benchmark's age
 _HIGHEST_TAX = 1 / 3  # of a coupon's excess: more than any tax could explain
 
 
@@ -57,6 +61,7 @@ class Evidence(NamedTuple):
 class Premiums(NamedTuple):
     sizes: Floats  # of the `KINDS`: the yield that a bond with the whole of each trait gains; NaN if never measured
     added: Floats  # to each sample's yield
+    benchmark_age_years: float = np.nan  # of the long samples that have most of the trade; NaN without any
     failed: bool = False  # to be measured, so that the sizes are yesterday's
 
 
@@ -67,13 +72,19 @@ def traits(
     settings: PremiumSettings,
     term_years: Floats | float = 0.0,
     taxed: Bools | bool = False,
+    benchmark_age_years: float = 0.0,
 ) -> Floats:
-    """Measure how much each bond has of each of the `KINDS`."""
+    """Measure how much each bond has of each of the `KINDS`.
+
+    The long benchmark has none of the long premium. Were it to have some, the premium could not be told from the
+    level of the curve, which would then lie under every bond.
+    """
     found = np.empty((len(age_years), len(KINDS)))
     length = np.interp(term_years, settings.long_years, (0, 1))
     found[:, _AGE] = age_years / (age_years + settings.age_years)
     found[:, _COUPON] = np.maximum(coupons - yields - settings.high_coupon_bp * BP, 0)
-    found[:, _LONG_AGE] = length * found[:, _AGE]
+    older_years = np.maximum(age_years - np.nan_to_num(benchmark_age_years), 0)
+    found[:, _LONG_AGE] = length * older_years / (older_years + settings.age_years)
     found[:, _VAT] = taxed
     return found
 
@@ -84,9 +95,12 @@ def measure_premiums(
     """``before`` has yesterday's sizes, or NaN. The curve is left free here, so samples all alike show no premium."""
     before = np.pad(before, (0, len(KINDS) - len(before)), constant_values=np.nan)
     named = np.isin(KINDS, list(kinds))
+    benchmark_age = _benchmark_age_years(samples, settings) if named[_LONG_AGE] else np.nan
 
     def traits_at(yields: Floats) -> Floats:
-        found = traits(samples.age_years, samples.coupons, yields, settings, samples.term_years, samples.taxed)
+        found = traits(
+            samples.age_years, samples.coupons, yields, settings, samples.term_years, samples.taxed, benchmark_age
+        )
         return np.where(named, found, 0)
 
     # Without long bonds, or without both taxed and tax-free ones, the samples say nothing of that premium.
@@ -96,7 +110,8 @@ def measure_premiums(
     measurable[_VAT] = np.ptp(as_traded[:, _VAT]) > 0
 
     basis = curves.basis
-    smoothness = basis.penalty_matrix(2, curves.roughness) + basis.penalty_matrix(1, [(LAST_YEARS, curves.tension)])
+    roughness = roughness_for(np.broadcast_to(samples.term_years, samples.weights.shape), samples.weights, curves)
+    smoothness = basis.penalty_matrix(2, roughness) + basis.penalty_matrix(1, [(LAST_YEARS, curves.tension)])
     stiffness = linalg.block_diag(smoothness, _shrinkage(settings))
     try:
         # A coupon's excess is over a smooth yield. Over the bond's own, its noise would seem to explain itself.
@@ -105,10 +120,20 @@ def measure_premiums(
             found = traits_at(samples.loadings @ fitted[: basis.size])
             fitted = _fit(samples, np.hstack([samples.loadings, np.where(measurable, found, 0)]), stiffness, curves)
     except FitError:
-        return Premiums(before, as_traded @ np.nan_to_num(before), failed=True)
+        return Premiums(before, as_traded @ np.nan_to_num(before), benchmark_age, failed=True)
     sizes = _steadied(fitted[basis.size :], before, settings)
     sizes = np.where(measurable, sizes, np.where(named, before, np.nan))
-    return Premiums(sizes, found @ np.nan_to_num(sizes))
+    return Premiums(sizes, found @ np.nan_to_num(sizes), benchmark_age)
+
+
+def _benchmark_age_years(samples: Evidence, settings: PremiumSettings) -> float:
+    """Give the age of the long benchmark (活跃券). It is a mean, so that it passes smoothly to a newer bond."""
+    is_long = np.broadcast_to(samples.term_years, samples.weights.shape) > np.mean(settings.long_years)
+    if not is_long.any():
+        return np.nan
+    weights = samples.weights[is_long] / samples.weights[is_long].max()
+    age = float(np.average(samples.age_years[is_long], weights=weights**_BENCHMARK_POWER))
+    return min(age, max(_REIGN_YEARS, age - _UNSEEN_YEARS))
 
 
 def _shrinkage(settings: PremiumSettings) -> Floats:

@@ -9,8 +9,10 @@ from valuation_core.pricing.curves.daily import BuiltCurve, Curves
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.pricing.curves.penalties import tenors_within
-from valuation_core.pricing.curves.premiums import COLUMNS as PREMIUM_COLUMNS
+from valuation_core.pricing.curves.premiums import COLUMNS
 from valuation_core.pricing.curves.spline import FIRST_KNOTS_YEARS, LAST_YEARS, LONGEST_YEARS, Curve, basis_on
+
+_CARRIED = (*COLUMNS, "benchmark_age_years", "turbulence", "move_doubt_bp")  # what tomorrow needs of a curve's facts
 
 
 def rates_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermite] | None = None) -> pd.DataFrame:
@@ -55,7 +57,7 @@ def fits_table(book: CurveBook, curves: Curves, errors: pd.DataFrame) -> pd.Data
 
 
 def parameters_table(curves: Curves) -> pd.DataFrame:
-    """Each coefficient, with its curve's status and premiums."""
+    """Each coefficient, with its curve's status, premiums and doubts."""
     rows = [
         (
             code,
@@ -63,14 +65,12 @@ def parameters_table(curves: Curves) -> pd.DataFrame:
             number,
             coefficient,
             built.curve.basis.starts_years[number],
-            *(getattr(built, name) for name in PREMIUM_COLUMNS),
+            *(getattr(built, name) for name in _CARRIED),
         )
         for code, built in curves.items()
         for number, coefficient in enumerate(built.curve.coefficients)
     ]
-    return pd.DataFrame(
-        rows, columns=["curve_code", "curve_status", "number", "coefficient", "knot_years", *PREMIUM_COLUMNS]
-    )
+    return pd.DataFrame(rows, columns=["curve_code", "curve_status", "number", "coefficient", "knot_years", *_CARRIED])
 
 
 def curves_from_parameters(parameters: pd.DataFrame) -> Curves:
@@ -78,9 +78,9 @@ def curves_from_parameters(parameters: pd.DataFrame) -> Curves:
     last_years = LONGEST_YEARS if LAST_YEARS in starts else LAST_YEARS  # no function begins at the last knot
     basis = basis_on((*starts, last_years) if starts else FIRST_KNOTS_YEARS)
     rows = parameters.sort_values(["curve_code", "number"])
-    firsts = rows.iloc[:: basis.size].reindex(columns=["curve_code", "curve_status", *PREMIUM_COLUMNS]).to_numpy()
+    firsts = rows.iloc[:: basis.size].reindex(columns=["curve_code", "curve_status", *_CARRIED]).to_numpy()
     return {
-        code: BuiltCurve(Curve(coefficients, basis), status, **dict(zip(PREMIUM_COLUMNS, sizes, strict=True)))
+        code: BuiltCurve(Curve(coefficients, basis), status, **dict(zip(_CARRIED, sizes, strict=True)))
         for (code, status, *sizes), coefficients in zip(
             firsts, rows["coefficient"].to_numpy().reshape(-1, basis.size), strict=True
         )

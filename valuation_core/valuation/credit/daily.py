@@ -7,7 +7,7 @@ import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.frames import among
-from valuation_core.schema.credit import CREDIT_PRICES, CREDIT_VALUES, DISTRESS, EVIDENCE, ISSUER_SPREADS
+from valuation_core.schema.credit import CREDIT_VALUES, DISTRESS, EVIDENCE, ISSUER_SPREADS, MODEL_PRICES
 from valuation_core.valuation.credit.evening import close_market, value_bonds
 from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate, open_markets
 from valuation_core.valuation.credit.screening import screen_credit
@@ -25,7 +25,7 @@ class CreditDay(NamedTuple):
     values: pd.DataFrame  # in the form of `CREDIT_VALUES`
     issuers: pd.DataFrame
     memory: CreditMemory
-    observed: pd.DataFrame  # in the form of `CREDIT_PRICES`
+    observed: pd.DataFrame  # in the form of `MODEL_PRICES`
 
 
 def value_credit(
@@ -51,7 +51,7 @@ def value_credit(
     distress += [DISTRESS.conform(evening.memory.distress) for evening in evenings]
     values = [CREDIT_VALUES.empty(), *(CREDIT_VALUES.conform(evening.bonds) for evening in evenings)]
     issuers = [ISSUER_SPREADS.empty(), *(evening.issuers for evening in evenings)]
-    observed = [CREDIT_PRICES.empty(), *(CREDIT_PRICES.conform(evening.observed) for evening in evenings)]
+    observed = [MODEL_PRICES.empty(), *(MODEL_PRICES.conform(evening.observed) for evening in evenings)]
     return CreditDay(
         prices,
         pd.concat(values).sort_values("position", ignore_index=True),

@@ -40,6 +40,7 @@ class Part(NamedTuple):
     members: Ints
     loadings: Floats
     shape: Floats  # the covariance of the members before any price, for a deviation of 1
+    first: int = 0  # the column of its first member, once it is in a design
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,9 @@ def _assembled(
 ) -> Design:
     parts = [part for part in parts if part.loadings.any()] or parts[:1]
     firsts = np.cumsum([0, *(len(part.shape) for part in parts)])
-    parts = [part._replace(members=part.members + first) for part, first in zip(parts, firsts, strict=False)]
+    parts = [
+        part._replace(members=part.members + first, first=first) for part, first in zip(parts, firsts, strict=False)
+    ]
     members = np.hstack([part.members for part in parts])
     loadings = np.hstack([part.loadings for part in parts])
     starts = np.arange(len(rows) + 1) * members.shape[1]

@@ -31,7 +31,7 @@ class EveningEstimate(NamedTuple):
     bonds: pd.DataFrame  # in the form of `CREDIT_VALUES`
     issuers: pd.DataFrame
     memory: CreditMemory
-    observed: pd.DataFrame  # in the form of `CREDIT_PRICES`
+    observed: pd.DataFrame  # in the form of `MODEL_PRICES`
 
 
 def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEstimate:
@@ -44,11 +44,11 @@ def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEst
     moves = measure_moves(morning.levels, prices, settings)
     evidence, renewed = after_prices(morning.levels, prices, moves, morning.today, settings)
 
-    standards = _standard_bonds(morning.traits)
+    standards = standard_bonds(morning.traits)
     levels = estimate_levels(pd.concat([morning.traits, standards], ignore_index=True), evidence, settings, renewed)
     distressed = _distress_after(morning, selected, prices, expected_pct)
     bonds = value_bonds(morning, levels, distressed)
-    bonds = bonds.assign(**_moves_bp(morning, moves, bonds))
+    bonds = bonds.assign(**_moves_bp(morning, moves, bonds), price_days=morning.levels.of_evidence("price_days"))
     evidence = levels.evidence.assign(base_curve=morning.base.code).sort_values("bond_code", ignore_index=True)
     return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), CreditMemory(evidence, distressed), observed)
 
@@ -161,7 +161,7 @@ def _moves_bp(morning: MorningEstimate, moves: Moves, bonds: pd.DataFrame) -> di
     }
 
 
-def _standard_bonds(traits: pd.DataFrame) -> pd.DataFrame:
+def standard_bonds(traits: pd.DataFrame) -> pd.DataFrame:
     """A senior public bond of each obligor at each of `_TERMS`, in the order in which obligors first appear."""
     obligors = traits.drop_duplicates("obligor")
     obligors = obligors.assign(

@@ -4,7 +4,8 @@ The ladders are scaled to the width of the market, and move with their sectors. 
 none is downgraded for it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,13 @@ _KNOWN_DOUBT = 0.12  # in level; an obligor that has shown only NCDs is in more 
 _LEAST_STEP = 1e-9  # keeps the levels of a ladder strictly rising, as interpolation needs
 
 
+class Ladder(NamedTuple):
+    name: str
+    bonds: pd.DataFrame  # those that it rates
+    ranks: np.ndarray  # in `RATINGS`
+    levels: Floats
+
+
 def place_bonds(
     bonds: pd.DataFrame,
     ladders_bp: Mapping[str, Mapping[str, float]],
@@ -42,6 +50,16 @@ def place_bonds(
     allow, and its ``evidence``. ``bonds`` has the columns of `CREDIT_VALUES`, ``currency`` and ``subordinated``.
     """
     placed = pd.DataFrame(np.nan, bonds.index, ["target", "at_best", "at_worst"]).assign(evidence="agency")
+    for ladder in ladders_of_day(bonds, ladders_bp, settings):
+        found = _on_ladder(ladder.bonds, ladder.ranks, ladder.levels, margin_notches)
+        placed.loc[found.index, found.columns] = found
+    return placed
+
+
+def ladders_of_day(
+    bonds: pd.DataFrame, ladders_bp: Mapping[str, Mapping[str, float]], settings: CreditSpreadSettings
+) -> Iterator[Ladder]:
+    """Give each ladder that has bonds, where the day's market has put it."""
     ladder = bonds["sector"].map(_LADDER_OF_SECTOR).fillna("corporate").where(bonds["currency"] == "CNY", "")
     bonds = bonds.assign(priced=bonds["spread_origin"].isin(["own", "issuer", "opening"]))
     markets = {currency: _shift(rows, 0, _FOR_THE_MARKET) for currency, rows in bonds.groupby("currency")}
@@ -50,9 +68,7 @@ def place_bonds(
         shift = _shift(rows, markets[currency], _FOR_A_SECTOR)
         if name == "financial":
             shift = _shift_to_best_names(rows, levels[0], shift)
-        found = _on_ladder(rows, ranks, levels + shift, margin_notches)
-        placed.loc[found.index, found.columns] = found
-    return placed
+        yield Ladder(name, rows, ranks, levels + shift)
 
 
 def _ladder(

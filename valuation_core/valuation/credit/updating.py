@@ -22,7 +22,7 @@ def noise_variances(prices: pd.DataFrame, settings: CreditSpreadSettings) -> Flo
 
 
 def day_prices(morning: Levels, bond: Ints, prices: pd.DataFrame, settings: CreditSpreadSettings) -> DayPrices:
-    """``prices`` has a row for each ``bond``, in the form of `CREDIT_PRICES`."""
+    """``prices`` has a row for each ``bond``, in the form of `MODEL_PRICES`."""
     independence = np.sqrt(np.clip(prices["witnesses"].to_numpy(dtype=float), 1, _MOST_WITNESSES))
     return DayPrices(
         bond=bond,

@@ -60,7 +60,7 @@ def spreads_of_day(
     spreads = pd.concat([spreads, prices], axis=1).assign(
         spread_bp=spreads["spread_bp"].where(bonds["curve_code"].isin(list(curves))),
         uncertainty_bp=np.where(
-            bonds["is_credit"], spreads["uncertainty_bp"], government_bands_bp(spreads, confidence)
+            bonds["is_credit"], spreads["uncertainty_bp"], government_bands_bp(spreads, curves, confidence)
         ),
     )
     flags = {name: spreads[name].eq(True).fillna(False).astype(bool) for name in _FLAGS}

@@ -52,6 +52,7 @@ class MarketDay(NamedTuple):
     issuer_spreads: pd.DataFrame
     suspects: pd.DataFrame
     memory: CreditMemory
+    model_prices: pd.DataFrame
 
 
 def read_base_market(
@@ -99,7 +100,7 @@ def read_credit_market(
     prices = all_prices([base.judged_prices, *credit.prices])
     suspects = carry_suspects(prices, yesterday.suspects, rules.selection)
     values = with_suspects(credit.values, universe, suspects, prices)
-    return MarketDay(prices, values, credit.issuers, suspects, credit.memory)
+    return MarketDay(prices, values, credit.issuers, suspects, credit.memory, credit.observed)
 
 
 def _base_curves(

@@ -8,10 +8,12 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import TRADE_SOURCES
+from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import numbers_for
+from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
 
 CONFIDENCE = ["uncertainty_bp", "confidence", "fair_value_level"]
-BAND_DEVIATIONS = 1.645  # half the width of a 90% band, in standard errors
 WHOLE_PRICE_BP = 10_000.0  # a whole price in basis points of itself: the band where nothing is known
 
 # The levels of the fair value hierarchy, by what a valuation rests on.
@@ -37,10 +39,21 @@ class ConfidenceSettings(Rules):
     level_3_idle_days: PositiveInt
 
 
-def government_bands_bp(spreads: pd.DataFrame, settings: ConfidenceSettings) -> Floats:
-    """A trade differs from the valuation by the error in the bond's spread, and by its own noise and its curve's."""
-    doubt = settings.government_doubt_share * spreads["doubt_bp"]
-    return BAND_DEVIATIONS * np.hypot(doubt, settings.government_noise_bp * spreads["scatter"]).to_numpy()
+def government_variances(spreads: pd.DataFrame, settings: ConfidenceSettings) -> Floats:
+    """A trade differs from the valuation by the error in the bond's spread, and by its own noise. The unit is bp²."""
+    doubt_bp = settings.government_doubt_share * spreads["doubt_bp"].to_numpy()
+    return doubt_bp**2 + (settings.government_noise_bp * spreads["scatter"].to_numpy()) ** 2
+
+
+def government_bands_bp(spreads: pd.DataFrame, curves: Curves, settings: ConfidenceSettings) -> Floats:
+    """The band follows the turbulence of the bond's curve, and includes the doubt in that curve's move."""
+    codes = spreads["curve_code"]
+    turbulence = numbers_for(codes, {code: built.turbulence for code, built in curves.items()})
+    move_doubt_bp = numbers_for(codes, {code: built.move_doubt_bp for code, built in curves.items()})
+    # A spread that no price of its own has set is in as much doubt on a calm day as on any.
+    turbulence = np.where(spreads["own"], np.nan_to_num(turbulence, nan=1.0), np.fmax(turbulence, 1))
+    variance = turbulence * government_variances(spreads, settings) + np.nan_to_num(move_doubt_bp) ** 2
+    return BAND_DEVIATIONS * np.sqrt(variance)
 
 
 def confidence_on_curves(

@@ -23,6 +23,6 @@ def premiums_bp(universe: Universe, curves: Curves, settings: PremiumSettings) -
             continue
         rows = np.flatnonzero((bonds["curve_code"] == code) & bonds["is_sample"])
         yields = np.log1p(built.curve.spot(term[rows]))
-        found = traits(age[rows], coupon[rows], yields, settings, term[rows], taxed[rows])
+        found = traits(age[rows], coupon[rows], yields, settings, term[rows], taxed[rows], built.benchmark_age_years)
         premium[rows] = found @ np.nan_to_num(built.premiums)
     return premium / BP

@@ -28,12 +28,15 @@ from valuation_core.pricing.curves.premiums import (
 )
 from valuation_core.pricing.curves.spline import Basis
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
+from valuation_core.schema.credit import CREDIT_VALUES
 from valuation_core.valuation.prices.discounting import clean_at_spread, clean_from_spreads, implied_spread_bp
+from valuation_core.valuation.prices.model_samples import CreditMarks, peers_moves, sample_prices
 from valuation_core.valuation.prices.premiums import premiums_bp
 from valuation_core.valuation.prices.spreads import SMALLEST_TURNOVER, SpreadSettings, observe
 from valuation_core.valuation.prices.universe import Universe
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
+_MODELLED_DEVIATION = 0.5 * BP  # of the move of one sample's peers about that of its curve
 
 
 class FittedCurves(NamedTuple):
@@ -41,6 +44,8 @@ class FittedCurves(NamedTuple):
     samples: Samples  # net of their premiums
     errors: pd.DataFrame  # the ``curve_code`` and ``error_bp`` of each sample priced today
     refit_bp: Floats  # for each selected price, how far the fit moved its bond's curve, beyond the market's move
+    carried: Curves  # yesterday's, after the market's move alone
+    on_model: set[str]  # the curves of the families that the credit model moves
 
 
 def fit_day(
@@ -51,13 +56,30 @@ def fit_day(
     book: CurveBook,
     settings: CurveSettings,
     spread_settings: SpreadSettings,
+    marks: CreditMarks | None = None,
 ) -> FittedCurves:
-    """Carry yesterday's curves by the market's move, and fit each to its samples from there."""
+    """Carry yesterday's curves by the market's move, and fit each to its samples from there.
+
+    The credit model's ``marks`` take the place of those bonds' prices. Under unit weights they do not, since that
+    published objective is of the day's prices.
+    """
     selected = selected.assign(position=universe.positions(selected["bond_code"]))
     priced = _of_samples(universe, selected)
-    moves = estimate_moves(book, _surprises(universe, previous_spreads, priced, yesterday, settings.basis), settings)
+    if marks is None or settings.weights == "unit":
+        marks = CreditMarks(CREDIT_VALUES.empty(), {})
+    is_marked = np.isin(np.arange(len(universe.bonds)), marks.values["position"].to_numpy(dtype=np.int64))
+    marks = marks._replace(values=_of_recent_samples(universe, previous_spreads, priced, marks.values, settings))
+
+    of_prices = _surprises(
+        universe, previous_spreads, priced[~is_marked[priced["position"]]], yesterday, settings.basis
+    )
+    moves = estimate_moves(book, of_prices.joined(_modelled_surprises(universe, marks, settings.basis)), settings)
     carried = carry(yesterday, moves, settings.basis)
-    sampled, samples = _samples(universe, previous_spreads, priced, carried, settings, spread_settings)
+    clean = _filtered_prices(universe, previous_spreads, priced, is_marked, carried, settings, spread_settings)
+    marked = marks.values["position"].to_numpy(dtype=np.int64)
+    idle_days = previous_spreads["days_since_price"].to_numpy()[marked]
+    clean[marked] = sample_prices(universe, marks.values, idle_days, carried)
+    sampled, samples = _samples(universe, previous_spreads, priced, clean, settings)
     samples, premiums = _net_of_premiums(universe, sampled, samples, carried, book, settings, spread_settings.premiums)
     in_use = {*universe.bonds["curve_code"].unique(), *universe.off_curve["curve_code"]}
     curves = _with_premiums(build_curves(book, samples, carried, in_use, settings), premiums)
@@ -65,13 +87,16 @@ def fit_day(
     if settings.weights == "liquidity":  # the other fit is to the day's prices alone, so its change is news
         positions = selected["position"].to_numpy()
         refit_bp = _refits_bp(universe, previous_spreads, positions, carried, curves, settings.basis)
-    return FittedCurves(curves, samples, _fit_errors(universe, priced, curves), refit_bp)
+    families = set(universe.bonds["family"][is_marked].unique())
+    on_model = {node.code for node in book.nodes() if node.family.code in families}
+    return FittedCurves(curves, samples, _fit_errors(universe, priced, curves), refit_bp, carried, on_model)
 
 
 def _with_premiums(curves: Curves, premiums: dict[str, Premiums]) -> Curves:
     curves = dict(curves)
     for code in curves.keys() & premiums.keys():
         curves[code] = curves[code].with_premiums(premiums[code].sizes)
+        curves[code] = replace(curves[code], benchmark_age_years=premiums[code].benchmark_age_years)
         if premiums[code].failed:
             curves[code] = replace(curves[code], note="; ".join(filter(None, [curves[code].note, UNMEASURED])))
     return curves
@@ -234,33 +259,74 @@ def _surprises(
         deviation=np.hypot(previous_spreads["doubt_bp"].to_numpy()[rows], priced["noise_bp"].to_numpy()) * BP,
         term_years=universe.bonds["term_years"].to_numpy()[rows],
         taxed=pays_vat(universe.bonds)[rows],
+        modelled=np.zeros(len(rows), dtype=bool),
     )
 
 
-def _samples(
+def _modelled_surprises(universe: Universe, marks: CreditMarks, basis: Basis) -> Surprises:
+    rows = marks.values["position"].to_numpy(dtype=np.int64)
+    loadings = _spread_loadings(universe, rows, basis)
+    return Surprises(
+        curve_code=universe.bonds["curve_code"].to_numpy()[rows],
+        loadings=loadings,
+        change=peers_moves(marks.values, loadings, marks.base_changes),
+        deviation=np.full(len(rows), _MODELLED_DEVIATION),
+        term_years=universe.bonds["term_years"].to_numpy()[rows],
+        taxed=np.zeros(len(rows), dtype=bool),
+        modelled=np.ones(len(rows), dtype=bool),
+    )
+
+
+def _of_recent_samples(
     universe: Universe,
     previous_spreads: pd.DataFrame,
     priced: pd.DataFrame,
+    values: pd.DataFrame,
+    settings: CurveSettings,
+) -> pd.DataFrame:
+    """Keep the values of the samples that have had a price of late. A distressed bond is no sample of a rating."""
+    rows = values["position"].to_numpy(dtype=np.int64)
+    is_recent = previous_spreads["own"] & (previous_spreads["days_since_price"] <= settings.sample_max_days)
+    is_recent = (is_recent & universe.bonds["is_sample"]).to_numpy()[rows] | np.isin(rows, priced["position"])
+    return values[is_recent & ~values["distressed"].to_numpy(dtype=bool)]
+
+
+def _filtered_prices(
+    universe: Universe,
+    previous_spreads: pd.DataFrame,
+    priced: pd.DataFrame,
+    is_marked: Bools,
     carried: Curves,
     settings: CurveSettings,
     spread_settings: SpreadSettings,
-) -> tuple[Ints, Samples]:
+) -> Floats:
+    """Give the clean price at which each bond enters the fit, or NaN. Those that the credit model marks have none."""
     bonds = universe.bonds
-    today = priced["position"].to_numpy()
+    priced = priced[~is_marked[priced["position"]]]
     clean = np.full(len(bonds), np.nan)
-    idle_days = previous_spreads["days_since_price"].to_numpy(copy=True)
-    turnover = previous_spreads["turnover"].to_numpy(copy=True)
-    clean[today] = priced["clean_price"]
-    idle_days[today] = 0
-    turnover[today] += priced["traded_amount"].to_numpy()
+    clean[priced["position"]] = priced["clean_price"]
     if settings.weights == "liquidity":
         # A bond with a recent past stands at its valuation on the carried curve, after today's price if it has one.
-        recent = np.flatnonzero(bonds["is_sample"] & previous_spreads["own"] & (idle_days <= settings.sample_max_days))
-        spread_bp = observe(universe, previous_spreads, priced, carried, spread_settings)["spread_bp"].to_numpy()[
-            recent
-        ]
-        valued = clean_at_spread(universe, recent, spread_bp, carried, bonds["curve_code"])
+        is_recent = np.isfinite(clean) | (previous_spreads["days_since_price"] <= settings.sample_max_days)
+        recent = np.flatnonzero(bonds["is_sample"] & previous_spreads["own"] & is_recent & ~is_marked)
+        spreads = observe(universe, previous_spreads, priced, carried, spread_settings)
+        valued = clean_at_spread(
+            universe, recent, spreads["spread_bp"].to_numpy()[recent], carried, bonds["curve_code"]
+        )
         clean[recent] = fill_nan(valued, clean[recent])
+    return clean
+
+
+def _samples(
+    universe: Universe, previous_spreads: pd.DataFrame, priced: pd.DataFrame, clean: Floats, settings: CurveSettings
+) -> tuple[Ints, Samples]:
+    """The samples are the bonds that have a ``clean`` price."""
+    bonds = universe.bonds
+    today = priced["position"].to_numpy()
+    idle_days = previous_spreads["days_since_price"].to_numpy(copy=True)
+    turnover = previous_spreads["turnover"].to_numpy(copy=True)
+    idle_days[today] = 0
+    turnover[today] += priced["traded_amount"].to_numpy()
     rows = np.flatnonzero(np.isfinite(clean))
     settled = universe.instruments.quoted.take(rows)  # a callable sample runs to its call
     price = clean[rows] + settled.accrued_at_strike

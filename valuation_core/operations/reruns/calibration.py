@@ -1,0 +1,69 @@
+"""Calibrating the credit model on an inbox's history: one replay records its inputs, and all else is done on those."""
+
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from valuation_core.conventions.rules import overlay, read_yaml
+from valuation_core.errors import InputError
+from valuation_core.feeds.inbox import Inbox
+from valuation_core.pipeline import graph
+from valuation_core.pipeline import working_tables as working
+from valuation_core.pipeline.many_days import advance_through
+from valuation_core.pipeline.methodology import Methodology
+from valuation_core.schema import credit
+from valuation_core.valuation.credit.calibration.proposal import Proposal, nested, propose
+
+
+def calibrate(
+    inbox: Inbox, methodology: Methodology, first: date, last: date, on_day: Callable[[date], object]
+) -> Proposal:
+    """The settings serve every currency, and are estimated on the one that has the most prices."""
+    history, labels = _record(inbox, methodology, first, last, on_day)
+    if history["day"].nunique() < 2:
+        raise InputError(f"from {first} to {last} fewer than two days have prices of credit bonds to calibrate on")
+    history = history[history["currency"] == history["currency"].mode().iloc[0]]
+    settings = methodology.settings
+    return propose(history.reset_index(drop=True), labels, settings.credit_spreads, settings.ratings.ladders_bp)
+
+
+def settings_text(proposal: Proposal, include_dir: Path, first: date, last: date) -> str:
+    """Give a whole settings file. It keeps the installation's own settings, so that it can take their file's place."""
+    own_file = include_dir / "settings.yaml"
+    own = read_yaml(own_file) if own_file.is_file() else None
+    settings = overlay({"format_version": 1} | (own or {}), nested(proposal.changes))
+    heading = [f"Estimated by `bondval calibrate` on the prices from {first} to {last}.", *summary(proposal)]
+    comments = "".join(f"# {line}\n" for line in heading)
+    return comments + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+
+
+def summary(proposal: Proposal) -> list[str]:
+    """Say how each set of settings scored, and how many settings change."""
+    count = proposal.scores["present"].count
+    lines = [
+        f"Scored on {count:,} hidden prices from {proposal.first_scored_date:%Y-%m-%d} on. A lower misfit is better."
+    ]
+    for name, score in proposal.scores.items() if count else ():
+        error = f"median error {score.median_error_bp:.2f} bp"
+        lines.append(f"  {name}: misfit {score.misfit:.4f}, {error}, {score.inside_band_pct:.0f}% inside the band")
+    return [*lines, f"{len(proposal.changes)} settings change." if proposal.changes else "No change is proposed."]
+
+
+def _record(
+    inbox: Inbox, methodology: Methodology, first: date, last: date, on_day: Callable[[date], object]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Give the history, and the implied ratings of the opening valuations by bond code."""
+    settings = methodology.settings
+    one_method = settings.model_copy(update={"chinabond": settings.chinabond.model_copy(update={"enabled": False})})
+    methodology = methodology.model_copy(update={"settings": one_method})
+    days = []
+    labels: dict[str, str] = {}
+    for number, tables in enumerate(advance_through(inbox, first, last, methodology, graph.steps_up_to("value_bonds"))):
+        on_day(tables.day)
+        days.append(tables.load(working.MODEL_PRICES).assign(date=pd.Timestamp(tables.day), day=number))
+        openings = tables.load(working.checked(credit.OPENING_VALUATIONS)).dropna(subset="implied_rating")
+        labels |= dict(zip(openings["bond_code"], openings["implied_rating"], strict=True))
+    return pd.concat(days, ignore_index=True), pd.Series(labels, dtype="str")

@@ -1,0 +1,73 @@
+"""What the credit model gives to the fit of the credit curves: their moves, and their samples' prices.
+
+A curve moves as the model says that its samples' peers have. So neither a change of class nor one issuer's news is a
+move of the market. The fit then draws the curve towards its samples' valuations, by a little each day.
+"""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.vocabulary import BP
+from valuation_core.pricing.curves.daily import Curves
+from valuation_core.runtime.arrays import Floats, fill_nan
+from valuation_core.valuation.prices.discounting import clean_at_spread, implied_spread_bp
+from valuation_core.valuation.prices.universe import Universe
+
+# How far a lone sample can pull its curve in a day. A change of class can turn the pull round, and so do twice this.
+_REACH_BP = 0.9
+
+
+class CreditMarks(NamedTuple):
+    """The credit model's ``values`` of the bonds whose curves it decides, and the change of each base curve."""
+
+    values: pd.DataFrame
+    base_changes: dict[str, Floats]  # of the coefficients
+
+
+def credit_marks(
+    universe: Universe, values: pd.DataFrame, bases: Curves, yesterday: Curves, base_families: Collection[str]
+) -> CreditMarks:
+    """The ``base_families`` are fitted before the model runs, so it cannot decide them."""
+    family = universe.bonds["family"].iloc[values["position"].to_numpy(dtype=np.int64)]
+    changes = {
+        code: built.curve.coefficients - yesterday[code].curve.on(built.curve.basis).coefficients
+        for code, built in bases.items()
+        if code in yesterday
+    }
+    return CreditMarks(values[~family.isin(list(base_families)).to_numpy()], changes)
+
+
+def peers_moves(values: pd.DataFrame, loadings: Floats, base_changes: dict[str, Floats]) -> Floats:
+    """Give how far each bond's peers have moved in yield: as its base curve has, and its market and its sector."""
+    moves = values["sector_move_bp"].to_numpy() * BP
+    for code, rows in values.groupby("base_curve").indices.items():
+        if code in base_changes:
+            moves[rows] += loadings[rows] @ base_changes[str(code)]
+    return moves
+
+
+def sample_prices(universe: Universe, values: pd.DataFrame, idle_days: Floats, carried: Curves) -> Floats:
+    """Give the clean price at which each of the ``values`` enters the fit. ``idle_days`` is as of the morning.
+
+    That is its valuation, but no further from the carried curve than the reach. The reach grows with the root of the
+    number of the curve's obligors, since one of many has less pull. A bond whose first prices came today or yesterday
+    is news of where its curve lies, and enters in full. So does any sample of a curve that was only assumed.
+    """
+    rows = values["position"].to_numpy(dtype=np.int64)
+    valued = values["clean_price"].to_numpy()
+    codes = universe.bonds["curve_code"]
+    own_codes = codes.iloc[rows].reset_index(drop=True)
+    obligors = values["obligor"].reset_index(drop=True).groupby(own_codes).transform("nunique").to_numpy()
+    reach_bp = _REACH_BP * np.sqrt(obligors)
+
+    spread_bp = implied_spread_bp(universe, rows, valued, carried, codes)
+    is_news = (values["price_days"].to_numpy() <= 1) & ~(idle_days > 1)
+    has_past = own_codes.isin([code for code, built in carried.items() if built.status != "assumed"]).to_numpy()
+    held = np.flatnonzero(has_past & ~is_news & (np.abs(spread_bp) > reach_bp))
+    prices = valued.copy()
+    at_reach = clean_at_spread(universe, rows[held], np.sign(spread_bp[held]) * reach_bp[held], carried, codes)
+    prices[held] = fill_nan(at_reach, valued[held])
+    return prices
