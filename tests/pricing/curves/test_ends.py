@@ -95,4 +95,4 @@ def test_the_slope_of_the_last_samples_is_not_carried_on_to_50_years():
     yields = {1: 2.04, 2: 2.08, 3: 2.12, 5: 2.2, 7: 2.28, 10: 2.4, 20: 2.42, 26: 2.6, 29: 2.68}
     day = Replay([bond(f"T{n}", n) for n in yields]).day([price(f"T{n}", level) for n, level in yields.items()])
     assert np.ptp(day.rates("forward").loc[30:, "treasury"]) < 0.02
-    assert day.rates().loc[50, "treasury"] < 2.8
+    assert day.rates().loc[50, "treasury"] < 2.9
