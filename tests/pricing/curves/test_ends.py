@@ -77,13 +77,14 @@ def test_a_curve_that_has_gone_astray_does_not_fail_the_next_fit():
 
 def test_the_ncd_curve_shows_a_turn_on_the_day_and_its_long_end_stays():
     days = [*range(10, 64, 3), *range(70, 360, 15)]
-    terms = {"bond_type": "ncd", "issuer": "A bank", "rating": "AAA", "coupon_type": "zero", "issue_price": 98}
-    bonds = [bond(f"N{n}", maturity_date=DAYS[2] + timedelta(n), **terms) for n in days]
+    terms = {"bond_type": "ncd", "rating": "AAA", "coupon_type": "zero", "issue_price": 98}
+    bonds = [bond(f"N{n}", maturity_date=DAYS[2] + timedelta(n), issuer=f"bank {n % 7}", **terms) for n in days]
 
     def prices(turn_pct):
         return market_prices() + [price(f"N{n}", 2.1 + 0.3 * n / 365 + (turn_pct if n <= 35 else 0)) for n in days]
 
-    replay = Replay(market_bonds() + bonds).day(prices(0)).day(prices(0))
+    replay = Replay(market_bonds() + bonds, with_settings(ratings={"curves_follow": "agency"}))
+    replay.day(prices(0)).day(prices(0))
     before = replay.rates()["ncd_aaa"]
     moves = (replay.day(prices(0.5)).rates()["ncd_aaa"] - before).dropna()
     assert moves.iloc[:2].between(0.35, 0.6).all()

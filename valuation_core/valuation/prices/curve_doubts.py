@@ -14,7 +14,7 @@ from valuation_core.valuation.prices.discounting import implied_spread_bp
 from valuation_core.valuation.prices.turbulence import Doubt, faded, measure_turbulence
 from valuation_core.valuation.prices.universe import Universe
 
-_OUT_OF_SAMPLE = 1.1  # a price has helped to measure its curve's move, so a hidden one would be missed by this much more
+_OUT_OF_SAMPLE = 1.1  # a price has helped to measure its curve's move, so a hidden one is missed by this much more
 _SHAPES = 3  # a move has a level, a slope and a bend, so only about one price in so many tells of any one tenor
 
 
