@@ -36,6 +36,7 @@ nav:
       - Corrections: guides/corrections.md
       - Governance: guides/governance.md
       - Delivery: guides/delivery.md
+      - The outbox: guides/outbox.md
       - Portal: guides/portal.md
       - Analysis: guides/analysis.md
       - Portfolio accounts: guides/accounts.md
