@@ -53,6 +53,7 @@ OPENING_VALUATIONS = Table(
         feeds.YIELD,
         feeds.CLEAN_PRICE,
         feeds.BASIS,
+        feeds.QUOTED_PER,
         Column("implied_rating", "text", "市场隐含评级", "The rating to start from", words=_GRADES),
     ),
     signs=Signs(

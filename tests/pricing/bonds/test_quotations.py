@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import valuation_core
-from tests.support import Replay, bond, fair, market_bonds, market_prices, price
+from tests.support import DAYS, Replay, bond, fair, market_bonds, market_prices, price, typed
+from valuation_core.schema.credit import OPENING_VALUATIONS
 
 SINKER = {
     "coupon_type": "fixed",
@@ -44,6 +45,15 @@ def test_a_days_prices_are_converted_or_dropped_likewise():
     assert prices.loc["KSAID", "clean_price"] == pytest.approx(50.1)
     assert prices.loc["KSAID", "yield_pct"] == pytest.approx(2.43, abs=0.02)
     assert prices.loc["KUNSAID", "reason"] == "per_remaining_face"
+
+
+def test_an_opening_valuation_is_converted_or_left_out_likewise():
+    replay = Replay(market_bonds() + [bond(code, 3, redemptions="2024-02-15:50") for code in ("KSAID", "KUNSAID")])
+    openings = [{"bond_code": "KSAID", "quoted_per": "remaining"}, {"bond_code": "KUNSAID", "quoted_per": None}]
+    replay.openings = typed(openings, OPENING_VALUATIONS, date=DAYS[0], clean_price=99.0)
+    valuations = replay.day(market_prices()).valuations
+    assert valuations.loc["KSAID", "clean_price"] == pytest.approx(49.5, abs=0.02)
+    assert valuations.loc["KUNSAID", "yield_pct"] == pytest.approx(valuations.loc["K3", "yield_pct"], abs=0.2)
 
 
 PERPETUAL = {"coupon_type": "fixed", "coupon_pct": 6.0, "frequency": 2, "value_date": "2019-05-10", "perpetual": True}

@@ -11,12 +11,14 @@ from hypothesis import strategies as st
 
 import valuation_core
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, market_bonds, typed
+from valuation_core.analysis.bonds.lives import Lives
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.errors import InputError
 from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.models.instruments import make_instruments, with_end_dates
 from valuation_core.schema.feeds import BONDS
+from valuation_core.valuation.prices.universe import PricingContext
 
 OPTIONS = METHODOLOGY.settings.options
 FLOATER = {"coupon_type": "floating", "frequency": 4, "margin_bp": 80, "value_date": "2024-01-16"}
@@ -58,6 +60,16 @@ def test_a_hole_in_the_fixings_is_not_compounded_over_and_an_announced_coupon_st
     with_hole = on_sofr(day, (FIXING_DAYS < "2024-02-01") | (FIXING_DAYS > "2024-03-01"), coupon_pct=6.5)
     assert "no fixing is on record" in with_hole.facts["note"][0]
     assert on_sofr(day, coupon_steps="2024-01-16:6").settled.accrued[0] == pytest.approx(6 * 64 / 360)
+
+
+def test_the_accounts_book_a_past_coupon_as_it_was_compounded():
+    sofr = Benchmark(day_numbers(FIXING_DAYS), RATES, arrears_basis=360)
+    known = PricingContext("same-day", OPTIONS, METHODOLOGY.settings.credit, benchmarks={"SOFR": sofr})
+    rows = typed([bond("U", currency="USD", benchmark="SOFR", **FLOATER)], BONDS)
+    lives = Lives(rows, int(day_numbers(date(2024, 6, 3))), known)
+    within = FIXING_DAYS[(FIXING_DAYS >= "2024-01-16") & (FIXING_DAYS <= "2024-04-16")]
+    growth = np.prod(1 + RATES[FIXING_DAYS.get_indexer(within[:-1])] / 100 * np.diff(day_numbers(within)) / 360)
+    assert lives.terms.coupon_pct[0] == pytest.approx(100 * (growth - 1) * 360 / 91 + 0.8)
 
 
 def test_the_calculator_knows_hibor_by_its_frequency_and_names_an_unknown_benchmark():

@@ -142,13 +142,15 @@ class Lives:
         floaters = self.bonds.iloc[rows]
         resets = floater.project(floaters, terms.take(rows), terms.value_day[rows], {}).flat.steps
         owner = rows[owners(resets.offsets)]
-        # Each reset is projected from its own day, or from today if it is yet to come.
-        seen_on = np.maximum(np.minimum(resets.day, self.known_on), terms.value_day[owner])
-        steps = floater.project(self.bonds.iloc[owner], terms.take(owner), seen_on, known.benchmarks).flat.steps
-        rate_pct = steps.latest(resets.day, np.full(len(owner), np.nan))
+        next_reset = np.append(resets.day[1:], NEVER)
+        next_reset[resets.offsets[1:] - 1] = NEVER
+        # Each rate is seen from its last day, when one in arrears is known, or from today if that is yet to come.
+        last_day = np.minimum(next_reset, terms.maturity_day[owner]) - 1
+        seen_on = np.maximum(np.minimum(last_day, self.known_on), terms.value_day[owner])
+        seen = floater.project(self.bonds.iloc[owner], terms.take(owner), seen_on, known.benchmarks)
+        to_come_pct = seen.flat.steps.latest(resets.day, np.full(len(owner), np.nan))
+        rate_pct = np.where(resets.day <= seen_on, seen.current_pct, to_come_pct)
         if published is not None:
-            next_reset = np.append(resets.day[1:], NEVER)
-            next_reset[resets.offsets[1:] - 1] = NEVER
             in_period = published.take(owner).after(resets.day - 1).before(next_reset)
             rate_pct = in_period.latest(next_reset, rate_pct)
         # A coupon that nothing tells is taken to be the next that something does.

@@ -7,7 +7,10 @@ import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
+from valuation_core.pricing.bonds.quotations import looks_per_remaining
+from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.valuation.prices.price_checks import with_original_face
 from valuation_core.valuation.prices.universe import Universe, yields_on
 
 ISSUE_PRICE = "issue_price"  # the ``origin`` of a price that comes from a bond's terms
@@ -68,9 +71,20 @@ def _openings(universe: Universe, memory: pd.DataFrame, openings: pd.DataFrame) 
     """The latest of each bond. A row to exercise comes before one to maturity, as the market quotes it."""
     rows = openings.assign(position=universe.positions(openings["bond_code"]))
     rows = rows[(rows["position"] >= 0) & ~among(universe.leads(rows["bond_code"]), memory["bond_code"])]
+    rows = with_original_face(rows, rows["date"], universe)
     rows = rows.assign(to_maturity=rows["basis"].eq("maturity"))
     rows = rows.sort_values(["date", "to_maturity", "bond_code"], ascending=[False, True, True])
-    return _priced_today(universe, rows.drop_duplicates("position")).assign(origin="opening")
+    rows = rows.drop_duplicates("position")
+    starts = _priced_today(universe, rows).assign(origin="opening")
+    return starts[~_looks_per_remaining(universe, starts, rows)]
+
+
+def _looks_per_remaining(universe: Universe, starts: pd.DataFrame, openings: pd.DataFrame) -> Bools:
+    """Such a price is no start, so its bond starts from its curve. ``openings`` are the rows of the ``starts``."""
+    settled = universe.instruments.quoted.take(starts["position"].to_numpy())
+    clean_price = starts["clean_price"].to_numpy(copy=True)
+    is_unsaid = (openings["quoted_per"].isna() & openings["yield_pct"].isna()).to_numpy()
+    return is_unsaid & looks_per_remaining(settled.face, clean_price, settled.yield_from_clean(clean_price))
 
 
 def _carried_over(universe: Universe, earlier: pd.DataFrame) -> pd.DataFrame:
