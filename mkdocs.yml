@@ -30,6 +30,7 @@ nav:
   - Guides:
       - Input files: guides/input-files.md
       - Sources: guides/sources.md
+      - Going live: guides/going-live.md
       - Running each day: guides/daily-run.md
       - Airflow: guides/airflow.md
       - The quality gate: guides/gate.md

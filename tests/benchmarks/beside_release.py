@@ -1,20 +1,25 @@
-"""Time `bondval run` in this checkout and in an earlier release, in turns and on the same simulated inbox.
+"""Time this checkout beside `bondval run` of an earlier release, in turns and on the same inbox.
 
 The earlier release simulates the inbox, since a later one may write words that it cannot read.
 A first day is run beforehand and not timed, so that the kernels are compiled and the timed days have a past.
 
-Usage: python -m tests.benchmarks.beside_release COMMIT BONDS DAYS [TURNS]
+Usage: python -m tests.benchmarks.beside_release COMMIT BONDS DAYS [--turns N] [--replay]
+       python -m tests.benchmarks.beside_release COMMIT --inbox DIR --span FROM TO [--turns N] [--replay]
 """
 
+import argparse
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from datetime import date
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
+
+from valuation_core.conventions.calendar import load_calendar
 
 CHECKOUT = Path(__file__).parents[2]
 LAST_DAY = "2024-08-30"
@@ -37,29 +42,41 @@ def bondval(source, *words):
     return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
 
 
-def run_days(source, inbox, home, days):
-    span = ["--from", days[0], "--to", days[-1]]
-    return bondval(source, "run", "--inbox", inbox, "--home", home, *span, "--release-held", "a benchmark")
+def run_days(source, command, inbox, home, days):
+    release = ["--release-held", "a benchmark"] if command == "run" else []
+    return bondval(source, command, "--inbox", inbox, "--home", home, "--from", days[0], "--to", days[-1], *release)
 
 
-def compare(folder, commit, bonds, day_count, turns):
+def megabytes(home):
+    return sum(path.stat().st_size for path in (home / "store").rglob("*") if path.is_file()) / 1e6
+
+
+def compare(folder, asked):
     earlier = folder / "earlier"
-    shutil.unpack_archive(archive(commit, folder), earlier)
-    inbox = folder / "inbox"
-    bondval(earlier, "simulate", inbox, "--bonds", bonds, "--days", day_count + 1, "--to", LAST_DAY)
-    days = sorted(path.name for path in inbox.iterdir() if path.is_dir())
-    sources = {"earlier": earlier, "now": CHECKOUT}
-    for name, source in sources.items():
-        run_days(source, inbox, folder / f"{name}-start", days[:1])
+    shutil.unpack_archive(archive(asked.commit, folder), earlier)
+    inbox = asked.inbox.resolve() if asked.inbox else folder / "inbox"
+    if asked.inbox:
+        days = load_calendar(None).business_days(*asked.span)
+    else:
+        bondval(earlier, "simulate", inbox, "--bonds", asked.bonds, "--days", asked.days + 1, "--to", LAST_DAY)
+        days = sorted(path.name for path in inbox.iterdir() if path.is_dir())
+    sides = {"earlier": (earlier, "run"), "now": (CHECKOUT, "replay" if asked.replay else "run")}
+    for name, side in sides.items():
+        run_days(*side, inbox, folder / f"{name}-start", days[:1])
 
-    costs = {name: [] for name in sources}
-    for _ in range(turns):
-        for name, source in sources.items():
+    costs = {name: [] for name in sides}
+    for _ in range(asked.turns):
+        for name, side in sides.items():
             home = shutil.copytree(folder / f"{name}-start", folder / "home")
-            cost = run_days(source, inbox, home, days[1:])
+            cost = run_days(*side, inbox, home, days[1:])
+            stored = (megabytes(home) - megabytes(folder / f"{name}-start")) / len(days[1:])
             shutil.rmtree(home)
             costs[name].append(cost)
-            print(f"{name}: {cost.seconds:.1f} s, {cost.processor_seconds:.1f} s of processor, {cost.gigabytes:.2f} GB")
+            print(
+                f"{name}: {cost.seconds:.1f} s, {cost.processor_seconds:.1f} s of processor, "
+                f"{cost.gigabytes:.2f} GB, {stored:.1f} MB stored a day",
+                flush=True,
+            )
     ratios = [now.seconds / before.seconds for before, now in zip(costs["earlier"], costs["now"], strict=True)]
     print(f"now over earlier: median {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
 
@@ -71,6 +88,13 @@ def archive(commit, folder):
 
 
 if __name__ == "__main__":
-    commit, bonds, day_count, *more = sys.argv[1:]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("commit")
+    parser.add_argument("bonds", type=int, nargs="?")
+    parser.add_argument("days", type=int, nargs="?")
+    parser.add_argument("--inbox", type=Path)
+    parser.add_argument("--span", type=date.fromisoformat, nargs=2)
+    parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument("--replay", action="store_true", help="this checkout replays the days")
     with tempfile.TemporaryDirectory() as temporary:
-        compare(Path(temporary), commit, int(bonds), int(day_count), int(more[0]) if more else 3)
+        compare(Path(temporary), parser.parse_args())

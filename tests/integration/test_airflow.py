@@ -76,6 +76,20 @@ def test_a_hold_stops_at_the_gate_when_nobody_could_release_it(started):
     assert "prices: no bond has a usable price" in gate_log.read_text()
 
 
+def test_the_replay_dag_keeps_a_span_from_a_folder_of_the_inbox_and_logs_its_findings(desk):
+    desk.inbox = desk.inbox / "history"
+    desk.feed(DAYS[0])
+    desk.feed(DAYS[1], prices=market_prices(80))
+    airflow = LocalAirflow(desk.home, str(desk.inbox.parent), os.environ)
+    airflow.prepare()
+    conf = json.dumps({"from": str(DAYS[0]), "to": str(DAYS[1]), "folder": "history"})
+    command = [sys.executable, "-m", "airflow", "dags", "test", "bondval_replay", "--conf", conf]
+    log = subprocess.check_output(command, env=airflow.environ, text=True, stderr=subprocess.STDOUT)
+    assert "day 2 of 2" in log
+    assert f"{DAYS[1]} hold (" in log
+    assert desk.export("runs", DAYS[1])["origin"].item() == "replayed"
+
+
 def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(desk, free_port):
     """FX fails on the second day, which shows without stopping the bonds."""
     desk.feed(DAYS[0])

@@ -104,6 +104,30 @@ def test_a_home_of_0_5_0_goes_on_from_its_spreads_without_a_jump_that_prices_do_
     assert home.recommended(DAYS[3]).loc["QUIET", "yield_pct"] == pytest.approx(6.5, abs=0.05)
 
 
+def test_a_home_of_0_6_0_is_read_whole_and_goes_on_with_every_product_and_its_subscriber(desk):
+    """It has two days of a simulated market, and the feeds of a third."""
+    with tarfile.open(Path(__file__).parents[1] / "data/published-by-0.6.0.tar.xz") as archive:
+        archive.extractall(desk.root, filter="data")
+    catalogue = desk.installation.catalogue
+    old = catalogue.latest(DAYS[1])
+    published = read_csv(desk.published_file(DAYS[1], "valuations.csv").decode("utf-8-sig"))
+    pd.testing.assert_frame_equal(desk.export("valuations", DAYS[1])[published.columns], published)
+    desk.do("verify", "--from", DAYS[0], "--to", DAYS[1])
+
+    desk.run(DAYS[2], "--release-held", "a small market")
+    new = catalogue.latest(DAYS[2])
+    assert (old.format_version, new.format_version) == (1, 2)
+    assert set(old.files) <= set(new.files)
+    assert desk.export("runs", DAYS[1])["origin"].item() == "live"
+    before = desk.recommended(DAYS[1])["clean_price"]
+    moves = (desk.recommended(DAYS[2])["clean_price"] - before).abs()
+    assert moves.count() >= 0.95 * len(before)
+    assert moves.median() < 0.2
+    assert desk.export("indices", DAYS[2])["change_pct"].abs().max() < 1
+    assert desk.report(DAYS[2])["feeds"][0]["previous_rows"] == desk.report(DAYS[1])["feeds"][0]["rows"]
+    assert str(DAYS[2]) in desk.mail()[-1]["Subject"]
+
+
 def test_the_impact_on_a_home_of_0_5_0_is_shown_and_leaves_it_to_that_version(with_credit):
     home = with_credit
     untouched = home.snapshot()
