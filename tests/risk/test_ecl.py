@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from tests.support import METHODOLOGY
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.models.hazard import MAX_HAZARD, solve_hazard
-from valuation_core.risk import cohorts, ecl
-from valuation_core.schema.risk import COHORT, COHORT_RESULTS
+from valuation_core.risk import cohorts, ecl, stages
+from valuation_core.schema.risk import COHORT, COHORT_RESULTS, WAITING_DOWNGRADES
 
 SETTINGS = METHODOLOGY.settings.ecl
 
@@ -69,7 +69,46 @@ def test_prices_beyond_the_models_reach_give_no_default_or_certain_default():
     ],
 )
 def test_stages(first, now, stage):
-    assert ecl.stages(pd.Series([now], dtype="str"), pd.Series([first], dtype="str"), SETTINGS) == [stage]
+    bonds = pd.DataFrame({"stage_rating": [now], "trouble": None}, dtype="str")
+    assert stages.stages(bonds, pd.Series([first], dtype="str"), SETTINGS) == [stage]
+
+
+def test_trouble_sets_a_least_stage_whatever_the_rating_at_purchase():
+    bonds = pd.DataFrame({"stage_rating": "B", "trouble": [None, "distress", "extension", "concession"]}, dtype="str")
+    assert stages.stages(bonds, bonds["stage_rating"], SETTINGS).tolist() == [1, 2, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("implied", "borne_out_on", "staged_on"),
+    [
+        ("AA AA- AA- A+ A+ A+ A+", None, "AA AA AA AA AA A+ A+"),
+        ("AA AA- AA- AA AA- AA- AA-", None, "AA AA AA AA AA AA AA"),
+        ("AA AA- AA- AA-", 2, "AA AA AA- AA-"),
+        ("AA- AA AA", None, "AA- AA AA"),
+    ],
+)
+def test_a_downgrade_counts_once_it_has_lasted_or_is_borne_out(implied, borne_out_on, staged_on):
+    ratings = pd.Series(implied.split(), dtype="str")
+    days = pd.DataFrame({"bond_code": "X", "implied_rating": ratings, "is_borne_out": ratings.index == borne_out_on})
+    days["previous_rating"] = ratings.shift().where(ratings.shift() != ratings)
+    waiting = WAITING_DOWNGRADES.empty()
+    found = []
+    for day in days.index:
+        rating, waiting = stages.steady_ratings(days.loc[[day]], waiting, SETTINGS)
+        found.append(rating.item())
+    assert found == staged_on.split()
+
+
+def test_the_adjustment_fades_out_in_distress():
+    rows = pd.DataFrame({"hazard_rate_pct": [1, 10, 20, 1], "lgd_pct": 75, "distressed": [False, False, False, True]})
+    assert ecl.faded_adjustments(0.3, rows, SETTINGS) == pytest.approx([0.3, 0.65, 1, 1])
+
+
+@given(st.floats(0, 120), st.floats(0, 100))
+def test_an_impaired_holding_is_provisioned_down_to_its_recovery_and_no_further(carrying, recovery_pct):
+    rows = pd.DataFrame({"exposure": [carrying], "written_down": max(105 - carrying, 0), "ecl_pct": 100 - recovery_pct})
+    net = carrying - ecl.provisions(rows).item()
+    assert net == pytest.approx(min(carrying, max(carrying, 105) * recovery_pct / 100), abs=1e-9)
 
 
 def test_horizon_pd_and_loss_by_stage():
@@ -80,9 +119,9 @@ def test_horizon_pd_and_loss_by_stage():
     assert table[["pd_pct", "ecl_pct"]].to_numpy() == pytest.approx(np.outer(expected, [100, 70]))
 
 
-def implied(issuers, defaults):
+def implied(issuers, defaults, junior=0.08, on_prior=False):
     """Each issuer has a public, a private, a subordinated and a secured bond, all priced at its own hazard rate."""
-    classes = {"public": 0.35, "private": 0.2, "subordinated": 0.08, "secured": 0.6}
+    classes = {"public": 0.35, "private": 0.2, "subordinated": junior, "secured": 0.6}
     plain = {
         "currency": "CNY",
         "outstanding": 1.0,
@@ -108,17 +147,29 @@ def implied(issuers, defaults):
         for n in range(defaults)
         for share, size in ((0.3, 3), (0.5, 1))
     ]
-    failed.append(row("y", "private") | {"recovered": 0.9})
+    failed += [row(f"y{n}", "private") | {"recovered": 0.2} for n in range(defaults)]
     return ecl.implied_hazards(
-        ecl.StraightBonds(bonds, flows, 1.02**-flows.years, np.array(prices)), pd.DataFrame(failed), SETTINGS
+        ecl.StraightBonds(bonds, flows, 1.02**-flows.years, np.array(prices), np.array(prices) / 100),
+        pd.DataFrame(failed).assign(rests_on_prior=on_prior),
+        SETTINGS,
     )
 
 
 def test_recovery_comes_from_defaulted_bonds_and_for_other_ranks_from_their_prices():
     table = implied(issuers=5, defaults=5)
     assert table["lgd_pct"][:4].tolist() == pytest.approx([65, 80, 92, 40])
-    assert table["recovery_prior"][:4].tolist() == [False, True, False, False]
+    assert not table["recovery_prior"].any()
     assert table["hazard_rate_pct"].to_numpy() == pytest.approx(np.repeat([1, 2, 3, 4, 5], 4))
+
+
+def test_a_recovery_that_runs_to_its_bound_gives_way_to_the_prior():
+    assert implied(issuers=5, defaults=5, junior=-0.5).loc[2, ["lgd_pct", "recovery_prior"]].tolist() == [90, True]
+
+
+def test_a_recovery_that_is_derived_from_a_prior_is_marked():
+    table = implied(issuers=5, defaults=5, on_prior=True)
+    assert table["lgd_pct"][:4].tolist() == pytest.approx([65, 80, 92, 40])
+    assert table["recovery_prior"].all()
 
 
 def test_thin_history_leaves_the_priors_marked():

@@ -22,7 +22,17 @@ from valuation_core.valuation.prices.discounting import with_aged_prices
 from valuation_core.valuation.prices.spreads import recall
 from valuation_core.valuation.prices.universe import PricingContext, Universe, build_universe
 
-_ON_CURVES = ["bond_code", "bond_name", "model", "curve_code", "spread_bp", "likely_basis", "term_years", "end_date"]
+_ON_CURVES = [
+    "bond_code",
+    "bond_name",
+    "model",
+    "curve_code",
+    "spread_bp",
+    "likely_basis",
+    "term_years",
+    "end_date",
+    "clean_price",
+]
 
 _Value = TypeVar("_Value")
 

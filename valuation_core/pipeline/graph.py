@@ -306,9 +306,9 @@ _CALCULATING = (
         "pipeline.steps.ecl.compute_ecl",
         Group.INDICES_AND_RISK,
         "ecl",
-        reads=(*_VALUED, credit.RATINGS, working.DAY_SPREADS),
-        recalls=(*_OF_UNIVERSE, risk.COHORT, risk.COHORT_RESULTS),
-        writes=(risk.ECL, working.risk_gaps(risk.ECL), risk.COHORT, risk.COHORT_RESULTS),
+        reads=(*_VALUED, credit.RATINGS, credit.RATING_CHANGES, working.DAY_SPREADS),
+        recalls=(*_OF_UNIVERSE, *risk.STATE),
+        writes=(risk.ECL, working.risk_gaps(risk.ECL), *risk.STATE),
         report_section="risk",
     ),
     Step(

@@ -22,7 +22,18 @@ _LOSS = (
     Column("lgd_pct", "number", "违约损失率(%)", "100 less the recovery rate"),
     Column("ecl_pct", "number", "预期信用损失比例(%)", "`pd_pct` × `lgd_pct` / 100", decimals=8),
 )
-_PRIORS = Column("priors", "text", "先验参数", "Which of `recovery` and `adjustment` is a prior, for want of history")
+_PRIORS = Column(
+    "priors", "text", "先验参数", "Which of `price`, `recovery` and `adjustment` is a prior, or is derived from one"
+)
+_STAGE_RATING = Column(
+    "stage_rating", "text", "阶段划分评级", "The implied rating, but for a downgrade that has yet to last"
+)
+_TROUBLE = Column(
+    "trouble",
+    "text",
+    "信用风险事项",
+    "What sets its least stage: `default` or `concession` for 3; `extension`, `distress` or `issuer_default` for 2",
+)
 _FACE = Column(
     "face_amount",
     "number",
@@ -70,7 +81,7 @@ SPPI = Table(
 ECL = Table(
     "ecl",
     "债券ECL",
-    "Expected credit loss of each valued bond, staged against its first rating on record.",
+    "Expected credit loss of each valued bond, staged against its first rating that rests on evidence.",
     (
         DATE,
         feeds.BOND_CODE,
@@ -78,15 +89,23 @@ ECL = Table(
         _STAGE,
         *_LOSS,
         _IMPLIED,
+        _STAGE_RATING,
         Column("first_rating", "text", "首次隐含评级", "As in `ratings`"),
+        _TROUBLE,
         Column("term_years", "number", "待偿期(年)", "On the recommended basis"),
         _HAZARD,
-        Column("adjustment", "number", "违约强度调整因子", "Historical over risk-neutral default rates", decimals=6),
+        Column(
+            "adjustment",
+            "number",
+            "违约强度调整因子",
+            "Historical over risk-neutral default rates; 1 in distress",
+            decimals=6,
+        ),
         Column(
             "recovery_class",
             "text",
             "回收率类别",
-            "`public`, `private`, `subordinated`, `secured`, or in default its `own`",
+            "`public`, `private`, `subordinated`, `secured`, or its `own` price",
         ),
         _PRIORS,
     ),
@@ -123,7 +142,13 @@ COHORT_RESULTS = Table(
         Column("expected", "number", "隐含违约数", "By their hazard rates"),
     ),
 )
-STATE = (COHORT, COHORT_RESULTS)
+WAITING_DOWNGRADES = Table(
+    "waiting_downgrades",
+    "待确认降级",
+    "The bonds whose implied ratings have fallen too lately for their stages to follow.",
+    (feeds.BOND_CODE, _STAGE_RATING, Column("days", "number", "天数", "Business days below that rating")),
+)
+STATE = (COHORT, COHORT_RESULTS, WAITING_DOWNGRADES)
 
 HOLDINGS = Table(
     "holdings",
@@ -180,10 +205,18 @@ PROVISIONS = Table(
             "The `holder`, that `published` on the day, or the `first_on_record`",
         ),
         _IMPLIED,
+        _TROUBLE,
         _STAGE,
         *_LOSS,
         Column("exposure", "number", "违约风险敞口", "In currency units", decimals=2),
-        Column("provision", "number", "减值准备", "`ecl_pct` of it", decimals=2),
+        Column(
+            "written_down",
+            "number",
+            "账面已反映损失",
+            "How far a defaulted or distressed bond is carried below what its issuer owes",
+            decimals=2,
+        ),
+        Column("provision", "number", "减值准备", "`ecl_pct` of those two together, less `written_down`", decimals=2),
         _PRIORS,
         Column("error", "text", "错误", "Why the row has no figures"),
         Column("note", "text", "说明", "What had to be assumed"),

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.support import DAYS
-from tests.valuation.credit.support import Stage, figure, over_cdb, twice
+from tests.valuation.credit.support import BANK, Stage, figure, over_cdb, twice
 
 SEASONED = {"value_date": "2021-03-11", "maturity_date": "2026-03-11"}
 PUT_DAY = DAYS[5]  # 11 March
@@ -39,10 +39,43 @@ def guesses(stage):
     stage.trade(2, *twice("CUT UNSEEN", over_cdb(2, 7)))
 
 
+def extensions(stage):
+    for code in ("EXTENDED", "RECOVERS", "SINKS"):
+        stage.bond(code, **SEASONED, coupon_pct=7)
+        stage.change(code, 1, maturity_date="2028-03-11", extension_date=DAYS[1], credit_event_date=DAYS[1])
+    stage.bond("SIBLING", issuer="issuer of EXTENDED")
+    stage.bond("BACKED", issuer="issuer of EXTENDED", guaranteed=True, guarantor="AAA firm 1")
+    stage.trade([3, 4], *twice("RECOVERS", 3.2), *twice("SINKS", None, clean_price=35))
+    stage.bond("DELAYED", **SEASONED, coupon_pct=7)
+    stage.bond("UNTOUCHED", issuer="issuer of DELAYED")
+    stage.change("DELAYED", 1, maturity_date="2028-03-11", extension_date=DAYS[1])
+    stage.change("DELAYED", 4, cure_date=DAYS[4])
+    for code in ("RUINED", "RUINED TOO"):
+        stage.bond(code, issuer="ruined", rating="AA")
+    stage.trade(0, *twice("RUINED", None, clean_price=30))
+    stage.change("RUINED TOO", 1, maturity_date="2029-01-15", extension_date=DAYS[1], extension_kind="concession")
+
+
+def silent_calls(stage):
+    terms = BANK | {"coupon_pct": 6, "value_date": "2019-03-06", "call_schedule": f"{DAYS[2]}:100"}
+    stage.bond("SILENT", **terms, bond_type="tier2", maturity_date="2029-03-06")
+    stage.change("SILENT", 4, exercise_date=DAYS[2], exercise_result="lapsed")
+    reset = {"call_every_months": 60, "coupon_reset": "benchmark", "reset_margin_bp": 300}
+    stage.bond("SILENT PERPETUAL", **terms, **reset, bond_type="capital_perpetual", maturity_date=None)
+    stage.bond("LONG LAPSED", **terms | {"call_schedule": "2023-03-06:100"}, maturity_date="2029-03-06")
+    stage.trade(2, *twice("LONG LAPSED", 3))
+
+
+def distressed_samples(stage):
+    for code in ("WRECK", "WRECK TOO"):
+        stage.bond(code, rating="AA-")
+        stage.trade(range(6), *twice(code, None, clean_price=20))
+
+
 @pytest.fixture(scope="module")
 def days():
     stage = Stage(6)
-    for situation in (tendering, late_listings, pledges, guesses):
+    for situation in (tendering, late_listings, pledges, guesses, extensions, silent_calls, distressed_samples):
         situation(stage)
     return stage.play()
 
@@ -80,3 +113,47 @@ def test_a_first_rating_is_the_first_that_rests_on_prices_unless_bad_news_came_b
     assert {day.ratings.loc["CUT UNSEEN", "first_rating"] for day in days} == {
         days[0].ratings.loc["CUT UNSEEN", "implied_rating"]
     }
+
+
+def test_a_conceded_extension_takes_the_issuer_s_bonds_to_the_prior_at_level_3(days):
+    for code in ("EXTENDED", "SIBLING"):
+        assert prices(days[1:], code) == pytest.approx([70] * 5)
+        assert {figure(day, code, "fair_value_level") for day in days[1:]} == {3}
+        assert "put off" in days[1].chinabond.loc["SIBLING", "note"]
+    assert days[1].issuers.loc["issuer of EXTENDED", "distressed"]
+    assert prices(days[1:], "BACKED") == pytest.approx(prices(days[:1], "BACKED") * 5, abs=0.3)
+
+
+def test_trades_replace_that_prior_but_never_take_an_extended_bond_above_par(days):
+    assert prices(days[2:], "SINKS") == pytest.approx([70, 35, 35, 35], abs=0.5)
+    assert prices(days[2:], "RECOVERS") == pytest.approx([70, 100, 100, 100])
+
+
+def test_an_issuer_that_is_already_below_the_prior_gains_nothing_by_an_extension(days):
+    assert prices(days, "RUINED TOO") == pytest.approx([30] * 6, abs=0.5)
+
+
+def test_an_extension_without_a_sign_of_difficulty_touches_only_its_bond_and_ends_with_a_cure(days):
+    assert prices(days[1:4], "DELAYED") == pytest.approx([70] * 3)
+    assert figure(days[4], "DELAYED", "clean_price") > 100
+    assert min(prices(days, "UNTOUCHED")) > 98
+
+
+def test_a_bond_whose_call_passes_with_no_result_is_held_at_its_call_price_until_there_is_one(days):
+    for code in ("SILENT", "SILENT PERPETUAL"):
+        assert prices(days[1:4], code) == pytest.approx([100] * 3, abs=0.02)
+        assert "no result" in days[2].valuations.loc[code, "note"]
+    assert figure(days[4], "SILENT", "clean_price") > 105
+    assert pd.isna(days[4].valuations.loc["SILENT", "note"])
+
+
+def test_a_trade_stands_for_the_result_of_a_call_long_past(days):
+    assert figure(days[1], "LONG LAPSED", "clean_price") == pytest.approx(100)
+    assert figure(days[2], "LONG LAPSED") == pytest.approx(3, abs=0.05)
+
+
+def test_distressed_prices_enter_no_rating_curve(days):
+    for day in days:
+        assert day.curves["mtn_aa_minus"].status != "failed"
+        assert day.rates().filter(like="mtn").max().max() < 10
+        assert figure(day, "WRECK", "clean_price") == pytest.approx(20)

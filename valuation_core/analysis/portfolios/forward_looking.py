@@ -45,5 +45,4 @@ def weighted(figures: pd.DataFrame, scenarios: pd.DataFrame) -> pd.DataFrame:
         pd_pct=mean_pd_pct,
         lgd_pct=(100 * ecl_pct / mean_pd_pct).fillna(figures["lgd_pct"]),
         ecl_pct=ecl_pct,
-        provision=figures["exposure"] * ecl_pct / 100,
     )

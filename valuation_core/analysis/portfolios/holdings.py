@@ -20,7 +20,7 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import OPERATOR, match_bonds, recommended_of_day, rows_of_bonds
-from valuation_core.risk import ecl
+from valuation_core.risk import ecl, stages
 from valuation_core.schema import credit, products, risk
 from valuation_core.schema.columns import Column, Table
 from valuation_core.valuation.methods.daily import SHCH
@@ -126,21 +126,32 @@ def assess_lots(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the figures of `risk.PROVISIONS` for sound rows of holdings, and the problems of those that have no ECL."""
     settings = risk_methodology(catalogue, manifest).settings
-    published = _lookup(catalogue.table(manifest, risk.ECL), lots)
+    published = _with_grounds(_lookup(catalogue.table(manifest, risk.ECL), lots))
     problems = list_problems(lots.index, gaps(catalogue, manifest, risk.ECL, lots, published["stage"].isna()))
     good = lots.drop(problems.index)
     bought_at, source = _purchase_ratings(catalogue, good, published["first_rating"])
     figures = published.loc[good.index].drop(columns=["date", "bond_code"])
-    figures = ecl.losses(figures.assign(stage=ecl.stages(figures["implied_rating"], bought_at, settings.ecl)))
-    exposure = _exposures(catalogue, manifest, good, valuations.loc[good.index])
+    figures = ecl.losses(figures.assign(stage=stages.stages(figures, bought_at, settings.ecl)))
+    owed = _owed(catalogue, manifest, good, valuations.loc[good.index])
+    exposure = good["carrying_amount"].fillna(owed)
     figures = figures.assign(
         purchase_rating=bought_at,
         rating_source=source,
         exposure=exposure,
-        provision=exposure * figures["ecl_pct"] / 100,
+        written_down=(owed - exposure).clip(lower=0).where(figures["trouble"].isin(stages.PRICED_LOSSES), 0),
         note=pd.Series(_NO_PURCHASE, good.index, dtype="str").where(source == "first_on_record"),
     )
-    return figures if scenarios is None else weighted(figures, scenarios), problems
+    if scenarios is not None:
+        figures = weighted(figures, scenarios)
+    return figures.assign(provision=ecl.provisions(figures)), problems
+
+
+def _with_grounds(published: pd.DataFrame) -> pd.DataFrame:
+    """A day that was published before ``ecl`` gave the grounds of a stage was staged on its implied ratings."""
+    return published.assign(
+        stage_rating=published["stage_rating"].fillna(published["implied_rating"]),
+        trouble=published["trouble"].mask(published["implied_rating"] == "C", stages.DEFAULT),
+    )
 
 
 def _purchase_faults(day: date, rows: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
@@ -163,11 +174,11 @@ def _purchase_ratings(
     return ratings, np.select([found.notna().to_numpy() for found in sources.values()], list(sources), "")
 
 
-def _exposures(catalogue: Catalogue, manifest: Manifest, rows: pd.DataFrame, valuations: pd.DataFrame) -> pd.Series:
-    """The holder's carrying amount, or else what the issuer owes on the face."""
+def _owed(catalogue: Catalogue, manifest: Manifest, rows: pd.DataFrame, valuations: pd.DataFrame) -> pd.Series:
+    """What the issuer owes on the face that is held."""
     claim = _lookup(catalogue.table(manifest, credit.RECOVERIES), rows)["claim"]
     owed = claim.fillna(valuations["remaining_principal"] + valuations["accrued"])
-    return rows["carrying_amount"].fillna(rows["face_amount"] * owed / 100)
+    return rows["face_amount"] * owed / 100
 
 
 def risk_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
@@ -192,11 +203,13 @@ def gaps(
 
 
 def _ratings_then(catalogue: Catalogue, rows: pd.DataFrame) -> pd.Series:
-    """The implied ratings of the last day published up to each purchase."""
+    """The implied ratings of the last day published up to each purchase, but for those that were then a guess."""
     days = catalogue.days()
-    ratings = credit.RATINGS.only("bond_code implied_rating")
+    ratings = credit.RATINGS.only("bond_code implied_rating first_rating evidence")
     found = [pd.Series(dtype="str")]
     for number, own in rows.groupby(np.searchsorted(day_numbers(days), day_numbers(rows["purchase_date"]), "right")):
         if number:
-            found.append(_lookup(catalogue.table(catalogue.latest(days[number - 1]), ratings), own)["implied_rating"])
+            then = _lookup(catalogue.table(catalogue.latest(days[number - 1]), ratings), own)
+            is_guess = then["evidence"].isin(["peers", "agency"]) & (then["implied_rating"] == then["first_rating"])
+            found.append(then["implied_rating"].mask(is_guess))
     return pd.concat(found)

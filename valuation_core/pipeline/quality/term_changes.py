@@ -12,6 +12,7 @@ from pandas.api.extensions import ExtensionArray
 from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.pipeline.inputs import Confirmation
+from valuation_core.pipeline.quality.extensions import find_extensions
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
 from valuation_core.runtime.arrays import Bools, Ints
@@ -66,12 +67,34 @@ def guard_terms(
 
     old = yesterday.terms.take(standing_row[changed]).set_axis(changed)
     comparison = Comparison(old, bonds.loc[changed], day, limits.unit_change_ratio)
-    changes = _listed(comparison, differs.loc[changed], _is_guarded(comparison, yesterday))
-    changes = _with_status(changes, approved)
+    is_guarded = _is_guarded(comparison, yesterday)
+    changes = _listed(comparison, differs.loc[changed], is_guarded)
+    extensions = find_extensions(comparison, yesterday.day)[is_guarded]
+    is_evident = changes["row"].isin(extensions.index[extensions["is_evident"]]) & changes["term"].isin(PAYMENT_TERMS)
+    changes = _with_status(changes.assign(reason=changes["reason"].mask(is_evident, "")), approved)
     for term, doubts in changes[changes["status"] == "doubtful"].groupby("term"):
         rows = doubts["row"].to_numpy()
         bonds.loc[rows, term] = old.loc[rows, term].astype(bonds[term].dtype)
-    return GuardedTerms(bonds, changes)
+    return _with_extensions(GuardedTerms(bonds, changes), old, extensions, day)
+
+
+def _with_extensions(guarded: GuardedTerms, old: pd.DataFrame, found: pd.DataFrame, day: date) -> GuardedTerms:
+    """Date each extension whose new terms have been taken, and list that among the changes."""
+    bonds, changes = guarded
+    confirmed = changes["row"][(changes["term"] == "maturity_date") & (changes["status"] == "confirmed")]
+    taken = found[(found["is_evident"] | (found["is_likely"] & found.index.isin(confirmed))) & ~found["is_stated"]]
+    if taken.empty:
+        return guarded
+    bonds.loc[taken.index, "extension_date"] = pd.Timestamp(day)
+    conceded = taken.index[taken["concession"] & bonds.loc[taken.index, "extension_kind"].isna()]
+    bonds.loc[conceded, "extension_kind"] = "concession"
+    dated = bonds.loc[taken.index, ["bond_code", "bond_name", "market"]].assign(
+        term="extension_date",
+        old_value=_as_text(old.loc[taken.index, "extension_date"]),
+        new_value=day.isoformat(),
+        status="routine",
+    )
+    return GuardedTerms(bonds, pd.concat([changes, dated], ignore_index=True))
 
 
 def carry_quarantined(guarded: GuardedTerms, cells: pd.DataFrame, yesterday: Yesterday, day: date) -> GuardedTerms:

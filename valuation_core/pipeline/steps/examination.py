@@ -5,6 +5,7 @@ from dataclasses import replace
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality import review
+from valuation_core.pipeline.quality.bad_news import gains_on_bad_news
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.quality.gate import examine
@@ -25,16 +26,18 @@ def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Fin
     day.save(governance.REVIEW, listed)
 
     others = [*others, *_newly_distressed(day, evidence), *day.inputs.warnings]
-    findings = examine(evidence, [*review.review_findings(evidence, moves, listed), *others], fallback=is_fallback)
+    of_moves = [*review.review_findings(evidence, moves, listed), *gains_on_bad_news(evidence, moves)]
+    findings = examine(evidence, [*of_moves, *others], fallback=is_fallback)
     earlier = earlier_methodology(day)
     if earlier is None:
         return findings
     then = replace(evidence, methodology=earlier)
     of_review = review.review_findings(then, moves, review.review_list(then, moves, issues))
+    of_moves = [*of_review, *gains_on_bad_news(then, moves)]
     held_now = {finding.message for finding in findings if finding.holds}
     held_then = [
         Finding("hold", "old_limits", f"under the limits of {day.state.day}, {finding.message}")
-        for finding in examine(then, list(of_review), fallback=is_fallback)
+        for finding in examine(then, of_moves, fallback=is_fallback)
         if finding.holds and finding.message not in held_now
     ]
     holds = [finding for finding in findings if finding.holds]

@@ -9,6 +9,7 @@ from valuation_core.feeds.values import describe
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality import term_changes
+from valuation_core.pipeline.quality.extensions import with_standing_extensions
 from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.quality.last_prices import from_last_prices, last_prices, readable_prices
 from valuation_core.pipeline.quality.price_feed import compare_prices
@@ -54,6 +55,7 @@ def _guard_terms(day: Day, bonds: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFr
         day.save(governance.STANDING_TERMS, bonds.assign(listed=True))
         return bonds, no_changes, []
     standing = day.yesterday(governance.STANDING_TERMS)
+    bonds = with_standing_extensions(bonds, standing)
     earlier_changes = day.yesterday(governance.TERM_CHANGES)
     if _is_as_yesterday(day) and not (earlier_changes["status"] == "doubtful").any():
         day.save(governance.STANDING_TERMS, standing)

@@ -122,7 +122,8 @@ def _spreads(
     settings: SpreadSettings,
 ) -> _Spreads:
     is_credit = universe.bonds["is_credit"].to_numpy()
-    overridden = (day_spreads["spread_origin"] == "override").to_numpy()
+    # A price that judgement or an event has set is the same under both methods.
+    overridden = ((day_spreads["spread_origin"] == "override") | (day_spreads["event"] != "")).to_numpy()
     gap = np.where(overridden, 0, _price_gaps(is_credit, day_spreads, previous))
     from_shch_bp = on_curve.spread_bp(shch.recommended["clean_price"].to_numpy() + gap)
     own = _government_spreads(universe, day_spreads, on_curve, previous, from_shch_bp)

@@ -14,6 +14,7 @@ from valuation_core.schema.products import UNVALUED
 from valuation_core.valuation.methods import tendered
 from valuation_core.valuation.methods.chinabond import value_at_yields
 from valuation_core.valuation.methods.defaulted import DefaultedValuations, value_defaulted
+from valuation_core.valuation.methods.events import with_event_notes
 from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations, OffCurveValuer
 from valuation_core.valuation.methods.protected import value_protection
 from valuation_core.valuation.methods.shch import CurvePrices, ShchValuations, price_on_curves, shch_valuations
@@ -65,7 +66,7 @@ def value_day(
     """
     spreads_in_force = overridden(universe, spreads, curves)
     priced = priced or price_on_curves(universe, spreads_in_force, market_prices(spreads), curves)
-    shch = shch_valuations(universe, _with_confidence(priced, universe, spreads_in_force, confidence), curves)
+    shch = shch_valuations(universe, _described(priced, universe, spreads_in_force, confidence), curves)
     defaulted = value_defaulted(universe, selected[universe.positions(selected["bond_code"]) < 0], reports, previous)
     off_curve = _value_off_curve(OffCurveMarket(universe, curves, shch, defaulted.recoveries))
 
@@ -129,10 +130,12 @@ def market_prices(spreads: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"source": spreads["price_source"], "clean_price": spreads["market_clean_price"]})
 
 
-def _with_confidence(
+def _described(
     priced: CurvePrices, universe: Universe, spreads: pd.DataFrame, settings: ConfidenceSettings
 ) -> CurvePrices:
-    """A bond's other rows are as sure as its recommended one."""
+    """Add each bond's confidence, and a note of any event. Its other rows are as sure as its recommended one."""
     scores = confidence_on_curves(priced.recommended, spreads, universe.bonds["rating"], settings)
-    others = {basis: rows.assign(**scores.loc[rows.index]) for basis, rows in priced.others.items()}
-    return priced._replace(recommended=priced.recommended.assign(**scores), others=others)
+    others = {
+        basis: with_event_notes(rows.assign(**scores.loc[rows.index]), spreads) for basis, rows in priced.others.items()
+    }
+    return priced._replace(recommended=with_event_notes(priced.recommended.assign(**scores), spreads), others=others)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
+from valuation_core.valuation.methods.events import with_events
 from valuation_core.valuation.prices.confidence import ConfidenceSettings, government_bands_bp
 from valuation_core.valuation.prices.premiums import premiums_bp
 from valuation_core.valuation.prices.spreads import SpreadSettings, inherit, observe, with_credit, with_openings
@@ -64,4 +65,5 @@ def spreads_of_day(
         ),
     )
     flags = {name: spreads[name].eq(True).fillna(False).astype(bool) for name in _FLAGS}
-    return spreads.assign(**flags).astype(dict.fromkeys(_TEXTS, "str") | {"price_witnesses": float})
+    spreads = spreads.assign(**flags).astype(dict.fromkeys(_TEXTS, "str") | {"price_witnesses": float})
+    return with_events(universe, spreads, curves)

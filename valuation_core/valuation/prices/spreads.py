@@ -13,6 +13,7 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from valuation_core.conventions.rules import Rules
+from valuation_core.conventions.vocabulary import TRADE_SOURCES
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.premiums import PremiumSettings
 from valuation_core.runtime.arrays import Floats
@@ -162,6 +163,8 @@ def _with_prices_noted(universe: Universe, spreads: pd.DataFrame, selected: pd.D
     spreads.loc[rows, ["own", "spread_origin", "days_since_price"]] = True, "own", 0
     spreads.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)
     spreads.loc[rows[selected["reliable"].to_numpy(dtype=bool)], "days_since_reliable"] = 0
+    is_trade = selected["reliable"].to_numpy(dtype=bool) & selected["source"].isin(TRADE_SOURCES).to_numpy()
+    spreads.loc[rows[is_trade], "last_trade_date"] = pd.Timestamp(universe.day)
     stated = (selected["quoted_basis"].fillna("") != "").to_numpy() & np.isin(rows, universe.instruments.exercise.rows)
     spreads.loc[rows[stated], "quoted_basis"] = selected["quoted_basis"].to_numpy()[stated]
     return spreads

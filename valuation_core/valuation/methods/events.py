@@ -1,0 +1,102 @@
+"""Bad news never books a gain: ceilings on the prices of bonds whose lives have left their plan.
+
+On its old spread, a bond that runs longer than planned would gain by its coupon. But an extension (展期) is distress,
+and a call date that passes with no result (行权结果) most likely means only that the result is late.
+"""
+
+import numpy as np
+import pandas as pd
+
+from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.vocabulary import LATE_NEWS_DAYS, BondEvent
+from valuation_core.pricing.curves.daily import Curves
+from valuation_core.pricing.models.rights import unreported_calls
+from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import among, first_of
+from valuation_core.valuation.prices import extensions
+from valuation_core.valuation.prices.confidence import UNOBSERVABLE_LEVEL
+from valuation_core.valuation.prices.discounting import clean_from_spreads, implied_spread_bp
+from valuation_core.valuation.prices.universe import Universe
+
+NOTES = {
+    BondEvent.CONCESSION: "its holders have conceded an extension, so it is valued as distressed",
+    BondEvent.EXTENSION: "its repayment has been put off, so it is valued as distressed",
+    BondEvent.ISSUER_CONCESSION: "its issuer has put off a repayment, and has not traded since",
+    BondEvent.ISSUER_DEFAULT: "its issuer is in default, and only its security spares it",
+    BondEvent.UNREPORTED_CALL: "its call date has passed with no result, so it is held at no more than its call price",
+}
+
+_PRIOR_BAND_PCT = 30  # of the face: an extended bond's first trade may be anywhere from 40 to par
+
+
+def with_events(universe: Universe, spreads: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+    """Give the day's ``spreads`` each bond's ``event``, and widen those at which a bond would pass its ceiling.
+
+    An extended bond is worth no more than the prior until it trades, and never more than par.
+    """
+    bonds = universe.bonds
+    today = pd.Timestamp(universe.day)
+    last_trade_date = spreads["last_trade_date"]
+    extended = extensions.is_extended(bonds, today)
+    by_issuer = extensions.is_untraded_since_concession(bonds, last_trade_date, today)
+    call_pct = _unreported_call_prices(bonds, last_trade_date, today)
+    event = first_of(
+        {
+            BondEvent.CONCESSION: extensions.is_concession(bonds, today),
+            BondEvent.EXTENSION: extended,
+            BondEvent.ISSUER_CONCESSION: by_issuer,
+            BondEvent.ISSUER_DEFAULT: _is_spared_by_security(universe),
+            BondEvent.UNREPORTED_CALL: np.isfinite(call_pct),
+        }
+    )
+    on_prior = by_issuer | extensions.is_untraded_since_extension(bonds, last_trade_date, today)
+    spreads = spreads.assign(event=pd.Series(event, bonds.index, dtype="str"), on_prior=on_prior)
+
+    prior_pct = universe.context.credit.extension_price_pct
+    ceiling_pct = np.fmin(np.select([on_prior, extended], [prior_pct, 100], np.nan), call_pct)
+    rows = np.flatnonzero(np.isfinite(ceiling_pct) & spreads["spread_bp"].notna())
+    if not len(rows):
+        return spreads
+    face = universe.settled.face[rows]
+    price = np.minimum(clean_from_spreads(universe, rows, spreads, curves), ceiling_pct[rows] / 100 * face)
+    spreads.loc[rows, "spread_bp"] = implied_spread_bp(universe, rows, price, curves, spreads["curve_code"])
+
+    bpv = universe.instruments.quoted.take(rows).figures(price)["bpv"].to_numpy()
+    band_bp = np.where(on_prior.to_numpy()[rows], _PRIOR_BAND_PCT / 100 * face / bpv, np.nan)
+    spreads.loc[rows, "uncertainty_bp"] = np.fmax(spreads["uncertainty_bp"].to_numpy()[rows], band_bp)
+    return spreads.assign(on_price=spreads["on_price"] | on_prior, distressed=spreads["distressed"] | on_prior)
+
+
+def with_event_notes(rows: pd.DataFrame, spreads: pd.DataFrame) -> pd.DataFrame:
+    """Say what has befallen each bond. ``rows`` are valuations, under their bonds' positions.
+
+    A bond in trouble is at level 3 of fair value, whatever it has traded at.
+    """
+    event = spreads["event"][rows.index]
+    if (event == "").all():
+        return rows
+    of_event = event.map(NOTES).fillna("")
+    separator = np.where((of_event != "") & (rows["note"] != ""), "; ", "")
+    is_in_trouble = ~event.isin(["", BondEvent.UNREPORTED_CALL])
+    level = rows["fair_value_level"].mask(is_in_trouble, UNOBSERVABLE_LEVEL)
+    return rows.assign(note=of_event + separator + rows["note"], fair_value_level=level)
+
+
+def _unreported_call_prices(bonds: pd.DataFrame, last_trade_date: pd.Series, today: pd.Timestamp) -> Floats:
+    """Give the price of each call whose result is still unknown. It is NaN for any other bond.
+
+    Some feeds never report a call that lapsed. So once a result is overdue, a trade since the call date stands for it.
+    """
+    prices = np.full(len(bonds), np.nan)
+    rows = np.flatnonzero(bonds["call_schedule"].notna())
+    if len(rows):
+        days = np.full(len(rows), day_numbers(today))
+        call_day, call_price = unreported_calls(bonds.iloc[rows], days)
+        has_lapsed = (days - call_day > LATE_NEWS_DAYS) & (day_numbers(last_trade_date)[rows] > call_day)
+        prices[rows] = np.where(has_lapsed, np.nan, call_price)
+    return prices
+
+
+def _is_spared_by_security(universe: Universe) -> pd.Series:
+    bonds = universe.bonds
+    return bonds["secured"] & ~bonds["guaranteed"] & among(bonds["issuer"], universe.spreading["issuer"])
