@@ -34,6 +34,7 @@ def url(market):
 
 
 def test_a_portal_gives_what_its_home_gives(market, url):
+    market.do("access", "public", "prices")
     remote = api.Client(url)
     for product, last in (("valuations", DAY), ("curves", DAY), ("indices", None)):
         expected = api.load_product(market.home, product, DAYS[1], to=last)

@@ -43,6 +43,7 @@ def test_movers_are_ranked_without_carry_and_each_bond_s_page_adds_its_causes_up
 
 
 def test_a_bond_s_history_has_its_trades_and_its_band(market, portal):
+    market.do("access", "public", "prices")
     days = load_product(market.home, "valuations", DAYS[0], to=DAY).query("method == 'shch' and recommended")
     code = days.query("price_source == 'trade' and model == 'dcf'")["bond_code"].mode()[0]
     own = days.query("bond_code == @code")

@@ -93,7 +93,7 @@ def load_calendar(own_dir: Path | None = None) -> Calendar:
         "holidays": tuple(span for span in bundled.holidays if span[0] < own.confirmed_from),
         "working_weekends": tuple(day for day in bundled.working_weekends if day < own.confirmed_from),
     }
-    return _merged(own, Calendar(**(bundled.model_dump() | before)))
+    return _merged(own, Calendar.model_validate(bundled.model_dump() | before))
 
 
 def _merged(newer: Calendar, older: Calendar) -> Calendar:

@@ -73,7 +73,8 @@ def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt
     if name in _SMALL_AMOUNTS:
         # Our own header promises yuan. A position's size scales every figure, and that of a trade or two does not.
         is_position = name == "face_amount" and "source" not in table.names
-        return Doubt(text, title != name and (is_position or len(figures) >= _ENOUGH), cure, none)
+        matters = column.required if is_position else len(figures) >= _ENOUGH  # a list of bonds needs no sizes
+        return Doubt(text, matters and title != name, cure, none)
     if len(figures) >= _ENOUGH and not (cure.columns and _are_a_few_in_distress(rows, figures, name, title)):
         return Doubt(text, True, cure, none)
     # A bond in distress has a price like a yield, or a yield like a price. A convertible may cost over 500.
