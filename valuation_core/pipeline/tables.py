@@ -9,7 +9,7 @@ import pandas as pd
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.working_tables import EXAMINATION, AnyTable, Document, WorkingTable
-from valuation_core.runtime.arrow import from_arrow, to_arrow
+from valuation_core.runtime.arrow import from_arrow, in_few_pieces, to_arrow
 from valuation_core.schema.columns import Table
 
 
@@ -29,6 +29,7 @@ class Tables:
         self.frames: dict[str, pd.DataFrame] = {}
         self.documents: dict[str, Any] = {}
         self.derived: dict[str, Derived] = {}
+        self._recalled: dict[Table, pd.DataFrame] = {}
 
     def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
         """What is kept has the types that a store would give back, so one process and many get the same figures."""
@@ -36,10 +37,10 @@ class Tables:
         if columns is None:
             self.frames[table.name] = from_arrow(to_arrow(frame))
         elif len(frame) == 0:
-            # Arrow keeps the empty pieces of text columns that are joined, and day after day they would multiply.
             self.frames[table.name] = columns.empty()
         else:
-            self.frames[table.name] = columns.conform(frame.assign(date=pd.Timestamp(self.day)))
+            dated = frame.assign(date=pd.Timestamp(self.day)) if "date" in columns.names else frame
+            self.frames[table.name] = columns.conform(dated)
 
     def load(self, table: AnyTable) -> pd.DataFrame:
         return self.frames[table.name]
@@ -71,7 +72,10 @@ class Tables:
 
     def recall(self, table: Table) -> pd.DataFrame:
         """A table as the next day sees it. It may be asked for with fewer columns, and is empty if nothing wrote it."""
-        return table.pad(self.frames[table.name]) if table.name in self.frames else table.empty()
+        if table not in self._recalled:
+            rows = self.frames.get(table.name)
+            self._recalled[table] = table.empty() if rows is None else in_few_pieces(table.pad(rows))
+        return self._recalled[table]
 
 
 def columns_of(table: AnyTable) -> Table | None:

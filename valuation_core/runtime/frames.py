@@ -17,6 +17,8 @@ _FEW = 2000
 
 def places(texts: pd.Series | pd.Index, others: pd.Series | pd.Index) -> Ints:
     """Find where among the others each text first stands. Its place is -1 if it is not among them."""
+    if not len(texts) or not len(others):
+        return np.full(len(texts), -1)
     wanted = _as_arrow(texts)
     offered = _as_arrow(others)
     if len(offered) < _MANY_TIMES_MORE * len(wanted) + _FEW:
@@ -51,9 +53,11 @@ def first_of(cases: Mapping[str, Any]) -> np.ndarray:
     return np.array([*cases, ""], dtype=object)[np.select(masks, range(len(masks)), len(masks))]
 
 
-def numbers_for(texts: pd.Series, numbers: Mapping[str, float]) -> Floats:
+def numbers_for(texts: pd.Series | pd.Index, numbers: Mapping[str, float]) -> Floats:
     """Look up each text's number. It is NaN for a text that has none."""
-    return np.array([*numbers.values(), np.nan])[places(texts, pd.Index(list(numbers)))]
+    return np.array([*numbers.values(), np.nan])[
+        _first_places(_as_arrow(texts), pa.array(list(numbers), pa.large_string()))
+    ]
 
 
 def map_distinct(cells: pd.Series, change: Callable[..., str], *more: object) -> pd.Series:

@@ -95,13 +95,21 @@ class Table:
 
         This is for what an earlier version stored, what users give, and rows that have few figures by their nature.
         """
+        if len(frame) == 0 and len(frame.columns):
+            return self.empty()
         if frame.columns.tolist() != self.names:
             frame = frame.reindex(columns=self.names)
         frame = frame.reset_index(drop=True)
-        for column, dtype in zip(self.columns, frame.dtypes, strict=True):
-            if str(dtype) != column.dtype:
-                frame[column.name] = frame[column.name].astype(column.dtype)
+        for column, dtype, declared in zip(self.columns, frame.dtypes.tolist(), self._dtypes, strict=True):
+            if dtype != declared:
+                frame[column.name] = frame[column.name].astype(declared)
         return frame
+
+    @cached_property
+    def _dtypes(self) -> list[object]:
+        from pandas.api.types import pandas_dtype  # as in `_empty`
+
+        return [pandas_dtype(column.dtype) for column in self.columns]
 
     def empty(self) -> pd.DataFrame:
         return self._empty.copy(deep=False)

@@ -56,10 +56,12 @@ def pays_vat(bonds: pd.DataFrame) -> Bools:
     A reopening keeps its bond's exemption, and NCDs, which the notice does not cover, keep theirs. Companies' bonds
     have always been taxed, so they are not among these.
     """
+    is_recent = (bonds["issue_date"].fillna(bonds["value_date"]) >= VAT_FROM).to_numpy()
+    if not is_recent.any():
+        return is_recent
     financial = bonds["issuer_type"].isin(_FINANCIAL_ISSUERS) & bonds["bond_type"].isin(_ISSUERS_OWN_TYPES)
     once_exempt = bonds["bond_type"].isin(_ONCE_EXEMPT_TYPES) | financial
-    first_issued = bonds["issue_date"].fillna(bonds["value_date"])
-    return (once_exempt & (first_issued >= VAT_FROM)).to_numpy(dtype=bool) & ~is_offshore(bonds)
+    return once_exempt.to_numpy(dtype=bool) & is_recent & ~is_offshore(bonds)
 
 
 def custodians(listings: pd.DataFrame) -> pd.Series:

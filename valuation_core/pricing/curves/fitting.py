@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.spline import Basis
@@ -85,11 +85,11 @@ def fit_curve(
         robust = weights if outlier_scale is None else weights * _robustness(errors, outlier_scale, quorum)
         precision = jacobian.T @ (jacobian * robust[:, None]) + stiffness
         pull = sum(penalty.matrix @ (penalty.centre - coefficients) for penalty in penalties)
-        try:
-            change = linalg.cho_solve(linalg.cho_factor(precision), jacobian.T @ (robust * errors) + pull)
-        except (linalg.LinAlgError, ValueError) as error:
-            raise FitError("the samples do not determine a curve") from error
+        # LAPACK's Cholesky solver is called directly, since SciPy's checks around it take longer than a step does.
+        _, change, failed = lapack.dposv(precision, jacobian.T @ (robust * errors) + pull)
         size = np.abs(change).max()
+        if failed or not np.isfinite(size):
+            raise FitError("the samples do not determine a curve")
         coefficients = coefficients + change * _MAX_STEP / max(size, _MAX_STEP)
         if size < (_TOLERANCE if step < _CREEPING_STEPS else _CREEPING_TOLERANCE):
             return Fit(coefficients, precision)
@@ -97,5 +97,7 @@ def fit_curve(
 
 
 def _robustness(errors: Floats, outlier_scale: Floats, quorum: int) -> Floats:
-    widening = max(np.median(np.abs(errors) / outlier_scale), 1) if len(errors) >= quorum else 1
+    sizes = np.abs(errors) / outlier_scale
+    most_are_near = 2 * np.count_nonzero(sizes <= 1) > len(sizes)
+    widening = 1 if most_are_near or len(errors) < quorum else max(np.median(sizes), 1)
     return outlier_weights(errors, outlier_scale * widening)

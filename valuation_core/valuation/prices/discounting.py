@@ -9,7 +9,7 @@ from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.pricing.models.settings import CreditSettings
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.frames import numbers_for, places
 from valuation_core.valuation.prices.universe import Universe
 
 
@@ -19,7 +19,7 @@ def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Cur
     ``curve_code`` is in the universe's row order.
     """
     settled = universe.settled.take(rows)
-    codes = curve_code.iloc[rows].to_numpy()
+    codes = np.asarray(curve_code.array.take(rows))
     flows = settled.flows
     dirty = clean + settled.accrued_at_strike
     spreads = solve_spread(flows, spot_rates(curves, codes, flows.offsets, flows.years), dirty)
@@ -33,7 +33,7 @@ def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Cur
 def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
     """Give clean prices (净价) per 100: Σ CF / (1 + r + spread)^t, or the tree's price, less accrued interest."""
     settled = universe.settled.take(rows)
-    codes = curve_code.iloc[rows].to_numpy()
+    codes = np.asarray(curve_code.array.take(rows))
     flows = settled.flows
     dirty = discount(flows, spot_rates(curves, codes, flows.offsets, flows.years), spread_bp * BP)
     on_tree = _on_tree(universe, rows)
@@ -60,15 +60,16 @@ def option_market(universe: Universe, rows: Ints, curves: Curves, codes: np.ndar
     """The options of the bonds at ``rows``, which all have some, and their market on the curves ``codes``."""
     options = universe.instruments.options.take(np.searchsorted(universe.instruments.exercise.rows, rows))
     context = universe.context
-    currency = universe.bonds["currency"].iloc[rows]
     years = options.nodes.years
-    volatility = pd.Series(codes).map(context.volatility_bp).astype(float).fillna(context.options.default_volatility_bp)
+    estimated = numbers_for(pd.Index(codes, dtype="str"), context.volatility_bp)
+    volatility = np.where(np.isnan(estimated), context.options.default_volatility_bp, estimated)
     if context.options.volatility_bp is not None:
         volatility[:] = context.options.volatility_bp
-    risk_free = risk_free_rates(
-        curves, context.credit, currency.where(options.terms.follows_benchmark), options.offsets, years
-    )
-    return options, OptionMarket(spot_rates(curves, codes, options.offsets, years), risk_free, volatility.to_numpy())
+    risk_free = np.full(len(years), np.nan)  # only a coupon that follows a benchmark needs it
+    if options.terms.follows_benchmark.any():
+        currency = universe.bonds["currency"].iloc[rows].where(options.terms.follows_benchmark)
+        risk_free = risk_free_rates(curves, context.credit, currency, options.offsets, years)
+    return options, OptionMarket(spot_rates(curves, codes, options.offsets, years), risk_free, volatility)
 
 
 def risk_free_rates(

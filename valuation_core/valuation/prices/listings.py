@@ -38,6 +38,9 @@ def split_listings(bonds: pd.DataFrame) -> Listed:
     """
     code = bonds["bond_code"]
     primary = bonds["primary_code"]
+    if code.is_unique and primary.isna().all():
+        none = bonds[OWN_COLUMNS].iloc[:0]
+        return Listed(bonds, none.assign(lead=none["bond_code"]), list_problems(none.index, []))
     orphaned = primary.notna() & ~among(primary, code)
     if orphaned.any():
         primary = primary.mask(orphaned, code[orphaned].groupby(primary[orphaned]).transform("first"))
@@ -47,7 +50,11 @@ def split_listings(bonds: pd.DataFrame) -> Listed:
         repeated = repeated.reindex(bonds.index)
     points = among(primary, code) & (primary != code)
     follower = bonds.loc[points, _SHARED]
-    lead = bonds[~repeated & among(code, primary[points])].set_index("bond_code").reindex(primary[points])
+    lead = (
+        bonds.loc[~repeated & among(code, primary[points]), ["bond_code", *_SHARED]]
+        .set_index("bond_code")
+        .reindex(primary[points])
+    )
     lead = lead.set_axis(follower.index)
     differs = (follower != lead[_SHARED]) & ~(follower.isna() & lead[_SHARED].isna())
     faults = [(name, "differs from that of the bond in primary_code", differs[name]) for name in _SHARED]

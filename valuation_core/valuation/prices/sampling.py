@@ -32,7 +32,7 @@ from valuation_core.schema.credit import CREDIT_VALUES
 from valuation_core.valuation.prices.discounting import clean_at_spread, clean_from_spreads, implied_spread_bp
 from valuation_core.valuation.prices.model_samples import CreditMarks, peers_moves, sample_prices
 from valuation_core.valuation.prices.premiums import premiums_bp
-from valuation_core.valuation.prices.spreads import SMALLEST_TURNOVER, SpreadSettings, observe
+from valuation_core.valuation.prices.spreads import SMALLEST_TURNOVER, SpreadSettings, filtered_spreads
 from valuation_core.valuation.prices.universe import Universe
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
@@ -309,7 +309,7 @@ def _filtered_prices(
         # A bond with a recent past stands at its valuation on the carried curve, after today's price if it has one.
         is_recent = np.isfinite(clean) | (previous_spreads["days_since_price"] <= settings.sample_max_days)
         recent = np.flatnonzero(bonds["is_sample"] & previous_spreads["own"] & is_recent & ~is_marked)
-        spreads = observe(universe, previous_spreads, priced, carried, spread_settings)
+        spreads, _ = filtered_spreads(universe, previous_spreads, priced, carried, spread_settings)
         valued = clean_at_spread(
             universe, recent, spreads["spread_bp"].to_numpy()[recent], carried, bonds["curve_code"]
         )

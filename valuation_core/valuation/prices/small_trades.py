@@ -25,6 +25,8 @@ def find_walks(
     """A run may span days. It is measured over yesterday's risk-free ``curves``, and a larger trade ends it."""
     traded = prices["source"].isin(TRADE_SOURCES)
     small = traded & (prices["face_amount"] < settings.small_amount)
+    if memory.empty and not small.any():
+        return Walks(small, memory)
     lead = universe.bonds["bond_code"].take(prices["position"]).set_axis(prices.index)
     ended = lead[traded & ~small]
     memory = memory[~among(memory["bond_code"], ended) & (memory["age_days"] < settings.suspect_days)]

@@ -93,7 +93,16 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
 def observe(
     universe: Universe, previous: pd.DataFrame, selected: pd.DataFrame, curves: Curves, settings: SpreadSettings
 ) -> pd.DataFrame:
+    """Give the `filtered_spreads`, with a note of each price that has counted."""
+    return _with_prices_noted(universe, *filtered_spreads(universe, previous, selected, curves, settings))
+
+
+def filtered_spreads(
+    universe: Universe, previous: pd.DataFrame, selected: pd.DataFrame, curves: Curves, settings: SpreadSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Move the spreads towards the selected prices, over the curves of today. Other bonds keep their spreads.
+
+    It also gives the prices that have counted, which are those that some spread gives.
 
     ``gain`` is the share of the way to its price that each spread went. It starts from ``refit_bp`` lower, if the
     prices have that: a curve that is only fitted better is no reason for a priced bond to move.
@@ -102,8 +111,9 @@ def observe(
     spreads = previous.assign(gain=0.0, refit_bp=previous.get("refit_bp", 0.0))
     # A change of curve alone must not move a price.
     moved = np.flatnonzero((previous["curve_code"] != bonds["curve_code"]) & previous["spread_bp"].notna())
-    kept = clean_from_spreads(universe, moved, previous, curves)
-    spreads.loc[moved, "spread_bp"] = implied_spread_bp(universe, moved, kept, curves, bonds["curve_code"])
+    if len(moved):
+        kept = clean_from_spreads(universe, moved, previous, curves)
+        spreads.loc[moved, "spread_bp"] = implied_spread_bp(universe, moved, kept, curves, bonds["curve_code"])
     spreads["curve_code"] = bonds["curve_code"]
 
     rows = universe.positions(selected["bond_code"])
@@ -124,7 +134,7 @@ def observe(
     spreads.loc[rows, "doubt_bp"] = left + np.where(previous["own"].to_numpy()[rows], 0, _FIRST_PRICE_DOUBT * doubt)
     spreads.loc[rows, "gain"] = gain
     spreads.loc[rows, "refit_bp"] = refit
-    return _with_prices_noted(universe, spreads, selected)
+    return spreads, selected
 
 
 def with_openings(universe: Universe, previous: pd.DataFrame, starts: pd.DataFrame, curves: Curves) -> pd.DataFrame:

@@ -16,6 +16,8 @@ from valuation_core.valuation.prices.universe import Universe, yields_on
 ISSUE_PRICE = "issue_price"  # the ``origin`` of a price that comes from a bond's terms
 
 _LATEST_LISTING = pd.Timedelta(days=30)  # after its value date, past which an issue price is too old to go by
+_START_TYPES = {"position": "int64", "bond_code": "str", "clean_price": float, "price_date": "M8[s]", "origin": "str"}
+_NO_STARTS = pd.DataFrame(columns=list(_START_TYPES)).astype(_START_TYPES)
 
 
 def with_issue_prices(
@@ -33,7 +35,10 @@ def with_issue_prices(
     if previous_day:
         has_new_terms = previous_spreads["terms_digest"] != bonds["terms_digest"]
         is_new |= has_new_terms & (bonds["value_date"] >= today - _LATEST_LISTING)
-    new = bonds[bonds["is_credit"] & bonds["issue_price"].notna() & bonds["issued"] & is_new]
+    is_new &= bonds["is_credit"] & bonds["issue_price"].notna() & bonds["issued"]
+    if not is_new.any():
+        return prices.reset_index(drop=True)
+    new = bonds[is_new]
     dealt = prices["bond_code"][~prices["source"].isin(QUOTE_SOURCES)]
     new = new[~among(new["bond_code"], universe.leads(dealt)) & ~previous_spreads["own"][new.index]]
     if new.empty or prices.empty:
@@ -63,6 +68,8 @@ def starting_valuations(
     ``memory`` is yesterday's spreads, and a bond that is in it takes no opening valuation. ``earlier`` has yesterday's
     recommended valuations if a version without the credit model made them, and is empty otherwise.
     """
+    if earlier.empty and openings.empty:
+        return _NO_STARTS
     starts = pd.concat([_carried_over(universe, earlier), _openings(universe, memory, openings)], ignore_index=True)
     return starts.dropna(subset="clean_price").drop_duplicates("position").sort_values("position", ignore_index=True)
 

@@ -11,6 +11,16 @@ _FROM_ONE_SOURCE = 3
 _LIKE_SIZE = 1.5  # a witness of the same day lies within this factor of a jump
 _PERSISTING_SHARE = 0.5  # and a later price goes at least this share as far
 _AGREEING_NOISES = 3  # a price agrees with the selected one within this many of that one's standard errors
+_OF_A_WITNESS = [
+    "position",
+    "bond_code",
+    "source",
+    "origin",
+    "is_quote",
+    "deviation_bp",
+    "witness_group",
+    "self_evident",
+]
 
 
 def confirmed_jumps(prices: pd.DataFrame, suspects: pd.DataFrame) -> Bools:
@@ -22,6 +32,9 @@ def confirmed_jumps(prices: pd.DataFrame, suspects: pd.DataFrame) -> Bools:
     """
     off_market = prices["off_market"].to_numpy(dtype=bool)
     reliable = prices["reliable"].to_numpy(dtype=bool)
+    if not (off_market & reliable).any():
+        return np.zeros(len(prices), dtype=bool)
+    prices = prices[_OF_A_WITNESS]
     deviation = prices["deviation_bp"].to_numpy()
     far = prices.assign(row=np.arange(len(prices)), reporter=_reporters(prices))[off_market & reliable]
 
@@ -39,7 +52,7 @@ def confirmed_jumps(prices: pd.DataFrame, suspects: pd.DataFrame) -> Bools:
 def corroboration(prices: pd.DataFrame) -> dict[str, pd.Series]:
     """Count the reliable prices that agree with each bond's selected one, itself included, and say if that is proof."""
     bond = prices["position"]
-    selected = prices[prices["status"] == "selected"].set_index("position")
+    selected = prices.loc[prices["status"] == "selected", ["position", "yield_pct", "noise_bp"]].set_index("position")
     gap_bp = 100 * (prices["yield_pct"] - bond.map(selected["yield_pct"])).abs()
     agrees = prices["reliable"] & (gap_bp <= _AGREEING_NOISES * bond.map(selected["noise_bp"]))
     witnesses = agrees.groupby(bond).transform("sum")
