@@ -1,6 +1,7 @@
 # The scenarios (情景) that a bond or a portfolio is revalued under, unless others are given.
 # curve_bp moves every spot curve, and the benchmarks with it: by one amount, or by an amount at each of some tenors in
 # years, straight between them and flat outside. credit_spread_bp widens all but sovereign and policy-bank bonds.
+# share_pct moves the shares of convertibles, as in {shares_down_10: {share_pct: -10}}.
 format_version: 1
 scenarios:
   up_25: {chinese: 平行上移25bp, curve_bp: 25}

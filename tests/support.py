@@ -25,6 +25,7 @@ from valuation_core.pricing.curves.key_yields import hermite_curves
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import load_config
 from valuation_core.schema import credit, day_state, feeds, history, products
+from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY
 from valuation_core.schema.rates import SWAP_CURVES
 from valuation_core.valuation.methods.daily import recommended_rows
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
@@ -150,6 +151,7 @@ class Replay:
         prices = prices.rename(columns={"date": "price_date"}).assign(file="", row=prices.index)
         tables.save(working.checked(feeds.PRICES), prices)
         tables.save(working.checked(credit.OPENING_VALUATIONS), self.openings)
+        tables.save(CONVERTIBLE_MEMORY, CONVERTIBLE_MEMORY.empty())
         tables.save(working.MORNING_CURVE_CHANGES, history.CURVE_CHANGES.empty())
         tables.save(credit.REPORTS, self.reports.rename(columns={"date": "report_date"}))
         tables.derived["benchmarks"] = Derived(self.benchmarks, frozenset(), frozenset())

@@ -52,7 +52,7 @@ def test_repeated_bad_and_empty_rows_each_keep_their_place(published, recommende
     assert 4 < priced["clean_price"][1] - priced["clean_price"][0] < 5
     assert priced["error"].notna().tolist() == priced["clean_price"].isna().tolist() == [0, 0, 1, 1, 0, 1]
     assert priced["error"][2].startswith("bonds, row 4, column maturity_date")
-    assert priced["error"][5] == "bonds, row 7: there is no model for bonds that convert into shares"
+    assert priced["error"][5].startswith("bonds, row 7: a convertible that the day has not valued")
 
 
 def test_a_frame_with_no_good_row_or_no_row_is_answered(published):

@@ -39,7 +39,7 @@ def test_calc_keeps_bad_rows_in_place_with_their_causes(calc):
         "row 2, column clean_price: 'abc' is not a number": {"clean_price": "abc"},
         "row 3, column date: '2027-01-15' is not before maturity_date": {"date": "2027-01-15"},
         "row 4: needs one of": {"clean_price": None},
-        "row 5: there is no model for bonds that convert": {"bond_type": "convertible"},
+        "row 5, column share_price: '-1.0' is not above 0": {"bond_type": "convertible", "share_price": -1},
         "row 6, column yield_pct: '9.0' does not agree": {"yield_pct": 9},
         "row 7, column clean_price: '-5' has no solution": {"clean_price": -5},
     }

@@ -26,7 +26,7 @@ def test_models_are_plain_text_in_tables():
 
 
 def test_every_model_without_a_curve_has_a_function_that_values_it():
-    assert set(OFF_CURVE_VALUERS) == set(OFF_CURVE_MODELS) - {Model.DEFAULT}
+    assert set(OFF_CURVE_VALUERS) == set(OFF_CURVE_MODELS) - {Model.DEFAULT, Model.CONVERTIBLE}
 
 
 def test_no_two_models_claim_one_bond_type():

@@ -53,7 +53,7 @@ def test_missing_or_contradictory_terms_quarantine_that_bond_alone(desk):
     assert len(desk.recommended(FIRST)) == len(market_bonds())
     unvalued = desk.export("unvalued", FIRST)
     quarantine = desk.export("quarantine", FIRST)
-    assert unvalued["cause"].tolist() == ["quarantined"] * len(bad) + ["no_model"]
+    assert unvalued["cause"].tolist() == ["quarantined"] * len(bad) + ["no_market_data"]
     for expected, reason in zip(BAD_TERMS, unvalued["reason"], strict=False):
         assert reason.startswith(expected)
     assert quarantine["row"].unique().tolist() == list(range(22, 22 + len(bad)))

@@ -107,7 +107,7 @@ def test_each_kind_of_bond_gets_its_terms_and_the_day_is_valued(fetcher):
     fetcher.desk.run(DAYS[0], "--release-held", "some curves have no samples")
     assert fetcher.desk.export("quarantine", DAYS[0]).empty
     recommended = fetcher.desk.recommended(DAYS[0])
-    assert set(recommended.index) == set(bonds.index) - {"CB.SH", "EB.SH"}
+    assert set(recommended.index) == set(bonds.index)
     assert recommended.loc["T5.IB", "market_yield_pct"] == pytest.approx(fair(5), abs=0.002)
 
 

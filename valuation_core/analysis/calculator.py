@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.models import NO_MODEL, Model
+from valuation_core.conventions.models import MODELS_WITHOUT_YIELD, Model
 from valuation_core.conventions.problems import Faults, list_problems
 from valuation_core.conventions.rules import check_choice
 from valuation_core.errors import InputError
@@ -19,7 +19,7 @@ from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, errors_by_row, sentences
 from valuation_core.pipeline.methodology import Settings
 from valuation_core.pricing.bonds.analytics import LEVELS, Strike
-from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, bonds_by_model, model_problems
+from valuation_core.pricing.bonds.kinds import bonds_by_model, model_problems
 from valuation_core.pricing.bonds.quotations import (
     LOOKS_PER_REMAINING,
     face_left,
@@ -35,9 +35,10 @@ from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
 from valuation_core.valuation.methods import standalone
 from valuation_core.valuation.methods.daily import METHODS
+from valuation_core.valuation.methods.standalone_convertibles import convertible_figures
 from valuation_core.valuation.prices.defaults import claim_problems
 
-_ANY_LEVEL = (*LEVELS, "hazard_rate_pct", "recovery_pct")
+_ANY_LEVEL = (*LEVELS, "hazard_rate_pct", "recovery_pct", "share_vol_pct")
 _TERMS = replace(
     CALC_INPUT,
     columns=tuple(replace(each, required=False) if each.name == "date" else each for each in CALC_INPUT.columns),
@@ -122,9 +123,7 @@ def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
     is_plain = models[Model.DCF].item() and not may_default
     sieve = _Sieve()
     faults = [(column, "is empty", ~bonds.has(column)) for column in ("coupon_type", "value_date")]
-    sieve.passed(
-        bonds.index, [*faults, *gap_faults(bonds), ("", NO_EQUITY_MODEL, models[NO_MODEL] & (not may_default))]
-    )
+    sieve.passed(bonds.index, [*faults, *gap_faults(bonds)])
     if is_plain:
         sieve.passed(bonds.index, term_faults(bonds))
     elif not may_default:
@@ -210,6 +209,11 @@ def _other_figures(rows: BareRows, strike: Strike, method: str, settings: Settin
     ended = ("date", "is not before the last payment, so nothing is left to price", bonds["date"] >= bonds["end_date"])
     bonds = bonds[sieve.passed(bonds.index, [ended])]
     bonds = sieve.without(bonds, day_problems(bonds, day_numbers(bonds["date"]), {}))
+    converts = bonds["model"] == Model.CONVERTIBLE
+    if converts.any():
+        usual_rate_pct = settings.credit_spreads.flat_base_pct
+        figures.append(convertible_figures(bonds[converts], strike, settings.convertibles, usual_rate_pct))
+        bonds = bonds[~converts]
     protects = bonds["model"] == Model.CRMW
     if protects.any():
         figures.append(standalone.protection_figures(bonds[protects], strike, settings.credit))
@@ -219,7 +223,8 @@ def _other_figures(rows: BareRows, strike: Strike, method: str, settings: Settin
         sieve.doubt(found.index, broken_period_doubts([found["broken_period"] == which for which in BROKEN_PERIODS]))
 
     solved = pd.concat(figures)[CALC_OUTPUT.names].sort_index()
-    is_solved = np.where(solved["model"] == Model.DEFAULT, solved["clean_price"] >= 0, np.isfinite(solved["yield_pct"]))
+    needs_no_yield = solved["model"].isin(MODELS_WITHOUT_YIELD)
+    is_solved = np.where(needs_no_yield, solved["clean_price"] >= 0, np.isfinite(solved["yield_pct"]))
     rows = rows.where(rows.index.isin(solved.index))
     sieve.doubt(solved.index, _price_doubts(rows, bare(solved)))
     return solved[sieve.passed(solved.index, _level_faults(rows, bare(solved), is_solved))]
@@ -262,7 +267,7 @@ def _price_doubts(rows: BareRows, figures: BareRows) -> Faults:
     # Vendors' exports seldom have the instalments, and without them an amortiser's price looks like distress.
     cheap = _is_cheap(figures["clean_price"], figures["yield_pct"])
     may_amortise = cheap & figures.is_in("model", [Model.DCF]) & ~rows.has("redemptions")
-    too_dear = figures["clean_price"] > _HIGHEST_PRICE
+    too_dear = (figures["clean_price"] > _HIGHEST_PRICE) & ~rows.is_in("bond_type", Model.CONVERTIBLE.traits.bond_types)
     from_dirty = ~rows.has("clean_price") & rows.has("dirty_price")
     per_100 = f"is over {_HIGHEST_PRICE}; prices are per 100 of face"
     return [
@@ -278,6 +283,8 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
     protects = models[Model.CRMW] & sound
     has_price = rows.has("clean_price") | rows.has("dirty_price")
     has_level = has_price | rows.has("yield_pct") | (protects & rows.has("hazard_rate_pct"))
+    converts = models[Model.CONVERTIBLE] & sound
+    has_level |= converts & rows.has("share_vol_pct")
     follows = rows.is_in("coupon_reset", ["benchmark"]) | (rows.is_in("coupon_type", ["floating"]) & ~models[Model.ABS])
     matured = (rows["date"] >= rows["maturity_date"]) & sound
     return [
@@ -286,12 +293,33 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
         ("date", "is before value_date", rows["date"] < rows["value_date"]),
         ("", f"needs one of {', '.join(LEVELS)}", sound & ~has_level),
         ("", "is in default, and needs a price or recovery_pct", defaulted & ~has_price & ~rows.has("recovery_pct")),
-        ("", NO_EQUITY_MODEL, models[NO_MODEL] & sound),
+        *(_convertible_faults(rows, converts) if converts.any() else ()),
         ("benchmark_pct", "is empty, and the later coupons follow it", follows & sound & ~rows.has("benchmark_pct")),
         ("discount_rate_pct", "is empty, and protection needs it", protects & ~rows.has("discount_rate_pct")),
         ("hazard_rate_pct", "is below 0", rows["hazard_rate_pct"] < 0),
         ("recovery_pct", "is not between 0 and 100", (rows["recovery_pct"] < 0) | (rows["recovery_pct"] > 100)),
         *gap_faults(rows),
+    ]
+
+
+def _convertible_faults(rows: BareRows, converts: Bools) -> Faults:
+    needed = ("share_price", "conversion_price", "floor_yield_pct")
+    return [
+        *((name, "is not above 0", converts & (rows[name] <= 0)) for name in needed),
+        *(
+            (name, "is empty, and share_vol_pct needs it", converts & rows.has("share_vol_pct") & ~rows.has(name))
+            for name in needed
+        ),
+        (
+            "share_vol_pct",
+            "is not between 1 and 500",
+            converts & ((rows["share_vol_pct"] < 1) | (rows["share_vol_pct"] > 500)),
+        ),
+        (
+            "redemption_date",
+            "is not after date, so nothing is left to price",
+            converts & (rows["redemption_date"] <= rows["date"]),
+        ),
     ]
 
 

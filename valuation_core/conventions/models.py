@@ -6,9 +6,7 @@ A member is plain text to pandas, Arrow, NumPy and JSON, so ``valuations["model"
 from enum import StrEnum
 from typing import NamedTuple, Self
 
-from valuation_core.conventions.vocabulary import PROTECTION_TYPES, SECURITISED_TYPES
-
-NO_MODEL = ""  # the ``model`` of a bond that none can value
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES, PROTECTION_TYPES, SECURITISED_TYPES
 
 
 class ModelTraits(NamedTuple):
@@ -40,7 +38,10 @@ class Model(StrEnum):
     TREE = "tree", ModelTraits("Binomial tree", "二叉树", on_curve=True)
     ABS = "abs", ModelTraits("Securitised tranche", "资产支持", on_curve=True, bond_types=SECURITISED_TYPES)
     CRMW = "crmw", ModelTraits("Credit protection", "信用保护", on_curve=False, bond_types=PROTECTION_TYPES)
-    CONVERTIBLE = "convertible", ModelTraits("Convertible", "可转债", on_curve=False, has_yield=False)
+    CONVERTIBLE = (
+        "convertible",
+        ModelTraits("Convertible", "可转债", on_curve=False, has_yield=False, bond_types=EQUITY_LINKED_TYPES),
+    )
     DEFAULT = "default", ModelTraits("Recovery in default", "违约", on_curve=False, has_yield=False)
 
 

@@ -16,6 +16,7 @@ from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.working_tables import Document, WorkingTable, draft
 from valuation_core.schema import credit, day_state, governance, history, indices, products, rates, risk
 from valuation_core.schema.columns import Table
+from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY, CONVERTIBLES
 from valuation_core.schema.curves import FORWARD_CURVES
 
 Declared = Table | WorkingTable | Document
@@ -217,6 +218,18 @@ _CALCULATING = (
         ),
     ),
     Step(
+        "value_convertibles",
+        "Value each convertible at its close, or else from its share and its peers.",
+        "pipeline.steps.convertibles.value_convertibles",
+        Group.VALUATIONS,
+        "convertibles",
+        reads=(*_UNIVERSE, working.SELECTED_PRICES, working.DAY_SPREADS, day_state.CURVE_PARAMETERS),
+        recalls=(*_OF_UNIVERSE, CONVERTIBLE_MEMORY),
+        writes=(CONVERTIBLES, CONVERTIBLE_MEMORY, working.CONVERTIBLE_VALUATIONS, working.UNVALUED_CONVERTIBLES),
+        report_section="coverage",
+        is_optional=True,
+    ),
+    Step(
         "check_valuations",
         "Run the expectations on curves and valuations.",
         "pipeline.steps.valuation_checks.check_valuations",
@@ -230,8 +243,11 @@ _CALCULATING = (
             day_state.CURVE_PARAMETERS,
             *map(draft, (products.CURVES, FORWARD_CURVES, products.VALUATIONS, products.UNVALUED)),
             *map(draft, (products.QUARANTINE, credit.RATINGS, credit.ISSUER_SPREADS)),
+            working.CONVERTIBLE_VALUATIONS,
+            working.UNVALUED_CONVERTIBLES,
+            CONVERTIBLE_MEMORY,
         ),
-        recalls=(*_OF_PAST, products.VALUATIONS),
+        recalls=(*_OF_PAST, CONVERTIBLE_MEMORY, products.VALUATIONS),
         writes=(
             products.CURVES,
             FORWARD_CURVES,

@@ -98,6 +98,7 @@ CONVERTIBLE_MEMORY = Table(
         Column("share_date", "date", "正股价格日期", "Of the share's latest close"),
         CONVERTIBLES["share_price"],
         CONVERTIBLES["parity"],
+        Column("parity_move", "number", "转换价值变动", "Since yesterday, by the share alone and not by a reset"),
         Column("split_factor", "number", "疑似除权因子", "The feeds' parity over the one that is used"),
         Column("split_days", "number", "疑似除权天数", "Days for which that has not been 1"),
         Column("squared_returns", "number", "收益率平方和", "Of the share, fading with time"),

@@ -158,11 +158,26 @@ CALC_INPUT = Table(
             "基准利率水平(%)",
             "Today's benchmark of a floater, or the government yield of a reset",
         ),
-        Column("discount_rate_pct", "number", "贴现率(%)", "The flat yearly rate for a CRMW or a credit-linked note"),
+        Column(
+            "discount_rate_pct",
+            "number",
+            "贴现率(%)",
+            "The flat yearly rate for a CRMW or a credit-linked note. A convertible's risk-free rate; if empty, 2",
+        ),
         Column("hazard_rate_pct", "number", "违约强度(%)", "Of its reference entity, in place of a price"),
         Column("recovery_pct", "number", "估值回收率(%)", "Of a defaulted bond, in place of a price"),
+        Column("share_price", "number", "正股价", "Of a convertible's share"),
+        terms.CONVERSION_PRICE,
+        replace(
+            terms.FLOOR_YIELD, meaning="The yield of the issuer's straight debt, which a convertible's model needs"
+        ),
+        Column("share_vol_pct", "number", "正股波动率(%)", "For a convertible's `model_price`, or in place of a price"),
+        *terms.ANNOUNCED,
+        Column("call_count", "number", "强赎已计天数", "Days that count towards a call so far; if empty, 0"),
+        Column("reset_count", "number", "下修已计天数", "The same, towards a reset"),
+        Column("put_count", "number", "回售已计天数", "The same, towards a put"),
     ),
-    signs=Signs(one_of=("clean_price", "dirty_price", "yield_pct", "hazard_rate_pct", "recovery_pct")),
+    signs=Signs(one_of=("clean_price", "dirty_price", "yield_pct", "hazard_rate_pct", "recovery_pct", "share_vol_pct")),
 )
 
 FEEDS = {table.name: table for table in (BONDS, PRICES)}

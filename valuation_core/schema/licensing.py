@@ -40,6 +40,8 @@ _REPEATS = {
     # The valuation is the claim times one of these rates, and the last trade is the claim times the second.
     "recoveries": _of("valuations", "best_pct price_recovery_pct confirmed_pct eve_pct recovery_pct")
     + _of("prices", "price_recovery_pct confirmed_pct"),
+    # With the parity or the terms, each of these gives the price.
+    "convertibles": _of("valuations", "premium_pct implied_vol_pct uncertainty_pct"),
     "adjustments": _of("valuations", "value") + _of("ratings", "rating"),
     "prices": _of("valuations", "deviation_bp"),
     "quarantine": _of("prices", "value"),

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from valuation_core.schema import credit, curves, feeds, governance, indices, rates, risk
+from valuation_core.schema import convertibles, credit, curves, feeds, governance, indices, rates, risk
 from valuation_core.schema.columns import DATE, Column, Table
 
 _METHOD = Column("method", "text", "编制方法", "Whose published method was followed: `shch` or `chinabond`")
@@ -45,7 +45,7 @@ _FIGURES = (
     Column("convexity", "number", "凸性", "(d²P/dy²)/P"),
     Column("bpv", "number", "基点价值", "Change of price for one basis point"),
 )
-_MODEL = Column("model", "text", "估值模型", "`dcf`, `floater`, `tree`, `abs`, `crmw` or `default`")
+_MODEL = Column("model", "text", "估值模型", "`dcf`, `floater`, `tree`, `abs`, `crmw`, `convertible` or `default`")
 _BASIS = Column(
     "basis",
     "text",
@@ -70,7 +70,7 @@ _MODEL_FIGURES = (
         "To the holder, against the bond without rights and at market from any reset",
     ),
     Column("volatility_bp", "number", "波动率(bp)", "Of the short rate in the tree, a year"),
-    Column("effective_duration", "number", "有效久期", "Of the tree's price, for a parallel move of rates"),
+    Column("effective_duration", "number", "有效久期", "Of the model's price, for a parallel move of rates"),
     Column("effective_convexity", "number", "有效凸性", "The same, to second order"),
     Column("rate_duration", "number", "利率久期", "A floater's, for a move of its benchmark"),
     Column("rate_convexity", "number", "利率凸性", "The same, to second order"),
@@ -230,6 +230,7 @@ PRICE_CHANGES = Table(
                 ),
                 ("sector_effect", "板块", "The move of credit spreads in the market and among its peers"),
                 ("issuer_effect", "发行人", "Its issuer's other bonds, a downgrade, a credit event or a default"),
+                ("share_effect", "正股", "For a convertible: the move of its parity, times its mean delta"),
                 ("own_price_effect", "自身价格", "The rest of what its own prices of the day showed"),
                 ("terms_effect", "条款变更", "A change of its terms"),
                 ("override_effect", "专家判断", "An override that began, ended or holds its price"),
@@ -302,6 +303,7 @@ BOND_PRODUCTS = {
         CURVE_FITS,
         VALUATIONS,
         PRICE_CHANGES,
+        convertibles.CONVERTIBLES,
         UNVALUED,
         PRICES,
         QUARANTINE,
@@ -335,5 +337,6 @@ CALC_OUTPUT = Table(
         ),
         *_MODEL_FIGURES,
         _ACCRUED_EXCHANGE,
+        *convertibles.FIGURES,
     ),
 )

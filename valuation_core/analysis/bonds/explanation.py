@@ -11,6 +11,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import resolve_code
 from valuation_core.schema import credit, day_state, governance, products
 from valuation_core.schema.columns import Table
+from valuation_core.schema.convertibles import CONVERTIBLES
 from valuation_core.valuation.credit.traits import obligors
 
 _SHOWN_SIBLINGS = 5
@@ -61,6 +62,7 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
         "issuer": _issuer(catalogue, manifest, bonds[bonds["bond_code"] == lead]),
         "change": next(iter(about(products.PRICE_CHANGES)), None),
         "rating": next(iter(about(credit.RATINGS)), None),
+        "convertible": next(iter(about(CONVERTIBLES)), None),
         "recovery": next(iter(about(credit.RECOVERIES)), None),
         "adjustments": _records(
             adjustments[adjustments["target"].isin([*listings, curve]) | adjustments["target"].isna()]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from valuation_core.analysis.bonds.revaluation import published_curves, published_knowledge
 from valuation_core.analysis.exports import published_bonds, published_methodology
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 from valuation_core.feeds.frames import frame_cells, in_frame_order
 from valuation_core.feeds.values import errors_by_row
 from valuation_core.pipeline.steps.feed_checks import check_bonds
@@ -189,5 +190,9 @@ def _reasons(unvalued: pd.DataFrame, universe: Universe, marks: DayValuations) -
     problems = universe.problems[~universe.problems.index.duplicated()]
     reason = reason.fillna((problems["column"] + " " + problems["reason"]).astype("str"))
     otherwise = pd.Series("it is already repaid", unvalued.index, dtype="str")
+    converts = unvalued["bond_type"].isin(EQUITY_LINKED_TYPES) & (
+        unvalued["maturity_date"] > pd.Timestamp(universe.day)
+    )
+    otherwise[converts] = "a convertible that the day has not valued needs its share's price; use the calculator"
     otherwise[unvalued["value_date"] > pd.Timestamp(universe.day)] = "it is not yet issued"
     return unvalued[["bond_code"]].assign(reason=reason.fillna(otherwise))

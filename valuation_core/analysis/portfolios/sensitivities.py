@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from valuation_core.analysis.bonds.convertibles import ConvertibleRevaluer
 from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.portfolios.holdings import POSITIONS, read_holdings
 from valuation_core.conventions.models import Model
@@ -64,6 +65,7 @@ class Scenario(Rules):
     chinese: str | None = None
     curve_bp: _Move | Annotated[dict[_Tenor, _Move], Field(min_length=1)] = 0
     credit_spread_bp: _Move = 0
+    share_pct: Annotated[float, Field(ge=-90, le=200)] = 0
 
     def shift(self) -> Shift:
         if not isinstance(self.curve_bp, dict):
@@ -88,7 +90,8 @@ class Portfolio:
 
     def __init__(self, catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Reader = OPERATOR) -> None:
         rows, valued, problems = read_holdings(catalogue, manifest, cells, reader)
-        off_curve = valued["spread_bp"].isna() & (valued["model"] != Model.DEFAULT)
+        converts = (valued["model"] == Model.CONVERTIBLE) & valued["bpv"].notna()
+        off_curve = valued["spread_bp"].isna() & (valued["model"] != Model.DEFAULT) & ~converts
         uncovered = list_problems(rows.index, [("bond_code", "is not valued on a curve", off_curve)])
         described = describe(pd.concat([problems, uncovered]), cells.rows)
         self.errors = sentences(described)
@@ -96,6 +99,9 @@ class Portfolio:
         bonds = valued[self._is_good & valued["spread_bp"].notna()].drop_duplicates("bond_code")
         self._revaluer = Revaluer(catalogue, manifest, bonds) if len(bonds) else None
         self._places = places(rows["bond_code"], bonds["bond_code"])
+        self._converts = converts.to_numpy() & self._is_good
+        codes = valued["bond_code"][self._converts]
+        self._convertibles = ConvertibleRevaluer(catalogue, manifest, codes) if len(codes) else None
         self._rows = valued[["bond_name", "currency", "dirty_price"]].assign(
             date=pd.Timestamp(manifest.date),
             bond_code=rows["bond_code"],
@@ -104,12 +110,19 @@ class Portfolio:
             error=errors_by_row(described),
         )
 
-    def by_case(self, cases: Sequence[Any], measure: Callable[[Revaluer], Floats]) -> pd.DataFrame:
+    def by_case(
+        self,
+        cases: Sequence[Any],
+        measure: Callable[[Revaluer], Floats],
+        of_convertibles: Callable[[ConvertibleRevaluer], Floats],
+    ) -> pd.DataFrame:
         """Each row once for each ``case``, with the ``figure`` that is measured. A defaulted bond's is 0."""
         figures = np.zeros((len(self._rows), len(cases)))
         if self._revaluer is not None:
             is_on_curve = self._places >= 0
             figures[is_on_curve] = measure(self._revaluer)[self._places[is_on_curve]]
+        if self._convertibles is not None:
+            figures[self._converts] = of_convertibles(self._convertibles)
         figures[~self._is_good] = np.nan
         repeated = self._rows.loc[self._rows.index.repeat(len(cases))].reset_index(drop=True)
         return repeated.assign(case=list(cases) * len(self._rows), figure=figures.ravel())
@@ -137,7 +150,7 @@ def key_rates(portfolio: Portfolio, tenors_years: Sequence[float] = KEY_TENORS_Y
         prices = revaluer.dirty_prices(NO_SHIFT, NO_SHIFT)
         return -revaluer.slopes(tenors) / prices[:, None]
 
-    rows = portfolio.by_case(tenors.tolist(), durations)
+    rows = portfolio.by_case(tenors.tolist(), durations, lambda convertibles: convertibles.key_rate_durations(tenors))
     rows = rows.assign(
         tenor_years=rows["case"],
         key_rate_duration=rows["figure"],
@@ -160,7 +173,14 @@ def under_scenarios(portfolio: Portfolio, scenarios: Mapping[str, Scenario]) -> 
             changes.append(revaluer.dirty_prices(scenario.shift(), scenario.shift(), widening) - prices)
         return np.column_stack(changes)
 
-    rows = portfolio.by_case(list(scenarios), price_changes)
+    def of_convertibles(revaluer: ConvertibleRevaluer) -> Floats:
+        prices = [
+            revaluer.dirty_prices(scenario.shift(), scenario.credit_spread_bp * BP, scenario.share_pct / 100)
+            for scenario in scenarios.values()
+        ]
+        return np.asarray(np.column_stack(prices) - revaluer.dirty_prices()[:, None])
+
+    rows = portfolio.by_case(list(scenarios), price_changes, of_convertibles)
     rows = rows.assign(
         scenario=rows["case"],
         price_change=rows["figure"],

@@ -109,7 +109,7 @@ def _skipped(day: Day, today: dict[str, pd.DataFrame]) -> list[str]:
     return [
         *("curve:" + fits["curve_code"][fits["curve_status"] == "skipped"]),
         *(f"index:{index.code}" for index in day.methodology.indices if index.code not in computed),
-        *(name for name in ("carbon_index", "var") if today[name].empty),
+        *(name for name in ("carbon_index", "var", "convertibles") if today[name].empty),
     ]
 
 

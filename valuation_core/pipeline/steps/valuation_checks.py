@@ -13,6 +13,7 @@ from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, day_state, feeds, governance, products
+from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY
 from valuation_core.schema.curves import FORWARD_CURVES
 from valuation_core.valuation.methods.daily import CHINABOND, SHCH
 from valuation_core.valuation.methods.price_changes import TwoDays, price_changes
@@ -25,7 +26,7 @@ _FLOATER_RISK = ["rate_duration", "rate_convexity", "spread_duration", "spread_c
 def check_valuations(day: Day) -> None:
     curves = check_curves(day.load(working.draft(products.CURVES)), day.methodology.curves)
     forwards = check_product(FORWARD_CURVES.name, day.load(working.draft(FORWARD_CURVES)))
-    valuations = check_valuation_rows(day.load(working.draft(products.VALUATIONS)))
+    valuations = check_valuation_rows(_with_convertibles(day, day.load(working.draft(products.VALUATIONS))))
     issuers = check_product(credit.ISSUER_SPREADS.name, day.load(working.draft(credit.ISSUER_SPREADS)))
     day.save(products.CURVES, adjustments.marked(day, curves.rows))
     day.save(FORWARD_CURVES, forwards.rows)
@@ -44,6 +45,15 @@ def check_valuations(day: Day) -> None:
     day.save(products.UNVALUED, unvalued[~among(unvalued["bond_code"], valued)].sort_values("bond_code"))
     terms = Checked(bad_terms.iloc[:0], bad_terms, [])
     record(day, terms, curves, forwards, valuations, issuers, changes)
+
+
+def _with_convertibles(day: Day, valuations: pd.DataFrame) -> pd.DataFrame:
+    convertibles = day.load(working.CONVERTIBLE_VALUATIONS)
+    if convertibles.empty:
+        return valuations
+    rows = pd.concat([valuations, products.VALUATIONS.pad(convertibles.assign(date=pd.Timestamp(day.date)))])
+    # SHCH's rows come first.
+    return rows.sort_values(["method", "bond_code"], ascending=[False, True], kind="stable", ignore_index=True)
 
 
 def check_curves(curves: pd.DataFrame, book: CurveBook) -> Checked:
@@ -83,6 +93,8 @@ def _as_the_suite_sees_them(valuations: pd.DataFrame) -> pd.DataFrame:
     prices = {
         name: valuations[name].mask(has_no_yield & (valuations[name] <= 0)) for name in ("clean_price", "dirty_price")
     }
+    # A convertible is worth as much as its shares are.
+    prices["dirty_price"] = prices["dirty_price"].mask(valuations["model"] == Model.CONVERTIBLE)
     return valuations[["bond_code", "yield_pct", "term_years", "modified_duration"]].assign(
         missing_figures=_missing_figures(valuations, has_no_yield),
         sole_recommendation=~has_rival,
@@ -116,9 +128,12 @@ def _unvalued(day: Day, quarantines: list[pd.DataFrame]) -> pd.DataFrame:
     unread = unread[(unread["table"] == "bonds") & ~among(unread["bond_code"], listed) & (unread["bond_code"] != "")]
     bad = pd.concat([unread, *quarantines])
     outstanding = _outstanding_codes(day)
-    missing = outstanding[~among(outstanding, listed)].to_frame()
+    convertibles = day.load(CONVERTIBLE_MEMORY)
+    called = convertibles["bond_code"][convertibles["redemption_date"] <= pd.Timestamp(day.date)]
+    missing = outstanding[~among(outstanding, listed) & ~among(outstanding, called)].to_frame()
     causes = [
         day.load(working.draft(products.UNVALUED)),
+        day.load(working.UNVALUED_CONVERTIBLES),
         bad.assign(cause="quarantined", reason=(bad["column"] + " " + bad["reason"]).str.strip()),
         missing.assign(cause="missing", reason="it has left the bonds feed before its maturity"),
     ]
@@ -142,7 +157,8 @@ def _outstanding_codes(day: Day) -> pd.Series:
 
 
 def checked_price_changes(day: Day) -> Checked:
-    days = TwoDays((day.previous_recommended, day.recommended), (day.previous_curves, day.curves))
+    convertibles = (day.yesterday(CONVERTIBLE_MEMORY), day.load(CONVERTIBLE_MEMORY))
+    days = TwoDays((day.previous_recommended, day.recommended), (day.previous_curves, day.curves), convertibles)
     spreads = day.load(working.DAY_SPREADS)
     table = price_changes(day.universe, days, day.aged_past, spreads, day.load(working.CREDIT_VALUES))
     table = products.PRICE_CHANGES.conform(table)

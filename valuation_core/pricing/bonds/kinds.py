@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
-from valuation_core.conventions.models import NO_MODEL, Model
+from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import Faults, list_problems
-from valuation_core.conventions.vocabulary import BANK_CAPITAL_TYPES, EQUITY_LINKED_TYPES
+from valuation_core.conventions.vocabulary import BANK_CAPITAL_TYPES
+from valuation_core.pricing.bonds.conversion import conversion_faults
 from valuation_core.pricing.bonds.schedules import PRINCIPAL_FIGURE, parse_schedule
 from valuation_core.pricing.bonds.terms import schedule_faults, term_problems
 from valuation_core.runtime.arrays import Bools, owners, row_sums
 from valuation_core.runtime.frames import first_of
 from valuation_core.schema.bare_rows import Rows, bare
-
-NO_EQUITY_MODEL = "there is no model for bonds that convert into shares"
 
 _UNDATED_OPTION = (
     "is empty, and so is put_schedule, but the bond has an option by its flag, type, name, term, coupon or yield; "
@@ -33,7 +32,7 @@ def is_bank_capital(bonds: pd.DataFrame) -> pd.Series:
 
 
 def model_of(bonds: Rows) -> np.ndarray:
-    """Give each bond's `Model`, or `NO_MODEL`."""
+    """Give each bond's `Model`."""
     return first_of({str(model): bonds_of_model for model, bonds_of_model in bonds_by_model(bonds).items()})
 
 
@@ -43,7 +42,6 @@ def bonds_by_model(rows: Rows) -> dict[str, Bools]:
     has_schedule = bonds.has("call_schedule") | bonds.has("put_schedule") | bonds.has("coupon_reset")
     claims: dict[str, Bools] = {
         **{model: bonds.is_in("bond_type", model.traits.bond_types) for model in Model if model.traits.bond_types},
-        NO_MODEL: bonds.is_in("bond_type", EQUITY_LINKED_TYPES),
         Model.TREE: bonds["has_option"] | has_schedule | is_perpetual(bonds),
         Model.FLOATER: bonds.is_in("coupon_type", ["floating"]),
     }
@@ -59,12 +57,13 @@ def model_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     model = model_of(bonds)
     perpetual = is_perpetual(bonds)
     floats = (bonds["coupon_type"] == "floating").to_numpy() & (model != Model.ABS)
-    found = [term_problems(bonds.assign(perpetual=perpetual)[(model != Model.ABS) & (model != NO_MODEL)])]
+    found = [term_problems(bonds.assign(perpetual=perpetual)[model != Model.ABS])]
     checks = (
         (floats, _floater_faults),
         (model == Model.TREE, _option_faults),
         (model == Model.ABS, _tranche_faults),
         (model == Model.CRMW, _protection_faults),
+        (model == Model.CONVERTIBLE, conversion_faults),
     )
     found += [list_problems(bonds.index[rows], check(bonds[rows])) for rows, check in checks if rows.any()]
     return pd.concat(found)

@@ -78,7 +78,7 @@ def value_convertible_bonds(
     days = np.full(len(bonds), day_numbers(today))
     settled = settle(bonds, days, universe.context.strike)
     bonds = _with_closes(
-        bonds.assign(accrued=settled.accrued, term_years=settled.term_years), market.selected, universe
+        bonds.assign(accrued=settled.accrued, term_years=settled.term_years), market.selected, memory, universe
     )
     bonds["beyond_limit"] = beyond_limit(bonds, memory, today, settings.close_limit_pct)
     bonds["close"] = bonds["close"].mask(bonds["beyond_limit"])
@@ -94,6 +94,7 @@ def value_convertible_bonds(
     bonds = bonds.assign(**price_figures(contracts, bonds["parity"].to_numpy(), price, start_pct, settings))
     bonds = bonds.assign(
         clean_price=price - settled.accrued,
+        parity_move=bonds["forecast_parity"] - memory["parity"],
         option_value=price - bonds["bond_floor"],
         uncertainty_pct=100 * np.expm1(bonds["band"]),
         last_price_date=memory["last_price_date"].mask(bonds["close"].notna(), today),
@@ -114,12 +115,15 @@ def value_convertible_bonds(
     )
 
 
-def _with_closes(bonds: pd.DataFrame, selected: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+def _with_closes(bonds: pd.DataFrame, selected: pd.DataFrame, memory: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     """Add each bond's ``close`` and ``override_price``, which are both dirty, and the ``price_source`` of the close."""
     prices = rows_for(selected.assign(bond_code=universe.leads(selected["bond_code"])), bonds["bond_code"])
     override = universe.latest_overrides(["price"], bonds["bond_code"])["value"]
+    close = prices["dirty_price"].fillna(prices["clean_price"] + bonds["accrued"])
+    # A table without volumes goes on showing a halted bond's last close.
+    is_repeated = prices["face_amount"].isna() & (close == memory["last_close"])
     return bonds.assign(
-        close=prices["dirty_price"].fillna(prices["clean_price"] + bonds["accrued"]),
+        close=close.mask(is_repeated),
         price_source=prices["source"],
         override_price=override.astype(float) + bonds["accrued"],
     )

@@ -28,7 +28,8 @@ SHCH = "shch"
 CHINABOND = "chinabond"
 METHODS = (SHCH, CHINABOND)
 
-# Every model that is not on a curve has an entry, but for that of defaults, which may take a bond of any model.
+# Every model that is not on a curve has an entry, but for that of defaults, which may take a bond of any model,
+# and that of convertibles, which have feeds and a step of their own.
 OFF_CURVE_VALUERS: dict[Model, OffCurveValuer] = {Model.CRMW: value_protection}
 
 
@@ -87,7 +88,8 @@ def value_day(
 
 
 def _value_off_curve(market: OffCurveMarket) -> list[OffCurveValuations]:
-    by_model = market.universe.off_curve.groupby("model")
+    off_curve = market.universe.off_curve
+    by_model = off_curve[off_curve["model"] != Model.CONVERTIBLE].groupby("model")
     return [OFF_CURVE_VALUERS[Model(model)](bonds.reset_index(drop=True), market) for model, bonds in by_model]
 
 

@@ -12,7 +12,7 @@ from valuation_core.runtime.frames import rows_for
 from valuation_core.valuation.prices.discounting import clean_from_spreads
 from valuation_core.valuation.prices.universe import Universe
 
-EFFECTS = ("carry", "curve", "sector", "issuer", "own_price", "terms", "override")
+EFFECTS = ("carry", "curve", "sector", "issuer", "share", "own_price", "terms", "override")
 
 _OF_VALUATION = ["bond_code", "model", "dirty_price", "accrued", "spread_origin", "override"]
 
@@ -22,6 +22,7 @@ class TwoDays(NamedTuple):
 
     valuations: tuple[pd.DataFrame, pd.DataFrame]  # the recommended row of each bond code
     curves: tuple[Curves, Curves]
+    convertibles: tuple[pd.DataFrame, pd.DataFrame]  # their memory
 
 
 def price_changes(
@@ -58,12 +59,21 @@ def price_changes(
     plain = ~(terms_changed | overridden)[on_curve] & explained.notna().all(axis=1).to_numpy()
     effects.loc[on_curve[plain], explained.columns] = explained.to_numpy()[plain]
 
+    converts = (today["model"] == Model.CONVERTIBLE) & ~overridden
+    if converts.any():
+        effects.loc[converts, "share"] = _share_effects(days.convertibles, today["bond_code"][converts])
+
     change = (today["dirty_price"] - before["dirty_price"]).to_numpy()
     last_cause = _last_causes(today, overridden, terms_changed, _is_government(universe, position))
     table = today[["bond_code", "bond_name", "dirty_price"]].assign(previous_dirty_price=before["dirty_price"])
     return pd.concat(
         [table.assign(change=change), _with_rest(effects, change, last_cause).add_suffix("_effect")], axis=1
     )
+
+
+def _share_effects(memories: tuple[pd.DataFrame, pd.DataFrame], codes: pd.Series) -> pd.Series:
+    before, today = (rows_for(memory, codes) for memory in memories)
+    return ((before["delta"] + today["delta"]) / 2 * today["parity_move"]).fillna(0)
 
 
 def _overridden(today: pd.DataFrame, before: pd.DataFrame, position: Ints) -> Bools:
@@ -74,11 +84,12 @@ def _overridden(today: pd.DataFrame, before: pd.DataFrame, position: Ints) -> Bo
 
 
 def _last_causes(today: pd.DataFrame, overridden: Bools, terms_changed: Bools, is_government: Bools) -> np.ndarray:
+    follows_peers = today["spread_origin"].isin(["peers", "curve"]) | (today["model"] == Model.CONVERTIBLE)
     causes = {
         "override": overridden,
         "terms": terms_changed,
         "own_price": (today["price_source"] != "none").to_numpy(),
-        "sector": today["spread_origin"].isin(["peers", "curve"]).to_numpy() & ~is_government,
+        "sector": follows_peers.to_numpy() & ~is_government,
         "curve": is_government & ~today["spread_origin"].eq("issuer").to_numpy(),
     }
     return np.select(list(causes.values()), list(causes), "issuer")

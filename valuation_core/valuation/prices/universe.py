@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.dates import MEAN_YEAR_DAYS, as_dates, day_numbers
-from valuation_core.conventions.models import NO_MODEL, OFF_CURVE_MODELS, ON_CURVE_MODELS, Model
+from valuation_core.conventions.models import OFF_CURVE_MODELS, ON_CURVE_MODELS, Model
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import (
     LATE_NEWS_DAYS,
@@ -20,7 +20,7 @@ from valuation_core.conventions.vocabulary import (
 from valuation_core.feeds.implied_terms import DEFAULT_GRADES, gap_faults
 from valuation_core.pricing.bonds.agency_ratings import effective_ratings
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, Strike
-from valuation_core.pricing.bonds.kinds import NO_EQUITY_MODEL, model_of, model_problems
+from valuation_core.pricing.bonds.kinds import model_of, model_problems
 from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.pricing.bonds.terms import make_terms
 from valuation_core.pricing.curves.definitions import CurveBook
@@ -179,11 +179,7 @@ def _with_curves(
 def _why_excluded(bonds: pd.DataFrame) -> np.ndarray:
     # A credit-linked note has no spread, but it is discounted on its issuer's curve.
     needs_curve = bonds["model"].isin(ON_CURVE_MODELS) | (bonds["bond_type"] == "cln")
-    lacks = {
-        NO_EQUITY_MODEL: bonds["model"] == NO_MODEL,
-        "no curve takes this type, issuer and currency": needs_curve & (bonds["curve_code"] == ""),
-    }
-    return np.select(list(lacks.values()), list(lacks), "")
+    return np.where(needs_curve & (bonds["curve_code"] == ""), "no curve takes this type, issuer and currency", "")
 
 
 def _instruments(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) -> Instruments:

@@ -72,6 +72,7 @@ def bond(page: ThisRequest, code: str) -> Response:
         _headline(page, row, where(year, method=page.method)),
         Card(t("估值依据", "Why this price"), _why(page, row, terms), half=True),
         Card(t("基本条款", "Terms"), [page.facts(feeds.BONDS, terms, _TERMS), issuer], half=True),
+        *bond_cards.conversion(page, row),
         bond_cards.history(page, row, year),
         bond_cards.why_it_moved(page, code),
         Card(t("现金流(每百元)", "Cash flows per 100"), _cash_flows(page, code), half=True),
@@ -144,9 +145,9 @@ def _why(page: PortalRequest, row: pd.Series, terms: pd.Series) -> list[Block | 
         ]
     prices = page.readable_rows(products.PRICES, bond_code=[code, str(terms["primary_code"])])
     if len(prices):
-        blocks.append(
-            Sheet("prices", products.PRICES, prices, "source time yield_pct face_amount status reason", page_size=5)
-        )
+        level = "dirty_price" if row["model"] == Model.CONVERTIBLE else "yield_pct"
+        shown = f"source time {level} face_amount status reason"
+        blocks.append(Sheet("prices", products.PRICES, prices, shown, page_size=5))
     if pd.notna(row["spread_bp"]):
         blocks.append(
             Text(t("在计算器中打开", "Open it in the calculator") + " →", href=page.link("/calculator", code=code))
@@ -167,6 +168,11 @@ def _story(page: PortalRequest, row: pd.Series) -> str:
         return t(
             f"该券按违约估值：价格为未偿债权的 {row['recovery_pct']:.2f}%。",
             f"It is valued as defaulted, at {row['recovery_pct']:.2f}% of its unpaid claim.",
+        )
+    if row["model"] == Model.CONVERTIBLE:
+        return t(
+            "可转债有成交时取收盘价；否则随正股和同类转债调整前一日价格，或按同类转债的溢价估值。",
+            "A convertible takes its close. Without one, it follows its share and its peers, or takes their premium.",
         )
     if row["model"] == Model.CRMW:
         return t(

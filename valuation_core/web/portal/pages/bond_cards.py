@@ -6,14 +6,21 @@ import pandas as pd
 
 from valuation_core.analysis.portfolios import sensitivities as measures
 from valuation_core.analysis.portfolios.bond_lists import holdings_cells
+from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.convertibles import CONVERTIBLES
 from valuation_core.schema.products import PRICE_CHANGES, VALUATIONS
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, band, dots, line
 from valuation_core.web.portal.histories import HISTORY
 from valuation_core.web.portal.request import PortalRequest, where
 from valuation_core.web.words import tenor
 
+_CONVERSION = (
+    "price_origin share_price conversion_price parity premium_pct bond_floor floor_yield_pct yield_pct implied_vol_pct "
+    "share_vol_pct delta gamma vega call_count call_days reset_count reset_days put_count put_days redemption_date "
+    "call_waived_until"
+)
 EFFECTS = [name for name in PRICE_CHANGES.names if name.endswith("_effect")]
 
 _CAUSES = Table(
@@ -72,8 +79,16 @@ def history(page: PortalRequest, row: pd.Series, year: pd.DataFrame) -> Card:
     return Card(t("历史估值", "History"), [Form(choices, t("查看", "Show")), Chart(series, "", figures[figure]), sheet])
 
 
+def conversion(page: PortalRequest, row: pd.Series) -> list[Card]:
+    if row["model"] != Model.CONVERTIBLE:
+        return []
+    rows = page.readable_rows(CONVERTIBLES, bond_code=row["bond_code"])
+    block = page.locked(CONVERTIBLES) or page.facts(CONVERTIBLES, rows.iloc[0], _CONVERSION)
+    return [Card(page.t("转股与条款", "Conversion and clauses"), [block])]
+
+
 def sensitivities(page: PortalRequest, row: pd.Series) -> list[Card]:
-    if pd.isna(row["spread_bp"]):
+    if pd.isna(row["spread_bp"]) and not (row["model"] == Model.CONVERTIBLE and pd.notna(row["bpv"])):
         return []
     held = measures.Portfolio(page.catalogue, page.manifest, holdings_cells(row["bond_code"]))
     scenarios = measures.choose_scenarios(None, page.installation.config.include_dir)
