@@ -11,6 +11,7 @@ from valuation_core.analysis.portfolios.bond_lists import holdings_cells
 from valuation_core.errors import InputError
 from valuation_core.feeds.frames import frame_cells
 from valuation_core.feeds.inbox import collect_bonds
+from valuation_core.feeds.reader import read_cells
 from valuation_core.schema.feeds import BONDS, PRICES
 from valuation_core.storage.objects import FolderStore
 
@@ -83,3 +84,9 @@ def test_two_files_of_one_feed_are_taken_only_if_they_agree(tmp_path):
     assert len(collect_bonds(FolderStore(tmp_path), date(2024, 8, 30)).cells) == 1
     rows.assign(coupon_pct=2.6).to_parquet(tmp_path / "bonds.parquet")
     assert "they differ" in collect_bonds(FolderStore(tmp_path), date(2024, 8, 30)).fault
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "gb18030", "utf-16"])
+def test_a_file_with_one_chinese_word_keeps_it(encoding):
+    content = pd.DataFrame([bond("X", rating="超AAA")]).to_csv(index=False).encode(encoding)
+    assert read_cells(content, "bonds.csv", BONDS).rows["rating"].item() == "超AAA"

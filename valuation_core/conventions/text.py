@@ -13,7 +13,9 @@ def decode(content: bytes, name: str) -> tuple[str, str]:
     import charset_normalizer
 
     # A table is mostly figures and signs, so no limit is set on how unlike prose it may be.
-    match = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    matches = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
+    # Much UTF-8 is valid GB18030 too, and its few Chinese words may even look likelier so. The reverse is very rare.
+    match = next((match for match in matches if match.encoding == "utf_8"), matches.best())
     if match is None:
         raise InputError(f"{name} is not text in UTF-8, GB18030 or UTF-16; save it as UTF-8")
     return str(match), match.encoding.upper().replace("_", "-")
