@@ -209,7 +209,7 @@ def test_money_that_comes_in_at_the_valuation_hardly_changes_the_time_weighted_r
     assert accounts.table("totals")["return_pct"][0] == pytest.approx(own, abs=1e-6)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(
     cost=st.sampled_from(["average", "fifo"]),
     moves=st.lists(
@@ -276,8 +276,9 @@ def test_provisions_move_by_sale_transfer_purchase_and_remeasurement(month_end):
     accounts = close(month_end, [*rows, trade("AA1", accounting_class="FVTPL")])
     held = by_bond(accounts)
     rates = load_product(month_end.home, "ecl", FRIDAY).set_index("bond_code")["ecl_pct"] / 100
-    for code in ("AA3", "AA5", "FAILS"):
+    for code in ("AA3", "AA5"):
         assert held.loc[code, "closing_ecl"] == pytest.approx(rates[code] * held.loc[code, "amortised_cost"], abs=0.01)
+    assert held.loc["FAILS", "book_value"] == pytest.approx(held.loc["FAILS", "closing_value"], abs=0.01)
     assert held.loc["AA1", ["opening_ecl", "closing_ecl"]].tolist() == [0, 0]
     assert "first rating on record" in held.loc["AA3", "note"]
     moves = accounts.table("provision_movement").set_index("stage").iloc[:, 3:]

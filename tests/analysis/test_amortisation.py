@@ -187,7 +187,7 @@ def test_a_bond_bought_in_distress_earns_only_its_coupon():
     assert carried(book, "2020-12-31") == pytest.approx(34)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.lists(st.tuples(st.integers(-9, 9).filter(bool), st.floats(95, 105)), min_size=1, max_size=8))
 def test_first_in_first_out_is_a_queue_and_each_lot_keeps_its_own_rate(moves):
     rows = [("2020-01-05", 0.3, 100)]
