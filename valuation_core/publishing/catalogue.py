@@ -1,6 +1,7 @@
 """Published days. A revision exists once its manifest does, and readers see only what a manifest names.
 
     archive/SHA256                            an input file, as it arrived
+    archive/SHA256.zst                        a large input file of a replayed day, as Zstandard
     published/DATE/rN/DIGEST/...              the files of a revision
     published/DATE/rN/manifest.json           written last, and only if there is none
     stale/DATE                                this day may rest on a revision that has been replaced
@@ -16,6 +17,7 @@ from datetime import date, datetime
 from typing import Literal, TypeVar
 
 import pandas as pd
+import pyarrow as pa
 from pydantic import BaseModel, Field, ValidationError
 
 from valuation_core.errors import BondvalError
@@ -27,6 +29,7 @@ from valuation_core.storage.parquet import from_parquet
 
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
 
+_WORTH_PACKING_BYTES = 1_000_000
 _T = TypeVar("_T")
 
 
@@ -35,6 +38,7 @@ class StoredFile(BaseModel):
     key: str
     sha256: str
     size_bytes: int
+    packed_sha256: str | None = None  # if it is stored as Zstandard, the hash of what is stored
 
 
 class Link(BaseModel):
@@ -116,9 +120,12 @@ def files_digest(hashes: dict[str, str]) -> str:
 class Catalogue:
     def __init__(self, store: ObjectStore) -> None:
         self.store = store
+        self._packed: dict[tuple[str, str], StoredFile] = {}
 
-    def archive(self, name: str, content: bytes) -> StoredFile:
+    def archive(self, name: str, content: bytes, *, may_pack: bool = False) -> StoredFile:
         digest = sha256(content)
+        if may_pack and len(content) >= _WORTH_PACKING_BYTES:
+            return self._pack(name, content, digest)
         return self._keep(name, f"archive/{digest}", content, digest)
 
     def stage(self, day: date, revision: int, files: dict[str, bytes]) -> tuple[str, dict[str, StoredFile]]:
@@ -178,7 +185,8 @@ class Catalogue:
     def named_hashes(self) -> dict[str, str]:
         """The hash of every object that a manifest names, by its key."""
         manifests = (self.manifest(day, revision) for day in self.days() for revision in self.revisions(day))
-        return {file.key: file.sha256 for manifest in manifests if manifest for file in manifest.stored_files()}
+        files = (file for manifest in manifests if manifest for file in manifest.stored_files())
+        return {file.key: file.packed_sha256 or file.sha256 for file in files}
 
     def first_stale_day(self) -> date | None:
         """The first day that was built on a revision since replaced."""
@@ -196,10 +204,10 @@ class Catalogue:
 
     def read(self, file: StoredFile) -> bytes:
         content = self.store.get(file.key)
-        if content is None or sha256(content) != file.sha256:
+        if content is None or sha256(content) != (file.packed_sha256 or file.sha256):
             fault = "is missing" if content is None else "does not match the hash in its manifest"
             raise BondvalError(f"{self.store.location(file.key)} {fault}; restore it from a backup")
-        return content
+        return pa.decompress(content, file.size_bytes, "zstd", asbytes=True) if file.packed_sha256 else content
 
     def table(self, manifest: Manifest | None, table: Table, *, withheld: bool = False) -> pd.DataFrame:
         """A product or state table of a revision; empty if the revision, or None, does not have it.
@@ -216,6 +224,16 @@ class Catalogue:
     def derived(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Something that follows from published files, and that a subclass may remember by its key."""
         return make()
+
+    def _pack(self, name: str, content: bytes, digest: str) -> StoredFile:
+        """A file that serves many days is packed once."""
+        if (name, digest) not in self._packed:
+            packed = pa.Codec("zstd", compression_level=3).compress(content, asbytes=True)
+            stored = self._keep(name, f"archive/{sha256(packed)}.zst", packed, digest)
+            self._packed[name, digest] = stored.model_copy(
+                update={"size_bytes": len(content), "packed_sha256": sha256(packed)}
+            )
+        return self._packed[name, digest]
 
     def _keep(self, name: str, key: str, content: bytes, digest: str) -> StoredFile:
         self.store.create(key, content)

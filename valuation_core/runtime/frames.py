@@ -47,6 +47,11 @@ def rows_for(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
     return table.reset_index(drop=True).reindex(places(codes, table["bond_code"])).set_axis(codes.index)
 
 
+def rows_where(frame: pd.DataFrame, kept: Any) -> pd.DataFrame:
+    """As ``frame[kept]``, which copies each of a wide frame's columns even where all rows are kept."""
+    return frame if kept.all() else frame[kept]
+
+
 def first_of(cases: Mapping[str, Any]) -> np.ndarray:
     """Give each row the first text whose mask holds, or else an empty one. Rows share their texts, to save memory."""
     masks = [np.asarray(mask, dtype=bool) for mask in cases.values()]
@@ -55,9 +60,8 @@ def first_of(cases: Mapping[str, Any]) -> np.ndarray:
 
 def numbers_for(texts: pd.Series | pd.Index, numbers: Mapping[str, float]) -> Floats:
     """Look up each text's number. It is NaN for a text that has none."""
-    return np.array([*numbers.values(), np.nan])[
-        _first_places(_as_arrow(texts), pa.array(list(numbers), pa.large_string()))
-    ]
+    known = pa.array(list(numbers), pa.large_string())
+    return np.array([*numbers.values(), np.nan])[_first_places(_as_arrow(texts), known)]
 
 
 def map_distinct(cells: pd.Series, change: Callable[..., str], *more: object) -> pd.Series:

@@ -1,11 +1,13 @@
 """A run that is computed and published by one process, and so needs no working tables in the store."""
 
 import json
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, Run
+from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
@@ -13,6 +15,7 @@ from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.working_tables import AnyTable, Document
 from valuation_core.publishing.catalogue import Provenance
 from valuation_core.publishing.installation import Installation
+from valuation_core.schema.columns import Table
 from valuation_core.storage.parquet import to_parquet
 
 
@@ -40,10 +43,19 @@ class RunInMemory(Run):
             return self._frozen
         if name.endswith(".json"):
             return json.dumps(self.documents[name.removesuffix(".json")], ensure_ascii=False).encode()
-        return to_parquet(self.frames[name.removesuffix(".parquet")])
+        table = name.removesuffix(".parquet")
+        rows = self.frames[table]
+        if rows.empty and table in graph.PUBLISHED_TABLES:
+            return _without_rows(graph.PUBLISHED_TABLES[table])
+        return to_parquet(rows, tightly=True)
 
     def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
         Tables.save(self, table, frame)
 
     def put_document(self, document: Document, content: Any) -> None:
         Tables.put_document(self, document, content)
+
+
+@cache
+def _without_rows(table: Table) -> bytes:
+    return to_parquet(table.empty())

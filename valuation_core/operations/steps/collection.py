@@ -153,7 +153,11 @@ def new_provenance(
 ) -> Provenance:
     """Of the revision after the ``current`` one. This archives the feeds' files."""
     revision = current.revision + 1 if current else 1
-    archived = {name: [catalogue.archive(*file) for file in feed.files.items()] for name, feed in feeds.items()}
+    may_pack = about.get("origin") == "replayed"
+    archived = {
+        name: [catalogue.archive(*file, may_pack=may_pack) for file in feed.files.items()]
+        for name, feed in feeds.items()
+    }
     return Provenance(
         **basis,
         **about,

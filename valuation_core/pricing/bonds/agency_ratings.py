@@ -10,6 +10,7 @@ from valuation_core.conventions.vocabulary import (
     STRUCTURED_RATINGS,
 )
 from valuation_core.pricing.bonds.markets import is_offshore
+from valuation_core.runtime.frames import places
 
 # Short-term ratings are absent: they say too little about the long term.
 _LONG_TERM = {rating: rating for rating in RATINGS} | STRUCTURED_RATINGS | FINER_RATINGS | MOODYS_RATINGS
@@ -63,8 +64,8 @@ def _long_term(bonds: pd.DataFrame, given: pd.Series) -> pd.Series:
     offshore = pd.Series(is_offshore(bonds), bonds.index)
     unstated = bonds["rating_scale"].isna()
 
-    given = given.mask(unstated & ~offshore, given.replace(_ONSHORE_SPELLINGS))
-    rating = given.map(_LONG_TERM).astype("str")
+    given = given.mask(unstated & ~offshore, _looked_up(given, _ONSHORE_SPELLINGS).fillna(given))
+    rating = _looked_up(given, _LONG_TERM)
 
     too_good = (bonds["bond_type"] == "offshore_usd") & given.isin(_ABOVE_THE_SOVEREIGN)
     looks_international = given.isin(list(MOODYS_RATINGS)) | (offshore & ~too_good)
@@ -75,5 +76,12 @@ def _long_term(bonds: pd.DataFrame, given: pd.Series) -> pd.Series:
 
 def _translated(rating: pd.Series, wanted: pd.Series, equivalents: dict[str, str]) -> pd.Series:
     """The grades near default mean the same on both scales, and stay as they are."""
-    translated = rating[wanted].map(equivalents).astype("str")
-    return translated.reindex(rating.index).fillna(rating)
+    if not wanted.any():
+        return rating
+    return _looked_up(rating, equivalents).where(wanted).fillna(rating)
+
+
+def _looked_up(ratings: pd.Series, meanings: dict[str, str]) -> pd.Series:
+    """It is empty for a rating that is not among them."""
+    found = places(ratings, pd.Index(list(meanings)))
+    return pd.Series(pd.array(list(meanings.values()), dtype="str").take(found, allow_fill=True), ratings.index)

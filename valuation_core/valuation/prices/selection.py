@@ -5,7 +5,7 @@ import pandas as pd
 
 from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import among, rows_where
 from valuation_core.schema.day_state import SUSPECTS
 from valuation_core.valuation.prices.price_checks import SelectionSettings
 from valuation_core.valuation.prices.witnesses import confirmed_jumps, corroboration
@@ -24,8 +24,10 @@ def confirm_and_choose(screened: pd.DataFrame, suspects: pd.DataFrame, settings:
         "walked": screened["walked"] & ~screened["reliable"],
     }
     prices = screened.assign(confirmed_jump=confirmed, reason=np.select(list(reasons.values()), list(reasons), ""))
-    genuine = _prefer(prices[prices["reason"] == ""])
+    genuine = _prefer(rows_where(prices, prices["reason"] == ""))
     genuine = _without_retail_lots(genuine.assign(**corroboration(genuine)), settings)
+    if len(genuine) == len(prices):
+        return genuine.sort_index()
     return pd.concat([genuine, prices[prices["reason"] != ""].assign(status="dropped")]).sort_index()
 
 
@@ -44,6 +46,8 @@ def carry_suspects(prices: pd.DataFrame, suspects: pd.DataFrame, settings: Selec
 
     A selected trade settles the matter; a quote at the old level does not.
     """
+    if suspects.empty and not (prices["reason"] == "off_market").any():
+        return suspects
     selected = prices[(prices["status"] == "selected") & prices["reliable"].eq(True)]
     resolves = ~selected["source"].isin(QUOTE_SOURCES) | selected["confirmed_jump"].astype(bool)
     fresh = prices[(prices["reason"] == "off_market") & prices["reliable"].eq(True)].assign(age_days=0)

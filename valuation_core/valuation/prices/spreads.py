@@ -202,8 +202,10 @@ def inherit(universe: Universe, spreads: pd.DataFrame, settings: SpreadSettings)
     weight = _donor_weights(bonds, spreads)
     premium = spreads["premium_bp"]
     by_issuer = premium + _weighted_median(bonds, ["issuer", *_PEERS], spreads["spread_bp"] - premium, weight)
-    by_peers = premium + _weighted_median(bonds, _PEERS, spreads["spread_bp"] - premium, weight)
     blank = government & spreads["spread_bp"].isna()
+    by_peers = by_issuer
+    if (blank & by_issuer.isna()).any():
+        by_peers = premium + _weighted_median(bonds, _PEERS, spreads["spread_bp"] - premium, weight)
     inherited = government & ~spreads["own"] & (spreads["spread_origin"] != "opening")
     refuted = inherited & ((by_issuer - spreads["spread_bp"]).abs() > settings.reinherit_bp * spreads["scatter"])
     choices = {

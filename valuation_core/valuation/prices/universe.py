@@ -28,7 +28,7 @@ from valuation_core.pricing.models.floater import Benchmark, project, unknown_be
 from valuation_core.pricing.models.instruments import Instruments, day_problems, make_instruments, with_end_dates
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import among, numbers_for, places, rows_for
+from valuation_core.runtime.frames import among, numbers_for, places, rows_for, rows_where
 from valuation_core.schema import terms
 from valuation_core.schema.credit import DEFAULTS, RATING_MEMORY
 from valuation_core.valuation.prices import defaults
@@ -107,12 +107,12 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, context: Pric
 
     caught = (causes["cause"] != "").to_numpy()
     defaulted, unclear = _defaulted(alive[caught].assign(**causes[caught]), today, context)
-    alive, faulty = _sound(alive[~caught] if caught.any() else alive, today, context)
+    alive, faulty = _sound(rows_where(alive, ~caught), today, context)
     alive = _with_curves(alive, today, book, context, listings)
     reason = _why_excluded(alive)
     excluded = alive[["bond_code", "bond_name"]].assign(reason=reason)[(reason != "") & alive["issued"]]
 
-    bonds = alive[(reason == "") & alive["model"].isin(ON_CURVE_MODELS)].reset_index(drop=True)
+    bonds = rows_where(alive, (reason == "") & alive["model"].isin(ON_CURVE_MODELS)).reset_index(drop=True)
     instruments = _instruments(bonds, today, context)
     return Universe(
         day=day,
@@ -138,9 +138,7 @@ def _gaps(feed: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> p
     default_dates = feed["default_date"]
     if len(spreading):
         default_dates = default_dates.fillna(defaults.default_causes(feed, today, spreading)["default_date"])
-    bonds = feed.assign(default_date=default_dates)
-    if not is_owed.all():
-        bonds = bonds[is_owed]
+    bonds = rows_where(feed.assign(default_date=default_dates), is_owed)
     found = list_problems(bonds.index, gap_faults(bonds))
     if found.empty:
         return found
@@ -158,7 +156,8 @@ def _is_alive(feed: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
 
 def _alive(feed: pd.DataFrame, today: pd.Timestamp) -> pd.DataFrame:
     """In the order of their codes."""
-    return feed[_is_alive(feed, today)].sort_values("bond_code", kind="stable")
+    codes = feed["bond_code"][_is_alive(feed, today)]
+    return feed.loc[codes.sort_values(kind="stable").index]
 
 
 def _with_curves(
@@ -259,6 +258,8 @@ def _pricing_days(bonds: pd.DataFrame, today: pd.Timestamp, strike: Strike) -> I
 
 
 def _defaulted(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if bonds.empty:
+        return bonds, list_problems(bonds.index, [])
     called = (bonds["exercise_result"] == "exercised") & (bonds["exercise_date"] <= today) & (bonds["cause"] != "own")
     bonds = bonds[bonds["issued"] & ~called & ((bonds["outstanding"] > 0) | ~(bonds["maturity_date"] <= today))]
     if bonds.empty:
@@ -285,17 +286,21 @@ def _sound(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) ->
     special = model_of(bonds) != Model.DCF  # the feed's own check has been through the rest
     if not special.any():
         return with_end_dates(bonds, context.options), list_problems(bonds.index[:0], [])
-    static = pd.concat([model_problems(bonds[special]), unknown_benchmarks(bonds[special], context.benchmarks)])
-    bonds = with_end_dates(bonds.drop(static.index), context.options)
+    checked = bonds[special]
+    static = pd.concat([model_problems(checked), unknown_benchmarks(checked, context.benchmarks)])
+    bonds = with_end_dates(rows_where(bonds, ~bonds.index.isin(static.index)), context.options)
     late = (bonds["model"] == Model.ABS) & (bonds["end_date"] <= today) & (bonds["outstanding"] > 0)
-    bonds.loc[late, "end_date"] = as_dates(np.maximum(parse_schedule(bonds["legal_cash_flows"][late]).last_day(), 0))
+    if late.any():
+        bonds.loc[late, "end_date"] = as_dates(
+            np.maximum(parse_schedule(bonds["legal_cash_flows"][late]).last_day(), 0)
+        )
     ended = bonds["end_date"] <= today
     reason = "has no payment left, but some face is outstanding"
     overdue = list_problems(bonds.index, [("expected_cash_flows", reason, late & ended)])
-    bonds = bonds[~ended]
+    bonds = rows_where(bonds, ~ended)
     modelled = bonds[bonds["model"].isin([Model.TREE, Model.FLOATER])]
     dated = day_problems(modelled, _pricing_days(modelled, today, context.strike), context.benchmarks, LATE_NEWS_DAYS)
-    return bonds.drop(dated.index), pd.concat([static, overdue, dated])
+    return rows_where(bonds, ~bonds.index.isin(dated.index)), pd.concat([static, overdue, dated])
 
 
 def _curve_ratings(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
