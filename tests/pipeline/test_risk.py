@@ -110,9 +110,9 @@ def test_portfolio_var_scales_hedges_and_names_what_it_leaves_out(published):
 def test_ecl_by_stage_with_priors_marked(published):
     rows = load_product(published.home, "ecl", SECOND).set_index("bond_code")
     assert rows["stage"][["T5", "AA3", "A+3", "FALLS", "BAD"]].tolist() == [1, 1, 1, 2, 3]
-    assert rows["pd_pct"][["T5", "RICH", "BAD"]].tolist() == [0, 0, 100]
+    assert rows["pd_pct"][["T5", "RICH", "BAD"]].tolist() == pytest.approx([0, 0.3 * 0.03, 100], rel=1e-3)
     assert rows.loc["BAD", "ecl_pct"] == 75
-    assert rows.loc["AA3", "hazard_rate_pct"] == pytest.approx(1 / 0.75, rel=0.05)
+    assert rows.loc["AA3", "hazard_rate_pct"] == pytest.approx((1 - 0.15) / 0.75, rel=0.05)  # CDB pays 15 bp
     assert rows.loc["FALLS", "ecl_pct"] == pytest.approx(2.8 * rows.loc["A+3", "ecl_pct"], rel=0.03)
     assert rows.loc["AA3", "priors"] == "recovery adjustment"
     assert rows.loc["KC", "hazard_rate_pct"] == pytest.approx(rows.loc["K1", "hazard_rate_pct"], abs=0.05)

@@ -234,7 +234,7 @@ def purchase_limits(options: Options, market: OptionMarket, share: float) -> tup
         if len(rows):
             tolerances = {"xatol": _SPREAD_TOLERANCE}
             found = elementwise.find_root(
-                lambda spreads, some: gaps(spreads, some.astype(np.int64), wanted),
+                lambda spreads, some: gaps(spreads.copy(), some.astype(np.int64), wanted),
                 _SPREAD_RANGE,
                 args=(rows,),
                 tolerances=tolerances,

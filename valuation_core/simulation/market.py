@@ -20,6 +20,7 @@ from valuation_core.simulation.convertibles import Convertibles
 from valuation_core.simulation.events import Events
 from valuation_core.simulation.issuance import issue
 from valuation_core.simulation.issuers import debut_names, issuers_of, make_slots
+from valuation_core.simulation.late_news import LateNews
 from valuation_core.simulation.rates import SimulatedRateFeeds
 from valuation_core.simulation.retail import RetailInvestors
 from valuation_core.simulation.shocks import Shocks
@@ -33,7 +34,7 @@ from valuation_core.storage.objects import ObjectStore
 HISTORY_DAYS = 270  # enough for 250 scenarios of ten days each
 
 _RATES = ("date", "curve_code", "curve_type", "tenor_years", "rate_pct")
-_EDITION = 2  # raise it when a seed comes to give other days, so that no older inbox is extended with them
+_EDITION = 3  # raise it when a seed comes to give other days, so that no older inbox is extended with them
 _OWN_DAILY_BP = 0.12  # the move of a bond's own spread, for each unit of its family's dispersion
 _DISTRESSED_TRADING = 0.3  # a bond's chance in a day, while holders flee
 _DEFAULTED_TRADING = 0.05
@@ -75,6 +76,7 @@ class Market:
             self._issuers, self._spreads, self._agency, self._curves, np.random.default_rng([seed, 4])
         )
         self._retail = RetailInvestors(np.random.default_rng([seed, 5]))
+        self._late_news = LateNews(np.random.default_rng([seed, 7]))
         self._dealers = Dealers()
         self._carbon_price = 80.0
         self._serial = 1  # of the next bond
@@ -98,13 +100,14 @@ class Market:
             listed = bonds.assign(outstanding=bonds["issued_amount"] * bonds["face"] / 100)
             listed = self._agency.rated(pd.concat([listed, _second_listings(listed), settled], ignore_index=True))
             retail = self._retail.prices(listed[listed["termination_date"].isna()], day)
+            listed, prices = self._late_news.as_reported(listed, pd.concat([dealt, retail], ignore_index=True), day)
             yield SimulatedDay(
                 day,
                 listed,
-                pd.concat([dealt, retail], ignore_index=True).assign(date=day),
+                prices.assign(date=day),
                 self._curves.table(self._book, with_par=True).assign(date=day),
                 self._other_feeds(day),
-                [*happened, *debuts, *self._retail.events],
+                [*happened, *debuts, *self._retail.events, *self._late_news.events],
             )
             self._events.announce(bonds, day, outlook)
 
@@ -178,7 +181,7 @@ class Market:
         prices = self._dealers.prices(sound, truth.quoted, true_yield, self._rng)
 
         fallen = bonds[troubled]
-        flat_price = fallen["issuer"].map(self._events.recovery_pct).astype(float) * fallen["face"] / 100
+        flat_price = self._events.flat_prices(fallen)
         chance = np.where(fallen["issuer"].isin(list(self._events.distressed)), _DISTRESSED_TRADING, _DEFAULTED_TRADING)
         flat_trades = self._dealers.distressed(fallen["bond_code"], flat_price, self._rng, chance)
         bonds = bonds.assign(

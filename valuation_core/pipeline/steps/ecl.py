@@ -83,7 +83,8 @@ def _sound_rows(day: Day, defaulted: pd.DataFrame) -> pd.DataFrame:
         "recovery": sound["recovery_prior"],
         "adjustment": adjustment.is_prior & (factors != 1),
     }
-    sound = sound.assign(adjustment=factors, priors=_names_of(pd.DataFrame(priors)))
+    can_default = sound["hazard_rate_pct"] > 0
+    sound = sound.assign(adjustment=factors, priors=_names_of(pd.DataFrame(priors)).where(can_default))
     return sound[sound["hazard_rate_pct"].notna()]
 
 
