@@ -1,15 +1,12 @@
 import re
-import string
 
 import pytest
 
 from tests.portal.support import DAYS, Browser
 from tests.portal.test_access import treasury
 from valuation_core import load_product
-from valuation_core.conventions.rules import read_yaml
-from valuation_core.runtime.resources import resource_dir
+from valuation_core.runtime.messages import in_language
 from valuation_core.schema.products import PRODUCTS
-from valuation_core.web.phrases import in_chinese
 from valuation_core.web.words import tenor
 
 CHINESE = re.compile("[一-鿿]")
@@ -32,14 +29,8 @@ def test_every_reason_and_note_of_a_day_has_its_chinese(simulated):
         for column in {"reason", "note"}.intersection(() if name in NOT_OUR_SENTENCES else product.names):
             texts.update(load_product(simulated.home, name, DAYS[0], to=DAYS[-1])[column].dropna())
     assert len(texts) > 15
-    parts = {part for text in texts if text for part in in_chinese(text).split("；")}
+    parts = {part for text in texts if text for part in in_language(text, "zh").split("；")}
     assert {part for part in parts if not CHINESE.search(part)} == set()
-
-
-def test_each_phrase_uses_only_the_gaps_that_it_has():
-    for english, chinese in read_yaml(resource_dir("include") / "phrases.yaml")["phrases"].items():
-        places = {int(name) for _, name, _, _ in string.Formatter().parse(chinese) if name is not None}
-        assert places <= set(range(english.count("{"))), english
 
 
 @pytest.mark.parametrize(
@@ -53,7 +44,7 @@ def test_each_phrase_uses_only_the_gaps_that_it_has():
     ],
 )  # fmt: skip
 def test_reasons_are_translated_within_one_another_and_other_text_is_left(english, chinese):
-    assert in_chinese(english) == chinese
+    assert in_language(english, "zh") == chinese
 
 
 def test_a_chinese_page_has_chinese_reasons_and_its_download_the_stored_ones(market, portal):

@@ -15,12 +15,12 @@ from starlette.exceptions import HTTPException as AnyHTTPException
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.publishing.extracts import MEDIA_TYPES, table_content
+from valuation_core.runtime.messages import in_language
 from valuation_core.runtime.templating import render
 from valuation_core.schema.columns import Table
 from valuation_core.web import words
 from valuation_core.web.blocks import Block, Card, Facts, Sheet
 from valuation_core.web.guards import limit_rate
-from valuation_core.web.phrases import in_chinese
 
 log = logging.getLogger(__name__)
 
@@ -126,7 +126,7 @@ class Page:
 
     def say(self, reason: str) -> str:
         """A reason or an error of ours, which is written in English, in the page's language."""
-        return in_chinese(reason) if self.chinese else reason
+        return in_language(reason, "zh") if self.chinese else reason
 
     def heading(self, table: Table, name: str) -> str:
         return words.heading(table[name], self.chinese)

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.models import Model
+from valuation_core.runtime.messages import in_language
 from valuation_core.runtime.templating import without_noise
 from valuation_core.schema.accounts import EFFECTS
 from valuation_core.schema.columns import Column
-from valuation_core.web.phrases import in_chinese
 
 _UNITS = {"_pct": " (%)", "_bp": " (bp)", "_years": " (years)", "_eod": " (end of day)"}
 _CAPITALS = (
@@ -170,7 +170,7 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
     if column.kind == "date":
         return f"{value:%Y-%m-%d}"
     if chinese and column.name in _REASONS and not column.words:
-        return in_chinese(value)
+        return in_language(value, "zh")
     words = choices(column, chinese)
     if column.kind == "list":
         return ", ".join(words.get(word, word) for word in value.split(";"))

@@ -1,0 +1,44 @@
+import pickle
+import re
+
+import pytest
+from babel.messages.extract import extract_from_dir
+
+from valuation_core.errors import InputError
+from valuation_core.runtime.messages import catalogue, gaps_of, in_language, joined, message
+from valuation_core.runtime.resources import resource_dir
+
+SOURCE = resource_dir("include").parent / "valuation_core"
+FLAG = re.compile(r"(?<![\w-])--[a-z]")
+
+
+@pytest.fixture(scope="module")
+def codes():
+    def wanted(path):
+        return b"runtime.messages" in path.read_bytes()
+
+    files = [(str(path.relative_to(SOURCE)), "python") for path in SOURCE.rglob("*.py") if wanted(path)]
+    return {found[2] for found in extract_from_dir(SOURCE, files, keywords={"message": None})}
+
+
+def test_every_message_has_its_chinese(codes):
+    assert codes - catalogue("zh").keys() == set()
+
+
+@pytest.mark.parametrize("language", ["zh", "en"])
+def test_a_wording_has_only_the_gaps_of_its_code(language):
+    for code, wording in catalogue(language).items():
+        assert set(gaps_of(wording)) <= set(gaps_of(code)), code
+
+
+def test_a_message_is_its_english_and_keeps_its_code_through_an_error_and_a_pickle():
+    inner = message("no bond has this code")
+    error = InputError(joined("; ", [message("no samples: {text}", text=inner), "the desk's words"]))
+    text = str(pickle.loads(pickle.dumps(error)))
+    assert text == "no samples: no bond has this code; the desk's words"
+    assert text.values["0"].code == "no samples: {text}"
+    assert in_language(text, "zh") == "无样本：没有该代码的债券；the desk's words"
+
+
+def test_a_value_is_formatted_once_and_braces_in_it_stay():
+    assert message("{count:,} of {name!r}", count=1200, name="{0}") == "1,200 of '{0}'"
