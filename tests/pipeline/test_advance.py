@@ -1,6 +1,11 @@
 """A day as a pure function."""
 
+import re
+import sys
+import textwrap
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -11,7 +16,9 @@ from valuation_core.pipeline.access import Manner, UndeclaredTableError
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.day_feeds import Earlier, read_required_feeds
 from valuation_core.pipeline.many_days import FilesInMemory, inputs_from
+from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.state import State
+from valuation_core.pipeline.tables import Tables
 from valuation_core.schema import credit, day_state, indices, products
 
 
@@ -77,3 +84,21 @@ def test_great_expectations_gives_the_screens_verdicts_and_the_results_say_who_j
     assert set(by_screen.pop("judge")) == {"quick screen"}
     pd.testing.assert_frame_equal(by_library, by_screen)
     assert {"bonds", "prices", "curves", "valuations", "indices", "ecl"} <= set(by_library["table"])
+
+
+def test_the_new_product_that_contributing_shows_is_computed_and_checked(first_day, monkeypatch):
+    text = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    declaration, code = map(textwrap.dedent, re.findall(r"```python\n(.*?)   ```", text, re.DOTALL)[:2])
+    (table,) = eval(declaration, vars(products))
+    monkeypatch.setitem(products.PRODUCTS, table.name, table)
+    module = SimpleNamespace(Day=None, PRODUCTS=products.PRODUCTS)
+    exec(code, vars(module))
+    monkeypatch.setitem(sys.modules, "valuation_core.pipeline.steps.breakeven", module)
+
+    tables = Tables(DAYS[0])
+    tables.frames = dict(first_day.tables.frames)
+    advance(State(), inputs_of(DAYS[0]), METHODOLOGY, steps=[graph.step_making(table)], tables=tables)
+    rows = tables.load(table)
+    assert len(rows) == len(market_bonds())
+    assert run_suite(table.name, rows).problems.empty
+    assert set(run_suite(table.name, rows.assign(breakeven_bp=None)).problems["column"]) == {"breakeven_bp"}

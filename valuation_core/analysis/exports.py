@@ -1,20 +1,20 @@
 """Reading products back, over a span of days."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 import sqlalchemy as sa
 
 from valuation_core.errors import InputError
-from valuation_core.feeds.values import parse_cells
-from valuation_core.operations.run import Run
 from valuation_core.pipeline.methodology import Methodology, archived_methodology
-from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.catalogue import Catalogue, Manifest, read_working_file
 from valuation_core.publishing.extracts import Extract, extract
 from valuation_core.publishing.holders import find_bonds, rows_of_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.layouts import Layout
+from valuation_core.publishing.upgrades.reading import upgraded_table
 from valuation_core.runtime.frames import among, places
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS
@@ -72,7 +72,9 @@ class Export:
                     {**hold, "origin": "live", "hold_reasons": "; ".join(hold["hold_reasons"]), "report": report}
                 )
             else:
-                yield Run(self._installation, f"{hold['date']}/{hold['run_id']}").load(self._table)
+                run_key = f"{hold['date']}/{hold['run_id']}"
+                stored = read_working_file(self._installation.store, run_key, f"{self._table.name}.parquet")
+                yield self._table.pad(from_parquet(stored))
 
     def narrowed(self, table: Table, codes: Sequence[str] | None) -> Iterator[pd.DataFrame]:
         """As `frames`, but with only the columns of ``table``, and the rows of the ``codes``."""
@@ -156,22 +158,19 @@ def no_market_note(day: date, priced_on: date) -> str:
 
 
 def published_bonds(catalogue: Catalogue, manifest: Manifest, table: Table = BONDS) -> pd.DataFrame:
-    """The terms that a day's bonds were valued on. Before those were kept, the readable rows of its bonds feed.
+    """The terms that a day's bonds were valued on.
 
     With a ``table`` of only some of their columns, the others are not read.
     """
-    standing = manifest.files.get(f"state/{STANDING_TERMS.name}.parquet")
-    if standing is not None:
-        return catalogue.derived(
-            (standing.sha256, "listed", *table.names), lambda: _listed(catalogue.read(standing), table)
-        )
-    file = manifest.files["inputs/bonds.parquet"]
+    with_flag = replace(STANDING_TERMS, columns=(*table.columns, STANDING_TERMS["listed"]))
 
-    def parse() -> pd.DataFrame:
-        bonds, unreadable = parse_cells(from_parquet(catalogue.read(file)), BONDS)
-        return bonds.drop(unreadable.index)
+    def listed() -> pd.DataFrame:
+        # The whole table is not worth a place in a server's cache beside its listed rows.
+        rows = upgraded_table(Catalogue(catalogue.store), manifest, with_flag)
+        return table.pad(rows[rows["listed"]])
 
-    return catalogue.derived((BONDS.name, file.sha256), parse)[table.names]
+    standing = manifest.files.get(f"state/{STANDING_TERMS.name}.parquet")  # days with the same terms share them
+    return catalogue.derived((standing.sha256 if standing else manifest.digest, "listed", *table.names), listed)
 
 
 def terms_on(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
@@ -187,11 +186,6 @@ def published_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodolo
     return catalogue.derived(
         manifest.methodology_sha256, lambda: archived_methodology(catalogue.read(manifest.files["methodology.json"]))
     )
-
-
-def _listed(content: bytes, table: Table) -> pd.DataFrame:
-    rows = from_parquet(content, [*table.names, "listed"])
-    return table.pad(rows[rows["listed"]])
 
 
 def _row(fields: dict[str, object]) -> pd.DataFrame:

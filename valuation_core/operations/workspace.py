@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from valuation_core.errors import BondvalError
 from valuation_core.pipeline.tables import Tables, columns_of
 from valuation_core.pipeline.working_tables import AnyTable, Document
+from valuation_core.publishing.catalogue import read_working_file
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.runtime.arrow import to_arrow
@@ -65,10 +65,7 @@ class Workspace(Tables):
     def get(self, name: str) -> bytes:
         if name in self._writing:
             self._writing[name].result()
-        content = self._store.get(f"work/{self.key}/{name}")
-        if content is None:
-            raise BondvalError(f"the run {self.key} has no {name}; run the day again from its first step")
-        return content
+        return read_working_file(self._store, self.key, name)
 
     def put_document(self, document: Document, content: Any) -> None:
         self.put(f"{document.name}.json", json.dumps(content, ensure_ascii=False).encode())

@@ -70,6 +70,22 @@ _OF_UNIVERSE = (credit.RATING_MEMORY, credit.DEFAULTS)
 _OF_PAST = (*_OF_UNIVERSE, day_state.SPREADS, day_state.CURVE_PARAMETERS, day_state.UNBENT_CURVES)
 _VALUED = (*_UNIVERSE, day_state.CURVE_PARAMETERS, products.VALUATIONS)
 
+
+def step_making(product: Table) -> Step:
+    """The step of a product that is declared with ``made_by``."""
+    return Step(
+        product.made_by.rpartition(".")[2],
+        product.meaning,
+        f"pipeline.steps.{product.made_by}",
+        Group.INDICES_AND_RISK,
+        product.name,
+        reads=(*_VALUED, products.CURVES, products.UNVALUED, credit.RATINGS),
+        recalls=_OF_UNIVERSE,
+        writes=(product,),
+        report_section="risk",
+    )
+
+
 COLLECT = Step(
     "collect",
     "Apply the cut-off, and archive the inputs with their hashes.",
@@ -316,6 +332,7 @@ _CALCULATING = (
         writes=(risk.SPPI,),
         report_section="risk",
     ),
+    *(step_making(product) for product in products.PRODUCTS.values() if product.made_by),
     Step(
         "compute_ecl",
         "Stage each bond, solve its hazard rate, and check the losses.",

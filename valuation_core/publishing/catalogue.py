@@ -113,6 +113,14 @@ def manifest_key(day: date, revision: int) -> str:
     return f"published/{day}/r{revision}/manifest.json"
 
 
+def read_working_file(store: ObjectStore, run_key: str, name: str) -> bytes:
+    """A file of a run that is not published."""
+    content = store.get(f"work/{run_key}/{name}")
+    if content is None:
+        raise BondvalError(f"the run {run_key} has no {name}; run the day again from its first step")
+    return content
+
+
 def files_digest(hashes: dict[str, str]) -> str:
     return sha256(json.dumps(dict(sorted(hashes.items()))).encode())
 

@@ -219,6 +219,7 @@ def purchase_limits(options: Options, market: OptionMarket, share: float) -> tup
     """
 
     def gaps(spreads: Floats, rows: Ints, wanted: float) -> Floats:
+        spreads = spreads.copy()  # SciPy's solver passes a broadcast view, at which Numba warns
         some = options.take(rows)
         their_market = market.take(options.offsets, rows)
         shares = some.option_values(their_market, spreads) / some.prices(their_market, spreads)

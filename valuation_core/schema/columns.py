@@ -26,7 +26,7 @@ class Column:
     chinese: str
     meaning: str
     decimals: int | None = 4  # on export; None keeps every digit
-    required: bool = False  # in a feed: the column must be there
+    required: bool = False  # in a feed, the column must be there; in a product without a suite, each cell
     default: str | None = None  # in a feed: what an empty cell means
     words: Mapping[str, str] = field(
         default_factory=dict, hash=False
@@ -65,6 +65,9 @@ class Table:
     columns: tuple[Column, ...]
     unused: tuple[str, ...] = ()  # in a feed: columns that its usual source has, and that are ignored without a warning
     signs: Signs = Signs()
+    # For a product that follows from the day's valuations alone, the ``module.function`` of its step in
+    # `pipeline.steps`. It then needs no entry in `pipeline.graph`.
+    made_by: str = ""
 
     @property
     def names(self) -> list[str]:

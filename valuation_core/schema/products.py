@@ -262,7 +262,6 @@ PRICES = Table(
         feeds.TIME,
         feeds.YIELD,
         feeds.CLEAN_PRICE,
-        replace(feeds.PRICES["dirty_price"], meaning="If the feed gave it"),
         feeds.FACE_AMOUNT,
         Column("status", "text", "筛选结果", "`selected`, `passed_over` for a better one, or `dropped`"),
         Column("reason", "text", "原因", "Why it was not selected"),
@@ -277,6 +276,7 @@ PRICES = Table(
         _ROW,
         Column("origin", "text", "数据来源", "Who reported it; `issue_price` if it comes from the bond's terms"),
         Column("walked", "boolean", "是否疑似做价", "It is one of a run of small trades that all step one way"),
+        replace(feeds.PRICES["dirty_price"], meaning="If the feed gave it"),
     ),
 )
 QUARANTINE = Table(

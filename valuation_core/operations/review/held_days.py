@@ -28,7 +28,9 @@ def held_manifest(installation: Installation, day: date | None = None) -> Manife
     published = (run.document(EXAMINATION) or {}).get("tables", PUBLISHED_TABLES)
     names = {f"{name}.parquet": f"{name}.parquet" for name in published if name in PRODUCTS}
     names |= {f"state/{name}.parquet": f"{name}.parquet" for name in published if name not in PRODUCTS}
-    names |= {name: name for name in ("methodology.json", "feeds.json", "report.json", "report.html")}
+    names |= {
+        name: name for name in ("methodology.json", "feeds.json", "examination.json", "report.json", "report.html")
+    }
     names |= {f"inputs/{feed}.parquet": f"inputs/{feed}.parquet" for feed in run.provenance.inputs}
     files = {}
     for name, working_name in names.items():

@@ -15,11 +15,13 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.pipeline.quality.screen import is_plainly_met
 from valuation_core.runtime.resources import resource_dir
+from valuation_core.schema.products import PRODUCTS
 
 LIBRARY = "Great Expectations"
 SCREEN = "quick screen"
 
 _ASKS_LIBRARY = ContextVar("asks_library", default=False)
+_NOT_EMPTY: dict[str, Any] = {"type": "expect_column_values_to_not_be_null", "meta": {"reason": "is empty"}}
 _RESULT_FORMAT = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
 
 
@@ -64,8 +66,12 @@ def _batches() -> Any:
 
 @cache
 def suite_named(name: str) -> list[dict[str, Any]]:
-    suite = json.loads((resource_dir("expectations") / f"{name}.json").read_bytes())
-    return sorted(suite["expectations"], key=_subject)
+    """A product without a file of its own must fill its required columns."""
+    file = resource_dir("expectations") / f"{name}.json"
+    if name in PRODUCTS and not file.exists():
+        required = [column.name for column in PRODUCTS[name].columns if column.required]
+        return [_NOT_EMPTY | {"kwargs": {"column": column}} for column in required]
+    return sorted(json.loads(file.read_bytes())["expectations"], key=_subject)
 
 
 @contextmanager
