@@ -307,7 +307,7 @@ _CALCULATING = (
     ),
     Step(
         "compute_var",
-        "Give each plain bond its VaR, and check the figures.",
+        "Give each bond on a curve its VaR, and check the figures.",
         "pipeline.steps.var.compute_var",
         Group.INDICES_AND_RISK,
         "var",
@@ -317,7 +317,7 @@ _CALCULATING = (
         report_section="risk",
         part_task=Task(
             "simulate_var",
-            "Simulate one part of the plain bonds on their curves' history.",
+            "Simulate one part of the bonds on their curves' history.",
             "pipeline.steps.parts.var_part",
         ),
     ),
