@@ -36,6 +36,7 @@ nav:
       - The quality gate: guides/gate.md
       - Corrections: guides/corrections.md
       - Governance: guides/governance.md
+      - Calibration and validation: guides/validation.md
       - Delivery: guides/delivery.md
       - The outbox: guides/outbox.md
       - Portal: guides/portal.md
@@ -53,6 +54,7 @@ nav:
       - Prices and spreads: methods/prices.md
       - Curves: methods/curves.md
       - Credit: methods/credit.md
+      - The credit model in equations: methods/credit-model.md
       - Models: methods/models.md
       - Indices: methods/indices.md
       - Risk: methods/risk.md

@@ -75,6 +75,8 @@ credit_spreads:
   usual_slope: 0.02           # added to that for each e-fold of term
   usual_sectors: {ncd: -0.15, bank: -0.12, bank_capital: -0.12, financial: -0.2, abs: 0.12}   # and for a sector
   usual_premiums: {private: 0.15, perpetual: 0.2, subordinated: 0.25, guaranteed: 0.1, pays_vat: 0.03}   # and a structure
+  usual_ratios: {debt_ratio_pct: 0.02, interest_cover: -0.02, cash_cover: -0.02, total_assets: -0.04}   # and a ratio's normal score
+  parent_share: 0.6           # of its parent's own level and moves, that a subsidiary is expected to have
   width:                      # the ratio of the day's spreads in CNY to the usual ones, measured on the priced obligors
     follows_market: true      # false keeps it at 1
     gap_power: 2              # the spread of AAA is multiplied by the width, and the gaps to lower ratings by this power of it

@@ -110,6 +110,7 @@ class Replay:
         self.openings = credit.OPENING_VALUATIONS.empty()
         self.benchmarks = make_benchmarks(DAYS[0], settings.benchmarks, METHODOLOGY.swaps, *_NO_RATES)
         self.reports = credit.FINANCIALS.empty()
+        self.ratios = credit.ISSUER_RATIOS.empty()
         self._days = DAYS
 
     def day(self, prices):
@@ -152,6 +153,7 @@ class Replay:
         tables.save(working.checked(feeds.PRICES), prices)
         tables.save(working.checked(credit.OPENING_VALUATIONS), self.openings)
         tables.save(CONVERTIBLE_MEMORY, CONVERTIBLE_MEMORY.empty())
+        tables.save(working.checked(credit.ISSUER_RATIOS), self.ratios)
         tables.save(working.MORNING_CURVE_CHANGES, history.CURVE_CHANGES.empty())
         tables.save(credit.REPORTS, self.reports.rename(columns={"date": "report_date"}))
         tables.derived["benchmarks"] = Derived(self.benchmarks, frozenset(), frozenset())

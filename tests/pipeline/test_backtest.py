@@ -3,9 +3,12 @@ import zlib
 import pandas as pd
 import pytest
 
-from tests.support import DAYS, as_csv, bond, fair, market_bonds, market_prices, price
+from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core import calculate, value_bonds
-from valuation_core.operations.reruns.backtest import backtest
+from valuation_core.analysis.bonds.comparison import VENDOR_VALUATIONS
+from valuation_core.operations.reruns.backtest import Yardsticks, backtest
+from valuation_core.operations.reruns.backtest import scores as score_table
+from valuation_core.schema.history import CURVE_HISTORY
 from valuation_core.storage.objects import open_store
 
 
@@ -22,7 +25,8 @@ def scores_of(desk, more_bonds, more_prices):
     """The made-up market stands still, and each day has its own further prices."""
     for day, prices in zip(DAYS, more_prices, strict=False):
         desk.feed(day, market_bonds() + more_bonds, market_prices() + prices)
-    table = backtest(open_store(str(desk.inbox)), desk.home / "include", DAYS[0], DAYS[2], None, 2, str)
+    none = Yardsticks(CURVE_HISTORY.empty(), VENDOR_VALUATIONS.empty())
+    table = score_table(backtest(open_store(str(desk.inbox)), METHODOLOGY, DAYS[0], DAYS[2], none, 2, str))
     return table.query("method == 'shch'").set_index(["subject", "group"])
 
 
@@ -49,6 +53,28 @@ def test_hidden_trades_never_reach_the_run_and_the_yardstick_is_only_compared(de
     assert scores["bias_bp"].tolist() == pytest.approx([-7, 20] * 2, abs=1)
     assert not desk.home.exists()
     assert "no days with prices after" in desk.do(*words, expect=2).err
+
+
+def test_the_validation_report_has_the_vendor_every_tenor_and_each_miss_with_its_cause(desk):
+    stranger = next(codes_hidden_on_the_third_day_only("C"))
+    bonds = [*market_bonds(), bond(stranger, rating="AAA", bond_name="<b>odd</b>")]
+    for day in DAYS[:3]:
+        desk.feed(day, bonds, market_prices() + [price(stranger, 5)] * (day == DAYS[2]))
+    vendor = desk.root / "vendor.csv"
+    vendor.write_text(f"date,bond_code,yield_pct\n{DAYS[2]},{stranger},4.8766\n")
+    yardstick = desk.root / "theirs.csv"
+    yardstick.write_text(f"date,curve_code,curve_type,tenor_years,rate_pct\n{DAYS[2]},treasury,par,30,2.5\n")
+    words = "backtest", "--inbox", desk.inbox, "--from", DAYS[0], "--to", DAYS[2], "--warm-up", 1, "--vendor", vendor
+
+    desk.do(*words, "--yardstick", yardstick, "-o", desk.root / "report.html")
+
+    page = (desk.root / "report.html").read_text(encoding="utf-8")
+    assert "-12.34" in page  # the vendor's bias
+    assert "Its issuer had had no price" in page
+    assert '<td>treasury</td><td class="n">30</td>' in page
+    assert "&lt;b&gt;odd" in page
+    assert "<svg" in page
+    assert "give -o FILE.html" in desk.do(*words, expect=2).err
 
 
 def test_a_bond_day_counts_once_in_its_sector_beside_the_last_trade_that_was_seen(desk):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_HOME = Path("bondval-home")
 _SHOWN_ERRORS = 20
-_SUFFIXES = (".csv", ".xlsx", ".parquet")
+TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 
 
 class MethodChoice(StrEnum):
@@ -44,8 +44,8 @@ def _parse_reason(text: str) -> str:
 
 
 def _parse_output(text: str) -> Path:
-    if Path(text).suffix.lower() not in _SUFFIXES:
-        raise typer.BadParameter(f"the name must end in one of {', '.join(_SUFFIXES)}")
+    if Path(text).suffix.lower() not in TABLE_SUFFIXES:
+        raise typer.BadParameter(f"the name must end in one of {', '.join(TABLE_SUFFIXES)}")
     return Path(text)
 
 

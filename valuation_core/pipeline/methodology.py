@@ -11,7 +11,7 @@ from pydantic import model_validator
 from valuation_core.conventions.benchmarks import NOT_A_BENCHMARK, BenchmarkRules
 from valuation_core.conventions.calendar import Calendar, load_calendar
 from valuation_core.conventions.gate_limits import GateSettings
-from valuation_core.conventions.rules import Rules, parse_yaml, read_rules, read_yaml, validate
+from valuation_core.conventions.rules import Rules, overlay, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.errors import InputError
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
 from valuation_core.pipeline.retired_settings import refuse_retired, upgraded
@@ -103,7 +103,7 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
     bundled = resource_dir("include")
     settings_file = include_file("settings.yaml", own_dir)
     own_settings = read_yaml(settings_file)
-    settings = _overlay(read_yaml(bundled / "settings.yaml"), own_settings)
+    settings = overlay(read_yaml(bundled / "settings.yaml"), own_settings)
     refuse_retired(own_settings, _weights(settings), settings_file)
     folders = [bundled, own_dir] if own_dir else [bundled]
     index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.[yY]*[mM][lL]"))}
@@ -117,7 +117,7 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
         content = parse_yaml(text.encode(), name)
         part = name.removesuffix(".yaml")
         if part == "settings":
-            settings = _overlay(settings, upgraded(content, _weights(_overlay(settings, content))))
+            settings = overlay(settings, upgraded(content, _weights(overlay(settings, content))))
             parts[part] = validate(Settings, settings, name)
         elif part in _BOOKS:
             parts[part] = validate(_BOOKS[part], content, name)
@@ -170,7 +170,7 @@ def archived_methodology(content: bytes) -> Methodology:
         },
     }
     archived = upgraded(parts["settings"], _weights(parts["settings"]))
-    settings = reduce(_overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, archived])
+    settings = reduce(overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, archived])
     return Methodology.model_validate(parts | {"settings": settings})
 
 
@@ -180,9 +180,3 @@ def _weights(settings: Any) -> str:
         return str(settings["curves"]["weights"])
     except (LookupError, TypeError):
         return ""
-
-
-def _overlay(base: Any, changes: Any) -> Any:
-    if isinstance(base, Mapping) and isinstance(changes, Mapping):
-        return {**base, **{key: _overlay(base.get(key), value) for key, value in changes.items()}}
-    return changes

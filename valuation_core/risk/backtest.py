@@ -12,8 +12,11 @@ from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.history import TENORS
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var import bond_var, make_scenarios
+from valuation_core.risk.var_scaling import volatility_factor
 from valuation_core.runtime.arrays import Bools, Floats, offsets_from_counts, ordinals, row_sums
 from valuation_core.schema.history import CHANGE_COLUMNS
+
+PAR_BOND_TERMS = (1, 3, 5, 10)  # in years, that are tested unless others are asked for
 
 _ROUNDING = 1e-9  # per 100: a loss that exceeds its VaR by less is no exception
 
@@ -53,7 +56,8 @@ def _one_curve(
         if not days:
             continue
         exceeded = [_exceptions(levels.iloc[day - 1].dropna(), changes_bp, day, terms, single) for day in days]
-        for (n, c), count in np.ndenumerate(np.sum(exceeded, axis=0)):
+        plain, scaled = np.sum(exceeded, axis=0)
+        for (n, c), count in np.ndenumerate(plain):
             confidence = settings.confidence_pct[c]
             yield {
                 "term_years": terms[n],
@@ -65,22 +69,24 @@ def _one_curve(
                 "exceptions": count,
                 "exception_pct": 100 * count / len(days),
                 "kupiec_p_value": kupiec_p_value(count, len(days), 1 - confidence / 100),
+                "scaled_exceptions": scaled[n, c],
             }
 
 
 def _exceptions(spot_pct: pd.Series, changes_bp: Floats, day: int, terms: list[int], settings: VarSettings) -> Bools:
     """Tell, by term and confidence, whether a par bond bought after ``day`` changes goes on to lose over its VaR.
 
-    ``settings`` has one horizon.
+    The first axis is of the plain VaR and the scaled one. ``settings`` has one horizon.
     """
     flows, spot = _par_bonds(spot_pct, terms)
-    var = bond_var(flows, spot, make_scenarios(changes_bp[:day], settings))[0][:, 0]
+    scenarios = make_scenarios(changes_bp[:day], settings)
+    var = bond_var(flows, spot, scenarios)[0][:, 0]
     path = np.cumsum(changes_bp[day : day + settings.horizon_days[0]], axis=0) * BP
     prices = [
         row_sums(flows.offsets, flows.amount * (1 + spot + np.interp(flows.years, TENORS, shift)) ** -flows.years)
         for shift in path
     ]
-    return 100 - np.min(prices, axis=0)[:, None] > var + _ROUNDING
+    return 100 - np.min(prices, axis=0)[:, None] > np.stack([var, volatility_factor(scenarios) * var]) + _ROUNDING
 
 
 def _par_bonds(spot_pct: pd.Series, terms: list[int]) -> tuple[TimedFlows, Floats]:

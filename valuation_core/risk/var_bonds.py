@@ -12,6 +12,7 @@ from valuation_core.risk.shifts import ShiftedPrices
 from valuation_core.risk.var import Scenarios, bond_var
 from valuation_core.risk.var_histories import Histories, SharedScenarios
 from valuation_core.risk.var_profiles import Profiles, make_profiles
+from valuation_core.risk.var_scaling import volatility_factor
 from valuation_core.runtime.arrays import Floats, Ints, take_ragged
 
 _CHUNK_BONDS = 200  # whose moves under every shift fit in the processor's cache
@@ -45,6 +46,7 @@ def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -
         of_others = _from_profiles(profiles, np.searchsorted(following, others), shared, curve, benchmark)
         var, cvar = np.concatenate([of_fixed, of_others], axis=1)
         columns = figure_columns(var, cvar, shared, histories.settings)
+        columns["scaled_var"] = volatility_factor(shared.by_curve[curve]) * columns["var"]
         figures.append(columns | {"row": np.repeat(np.append(fixed, others), var[0].size)})
     gaps = pd.DataFrame({"bond_code": codes.array, "reason": reasons}, dtype="str").dropna()
     if not figures:

@@ -41,6 +41,20 @@ FINANCIALS = Table(
     ),
 )
 
+ISSUER_RATIOS = Table(
+    "issuer_ratios",
+    "发行人财务指标",
+    "Financial ratios of issuers of credit bonds. A report stands for a year and a half, or until a later one.",
+    (
+        Column("date", "date", "披露日期", "When the report was disclosed", required=True),
+        _ISSUER,
+        Column("debt_ratio_pct", "number", "资产负债率(%)", "Liabilities over assets"),
+        Column("interest_cover", "number", "EBITDA利息保障倍数", "EBITDA over interest"),
+        Column("cash_cover", "number", "现金短债比", "Cash over debt that is due within a year"),
+        Column("total_assets", "number", "资产总计", "In currency units", decimals=2),
+    ),
+)
+
 OPENING_VALUATIONS = Table(
     "opening_valuations",
     "期初估值",
@@ -79,6 +93,12 @@ ISSUER_SPREADS = Table(
         Column("bond_count", "integer", "债券只数", "That it stands behind"),
         Column("last_price_date", "date", "最近价格日期", "Of any of those bonds"),
         Column("distressed", "boolean", "是否困境", "Some of its bonds are valued on price, and not on spread"),
+        Column(
+            "accounts_disagree",
+            "boolean",
+            "财务与利差是否背离",
+            "Its ratios and its spread lie on opposite sides of its peers'",
+        ),
     ),
 )
 RATINGS = Table(
@@ -229,6 +249,13 @@ EVIDENCE = Table(
         Column("price_days", "number", "有价天数", "Days on which it has had a price"),
         Column("price_date", "date", "价格日期", "The last of them, or when it started"),
         Column("event_date", "date", "信用事件日", "Its obligor's last credit event"),
+        Column("parent", "text", "母公司", "Its obligor's"),
+        Column(
+            "debt_ratio_pct_score", "number", "资产负债率得分", "Its obligor's rank in its sector, as a normal score"
+        ),
+        Column("interest_cover_score", "number", "利息保障倍数得分", "Likewise"),
+        Column("cash_cover_score", "number", "现金短债比得分", "Likewise"),
+        Column("total_assets_score", "number", "资产规模得分", "Likewise"),
     ),
 )
 MODEL_PRICES = Table(
@@ -238,7 +265,8 @@ MODEL_PRICES = Table(
     (
         *EVIDENCE.only("bond_code currency term_years obligor sector private perpetual subordinated").columns,
         *EVIDENCE.only("guaranteed floating pays_vat offshore short_paper on_exchange rating rating_level").columns,
-        *EVIDENCE.only("ownership industry region event_date").columns,
+        *EVIDENCE.only("ownership industry region event_date parent").columns,
+        *EVIDENCE.only("debt_ratio_pct_score interest_cover_score cash_cover_score total_assets_score").columns,
         Column("level", "number", "利差水平", "Of the price"),
         Column("is_quote", "boolean", "是否报价", "It is a quote, and not a trade or an issue"),
         Column("size_factor", "number", "规模系数", "Its noise as a multiple of a round lot's"),

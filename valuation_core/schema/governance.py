@@ -85,12 +85,14 @@ REVIEW = Table(
             "doubt",
             "text",
             "疑点",
-            "Its `terms`, a `price_move`, a `yield_move`, or a `new_bond` far from its issue price",
+            "Its `terms`, a `price_move`, a `yield_move`, a `new_bond` far from its issue price, "
+            "or an issuer whose `accounts` and spread disagree",
             words={
                 "terms": "条款变动",
                 "price_move": "价格异动",
                 "yield_move": "收益率异动",
                 "new_bond": "新券偏离发行价",
+                "accounts": "财务与利差背离",
             },
         ),
         Column("detail", "text", "说明", "The changes of terms that await confirmation"),

@@ -4,6 +4,7 @@ from valuation_core.schema import convertibles, credit, feeds, history, indices,
 
 _OTHERS = (
     credit.FINANCIALS,
+    credit.ISSUER_RATIOS,
     credit.OPENING_VALUATIONS,
     history.CURVE_HISTORY,
     indices.CARBON_DAILY,

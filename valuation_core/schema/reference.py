@@ -18,6 +18,7 @@ PAGES = {
         risk.PROVISIONS,
         risk.BACKTEST,
         scores.SCORES,
+        scores.ESTIMATES,
         delivery.SUBSCRIPTIONS,
         delivery.DELIVERIES,
         delivery.OUTBOX,

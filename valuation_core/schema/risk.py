@@ -9,6 +9,9 @@ _CURVE_CODE = Column("curve_code", "text", "曲线代码", "Whose history was us
 _CONFIDENCE = Column("confidence_pct", "number", "置信水平(%)", "95 or 99")
 _HORIZON = Column("horizon_days", "integer", "持有期(天)", "Business days: 1, 5 or 10")
 _VAR = Column("var", "number", "VaR", "The loss per 100 that is seldom exceeded within the horizon", decimals=6)
+_SCALED_VAR = Column(
+    "scaled_var", "number", "波动率调整VaR", "`var`, raised as far as its curve is more volatile than usual", decimals=6
+)
 _CVAR = Column("cvar", "number", "CVaR", "The mean of the losses from `var` up", decimals=6)
 _HISTORY_FROM = Column("history_from", "date", "回溯起始日", "The first daily change in the scenarios")
 _BORROWED = Column("note", "text", "说明", "Which curve has too little history, and whose it borrows")
@@ -53,7 +56,7 @@ VAR = Table(
     "var",
     "债券VaR",
     "Value at risk of each bond that is valued on a curve, for each horizon and confidence.",
-    (DATE, feeds.BOND_CODE, _CURVE_CODE, _CONFIDENCE, _HORIZON, _VAR, _CVAR, _HISTORY_FROM, _BORROWED),
+    (DATE, feeds.BOND_CODE, _CURVE_CODE, _CONFIDENCE, _HORIZON, _VAR, _CVAR, _HISTORY_FROM, _BORROWED, _SCALED_VAR),
 )
 SPPI = Table(
     "sppi",
@@ -238,6 +241,9 @@ BACKTEST = Table(
         Column("exception_pct", "number", "突破率(%)", "Their share"),
         Column(
             "kupiec_p_value", "number", "Kupiec检验p值", "Under 0.05, the share is not what the confidence promises"
+        ),
+        Column(
+            "scaled_exceptions", "integer", "波动率调整后突破次数", "Periods whose worst loss exceeded `scaled_var`"
         ),
     ),
 )

@@ -14,13 +14,18 @@ SCORES = Table(
     "A bond's hidden trades of one day count once, at their median.",
     (
         Column("method", "text", "编制方法", "`shch` or `chinabond`"),
-        Column("subject", "text", "对象", "`valuations` by bond type, the same trades by `sectors`, or `curves`"),
+        Column(
+            "subject",
+            "text",
+            "对象",
+            "`valuations` by bond type, the same trades by `sectors`, `curves`, or their `tenors`",
+        ),
         Column(
             "group",
             "text",
             "分组",
-            "`all`, a bond type or a curve; or the sector `rates`, `local_government`, `ncd`, `options`, `credit` "
-            "or `unseen_issuer`",
+            "`all`, a bond type, a curve, or a curve and a tenor; or the sector `rates`, `local_government`, `ncd`, "
+            "`options`, `credit` or `unseen_issuer`",
         ),
         Column("count", "integer", "样本数", "Hidden bond-days, or points of the yardstick"),
         Column("missing", "integer", "缺失数", "Of those, how many had no yield of ours"),

@@ -136,6 +136,7 @@ CREDIT = (
     Column("industry", "text", "行业", "The issuer's, in any one classification"),
     Column("guaranteed", "boolean", "是否有效担保", "Another party's guarantee stands", default="false"),
     Column("guarantor", "text", "担保人", "Who gives that guarantee, spelt as it is in `issuer`"),
+    Column("parent_issuer", "text", "母公司", "The company that controls the issuer, spelt as it is in `issuer`"),
     Column("credit_event_date", "date", "信用事件日", "The last adverse event short of default"),
     Column(
         "extension_date",

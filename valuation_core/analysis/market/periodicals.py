@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from valuation_core.analysis.market.trade_errors import error_figures, errors_of
 from valuation_core.conventions.vocabulary import BOND_TYPES, RATING_RANKS, TRADE_SOURCES
 from valuation_core.pipeline.quality.charts import curve_chart, series_chart
 from valuation_core.pipeline.quality.report import records
@@ -78,18 +79,13 @@ def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: 
     median error on each curve.
     """
     rows = _errors_against_trades(catalogue, manifests)
-    rows = pd.concat([rows, rows.assign(bond_type="all")]).assign(
-        size=lambda r: r["error"].abs(), net=lambda r: r["net"].abs()
-    )
-    groups = rows.groupby(["method", "bond_type"])
-    figures = {"trades": groups.size(), "bias_bp": groups["error"].median(), "median_bp": groups["size"].median()}
-    figures |= {
-        "p95_bp": groups["size"].quantile(0.95),
-        "net_median_bp": groups["net"].median(),
-        "net_p95_bp": groups["net"].quantile(0.95),
-    }
-    table = pd.DataFrame(figures).reset_index().sort_values(["method", "trades"], ascending=False, kind="stable")
-    daily = rows.query("method == 'shch' and bond_type == 'all'").groupby("date")["size"].median()
+    rows = pd.concat([rows, rows.assign(bond_type="all")], ignore_index=True)
+    keys = ["method", "bond_type"]
+    net = error_figures(rows, keys, "net")
+    table = error_figures(rows, keys).rename(columns={"count": "trades"})
+    table = table.assign(net_median_bp=net["median_bp"], net_p95_bp=net["p95_bp"]).sort_index().reset_index()
+    table = table[REVIEW.names].sort_values(["method", "trades"], ascending=False, kind="stable")
+    daily = error_figures(rows.query("method == 'shch' and bond_type == 'all'"), ["date"])["median_bp"]
     content = {
         "rows": records(table.assign(type_name=table["bond_type"].map(BOND_TYPES).fillna("全部"))),
         "series": series_chart([f"{day:%m-%d}" for day in daily.index], daily.tolist()) if len(daily) > 1 else None,
@@ -150,9 +146,8 @@ def _errors_against_trades(catalogue: Catalogue, manifests: Sequence[Manifest]) 
             earlier = rows_for(recommended_rows(before, method), traded["bond_code"])
             # Yields to different dates do not compare.
             rebased = (earlier["end_date"] - traded["end_date"]).abs() > pd.Timedelta(0)
-            error = 100 * (earlier["yield_pct"] - traded["market_yield_pct"]).mask(rebased)
-            net = error - error.groupby(traded["curve_code"]).transform("median")
-            errors.append(traded[["date", "method", "bond_type"]].assign(error=error, net=net).dropna())
+            trades = traded[["date", "method", "bond_type"]].assign(traded_pct=traded["market_yield_pct"])
+            errors.append(errors_of(trades, earlier, earlier["yield_pct"].mask(rebased)).dropna(subset="net"))
         before = valuations
     return pd.concat(errors)
 

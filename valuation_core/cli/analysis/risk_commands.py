@@ -159,6 +159,7 @@ def backtest(
     from valuation_core.feeds.values import sentences
     from valuation_core.pipeline.steps.feed_checks import check_rows
     from valuation_core.pricing.curves.history import imported_changes, spot_history
+    from valuation_core.risk.backtest import PAR_BOND_TERMS
     from valuation_core.risk.backtest import backtest as count_exceptions
     from valuation_core.schema.history import CURVE_HISTORY
     from valuation_core.schema.risk import BACKTEST
@@ -170,7 +171,7 @@ def backtest(
     )
     rates = spot_history(checked.rows)
     settings = methodology.settings.var
-    table = count_exceptions(rates, imported_changes(rates, methodology.calendar), terms or (1, 3, 5, 10), settings)
+    table = count_exceptions(rates, imported_changes(rates, methodology.calendar), terms or PAR_BOND_TERMS, settings)
     if table.empty:
         needed = settings.changes_needed(min(settings.horizon_days)) + min(settings.horizon_days) + 1
         say(f"{history} has no curve with spot rates out to such a term on {needed} business days")

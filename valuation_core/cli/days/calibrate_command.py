@@ -36,7 +36,7 @@ def calibrate(
     methodology = load_methodology(include_dir)
     with common.progress(None) as show:
         proposal = calibration.calibrate(open_store(inbox), methodology, first, last, lambda day: show(str(day)))
-    text = calibration.settings_text(proposal, include_dir, first, last)
+    text = calibration.settings_text(proposal, calibration.own_settings(include_dir), first, last)
     write_whole(output, text.encode())
     common.write_rows(ESTIMATES, proposal.estimates)
     for line in [*calibration.summary(proposal), f"wrote {output}"]:

@@ -2,104 +2,134 @@
 a yardstick that it never reads.
 """
 
-import zlib
 from collections.abc import Callable
 from datetime import date
-from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import yaml
 
-from valuation_core.conventions.calendar import Calendar, load_calendar
+from valuation_core.analysis.market.trade_errors import beside_rival, error_figures
+from valuation_core.conventions.calendar import Calendar
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import collect_bonds, collect_prices, collect_until, row_dates
 from valuation_core.feeds.mapping import MAPPING_FILE, read_mapping
 from valuation_core.feeds.values import parse_cells
 from valuation_core.operations.reruns.hidden_trades import SECTORS, HiddenTrades, main_codes
-from valuation_core.operations.reruns.replay import replay
-from valuation_core.pipeline.methodology import load_methodology
+from valuation_core.pipeline import graph
+from valuation_core.pipeline.many_days import FilesInMemory, advance_through
+from valuation_core.pipeline.methodology import Methodology
+from valuation_core.pipeline.tables import Tables
+from valuation_core.runtime.frames import rows_for
 from valuation_core.schema import credit, feeds, products, rates
 from valuation_core.schema.scores import SCORES
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.valuation.methods.daily import METHODS
+from valuation_core.valuation.credit.calibration.history import is_hidden
+from valuation_core.valuation.methods.daily import METHODS, recommended_rows
 
-TENORS = (1, 2, 3, 5, 7, 10)
+# They bear on floaters, defaults, unpriced issuers and the first day.
+# So would curve history on options, but it may be the yardstick.
+_ALSO_READ = (rates.SWAP_QUOTES, rates.FIXINGS, credit.FINANCIALS, credit.ISSUER_RATIOS, credit.OPENING_VALUATIONS)
+_TENOR_DECIMALS = 2  # a month is 0.08, 0.083 or 0.0833 of a year, as files have it
+_RIVAL_FIGURES = {"rival_median_bp": "last_trade_median_bp", "rival_p90_bp": "last_trade_p90_bp"}
 
-_HIDE_ONE_IN = 5
-# They bear on floaters, defaults and the first day. So would curve history on options, but it may be the yardstick.
-_ALSO_READ = (rates.SWAP_QUOTES, rates.FIXINGS, credit.FINANCIALS, credit.OPENING_VALUATIONS)
+
+class Yardsticks(NamedTuple):
+    """What the run is compared with, and never reads. Either may have no rows."""
+
+    curves: pd.DataFrame  # as the feed of curve history has them
+    vendor: pd.DataFrame  # as `bondval compare` takes them
+
+
+class Backtest(NamedTuple):
+    trades: pd.DataFrame  # the errors on each hidden bond-day, by method
+    curves: pd.DataFrame  # those on each point of the yardstick
+    stability: pd.DataFrame  # a row for each day
+    spot_rates: pd.DataFrame  # of our own curves
 
 
 def backtest(
     inbox: ObjectStore,
-    include_dir: Path,
+    methodology: Methodology,
     first: date,
     last: date,
-    yardstick: pd.DataFrame | None,
+    yardsticks: Yardsticks,
     warm_up: int,
     on_day: Callable[[date], object],
-) -> pd.DataFrame:
+) -> Backtest:
     """One bond in five has all its prices of a day hidden, chosen by a hash of the day and its code."""
-    files, prices = _hiding_trades(inbox, load_calendar(include_dir), first, last)
+    files, prices = _hiding_trades(inbox, methodology.calendar, first, last)
     scored_days = list(prices)[warm_up:]
     if not scored_days:
         raise InputError(f"from {first} to {last} there are no days with prices after the {warm_up} of warming up")
-    hidden = HiddenTrades(load_methodology(include_dir).settings)
-    trade_errors = []
-    curve_errors = []
-    for catalogue, manifest in replay(files, first, last, include_dir):
-        day = manifest.date
+    hidden = HiddenTrades(methodology.settings)
+    trades = []
+    curves = []
+    stability = []
+    spot_rates = []
+    steps = graph.steps_up_to("check_valuations")
+    for tables in advance_through(FilesInMemory(files), first, last, methodology, steps):
+        day = tables.day
         on_day(day)
+        spot_rates.append(tables.load(products.CURVES).query("method == 'shch' and curve_type == 'spot'"))
         if day not in prices:
             continue
-        valuations = catalogue.table(manifest, products.VALUATIONS)
-        errors = hidden.errors(day, collect_bonds(inbox, day).cells, prices.pop(day), valuations)
-        if day not in scored_days:
-            continue
-        trade_errors.append(errors)
-        if yardstick is not None:
-            curve_errors += _against_yardstick(catalogue.table(manifest, products.CURVES), yardstick)
-    return _scores(_in_groups(pd.concat(trade_errors, ignore_index=True), curve_errors))
+        vendor = yardsticks.vendor[yardsticks.vendor["date"] == pd.Timestamp(day)]
+        errors = hidden.errors(
+            day, collect_bonds(inbox, day).cells, prices.pop(day), tables.load(products.VALUATIONS), vendor
+        )
+        if day in scored_days:
+            rating = rows_for(tables.load(credit.RATINGS), errors["bond_code"])["implied_rating"]
+            trades.append(errors.assign(implied_rating=rating))
+            curves.append(_curve_errors(tables.load(products.CURVES), yardsticks.curves))
+            stability.append(_stability(tables))
+    return Backtest(
+        pd.concat(trades, ignore_index=True),
+        pd.concat(curves, ignore_index=True),
+        pd.DataFrame(stability),
+        pd.concat(spot_rates, ignore_index=True),
+    )
 
 
-def _in_groups(trade_errors: pd.DataFrame, curve_errors: list[pd.DataFrame]) -> pd.DataFrame:
+def scores(found: Backtest) -> pd.DataFrame:
+    """Give the table `SCORES`."""
+    rows = _in_groups(found.trades, found.curves)
+    keys = ["method", "subject", "group"]
+    figures = error_figures(rows, keys).join(
+        beside_rival(rows, keys, "last_trade_error").rename(columns=_RIVAL_FIGURES)
+    )
+    return SCORES.conform(figures.assign(missing=figures["count"] - figures["scored"]).reset_index())
+
+
+def _stability(tables: Tables) -> dict[str, object]:
+    """Measure how far bonds without a price moved that day beyond their carry and their curve, as yield."""
+    changes = tables.load(products.PRICE_CHANGES)
+    rows = rows_for(recommended_rows(tables.load(products.VALUATIONS)), changes["bond_code"])
+    beyond = changes["change"] - changes["carry_effect"] - changes["curve_effect"]
+    moves_bp = (beyond / rows["bpv"])[rows["price_source"] == "none"].abs()
+    return {
+        "date": pd.Timestamp(tables.day),
+        "unpriced": moves_bp.count(),
+        "median_bp": moves_bp.median(),
+        "p99_bp": moves_bp.quantile(0.99),
+        "largest_bp": moves_bp.max(),
+        "rating_changes": len(tables.load(credit.RATING_CHANGES)),
+    }
+
+
+def _in_groups(trade_errors: pd.DataFrame, curve_errors: pd.DataFrame) -> pd.DataFrame:
     """Each error under every ``subject`` and ``group`` that it counts in, in the order of the report."""
     by_type = trade_errors.assign(subject="valuations", group=trade_errors["bond_type"])
-    detailed = pd.concat([by_type, *curve_errors], ignore_index=True).sort_values(
+    by_curve = curve_errors.assign(subject="curves", group=curve_errors["curve_code"])
+    tenor = curve_errors["tenor_years"].map("{:g}Y".format).astype("str")
+    by_tenor = curve_errors.assign(subject="tenors", group=by_curve["group"] + " " + tenor)
+    detailed = pd.concat([by_type, by_curve], ignore_index=True).sort_values(
         "method", key=lambda methods: methods.map(METHODS.index), kind="stable"
     )
     sectors = [
         trade_errors[trade_errors["sector"] == sector].assign(subject="sectors", group=sector) for sector in SECTORS
     ]
-    return pd.concat([detailed.assign(group="all"), *sectors, detailed], ignore_index=True)
-
-
-def _scores(rows: pd.DataFrame) -> pd.DataFrame:
-    size = rows["error"].abs()
-    paired = size.notna() & rows["last_trade_error"].notna()
-    banded = size.notna() & rows["band_bp"].notna()
-    groups = rows.assign(
-        size=size,
-        inside=(size <= rows["band_bp"]).astype(float).where(banded),
-        paired=size.where(paired),
-        last_trade=rows["last_trade_error"].abs().where(paired),
-    ).groupby(["method", "subject", "group"], sort=False)
-    figures = {
-        "count": groups.size(),
-        "missing": groups.size() - groups["error"].count(),
-        "bias_bp": groups["error"].median(),
-        "median_bp": groups["size"].median(),
-        "p95_bp": groups["size"].quantile(0.95),
-        "p90_bp": groups["size"].quantile(0.9),
-        "inside_band_pct": 100 * groups["inside"].mean(),
-        "paired_count": groups["paired"].count(),
-        "paired_median_bp": groups["paired"].median(),
-        "paired_p90_bp": groups["paired"].quantile(0.9),
-        "last_trade_median_bp": groups["last_trade"].median(),
-        "last_trade_p90_bp": groups["last_trade"].quantile(0.9),
-    }
-    return SCORES.conform(pd.DataFrame(figures).reset_index())
+    return pd.concat([detailed.assign(group="all"), *sectors, detailed, by_tenor], ignore_index=True)
 
 
 def _hiding_trades(
@@ -115,7 +145,7 @@ def _hiding_trades(
             raise InputError(bonds.fault or prices.fault)
         # A bond's listings share their prices, so they are hidden together.
         codes = main_codes(prices.cells["bond_code"], bonds.cells)
-        hides = np.array([zlib.crc32(f"{day}{code}".encode()) % _HIDE_ONE_IN == 0 for code in codes], bool)
+        hides = is_hidden(str(day) + codes)
         if len(prices.cells):
             rows, unreadable = parse_cells(prices.cells, feeds.PRICES)
             marked[day] = rows.assign(hidden=hides, main_code=codes).drop(unreadable.index)
@@ -138,15 +168,12 @@ def _as_read(cells: pd.DataFrame, day: date) -> bytes:
     return cells[feeds.PRICES.names].to_csv(index=False).encode()
 
 
-def _against_yardstick(curves: pd.DataFrame, yardstick: pd.DataFrame) -> list[pd.DataFrame]:
-    return [_curve_errors(curves, yardstick, method) for method in curves["method"].unique()]
-
-
-def _curve_errors(curves: pd.DataFrame, yardstick: pd.DataFrame, method: str) -> pd.DataFrame:
+def _curve_errors(curves: pd.DataFrame, yardstick: pd.DataFrame) -> pd.DataFrame:
+    """Score every par rate of the day that both publish."""
     keys = ["date", "curve_code", "curve_type", "tenor_years"]
-    ours = curves[curves["method"] == method]
-    theirs = yardstick[yardstick["date"].isin(curves["date"][:1]) & yardstick["curve_code"].isin(curves["curve_code"])]
-    theirs = theirs[(theirs["curve_type"] == "par") & theirs["tenor_years"].isin(TENORS)]
-    pairs = theirs[[*keys, "rate_pct"]].merge(ours[[*keys, "rate_pct"]], "left", keys, suffixes=("_theirs", ""))
+    theirs = yardstick[yardstick["curve_type"] == "par"].round({"tenor_years": _TENOR_DECIMALS})
+    pairs = curves.round({"tenor_years": _TENOR_DECIMALS}).merge(
+        theirs[[*keys, "rate_pct"]], on=keys, suffixes=("", "_theirs")
+    )
     error = 100 * (pairs["rate_pct"] - pairs["rate_pct_theirs"])
-    return pd.DataFrame({"method": method, "subject": "curves", "group": pairs["curve_code"], "error": error})
+    return pairs[["date", "method", "curve_code", "tenor_years"]].assign(error=error)

@@ -1,8 +1,10 @@
 """Calibrating the credit model on an inbox's history: one replay records its inputs, and all else is done on those."""
 
-from collections.abc import Callable
-from datetime import date
+import logging
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import yaml
@@ -14,8 +16,15 @@ from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.many_days import advance_through
 from valuation_core.pipeline.methodology import Methodology
+from valuation_core.publishing.formats import csv_chunks
+from valuation_core.publishing.installation import Installation
 from valuation_core.schema import credit
+from valuation_core.schema.scores import ESTIMATES
 from valuation_core.valuation.credit.calibration.proposal import Proposal, nested, propose
+
+log = logging.getLogger(__name__)
+
+_QUARTERLY_SPAN = timedelta(days=182)
 
 
 def calibrate(
@@ -30,11 +39,34 @@ def calibrate(
     return propose(history.reset_index(drop=True), labels, settings.credit_spreads, settings.ratings.ladders_bp)
 
 
-def settings_text(proposal: Proposal, include_dir: Path, first: date, last: date) -> str:
-    """Give a whole settings file. It keeps the installation's own settings, so that it can take their file's place."""
-    own_file = include_dir / "settings.yaml"
-    own = read_yaml(own_file) if own_file.is_file() else None
-    settings = overlay({"format_version": 1} | (own or {}), nested(proposal.changes))
+def propose_each_quarter(installation: Installation, inbox: Inbox, today: date, first: date | None = None) -> str:
+    """Calibrate from ``first``, by default on the last half-year. Keep the result, and tell the operators.
+
+    Nothing takes effect until someone announces the file. The result is where it is.
+    """
+    methodology = installation.methodology_on(today)
+    first = first or today - _QUARTERLY_SPAN
+    last = methodology.calendar.shift(today, -1)
+    proposal = calibrate(inbox, methodology, first, last, lambda day: log.info("recorded %s", day))
+    folder = f"reports/calibration/{today}"
+    estimates = ESTIMATES.pad(pd.DataFrame(proposal.estimates))
+    installation.store.put(f"{folder}/estimates.csv", b"".join(csv_chunks(ESTIMATES, [estimates])))
+    installation.store.put(f"{folder}/settings.yaml", settings_text(proposal, {}, first, last).encode())
+    location = installation.store.location(f"{folder}/settings.yaml")
+    steps = "To adopt it, review it with `bondval impact`, and then run `bondval announce change settings.yaml`."
+    lines = [*summary(proposal), f"The file is {location}, beside its estimates.", *[steps] * bool(proposal.changes)]
+    installation.alert("the credit model's quarterly calibration", "\n".join(lines))
+    return location
+
+
+def own_settings(include_dir: Path) -> dict[str, Any]:
+    file = include_dir / "settings.yaml"
+    return (read_yaml(file) or {}) if file.is_file() else {}
+
+
+def settings_text(proposal: Proposal, own: Mapping[str, Any], first: date, last: date) -> str:
+    """Give a settings file. It keeps the installation's ``own`` settings, so that it can take their file's place."""
+    settings = overlay({"format_version": 1, **own}, nested(proposal.changes))
     heading = [f"Estimated by `bondval calibrate` on the prices from {first} to {last}.", *summary(proposal)]
     comments = "".join(f"# {line}\n" for line in heading)
     return comments + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.analysis.calculator import calculate
+from valuation_core.analysis.market.trade_errors import errors_of
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import TRADE_SOURCES
 from valuation_core.feeds.reader import Cells
@@ -39,10 +40,13 @@ class HiddenTrades:
         self._seen_issuers: set[str] = set()
         self._last_trades = pd.DataFrame({"main_code": [], "basis": []}, dtype="str").assign(last_trade_pct=np.nan)
 
-    def errors(self, day: date, bonds: pd.DataFrame, prices: pd.DataFrame, valuations: pd.DataFrame) -> pd.DataFrame:
+    def errors(
+        self, day: date, bonds: pd.DataFrame, prices: pd.DataFrame, valuations: pd.DataFrame, vendor: pd.DataFrame
+    ) -> pd.DataFrame:
         """A row for each method and hidden bond-day. Call it for every day in turn, scored or not.
 
         ``bonds`` are the cells of the day's feed, and ``prices`` are typed, with ``hidden`` and ``main_code``.
+        ``vendor`` has another vendor's valuations of the day, if there are any.
         """
         bonds = bonds[among(bonds["bond_code"], prices["bond_code"])]
         traits = parse_cells(bonds, feeds.BONDS).values[["bond_code", "bond_type", "issuer"]]
@@ -58,13 +62,26 @@ class HiddenTrades:
         levels["bond_type"] = traits["bond_type"]
         levels["sector"] = self._sectors(traits, rows_for(ours, levels["bond_code"])["model"])
         levels["last_trade_error"] = 100 * (levels["last_trade_pct"] - levels["traded_pct"])
+        levels["vendor_error"] = 100 * (self._vendor_pct(day, bonds, levels, vendor, ours) - levels["traded_pct"])
         by_method = []
         for method in valuations["method"].unique() if len(valuations) else [SHCH]:
             rows = rows_for(recommended_rows(valuations, method), levels["bond_code"])
             our_pct = self._yields_pct(day, bonds, levels.assign(clean_price=rows["clean_price"]), rows)
-            error = 100 * (our_pct - levels["traded_pct"])
-            by_method.append(levels.assign(method=method, error=error, band_bp=rows.get("uncertainty_bp", np.nan)))
+            by_method.append(errors_of(levels.assign(date=pd.Timestamp(day), method=method), rows, our_pct))
         return pd.concat(by_method, ignore_index=True)
+
+    def _vendor_pct(
+        self, day: date, bonds: pd.DataFrame, levels: pd.DataFrame, vendor: pd.DataFrame, ours: pd.DataFrame
+    ) -> pd.Series:
+        """The vendor's yield on each trade's basis: that of its clean price, or else the one that it states."""
+        theirs = rows_for(vendor, levels["bond_code"])
+        rows = rows_for(ours, levels["bond_code"])
+        other_basis = (rows["model"] == Model.TREE) & (theirs["basis"].fillna(levels["basis"]) != levels["basis"])
+        yields = theirs["yield_pct"].mask(other_basis)
+        priced = theirs["clean_price"].notna()
+        asked = levels.assign(clean_price=theirs["clean_price"])
+        yields[priced] = self._yields_pct(day, bonds, asked[priced], rows[priced])
+        return yields
 
     def _trades(self, day: date, bonds: pd.DataFrame, prices: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
         """Trades of size, in order of time, each with a yield on its ``basis``."""

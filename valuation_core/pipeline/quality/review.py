@@ -1,6 +1,6 @@
 """The review list (复核清单): the bonds whose valuations an operator should look at, with what each would change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -58,13 +58,14 @@ def review_list(evidence: Evidence, moves: pd.DataFrame, issues: pd.DataFrame) -
             "price_move": (moves["own_price_move"].abs() > limits.large_price_move) & ~is_judged,
             "yield_move": (moves["own_move_bp"].abs() > large_move_bp) & ~is_judged,
             "new_bond": (from_issue.abs() > _FAR_FROM_ISSUE * limits.large_price_move) & ~is_judged,
+            "accounts": among(moves["bond_code"], _at_odds_with_accounts(evidence)),
         }
     )
     listed = moves.assign(doubt=doubt)[doubt != ""]
     if listed.empty:
         return REVIEW.empty()
     of_terms = rows_for(_effects_of_terms(changes, listed), listed["bond_code"])
-    at_stake = np.fmax(of_terms["at_stake"], listed["own_price_move"].abs()).fillna(from_issue.abs())
+    at_stake = np.fmax(of_terms["at_stake"], listed["own_price_move"].abs()).fillna(from_issue.abs()).fillna(0)
     listed = listed.assign(detail=of_terms["detail"], at_stake=at_stake)
     return REVIEW.conform(listed, may_lack=["index_code", "index_effect_bp"])
 
@@ -96,6 +97,18 @@ def review_findings(evidence: Evidence, moves: pd.DataFrame, review: pd.DataFram
         yield Finding(
             "warning", "review", f"{len(review):,} bonds are on the review list: {first_few(review['bond_code'])}"
         )
+
+
+def _at_odds_with_accounts(evidence: Evidence) -> pd.Series:
+    """Give one bond of each issuer whose accounts and spread disagree, on the first day that they do."""
+
+    def at_odds(tables: Mapping[str, pd.DataFrame]) -> pd.Series:
+        issuers = tables["issuer_spreads"]
+        return issuers["issuer"][issuers["accounts_disagree"].fillna(False)]
+
+    bonds = evidence.today["ratings"]
+    is_new = among(bonds["issuer"], at_odds(evidence.today)) & ~among(bonds["issuer"], at_odds(evidence.yesterday))
+    return bonds[is_new].drop_duplicates("issuer")["bond_code"]
 
 
 def _gap_from_issue(moves: pd.DataFrame, issues: pd.DataFrame) -> pd.Series:

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.schema import credit
 from valuation_core.valuation.credit import distress
+from valuation_core.valuation.credit.accounts import disagree
 from valuation_core.valuation.credit.design import REFERENCE_YEARS
 from valuation_core.valuation.credit.evidence import after_prices
+from valuation_core.valuation.credit.guarantees import OnIssuer, issuers_that_are_stronger
 from valuation_core.valuation.credit.levels import Levels, estimate_levels
 from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate
 from valuation_core.valuation.credit.moves import DayPrices, Moves, measure_moves
@@ -57,10 +59,15 @@ def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFra
     """The morning's bonds are the first of ``levels``."""
     count = len(morning.rows)
     settings = morning.settings
-    level = levels.total[:count]
+    on_issuer = OnIssuer(np.zeros(count, dtype=bool), np.zeros(count), levels.obligor[:count])
+    has_standards = levels.count > count
+    if has_standards:
+        obligor_levels = levels.total[_standard_rows(morning, levels)[0]]
+        on_issuer = issuers_that_are_stronger(morning, levels, obligor_levels, distressed)
+    level = levels.total[:count] - on_issuer.relief
     spread_bp = morning.spread_bp_of(level)
     peers_bp = morning.spread_bp_of(levels.common[:count])
-    with_issuer = (levels.common + levels.issuer)[:count]
+    with_issuer = (levels.common + levels.issuer)[:count] - on_issuer.relief
     with_issuer_bp = morning.spread_bp_of(with_issuer)
     private = settings.usual_premiums.get("private", 0) * morning.traits["private"].to_numpy(dtype=float)
     origin = _origins(levels)[:count]
@@ -83,8 +90,9 @@ def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFra
             "on_price": False,
         }
     )
-    bonds = _with_distress(bonds, morning, level, distressed)
-    return bonds.assign(**_for_ratings(morning, levels, bonds)) if levels.count > count else bonds
+    price_pct = np.where(on_issuer.applies, np.nan, morning.distressed_pct(distressed, level))
+    bonds = _with_distress(bonds, morning, price_pct, distressed)
+    return bonds.assign(**_for_ratings(morning, levels, bonds, on_issuer.obligor)) if has_standards else bonds
 
 
 def _observed(morning: MorningEstimate, selected: pd.DataFrame, expected_pct: Floats) -> pd.DataFrame:
@@ -114,9 +122,10 @@ def _distress_after(
     return distress.after_prices(morning.distress, morning.traits, priced, settings)
 
 
-def _with_distress(bonds: pd.DataFrame, morning: MorningEstimate, level: Floats, memory: pd.DataFrame) -> pd.DataFrame:
+def _with_distress(
+    bonds: pd.DataFrame, morning: MorningEstimate, price_pct: Floats, memory: pd.DataFrame
+) -> pd.DataFrame:
     """Put distressed bonds on their prices. Their band is one of prices too, turned into yield."""
-    price_pct = morning.distressed_pct(memory, level)
     bond = np.flatnonzero(np.isfinite(price_pct))
     if not len(bond):
         return bonds
@@ -175,11 +184,10 @@ def _standard_rows(morning: MorningEstimate, levels: Levels) -> np.ndarray:
     return np.arange(len(morning.rows), levels.count).reshape(len(_TERMS), -1)
 
 
-def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) -> dict[str, object]:
-    """Each bond's obligor at two years. The obligors are numbered in the order of the standard bonds."""
-    count = len(morning.rows)
+def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame, obligor: Ints) -> dict[str, object]:
+    """Each bond's ``obligor`` at two years. The obligors are numbered in the order of the standard bonds."""
     of_obligors = _standard_rows(morning, levels)[0]
-    standard = of_obligors[levels.obligor[:count]]
+    standard = of_obligors[obligor]
     level = levels.total[standard]
     # A claim that is priced at a share p of its face is, as a two-year bond, at a spread of about p^(-1/2) - 1.
     on_price = bonds["on_price"].to_numpy()
@@ -190,7 +198,7 @@ def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) 
         "sector": levels.rows["sector"].to_numpy()[standard],
         "obligor": morning.traits["obligor"],
         "obligor_level": level,
-        "obligor_doubt": np.sqrt(levels.variance(of_obligors))[levels.obligor[:count]],
+        "obligor_doubt": np.sqrt(levels.variance(of_obligors))[obligor],
         "usual_level": levels.usual[standard],
         "market_width": levels.width,
         "distressed": on_price | (morning.spread_bp_of(level) > morning.settings.distress.spread_bp),
@@ -204,7 +212,9 @@ def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFram
     spread_bp = morning.spread_bp_of(levels.total)
     by_obligor = bonds.assign(issued=morning.base.universe.bonds["issued"].to_numpy()[morning.rows])
     by_obligor = by_obligor.groupby(levels.obligor[:count])
-    senior = bonds["obligor_level"].mask(morning.traits["subordinated"]).groupby(levels.obligor[:count]).median()
+    # A guaranteed bond may stand at its issuer's level, which is not its guarantor's.
+    apart = morning.traits["subordinated"] | (morning.traits["guaranteed"] & ~bonds["on_price"])
+    senior = bonds["obligor_level"].mask(apart).groupby(levels.obligor[:count]).median()
     level = senior.fillna(pd.Series(levels.total[at_reference])).to_numpy()
     doubt = by_obligor["obligor_doubt"].first().to_numpy()
     priced = levels.evidence["price_date"].where(levels.evidence["origin"] == "own")
@@ -218,6 +228,7 @@ def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFram
         bond_count=by_obligor["issued"].sum(),
         last_price_date=priced.groupby(levels.evidence_obligor).max(),
         distressed=by_obligor["on_price"].any(),
+        accounts_disagree=disagree(obligors, levels.issuer[at_reference], morning.settings),
     )
     stands_alone = (morning.traits["obligor"] == morning.traits["bond_code"]).to_numpy()
     is_issuer = morning.traits["obligor"].to_numpy() == morning.base.universe.bonds["issuer"].to_numpy()[morning.rows]

@@ -38,6 +38,7 @@ class Levels:
     usual: Floats  # each row's level before any price
     common: Floats  # each row's part for its market, rating, sector, term and structure
     issuer: Floats  # and that for its obligor
+    parent: Ints  # the number of each obligor's parent; -1 without one
     issuer_drifts: Floats  # the variance of each obligor's moves that no price has measured, part by part
     evidence: pd.DataFrame
     evidence_row: Ints  # of each bond; -1 without one
@@ -171,6 +172,14 @@ def estimate_levels(
         found = estimate(fit.observations(), design.common_prior, fit.issuer_priors())
         evidence = fit.evidence()
 
+    # A subsidiary is expected to stand from its peers as its parent does, and its own prices then correct that.
+    parent = _parents(rows, obligor, names)
+    inherited = settings.parent_share * np.append(found.issuers[:, LEVEL], 0)[parent][obligor]
+    inherited *= design.loadings.on_issuer[:, LEVEL]
+    if inherited.any():
+        values = values - inherited[count:]
+        found = with_common_held(found, fit.observations()._replace(values=values), fit.issuer_priors())
+
     row = places(bonds["bond_code"], evidence["bond_code"])
     variance = evidence["variance"].to_numpy()
     share = fit.own_variance / (fit.own_variance + variance)
@@ -183,7 +192,8 @@ def estimate_levels(
         width=width,
         usual=usual,
         common=usual + design.loadings.common @ found.common,
-        issuer=design.loadings.issuer_part(found.issuers),
+        issuer=inherited + design.loadings.issuer_part(found.issuers),
+        parent=parent,
         issuer_drifts=_drifts(evidence, loadings.issuer, len(names), settings),
         evidence=evidence,
         evidence_row=row,
@@ -193,6 +203,13 @@ def estimate_levels(
         shown=np.append((evidence["unshared"] * evidence["shown_share"]).to_numpy(), 0)[row],
         own_variance=np.where(row >= 0, own_variance, usual_own_variances(bonds, settings)),
     )
+
+
+def _parents(rows: pd.DataFrame, obligor: Ints, names: pd.Index) -> Ints:
+    parent = np.full(len(names), -1)
+    named = rows["parent"].notna().to_numpy()
+    parent[obligor[named]] = places(rows["parent"][named], names)
+    return parent
 
 
 def usual_own_variances(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:

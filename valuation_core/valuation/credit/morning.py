@@ -89,7 +89,7 @@ def open_markets(
         base = BaseCurve(universe, curves, base_code(curves, currency, settings))
         own = CreditMemory(*(table[table["currency"] == currency] for table in memory))
         today = pd.Timestamp(universe.day)
-        traits = traits_of(bonds.iloc[rows], today, settings).reset_index(drop=True)
+        traits = traits_of(bonds.iloc[rows], universe.context.issuer_ratios, today, settings).reset_index(drop=True)
         evidence = rebased(own.evidence.fillna(CALM), base, settings)
         if a_day_later:
             evidence = aged(evidence, traits, today, settings)

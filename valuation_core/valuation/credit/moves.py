@@ -70,6 +70,8 @@ def measure_moves(morning: Levels, prices: DayPrices, settings: CreditSpreadSett
     drift_left = np.ones(len(issuer_moves))
     usual_drift = morning.issuer_drifts[surprises.obligors, LEVEL]
     drift_left[surprises.obligors] = np.minimum(move_covariances[:, LEVEL, LEVEL] / usual_drift, 1)
+    # A subsidiary follows its parent's move, as far as no price of its own has measured its move.
+    issuer_moves[:, LEVEL] += settings.parent_share * drift_left * np.append(issuer_moves[:, LEVEL], 0)[morning.parent]
     moved = Loadings(surprises.loadings.common, surprises.loadings.issuer, surprises.loadings.on_issuer[:, :parts])
 
     def for_each_price(values: Floats, otherwise: float = 0.0) -> Floats:

@@ -11,6 +11,7 @@ SECTORS = ("ncd", "bank", "bank_capital", "financial", "lgfv", "corporate", "abs
 # Structures whose premium changes with the term: money funds bid for short paper, and not for old exchange bonds.
 BY_TERM = ("short_paper", "on_exchange")
 STRUCTURES = ("private", "perpetual", "subordinated", "guaranteed", "floating", "pays_vat", "offshore", *BY_TERM)
+RATIOS = ("debt_ratio_pct", "interest_cover", "cash_cover", "total_assets")  # in the feed of issuers' ratios
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -85,6 +86,8 @@ class CreditSpreadSettings(Rules):
     usual_slope: float
     usual_sectors: dict[Annotated[str, one_of(SECTORS)], float]
     usual_premiums: dict[Annotated[str, one_of(STRUCTURES)], float]
+    usual_ratios: dict[Annotated[str, one_of(RATIOS)], float]
+    parent_share: Share
     width: WidthSettings
     levels: LevelDeviations
     daily_moves: MoveDeviations

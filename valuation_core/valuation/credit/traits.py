@@ -9,18 +9,24 @@ from valuation_core.pricing.bonds.kinds import is_bank_capital
 from valuation_core.pricing.bonds.markets import is_offshore, pays_vat
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import first_of, map_distinct, numbers_for
+from valuation_core.valuation.credit.accounts import SCORES, ratio_scores
 from valuation_core.valuation.credit.scale import to_level
 from valuation_core.valuation.credit.settings import STRUCTURES, CreditSpreadSettings
 
-OF_OBLIGOR = ["rating", "rating_level", "ownership", "industry", "region", "event_date"]
+OF_OBLIGOR = ["rating", "rating_level", "ownership", "industry", "region", "event_date", "parent", *SCORES]
 OF_BOND = ["obligor", "sector", *STRUCTURES]
 TRAITS = ["bond_code", "currency", "term_years", *OF_BOND, *OF_OBLIGOR]
 
 _EVENT_DAYS = 365  # calendar days over which a credit event fades from the level that is usual for its obligor
 
 
-def traits_of(bonds: pd.DataFrame, today: pd.Timestamp, settings: CreditSpreadSettings) -> pd.DataFrame:
-    """The `TRAITS` of credit bonds of one currency. All of an obligor's bonds agree on `OF_OBLIGOR`."""
+def traits_of(
+    bonds: pd.DataFrame, ratios: pd.DataFrame, today: pd.Timestamp, settings: CreditSpreadSettings
+) -> pd.DataFrame:
+    """The `TRAITS` of credit bonds of one currency. All of an obligor's bonds agree on `OF_OBLIGOR`.
+
+    ``ratios`` are the rows of the feed of issuers' ratios, up to today.
+    """
     offshore = is_offshore(bonds)
     structures = pd.DataFrame(
         {
@@ -38,7 +44,8 @@ def traits_of(bonds: pd.DataFrame, today: pd.Timestamp, settings: CreditSpreadSe
     traits = bonds[["bond_code", "currency", "term_years"]].assign(
         obligor=obligors(bonds), sector=pd.Series(_sectors(bonds), bonds.index, dtype="str"), **structures
     )
-    return pd.concat([traits, _of_obligors(bonds, traits, today, settings)], axis=1)[TRAITS]
+    of_obligors = _of_obligors(bonds, traits, today, settings)
+    return pd.concat([traits, of_obligors, ratio_scores(traits, ratios, today)], axis=1)[TRAITS]
 
 
 def obligors(bonds: pd.DataFrame) -> pd.Series:
@@ -91,6 +98,7 @@ def _of_obligors(
     described = pd.DataFrame(
         {
             "ownership": bonds["ownership"],
+            "parent": bonds["parent_issuer"].mask(backed | (bonds["parent_issuer"] == bonds["issuer"])),
             # An LGFV's credit is its region's, whatever business it is listed under.
             "industry": bonds["industry"].where(traits["sector"].isin(["corporate", "financial"])),
             "region": map_distinct(bonds["region"].fillna(""), _province).where(traits["sector"] == "lgfv"),

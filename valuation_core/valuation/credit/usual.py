@@ -9,6 +9,7 @@ import pandas as pd
 
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import numbers_for
+from valuation_core.valuation.credit.accounts import accounts_levels
 from valuation_core.valuation.credit.design import slope_loading
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
@@ -21,7 +22,7 @@ _HOPELESS_BP = 5000.0  # ... until there is none at this one
 
 
 def usual_levels(rows: pd.DataFrame, settings: CreditSpreadSettings, width: float = 1.0) -> Floats:
-    """Give the usual level of each row: that of its issuer's rating, its sector, its term and its structure."""
+    """Give each row's usual level: that of its issuer's rating and accounts, its sector, term and structure."""
     return at_width(rows["rating_level"].to_numpy(), width, settings) + _besides_rating(rows, settings)
 
 
@@ -60,7 +61,7 @@ def market_width(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> floa
 
 
 def _besides_rating(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
-    level = settings.usual_slope * slope_loading(rows)
+    level = settings.usual_slope * slope_loading(rows) + accounts_levels(rows, settings)
     level += np.nan_to_num(numbers_for(rows["sector"], settings.usual_sectors))
     for name, premium in settings.usual_premiums.items():
         level += premium * rows[name].to_numpy(dtype=float)

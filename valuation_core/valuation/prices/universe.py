@@ -30,7 +30,7 @@ from valuation_core.pricing.models.settings import CreditSettings, OptionSetting
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.frames import among, numbers_for, places, rows_for, rows_where
 from valuation_core.schema import terms
-from valuation_core.schema.credit import DEFAULTS, RATING_MEMORY
+from valuation_core.schema.credit import DEFAULTS, ISSUER_RATIOS, RATING_MEMORY
 from valuation_core.valuation.prices import defaults
 from valuation_core.valuation.prices.assignment import assign_curves
 from valuation_core.valuation.prices.judgement import Kind, Override, on_bonds
@@ -53,6 +53,7 @@ class PricingContext:
     benchmarks: Mapping[str, Benchmark] = field(default_factory=dict)
     volatility_bp: Mapping[str, float] = field(default_factory=dict)  # estimated, by curve
     overrides: Sequence[Override] = ()
+    issuer_ratios: pd.DataFrame = field(default_factory=ISSUER_RATIOS.empty)
 
 
 @dataclass(frozen=True)

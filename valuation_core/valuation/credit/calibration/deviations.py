@@ -18,6 +18,7 @@ _BLOCK_ROWS = 450
 _MOST_BLOCKS = 24
 _RUN_DAYS = (5, 60)  # the shortest and the longest run of days that a block may have
 _UNKNOWN_LEVEL = 1.0  # the variance of a bond's level at the start of a run: so wide that only its changes tell
+_AMPLE = 9  # times the present variance of the common moves, where a block must only allow for them
 _FAR_OUT = 3  # a range that heavy tails have widened by more than this, in variance, says nothing of the usual one
 _OF_OBLIGORS = ("issuer", "issuer_slope", "issuer_structure", "bond")
 
@@ -25,7 +26,13 @@ _OF_OBLIGORS = ("issuer", "issuer_slope", "issuer_structure", "bond")
 def estimate_moves(history: pd.DataFrame, settings: CreditSpreadSettings) -> dict[str, Estimated]:
     """Estimate ``daily_moves`` and the two noises, under the paths of their settings."""
     prices = history[history["reliable"] & ~history["jumped"] & ~history["distressed"]]
-    blocks = [_block_of_run(run, settings) for run in _runs(prices)]
+    runs = _runs(prices)
+    blocks = []
+    for run in runs:
+        # A run's blocks share its common moves, so only the first has a say on those.
+        firsts = range(0, min(len(run), _MOST_BLOCKS // len(runs) * _BLOCK_ROWS), _BLOCK_ROWS)
+        for first in firsts:
+            blocks.append(_block_of_run(run.iloc[first : first + _BLOCK_ROWS], settings, tells_of_common=first == 0))
     present = {f"daily_moves.{name}": deviation for name, deviation in settings.daily_moves}
     present |= {"price_noise": settings.price_noise, "quote_noise": settings.quote_noise}
     return estimate_deviations(blocks, present)
@@ -61,15 +68,13 @@ def level_block(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Block:
 
 
 def _runs(prices: pd.DataFrame) -> list[pd.DataFrame]:
-    """Cut the days into runs, and keep of each as many bonds with several prices as fill a block."""
+    """Cut the days into runs, and keep in each the bonds that have several prices."""
     days = prices["day"] - prices["day"].min()
     a_day = len(prices) / max(days.nunique(), 1)
-    length = int(np.clip(_BLOCK_ROWS / max(a_day, 1), *_RUN_DAYS))
-    runs = []
-    for number, (_, run) in enumerate(prices.groupby(days // length)):
-        repeated = run[run.duplicated("bond_code", keep=False)]
-        if len(repeated):
-            runs.append(_by_obligor(repeated, number).iloc[:_BLOCK_ROWS])
+    span = days.max() + 1 if len(prices) else 1
+    count = max(span // int(np.clip(_BLOCK_ROWS / max(a_day, 1), *_RUN_DAYS)), 1)
+    runs = [run[run.duplicated("bond_code", keep=False)] for _, run in prices.groupby(days * count // span)]
+    runs = [_by_obligor(run, number) for number, run in enumerate(runs) if len(run)]
     picked = np.unique(np.linspace(0, len(runs) - 1, min(len(runs), _MOST_BLOCKS)).round().astype(np.int64))
     return [runs[number] for number in picked]
 
@@ -81,7 +86,7 @@ def _by_obligor(rows: pd.DataFrame, seed: int) -> pd.DataFrame:
     return rows.iloc[np.lexsort((pd.factorize(rows["bond_code"], sort=True)[0], place))]
 
 
-def _block_of_run(prices: pd.DataFrame, settings: CreditSpreadSettings) -> Block:
+def _block_of_run(prices: pd.DataFrame, settings: CreditSpreadSettings, *, tells_of_common: bool) -> Block:
     """A price is its bond's unknown first level, the moves of all the days since, and noise.
 
     So two prices covary by the days that both have behind them, times the covariance of one day's moves.
@@ -95,13 +100,19 @@ def _block_of_run(prices: pd.DataFrame, settings: CreditSpreadSettings) -> Block
     days = (prices["day"] - prices["day"].min()).to_numpy()
     shared_days = np.minimum(days[:, None], days)
 
-    of_a_day = _common_kernels(design) | _issuer_kernels(design) | {"bond": _same(bond)}
+    of_a_day = _issuer_kernels(design) | {"bond": _same(bond)}
+    fixed = _UNKNOWN_LEVEL * _same(bond)
+    if tells_of_common:
+        of_a_day |= _common_kernels(design)
+    else:
+        common = design.loadings.common.toarray()
+        fixed += _AMPLE * shared_days * (common @ design.common_prior @ common.T)
     kernels = {f"daily_moves.{name}": (shared_days * kernel).astype(np.float32) for name, kernel in of_a_day.items()}
     silent = settings.model_copy(update={"price_noise": 0.0, "quote_noise": 0.0})
     of_width = noise_variances(prices, silent)
     for name in ("price_noise", "quote_noise"):
         kernels[name] = (noise_variances(prices, silent.model_copy(update={name: 1.0})) - of_width).astype(np.float32)
-    return Block(prices["level"].to_numpy() - level, kernels, _UNKNOWN_LEVEL * _same(bond) + np.diag(of_width))
+    return Block(prices["level"].to_numpy() - level, kernels, fixed + np.diag(of_width))
 
 
 def _common_kernels(design: Design) -> dict[str, np.ndarray]:

@@ -22,6 +22,8 @@ from valuation_core.valuation.credit.updating import day_prices, level_and_trade
 from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS, misfit
 
 _HIDE_ONE_IN = 5
+_STRANGER_ONE_IN = 11  # of the obligors, whose prices are all hidden; it shares no factor with the number above
+_FEWEST_OBLIGORS = 20  # with fewer, none can be spared
 
 
 class Score(NamedTuple):
@@ -38,9 +40,9 @@ class Replayed(NamedTuple):
     evidence: pd.DataFrame  # as it stood before the first day that is scored
 
 
-def is_hidden(keys: pd.Series) -> Bools:
-    """Pick a fifth of some texts by their hash, so that every run picks the same."""
-    return np.array([zlib.crc32(key.encode()) % _HIDE_ONE_IN == 0 for key in keys.tolist()], dtype=bool)
+def is_hidden(keys: pd.Series, one_in: int = _HIDE_ONE_IN) -> Bools:
+    """Pick a share of some texts by their hash, so that every run picks the same."""
+    return np.array([zlib.crc32(key.encode()) % one_in == 0 for key in keys.tolist()], dtype=bool)
 
 
 def under_settings(rows: pd.DataFrame, old: CreditSpreadSettings, new: CreditSpreadSettings) -> pd.DataFrame:
@@ -52,12 +54,11 @@ def under_settings(rows: pd.DataFrame, old: CreditSpreadSettings, new: CreditSpr
 
 def replay_history(history: pd.DataFrame, first_scored_day: int, settings: CreditSpreadSettings) -> Replayed:
     """From the first scored day on, a fifth of the prices are hidden, and are compared with that evening's levels."""
-    hides = is_hidden(history["date"].astype("str") + history["bond_code"]) & (history["day"] >= first_scored_day)
     evidence = EVIDENCE.empty()
     before_scoring = evidence
     errors = [np.zeros((0, 3))]
     last_day = history["day"].min()
-    for day, prices in history.assign(hidden=hides).groupby("day"):
+    for day, prices in _with_hidden(history, first_scored_day).groupby("day"):
         today = prices["date"].iloc[0]
         traits = prices[TRAITS].reset_index(drop=True)
         for _ in range(int(str(day)) - last_day):
@@ -73,11 +74,26 @@ def replay_history(history: pd.DataFrame, first_scored_day: int, settings: Credi
         if last_day < first_scored_day:
             before_scoring = evidence
 
-        hidden = np.flatnonzero(prices["hidden"] & prices["reliable"] & ~prices["distressed"])
+        hidden = np.flatnonzero(prices["scored"])
         variance = level_and_trade_variances(evening, hidden, settings)[1]
         level = evening.total[hidden]
         errors.append(np.column_stack([prices["level"].to_numpy()[hidden] - level, variance, bp_per_level(level)]))
     return Replayed(_score(*np.vstack(errors).T), before_scoring)
+
+
+def _with_hidden(history: pd.DataFrame, first_scored_day: int) -> pd.DataFrame:
+    """Mark the prices that are ``hidden``, and those of them that are ``scored``.
+
+    Some obligors are hidden throughout, since only strangers test the usual spreads. One price of each is scored.
+    """
+    is_late = history["day"] >= first_scored_day
+    is_telling = is_late & history["reliable"] & ~history["distressed"]
+    is_picked = is_late & is_hidden(history["date"].astype("str") + history["bond_code"])
+    is_stranger = is_hidden(history["obligor"], _STRANGER_ONE_IN) & (history["obligor"].nunique() >= _FEWEST_OBLIGORS)
+    is_first = ~history["obligor"].where(is_telling).duplicated()
+    return history.assign(
+        hidden=is_picked | is_stranger, scored=is_telling & np.where(is_stranger, is_first, is_picked)
+    )
 
 
 def _score(error: np.ndarray, variance: np.ndarray, bp_a_level: np.ndarray) -> Score:

@@ -10,7 +10,13 @@ import pandas as pd
 from valuation_core.conventions.rules import overlay
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.valuation.credit.calibration import deviations, ladders, usual_spreads
-from valuation_core.valuation.credit.calibration.history import Score, is_hidden, replay_history, under_settings
+from valuation_core.valuation.credit.calibration.history import (
+    Replayed,
+    Score,
+    is_hidden,
+    replay_history,
+    under_settings,
+)
 from valuation_core.valuation.credit.calibration.variances import Estimated
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.usual import market_width
@@ -20,6 +26,7 @@ _FEWEST_HIDDEN = 30  # prices; with fewer, a score is mostly luck, and nothing i
 _FEWEST_LABELS = 10  # of obligors that are held out, likewise
 _MOST_PRIOR_SHARE = 0.5  # an estimate that owes more of its precision to the prior is no finding of the data
 _CLEAR_ERRORS = 1.0  # nor is one that lies within this many standard errors of the present value
+_LUCK = 0.02  # in misfit: about what picking groups by their scores gains by chance
 _DIGITS = 3  # significant ones, of a proposed value
 _MODEL = "credit_spreads."
 _LADDERS = "ratings.ladders_bp."
@@ -36,15 +43,18 @@ class Proposal:
 def propose(
     history: pd.DataFrame, labels: pd.Series, settings: CreditSpreadSettings, ladders_bp: ladders.Ladders
 ) -> Proposal:
-    """``labels`` are the implied ratings that the user books, by bond code. There may be none."""
-    trial = _Trial(history, settings)
-    trial.try_group("moves", deviations.estimate_moves(trial.seen, settings))
-    if len(trial.evidence):
-        trial.try_group("levels", deviations.estimate_ranges(trial.evidence, trial.settings))
-    if len(trial.evidence) and history["currency"].iloc[0] == "CNY":
-        trial.try_ladders(labels, ladders_bp, trial.try_usual_spreads(ladders_bp))
-    trial.proposal.scores["proposed"] = trial.score
-    return trial.proposal
+    """``labels`` are the implied ratings that the user books, by bond code. There may be none.
+
+    The groups of settings bear on each other, so they are tried all together as well as one by one.
+    """
+    days = np.unique(history["day"])
+    first_scored_day = int(days[-max(round(_HELD_OUT_SHARE * len(days)), 1)])
+    moves = deviations.estimate_moves(history[history["day"] < first_scored_day], settings)
+    replays = _Replays(history, settings, first_scored_day)
+    one_by_one = _Trial(replays, takes_all=False).run(moves, labels, ladders_bp)
+    together = _Trial(replays, takes_all=True).run(moves, labels, ladders_bp)
+    to_beat = min(one_by_one.scores["present"].misfit, one_by_one.scores["proposed"].misfit + _LUCK)
+    return together if together.scores["proposed"].misfit <= to_beat else one_by_one
 
 
 def nested(changes: Mapping[str, float]) -> dict[str, Any]:
@@ -59,18 +69,44 @@ def nested(changes: Mapping[str, float]) -> dict[str, Any]:
     return tree
 
 
-class _Trial:
-    """The best settings so far. Each group of estimates is tried on top of those that have been kept."""
+class _Replays:
+    """Replays one history, which was recorded under the ``present`` settings, once for each set of settings."""
 
-    def __init__(self, history: pd.DataFrame, settings: CreditSpreadSettings) -> None:
-        days = np.unique(history["day"])
-        self._first_scored_day = int(days[-max(round(_HELD_OUT_SHARE * len(days)), 1)])
-        self._history = history
-        self.seen = history[history["day"] < self._first_scored_day]
-        self.settings = settings
-        self.score, self.evidence = replay_history(history, self._first_scored_day, settings)
-        first_date = history["date"][history["day"] == self._first_scored_day].iloc[0]
-        self.proposal = Proposal(scores={"present": self.score}, first_scored_date=first_date)
+    def __init__(self, history: pd.DataFrame, present: CreditSpreadSettings, first_scored_day: int) -> None:
+        self.history = history
+        self.present = present
+        self.first_scored_day = first_scored_day
+        self._done: dict[str, Replayed] = {}
+
+    def under(self, settings: CreditSpreadSettings) -> Replayed:
+        key = settings.model_dump_json()
+        if key not in self._done:
+            history = under_settings(self.history, self.present, settings)
+            self._done[key] = replay_history(history, self.first_scored_day, settings)
+        return self._done[key]
+
+
+class _Trial:
+    """The settings so far. Each group of estimates is tried on top of those that have been kept."""
+
+    def __init__(self, replays: _Replays, *, takes_all: bool) -> None:
+        """If it ``takes_all``, it keeps even a group that scores worse."""
+        self._replays = replays
+        self._takes_all = takes_all
+        self.settings = replays.present
+        self.score, self.evidence = replays.under(self.settings)
+        scored = replays.history[replays.history["day"] == replays.first_scored_day]
+        self.proposal = Proposal(scores={"present": self.score}, first_scored_date=scored["date"].iloc[0])
+
+    def run(self, moves: dict[str, Estimated], labels: pd.Series, ladders_bp: ladders.Ladders) -> Proposal:
+        self.try_group("moves", moves)
+        has_ladders = self._replays.history["currency"].iloc[0] == "CNY"
+        scaled_bp = self.try_usual_spreads(ladders_bp) if has_ladders else ladders_bp
+        self.try_group("levels", deviations.estimate_ranges(self.evidence, self.settings))
+        if has_ladders:
+            self.try_ladders(labels, ladders_bp, scaled_bp)
+        self.proposal.scores["proposed"] = self.score
+        return self.proposal
 
     def try_group(
         self, group: str, estimates: dict[str, Estimated], rebased: Mapping[str, float] | None = None
@@ -82,7 +118,7 @@ class _Trial:
         changes = _rounded(_in_order_of_rating(dict(rebased or {}) | telling))
         verdict = "too few prices to score"
         if telling and self.score.count >= _FEWEST_HIDDEN:
-            verdict = "proposed" if self._scores_no_worse(group, changes) else "scores worse"
+            verdict = "proposed" if self._keeps(group, changes) else "scores worse"
         kept = changes if verdict == "proposed" else {}
         for path, found in estimates.items():
             self._report(_MODEL + path, present[path], found, kept.get(path), verdict if path in telling else "")
@@ -122,14 +158,12 @@ class _Trial:
             found = estimates.get(path, Estimated(start, np.nan, 0, 1.0))
             self._report(_LADDERS + path, _value(present, path), found, kept[path], verdict if path in telling else "")
 
-    def _scores_no_worse(self, group: str, changes: Mapping[str, float]) -> bool:
+    def _keeps(self, group: str, changes: Mapping[str, float]) -> bool:
         settings = CreditSpreadSettings.model_validate(overlay(self.settings.model_dump(), nested(changes)))
-        history = under_settings(self._history, self.settings, settings)
-        score, evidence = replay_history(history, self._first_scored_day, settings)
+        score, evidence = self._replays.under(settings)
         self.proposal.scores[f"with new {group}"] = score
-        if score.misfit > self.score.misfit:
+        if score.misfit > self.score.misfit and not self._takes_all:
             return False
-        self._history = history
         self.settings = settings
         self.score = score
         self.evidence = evidence

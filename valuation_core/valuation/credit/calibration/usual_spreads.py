@@ -9,11 +9,12 @@ import pandas as pd
 from scipy import linalg
 
 from valuation_core.runtime.arrays import Floats
+from valuation_core.valuation.credit.accounts import SCORES
 from valuation_core.valuation.credit.calibration.deviations import in_blocks, level_block, ordinary_rows
 from valuation_core.valuation.credit.calibration.variances import Estimated, covariance_of
 from valuation_core.valuation.credit.design import slope_loading
 from valuation_core.valuation.credit.scale import bp_per_level, to_spread_bp
-from valuation_core.valuation.credit.settings import SECTORS, STRUCTURES, CreditSpreadSettings
+from valuation_core.valuation.credit.settings import RATIOS, SECTORS, STRUCTURES, CreditSpreadSettings
 from valuation_core.valuation.credit.traits import rating_levels
 from valuation_core.valuation.credit.usual import at_width, market_width
 
@@ -21,6 +22,7 @@ RATINGS_PATH = "usual_spreads_bp.domestic."
 
 _REFERENCE_SECTOR = "corporate"  # the others' premiums are over this one
 _SLOPE_DEVIATION = 0.05  # of the usual slope, before any price
+_WEIGHT_DEVIATION = 0.05  # and of the weight of a financial ratio
 _ESTIMATED_PARTS = ("market", "rating", "sector", "structure", "term")  # which the regression takes the place of
 
 
@@ -74,6 +76,8 @@ def _regressors(rows: pd.DataFrame, settings: CreditSpreadSettings) -> tuple[pd.
         columns[f"usual_sectors.{name}"] = (rows["sector"] == name).to_numpy(dtype=float), size.sector
     for name in STRUCTURES:
         columns[f"usual_premiums.{name}"] = rows[name].to_numpy(dtype=float), size.structure
+    for name, score in zip(RATIOS, SCORES, strict=True):
+        columns[f"usual_ratios.{name}"] = rows[score].fillna(0).to_numpy(dtype=float), _WEIGHT_DEVIATION
     columns = {path: column for path, column in columns.items() if column[1] > 0}
     regressors = pd.DataFrame({path: loading for path, (loading, _) in columns.items()}, rows.index)
     return regressors, np.array([deviation for _, deviation in columns.values()])
