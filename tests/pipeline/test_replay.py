@@ -1,8 +1,10 @@
 """`bondval replay` gives an installation the past that day-by-day runs would have."""
 
+import shutil
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import pandas as pd
 import psutil
@@ -10,6 +12,7 @@ import pytest
 
 from tests.portal.support import Browser
 from tests.support import DAYS, Desk, market_prices
+from valuation_core.operations import runner
 from valuation_core.operations.replay.span import Span, replay
 from valuation_core.operations.runner import run_day
 from valuation_core.simulation.market import Market, write_inbox
@@ -69,8 +72,6 @@ def three_days(tmp_path_factory):
 
 @pytest.fixture
 def replayed(desk, three_days):
-    import shutil
-
     shutil.copytree(three_days, desk.root, dirs_exist_ok=True)
     return desk
 
@@ -130,7 +131,9 @@ def test_a_day_without_bonds_ends_the_replay_and_costs_no_earlier_day(replayed):
     assert replayed.installation.catalogue.last_day() == DAYS[3]
 
 
-def test_a_replayed_day_is_restated_as_history_without_mail(replayed):
+def test_a_replayed_day_is_restated_as_history_without_mail_and_each_day_is_computed_once(replayed, monkeypatch):
+    computed = mock.Mock(wraps=runner.advance)
+    monkeypatch.setattr(runner, "advance", computed)
     replayed.do("subscriptions", "add", "Some Bank", "--email", "desk@example.com")
     before = replayed.recommended(DAYS[2])["yield_pct"]
     replayed.feed(DAYS[1], prices=market_prices(70))
@@ -141,3 +144,4 @@ def test_a_replayed_day_is_restated_as_history_without_mail(replayed):
     )
     assert replayed.recommended(DAYS[1]).loc["T5", "yield_pct"] == pytest.approx(before["T5"] - 0.11, abs=0.02)
     assert replayed.mail() == []
+    assert [call.args[1].day for call in computed.call_args_list] == DAYS[1:3]

@@ -20,7 +20,6 @@ PROVENANCE_FILE = "provenance.json"
 METHODOLOGY_FILE = "methodology.json"
 FEED_FACTS = Document("feeds")
 WARNINGS = Document("warnings")
-COLLECTED = (PROVENANCE_FILE, METHODOLOGY_FILE, FEED_FACTS.name, WARNINGS.name, working.FEEDS.name)
 
 
 class Run(Workspace):

@@ -59,6 +59,8 @@ def differences(
         if slack and column.kind == "number" and column.decimals is not None:
             moved = (pairs[column.name] - pairs[f"{column.name}_old"]).abs().to_numpy()
             changed &= ~(moved < slack * 10.0**-column.decimals)
+        if not changed.any():
+            continue
         change = (after - before)[changed] if column.kind == "number" else np.nan
         add(
             changed,

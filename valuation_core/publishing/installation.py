@@ -1,7 +1,6 @@
 """One installation's store, database and methodology, each opened when it is first needed."""
 
 import logging
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, datetime
@@ -21,7 +20,7 @@ from valuation_core.publishing.governance.quality_control import members
 from valuation_core.runtime.config import Config
 from valuation_core.storage.database import announcements, exclusively, open_database, rows_of
 from valuation_core.storage.locks import shared_lock
-from valuation_core.storage.objects import FolderStore, ObjectStore, Retention, open_store
+from valuation_core.storage.objects import FolderStore, ObjectStore, Retention, open_store, scratch_store
 from valuation_core.storage.overlay import OverlayStore
 from valuation_core.storage.privacy import make_private_folder
 
@@ -99,8 +98,8 @@ class Installation:
     @contextmanager
     def rehearsal(self) -> Iterator["Installation"]:
         """The same installation, but whatever is written to its store is thrown away."""
-        with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
+        with scratch_store() as scratch:
             installation = Installation(self.config)
-            installation.store = OverlayStore(FolderStore(Path(folder)), self.store)
+            installation.store = OverlayStore(scratch, self.store)
             installation.database = self.database
             yield installation

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import os
 import shutil
+import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -134,6 +135,28 @@ class FolderStore:
 
     def link(self, key: str) -> str:
         return (self._root / key).as_uri()
+
+
+class _ScratchStore(FolderStore):
+    """Nothing in it need outlive a crash, so a write does not wait for the disk."""
+
+    def put(self, key: str, content: bytes) -> None:
+        path = self._root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
+    def create(self, key: str, content: bytes) -> bool:
+        is_new = not (self._root / key).exists()
+        if is_new:
+            self.put(key, content)
+        return is_new
+
+
+@contextmanager
+def scratch_store() -> Iterator[ObjectStore]:
+    """A store for one process, which is deleted afterwards."""
+    with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
+        yield _ScratchStore(Path(folder))
 
 
 class S3Store:

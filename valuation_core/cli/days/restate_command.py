@@ -1,6 +1,5 @@
 """``restate``: correcting a published day."""
 
-import tempfile
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -32,11 +31,11 @@ def restate(
     from valuation_core.publishing.delivery import outbox
     from valuation_core.publishing.delivery.sender import require_sent
     from valuation_core.schema.governance import DIFFERENCES, IMPACT
-    from valuation_core.storage.objects import FolderStore
+    from valuation_core.storage.objects import scratch_store
 
     installation = common.open_installation(home, must_exist=True)
-    with tempfile.TemporaryDirectory(prefix="bondval-") as folder:
-        drafts = restatement.Drafts(FolderStore(Path(folder)), "drafts")
+    with scratch_store() as scratch:
+        drafts = restatement.Drafts(scratch, "drafts")
         with common.progress(None) as show:
             impact = restatement.preview(
                 installation, inbox, day, reason, drafts, with_cells=bool(output), on_day=lambda each: show(str(each))

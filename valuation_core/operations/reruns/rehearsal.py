@@ -18,7 +18,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import Config
 from valuation_core.storage.database import metadata
-from valuation_core.storage.objects import FolderStore, ObjectStore
+from valuation_core.storage.objects import ObjectStore, scratch_store
 from valuation_core.storage.overlay import OverlayStore
 
 
@@ -27,8 +27,7 @@ def archived_feeds(
     catalogue: Catalogue, manifest: Manifest, corrections: ObjectStore | None = None
 ) -> Iterator[ObjectStore]:
     """An inbox of the day's archived files. A file in ``corrections`` stands in for the one of the same stem."""
-    with tempfile.TemporaryDirectory() as folder:
-        archived = FolderStore(Path(folder))
+    with scratch_store() as archived:
         for files in manifest.inputs.values():
             for file in files:
                 if corrections is None or not _has_namesake(corrections, file.name):

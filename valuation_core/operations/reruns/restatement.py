@@ -8,7 +8,7 @@ import pandas as pd
 
 from valuation_core.errors import HeldError, InputError, ProductError
 from valuation_core.operations.reruns.rehearsal import archived_feeds, publish_rehearsed
-from valuation_core.operations.run import COLLECTED, Run
+from valuation_core.operations.run import Run
 from valuation_core.operations.runner import compute, run_step
 from valuation_core.operations.steps import gate as gate_step
 from valuation_core.operations.steps import notification
@@ -17,6 +17,7 @@ from valuation_core.operations.steps.report import render_report
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.access import Manner
 from valuation_core.pipeline.methodology import archived_methodology
+from valuation_core.pipeline.working_tables import EXAMINATION, REPORT
 from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
 from valuation_core.publishing.differences import differences
@@ -50,11 +51,10 @@ class Drafts:
     folder: str
 
     def keep(self, run: Run) -> None:
-        work = f"work/{run.key}/"
-        for key in run.installation.store.keys(work.rstrip("/")):
-            name = key.removeprefix(work)
-            if not name.startswith(COLLECTED):
-                self.store.put(f"{self.folder}/{run.day}/{name}", run.get(name))
+        names = [f"{table}.parquet" for table in run.required(EXAMINATION)["tables"]]
+        names += [f"{document.name}.json" for document in (EXAMINATION, REPORT) if run.document(document)]
+        for name in names:
+            self.store.put(f"{self.folder}/{run.day}/{name}", run.get(name))
 
     def hand_to(self, run: Run) -> None:
         kept = f"{self.folder}/{run.day}/"

@@ -1,9 +1,7 @@
 """What a revision of a day corrected, which the feeds of later days must not undo."""
 
-import tempfile
 from collections.abc import Callable, Mapping
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ import pandas as pd
 from valuation_core.feeds.inbox import Collected, collect_prices
 from valuation_core.feeds.values import parse_cells
 from valuation_core.feeds.wording import some
+from valuation_core.pipeline.many_days import FilesInMemory
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
 from valuation_core.runtime.arrays import Bools
 from valuation_core.schema.columns import Table
@@ -18,7 +17,6 @@ from valuation_core.schema.credit import FINANCIALS, REPORTS
 from valuation_core.schema.feeds import BONDS, PRICES
 from valuation_core.schema.history import FIXING_HISTORY
 from valuation_core.schema.rates import FIXINGS
-from valuation_core.storage.objects import FolderStore
 from valuation_core.storage.parquet import from_parquet
 
 
@@ -40,8 +38,10 @@ def with_late_prices_corrected(catalogue: Catalogue, previous: Manifest, day: da
     """
     if previous.revision == 1 or feed.fault:
         return feed
-    earlier = (catalogue.manifest(previous.date, revision) for revision in range(1, previous.revision))
-    replaced = pd.concat([_archived_late_prices(catalogue, manifest, day) for manifest in earlier if manifest])
+    earlier = list(filter(None, (catalogue.manifest(previous.date, number) for number in range(1, previous.revision))))
+    if all(manifest.inputs[PRICES.name] == previous.inputs[PRICES.name] for manifest in earlier):
+        return feed
+    replaced = pd.concat([_archived_late_prices(catalogue, manifest, day) for manifest in earlier])
     corrected = _archived_late_prices(catalogue, previous, day)
     withdrawn = replaced[~_values(replaced).isin(_values(corrected))]
     added = corrected[~_values(corrected).isin(_values(replaced)) & ~_values(corrected).isin(_values(feed.cells))]
@@ -144,14 +144,9 @@ def _late_prices(files: Mapping[str, bytes], day: date, next_day: date) -> pd.Da
     """The rows in a day's files that count for the next day."""
     # A file for all days is put in the day's own folder, with its mapping, unless one is there.
     archived = {_in_folder(name, day): files[name] for name in sorted(files, key=lambda name: "/" in name)}
-    with tempfile.TemporaryDirectory() as folder:
-        inbox = FolderStore(Path(folder))
-        for name, content in archived.items():
-            inbox.put(name, content)
-        # A file of the next day's own, with no rows, leaves only the late rows of the others.
-        inbox.put(f"{next_day}/prices.csv", b"date,bond_code,source,yield_pct\n")
-        inbox.put(f"{next_day}/mapping.yaml", b"")
-        return collect_prices(inbox, next_day, day, archived).cells
+    # A file of the next day's own, with no rows, leaves only the late rows of the others.
+    of_next_day = {f"{next_day}/prices.csv": b"date,bond_code,source,yield_pct\n", f"{next_day}/mapping.yaml": b""}
+    return collect_prices(FilesInMemory(archived | of_next_day), next_day, day, archived).cells
 
 
 def _in_folder(name: str, day: date) -> str:
