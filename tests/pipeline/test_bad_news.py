@@ -15,6 +15,7 @@ from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.term_changes import Approved
 
 EVENT = {"credit_event_date": date(2025, 3, 3)}  # terms are compared on the day after
+PUT_SOON = {"put_schedule": "2025-03-10:100"}
 DUE_SOON = {"maturity_date": "2025-04-15"}
 
 
@@ -24,6 +25,8 @@ DUE_SOON = {"maturity_date": "2025-04-15"}
         ({}, EVENT | {"maturity_date": "2029-01-15", "coupon_pct": 1}, False, "concession"),
         ({"redemptions": "2025-04-15:50"}, EVENT | {"redemptions": "2026-04-15:50"}, False, "concession"),
         ({"maturity_date": "2025-03-04"}, {"maturity_date": "2027-03-04"}, False, "extension"),
+        (PUT_SOON, EVENT | {"put_schedule": "2026-03-10:100"}, False, "concession"),
+        (PUT_SOON, EVENT | {"exercise_date": "2025-03-10", "exercise_result": "lapsed"}, False, "routine"),
         (DUE_SOON, {"maturity_date": "2027-04-15"}, True, "extension"),
         (DUE_SOON, {"maturity_date": "2027-04-15"}, False, "doubt"),
         ({}, {"maturity_date": "2037-01-15"}, True, "correction"),

@@ -172,3 +172,10 @@ def test_a_bond_that_has_collapsed_does_not_rise_to_the_prior_when_it_defaults()
 def test_trades_at_par_on_the_day_of_a_default_do_not_keep_it_there():
     replay = day(on_the_prior(FAILED | {"default_date": DAYS[1], "rating": "AA"}), 100)
     assert day(replay, 100, 99.9).recoveries.loc["BAD", "recovery_pct"] == 25
+
+
+def test_a_bond_that_goes_on_trading_at_sixty_through_its_default_stays_there():
+    replay = on_the_prior(FAILED | {"default_date": DAYS[1], "rating": "AA"})
+    for _ in range(3):
+        replay.day([*market_prices(), flat("BAD", 60), flat("BAD", 60, source="broker_trade")])
+        assert replay.valuations.loc["BAD", "clean_price"] == pytest.approx(60)

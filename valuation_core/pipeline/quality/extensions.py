@@ -27,7 +27,11 @@ def find_extensions(bonds: Comparison, previous_day: date) -> pd.DataFrame:
     today = bonds.today
     could_extend = ~old["bond_type"].isin([*SOVEREIGN_TYPES, *SECURITISED_TYPES]) & (new["outstanding"] > 0)
     later_days = (new["maturity_date"] - old["maturity_date"]).dt.days.where(new["maturity_date"] > today)
-    is_put_off = (later_days > 0) | (_next_repayments(new, previous_day) > _next_repayments(old, previous_day))
+    since = np.full(len(new), day_numbers(previous_day))
+    puts_since = np.maximum(since, day_numbers(new["exercise_date"]))  # a put whose result is known is not put off
+    is_put_off = (later_days > 0) | (
+        _next_repayments(new, since, puts_since) > _next_repayments(old, since, puts_since)
+    )
     matures_later = could_extend & (later_days > _HOLIDAY_DAYS)
 
     has_event = (today - new["credit_event_date"]).dt.days.between(0, LATE_NEWS_DAYS)
@@ -53,12 +57,12 @@ def with_standing_extensions(bonds: pd.DataFrame, standing: pd.DataFrame) -> pd.
     return bonds.assign(extension_date=latest_date, extension_kind=kind)
 
 
-def _next_repayments(bonds: pd.DataFrame, previous_day: date) -> Ints:
-    """Give the first instalment or announced exercise after that day, or else the maturity."""
-    since = np.full(len(bonds), day_numbers(previous_day))
+def _next_repayments(bonds: pd.DataFrame, since: Ints, puts_since: Ints) -> Ints:
+    """Give the first instalment, put, announced exercise or maturity that is still to come."""
+    put = parse_schedule(bonds["put_schedule"]).after(puts_since).first_day()
     instalment = parse_schedule(bonds["redemptions"]).after(since).first_day()
     end = day_numbers(bonds["exercise_date"].where(bonds["exercise_result"] == "exercised", bonds["maturity_date"]))
-    return np.minimum(instalment, np.where(end == NO_DATE, NEVER, end))
+    return np.minimum.reduce([instalment, put, np.where(end == NO_DATE, NEVER, end)])
 
 
 def _last_coupons(bonds: pd.DataFrame) -> np.ndarray:

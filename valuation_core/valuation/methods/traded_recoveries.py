@@ -5,6 +5,7 @@ import pandas as pd
 from valuation_core.valuation.prices.defaults import agree
 
 _CLASS = ["issuer", "subordinated"]  # the bonds that share a recovery
+_NEAR_PAR_PCT = 80
 
 
 def confirmed_recoveries(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
@@ -27,8 +28,8 @@ def confirmed_recoveries(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series
 def _is_confirmed(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
     """A trade is confirmed by a like one of its issuer and rank, of that day or the last before it.
 
-    One below the best estimate is also confirmed by the valuation on the eve of the default. One above it is never
-    confirmed on the day of the default, since it may have been made before the news.
+    One below the best estimate is also confirmed by the valuation on the eve of the default. One near par is never
+    confirmed on the day of the default, since it was most likely made before the news.
     """
     trades = bonds.dropna(subset="traded_pct")
     is_low = trades["traded_pct"] < trades["best_pct"]
@@ -39,6 +40,7 @@ def _is_confirmed(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
     pairs = trades[[*_CLASS, "bond_code", "traded_pct"]].merge(pd.concat(others), on=_CLASS, suffixes=("", "_other"))
     pairs = pairs[(pairs["bond_code"] != pairs["bond_code_other"]) & agree(pairs["traded_pct"], pairs["other_pct"])]
     has_witness = (trades["witnesses"] > 1) | trades["bond_code"].isin(pairs["bond_code"])
-    confirmed = has_witness & (is_low | ~trades["defaults_today"])
+    is_before_the_news = trades["defaults_today"] & (trades["traded_pct"] > _NEAR_PAR_PCT)
+    confirmed = has_witness & ~is_before_the_news
     confirmed |= is_low & agree(trades["traded_pct"], trades["eve_pct"])
     return confirmed.reindex(bonds.index, fill_value=False)
