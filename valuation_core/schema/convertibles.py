@@ -110,10 +110,11 @@ CONVERTIBLE_MEMORY = Table(
         *(CONVERTIBLES[name] for name in ("dirty_price", "clean_price", "bond_floor", "delta", "last_price_date")),
         Column("volatility_pct", "number", "模型波动率(%)", "The implied volatility, or the nearer end of the range"),
         Column("risk_free_pct", "number", "无风险利率(%)", "At the bond's term"),
-        Column("excess", "number", "超额溢价", "The price over the model's at that volatility"),
+        Column("excess", "number", "超额溢价", "The price less the model's at that volatility"),
         Column("last_close", "number", "最近收盘价", "Its last close that was used"),
         Column("idle_days", "number", "无成交天数", "Trading days since then"),
         Column("usual_miss", "number", "日常误差", "How far its closes have been from their forecasts, in log price"),
+        Column("recent_miss", "number", "近期误差", "The same with its sign, over the last few days"),
         Column("band", "number", "区间半宽", "Half the 90% band, in log price"),
     ),
 )

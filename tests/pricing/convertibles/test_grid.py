@@ -118,5 +118,5 @@ def test_a_price_that_no_volatility_explains_keeps_the_rest_as_its_excess():
     price = np.array([500.0, 90.0, 120.0])
     implied = imply_volatility(bonds, parity, price, np.full(3, np.nan), SETTINGS)
     assert np.isnan(explained_volatility(implied, SETTINGS)).all()
-    repriced = model_prices(bonds, parity, implied.volatility_pct, SETTINGS) * implied.excess
+    repriced = model_prices(bonds, parity, implied.volatility_pct, SETTINGS) + implied.excess
     np.testing.assert_allclose(repriced, [500, 90, np.nan])

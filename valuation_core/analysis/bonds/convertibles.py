@@ -48,7 +48,7 @@ class ConvertibleRevaluer:
         contracts = make_contracts(moved, self._settled, self._days, self._settings)
         parity = bonds["parity"].to_numpy() * (1 + share_move)
         prices = model_prices(contracts, parity, bonds["volatility_pct"].to_numpy(), self._settings)
-        return np.asarray(prices * bonds["excess"])
+        return np.asarray(prices + bonds["excess"])
 
     def key_rate_durations(self, tenors_years: Floats) -> Floats:
         """Share each bond's duration between the two tenors around its term."""

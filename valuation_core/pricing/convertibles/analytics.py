@@ -17,9 +17,9 @@ _YIELD_STEP_BP = 25  # wide enough to step over the grid's own roughness
 
 
 class Implied(NamedTuple):
-    """A price is the model's at ``volatility_pct``, times ``excess``.
+    """A price is the model's at ``volatility_pct``, plus ``excess``.
 
-    That is 1, unless no volatility in the range explains the price. The volatility is then an end of the range.
+    That is 0, unless no volatility in the range explains the price. The volatility is then an end of the range.
     """
 
     volatility_pct: Floats
@@ -65,7 +65,7 @@ def imply_volatility(
         if not searching.any():
             break
         trial = np.where(searching, np.clip(guess, lowest, highest), np.nan)
-    return Implied(last_trial, price / (price + last_gap))
+    return Implied(last_trial, -last_gap)
 
 
 def explained_volatility(implied: Implied, settings: ConvertibleSettings) -> Floats:

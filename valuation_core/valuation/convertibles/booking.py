@@ -35,9 +35,9 @@ def with_prices(
         model_price=model_prices(contracts, parity, bonds["share_vol_pct"].to_numpy(), settings),
         **_forecasts(bonds, contracts, memory, settings),
     )
-    moves, usual_miss = estimate_moves(bonds, memory)
+    moves, misses = estimate_moves(bonds, memory)
     carried = bonds["forecast_price"].to_numpy() * np.exp(moves.shift)
-    carried_band = widened(memory["band"].to_numpy(), moves.band * is_trading_day)
+    carried_band = widened(memory["band"].mask(_newly_called(bonds, memory), 0).to_numpy(), moves.band * is_trading_day)
 
     traded = bonds["close"].notna().to_numpy()
     has_history = memory["last_close"].notna().to_numpy()
@@ -55,10 +55,14 @@ def with_prices(
         dirty_price=bonds["override_price"].fillna(bonds["close"]).fillna(pd.Series(estimate, bonds.index)),
         price_origin=first_of(origins),
         band=np.select([overridden, traded, carries], [_OVERRIDE_BAND, _CLOSE_BAND, carried_band], premiums.band),
-        usual_miss=usual_miss,
+        **misses,
         last_close=bonds["close"].fillna(memory["last_close"]),
         idle_days=np.where(traded, 0, memory["idle_days"] + is_trading_day),
     )
+
+
+def _newly_called(bonds: pd.DataFrame, memory: pd.DataFrame) -> pd.Series:
+    return bonds["redemption_date"].notna() & memory["redemption_date"].isna()
 
 
 def _forecasts(
@@ -67,15 +71,14 @@ def _forecasts(
     """Price each bond at yesterday's implied volatility and excess: at yesterday's parity, and at today's."""
     volatility_pct = memory["volatility_pct"].to_numpy()
     # A call ends whatever premium the model could not explain.
-    newly_called = bonds["redemption_date"].notna() & memory["redemption_date"].isna()
-    excess = memory["excess"].mask(newly_called, 1).to_numpy()
+    excess = memory["excess"].mask(_newly_called(bonds, memory), 0).to_numpy()
     # A reset is voted on for weeks, so the price has it already on the day when it takes effect.
     with_share_alone = memory["parity"] * bonds["share_price"] / memory["share_price"]
     parity = bonds["parity"].mask(bonds["was_reset"], with_share_alone).to_numpy()
-    aged = excess * model_prices(contracts, memory["parity"].to_numpy(), volatility_pct, settings)
+    aged = excess + model_prices(contracts, memory["parity"].to_numpy(), volatility_pct, settings)
     # A bond without a parity keeps its clean price.
     aged = fill_nan(aged, (memory["clean_price"] + bonds["accrued"]).to_numpy())
-    forecast = fill_nan(excess * model_prices(contracts, parity, volatility_pct, settings), aged)
+    forecast = fill_nan(excess + model_prices(contracts, parity, volatility_pct, settings), aged)
     return {"aged_price": aged, "forecast_price": forecast, "forecast_parity": parity}
 
 
@@ -96,10 +99,10 @@ def price_figures(
         "volatility_pct": implied.volatility_pct,
         "excess": implied.excess,
         "implied_vol_pct": explained_volatility(implied, settings),
-        "delta": implied.excess * risk.delta,
-        "gamma": implied.excess * risk.gamma,
-        "vega": implied.excess * risk.vega,
-        "bpv": implied.excess * risk.bpv,
+        "delta": risk.delta,
+        "gamma": risk.gamma,
+        "vega": risk.vega,
+        "bpv": risk.bpv,
     }
 
 

@@ -22,9 +22,13 @@ _SHORT_TERM_YEARS = 0.25  # the market's premium fades to nothing over this last
 _MOVE_NOISE = 0.004  # of a day's move, for a bond whose floor is three quarters of its price
 _USUAL_MISS = 0.005  # the mean distance of a close from its forecast
 _MISS_DECAY = 0.92  # a day, which is a half-life of eight days
+_RECENT_DECAY = 0.63  # a day, which is a half-life of a day and a half
+_LARGEST_STRAY = 0.03  # a larger miss is news, and does not come back
+_USUAL_YIELD_PCT = 4
 _OWN_MISS_SHARE = 0.75  # a bond's next miss is expected to be this much its own usual one, and otherwise the market's
 _USUAL_BAND_MISSES = 2.4  # a day's band, in usual misses
 _USUAL_BAND_PEERS = 10  # a usual band counts as this many peers
+_LEAST_BAND_SHARE = 0.25  # of that band, which is left to a bond that is called or about to mature
 _BAND_POWER = 2.5  # bands add up over days in this power, and not in squares, because some of each miss is undone
 
 _PREMIUM_NOISE = 0.035
@@ -46,32 +50,52 @@ class _Trait(NamedTuple):
     doubt: float  # the standard deviation of that
 
 
-def estimate_moves(bonds: pd.DataFrame, memory: pd.DataFrame) -> tuple[Estimate, Floats]:
-    """Estimate how far each price has moved beyond the model's forecast, and give each bond's new ``usual_miss``.
+def estimate_moves(bonds: pd.DataFrame, memory: pd.DataFrame) -> tuple[Estimate, dict[str, Floats]]:
+    """Estimate how far each price has moved beyond the model's forecast, and give what to remember of the misses."""
+    over_floor = (1 - memory["bond_floor"] / memory["dirty_price"]).clip(0, 1).fillna(0)
+    noisiness = 0.4 + 2.5 * over_floor.clip(upper=0.6).to_numpy()
+    usual = fill_nan(memory["usual_miss"].to_numpy(), _USUAL_MISS * noisiness)
+    recent = memory["recent_miss"].fillna(0).to_numpy()
+    traits = [
+        *_share_traits(bonds, memory, over_floor),
+        # A close that has strayed from its forecast tends to come back.
+        _Trait(recent, -0.28, 0.04),
+        # The market's premium moves together, and more for some kinds of bond than for others.
+        _Trait(np.ones(len(bonds)), 0, 0.005),
+        _Trait(over_floor, 0, 0.005),
+        _Trait(np.log(np.clip(usual / _USUAL_MISS, 0.2, 4)), 0, 0.001),
+        _Trait(np.log((bonds["outstanding"] / _USUAL_SIZE).clip(0.125, 8)), 0, 0.001),
+        _Trait(np.log((bonds["floor_yield_pct"] / _USUAL_YIELD_PCT).clip(0.25, 4)), 0, 0.001),
+    ]
+    miss = np.log(bonds["close"] / bonds["forecast_price"]).to_numpy()
+    is_peer = np.isfinite(miss) & (memory["idle_days"] == 0).to_numpy()
+    shift = _fit(traits, _fading(bonds), miss, is_peer, _MOVE_NOISE * noisiness)
+
+    left = np.where(is_peer, miss - shift, 0)
+    expected = _OWN_MISS_SHARE * usual + (1 - _OWN_MISS_SHARE) * _USUAL_MISS
+    band = expected * _band((np.abs(left) / expected)[is_peer], _USUAL_BAND_MISSES)
+    band *= np.maximum(_fading(bonds), _LEAST_BAND_SHARE)
+    misses = {
+        "usual_miss": np.where(is_peer, _MISS_DECAY * usual + (1 - _MISS_DECAY) * np.abs(left), usual),
+        "recent_miss": _RECENT_DECAY * recent + (1 - _RECENT_DECAY) * np.clip(left, -_LARGEST_STRAY, _LARGEST_STRAY),
+    }
+    return Estimate(shift, band), misses
+
+
+def _share_traits(bonds: pd.DataFrame, memory: pd.DataFrame, over_floor: pd.Series) -> list[_Trait]:
+    """The market follows a share less than the model does far below conversion, and more where conversion is near.
 
     ``aged_price`` is yesterday's price a day older, and ``forecast_price`` is that moved to ``forecast_parity``.
     """
     model_move = np.log(bonds["forecast_price"] / bonds["aged_price"])
-    parity_move = np.log(bonds["forecast_parity"] / memory["parity"])
-    over_floor = (1 - memory["bond_floor"] / memory["dirty_price"]).clip(0, 1).fillna(0)
-    # The market follows a share less than the model does far below conversion, and more where conversion is near.
-    nearness = (memory["parity"] / memory["dirty_price"]) ** 2 * over_floor
-    traits = [
-        _Trait(np.ones(len(bonds)), 0, 0.005),
-        _Trait(over_floor, 0, 0.005),
-        _Trait(model_move, -0.28, 0.08),
-        _Trait(parity_move * nearness, 0.47, 0.08),
+    nearness = (memory["parity"] / memory["dirty_price"]).clip(upper=1) ** 2
+    near_move = nearness * np.log(bonds["forecast_parity"] / memory["parity"])
+    return [
+        _Trait(model_move, -0.64, 0.04),
+        _Trait(model_move.abs(), 0, 0.04),
+        _Trait(near_move, 0.13, 0.04),
+        _Trait(near_move * over_floor, 0.62, 0.04),
     ]
-    miss = np.log(bonds["close"] / bonds["forecast_price"]).to_numpy()
-    is_peer = np.isfinite(miss) & (memory["idle_days"] == 0).to_numpy()
-    noisiness = 0.4 + 2.5 * over_floor.clip(upper=0.6).to_numpy()
-    shift = _fit(traits, _fading(bonds), miss, is_peer, _MOVE_NOISE * noisiness)
-
-    distance = np.abs(miss - shift)
-    usual = fill_nan(memory["usual_miss"].to_numpy(), _USUAL_MISS * noisiness)
-    expected = _OWN_MISS_SHARE * usual + (1 - _OWN_MISS_SHARE) * _USUAL_MISS
-    band = expected * _band((distance / expected)[is_peer], _USUAL_BAND_MISSES)
-    return Estimate(shift, band), np.where(is_peer, _MISS_DECAY * usual + (1 - _MISS_DECAY) * distance, usual)
 
 
 def widened(band: Floats, days_band: Floats) -> Floats:
