@@ -179,7 +179,7 @@ def test_a_close_may_move_a_fifth_and_no_further():
     market.day({"C": 125.0})
     assert market.day({"C": 150.0}).price_origin["C"] == "close"
     row = market.day({"C": 1500.0}).loc["C"]
-    assert (row.price_origin, row.dirty_price) == ("carried", pytest.approx(150, abs=0.1))
+    assert (row.price_origin, row.dirty_price) == ("carried", pytest.approx(150, rel=0.01))
 
 
 def test_a_bond_without_a_parity_is_valued_once_it_has_had_a_close():

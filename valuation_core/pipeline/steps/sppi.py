@@ -44,7 +44,8 @@ def _figures(day: Day, bonds: pd.DataFrame) -> pd.DataFrame:
     floaters = universe.instruments.floaters.rows
     figures = sppi.option_figures(universe, day.recommended, day.curves, settings).reindex(lead).set_axis(bonds.index)
     gaps = pd.Series(sppi.time_value_gaps(universe, day.curves, settings), universe.bonds["bond_code"].iloc[floaters])
-    model = lead.map(universe.bonds.set_index("bond_code")["model"]).fillna(pd.Series(model_of(bonds), bonds.index))
+    model = lead.map(universe.bonds.set_index("bond_code")["model"]).astype("str")
+    model = model.fillna(pd.Series(model_of(bonds), bonds.index))
     is_matched = sppi.matched_floaters(bonds, universe.context.benchmarks)
     return figures.assign(
         time_value_gap_pct=gaps.reindex(lead).set_axis(bonds.index).mask(is_matched, 0.0),
