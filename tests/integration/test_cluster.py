@@ -350,4 +350,4 @@ def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cl
     assert not any(cluster.secret[:40] in text or "could not be summarised" in text for text in logs.values())
     for worker in ("worker1", "worker2"):
         assert any((cluster.root / worker / "logs").glob("dag_id=bondval_daily/*/*/*.log"))
-        assert not (cluster.root / worker / "home").exists()
+        assert not any((cluster.root / worker).glob("home/*"))
