@@ -12,7 +12,7 @@ import pandas as pd
 
 from valuation_core.conventions.calendar import load_calendar
 from valuation_core.feeds.files.grids import Body
-from valuation_core.feeds.files.sheets import Sheet
+from valuation_core.feeds.files.sheets import Sheet, without_totals
 from valuation_core.feeds.headers import read_title
 from valuation_core.feeds.units import power_of_ten
 from valuation_core.feeds.values import is_missing, parse_column
@@ -57,8 +57,11 @@ def is_convertible_table(titles: Sequence[str], table: Table) -> bool:
 def as_feed(sheet: Sheet, table: Table) -> Sheet:
     """Give the rows and columns that belong to one feed, under our headers."""
     positions = _positions(sheet.titles)
+    sheet = without_totals(sheet, [positions[name] for name in ("bond_code", "date") if name in positions])
     # The sites mark a figure that has a footnote, such as a conversion price that was reset.
     rows = pd.DataFrame({name: sheet.body.columns[at].str.strip("* ") for name, at in positions.items()})
+    for name in {"bond_code", "share_code"} & {*rows}:
+        rows[name] = rows[name].str.normalize("NFKC").str.removesuffix(".0")  # a frame may have held codes as numbers
     rows["bond_code"] = rows["bond_code"].str.replace(r"^(1[13]\d{4})$", r"\1.SH", regex=True)
     rows["bond_code"] = rows["bond_code"].str.replace(r"^(12\d{4})$", r"\1.SZ", regex=True)
     rows, notes = _READERS[table.name](rows, {name: sheet.titles[at] for name, at in positions.items()})
@@ -72,7 +75,7 @@ def as_feed(sheet: Sheet, table: Table) -> Sheet:
 
 
 def _figures(cells: pd.Series) -> pd.Series:
-    return pd.to_numeric(cells.str.replace(",", ""), errors="coerce").astype(float)
+    return pd.to_numeric(cells.str.normalize("NFKC").str.replace(",", ""), errors="coerce").astype(float)
 
 
 def _closes(rows: pd.DataFrame, titles: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
