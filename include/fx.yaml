@@ -1,8 +1,8 @@
 # FX curves and the volatility surface (外汇曲线与曲面), at the tenors of Shanghai Clearing House's manual.
 # docs/methods/fx.md explains the conventions. To stop publishing a pair, leave it out of a copy of this file in HOME/include/.
 format_version: 1
-max_spot_move_pct: 10   # a pair whose spot rate is further from the last one published is withheld
-max_carry_pct: 25       # and so is one whose swap points, from a month on, imply a wider gap between interest rates
+max_carry_pct: 25   # a pair is withheld if its swap points, from a month on, imply a wider gap between interest rates
+max_basis_pct: 2.5  # and USDCNY, if they imply a CNY rate that is further from the government curve
 
 forward_tenors: ["ON", TN, SPOT, SN, 1W, 2W, 3W, 1M, 2M, 3M, 4M, 5M, 6M, 9M, 1Y, 18M, 2Y, 3Y]
 vol_tenors: ["ON", 1W, 2W, 3W, 1M, 2M, 3M, 6M, 9M, 1Y, 18M, 2Y, 3Y]

@@ -14,8 +14,8 @@ benchmarks:
   DR007: {tenor: 1W, follows: FR007}                    # 存款类机构7天回购利率. It keeps its gap to FR007's forwards.
   SHIBOR3M: {tenor: 3M}
   SHIBORON: {tenor: 1D}                                 # 隔夜Shibor
-  LPR1Y: {tenor: 1Y, standing: true}                    # 贷款市场报价利率. A fixing stands until the next is announced.
-  LPR5Y: {tenor: 5Y, standing: true, follows: LPR1Y}
+  LPR1Y: {tenor: 1Y, standing: true, announced_on: 20}  # 贷款市场报价利率. A fixing stands until the next is announced.
+  LPR5Y: {tenor: 5Y, standing: true, announced_on: 20, follows: LPR1Y}
   DEPO1Y: {tenor: 1Y, standing: true}                   # 1年期定存利率
   SOFR: {tenor: 1D, in_arrears: true, basis: 360}       # A coupon compounds the fixings of its own period.
   HIBOR1M: {tenor: 1M}
@@ -267,6 +267,8 @@ ecl:
   prior_adjustment: 0.3       # until then
 
 gate:
+  max_series_surprise: 8      # usual misses of a swap quote, fixing, FX figure or carbon price: beyond, it is not used
+  max_price_surprise: 6       # standard deviations of a pattern among the prices' misses: beyond, it holds the day
   max_bad_rows_pct: 5         # of a feed's rows in quarantine ...
   tolerated_bad_rows: 2       # ... when they are also more than this many
   min_prices_pct: 25          # bonds with a selected price, against yesterday's
@@ -287,5 +289,4 @@ gate:
   max_crossed_quotes_pct: 30  # of a source's two-sided quotes that have bid and ask the wrong way round
   stale_fixing_days: 20       # a daily fixing that has not moved for this long
   max_index_move_pct: 2
-  max_carbon_move_pct: 15
   calendar_warning_days: 30   # calendar days before the calendar's confirmed end

@@ -1,7 +1,6 @@
 # Swap curves (利率互换曲线), at the tenors of Shanghai Clearing House's manual. docs/methods/swaps.md explains the conventions.
 # To stop publishing a curve, leave it out of a copy of this file in HOME/include/.
 format_version: 1
-max_move_bp: 60   # a quote that moves further in a day holds the day
 benchmarks:
   - {code: FR007, lag_days: 1, reset: 1W, payment: 3M, floating_basis: 365,
      tenors: [1D, 1W, 1M, 3M, 6M, 9M, 1Y, 2Y, 3Y, 4Y, 5Y, 7Y, 10Y]}

@@ -30,6 +30,16 @@ def test_an_archived_methodology_opens_with_a_retired_key():
     assert archived_methodology(json.dumps(archived).encode()).settings == load_methodology().settings
 
 
+@pytest.mark.parametrize(("book", "key"), [("swaps", "max_move_bp"), ("fx", "max_spot_move_pct")])
+def test_a_retired_limit_of_swaps_or_fx_is_refused_by_name_and_opens_in_an_archive(tmp_path, book, key):
+    archived = load_methodology().model_dump(mode="json")
+    archived[book][key] = 10
+    assert archived_methodology(json.dumps(archived).encode()).swaps == load_methodology().swaps
+    (tmp_path / f"{book}.yaml").write_text(json.dumps(archived[book]))
+    with pytest.raises(InputError, match=f"{key} is retired"):
+        load_methodology(tmp_path)
+
+
 def test_unit_weights_take_only_their_own_anchor(tmp_path):
     text = "curves: {weights: unit, anchor_weight: 7}"
     (tmp_path / "settings.yaml").write_text(text)

@@ -76,7 +76,7 @@ def test_products_are_skipped_until_supplied_and_then_published(running):
 
 def test_gaps_bad_rows_and_arbitrage_reach_the_report(running):
     swaps = [swap("1Y", 2.04), swap("2Y", "abc"), swap("5Y", 2.44), swap("5Y", 2.44)]
-    feed(running, NEXT, swap_quotes=swaps, fx_vol_quotes=[vol("1M", 9), vol("2M", 4), vol("5Y", 5)])
+    feed(running, NEXT, swap_quotes=swaps, fx_vol_quotes=[vol("1M", 5), vol("2M", 3), vol("5Y", 5)])
     running.run(NEXT)
     row = running.export("swap_curves", NEXT).set_index("tenor").loc["2Y"]
     assert (row.par_rate_pct, row.source, row.last_quoted_date) == (2.14, "filled", str(DAY))
@@ -93,14 +93,16 @@ def test_gaps_bad_rows_and_arbitrage_reach_the_report(running):
     [
         (None, "swap_quotes has no rows"),
         ("rubbish", "has no header row"),
-        ([swap("1Y", 3.0)], "1Y swap moved +100 bp"),
+        ([swap("1Y", 3.0)], "went from 2 to 3 at 1Y"),
         ([swap(tenor, 0.02) for tenor in ("1Y", "2Y", "5Y")], "look like fractions"),
         ([swap("9Y", 0.5), swap("10Y", 19)], "no curve reprices"),
     ],
 )
-def test_doubtful_swaps_hold_the_day(running, rows, reason):
+def test_doubtful_swaps_are_withheld_and_the_bonds_are_published(running, rows, reason):
     feed(running, NEXT, swap_quotes=rows)
-    assert reason in running.run(NEXT, expect=3).err
+    assert "is published without swap_curves:SHIBOR3M" in running.run(NEXT, expect=1).err
+    assert reason in messages(running, NEXT)
+    assert (len(running.recommended(NEXT)), len(running.export("swap_curves", NEXT))) == (20, 0)
 
 
 @pytest.mark.parametrize(
@@ -108,14 +110,14 @@ def test_doubtful_swaps_hold_the_day(running, rows, reason):
     [
         ({"fx_quotes": "rubbish"}, "has no header row", set()),
         ({"fx_quotes": None}, "has been published before", set()),
-        ({"fx_quotes": quotes("USDCNY", 72, -2000) + quotes("EURUSD", 1.1, 150)}, "+900% from the last", {"EURUSD"}),
+        ({"fx_quotes": quotes("USDCNY", 72, -2000) + quotes("EURUSD", 1.1, 150)}, "changed its unit", {"EURUSD"}),
         (
             {"fx_quotes": quotes("USDCNY", 7.2, -2000) + quotes("EURUSD", 1.1, 15000)},
-            "too large to be pips",
+            "changed its unit",
             {"USDCNY"},
         ),
         ({"fx_quotes": FEEDS["fx_quotes"][1:]}, "no usable SPOT row", {"EURUSD"}),
-        ({"fx_vol_quotes": [vol("1M", 1) | {"rr25_pct": 5}]}, "not above zero", {"USDCNY", "EURUSD"}),
+        ({"fx_vol_quotes": [vol("2M", 1) | {"rr25_pct": 5}]}, "not above zero", {"USDCNY", "EURUSD"}),
     ],
 )
 def test_an_fx_failure_is_plain_and_spares_everything_else(running, changes, cause, pairs_left):

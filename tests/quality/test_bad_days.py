@@ -148,7 +148,7 @@ def test_a_day_that_has_not_come_is_held(desk):
     assert checks(desk, day) == {"future_date"}
 
 
-def test_a_swap_quote_of_zero_and_a_stale_fixing_hold_the_day_and_are_filled(started):
+def test_a_swap_quote_of_zero_and_a_missing_fixing_are_filled(started):
     for day, two_years in ((DAY, 2.1), (NEXT, 0)):
         started.feed(day)
         quotes = {"1Y": 2.0, "2Y": two_years, "5Y": 2.4}
@@ -158,9 +158,13 @@ def test_a_swap_quote_of_zero_and_a_stale_fixing_hold_the_day_and_are_filled(sta
         )
     started.write("fixings.csv", as_csv([{"date": DAY, "benchmark": "FR007", "rate_pct": 1.9}]))
     started.run(DAY)
-    zero, stale = (finding["message"] for finding in holds(started, NEXT))
-    assert ("FR007 2Y" in zero, "stale" in stale) == (True, True)
-    started.run(NEXT, "--release-held", "seen")
+    started.run(NEXT)
+    zero, stale = (
+        finding["message"]
+        for finding in started.report(NEXT)["findings"]
+        if "rate of 0" in finding["message"] or "stale" in finding["message"]
+    )
+    assert ("FR007 2Y" in zero, "FR007" in stale) == (True, True)
     assert started.export("swap_curves", NEXT).set_index("tenor")["par_rate_pct"]["2Y"] == 2.1
 
 

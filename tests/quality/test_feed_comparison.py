@@ -1,4 +1,4 @@
-"""Prices, fixings and swap quotes against those of the day before."""
+"""Prices and fixings against those of the day before."""
 
 from datetime import date
 
@@ -8,8 +8,9 @@ import pytest
 
 from tests.support import METHODOLOGY
 from valuation_core.pipeline.quality.price_feed import PriceFeed, compare_prices
-from valuation_core.pipeline.quality.rate_feeds import repeated_quotes, stale_fixings
+from valuation_core.pipeline.quality.rate_feeds import stale_fixings
 from valuation_core.schema.feeds import PRICES
+from valuation_core.schema.surprises import RECENT_PRICES
 
 EVE = date(2025, 3, 3)
 DAY = date(2025, 3, 4)
@@ -37,7 +38,7 @@ def made_up_prices(seed, count=900):
 
 def found(today, before=None, day=DAY):
     before = made_up_prices(0) if before is None else before
-    findings, repeated = compare_prices(PriceFeed(today, day), PriceFeed(before, EVE), LIMITS)
+    findings, repeated, _ = compare_prices(PriceFeed(today, day), PriceFeed(before, EVE), RECENT_PRICES.empty(), LIMITS)
     assert all(finding.holds for finding in findings)
     return {finding.check for finding in findings}, repeated
 
@@ -54,6 +55,7 @@ def test_an_ordinary_day_passes(seed, count):
         (lambda rows: rows.assign(time=None), "lost_column"),
         (lambda rows: rows.assign(face_amount=rows["face_amount"] / 100), "changed_unit"),
         (lambda rows: rows.assign(face_amount=rows["face_amount"] / np.resize([1e4, 1, 1], len(rows))), "changed_unit"),
+        (lambda rows: rows.round({"yield_pct": 2}), "lost_digits"),
         (lambda rows: rows.iloc[::3], "short_file"),
         (lambda rows: rows.head(720), "short_file"),
         (lambda rows: rows[rows["source"] == "quote"], "lost_source"),
@@ -92,7 +94,6 @@ def fixings(**rates):
     [
         (fixings(FR007=1.9, SHIBOR3M=2.0, SHIBORON=1.6), 14, 0),
         (fixings(FR007=1.9, SHIBOR3M=2.0, SHIBORON=1.6), 20, 1),
-        (fixings(FR007=1.8, SHIBOR3M=2.0, SHIBORON=1.5), 1, 1),
         (fixings(FR007=1.9, SHIBOR3M=2.1), 1, 1),
     ],
 )
@@ -102,10 +103,3 @@ def test_fixings_that_are_missing_or_stand_still_are_stale(today, still_days, ex
     shibor.loc[30 - still_days :, "rate_pct"] = 2.0
     past = pd.concat([shibor, fixings(FR007=1.8, SHIBORON=1.5).assign(fixing_date=days[-1])], ignore_index=True)
     assert len(list(stale_fixings(today, past, EVE, 20))) == expected
-
-
-@pytest.mark.parametrize(("move", "expected"), [(0, 1), (0.0001, 0)])
-def test_swap_quotes_that_are_all_yesterdays_are_stale(move, expected):
-    levels = pd.DataFrame({"benchmark": "FR007", "tenor": [f"{n}Y" for n in range(1, 11)], "rate_pct": 2.0})
-    quotes = levels.assign(rate_pct=[2.0] * 9 + [2.0 + move])
-    assert len(list(repeated_quotes(quotes, levels.assign(source="quoted"), EVE))) == expected

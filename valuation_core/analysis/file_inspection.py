@@ -14,7 +14,7 @@ from valuation_core.feeds.values import describe, parse_cells, sentences
 from valuation_core.feeds.vendors.series import split_benchmark
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.steps import feed_checks
-from valuation_core.pipeline.steps.swaps import used_benchmarks
+from valuation_core.pipeline.steps.fixings import used_benchmarks
 from valuation_core.pricing.bonds.kinds import model_of, model_problems
 from valuation_core.pricing.models.floater import unknown_benchmarks
 from valuation_core.schema import feeds, history, rates, risk

@@ -15,6 +15,7 @@ BenchmarkCode = Annotated[str, Field(pattern=r"^[A-Z][A-Z0-9]*$")]
 class BenchmarkRule(Rules):
     tenor: Tenor  # the period that a fixing stands for
     standing: bool = False  # a fixing holds until the next is announced
+    announced_on: Annotated[int, Field(ge=1, le=28)] | None = None  # the day of the month, for a standing one
     follows: BenchmarkCode | None = None  # without a swap curve of its own, it keeps its gap to this one's forwards
     in_arrears: bool = False  # a coupon compounds the fixings of its own period
     basis: Literal[360, 365] = 360  # the days of a year, in that compounding

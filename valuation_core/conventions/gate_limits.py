@@ -13,6 +13,8 @@ _FLOORS = ("min_prices_pct", "min_price_rows_pct", "calendar_warning_days")
 class GateSettings(Rules):
     """See ``gate`` in ``include/settings.yaml``."""
 
+    max_series_surprise: PositiveFloat
+    max_price_surprise: PositiveFloat
     max_bad_rows_pct: NonNegativeFloat
     tolerated_bad_rows: NonNegativeInt
     min_prices_pct: NonNegativeFloat
@@ -25,7 +27,6 @@ class GateSettings(Rules):
     large_move_bp: NonNegativeFloat
     max_large_moves_pct: NonNegativeFloat
     max_index_move_pct: NonNegativeFloat
-    max_carbon_move_pct: NonNegativeFloat
     calendar_warning_days: NonNegativeInt
     large_price_move: NonNegativeFloat
     max_rise_on_bad_news: NonNegativeFloat

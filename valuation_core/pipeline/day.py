@@ -14,7 +14,7 @@ from valuation_core.pricing.curves.history import volatilities_bp
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.runtime.frames import places
-from valuation_core.schema import credit, day_state, feeds, history, products, rates
+from valuation_core.schema import credit, day_state, feeds, history, products, rates, surprises
 from valuation_core.valuation.credit.ratings import with_opening_ratings
 from valuation_core.valuation.methods.daily import recommended_rows
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
@@ -85,7 +85,7 @@ class Day(Access):
     @property
     @_once_a_day
     def benchmarks(self) -> dict[str, Benchmark]:
-        swap_curves = self.load(rates.SWAP_CURVES)
+        swap_curves = pd.concat([self.load(rates.SWAP_CURVES), self.load(surprises.CARRIED_SWAP_CURVES)])
         rules = self.methodology.settings.benchmarks
         return make_benchmarks(self.date, rules, self.methodology.swaps, swap_curves, self.load(history.FIXING_HISTORY))
 

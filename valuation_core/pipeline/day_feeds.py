@@ -60,14 +60,17 @@ def feed_facts(feeds: Feeds, day: date, today: date | None) -> dict[str, dict[st
     facts = {}
     for name, feed in feeds.items():
         told = {fact: getattr(feed, fact) for fact in ("fault", "ignored_columns", "deferred_rows", "notes")}
-        facts[name] = {"rows": len(feed.cells), **told, "doubts": _doubts(name, feed, day, today)}
+        doubts = _doubts(name, feed, day, today)
+        if name in OPTIONAL_FEEDS and not OPTIONAL_FEEDS[name].may_hold:
+            cuts = [doubt.message for doubt in doubts if doubt.check == "short_file"]
+            told["fault"] = feed.fault or "; ".join(cuts)
+            doubts = [doubt._replace(severity="warning") for doubt in doubts]
+        facts[name] = {"rows": len(feed.cells), **told, "doubts": doubts}
     return facts
 
 
 def _doubts(name: str, feed: Collected, day: date, today: date | None) -> list[Finding]:
     optional = OPTIONAL_FEEDS.get(name)
-    if optional and not optional.may_hold:
-        return []
     doubts = list(feed_files.cut_in_a_row(name, feed))
     if name == "prices" or (optional and optional.is_daily):
         doubts += feed_files.future_dates(name, feed, day, today)

@@ -14,7 +14,18 @@ from typing import Any
 
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.working_tables import Document, WorkingTable, draft
-from valuation_core.schema import credit, day_state, governance, history, indices, products, rates, risk
+from valuation_core.schema import (
+    credit,
+    day_state,
+    feeds,
+    governance,
+    history,
+    indices,
+    products,
+    rates,
+    risk,
+    surprises,
+)
 from valuation_core.schema.columns import Table
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY, CONVERTIBLES
 from valuation_core.schema.curves import FORWARD_CURVES
@@ -65,7 +76,13 @@ class Step(Task):
 
 
 # What `Day.universe` is worked out from, and what `Day.past` and yesterday's curves are.
-_UNIVERSE = (working.CHECKED_FEEDS, working.MORNING_CURVE_CHANGES, rates.SWAP_CURVES, history.FIXING_HISTORY)
+_UNIVERSE = (
+    working.CHECKED_FEEDS,
+    working.MORNING_CURVE_CHANGES,
+    rates.SWAP_CURVES,
+    surprises.CARRIED_SWAP_CURVES,
+    history.FIXING_HISTORY,
+)
 _OF_UNIVERSE = (credit.RATING_MEMORY, credit.DEFAULTS)
 _OF_PAST = (*_OF_UNIVERSE, day_state.SPREADS, day_state.CURVE_PARAMETERS, day_state.UNBENT_CURVES)
 _VALUED = (*_UNIVERSE, day_state.CURVE_PARAMETERS, products.VALUATIONS)
@@ -110,6 +127,9 @@ _CALCULATING = (
             governance.TERM_CHANGES,
             products.UNVALUED,
             day_state.LAST_PRICES,
+            day_state.SPREADS,
+            surprises.SERIES,
+            surprises.RECENT_PRICES,
             credit.REPORTS,
             history.CURVE_CHANGES,
         ),
@@ -121,6 +141,9 @@ _CALCULATING = (
             governance.STANDING_TERMS,
             governance.TERM_CHANGES,
             day_state.LAST_PRICES,
+            surprises.SERIES,
+            surprises.RECENT_PRICES,
+            working.GOVERNMENT_MOVE,
             credit.REPORTS,
         ),
         report_section="inputs",
@@ -131,9 +154,17 @@ _CALCULATING = (
         "pipeline.steps.swaps.build_swap_curves",
         Group.CURVES,
         "swap_curves",
-        reads=(working.FEEDS,),
-        recalls=(rates.SWAP_LEVELS, history.FIXING_HISTORY),
-        writes=(rates.SWAP_CURVES, rates.SWAP_LEVELS, history.FIXING_HISTORY),
+        reads=(working.FEEDS, working.GOVERNMENT_MOVE),
+        recalls=(rates.SWAP_LEVELS, history.FIXING_HISTORY, surprises.SWAP_SERIES, surprises.REFUSED_FIXINGS),
+        writes=(
+            rates.SWAP_CURVES,
+            rates.SWAP_LEVELS,
+            history.FIXING_HISTORY,
+            surprises.SWAP_SERIES,
+            surprises.REFUSED_FIXINGS,
+            surprises.CARRIED_SWAP_CURVES,
+            working.SHARED_MOVE,
+        ),
         report_section="swaps",
         is_optional=True,
     ),
@@ -291,8 +322,9 @@ _CALCULATING = (
             indices.INDICES,
             indices.CONSTITUENTS,
             indices.CARBON_INDEX,
+            surprises.CARRIED_CARBON_INDEX,
         ),
-        writes=(*indices.PRODUCTS, indices.INDEX_PRICES),
+        writes=(*indices.PRODUCTS, indices.INDEX_PRICES, surprises.CARRIED_CARBON_INDEX),
         report_section="indices",
     ),
     Step(
@@ -350,9 +382,16 @@ _CALCULATING = (
         "pipeline.steps.fx.build_fx",
         Group.CURVES,
         "fx",
-        reads=(working.FEEDS,),
-        recalls=(rates.FX_HISTORY,),
-        writes=(rates.FX_FORWARDS, rates.FX_IMPLIED_RATES, rates.FX_VOLS, rates.FX_SMILES, rates.FX_HISTORY),
+        reads=(working.FEEDS, day_state.CURVE_PARAMETERS),
+        recalls=(rates.FX_HISTORY, surprises.FX_SERIES),
+        writes=(
+            rates.FX_FORWARDS,
+            rates.FX_IMPLIED_RATES,
+            rates.FX_VOLS,
+            rates.FX_SMILES,
+            rates.FX_HISTORY,
+            surprises.FX_SERIES,
+        ),
         report_section="fx",
         is_optional=True,
         may_fail=True,
@@ -375,6 +414,8 @@ REPORT = Step(
         *(table for table in tables_of(_CALCULATING) if table.name in products.PRODUCTS),
         *tables_of(step for step in _CALCULATING if step.is_optional),
         working.OUTCOMES,
+        working.SHARED_MOVE,
+        working.checked(feeds.PRICES),
         working.NEW_ISSUES,
         working.CURVE_SAMPLES,
         working.risk_gaps(risk.VAR),
@@ -390,11 +431,14 @@ REPORT = Step(
         risk.VAR.only("curve_code"),
         *rates.PRODUCTS.values(),
         rates.FX_HISTORY,
+        surprises.FX_SERIES,
+        surprises.MISS_RATES,
     ),
     writes=(
         products.QUARANTINE,
         risk.RISK_GAPS,
         governance.REVIEW,
+        surprises.MISS_RATES,
         working.EXAMINATION,
         working.REPORT,
         *tables_of(step for step in _CALCULATING if step.may_fail),  # if that step has died

@@ -14,7 +14,7 @@ from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.conventions.rules import Rules, overlay, parse_yaml, read_rules, read_yaml, validate
 from valuation_core.errors import InputError
 from valuation_core.indices.definitions import IndexDefinition, IndexFile, IndexSettings
-from valuation_core.pipeline.retired_settings import refuse_retired, upgraded
+from valuation_core.pipeline.retired_settings import refuse_retired, refuse_retired_of_book, upgraded, upgraded_book
 from valuation_core.pricing.bonds.analytics import Strike
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
@@ -110,7 +110,7 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
     parts: dict[str, Any] = {
         "settings": validate(Settings, settings, settings_file),
         "calendar": load_calendar(own_dir),
-        **{name: read_rules(kind, include_file(f"{name}.yaml", own_dir)) for name, kind in _BOOKS.items()},
+        **{name: _book(name, include_file(f"{name}.yaml", own_dir)) for name in _BOOKS},
         "indices": _indices(index_files.values(), bundled),
     }
     for name, text in (file for change in changes for file in change.items()):
@@ -120,11 +120,17 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
             settings = overlay(settings, upgraded(content, _weights(overlay(settings, content))))
             parts[part] = validate(Settings, settings, name)
         elif part in _BOOKS:
-            parts[part] = validate(_BOOKS[part], content, name)
+            parts[part] = validate(_BOOKS[part], upgraded_book(part, content), name)
         else:
             indices = (*parts["indices"], *validate(IndexFile, content, name).indices)
             parts["indices"] = list({index.code: index for index in indices}.values())
     return validate(Methodology, parts, folders[-1] / "indices")
+
+
+def _book(name: str, path: Path) -> Rules:
+    content = read_yaml(path)
+    refuse_retired_of_book(name, content, path)
+    return validate(_BOOKS[name], content, path)
 
 
 @cache
@@ -171,7 +177,8 @@ def archived_methodology(content: bytes) -> Methodology:
     }
     archived = upgraded(parts["settings"], _weights(parts["settings"]))
     settings = reduce(overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, archived])
-    return Methodology.model_validate(parts | {"settings": settings})
+    books = {name: upgraded_book(name, parts[name]) for name in _BOOKS if name in parts}
+    return Methodology.model_validate(parts | books | {"settings": settings})
 
 
 def _weights(settings: Any) -> str:

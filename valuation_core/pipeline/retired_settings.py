@@ -8,23 +8,46 @@ from valuation_core.errors import InputError
 
 # Each retired key, or whole section, with what has taken its place.
 RETIRED = {
+    "gate.max_carbon_move_pct": "gate.max_series_surprise",
     "ratings.agency_pull_notches": "credit_spreads.usual_spreads_bp",
     "ratings.least_notch_bp": "ratings.ladders_bp",
     "ratings.premium_bp": "credit_spreads.usual_premiums",
+}
+# Likewise for the other files, by their names.
+RETIRED_OF_BOOKS = {
+    "swaps": {"max_move_bp": "gate.max_series_surprise in settings.yaml"},
+    "fx": {"max_spot_move_pct": "gate.max_series_surprise in settings.yaml"},
 }
 
 
 def refuse_retired(own: Any, weights: str, origin: Path | str) -> None:
     """Refuse a user's settings that would have no effect. ``weights`` is the ``curves.weights`` in force."""
-    faults = [
-        f"{key} is retired, so delete it; {successor} has taken its place"
-        for key, successor in RETIRED.items()
-        if _without(own, key) != own
-    ]
+    faults = _retired_among(own, RETIRED)
     if _sets_the_wrong_anchor(own, weights):
         faults.append("curves.anchor_weight has no effect under unit weights; set curves.unit_anchor_weight")
     if faults:
         raise InputError(f"{origin}: {'; '.join(faults)}")
+
+
+def refuse_retired_of_book(book: str, own: Any, origin: Path | str) -> None:
+    faults = _retired_among(own, RETIRED_OF_BOOKS.get(book, {}))
+    if faults:
+        raise InputError(f"{origin}: {'; '.join(faults)}")
+
+
+def _retired_among(own: Any, retired: Mapping[str, str]) -> list[str]:
+    return [
+        f"{key} is retired, so delete it; {successor} has taken its place"
+        for key, successor in retired.items()
+        if _without(own, key) != own
+    ]
+
+
+def upgraded_book(book: str, stored: Any) -> Any:
+    """An archived file other than the settings, or an announced change of it, in today's keys."""
+    for key in RETIRED_OF_BOOKS.get(book, {}):
+        stored = _without(stored, key)
+    return stored
 
 
 def upgraded(stored: Any, weights: str) -> Any:

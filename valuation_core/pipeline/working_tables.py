@@ -73,6 +73,8 @@ CONVERTIBLE_VALUATIONS = WorkingTable("convertibles/valuations")  # rows of valu
 UNVALUED_CONVERTIBLES = WorkingTable("convertibles/unvalued", products.UNVALUED)
 CURVE_SAMPLES = WorkingTable("report/curve_samples")  # for the report's plots
 
+GOVERNMENT_MOVE = Document("comparison/government_move")  # of traded yields, in basis points; None with too few
+SHARED_MOVE = Document("comparison/shared_move")  # the part of that which the swaps bear out
 PART_COUNT = Document("parts/count")
 # The whole day's `Outcome` as the gate sees it, with the names of the ``tables`` to publish.
 EXAMINATION = Document("examination")

@@ -51,7 +51,7 @@ TERM_CHANGES = Table(
             "text",
             "存疑原因",
             "`fixed_term`, `vanished`, `default_vanished`, `option_lost`, `balance_jump`, `future_date`, `bad_row`, "
-            "or `waits` with another term of the bond",
+            "`contradicted` by trades, or `waits` with another term of the bond",
             words={
                 "fixed_term": "不应变动的条款",
                 "vanished": "数据消失",
@@ -60,6 +60,7 @@ TERM_CHANGES = Table(
                 "balance_jump": "余额跳变",
                 "future_date": "未来日期",
                 "bad_row": "数据行被隔离",
+                "contradicted": "与成交价格矛盾",
                 "waits": "随其他条款待确认",
             },
         ),

@@ -18,6 +18,7 @@ from valuation_core.publishing.holders import code_book, rows_of_bonds
 from valuation_core.risk.shifts import NO_SHIFT, Shift, ShiftedPrices
 from valuation_core.runtime.arrays import Floats, owners
 from valuation_core.schema import day_state, history, rates
+from valuation_core.schema.surprises import CARRIED_SWAP_CURVES
 from valuation_core.valuation.methods.shch import likely_flows
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
 from valuation_core.valuation.prices.universe import PricingContext, part_of_universe
@@ -34,7 +35,8 @@ def published_knowledge(catalogue: Catalogue, manifest: Manifest) -> PricingCont
     def gather() -> PricingContext:
         methodology = published_methodology(catalogue, manifest)
         settings = methodology.settings
-        swap_curves = catalogue.table(manifest, rates.SWAP_CURVES, withheld=True)
+        tables = (rates.SWAP_CURVES, CARRIED_SWAP_CURVES)
+        swap_curves = pd.concat([catalogue.table(manifest, table, withheld=True) for table in tables])
         fixings = catalogue.table(manifest, history.FIXING_HISTORY, withheld=True)
         benchmarks = make_benchmarks(manifest.date, settings.benchmarks, methodology.swaps, swap_curves, fixings)
         return PricingContext(settings.strike, settings.options, settings.credit, benchmarks=benchmarks)

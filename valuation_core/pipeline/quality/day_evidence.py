@@ -32,6 +32,7 @@ class Evidence:
     expectations: list[dict[str, Any]]
     today: Mapping[str, pd.DataFrame]
     yesterday: Mapping[str, pd.DataFrame]
+    shared_move_bp: float = 0.0  # the move of government yields, as far as the swaps bear it out
 
     @classmethod
     def gather(
@@ -51,6 +52,10 @@ class Evidence:
                 tables[f"{prefix}curves"] = curves[curves["method"] == method]
                 tables[f"{prefix}valuations"] = recommended_rows(valuations, method)
         return cls(day, methodology, feeds, expectations, *apart)
+
+    def own_move_bp(self, move_bp: pd.Series) -> pd.Series:
+        """Give the part of each move that goes beyond the market's true one."""
+        return move_bp - move_bp.clip(min(self.shared_move_bp, 0), max(self.shared_move_bp, 0))
 
     def dispersion(self, curve_code: pd.Series) -> pd.Series:
         widths = {node.code: node.family.dispersion for node in self.methodology.curves.nodes()}

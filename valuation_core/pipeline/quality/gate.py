@@ -18,8 +18,8 @@ from valuation_core.schema.indices import CARBON_DAILY
 
 _CONVERTIBLE_LEEWAY = 5  # times the limit on an index's move, for one that moves as shares do
 _LONGEST_TESTED_YEARS = 30  # past it a curve is mostly extrapolated, and its few bonds are tested themselves
-# The swap and FX steps judge their own feeds and products.
-_JUDGED_ELSEWHERE = (*rates.FEEDS, PAST_FIXINGS.name, *rates.PRODUCTS)
+# The steps of swaps, FX and carbon judge their own feeds, and the first two their products.
+_JUDGED_ELSEWHERE = (*rates.FEEDS, PAST_FIXINGS.name, CARBON_DAILY.name, *rates.PRODUCTS)
 
 
 def examine(evidence: Evidence, others: list[Finding], *, fallback: bool = False) -> list[Finding]:
@@ -200,24 +200,26 @@ def _moves(evidence: Evidence) -> Iterator[Finding]:
     par = par[par["tenor_years"] >= par.groupby("curve_code")["tenor_years"].transform("max").clip(upper=1)]
     par = par[par["tenor_years"] <= _LONGEST_TESTED_YEARS]
     par = par.assign(limit=limits.max_curve_move_bp * evidence.dispersion(par["curve_code"]))
-    large = par[par["move_bp"].abs() > par["limit"]]
+    par = par.assign(own_move_bp=evidence.own_move_bp(par["move_bp"]))
+    large = par[par["own_move_bp"].abs() > par["limit"]]
     for point in large.loc[large["move_bp"].abs().groupby(large["curve_code"]).idxmax()].itertuples():
         message = f"{point.curve_code} moved {point.move_bp:+.1f} bp at {point.tenor_years:g} years"
-        yield Finding(evidence.severity(point.curve_code, point.move_bp, point.limit), "curve_move", message)
+        yield Finding(evidence.severity(point.curve_code, point.own_move_bp, point.limit), "curve_move", message)
     moves = evidence.valuation_moves.query(f"term_years > {SHORTEST_TESTED_YEARS}")
-    count = int((moves["move_bp"].abs() > limits.large_move_bp * evidence.dispersion(moves["curve_code"])).sum())
+    own_move_bp = evidence.own_move_bp(moves["move_bp"])
+    count = int((own_move_bp.abs() > limits.large_move_bp * evidence.dispersion(moves["curve_code"])).sum())
     what = "valuations made a large move"
     yield from _share("valuation_move", count, len(moves), limits.max_large_moves_pct, what, limits.tolerated_bad_rows)
 
 
 def _indices(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
-    carbon = evidence.today["carbon_index"]
     levels = evidence.today["indices"].query("index_type == 'total_return'")
     of_convertibles = levels["index_code"].isin(
         [each.code for each in evidence.methodology.indices if each.takes_convertibles]
     )
     limit_pct = np.where(of_convertibles, _CONVERTIBLE_LEEWAY, 1) * limits.max_index_move_pct
+    limit_pct = limit_pct + abs(evidence.shared_move_bp) / 100 * levels["average_modified_duration"].fillna(0)
     for index in levels[levels["change_pct"].abs() > limit_pct].itertuples():
         yield Finding("hold", "index_move", f"the index {index.index_code} moved {index.change_pct:+.2f}%")
     empty = levels["index_code"][levels["index_status"] == "empty"]
@@ -233,15 +235,6 @@ def _indices(evidence: Evidence) -> Iterator[Finding]:
             "index_default",
             f"defaulted bonds left before their loss, which would have been: {first_few(sizes)}",
         )
-    for index in carbon.itertuples():
-        if abs(index.change_pct) > limits.max_carbon_move_pct:
-            yield Finding("hold", "index_move", f"the carbon index moved {index.change_pct:+.2f}%")
-        elif index.index_status == "carried" and evidence.bad_rows(CARBON_DAILY.name):
-            yield Finding("hold", "feed", "the day's row of carbon_daily is in quarantine")
-        elif CARBON_DAILY.name not in evidence.feeds and evidence.day.weekday() < 5:
-            yield Finding("hold", "feed", "the carbon index was published yesterday, and there is no carbon_daily feed")
-        elif index.index_status == "carried":
-            yield Finding("warning", "index_move", "the carbon index keeps its level: the day has no listed trades")
 
 
 def _methods(evidence: Evidence) -> Iterator[Finding]:

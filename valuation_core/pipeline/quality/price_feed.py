@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ import pandas as pd
 from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.pipeline.quality.findings import Finding, too_many
-from valuation_core.runtime.arrays import Bools
+from valuation_core.pipeline.quality.surprises.resent import day_of, fingerprints, with_samples
+from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import among
 
 _LEVELS = (
@@ -24,6 +26,7 @@ _LEVELS = (
     "ask_clean_price",
 )
 _COLUMNS = ("time", "face_amount", *_LEVELS, "basis")
+_FINGERPRINTED = ["bond_code", "time", "face_amount", *_LEVELS]
 
 _ENOUGH = 10  # rows: of fewer, anything may be true by chance
 _PLENTY = 20  # rows, for what chance does more often
@@ -31,6 +34,8 @@ _USUAL_SHARE = 0.25  # of a source's rows: a column that was filled in fewer may
 _LOST_END_SHARE = 0.05  # of yesterday's rows, that lie past the end of today's
 _REPEATS = 50  # rows that are yesterday's again; fewer prove it only if they have times
 _REPEATED_QUOTES_PCT = 90  # many quotes stand for days, but not all of them
+_LEAST_ROUND_SHARE = 0.1  # of figures that end in a zero by chance
+_UNLIKELY = 1e-5
 _FAR = 300  # times the usual amount: between an odd lot and a change of unit to 万
 
 
@@ -50,35 +55,49 @@ class _Source:
     new: pd.DataFrame
 
 
-def compare_prices(today: PriceFeed, before: PriceFeed | None, limits: GateSettings) -> tuple[list[Finding], pd.Index]:
-    """The findings, and the trades to set aside because they are yesterday's: each would confirm itself."""
+class Comparison(NamedTuple):
+    findings: list[Finding]
+    repeated: pd.Index  # trades to set aside, because they are an earlier day's: each would confirm itself
+    recent: pd.DataFrame  # `RECENT_PRICES`, for tomorrow
+
+
+def compare_prices(
+    today: PriceFeed, before: PriceFeed | None, recent: pd.DataFrame, limits: GateSettings
+) -> Comparison:
     findings = list(_swapped_sides(today.rows, limits))
     repeated = today.rows.index[:0]
-    if before is None or today.rows.empty:
-        return findings, repeated
+    if today.rows.empty:
+        return Comparison(findings, repeated, recent)
     # Few desks trade on a Saturday or a Sunday that is made a working day (调休).
     is_full_day = today.day.weekday() < 5
-    for source in _sources(before.rows, today.rows):
-        if is_full_day and source.kind != "primary":  # some days have no auction
+    marks = {}
+    for source in _sources(before.rows if before else today.rows.iloc[:0], today.rows):
+        if is_full_day and source.kind != "primary" and len(source.old):  # some days have no auction
             findings += _shortfall(source, limits)
-        if len(source.old) < _ENOUGH or len(source.new) < _ENOUGH:
+        if len(source.new) < _ENOUGH:
             continue
-        findings += [*_lost_columns(source), *_changed_unit(source, limits)]
-        repeats = _repeats(source, limits)
-        if repeats.any():
-            message = f"{repeats.sum():,} of {len(repeats):,} prices of {source.name} are those of {before.day} again"
+        marks[source.name] = fingerprints(source.new[_FINGERPRINTED])
+        repeats = np.zeros(len(source.new), dtype=bool)
+        if len(source.old) >= _ENOUGH:
+            findings += [*_lost_columns(source), *_changed_unit(source, limits), *_lost_digits(source)]
+            repeats = _repeats(source, marks[source.name], limits)
+        first_day = before.day if before and repeats.any() else _earlier_day(source, marks[source.name], recent)
+        if first_day is not None:
+            repeats = repeats if repeats.any() else ~repeats
+            message = f"{repeats.sum():,} of {len(repeats):,} prices of {source.name} are those of {first_day} again"
             findings.append(Finding("hold", "repeated_prices", message))
             if not _may_stand_still(source):
                 repeated = repeated.append(source.new.index[repeats])
-    return findings, repeated
+    return Comparison(findings, repeated, with_samples(recent, marks, pd.Timestamp(today.day)))
 
 
 def _sources(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[_Source]:
-    """Each kind of price that yesterday had, and apart for each origin if both days say where rows came from."""
+    """Each kind of price of either day, and apart for each origin if both days say where rows came from."""
     keys = ["source", "origin"] if old["origin"].notna().all() and new["origin"].notna().all() else ["source"]
+    before = dict(iter(old.groupby(keys)))
     today = dict(iter(new.groupby(keys)))
-    for key, rows in old.groupby(keys):
-        yield _Source(" from ".join(key), key[0], rows, today.get(key, new.iloc[:0]))
+    for key in sorted(before.keys() | today.keys()):
+        yield _Source(" from ".join(key), key[0], before.get(key, old.iloc[:0]), today.get(key, new.iloc[:0]))
 
 
 def _shortfall(source: _Source, limits: GateSettings) -> Iterator[Finding]:
@@ -135,14 +154,42 @@ def _may_stand_still(source: _Source) -> bool:
     return source.kind in QUOTE_SOURCES or bool(are_closes)
 
 
-def _repeats(source: _Source, limits: GateSettings) -> Bools:
+def _lost_digits(source: _Source) -> Iterator[Finding]:
+    """A sheet that is saved as it is shown keeps only the decimals that it shows."""
+    for column in _LEVELS:
+        old = source.old[column].to_numpy()
+        new = source.new[column].to_numpy()
+        old = old[np.isfinite(old)]
+        new = new[np.isfinite(new)]
+        if min(len(old), len(new)) < _ENOUGH:
+            continue
+        # A price to the cent is near enough, and a yield to the basis point is not.
+        for decimals in range(3 if column.endswith("yield_pct") else 2):
+            chance = max(_round_share(old, decimals), _LEAST_ROUND_SHARE)
+            if _round_share(new, decimals) == 1 and chance ** len(np.unique(new)) < _UNLIKELY:
+                message = f"prices: {column} has been cut to {decimals} decimals in all {len(new):,} {source.name} rows"
+                yield Finding("hold", "lost_digits", message)
+                break
+
+
+def _round_share(figures: Floats, decimals: int) -> float:
+    return float(np.mean(np.abs(figures - figures.round(decimals)) < 1e-9))
+
+
+def _repeats(source: _Source, marks: Floats, limits: GateSettings) -> Bools:
     """The rows that yesterday had too in all but the date, if there are too many for chance."""
-    columns = ["bond_code", "time", "face_amount", *_LEVELS]
-    old, new = (pd.util.hash_pandas_object(rows[columns], index=False) for rows in (source.old, source.new))
-    repeats = new.isin(old).to_numpy()
+    repeats = np.isin(marks, fingerprints(source.old[_FINGERPRINTED]))
     limit_pct = _REPEATED_QUOTES_PCT if _may_stand_still(source) else limits.max_repeated_trades_pct
-    is_proof = repeats.sum() >= _REPEATS or source.new["time"][repeats].nunique() >= _ENOUGH
-    return repeats & (is_proof and 100 * repeats.mean() > limit_pct)
+    return repeats & (100 * repeats.mean() > limit_pct and _is_proof(source, repeats))
+
+
+def _earlier_day(source: _Source, marks: Floats, recent: pd.DataFrame) -> date | None:
+    day = day_of(marks, source.name, recent)
+    return day if day and _is_proof(source, np.ones(len(marks), dtype=bool)) else None
+
+
+def _is_proof(source: _Source, repeats: Bools) -> bool:
+    return bool(repeats.sum() >= _REPEATS or source.new["time"][repeats].nunique() >= _ENOUGH)
 
 
 def _swapped_sides(prices: pd.DataFrame, limits: GateSettings) -> Iterator[Finding]:

@@ -1,12 +1,15 @@
-"""Comparing the day's fixings and swap quotes with earlier ones."""
+"""What a forecast cannot tell of fixings: one that stands still, and one that may move only when it is announced."""
 
 from collections.abc import Iterator
 from datetime import date
 
 import pandas as pd
 
-_SEVERAL_FIXINGS = 3  # one or two daily fixings often stand still for a day, but not so many
-_SEVERAL_QUOTES = 10
+from valuation_core.conventions.calendar import Calendar
+from valuation_core.pipeline.methodology import Methodology
+
+_USUAL_STEP_PCT = 0.05  # the LPR moves in multiples of it
+_CONFIRMING_DAYS = 2  # a change that has been refused so often, and still stands, was only unforeseen
 
 
 def stale_fixings(today: pd.DataFrame, past: pd.DataFrame, previous_day: date, stale_days: int) -> Iterator[str]:
@@ -17,21 +20,44 @@ def stale_fixings(today: pd.DataFrame, past: pd.DataFrame, previous_day: date, s
     if len(missing):
         yield f"fixings is stale: it had {', '.join(missing)} for {previous_day}, and has none for the day"
     both = before.index.intersection(rates.index)
-    unchanged = both[rates[both] == before[both]]
-    if len(unchanged) == len(both) >= _SEVERAL_FIXINGS:
-        yield f"fixings is stale: {', '.join(unchanged)} are all those of {previous_day} again"
-        return
-    for benchmark in unchanged:
+    for benchmark in both[rates[both] == before[both]]:
         record = past["rate_pct"][past["benchmark"] == benchmark]
         days = int((record[::-1] == rates[benchmark]).cummin().sum())
-        # Once it has been released, it is asked about again only after as long.
-        if days % stale_days == 0:
+        if days >= stale_days:
             yield f"fixings is stale: {benchmark} has stood at {rates[benchmark]:g} for {days} days"
 
 
-def repeated_quotes(quotes: pd.DataFrame, levels: pd.DataFrame, previous_day: date) -> Iterator[str]:
-    """``levels`` are the swap curves' inputs of the day before."""
-    quoted = levels[levels["source"] == "quoted"]
-    pairs = quotes.merge(quoted, on=["benchmark", "tenor"], suffixes=("", "_before"))
-    if len(pairs) >= _SEVERAL_QUOTES and (pairs["rate_pct"] == pairs["rate_pct_before"]).all():
-        yield f"all {len(pairs)} swap quotes are those of {previous_day} again"
+def unannounced_changes(
+    today: pd.DataFrame, record: pd.DataFrame, refused: pd.DataFrame, methodology: Methodology
+) -> dict[int, tuple[str, str]]:
+    """Give the column and the reason of each of ``today``'s standing fixings that has moved when none was due.
+
+    ``record`` has the earlier fixings in order, and ``refused`` those that were put in quarantine.
+    """
+    rules = methodology.settings.benchmarks
+    calendar = methodology.calendar
+    limit_pct = _USUAL_STEP_PCT * methodology.settings.gate.max_series_surprise
+    last = dict(zip(record["benchmark"].tolist(), record["rate_pct"].tolist(), strict=True))
+    faults = {}
+    for label, day, code, rate_pct in today[["date", "benchmark", "rate_pct"]].itertuples():
+        step_pct = abs(rate_pct - last.get(code, rate_pct))
+        if not step_pct:
+            continue
+        is_due = _is_announcement_day(day.date(), rules[code].announced_on, calendar)
+        is_recent = refused["fixing_date"] >= pd.Timestamp(calendar.shift(day.date(), -_CONFIRMING_DAYS))
+        repeats = (is_recent & (refused["benchmark"] == code) & (refused["rate_pct"] == rate_pct)).sum()
+        if step_pct > limit_pct:
+            faults[label] = ("rate_pct", f"is too far from the standing {last[code]:g} to be one step")
+        elif not is_due and repeats < _CONFIRMING_DAYS:
+            faults[label] = ("rate_pct", f"is not the standing {last[code]:g}, although no announcement is due")
+    return faults
+
+
+def _is_announcement_day(day: date, day_of_month: int | None, calendar: Calendar) -> bool:
+    """An announcement that falls on a holiday or a weekend is made on the next working day."""
+    if day_of_month is None:
+        return False
+    previous_day = calendar.shift(day, -1)
+    while previous_day.weekday() >= 5:
+        previous_day = calendar.shift(previous_day, -1)
+    return previous_day < day.replace(day=day_of_month) <= day

@@ -14,6 +14,8 @@ from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.extensions import find_extensions
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
+from valuation_core.pipeline.quality.surprises.events import CONTRADICTED, Witnesses, with_contradictions
+from valuation_core.pipeline.quality.surprises.slipped_terms import slipped_terms
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
 from valuation_core.runtime.arrays import Bools, Ints
 from valuation_core.runtime.frames import among, places
@@ -29,6 +31,8 @@ _SEVERAL = 3  # bonds: fewer may lose a term, or leave the end of the file, by c
 _WHOLESALE_TERMS = ("outstanding", "rating", "issuer_rating")
 _WHOLESALE_PCT = 25  # of bonds: no day of repayments or of rating reviews touches so many
 _WHOLESALE_BONDS = 50
+_RERATED_PCT = 5  # of issuers: about as many as the agencies rate anew in a whole year
+_RERATED_ISSUERS = 10
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,12 @@ class GuardedTerms(NamedTuple):
 
 
 def guard_terms(
-    bonds: pd.DataFrame, yesterday: Yesterday, approved: Approved, day: date, limits: GateSettings
+    bonds: pd.DataFrame,
+    yesterday: Yesterday,
+    approved: Approved,
+    day: date,
+    limits: GateSettings,
+    witnesses: Witnesses | None = None,
 ) -> GuardedTerms:
     """The day's checked ``bonds``, with yesterday's terms in place of each change that is in doubt."""
     bonds = bonds.reset_index(drop=True)
@@ -71,7 +80,10 @@ def guard_terms(
     changes = _listed(comparison, differs.loc[changed], is_guarded)
     extensions = find_extensions(comparison, yesterday.day)[is_guarded]
     is_evident = changes["row"].isin(extensions.index[extensions["is_evident"]]) & changes["term"].isin(PAYMENT_TERMS)
-    changes = _with_status(changes.assign(reason=changes["reason"].mask(is_evident, "")), approved)
+    changes = changes.assign(reason=changes["reason"].mask(is_evident, ""))
+    if witnesses:
+        changes = with_contradictions(changes, bonds, yesterday.changes, witnesses, day)
+    changes = _with_status(changes, approved)
     for term, doubts in changes[changes["status"] == "doubtful"].groupby("term"):
         rows = doubts["row"].to_numpy()
         bonds.loc[rows, term] = old.loc[rows, term].astype(bonds[term].dtype)
@@ -148,7 +160,8 @@ def term_findings(
 ) -> Iterator[Finding]:
     """A doubt counts towards a hold on its first day only. After that it waits on the review list."""
     yield from _cut_short(bonds, yesterday.terms, day)
-    yield from _too_much_news(changes[changes["status"] == "routine"], bonds, limits)
+    routine = changes[changes["status"] == "routine"]
+    yield from list(slipped_terms(routine, bonds, yesterday.terms)) or _too_much_news(routine, bonds, limits)
     doubts = changes[changes["status"] == "doubtful"]
     if doubts.empty:
         return
@@ -170,6 +183,10 @@ def term_findings(
         first = jumps.iloc[0]
         example = f"{first['bond_code']} from {first['old_value']} to {first['new_value']}"
         yield Finding("hold", "changed_unit", f"bonds: outstanding has jumped in {len(jumps):,} rows, as {example}")
+    contradicted = doubts["bond_code"][doubts["reason"] == CONTRADICTED]
+    if len(contradicted):
+        message = f"trades contradict a default or a downgrade, which waits for confirmation: {first_few(contradicted)}"
+        yield Finding("warning", "contradicted_event", message)
     codes = doubts["bond_code"]
     message = (
         f"{codes.nunique():,} bonds are valued on their earlier terms until a change is confirmed: {first_few(codes)}"
@@ -186,6 +203,12 @@ def _too_much_news(routine: pd.DataFrame, bonds: pd.DataFrame, limits: GateSetti
         had = int(bonds[term].count())
         if too_many(count, had, _WHOLESALE_PCT, _WHOLESALE_BONDS):
             yield Finding("hold", "terms", f"bonds: {term} has changed for {count:,} of {had:,} bonds at once")
+    rerated = revised["bond_code"][revised["term"] != "outstanding"]
+    if len(rerated) > _RERATED_ISSUERS:
+        count = bonds["issuer"][among(bonds["bond_code"], rerated)].nunique()
+        total = bonds["issuer"].nunique()
+        if too_many(count, total, _RERATED_PCT, _RERATED_ISSUERS):
+            yield Finding("hold", "terms", f"bonds: the ratings of {count:,} of {total:,} issuers have changed at once")
     defaulted = routine["bond_code"][(routine["term"] == "default_date") & routine["old_value"].isna()]
     if len(defaulted):
         issuers = bonds["issuer"][among(bonds["bond_code"], defaulted)]

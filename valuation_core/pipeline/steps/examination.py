@@ -10,6 +10,7 @@ from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.quality.gate import examine
 from valuation_core.pipeline.steps.gate_limits import earlier_methodology
+from valuation_core.pipeline.steps.price_surprises import likeliest_accident, price_patterns
 from valuation_core.schema import credit, governance, indices
 
 _DISTRESS = credit.ISSUER_SPREADS.only("issuer distressed")
@@ -17,6 +18,7 @@ _DISTRESS = credit.ISSUER_SPREADS.only("issuer distressed")
 
 def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Finding]:
     """The day's findings with the ``others``, gravest first. It also saves the review list."""
+    evidence = replace(evidence, shared_move_bp=day.document(working.SHARED_MOVE) or 0.0)
     is_fallback = bool(day.decisions.fallback_reason)
     moves = review.price_moves(evidence, evidence.yesterday["valuations"])
     issues = day.load(working.NEW_ISSUES)
@@ -27,13 +29,14 @@ def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Fin
 
     others = [*others, *_newly_distressed(day, evidence), *day.inputs.warnings]
     of_moves = [*review.review_findings(evidence, moves, listed), *gains_on_bad_news(evidence, moves)]
-    findings = examine(evidence, [*of_moves, *others], fallback=is_fallback)
+    patterns = price_patterns(day, evidence)
+    findings = examine(evidence, [*likeliest_accident(patterns, evidence), *of_moves, *others], fallback=is_fallback)
     earlier = earlier_methodology(day)
     if earlier is None:
         return findings
     then = replace(evidence, methodology=earlier)
     of_review = review.review_findings(then, moves, review.review_list(then, moves, issues))
-    of_moves = [*of_review, *gains_on_bad_news(then, moves)]
+    of_moves = [*likeliest_accident(patterns, then), *of_review, *gains_on_bad_news(then, moves)]
     held_now = {finding.message for finding in findings if finding.holds}
     held_then = [
         Finding("hold", "old_limits", f"under the limits of {day.state.day}, {finding.message}")

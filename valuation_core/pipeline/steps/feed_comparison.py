@@ -14,13 +14,15 @@ from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.quality.last_prices import from_last_prices, last_prices, readable_prices
 from valuation_core.pipeline.quality.price_feed import compare_prices
 from valuation_core.pipeline.quality.review import NEW_DAYS
+from valuation_core.pipeline.quality.surprises.events import Witnesses
 from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
 from valuation_core.pricing.bonds.twins import link_advice
-from valuation_core.schema import day_state, feeds, governance, products
+from valuation_core.schema import day_state, feeds, governance, products, surprises
 
 SET_ASIDE = "prices_set_aside"  # in quarantine, the table of prices that are readable but are not used
 
+_LAST_TRADES = day_state.SPREADS.only("bond_code last_trade_date distressed")
 _UNVALUED = products.UNVALUED.only("bond_code cause")
 
 
@@ -32,7 +34,7 @@ class Compared(NamedTuple):
 
 def compare_feeds(day: Day, bonds: pd.DataFrame, prices: pd.DataFrame) -> Compared:
     """The checked bonds and prices as the day is to use them. It saves the changes of terms."""
-    bonds, changes, of_terms = _guard_terms(day, bonds)
+    bonds, changes, of_terms = _guard_terms(day, bonds, prices)
     prices, set_aside, of_prices = _guard_prices(day, prices)
     day.save(governance.TERM_CHANGES, changes)
     is_new = bonds["value_date"] >= pd.Timestamp(day.date) - pd.Timedelta(days=NEW_DAYS)
@@ -48,7 +50,9 @@ def compare_feeds(day: Day, bonds: pd.DataFrame, prices: pd.DataFrame) -> Compar
     return Compared(bonds, prices, checked)
 
 
-def _guard_terms(day: Day, bonds: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
+def _guard_terms(
+    day: Day, bonds: pd.DataFrame, prices: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
     previous_day = day.state.day
     no_changes = governance.TERM_CHANGES.empty()
     if previous_day is None:
@@ -66,12 +70,17 @@ def _guard_terms(day: Day, bonds: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFr
     yesterday = term_changes.Yesterday(standing, earlier_changes, faulty, previous_day)
     approved = term_changes.Approved(day.decisions.confirmations, day.decisions.corrected_bonds)
     limits = gate_limits(day)
-    guarded = term_changes.guard_terms(bonds, yesterday, approved, day.date, limits)
+    guarded = term_changes.guard_terms(bonds, yesterday, approved, day.date, limits, _witnesses(day, prices))
     guarded = term_changes.carry_quarantined(guarded, day.cells(feeds.BONDS), yesterday, day.date)
     changes = term_changes.dated_changes(guarded.changes, yesterday, day.date).reset_index(drop=True)
     day.save(governance.STANDING_TERMS, term_changes.standing_terms(guarded.bonds, yesterday.terms, day.date))
     findings = term_changes.term_findings(changes, guarded.bonds, yesterday, day.date, limits) if len(bonds) else []
     return guarded.bonds, changes, list(findings)
+
+
+def _witnesses(day: Day, prices: pd.DataFrame) -> Witnesses:
+    days = (prices, day.yesterday(day_state.LAST_PRICES))
+    return Witnesses(days, day.yesterday(_LAST_TRADES), day.methodology.settings.selection.reliable_amount)
 
 
 def _is_as_yesterday(day: Day) -> bool:
@@ -82,15 +91,15 @@ def _is_as_yesterday(day: Day) -> bool:
 
 def _guard_prices(day: Day, prices: pd.DataFrame) -> tuple[pd.DataFrame, checks.Checked, list[Finding]]:
     cells = day.cells(feeds.PRICES)
-    findings: list[Finding] = []
     reasons = []
     readable = readable_prices(cells, day.date)
     last = day.yesterday(day_state.LAST_PRICES)
     day.save(day_state.LAST_PRICES, last_prices(readable, last))
-    if len(cells):
-        findings, repeated = compare_prices(readable, from_last_prices(last), gate_limits(day))
-        if len(repeated):
-            reasons.append(("", "is a trade of the day before, sent again", cells.index.isin(repeated)))
+    recent = day.yesterday(surprises.RECENT_PRICES)
+    findings, repeated, recent = compare_prices(readable, from_last_prices(last), recent, gate_limits(day))
+    day.save(surprises.RECENT_PRICES, recent)
+    if len(repeated):
+        reasons.append(("", "is a trade of an earlier day, sent again", cells.index.isin(repeated)))
     for dropped in day.decisions.dropped_prices:
         is_match = (cells[list(dropped.cells)] == pd.Series(dropped.cells)).all(axis=1)
         reasons.append(("", f"was dropped on review: {dropped.reason}", is_match.to_numpy()))

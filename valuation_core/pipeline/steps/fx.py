@@ -1,20 +1,24 @@
 """The FX step. What is wrong or doubtful is withheld and listed as failed; it never holds the bond products."""
 
+import statistics
+
 import numpy as np
 import pandas as pd
 
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps.side_products import SideStep
+from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
 from valuation_core.pricing.fx.dates import PairDates
 from valuation_core.pricing.fx.definitions import FxBook, FxError, Pair
 from valuation_core.pricing.fx.forwards import ForwardCurve, implied_rates, swap_growth
 from valuation_core.pricing.fx.surface import VolSurface, arbitrages, surface_pillars, vols_table
-from valuation_core.schema import rates
+from valuation_core.schema import rates, surprises
 from valuation_core.schema.columns import Table
 
 NAME = "fx"
 
 _PRODUCTS = (rates.FX_FORWARDS, rates.FX_IMPLIED_RATES, rates.FX_VOLS)
+_SHORTEST_JUDGED_DAYS = 28  # the points of a shorter swap can truly spike
 
 
 def build_fx(day: Day) -> None:
@@ -28,9 +32,48 @@ class _FxStep(SideStep):
     def __init__(self, day: Day) -> None:
         super().__init__(day, NAME)
         self._book = day.methodology.fx
+        calendar = day.methodology.calendar
+        self._dates = {pair.code: PairDates(day.date, pair, self._book, calendar) for pair in self._book.pairs}
         self._history = day.yesterday(rates.FX_HISTORY)
         self._feeds = {table: self.feed(table) for table in (rates.FX_QUOTES, rates.USD_RATES, rates.FX_VOL_QUOTES)}
+        self._doubts: dict[tuple[Table, str], str] = {}  # why a feed's rows of a pair are not to be trusted
+        self._judge_feeds()
         self._parts: dict[Table, list[pd.DataFrame]] = {table: [] for table in (*_PRODUCTS, rates.FX_SMILES)}
+
+    def _judge_feeds(self) -> None:
+        """Swap points and the dollar's rates bear each other out: what the dollar gains, every carry loses."""
+        watched = WatchedFeeds(self.day, surprises.FX_SERIES)
+        usable = {feed: rows for feed, (rows, fault) in self._feeds.items() if len(rows) and not fault}
+        if rates.FX_QUOTES in usable:
+            usable[rates.FX_QUOTES] = self._with_carry(usable[rates.FX_QUOTES])
+        moves = {feed: watched.moves(feed, rows) for feed, rows in usable.items() if feed is not rates.FX_VOL_QUOTES}
+        codes = [pair.code for pair in self._book.pairs]
+        related = {
+            rates.FX_QUOTES: dict.fromkeys(codes, -moves.get(rates.USD_RATES, {}).get("", 0.0)),
+            rates.USD_RATES: {"": -statistics.median([*moves.get(rates.FX_QUOTES, {}).values()] or [0.0])},
+        }
+        for feed, rows in usable.items():
+            verdict = watched.judge(feed, rows, related.get(feed, {}))
+            self._feeds[feed] = (rows.drop(list(verdict.rows)), verdict.feed or verdict.curves.get("", ""))
+            self._doubts |= {(feed, code): cause for code, cause in verdict.curves.items()}
+        watched.remember()
+
+    def _with_carry(self, quotes: pd.DataFrame) -> pd.DataFrame:
+        """Points grow with the days that a swap spans, so they are watched as a yearly rate."""
+        is_spot = (quotes["tenor"] == "SPOT").to_numpy()
+        codes = quotes["pair"].to_numpy()
+        tenors = quotes["tenor"].to_numpy()
+        points = quotes["swap_points"].to_numpy()
+        spots = dict(zip(codes[is_spot], quotes["rate"].to_numpy()[is_spot], strict=True))
+        carry_pct = np.full(len(quotes), np.nan)
+        for pair in (pair for pair in self._book.pairs if pair.code in spots):
+            sign = 1 if pair.code.startswith("USD") else -1
+            for row in np.flatnonzero((codes == pair.code) & ~is_spot):
+                period = self._dates[pair.code].period(tenors[row])
+                if period:
+                    years = (period[1] - period[0]).days / 365
+                    carry_pct[row] = sign * 100 * points[row] * pair.pip / spots[pair.code] / years
+        return quotes.assign(carry_pct=carry_pct, rate=quotes["rate"].where(is_spot))
 
     def build(self, pair: Pair) -> None:
         curve = None
@@ -57,6 +100,7 @@ class _FxStep(SideStep):
     def _inputs(self, table: Table, pair: Pair, feed: Table) -> pd.DataFrame | None:
         """The pair's rows of a feed; None when the product is skipped: never supplied, or the market is shut."""
         rows, fault = self._feeds[feed]
+        fault = fault or self._doubts.get((feed, pair.code), "")
         if fault:
             raise FxError(fault)
         rows = rows[rows["pair"] == pair.code] if "pair" in rows else rows
@@ -76,18 +120,33 @@ class _FxStep(SideStep):
             raise FxError("it has no usable SPOT row")
         spot = quotes["rate"][is_spot].iloc[0]
         points = dict(quotes.loc[~is_spot, ["tenor", "swap_points"]].to_numpy())
-        for last in self._last(rates.FX_FORWARDS, pair)["spot"]:
-            move_pct = 100 * (spot / last - 1)
-            if abs(move_pct) > self._book.max_spot_move_pct:
-                raise FxError(f"its spot rate {spot:g} is {move_pct:+.0f}% from the last published, {last:g}")
-        curve = ForwardCurve(
-            pair, PairDates(self.day.date, pair, self._book, self.day.methodology.calendar), spot, points
-        )
+        curve = ForwardCurve(pair, self._dates[pair.code], spot, points)
         table = curve.table(self._book.forward_tenors)
         _require_plausible_carry(table, pair, self._book)
+        self._require_parity(table, pair)
         self._note_gaps(rates.FX_FORWARDS, pair, table, [t for t in self._book.forward_tenors if curve.dates.period(t)])
         self._parts[rates.FX_FORWARDS].append(table)
         return curve
+
+    def _require_parity(self, forwards: pd.DataFrame, pair: Pair) -> None:
+        """The yuan's rate that the points imply must be near its government curve. This needs no history."""
+        usd, fault = self._feeds[rates.USD_RATES]
+        if pair.other != "CNY" or fault or usd.empty:
+            return
+        built = self.day.curves.get(self.day.methodology.settings.credit.risk_free["CNY"].curve)
+        if built is None or built.status == "assumed":
+            return
+        implied = implied_rates(forwards, pair, self._book, dict(usd[["tenor", "rate_pct"]].to_numpy()))
+        implied = implied[(implied["currency"] == "CNY") & (implied["days"] >= _SHORTEST_JUDGED_DAYS)]
+        if implied.empty:
+            return
+        implied_pct = implied["rate_pct"].median()
+        curve_pct = 100 * np.median(built.curve.spot(implied["days"].to_numpy() / 365))
+        if abs(implied_pct - curve_pct) > self._book.max_basis_pct:
+            raise FxError(
+                f"its points and the dollar's rates imply {implied_pct:.2f}% for CNY, beside a curve at "
+                f"{curve_pct:.2f}%; the points may have the wrong sign"
+            )
 
     def _implied_rates(self, curve: ForwardCurve, quotes: pd.DataFrame) -> None:
         forwards = curve.table(self._book.forward_tenors)
@@ -120,8 +179,7 @@ class _FxStep(SideStep):
                 self.find("warning", f"{table.name} of {pair.code}, tenors {what}: {', '.join(tenors)}")
 
     def _fail(self, table: Table, code: str, cause: str) -> None:
-        self.outcome.failed.append(f"{table.name}:{code}")
-        self.find("failure", f"{table.name} of {code} is not published: {cause}")
+        self.withhold(f"{table.name}:{code}", f"{table.name} of {code} is not published: {cause}")
 
     def save_all(self) -> None:
         history = [self._history]
@@ -145,8 +203,8 @@ class _FxStep(SideStep):
 
 
 def _require_plausible_carry(forwards: pd.DataFrame, pair: Pair, book: FxBook) -> None:
-    """This catches points in the wrong unit. Tenors under a month can truly spike, so they are not judged."""
-    swaps = swap_growth(forwards, pair).query("days >= 28")
+    """This catches points in the wrong unit."""
+    swaps = swap_growth(forwards, pair).query(f"days >= {_SHORTEST_JUDGED_DAYS}")
     carry_pct = 100 * np.log(swaps["growth"].clip(lower=1e-9)) * 365 / swaps["days"]
     wide = swaps["tenor"][carry_pct.abs() > book.max_carry_pct]
     if len(wide):

@@ -33,11 +33,6 @@ def gate_limits(day: Day) -> GateSettings:
     return own.strictest(before.settings.gate) if before else own
 
 
-def swap_move_limit_bp(day: Day) -> float:
-    before = _previous_methodology(day) or day.methodology
-    return min(day.methodology.swaps.max_move_bp, before.swaps.max_move_bp)
-
-
 def _previous_methodology(day: Day) -> Methodology | None:
     """None if it is the day's own."""
     before = day.state.methodology

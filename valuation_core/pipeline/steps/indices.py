@@ -9,11 +9,11 @@ from valuation_core.conventions.models import Model
 from valuation_core.indices import family
 from valuation_core.indices.attribution import split_returns
 from valuation_core.indices.candidates import candidates, index_prices, with_ratings
-from valuation_core.indices.carbon import carbon_level
 from valuation_core.indices.definitions import IndexSettings
 from valuation_core.indices.universe import IndexDay
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
+from valuation_core.pipeline.steps.carbon import compute_carbon_index
 from valuation_core.pipeline.steps.checks import Checked, check_product, record
 from valuation_core.runtime.frames import among
 from valuation_core.schema import credit, feeds, indices, products
@@ -45,10 +45,7 @@ def compute_indices(day: Day) -> None:
         day.save(products.PRODUCTS[name], table)
     _find_missed_links(day)
     day.save(indices.INDEX_PRICES, prices)
-    trading = day.load(working.checked(indices.CARBON_DAILY))
-    past = day.yesterday(indices.CARBON_INDEX)
-    carbon = carbon_level(day.date, trading, past, settings.carbon_base_level)
-    day.save(indices.CARBON_INDEX, pd.DataFrame([carbon] if carbon else []))
+    compute_carbon_index(day)
 
 
 def _find_missed_links(day: Day) -> None:

@@ -5,11 +5,12 @@ import pandas as pd
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.findings import first_few
+from valuation_core.pipeline.quality.surprises.market_move import government_move_bp
 from valuation_core.pipeline.steps import checks, feed_checks, feed_comparison
-from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
+from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS, OptionalFeed
+from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
 from valuation_core.pricing.curves import history as curve_history
-from valuation_core.schema import credit, feeds, history
-from valuation_core.schema.columns import Table
+from valuation_core.schema import credit, day_state, feeds, history, surprises
 
 
 def check_inputs(day: Day) -> None:
@@ -17,25 +18,33 @@ def check_inputs(day: Day) -> None:
     bond_cells = day.cells(feeds.BONDS)
     bonds = feed_checks.check_bonds(bond_cells)
     prices = feed_checks.check_prices(day.cells(feeds.PRICES), bond_cells["bond_code"])
+    watched = WatchedFeeds(day, surprises.SERIES)
     optional = {
-        name: _check_optional(day, feed.table) for name, feed in OPTIONAL_FEEDS.items() if not feed.has_own_step
+        name: _check_optional(day, feed, watched) for name, feed in OPTIONAL_FEEDS.items() if not feed.has_own_step
     }
+    watched.remember()
 
     past_curves = optional[history.CURVE_HISTORY.name].rows
     _take_history(day, past_curves)
     _take_reports(day, optional[credit.FINANCIALS.name])
     compared = feed_comparison.compare_feeds(day, bonds.rows, prices.rows)
     _find_unknown_curves(day, past_curves)
+    move_bp = government_move_bp(compared.bonds, compared.prices, day.yesterday(day_state.LAST_PRICES), day.date)
+    day.put_document(working.GOVERNMENT_MOVE, move_bp)
     day.save(working.checked(feeds.BONDS), compared.bonds)
     day.save(working.checked(feeds.PRICES), compared.prices)
     checks.record(day, bonds, prices, *compared.checked, *optional.values())
 
 
-def _check_optional(day: Day, table: Table) -> checks.Checked:
+def _check_optional(day: Day, feed: OptionalFeed, watched: WatchedFeeds) -> checks.Checked:
     """Its good rows are saved. A feed that is absent has none."""
+    table = feed.table
     checked = checks.nothing(table)
     if table.name in day.inputs.feeds and len(day.cells(table)):
         checked = feed_checks.check_rows(table, day.cells(table))
+        if feed.watch.figures:
+            trusted = watched.trusted(table, feed.derive(checked.rows))
+            checked = checked._replace(rows=checked.rows.loc[trusted.index])
     day.save(working.checked(table), table.pad(checked.rows))
     return checked
 

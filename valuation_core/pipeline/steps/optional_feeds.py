@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from valuation_core.feeds.inbox import Collected, Inbox, collect_closing, collect_once, collect_until, row_dates
+from valuation_core.pipeline.quality.surprises.series import UNWATCHED, Figure, Watch
 from valuation_core.pricing.bonds.conversion import full_share_codes
 from valuation_core.schema import convertibles, credit, history, indices, rates
 from valuation_core.schema.columns import Table
@@ -118,7 +119,8 @@ class OptionalFeed:
     derive: Callable[[pd.DataFrame], pd.DataFrame] = _unchanged  # adds the columns that only its suite uses
     suite: str = ""  # in ``expectations/``, if not the one of its own name
     has_own_step: bool = False  # that step checks it; otherwise ``check_inputs`` does, into `working_tables.checked`
-    may_hold: bool = True  # whether doubts about its file hold the day
+    may_hold: bool = True  # whether doubts about it hold the day; a side feed's only withhold its own products
+    watch: Watch = UNWATCHED  # the figures to forecast, and which rows are their neighbours
 
     @property
     def is_daily(self) -> bool:
@@ -126,18 +128,48 @@ class OptionalFeed:
         return self.collect is rows_of_the_day or self.table is convertibles.SHARE_PRICES
 
 
+# Each usual miss is about that of an active day, since a series' own history may halve it but no more.
+_SWAP_WATCH = Watch((Figure("rate_pct", 0.04, lone=0.02, short_years=0.15),), "benchmark", "tenor", telling_count=10)
+# The swap step gives each daily fixing the tenor of its benchmark.
+_FIXING_WATCH = Watch((Figure("rate_pct", 0.012, short_years=0.5),), "benchmark", "tenor", telling_count=3)
+# The FX step turns swap points into their carry: the other currency's interest rate less the dollar's.
+_FX_WATCH = Watch(
+    (Figure("carry_pct", 0.06, lone=0.035, short_years=0.25), Figure("rate", 0.6, is_relative=True)),
+    "pair",
+    "tenor",
+    telling_count=10,
+)
+# The dollar's rates stand still on its holidays.
+_USD_WATCH = Watch((Figure("rate_pct", 0.05, lone=0.03, short_years=0.03),), tenor="tenor")
+_VOL_WATCH = Watch(
+    (
+        Figure("atm_pct", 5, lone=2.5, short_years=0.08, is_relative=True),
+        Figure("rr25_pct", 0.04, lone=0.04, short_years=0.02),
+        Figure("bf25_pct", 0.02, lone=0.02, short_years=0.02),
+        Figure("rr10_pct", 0.08, lone=0.08, short_years=0.02),
+        Figure("bf10_pct", 0.06, lone=0.06, short_years=0.02),
+    ),
+    "pair",
+    "tenor",
+    telling_count=20,
+)
+# Half of this usual miss still lets the price move by the exchange's daily limit of 10%.
+_CARBON_WATCH = Watch((Figure("price", 2.7, is_relative=True),))
+
 # Their order is part of a day's fingerprint, so a new one goes last.
 _DECLARED = (
-    OptionalFeed(rates.SWAP_QUOTES, has_own_step=True),
-    OptionalFeed(rates.FIXINGS, has_own_step=True),
-    OptionalFeed(rates.FX_QUOTES, derive=_with_fx_figure, has_own_step=True, may_hold=False),
-    OptionalFeed(rates.USD_RATES, has_own_step=True, may_hold=False),
-    OptionalFeed(rates.FX_VOL_QUOTES, tidy=_with_overnight_as_on, has_own_step=True, may_hold=False),
-    OptionalFeed(indices.CARBON_DAILY, derive=_with_carbon_price),
+    OptionalFeed(rates.SWAP_QUOTES, has_own_step=True, may_hold=False, watch=_SWAP_WATCH),
+    OptionalFeed(rates.FIXINGS, has_own_step=True, may_hold=False, watch=_FIXING_WATCH),
+    OptionalFeed(rates.FX_QUOTES, derive=_with_fx_figure, has_own_step=True, may_hold=False, watch=_FX_WATCH),
+    OptionalFeed(rates.USD_RATES, has_own_step=True, may_hold=False, watch=_USD_WATCH),
+    OptionalFeed(rates.FX_VOL_QUOTES, tidy=_with_overnight_as_on, has_own_step=True, may_hold=False, watch=_VOL_WATCH),
+    OptionalFeed(indices.CARBON_DAILY, derive=_with_carbon_price, may_hold=False, watch=_CARBON_WATCH),
     OptionalFeed(credit.FINANCIALS, rows_up_to_the_day),
     OptionalFeed(history.CURVE_HISTORY, _rows_of_a_new_file, derive=_with_method),
     OptionalFeed(credit.OPENING_VALUATIONS, _rows_not_yet_seen, derive=_with_opening_figure),
-    OptionalFeed(history.PAST_FIXINGS, _fixings_before_the_day, suite=rates.FIXINGS.name, has_own_step=True),
+    OptionalFeed(
+        history.PAST_FIXINGS, _fixings_before_the_day, suite=rates.FIXINGS.name, has_own_step=True, may_hold=False
+    ),
     OptionalFeed(convertibles.SHARE_PRICES, _recent_rows, tidy=_with_full_share_codes, derive=_with_rivals),
     OptionalFeed(convertibles.CONVERSION_TERMS, _recent_rows, derive=_with_rivals),
 )

@@ -48,6 +48,11 @@ class SideStep:
     def find(self, severity: Severity, message: str) -> None:
         self.day.find(severity, self.name, message)
 
+    def withhold(self, product: str, message: str) -> None:
+        """The day is published without it, and the run fails."""
+        self.outcome.failed.append(product)
+        self.find("failure", message)
+
     def _keep(self, checked: checks.Checked) -> checks.Checked:
         checks.record(self.day, checked)
         return checked

@@ -35,8 +35,8 @@ class Pair(Rules):
 
 class FxBook(Rules):
     format_version: Literal[1]
-    max_spot_move_pct: PositiveFloat
     max_carry_pct: PositiveFloat
+    max_basis_pct: PositiveFloat = 2.5
     forward_tenors: tuple[Tenor, ...]
     vol_tenors: tuple[Tenor, ...]
     currencies: dict[str, Currency]

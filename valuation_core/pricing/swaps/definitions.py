@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-from pydantic import PositiveFloat
-
 from valuation_core.conventions.benchmarks import BenchmarkCode
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.tenors import Tenor
@@ -21,5 +19,4 @@ class Benchmark(Rules):
 
 class SwapBook(Rules):
     format_version: Literal[1]
-    max_move_bp: PositiveFloat
     benchmarks: tuple[Benchmark, ...]

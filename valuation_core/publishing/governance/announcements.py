@@ -12,7 +12,7 @@ from valuation_core.conventions.tenors import add_tenor
 from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
 from valuation_core.pipeline.methodology import Methodology, include_name, load_methodology
-from valuation_core.pipeline.retired_settings import refuse_retired
+from valuation_core.pipeline.retired_settings import RETIRED_OF_BOOKS, refuse_retired, refuse_retired_of_book
 from valuation_core.publishing.delivery.notices import tell_subscribers
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
 from valuation_core.publishing.governance import conflicts, consultations
@@ -99,6 +99,10 @@ def _changes(proposal: dict[str, Any], earlier: list[dict[str, Any]], include_di
     if "settings.yaml" in proposal["files"]:
         own = parse_yaml(proposal["files"]["settings.yaml"].encode(), "settings.yaml")
         refuse_retired(own, after.settings.curves.weights, "settings.yaml")
+    for book in RETIRED_OF_BOOKS:
+        name = f"{book}.yaml"
+        if name in proposal["files"]:
+            refuse_retired_of_book(book, parse_yaml(proposal["files"][name].encode(), name), name)
     if proposal["kind"] != "change":
         _check_product(proposal["kind"], proposal["product"], before, earlier)
     changes = list(differing_settings(before.model_dump(mode="json"), after.model_dump(mode="json")))

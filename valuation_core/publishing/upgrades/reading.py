@@ -7,7 +7,7 @@ import pandas as pd
 
 from valuation_core.publishing.catalogue import MANIFEST_VERSION, Catalogue, Manifest
 from valuation_core.publishing.upgrades import release_0_1_0, release_0_5_0, release_0_6_0
-from valuation_core.schema import day_state, governance, history
+from valuation_core.schema import day_state, governance, history, surprises
 from valuation_core.schema.columns import Table
 
 FEED_FACTS_FILE = "feeds.json"
@@ -19,6 +19,9 @@ _TABLES_OF_VERSION_1 = {
     day_state.EARLIER_VALUATIONS.name: release_0_5_0.earlier_valuations,
     day_state.SPREADS.name: release_0_5_0.spreads,
     day_state.LAST_PRICES.name: release_0_6_0.last_prices,
+    surprises.SERIES.name: release_0_6_0.carbon_series,
+    surprises.SWAP_SERIES.name: release_0_6_0.swap_series,
+    surprises.FX_SERIES.name: release_0_6_0.spot_series,
 }
 
 

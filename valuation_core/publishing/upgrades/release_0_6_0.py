@@ -6,8 +6,13 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.pipeline.quality import last_prices as kept
+from valuation_core.pipeline.quality.surprises.series import Watcher
+from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.schema import indices, rates
+from valuation_core.schema.columns import Table
 from valuation_core.schema.day_state import LAST_PRICES
+from valuation_core.schema.surprises import SERIES
 from valuation_core.storage.parquet import from_parquet
 
 
@@ -27,3 +32,26 @@ def last_prices(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
             return rows.assign(age_days=age_days)
         day = catalogue.before(day)
     return LAST_PRICES.empty()
+
+
+def swap_series(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    curves = catalogue.table(manifest, rates.SWAP_CURVES, withheld=True)
+    quotes = curves[curves["source"].isin(["quoted", "filled"])].rename(columns={"par_rate_pct": "rate_pct"})
+    return _as_first_figures(rates.SWAP_QUOTES, quotes, manifest)
+
+
+def spot_series(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    spots = catalogue.table(manifest, rates.FX_FORWARDS, withheld=True).query("tenor == 'SPOT'")
+    return _as_first_figures(rates.FX_QUOTES, spots.assign(carry_pct=float("nan")), manifest)
+
+
+def carbon_series(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    index = catalogue.table(manifest, indices.CARBON_INDEX, withheld=True)
+    return _as_first_figures(indices.CARBON_DAILY, index, manifest)
+
+
+def _as_first_figures(feed: Table, rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """What was published gives the next day its forecasts. A series without a past surprises nobody."""
+    watcher = Watcher(SERIES.empty(), manifest.date, limit=1)
+    watcher.judge(feed.name, OPTIONAL_FEEDS[feed.name].watch, rows)
+    return watcher.memory()
