@@ -161,9 +161,9 @@ RECOVERIES = Table(
         Column("report_date", "date", "报告日期", "Of the issuer's report"),
         _BY_PRICE,
         _TRADED,
+        Column("recovery_pct", "number", "估值回收率(%)", "The one used"),
         _CONFIRMED,
         _EVE,
-        Column("recovery_pct", "number", "估值回收率(%)", "The one used"),
     ),
 )
 PRODUCTS = (RATINGS, RATING_CHANGES, RECOVERIES, ISSUER_SPREADS)

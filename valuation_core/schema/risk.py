@@ -92,9 +92,7 @@ ECL = Table(
         _STAGE,
         *_LOSS,
         _IMPLIED,
-        _STAGE_RATING,
         Column("first_rating", "text", "首次隐含评级", "As in `ratings`"),
-        _TROUBLE,
         Column("term_years", "number", "待偿期(年)", "On the recommended basis"),
         _HAZARD,
         Column(
@@ -111,6 +109,8 @@ ECL = Table(
             "`public`, `private`, `subordinated`, `secured`, or its `own` price",
         ),
         _PRIORS,
+        _STAGE_RATING,
+        _TROUBLE,
     ),
 )
 RISK_GAPS = Table(
@@ -208,10 +208,14 @@ PROVISIONS = Table(
             "The `holder`, that `published` on the day, or the `first_on_record`",
         ),
         _IMPLIED,
-        _TROUBLE,
         _STAGE,
         *_LOSS,
         Column("exposure", "number", "违约风险敞口", "In currency units", decimals=2),
+        Column("provision", "number", "减值准备", "`ecl_pct` of it and `written_down`, less the latter", decimals=2),
+        _PRIORS,
+        Column("error", "text", "错误", "Why the row has no figures"),
+        Column("note", "text", "说明", "What had to be assumed"),
+        _TROUBLE,
         Column(
             "written_down",
             "number",
@@ -219,10 +223,6 @@ PROVISIONS = Table(
             "How far a defaulted or distressed bond is carried below what its issuer owes",
             decimals=2,
         ),
-        Column("provision", "number", "减值准备", "`ecl_pct` of those two together, less `written_down`", decimals=2),
-        _PRIORS,
-        Column("error", "text", "错误", "Why the row has no figures"),
-        Column("note", "text", "说明", "What had to be assumed"),
     ),
 )
 BACKTEST = Table(
