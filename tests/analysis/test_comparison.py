@@ -71,6 +71,27 @@ def test_a_defaulted_bond_is_compared_in_price(catalogue, ours):
     assert "give its clean price" in rows["reason"][2]
 
 
+def test_no_band_is_so_wide_that_it_passes_a_price_far_from_ours(catalogue, ours):
+    price = ours.loc["BAD", "clean_price"]
+    assert ours.loc["BAD", "uncertainty_bp"] > 2000
+    rows = compared(catalogue, *({"bond_code": "BAD", "clean_price": price * times} for times in (1.05, 1.15, 1.85)))
+    assert rows["outside_band"].tolist() == [False, True, True]
+    assert rows["bands_apart"].tolist() == pytest.approx([0.5, 1.5, 8.5], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [(), ("--method", "chinabond"), ("--layout", "booking"), ("--layout", "booking", "--method", "chinabond")],
+)
+def test_our_own_export_shows_no_difference(market, tmp_path, options):
+    file = tmp_path / "ours.csv"
+    market.do("export", "valuations", "--date", DAY, "-o", file, *options)
+    rows = market.do("compare", file).table
+    assert rows["outside_band"].tolist() == [False] * len(pd.read_csv(file))
+    assert (rows["price_difference"] == 0).all()
+    assert (rows["difference_bp"].dropna() == 0).all()
+
+
 def test_the_trades_are_the_bond_s_own_or_else_its_issuer_s(catalogue):
     rows = compared(catalogue, *({"bond_code": code, "clean_price": 99} for code in ("M2", "M6", "BAD")))
     assert rows[["evidence", "trade_count"]].to_numpy().tolist() == [["own", 1], ["issuer", 5], ["none", 0]]
@@ -92,7 +113,7 @@ def test_every_row_of_a_vendor_s_file_comes_back_in_order(market, tmp_path, ours
     result = market.do("compare", file, "--date", DAY, expect=2)
     assert result.table["bond_code"].tolist() == ["T10", "OLD", "T2", "T1"]
     assert result.table["outside_band"].fillna("").tolist() == [True, "", "", False]
-    assert result.table["reason"][1] == "it matured on 2023-01-15"
+    assert result.table["reason"][1] == "it matured on 2023-01-15, and is repaid"
     for words in ("row 4, column clean_price: 'lots'", "1 rows of other dates", "1 outside our band, 1 within it"):
         assert words in result.err
     assert market.do("compare", file, expect=2).table["reason"][3] == "nothing is published for 2024-03-01"

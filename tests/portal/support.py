@@ -1,6 +1,9 @@
 import re
 from datetime import date
+from html import unescape
+from io import BytesIO
 
+import pandas as pd
 from fastapi.testclient import TestClient
 
 DAYS = [date(2024, 8, day) for day in (28, 29, 30)]
@@ -21,3 +24,21 @@ class Browser(TestClient):
         """Of the page's own content."""
         main = self.get(path).text.partition("<main>")[2]
         return [href.replace("&amp;", "&") for href in re.findall(r'href="([^"]+)"', main)]
+
+
+def again(browser, answer, query="", **changes):
+    """Press a link of a form's answer, which posts the form again."""
+    form = answer.text.partition('<form id="again"')[2].partition("</form>")[0]
+    fields = {}
+    for name, value in re.findall(r'type="hidden" name="(.+?)" value="(.*?)"', form, re.DOTALL):
+        fields.setdefault(name, []).append(unescape(value))
+    return browser.post(answer.url.path + query, data=fields | changes, files={"none": ("", b"")})
+
+
+def table(answer):
+    assert answer.status_code == 200, answer.text
+    return pd.read_csv(BytesIO(answer.content))
+
+
+def main_of(answer):
+    return unescape(answer.text.partition("<main>")[2].partition("</main>")[0])

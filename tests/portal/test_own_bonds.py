@@ -23,9 +23,8 @@ def test_a_list_of_codes_finds_its_bonds_in_any_case_and_names_the_rest(portal, 
         answer = portal.get(f"/api/v1/{route}", params={name: typed}).json()
         assert {row["bond_code"] for row in answer["data"]} == set(codes)
         assert [(row["bond_code"], row["cause"]) for row in answer["not_valued"]] == [("nope7", "unknown")]
-    assert set(table(portal.get("/bonds", params={"q": typed, "download": "valuations.csv"}))["bond_code"]) == set(
-        codes
-    )
+    listed = table(portal.get("/bonds", params={"q": typed, "download": "valuations.csv"}))
+    assert set(listed["bond_code"]) == {*codes, "nope7"}
     assert "no bond has this code" in portal.get("/bonds", params={"q": typed}).text
     assert portal.get("/api/v1/ecl", params={"bond_code": typed}).json()["total"] == 3
     loose = codes[0].lower().removesuffix(".ib")

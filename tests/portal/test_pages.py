@@ -112,10 +112,9 @@ def test_a_portfolio_is_valued_and_a_bad_row_is_named(market, portal):
         "gb18030"
     )
 
-    def upload(action):
-        return portal.submit(
-            "/calculator", "/calculator/portfolio", files={"holdings": ("持仓.csv", content)}, action=action
-        )
+    def upload(download):
+        path = f"/calculator/portfolio?download={download}"
+        return portal.submit("/calculator", path, files={"holdings": ("持仓.csv", content)})
 
     assert "持仓.csv, row 5" in upload("").text
     assert table(upload("positions.csv"))["market_value"].sum() == pytest.approx(1e4 * held["dirty_price"].sum(), abs=2)

@@ -40,7 +40,7 @@ def test_booking_has_one_row_for_each_bond_asked_for_with_its_figures_or_its_rea
     pd.testing.assert_frame_equal(rows[figures].iloc[:2], published.loc[["K5", "019003.SH"], figures])
     assert rows["clean_price"].iloc[2:].isna().all()
     assert rows["reason"].iloc[2:].tolist() == [
-        "it matured on 2023-01-15",
+        "it matured on 2023-01-15, and is repaid",
         "it is not issued until 2024-12-16",
         varied.export("unvalued", DAY)["reason"].item(),
         "no bond has this code",

@@ -33,7 +33,7 @@ Units = Annotated[list[str] | None, _pairs("--unit", "NAME=UNIT", "A column's un
 RowDate = Annotated[date | None, common.day_option("--date", "The date of every row that has none.")]
 Price = Annotated[str | None, typer.Option("--price", metavar="HEADER", help="The one price or yield column to use.")]
 Order = Annotated[DateOrder | None, typer.Option("--date-order", help="For dates such as 03/04/2024.")]
-Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="Of a workbook with several.")]
+Sheet = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="Of a workbook with several; '*' for all.")]
 Mapping = Annotated[Path | None, typer.Option("--mapping", metavar="FILE", help="These options, kept in a YAML file.")]
 
 

@@ -66,6 +66,13 @@ EXERCISE_RESULTS = {"exercised": "全额行权", "lapsed": "未行权"}
 EXTENSION_KINDS = {"concession": "让步", "commercial": "商业安排"}
 PREMIUM_TYPES = {"upfront": "前端一次性支付", "running": "定期支付"}
 YIELD_BASES = {"exercise": "行权", "maturity": "到期"}
+BASES = YIELD_BASES | {
+    "tendered": "已登记回售",
+    "option_adjusted": "期权调整",
+    "expected": "预期到期",
+    "legal": "法定到期",
+    "recovery": "回收",
+}
 OWNERSHIPS = {"central_soe": "中央国有企业", "local_soe": "地方国有企业", "private": "民营企业", "other": "其他"}
 TAGS = {
     "green": "绿色",

@@ -80,7 +80,7 @@ def settle_numbers(
     for column in numbers:
         name = column.name
         title = titles.get(name, name)
-        rows[name] = with_minus_signs(rows[name])
+        rows[name] = with_minus_signs(_without_yuan_signs(rows[name]))
         given = (key(said[name]),) if name in said else read_title(title).units
         powers = {units.power_of_ten(unit, column) for unit in given}
         cure = f"say its unit with --unit {name}=UNIT"
@@ -110,6 +110,13 @@ def _hides_a_unit(title: str) -> bool:
     """A quantity (数量) is counted in bonds or lots as often as in yuan."""
     is_quantity = "数量" in title and not re.search("面[额值]", title)
     return is_quantity or bool(units.SCALE_WORD.search(dates.plain(title)))
+
+
+def _without_yuan_signs(cells: pd.Series) -> pd.Series:
+    """A spreadsheet's currency format writes ``¥10,000,000.00``, with any minus sign or bracket on either side."""
+    if not cells.str.contains("[¥￥]").any():
+        return cells
+    return cells.str.replace(r"^([-(（]?)\s*[¥￥]\s*", r"\1", regex=True)
 
 
 def with_minus_signs(cells: pd.Series) -> pd.Series:

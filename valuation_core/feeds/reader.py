@@ -26,9 +26,12 @@ from valuation_core.feeds.vendors import terms as vendor_terms
 from valuation_core.feeds.vendors.options import date_first_coupons, read_options
 from valuation_core.feeds.vendors.series import read_curve_name
 from valuation_core.feeds.vendors.vocabulary import key, vendors
+from valuation_core.runtime.messages import joined
 from valuation_core.schema.columns import Table
 
 AS_IT_IS = Reading()
+TOLD_FROM_OTHER_CELLS = "told from other cells"  # the source of a column that no header stands for
+EVERY_SHEET = "*"  # no sheet can have this name
 # A file that `bondval fetch` wrote has these columns. It has been read once, so no mapping or doubt applies again.
 FETCHED_FROM = "fetched_from"
 FETCHED_FAULT = "fetched_fault"
@@ -59,15 +62,21 @@ class Cells:
 @lru_cache(maxsize=9)  # a replay may meet the same file of each feed every day
 def read_cells(content: bytes, name: str, table: Table, reading: Reading = AS_IT_IS) -> Cells:
     """Raises `InputError` when the file as a whole cannot be read. A row of the wrong length gets a ``fault``."""
-    cells = examine(read_grids(content, name), name, table, reading)
+    return sound(examine(read_grids(content, name), name, table, reading))
+
+
+def sound(cells: Cells) -> Cells:
+    """The cells, if their file as a whole has no fault."""
     if cells.faults:
         kind = OptionNeededError if any(fault.is_cured_by_option for fault in cells.faults) else InputError
-        raise kind("\n  ".join(fault.text for fault in cells.faults))
+        raise kind(joined("\n  ", [fault.text for fault in cells.faults]))
     return cells
 
 
 def examine(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cells:
     """As `read_cells`, but it goes as far as it can, and lists the file's faults."""
+    if reading.sheet == EVERY_SHEET and any(grid.sheet for grid in grids):
+        return _of_every_sheet(grids, name, table, reading)
     grid, place = find_header(grids, name, table, reading)
     line, titles = grid.top[place]
     is_fetched = FETCHED_FROM in titles
@@ -89,7 +98,7 @@ def examine(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cel
         notes, doubts = review_history(rows, load_calendar())
         draft.notes += notes
         draft.doubts += doubts
-    sources = {column: draft.sources.get(column, "told from other cells") for column in table.names if column in rows}
+    sources = {column: draft.sources.get(column, TOLD_FROM_OTHER_CELLS) for column in table.names if column in rows}
     faults = [*draft.faults, *_missing_columns(draft, table)]
     if draft.contradiction:
         faults.insert(0, Fault(draft.contradiction, is_cured_by_option=False))
@@ -105,6 +114,26 @@ def examine(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cel
         draft.cures,
         draft.contested,
         draft.contradiction,
+    )
+
+
+def _of_every_sheet(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cells:
+    """The rows of all the sheets that have the table. Each is read by its own header and units."""
+    best = max(grids, key=lambda grid: max(_scores(grid, table, reading)))
+    chosen = [grid for grid in grids if grid is best or _is_rival(grid, best, table, reading)]
+    parts = [
+        examine([grid], f"{name} [{grid.sheet}]", table, reading.model_copy(update={"sheet": None})) for grid in chosen
+    ]
+    rows = pd.concat([part.rows for part in parts], ignore_index=True)
+    note = f"these sheets are read: {', '.join(str(grid.sheet) for grid in chosen)}"
+    return replace(
+        parts[0],
+        rows=rows.fillna(dict.fromkeys(table.names, "")),
+        ignored_columns=list(dict.fromkeys(title for part in parts for title in part.ignored_columns)),
+        notes=[note, *dict.fromkeys(text for part in parts for text in part.notes)],
+        faults=[fault for part in parts for fault in part.faults],
+        sources={column: source for part in parts for column, source in part.sources.items()},
+        doubts=[doubt for part in parts for doubt in part.doubts],
     )
 
 
@@ -145,17 +174,47 @@ def find_header(grids: list[Grid], name: str, table: Table, reading: Reading) ->
         grids = [grid for grid in grids if grid.sheet == reading.sheet]
         if not grids:
             raise InputError(f"{name} has no sheet {reading.sheet!r}; it has {', '.join(names)}")
-    scores = [[header_score(cells, table, reading) for _, cells in grid.top] or [0] for grid in grids]
+    scores = [_scores(grid, table, reading) for grid in grids]
     best = max(map(max, scores), default=0)
     if not best:
         examples = ", ".join(table.names[:4])
         raise InputError(f"{name} has no header row: none of its first rows names a column such as {examples}")
     found = [(grid, own.index(best)) for grid, own in zip(grids, scores, strict=True) if best in own]
-    likely = [grid.sheet for grid, _ in found if grid.sheet]
+    tied = [grid.sheet for grid, _ in found]
+    likely = [
+        grid.sheet
+        for grid in grids
+        if grid.sheet and (grid.sheet in tied or _is_rival(grid, found[0][0], table, reading))
+    ]
     if len(likely) > 1:
-        cause = f"{name}: the sheets {' and '.join(likely)} could each be the one"
-        raise OptionNeededError(f"{cause}; pick it with --sheet NAME")
+        listed = joined(" and ", likely)
+        raise OptionNeededError(
+            f"{name}: the sheets {listed} could each be the one; pick it with --sheet NAME, or all with --sheet '*'"
+        )
     return found[0]
+
+
+def _scores(grid: Grid, table: Table, reading: Reading) -> list[int]:
+    return [header_score(cells, table, reading) for _, cells in grid.top] or [0]
+
+
+def _is_rival(grid: Grid, best: Grid, table: Table, reading: Reading) -> bool:
+    """Whether a sheet has rows of the table too, although it names fewer of its columns than the ``best`` sheet."""
+    (ours, has_rows) = _named_columns(grid, table, reading)
+    theirs = _named_columns(best, table, reading)[0]
+    needed = theirs & {column.name for column in table.columns if column.required}
+    lacks_prices = ours.isdisjoint(headers.LEVELS) and not theirs.isdisjoint(headers.LEVELS)
+    return has_rows and bool(needed) and needed <= ours and not lacks_prices
+
+
+def _named_columns(grid: Grid, table: Table, reading: Reading) -> tuple[set[str], bool]:
+    """Those of our columns that a sheet's likeliest header names, and whether any row follows it."""
+    if not grid.top:
+        return set(), False
+    scores = _scores(grid, table, reading)
+    place = scores.index(max(scores))
+    named = headers.match_headers(grid.top[place][1], table, reading).candidates
+    return set(named), len(grid.below(place).lines) > 0
 
 
 def _with_data_only(sheet: Sheet, table: Table, reading: Reading) -> Sheet:

@@ -33,7 +33,9 @@ _MARKETS_BY_SUFFIX = {
 }
 _SUFFIX = r"\.([A-Z]{1,4})$"
 _SUFFIX_PATTERN = re.compile(_SUFFIX)
-_SEPARATORS = re.compile(r"[\s,;、]+")
+# Quotation marks part codes too, as in a CSV file, a query or a program's list.
+_SEPARATORS = re.compile(r"""[\s,;、"“”‘’\[\]]+""")
+_QUOTED = re.compile("'(.+)'")
 
 
 class Match(NamedTuple):
@@ -55,7 +57,7 @@ class _Listing(NamedTuple):
 def split_codes(text: str) -> list[str]:
     """The codes of a typed or pasted list, each once."""
     words = _SEPARATORS.split(unicodedata.normalize("NFKC", text))
-    return list(dict.fromkeys(word for word in words if word))
+    return list(dict.fromkeys(_QUOTED.sub(r"\1", word) for word in words if word))
 
 
 def without_suffix(codes: pd.Series) -> pd.Series:

@@ -8,7 +8,7 @@ import pandas as pd
 from valuation_core.errors import InputError
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.codes import AMBIGUOUS, CodeBook
+from valuation_core.publishing.codes import AMBIGUOUS, UNKNOWN, CodeBook
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import UNVALUED, VALUATIONS
@@ -32,6 +32,8 @@ NOT_VALUED = Table(
 )
 
 _FEED_COLUMNS = ["bond_code", "bond_name", "primary_code", "value_date", "maturity_date"]
+_YEAR_DAYS = 250
+_SAMPLE_EVERY_DAYS = 15  # fewer than the business days of a one-month certificate of deposit
 # An index's sample is about the index, so a holder gets all of it.
 _INDEX_COLUMN = "index_code"
 
@@ -91,7 +93,39 @@ def match_bonds(
     lacking = matches["bond_code"][matches["bond_code"].notna() & matches["market"].isna()]
     if len(lacking):
         matches = matches.combine_first(_why_not_valued(catalogue, manifest, lacking, reader))
+    unknown = matches["requested_code"][matches["cause"] == UNKNOWN]
+    if len(unknown):
+        matches = _repaid_among(catalogue, manifest, unknown).combine_first(matches)
     return matches.assign(bond_code=matches["bond_code"].fillna(matches["requested_code"]))
+
+
+def _repaid_among(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
+    """Those of some unknown codes that are of bonds which have matured, and which the feed has since dropped."""
+    matured = catalogue.derived(("matured", manifest.digest), lambda: _matured(catalogue, manifest))
+    book = CodeBook(matured.assign(market="", lead_code=matured["bond_code"], is_outstanding=False))
+    found = book.match(codes).set_axis(codes.index)["bond_code"].dropna()
+    terms = rows_of_bonds(matured, found)
+    return terms[["bond_code", "bond_name"]].assign(cause=NOT_OUTSTANDING, reason=_repaid_on(terms["maturity_date"]))
+
+
+def _matured(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    """The bonds of the last year's feeds whose maturity has come. Nearly every bond is in many, so few are read."""
+    days = [day for day in catalogue.days() if day < manifest.date][-_YEAR_DAYS:]
+    sampled = {*days[::_SAMPLE_EVERY_DAYS], *days[-1:]}
+    plain = Catalogue(catalogue.store)  # so that a server keeps the result, and not the feeds too
+    parts = [_feed(catalogue, manifest).iloc[:0]]
+    for earlier in filter(None, map(catalogue.latest, sorted(sampled, reverse=True))):
+        feed = _feed(plain, earlier)
+        parts.append(feed[_days(feed["maturity_date"]) <= pd.Timestamp(manifest.date)])
+    return pd.concat(parts).drop_duplicates("bond_code", ignore_index=True)
+
+
+def _days(cells: pd.Series) -> pd.Series:
+    return pd.to_datetime(cells, format="ISO8601", errors="coerce")
+
+
+def _repaid_on(maturities: pd.Series) -> pd.Series:
+    return "it matured on " + _days(maturities).dt.strftime("%Y-%m-%d").astype("str") + ", and is repaid"
 
 
 def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, reader: Reader) -> pd.DataFrame:
@@ -100,11 +134,11 @@ def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, 
         published["reason"] = published["reason"].mask(published["reason"].notna(), "the reason is licensed")
     terms = rows_of_bonds(_feed(catalogue, manifest), codes)
     today = pd.Timestamp(manifest.date)
-    starts = pd.to_datetime(terms["value_date"], format="ISO8601", errors="coerce")
-    ends = pd.to_datetime(terms["maturity_date"], format="ISO8601", errors="coerce")
+    starts = _days(terms["value_date"])
+    ends = _days(terms["maturity_date"])
     reason = pd.Series("it is not outstanding on the day", codes.index, dtype="str")
     reason = reason.mask(starts > today, "it is not issued until " + starts.dt.strftime("%Y-%m-%d").astype("str"))
-    reason = reason.mask(ends <= today, "it matured on " + ends.dt.strftime("%Y-%m-%d").astype("str"))
+    reason = reason.mask(ends <= today, _repaid_on(terms["maturity_date"]))
     return pd.DataFrame(
         {
             "bond_name": published["bond_name"].fillna(terms["bond_name"]),

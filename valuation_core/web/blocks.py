@@ -16,11 +16,20 @@ class Field:
     name: str
     label: str = ""
     kind: Literal["text", "number", "date", "email", "password", "hidden", "file", "area", "select", "chips"] = "text"
-    value: Any = ""  # of chips, the values that are ticked
+    value: Any = ""  # of chips, the values that are ticked; of a file, those already chosen, by their names
     options: Mapping[Any, str] = field(default_factory=dict)
     required: bool = False
     hint: str = ""
     wide: bool = False
+
+
+@dataclass
+class Folded:
+    """Fields that few need, under a heading that opens."""
+
+    title: str
+    fields: Sequence[Field]
+    is_open: bool = False
 
 
 @dataclass
@@ -31,6 +40,7 @@ class Form:
     submit: str | Mapping[str, str]  # a label, or one for each value of ``action``
     action: str | None = None
     target: str | None = None  # another page whose query it sets
+    more: Folded | None = None
 
 
 @dataclass

@@ -1,8 +1,14 @@
-"""Forms that both the portal and the operators' pages have."""
+"""What the forms of the portal and of the operators' pages share."""
 
+from collections.abc import Sequence
+
+from fastapi import HTTPException
+
+from valuation_core.errors import InputError
 from valuation_core.publishing.governance.complaints import FIELDS, OPTIONAL
 from valuation_core.schema.governance import COMPLAINTS
-from valuation_core.web.blocks import Field
+from valuation_core.web.blocks import Field, Text
+from valuation_core.web.guards import Posted
 from valuation_core.web.pages import Page
 
 
@@ -17,3 +23,21 @@ def complaint_fields(page: Page) -> list[Field]:
         for name in FIELDS
     ]
     return [*fields, Field("attachments", page.heading(COMPLAINTS, "attachments"), "file")]
+
+
+def refill(fields: Sequence[Field], form: Posted | None) -> None:
+    """Have the fields show what was posted, files included."""
+    if form is None:
+        return
+    for field in fields:
+        if field.kind == "file":
+            field.value = form.files
+        else:
+            field.value = form.all(field.name) if field.kind == "chips" else form[field.name]
+
+
+def refusal(page: Page, error: InputError | HTTPException) -> tuple[Text, int]:
+    """What to show above a form that was refused, and the answer's status."""
+    if isinstance(error, HTTPException):
+        return Text(page.say(error.detail), "bad"), error.status_code
+    return Text(page.say(str(error)), "bad"), 400

@@ -1,11 +1,12 @@
 """Guards on every request: security headers, limits on size and rate, and the refusal of cross-site posts."""
 
+import base64
 import hmac
 import secrets
 from collections.abc import Awaitable, Callable
 from importlib.util import find_spec
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import limits
 from fastapi import FastAPI, HTTPException, Request, Response
@@ -18,7 +19,10 @@ from valuation_core.runtime.resources import resource_dir
 
 MAX_UPLOAD_BYTES = 5_000_000
 
+_MOST_FILES = 5
 _MAX_FORM_BYTES = 400_000
+_MAX_CARRIED_BYTES = MAX_UPLOAD_BYTES * 4 // 3  # as Base64
+_CARRIED = "carried_file"
 _TOKEN_COOKIE = "bondval_form"
 _HEADERS = {
     # Plotly and the reports set styles inline. No script is inline.
@@ -68,7 +72,9 @@ def _refusal(request: Request) -> Response | None:
     if not headers.get("content-length", "").isdecimal() or "transfer-encoding" in headers:
         return PlainTextResponse("Give the body's Content-Length.", 411)
     limit = _MAX_FORM_BYTES
-    if headers.get("content-type", "").startswith(("multipart/", "application/json")):
+    if headers.get("content-type", "").startswith("multipart/"):
+        limit += _MAX_CARRIED_BYTES
+    if headers.get("content-type", "").startswith("application/json"):
         limit += MAX_UPLOAD_BYTES
     if int(headers["content-length"]) > limit:
         return PlainTextResponse(
@@ -91,31 +97,64 @@ def limit_rate(request: Request, what: str, rate: str) -> None:
 
 
 class Posted:
-    """A form's fields and files."""
+    """A form's fields and files. The files ``are_carried`` if they came back from a page, and were not chosen anew."""
 
-    def __init__(self, form: FormData, files: dict[str, bytes]) -> None:
+    def __init__(self, form: FormData, files: dict[str, bytes], *, are_carried: bool = False) -> None:
         self._form = form
         self.files = files
+        self.are_carried = are_carried
 
     def __getitem__(self, name: str) -> str:
         return next(iter(self.all(name)), "")
 
     def items(self) -> list[tuple[str, str]]:
         """Every field but the files."""
-        return [(name, value) for name in self._form for value in self.all(name)]
+        return [(name, value) for name in self._form if name != _CARRIED for value in self.all(name)]
 
     def all(self, name: str) -> list[str]:
         return [value.replace("\0", "").strip() for value in self._form.getlist(name) if isinstance(value, str)]
 
+    def without(self, prefix: str) -> "Posted":
+        """Without the fields whose names start so."""
+        kept = [(name, value) for name, value in self._form.multi_items() if not name.startswith(prefix)]
+        return Posted(FormData(kept), self.files, are_carried=self.are_carried)
+
+
+def as_carried(name: str, content: bytes) -> str:
+    """A file as a hidden field's text. A page cannot refill a file box, and the server keeps no upload."""
+    return f"{quote(name, safe='')}:{base64.b64encode(content).decode()}"
+
 
 async def posted(request: Request) -> Posted:
-    """The form, if it has the token that its page was given."""
+    """The form, if it has the token that its page was given. Files that are chosen replace those that it carries."""
     limit_rate(request, "forms", "60/minute")
-    async with request.form(max_files=5, max_fields=100) as form:
+    async with request.form(
+        max_files=_MOST_FILES, max_fields=100, max_part_size=_MAX_CARRIED_BYTES + _MAX_FORM_BYTES
+    ) as form:
         if not hmac.compare_digest(str(form.get("token")).encode(errors="replace"), request.state.token.encode()):
             raise HTTPException(403, "the form has expired; load its page again")
         uploads = [item for _, item in form.multi_items() if isinstance(item, UploadFile) and item.filename]
-        files = {str(item.filename): await item.read() for item in uploads}
-        if len(files) < len(uploads):
-            raise HTTPException(400, "two of the files have one name")
-        return Posted(form, files)
+        chosen = [(str(item.filename), await item.read()) for item in uploads]
+        files = chosen or [_from_carried(str(text)) for text in form.getlist(_CARRIED)]
+    if len(files) > _MOST_FILES or sum(len(content) for _, content in files) > MAX_UPLOAD_BYTES:
+        raise HTTPException(413, f"up to {_MOST_FILES} files may have {MAX_UPLOAD_BYTES / 1e6:g} MB in all")
+    return Posted(form, _by_distinct_names(files), are_carried=not chosen)
+
+
+def _from_carried(text: str) -> tuple[str, bytes]:
+    name, _, content = text.partition(":")
+    try:
+        return unquote(name), base64.b64decode(content, validate=True)
+    except ValueError:
+        raise HTTPException(400, "the file has been damaged on its way; choose it again") from None
+
+
+def _by_distinct_names(files: list[tuple[str, bytes]]) -> dict[str, bytes]:
+    """Files from different folders may have one name."""
+    named: dict[str, bytes] = {}
+    for place, (name, content) in enumerate(files, 1):
+        distinct = name
+        while distinct in named:
+            distinct = f"{place}_{distinct}"
+        named[distinct] = content
+    return named

@@ -15,12 +15,12 @@ from starlette.exceptions import HTTPException as AnyHTTPException
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.publishing.extracts import MEDIA_TYPES, table_content
-from valuation_core.runtime.messages import in_language
+from valuation_core.runtime.messages import catalogue, in_language
 from valuation_core.runtime.templating import render
-from valuation_core.schema.columns import Table
+from valuation_core.schema.columns import Column, Table
 from valuation_core.web import words
 from valuation_core.web.blocks import Block, Card, Facts, Sheet
-from valuation_core.web.guards import limit_rate
+from valuation_core.web.guards import Posted, as_carried, limit_rate
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +86,8 @@ class Page:
 
     def __init__(self, request: Request) -> None:
         self.request = request
+        self.query = request.query_params
+        self.posted: Posted | None = None  # the form that the page answers, if its links must post it again
         self.chinese = False
         self.root = request.scope.get("root_path", "")
 
@@ -93,7 +95,7 @@ class Page:
         return chinese if self.chinese else english
 
     def get(self, name: str, default: str = "") -> str:
-        return self.request.query_params.get(name, "").replace("\0", "").strip() or default
+        return self.query.get(name, "").replace("\0", "").strip() or default
 
     def number(self, name: str, low: float = -1e9, high: float = 1e9) -> float | None:
         return parse_number(name, self.get(name), low, high)
@@ -105,11 +107,7 @@ class Page:
 
     def others(self, *names: str) -> list[tuple[str, str]]:
         """The query without these, and without what is for one request only."""
-        return [
-            (key, value)
-            for key, value in self.request.query_params.multi_items()
-            if key not in (*names, "download", "lang")
-        ]
+        return [(key, value) for key, value in self.query.multi_items() if key not in (*names, "download", "lang")]
 
     def here(self, **changes: Any) -> str:
         return "?" + urlencode(
@@ -122,6 +120,12 @@ class Page:
     def go(self, path: str) -> Response:
         return RedirectResponse(self.link(path), 303)
 
+    def meaning(self, column: Column) -> str:
+        """What a column's heading says when the pointer is on it."""
+        meaning = catalogue("zh").get(column.meaning, column.chinese) if self.chinese else column.meaning
+        return meaning.replace("`", "")
+
+    carried = staticmethod(as_carried)
     english = staticmethod(words.english)
 
     def say(self, reason: str) -> str:

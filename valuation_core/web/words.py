@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.models import Model
+from valuation_core.conventions.vocabulary import BASES
 from valuation_core.runtime.messages import in_language
 from valuation_core.runtime.templating import without_noise
 from valuation_core.schema.accounts import EFFECTS
@@ -23,15 +24,7 @@ _WORDS = {
     "curve_type": {"par": "到期", "spot": "即期", "forward": "远期"},
     "index_type": {"total_return": "总收益", "full_price": "全价", "clean_price": "净价"},
     "model": {model.value: model.traits.chinese for model in Model},
-    "basis": {
-        "maturity": "到期",
-        "exercise": "行权",
-        "tendered": "已登记回售",
-        "option_adjusted": "期权调整",
-        "expected": "预期到期",
-        "legal": "法定到期",
-        "recovery": "回收",
-    },
+    "basis": BASES,
     "curve_status": {
         "fitted": "已拟合",
         "thin": "样本较少",

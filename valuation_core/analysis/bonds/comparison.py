@@ -17,9 +17,9 @@ import pandas as pd
 from valuation_core.analysis.bonds.evidence import EVIDENCE, trades_behind
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
-from valuation_core.conventions.vocabulary import BP
+from valuation_core.conventions.vocabulary import BASES, BP
 from valuation_core.errors import InputError
-from valuation_core.feeds.reader import Cells
+from valuation_core.feeds.reader import TOLD_FROM_OTHER_CELLS, Cells
 from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -28,7 +28,7 @@ from valuation_core.runtime.frames import among, first_of, rows_for
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRICES, VALUATIONS
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import METHODS, recommended_rows
 
 VENDOR_VALUATIONS = Table(
     "vendor_valuations",
@@ -39,7 +39,8 @@ VENDOR_VALUATIONS = Table(
         feeds.BOND_CODE,
         feeds.CLEAN_PRICE,
         feeds.YIELD,
-        replace(feeds.BASIS, meaning="What the yield of a bond with options runs to; if empty, as ours does"),
+        replace(feeds.BASIS, meaning="Which of our rows to compare with; if empty, the recommended one", words=BASES),
+        Column("method", "text", "估值方法", "`shch` or `chinabond`, as in our own export; any other word is ignored"),
     ),
     unused=("bond_name", "债券简称"),
 )
@@ -63,6 +64,11 @@ COMPARISON = Table(
         *VALUATIONS.only(_OURS).columns,
         *EVIDENCE,
         Column("reason", "text", "原因", "Why `outside_band` is empty"),
+        VALUATIONS["method"],
+        Column(
+            "price_band", "number", "净价区间(±)", "Half the width of our band in price; at most a tenth of the price"
+        ),
+        Column("bands_apart", "number", "差异倍数", "The difference over half the band's width; above 1 is outside it"),
     ),
 )
 
@@ -71,7 +77,10 @@ _READ = VALUATIONS.only(
     "modified_duration convexity spread_duration spread_convexity"
 )
 _HALF_A_DIGIT = 0.00005  # of a price or a yield that is given to four decimals
-_HIGHEST_PRICE = 1000
+_HIGHEST_PRICE = 10_000  # convertibles have traded above 3,000
+# A band may be as wide as the price, as in default. Nobody would pass a difference of more than this share as small.
+_WIDEST_PRICE_SHARE = 0.1
+_SMALL_PRICE_GAP = 0.25  # per 100; that share is not applied below this, since protection is worth next to nothing
 
 
 class Comparison(NamedTuple):
@@ -91,23 +100,29 @@ def compare(
     rows, unreadable = parse_cells(cells.rows, VENDOR_VALUATIONS)
     problems = pd.concat([unreadable, _row_problems(rows[~rows.index.isin(unreadable.index)])])
     rows, notes = _of_day(rows, day, default=day or catalogue.last_day())
+    names_method = rows["method"].isin(METHODS)
+    if (rows["method"][names_method] != method).any():
+        notes.append("rows that name one of our methods are compared with that method")
+    rows["method"] = rows["method"].where(names_method, method)
+    # A header such as 到期收益率 tells what the yield runs to, and nothing of the price.
+    rows["names_row"] = rows["basis"].notna() & (cells.sources.get("basis") != TOLD_FROM_OTHER_CELLS)
     described = describe(problems[problems.index.isin(rows.index)], cells.rows)
     parts = [rows.loc[described.index.unique(), ["date", "bond_code"]].assign(reason=errors_by_row(described))]
     is_simulated = False
-    for when, own in rows.drop(described.index).groupby("date"):
+    for (when, own_method), own in rows.drop(described.index).groupby(["date", "method"]):
         manifest = only or catalogue.latest(when.date())
         if manifest is None:
             parts.append(own[["date", "bond_code"]].assign(reason=f"nothing is published for {when.date()}"))
         else:
-            parts.append(_against_day(catalogue, manifest, own, method, reader))
+            parts.append(_against_day(catalogue, manifest, own, own_method, reader))
             is_simulated |= manifest.simulated
     table = pd.concat([COMPARISON.pad(part).set_axis(part.index) for part in parts]).sort_index()
     return Comparison(table.reset_index(drop=True), sentences(described), notes, is_simulated)
 
 
-def last_date(cells: Cells) -> date | None:
+def days_of(cells: Cells) -> set[date]:
     days = parse_cells(cells.rows, VENDOR_VALUATIONS.only("date")).values["date"].dropna()
-    return days.max().date() if len(days) else None
+    return {day.date() for day in days.unique()}
 
 
 def summary(table: pd.DataFrame) -> tuple[int, int, int]:
@@ -156,16 +171,18 @@ def _against_day(
     gaps = _differences(vendor, ours)
     causes = {
         f"it has no valuation by the method {method}": ours["clean_price"].isna(),
-        "we give it no yield, so give its clean price": gaps["price_difference"].isna() & ours["yield_pct"].isna(),
+        "we give it no yield, so give its clean price": gaps["price_difference"].isna() & gaps["difference_bp"].isna(),
         "that day's valuations have no band": ours["uncertainty_bp"].isna(),
+        "its yield cannot be judged, so give its clean price": gaps["bands_apart"].isna(),
     }
     reason = matches["reason"].fillna(pd.Series(first_of(causes), vendor.index, dtype="str"))
     table = ours.assign(
         date=vendor["date"],
+        method=method,
         bond_code=matches["bond_code"],
         vendor_clean_price=vendor["clean_price"].fillna(ours["clean_price"] + gaps["price_difference"]),
         vendor_yield_pct=vendor["yield_pct"].fillna(ours["yield_pct"] + gaps["difference_bp"] / 100),
-        outside_band=gaps["is_outside"].astype("boolean").where(reason == ""),
+        outside_band=(gaps["bands_apart"] > 1).astype("boolean").where(reason == ""),
         reason=reason.where(reason != ""),
     ).join(gaps)
     if reader.may_read(PRICES.name):
@@ -174,16 +191,20 @@ def _against_day(
 
 
 def _our_rows(catalogue: Catalogue, manifest: Manifest, vendor: pd.DataFrame, method: str) -> pd.DataFrame:
-    """The recommended row, unless the vendor gives only a yield, and says that it runs to another end."""
+    """The row of the basis that the vendor names, if we have one, and else the recommended row.
+
+    A basis that only the yield's header or mark tells is followed where there is no price, and ours is another.
+    """
     rows = catalogue.table(manifest, _READ)
     rows = rows[among(rows["bond_code"], vendor["bond_code"])]
     ours = rows_for(recommended_rows(rows, method), vendor["bond_code"])
     ours["basis"] = ours["likely_basis"].where(ours["basis"] == "option_adjusted", ours["basis"])
-    wants_other = vendor["basis"].notna() & (vendor["basis"] != ours["basis"]) & vendor["clean_price"].isna()
+    runs_elsewhere = vendor["basis"].notna() & (vendor["basis"] != ours["basis"]) & vendor["clean_price"].isna()
+    wants_other = runs_elsewhere | (vendor["names_row"] & (vendor["basis"] != "option_adjusted"))
     for basis, codes in vendor["bond_code"][wants_other].groupby(vendor["basis"]):
         others = rows_for(rows[(rows["method"] == method) & (rows["basis"] == basis)], codes)
         others = others.dropna(subset="clean_price")
-        figures = ["basis", "clean_price", "yield_pct", "modified_duration", "convexity", "bpv"]
+        figures = ["basis", "clean_price", "dirty_price", "yield_pct", "modified_duration", "convexity", "bpv"]
         ours.loc[others.index, figures] = others[figures]
     return ours
 
@@ -194,8 +215,8 @@ def _differences(vendor: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
     convexity = ours["convexity"].fillna(ours["spread_convexity"])
     dirty = (ours["bpv"] / duration / BP).fillna(ours["dirty_price"])
     bend = convexity / duration - duration
-    by_price = vendor["clean_price"] - ours["clean_price"]
-    by_yield_bp = 100 * (vendor["yield_pct"] - ours["yield_pct"])
+    by_price = _unless_rounding(vendor["clean_price"] - ours["clean_price"])
+    by_yield_bp = 100 * _unless_rounding(vendor["yield_pct"] - ours["yield_pct"])
     with np.errstate(all="ignore"):
         implied_bp = ((1 + by_price / dirty) ** (-bend / duration) - 1) / bend / BP
         implied_price = dirty * ((1 + bend * by_yield_bp * BP) ** (-duration / bend) - 1)
@@ -205,13 +226,27 @@ def _differences(vendor: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
 
     # Close to maturity, the rounding of a price alone is worth some basis points.
     rounding_bp = (_HALF_A_DIGIT / (dirty * duration * BP)).mask(uses_yield, 100 * _HALF_A_DIGIT)
-    is_outside = ~(difference_bp.abs() <= ours["uncertainty_bp"] + rounding_bp)
-    is_outside_in_price = by_price.abs() > ours["uncertainty_bp"] * BP * ours["dirty_price"] + _HALF_A_DIGIT
+    in_yield = difference_bp.abs() / (ours["uncertainty_bp"] + rounding_bp)
+    price_difference = by_price.fillna(implied_price)
+    # The band of a bond without a yield is one of its price.
+    has_yield = ours["yield_pct"].notna() & duration.notna()
+    band = ours["uncertainty_bp"] * BP * (dirty * duration).where(has_yield, ours["dirty_price"]).abs()
+    widest = (_WIDEST_PRICE_SHARE * ours["clean_price"].abs()).clip(lower=_SMALL_PRICE_GAP)
+    price_band = band.clip(upper=widest)
+    is_by_price = ~has_yield | (band > widest) | in_yield.isna()
+    in_price = price_difference.abs() / (price_band + _HALF_A_DIGIT)
+    bands_apart = in_yield.where(has_yield).mask(is_by_price & in_price.notna(), in_price)
     return pd.DataFrame(
         {
             "difference_bp": difference_bp,
-            "price_difference": by_price.fillna(implied_price),
+            "price_difference": price_difference,
             "compared_by": pd.Series(np.where(uses_yield, "yield", "price"), vendor.index, dtype="str"),
-            "is_outside": is_outside.where(ours["yield_pct"].notna(), is_outside_in_price),
+            "price_band": price_band,
+            "bands_apart": bands_apart,
         }
     )
+
+
+def _unless_rounding(gaps: pd.Series) -> pd.Series:
+    """A figure that is ours to four decimals is no different."""
+    return gaps.mask(gaps.abs() <= _HALF_A_DIGIT * (1 + 1e-6), 0)

@@ -11,6 +11,7 @@ from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
 from valuation_core.feeds.frames import frame_cells
+from valuation_core.feeds.headers import known_as
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
 from valuation_core.publishing.codes import split_codes
@@ -20,7 +21,7 @@ from valuation_core.schema.risk import HOLDINGS
 Holdings: TypeAlias = pd.DataFrame | str | Iterable[str]
 
 # Holdings, of which only the codes matter.
-_BOND_LIST = replace(
+BOND_LIST = replace(
     HOLDINGS, columns=tuple(replace(column, required=column.name == "bond_code") for column in HOLDINGS.columns)
 )
 
@@ -42,7 +43,14 @@ def holdings_cells(holdings: Holdings) -> Cells:
 
 def listed_codes(content: bytes, name: str, read: Callable[[Table], Cells]) -> list[str]:
     """Give each code of a file once. ``read`` reads that file as a table, if it is more than a list of codes."""
-    return plain_codes(content) or _codes_in(read(_BOND_LIST), name)
+    return plain_codes(content) or codes_in(read(BOND_LIST), name)
+
+
+def pasted_codes(text: str) -> list[str]:
+    """Give each code of a pasted column once, without the column's header."""
+    codes = split_codes(text)
+    has_header = len(codes) > 1 and known_as(codes[0], HOLDINGS) == "bond_code"
+    return codes[1:] if has_header else codes
 
 
 def plain_codes(content: bytes) -> list[str] | None:
@@ -61,9 +69,9 @@ def plain_codes(content: bytes) -> list[str] | None:
     return list(dict.fromkeys(codes))
 
 
-def _codes_in(cells: Cells, name: str) -> list[str]:
-    """Each code once, from cells read as `_BOND_LIST`. A row without one is an error, since it may be a holding."""
-    rows, unreadable = parse_cells(cells.rows, _BOND_LIST.only("bond_code"))
+def codes_in(cells: Cells, name: str) -> list[str]:
+    """Each code once, from cells read as `BOND_LIST`. A row without one is an error, since it may be a holding."""
+    rows, unreadable = parse_cells(cells.rows, BOND_LIST.only("bond_code"))
     problems = unreadable
     if unreadable.empty:
         problems = list_problems(rows.index, [("bond_code", "is empty", rows["bond_code"].isna())])

@@ -32,7 +32,10 @@ def register(
     files: Mapping[str, bytes],
     received: date,
 ) -> tuple[int, date]:
-    """Its number and due date. The complainant's details stay out of the audit log, which can never be changed."""
+    """Its number and due date. The same complaint again on the same day is the first one, and is not recorded twice.
+
+    The complainant's details stay out of the audit log, which can never be changed.
+    """
     fields = {name: (given.get(name) or "").strip() for name in FIELDS}
     bad = [
         name
@@ -42,17 +45,31 @@ def register(
     if bad:
         raise InputError(f"a complaint needs its {', '.join(bad)}, each as text of at most {_LONGEST:,} characters")
     check_address(fields["email"])
-    plain = {re.sub(r"[^0-9A-Za-z.一-鿿]", "_", name)[-60:]: content for name, content in files.items()}
-    keys = {f"complaints/{sha256(content)}/file-{name}": content for name, content in plain.items()}
+    keys = _attachment_keys(files)
     for key, content in keys.items():
         store.create(key, content)
     due = calendar.shift(received, _DAYS_TO_ANSWER)
     with audited(engine, actor) as change:
+        alike = change.connection.execute(complaints.select().filter_by(**fields, received_date=received))
+        for earlier in alike.all():
+            if earlier.attachments == list(keys) and earlier.reply is None:
+                return earlier.id, earlier.due_date
         made = complaints.insert().values(**fields, attachments=list(keys), received_date=received, due_date=due)
         number = change.connection.execute(made.returning(complaints.c.id)).scalar_one()
         change.record("register_complaint", f"complaint {number}", received=received, due=due)
         notices.tell_operators(change.connection, f"complaint {number} has come", f"An answer is due by {due}.")
     return number, due
+
+
+def _attachment_keys(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Each file under a key of plain characters. Names that differ only in other characters are numbered."""
+    by_name: dict[str, bytes] = {}
+    for place, (name, content) in enumerate(files.items(), 1):
+        plain = re.sub(r"[^0-9A-Za-z.一-鿿]", "_", name)[-60:]
+        while plain in by_name:
+            plain = f"{place}_{plain}"
+        by_name[plain] = content
+    return {f"complaints/{sha256(content)}/file-{name}": content for name, content in by_name.items()}
 
 
 def answer(engine: sa.Engine, actor: str, number: int, reply: str, today: date) -> None:

@@ -19,6 +19,7 @@ from valuation_core.storage.database import rows_of, subscription_requests
 
 
 def receive(engine: sa.Engine, institution: str, contact: str, email: str, products: Sequence[str], today: date) -> int:
+    """Give its number. One that is the same as an open request is that request."""
     email = email.strip()
     check_address(email)
     contact = " ".join(contact.split())
@@ -33,6 +34,12 @@ def receive(engine: sa.Engine, institution: str, contact: str, email: str, produ
         "products": list(dict.fromkeys(products)),
     }
     with audited(engine, "portal") as change:
+        alike = subscription_requests.select().filter_by(
+            institution=fields["institution"], contact=contact, email=email, status="open"
+        )
+        for earlier in change.connection.execute(alike).all():
+            if earlier.products == fields["products"]:
+                return earlier.id
         made = subscription_requests.insert().values(**fields, status="open", received_date=today)
         number = change.connection.execute(made.returning(subscription_requests.c.id)).scalar_one()
         change.record("request_subscription", f"request {number}")

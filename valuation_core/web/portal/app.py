@@ -134,5 +134,5 @@ def _failure(request: Request, status: int, message: str) -> Response:
     title = {401: ("需要登录", "Sign in"), 403: ("无权访问", "Not allowed"), 404: ("未找到", "Not found")}.get(
         status, ("无法处理", "That did not work")
     )
-    sign_in = Text(page.t("登录", "Sign in"), href=page.link("/account")) if status == 401 else None
+    sign_in = Text(page.t("登录", "Sign in"), href=page.to_sign_in()) if status == 401 else None
     return page.show(page.t(*title), Text(page.say(message), "bad"), sign_in, status=status)

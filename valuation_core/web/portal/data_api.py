@@ -30,10 +30,12 @@ from valuation_core.web.portal.lookups import FOUND, in_full
 from valuation_core.web.portal.pages.own_bonds import as_download, chosen_layout, closed_day, kept_codes, look_up
 from valuation_core.web.portal.pages.search import find, pasted_bonds
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
+from valuation_core.web.words import choices
 
 router = APIRouter(prefix="/api/v1")
 
 _LONGEST_SPAN_DAYS = 366
+_FEW_WORDS = ("method", "curve_type", "index_type")  # any other word is a mistake, and not an empty answer
 
 
 def product_rows(page: PortalRequest, table: Table, manifest: Manifest) -> pd.DataFrame:
@@ -47,7 +49,8 @@ def search(page: ThisRequest) -> Response:
     page.need(VALUATIONS)
     days = asked_days(page, "search", openapi.SEARCH)
     for name, words in openapi.WORDS.items():
-        if page.get(name, words[0]) not in words:
+        given = page.get(name, words[0])
+        if (given.lower() if name == "method" else given) not in words:
             raise InputError(f"{name} must be one of {', '.join(words)}")
 
     def found() -> Extract:
@@ -87,7 +90,10 @@ def product(page: ThisRequest, product: str) -> Response:
     def found() -> Extract:
         bonds = None if codes is None else look_up(page, codes)
         if layout is not None:
-            if page.get("method", page.method) != page.method or len(page.request.query_params.getlist("method")) > 1:
+            if (
+                page.get("method", page.method).lower() != page.method
+                or len(page.request.query_params.getlist("method")) > 1
+            ):
                 raise InputError(f"a layout has one method: {' or '.join(METHODS)}")
             return extract(page.catalogue, days[0], table, bonds, page.method, layout, page.reader)
         rows = pd.concat([_filtered(page, table, product_rows(page, table, day), bonds) for day in days])
@@ -172,7 +178,12 @@ def _value(column: Column, text: str) -> Any:
         if text not in ("true", "false"):
             raise InputError(f"{column.name} must be true or false")
         return text == "true"
-    return parse_number(column.name, text or "?") if column.kind in ("number", "integer") else text
+    if column.kind in ("number", "integer"):
+        return parse_number(column.name, text or "?")
+    known = {word.lower(): word for word in choices(column, chinese=False)}
+    if column.name in _FEW_WORDS and text.lower() not in known:
+        raise InputError(f"{column.name} must be one of {', '.join(known)}")
+    return known.get(text.lower(), text)
 
 
 def _answer(

@@ -11,6 +11,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 from fastapi import Depends, HTTPException, Request, Response
+from starlette.datastructures import QueryParams
 
 from valuation_core.errors import BondvalError
 from valuation_core.publishing import access
@@ -18,13 +19,15 @@ from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.extracts import notes_on
 from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.messages import in_language
 from valuation_core.schema.columns import Table
-from valuation_core.schema.products import VALUATIONS
+from valuation_core.valuation.methods.daily import METHODS, SHCH
 from valuation_core.web.blocks import Block, Field, Row, Text
 from valuation_core.web.guards import Posted, posted, set_cookie
 from valuation_core.web.pages import Page, parse_day
 
 SESSION_COOKIE = "bondval_session"
+TURN = "turn"  # the action of the date box, on the answer to a form
 
 _LANGUAGE_COOKIE = "bondval_lang"
 _MENU = (
@@ -65,7 +68,10 @@ class PortalRequest(Page):
             self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "zh")
         )
         self.chinese = not asked.lower().startswith("en")
-        self._day_asked = {name: self.get(name) for name in ("date", "revision") if self.get(name)}
+
+    @cached_property
+    def _day_asked(self) -> dict[str, str]:
+        return {name: self.get(name) for name in ("date", "revision") if self.get(name)}
 
     @cached_property
     def reader(self) -> access.Reader:
@@ -137,7 +143,8 @@ class PortalRequest(Page):
 
     @property
     def method(self) -> str:
-        return self.choose("method", self.choices(VALUATIONS, "method"))
+        asked = self.get("method").lower()
+        return asked if asked in METHODS else SHCH
 
     def select(
         self,
@@ -158,10 +165,33 @@ class PortalRequest(Page):
         return super().link(path, **kept, **query)
 
     def to_bond(self, row: Row, **query: Any) -> str:
-        return self.link(f"/bonds/{quote(row['bond_code'], safe='')}", **query)
+        """It keeps the method, so that the bond's page shows the price that was clicked on."""
+        return self.link(f"/bonds/{quote(row['bond_code'], safe='')}", **self._method_of(row), **query)
 
     def to_issuer(self, row: Row) -> str | None:
-        return None if pd.isna(row["issuer"]) else self.link(f"/issuers/{quote(row['issuer'], safe='')}")
+        if pd.isna(row["issuer"]):
+            return None
+        return self.link(f"/issuers/{quote(row['issuer'], safe='')}", **self._method_of(row))
+
+    def to_sign_in(self) -> str:
+        """Signing in leads back to this page."""
+        path = self.request.url.path.removeprefix(self.root)
+        if path == "/account":
+            return self.here()
+        return super().link("/account", next=quote(path) + self.here().removesuffix("?"))
+
+    def _method_of(self, row: Row) -> dict[str, str]:
+        method = self.method if pd.isna(row.get("method")) else row["method"]
+        return {} if method == SHCH else {"method": method}
+
+    def say(self, reason: str) -> str:
+        return in_language(reason, "zh" if self.chinese else "en")
+
+    def answer_to(self, form: Posted) -> None:
+        """Have each link to this very page, such as a download or the other language, post the form again."""
+        self.posted = form
+        if form["action"] == TURN:
+            self.query = QueryParams([*self.others("date", "revision"), ("date", form["turn_to"])])
 
     def menu(self) -> list[tuple[str, str]]:
         own = [("/watchlist", "自选", "Watchlist"), ("/accounts", "组合核算", "Accounts")] if self.institution else []

@@ -1,6 +1,9 @@
 """Signing in to the portal with a key, and signing out."""
 
+import re
+
 from fastapi import APIRouter, Response
+from fastapi.responses import RedirectResponse
 
 from valuation_core.publishing import access
 from valuation_core.schema.products import PRODUCTS
@@ -9,6 +12,8 @@ from valuation_core.web.guards import limit_rate, set_cookie
 from valuation_core.web.portal.request import SESSION_COOKIE, PortalRequest, Submitted, ThisRequest
 
 router = APIRouter()
+
+_OWN_PATH = re.compile(r"/(?!/)[\w\-./%?&=+~]*", re.ASCII)
 
 
 @router.get("/account")
@@ -24,9 +29,8 @@ def _account(page: PortalRequest, fault: Text | None) -> Response:
             "请使用贵机构的密钥登录，以使用自选与授权数据。",
             "Sign in with your institution's key, for its watchlist and licensed data.",
         )
-        form = Form(
-            [Field("key", t("密钥", "Key"), "password", required=True)], t("登录", "Sign in"), page.link("/account")
-        )
+        key = Field("key", t("密钥", "Key"), "password", required=True)
+        form = Form([key], t("登录", "Sign in"), page.link("/account", next=_next_page(page)))
         return page.show(
             t("登录", "Sign in"), fault, Card("", [Text(about, "quiet"), form]), status=401 if fault else 200
         )
@@ -49,10 +53,16 @@ def _account(page: PortalRequest, fault: Text | None) -> Response:
     )
 
 
+def _next_page(page: PortalRequest) -> str:
+    """The page that asked for the sign-in. It is one of ours, since anyone can write a link that names it."""
+    asked = page.get("next")
+    return asked if _OWN_PATH.fullmatch(asked) else "/account"
+
+
 @router.post("/account")
 def sign_in_or_out(page: ThisRequest, form: Submitted) -> Response:
     access.close_session(page.installation.database, page.request.cookies.get(SESSION_COOKIE, ""))
-    response = page.go("/account")
+    response = RedirectResponse(page.root + _next_page(page), 303)
     if form["action"] == "out":
         response.delete_cookie(SESSION_COOKIE)
         return response

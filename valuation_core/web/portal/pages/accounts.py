@@ -7,18 +7,18 @@ from fastapi import APIRouter, Response
 from valuation_core.analysis.portfolios.accounts import report
 from valuation_core.analysis.portfolios.accounts.closing import Accounts, policy_of
 from valuation_core.errors import InputError
-from valuation_core.feeds.reader import Cells
 from valuation_core.publishing.delivery import portfolios, subscriptions
 from valuation_core.publishing.delivery.portfolios import Choices, KeptPortfolio
 from valuation_core.publishing.extracts import MEDIA_TYPES
 from valuation_core.schema.accounts import TABLES, TRANSACTIONS
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, line
+from valuation_core.web.forms import refill
 from valuation_core.web.guards import Posted, limit_rate
 from valuation_core.web.pages import attachment, parse_day, parse_number
 from valuation_core.web.portal.pages.own_bonds import signed_in
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
-from valuation_core.web.portal.uploads import read_upload
+from valuation_core.web.portal.upload_forms import FileForm
 
 router = APIRouter()
 
@@ -38,16 +38,26 @@ def accounts_form(page: ThisRequest) -> Response:
 
 @router.post("/accounts")
 def close_period(page: ThisRequest, form: Submitted) -> Response:
-    t = page.t
     engine = page.installation.database
     institution = signed_in(page)
     if form["action"] == "forget":
         portfolios.forget(engine, institution, institution)
         return page.go("/accounts")
     page.need(VALUATIONS)
-    limit_rate(page.request, "accounts", "10/minute")
     kept = portfolios.kept_by(engine, institution)
-    transactions = _transactions(page, form, kept)
+    given = FileForm(page, form, TRANSACTIONS, "date bond_code face_amount clean_price")
+    title = page.t("组合核算", "Accounts")
+    response = given.answer(title, lambda: _result(page, title, given, kept), lambda: _form(page, kept, given))
+    response.headers.update(_PRIVATE)
+    return response
+
+
+def _result(page: PortalRequest, title: str, given: FileForm, kept: KeptPortfolio | None) -> Response:
+    limit_rate(page.request, "accounts", "10/minute")
+    engine = page.installation.database
+    institution = signed_in(page)
+    form = given.posted
+    transactions = kept.transactions if kept and not form.files else given.cells()
     choices = Choices(
         cost=form["cost"] or Choices.cost,
         index=form["index"] or None,
@@ -59,25 +69,13 @@ def close_period(page: ThisRequest, form: Submitted) -> Response:
     if form["action"] in _FILES:
         write, media_type = _FILES[form["action"]]
         name = f"accounts_{accounts.period.first}_{accounts.period.last}.{form['action']}"
-        return Response(write(accounts), headers=attachment(name) | _PRIVATE, media_type=media_type)
+        return Response(write(accounts), headers=attachment(name), media_type=media_type)
     cards = [_card(page, accounts, name) for name in accounts.names if name != "key_rates"]
     if form["action"] == "keep":
         portfolios.keep(engine, institution, institution, transactions, choices)
         kept = portfolios.kept_by(engine, institution)
-    notes = [Text(page.say(note), "quiet") for note in (*transactions.notes, *accounts.notes)]
-    response = page.show(
-        t("组合核算", "Accounts"), _lacking(page, accounts.errors), *notes, *cards, _form(page, kept, form)
-    )
-    response.headers.update(_PRIVATE)
-    return response
-
-
-def _transactions(page: PortalRequest, form: Posted, kept: KeptPortfolio | None) -> Cells:
-    if len(form.files) == 1:
-        return read_upload(*next(iter(form.files.items())), TRANSACTIONS)
-    if form.files or kept is None:
-        raise InputError(page.t("请选择一个文件。", "Choose one file."))
-    return kept.transactions
+    notes = [*given.notes(transactions), *(Text(page.say(note), "quiet") for note in accounts.notes)]
+    return page.show(title, _lacking(page, accounts.errors), *notes, *cards, _form(page, kept, given))
 
 
 def _span(page: PortalRequest, form: Posted) -> tuple[date, date]:
@@ -90,7 +88,7 @@ def _span(page: PortalRequest, form: Posted) -> tuple[date, date]:
     return first, last
 
 
-def _form(page: PortalRequest, kept: KeptPortfolio | None, given: Posted | None) -> Card:
+def _form(page: PortalRequest, kept: KeptPortfolio | None, given: FileForm | None) -> Card:
     t = page.t
     last = page.manifest.date
     first = max(last.replace(day=1), page.catalogue.days()[0] + timedelta(days=1))
@@ -107,8 +105,7 @@ def _form(page: PortalRequest, kept: KeptPortfolio | None, given: Posted | None)
         Field("index", t("基准指数代码", "Index code"), value=choices.index or ""),
         Field("tax_pct", t("利息税率(%)", "Tax on interest (%)"), "number", choices.tax_pct or ""),
     ]
-    for field in fields[1:] if given else ():
-        field.value = given[field.name] if given else ""
+    refill(fields, given.posted if given else None)
     buttons = {"show": t("核算", "Close the period"), "xlsx": "↓ xlsx", "html": "↓ html"}
     if subscription:
         buttons["keep"] = t("保存，用于月末发送", "Keep for each month's end")
@@ -123,9 +120,8 @@ def _form(page: PortalRequest, kept: KeptPortfolio | None, given: Posted | None)
             f" 不选文件则使用 {kept.kept_date} 保存的 {count:,} 笔。",
             f" Without a file, the {count:,} rows kept on {kept.kept_date} are used.",
         )
-    return Card(
-        t("期间与流水", "Period and transactions"), [Text(hint, "quiet"), Form(fields, buttons, page.link("/accounts"))]
-    )
+    form = Form(fields, buttons, page.link("/accounts"), more=given.choices() if given else None)
+    return Card(t("期间与流水", "Period and transactions"), [Text(hint, "quiet"), form])
 
 
 def _lacking(page: PortalRequest, errors: list[str]) -> Text | None:
@@ -145,9 +141,4 @@ def _card(page: PortalRequest, accounts: Accounts, name: str) -> Card:
             title, [Chart([line(label, own["date"], own["return_pct"]) for label, own in by_portfolio], "", "%")]
         )
     shown = report.SHOWN_COLUMNS.get(name, " ".join(table.names))
-    more = (
-        Text(page.t("下载的文件含全部行。", "The workbook has all the rows."), "quiet")
-        if len(rows) > _SHOWN_ROWS
-        else None
-    )
-    return Card(title, [Sheet(name, table, rows.head(_SHOWN_ROWS), shown, page_size=_SHOWN_ROWS), more])
+    return Card(title, [Sheet(name, table, rows, shown, page_size=_SHOWN_ROWS)])

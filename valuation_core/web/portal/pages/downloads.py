@@ -1,6 +1,7 @@
 """The page from which each whole product downloads."""
 
 from collections.abc import Callable
+from urllib.parse import quote
 
 import pandas as pd
 from fastapi import APIRouter, Response
@@ -9,8 +10,9 @@ from valuation_core.publishing import access
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import PRODUCTS, RUNS, VALUATIONS
 from valuation_core.web.blocks import Card, Row, Sheet, Text
+from valuation_core.web.portal.lookups import searchable
 from valuation_core.web.portal.pages.own_bonds import file_card
-from valuation_core.web.portal.request import ThisRequest
+from valuation_core.web.portal.request import PortalRequest, ThisRequest
 
 router = APIRouter()
 
@@ -42,9 +44,12 @@ def downloads(page: ThisRequest) -> Response:
         )
 
     base = f"{page.request.base_url}api/v1"
+    code = _example_code(page)
     examples = (
         f'curl "{base}/curves?date={day.date}&curve_code=treasury"\n'
         f'curl "{base}/valuations?date={day.date}&method=shch&format=csv"\n'
+        f'curl "{base}/valuations?date={day.date}&method=shch&recommended=true&bond_code={code}"\n'
+        f'curl "{base}/history/{code}?method=shch"\n'
         f'curl -H "Authorization: Bearer $KEY" "{base}/prices"'
     )
     about = t(
@@ -74,3 +79,9 @@ def downloads(page: ThisRequest) -> Response:
         Card(t("数据接口", "Data API"), [Text(about), Text(examples, "code"), Text("OpenAPI", href="/openapi.json")]),
         Card(t("当日各版本", "The day's revisions"), revisions) if len(revisions) > 1 else None,
     )
+
+
+def _example_code(page: PortalRequest) -> str:
+    """A bond of the day, so that the examples work as they stand."""
+    codes = searchable(page.catalogue, page.manifest, page.method)["bond_code"] if page.may(VALUATIONS) else []
+    return quote(next(iter(codes), "240210.IB"), safe="")

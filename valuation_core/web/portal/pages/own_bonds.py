@@ -7,23 +7,27 @@ from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.analysis.bonds.closed_days import extract_on
 from valuation_core.analysis.exports import published_methodology
+from valuation_core.analysis.portfolios.bond_lists import BOND_LIST, codes_in, pasted_codes, plain_codes
 from valuation_core.errors import InputError
-from valuation_core.publishing.codes import split_codes
+from valuation_core.feeds.files.limits import check_limit
 from valuation_core.publishing.delivery import subscriptions
 from valuation_core.publishing.extracts import FORMATS, MEDIA_TYPES, Extract, extract
 from valuation_core.publishing.holders import NOT_VALUED, OwnBonds, find_bonds
 from valuation_core.publishing.layouts import BOOKING, FULL, Layout, layout_names, load_layout
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
-from valuation_core.web.guards import Posted, limit_rate
+from valuation_core.web.forms import refill
+from valuation_core.web.guards import limit_rate
 from valuation_core.web.pages import attachment, parse_day
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
-from valuation_core.web.portal.uploads import read_codes
+from valuation_core.web.portal.upload_forms import FileForm
+from valuation_core.web.portal.uploads import MOST_ROWS
 
 router = APIRouter()
 
 KEPT_LISTS = ("watchlist", "subscription")
 
+_PATH = "/data/valuations"
 _PREVIEW = "bond_code bond_name clean_price accrued dirty_price yield_pct"
 _PREVIEW_ROWS = 60
 
@@ -90,7 +94,7 @@ def as_download(page: PortalRequest, part: Extract, file_format: str) -> Respons
     return Response(part.content(file_format), headers=headers, media_type=MEDIA_TYPES[file_format])
 
 
-def file_card(page: PortalRequest, bonds: str = "") -> Card:
+def file_card(page: PortalRequest, bonds: str = "", given: FileForm | None = None) -> Card:
     """With ``bonds``, the form is for that kept list alone."""
     t = page.t
 
@@ -118,20 +122,32 @@ def file_card(page: PortalRequest, bonds: str = "") -> Card:
         ),
     ]
     buttons = {"download": t("下载", "Download"), "check": t("先核对", "Check first")}
-    return Card(
-        t("自有债券的估值文件", "A file of your own bonds"), [Form(fields, buttons, page.link("/data/valuations"))]
-    )
+    refill(fields, given.posted if given else None)
+    form = Form(fields, buttons, page.link(_PATH), more=given.choices() if given else None)
+    return Card(t("自有债券的估值文件", "A file of your own bonds"), [form])
 
 
-@router.post("/data/valuations")
+@router.get(_PATH)
+def blank(page: ThisRequest) -> Response:
+    return page.show(page.t("估值文件", "A file of valuations"), page.locked(VALUATIONS) or file_card(page))
+
+
+@router.post(_PATH)
 def download_valuations(page: ThisRequest, form: Submitted) -> Response:
-    t = page.t
     page.need(VALUATIONS)
+    given = FileForm(page, form, BOND_LIST, "bond_code")
+    title = page.t("估值文件", "A file of valuations")
+    return given.answer(title, lambda: _result(page, title, given), lambda: file_card(page, given=given))
+
+
+def _result(page: PortalRequest, title: str, given: FileForm) -> Response:
+    t = page.t
+    form = given.posted
     method = form["method"] or page.method
     file_format = form["format"] or FORMATS[0]
     if method not in page.choices(VALUATIONS, "method") or file_format not in FORMATS:
         raise InputError(t("请从列表中选择方法与文件类型。", "Choose a method and a format from the lists."))
-    codes = _posted_codes(page, form)
+    codes = _posted_codes(page, given)
     bonds = None if codes is None else look_up(page, codes)
     layout = chosen_layout(page, form["layout"] or BOOKING)
     part = extract(page.catalogue, page.manifest, VALUATIONS, bonds, method, layout, page.reader)
@@ -151,25 +167,27 @@ def download_valuations(page: ThisRequest, form: Submitted) -> Response:
     again = Form(
         [Field(name, kind="hidden", value=value) for name, value in kept.items()],
         {"anyway": t("下载", "Download")},
-        page.link("/data/valuations"),
+        page.link(_PATH),
     )
-    preview = Sheet("valuations", VALUATIONS, valued.head(_PREVIEW_ROWS), _PREVIEW)
+    preview = Sheet("valuations", VALUATIONS, valued, _PREVIEW, page_size=_PREVIEW_ROWS)
     return page.show(
-        t("估值文件", "A file of valuations"),
+        title,
         Card("", [Text(summary, "warn" if len(part.not_valued) else "good"), again if codes != [] else None]),
         not_valued_card(page, part),
-        Card(t("前若干行", "The first rows"), [preview]),
+        Card(t("有估值的债券", "Bonds with a valuation"), [preview]),
+        file_card(page, given=given),
     )
 
 
-def _posted_codes(page: PortalRequest, form: Posted) -> list[str] | None:
+def _posted_codes(page: PortalRequest, given: FileForm) -> list[str] | None:
+    form = given.posted
     if form["bonds"]:
         kept = kept_codes(page, form["bonds"])
         return None if kept is None else list(kept)
-    codes = split_codes(form["codes"])
+    codes = pasted_codes(form["codes"])
     for name, content in form.files.items():
-        limit_rate(page.request, "uploads", "20/minute")
-        codes += read_codes(name, content)
+        codes += plain_codes(content) or codes_in(given.read(name), name)
+        check_limit(name, len(codes), MOST_ROWS, "codes")
     return codes or None
 
 

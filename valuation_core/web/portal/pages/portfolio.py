@@ -10,64 +10,59 @@ from valuation_core.feeds.reader import Cells
 from valuation_core.schema import risk
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text, Tile, Tiles
-from valuation_core.web.guards import limit_rate
+from valuation_core.web.forms import refill
 from valuation_core.web.portal.pages.bond_cards import key_rate_chart, named
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
-from valuation_core.web.portal.uploads import read_holdings
+from valuation_core.web.portal.upload_forms import FileForm
 
 router = APIRouter()
 
+_PATH = "/calculator/portfolio"
 _SHOWN_ERRORS = 10
 _SHOWN_POSITIONS = 500
 _VAR = "currency horizon_days confidence_pct var cvar undiversified_var market_value rows_left_out"
 
 
-def portfolio_form(page: PortalRequest) -> Card:
+def portfolio_form(page: PortalRequest, given: FileForm | None = None) -> Card:
     t = page.t
     hint = t(
         "上传含债券代码与持仓面额的 CSV 或 Excel 文件。文件不会被保存。",
         "Upload a CSV or Excel file with the columns bond_code and face_amount. It is not kept.",
     )
-    tables = {
-        "positions": t("明细", "Positions"),
-        "portfolio_var": "VaR",
-        "portfolio_key_rates": t("关键利率久期", "Key rates"),
-        "portfolio_scenarios": t("情景", "Scenarios"),
-    }
-    buttons = {"": t("计算", "Calculate")}
-    buttons |= {
-        f"{name}.{suffix}": f"↓ {label} {suffix}" for name, label in tables.items() for suffix in ("xlsx", "csv")
-    }
-    form = Form([Field("holdings", kind="file", required=True)], buttons, page.link("/calculator/portfolio"))
+    fields = [Field("holdings", kind="file", required=True)]
+    refill(fields, given.posted if given else None)
+    form = Form(fields, t("计算", "Calculate"), page.link(_PATH), more=given.choices() if given else None)
     return Card(
         t("组合市值、久期、VaR 与情景", "A portfolio's value, duration, VaR and scenarios"), [Text(hint, "quiet"), form]
     )
 
 
-@router.post("/calculator/portfolio")
+@router.get(_PATH)
+def blank(page: ThisRequest) -> Response:
+    return page.show(page.t("组合试算", "Portfolio"), portfolio_form(page))
+
+
+@router.post(_PATH)
 def portfolio(page: ThisRequest, form: Submitted) -> Response:
-    t = page.t
     page.need(VALUATIONS)
-    limit_rate(page.request, "uploads", "20/minute")
-    if len(form.files) != 1:
-        raise InputError(t("请选择一个文件。", "Choose one file."))
-    cells = read_holdings(*next(iter(form.files.items())))
+    given = FileForm(page, form, risk.HOLDINGS, "bond_code face_amount")
+    title = page.t("组合试算", "Portfolio")
+    return given.answer(title, lambda: _result(page, title, given), lambda: portfolio_form(page, given))
+
+
+def _result(page: PortalRequest, title: str, given: FileForm) -> Response:
+    cells = given.cells()
     valued = holdings.positions(page.catalogue, page.manifest, cells, page.reader)
-    first_rows = valued.table.head(_SHOWN_POSITIONS)
-    positions = Sheet(
-        "positions", holdings.POSITIONS, first_rows, page_size=_SHOWN_POSITIONS, whole=lambda: valued.table
-    )
-    more = Text(t("下载的明细含全部持仓。", "The download of the positions has them all."), "quiet")
+    positions = Sheet("positions", holdings.POSITIONS, valued.table, page_size=_SHOWN_POSITIONS)
     return page.show(
-        t("组合试算", "Portfolio"),
+        title,
         _left_out(page, valued.errors),
-        *(Text(page.say(note), "quiet") for note in cells.notes),
+        *given.notes(cells),
         _totals(page, valued.table),
         _var(page, cells, valued.errors),
         *_sensitivities(page, cells, valued.errors),
-        Card(t("持仓明细", "Positions"), [positions, more if len(first_rows) < len(valued.table) else None]),
-        portfolio_form(page),
-        download=form["action"],
+        Card(page.t("持仓明细", "Positions"), [positions]),
+        portfolio_form(page, given),
     )
 
 

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from fastapi import APIRouter, Response
 
+from valuation_core.analysis.portfolios.bond_lists import pasted_codes
 from valuation_core.conventions.vocabulary import RATINGS
-from valuation_core.errors import InputError
-from valuation_core.publishing.codes import UNKNOWN, split_codes
+from valuation_core.publishing.codes import UNKNOWN
 from valuation_core.publishing.delivery.subscriptions import watchlist_of
-from valuation_core.publishing.holders import OwnBonds, match_bonds
-from valuation_core.runtime.frames import among
+from valuation_core.publishing.holders import NOT_VALUED, REQUESTED_CODE, OwnBonds, match_bonds
+from valuation_core.runtime.frames import among, rows_for
+from valuation_core.schema.columns import Table
 from valuation_core.schema.products import UNVALUED, VALUATIONS
 from valuation_core.storage.database import exclusively, watchlists
-from valuation_core.web.blocks import Card, Field, Form, Sheet
+from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
 from valuation_core.web.portal.lookups import FOUND, in_full, searchable
 from valuation_core.web.portal.pages.own_bonds import file_card, look_up, not_valued_card, signed_in
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
@@ -32,17 +33,33 @@ _LONGEST_WATCHLIST = 2000
 _LONGEST_CODE = 64
 _TOO_LONG = f"a watchlist holds up to {_LONGEST_WATCHLIST:,} codes, of up to {_LONGEST_CODE} characters"
 _MOST_WORDS = 8
+_LIST_PAGE_ROWS = 200
 _CODE = re.compile(r"\S*\d\S*")
+_SHORTEST_SURE_CODE = 5
+_SURE_CODE = re.compile(r"'?[A-Za-z]*\d{5,}(\.[A-Za-z]+)?")
+_LISTED = Table(
+    FOUND.name,
+    FOUND.chinese,
+    "A row for each code that was asked for, in the order given.",
+    (*FOUND.columns, REQUESTED_CODE, NOT_VALUED["reason"]),
+)
 
 
 def pasted_bonds(page: PortalRequest) -> OwnBonds | None:
-    """The bonds of ``q``, if it is a list of codes: words with digits in them, of which some are a bond's."""
-    codes = split_codes(page.get("q"))
-    if not codes or not all(_CODE.fullmatch(code) for code in codes):
+    """The bonds of ``q``, if it is a list of codes and not words to search for. A list may have other words too."""
+    codes = pasted_codes(page.get("q"))
+    if not any(_CODE.fullmatch(code) for code in codes):
         return None
     bonds = look_up(page, codes)
-    unknown_count = (bonds.not_valued["cause"] == UNKNOWN).sum()
-    return bonds if unknown_count < len(bonds.found) else None
+    unknown = bonds.not_valued["requested_code"][bonds.not_valued["cause"] == UNKNOWN]
+    known = set(bonds.found["requested_code"]).difference(unknown)
+    # A short number among words, as in "24 国开 10", is part of a name.
+    is_list = (
+        (known and all(_CODE.fullmatch(code) for code in codes))
+        or any(len(code) >= _SHORTEST_SURE_CODE for code in known)
+        or sum(bool(_SURE_CODE.fullmatch(code)) for code in codes) > 1
+    )
+    return bonds if is_list else None
 
 
 def find(page: PortalRequest) -> pd.DataFrame:
@@ -70,6 +87,13 @@ def find(page: PortalRequest) -> pd.DataFrame:
         tests.append(rows["term_years"] <= most)
     if tests:
         rows = rows.iloc[np.flatnonzero(np.logical_and.reduce([test.to_numpy(dtype=bool) for test in tests]))]
+    if pasted is not None:
+        places = pd.Index(pasted.found["bond_code"]).get_indexer(rows["bond_code"])
+        rows = rows.iloc[np.argsort(np.where(places < 0, len(pasted.found), places), kind="stable")]
+    return _sorted(page, rows)
+
+
+def _sorted(page: PortalRequest, rows: pd.DataFrame) -> pd.DataFrame:
     order = page.get("sort")
     if order.lstrip("-") in ("yield_pct", "term_years"):
         rows = rows.sort_values(order.lstrip("-"), ascending=order[0] != "-", kind="stable")
@@ -80,15 +104,17 @@ def watched(page: PortalRequest) -> list[str]:
     return watchlist_of(page.installation.database, signed_in(page))
 
 
+def _shown(page: PortalRequest) -> str:
+    has_judgement = page.manifest.overrides or page.manifest.fallback_reason
+    return f"{_SHOWN} override" if has_judgement else _SHOWN
+
+
 def _sheet(page: PortalRequest, rows: pd.DataFrame) -> Sheet:
-    shown = _SHOWN
-    if page.manifest.overrides or page.manifest.fallback_reason:
-        shown += " override"
     return Sheet(
         "valuations",
         FOUND,
         rows,
-        shown,
+        _shown(page),
         {"bond_code": page.to_bond, "issuer": page.to_issuer},
         whole=lambda: in_full(page.catalogue, page.manifest, rows, page.reader),
     )
@@ -122,19 +148,61 @@ def search(page: ThisRequest) -> Response:
         page.select(FOUND, "method"),
         Field("sort", t("排序", "Order"), "select", page.get("sort"), orders),
     ]
+    page.need(VALUATIONS)
+    pasted = pasted_bonds(page)
+    codes = pasted_codes(page.get("q"))
+    rows = find(page)
+    # One code may also be the start of other codes, which are then shown after it.
+    starts_others = len(codes) == 1 and len(rows) > 1 and not _has_filters(page)
+    if pasted is not None and not starts_others:
+        found = _list_cards(page, codes, pasted)
+    else:
+        found = [Card("", [_sheet(page, rows)]), _lacking(page) if pasted is None else not_valued_card(page, pasted)]
     return page.show(
         t("债券估值", "Valuations"),
         Card("", [Form(fields, t("查询", "Search"))]),
-        Card("", [_sheet(page, find(page))]),
-        _lacking(page),
+        *found,
+        subtitle=page.choices(FOUND, "method")[page.method],
     )
 
 
+def _has_filters(page: PortalRequest) -> bool:
+    return any(page.get(name) for name in (*FILTERS, "min_years", "max_years"))
+
+
+def _list_cards(page: PortalRequest, codes: list[str], bonds: OwnBonds) -> list[Card | None]:
+    """Every code of a list, whatever the filters say. Its table has a row for each, with figures or with a reason."""
+    t = page.t
+    matches = match_bonds(page.catalogue, page.manifest, codes, page.reader)
+    valued = searchable(page.catalogue, page.manifest, page.method)
+    valued = valued[among(valued["bond_code"], matches["bond_code"])].drop_duplicates("bond_code")
+    rows = rows_for(in_full(page.catalogue, page.manifest, valued, page.reader), matches["bond_code"])
+    reasons = matches["reason"].fillna(f"it has no valuation by the method {page.method}")
+    rows = rows.assign(
+        date=pd.Timestamp(page.manifest.date),
+        bond_code=matches["bond_code"],
+        bond_name=rows["bond_name"].fillna(matches.reindex(columns=["bond_name"])["bond_name"].astype("str")),
+        requested_code=matches["requested_code"],
+        reason=reasons.where(rows["clean_price"].isna()),
+    )
+    lacking = rows["reason"].count()
+    summary = t(
+        f"共 {len(rows):,} 个代码：{len(rows) - lacking:,} 个有估值，{lacking:,} 个无估值。",
+        f"Codes: {len(rows):,}. With a valuation: {len(rows) - lacking:,}. Without: {lacking:,}.",
+    )
+    if _has_filters(page):
+        summary += t("按代码查询时，筛选条件不生效。", " Filters do not apply to a list of codes.")
+    links = {
+        "bond_code": lambda row: page.to_bond(row) if pd.isna(row["reason"]) else None,
+        "issuer": page.to_issuer,
+    }
+    shown = _shown(page) + (" reason" if lacking else "")
+    sheet = Sheet("valuations", _LISTED, _sorted(page, rows), shown, links, page_size=_LIST_PAGE_ROWS)
+    return [Card("", [Text(summary, "warn" if lacking else "quiet"), sheet]), not_valued_card(page, bonds)]
+
+
 def _lacking(page: PortalRequest) -> Card | None:
-    """The bonds that the query names, and that have no valuation."""
-    pasted = pasted_bonds(page)
-    if pasted is not None:
-        return not_valued_card(page, pasted)
+    """The bonds that the query's words name, and that have no valuation."""
     if not page.get("q") or not page.may(UNVALUED):
         return None
     rows = page.rows(UNVALUED)
@@ -148,6 +216,10 @@ def _lacking(page: PortalRequest) -> Card | None:
 
 @router.get("/watchlist")
 def watchlist(page: ThisRequest) -> Response:
+    return _watchlist(page)
+
+
+def _watchlist(page: PortalRequest, typed: str = "", fault: Text | None = None) -> Response:
     t = page.t
     bonds = look_up(page, watched(page))
     page.need(VALUATIONS)
@@ -158,6 +230,7 @@ def watchlist(page: ThisRequest) -> Response:
             Field(
                 "codes",
                 t("债券代码，以空格或逗号分隔", "Bond codes, with spaces or commas between"),
+                value=typed,
                 required=True,
                 wide=True,
             )
@@ -167,11 +240,13 @@ def watchlist(page: ThisRequest) -> Response:
     )
     return page.show(
         t("自选债券", "Watchlist"),
+        fault,
         Card("", [_sheet(page, rows)]),
         not_valued_card(page, bonds),
         Card("", [edit]),
         file_card(page, "watchlist"),
         subtitle=page.reader.institution or "",
+        status=400 if fault else 200,
     )
 
 
@@ -179,15 +254,15 @@ def watchlist(page: ThisRequest) -> Response:
 def edit_watchlist(page: ThisRequest, form: Submitted) -> Response:
     """Codes are kept in our spelling where a bond has them, so that each bond is there once."""
     had = watched(page)
-    given = split_codes(form["codes"])
+    given = pasted_codes(form["codes"])
     if len(given) > _LONGEST_WATCHLIST or any(len(code) > _LONGEST_CODE for code in given):
-        raise InputError(_TOO_LONG)
+        return _watchlist(page, form["codes"], Text(page.say(_TOO_LONG), "bad"))
     ours = _our_spelling(page, [*had, *given])
     named = {ours[code] for code in given}
     kept = {ours[code] for code in had}
     codes = kept - named if form["action"] == "remove" else kept | named
     if len(codes) > _LONGEST_WATCHLIST:
-        raise InputError(_TOO_LONG)
+        return _watchlist(page, form["codes"], Text(page.say(_TOO_LONG), "bad"))
     own = {"institution": page.reader.institution}
     added = codes.difference(had)
     with exclusively(page.installation.database) as connection:
