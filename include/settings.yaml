@@ -67,7 +67,7 @@ credit_spreads:
   base_curves: {CNY: [cdb, treasury], USD: [usd_a_plus], HKD: [hkd_government]}   # the first that has had a sample
   flat_base_pct: 2            # the base of a currency that has none of those
   floor_bp: 60
-  usual_spreads_bp:           # before any price: of a senior public bond of two years, by the agency's rating
+  usual_spreads_bp:           # at a width of 1, before any price: of a senior public bond of two years, by the agency's rating
     domestic: {AAA+: 25, AAA: 48, AA+: 68, AA: 112, AA(2): 135, AA-: 230, A+: 420, BBB: 1000, CCC: 2500, C: 5000}
     international: {A+: 0, A-: 25, BBB: 80, BBB-: 130, BB: 350, B: 800, CCC: 2000, C: 5000}
   usual_offsets_bp: {HKD: 80} # the international spreads are over A+, and this currency's base is its government
@@ -95,16 +95,16 @@ credit_spreads:
     structure: 0.1
     structure_term: 0.05      # for short-term paper, and for bonds on an exchange
     issuer: 0.2               # with a heavy tail upwards
-    issuer_slope: 0.06
-    issuer_structure: 0.08    # how far an issuer's junior or private bonds, or its NCDs, stand apart
-    bond: 0.022               # with heavy tails
+    issuer_slope: 0.045
+    issuer_structure: 0.1     # how far an issuer's junior or private bonds, or its NCDs, stand apart
+    bond: 0.025               # with heavy tails
   daily_moves:                # how far each part moves on an ordinary day; one that many prices agree on may go further
     market: 0.012
     sector: 0.005
     sector_rating: 0.003
     industry: 0.003
     region: 0.003
-    term_bp: 1
+    term_bp: 1.4
     sector_term_bp: 1
     issuer: 0.005
     issuer_slope: 0.001
@@ -116,7 +116,7 @@ credit_spreads:
   quote_noise: 0.02
   short_bond_years: 0.1       # those two, and a bond's own part, are multiplied by 1 + this / term
   base_noise_bp: {USD: 4, HKD: 4}   # further noise in the band, where the base curve itself has few samples
-  worthless_price: 0.03       # per 100: near maturity, a gap from the peers that is worth no more may be the bond's own
+  worthless_price: 0.02       # per 100: near maturity, a gap from the peers that is worth no more may be the bond's own
   surprise_deviations: 2      # beyond this, a lone price moves its own bond and not its issuer's others
   off_market: 0.5             # a lone price is off the market beyond both this and selection.off_market_deviations
   below_risk_free_bp: 3       # and so is an issuer's first price this far below the government's yield

@@ -80,6 +80,7 @@ class Day(Access):
             benchmarks=self.benchmarks,
             volatility_bp=volatilities_bp(self.load(working.MORNING_CURVE_CHANGES), book, tenor_years, days),
             overrides=self.decisions.overrides,
+            issuer_ratios=self.load(working.checked(credit.ISSUER_RATIOS)),
         )
 
     @property

@@ -74,7 +74,7 @@ def settings_text(proposal: Proposal, own: Mapping[str, Any], first: date, last:
 
 def summary(proposal: Proposal) -> list[str]:
     """Say how each set of settings scored, and how many settings change."""
-    count = proposal.scores["present"].count
+    count = proposal.scores["present"].price_count
     lines = [
         f"Scored on {count:,} hidden prices from {proposal.first_scored_date:%Y-%m-%d} on. A lower misfit is better."
     ]

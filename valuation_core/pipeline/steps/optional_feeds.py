@@ -172,5 +172,6 @@ _DECLARED = (
     ),
     OptionalFeed(convertibles.SHARE_PRICES, _recent_rows, tidy=_with_full_share_codes, derive=_with_rivals),
     OptionalFeed(convertibles.CONVERSION_TERMS, _recent_rows, derive=_with_rivals),
+    OptionalFeed(credit.ISSUER_RATIOS, rows_up_to_the_day),
 )
 OPTIONAL_FEEDS = {feed.table.name: feed for feed in _DECLARED}

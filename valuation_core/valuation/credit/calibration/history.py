@@ -29,7 +29,7 @@ _FEWEST_OBLIGORS = 20  # with fewer, none can be spared
 class Score(NamedTuple):
     """Of the hidden prices of the days that are scored."""
 
-    count: int
+    price_count: int
     misfit: float  # the mean negative log-likelihood, less a constant
     median_error_bp: float
     inside_band_pct: float

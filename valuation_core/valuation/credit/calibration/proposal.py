@@ -117,7 +117,7 @@ class _Trial:
         telling = {path: found.value for path, found in estimates.items() if _tells(found, starts[path])}
         changes = _rounded(_in_order_of_rating(dict(rebased or {}) | telling))
         verdict = "too few prices to score"
-        if telling and self.score.count >= _FEWEST_HIDDEN:
+        if telling and self.score.price_count >= _FEWEST_HIDDEN:
             verdict = "proposed" if self._keeps(group, changes) else "scores worse"
         kept = changes if verdict == "proposed" else {}
         for path, found in estimates.items():
@@ -183,7 +183,7 @@ class _Trial:
             "present": present,
             "estimate": found.value,
             "standard_error": found.error,
-            "price_count": found.count,
+            "price_count": found.price_count,
             "proposed": proposed if is_changed else present,
             "verdict": verdict,
         }

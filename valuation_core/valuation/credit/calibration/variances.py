@@ -31,7 +31,7 @@ class Estimated(NamedTuple):
 
     value: float
     error: float
-    count: int
+    price_count: int
     prior_share: float  # the share of its precision that is the prior's
 
 
@@ -99,4 +99,4 @@ def _score(block: Block, variances: Mapping[str, float], strays: Floats) -> _Sco
 
 def _count(blocks: Sequence[Block], name: str) -> int:
     kernels = [block.kernels[name] for block in blocks if name in block.kernels]
-    return sum(np.count_nonzero(kernel if kernel.ndim == 1 else np.diag(kernel)) for kernel in kernels)
+    return sum(int(np.count_nonzero(kernel if kernel.ndim == 1 else np.diag(kernel))) for kernel in kernels)
