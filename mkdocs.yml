@@ -56,6 +56,7 @@ nav:
       - Credit: methods/credit.md
       - The credit model in equations: methods/credit-model.md
       - Models: methods/models.md
+      - Convertibles: methods/convertibles.md
       - Indices: methods/indices.md
       - Risk: methods/risk.md
       - Portfolio accounts: methods/accounts.md

@@ -2,7 +2,7 @@
 
 Each estimate is a regression across the day's closes. Its coefficients lean on usual values, so that a few peers
 cannot mislead it, and a close far from the fit weighs little. The usual values are rounded from the closes of March
-and April 2023.
+to May 2023.
 """
 
 from typing import NamedTuple
