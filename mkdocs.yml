@@ -52,6 +52,7 @@ nav:
   - Methods:
       - Bonds: methods/bonds.md
       - Prices and spreads: methods/prices.md
+      - Forecasts and surprises: methods/surprises.md
       - Curves: methods/curves.md
       - Credit: methods/credit.md
       - The credit model in equations: methods/credit-model.md

@@ -276,6 +276,14 @@ OF_THE_REST = [
         "swap_quotes",
         {f"{bp} bp": changed(_FR007, "rate_pct", plus(bp / 100)) for bp in (15, 45)},
     ),
+    *_sized(
+        "Swap quotes are misplaced",
+        "swap_quotes",
+        {
+            "by a tenor": slip("rate_pct", lambda rows, rng: rows.query(_FR007).index),
+            "by benchmark": lambda rows, day, rng: rows.replace({"FR007": "SHIBOR3M", "SHIBOR3M": "FR007"}),
+        },
+    ),
     *_sized("Swap quotes sent again", "swap_quotes", {"of 3 days ago": sent_again("swap_quotes", 3)}),
     *_sized("A file stops in a number", "swap_quotes", {"swap quotes": cut_number("swap_quotes")}),
     *_sized(

@@ -60,7 +60,13 @@ def test_a_large_move_of_a_curve_needs_a_related_feed_to_share_it(related, is_tr
 
 
 @pytest.mark.parametrize(
-    ("levels", "cause"), [(-LEVELS, "wrong sign"), (LEVELS / 10, "its unit"), (4.8 - LEVELS, "changed shape")]
+    ("levels", "cause"),
+    [
+        (-LEVELS, "wrong sign"),
+        (LEVELS / 10, "its unit"),
+        (4.8 - LEVELS, "changed shape"),
+        (np.append(LEVELS[1:], 2.66), "slipped"),
+    ],
 )
 def test_a_curve_that_is_wrong_as_a_whole_is_told_by_its_likely_cause(levels, cause):
     assert cause in verdicts(LEVELS, levels)[1].curves["FR007"]

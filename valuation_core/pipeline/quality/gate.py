@@ -77,9 +77,10 @@ def _prices(evidence: Evidence) -> Iterator[Finding]:
     selected, before = (_count_selected(tables["prices"]) for tables in (evidence.today, evidence.yesterday))
     # An issue price that is taken from the bonds feed has no row, and says nothing of the prices feed.
     is_usable = (prices["status"] == "selected") & prices["row"].notna()
+    is_full_day = evidence.day.weekday() < 5  # few desks trade on a weekend that is made a working day (调休)
     if not (prices["price_date"][is_usable] == pd.Timestamp(evidence.day)).any():
         yield Finding("hold", "prices", f"no bond has a usable price dated {evidence.day}")
-    elif selected < before * limits.min_prices_pct / 100:
+    elif is_full_day and selected < before * limits.min_prices_pct / 100:
         yield Finding("hold", "prices", f"only {selected:,} bonds have a price, against {before:,} yesterday")
     dropped = int((prices["status"] == "dropped").sum())
     what = "prices were dropped as not genuine"

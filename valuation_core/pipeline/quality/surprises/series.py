@@ -18,12 +18,15 @@ import pandas as pd
 
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.pipeline.quality.surprises.scales import Scale, unshared
+from valuation_core.runtime.arrays import Floats
 from valuation_core.schema.surprises import SERIES
 
 WHOLE = "(all)"  # stands for the tenor of a curve as a whole, and for the curve of a feed as a whole
 
 _NEIGHBOURS = 4  # their median outvotes one that is wrong itself
 _ENOUGH = 3  # tenors: of two that part, nothing tells which is wrong
+_ENOUGH_TO_PLACE = 5  # tenors: fewer may fit another place by chance
+_FITTING_SHARE = 0.3  # of the misfit in their own place, below which figures belong in another
 _PATTERN_SHARE = 1 / 3  # of a curve's tenors: when more of them miss, the rest are not to be trusted either
 _TWIST_SHARE = 0.25  # of its neighbours' move, by which a tenor's own may well differ
 _MENDED_SHARE = 0.25  # a jump that leaves only so much of a kink in the curve has mended an earlier fault
@@ -127,7 +130,12 @@ class Watcher:
         """``related`` is how far another feed says that each curve has moved, in the first figure."""
         verdict = Verdict(feed=self._sent_again(feed, watch, rows))
         for figure in () if verdict.feed else watch.figures:
-            for curve, points in _curves(rows, watch, figure).items():
+            curves = _curves(rows, watch, figure)
+            misplaced = self._misplaced(feed, figure, curves)
+            verdict.curves = misplaced | verdict.curves
+            for curve, points in curves.items():
+                if curve in misplaced:
+                    continue
                 related_move = related.get(curve, 0.0) if figure is watch.figures[0] else 0.0
                 self._judge_curve(_Key(feed, figure.column, curve, WHOLE), figure, points, related_move, verdict)
         return verdict
@@ -179,6 +187,35 @@ class Watcher:
             if point not in refused:
                 prior = figure.lone * figure.widening(point.tenor)
                 self._learn(whole._replace(tenor=point.tenor), point.level, misses.get(point), prior)
+
+    def _misplaced(self, feed: str, figure: Figure, curves: dict[str, list[_Point]]) -> dict[str, str]:
+        """Find the curves whose figures fit the past of the next tenor, or of another curve, far better than theirs."""
+        pasts = {name: self._moves(_Key(feed, figure.column, name, WHOLE), points) for name, points in curves.items()}
+        before = {
+            name: {point.tenor: point.level - move for point, move in moves.items()} for name, moves in pasts.items()
+        }
+        found = {}
+        for name, moves in pasts.items():
+            if len(moves) < _ENOUGH_TO_PLACE:
+                continue
+            now = np.array([point.level for point in moves])
+            old = np.array(list(before[name].values()))
+            slipped = min(_scatter(now[1:] - old[:-1]), _scatter(now[:-1] - old[1:]))
+            own = _scatter(now - old)
+            if own > figure.lone / 2 and slipped < _FITTING_SHARE * own:
+                found[name] = f"its {figure.column} fits that of the next tenor, so the rows have slipped"
+            own = float(np.abs(now - old).mean())
+            for other in (other for other in before if other != name and own > 2 * figure.shared):
+                gaps = [
+                    abs(point.level - before[other][point.tenor]) for point in moves if point.tenor in before[other]
+                ]
+                if (
+                    len(gaps) >= _ENOUGH_TO_PLACE
+                    and np.mean(gaps) < _FITTING_SHARE * own
+                    and _has_moved_towards(pasts[other], moves)
+                ):
+                    found[name] = f"its {figure.column} fits that of {other}, so their names are swapped"
+        return found
 
     def _moves(self, whole: _Key, points: list[_Point]) -> dict[_Point, float]:
         pasts = [self._past.get(whole._replace(tenor=point.tenor)) for point in points]
@@ -257,6 +294,16 @@ def _curves(rows: pd.DataFrame, watch: Watch, figure: Figure) -> dict[str, list[
         if value > 0 or (value <= 0 and not figure.is_relative):
             curves[name].append(_Point(tenor_years(tenor) if tenor else 0.0, tenor, figure.level(value), label))
     return {name: sorted(points) for name, points in curves.items()}
+
+
+def _scatter(moves: Floats) -> float:
+    """How far they are on average from a move in parallel."""
+    return float(np.abs(moves - moves.mean()).mean())
+
+
+def _has_moved_towards(moves: dict[_Point, float], others: dict[_Point, float]) -> bool:
+    """In a true move one curve may come to where another was, but that one then moves on the same way."""
+    return sum(moves.values()) * sum(others.values()) < 0
 
 
 def _nearest(point: _Point, points: list[_Point], count: int) -> list[_Point]:
