@@ -153,7 +153,7 @@ def test_many_doubts_at_once_hold_the_day(change, holds):
 
 
 @pytest.mark.parametrize(
-    ("change", "few", "many"), [({"rating": "A"}, 40, 60), ({"outstanding": 5e9}, 40, 60), (DEFAULTED, 2, 3)]
+    ("change", "few", "many"), [({"rating": "A"}, 10, 11), ({"outstanding": 5e9}, 40, 60), (DEFAULTED, 2, 3)]
 )
 def test_routine_changes_hold_the_day_only_in_a_mass(change, few, many):
     old = [bond(f"M{n}", rating="AA") for n in range(100)]
