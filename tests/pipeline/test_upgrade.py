@@ -59,7 +59,8 @@ def test_its_days_run_again_unchanged_and_the_next_one_follows_on(old, version):
 
 
 def test_its_days_verify_and_are_served(old):
-    assert old.do("verify", "--from", DAYS[0], "--to", DAYS[1]).out.count("it recomputes") == 2
+    verified = old.do("verify", "--from", DAYS[0], "--to", DAYS[1]).out
+    assert verified.count("hashes hold, but the method has changed") == 2  # of the long end of curves
     portal = Browser(create_portal(old.installation))
     assert {
         portal.get(path).status_code

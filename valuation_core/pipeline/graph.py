@@ -353,17 +353,6 @@ _CALCULATING = (
             "pipeline.steps.parts.var_part",
         ),
     ),
-    Step(
-        "compute_sppi",
-        "Test each bond's terms, and check the results.",
-        "pipeline.steps.sppi.compute_sppi",
-        Group.INDICES_AND_RISK,
-        "sppi",
-        reads=(*_VALUED, products.UNVALUED),
-        recalls=_OF_UNIVERSE,
-        writes=(risk.SPPI,),
-        report_section="risk",
-    ),
     *(step_making(product) for product in products.PRODUCTS.values() if product.made_by),
     Step(
         "compute_ecl",

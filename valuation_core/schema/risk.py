@@ -80,6 +80,7 @@ SPPI = Table(
         Column("min_purchase_price", "number", "使权不重大最低购入价", "Clean; empty if there is no such limit"),
         Column("max_purchase_price", "number", "使权不重大最高购入价", "Likewise"),
     ),
+    made_by="sppi.compute_sppi",
 )
 ECL = Table(
     "ecl",
