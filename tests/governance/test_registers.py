@@ -136,5 +136,5 @@ def test_the_commentary_and_the_review_report_what_happened(office):
     ]
     assert table["trades"].to_dict() == {"all": 60, "treasury": 30, "policy_bank": 30}
     assert table["bias_bp"]["treasury"] == pytest.approx(np.median(errors), abs=0.02)
-    assert "policy_bank" in Path(office.do("report", "quality", "2024").out.strip()).read_text()
+    assert "政策性金融债 policy bank" in Path(office.do("report", "quality", "2024").out.strip()).read_text()
     assert "is not a day" in office.do("report", "quality", "March", expect=2).err

@@ -158,7 +158,7 @@ def test_wenzhou_leaves_out(changes):
 )
 def test_each_rule_picks_and_has_a_line_in_the_sheet(name, met, unmet):
     assert [passes(BondFilter(**{name: value})) for value in (met, unmet)] == [True, False]
-    assert len(methodology_sheet(define(bonds={name: met}), SETTINGS)["Constituents 样本券选取规则"]) == 2
+    assert len(methodology_sheet(define(bonds={name: met}), SETTINGS)["Constituents"]) == 2
 
 
 def test_the_manuals_indices_are_all_there_each_with_its_own_sheet():

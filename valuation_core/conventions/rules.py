@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
+from valuation_core.runtime.messages import message
 
 
 class Rules(BaseModel):
@@ -54,12 +55,15 @@ def _load(text: str) -> Any:
 
 def close_to(word: str, words: Iterable[str]) -> str:
     """The end of a message about a mistyped word: the one that was probably meant, if there is one."""
-    return "".join(f" (did you mean {meant}?)" for meant in get_close_matches(word, list(words), 1))
+    meant = get_close_matches(word, list(words), 1)
+    return message(" (did you mean {word}?)", word=meant[0]) if meant else ""
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        raise InputError(
+            message("{name} must be one of {listed}, not {value!r}", name=name, listed=", ".join(choices), value=value)
+        )
 
 
 def validate(kind: type[_R], content: Any, origin: Path | str) -> _R:

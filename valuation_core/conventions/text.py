@@ -4,6 +4,7 @@ import math
 import re
 
 from valuation_core.errors import InputError
+from valuation_core.runtime.messages import message
 
 # Left to choose among all encodings, the library misreads most short Chinese files.
 _ENCODINGS = ["utf_8", "gb18030", "utf_16"]
@@ -21,5 +22,5 @@ def decode(content: bytes, name: str) -> tuple[str, str]:
     in_utf_8 = (match for match in matches if match.encoding == "utf_8" and _CHINESE.search(str(match)))
     match = next(in_utf_8, matches.best())
     if match is None:
-        raise InputError(f"{name} is not text in UTF-8, GB18030 or UTF-16; save it as UTF-8")
+        raise InputError(message("{name} is not text in UTF-8, GB18030 or UTF-16; save it as UTF-8", name=name))
     return str(match), match.encoding.upper().replace("_", "-")

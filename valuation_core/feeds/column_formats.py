@@ -14,6 +14,7 @@ from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.vendors.vocabulary import key
 from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Column, Table
 
 _EXERCISE_DATES = ("call_date", "put_date", "next_exercise_date")  # vendors' columns, which are not ours
@@ -36,7 +37,7 @@ def settle_dates(rows: pd.DataFrame, table: Table, order: str | None) -> list[st
         read = {cell: str(day) for cell, (text, _) in cells.items() if (day := dates.read_date(text, chosen))}
         rows[name] = map_distinct(rows[name], lambda cell, days: days.get(cell, cell), read)
         if chosen and any(dates.SWAPPABLE.fullmatch(day) for day, _ in cells.values()):
-            notes.append(f"{name} is read {chosen}")
+            notes.append(message("{name} is read {chosen}", name=name, chosen=chosen))
     if "time" in rows:
         _settle_times(rows)
     return notes
@@ -83,17 +84,32 @@ def settle_numbers(
         rows[name] = with_minus_signs(_without_yuan_signs(rows[name]))
         given = (key(said[name]),) if name in said else read_title(title).units
         powers = {units.power_of_ten(unit, column) for unit in given}
-        cure = f"say its unit with --unit {name}=UNIT"
+        cure = message("say its unit with --unit {name}=UNIT", name=name)
         if None in powers or len(powers) > 1:
-            faults.append(f"{name} cannot be in {' and '.join(given)}; {cure}")
+            faults.append(
+                message("{name} cannot be in {listed}; {cure}", name=name, listed=" and ".join(given), cure=cure)
+            )
             continue
         if not given and column.is_amount and _hides_a_unit(title):
-            faults.append(f"the unit of {shown(title)!r} is not clear; {cure}, such as 元, 万元, 张 or 手")
+            faults.append(
+                message(
+                    "the unit of {title!r} is not clear; {cure}, such as 元, 万元, 张 or 手",
+                    title=shown(title),
+                    cure=cure,
+                )
+            )
             continue
         power = next(iter(powers), 0)
         if power:
             rows[name] = scaled(rows[name], power)
-            notes.append(f"{name} is in {given[0]}, so it is multiplied by {Decimal(1).scaleb(power):,f}")
+            notes.append(
+                message(
+                    "{name} is in {given}, so it is multiplied by {power:,f}",
+                    name=name,
+                    given=given[0],
+                    power=Decimal(1).scaleb(power),
+                )
+            )
         if column.is_amount:
             rows[name] = _with_own_units(rows[name], column)
         doubt = None if name in said else scales.doubt(rows, column, table, title)

@@ -13,6 +13,7 @@ from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.vendors import series, wide
 from valuation_core.feeds.vendors.vocabulary import key
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 _STATED_UNIT = re.compile(r"(?:单位|unit) ?: ?([^\s,;)]+)")
@@ -71,8 +72,11 @@ def take_columns(sheet: Sheet, name: str, table: Table, reading: Reading) -> Dra
     if across and "rate_pct" not in reading.columns:
         left_out = [at for at in range(len(sheet.titles)) if at not in used]
         draft.doubts += [
-            f"{shown(title)!r} looks like the rates beside it, but its header tells no tenor, so it is not read; "
-            "head it as the others are, or remove it"
+            message(
+                "{title!r} looks like the rates beside it, but its header tells no tenor, so it is not read; "
+                "head it as the others are, or remove it",
+                title=shown(title),
+            )
             for title in wide.like_the_rates(sheet, across, left_out, table)
         ]
     _take_time_as_date(draft)
@@ -118,7 +122,12 @@ def _choose(match: headers.Match, sheet: Sheet) -> dict[str, int]:
             listed = " and ".join(f"#{at + 1} {shown(sheet.titles[at])!r}" for at in (first, *others))
             match.faults.append(
                 Fault(
-                    f"the columns {listed} each stand for {column}; keep one, or pick it with --column {column}=HEADER"
+                    message(
+                        "the columns {listed} each stand for {column}; keep one, or pick it with --column "
+                        "{column}=HEADER",
+                        listed=listed,
+                        column=column,
+                    )
                 )
             )
     return chosen
@@ -131,7 +140,7 @@ def _lengthen(draft: Draft, sheet: Sheet, across: dict[int, wide.Facts], table: 
         marks = () if "rate_pct" in reading.units else read_title(sheet.titles[at]).units
         for power in filter(None, (units.power_of_ten(mark, table["rate_pct"]) for mark in marks)):
             rates[at] = column_formats.scaled(rates[at], power)
-            draft.notes.append(f"{shown(sheet.titles[at])!r} is turned into per cent")
+            draft.notes.append(message("{titles!r} is turned into per cent", titles=shown(sheet.titles[at])))
     draft.rows = wide.lengthen(draft.rows, rates, across)
     draft.sources["rate_pct"] = f"{len(across)} columns, one for each series, tenor or date"
     draft.has_named_curves = any("curve_code" in facts for facts in across.values())
@@ -147,21 +156,27 @@ def _take_time_as_date(draft: Draft) -> None:
 
 def _date_from_elsewhere(draft: Draft, sheet: Sheet, name: str) -> None:
     places = {
-        "the header": list(draft.titles.values()),
-        "the rows above the header": [line for line in sheet.preamble if not _NOT_THE_DATA_S.search(line)],
-        "the folder's name": [PurePath(name).parent.name],
-        "the file's name": [text for text in sheet.names if not _NOT_THE_DATA_S.search(text)],
+        message("the header"): list(draft.titles.values()),
+        message("the rows above the header"): [line for line in sheet.preamble if not _NOT_THE_DATA_S.search(line)],
+        message("the folder's name"): [PurePath(name).parent.name],
+        message("the file's name"): [text for text in sheet.names if not _NOT_THE_DATA_S.search(text)],
     }
     for place, texts in places.items():
         days = sorted({day for text in texts for day in dates.dates_in(text)})
         if len(days) > 1:
             draft.faults.append(
-                Fault(f"{place} has several dates, {' and '.join(map(str, days))}; say which with --date")
+                Fault(
+                    message(
+                        "{place} has several dates, {listed}; say which with --date",
+                        place=place,
+                        listed=" and ".join(map(str, days)),
+                    )
+                )
             )
         if days:
             draft.fill("date", str(days[0]), f"from {place}")
             if place == "the file's name" and len(days) == 1:
-                draft.notes.append(f"the date is taken from the file's name: {days[0]}")
+                draft.notes.append(message("the date is taken from the file's name: {days}", days=days[0]))
             return
 
 
@@ -191,7 +206,9 @@ def _refuse_exchange_rates(draft: Draft, sheet: Sheet) -> None:
     """Headers that are only tenors leave it to the title to say what the figures are."""
     titled = next(filter(series.is_exchange_rate, sheet.captions), None)
     if titled and not _INTEREST_RATES.search(dates.plain(" ".join([*sheet.titles, *sheet.captions]))):
-        draft.contradiction = f"{shown(titled)!r} names exchange rates, which are no interest rates"
+        draft.contradiction = message(
+            "{titled!r} names exchange rates, which are no interest rates", titled=shown(titled)
+        )
 
 
 def _refuse_yuan_rates(draft: Draft, sheet: Sheet, table: Table) -> None:
@@ -200,14 +217,17 @@ def _refuse_yuan_rates(draft: Draft, sheet: Sheet, table: Table) -> None:
     if titled and not wide.is_about_dollars([*sheet.titles, *sheet.preamble]):
         draft.faults.append(
             Fault(
-                f"{shown(titled)!r} names rates in yuan; if these are in dollars, put USD in that title",
+                message(
+                    "{titled!r} names rates in yuan; if these are in dollars, put USD in that title",
+                    titled=shown(titled),
+                ),
                 is_cured_by_option=False,
             )
         )
     elif wide.has_shibor_tenors(sheet.titles) and not wide.is_about_dollars([*sheet.titles, *sheet.captions]):
         draft.faults.append(
             Fault(
-                "these look like rates in yuan, such as Shibor; if they are not, put USD in its name",
+                message("these look like rates in yuan, such as Shibor; if they are not, put USD in its name"),
                 is_cured_by_option=False,
             )
         )

@@ -12,6 +12,7 @@ from valuation_core.feeds.files.faults import Fault
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.units import unit_name
 from valuation_core.feeds.vendors.vocabulary import key, vendors
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 LEVELS = ("clean_price", "dirty_price", "yield_pct")
@@ -102,21 +103,42 @@ def match_headers(titles: Sequence[str], table: Table, reading: Reading) -> Matc
     for name in (*(name for name in said if name != "price"), *reading.values, *reading.units, *reading.words):
         if name not in allowed:
             match.faults.append(
-                Fault(f"{name} is not a column of {table.name}{close_to(name, allowed)}", is_cured_by_option=False)
+                Fault(
+                    message(
+                        "{name} is not a column of {other_name}{hint}",
+                        name=name,
+                        other_name=table.name,
+                        hint=close_to(name, allowed),
+                    ),
+                    is_cured_by_option=False,
+                )
             )
     if "price" in said:
         title = said.pop("price")
         meant = [level for level in LEVELS for at in _positions(title, titles) if known_as(titles[at], table) == level]
         if _positions(title, titles) and not meant:
             choices = " or ".join(f"--column {level}=HEADER" for level in LEVELS if level in table.names)
-            match.faults.append(Fault(f"{title!r} does not say what kind of price it is; give it as {choices}"))
+            match.faults.append(
+                Fault(
+                    message(
+                        "{title!r} does not say what kind of price it is; give it as {choices}",
+                        title=title,
+                        choices=choices,
+                    )
+                )
+            )
         else:
             said[meant[0] if meant else LEVELS[0]] = title
     for name, title in said.items():
         found = _positions(title, titles) if title else []
         if title and not found:
             match.faults.append(
-                Fault(f"no column is headed {title!r}{close_to(title, map(shown, titles))}", is_cured_by_option=False)
+                Fault(
+                    message(
+                        "no column is headed {title!r}{hint}", title=title, hint=close_to(title, map(shown, titles))
+                    ),
+                    is_cured_by_option=False,
+                )
             )
         elif title and name in allowed:
             match.candidates[name] = found

@@ -26,7 +26,7 @@ from valuation_core.feeds.vendors import terms as vendor_terms
 from valuation_core.feeds.vendors.options import date_first_coupons, read_options
 from valuation_core.feeds.vendors.series import read_curve_name
 from valuation_core.feeds.vendors.vocabulary import key, vendors
-from valuation_core.runtime.messages import joined
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.columns import Table
 
 AS_IT_IS = Reading()
@@ -106,7 +106,10 @@ def examine(grids: list[Grid], name: str, table: Table, reading: Reading) -> Cel
         rows[[*sources, "file", "row", "fault"]],
         draft.ignored,
         [*sheet.notes, *draft.notes],
-        [fault._replace(text=f"{name}, row {line}: {fault.text}") for fault in faults],
+        [
+            fault._replace(text=message("{name}, row {line}: {text}", name=name, line=line, text=fault.text))
+            for fault in faults
+        ],
         f"{grid.kind}; header in row {line}",
         sources,
         draft.doubts,
@@ -125,7 +128,7 @@ def _of_every_sheet(grids: list[Grid], name: str, table: Table, reading: Reading
         examine([grid], f"{name} [{grid.sheet}]", table, reading.model_copy(update={"sheet": None})) for grid in chosen
     ]
     rows = pd.concat([part.rows for part in parts], ignore_index=True)
-    note = f"these sheets are read: {', '.join(str(grid.sheet) for grid in chosen)}"
+    note = message("these sheets are read: {listed}", listed=", ".join(str(grid.sheet) for grid in chosen))
     return replace(
         parts[0],
         rows=rows.fillna(dict.fromkeys(table.names, "")),
@@ -173,12 +176,25 @@ def find_header(grids: list[Grid], name: str, table: Table, reading: Reading) ->
     if reading.sheet and names:
         grids = [grid for grid in grids if grid.sheet == reading.sheet]
         if not grids:
-            raise InputError(f"{name} has no sheet {reading.sheet!r}; it has {', '.join(names)}")
+            raise InputError(
+                message(
+                    "{name} has no sheet {sheet!r}; it has {listed}",
+                    name=name,
+                    sheet=reading.sheet,
+                    listed=", ".join(names),
+                )
+            )
     scores = [_scores(grid, table, reading) for grid in grids]
     best = max(map(max, scores), default=0)
     if not best:
         examples = ", ".join(table.names[:4])
-        raise InputError(f"{name} has no header row: none of its first rows names a column such as {examples}")
+        raise InputError(
+            message(
+                "{name} has no header row: none of its first rows names a column such as {examples}",
+                name=name,
+                examples=examples,
+            )
+        )
     found = [(grid, own.index(best)) for grid, own in zip(grids, scores, strict=True) if best in own]
     tied = [grid.sheet for grid, _ in found]
     likely = [
@@ -189,7 +205,11 @@ def find_header(grids: list[Grid], name: str, table: Table, reading: Reading) ->
     if len(likely) > 1:
         listed = joined(" and ", likely)
         raise OptionNeededError(
-            f"{name}: the sheets {listed} could each be the one; pick it with --sheet NAME, or all with --sheet '*'"
+            message(
+                "{name}: the sheets {listed} could each be the one; pick it with --sheet NAME, or all with --sheet '*'",
+                name=name,
+                listed=listed,
+            )
         )
     return found[0]
 
@@ -320,14 +340,20 @@ def _take_unqualified_curves_as_par(draft: Draft) -> None:
     types = rows.get("curve_type", pd.Series("", rows.index, dtype="str"))
     if (types == "").any():
         rows["curve_type"] = types.replace("", "par")
-        draft.notes.append("yields are taken as to maturity (到期) where no name says; else add --set curve_type=spot")
+        draft.notes.append(
+            message("yields are taken as to maturity (到期) where no name says; else add --set curve_type=spot")
+        )
 
 
 def _lost_zeros(codes: pd.Series) -> list[str]:
     short = codes[codes.str.fullmatch(r"\d{1,5}")]
     if short.empty:
         return []
-    return [f"codes such as {short.iloc[0]} may have lost leading zeros; if so, format the column as text"]
+    return [
+        message(
+            "codes such as {short} may have lost leading zeros; if so, format the column as text", short=short.iloc[0]
+        )
+    ]
 
 
 def _missing_columns(draft: Draft, table: Table) -> list[Fault]:
@@ -338,5 +364,5 @@ def _missing_columns(draft: Draft, table: Table) -> list[Fault]:
     ]
     if not missing:
         return []
-    cure = "add each, or give it with --column NAME=HEADER or --set NAME=VALUE"
-    return [Fault(f"these columns are missing: {', '.join(missing)}; {cure}")]
+    cure = message("add each, or give it with --column NAME=HEADER or --set NAME=VALUE")
+    return [Fault(message("these columns are missing: {listed}; {cure}", listed=", ".join(missing), cure=cure))]

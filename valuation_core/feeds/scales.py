@@ -11,6 +11,7 @@ from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.values import is_missing, parse_column
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.feeds import CLEAN_PRICE
 
@@ -67,7 +68,9 @@ def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt
         looks = _doubt_of_volumes(figures, name, title)
     if looks is None:
         return None
-    text = f"the figures of {name}, such as {figures.iloc[0]:g}, look {looks[0]}"
+    text = message(
+        "the figures of {name}, such as {figures:g}, look {looks}", name=name, figures=figures.iloc[0], looks=looks[0]
+    )
     cure = looks[1]
     none = figures.index[:0]
     if name in _SMALL_AMOUNTS:
@@ -143,38 +146,52 @@ def _in_unit(name: str, unit: str) -> Reading:
 
 
 def _doubt_of_rates(figures: pd.Series, name: str, title: str) -> _Looks | None:
-    confirm = f"or if they are right, add --unit {name}=% or write % after each"
+    confirm = message("or if they are right, add --unit {name}=% or write % after each", name=name)
     if _nearly_all(figures < _FRACTION):
-        return f"like fractions; add --unit {name}=fraction, {confirm}", _in_unit(name, "fraction")
+        return message("like fractions; add --unit {name}=fraction, {confirm}", name=name, confirm=confirm), _in_unit(
+            name, "fraction"
+        )
     if name.endswith("yield_pct") and _nearly_all(figures.between(*_LIKE_PRICES)):
         cure = Reading(columns={"clean_price": shown(title)})
-        return f"like prices; add --column clean_price={shlex.quote(shown(title))}, {confirm}", cure
+        return message(
+            "like prices; add --column clean_price={title}, {confirm}", title=shlex.quote(shown(title)), confirm=confirm
+        ), cure
     return None
 
 
 def _doubt_of_prices(figures: pd.Series, name: str, title: str) -> _Looks | None:
-    confirm = f"or --unit {name}=per100 if they are right"
+    confirm = message("or --unit {name}=per100 if they are right", name=name)
     if _nearly_all(figures < _LOW_PRICE):
         cure = Reading(columns={"yield_pct": shown(title)})
-        return f"like yields; add --column yield_pct={shlex.quote(shown(title))}, {confirm}", cure
+        return message(
+            "like yields; add --column yield_pct={title}, {confirm}", title=shlex.quote(shown(title)), confirm=confirm
+        ), cure
     if _nearly_all(figures.between(*_LIKE_PRICES_PER_1000)):
-        text = f"like prices per 1,000 of face, and ours are per 100; add --unit {name}=per1000, {confirm}"
+        text = message(
+            "like prices per 1,000 of face, and ours are per 100; add --unit {name}=per1000, {confirm}",
+            name=name,
+            confirm=confirm,
+        )
         return text, _in_unit(name, "per1000")
     return None
 
 
 def _doubt_of_margins(figures: pd.Series, name: str, title: str) -> _Looks | None:
     if not read_title(title).units and _nearly_all(figures < _LOW_MARGIN_BP):
-        return f"like per cent; add --unit {name}=%, or --unit {name}=bp if they are right", _in_unit(name, "%")
+        return message(
+            "like per cent; add --unit {name}=%, or --unit {name}=bp if they are right", name=name
+        ), _in_unit(name, "%")
     return None
 
 
 def _doubt_of_amounts(figures: pd.Series, name: str, title: str) -> _Looks | None:
     if _nearly_all(figures > _LARGEST_AMOUNT):
-        return f"too large; if they were in yuan already, add --unit {name}=元", _in_unit(name, "元")
+        return message("too large; if they were in yuan already, add --unit {name}=元", name=name), _in_unit(name, "元")
     if not read_title(title).units and _nearly_all(figures < _SMALL_AMOUNTS[name]):
         likeliest = "亿元" if figures.median() < _USUAL_YI[name] else "万元"
-        text = f"too small to be in yuan; add --unit {name}=亿元 or 万元, or --unit {name}=元 if they are right"
+        text = message(
+            "too small to be in yuan; add --unit {name}=亿元 or 万元, or --unit {name}=元 if they are right", name=name
+        )
         return text, _in_unit(name, likeliest)
     return None
 
@@ -185,5 +202,8 @@ def _doubt_of_volumes(figures: pd.Series, name: str, title: str) -> _Looks | Non
     is_in_parts_of_bonds = (figures % _FACE_OF_A_BOND != 0).mean() > 0.5
     if read_title(title).units or not (is_small or is_in_parts_of_bonds):
         return None
-    text = f"unlike trades in yuan; add --unit {name}=手 (1,000 of face), 张 (100) or 万元, or 元 if they are right"
+    text = message(
+        "unlike trades in yuan; add --unit {name}=手 (1,000 of face), 张 (100) or 万元, or 元 if they are right",
+        name=name,
+    )
     return text, _in_unit(name, "手")

@@ -13,6 +13,7 @@ from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.tenors import normal_tenor
 from valuation_core.errors import InputError
 from valuation_core.feeds.dates import SWAPPABLE, year_first
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.columns import Column, Table
 
 _DASHES = ("-", "--", "---", "----", "—", "——", "–", "－", "－－", "/")
@@ -26,7 +27,7 @@ _FIGURE = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _SAFE_DATE = r"20[0-9]{2}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1[0-9]|2[0-8])"  # in every month
 _FEW_CELLS = 32
 _FEW_CHARACTERS = 1000
-_SWAPPABLE = "is not a date whose day and month can be told apart; write it year first, or give --date-order"
+_SWAPPABLE = message("is not a date whose day and month can be told apart; write it year first, or give --date-order")
 
 
 class Parsed(NamedTuple):
@@ -187,15 +188,19 @@ _PARSERS: dict[str, Callable[[pd.Series, Column], pd.Series]] = {
 
 def _expectation(column: Column) -> str:
     return {
-        "text": "is not a currency code" if column.name == "currency" else f"is not one of {', '.join(column.words)}",
-        "number": "is not a number written like 1234.56",
-        "date": "is not a date written like 2024-08-30",
-        "time": "is not a time written like 16:45 or 16:45:30",
-        "tenor": "is not a tenor like 1W, 3M or 10Y",
-        "boolean": "is not true or false",
-        "schedule": "is not a list written like 2025-07-24:25;2026-07-24:25",
-        "list": f"is not a list of these words, between semicolons: {', '.join(column.words)}",
-        "payments": "is not a list of dates, interest and principal written like 2025-01-26:1.2:40;2025-07-26:0.7:60",
+        "text": message("is not a currency code")
+        if column.name == "currency"
+        else message("is not one of {listed}", listed=", ".join(column.words)),
+        "number": message("is not a number written like 1234.56"),
+        "date": message("is not a date written like 2024-08-30"),
+        "time": message("is not a time written like 16:45 or 16:45:30"),
+        "tenor": message("is not a tenor like 1W, 3M or 10Y"),
+        "boolean": message("is not true or false"),
+        "schedule": message("is not a list written like 2025-07-24:25;2026-07-24:25"),
+        "list": message("is not a list of these words, between semicolons: {listed}", listed=", ".join(column.words)),
+        "payments": message(
+            "is not a list of dates, interest and principal written like 2025-01-26:1.2:40;2025-07-26:0.7:60"
+        ),
     }[column.kind]
 
 
@@ -218,10 +223,11 @@ def sentences(described: pd.DataFrame) -> list[str]:
     for file, row, column, value, reason in described[["file", "row", "column", "value", "reason"]].to_numpy():
         place = [
             file if pd.notna(file) else "",
-            f"row {row:.0f}" if pd.notna(row) else "",
-            column and f"column {column}",
+            message("row {row:.0f}", row=row) if pd.notna(row) else "",
+            column and message("column {column}", column=column),
         ]
-        lines.append(f"{', '.join(filter(None, place))}: {f'{value[:60]!r} ' if value else ''}{reason}")
+        fault = joined(" ", [repr(value[:60]), reason]) if value else reason
+        lines.append(message("{place}: {fault}", place=joined(", ", filter(None, place)), fault=fault))
     return lines
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 
 UNKNOWN = "unknown"
 AMBIGUOUS = "ambiguous"
@@ -127,7 +128,11 @@ def _choose(code: str, alike: list[_Listing]) -> Match:
         return Match(None, cause=UNKNOWN, reason=_why_unknown(alike))
     if len({listing.lead_code for listing in fitting}) > 1:
         choices = " or ".join(dict.fromkeys(listing.bond_code for listing in fitting))
-        return Match(None, cause=AMBIGUOUS, reason=f"it could be {choices}; give the code with its suffix")
+        return Match(
+            None,
+            cause=AMBIGUOUS,
+            reason=message("it could be {choices}; give the code with its suffix", choices=choices),
+        )
     return Match(fitting[0].bond_code, fitting[0].market or None)
 
 
@@ -149,5 +154,7 @@ def _market_of(listing: _Listing) -> str:
 
 def _why_unknown(alike: list[_Listing]) -> str:
     if not alike:
-        return "no bond has this code"
-    return f"no bond has this code; the nearest is {alike[0].bond_code}, which may be another bond"
+        return message("no bond has this code")
+    return message(
+        "no bond has this code; the nearest is {bond_code}, which may be another bond", bond_code=alike[0].bond_code
+    )

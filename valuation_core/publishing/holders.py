@@ -10,6 +10,7 @@ from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.codes import AMBIGUOUS, UNKNOWN, CodeBook
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import UNVALUED, VALUATIONS
 from valuation_core.storage.parquet import from_parquet
@@ -57,6 +58,11 @@ def recommended_of_day(catalogue: Catalogue, manifest: Manifest, method: str) ->
 def rows_of_bonds(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
     """As `rows_for`, and quicker where the codes are few and the table is long."""
     return rows_for(table[among(table["bond_code"], codes)], codes)
+
+
+def bond_names(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.Series:
+    """As the day's feed has them, whether or not the bonds are valued."""
+    return rows_of_bonds(_feed(catalogue, manifest), codes)["bond_name"]
 
 
 def is_about_bonds(table: Table) -> bool:
@@ -131,12 +137,12 @@ def _repaid_on(maturities: pd.Series) -> pd.Series:
 def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, reader: Reader) -> pd.DataFrame:
     published = rows_of_bonds(catalogue.table(manifest, UNVALUED), codes)
     if not reader.may_read(UNVALUED.name):
-        published["reason"] = published["reason"].mask(published["reason"].notna(), "the reason is licensed")
+        published["reason"] = published["reason"].mask(published["reason"].notna(), message("the reason is licensed"))
     terms = rows_of_bonds(_feed(catalogue, manifest), codes)
     today = pd.Timestamp(manifest.date)
     starts = _days(terms["value_date"])
     ends = _days(terms["maturity_date"])
-    reason = pd.Series("it is not outstanding on the day", codes.index, dtype="str")
+    reason = pd.Series(message("it is not outstanding on the day"), codes.index, dtype="str")
     reason = reason.mask(starts > today, "it is not issued until " + starts.dt.strftime("%Y-%m-%d").astype("str"))
     reason = reason.mask(ends <= today, _repaid_on(terms["maturity_date"]))
     return pd.DataFrame(

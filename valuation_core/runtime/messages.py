@@ -26,7 +26,7 @@ _ANY_TEXT = "(.*?)"
 _LONGEST_READ = 600  # characters; matching longer text against several gaps could be slow
 # A row's fault is often the name of a column, or a quoted cell, and then a message about it.
 _SUBJECT = re.compile(r"""(\w*_\w+|'[^']*'|"[^"]*"|[a-z]+(?= is | has )) (.+)""")
-_CHINESE_JOINTS = {"; ": "；", ", ": "、", " or ": "或", " and ": "和", "; or ": "；或"}
+_CHINESE_JOINTS = {"; ": "；", ", ": "，", " or ": "或", " and ": "和", "; or ": "；或", ", and on ": "，以及"}
 
 
 class Message(str):

@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from valuation_core.runtime.messages import in_language
 from valuation_core.runtime.resources import resource_dir
 
 # Nobody types so many decimals: they are the noise of binary arithmetic.
@@ -23,6 +24,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["cell"] = _markdown_cell
     environment.filters["without_noise"] = without_noise
+    environment.filters["in_language"] = in_language
     return environment
 
 

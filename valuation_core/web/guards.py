@@ -15,6 +15,7 @@ from fastapi.responses import FileResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.datastructures import FormData, UploadFile
 
+from valuation_core.runtime.messages import message
 from valuation_core.runtime.resources import resource_dir
 
 MAX_UPLOAD_BYTES = 5_000_000
@@ -92,7 +93,9 @@ def limit_rate(request: Request, what: str, rate: str) -> None:
     item = limits.parse(rate)
     if not request.app.state.limiter.hit(item, what, request.client.host if request.client else ""):
         raise HTTPException(
-            429, f"the limit on {what} is {rate}; try again later", {"Retry-After": str(item.get_expiry())}
+            429,
+            message("the limit on {what} is {rate}; try again later", what=what, rate=rate),
+            {"Retry-After": str(item.get_expiry())},
         )
 
 
@@ -132,12 +135,19 @@ async def posted(request: Request) -> Posted:
         max_files=_MOST_FILES, max_fields=100, max_part_size=_MAX_CARRIED_BYTES + _MAX_FORM_BYTES
     ) as form:
         if not hmac.compare_digest(str(form.get("token")).encode(errors="replace"), request.state.token.encode()):
-            raise HTTPException(403, "the form has expired; load its page again")
+            raise HTTPException(403, message("the form has expired; load its page again"))
         uploads = [item for _, item in form.multi_items() if isinstance(item, UploadFile) and item.filename]
         chosen = [(str(item.filename), await item.read()) for item in uploads]
         files = chosen or [_from_carried(str(text)) for text in form.getlist(_CARRIED)]
     if len(files) > _MOST_FILES or sum(len(content) for _, content in files) > MAX_UPLOAD_BYTES:
-        raise HTTPException(413, f"up to {_MOST_FILES} files may have {MAX_UPLOAD_BYTES / 1e6:g} MB in all")
+        raise HTTPException(
+            413,
+            message(
+                "up to {most_files} files may have {max_upload_bytes:g} MB in all",
+                most_files=_MOST_FILES,
+                max_upload_bytes=MAX_UPLOAD_BYTES / 1000000.0,
+            ),
+        )
     return Posted(form, _by_distinct_names(files), are_carried=not chosen)
 
 
@@ -146,7 +156,7 @@ def _from_carried(text: str) -> tuple[str, bytes]:
     try:
         return unquote(name), base64.b64decode(content, validate=True)
     except ValueError:
-        raise HTTPException(400, "the file has been damaged on its way; choose it again") from None
+        raise HTTPException(400, message("the file has been damaged on its way; choose it again")) from None
 
 
 def _by_distinct_names(files: list[tuple[str, bytes]]) -> dict[str, bytes]:

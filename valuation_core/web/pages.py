@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException as AnyHTTPException
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.publishing.extracts import MEDIA_TYPES, table_content
-from valuation_core.runtime.messages import catalogue, in_language
+from valuation_core.runtime.messages import catalogue, in_language, message
 from valuation_core.runtime.templating import render
 from valuation_core.schema.columns import Column, Table
 from valuation_core.web import words
@@ -33,7 +33,15 @@ def parse_number(name: str, text: str, low: float = -1e9, high: float = 1e9) -> 
         if text and not low <= float(text) <= high:
             raise ValueError
     except ValueError:
-        raise InputError(f"{name} must be a number from {low:,.0f} to {high:,.0f}, not {text[:40]!r}") from None
+        raise InputError(
+            message(
+                "{name} must be a number from {low:,.0f} to {high:,.0f}, not {text!r}",
+                name=name,
+                low=low,
+                high=high,
+                text=text[:40],
+            )
+        ) from None
     return float(text) if text else None
 
 
@@ -41,7 +49,9 @@ def parse_day(name: str, text: str) -> date | None:
     try:
         return date.fromisoformat(text) if text else None
     except ValueError:
-        raise InputError(f"{name} must be a date like 2024-08-30, not {text[:40]!r}") from None
+        raise InputError(
+            message("{name} must be a date like 2024-08-30, not {text!r}", name=name, text=text[:40])
+        ) from None
 
 
 def attachment(filename: str) -> dict[str, str]:
@@ -73,7 +83,7 @@ def explain_failures(app: FastAPI, answer: Callable[[Request, int, str], Respons
         if isinstance(error, InputError):
             return answer(request, 400, str(error))
         log.error("%s failed: %s", request.url.path, error)
-        return answer(request, 503, "the service has a fault, which its log names; try again later")
+        return answer(request, 503, message("the service has a fault, which its log names; try again later"))
 
     for kind in (AnyHTTPException, RequestValidationError, BondvalError, OSError):
         app.add_exception_handler(kind, handle)
@@ -183,7 +193,7 @@ class Page:
             name, _, suffix = wanted.rpartition(".")
             sheet = next((sheet for sheet in _sheets(blocks) if sheet.name == name), None)
             if sheet is None or suffix not in ("csv", "xlsx"):
-                raise HTTPException(404, "this page has no such table to download")
+                raise HTTPException(404, message("this page has no such table to download"))
             mark, notes = self.file_notes()
             return as_file(
                 self.request, sheet.table, sheet.whole or (lambda: sheet.frame), f"{name}{mark}.{suffix}", notes

@@ -16,6 +16,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.extracts import Extract
 from valuation_core.publishing.holders import NOT_OUTSTANDING, NOT_VALUED
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 
 # These describe the trades of the last business day, and mean nothing on another.
 _OF_ONE_DAY = ("accrued_exchange", "market_dirty_price", "market_dirty_price_eod")
@@ -61,7 +62,7 @@ def extract_on(day: date, catalogue: Catalogue, part: Extract) -> Extract:
     """Carry a holder's valuations to a later day. A bond that is repaid by then is named, and has no figures."""
     rows = carried_to(day, catalogue, part.manifest, part.rows.reset_index(drop=True))
     is_repaid = rows["remaining_principal"] == 0
-    reason = f"it is repaid by {day}"
+    reason = message("it is repaid by {day}", day=day)
     repaid = rows[is_repaid].drop_duplicates("bond_code").assign(cause=NOT_OUTSTANDING, reason=reason)
     not_valued = pd.concat([part.not_valued, NOT_VALUED.pad(repaid)], ignore_index=True).assign(date=pd.Timestamp(day))
     if part.layout is not None and part.layout.gives_reasons:

@@ -25,6 +25,7 @@ from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import OPERATOR, match_bonds
 from valuation_core.runtime.frames import among, first_of, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRICES, VALUATIONS
@@ -95,14 +96,14 @@ def compare(
 ) -> Comparison:
     """Each row against the valuation of its own date; or ``only`` the rows of one day, against that revision."""
     if "clean_price" not in cells.rows and "yield_pct" not in cells.rows:
-        raise InputError("the vendor's valuations need the column clean_price or yield_pct")
+        raise InputError(message("the vendor's valuations need the column clean_price or yield_pct"))
     day = only.date if only else None
     rows, unreadable = parse_cells(cells.rows, VENDOR_VALUATIONS)
     problems = pd.concat([unreadable, _row_problems(rows[~rows.index.isin(unreadable.index)])])
     rows, notes = _of_day(rows, day, default=day or catalogue.last_day())
     names_method = rows["method"].isin(METHODS)
     if (rows["method"][names_method] != method).any():
-        notes.append("rows that name one of our methods are compared with that method")
+        notes.append(message("rows that name one of our methods are compared with that method"))
     rows["method"] = rows["method"].where(names_method, method)
     # A header such as 到期收益率 tells what the yield runs to, and nothing of the price.
     rows["names_row"] = rows["basis"].notna() & (cells.sources.get("basis") != TOLD_FROM_OTHER_CELLS)
@@ -112,7 +113,9 @@ def compare(
     for (when, own_method), own in rows.drop(described.index).groupby(["date", "method"]):
         manifest = only or catalogue.latest(when.date())
         if manifest is None:
-            parts.append(own[["date", "bond_code"]].assign(reason=f"nothing is published for {when.date()}"))
+            parts.append(
+                own[["date", "bond_code"]].assign(reason=message("nothing is published for {when}", when=when.date()))
+            )
         else:
             parts.append(_against_day(catalogue, manifest, own, own_method, reader))
             is_simulated |= manifest.simulated
@@ -134,31 +137,36 @@ def summary(table: pd.DataFrame) -> tuple[int, int, int]:
 def _row_problems(rows: pd.DataFrame) -> pd.DataFrame:
     price = rows["clean_price"]
     faults = [
-        ("bond_code", "is empty", rows["bond_code"].isna()),
-        ("", "needs a clean_price or a yield_pct", price.isna() & rows["yield_pct"].isna()),
-        ("clean_price", "is not a price per 100 of face", (price <= 0) | (price > _HIGHEST_PRICE)),
+        ("bond_code", message("is empty"), rows["bond_code"].isna()),
+        ("", message("needs a clean_price or a yield_pct"), price.isna() & rows["yield_pct"].isna()),
+        ("clean_price", message("is not a price per 100 of face"), (price <= 0) | (price > _HIGHEST_PRICE)),
     ]
     return list_problems(rows.index, faults)
 
 
 def _of_day(rows: pd.DataFrame, day: date | None, default: date | None) -> tuple[pd.DataFrame, list[str]]:
     if default is None:
-        raise InputError("nothing is published yet")
+        raise InputError(message("nothing is published yet"))
     if rows.empty:
-        raise InputError("the vendor's file has no rows")
+        raise InputError(message("the vendor's file has no rows"))
     notes = []
     if day is None and rows["date"].isna().any():
-        notes.append(f"rows without a date are compared with {default}")
+        notes.append(message("rows without a date are compared with {default}", default=default))
     rows = rows.assign(date=rows["date"].fillna(pd.Timestamp(default)))
     if day is None:
         return rows, notes
     own = rows[rows["date"] == pd.Timestamp(day)]
     if own.empty:
         raise InputError(
-            f"no row is of {day}; they are from {rows['date'].min().date()} to {rows['date'].max().date()}"
+            message(
+                "no row is of {day}; they are from {least} to {most}",
+                day=day,
+                least=rows["date"].min().date(),
+                most=rows["date"].max().date(),
+            )
         )
     if len(own) < len(rows):
-        notes.append(f"{len(rows) - len(own):,} rows of other dates are left out")
+        notes.append(message("{count:,} rows of other dates are left out", count=len(rows) - len(own)))
     return own, notes
 
 
@@ -170,10 +178,11 @@ def _against_day(
     ours = reader.visible(VALUATIONS, ours)
     gaps = _differences(vendor, ours)
     causes = {
-        f"it has no valuation by the method {method}": ours["clean_price"].isna(),
-        "we give it no yield, so give its clean price": gaps["price_difference"].isna() & gaps["difference_bp"].isna(),
-        "that day's valuations have no band": ours["uncertainty_bp"].isna(),
-        "its yield cannot be judged, so give its clean price": gaps["bands_apart"].isna(),
+        message("it has no valuation by the method {method}", method=method): ours["clean_price"].isna(),
+        message("we give it no yield, so give its clean price"): gaps["price_difference"].isna()
+        & gaps["difference_bp"].isna(),
+        message("that day's valuations have no band"): ours["uncertainty_bp"].isna(),
+        message("its yield cannot be judged, so give its clean price"): gaps["bands_apart"].isna(),
     }
     reason = matches["reason"].fillna(pd.Series(first_of(causes), vendor.index, dtype="str"))
     table = ours.assign(

@@ -48,6 +48,13 @@ def recent_prices(catalogue: Catalogue, manifest: Manifest) -> list[pd.DataFrame
     return [catalogue.derived(("usable prices", day.digest), partial(usable, day)) for day in days]
 
 
+def prices_of(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
+    """The `recent_prices` of some bonds, the latest first."""
+    days = [rows[among(rows["bond_code"], codes)] for rows in recent_prices(catalogue, manifest)]
+    prices = pd.concat(days, ignore_index=True)
+    return prices.sort_values(["price_date", "time"], ascending=False, na_position="first", ignore_index=True)
+
+
 def trades_behind(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
     """The columns of `EVIDENCE`, under the index of the codes."""
     book = code_book(catalogue, manifest)

@@ -1,10 +1,12 @@
 """Market commentary (市场分析) and the quality review (质量检验报告), as pages made from published days alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from valuation_core.analysis.exports import published_methodology
 from valuation_core.analysis.market.trade_errors import error_figures, errors_of
 from valuation_core.conventions.vocabulary import BOND_TYPES, RATING_RANKS, TRADE_SOURCES
 from valuation_core.pipeline.quality.charts import curve_chart, series_chart
@@ -18,6 +20,15 @@ from valuation_core.valuation.methods.daily import METHODS, recommended_rows
 
 # The curves that are commented on, and the tenor that stands for each.
 _BELLWETHERS = {"treasury": 10, "cdb": 10, "local_government_aaa": 10, "mtn_aaa": 3, "lgfv_aa": 3, "ncd_aaa": 1}
+_ENGLISH_NAMES = {
+    "treasury": "treasury",
+    "cdb": "CDB",
+    "local_government_aaa": "AAA local government",
+    "mtn_aaa": "AAA MTN",
+    "lgfv_aa": "AA LGFV",
+    "ncd_aaa": "AAA NCD",
+}
+_BOTH = ("zh", "en")  # a file that is kept or mailed has both languages, and the portal asks for one
 _GOVERNMENT_CURVES = ("treasury", "cdb", "local_government_aaa")
 _FOLLOWED = ("composite", "treasury", "policy_bank", "credit")
 _EXTREMES = 5
@@ -41,7 +52,9 @@ REVIEW = Table(
 )
 
 
-def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> tuple[bytes, pd.DataFrame]:
+def commentary(
+    catalogue: Catalogue, manifests: Sequence[Manifest], period: str, languages: Sequence[str] = _BOTH
+) -> tuple[bytes, pd.DataFrame]:
     """From the close before the first of some consecutive days to the last: the page, and the curves' moves."""
     days = [*filter(None, [catalogue.before(manifests[0])]), *manifests]
     curves = pd.concat(
@@ -52,7 +65,14 @@ def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str)
         columns={"first": "previous_pct"}
     )
     points["move_bp"] = 100 * (points["rate_pct"] - points["previous_pct"])
+    t = partial(_in_languages, languages)
     key = _bellwethers(points)
+    key["english_name"] = key["curve_code"].map(_ENGLISH_NAMES)
+    returns = _notable_returns(levels)
+    english = {index.code: index.english_name for index in published_methodology(catalogue, manifests[-1]).indices}
+    names = {
+        row.index_code: t(row.index_name, english.get(row.index_code) or row.index_name) for row in returns.itertuples()
+    }
     counts = pd.DataFrame([_activity(catalogue, day) for day in manifests]).sum()
     content = {
         "key": records(key.drop(columns="date")),
@@ -63,16 +83,24 @@ def commentary(catalogue: Catalogue, manifests: Sequence[Manifest], period: str)
             )
             for row in key.to_dict("records")
         ],
-        "series": _series(key, curves, levels) if len(manifests) > 1 else [],
-        "returns": records(_notable_returns(levels), "index_code index_name level return_pct"),
+        "series": _series(key, curves, levels, names, t) if len(manifests) > 1 else [],
+        "returns": records(returns.assign(index_name=returns["index_code"].map(names)), "index_name level return_pct"),
         "counts": counts.to_dict(),
     }
     return render(
-        "commentary.html", period=period, manifests=manifests, curve_chart=curve_chart, **content
+        "commentary.html",
+        period=period,
+        manifests=manifests,
+        curve_chart=curve_chart,
+        t=t,
+        languages=languages,
+        **content,
     ).encode(), points
 
 
-def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: str) -> tuple[bytes, pd.DataFrame]:
+def quality_review(
+    catalogue: Catalogue, manifests: Sequence[Manifest], period: str, languages: Sequence[str] = _BOTH
+) -> tuple[bytes, pd.DataFrame]:
     """Each day's selected trades against the valuations of the day before, which could not know of them.
 
     Errors are of yield, in bp. They include the market's move overnight, so they are also given net of the day's
@@ -85,16 +113,26 @@ def quality_review(catalogue: Catalogue, manifests: Sequence[Manifest], period: 
     table = error_figures(rows, keys).rename(columns={"count": "trades"})
     table = table.assign(net_median_bp=net["median_bp"], net_p95_bp=net["p95_bp"]).sort_index().reset_index()
     table = table[REVIEW.names].sort_values(["method", "trades"], ascending=False, kind="stable")
+    t = partial(_in_languages, languages)
+    types = {name: t(chinese, name.replace("_", " ")) for name, chinese in (BOND_TYPES | {"all": "全部"}).items()}
+    named = table.assign(bond_type=table["bond_type"].replace(types))
     daily = error_figures(rows.query("method == 'shch' and bond_type == 'all'"), ["date"])["median_bp"]
     content = {
-        "rows": records(table.assign(type_name=table["bond_type"].map(BOND_TYPES).fillna("全部"))),
+        "tables": {method: records(own) for method, own in named.groupby("method", sort=False)},
         "series": series_chart([f"{day:%m-%d}" for day in daily.index], daily.tolist()) if len(daily) > 1 else None,
         "overrides": len({override.id for manifest in manifests for override in manifest.overrides}),
     }
-    return render("review.html", period=period, manifests=manifests, **content).encode(), table
+    return render(
+        "review.html", period=period, manifests=manifests, t=t, languages=languages, **content
+    ).encode(), table
 
 
 PERIODICALS = {"commentary": commentary, "quality": quality_review}
+
+
+def _in_languages(languages: Sequence[str], chinese: str, english: str) -> str:
+    wordings = {"zh": chinese, "en": english}
+    return " ".join(dict.fromkeys(wordings[language] for language in languages))
 
 
 def _bellwethers(points: pd.DataFrame) -> pd.DataFrame:
@@ -118,7 +156,13 @@ def _notable_returns(levels: pd.DataFrame) -> pd.DataFrame:
     return returns[codes.isin([*_FOLLOWED, *codes.head(_EXTREMES), *codes.tail(_EXTREMES)])]
 
 
-def _series(bellwethers: pd.DataFrame, curves: pd.DataFrame, levels: pd.DataFrame) -> list[tuple[str, Any]]:
+def _series(
+    bellwethers: pd.DataFrame,
+    curves: pd.DataFrame,
+    levels: pd.DataFrame,
+    index_names: Mapping[str, str],
+    t: Callable[[str, str], str],
+) -> list[tuple[str, Any]]:
     """A named chart through the period of each bellwether, and of each index that is followed."""
 
     def chart(rows: pd.DataFrame, column: str) -> Any:
@@ -127,10 +171,10 @@ def _series(bellwethers: pd.DataFrame, curves: pd.DataFrame, levels: pd.DataFram
     charts = []
     for point in bellwethers.itertuples():
         rows = curves[(curves["curve_code"] == point.curve_code) & (curves["tenor_years"] == point.tenor_years)]
-        charts.append((f"{point.curve_name} {point.tenor_years:g}Y", chart(rows, "rate_pct")))
+        charts.append((f"{t(point.curve_name, point.english_name)} {point.tenor_years:g}Y", chart(rows, "rate_pct")))
     for code, rows in levels.groupby("index_code"):
         if code in _FOLLOWED:
-            charts.append((rows["index_name"].iloc[0], chart(rows, "level")))
+            charts.append((index_names.get(code, rows["index_name"].iloc[0]), chart(rows, "level")))
     return charts
 
 

@@ -2,15 +2,19 @@
 
 import pandas as pd
 
+from valuation_core.analysis.exports import published_bonds
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.runtime.frames import among
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.credit import ISSUER_SPREADS, RATINGS
+from valuation_core.schema.products import VALUATIONS
 
 _CHANGE = Column("change_bp", "number", "日变动(bp)", "Since the day before")
 _USUAL_RATING = Column("implied_rating", "text", "市场隐含评级", "The commonest among the issuer's bonds")
-ISSUERS = Table("issuers", "发行人", ISSUER_SPREADS.meaning, (*ISSUER_SPREADS.columns, _CHANGE, _USUAL_RATING))
+_VALUED = Column("valued_bonds", "integer", "已估值债券只数", "The issuer's own codes that have a valuation")
+ISSUERS = Table("issuers", "发行人", ISSUER_SPREADS.meaning, (*ISSUER_SPREADS.columns, _CHANGE, _USUAL_RATING, _VALUED))
 SECTORS = Table(
     "sectors",
     "板块利差",
@@ -37,6 +41,10 @@ def issuers(catalogue: CachedCatalogue, manifest: Manifest) -> pd.DataFrame:
         rows = catalogue.table(manifest, ISSUER_SPREADS).merge(before, "left", _KEYS, suffixes=("", "_before"))
         ratings = catalogue.table(manifest, RATINGS).value_counts(["issuer", "implied_rating"]).reset_index()
         rows = rows.merge(ratings.drop_duplicates("issuer")[["issuer", "implied_rating"]], "left", "issuer")
+        bonds = published_bonds(catalogue, manifest)[["bond_code", "issuer"]].drop_duplicates("bond_code")
+        valued = catalogue.table(manifest, VALUATIONS.only("bond_code"))["bond_code"]
+        counts = bonds["issuer"][among(bonds["bond_code"], valued)].value_counts()
+        rows["valued_bonds"] = rows["issuer"].map(counts).fillna(0)
         return ISSUERS.conform(rows.assign(change_bp=rows["spread_bp"] - rows["spread_bp_before"]))
 
     return catalogue.derived(("issuers", manifest.digest), gather)

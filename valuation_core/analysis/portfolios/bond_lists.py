@@ -15,6 +15,7 @@ from valuation_core.feeds.headers import known_as
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
 from valuation_core.publishing.codes import split_codes
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.risk import HOLDINGS
 
@@ -74,9 +75,9 @@ def codes_in(cells: Cells, name: str) -> list[str]:
     rows, unreadable = parse_cells(cells.rows, BOND_LIST.only("bond_code"))
     problems = unreadable
     if unreadable.empty:
-        problems = list_problems(rows.index, [("bond_code", "is empty", rows["bond_code"].isna())])
+        problems = list_problems(rows.index, [("bond_code", message("is empty"), rows["bond_code"].isna())])
     if len(problems):
         raise InputError("\n  ".join(sentences(describe(problems, cells.rows).head(_SHOWN_FAULTS))))
     if rows.empty:
-        raise InputError(f"{name} has no bonds")
+        raise InputError(message("{name} has no bonds", name=name))
     return rows["bond_code"].drop_duplicates().tolist()

@@ -7,6 +7,7 @@ from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.runtime.messages import message
 from valuation_core.schema.accounts import FORWARD_SCENARIOS
 
 _MOST_SCENARIOS = 50
@@ -17,15 +18,27 @@ def read_forward_scenarios(cells: Cells) -> pd.DataFrame:
     """Every provision rests on all the scenarios, so one bad row refuses the file."""
     rows, unreadable = parse_cells(cells.rows, FORWARD_SCENARIOS)
     if not 0 < len(rows) <= _MOST_SCENARIOS:
-        raise InputError(f"give 1 to {_MOST_SCENARIOS} forward-looking scenarios, not {len(rows):,}")
+        raise InputError(
+            message(
+                "give 1 to {most_scenarios} forward-looking scenarios, not {count:,}",
+                most_scenarios=_MOST_SCENARIOS,
+                count=len(rows),
+            )
+        )
     figures = ("weight_pct", "pd_multiplier", "lgd_multiplier")
-    faults = [(name, "must be a number, 0 or more", ~(rows[name] >= 0)) for name in figures]
+    faults = [(name, message("must be a number, 0 or more"), ~(rows[name] >= 0)) for name in figures]
     problems = pd.concat([unreadable, list_problems(rows.index, faults)])
     if len(problems):
         raise InputError("\n  ".join(sentences(describe(problems, cells.rows))))
     total = rows["weight_pct"].sum()
     if abs(total - 100) > _WEIGHT_SLACK_PCT:
-        raise InputError(f"{cells.rows['file'].iloc[0]}, column weight_pct: the weights add up to {total:g}, not 100")
+        raise InputError(
+            message(
+                "{file}, column weight_pct: the weights add up to {total:g}, not 100",
+                file=cells.rows["file"].iloc[0],
+                total=total,
+            )
+        )
     return rows
 
 

@@ -21,6 +21,7 @@ from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import OPERATOR, match_bonds, recommended_of_day, rows_of_bonds
 from valuation_core.risk import ecl, stages
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, products, risk
 from valuation_core.schema.columns import Column, Table
 from valuation_core.valuation.methods.daily import SHCH
@@ -45,7 +46,7 @@ POSITIONS = Table(
     ),
 )
 
-_NO_PURCHASE = "its rating at purchase is not known, so it is staged against the first rating on record"
+_NO_PURCHASE = message("its rating at purchase is not known, so it is staged against the first rating on record")
 
 
 class Answer(NamedTuple):
@@ -63,7 +64,9 @@ class Holdings(NamedTuple):
 
 def read_holdings(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Reader = OPERATOR) -> Holdings:
     rows, unreadable = parse_cells(cells.rows, risk.HOLDINGS)
-    empty = list_problems(rows.index, [(name, "is empty", rows[name].isna()) for name in ("bond_code", "face_amount")])
+    empty = list_problems(
+        rows.index, [(name, message("is empty"), rows[name].isna()) for name in ("bond_code", "face_amount")]
+    )
     codes = rows["bond_code"].dropna()
     matches = match_bonds(catalogue, manifest, codes.tolist(), reader).set_axis(codes.index)
     rows["bond_code"] = matches["bond_code"]
@@ -156,8 +159,8 @@ def _with_grounds(published: pd.DataFrame) -> pd.DataFrame:
 
 def _purchase_faults(day: date, rows: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
     return [
-        ("purchase_date", f"is after {day}", rows["purchase_date"] > pd.Timestamp(day)),
-        *((name, "is below 0", rows[name] < 0) for name in ("face_amount", "carrying_amount")),
+        ("purchase_date", message("is after {day}", day=day), rows["purchase_date"] > pd.Timestamp(day)),
+        *((name, message("is below 0"), rows[name] < 0) for name in ("face_amount", "carrying_amount")),
     ]
 
 
@@ -183,7 +186,9 @@ def _owed(catalogue: Catalogue, manifest: Manifest, rows: pd.DataFrame, valuatio
 
 def risk_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
     if not manifest.has(risk.ECL.name):
-        raise InputError(f"{manifest.date} was published without the risk products; choose a later day")
+        raise InputError(
+            message("{date} was published without the risk products; choose a later day", date=manifest.date)
+        )
     return published_methodology(catalogue, manifest)
 
 
@@ -196,9 +201,12 @@ def gaps(
 ) -> list[tuple[str, str, pd.Series]]:
     """Faults for the rows that are ``lacking`` a risk product, with the reasons that were published."""
     published = catalogue.table(manifest, risk.RISK_GAPS)
-    reason = _lookup(published[published["product"] == product.name], rows)["reason"].fillna("it failed its checks")
+    reason = _lookup(published[published["product"] == product.name], rows)["reason"].fillna(
+        message("it failed its checks")
+    )
     return [
-        ("bond_code", f"has no {product.name}: {why}", lacking & (reason == why)) for why in reason[lacking].unique()
+        ("bond_code", message("has no {name}: {why}", name=product.name, why=why), lacking & (reason == why))
+        for why in reason[lacking].unique()
     ]
 
 

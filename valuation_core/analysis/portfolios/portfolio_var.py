@@ -16,6 +16,7 @@ from valuation_core.publishing.holders import OPERATOR
 from valuation_core.risk import convertibles
 from valuation_core.risk.var_histories import Histories
 from valuation_core.risk.var_portfolios import Simulation
+from valuation_core.runtime.messages import message
 from valuation_core.schema import history, risk
 
 
@@ -68,6 +69,10 @@ def published_histories(catalogue: Catalogue, manifest: Manifest) -> Histories:
 def why_no_var(valued: pd.DataFrame, histories: Histories) -> pd.Series:
     """Give a reason for each recommended row that VaR cannot cover."""
     curves = valued["curve_code"].dropna().unique()
-    short = {curve: f"has no var: {histories.why_short(curve)}" for curve in curves if not histories.serves(curve)}
+    short = {
+        curve: message("has no var: {curve}", curve=histories.why_short(curve))
+        for curve in curves
+        if not histories.serves(curve)
+    }
     reasons = valued["curve_code"].map(short).astype("str")
-    return reasons.mask(valued["spread_bp"].isna(), "is not valued on a curve, so it has no VaR")
+    return reasons.mask(valued["spread_bp"].isna(), message("is not valued on a curve, so it has no VaR"))

@@ -24,6 +24,7 @@ from valuation_core.publishing.holders import OPERATOR
 from valuation_core.risk.shifts import NO_SHIFT, Shift, parallel
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 from valuation_core.runtime.resources import include_file
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.risk import PORTFOLIO_VAR
@@ -92,7 +93,7 @@ class Portfolio:
         rows, valued, problems = read_holdings(catalogue, manifest, cells, reader)
         converts = (valued["model"] == Model.CONVERTIBLE) & valued["bpv"].notna()
         off_curve = valued["spread_bp"].isna() & (valued["model"] != Model.DEFAULT) & ~converts
-        uncovered = list_problems(rows.index, [("bond_code", "is not valued on a curve", off_curve)])
+        uncovered = list_problems(rows.index, [("bond_code", message("is not valued on a curve"), off_curve)])
         described = describe(pd.concat([problems, uncovered]), cells.rows)
         self.errors = sentences(described)
         self._is_good = ~rows.index.isin(described.index)
@@ -144,7 +145,13 @@ def key_rates(portfolio: Portfolio, tenors_years: Sequence[float] = KEY_TENORS_Y
     tenors = np.array(tenors_years, dtype=float)
     is_in_range = 0 < len(tenors) <= _MOST_CASES and ((tenors >= 0) & (tenors <= _LONGEST_YEARS)).all()
     if not is_in_range or (np.diff(tenors) <= 0).any():
-        raise InputError(f"give 1 to {_MOST_CASES} key tenors, in years from 0 to {_LONGEST_YEARS}, shortest first")
+        raise InputError(
+            message(
+                "give 1 to {most_cases} key tenors, in years from 0 to {longest_years}, shortest first",
+                most_cases=_MOST_CASES,
+                longest_years=_LONGEST_YEARS,
+            )
+        )
 
     def durations(revaluer: Revaluer) -> Floats:
         prices = revaluer.dirty_prices(NO_SHIFT, NO_SHIFT)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.feeds.files.sheets import Sheet
 from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 _GROUP_MARKS = "[. \u00a0\u202f]"
@@ -35,7 +36,7 @@ def with_decimal_points(sheet: Sheet, separator: str) -> Sheet:
         return sheet
     turned = [map_distinct(cells, _with_point) for cells in columns]
     sheet = replace(sheet, body=sheet.body._replace(columns=turned))
-    return sheet.with_note("the comma is read as the decimal mark")
+    return sheet.with_note(message("the comma is read as the decimal mark"))
 
 
 def _count(cells: pd.Series, mark: str, pattern: str) -> int:
@@ -59,6 +60,15 @@ def unsettled_amounts(sheet: Sheet, rows: pd.DataFrame, table: Table) -> list[st
     for column in (column for column in figures if column.is_amount):
         unsettled = rows[column.name][rows[column.name].str.fullmatch(_EITHER_WAY)]
         if len(unsettled):
-            cause = f"the point in {column.name}, as in {unsettled.iloc[0]}, may mark thousands or decimals"
-            faults.append(f"{cause}; save the file without separators of thousands, or with commas between its cells")
+            cause = message(
+                "the point in {name}, as in {unsettled}, may mark thousands or decimals",
+                name=column.name,
+                unsettled=unsettled.iloc[0],
+            )
+            faults.append(
+                message(
+                    "{cause}; save the file without separators of thousands, or with commas between its cells",
+                    cause=cause,
+                )
+            )
     return faults

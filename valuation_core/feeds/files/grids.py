@@ -20,6 +20,7 @@ from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
 from valuation_core.feeds.files import limits
 from valuation_core.feeds.files.workbooks import read_sheets
+from valuation_core.runtime.messages import message
 
 TOP_ROWS = 50  # within which the header must be
 
@@ -52,7 +53,13 @@ def read_grids(content: bytes, name: str) -> list[Grid]:
     # Looking for the header takes a time for each cell of the first rows.
     if any(_width(grid) > limits.MAX_COLUMNS for grid in grids):
         limit = f"{limits.MAX_COLUMNS:,}"
-        raise InputError(f"{name} has more than {limit} columns, which is the limit; save only those needed")
+        raise InputError(
+            message(
+                "{name} has more than {limit} columns, which is the limit; save only those needed",
+                name=name,
+                limit=limit,
+            )
+        )
     return grids
 
 
@@ -74,9 +81,11 @@ def _grids(content: bytes, name: str) -> list[Grid]:
     limits.check_limit(name, max(content.count(b"\n"), content.count(b"\r")), limits.MAX_ROWS, "rows")
     text, encoding = decode(content, name)
     if not text or text.isspace():
-        raise InputError(f"{name} is empty")
+        raise InputError(message("{name} is empty", name=name))
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
-        raise InputError(f"{name} is a web page or XML; open it in a spreadsheet, and save it as xlsx or CSV")
+        raise InputError(
+            message("{name} is a web page or XML; open it in a spreadsheet, and save it as xlsx or CSV", name=name)
+        )
     grids = []
     for separator, called in _SEPARATORS.items():
         top = list(islice(_records(text[:1_000_000], separator, name, forgiving=True), TOP_ROWS))
@@ -95,7 +104,14 @@ def _records(text: str, separator: str, name: str, *, forgiving: bool = False) -
             line = reader.line_num + 1
     except csv.Error as error:
         if not forgiving:
-            raise InputError(f"{name}, row {line}: its quotation marks do not pair up ({error})") from error
+            raise InputError(
+                message(
+                    "{name}, row {line}: its quotation marks do not pair up ({error})",
+                    name=name,
+                    line=line,
+                    error=error,
+                )
+            ) from error
 
 
 def _text_body(text: str, separator: str, name: str, top: list[_Record], header: int) -> Body:
@@ -141,7 +157,7 @@ def _body(records: Iterator[_Record], width: int) -> Body:
         fault = ""
         if len(cells) != width:
             if len(cells) < width or "".join(cells[width:]).strip():
-                fault = f"has {len(cells)} cells where the header has {width}"
+                fault = message("has {count} cells where the header has {width}", count=len(cells), width=width)
             cells = [*cells, *[""] * width][:width]
         lines.append(line)
         faults.append(fault)
@@ -161,17 +177,19 @@ def _parquet(content: bytes, name: str) -> Grid:
         try:
             return _whole([column_as_text(column) for column in file.read().columns], 2)
         except (pa.ArrowException, OSError) as error:
-            raise InputError(f"{name} has a column that cannot be read as text: {error}") from error
+            raise InputError(
+                message("{name} has a column that cannot be read as text: {error}", name=name, error=error)
+            ) from error
 
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{name} is a damaged Parquet file: {error}") from error
+        raise InputError(message("{name} is a damaged Parquet file: {error}", name=name, error=error)) from error
     facts = file.metadata
     limits.check_limit(name, facts.num_rows, limits.MAX_ROWS, "rows")
     limits.check_limit(name, facts.num_rows * facts.num_columns, limits.MAX_CELLS, "cells")
     unpacked = sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
-    limits.check_limit(name, unpacked, limits.MAX_BYTES, "bytes when unpacked")
+    limits.check_limit(name, unpacked, limits.MAX_BYTES, message("bytes when unpacked"))
     return Grid("Parquet", [(1, file.schema_arrow.names)], below)
 
 

@@ -15,6 +15,7 @@ from valuation_core.feeds.units import unit_name
 from valuation_core.feeds.vendors.vocabulary import key
 from valuation_core.feeds.wording import row_list
 from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.messages import message
 
 _PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b\x1a"
 _FOOTNOTE = (
@@ -153,7 +154,9 @@ def without_totals(sheet: Sheet, key_columns: Iterable[int]) -> Sheet:
         totals[at] = not any(_DATE.match(cell) for cell in sheet.row(at))
     if not totals.any():
         return sheet
-    return sheet.without(totals).with_note(f"totals are skipped: {row_list(sheet.body.lines[totals])}")
+    return sheet.without(totals).with_note(
+        message("totals are skipped: {rows}", rows=row_list(sheet.body.lines[totals]))
+    )
 
 
 def without_descriptions(sheet: Sheet, date_column: int = 0, *, any_label: bool = True) -> Sheet:

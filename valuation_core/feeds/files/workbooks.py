@@ -14,6 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from valuation_core.errors import InputError
 from valuation_core.feeds.files import limits
+from valuation_core.runtime.messages import message
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)>")
 _PLACE = re.compile(rb"""\br=["']([A-Za-z]+)(\d+)""")
@@ -48,8 +49,10 @@ def read_sheets(content: bytes, name: str, kind: str) -> dict[str, list[list[str
         RuntimeError,
         ElementTree.ParseError,
     ) as error:
-        cause = f"{name} cannot be read as an {kind} workbook ({error})"
-        raise InputError(f"{cause}; it may be damaged, protected by a password, or another kind of file") from error
+        cause = message("{name} cannot be read as an {kind} workbook ({error})", name=name, kind=kind, error=error)
+        raise InputError(
+            message("{cause}; it may be damaged, protected by a password, or another kind of file", cause=cause)
+        ) from error
     return sheets
 
 
@@ -69,7 +72,7 @@ def _percentages(content: bytes, name: str) -> dict[str, list[_Place]]:
     styles = _percent_styles(archive)
     found = {}
     for sheet, cells in _sheets_as_xml(archive):
-        limits.check_limit(name, _extent(cells), limits.MAX_SHEET_CELLS, "cells up to its furthest")
+        limits.check_limit(name, _extent(cells), limits.MAX_SHEET_CELLS, message("cells up to its furthest"))
         found[sheet] = _places_in_styles(cells, styles) if styles else []
     return found
 
@@ -78,10 +81,10 @@ def _checked_archive(content: bytes, name: str) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(content))
     unpacked = sum(member.file_size for member in archive.infolist())
     limit = min(limits.MAX_UNPACKED_BYTES, max(limits.MAX_PACKING * len(content), _SMALL_BYTES))
-    limits.check_limit(name, unpacked, limit, "bytes when unpacked")
+    limits.check_limit(name, unpacked, limit, message("bytes when unpacked"))
     damaged = archive.testzip()
     if damaged:  # which also shows that the sizes are true
-        raise zipfile.BadZipFile(f"{damaged} is damaged")
+        raise zipfile.BadZipFile(message("{damaged} is damaged", damaged=damaged))
     return archive
 
 

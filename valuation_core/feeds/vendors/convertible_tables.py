@@ -18,6 +18,7 @@ from valuation_core.feeds.units import power_of_ten
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.wording import counted
 from valuation_core.pricing.bonds.conversion import full_share_codes
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import DATE, Table
 from valuation_core.schema.feeds import FACE_AMOUNT
 
@@ -69,7 +70,10 @@ def as_feed(sheet: Sheet, table: Table) -> Sheet:
     faults = sheet.body.faults[rows.index].reset_index(drop=True)
     body = Body([rows[name].reset_index(drop=True) for name in rows], sheet.body.lines[rows.index], faults)
     sheet = replace(sheet, titles=list(rows), body=body)
-    for note in (f"it is a table of convertibles (可转债), of which the {table.name} are taken", *notes):
+    for note in (
+        message("it is a table of convertibles (可转债), of which the {name} are taken", name=table.name),
+        *notes,
+    ):
         sheet = sheet.with_note(note)
     return sheet
 
@@ -87,7 +91,9 @@ def _closes(rows: pd.DataFrame, titles: dict[str, str]) -> tuple[pd.DataFrame, l
         amount = _figures(rows["turnover"]) * 10 ** (power_of_ten(unit, FACE_AMOUNT) or 0) * 100 / price
     unlisted = is_missing(rows["dirty_price"]) | ((price == 100) & ~(amount > 0))
     rows = rows.assign(source="close", face_amount=amount.round().astype("Int64").astype("str").fillna(""))
-    notes = [f"skipped, since a bond that is not listed has no close: {counted(unlisted.sum(), 'row')}"]
+    notes = [
+        message("skipped, since a bond that is not listed has no close: {count}", count=counted(unlisted.sum(), "row"))
+    ]
     return rows[~unlisted], notes if unlisted.any() else []
 
 
@@ -107,7 +113,12 @@ def _conversion_terms(rows: pd.DataFrame, _: dict[str, str]) -> tuple[pd.DataFra
     last_days = parse_column(rows["last_trading_date"][rows["call_status"] == _CALLED], DATE)[0].dropna()
     calendar = load_calendar()
     redeemed = pd.Series([str(calendar.shift(day.date(), _DAYS_TO_REDEMPTION)) for day in last_days], last_days.index)
-    notes = [f"a call is taken to be paid {_DAYS_TO_REDEMPTION} business days after the last day of trading"]
+    notes = [
+        message(
+            "a call is taken to be paid {days_to_redemption} business days after the last day of trading",
+            days_to_redemption=_DAYS_TO_REDEMPTION,
+        )
+    ]
     rows = rows.assign(redemption_date=redeemed.reindex(rows.index, fill_value="").astype("str"))
     return rows, notes if len(redeemed) else []
 
@@ -127,4 +138,8 @@ def read_dirty_closes(rows: pd.DataFrame, title: str) -> list[str]:
         return []
     rows["dirty_price"] = rows["clean_price"].where(converts, rows.get("dirty_price", ""))
     rows["clean_price"] = rows["clean_price"].mask(converts, "")
-    return [f"a convertible's close is taken as its dirty price (全价), in {counted(converts.sum(), 'row')}"]
+    return [
+        message(
+            "a convertible's close is taken as its dirty price (全价), in {count}", count=counted(converts.sum(), "row")
+        )
+    ]

@@ -16,6 +16,7 @@ from valuation_core.feeds.files.sheets import Sheet
 from valuation_core.feeds.headers import read_title
 from valuation_core.feeds.values import is_missing
 from valuation_core.feeds.wording import row_list
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 _HEADERS = {
@@ -63,15 +64,19 @@ def as_holdings(sheet: Sheet) -> Sheet:
     is_bond = pd.Series([_is_bond(account, names) for account in held["account"]], held.index, dtype=bool)
     bonds = held[is_bond].reset_index(drop=True)
     codes = pd.Series([_bond_code(account, names) for account in bonds["account"]], dtype="str")
-    faults = bonds["fault"].mask(codes == "", "has an account number that does not end in a bond's code")
+    faults = bonds["fault"].mask(codes == "", message("has an account number that does not end in a bond's code"))
     quantity_title = sheet.titles[positions["quantity"]]
     if not read_title(quantity_title).units:
         quantity_title = f"{quantity_title}({_quantity_unit(bonds)})"
     body = Body([codes, bonds["quantity"]], bonds["line"].to_numpy(), faults)
     sheet = replace(sheet, titles=["bond_code", quantity_title], body=body)
-    sheet = sheet.with_note("it is a fund's valuation table (估值表), so each code is taken from its account number")
+    sheet = sheet.with_note(
+        message("it is a fund's valuation table (估值表), so each code is taken from its account number")
+    )
     if not is_bond.all():
-        sheet = sheet.with_note(f"what is not a holding of bonds is skipped: {row_list(held['line'][~is_bond])}")
+        sheet = sheet.with_note(
+            message("what is not a holding of bonds is skipped: {rows}", rows=row_list(held["line"][~is_bond]))
+        )
     return sheet
 
 

@@ -15,6 +15,7 @@ from valuation_core.feeds.vendors import clauses
 from valuation_core.feeds.vendors.schedules import due_dates, join_schedules, months_after
 from valuation_core.feeds.wording import counted
 from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import DATE, Table
 
 COUPON_AT_ISSUE = "票面利率(发行时)"  # the header under which a source gives a coupon that may have changed since
@@ -117,10 +118,12 @@ def _flag_instalments(rows: pd.DataFrame, said: pd.Series) -> list[str]:
     face_left = pd.to_numeric(_cells(rows, "current_face"), errors="coerce")
     lacking = clauses.have(said, clauses.INSTALMENTS) | ((face_left > 0) & (face_left < 100))
     lacking &= (_cells(rows, "redemptions") == "") & (_cells(rows, "expected_cash_flows") == "")
-    _fill(rows, "fault", lacking, "repays its principal in instalments (提前偿还), and needs them in redemptions")
+    _fill(
+        rows, "fault", lacking, message("repays its principal in instalments (提前偿还), and needs them in redemptions")
+    )
     if not lacking.any():
         return []
-    return [f"the instalments (提前偿还) of {counted(lacking.sum(), 'bond')} are not given"]
+    return [message("the instalments (提前偿还) of {count} are not given", count=counted(lacking.sum(), "bond"))]
 
 
 def _dates_by_term(rows: pd.DataFrame) -> pd.Series:
@@ -147,7 +150,9 @@ def _listed_dates(rows: pd.DataFrame, column: str) -> pd.Series:
     entries = entries[entries != ""]
     days = parse_column(entries, DATE)[0]
     unreadable = pd.Series(rows.index.isin(days.index[days.isna()]), rows.index)
-    _fill(rows, "fault", unreadable, f"has a {column} that is not a date written like 2024-08-30")
+    _fill(
+        rows, "fault", unreadable, message("has a {column} that is not a date written like 2024-08-30", column=column)
+    )
     days = days.dropna()
     return due_dates(days, _days(rows, "value_date")[days.index])
 
@@ -183,7 +188,13 @@ def _write_schedule(rows: pd.DataFrame, right: str, days: pd.Series) -> list[str
     prices = _cells(rows, f"{right}_price").replace(["", "0"], "100")
     schedules = join_schedules(days, prices[days.index], rows.index)
     _fill(rows, f"{right}_schedule", schedules != "", schedules)
-    return [f"the {right}s of {counted(days.index.nunique(), 'bond')} are read from the dates, clauses or terms"]
+    return [
+        message(
+            "the {right}s of {count} are read from the dates, clauses or terms",
+            right=right,
+            count=counted(days.index.nunique(), "bond"),
+        )
+    ]
 
 
 def _write_current_coupon(rows: pd.DataFrame, past_puts: pd.Series) -> None:
@@ -222,7 +233,9 @@ def value_to_first_call(rows: pd.DataFrame, first_calls: pd.Series) -> list[str]
         return []
     _fill(rows, "exercise_date", unknown, first_calls.dt.strftime("%Y-%m-%d").reindex(rows.index))
     _fill(rows, "exercise_result", unknown, "exercised")
-    return [f"valued to the next call, since no reset is given: {counted(unknown.sum(), 'perpetual')}"]
+    return [
+        message("valued to the next call, since no reset is given: {count}", count=counted(unknown.sum(), "perpetual"))
+    ]
 
 
 def _flag_undated_options(rows: pd.DataFrame, said: pd.Series, perpetual: pd.Series, is_calculation: bool) -> list[str]:
@@ -242,11 +255,15 @@ def _flag_undated_options(rows: pd.DataFrame, said: pd.Series, perpetual: pd.Ser
         may_end_early = (basis == "exercise") | (from_yield & (basis != "maturity"))
         _fill(rows, "has_option", lacking & may_end_early, "true")
         count = (lacking & ~may_end_early).sum()
-        note = f"the figures of {counted(count, 'bond')} with terms like 3+2 run to maturity, without options"
+        note = message(
+            "the figures of {count} with terms like 3+2 run to maturity, without options", count=counted(count, "bond")
+        )
         return [note] if count else []
     _fill(rows, "has_option", lacking | (perpetual & undated), "true")
     return [
-        f"the options of {counted(lacking.sum(), 'bond')} have no dates or no holder; "
-        "export 特殊条款, 回售日 and 赎回日, or if each term such as 3+2 means a put and a reset, "
-        "add --set usual_clauses=回售,调整票面利率"
+        message(
+            "the options of {count} have no dates or no holder; export 特殊条款, 回售日 and 赎回日, or if each term "
+            "such as 3+2 means a put and a reset, add --set usual_clauses=回售,调整票面利率",
+            count=counted(lacking.sum(), "bond"),
+        )
     ]

@@ -11,6 +11,7 @@ from valuation_core.feeds.headers import read_title
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.wording import counted, row_list
 from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import DATE, Table
 from valuation_core.schema.feeds import TIME
 
@@ -44,7 +45,9 @@ def read_yield_basis(rows: pd.DataFrame, titles: Mapping[str, str]) -> list[str]
         rows["yield_pct"] = exercise.where(given, rows.get("yield_pct", ""))
         basis = basis.mask(given, "exercise")
         if given.any():
-            notes.append(f"the yield to exercise (行权收益率) is used in {counted(given.sum(), 'row')}")
+            notes.append(
+                message("the yield to exercise (行权收益率) is used in {count}", count=counted(given.sum(), "row"))
+            )
     if (basis != "").any():
         rows["basis"] = rows["basis"].mask(is_missing(rows["basis"]), basis) if "basis" in rows else basis
     return notes
@@ -57,8 +60,8 @@ def traded_only(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     for name in _levels(rows):
         blank &= is_missing(rows[name])
     counts = {
-        "skipped, with neither a volume nor a price": blank.sum(),
-        "marked non_market, since a volume of 0 means no trade": (idle & ~blank).sum(),
+        message("skipped, with neither a volume nor a price"): blank.sum(),
+        message("marked non_market, since a volume of 0 means no trade"): (idle & ~blank).sum(),
     }
     marked = rows.assign(non_market=idle.map({True: "true", False: ""}).astype("str"))[~blank]
     return marked.reset_index(drop=True), [
@@ -84,7 +87,9 @@ def without_zeros(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     for name in zeros:
         is_refused = empty & traded & name.endswith("_price")
         rows[name] = rows[name].mask(zeros[name] & ~is_refused, "")
-    note = f"a figure of 0 is taken to mean that there was none, in {row_list(rows['row'][has_zero])}"
+    note = message(
+        "a figure of 0 is taken to mean that there was none, in {rows}", rows=row_list(rows["row"][has_zero])
+    )
     return rows[~empty | traded].reset_index(drop=True), [note]
 
 
@@ -110,7 +115,7 @@ def mids_only(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     is_mid = rows["quote_side"].str.lower().isin(_MID)
     if is_mid.all() or not is_mid.any():
         return rows, []
-    return rows[is_mid].reset_index(drop=True), ["only the mean quotes are used, and not the bids and asks"]
+    return rows[is_mid].reset_index(drop=True), [message("only the mean quotes are used, and not the bids and asks")]
 
 
 def closes_only(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -123,11 +128,13 @@ def closes_only(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     is_last = times == (times.groupby(curves).transform("max") if curves else times.max())
     too_early = (times < _EARLIEST_CLOSE) & (rows["fault"] == "")
     rows = rows.assign(
-        fault=rows["fault"].mask(too_early, "is a quote from before the close, and its day has no other")
+        fault=rows["fault"].mask(too_early, message("is a quote from before the close, and its day has no other"))
     )
     if is_last.all():
         return rows, []
-    return rows[is_last].reset_index(drop=True), ["only the closing quotes are used, and not those of earlier times"]
+    return rows[is_last].reset_index(drop=True), [
+        message("only the closing quotes are used, and not those of earlier times")
+    ]
 
 
 def _clock_time(cell: str) -> str:

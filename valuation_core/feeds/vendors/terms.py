@@ -12,6 +12,7 @@ from valuation_core.feeds.vendors.vocabulary import key, vendors
 from valuation_core.feeds.vendors.wide import tenor_column
 from valuation_core.feeds.wording import counted
 from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 _STEP = re.compile(r"(\d{8})-\d{0,8},[^:]+:([\d.]+)%([+\-][^;]+)?")
@@ -108,7 +109,7 @@ def _from_codes(rows: pd.DataFrame, table: Table) -> list[str]:
         market = rows["bond_code"].str.extract(r"\.(\w\w)$")[0].str.upper().map(_SUFFIXES).astype("str")
         if market.notna().any():
             rows["market"] = market.fillna("")
-            return ["market is told from the ending of each code"]
+            return [message("market is told from the ending of each code")]
     return []
 
 
@@ -151,7 +152,11 @@ def _from_coupon_text(rows: pd.DataFrame) -> list[str]:
     if (later != "").any():
         rows["described_steps"] = later
     count = (first != "").sum()
-    return [f"the coupons of {counted(count, 'bond')} are read from their descriptions"] if count else []
+    return (
+        [message("the coupons of {count} are read from their descriptions", count=counted(count, "bond"))]
+        if count
+        else []
+    )
 
 
 def _described_coupons(text: str) -> tuple[str, str]:
@@ -175,7 +180,11 @@ def _from_payment_text(rows: pd.DataFrame) -> list[str]:
             if "coupon_type" in rows and found.any():
                 rows.loc[found & ~rows["coupon_type"].str.contains("浮动|float", case=False), "coupon_type"] = kind
                 rows.loc[found, name] = ""
-                notes.append(f"read as {kind}, by the way of paying: {counted(found.sum(), 'bond')}")
+                notes.append(
+                    message(
+                        "read as {kind}, by the way of paying: {count}", kind=kind, count=counted(found.sum(), "bond")
+                    )
+                )
     return notes
 
 
@@ -190,7 +199,11 @@ def _from_maturity_words(rows: pd.DataFrame) -> list[str]:
     undated &= is_missing(said) | said.str.lower().isin(_YES)
     rows["perpetual"] = said.mask(undated, "true")
     rows["maturity_date"] = rows["maturity_date"].mask(undated, "")
-    return [f"read as perpetual, by the maturity date: {counted(undated.sum(), 'bond')}"] if undated.any() else []
+    return (
+        [message("read as perpetual, by the maturity date: {count}", count=counted(undated.sum(), "bond"))]
+        if undated.any()
+        else []
+    )
 
 
 def _tell_zero_from_bullet(rows: pd.DataFrame) -> None:

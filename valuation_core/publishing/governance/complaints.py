@@ -12,6 +12,7 @@ from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import sha256
 from valuation_core.publishing.delivery import notices, outbox
 from valuation_core.publishing.delivery.subscriptions import check_address
+from valuation_core.runtime.messages import message
 from valuation_core.storage.audit import audited
 from valuation_core.storage.database import complaints, exclusively, rows_of
 from valuation_core.storage.objects import ObjectStore
@@ -43,7 +44,13 @@ def register(
         if (not text and name not in OPTIONAL) or len(text) > _LONGEST or "\0" in text
     ]
     if bad:
-        raise InputError(f"a complaint needs its {', '.join(bad)}, each as text of at most {_LONGEST:,} characters")
+        raise InputError(
+            message(
+                "a complaint needs its {listed}, each as text of at most {longest:,} characters",
+                listed=", ".join(bad),
+                longest=_LONGEST,
+            )
+        )
     check_address(fields["email"])
     keys = _attachment_keys(files)
     for key, content in keys.items():
@@ -79,7 +86,11 @@ def answer(engine: sa.Engine, actor: str, number: int, reply: str, today: date) 
         if row is None or not reply.strip():
             raise InputError("give the number of a complaint from `bondval complaints list`, and a reply")
         if row.reply not in (None, reply):
-            raise InputError(f"complaint {number} was answered on {row.replied_date}")
+            raise InputError(
+                message(
+                    "complaint {number} was answered on {replied_date}", number=number, replied_date=row.replied_date
+                )
+            )
         if row.reply is None:
             change.connection.execute(
                 complaints.update().filter_by(id=number).values(reply=reply, replied_by=actor, replied_date=today)
@@ -99,7 +110,7 @@ def reply_topic(number: int) -> str:
 
 
 def listed(engine: sa.Engine, today: date) -> list[dict[str, Any]]:
-    unsent = {message.topic for message in outbox.with_status(engine, outbox.UNSENT, kind="reply")}
+    unsent = {reply.topic for reply in outbox.with_status(engine, outbox.UNSENT, kind="reply")}
     rows = rows_of(engine, complaints)
     for row in rows:
         if row["reply"]:

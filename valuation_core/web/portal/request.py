@@ -92,10 +92,7 @@ class PortalRequest(Page):
     @cached_property
     def manifest(self) -> Manifest:
         """Of the day asked for, or else the last one published before it."""
-        days = self.catalogue.days()
-        day = parse_day("date", self.get("date"))
-        earlier = reversed(days[: bisect_right(days, day)] if day else days)
-        found = next(filter(None, map(self.catalogue.latest, earlier)), None)
+        found = self.published_by(parse_day("date", self.get("date")))
         revision = self.number("revision", 1) if found else None
         if found and revision:
             found = self.catalogue.manifest(found.date, int(revision))
@@ -104,6 +101,12 @@ class PortalRequest(Page):
                 404, self.t("该日期或版本暂无已发布的数据。", "Nothing is published for that date or revision.")
             )
         return found
+
+    def published_by(self, day: date | None) -> Manifest | None:
+        """The last day that is published, up to this one."""
+        days = self.catalogue.days()
+        earlier = reversed(days[: bisect_right(days, day)] if day else days)
+        return next(filter(None, map(self.catalogue.latest, earlier)), None)
 
     def turn_to(self, day: date | None) -> None:
         """Make the page about another day than its query's, such as that of an uploaded file."""

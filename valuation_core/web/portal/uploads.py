@@ -14,6 +14,7 @@ from valuation_core.feeds.files.limits import check_limit
 from valuation_core.feeds.headers import recognised, shown
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.reader import AS_IT_IS, Cells, examine, sound
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 MOST_ROWS = 50_000
@@ -50,7 +51,7 @@ def read_upload(name: str, content: bytes, table: Table, reading: Reading = AS_I
                 check=True,
             )
     except subprocess.SubprocessError:
-        return Upload(InputError(f"{name} cannot be read within the limits on memory and time"))
+        return Upload(InputError(message("{name} cannot be read within the limits on memory and time", name=name)))
     return Upload(*pickle.loads(done.stdout))
 
 
@@ -61,7 +62,7 @@ def _read(name: str, content: bytes, table: Table, reading: Reading) -> Upload:
         grids = read_grids(content, name)
         outcome = sound(examine(grids, name, table, reading))
         check_limit(name, len(outcome.rows), MOST_ROWS, "rows")
-        check_limit(name, outcome.rows.memory_usage().sum(), _RESULT_BYTES, "bytes of text")
+        check_limit(name, outcome.rows.memory_usage().sum(), _RESULT_BYTES, message("bytes of text"))
     except InputError as error:
         outcome = error
     chosen = [grid for grid in grids if grid.sheet == reading.sheet] or grids

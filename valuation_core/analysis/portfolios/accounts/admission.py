@@ -23,6 +23,7 @@ from valuation_core.pricing.bonds.kinds import model_problems
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.holders import match_bonds
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 
 _MOST_FIGURES = 10_000_000  # holdings times closes: eight years of 5,000
 _SHOWN_ERRORS = 20
@@ -62,7 +63,7 @@ class _Screen:
         self.trades = self.trades[is_kept]
         if self.trades.empty:
             errors = self.left_out()["error"].head(_SHOWN_ERRORS).tolist()
-            heading = "no row can be booked:" if errors else "nothing is held or traded in the period"
+            heading = message("no row can be booked:") if errors else message("nothing is held or traded in the period")
             raise InputError("\n  ".join([heading, *errors]))
 
     def left_out(self) -> pd.DataFrame:
@@ -112,8 +113,13 @@ def _check_size(period: Period, trades: pd.DataFrame) -> None:
     count = trades["holding"].nunique()
     if count * len(period.days) > _MOST_FIGURES:
         raise InputError(
-            f"{count:,} holdings over {len(period.days):,} days are more than {_MOST_FIGURES:,} daily figures; "
-            "close a shorter period, or fewer portfolios at a time"
+            message(
+                "{count:,} holdings over {other_count:,} days are more than {most_figures:,} daily figures; "
+                "close a shorter period, or fewer portfolios at a time",
+                count=count,
+                other_count=len(period.days),
+                most_figures=_MOST_FIGURES,
+            )
         )
 
 
@@ -124,8 +130,10 @@ def _faults_of_terms(terms: pd.DataFrame) -> pd.Series:
         ("cannot be booked: in its terms, " + problems["column"] + " " + problems["reason"]).groupby(level=0).first()
     )
     faults = faults.reindex(terms.index).astype("str")
-    faults = faults.mask(terms["bond_type"] == "crmw", "is credit protection, and the accounts cover only bonds")
-    return faults.where(has_terms, "cannot be booked: its terms have not passed the day's checks")
+    faults = faults.mask(
+        terms["bond_type"] == "crmw", message("is credit protection, and the accounts cover only bonds")
+    )
+    return faults.where(has_terms, message("cannot be booked: its terms have not passed the day's checks"))
 
 
 def _refuse_outside_lives(period: Period, screen: _Screen, lives: Lives) -> None:
@@ -151,7 +159,11 @@ def _why_not_valued(
     if manifest is None:
         if is_held.any():
             raise InputError(
-                f"what is held at the close of {period.dates[0]} needs a value, but {period.why_no_opening}"
+                message(
+                    "what is held at the close of {dates} needs a value, but {why_no_opening}",
+                    dates=period.dates[0],
+                    why_no_opening=period.why_no_opening,
+                )
             )
         return reasons
     is_valued = np.isfinite(published.clean_price[close, bond])
@@ -159,6 +171,10 @@ def _why_not_valued(
     codes = trades["bond_code"][is_held & is_due & ~is_valued]
     if len(codes):
         why = match_bonds(period.catalogue, manifest, codes.tolist(), reader)["reason"].set_axis(codes.index)
-        reasons[codes.index] = f"has no valuation on {manifest.date}: " + why.fillna("this method does not value it")
+        reasons[codes.index] = f"has no valuation on {manifest.date}: " + why.fillna(
+            message("this method does not value it")
+        )
     outlives = is_held & is_valued & (lives.end_day[bond] <= published.day[close])
-    return reasons.mask(outlives, f"is still valued on {manifest.date}, although by its terms it is repaid")
+    return reasons.mask(
+        outlives, message("is still valued on {date}, although by its terms it is repaid", date=manifest.date)
+    )

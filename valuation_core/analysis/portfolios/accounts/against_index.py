@@ -18,6 +18,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import rows_of_bonds
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 from valuation_core.schema.indices import CONSTITUENTS, INDICES
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.valuation.methods.daily import recommended_rows
@@ -86,7 +87,11 @@ def _index_by_type(period: Period, index_code: str) -> tuple[Floats, Floats, Flo
     A type that it lacks has the return of the whole.
     """
     if period.opening is None:
-        raise InputError(f"the index needs a level at the opening, but {period.why_no_opening}")
+        raise InputError(
+            message(
+                "the index needs a level at the opening, but {why_no_opening}", why_no_opening=period.why_no_opening
+            )
+        )
     catalogue = period.uncached()
     levels = np.array([index_level(catalogue, manifest, index_code) for manifest in period.manifests if manifest])
     index_returns = np.append(0, levels[1:] / levels[:-1] - 1)
@@ -122,5 +127,12 @@ def index_level(catalogue: Catalogue, manifest: Manifest, index_code: str) -> fl
     levels = levels[levels["index_type"] == "total_return"].set_index("index_code")["level"]
     if index_code not in levels.index:
         hint = close_to(index_code, levels.index) or "; see `bondval index list`"
-        raise InputError(f"no index {index_code[:60]!r} is published on {manifest.date}{hint}")
+        raise InputError(
+            message(
+                "no index {index_code!r} is published on {date}{hint}",
+                index_code=index_code[:60],
+                date=manifest.date,
+                hint=hint,
+            )
+        )
     return float(levels[index_code])

@@ -32,6 +32,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.delivery.portfolios import Choices
 from valuation_core.publishing.extracts import SIMULATED_NOTE
 from valuation_core.publishing.holders import OPERATOR
+from valuation_core.runtime.messages import message
 from valuation_core.schema import accounts
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
@@ -68,11 +69,19 @@ class Policy:
         if self.forward_looking is not None:
             read_forward_scenarios(self.forward_looking)
         if self.tax_pct is not None and not 0 <= self.tax_pct <= 100:
-            raise InputError(f"the tax rate must be from 0 to 100 per cent, not {self.tax_pct:g}")
+            raise InputError(
+                message("the tax rate must be from 0 to 100 per cent, not {tax_pct:g}", tax_pct=self.tax_pct)
+            )
         if not all(0 < amount < np.inf for amount in self.net_assets.values()):
-            raise InputError("net assets must be above 0")
+            raise InputError(message("net assets must be above 0"))
         if self.stress and self.stress[0] > self.stress[1]:
-            raise InputError(f"the stress's first day, {self.stress[0]}, is after its last, {self.stress[1]}")
+            raise InputError(
+                message(
+                    "the stress's first day, {stress}, is after its last, {other_stress}",
+                    stress=self.stress[0],
+                    other_stress=self.stress[1],
+                )
+            )
 
 
 def policy_of(choices: Choices, method: str | None) -> Policy:
@@ -95,7 +104,7 @@ class Accounts:
         reader: Reader = OPERATOR,
     ) -> None:
         if transactions is None and opening is None:
-            raise InputError("give a file of transactions, opening holdings, or both")
+            raise InputError(message("give a file of transactions, opening holdings, or both"))
         self.policy = policy
         self.period = Period(catalogue, *span)
         self._reader = reader
@@ -110,7 +119,11 @@ class Accounts:
         for name in policy.net_assets:
             if name not in names:
                 raise InputError(
-                    f"net assets are given for {name[:60]!r}, which is no portfolio{close_to(name, names)}"
+                    message(
+                        "net assets are given for {name!r}, which is no portfolio{hint}",
+                        name=name[:60],
+                        hint=close_to(name, names),
+                    )
                 )
 
     @property
@@ -132,7 +145,13 @@ class Accounts:
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.names:
-            raise InputError(f"these accounts have no table {name[:60]!r}; they have {', '.join(self.names)}")
+            raise InputError(
+                message(
+                    "these accounts have no table {name!r}; they have {listed}",
+                    name=name[:60],
+                    listed=", ".join(self.names),
+                )
+            )
         if name not in self._tables:
             self._tables[name] = accounts.TABLES[name].conform(self._make(name))
         return self._tables[name]
@@ -260,7 +279,11 @@ def _joined(rows: pd.DataFrame, keys: list[str], name: str) -> pd.Series:
 def _notes_on_days(period: Period) -> list[str]:
     manifests = {manifest.date: manifest for manifest in period.manifests if manifest}
     notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in manifests.values()) else []
-    notes += [f"{day} is a fallback: {its.fallback_reason}" for day, its in manifests.items() if its.fallback_reason]
+    notes += [
+        message("{day} is a fallback: {fallback_reason}", day=day, fallback_reason=its.fallback_reason)
+        for day, its in manifests.items()
+        if its.fallback_reason
+    ]
     for close in (0, -1):
         manifest = period.manifests[close]
         if manifest and manifest.date != period.dates[close]:
@@ -268,5 +291,11 @@ def _notes_on_days(period: Period) -> list[str]:
     calendar = published_methodology(period.catalogue, period.closing).calendar
     missed = [day for day in calendar.business_days(period.first, period.last) if day not in manifests]
     if missed:
-        notes.append(f"business days not published: {len(missed)}, from {missed[0]}; each is taken with the next")
+        notes.append(
+            message(
+                "business days not published: {count}, from {missed}; each is taken with the next",
+                count=len(missed),
+                missed=missed[0],
+            )
+        )
     return notes

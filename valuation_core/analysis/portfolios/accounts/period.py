@@ -15,6 +15,7 @@ from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, gather
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import code_book, rows_of_bonds
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.messages import message
 from valuation_core.runtime.threads import each
 from valuation_core.schema.products import VALUATIONS
 
@@ -30,7 +31,9 @@ class Period:
 
     def __init__(self, catalogue: Catalogue, first: date, last: date) -> None:
         if first > last:
-            raise InputError(f"the period's first day, {first}, is after its last, {last}")
+            raise InputError(
+                message("the period's first day, {first}, is after its last, {last}", first=first, last=last)
+            )
         self.catalogue = catalogue
         self.first = first
         self.last = last

@@ -12,6 +12,7 @@ from valuation_core.analysis.portfolios.accounts.transactions import first_in_fi
 from valuation_core.analysis.portfolios.holdings import assess_lots
 from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 from valuation_core.schema import risk
 from valuation_core.valuation.methods.daily import SHCH
 
@@ -87,7 +88,7 @@ class Provisions:
         if manifest is None or held.empty:
             return rows
         if not manifest.has(risk.ECL.name):
-            rows.loc[held.index, "error"] = f"has no ecl: {manifest.date} was published without it"
+            rows.loc[held.index, "error"] = message("has no ecl: {date} was published without it", date=manifest.date)
             return rows
         catalogue = books.period.catalogue
         valuations = rows_of_bonds(recommended_of_day(catalogue, manifest, SHCH), held["bond_code"])

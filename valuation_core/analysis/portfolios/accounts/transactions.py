@@ -10,6 +10,7 @@ from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.problems import list_problems
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import parse_cells
+from valuation_core.runtime.messages import message
 from valuation_core.schema.accounts import OPENING_HOLDINGS, TRANSACTIONS
 
 HOLDING_KEYS = ["portfolio", "accounting_class", "bond_code"]
@@ -41,12 +42,14 @@ def read_blotter(period: Period, transactions: Cells | None, opening: Cells | No
     problems = pd.concat([faults_of_held, faults_of_trades])
 
     dates = rows["settlement_date"]
-    unused = {f"settle after {period.last}": dates > pd.Timestamp(period.last)}
+    unused = {message("settle after {last}", last=period.last): dates > pd.Timestamp(period.last)}
     if opening is not None:
         is_early = (dates < pd.Timestamp(period.first)) & ~rows["is_opening"]
-        unused[f"settle before {period.first}, and the opening holdings stand for them"] = is_early
+        unused[message("settle before {first}, and the opening holdings stand for them", first=period.first)] = is_early
     notes = [
-        f"{mask.sum():,} of the transactions are not used: they {why}" for why, mask in unused.items() if mask.any()
+        message("{count:,} of the transactions are not used: they {why}", count=mask.sum(), why=why)
+        for why, mask in unused.items()
+        if mask.any()
     ]
     is_used = ~np.any(list(unused.values()), axis=0) & ~(rows["is_opening"] & (rows["face_amount"] == 0))
     rows = rows.assign(
@@ -64,23 +67,23 @@ def _read_transactions(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]
     price = rows["clean_price"]
     required = [column.name for column in TRANSACTIONS.columns if column.required]
     faults = [
-        *((name, "is empty", rows[name].isna()) for name in required),
+        *((name, message("is empty"), rows[name].isna()) for name in required),
         ("face_amount", "is 0", face.round(2) == 0),
-        ("face_amount", "is larger than any bond", face.abs() > _LARGEST_AMOUNT),
-        ("face_amount", "is negative, but the side is a purchase", (face < 0) & (rows["side"] == "buy")),
+        ("face_amount", message("is larger than any bond"), face.abs() > _LARGEST_AMOUNT),
+        ("face_amount", message("is negative, but the side is a purchase"), (face < 0) & (rows["side"] == "buy")),
         (
             "side",
-            "is empty, although other rows have one",
+            message("is empty, although other rows have one"),
             rows["side"].isna() & rows["side"].notna().any() & (face > 0),
         ),
         (
             "clean_price",
-            f"is not a price per 100, above 0 and up to {_HIGHEST_PRICE:,}",
+            message("is not a price per 100, above 0 and up to {highest_price:,}", highest_price=_HIGHEST_PRICE),
             (price <= 0) | (price > _HIGHEST_PRICE),
         ),
-        ("fee", "is below 0; give what was paid, without a sign", rows["fee"] < 0),
-        ("fee", "is more than the trade is worth", rows["fee"] > face.abs() * price / 100),
-        ("accrued_amount", "is more than the face", rows["accrued_amount"].abs() > face.abs()),
+        ("fee", message("is below 0; give what was paid, without a sign"), rows["fee"] < 0),
+        ("fee", message("is more than the trade is worth"), rows["fee"] > face.abs() * price / 100),
+        ("accrued_amount", message("is more than the face"), rows["accrued_amount"].abs() > face.abs()),
     ]
     rows = rows.assign(
         face_amount=face.mask(rows["side"] == "sell", -face.abs()),
@@ -94,11 +97,15 @@ def _read_opening(period: Period, cells: pd.DataFrame) -> tuple[pd.DataFrame, pd
     rows, unreadable = parse_cells(cells, OPENING_HOLDINGS)
     opens = pd.Timestamp(period.dates[0])
     faults = [
-        *((name, "is empty", rows[name].isna()) for name in ("bond_code", "face_amount")),
-        ("face_amount", "is below 0, and the accounts hold no short position", rows["face_amount"] < 0),
-        ("face_amount", "is larger than any bond", rows["face_amount"] > _LARGEST_AMOUNT),
-        ("carrying_amount", "is below 0", rows["carrying_amount"] < 0),
-        ("purchase_date", f"is after the opening, on {period.dates[0]}", rows["purchase_date"] > opens),
+        *((name, message("is empty"), rows[name].isna()) for name in ("bond_code", "face_amount")),
+        ("face_amount", message("is below 0, and the accounts hold no short position"), rows["face_amount"] < 0),
+        ("face_amount", message("is larger than any bond"), rows["face_amount"] > _LARGEST_AMOUNT),
+        ("carrying_amount", message("is below 0"), rows["carrying_amount"] < 0),
+        (
+            "purchase_date",
+            message("is after the opening, on {dates}", dates=period.dates[0]),
+            rows["purchase_date"] > opens,
+        ),
     ]
     rows = rows.assign(settlement_date=pd.Series(opens, rows.index, dtype="datetime64[s]"), is_opening=True)
     return rows, pd.concat([unreadable, list_problems(rows.index, faults)])
@@ -122,7 +129,9 @@ def oversold(trades: pd.DataFrame) -> pd.Series:
         held = 0.0
         for label, face in own["face_amount"].items():
             if round(held + face, 2) < 0:
-                reasons[label] = f"is a sale of more than the {held:,.2f} that this portfolio and class then hold"
+                reasons[label] = message(
+                    "is a sale of more than the {held:,.2f} that this portfolio and class then hold", held=held
+                )
             else:
                 held += face
     return pd.Series(reasons, dtype="str")

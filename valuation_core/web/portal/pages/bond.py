@@ -7,11 +7,12 @@ from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.exports import published_bonds, published_methodology
 from valuation_core.conventions.models import Model
 from valuation_core.errors import InputError
-from valuation_core.schema import credit, feeds, governance, products, risk
+from valuation_core.schema import credit, feeds, governance, risk
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Block, Card, Field, Form, Sheet, Text, Tile, Tiles
 from valuation_core.web.portal.pages import bond_cards
+from valuation_core.web.portal.pages.bond_evidence import evidence_card
 from valuation_core.web.portal.pages.own_bonds import look_up
 from valuation_core.web.portal.pages.search import watched
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
@@ -70,11 +71,12 @@ def bond(page: ThisRequest, code: str) -> Response:
     return page.show(
         f"{code} {row['bond_name'] if pd.notna(row['bond_name']) else ''}",
         _headline(page, row, where(year, method=page.method)),
-        Card(t("估值依据", "Why this price"), _why(page, row, terms), half=True),
+        Card(t("估值依据", "Why this price"), _why(page, row), half=True),
         Card(t("基本条款", "Terms"), [page.facts(feeds.BONDS, terms, _TERMS), issuer], half=True),
+        evidence_card(page, row, terms["issuer"]),
         *bond_cards.conversion(page, row),
         bond_cards.history(page, row, year),
-        bond_cards.why_it_moved(page, code),
+        bond_cards.why_it_moved(page, row),
         Card(t("现金流(每百元)", "Cash flows per 100"), _cash_flows(page, code), half=True),
         Card(t("估值", "Valuations"), [Sheet("valuations", VALUATIONS, page.rows(VALUATIONS, bond_code=code), _BASES)]),
         *bond_cards.sensitivities(page, row),
@@ -90,13 +92,13 @@ def bond(page: ThisRequest, code: str) -> Response:
 def _headline(page: PortalRequest, row: pd.Series, days: pd.DataFrame) -> Tiles:
     moves = days.iloc[-2:][["clean_price", "yield_pct"]].diff().iloc[-1]
     changes = {"clean_price": (moves["clean_price"], ""), "yield_pct": (100 * moves["yield_pct"], " bp")}
-    return Tiles(
-        [
-            Tile(page.heading(VALUATIONS, name), template.format(row[name]), *changes.get(name, (None, "")))
-            for name, template in _HEADLINE.items()
-            if pd.notna(row[name])
-        ]
-    )
+    method = Tile(page.heading(VALUATIONS, "method"), page.choices(VALUATIONS, "method")[row["method"]])
+    figures = [
+        Tile(page.heading(VALUATIONS, name), template.format(row[name]), *changes.get(name, (None, "")))
+        for name, template in _HEADLINE.items()
+        if pd.notna(row[name])
+    ]
+    return Tiles([method, *figures])
 
 
 def _own_rows(page: PortalRequest, code: str, table: Table, columns: str) -> Card:
@@ -115,7 +117,7 @@ def _cash_flows(page: PortalRequest, code: str) -> list[Block]:
     return [Sheet("cash_flows", CASH_FLOWS, flows, page_size=12)]
 
 
-def _why(page: PortalRequest, row: pd.Series, terms: pd.Series) -> list[Block | None]:
+def _why(page: PortalRequest, row: pd.Series) -> list[Block | None]:
     t = page.t
     code = row["bond_code"]
     blocks: list[Block | None] = [Text(_story(page, row))]
@@ -143,11 +145,6 @@ def _why(page: PortalRequest, row: pd.Series, terms: pd.Series) -> list[Block | 
             Text(t("专家判断：", "Expert judgement: ") + reason, "warn")
             for reason in judged["reason"][marks.isin(row["override"].split())]
         ]
-    prices = page.readable_rows(products.PRICES, bond_code=[code, str(terms["primary_code"])])
-    if len(prices):
-        level = "dirty_price" if row["model"] == Model.CONVERTIBLE else "yield_pct"
-        shown = f"source time {level} face_amount status reason"
-        blocks.append(Sheet("prices", products.PRICES, prices, shown, page_size=5))
     if pd.notna(row["spread_bp"]):
         blocks.append(
             Text(t("在计算器中打开", "Open it in the calculator") + " →", href=page.link("/calculator", code=code))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.analysis.portfolios import sensitivities as measures
@@ -11,6 +12,7 @@ from valuation_core.conventions.vocabulary import BP
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.convertibles import CONVERTIBLES
 from valuation_core.schema.products import PRICE_CHANGES, VALUATIONS
+from valuation_core.valuation.methods.daily import SHCH
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, band, dots, line
 from valuation_core.web.portal.histories import HISTORY
 from valuation_core.web.portal.request import PortalRequest, where
@@ -36,23 +38,57 @@ _VISIBLE_CHANGE = 0.00005  # less is shown as 0
 _CHARTED = ("yield_pct", "clean_price", "spread_bp")
 
 
-def why_it_moved(page: PortalRequest, code: str) -> Card | None:
+def why_it_moved(page: PortalRequest, valued: pd.Series) -> Card | None:
     t = page.t
     title = t("价格为何变动", "Why it moved")
     if not page.may(PRICE_CHANGES):
         return Card(title, [page.locked(PRICE_CHANGES)], half=True)
-    rows = page.rows(PRICE_CHANGES, bond_code=code)
+    rows = page.rows(PRICE_CHANGES, bond_code=valued["bond_code"])
     if rows.empty:
         return None
     row = rows.iloc[0]
-    effects = [name for name in EFFECTS if abs(row[name]) >= _VISIBLE_CHANGE]
-    causes = pd.DataFrame(
-        {"cause": [effect_name(page, name) for name in effects], "price_change": row[effects].tolist()}
-    )
-    total = pd.DataFrame({"cause": [t("合计", "In all")], "price_change": [row["change"]]})
-    prices = f"{row['previous_dirty_price']:.4f} → {row['dirty_price']:.4f}"
-    story = t(f"清算所方法下的全价：{prices}。", f"Its dirty price by SHCH's method: {prices}.")
-    return Card(title, [Text(story), Sheet("price_changes", _CAUSES, pd.concat([causes, total]))], half=True)
+    previous = row["previous_dirty_price"]
+    effects = {effect_name(page, name): row[name] for name in EFFECTS}
+    # The published effects are those of SHCH's method. A bond that is on no curve has one price under both.
+    if valued["method"] != SHCH and pd.notna(valued["spread_bp"]):
+        day_before = page.catalogue.before(page.manifest)
+        asked = {"bond_code": valued["bond_code"], "method": valued["method"], "recommended": True}
+        before = page.rows(VALUATIONS, day_before, **asked) if day_before else VALUATIONS.empty()
+        if before.empty:
+            return None
+        previous = before["dirty_price"].iloc[0]
+        effects = _effects_of_yield(page, before.iloc[0], valued)
+    seen = {cause: change for cause, change in effects.items() if abs(change) >= _VISIBLE_CHANGE}
+    seen[t("合计", "In all")] = valued["dirty_price"] - previous
+    causes = pd.DataFrame({"cause": list(seen), "price_change": list(seen.values())})
+    method = page.choices(VALUATIONS, "method")[valued["method"]]
+    prices = f"{previous:.4f} → {valued['dirty_price']:.4f}"
+    story = t(f"{method}下的全价：{prices}。", f"Its dirty price by the {method}: {prices}.")
+    return Card(title, [Text(story), Sheet("price_changes", _CAUSES, causes)], half=True)
+
+
+def _effects_of_yield(page: PortalRequest, before: pd.Series, now: pd.Series) -> dict[str, float]:
+    """By ChinaBond's method, a yield is its curve's plus a spread, so its effect on the price splits as its move does.
+
+    A floater's yield also moves with its coupons, and a yield to another date is another figure. Their curve's effect
+    is left in the rest.
+    """
+    t = page.t
+    spread_move = BP * (now["spread_bp"] - before["spread_bp"])
+    yield_move = (now["yield_pct"] - before["yield_pct"]) / 100
+    is_floater = pd.isna(now["modified_duration"])
+    if is_floater or now["end_date"] != before["end_date"]:
+        duration = now["spread_duration"] if is_floater else now["modified_duration"]
+        effects = {t("点差", "Spread"): -now["dirty_price"] * duration * spread_move}
+        rest = t("曲线、持有收益及本息兑付", "Curve, carry and payments")
+    else:
+        slope = -now["dirty_price"] * (now["modified_duration"] + now["convexity"] * yield_move / 2)
+        effects = {
+            t("曲线收益率", "Its curve's yield"): slope * (yield_move - spread_move),
+            t("点差", "Spread"): slope * spread_move,
+        }
+        rest = effect_name(page, "carry_effect")
+    return effects | {rest: now["dirty_price"] - before["dirty_price"] - np.nansum(list(effects.values()))}
 
 
 def effect_name(page: PortalRequest, column: str) -> str:

@@ -1,6 +1,7 @@
 """The calculator's pages: a published bond, and a bond of one's own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,18 @@ from fastapi import APIRouter, HTTPException, Response
 from valuation_core.analysis import calculator
 from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.exports import published_methodology
+from valuation_core.conventions.dates import as_dates
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
-from valuation_core.pricing.bonds.analytics import LEVELS
+from valuation_core.pricing.bonds.analytics import LEVELS, BondsAtSettlement
 from valuation_core.risk.shifts import Shift, parallel
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT, VALUATIONS
-from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, Text, line
+from valuation_core.web.blocks import Block, Card, Chart, Field, Folded, Form, Sheet, Text, line
 from valuation_core.web.portal.pages.bond import recommended_row
 from valuation_core.web.portal.pages.portfolio import portfolio_form
 from valuation_core.web.portal.request import PortalRequest, ThisRequest
@@ -34,6 +37,7 @@ _CASES = Table(
         Column("case", "text", "情景", "What was given"),
         *(CALC_OUTPUT[name] for name in _FIGURES),
         Column("price_change", "number", "净价变动", "From the valuation"),
+        replace(CALC_OUTPUT["end_date"], chinese="收益率计至"),
     ),
 )
 _TERMS = {
@@ -44,6 +48,7 @@ _TERMS = {
     "maturity_date": "",
     "issue_price": "",
 }
+_FLOATER_TERMS = ("benchmark", "benchmark_pct", "margin_bp", "reset_months")
 _PIVOTS_YEARS = (1, 10)  # a shift is flat outside them, and straight between
 _SHIFTS = ("short_bp", "long_bp", "spread_bp")
 _LADDER_BP = (-100, -50, -25, 0, 25, 50, 100)
@@ -56,7 +61,7 @@ def _or_why_not(page: PortalRequest, make: Callable[[], list[Block]]) -> list[Bl
     except InputError as error:
         return [Text(page.say(str(error)), "bad")]
     except HTTPException as error:
-        return [Text(error.detail, "bad")]
+        return [Text(page.say(error.detail), "bad")]
 
 
 def _level(page: PortalRequest, prefix: str) -> list[Field]:
@@ -113,7 +118,7 @@ def calculate(page: ThisRequest) -> Response:
         Card(
             t("自定义条款", "A bond of your own terms"),
             [
-                Form(terms, t("计算", "Calculate")),
+                Form(terms, t("计算", "Calculate"), more=_floater_fields(page)),
                 *(_or_why_not(page, lambda: _own(page)) if page.get("own_value") else ()),
             ],
         ),
@@ -121,24 +126,39 @@ def calculate(page: ThisRequest) -> Response:
     )
 
 
+def _floater_fields(page: PortalRequest) -> Folded:
+    benchmarks = published_methodology(page.catalogue, page.manifest).settings.benchmarks
+    fields = [page.select(CALC_INPUT, "benchmark", {name: name for name in benchmarks})]
+    fields += [Field(name, page.heading(CALC_INPUT, name), "number", page.get(name)) for name in _FLOATER_TERMS[1:]]
+    title = page.t(
+        "浮息债的基准利率与利差；票面利率填当期值", "A floater's benchmark and margin; its coupon is the current one"
+    )
+    return Folded(title, fields, is_open=True)
+
+
+def _with_end_date(figures: pd.DataFrame, payments: BondsAtSettlement) -> pd.DataFrame:
+    return figures.assign(end_date=as_dates(payments.flow_days[-1:]))
+
+
 def _cases(page: PortalRequest) -> list[Block]:
     t = page.t
     row = recommended_row(page, page.get("code"), "shch")
     revaluer = Revaluer(page.catalogue, page.manifest, pd.DataFrame([row]))
     shifts = [page.number(name, -2000, 2000) or 0 for name in _SHIFTS]
-    cases = {t("估值", "Valuation"): revaluer.figures()}
+    payments = revaluer.payments()
+    cases = {t("估值(清算所方法)", "Valuation, by SHCH's method"): _with_end_date(revaluer.figures(), payments)}
     value = page.number("value")
     if value is not None:
         level = page.choose("level", LEVELS)
         solved = revaluer.figures_at(level, np.array([value]))
         if not np.isfinite(solved["yield_pct"]).all():
-            raise InputError(f"{level} {value:g} has no solution for this bond")
-        cases[f"{page.heading(CALC_OUTPUT, level)} {value:g}"] = solved
+            raise InputError(message("{level} {value:g} has no solution for this bond", level=level, value=value))
+        cases[f"{page.heading(CALC_OUTPUT, level)} {value:g}"] = _with_end_date(solved, payments)
     if any(shifts):
         short_bp, long_bp, spread_bp = shifts
         shift = Shift(np.array(_PIVOTS_YEARS), BP * np.array([short_bp, long_bp]))
         cases[t("曲线 {:+g} / {:+g} bp，点差 {:+g} bp", "Curve {:+g} / {:+g} bp, spread {:+g} bp").format(*shifts)] = (
-            revaluer.figures(shift, BP * spread_bp)
+            _with_end_date(revaluer.figures(shift, BP * spread_bp), revaluer.payments(shift, BP * spread_bp))
         )
     rows = pd.concat([figures.assign(case=name, accrued=row["accrued"]) for name, figures in cases.items()])
     if row["model"] == Model.FLOATER:
@@ -155,15 +175,28 @@ def _cases(page: PortalRequest) -> list[Block]:
     note = t("浮息券尚未确定的票息随曲线变动。", "A floater's coupons that are not yet fixed move with its curve.")
     if row["model"] == Model.FLOATER:
         blocks.append(Text(note, "quiet"))
+    if pd.notna(row["likely_basis"]):
+        end = f"{rows['end_date'].iloc[0]:%Y-%m-%d}"
+        basis = page.choices(VALUATIONS, "basis")[row["likely_basis"]]
+        about = t(
+            f"该券含权，收益率按更可能的{basis}计算，计至 {end}。曲线或点差变动后，该日期可能改变。",
+            f"It has options, and its yield runs to the likelier end: {basis.lower()}, on {end}. "
+            "A shift may change that date.",
+        )
+        blocks.insert(1, Text(about, "quiet"))
     return blocks
 
 
 def _own(page: PortalRequest) -> list[Block]:
-    given = {name: page.get(name, default) for name, default in _TERMS.items()}
+    given = {term: page.get(term, default) for term, default in _TERMS.items()}
+    if given["coupon_type"] == "floating":
+        given |= {name: page.get(name) for name in _FLOATER_TERMS}
     given |= {"date": page.get("on", str(page.manifest.date)), page.choose("own_level", LEVELS): page.get("own_value")}
-    cells = read_cells(pd.DataFrame([given]).to_csv(index=False).encode(), "the form", CALC_INPUT)
+    name = page.t("表单", "the form")
+    cells = read_cells(pd.DataFrame([given]).to_csv(index=False).encode(), name, CALC_INPUT)
     settings = published_methodology(page.catalogue, page.manifest).settings
-    result = calculator.calculate(cells, "the form", settings.strike, "shch", settings)
+    result = calculator.calculate(cells, name, settings.strike, "shch", settings)
     if result.errors:
         raise InputError(result.table["error"].iloc[0])
-    return [Sheet("calc", CALC_OUTPUT, result.table, "term_years " + " ".join(_FIGURES))]
+    durations = ["rate_duration", "spread_duration"] if given["coupon_type"] == "floating" else []
+    return [Sheet("calc", CALC_OUTPUT, result.table, " ".join(["term_years", *_FIGURES, *durations]))]

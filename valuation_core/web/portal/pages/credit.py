@@ -15,7 +15,7 @@ from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
 
 router = APIRouter()
 
-ISSUER_COLUMNS = "issuer sector implied_rating spread_bp change_bp uncertainty_bp bond_count last_price_date"
+ISSUER_COLUMNS = "issuer sector implied_rating spread_bp change_bp uncertainty_bp valued_bonds last_price_date"
 CHANGE_COLUMNS = "date bond_code bond_name previous_rating implied_rating reason"
 
 _SECTOR_FIGURES = "issuer_count median_bp change_bp lower_quartile_bp upper_quartile_bp"

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from fastapi import APIRouter, Response
 
-from valuation_core.errors import InputError
+from valuation_core.publishing.catalogue import Manifest
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import CURVE_FITS, CURVES
 from valuation_core.web import words
-from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, line
+from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, Text, line
 from valuation_core.web.pages import parse_day
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
 
@@ -36,6 +36,7 @@ _PATH = Table(
         DATE,
         *(CURVES[name] for name in ("method", "curve_code", "curve_name", "curve_type", "tenor_years", "rate_pct")),
         Column("spread_bp", "number", "利差(bp)", "Over the curve that was chosen", decimals=2),
+        Column("base_curve", "text", "基准曲线", "The curve that the spread is over"),
     ),
 )
 _KEYS = ["method", "curve_code", "tenor_years"]
@@ -72,12 +73,14 @@ class _Selection:
 @router.get("/curves")
 def curves(page: ThisRequest) -> Response:
     selection = _selection(page)
-    compared_day = parse_day("compare", page.get("compare"))
-    rows = _compared_rates(page, selection, compared_day)
+    asked = parse_day("compare", page.get("compare"))
+    other = page.published_by(asked) if asked else page.catalogue.before(page.manifest)
+    rows = _compared_rates(page, selection, other)
     return page.show(
         page.t("收益率曲线", "Yield curves"),
-        _chart_card(page, selection, rows, compared_day),
-        _tenors_card(page, rows),
+        _other_day_note(page, asked, other),
+        _chart_card(page, selection, rows, other.date if asked and other else None),
+        _tenors_card(page, rows, other),
         _history_card(page, selection, sorted(set(rows["tenor_years"]))),
         _fits_card(page, selection.codes),
     )
@@ -92,11 +95,20 @@ def _selection(page: PortalRequest) -> _Selection:
     return _Selection(names, methods, asked or usual or list(names)[:1], method, page.select(CURVES, "curve_type"))
 
 
-def _compared_rates(page: PortalRequest, selection: _Selection, day: date | None) -> pd.DataFrame:
-    """As `_COMPARED`: against the day, or else against the day before."""
-    other = page.catalogue.latest(day) if day else page.catalogue.before(page.manifest)
-    if day and other is None:
-        raise InputError(page.t(f"{day} 无已发布的数据。", f"Nothing is published for {day}."))
+def _other_day_note(page: PortalRequest, asked: date | None, other: Manifest | None) -> Text | None:
+    if asked is None or (other and other.date == asked):
+        return None
+    if other is None:
+        return Text(page.t(f"{asked} 及此前无已发布的数据。", f"Nothing is published by {asked}."), "warn")
+    note = page.t(
+        f"{asked} 无数据，改与此前最近的 {other.date} 对比。",
+        f"Nothing is published for {asked}, so the curves are compared with {other.date}.",
+    )
+    return Text(note, "warn")
+
+
+def _compared_rates(page: PortalRequest, selection: _Selection, other: Manifest | None) -> pd.DataFrame:
+    """As `_COMPARED`."""
     then = page.rows(CURVES, other, **selection.filters()) if other else CURVES.empty()
     then = then[[*_KEYS, "date", "rate_pct"]].rename(columns={"date": "compared_date", "rate_pct": "compared_pct"})
     rows = page.rows(CURVES, None, **selection.filters()).merge(then, "left")
@@ -109,7 +121,8 @@ def _chart_card(page: PortalRequest, selection: _Selection, rows: pd.DataFrame, 
     for colour, ((method, code), own) in enumerate(rows.groupby(["method", "curve_code"], sort=False)):
         label = selection.label(code, method)
         tenors = own["tenor_years"].round(2)
-        series.append(line(label, tenors, own["rate_pct"], colour=colour))
+        today = f"{label} · {page.manifest.date}" if compared_day else label
+        series.append(line(today, tenors, own["rate_pct"], colour=colour))
         if compared_day:
             series.append(line(f"{label} · {compared_day}", tenors, own["compared_pct"], colour=colour, dash="dot"))
     controls = [
@@ -121,12 +134,13 @@ def _chart_card(page: PortalRequest, selection: _Selection, rows: pd.DataFrame, 
     return Card("", [Form(controls, t("绘制", "Plot")), Chart(series, t("期限(年)", "Tenor (years)"), "%")])
 
 
-def _tenors_card(page: PortalRequest, rows: pd.DataFrame) -> Card:
+def _tenors_card(page: PortalRequest, rows: pd.DataFrame, other: Manifest | None) -> Card:
     shown = f"{_name_column(page)} method tenor_years rate_pct change_bp"
     if rows["override"].count():
         shown += " override"
     sheet = Sheet("curves", _COMPARED, rows, shown, page_size=100)
-    return Card(page.t("标准期限", "Standard tenors"), [sheet], half=True)
+    since = Text(page.t(f"变动为较 {other.date}。", f"Changes are since {other.date}."), "quiet") if other else None
+    return Card(page.t("标准期限", "Standard tenors"), [since, sheet], half=True)
 
 
 def _history_card(page: PortalRequest, selection: _Selection, tenors_years: list[float]) -> Card:
@@ -138,8 +152,9 @@ def _history_card(page: PortalRequest, selection: _Selection, tenors_years: list
     less = Field("less", t("减去曲线(利差)", "Less a curve (spread)"), "select", page.choose("less", bases), bases)
     path = _path(page, selection, float(tenor.value or 0), less.value)
     figure = "spread_bp" if less.value else "rate_pct"
+    base = f" − {bases[less.value]}" if less.value else ""
     series = [
-        line(selection.label(code, method), own["date"], own[figure])
+        line(selection.label(code, method) + base, own["date"], own[figure])
         for (method, code), own in path.groupby(["method", "curve_code"], sort=False)
     ]
     blocks: list[Block] = [
@@ -147,7 +162,10 @@ def _history_card(page: PortalRequest, selection: _Selection, tenors_years: list
         Chart(series, "", "bp" if less.value else "%"),
         Sheet("history", _PATH, path.iloc[::-1], f"date {_name_column(page)} method {figure}", page_size=5),
     ]
-    return Card(t("历史走势", "History"), blocks, half=True)
+    title = t("历史走势", "History") + f" · {tenors.get(tenor.value, '')}"
+    if less.value:
+        title += t(f" · 对{bases[less.value]}的利差", f" · spread over {bases[less.value]}")
+    return Card(title, blocks, half=True)
 
 
 def _path(page: PortalRequest, selection: _Selection, tenor_years: float, base_code: str) -> pd.DataFrame:
@@ -156,7 +174,7 @@ def _path(page: PortalRequest, selection: _Selection, tenor_years: float, base_c
     year = year[(year["tenor_years"] - tenor_years).abs() < 1e-4]
     base = where(year, curve_code=base_code)[["date", "method", "rate_pct"]].rename(columns={"rate_pct": "base"})
     path = where(year, curve_code=[code for code in selection.codes if code != base_code]).merge(base, "left")
-    return path.assign(spread_bp=100 * (path["rate_pct"] - path["base"]))
+    return path.assign(base_curve=base_code or None, spread_bp=100 * (path["rate_pct"] - path["base"]))
 
 
 def _fits_card(page: PortalRequest, codes: list[str]) -> Card:

@@ -1,5 +1,6 @@
 """The indices, and each one's page."""
 
+from dataclasses import replace
 from urllib.parse import quote
 
 import pandas as pd
@@ -8,14 +9,20 @@ from fastapi import APIRouter, HTTPException, Response
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.indices.sheets import methodology_sheet
 from valuation_core.publishing.cached_catalogue import YEAR
+from valuation_core.publishing.holders import bond_names
 from valuation_core.schema import indices
-from valuation_core.schema.columns import Table
+from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.feeds import BOND_NAME
 from valuation_core.schema.indices import CARBON_INDEX, INDICES
 from valuation_core.web.blocks import Card, Chart, Facts, Field, Form, Sheet, Tile, Tiles, line
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
 
 router = APIRouter()
 
+_CONSTITUENTS = replace(
+    indices.CONSTITUENTS,
+    columns=(*indices.CONSTITUENTS.columns, BOND_NAME, Column("weight_pct", "number", "权重(%)", "Sums to 100")),
+)
 _STATISTICS = (
     "constituent_count market_value average_yield_pct average_modified_duration average_convexity "
     "average_bpv average_term_years index_status note"
@@ -77,17 +84,20 @@ def one_index(page: ThisRequest, code: str) -> Response:
     if today.empty:
         raise HTTPException(404, t(f"当日没有指数 {code}。", f"There is no index {code} on that day."))
     year = page.history(INDICES, index_code=code)
-    weights = "bond_code weight clean_price dirty_price price_source"
     return page.show(
         today["index_name"].iloc[0],
         _tiles(page, today, where(year, index_type="total_return")),
         _levels_card(page, year),
         _returns_card(page, code),
         Card(t("统计指标", "Statistics"), [page.facts(INDICES, today.iloc[0], _STATISTICS)]),
-        _bonds_card(page, code, indices.CONSTITUENTS, "Constituents", weights, order="weight"),
-        _bonds_card(page, code, indices.CONSTITUENT_CHANGES, "The day's changes", "bond_code change reason"),
+        _constituents_card(page, code),
+        _bonds_card(page, code, indices.CONSTITUENT_CHANGES, "The day's changes", "bond_code bond_name change reason"),
         _bonds_card(
-            page, code, indices.REBALANCE_PREVIEW, "The next rebalance", "rebalance_date bond_code change reason"
+            page,
+            code,
+            indices.REBALANCE_PREVIEW,
+            "The next rebalance",
+            "rebalance_date bond_code bond_name change reason",
         ),
         *_methodology_cards(page, code),
         subtitle=code,
@@ -133,19 +143,28 @@ def _returns_card(page: PortalRequest, code: str) -> Card:
     return Card(title, [page.locked(table) or Chart(bars, "", "%"), sheet], half=True)
 
 
-def _bonds_card(
-    page: PortalRequest, code: str, table: Table, english: str, shown: str, order: str | None = None
-) -> Card:
-    """An index's rows of a product about its bonds. One that has an ``order`` is long, and takes the page's width."""
+def _constituents_card(page: PortalRequest, code: str) -> Card:
+    title = page.t(indices.CONSTITUENTS.chinese, "Constituents")
+    if not page.may(indices.CONSTITUENTS):
+        return Card(title, [page.locked(indices.CONSTITUENTS)])
+    rows = _with_bond_names(page, page.rows(indices.CONSTITUENTS, index_code=code))
+    rows = rows.assign(weight_pct=100 * rows["weight"]).sort_values("weight", ascending=False, kind="stable")
+    shown = "bond_code bond_name weight_pct clean_price dirty_price price_source"
+    return Card(title, [Sheet("constituents", _CONSTITUENTS, rows, shown, {"bond_code": page.to_bond}, page_size=50)])
+
+
+def _bonds_card(page: PortalRequest, code: str, table: Table, english: str, shown: str) -> Card:
+    """An index's rows of a product about its bonds."""
     title = page.t(table.chinese, english)
-    locked = page.locked(table)
-    if locked:
-        return Card(title, [locked])
-    rows = page.rows(table, index_code=code)
-    if order:
-        rows = rows.sort_values(order, ascending=False, kind="stable")
-    sheet = Sheet(table.name, table, rows, shown, {"bond_code": page.to_bond}, page_size=10)
-    return Card(title, [sheet], half=order is None)
+    if not page.may(table):
+        return Card(title, [page.locked(table)])
+    rows = _with_bond_names(page, page.rows(table, index_code=code))
+    named = replace(table, columns=(*table.columns, BOND_NAME))
+    return Card(title, [Sheet(table.name, named, rows, shown, {"bond_code": page.to_bond})], half=True)
+
+
+def _with_bond_names(page: PortalRequest, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(bond_name=bond_names(page.catalogue, page.manifest, rows["bond_code"]))
 
 
 def _methodology_cards(page: PortalRequest, code: str) -> list[Card]:
@@ -153,4 +172,7 @@ def _methodology_cards(page: PortalRequest, code: str) -> list[Card]:
     definition = next(index for index in methodology.indices if index.code == code)
     sheet = methodology_sheet(definition, methodology.settings.indices)
     prefix = page.t("编制方案 · ", "Methodology · ")
-    return [Card(prefix + heading, [Facts(items)], half=True) for heading, items in sheet.items()]
+    return [
+        Card(prefix + page.say(heading), [Facts([(page.say(item), page.say(text)) for item, text in items])], half=True)
+        for heading, items in sheet.items()
+    ]

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
+from valuation_core.analysis.bonds.evidence import prices_of
 from valuation_core.analysis.market import sectors
 from valuation_core.analysis.market.sectors import ISSUERS
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.credit import ISSUER_SPREADS, RATING_CHANGES, RATINGS
-from valuation_core.schema.products import CURVES, VALUATIONS
+from valuation_core.schema.products import CURVES, PRICES, VALUATIONS
 from valuation_core.web.blocks import Block, Card, Chart, Form, Sheet, Text, Tile, Tiles, band, dots, line
 from valuation_core.web.portal.histories import ISSUER_HISTORY
 from valuation_core.web.portal.lookups import FOUND, in_full, searchable
+from valuation_core.web.portal.pages.bond_evidence import hidden_trades, trades_sheet
 from valuation_core.web.portal.pages.credit import CHANGE_COLUMNS, ISSUER_COLUMNS, rating_changes_sheet, visible_issuers
 from valuation_core.web.portal.pages.curves import curve_names
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
@@ -50,6 +52,7 @@ def issuer(page: ThisRequest, name: str) -> Response:
     spread = spreads.iloc[0] if len(spreads) else None
     form = Form([currency, page.select(VALUATIONS, "method")], t("查看", "Show"))
     chart = _curve(page, where(bonds, currency=currency.value), spread)
+    sector = None if spread is None else page.choices(ISSUERS, "sector").get(spread["sector"])
     return page.show(
         name,
         None if spread is None else _headline(page, spread),
@@ -57,8 +60,9 @@ def issuer(page: ThisRequest, name: str) -> Response:
         _spread_history(page, spread),
         _ratings(page, name),
         Card(t("债券", "Bonds"), [Sheet("valuations", FOUND, bonds, _BONDS, {"bond_code": page.to_bond})]),
+        _trades(page, bonds["bond_code"]),
         None if spread is None else _peers(page, issuers, spread),
-        subtitle="" if spread is None else page.choices(ISSUERS, "sector").get(spread["sector"], ""),
+        subtitle=" · ".join(filter(None, [sector, page.choices(VALUATIONS, "method")[page.method]])),
     )
 
 
@@ -73,7 +77,7 @@ def _headline(page: PortalRequest, spread: pd.Series) -> Tiles:
             " bp",
         ),
         Tile(t("90% 区间", "90% band"), f"±{spread['uncertainty_bp']:.1f} bp"),
-        Tile(page.heading(ISSUERS, "bond_count"), f"{spread['bond_count']:,}"),
+        Tile(page.heading(ISSUERS, "valued_bonds"), f"{spread['valued_bonds']:,}"),
     ]
     if pd.notna(spread["implied_rating"]):
         tiles.append(Tile(page.heading(ISSUERS, "implied_rating"), spread["implied_rating"]))
@@ -153,6 +157,13 @@ def _ratings(page: PortalRequest, name: str) -> Card:
         none = Text(t("近一年隐含评级无调整。", "No implied rating has changed within a year."), "quiet")
         blocks.append(rating_changes_sheet(page, changes, CHANGE_COLUMNS) if len(changes) else none)
     return Card(t("评级", "Ratings"), blocks, half=True)
+
+
+def _trades(page: PortalRequest, codes: pd.Series) -> Card:
+    title = page.t(f"近 {_TRADE_DAYS} 日成交与报价", f"Trades and quotes of {_TRADE_DAYS} days")
+    if not page.may(PRICES):
+        return Card(title, [hidden_trades(page)])
+    return Card(title, [trades_sheet(page, prices_of(page.catalogue, page.manifest, codes), page_size=25)])
 
 
 def _peers(page: PortalRequest, issuers: pd.DataFrame, spread: pd.Series) -> Card:

@@ -14,6 +14,7 @@ from valuation_core.publishing.delivery import subscriptions
 from valuation_core.publishing.extracts import FORMATS, MEDIA_TYPES, Extract, extract
 from valuation_core.publishing.holders import NOT_VALUED, OwnBonds, find_bonds
 from valuation_core.publishing.layouts import BOOKING, FULL, Layout, layout_names, load_layout
+from valuation_core.runtime.messages import message
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
 from valuation_core.web.forms import refill
@@ -41,7 +42,7 @@ def signed_in(page: PortalRequest) -> str:
 def kept_codes(page: PortalRequest, name: str) -> Sequence[str] | None:
     """Of one of the caller's `KEPT_LISTS`. None for a subscription to the whole market."""
     if name not in KEPT_LISTS:
-        raise InputError(f"bonds must be one of {', '.join(KEPT_LISTS)}")
+        raise InputError(message("bonds must be one of {listed}", listed=", ".join(KEPT_LISTS)))
     engine = page.installation.database
     institution = signed_in(page)
     if name == "watchlist":
@@ -76,7 +77,7 @@ def chosen_layout(page: PortalRequest, name: str) -> Layout | None:
     """A fault in one of the installation's own files is not the caller's, and its text names a path."""
     own_dir = page.installation.config.include_dir
     if name not in layout_names(own_dir):
-        raise InputError(f"layout must be one of {', '.join(layout_names(own_dir))}")
+        raise InputError(message("layout must be one of {listed}", listed=", ".join(layout_names(own_dir))))
     try:
         return load_layout(name, own_dir)
     except InputError as error:

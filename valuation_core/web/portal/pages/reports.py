@@ -10,6 +10,7 @@ from valuation_core.analysis.exports import run_row
 from valuation_core.analysis.market.periodicals import PERIODICALS, REVIEW
 from valuation_core.errors import InputError
 from valuation_core.operations.periodicals import span_of
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, indices, products
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRODUCTS, RUNS
@@ -108,18 +109,20 @@ def periodical(page: ThisRequest, kind: Literal["commentary", "quality"], period
     page.need(*_SOURCES[kind])
     first, last = span_of(period)
     if (last - first).days > 31:
-        raise InputError("give a day or a month")
+        raise InputError(message("give a day or a month"))
     manifests = list(
         filter(None, (page.catalogue.latest(day) for day in page.catalogue.days() if first <= day <= last))
     )
     if not manifests:
         raise HTTPException(404, page.t("该期间无已发布的数据。", "Nothing is published for that period."))
 
+    language = page.t("zh", "en")
+
     def make() -> tuple[bytes, pd.DataFrame]:
         limit_rate(page.request, "new reports", "20/minute")
-        return PERIODICALS[kind](page.installation.catalogue, manifests, period)
+        return PERIODICALS[kind](page.installation.catalogue, manifests, period, [language])
 
-    html, figures = page.catalogue.derived((kind, period, *(day.digest for day in manifests)), make)
+    html, figures = page.catalogue.derived((kind, period, language, *(day.digest for day in manifests)), make)
     if kind == "quality" and page.get("download"):
         return page.show("", Sheet("review", REVIEW, figures))
     return HTMLResponse(html)

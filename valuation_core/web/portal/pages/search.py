@@ -13,6 +13,7 @@ from valuation_core.publishing.codes import UNKNOWN
 from valuation_core.publishing.delivery.subscriptions import watchlist_of
 from valuation_core.publishing.holders import NOT_VALUED, REQUESTED_CODE, OwnBonds, match_bonds
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import UNVALUED, VALUATIONS
 from valuation_core.storage.database import exclusively, watchlists
@@ -31,7 +32,11 @@ _SHOWN = (
 )
 _LONGEST_WATCHLIST = 2000
 _LONGEST_CODE = 64
-_TOO_LONG = f"a watchlist holds up to {_LONGEST_WATCHLIST:,} codes, of up to {_LONGEST_CODE} characters"
+_TOO_LONG = message(
+    "a watchlist holds up to {longest_watchlist:,} codes, of up to {longest_code} characters",
+    longest_watchlist=_LONGEST_WATCHLIST,
+    longest_code=_LONGEST_CODE,
+)
 _MOST_WORDS = 8
 _LIST_PAGE_ROWS = 200
 _CODE = re.compile(r"\S*\d\S*")
@@ -177,7 +182,7 @@ def _list_cards(page: PortalRequest, codes: list[str], bonds: OwnBonds) -> list[
     valued = searchable(page.catalogue, page.manifest, page.method)
     valued = valued[among(valued["bond_code"], matches["bond_code"])].drop_duplicates("bond_code")
     rows = rows_for(in_full(page.catalogue, page.manifest, valued, page.reader), matches["bond_code"])
-    reasons = matches["reason"].fillna(f"it has no valuation by the method {page.method}")
+    reasons = matches["reason"].fillna(message("it has no valuation by the method {method}", method=page.method))
     rows = rows.assign(
         date=pd.Timestamp(page.manifest.date),
         bond_code=matches["bond_code"],
