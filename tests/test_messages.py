@@ -1,5 +1,6 @@
 import pickle
 import re
+import sys
 
 import pytest
 from babel.messages.extract import extract_from_dir
@@ -7,9 +8,12 @@ from babel.messages.extract import extract_from_dir
 from valuation_core.errors import InputError
 from valuation_core.runtime.messages import catalogue, gaps_of, in_language, joined, message
 from valuation_core.runtime.resources import resource_dir
+from valuation_core.schema.columns import Table
+from valuation_core.schema.products import PRODUCTS
 
 SOURCE = resource_dir("include").parent / "valuation_core"
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
+UPLOADED = ("bonds", "holdings", "transactions", "vendor_valuations")
 
 
 @pytest.fixture(scope="module")
@@ -42,3 +46,20 @@ def test_a_message_is_its_english_and_keeps_its_code_through_an_error_and_a_pick
 
 def test_a_value_is_formatted_once_and_braces_in_it_stay():
     assert message("{count:,} of {name!r}", count=1200, name="{0}") == "1,200 of '{0}'"
+
+
+def test_no_page_offers_a_flag_as_the_cure(codes):
+    for code in filter(FLAG.search, codes):
+        assert not FLAG.search(catalogue("zh")[code]), code
+        assert not FLAG.search(catalogue("en").get(code, code)), code
+
+
+def test_every_column_that_a_page_can_show_has_its_meaning_in_chinese():
+    import valuation_core.web.console.app
+    import valuation_core.web.portal.app  # noqa: F401
+
+    pages = [module for name, module in sys.modules.items() if name.startswith("valuation_core.web.")]
+    tables = [table for module in pages for table in vars(module).values() if isinstance(table, Table)]
+    shown = [table for table in [*PRODUCTS.values(), *tables] if table.name not in UPLOADED]
+    meanings = {column.meaning for table in shown for column in table.columns if not table.meaning.startswith("Input")}
+    assert meanings - {""} - catalogue("zh").keys() == set()
