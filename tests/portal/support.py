@@ -6,6 +6,8 @@ from io import BytesIO
 import pandas as pd
 from fastapi.testclient import TestClient
 
+from valuation_core import load_product
+
 DAYS = [date(2024, 8, day) for day in (28, 29, 30)]
 HOSTILE = "=1+1<img src=x onerror=alert(1)>'\"&"
 
@@ -42,3 +44,9 @@ def table(answer):
 
 def main_of(answer):
     return unescape(answer.text.partition("<main>")[2].partition("</main>")[0])
+
+
+def recommended(desk):
+    """The last day's rows, of a desk that has no command to export them."""
+    rows = load_product(desk.home, "valuations", DAYS[-1])
+    return rows.query("method == 'shch' and recommended").set_index("bond_code")

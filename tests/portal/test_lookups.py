@@ -5,7 +5,8 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.portal.support import DAYS, Browser, main_of, table
+from tests import support
+from tests.portal.support import DAYS, Browser, main_of, recommended, table
 from valuation_core import load_product
 from valuation_core.publishing.holders import match_bonds
 from valuation_core.web.portal.app import create_portal
@@ -21,7 +22,7 @@ def visitor(simulated):
 
 @pytest.fixture(scope="module")
 def ours(simulated):
-    return simulated.recommended(DAY)
+    return recommended(simulated)
 
 
 def test_a_pasted_list_keeps_its_order_and_every_code_whatever_the_filters(visitor, ours):
@@ -34,8 +35,13 @@ def test_a_pasted_list_keeps_its_order_and_every_code_whatever_the_filters(visit
     assert "With a valuation: 4. Without: 1. Filters do not apply" in visitor.get("/bonds", params=query).text
 
 
-def test_a_bond_that_the_feed_has_dropped_since_its_maturity_is_repaid(started):
-    catalogue = started.installation.catalogue
+def test_a_bond_that_the_feed_has_dropped_since_its_maturity_is_repaid(desk):
+    (first, second) = support.DAYS[:2]
+    desk.feed(first, [*support.market_bonds(), support.bond("GONE1", value_date="2023-03-05", maturity_date=second)])
+    desk.feed(second)
+    desk.run(first)
+    desk.run(second)
+    catalogue = desk.installation.catalogue
     last = catalogue.latest(catalogue.last_day())
     matches = match_bonds(catalogue, last, ["gone1", "never1"])
     assert matches["cause"].tolist() == ["not_outstanding", "unknown"]
@@ -74,7 +80,7 @@ def test_an_issuer_s_count_is_that_of_its_list(visitor):
 
 def test_the_calculator_names_the_end_of_a_yield_and_prices_a_floater(visitor, ours):
     row = ours.query("likely_basis == 'exercise' and model == 'tree'").iloc[0]
-    assert f"likelier end: exercise, on {row['end_date']}" in visitor.get(f"/calculator?code={row.name}").text
+    assert f"likelier end: exercise, on {row['end_date']:%Y-%m-%d}" in visitor.get(f"/calculator?code={row.name}").text
     floater = (
         "/calculator?coupon_type=floating&coupon_pct=2.5&frequency=1&value_date=2024-01-15&maturity_date=2027-01-15"
         "&benchmark=LPR1Y&benchmark_pct=3&margin_bp=-50&on=2025-01-14&own_level=yield_pct&own_value=2.5"

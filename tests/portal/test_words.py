@@ -3,7 +3,7 @@ from html import unescape
 
 import pytest
 
-from tests.portal.support import DAYS, HOSTILE, Browser
+from tests.portal.support import DAYS, HOSTILE, Browser, recommended
 from tests.portal.test_access import pages, treasury
 from valuation_core import load_product
 from valuation_core.runtime.messages import in_language
@@ -61,7 +61,7 @@ def test_a_chinese_page_has_chinese_reasons_and_its_download_the_stored_ones(mar
 
 def test_no_chinese_page_has_an_english_sentence_or_a_raw_code(simulated):
     chinese = Browser(create_portal(simulated.installation), **{"accept-language": "zh"})
-    code = simulated.recommended(DAYS[-1]).query("model == 'tree'").index[0]
+    code = recommended(simulated).query("model == 'tree'").index[0]
     indices = [f"/indices/{index}" for index in ("SCH00510", "composite")]
     found = set()
     for path in [*pages(code), *indices]:
@@ -71,3 +71,9 @@ def test_no_chinese_page_has_an_english_sentence_or_a_raw_code(simulated):
             shown = " ".join([re.sub("<[^>]+>", "|", text), *re.findall(r' title="(.*?)"', text)])
             found |= {(path, words) for words in ENGLISH.findall(unescape(shown).replace(HOSTILE, ""))}
     assert found == set()
+
+
+def test_the_findings_of_a_day_have_their_chinese(simulated):
+    findings = [finding["message"] for day in DAYS for finding in simulated.report(day)["findings"]]
+    assert len(findings) > 5
+    assert [text for text in findings if re.search("(?:[a-z]+ ){2}[a-z]+", in_language(text, "zh"))] == []

@@ -19,6 +19,7 @@ from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
 from valuation_core.feeds.repeats import without_repeated_trades
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
 
@@ -189,10 +190,16 @@ def _collect(inbox: Inbox, table: Table, day: date) -> Collected:
         first, *others = (_read(inbox, name, content, table, str(day)) for name, content in files.items())
         if all(_agree(first, other, table) for other in others):
             return first
-        fault = f"{' and '.join(files)} could each be the {table.name} feed, and they differ; keep one"
+        fault = message(
+            "{listed} could each be the {name} feed, and they differ; keep one",
+            listed=" and ".join(files),
+            name=table.name,
+        )
         return Collected(_no_cells(table), files, fault)
-    fault = (
-        f"the {table.name} feed is missing: there is no {day}/{table.name}.csv and no {table.name}.csv, in any format"
+    fault = message(
+        "the {name} feed is missing: there is no {day}/{name}.csv and no {name}.csv, in any format",
+        name=table.name,
+        day=day,
     )
     return Collected(_no_cells(table), fault=fault)
 

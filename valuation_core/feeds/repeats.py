@@ -6,6 +6,7 @@ import pandas as pd
 from valuation_core.conventions.vocabulary import PRICE_SOURCES, TRADE_SOURCES
 from valuation_core.feeds.values import parse_column
 from valuation_core.feeds.wording import counted
+from valuation_core.runtime.messages import message
 from valuation_core.schema.feeds import PRICES
 
 _BOOKING_SECONDS = 15 * 60  # within which a trade that a broker arranged is booked
@@ -31,7 +32,9 @@ def without_repeated_trades(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[str
         seen[own["place"]] = True
     if not repeated.any():
         return cells, []
-    return cells[~repeated], [f"counted once, although several origins report them: {counted(repeated.sum(), 'trade')}"]
+    return cells[~repeated], [
+        message("counted once, although several origins report them: {count}", count=counted(repeated.sum(), "trade"))
+    ]
 
 
 def _trades(cells: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from valuation_core.feeds.inbox import Collected, Inbox, collect_bonds, collect_
 from valuation_core.pipeline.quality import feed_files
 from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS, FeedRequest
+from valuation_core.runtime.messages import message
 from valuation_core.runtime.threads import both
 
 Feeds = dict[str, Collected]
@@ -75,5 +76,11 @@ def _doubts(name: str, feed: Collected, day: date, today: date | None) -> list[F
     if name == "prices" or (optional and optional.is_daily):
         doubts += feed_files.future_dates(name, feed, day, today)
     if name == "prices" and today and day > today:
-        doubts.append(Finding("hold", "future_date", f"{day} has not come yet: it is {today} in Shanghai"))
+        doubts.append(
+            Finding(
+                "hold",
+                "future_date",
+                message("{day} has not come yet: it is {today} in Shanghai", day=day, today=today),
+            )
+        )
     return doubts

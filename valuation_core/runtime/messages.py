@@ -8,7 +8,8 @@ The result is that English text, so files, logs and commands need do nothing. A 
 ``include/messages/zh.po`` has the Chinese of every code. ``en.po`` rewords those that name a command's flag.
 
 A published table keeps only the text of a message. Its code and values are then read back from that text, by the
-catalogue's own English. There a numbered gap, such as ``{0}``, stands for a single word, figure or quotation.
+catalogue's own English. There a gap with a number or a format, such as ``{0}`` or ``{count:,}``, stands for a
+single word, figure or quotation.
 """
 
 import re
@@ -150,12 +151,12 @@ def _patterns() -> list[tuple[str, re.Pattern[str]]]:
         gaps = gaps_of(code)
         is_telling = len(re.findall("[a-z]{2,}", words)) > 1 or re.search("[a-z].*:", words) or "0" in gaps
         if gaps and is_telling:
-            pattern = "".join(re.escape(piece[0]) + _gap_pattern(piece[1]) for piece in pieces)
+            pattern = "".join(re.escape(piece[0]) + _gap_pattern(piece[1], piece[2]) for piece in pieces)
             patterns.append((-len(words), code, re.compile(pattern)))
     return [(code, pattern) for _, code, pattern in sorted(patterns)]
 
 
-def _gap_pattern(name: str | None) -> str:
+def _gap_pattern(name: str | None, spec: str | None) -> str:
     if name is None:
         return ""
-    return _ONE_WORD if name.isdigit() else _ANY_TEXT
+    return _ONE_WORD if name.isdigit() or spec else _ANY_TEXT

@@ -142,6 +142,9 @@ class Page:
         """A reason or an error of ours, which is written in English, in the page's language."""
         return in_language(reason, "zh") if self.chinese else reason
 
+    def say_all(self, reasons: Iterable[str]) -> str:
+        return self.t("；", "; ").join(map(self.say, reasons))
+
     def heading(self, table: Table, name: str) -> str:
         return words.heading(table[name], self.chinese)
 

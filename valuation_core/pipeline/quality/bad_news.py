@@ -8,6 +8,7 @@ from valuation_core.conventions.vocabulary import AGENCY_RANKS, TRADE_SOURCES
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.runtime.frames import among, numbers_for, rows_for
+from valuation_core.runtime.messages import message
 
 _DATES_OF_NEWS = ("credit_event_date", "extension_date", "default_date")
 
@@ -31,8 +32,10 @@ def gains_on_bad_news(evidence: Evidence, moves: pd.DataFrame) -> Iterator[Findi
     if len(unexplained):
         unexplained = unexplained.sort_values("price_move", ascending=False)
         sizes = unexplained["bond_code"] + unexplained["price_move"].map(" {:+.2f}".format)
-        message = f"these prices rose on bad news of their issuers, with no trade behind them: {first_few(sizes)}"
-        yield Finding("hold", "bad_news", message)
+        text = message(
+            "these prices rose on bad news of their issuers, with no trade behind them: {sizes}", sizes=first_few(sizes)
+        )
+        yield Finding("hold", "bad_news", text)
 
 
 def _codes_with_bad_news(changes: pd.DataFrame) -> pd.Series:

@@ -8,6 +8,7 @@ import pandas as pd
 from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.pipeline.quality.findings import Finding, Severity, first_few, too_many
 from valuation_core.runtime.frames import rows_for
+from valuation_core.runtime.messages import message
 
 _LARGEST_DISCOUNT_PCT = 10  # below parity, where converting and selling the shares would be a sure gain
 _ENOUGH = 10  # shares: fewer may all stand still by chance
@@ -25,11 +26,15 @@ def convertible_findings(
     if day.weekday() < 5:
         yield from _share_prices(bonds, before, day, limits)
         if lost_terms:
-            yield Finding("hold", "feed", "conversion_terms was there yesterday, and is missing today")
+            yield Finding("hold", "feed", message("conversion_terms was there yesterday, and is missing today"))
     lacking = bonds["bond_code"][bonds["parity"].isna()]
     if len(lacking):
-        message = f"{len(lacking):,} convertibles have no share price or no conversion price: {first_few(lacking)}"
-        yield Finding("warning", "convertibles", message)
+        text = message(
+            "{count:,} convertibles have no share price or no conversion price: {lacking}",
+            count=len(lacking),
+            lacking=first_few(lacking),
+        )
+        yield Finding("warning", "convertibles", text)
 
 
 def _splits(bonds: pd.DataFrame, before: pd.DataFrame) -> Iterator[Finding]:
@@ -42,12 +47,16 @@ def _splits(bonds: pd.DataFrame, before: pd.DataFrame) -> Iterator[Finding]:
         told = bonds["bond_code"][missed] + " (share " + change("share_price")
         told += ", conversion price " + change("conversion_price") + ")"
         yield Finding(
-            "hold", "missed_split", f"a share price or conversion price has missed a split: {first_few(told)}"
+            "hold",
+            "missed_split",
+            message("a share price or conversion price has missed a split: {told}", told=first_few(told)),
         )
     waiting = bonds["bond_code"][(bonds["split_factor"] != 1) & ~missed]
     if len(waiting):
-        message = f"the parity still leaves out a jump that looks like a missed split: {first_few(waiting)}"
-        yield Finding("warning", "missed_split", message)
+        text = message(
+            "the parity still leaves out a jump that looks like a missed split: {waiting}", waiting=first_few(waiting)
+        )
+        yield Finding("warning", "missed_split", text)
 
 
 def _closes(bonds: pd.DataFrame, day: date, limits: GateSettings) -> Iterator[Finding]:
@@ -55,15 +64,20 @@ def _closes(bonds: pd.DataFrame, day: date, limits: GateSettings) -> Iterator[Fi
     if len(refused):
         is_grave = too_many(len(refused), len(bonds), limits.max_bad_rows_pct, limits.tolerated_bad_rows)
         severity: Severity = "hold" if is_grave else "warning"
-        message = f"{len(refused):,} closes are beyond the daily limit, and were not used: {first_few(refused)}"
-        yield Finding(severity, "convertibles", message)
+        text = message(
+            "{count:,} closes are beyond the daily limit, and were not used: {refused}",
+            count=len(refused),
+            refused=first_few(refused),
+        )
+        yield Finding(severity, "convertibles", text)
     converts = bonds["conversion_from"] <= pd.Timestamp(day)
     cheap = bonds["bond_code"][converts & bonds["close"].notna() & (bonds["premium_pct"] < -_LARGEST_DISCOUNT_PCT)]
     if len(cheap):
-        message = (
-            f"these closed far below parity, so a share price or conversion price may be wrong: {first_few(cheap)}"
+        text = message(
+            "these closed far below parity, so a share price or conversion price may be wrong: {cheap}",
+            cheap=first_few(cheap),
         )
-        yield Finding("warning", "convertibles", message)
+        yield Finding("warning", "convertibles", text)
 
 
 def _share_prices(bonds: pd.DataFrame, before: pd.DataFrame, day: date, limits: GateSettings) -> Iterator[Finding]:
@@ -72,8 +86,19 @@ def _share_prices(bonds: pd.DataFrame, before: pd.DataFrame, day: date, limits: 
     stale = int((known & ~fresh).sum())
     tolerated = limits.tolerated_bad_rows if fresh.any() or bonds["close"].isna().all() else 0
     if too_many(stale, int(known.sum()), 100 - limits.min_price_rows_pct, tolerated):
-        message = f"share_prices has no close of {day} for the shares of {stale:,} of {known.sum():,} convertibles"
-        yield Finding("hold", "feed", message)
+        text = message(
+            "share_prices has no close of {day} for the shares of {stale:,} of {count:,} convertibles",
+            day=day,
+            stale=stale,
+            count=known.sum(),
+        )
+        yield Finding("hold", "feed", text)
     repeated = int((fresh & (bonds["share_price"] == before["share_price"])).sum())
     if too_many(repeated, int(fresh.sum()), _REPEATED_PCT, _ENOUGH):
-        yield Finding("hold", "repeated_prices", f"{repeated:,} of {fresh.sum():,} share prices are yesterday's again")
+        yield Finding(
+            "hold",
+            "repeated_prices",
+            message(
+                "{repeated:,} of {count:,} share prices are yesterday's again", repeated=repeated, count=fresh.sum()
+            ),
+        )

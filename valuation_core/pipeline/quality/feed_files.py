@@ -6,6 +6,7 @@ from datetime import date
 
 from valuation_core.feeds.inbox import Collected
 from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.runtime.messages import message
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _LINE_ENDS = (b"\n", b"\r", b"\n\0", b"\x1a")  # the last two end UTF-16 and DOS files
@@ -23,7 +24,13 @@ def cut_in_a_row(name: str, feed: Collected) -> Iterator[Finding]:
         own = feed.cells[["row", "fault"]][feed.cells["file"] == file]
         is_last_row = len(own) > 0 and own["row"].iloc[-1] > content.count(b"\n")
         if is_last_row and (own["fault"].iloc[-1] or _ends_in_a_cut_number(content[-_TAIL_BYTES:])):
-            yield Finding("hold", "short_file", f"{name}: {file} ends in the middle of row {own['row'].iloc[-1]}")
+            yield Finding(
+                "hold",
+                "short_file",
+                message(
+                    "{name}: {file} ends in the middle of row {row}", name=name, file=file, row=own["row"].iloc[-1]
+                ),
+            )
 
 
 def _ends_in_a_cut_number(text: bytes) -> bool:
@@ -50,5 +57,11 @@ def future_dates(name: str, feed: Collected, day: date, today: date | None) -> I
         return
     is_days_own = any(file.startswith(f"{day}/{name}.") for file in map(str.lower, feed.files))
     if is_days_own or (today and feed.last_date > today):
-        message = f"{name} has {feed.later_rows:,} rows dated after {day}, up to {feed.last_date}, which are not used"
-        yield Finding("hold", "future_date", message)
+        text = message(
+            "{name} has {later_rows:,} rows dated after {day}, up to {last_date}, which are not used",
+            name=name,
+            later_rows=feed.later_rows,
+            day=day,
+            last_date=feed.last_date,
+        )
+        yield Finding("hold", "future_date", text)

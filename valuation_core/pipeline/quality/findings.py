@@ -4,6 +4,8 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from valuation_core.runtime.messages import message
+
 Severity = Literal["block", "hold", "failure", "warning"]
 
 _SHOWN_NAMES = 8
@@ -31,5 +33,5 @@ def first_few(names: pd.Series) -> str:
     distinct = names.unique().tolist()
     shown = ", ".join(distinct[:_SHOWN_NAMES])
     if len(distinct) > _SHOWN_NAMES:
-        return f"{shown} and {len(distinct) - _SHOWN_NAMES} more"
+        return message("{shown} and {count} more", shown=shown, count=len(distinct) - _SHOWN_NAMES)
     return shown

@@ -15,6 +15,7 @@ from valuation_core.pipeline.quality.findings import Finding, too_many
 from valuation_core.pipeline.quality.surprises.resent import day_of, fingerprints, with_samples
 from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 
 _LEVELS = (
     "yield_pct",
@@ -84,8 +85,14 @@ def compare_prices(
         first_day = before.day if before and repeats.any() else _earlier_day(source, marks[source.name], recent)
         if first_day is not None:
             repeats = repeats if repeats.any() else ~repeats
-            message = f"{repeats.sum():,} of {len(repeats):,} prices of {source.name} are those of {first_day} again"
-            findings.append(Finding("hold", "repeated_prices", message))
+            text = message(
+                "{count:,} of {other_count:,} prices of {name} are those of {first_day} again",
+                count=repeats.sum(),
+                other_count=len(repeats),
+                name=source.name,
+                first_day=first_day,
+            )
+            findings.append(Finding("hold", "repeated_prices", text))
             if not _may_stand_still(source):
                 repeated = repeated.append(source.new.index[repeats])
     return Comparison(findings, repeated, with_samples(recent, marks, pd.Timestamp(today.day)))
@@ -105,11 +112,24 @@ def _shortfall(source: _Source, limits: GateSettings) -> Iterator[Finding]:
     before = len(source.old)
     if not count:
         if before >= _ENOUGH:
-            yield Finding("hold", "lost_source", f"prices has no {source.name} rows, against {before:,} yesterday")
+            yield Finding(
+                "hold",
+                "lost_source",
+                message("prices has no {name} rows, against {before:,} yesterday", name=source.name, before=before),
+            )
         return
     # A count varies by its square root by chance alone.
     if count < before * limits.min_price_rows_pct / 100 - 2 * math.sqrt(before):
-        yield Finding("hold", "short_file", f"prices has {count:,} {source.name} rows, against {before:,} yesterday")
+        yield Finding(
+            "hold",
+            "short_file",
+            message(
+                "prices has {count:,} {name} rows, against {before:,} yesterday",
+                count=count,
+                name=source.name,
+                before=before,
+            ),
+        )
         return
     for column in ("time", "bond_code"):
         is_in_order = column == "time" or source.old[column].is_monotonic_increasing
@@ -117,8 +137,13 @@ def _shortfall(source: _Source, limits: GateSettings) -> Iterator[Finding]:
         if is_in_order and pd.notna(end):
             beyond = int((source.old[column] > end).sum())
             if beyond >= max(_PLENTY, _LOST_END_SHARE * before):
-                message = f"the {source.name} rows of prices end at {end}, and yesterday had {beyond:,} after that"
-                yield Finding("hold", "short_file", message)
+                text = message(
+                    "the {name} rows of prices end at {end}, and yesterday had {beyond:,} after that",
+                    name=source.name,
+                    end=end,
+                    beyond=beyond,
+                )
+                yield Finding("hold", "short_file", text)
 
 
 def _lost_columns(source: _Source) -> Iterator[Finding]:
@@ -128,8 +153,13 @@ def _lost_columns(source: _Source) -> Iterator[Finding]:
             continue
         # A column that is about some bonds only is not missed on a day when they have no price.
         if among(source.new["bond_code"], source.old["bond_code"][had]).sum() >= _ENOUGH or had.all():
-            message = f"prices: {column} is empty in every {source.name} row, and yesterday {had.sum():,} had it"
-            yield Finding("hold", "lost_column", message)
+            text = message(
+                "prices: {column} is empty in every {name} row, and yesterday {count:,} had it",
+                column=column,
+                name=source.name,
+                count=had.sum(),
+            )
+            yield Finding("hold", "lost_column", text)
 
 
 def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
@@ -141,11 +171,15 @@ def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
     shifted = abs(math.log(new.median() / usual)) > math.log(limits.unit_change_ratio)
     far_today, far_before = ((np.abs(np.log(amounts / usual)) > math.log(_FAR)).mean() for amounts in (new, old))
     if shifted or (far_today - far_before > _USUAL_SHARE and far_today * len(new) >= _ENOUGH):
-        message = (
-            f"prices: the {source.name} rows' face_amount has a median of {new.median():,.0f}, against {usual:,.0f} "
-            f"yesterday, and {far_today:.0%} of them are out of all proportion to that"
+        text = message(
+            "prices: the {name} rows' face_amount has a median of {median:,.0f}, against {usual:,.0f} "
+            "yesterday, and {far_today:.0%} of them are out of all proportion to that",
+            name=source.name,
+            median=new.median(),
+            usual=usual,
+            far_today=far_today,
         )
-        yield Finding("hold", "changed_unit", message)
+        yield Finding("hold", "changed_unit", text)
 
 
 def _may_stand_still(source: _Source) -> bool:
@@ -167,8 +201,14 @@ def _lost_digits(source: _Source) -> Iterator[Finding]:
         for decimals in range(3 if column.endswith("yield_pct") else 2):
             chance = max(_round_share(old, decimals), _LEAST_ROUND_SHARE)
             if _round_share(new, decimals) == 1 and chance ** len(np.unique(new)) < _UNLIKELY:
-                message = f"prices: {column} has been cut to {decimals} decimals in all {len(new):,} {source.name} rows"
-                yield Finding("hold", "lost_digits", message)
+                text = message(
+                    "prices: {column} has been cut to {decimals} decimals in all {count:,} {name} rows",
+                    column=column,
+                    decimals=decimals,
+                    count=len(new),
+                    name=source.name,
+                )
+                yield Finding("hold", "lost_digits", text)
                 break
 
 
@@ -202,5 +242,10 @@ def _swapped_sides(prices: pd.DataFrame, limits: GateSettings) -> Iterator[Findi
     names = quotes["source"] + (" from " + quotes["origin"]).fillna("")
     for name, crossed in (width < 0).groupby(names):
         if too_many(int(crossed.sum()), len(crossed), limits.max_crossed_quotes_pct, limits.tolerated_bad_rows):
-            message = f"{crossed.sum():,} of {len(crossed):,} {name} rows have their bid and ask the wrong way round"
-            yield Finding("hold", "swapped_sides", message)
+            text = message(
+                "{count:,} of {other_count:,} {name} rows have their bid and ask the wrong way round",
+                count=crossed.sum(),
+                other_count=len(crossed),
+                name=name,
+            )
+            yield Finding("hold", "swapped_sides", text)

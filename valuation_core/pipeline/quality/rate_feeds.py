@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.pipeline.methodology import Methodology
+from valuation_core.runtime.messages import message
 
 _USUAL_STEP_PCT = 0.05  # the LPR moves in multiples of it
 _CONFIRMING_DAYS = 2  # a change that has been refused so often, and still stands, was only unforeseen
@@ -18,13 +19,22 @@ def stale_fixings(today: pd.DataFrame, past: pd.DataFrame, previous_day: date, s
     before = past[past["fixing_date"] == pd.Timestamp(previous_day)].set_index("benchmark")["rate_pct"]
     missing = before.index.difference(rates.index)
     if len(missing):
-        yield f"fixings is stale: it had {', '.join(missing)} for {previous_day}, and has none for the day"
+        yield message(
+            "fixings is stale: it had {listed} for {previous_day}, and has none for the day",
+            listed=", ".join(missing),
+            previous_day=previous_day,
+        )
     both = before.index.intersection(rates.index)
     for benchmark in both[rates[both] == before[both]]:
         record = past["rate_pct"][past["benchmark"] == benchmark]
         days = int((record[::-1] == rates[benchmark]).cummin().sum())
         if days >= stale_days:
-            yield f"fixings is stale: {benchmark} has stood at {rates[benchmark]:g} for {days} days"
+            yield message(
+                "fixings is stale: {benchmark} has stood at {rates:g} for {days} days",
+                benchmark=benchmark,
+                rates=rates[benchmark],
+                days=days,
+            )
 
 
 def unannounced_changes(
@@ -47,9 +57,15 @@ def unannounced_changes(
         is_recent = refused["fixing_date"] >= pd.Timestamp(calendar.shift(day.date(), -_CONFIRMING_DAYS))
         repeats = (is_recent & (refused["benchmark"] == code) & (refused["rate_pct"] == rate_pct)).sum()
         if step_pct > limit_pct:
-            faults[label] = ("rate_pct", f"is too far from the standing {last[code]:g} to be one step")
+            faults[label] = (
+                "rate_pct",
+                message("is too far from the standing {last:g} to be one step", last=last[code]),
+            )
         elif not is_due and repeats < _CONFIRMING_DAYS:
-            faults[label] = ("rate_pct", f"is not the standing {last[code]:g}, although no announcement is due")
+            faults[label] = (
+                "rate_pct",
+                message("is not the standing {last:g}, although no announcement is due", last=last[code]),
+            )
     return faults
 
 

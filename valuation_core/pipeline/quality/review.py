@@ -9,6 +9,7 @@ from valuation_core.conventions.models import Model
 from valuation_core.pipeline.quality.day_evidence import SHORTEST_TESTED_YEARS, Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
 from valuation_core.runtime.frames import among, first_of, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.governance import REVIEW
 
 NEW_DAYS = 10  # calendar days after its value date, in which a bond should still be near its issue price
@@ -91,11 +92,22 @@ def review_findings(evidence: Evidence, moves: pd.DataFrame, review: pd.DataFram
     count = int((review["doubt"] == "price_move").sum())
     total = int(moves["price_move"].count())
     if too_many(count, total, limits.max_large_moves_pct, limits.tolerated_bad_rows):
-        message = f"{count:,} of {total:,} prices moved more than {limits.large_price_move:g} beyond their curve's move"
-        yield Finding("hold", "price_move", message)
+        text = message(
+            "{count:,} of {total:,} prices moved more than {large_price_move:g} beyond their curve's move",
+            count=count,
+            total=total,
+            large_price_move=limits.large_price_move,
+        )
+        yield Finding("hold", "price_move", text)
     if len(review):
         yield Finding(
-            "warning", "review", f"{len(review):,} bonds are on the review list: {first_few(review['bond_code'])}"
+            "warning",
+            "review",
+            message(
+                "{count:,} bonds are on the review list: {bond_code}",
+                count=len(review),
+                bond_code=first_few(review["bond_code"]),
+            ),
         )
 
 
@@ -126,7 +138,7 @@ def _effects_of_terms(changes: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFra
     cases = [changes["term"] == "coupon_pct", changes["term"] == "default_date"]
     at_stake = pd.Series(np.select(cases, estimates, np.nan), changes.index).fillna(_UNKNOWN_EFFECT)
     values = changes["old_value"].fillna("(empty)") + " → " + changes["new_value"].fillna("(empty)")
-    words = (changes["term"] + " " + values).mask(changes["reason"] == "bad_row", "its row is in quarantine")
+    words = (changes["term"] + " " + values).mask(changes["reason"] == "bad_row", message("its row is in quarantine"))
     effects = changes.assign(at_stake=at_stake, detail=words + "; ").groupby("bond_code", as_index=False)
     summed = effects.agg({"at_stake": "max", "detail": "sum"})
     return summed.assign(detail=summed["detail"].astype("str").str.removesuffix("; "))

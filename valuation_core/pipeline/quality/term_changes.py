@@ -19,6 +19,7 @@ from valuation_core.pipeline.quality.surprises.slipped_terms import slipped_term
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
 from valuation_core.runtime.arrays import Bools, Ints
 from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.messages import message
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import STANDING_TERMS, TERM_CHANGES
 from valuation_core.valuation.prices.listings import OWN_COLUMNS
@@ -169,29 +170,55 @@ def term_findings(
     count = fresh["bond_code"].nunique()
     if too_many(count, len(bonds), limits.max_doubtful_terms_pct, limits.tolerated_bad_rows):
         terms = first_few(fresh["term"][fresh["reason"] != "waits"])
-        message = f"the terms of {count:,} of {len(bonds):,} bonds have changed in ways that need confirming: {terms}"
-        yield Finding("hold", "terms", message)
+        text = message(
+            "the terms of {count:,} of {other_count:,} bonds have changed in ways that need confirming: {terms}",
+            count=count,
+            other_count=len(bonds),
+            terms=terms,
+        )
+        yield Finding("hold", "terms", text)
     lost = fresh[fresh["reason"].isin(["vanished", "default_vanished", "option_lost"])]
     for term, rows in lost.groupby("term"):
         had = int(is_filled(yesterday.terms[term]).sum())
         if len(rows) >= max(_SEVERAL, had / 2) or len(rows) == had > 1:
             yield Finding(
-                "hold", "lost_column", f"bonds: {term} is empty for {len(rows):,} of {had:,} bonds that had it"
+                "hold",
+                "lost_column",
+                message(
+                    "bonds: {term} is empty for {count:,} of {had:,} bonds that had it",
+                    term=term,
+                    count=len(rows),
+                    had=had,
+                ),
             )
     jumps = fresh[fresh["reason"] == "balance_jump"]
     if too_many(len(jumps), len(bonds), limits.max_doubtful_terms_pct, limits.tolerated_bad_rows):
         first = jumps.iloc[0]
-        example = f"{first['bond_code']} from {first['old_value']} to {first['new_value']}"
-        yield Finding("hold", "changed_unit", f"bonds: outstanding has jumped in {len(jumps):,} rows, as {example}")
+        example = message(
+            "{bond_code} from {old_value} to {new_value}",
+            bond_code=first["bond_code"],
+            old_value=first["old_value"],
+            new_value=first["new_value"],
+        )
+        yield Finding(
+            "hold",
+            "changed_unit",
+            message("bonds: outstanding has jumped in {count:,} rows, as {example}", count=len(jumps), example=example),
+        )
     contradicted = doubts["bond_code"][doubts["reason"] == CONTRADICTED]
     if len(contradicted):
-        message = f"trades contradict a default or a downgrade, which waits for confirmation: {first_few(contradicted)}"
-        yield Finding("warning", "contradicted_event", message)
+        text = message(
+            "trades contradict a default or a downgrade, which waits for confirmation: {contradicted}",
+            contradicted=first_few(contradicted),
+        )
+        yield Finding("warning", "contradicted_event", text)
     codes = doubts["bond_code"]
-    message = (
-        f"{codes.nunique():,} bonds are valued on their earlier terms until a change is confirmed: {first_few(codes)}"
+    text = message(
+        "{codes:,} bonds are valued on their earlier terms until a change is confirmed: {other_codes}",
+        codes=codes.nunique(),
+        other_codes=first_few(codes),
     )
-    yield Finding("warning", "terms", message)
+    yield Finding("warning", "terms", text)
 
 
 def _too_much_news(routine: pd.DataFrame, bonds: pd.DataFrame, limits: GateSettings) -> Iterator[Finding]:
@@ -202,20 +229,42 @@ def _too_much_news(routine: pd.DataFrame, bonds: pd.DataFrame, limits: GateSetti
     for term, count in revised["term"].value_counts().items():
         had = int(bonds[term].count())
         if too_many(count, had, _WHOLESALE_PCT, _WHOLESALE_BONDS):
-            yield Finding("hold", "terms", f"bonds: {term} has changed for {count:,} of {had:,} bonds at once")
+            yield Finding(
+                "hold",
+                "terms",
+                message(
+                    "bonds: {term} has changed for {count:,} of {had:,} bonds at once", term=term, count=count, had=had
+                ),
+            )
     rerated = revised["bond_code"][revised["term"] != "outstanding"]
     if len(rerated) > _RERATED_ISSUERS:
         count = bonds["issuer"][among(bonds["bond_code"], rerated)].nunique()
         total = bonds["issuer"].nunique()
         if too_many(count, total, _RERATED_PCT, _RERATED_ISSUERS):
-            yield Finding("hold", "terms", f"bonds: the ratings of {count:,} of {total:,} issuers have changed at once")
+            yield Finding(
+                "hold",
+                "terms",
+                message(
+                    "bonds: the ratings of {count:,} of {total:,} issuers have changed at once",
+                    count=count,
+                    total=total,
+                ),
+            )
     defaulted = routine["bond_code"][(routine["term"] == "default_date") & routine["old_value"].isna()]
     if len(defaulted):
         issuers = bonds["issuer"][among(bonds["bond_code"], defaulted)]
         count = issuers.nunique()
         total = bonds["issuer"].nunique()
         if too_many(count, total, limits.max_doubtful_terms_pct, limits.tolerated_bad_rows):
-            yield Finding("hold", "terms", f"bonds: {count:,} issuers have new defaults at once: {first_few(issuers)}")
+            yield Finding(
+                "hold",
+                "terms",
+                message(
+                    "bonds: {count:,} issuers have new defaults at once: {issuers}",
+                    count=count,
+                    issuers=first_few(issuers),
+                ),
+            )
 
 
 def _cut_short(bonds: pd.DataFrame, standing: pd.DataFrame, day: date) -> Iterator[Finding]:
@@ -224,7 +273,11 @@ def _cut_short(bonds: pd.DataFrame, standing: pd.DataFrame, day: date) -> Iterat
     present = np.flatnonzero(among(due, bonds["bond_code"]))
     if len(present) and len(due) - 1 - present[-1] >= _SEVERAL:
         gone = due.iloc[present[-1] + 1 :]
-        yield Finding("hold", "short_file", f"bonds: the last {len(gone):,} bonds of yesterday's file have gone")
+        yield Finding(
+            "hold",
+            "short_file",
+            message("bonds: the last {count:,} bonds of yesterday's file have gone", count=len(gone)),
+        )
 
 
 def _is_outstanding(terms: pd.DataFrame, day: date) -> Bools:

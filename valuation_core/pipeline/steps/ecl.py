@@ -14,6 +14,7 @@ from valuation_core.pricing.curves.daily import spot_rates
 from valuation_core.risk import cohorts, ecl, stages
 from valuation_core.runtime.arrays import Floats, fill_nan
 from valuation_core.runtime.frames import among, first_of, numbers_for, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, risk
 from valuation_core.valuation.prices.discounting import risk_free_rates
 from valuation_core.valuation.prices.listings import for_every_listing
@@ -30,10 +31,10 @@ def compute_ecl(day: Day) -> None:
 
     lacking = day.recommended[["bond_code", "model"]][~among(day.recommended["bond_code"], table["bond_code"])]
     at_fair_value = {
-        Model.CRMW: "protection is held at fair value",
-        Model.CONVERTIBLE: "a convertible is held at fair value",
+        Model.CRMW: message("protection is held at fair value"),
+        Model.CONVERTIBLE: message("a convertible is held at fair value"),
     }
-    reason = lacking["model"].map(at_fair_value).astype("str").fillna("its currency has no risk-free curve")
+    reason = lacking["model"].map(at_fair_value).astype("str").fillna(message("its currency has no risk-free curve"))
     day.save(working.risk_gaps(risk.ECL), lacking.assign(product=risk.ECL.name, reason=reason))
     record(day, checked)
 

@@ -11,6 +11,7 @@ from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.quality.gate import examine
 from valuation_core.pipeline.steps.gate_limits import earlier_methodology
 from valuation_core.pipeline.steps.price_surprises import likeliest_accident, price_patterns
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, governance, indices
 
 _DISTRESS = credit.ISSUER_SPREADS.only("issuer distressed")
@@ -39,7 +40,11 @@ def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Fin
     of_moves = [*likeliest_accident(patterns, then), *of_review, *gains_on_bad_news(then, moves)]
     held_now = {finding.message for finding in findings if finding.holds}
     held_then = [
-        Finding("hold", "old_limits", f"under the limits of {day.state.day}, {finding.message}")
+        Finding(
+            "hold",
+            "old_limits",
+            message("under the limits of {day}, {message}", day=day.state.day, message=finding.message),
+        )
         for finding in examine(then, of_moves, fallback=is_fallback)
         if finding.holds and finding.message not in held_now
     ]
@@ -53,4 +58,10 @@ def _newly_distressed(day: Day, evidence: Evidence) -> list[Finding]:
         issuers = issuers[~issuers.isin(day.yesterday(_DISTRESS).query("distressed")["issuer"])]
     if issuers.empty:
         return []
-    return [Finding("warning", "default", f"these issuers are now valued as distressed: {first_few(issuers)}")]
+    return [
+        Finding(
+            "warning",
+            "default",
+            message("these issuers are now valued as distressed: {issuers}", issuers=first_few(issuers)),
+        )
+    ]

@@ -15,12 +15,13 @@ from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.pricing.bonds.kinds import model_of
 from valuation_core.pricing.bonds.terms import term_problems
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 from valuation_core.valuation.prices.listings import OWN_COLUMNS
 
-REPEATED = "repeats an earlier row, which is used"
+REPEATED = message("repeats an earlier row, which is used")
 
 
 def check_bonds(cells: pd.DataFrame) -> Checked:

@@ -18,6 +18,7 @@ from valuation_core.pipeline.quality.surprises.events import Witnesses
 from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
 from valuation_core.pricing.bonds.twins import link_advice
+from valuation_core.runtime.messages import message
 from valuation_core.schema import day_state, feeds, governance, products, surprises
 
 SET_ASIDE = "prices_set_aside"  # in quarantine, the table of prices that are readable but are not used
@@ -99,10 +100,10 @@ def _guard_prices(day: Day, prices: pd.DataFrame) -> tuple[pd.DataFrame, checks.
     findings, repeated, recent = compare_prices(readable, from_last_prices(last), recent, gate_limits(day))
     day.save(surprises.RECENT_PRICES, recent)
     if len(repeated):
-        reasons.append(("", "is a trade of an earlier day, sent again", cells.index.isin(repeated)))
+        reasons.append(("", message("is a trade of an earlier day, sent again"), cells.index.isin(repeated)))
     for dropped in day.decisions.dropped_prices:
         is_match = (cells[list(dropped.cells)] == pd.Series(dropped.cells)).all(axis=1)
-        reasons.append(("", f"was dropped on review: {dropped.reason}", is_match.to_numpy()))
+        reasons.append(("", message("was dropped on review: {reason}", reason=dropped.reason), is_match.to_numpy()))
     if not reasons:
         return prices, checks.nothing(feeds.PRICES), findings
     problems = list_problems(cells.index, reasons)

@@ -10,6 +10,7 @@ from valuation_core.pipeline.quality.rate_feeds import stale_fixings, unannounce
 from valuation_core.pipeline.steps.gate_limits import gate_limits
 from valuation_core.pipeline.steps.side_products import SideStep
 from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
+from valuation_core.runtime.messages import message
 from valuation_core.schema import history, rates, surprises
 from valuation_core.schema.columns import Table
 
@@ -27,7 +28,9 @@ def day_fixings(step: SideStep, watched: WatchedFeeds, swap_moves_pct: dict[str,
     refused = day.yesterday(surprises.REFUSED_FIXINGS)
     record = _corrected_record(day, past, refused)
     if fault or past_fault:
-        step.withhold(rates.FIXINGS.name, f"the day's fixings are filled as gaps: {fault or past_fault}")
+        step.withhold(
+            rates.FIXINGS.name, message("the day's fixings are filled as gaps: {fault}", fault=fault or past_fault)
+        )
 
     fixings = offered.iloc[:0]
     if len(offered) and not fault:
@@ -99,12 +102,14 @@ def used_benchmarks(table: Table, rows: pd.DataFrame, methodology: Methodology) 
     """Tell which fixings or swap quotes the methodology has a use for, and name the others in a sentence."""
     if table is rates.SWAP_QUOTES:
         is_used = rows["benchmark"].isin([curve.code for curve in methodology.swaps.benchmarks])
-        wanted = "the benchmarks that have a curve in swaps.yaml"
+        wanted = message("the benchmarks that have a curve in swaps.yaml")
     else:
         is_used = rows["benchmark"].isin(list(methodology.settings.benchmarks))
-        wanted = "the benchmarks in settings.yaml"
+        wanted = message("the benchmarks in settings.yaml")
     others = some(rows["benchmark"][~is_used])
-    return is_used, others and f"the rates of {others} are not used, since they are not among {wanted}"
+    return is_used, others and message(
+        "the rates of {others} are not used, since they are not among {wanted}", others=others, wanted=wanted
+    )
 
 
 def _without_zeros(step: SideStep, table: Table, rows: pd.DataFrame) -> pd.DataFrame:
@@ -112,5 +117,8 @@ def _without_zeros(step: SideStep, table: Table, rows: pd.DataFrame) -> pd.DataF
     is_zero = rows["rate_pct"] == 0
     if is_zero.any():
         names = rows[[name for name in ("benchmark", "tenor") if name in rows]][is_zero].agg(" ".join, axis=1)
-        step.find("warning", f"{table.name} has a rate of 0, which is not used, for {first_few(names)}")
+        step.find(
+            "warning",
+            message("{name} has a rate of 0, which is not used, for {names}", name=table.name, names=first_few(names)),
+        )
     return rows[~is_zero]

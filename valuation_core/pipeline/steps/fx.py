@@ -12,6 +12,7 @@ from valuation_core.pricing.fx.dates import PairDates
 from valuation_core.pricing.fx.definitions import FxBook, FxError, Pair
 from valuation_core.pricing.fx.forwards import ForwardCurve, implied_rates, swap_growth
 from valuation_core.pricing.fx.surface import VolSurface, arbitrages, surface_pillars, vols_table
+from valuation_core.runtime.messages import message
 from valuation_core.schema import rates, surprises
 from valuation_core.schema.columns import Table
 
@@ -92,7 +93,7 @@ class _FxStep(SideStep):
                     self.outcome.skipped.append(f"{table.name}:{pair.code}")
                 elif (quotes := self._inputs(table, pair, feed)) is not None:
                     if curve is None:
-                        raise FxError("the pair has no forwards")
+                        raise FxError(message("the pair has no forwards"))
                     make(curve, quotes)
             except FxError as error:
                 self._fail(table, pair.code, str(error))
@@ -107,7 +108,7 @@ class _FxStep(SideStep):
         if len(rows):
             return rows
         if len(self._last(table, pair)) and self.day.date.weekday() < 5:
-            raise FxError(f"it has been published before, and {feed.name} has no usable rows for it")
+            raise FxError(message("it has been published before, and {name} has no usable rows for it", name=feed.name))
         self.outcome.skipped.append(f"{table.name}:{pair.code}")
         return None
 
@@ -117,7 +118,7 @@ class _FxStep(SideStep):
     def _forwards(self, pair: Pair, quotes: pd.DataFrame) -> ForwardCurve:
         is_spot = quotes["tenor"] == "SPOT"
         if not is_spot.any():
-            raise FxError("it has no usable SPOT row")
+            raise FxError(message("it has no usable SPOT row"))
         spot = quotes["rate"][is_spot].iloc[0]
         points = dict(quotes.loc[~is_spot, ["tenor", "swap_points"]].to_numpy())
         curve = ForwardCurve(pair, self._dates[pair.code], spot, points)
@@ -144,8 +145,12 @@ class _FxStep(SideStep):
         curve_pct = 100 * np.median(built.curve.spot(implied["days"].to_numpy() / 365))
         if abs(implied_pct - curve_pct) > self._book.max_basis_pct:
             raise FxError(
-                f"its points and the dollar's rates imply {implied_pct:.2f}% for CNY, beside a curve at "
-                f"{curve_pct:.2f}%; the points may have the wrong sign"
+                message(
+                    "its points and the dollar's rates imply {implied_pct:.2f}% for CNY, beside a curve at "
+                    "{curve_pct:.2f}%; the points may have the wrong sign",
+                    implied_pct=implied_pct,
+                    curve_pct=curve_pct,
+                )
             )
 
     def _implied_rates(self, curve: ForwardCurve, quotes: pd.DataFrame) -> None:
@@ -161,10 +166,18 @@ class _FxStep(SideStep):
         table = vols_table(pillars, curve, pair.smile, tenors)
         unused = quotes["tenor"][~quotes["tenor"].isin(pillars["tenor"])].tolist()
         if unused:
-            cause = "past the forwards, or expiring with a shorter tenor"
-            self.find("warning", f"{pair.code} volatility quotes not used, being {cause}: {', '.join(unused)}")
+            cause = message("past the forwards, or expiring with a shorter tenor")
+            self.find(
+                "warning",
+                message(
+                    "{code} volatility quotes not used, being {cause}: {listed}",
+                    code=pair.code,
+                    cause=cause,
+                    listed=", ".join(unused),
+                ),
+            )
         for arbitrage in arbitrages(VolSurface(self.day.date, pillars)):
-            self.find("warning", f"the {pair.code} surface has {arbitrage}")
+            self.find("warning", message("the {code} surface has {arbitrage}", code=pair.code, arbitrage=arbitrage))
         self._note_gaps(rates.FX_VOLS, pair, table[table["delta"] == 0.5], list(tenors))
         self._parts[rates.FX_VOLS].append(table)
         self._parts[rates.FX_SMILES].append(pillars)
@@ -172,14 +185,28 @@ class _FxStep(SideStep):
     def _note_gaps(self, table: Table, pair: Pair, rows: pd.DataFrame, wanted: list[str]) -> None:
         gaps = {
             "interpolated": rows["tenor"][rows["source"] == "interpolated"].tolist(),
-            "beyond the last quote, and left out": [tenor for tenor in wanted if tenor not in set(rows["tenor"])],
+            message("beyond the last quote, and left out"): [
+                tenor for tenor in wanted if tenor not in set(rows["tenor"])
+            ],
         }
         for what, tenors in gaps.items():
             if tenors:
-                self.find("warning", f"{table.name} of {pair.code}, tenors {what}: {', '.join(tenors)}")
+                self.find(
+                    "warning",
+                    message(
+                        "{name} of {code}, tenors {what}: {listed}",
+                        name=table.name,
+                        code=pair.code,
+                        what=what,
+                        listed=", ".join(tenors),
+                    ),
+                )
 
     def _fail(self, table: Table, code: str, cause: str) -> None:
-        self.withhold(f"{table.name}:{code}", f"{table.name} of {code} is not published: {cause}")
+        self.withhold(
+            f"{table.name}:{code}",
+            message("{name} of {code} is not published: {cause}", name=table.name, code=code, cause=cause),
+        )
 
     def save_all(self) -> None:
         history = [self._history]
@@ -189,7 +216,7 @@ class _FxStep(SideStep):
             withheld = set(failing["pair"]) | (bad_forwards & set(rows["pair"]))
             bad_forwards = withheld if table is rates.FX_FORWARDS else bad_forwards
             for code in sorted(withheld):
-                self._fail(table, code, "it, or the forwards under it, failed an expectation")
+                self._fail(table, code, message("it, or the forwards under it, failed an expectation"))
             rows = rows[~rows["pair"].isin(withheld)]
             self.day.save(table, rows)
             if table is rates.FX_VOLS:
@@ -208,4 +235,4 @@ def _require_plausible_carry(forwards: pd.DataFrame, pair: Pair, book: FxBook) -
     carry_pct = 100 * np.log(swaps["growth"].clip(lower=1e-9)) * 365 / swaps["days"]
     wide = swaps["tenor"][carry_pct.abs() > book.max_carry_pct]
     if len(wide):
-        raise FxError(f"its {wide.iloc[0]} points are too large to be pips of {pair.pip:g}")
+        raise FxError(message("its {wide} points are too large to be pips of {pip:g}", wide=wide.iloc[0], pip=pair.pip))

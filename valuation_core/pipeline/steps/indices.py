@@ -16,6 +16,7 @@ from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps.carbon import compute_carbon_index
 from valuation_core.pipeline.steps.checks import Checked, check_product, record
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, feeds, indices, products
 from valuation_core.schema.columns import Table
 
@@ -55,8 +56,12 @@ def _find_missed_links(day: Day) -> None:
     for code, link in day.methodology.settings.indices.links.items():
         is_due = known.get(code) != link or (day.state.day or day.date) < link.date
         if is_due and (link.date < day.date or (link.date == day.date and code not in computed)):
-            message = f"{code} has no level on {link.date} to link; give the administrator's of a later business day"
-            day.find("hold", "index", message)
+            text = message(
+                "{code} has no level on {date} to link; give the administrator's of a later business day",
+                code=code,
+                date=link.date,
+            )
+            day.find("hold", "index", text)
 
 
 def check_indices(day: Day) -> None:
@@ -92,8 +97,8 @@ def _departures(valuations: tuple[pd.DataFrame, pd.DataFrame], unvalued: pd.Data
     defaulted = now[now["model"] == Model.DEFAULT].set_index("bond_code")["dirty_price"]
     gone = before["bond_code"][~among(before["bond_code"], now["bond_code"][now["model"] != Model.DEFAULT])]
     causes = {
-        "it is in default": among(gone, defaulted.index),
-        "it has no valuation": among(gone, unvalued["bond_code"]),
+        message("it is in default"): among(gone, defaulted.index),
+        message("it has no valuation"): among(gone, unvalued["bond_code"]),
     }
-    reason = np.select(list(causes.values()), list(causes), "it is repaid")
+    reason = np.select(list(causes.values()), list(causes), message("it is repaid"))
     return pd.DataFrame({"reason": reason, "value": defaulted.reindex(gone).to_numpy()}, pd.Index(gone))

@@ -10,6 +10,7 @@ from valuation_core.pipeline.steps import checks, feed_checks, feed_comparison
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS, OptionalFeed
 from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
 from valuation_core.pricing.curves import history as curve_history
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, day_state, feeds, history, surprises
 
 
@@ -81,5 +82,7 @@ def _find_unknown_curves(day: Day, past_curves: pd.DataFrame) -> None:
     codes = past_curves["curve_code"].drop_duplicates()
     unknown = codes[~codes.isin([node.code for node in day.methodology.curves.nodes()])]
     if len(unknown):
-        message = f"these are none of our curves, so their rows are not used: {first_few(unknown)}"
-        day.find("warning", "feed", f"{history.CURVE_HISTORY.name}: {message}")
+        text = message(
+            "these are none of our curves, so their rows are not used: {unknown}", unknown=first_few(unknown)
+        )
+        day.find("warning", "feed", f"{history.CURVE_HISTORY.name}: {text}")

@@ -7,6 +7,7 @@ from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.findings import Severity, too_many
 from valuation_core.pipeline.steps import checks, feed_checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
 
@@ -28,9 +29,19 @@ class SideStep:
         bad = facts["rows"] - len(checked.rows)
         fault = facts["fault"]
         if too_many(bad, facts["rows"], limits.max_bad_rows_pct, limits.tolerated_bad_rows):
-            fault = f"{bad} of {facts['rows']} rows are in quarantine, such as {sentences(checked.quarantine)[0]}"
+            fault = message(
+                "{bad} of {rows} rows are in quarantine, such as {quarantine}",
+                bad=bad,
+                rows=facts["rows"],
+                quarantine=sentences(checked.quarantine)[0],
+            )
         elif bad:
-            self.find("warning", f"{bad} of {facts['rows']} rows of {table.name} are in quarantine")
+            self.find(
+                "warning",
+                message(
+                    "{bad} of {rows} rows of {name} are in quarantine", bad=bad, rows=facts["rows"], name=table.name
+                ),
+            )
         for result in checked.results:
             if result["whole_table"]:
                 fault = f"{table.name}: {result['column']} {result['reason']}"
@@ -45,13 +56,13 @@ class SideStep:
         whole = any(result["whole_table"] for result in checked.results)
         return rows, rows if whole else rows.drop(checked.rows.index)
 
-    def find(self, severity: Severity, message: str) -> None:
-        self.day.find(severity, self.name, message)
+    def find(self, severity: Severity, text: str) -> None:
+        self.day.find(severity, self.name, text)
 
-    def withhold(self, product: str, message: str) -> None:
+    def withhold(self, product: str, text: str) -> None:
         """The day is published without it, and the run fails."""
         self.outcome.failed.append(product)
-        self.find("failure", message)
+        self.find("failure", text)
 
     def _keep(self, checked: checks.Checked) -> checks.Checked:
         checks.record(self.day, checked)

@@ -9,6 +9,7 @@ from valuation_core.pipeline.steps.checks import check_product, record
 from valuation_core.pricing.bonds.kinds import model_of
 from valuation_core.risk import sppi
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 from valuation_core.schema import feeds, products, risk
 
 _PRICE_TOLERANCE = 1e-3  # per 100: the range of purchase prices is solved for no more closely than this
@@ -26,7 +27,9 @@ def compute_sppi(day: Day) -> None:
     about = bonds[["bond_code", "bond_name"]].assign(new_issue=bonds["value_date"] >= today)
     tested = pd.concat([about, sppi.classify(bonds, figures, day.methodology.settings.sppi), figures], axis=1)
     unread = unvalued[(unvalued["cause"] == "quarantined") & ~among(unvalued["bond_code"], code)]
-    unread = unread.assign(passes=False, result="undetermined", reason="undetermined: its terms are in quarantine")
+    unread = unread.assign(
+        passes=False, result="undetermined", reason=message("undetermined: its terms are in quarantine")
+    )
     table = pd.concat([risk.SPPI.conform(tested), risk.SPPI.pad(unread)]).sort_values("bond_code", ignore_index=True)
 
     too_low = table["purchase_price"] < table["min_purchase_price"] - _PRICE_TOLERANCE

@@ -14,6 +14,7 @@ from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
 from valuation_core.pricing.swaps.bootstrap import BootstrapError, SwapCurve, build_swap_curve
 from valuation_core.pricing.swaps.definitions import Benchmark
 from valuation_core.pricing.swaps.gaps import Level
+from valuation_core.runtime.messages import message
 from valuation_core.schema import rates, surprises
 
 NAME = "swaps"
@@ -39,13 +40,16 @@ def build_swap_curves(day: Day) -> None:
             except BootstrapError as error:
                 faults[code] = str(error)
     curves, failing = step.check(rates.SWAP_CURVES, [curve.table for curve in built.values()])
-    faults |= dict.fromkeys(failing["benchmark"].tolist(), "it fails its expectations")
+    faults |= dict.fromkeys(failing["benchmark"].tolist(), message("it fails its expectations"))
     built = {code: curve for code, curve in built.items() if code not in faults}
 
     for code, curve in built.items():
         _note_gaps(step, code, curve)
     for code, cause in faults.items():
-        step.withhold(f"{rates.SWAP_CURVES.name}:{code}", f"the {code} swap curve is not published: {cause}")
+        step.withhold(
+            f"{rates.SWAP_CURVES.name}:{code}",
+            message("the {code} swap curve is not published: {cause}", code=code, cause=cause),
+        )
     day.save(rates.SWAP_CURVES, curves[curves["benchmark"].isin(list(built))])
     _save_levels(day, built, levels)
     _carry(day, [benchmarks[code] for code in faults], levels)
@@ -61,7 +65,7 @@ def _day_quotes(
     known = {*quotes["benchmark"].tolist(), *levels["benchmark"].tolist()}
     codes = [benchmark.code for benchmark in day.methodology.swaps.benchmarks if benchmark.code in known]
     if codes and quotes.empty and not fault:
-        lack = f"swap curves were published before, and swap_quotes has no rows for {day.date}"
+        lack = message("swap curves were published before, and swap_quotes has no rows for {date}", date=day.date)
         if day.decisions.fallback_reason:
             step.find("warning", lack)
         else:
@@ -77,7 +81,7 @@ def _day_quotes(
         fault = verdict.feed
         faults = verdict.curves
     if fault and not codes:
-        step.withhold(rates.SWAP_CURVES.name, f"no swap curve is published: {fault}")
+        step.withhold(rates.SWAP_CURVES.name, message("no swap curve is published: {fault}", fault=fault))
     if fault:
         faults = dict.fromkeys(codes, fault)
     moves_pct = {code: move for code, move in moves_pct.items() if code not in faults}
@@ -110,10 +114,15 @@ def _build(
 
 
 def _note_gaps(step: SideStep, code: str, curve: SwapCurve) -> None:
-    for source, what in (("filled", "filled from their neighbours' moves"), ("carried", "carried unchanged")):
+    for source, what in (
+        ("filled", message("filled from their neighbours' moves")),
+        ("carried", message("carried unchanged")),
+    ):
         tenors = curve.table["tenor"][curve.table["source"] == source].tolist()
         if tenors:
-            step.find("warning", f"{code} tenors {what}: {', '.join(tenors)}")
+            step.find(
+                "warning", message("{code} tenors {what}: {listed}", code=code, what=what, listed=", ".join(tenors))
+            )
 
 
 def _save_levels(day: Day, built: dict[str, SwapCurve], before: pd.DataFrame) -> None:

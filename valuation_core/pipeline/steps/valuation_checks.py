@@ -12,6 +12,7 @@ from valuation_core.pipeline.steps.checks import Checked, check_product, record,
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, day_state, feeds, governance, products
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY
 from valuation_core.schema.curves import FORWARD_CURVES
@@ -135,7 +136,7 @@ def _unvalued(day: Day, quarantines: list[pd.DataFrame]) -> pd.DataFrame:
         day.load(working.draft(products.UNVALUED)),
         day.load(working.UNVALUED_CONVERTIBLES),
         bad.assign(cause="quarantined", reason=(bad["column"] + " " + bad["reason"]).str.strip()),
-        missing.assign(cause="missing", reason="it has left the bonds feed before its maturity"),
+        missing.assign(cause="missing", reason=message("it has left the bonds feed before its maturity")),
     ]
     parts = [products.UNVALUED.conform(rows, may_lack=["bond_name"]) for rows in causes]
     return pd.concat(parts).drop_duplicates("bond_code")

@@ -9,6 +9,7 @@ from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.findings import first_few
 from valuation_core.pipeline.quality.surprises.series import Verdict, Watcher
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 
@@ -37,7 +38,11 @@ class WatchedFeeds:
         rows = rows.drop(list(verdict.rows))
         curves = rows[watch.curve].tolist() if watch.curve else [""] * len(rows)
         causes = [verdict.feed or verdict.curves.get(curve) for curve in curves]
-        faults = {label: ("", f"is not used: {why}") for label, why in zip(rows.index, causes, strict=True) if why}
+        faults = {
+            label: ("", message("is not used: {why}", why=why))
+            for label, why in zip(rows.index, causes, strict=True)
+            if why
+        }
         self.set_aside(table, rows, faults)
         return rows.drop(list(faults))
 
@@ -54,8 +59,12 @@ class WatchedFeeds:
         watch = OPTIONAL_FEEDS[table.name].watch
         labels = [name for name in (watch.curve, watch.tenor) if name] or ["date"]
         names = rows.loc[problems.index, labels].astype("str").agg(" ".join, axis=1)
-        message = f"{table.name}: these are far from their forecasts, and are in quarantine: {first_few(names)}"
-        self._day.find("warning", "surprise", message)
+        text = message(
+            "{name}: these are far from their forecasts, and are in quarantine: {names}",
+            name=table.name,
+            names=first_few(names),
+        )
+        self._day.find("warning", "surprise", text)
 
     def remember(self) -> None:
         self._day.save(self._memory, self.watcher.memory())

@@ -74,7 +74,8 @@ class OperatorRequest(Page):
         return self.request.app.state.in_airflow()
 
     def say(self, reason: str) -> str:
-        return super().say(for_page(reason))
+        translated = super().say(reason)
+        return super().say(for_page(reason)) if translated == reason else for_page(translated)
 
     def menu(self) -> list[tuple[str, str]]:
         items = _MENU + _OF_OPERATORS if self.may_act else _MENU

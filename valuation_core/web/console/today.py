@@ -28,7 +28,6 @@ from valuation_core.schema.products import RUNS
 from valuation_core.storage import database
 from valuation_core.web.blocks import Card, Sheet, Text, Tile, Tiles
 from valuation_core.web.console.request import InAirflow, OperatorRequest, Viewing
-from valuation_core.web.console.wording import for_page
 
 router = APIRouter()
 
@@ -270,14 +269,17 @@ def _recent_days(page: OperatorRequest, unfinished: list[UnfinishedRun]) -> pd.D
         latest = catalogue.latest(day)
         first = catalogue.manifest(day, 1)
         if latest and first:
-            rows.append(run_row(latest, "").iloc[0].to_dict() | _timing(first))
+            rows.append(
+                run_row(latest, "").iloc[0].to_dict()
+                | _timing(first)
+                | {"hold_reasons": page.say_all(latest.hold_reasons)}
+            )
     for run in (run for run in unfinished if not run.is_revision):
-        reasons = "; ".join(run.hold_reasons)
+        reasons = page.say_all(run.hold_reasons)
         rows.append(
             {"date": pd.Timestamp(run.day), "timing": "not_published", "gate": run.gate, "hold_reasons": reasons}
         )
     frame = _RECENT.pad(pd.DataFrame(rows)).sort_values("date", ascending=False)
-    frame["hold_reasons"] = frame["hold_reasons"].map(for_page, na_action="ignore")
     return frame.assign(report=page.t("打开", "Open"))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 
 
 class Cause(NamedTuple):
@@ -38,14 +39,20 @@ def _to_the_other_date(prices: PriceMoves) -> Floats:
 
 CAUSES = (
     Cause(
-        "dirty_prices", "are too high by their accrued interest, as dirty prices are", partial(_less_accrued, times=1)
+        "dirty_prices",
+        message("are too high by their accrued interest, as dirty prices are"),
+        partial(_less_accrued, times=1),
     ),
-    Cause("dirty_prices", "are too low by their accrued interest", partial(_less_accrued, times=-1)),
+    Cause("dirty_prices", message("are too low by their accrued interest"), partial(_less_accrued, times=-1)),
     Cause(
-        "slipped_rows", "fit the bond of the row above, so the codes have slipped", partial(_of_the_next_bond, step=1)
+        "slipped_rows",
+        message("fit the bond of the row above, so the codes have slipped"),
+        partial(_of_the_next_bond, step=1),
     ),
     Cause(
-        "slipped_rows", "fit the bond of the row below, so the codes have slipped", partial(_of_the_next_bond, step=-1)
+        "slipped_rows",
+        message("fit the bond of the row below, so the codes have slipped"),
+        partial(_of_the_next_bond, step=-1),
     ),
-    Cause("swapped_bases", "fit if their yields to exercise and to maturity are swapped", _to_the_other_date),
+    Cause("swapped_bases", message("fit if their yields to exercise and to maturity are swapped"), _to_the_other_date),
 )

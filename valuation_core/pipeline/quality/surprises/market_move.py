@@ -11,6 +11,7 @@ from valuation_core.pipeline.quality.surprises.scales import unshared
 from valuation_core.pipeline.quality.surprises.series import Figure, Watcher
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 
 _ENOUGH_PRICES = 10
 _SHORTEST_DAYS = 365  # shorter yields follow the day's funding, and swaps do not
@@ -39,6 +40,10 @@ def judge_market_move(watcher: Watcher, government_bp: float, swaps_bp: float) -
     rest_bp = float(unshared(government_bp, swaps_bp))
     findings = []
     if watcher.is_surprising("prices", _GAP, rest_bp):
-        message = f"government yields moved {government_bp:+.1f} bp, and swaps only {swaps_bp:+.1f} bp"
-        findings.append(Finding("hold", "unshared_move", message))
+        text = message(
+            "government yields moved {government_bp:+.1f} bp, and swaps only {swaps_bp:+.1f} bp",
+            government_bp=government_bp,
+            swaps_bp=swaps_bp,
+        )
+        findings.append(Finding("hold", "unshared_move", text))
     return government_bp - rest_bp, findings

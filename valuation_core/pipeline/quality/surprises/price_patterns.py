@@ -13,6 +13,7 @@ from valuation_core.pipeline.quality.surprises.causes import CAUSES, Cause
 from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves, cell_medians
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 from valuation_core.schema.surprises import MISS_RATES
 from valuation_core.valuation.prices.turbulence import misfit
 
@@ -67,11 +68,15 @@ def find_patterns(
         if surprise > _WORTH_A_LOOK:
             explained += filter(None, (_try(cause, group, moves, surprises) for cause in CAUSES))
         if misses >= max(_ENOUGH_BONDS, _UNEXPLAINED_RATE * bonds):
-            message = (
-                f"{group.name}: {misses:,.0f} of {bonds:,.0f} bonds are far from their forecasts, "
-                f"where {usual_rate:.0%} usually are"
+            text = message(
+                "{name}: {misses:,.0f} of {bonds:,.0f} bonds are far from their forecasts, where "
+                "{usual_rate:.0%} usually are",
+                name=group.name,
+                misses=misses,
+                bonds=bonds,
+                usual_rate=usual_rate,
             )
-            unexplained.append(Pattern(surprise, Finding("hold", "price_surprise", message)))
+            unexplained.append(Pattern(surprise, Finding("hold", "price_surprise", text)))
         unexplained += filter(None, [_shift(group, moves)])
     patterns = [*sorted(explained, reverse=True), *sorted(unexplained, reverse=True)]
     return patterns, pd.DataFrame([(name, *counts) for name, counts in sorted(known.items())], columns=MISS_RATES.names)
@@ -83,12 +88,12 @@ def _groups(moves: PriceMoves, reporters: pd.Series, markets: pd.Series) -> Iter
     for label, names in (("the {} rows of prices", reporters), ("the prices of {} bonds", markets)):
         numbers, distinct = pd.factorize(names, sort=True)
         masks |= {label.format(name): numbers == number for number, name in enumerate(distinct)}
-    masks["the prices given as yields"] = moves.as_yield
-    masks["the prices given without a yield"] = ~moves.as_yield
-    masks["the yields of bonds with options"] = moves.as_yield & np.isfinite(moves.exercise_yield_pct)
+    masks[message("the prices given as yields")] = moves.as_yield
+    masks[message("the prices given without a yield")] = ~moves.as_yield
+    masks[message("the yields of bonds with options")] = moves.as_yield & np.isfinite(moves.exercise_yield_pct)
     is_scored = moves.weight > 0
     masks = {name: mask for name, mask in masks.items() if (is_scored & ~mask).any()}
-    for name, mask in ({"the prices": np.ones(len(is_scored), dtype=bool)} | masks).items():
+    for name, mask in ({message("the prices"): np.ones(len(is_scored), dtype=bool)} | masks).items():
         if moves.weight[mask].sum() >= _ENOUGH_BONDS:
             yield _Group(name, np.flatnonzero(mask))
 
@@ -119,8 +124,15 @@ def _try(cause: Cause, group: _Group, moves: PriceMoves, surprises: Floats) -> P
     codes = pd.Series(moves.bond_code[rows[start:end][is_mended[start:end]]])
     if codes.nunique() < _ENOUGH_BONDS:
         return None
-    message = f"{group.name}: {end - start:,} of {len(rows):,} {cause.wording}, such as {first_few(codes)}"
-    return Pattern(math.sqrt(2 * (totals[end] - totals[start])), Finding("hold", cause.check, message))
+    text = message(
+        "{name}: {end:,} of {count:,} {wording}, such as {codes}",
+        name=group.name,
+        end=end - start,
+        count=len(rows),
+        wording=cause.wording,
+        codes=first_few(codes),
+    )
+    return Pattern(math.sqrt(2 * (totals[end] - totals[start])), Finding("hold", cause.check, text))
 
 
 def _shift(group: _Group, moves: PriceMoves) -> Pattern | None:
@@ -136,5 +148,9 @@ def _shift(group: _Group, moves: PriceMoves) -> Pattern | None:
     if shift < _LEAST_SHIFT:
         return None
     shift_bp = np.median((moves.move_bp - others_bp)[rows])
-    message = f"{group.name} have moved by a median {shift_bp:+.1f} bp more than the other prices of like bonds"
-    return Pattern(shift * math.sqrt(_MEDIAN_EFFICIENCY * bonds), Finding("hold", "shifted_source", message))
+    text = message(
+        "{name} have moved by a median {shift_bp:+.1f} bp more than the other prices of like bonds",
+        name=group.name,
+        shift_bp=shift_bp,
+    )
+    return Pattern(shift * math.sqrt(_MEDIAN_EFFICIENCY * bonds), Finding("hold", "shifted_source", text))

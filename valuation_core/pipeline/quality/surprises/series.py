@@ -19,6 +19,7 @@ import pandas as pd
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.pipeline.quality.surprises.scales import Scale, unshared
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 from valuation_core.schema.surprises import SERIES
 
 WHOLE = "(all)"  # stands for the tenor of a curve as a whole, and for the curve of a feed as a whole
@@ -174,11 +175,17 @@ class Watcher:
         ]
         if len(astray) > max(1, _PATTERN_SHARE * len(moves)):
             tenors = ", ".join(point.tenor for point in astray)
-            verdict.curves.setdefault(whole.curve, f"its {figure.column} has changed shape at {tenors}")
+            verdict.curves.setdefault(
+                whole.curve, message("its {column} has changed shape at {tenors}", column=figure.column, tenors=tenors)
+            )
             return
         for point in refused:
             expected = figure.value(point.level - misses[point])
-            text = f"gives {figure.value(point.level):.6g}, where its neighbours' moves give {expected:.6g}"
+            text = message(
+                "gives {level:.6g}, where its neighbours' moves give {expected:.6g}",
+                level=figure.value(point.level),
+                expected=expected,
+            )
             verdict.rows[point.label] = (figure.column, text)
 
         self._learn(whole, math.nan, shared_miss if moves else None, prior)
@@ -264,7 +271,14 @@ class Watcher:
         now = figure.value(point.level)
         before = figure.value(point.level - moves[point])
         where = f" at {point.tenor}" if point.tenor else ""
-        return f"its {figure.column} went from {before:.6g} to {now:.6g}{where}, {_likely_cause(before, now)}"
+        return message(
+            "its {column} went from {before:.6g} to {now:.6g}{where}, {other_before}",
+            column=figure.column,
+            before=before,
+            now=now,
+            where=where,
+            other_before=_likely_cause(before, now),
+        )
 
     def _sent_again(self, feed: str, watch: Watch, rows: pd.DataFrame) -> str:
         """A feed's fingerprint of each recent day is kept as a series of its own, whose tenor is that day."""
@@ -277,7 +291,12 @@ class Watcher:
         earlier = sorted(key for key in self._past if key[:3] == (feed, WHOLE, WHOLE))
         for key in earlier:
             if self._past[key].level == fingerprint:
-                return f"all {len(figures)} figures of {feed} are those of {key.tenor} again"
+                return message(
+                    "all {count} figures of {feed} are those of {tenor} again",
+                    count=len(figures),
+                    feed=feed,
+                    tenor=key.tenor,
+                )
         for key in earlier[:-_RECENT_FILES]:
             del self._past[key]
         self._past[_Key(feed, WHOLE, WHOLE, str(self._day))] = _Past(fingerprint, self._day)
@@ -329,8 +348,8 @@ def _in_line(point: _Point, points: list[_Point]) -> float:
 def _likely_cause(before: float, now: float) -> str:
     ratio = now / before if before else math.nan
     if -1.25 < ratio < -0.8:
-        return "as if it had the wrong sign"
+        return message("as if it had the wrong sign")
     digits = math.log10(ratio) if ratio > 0 else 0.0
     if round(digits) and abs(digits - round(digits)) < 0.1:
-        return "as if it had changed its unit"
-    return "which no related feed bears out"
+        return message("as if it had changed its unit")
+    return message("which no related feed bears out")

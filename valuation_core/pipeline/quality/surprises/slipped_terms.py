@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 
 _ENOUGH_ISSUERS = 8  # of fewer, most may take their neighbour's value by chance
 _FITTING_SHARE = 0.9
@@ -29,6 +30,15 @@ def slipped_terms(routine: pd.DataFrame, bonds: pd.DataFrame, standing: pd.DataF
             neighbours = pd.Series(standing[term].array.take(np.roll(stood, step)[rows], allow_fill=True))
             # A column that is filled for the first time, or with one value, fits its neighbours by its nature.
             if new.nunique() > 1 and (new == neighbours).fillna(False).mean() >= _FITTING_SHARE:
-                message = f"bonds: {term} has changed to that of the row {side} for {len(rows):,} bonds"
-                yield Finding("hold", "slipped_rows", f"{message}, so the column has slipped: {first_few(codes)}")
+                text = message(
+                    "bonds: {term} has changed to that of the row {side} for {count:,} bonds",
+                    term=term,
+                    side=side,
+                    count=len(rows),
+                )
+                yield Finding(
+                    "hold",
+                    "slipped_rows",
+                    message("{message}, so the column has slipped: {codes}", message=text, codes=first_few(codes)),
+                )
                 break

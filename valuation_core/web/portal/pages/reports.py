@@ -80,6 +80,7 @@ def day_report(page: ThisRequest) -> Response:
     """The part of the day's quality report that needs no more than these products."""
     t = page.t
     page.need(RUNS)
+    run = run_row(page.manifest, "").assign(hold_reasons=page.say_all(page.manifest.hold_reasons))
     cards = (
         Card(
             t(table.chinese, page.english(table.name)),
@@ -89,7 +90,7 @@ def day_report(page: ThisRequest) -> Response:
     )
     return page.show(
         t("质量报告", "Quality report"),
-        Card(t("质量关口", "The gate"), [page.facts(RUNS, run_row(page.manifest, "").iloc[0])]),
+        Card(t("质量关口", "The gate"), [page.facts(RUNS, run.iloc[0])]),
         *cards,
     )
 
