@@ -70,10 +70,12 @@ def fit_day(
     is_marked = np.isin(np.arange(len(universe.bonds)), marks.values["position"].to_numpy(dtype=np.int64))
     marks = marks._replace(values=_of_recent_samples(universe, previous_spreads, priced, marks.values, settings))
 
-    of_prices = _surprises(
-        universe, previous_spreads, priced[~is_marked[priced["position"]]], yesterday, settings.basis
-    )
-    moves = estimate_moves(book, of_prices.joined(_modelled_surprises(universe, marks, settings.basis)), settings)
+    # A turn is sharper in term than the model's shapes are, so a family that has turns moves with its own prices.
+    has_turns = universe.bonds["family"].isin([family.code for family in book.families if family.turns]).to_numpy()
+    moving = priced[(has_turns | ~is_marked)[priced["position"]]]
+    of_prices = _surprises(universe, previous_spreads, moving, yesterday, settings.basis)
+    modelled = marks._replace(values=marks.values[~has_turns[marks.values["position"].to_numpy(dtype=np.int64)]])
+    moves = estimate_moves(book, of_prices.joined(_modelled_surprises(universe, modelled, settings.basis)), settings)
     carried = carry(yesterday, moves, settings.basis)
     clean = _filtered_prices(universe, previous_spreads, priced, is_marked, carried, settings, spread_settings)
     marked = marks.values["position"].to_numpy(dtype=np.int64)
