@@ -79,8 +79,9 @@ credit_spreads:
   parent_share: 0.6           # of its parent's own level and moves, that a subsidiary is expected to have
   width:                      # the ratio of the day's spreads in CNY to the usual ones, measured on the priced obligors
     follows_market: true      # false keeps it at 1
-    gap_power: 2              # the spread of AAA is multiplied by the width, and the gaps to lower ratings by this power of it
-    ladder_power: 1.7         # and ratings.ladders_bp by this power
+    gap_power: 2              # the spread of AAA is multiplied by the width, and the gaps to lower ratings by this power of it, or one more under 1
+    ladder_width: 0.9         # in a tighter market than this, ratings.ladders_bp are multiplied by ...
+    ladder_power: 3           # ... this power of the ratio of the two widths, but by no less than 0.3
   levels:                     # how far each part may lie from the usual: one standard deviation
     market: 0.3
     term: 0.1                 # a shape in term that every sector shares
@@ -221,11 +222,11 @@ credit:
 
 ratings:
   curves_follow: implied      # or agency, to pick each bond's curve by the feed's rating
-  ladders_bp:                 # the two-year spread of each implied rating at a width of 1; lower ones follow usual_spreads_bp
-    corporate: {AAA+: 23, AAA: 30, AAA-: 35, AA+: 45, AA: 75, AA-: 200}
-    lgfv: {AAA: 32, AA+: 40, AA: 54, AA(2): 90, AA-: 165}
-    financial: {AAA: 22, AAA-: 26, AA+: 31, AA: 46, AA-: 140}
-    abs: {AAA: 55, AA+: 90, AA: 150, AA-: 300}
+  ladders_bp:                 # the two-year spread of each implied rating in an ordinary market; lower ones follow usual_spreads_bp
+    corporate: {AAA+: 21, AAA: 31, AAA-: 38, AA+: 53, AA: 96, AA-: 275}
+    lgfv: {AAA: 27, AA+: 38, AA: 57, AA(2): 104, AA-: 205}
+    financial: {AAA: 22, AAA-: 28, AA+: 36, AA: 58, AA-: 200}
+    abs: {AAA: 62, AA+: 110, AA: 190, AA-: 400}
   margin_notches: 0.15        # how far past the boundary, besides half its doubt, a spread must be ...
   confirm_days: 3             # ... on this many days in a row, before the rating follows
   sudden_notches: 3           # a rating this far away is followed at once

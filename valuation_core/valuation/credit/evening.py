@@ -17,8 +17,9 @@ from valuation_core.valuation.credit.levels import Levels, estimate_levels
 from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate
 from valuation_core.valuation.credit.moves import DayPrices, Moves, measure_moves
 from valuation_core.valuation.credit.scale import bp_per_level
-from valuation_core.valuation.credit.settings import STRUCTURES
+from valuation_core.valuation.credit.settings import STRUCTURES, CreditSpreadSettings
 from valuation_core.valuation.credit.updating import day_prices, level_and_trade_variances
+from valuation_core.valuation.credit.usual import ladder_width, usual_levels
 from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
 
 # The terms of the senior public bonds that stand for each obligor.
@@ -184,6 +185,11 @@ def _standard_rows(morning: MorningEstimate, levels: Levels) -> np.ndarray:
     return np.arange(len(morning.rows), levels.count).reshape(len(_TERMS), -1)
 
 
+def usual_for_ladders(levels: Levels, rows: Ints, settings: CreditSpreadSettings) -> Floats:
+    """Give some rows' usual levels in the market that the ladders are scaled to. A ladder shifts by the gap to them."""
+    return usual_levels(levels.rows.iloc[rows], settings, ladder_width(levels.width, settings))
+
+
 def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame, obligor: Ints) -> dict[str, object]:
     """Each bond's ``obligor`` at two years. The obligors are numbered in the order of the standard bonds."""
     of_obligors = _standard_rows(morning, levels)[0]
@@ -199,7 +205,7 @@ def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame, 
         "obligor": morning.traits["obligor"],
         "obligor_level": level,
         "obligor_doubt": np.sqrt(levels.variance(of_obligors))[obligor],
-        "usual_level": levels.usual[standard],
+        "usual_level": usual_for_ladders(levels, of_obligors, morning.settings)[obligor],
         "market_width": levels.width,
         "distressed": on_price | (morning.spread_bp_of(level) > morning.settings.distress.spread_bp),
     }

@@ -15,7 +15,7 @@ from valuation_core.runtime.arrays import Floats
 from valuation_core.valuation.credit.scale import to_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import rating_levels
-from valuation_core.valuation.credit.usual import at_width
+from valuation_core.valuation.credit.usual import at_width, ladder_factor, ladder_width
 
 LOWEST = len(RATINGS) - 2  # the last rating is kept for defaults
 LADDERS = ("corporate", "lgfv", "financial", "abs")
@@ -78,8 +78,10 @@ def _ladder(
     names = sorted(given_bp, key=RATING_RANKS.__getitem__)
     best_below = RATING_RANKS[names[-1]] + 1 if names else RATING_RANKS["A+"]
     below = [name for name in RATINGS[best_below : LOWEST + 1] if name != "AA(2)"]
-    spreads_bp = np.array([given_bp[name] for name in names], dtype=float) * width**settings.width.ladder_power
-    of_agencies = at_width(rating_levels(pd.Series(below, dtype="str"), currency, settings), width, settings)
+    spreads_bp = np.array([given_bp[name] for name in names], dtype=float) * ladder_factor(width, settings)
+    of_agencies = at_width(
+        rating_levels(pd.Series(below, dtype="str"), currency, settings), ladder_width(width, settings), settings
+    )
     levels = np.append(to_level(spreads_bp, settings.floor_bp), of_agencies)
     ranks = np.array([RATING_RANKS[name] for name in (*names, *below)], dtype=float)
     return ranks, np.maximum.accumulate(levels) + _LEAST_STEP * np.arange(len(levels))

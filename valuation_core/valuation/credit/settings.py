@@ -63,7 +63,8 @@ class RatingSpreads(Rules):
 class WidthSettings(Rules):
     follows_market: bool
     gap_power: Annotated[float, Field(ge=0, le=3)]
-    ladder_power: Annotated[float, Field(ge=0, le=3)]
+    ladder_width: PositiveFloat
+    ladder_power: Annotated[float, Field(ge=0, le=4)]
 
 
 class DistressSettings(Rules):

@@ -17,6 +17,7 @@ from valuation_core.valuation.credit.settings import CreditSpreadSettings
 _WIDTHS = np.geomspace(0.2, 2.5, 24)  # those that are tried; the market's is interpolated between them
 _PRIOR_OBLIGORS = 5  # a width of 1 counts as about this many obligors
 _PULL_RANGE = 0.3  # in level: an obligor further than about this from the usual pulls no harder
+_LEAST_LADDER_FACTOR = 0.3  # about what ChinaBond's credit curves of 2026 are of those of 2021
 _WEAK_BP = 200.0  # a usual spread beyond this pays more and more for default itself, so its scaling fades out ...
 _HOPELESS_BP = 5000.0  # ... until there is none at this one
 
@@ -30,15 +31,27 @@ def at_width(rating_level: Floats, width: float, settings: CreditSpreadSettings)
     """Scale the usual levels of agency ratings to a market of this width.
 
     The spread of AAA is multiplied by the width, and what a lower rating pays beyond it by a power of the width.
+    In a tight market that power is higher by one, since the hunt for yield closes the gaps first.
     """
     floor_bp = settings.floor_bp
     weak, hopeless = to_level(np.array([_WEAK_BP, _HOPELESS_BP]), floor_bp)
     sound = np.minimum(rating_level, weak)
     spread_bp = to_spread_bp(sound, floor_bp)
     best_bp = np.minimum(spread_bp, settings.usual_spreads_bp.domestic.get("AAA", 0))
-    scaled_bp = best_bp * width + (spread_bp - best_bp) * width**settings.width.gap_power
+    scaled_bp = best_bp * width + (spread_bp - best_bp) * width**settings.width.gap_power * min(width, 1)
     share = np.interp(rating_level, (weak, hopeless), (1, 0))
     return rating_level + share * (to_level(scaled_bp, floor_bp) - sound)
+
+
+def ladder_width(width: float, settings: CreditSpreadSettings) -> float:
+    """Give the width that the ladders of implied ratings are scaled to. In a wider market they only shift."""
+    return min(width, settings.width.ladder_width)
+
+
+def ladder_factor(width: float, settings: CreditSpreadSettings) -> float:
+    """Give what the ladders' spreads are multiplied by. In a tight market, grades close up faster than spreads fall."""
+    share = ladder_width(width, settings) / settings.width.ladder_width
+    return max(share**settings.width.ladder_power, _LEAST_LADDER_FACTOR)
 
 
 def market_width(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> float:

@@ -11,11 +11,13 @@ import pandas as pd
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.runtime.frames import numbers_for
 from valuation_core.valuation.credit.calibration.variances import Estimated
-from valuation_core.valuation.credit.evening import standard_bonds
+from valuation_core.valuation.credit.evening import standard_bonds, usual_for_ladders
 from valuation_core.valuation.credit.levels import estimate_levels
 from valuation_core.valuation.credit.rating_ladders import ladders_of_day, place_bonds
 from valuation_core.valuation.credit.scale import bp_per_level, to_level, to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
+from valuation_core.valuation.credit.traits import rating_levels
+from valuation_core.valuation.credit.usual import at_width, ladder_factor, ladder_width
 
 Ladders = Mapping[str, Mapping[str, float]]
 
@@ -36,7 +38,7 @@ def labelled_obligors(evidence: pd.DataFrame, labels: pd.Series, settings: Credi
         spread_origin="own",
         obligor_level=levels.total,
         obligor_doubt=np.sqrt(levels.variance(np.arange(levels.count))),
-        usual_level=levels.usual[: levels.count],
+        usual_level=usual_for_ladders(levels, np.arange(levels.count), settings),
         market_width=levels.width,
         label=standards["obligor"].map(ranks.groupby(senior["obligor"]).quantile(0.5, interpolation="lower")),
     )
@@ -48,7 +50,7 @@ def estimate_ladders(
     """Move each rung towards the median of the obligors that have its label. The estimates are by ``ladder.rating``."""
     found = {}
     for ladder in ladders_of_day(obligors, ladders_bp, settings):
-        scale = ladder.bonds["market_width"].iloc[0] ** settings.width.ladder_power
+        scale = ladder_factor(ladder.bonds["market_width"].iloc[0], settings)
         for rating, spread_bp in ladders_bp.get(ladder.name, {}).items():
             levels = ladder.bonds["obligor_level"][ladder.bonds["label"] == RATING_RANKS[rating]]
             prior_share = _PRIOR_OBLIGORS / (_PRIOR_OBLIGORS + len(levels))
@@ -59,6 +61,24 @@ def estimate_ladders(
             estimated = Estimated(float(value_bp / scale), float(error_bp / scale), len(levels), prior_share)
             found[f"{ladder.name}.{rating}"] = estimated
     return found
+
+
+def restated(
+    ladders_bp: Ladders, old: CreditSpreadSettings, old_width: float, new: CreditSpreadSettings, new_width: float
+) -> Ladders:
+    """Give the ladders that stand where these did, under new usual spreads that give the same market a new width."""
+    shift = _level_of_aaa(new, new_width) - _level_of_aaa(old, old_width)
+    found = {}
+    for name, rungs in ladders_bp.items():
+        levels = to_level(np.array(list(rungs.values())) * ladder_factor(old_width, old), old.floor_bp) + shift
+        spreads_bp = to_spread_bp(levels, new.floor_bp) / ladder_factor(new_width, new)
+        found[name] = dict(zip(rungs, spreads_bp.round(1).tolist(), strict=True))
+    return found
+
+
+def _level_of_aaa(settings: CreditSpreadSettings, width: float) -> float:
+    level = rating_levels(pd.Series(["AAA"], dtype="str"), "CNY", settings)
+    return float(at_width(level, ladder_width(width, settings), settings)[0])
 
 
 def ranks_missed(obligors: pd.DataFrame, ladders_bp: Ladders, settings: CreditSpreadSettings) -> float:

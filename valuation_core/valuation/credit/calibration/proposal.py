@@ -126,13 +126,13 @@ class _Trial:
 
     def try_usual_spreads(self, ladders_bp: ladders.Ladders) -> ladders.Ladders:
         """New usual spreads give the market a new width. The ladders are scaled so that no rating changes for that."""
-        width = market_width(self.evidence, self.settings)
+        old = self.settings
+        width = market_width(self.evidence, old)
         at_width = usual_spreads.spreads_at_width(self.settings, width)
         rebased = {usual_spreads.RATINGS_PATH + rating: spread_bp for rating, spread_bp in at_width.items()}
         if not self.try_group("usual spreads", usual_spreads.estimate_usual(self.evidence, self.settings), rebased):
             return ladders_bp
-        scale = (width / market_width(self.evidence, self.settings)) ** self.settings.width.ladder_power
-        return {name: _rounded({key: scale * bp for key, bp in rungs.items()}) for name, rungs in ladders_bp.items()}
+        return ladders.restated(ladders_bp, old, width, self.settings, market_width(self.evidence, self.settings))
 
     def try_ladders(self, labels: pd.Series, present: ladders.Ladders, ladders_bp: ladders.Ladders) -> None:
         """The labels of a fifth of the obligors are held out, and the ladders are scored on those.
