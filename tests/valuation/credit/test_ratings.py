@@ -6,7 +6,7 @@ from tests.valuation.credit.support import BANK, Stage, figure, over_cdb, twice
 # The agency's rating, other terms, the spread over CDB in percent, and the implied rating.
 FIRST_PRICES = [
     ("AAA", {}, 0.2, "AAA+"),
-    ("AAA", {}, 0.3, "AAA"),
+    ("AAA", {}, 0.35, "AAA"),
     ("AAA", {}, 0.55, "AA+"),
     ("AAA", {}, 1.2, "AA"),
     ("AAA", {}, 3.0, "AA-"),

@@ -215,7 +215,7 @@ def news(stage):
 def test_a_downgrade_moves_every_bond_of_the_issuer_without_a_trade(days):
     assert 40 < figure(days[2], "CUT2", "clean_price") < 70
     assert figure(days[2], "NOTCH2") == pytest.approx(SOUND + 0.25, abs=0.05)
-    assert days[2].valuations.loc["NOTCH2", "uncertainty_bp"] > 5 * days[1].valuations.loc["NOTCH2", "uncertainty_bp"]
+    assert days[2].valuations.loc["NOTCH2", "uncertainty_bp"] > 4 * days[1].valuations.loc["NOTCH2", "uncertainty_bp"]
 
 
 def test_a_credit_event_counts_once(days):

@@ -49,12 +49,15 @@ def peers_moves(values: pd.DataFrame, loadings: Floats, base_changes: dict[str, 
     return moves
 
 
-def sample_prices(universe: Universe, values: pd.DataFrame, idle_days: Floats, carried: Curves) -> Floats:
+def sample_prices(
+    universe: Universe, values: pd.DataFrame, idle_days: Floats, before_bp: Floats, carried: Curves
+) -> Floats:
     """Give the clean price at which each of the ``values`` enters the fit. ``idle_days`` is as of the morning.
 
     That is its valuation, but no further from the carried curve than the reach. The reach grows with the root of the
     number of the curve's obligors, since one of many has less pull. A bond whose first prices came today or yesterday
-    is news of where its curve lies, and enters in full. So does any sample of a curve that was only assumed.
+    is news of where its curve lies, and enters in full. So does any sample of a curve that was only assumed. Where
+    a sample has yesterday's spread in ``before_bp``, its move since then enters in full too.
     """
     rows = values["position"].to_numpy(dtype=np.int64)
     valued = values["clean_price"].to_numpy()
@@ -66,8 +69,11 @@ def sample_prices(universe: Universe, values: pd.DataFrame, idle_days: Floats, c
     spread_bp = implied_spread_bp(universe, rows, valued, carried, codes)
     is_news = (values["price_days"].to_numpy() <= 1) & ~(idle_days > 1)
     has_past = own_codes.isin([code for code, built in carried.items() if built.status != "assumed"]).to_numpy()
-    held = np.flatnonzero(has_past & ~is_news & (np.abs(spread_bp) > reach_bp))
+    move_bp = np.nan_to_num(spread_bp - before_bp)
+    standing_bp = spread_bp - move_bp
+    held = np.flatnonzero(has_past & ~is_news & (np.abs(standing_bp) > reach_bp))
+    held_bp = np.sign(standing_bp) * reach_bp + move_bp
     prices = valued.copy()
-    at_reach = clean_at_spread(universe, rows[held], np.sign(spread_bp[held]) * reach_bp[held], carried, codes)
+    at_reach = clean_at_spread(universe, rows[held], held_bp[held], carried, codes)
     prices[held] = fill_nan(at_reach, valued[held])
     return prices

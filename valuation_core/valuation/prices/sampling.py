@@ -80,7 +80,9 @@ def fit_day(
     clean = _filtered_prices(universe, previous_spreads, priced, is_marked, carried, settings, spread_settings)
     marked = marks.values["position"].to_numpy(dtype=np.int64)
     idle_days = previous_spreads["days_since_price"].to_numpy()[marked]
-    clean[marked] = sample_prices(universe, marks.values, idle_days, carried)
+    stays = has_turns & (previous_spreads["curve_code"] == universe.bonds["curve_code"]).to_numpy()
+    before_bp = previous_spreads["spread_bp"].where(stays).to_numpy()[marked]
+    clean[marked] = sample_prices(universe, marks.values, idle_days, before_bp, carried)
     sampled, samples = _samples(universe, previous_spreads, priced, clean, settings)
     samples, premiums = _net_of_premiums(universe, sampled, samples, carried, book, settings, spread_settings.premiums)
     in_use = {*universe.bonds["curve_code"].unique(), *universe.off_curve["curve_code"]}
