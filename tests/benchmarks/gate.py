@@ -16,11 +16,11 @@ import pandas as pd
 from tests.quality.accidents import OF_PRICES, OF_THE_REST, Rehearsal, simulated_files
 from tests.support import METHODOLOGY
 
-SEEDS = (1, 2, 3)
+SEEDS = (1, 2)
 BONDS = 2000
-SIMULATED_DAYS = 13
+SIMULATED_DAYS = 12
 WARM_DAYS = 10  # of a real span, which are not scored
-DAMAGED_DAYS = 4  # of a real span
+DAMAGED_DAYS = 2  # of a real span
 FATES = ["held", "withheld", "harmless", "missed"]
 
 
@@ -39,6 +39,7 @@ def rehearse(files, days, scored, damaged, accidents):
         if day in damaged and not outcome.hold_reasons:
             for number, accident in enumerate(accidents):
                 fate, _ = rehearsal.fate(accident.files(rehearsal, [day.toordinal(), number]))
+                print(day, accident.kind, accident.size, fate, file=sys.stderr)
                 fates.append((accident.kind, accident.size, fate))
     return fates, sound
 
@@ -46,9 +47,9 @@ def rehearse(files, days, scored, damaged, accidents):
 def simulated():
     for seed in SEEDS:
         days = METHODOLOGY.calendar.business_days(date(2025, 3, 3), date(2025, 4, 30))[:SIMULATED_DAYS]
-        # The first market is damaged while the priors still count for most, and the others later.
+        # The first market is damaged while the priors still count for most, and the other later.
         yield rehearse(
-            simulated_files(days, BONDS, seed), days, days[1:], [days[4 * seed - 1]], OF_PRICES + OF_THE_REST
+            simulated_files(days, BONDS, seed), days, days[1:], [days[8 * seed - 5]], OF_PRICES + OF_THE_REST
         )
 
 

@@ -81,6 +81,16 @@ def test_yesterdays_trades_are_set_aside_and_its_quotes_are_not():
     assert (checks, sorted(repeated)) == ({"repeated_prices"}, again.index[again["source"] == "trade"].tolist())
 
 
+def test_one_busy_day_does_not_make_the_next_look_short():
+    recent = RECENT_PRICES.empty()
+    for seed, count in enumerate([900, 900, 900, 3000]):
+        before = PriceFeed(made_up_prices(seed, count), date(2025, 2, 24 + seed))
+        recent = compare_prices(before, None, recent, LIMITS).recent
+    usual, short = (PriceFeed(made_up_prices(9, count), DAY) for count in (900, 300))
+    assert compare_prices(usual, before, recent, LIMITS).findings == []
+    assert "short_file" in {finding.check for finding in compare_prices(short, before, recent, LIMITS).findings}
+
+
 def test_a_working_saturday_may_be_thin():
     assert found(made_up_prices(1).head(5), day=SATURDAY)[0] == set()
 

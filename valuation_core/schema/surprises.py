@@ -57,5 +57,6 @@ RECENT_PRICES = Table(
         Column("price_date", "date", "价格日期", "That day"),
         Column("source", "text", "价格来源", "With its origin, if it has one"),
         Column("fingerprint", "number", "价格指纹", "One number that changes when any cell but the date does"),
+        Column("rows", "number", "行数", "How many that source had on that day"),
     ),
 )

@@ -287,7 +287,11 @@ def _indices(evidence: Evidence) -> Iterator[Finding]:
         [each.code for each in evidence.methodology.indices if each.takes_convertibles]
     )
     limit_pct = np.where(of_convertibles, _CONVERTIBLE_LEEWAY, 1) * limits.max_index_move_pct
-    limit_pct = limit_pct + abs(evidence.shared_move_bp) / 100 * levels["average_modified_duration"].fillna(0)
+    # A long index goes further than that on a move which its curve is allowed.
+    duration = levels["average_modified_duration"].fillna(0)
+    limit_pct = (
+        np.maximum(limit_pct, duration * limits.max_curve_move_bp / 100) + duration * abs(evidence.shared_move_bp) / 100
+    )
     for index in levels[levels["change_pct"].abs() > limit_pct].itertuples():
         yield Finding(
             "hold",

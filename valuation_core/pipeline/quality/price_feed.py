@@ -12,7 +12,7 @@ import pandas as pd
 from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.pipeline.quality.findings import Finding, too_many
-from valuation_core.pipeline.quality.surprises.resent import day_of, fingerprints, with_samples
+from valuation_core.pipeline.quality.surprises.resent import day_of, fingerprints, quiet_count, with_samples
 from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import message
@@ -74,7 +74,7 @@ def compare_prices(
     marks = {}
     for source in _sources(before.rows if before else today.rows.iloc[:0], today.rows):
         if is_full_day and source.kind != "primary" and len(source.old):  # some days have no auction
-            findings += _shortfall(source, limits)
+            findings += _shortfall(source, quiet_count(source.name, recent), limits)
         if len(source.new) < _ENOUGH:
             continue
         marks[source.name] = fingerprints(source.new[_FINGERPRINTED])
@@ -107,7 +107,7 @@ def _sources(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[_Source]:
         yield _Source(" from ".join(key), key[0], before.get(key, old.iloc[:0]), today.get(key, new.iloc[:0]))
 
 
-def _shortfall(source: _Source, limits: GateSettings) -> Iterator[Finding]:
+def _shortfall(source: _Source, quiet: float, limits: GateSettings) -> Iterator[Finding]:
     count = len(source.new)
     before = len(source.old)
     if not count:
@@ -118,8 +118,9 @@ def _shortfall(source: _Source, limits: GateSettings) -> Iterator[Finding]:
                 message("prices has no {name} rows, against {before:,} yesterday", name=source.name, before=before),
             )
         return
-    # A count varies by its square root by chance alone.
-    if count < before * limits.min_price_rows_pct / 100 - 2 * math.sqrt(before):
+    # One busy day sets no standard, and a count varies by its square root by chance alone.
+    expected = min(before, quiet)
+    if count < expected * limits.min_price_rows_pct / 100 - 2 * math.sqrt(expected):
         yield Finding(
             "hold",
             "short_file",

@@ -89,7 +89,9 @@ def ranked(review: pd.DataFrame) -> pd.DataFrame:
 
 def review_findings(evidence: Evidence, moves: pd.DataFrame, review: pd.DataFrame) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
-    count = int((review["doubt"] == "price_move").sum())
+    # A twist of the curve moves long bonds' prices far, but their yields little.
+    twisted = moves["bond_code"][moves["own_move_bp"].abs() < limits.large_move_bp / 2]
+    count = int(((review["doubt"] == "price_move") & ~among(review["bond_code"], twisted)).sum())
     total = int(moves["price_move"].count())
     if too_many(count, total, limits.max_large_moves_pct, limits.tolerated_bad_rows):
         text = message(

@@ -1,4 +1,4 @@
-"""Knowing the prices of an earlier day when they come again under today's date."""
+"""What is kept of each recent day's prices: enough to know them if they come again, and how many there were."""
 
 from datetime import date
 
@@ -29,6 +29,15 @@ def day_of(marks: Floats, source: str, recent: pd.DataFrame) -> date | None:
     return pd.Timestamp(days[same[-1]]).date() if len(same) else None
 
 
+def quiet_count(source: str, recent: pd.DataFrame) -> float:
+    """Give the rows that a source has on a quiet day: the lower quartile of its recent days. Infinite with none."""
+    is_own = (recent["source"] == source).to_numpy() & np.is_busday(
+        recent["price_date"].to_numpy(dtype="datetime64[D]")
+    )
+    _, firsts = np.unique(recent["price_date"].to_numpy()[is_own], return_index=True)
+    return float(np.quantile(recent["rows"].to_numpy()[is_own][firsts], 0.25)) if len(firsts) else np.inf
+
+
 def with_samples(recent: pd.DataFrame, marks: dict[str, Floats], day: pd.Timestamp) -> pd.DataFrame:
     """Give tomorrow's `RECENT_PRICES`, from the fingerprints of each source today."""
     samples = {source: np.unique(own)[:_SAMPLE] for source, own in marks.items()}
@@ -36,10 +45,12 @@ def with_samples(recent: pd.DataFrame, marks: dict[str, Floats], day: pd.Timesta
         return recent
     dates = recent["price_date"].to_numpy()
     is_kept = np.isin(dates, np.unique(dates)[1 - _KEPT_DAYS :])
-    sources = np.repeat(list(samples), [len(sample) for sample in samples.values()])
+    sizes = [len(sample) for sample in samples.values()]
+    sources = np.repeat(list(samples), sizes)
     rows = {
         "price_date": np.append(dates[is_kept], np.full(len(sources), day.to_datetime64())),
         "source": [*recent["source"][is_kept].tolist(), *sources.tolist()],
         "fingerprint": np.concatenate([recent["fingerprint"].to_numpy()[is_kept], *samples.values()]),
+        "rows": np.append(recent["rows"].to_numpy()[is_kept], np.repeat([len(own) for own in marks.values()], sizes)),
     }
     return RECENT_PRICES.conform(pd.DataFrame(rows))

@@ -208,7 +208,8 @@ class Watcher:
             now = np.array([point.level for point in moves])
             old = np.array(list(before[name].values()))
             slipped = min(_scatter(now[1:] - old[:-1]), _scatter(now[:-1] - old[1:]))
-            own = _scatter(now - old)
+            # It is a median, since one wrong figure at an end would also be mended by a slip.
+            own = float(np.median(np.abs(now - old - np.median(now - old))))
             if own > figure.lone / 2 and slipped < _FITTING_SHARE * own:
                 found[name] = f"its {figure.column} fits that of the next tenor, so the rows have slipped"
             own = float(np.abs(now - old).mean())
