@@ -2,8 +2,9 @@ import os
 import socket
 import sys
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -33,6 +34,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: ("integration" not in item.path.parts, item.path.parent.name != "portal"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _days_in_this_process_use_the_quick_screen():
+    """Great Expectations doubles the time of a small day. Other processes, such as Airflow's, still ask it."""
+    from valuation_core.operations import runner
+
+    with mock.patch.object(runner, "LIVE", replace(runner.LIVE, asks_library=False)):
+        yield
+
+
 @dataclass
 class Result:
     code: int
@@ -48,9 +58,6 @@ class Result:
 def bondval(capsys, monkeypatch):
     """Run the command in this process."""
     from valuation_core.cli.app import main
-    from valuation_core.pipeline.quality.expectations import load_checker
-
-    load_checker()  # or each run would start a process to load it in
 
     def run(*words, expect=0):
         monkeypatch.setattr(sys, "argv", ["bondval", *map(str, words)])

@@ -50,6 +50,8 @@ def held_day(tmp_path_factory):
         ("collect", f"prices: 22 rows from {DAY}/prices.csv"),
         ("check_inputs", "prices: 22 rows in, 21 passed"),
         ("check_inputs", "{oops}"),
+        ("check_inputs", "expectations met on 20 rows, judged by quick screen"),
+        ("fit_base_curves", "21 prices were judged, 20 of them selected"),
         ("select_prices", "21 prices in: 20 selected, 0 passed over for a better one, 1 dropped"),
         ("select_prices", f"off_market ({DAY}/prices.csv, row 22)"),
         ("value_bonds", "20 bonds were valued, 20 of them with a price"),

@@ -1,6 +1,8 @@
 """A day as a pure function."""
 
+import json
 import re
+import subprocess
 import sys
 import textwrap
 from dataclasses import replace
@@ -18,6 +20,7 @@ from valuation_core.pipeline.day_feeds import Earlier, read_required_feeds
 from valuation_core.pipeline.many_days import FilesInMemory, inputs_from
 from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.state import State
+from valuation_core.pipeline.steps.report import suite_of
 from valuation_core.pipeline.tables import Tables
 from valuation_core.schema import credit, day_state, indices, products
 
@@ -102,3 +105,14 @@ def test_the_new_product_that_contributing_shows_is_computed_and_checked(first_d
     assert len(rows) == len(market_bonds())
     assert run_suite(table.name, rows).problems.empty
     assert set(run_suite(table.name, rows.assign(breakeven_bp=None)).problems["column"]) == {"breakeven_bp"}
+
+
+def test_bondval_run_has_great_expectations_judge_every_feed_and_product_and_keeps_its_results(desk):
+    desk.feed(DAYS[0])
+    words = ["run", "--inbox", desk.inbox, "--home", desk.home, "--date", DAYS[0]]
+    subprocess.run([sys.executable, "-m", "valuation_core", *map(str, words)], check=True)
+    results = pd.DataFrame(json.loads(desk.published_file(DAYS[0], "examination.json"))["expectations"])
+    assert set(results["judge"]) == {"Great Expectations"}
+    with_rows = {suite_of(name) for name in products.PRODUCTS if name != "runs" and len(desk.export(name, DAYS[0]))}
+    assert set(results["table"]) == {"bonds", "prices", *with_rows}
+    assert "Great Expectations" in desk.published_file(DAYS[0], "report.html").decode()

@@ -98,7 +98,8 @@ def test_replayed_days_are_served_and_explained(replayed):
     portal = Browser(create_portal(replayed.installation))
     paths = ("/", "/curves", "/bonds/T5", "/indices/treasury", "/reports", "/api/v1/valuations", "/api/v1/runs")
     assert {portal.get(path).status_code for path in paths} == {200}
-    replayed.do("access", "public", "prices")
+    for licensed in ("prices", "quarantine"):
+        replayed.do("access", "public", licensed)
     assert portal.get("/reports/full").status_code == 404
     assert "Valuations" in replayed.do("explain", "T5").out
 

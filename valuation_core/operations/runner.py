@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 OnStep = Callable[[str], object]
 
+LIVE = Manner(asks_library=True, with_report=True)
+
 
 def load_steps() -> None:
     """Import every step's code now, for a process that tasks are to be forked from."""
@@ -44,17 +46,13 @@ def run_step(
     if step in (graph.NOTIFY, graph.CONFIRM):
         step.function()(run)
     elif step in graph.DAY:
-        compute(run, [step], replace(live_manner(run.installation), is_split=is_split))
+        compute(run, [step], replace(LIVE, is_split=is_split))
         if step.may_fail and not run.published():
             _raise_its_failure(run, step)
     elif step is graph.GATE:
         _unless_published(run, lambda: step.function()(run, release_reason, actor or system_user()))
     else:
         _unless_published(run, lambda: step.function()(run))
-
-
-def live_manner(installation: Installation) -> Manner:
-    return Manner(asks_library=False, with_report=True)
 
 
 def as_seen_by(step: graph.Step, run: Run) -> Day:
@@ -99,7 +97,7 @@ def run_day(
 
 def _run_steps(run: Run, release_reason: str | None, on_step: OnStep) -> None:
     was_published = run.published() is not None
-    compute(run, graph.DAY, live_manner(run.installation), on_step)
+    compute(run, graph.DAY, LIVE, on_step)
     if not run.published():
         for failure in _failures(run.examination()):
             log.error("%s: %s", run.day, failure)

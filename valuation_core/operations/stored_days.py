@@ -1,5 +1,6 @@
 """A published day as `advance` takes it: the state that it left, and the inputs that it was made from."""
 
+import json
 from collections.abc import Iterable
 from concurrent.futures import Executor, Future
 
@@ -8,8 +9,10 @@ import pandas as pd
 from valuation_core import __version__
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology, archived_methodology
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
+from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, WarmStart
 from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_table
 from valuation_core.schema.columns import Table
@@ -79,6 +82,12 @@ def archived_inputs(catalogue: Catalogue, manifest: Manifest) -> Inputs:
         return from_parquet(catalogue.read(manifest.files[f"inputs/{feed}.parquet"]))
 
     return Inputs(manifest.date, feed_facts(catalogue, manifest), cells, manifest, bond_files(manifest))
+
+
+def examination_of(catalogue: Catalogue, manifest: Manifest) -> Outcome | None:
+    """The gate's findings, and the results of the expectations. Releases up to 0.6.0 kept them in the report alone."""
+    file = manifest.files.get(f"{EXAMINATION.name}.json")
+    return Outcome.from_document(json.loads(catalogue.read(file))) if file else None
 
 
 def methodology_of(catalogue: Catalogue, manifest: Manifest) -> Methodology:

@@ -27,6 +27,15 @@ class Outcome:
         """Nobody can release such a day."""
         return any(finding.severity == "block" for finding in self.findings)
 
+    @property
+    def met_count(self) -> int:
+        return sum(result["success"] for result in self.expectations)
+
+    @property
+    def judges(self) -> list[str]:
+        """Who gave the results of the expectations."""
+        return sorted({result["judge"] for result in self.expectations})
+
     def add(self, other: "Outcome") -> None:
         self.findings += other.findings
         self.skipped += other.skipped

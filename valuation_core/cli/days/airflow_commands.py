@@ -30,6 +30,7 @@ def demo(
     home: Annotated[Path, typer.Option(metavar="DIR", help="Where the demo keeps everything.")] = _DEMO_HOME,
 ) -> None:
     """Simulate a market, run the daily DAG through Airflow, and say where the results are."""
+    from valuation_core.operations.stored_days import examination_of
     from valuation_core.orchestration.local_airflow import LocalAirflow
 
     _compile()
@@ -49,6 +50,10 @@ def demo(
     if manifest is None:
         raise BondvalError(f"Airflow did not publish {day}; see the logs in {airflow.folder}")
     report = installation.store.location(manifest.files["report.html"].key)
+    examination = examination_of(installation.catalogue, manifest)
+    if examination:
+        judges = " and ".join(examination.judges)
+        say(f"{judges}: {examination.met_count} of {len(examination.expectations)} expectations are met.")
     command = common.own_command()
     at_home = f"--home {shlex.quote(str(home))}"
     say(

@@ -1,6 +1,7 @@
 """The step that checks the bond products' feeds, and adds what is new in them to what earlier days knew."""
 
 import pandas as pd
+from cachetools import LRUCache
 
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
@@ -13,11 +14,13 @@ from valuation_core.pricing.curves import history as curve_history
 from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, day_state, feeds, history, surprises
 
+_LAST_CHECKED: LRUCache[tuple[str, ...], checks.Checked] = LRUCache(maxsize=1)
+
 
 def check_inputs(day: Day) -> None:
     """Read the feeds' values, run their expectations, quarantine bad rows, and compare them with yesterday's."""
     bond_cells = day.cells(feeds.BONDS)
-    bonds = feed_checks.check_bonds(bond_cells)
+    bonds = _check_bonds(day, bond_cells)
     prices = feed_checks.check_prices(day.cells(feeds.PRICES), bond_cells["bond_code"])
     watched = WatchedFeeds(day, surprises.SERIES)
     optional = {
@@ -35,6 +38,18 @@ def check_inputs(day: Day) -> None:
     day.save(working.checked(feeds.BONDS), compared.bonds)
     day.save(working.checked(feeds.PRICES), compared.prices)
     checks.record(day, bonds, prices, *compared.checked, *optional.values())
+
+
+def _check_bonds(day: Day, cells: pd.DataFrame) -> checks.Checked:
+    """One file of bonds often serves every day of a history, and is then checked once."""
+    is_for_all_days = len(cells) and day.inputs.bond_files and "/" not in cells["file"].iloc[0]
+    if day.manner.asks_library or not is_for_all_days:
+        return feed_checks.check_bonds(cells)
+    key = (cells["file"].iloc[0], *day.inputs.bond_files)
+    checked = _LAST_CHECKED.get(key)
+    if checked is None:
+        checked = _LAST_CHECKED[key] = feed_checks.check_bonds(cells)
+    return checked
 
 
 def _check_optional(day: Day, feed: OptionalFeed, watched: WatchedFeeds) -> checks.Checked:

@@ -1,6 +1,5 @@
 """The operators' first page: where the day stands, everything that waits for a person, and the recent days."""
 
-import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
@@ -16,7 +15,7 @@ from valuation_core.operations.deadline import WARNING
 from valuation_core.operations.review.held_days import newest_manifest
 from valuation_core.operations.review.review_list import Review
 from valuation_core.operations.review.unfinished import UnfinishedRun, unfinished_runs
-from valuation_core.pipeline.working_tables import EXAMINATION
+from valuation_core.operations.stored_days import examination_of
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery import outbox
 from valuation_core.publishing.governance import complaints, quality_control
@@ -244,12 +243,12 @@ def _counts(page: OperatorRequest, second_person: list[Text], unsent: int) -> li
 def _expectations(page: OperatorRequest) -> Iterator[Tile]:
     """Of the day that is held, or else the last one published. Its report has the result of each."""
     manifest = newest_manifest(page.installation)
-    file = manifest.files.get(f"{EXAMINATION.name}.json") if manifest else None
-    if manifest is None or file is None or manifest.origin != "live":
+    examination = manifest and examination_of(page.installation.catalogue, manifest)
+    if manifest is None or examination is None or manifest.origin != "live":
         return
-    results = json.loads(page.installation.catalogue.read(file))["expectations"]
-    met = sum(result["success"] for result in results)
-    judges = " / ".join(sorted({result["judge"] for result in results}))
+    results = examination.expectations
+    met = examination.met_count
+    judges = " / ".join(examination.judges)
     label = page.t(f"{manifest.date} 通过的校验规则", f"Expectations met on {manifest.date} ({judges})")
     href = f"{page.link('/report', date=manifest.date)}#expectations"
     yield Tile(label, f"{met} / {len(results)}", href=href, tone="" if met == len(results) else "warn")
