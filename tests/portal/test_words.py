@@ -70,10 +70,11 @@ def test_no_chinese_page_has_an_english_sentence_or_a_raw_code(simulated):
             text = answer.text.partition("<main>")[2]
             shown = " ".join([re.sub("<[^>]+>", "|", text), *re.findall(r' title="(.*?)"', text)])
             found |= {(path, words) for words in ENGLISH.findall(unescape(shown).replace(HOSTILE, ""))}
-    assert found == set()
+    assert not found, sorted(found)
 
 
 def test_the_findings_of_a_day_have_their_chinese(simulated):
     findings = [finding["message"] for day in DAYS for finding in simulated.report(day)["findings"]]
     assert len(findings) > 5
-    assert [text for text in findings if re.search("(?:[a-z]+ ){2}[a-z]+", in_language(text, "zh"))] == []
+    english = [text for text in findings if re.search("(?:[a-z]+ ){2}[a-z]+", in_language(text, "zh"))]
+    assert not english, english

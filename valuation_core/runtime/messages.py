@@ -27,7 +27,15 @@ _ANY_TEXT = "(.*?)"
 _LONGEST_READ = 600  # characters; matching longer text against several gaps could be slow
 # A row's fault is often the name of a column, or a quoted cell, and then a message about it.
 _SUBJECT = re.compile(r"""(\w*_\w+|'[^']*'|"[^"]*"|[a-z]+(?= is | has )) (.+)""")
-_CHINESE_JOINTS = {"; ": "；", ", ": "，", " or ": "或", " and ": "和", "; or ": "；或", ", and on ": "，以及"}
+_CHINESE_JOINTS = {
+    "; ": "；",
+    ": ": "：",
+    ", ": "，",
+    " or ": "或",
+    " and ": "和",
+    "; or ": "；或",
+    ", and on ": "，以及",
+}
 
 
 class Message(str):
@@ -42,7 +50,7 @@ class Message(str):
         return self
 
 
-def message(code: str, /, **values: object) -> Message:
+def message(code: str, /, **values: object) -> str:
     """The code must be written out in the call, where the catalogue's test looks for it."""
     formatter = Formatter()
     texts = {}
@@ -62,7 +70,7 @@ def from_code(code: str, values: Mapping[str, str]) -> Message:
     return made
 
 
-def joined(joint: str, parts: Iterable[str]) -> Message:
+def joined(joint: str, parts: Iterable[str]) -> str:
     """As `str.join`, but each part stays a message."""
     values = {str(place): part for place, part in enumerate(parts)}
     made = Message(joint.join(values.values()))
@@ -120,13 +128,20 @@ def _read_back(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _recognised(text: str) -> Message | None:
+def _recognised(text: str) -> str | None:
+    """Besides whole codes, it knows a message after its subject, and one before or after a colon."""
     whole = _matched(text)
+    if whole is not None:
+        return whole
     subject = _SUBJECT.fullmatch(text)
-    fault = _matched(subject[2]) if subject and whole is None else None
+    fault = _matched(subject[2]) if subject else None
     if subject and fault is not None:
         return joined(" ", [subject[1], fault])
-    return whole
+    (head, _, rest) = text.partition(": ")
+    if rest and " " in head and head in catalogue("zh"):
+        return joined(": ", [from_code(head, {}), rest])
+    about = _recognised(rest) if rest and " " not in head else None
+    return None if about is None else joined(": ", [head, about])
 
 
 def _matched(text: str) -> Message | None:

@@ -27,6 +27,7 @@ from valuation_core.publishing.governance.overrides import in_force
 from valuation_core.publishing.governance.settings_log import changed_settings, record_settings
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import check_agreement
+from valuation_core.runtime.messages import message
 from valuation_core.runtime.threads import each
 from valuation_core.storage.audit import audited, system_user
 from valuation_core.storage.database import exclusively
@@ -185,17 +186,21 @@ def _warnings(installation: Installation, provenance: Provenance, methodology: b
     """What the report says of the installation's controls."""
     findings = []
     if not installation.quality_control():
-        message = (
+        text = message(
             "quality control has no members, so one person can release a day, revoke an override or restate a day; "
             "the operators' page Quality control names them"
         )
-        findings.append(Finding("warning", "controls", message))
+        findings.append(Finding("warning", "controls", text))
     previous = installation.catalogue.before(provenance)
     if previous and previous.methodology_sha256 != provenance.methodology_sha256:
         changes = changed_settings(installation.catalogue.read(previous.files[METHODOLOGY_FILE]), methodology)
         if changes:
-            message = f"the methodology has changed since {previous.date}: {first_few(pd.Series(changes))}"
-            findings.append(Finding("warning", "settings", message))
+            text = message(
+                "the methodology has changed since {day}: {changes}",
+                day=previous.date,
+                changes=first_few(pd.Series(changes)),
+            )
+            findings.append(Finding("warning", "settings", text))
     return findings
 
 

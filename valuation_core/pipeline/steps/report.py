@@ -15,6 +15,7 @@ from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.quality.report import build_report
 from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.examination import examine_day
+from valuation_core.runtime.messages import message
 from valuation_core.schema import governance, indices, products, risk
 
 log = logging.getLogger(__name__)
@@ -64,8 +65,10 @@ def _stand_in_for(day: Day, dead: graph.Step) -> Outcome:
     for table in graph.tables_of([dead]):
         is_memory = table in dead.recalls and table.name not in _PRODUCTS
         day.save(table, day.yesterday(table) if is_memory else table.empty())
-    message = f"no {dead.result.upper()} product is published: their step did not finish, and its log says why"
-    return Outcome([Finding("failure", dead.result, message)], failed=[dead.result])
+    text = message(
+        "no {kind} product is published: their step did not finish, and its log says why", kind=dead.result.upper()
+    )
+    return Outcome([Finding("failure", dead.result, text)], failed=[dead.result])
 
 
 def _check_the_rest(day: Day, outcome: Outcome, quarantines: list[pd.DataFrame]) -> None:
@@ -119,4 +122,4 @@ def _judgements(day: Day, adjustments: pd.DataFrame) -> list[Finding]:
     for row in adjustments.dropna(subset="id").itertuples():
         effect = f"applies: {row.reason}" if row.applied else "has nothing to apply to"
         messages.append(f"override {row.id}, {row.kind} of {row.target}, {effect}")
-    return [Finding("warning", "judgement", message) for message in messages]
+    return [Finding("warning", "judgement", text) for text in messages]

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from valuation_core.runtime.messages import message
+
 _FIGURES = ["value_date", "maturity_date", "coupon_pct"]
 _TERMS = [*_FIGURES, "issuer", "bond_type", "currency", "coupon_type"]
 _EXAMPLES = 5
@@ -30,9 +32,11 @@ def link_advice(bonds: pd.DataFrame) -> str:
     if links.empty:
         return ""
     examples = ", ".join(f"{code} to {lead}" for code, lead in links.head(_EXAMPLES).to_numpy())
-    return (
-        f"{len(links):,} of the bonds have the issuer, coupon and dates of one in another market. Until primary_code "
-        f"links them, each has its own price and counts again in indices. Link, for example, {examples}"
+    return message(
+        "{count:,} of the bonds have the issuer, coupon and dates of one in another market. Until primary_code "
+        "links them, each has its own price and counts again in indices. Link, for example, {examples}",
+        count=len(links),
+        examples=examples,
     )
 
 

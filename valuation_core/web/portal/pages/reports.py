@@ -1,5 +1,6 @@
 """The pages of market commentary (市场分析) and quality reports (质量报告)."""
 
+import json
 from typing import Literal
 
 import pandas as pd
@@ -14,9 +15,9 @@ from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, indices, products
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRODUCTS, RUNS
-from valuation_core.web.blocks import Card, Sheet
+from valuation_core.web.blocks import Card, Sheet, Text
 from valuation_core.web.guards import limit_rate
-from valuation_core.web.portal.request import ThisRequest
+from valuation_core.web.portal.request import PortalRequest, ThisRequest
 
 router = APIRouter()
 
@@ -44,6 +45,13 @@ _MONTHS = Table(
         Column("figures", "text", "检验数据", "The review's table"),
     ),
 )
+_SEVERITIES = {"block": "阻止发布", "hold": "暂缓", "failure": "产品失败", "warning": "提示"}
+_FINDINGS = Table(
+    "findings",
+    "检查结果",
+    "What the gate found.",
+    (Column("severity", "text", "级别", "", words=_SEVERITIES), Column("reason", "text", "内容", "In words")),
+)
 _SOURCES = {"commentary": (products.CURVES, indices.INDICES, credit.RATING_CHANGES), "quality": ()}  # of single figures
 
 
@@ -52,7 +60,8 @@ def reports(page: ThisRequest) -> Response:
     t = page.t
     year = page.catalogue.lineage(page.manifest)[::-1]
     read = t("阅读", "Read")
-    whole = page.may(*PRODUCTS.values())
+    # The full report is kept as it was published, in English.
+    report_path = "/reports/full" if page.may(*PRODUCTS.values()) and not page.chinese else "/reports/day"
     days = pd.DataFrame([day.model_dump(include={"date", "revision", "gate"}) for day in year]).assign(
         commentary=read, quality_report=read
     )
@@ -61,7 +70,7 @@ def reports(page: ThisRequest) -> Response:
     )
     by_day = {
         "commentary": lambda row: page.link(f"/reports/commentary/{row['date'].date()}"),
-        "quality_report": lambda row: page.link("/reports/full" if whole else "/reports/day", date=row["date"].date()),
+        "quality_report": lambda row: page.link(report_path, date=row["date"].date()),
     }
     by_month = {
         "commentary": lambda row: page.link(f"/reports/commentary/{row['month']}"),
@@ -84,15 +93,31 @@ def day_report(page: ThisRequest) -> Response:
     cards = (
         Card(
             t(table.chinese, page.english(table.name)),
-            [page.locked(table) or Sheet(table.name, table, page.rows(table))],
+            [page.locked(table) or Sheet(table.name, table, page.rows(table), _shown(page, table))],
         )
         for table in (products.CURVE_FITS, products.UNVALUED)
     )
     return page.show(
         t("质量报告", "Quality report"),
         Card(t("质量关口", "The gate"), [page.facts(RUNS, run.iloc[0])]),
+        _findings(page),
         *cards,
     )
+
+
+def _shown(page: PortalRequest, table: Table) -> str:
+    return " ".join(name for name in table.names if name not in ("date", page.t("curve_code", "curve_name")))
+
+
+def _findings(page: PortalRequest) -> Card | None:
+    """They quote from every product. A day that was replayed has none on record."""
+    report = page.manifest.files.get("report.json")
+    if report is None or not page.may(*PRODUCTS.values()):
+        return None
+    findings = pd.DataFrame(json.loads(page.catalogue.read(report))["findings"], columns=["severity", "message"])
+    sheet = Sheet("findings", _FINDINGS, findings.rename(columns={"message": "reason"}))
+    whole = Text(page.t("完整报告(英文)", "The full report") + " →", href=page.link("/reports/full"))
+    return Card(page.t("检查结果", "Findings"), [sheet, whole])
 
 
 @router.get("/reports/full")
