@@ -7,10 +7,12 @@ from datetime import date
 import pandas as pd
 import sqlalchemy as sa
 
+from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.pipeline.methodology import Methodology, archived_methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest, read_working_file
 from valuation_core.publishing.extracts import Extract, extract
+from valuation_core.publishing.histories import Histories
 from valuation_core.publishing.holders import find_bonds, rows_of_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.layouts import Layout
@@ -19,7 +21,7 @@ from valuation_core.runtime.frames import among, places
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import STANDING_TERMS
-from valuation_core.schema.products import PRICES, QUARANTINE, RUNS, UNVALUED, VALUATIONS
+from valuation_core.schema.products import CURVES, PRICES, QUARANTINE, RUNS, UNVALUED, VALUATIONS
 from valuation_core.storage.database import gate_decisions
 from valuation_core.storage.parquet import from_parquet
 
@@ -82,6 +84,11 @@ class Export:
             yield from self.frames()
             return
         catalogue = self._installation.catalogue
+        valued = [manifest for manifest in self.manifests if manifest.has(VALUATIONS.name)]
+        if self._table is VALUATIONS and codes is not None and len(valued) > 1:
+            histories = Histories(catalogue, self._installation.config.home)
+            yield from histories.of_bonds(valued, histories.resolve(valued, codes), table)
+            return
         for manifest in self.manifests:
             rows = catalogue.table(manifest, table)
             if codes is not None:
@@ -92,6 +99,16 @@ class Export:
             yield rows
         for rows in self._held_frames():
             yield rows if codes is None else rows[among(rows["bond_code"], pd.Series(codes, dtype="str"))]
+
+    def of_curves(self, codes: Sequence[str]) -> pd.DataFrame:
+        """A curve that no day of the span has is an error."""
+        catalogue = self._installation.catalogue
+        rows = Histories(catalogue, self._installation.config.home).of_curves(self.manifests, codes)
+        absent = sorted(set(codes).difference(rows["curve_code"].unique()))
+        if absent:
+            known = catalogue.table(self.manifests[-1], CURVES)["curve_code"].unique()
+            raise InputError(f"none of those days has a curve {absent[0]!r}{close_to(absent[0], known)}")
+        return rows
 
     def extracts(self, codes: Sequence[str] | None, method: str | None, layout: Layout | None) -> Iterator[Extract]:
         """A holder's part of each published day that has the product."""

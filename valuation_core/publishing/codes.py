@@ -65,9 +65,19 @@ def without_suffix(codes: pd.Series) -> pd.Series:
     return codes.str.replace(f"(?i){_SUFFIX}", "", regex=True)
 
 
+def number_of(code: str) -> str:
+    """What a user's code shares with every bond that it might stand for."""
+    return _split(code)[0].lstrip("0")
+
+
+def numbers_of(bond_codes: pd.Series) -> pd.Series:
+    """As `number_of`, for our own codes."""
+    return without_suffix(bond_codes).str.upper().str.lstrip("0")
+
+
 def may_mean(code: str, bond_code: str) -> bool:
     """Whether a user's code would find this bond, if there were no other."""
-    if _split(code)[0].lstrip("0") != _split(bond_code)[0].lstrip("0"):
+    if number_of(code) != number_of(bond_code):
         return False
     return bool(_loosely_fitting(code, [_Listing(bond_code, "", bond_code, True)]))
 
@@ -81,7 +91,7 @@ class CodeBook:
 
     def __init__(self, listings: pd.DataFrame) -> None:
         self.listings = listings[list(_Listing._fields)]
-        self._numbers = without_suffix(listings["bond_code"]).str.upper().str.lstrip("0")
+        self._numbers = numbers_of(listings["bond_code"])
 
     @property
     def size_bytes(self) -> int:
@@ -90,7 +100,7 @@ class CodeBook:
     def match(self, codes: Iterable[str]) -> pd.DataFrame:
         """A row for each code, in order, with ``requested_code`` and the fields of `Match`."""
         asked = list(codes)
-        numbers = [_split(code)[0].lstrip("0") for code in asked]
+        numbers = [number_of(code) for code in asked]
         is_wanted = among(self._numbers, pd.Series(numbers, dtype="str"))
         wanted = self.listings[is_wanted]
         listings = map(_Listing, *(wanted[name].tolist() for name in _Listing._fields))

@@ -1,9 +1,11 @@
-"""Locks in PostgreSQL, for an object store that cannot itself refuse to overwrite an object."""
+"""Locks between processes: on a file, and in PostgreSQL for a store that cannot refuse to overwrite an object."""
 
+import fcntl
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from pathlib import Path
 
 import sqlalchemy as sa
 
@@ -12,6 +14,15 @@ from valuation_core.errors import BondvalError
 NamedLock = Callable[[str], AbstractContextManager[None]]
 
 _CONNECT_SECONDS = 10
+
+
+@contextmanager
+def file_lock(path: Path) -> Iterator[None]:
+    """One holder at a time, among threads and processes. A holder that dies lets go."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
 
 
 def shared_lock(database_url: str) -> NamedLock | None:

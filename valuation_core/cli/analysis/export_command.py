@@ -59,6 +59,9 @@ def export(
     bonds: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Only the bonds of a holdings file, or of a list of codes.")
     ] = None,
+    curve: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="Of curves, only this one. Repeat it for more.")
+    ] = None,
     layout: Annotated[
         str, typer.Option(metavar="NAME", help="Of valuations: booking, csi or one of your own, with one row a bond.")
     ] = "full",
@@ -73,7 +76,7 @@ def export(
     """
     from valuation_core.analysis.exports import Export, last_market_day, no_market_note
     from valuation_core.publishing.layouts import load_layout
-    from valuation_core.schema.products import VALUATIONS
+    from valuation_core.schema.products import CURVES, VALUATIONS
 
     table = _product(product, by_method=method is not None, by_bond=bonds is not None)
     asked = common.span(day, first, last)
@@ -81,6 +84,8 @@ def export(
     shape = load_layout(layout, installation.config.include_dir)
     if shape is not None and table is not VALUATIONS:
         raise InputError("layouts are for valuations; leave out --layout")
+    if curve and table is not CURVES:
+        raise InputError("--curve is for the product curves; leave it out")
     holdings_options.check_output(output, shape)
     codes = holdings_options.read_codes(bonds, mapping) if bonds else None
     days_asked = asked or _last_day(installation, table)
@@ -93,6 +98,13 @@ def export(
     chosen_method = method.value if method else None
     # Rows on the terminal would be mixed with the bar.
     days = len(found.manifests) if output or not sys.stdout.isatty() else 0
+    if codes is not None and table is VALUATIONS and shape is None and len(found.manifests) > 1:
+        from valuation_core.analysis.bonds.span_of_bonds import SpanOfBonds
+
+        span = SpanOfBonds(installation, found.manifests, codes)
+        common.write_table(table, _of_method(span.frames(), chosen_method), output, notes)
+        common.warn(span.gaps())
+        return
     if is_for_holder:
         if shape and shape.preamble and len(found.manifests) > 1 and not (output and output.is_dir()):
             raise InputError("this layout's file holds one day; give --date, or a folder for --output")
@@ -106,11 +118,12 @@ def export(
                 extracts = (extract_on(day, installation.catalogue, part) for part in extracts)
         holdings_options.write_extracts(_with_progress(extracts, days), output, notes)
         return
-    common.write_table(table, _with_progress(_frames(found, chosen_method), days), output, notes)
+    frames = iter([found.of_curves(curve)]) if curve else _with_progress(found.frames(), days)
+    common.write_table(table, _of_method(frames, chosen_method), output, notes)
 
 
-def _frames(found: "Export", method: str | None) -> "Iterator[pd.DataFrame]":
-    for frame in found.frames():
+def _of_method(frames: "Iterator[pd.DataFrame]", method: str | None) -> "Iterator[pd.DataFrame]":
+    for frame in frames:
         yield frame[frame["method"] == method] if method else frame
 
 

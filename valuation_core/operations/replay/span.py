@@ -38,6 +38,7 @@ from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import Manifest, WarmStart
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.governance.settings_log import record_settings
+from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import check_agreement
 from valuation_core.schema.history import PAST_FIXINGS
@@ -73,6 +74,7 @@ def replay(installation: Installation, span: Span, actor: str, show: Show | None
         record_publication(installation, previous)  # a kill may have come between its manifest and the audit log
     if days:
         _Replay(installation, span, actor, previous, left_out).go_through(days, show)
+    sort_new_days(installation)
     return days
 
 

@@ -22,6 +22,7 @@ from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
 from valuation_core.publishing.differences import differences
 from valuation_core.publishing.governance import quality_control
+from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
 from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
@@ -140,6 +141,7 @@ def restate(
         published.append(manifest)
     drafts.discard()
     installation.sender().send_days([manifest.date for manifest in published])
+    sort_new_days(installation)
     failed = [str(manifest.date) for manifest in published if manifest.failed and str(manifest.date) in inputs]
     if failed:
         raise ProductError(f"these days are restated without some FX product: {', '.join(failed)}")

@@ -9,6 +9,7 @@ from valuation_core.operations.run import Run
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery import deliveries
 from valuation_core.publishing.delivery.sender import require_sent
+from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
 from valuation_core.schema import governance
 from valuation_core.storage import audit
@@ -41,6 +42,7 @@ def notify(run: Run) -> None:
         raise BondvalError(f"the run {run.key} is not the day's published revision, so nothing is mailed")
     record_publication(run.installation, manifest, with_deliveries=True)
     if manifest.origin == "replayed":
+        sort_new_days(run.installation)
         return
     tried = run.installation.sender().send_days([run.day])
     if tried:
@@ -48,6 +50,7 @@ def notify(run: Run) -> None:
         log.info("%s: mail: %s", run.day, ", ".join(f"{count} {status}" for status, count in outcomes.items()))
     _alert_to_review(run.installation, manifest)
     close_month(run.installation, manifest)
+    sort_new_days(run.installation)
     require_sent(tried, f"{run.day} is published")
 
 
