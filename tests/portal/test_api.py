@@ -11,12 +11,15 @@ DAY = DAYS[-1]
 
 def test_every_product_is_served_as_exported_and_as_documented(market, portal):
     market.do("access", "public", "prices", "quarantine")
-    paths = portal.get("/openapi.json").json()["paths"]
+    document = portal.get("/openapi.json").json()
+    assert all(path.startswith("/api/v1/") for path in document["paths"])
     for name in PRODUCTS:
         body = portal.get(f"/api/v1/{name}?date={DAY}&limit=50").json()
-        jsonschema.validate(
-            body, paths[f"/api/v1/{name}"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
-        )
+        route = document["paths"][f"/api/v1/{name}"]["get"]
+        schema = route["responses"]["200"]["content"]["application/json"]["schema"]
+        jsonschema.Draft202012Validator(schema | {"components": document["components"]}).validate(body)
+        assert {"date", "format"} <= {parameter["name"] for parameter in route["parameters"]}
+        assert {} in route["security"]
         exported = market.export(name, DAY)
         assert (body["total"], body["revision"], body["simulated"]) == (len(exported), 2, True)
         if name != "runs":
@@ -80,10 +83,12 @@ def test_an_etag_holds_until_the_day_is_revised(market, portal, simulated):
         ("curves?date=today", 400, "a date like"),
         ("curves?date=", 400, "date is empty"),
         ("curves?curve=cdb", 400, "did you mean curve_"),
-        ("search?method=china", 400, "one of shch, chinabond"),
-        ("curves?limit=nan", 400, "limit must be a number"),
-        ("valuations?recommended=maybe", 400, "true or false"),
-        ("valuations?from=2024-08-28&to=2024-08-30", 400, "no parameter 'from'"),
+        ("search?method=china", 400, "method: Input should be 'shch' or 'chinabond'"),
+        ("curves?limit=nan", 400, "limit: Input should be a valid integer"),
+        ("valuations?recommended=maybe", 400, "recommended: Input should be a valid boolean"),
+        ("valuations?from=2024-08-28&to=2024-08-30", 400, "give bond_code or bonds"),
+        ("sppi?from=2024-08-28&to=2024-08-30", 400, "no parameter 'from'"),
+        ("valuations?layout=booking&model=dcf", 400, "only by bonds"),
     ],
 )
 def test_a_bad_request_is_told_why(portal, path, status, cause):

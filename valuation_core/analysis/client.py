@@ -25,7 +25,7 @@ from valuation_core.feeds.frames import Day, read_day
 from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.runtime.arrays import Ints
 from valuation_core.schema.columns import Table
-from valuation_core.schema.products import PRODUCTS, RUNS
+from valuation_core.schema.products import RUNS, VALUATIONS
 from valuation_core.schema.rates import FX_SMILES
 from valuation_core.storage.parquet import from_parquet
 
@@ -99,8 +99,11 @@ class Client:
         if to is None:
             return wanted.joined(self._days(wanted, [read_day(day)]))
         if "bond_code" not in wanted.product.names:
-            return wanted.joined([self._span(product, read_day(day), read_day(to))])
-        runs = self._span(RUNS.name, read_day(day), read_day(to))
+            return wanted.joined([self._span(wanted.product, read_day(day), read_day(to))])
+        if wanted.product is VALUATIONS and wanted.codes and len(wanted.codes) <= _CODES_IN_A_REQUEST:
+            bond_code = ",".join(wanted.codes)
+            return wanted.joined([self._span(wanted.to_read, read_day(day), read_day(to), bond_code=bond_code)])
+        runs = self._span(RUNS, read_day(day), read_day(to))
         return wanted.joined(self._days(wanted, runs["date"].dt.date.tolist()))
 
     def load_curve(self, day: Day, curve_code: str, *, method: str = "shch") -> YieldCurve:
@@ -266,13 +269,13 @@ class Client:
             for choice in choices:
                 yield self._table(wanted.to_read, wanted.product.name, {"date": day} | choice)
 
-    def _span(self, product: str, first: date, last: date) -> pd.DataFrame:
+    def _span(self, table: Table, first: date, last: date, **filters: str) -> pd.DataFrame:
         frames = []
         start = first
         while start <= last:
             end = min(start + _LONGEST_SPAN, last)
             with suppress(remote.NotPublishedError):
-                frames.append(self._table(PRODUCTS[product], product, {"from": start, "to": end}))
+                frames.append(self._table(table, table.name, {"from": start, "to": end} | filters))
             start = end + timedelta(days=1)
         if not frames:
             raise InputError(f"nothing is published from {first} to {last}")

@@ -117,11 +117,15 @@ class _ToStandardError(logging.Handler):
         say(self.format(record))
 
 
-def main() -> None:
+def prepare_process() -> None:
     logger = logging.getLogger("valuation_core")
     logger.setLevel(logging.INFO)
     logger.handlers = [_ToStandardError()]
     tune_process()
+
+
+def main() -> None:
+    prepare_process()
     try:
         app()
     except BondvalError as error:

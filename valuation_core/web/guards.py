@@ -1,9 +1,10 @@
 """Guards on every request: security headers, limits on size and rate, and the refusal of cross-site posts."""
 
+import asyncio
 import base64
 import hmac
 import secrets
-from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
@@ -11,12 +12,16 @@ from urllib.parse import quote, unquote, urlsplit
 import limits
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
-from starlette.datastructures import FormData, UploadFile
+from starlette.datastructures import FormData, MutableHeaders, UploadFile
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from valuation_core.publishing.extracts import MEDIA_TYPES
 from valuation_core.runtime.messages import message
 from valuation_core.runtime.resources import resource_dir
+from valuation_core.web.rate_limits import RateLimits
 
 MAX_UPLOAD_BYTES = 5_000_000
 
@@ -24,6 +29,8 @@ _MOST_FILES = 5
 _MAX_FORM_BYTES = 400_000
 _MAX_CARRIED_BYTES = MAX_UPLOAD_BYTES * 4 // 3  # as Base64
 _CARRIED = "carried_file"
+_DISCARDING_SECONDS = 10
+_PACKED_TYPES = (MEDIA_TYPES["xlsx"], MEDIA_TYPES["parquet"])
 _TOKEN_COOKIE = "bondval_form"
 _HEADERS = {
     # Plotly and the reports set styles inline. No script is inline.
@@ -35,11 +42,11 @@ _HEADERS = {
 }
 
 
-def guard(app: FastAPI) -> None:
-    """Also serves the style sheet and the scripts."""
-    app.state.limiter = limits.strategies.MovingWindowRateLimiter(limits.storage.MemoryStorage())
-    app.add_middleware(GZipMiddleware, compresslevel=1)
-    app.middleware("http")(_around)
+def guard(app: FastAPI, counts_file: Path | None = None) -> None:
+    """Also serves the style sheet and the scripts. Processes with one ``counts_file`` share their limits on rate."""
+    app.state.rate_limits = RateLimits(counts_file)
+    app.add_middleware(GZipMiddleware, compresslevel=1, exclude_content_types=_PACKED_TYPES)
+    app.add_middleware(_Guarded)
     plotly = find_spec("plotly")  # only its script is used
     script = Path(str(plotly and plotly.origin)).with_name("package_data") / "plotly.min.js"
     app.get("/static/plotly.js", include_in_schema=False)(
@@ -48,15 +55,46 @@ def guard(app: FastAPI) -> None:
     app.mount("/static", StaticFiles(directory=resource_dir("include") / "static"))
 
 
-async def _around(request: Request, handle: Callable[[Request], Awaitable[Response]]) -> Response:
-    kept = request.cookies.get(_TOKEN_COOKIE)
-    request.state.token = kept or secrets.token_urlsafe(24)
-    response = _refusal(request) or await handle(request)
+class _Guarded:
+    """ASGI middleware."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        request = Request(scope, receive)
+        request.state.token = request.cookies.get(_TOKEN_COOKIE) or secrets.token_urlsafe(24)
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                _add_headers(request, MutableHeaders(scope=message))
+            await send(message)
+
+        refusal = _refusal(request)
+        if refusal:
+            await _discard_body(request)
+        await (refusal or self._app)(scope, receive, send_with_headers)
+
+
+def _add_headers(request: Request, headers: MutableHeaders) -> None:
     for name, value in _HEADERS.items():
-        response.headers.setdefault(name, value)
-    if not kept and "text/html" in response.headers.get("content-type", ""):
-        set_cookie(request, response, _TOKEN_COOKIE, request.state.token)
-    return response
+        headers.setdefault(name, value)
+    if not request.cookies.get(_TOKEN_COOKIE) and "text/html" in headers.get("content-type", ""):
+        carrier = Response()
+        set_cookie(request, carrier, _TOKEN_COOKIE, request.state.token)
+        headers.append("set-cookie", carrier.headers["set-cookie"])
+
+
+async def _discard_body(request: Request) -> None:
+    """Most clients read no answer until they have sent everything, and would see only a broken connection."""
+    if "expect" not in request.headers:
+        with suppress(TimeoutError, ClientDisconnect):
+            async with asyncio.timeout(_DISCARDING_SECONDS):
+                async for _ in request.stream():
+                    pass
 
 
 def _refusal(request: Request) -> Response | None:
@@ -77,7 +115,11 @@ def _refusal(request: Request) -> Response | None:
         limit += _MAX_CARRIED_BYTES
     if headers.get("content-type", "").startswith("application/json"):
         limit += MAX_UPLOAD_BYTES
-    if int(headers["content-length"]) > limit:
+    is_too_large = int(headers["content-length"]) > limit
+    if is_too_large and request.url.path.startswith("/api/"):
+        cause = f"a request may have {MAX_UPLOAD_BYTES / 1e6:g} MB; send its rows in several"
+        return JSONResponse({"detail": cause}, 413)
+    if is_too_large:
         return PlainTextResponse(
             f"It is too large. Files may have {MAX_UPLOAD_BYTES / 1e6:g} MB in all. 文件过大。", 413
         )
@@ -91,7 +133,8 @@ def set_cookie(request: Request, response: Response, name: str, value: str, seco
 def limit_rate(request: Request, what: str, rate: str) -> None:
     """For each client's address, such as ``10/minute``."""
     item = limits.parse(rate)
-    if not request.app.state.limiter.hit(item, what, request.client.host if request.client else ""):
+    client = request.client.host if request.client else ""
+    if not request.app.state.rate_limits.admit(what, client, item.amount, item.get_expiry()):
         raise HTTPException(
             429,
             message("the limit on {what} is {rate}; try again later", what=what, rate=rate),

@@ -61,15 +61,6 @@ def attachment(filename: str) -> dict[str, str]:
     return {"Content-Disposition": f"attachment; {name}"}
 
 
-def as_file(
-    request: Request, table: Table, frame: Callable[[], pd.DataFrame], filename: str, notes: Iterable[str]
-) -> Response:
-    limit_rate(request, "downloads", "60/minute")
-    file_format = filename.rpartition(".")[2]
-    content = table_content(table, table.pad(frame()), file_format, notes)
-    return Response(content, headers=attachment(filename), media_type=MEDIA_TYPES[file_format])
-
-
 def explain_failures(app: FastAPI, answer: Callable[[Request, int, str], Response]) -> None:
     """A fault of the store or the database names its place, so it goes to the log and not to the caller."""
 
@@ -79,7 +70,7 @@ def explain_failures(app: FastAPI, answer: Callable[[Request, int, str], Respons
             response.headers.update(error.headers or {})
             return response
         if isinstance(error, RequestValidationError):
-            return answer(request, 400, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()))
+            return answer(request, 400, "; ".join(map(_in_words, error.errors())))
         if isinstance(error, InputError):
             return answer(request, 400, str(error))
         log.error("%s failed: %s", request.url.path, error)
@@ -87,6 +78,12 @@ def explain_failures(app: FastAPI, answer: Callable[[Request, int, str], Respons
 
     for kind in (AnyHTTPException, RequestValidationError, BondvalError, OSError):
         app.add_exception_handler(kind, handle)
+
+
+def _in_words(fault: dict[str, Any]) -> str:
+    """The place of a fault may end in a list's index, which would not tell which parameter it is."""
+    names = [part for part in fault["loc"] if isinstance(part, str)]
+    return f"{names[-1]}: {fault['msg']}"
 
 
 class Page:
@@ -188,6 +185,11 @@ class Page:
         """What a download's name ends in, and what a workbook says of itself."""
         return "", []
 
+    def send_table(self, table: Table, rows: pd.DataFrame, filename: str, notes: list[str]) -> Response:
+        file_format = filename.rpartition(".")[2]
+        content = table_content(table, rows, file_format, notes)
+        return Response(content, headers=attachment(filename), media_type=MEDIA_TYPES[file_format])
+
     def show(
         self, title: str, *blocks: Block | None, subtitle: str = "", status: int = 200, download: str = ""
     ) -> Response:
@@ -198,9 +200,9 @@ class Page:
             if sheet is None or suffix not in ("csv", "xlsx"):
                 raise HTTPException(404, message("this page has no such table to download"))
             mark, notes = self.file_notes()
-            return as_file(
-                self.request, sheet.table, sheet.whole or (lambda: sheet.frame), f"{name}{mark}.{suffix}", notes
-            )
+            limit_rate(self.request, "downloads", "60/minute")
+            rows = sheet.table.pad(sheet.whole() if sheet.whole else sheet.frame)
+            return self.send_table(sheet.table, rows, f"{name}{mark}.{suffix}", notes)
         return HTMLResponse(
             render(self.template, page=self, t=self.t, title=title, subtitle=subtitle, blocks=blocks), status
         )

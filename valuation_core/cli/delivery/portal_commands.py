@@ -18,21 +18,20 @@ def serve(
     home: Home = DEFAULT_HOME,
     port: Annotated[int, typer.Option(min=1, max=65535)] = 8000,
     host: Annotated[str, typer.Option(help="Open it to others only behind a proxy that has TLS.")] = "127.0.0.1",
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=64, help="Processes that answer. By default one a core, up to four.")
+    ] = None,
 ) -> None:
     """Serve the portal and the data API from the published days, until Ctrl-C."""
-    import uvicorn
-
-    from valuation_core.cli.delivery.state_watch import StateWatch
+    from valuation_core.cli.delivery.portal_workers import run_workers
     from valuation_core.orchestration.processes import require_free_port
     from valuation_core.publishing.lost_state import check_agreement
-    from valuation_core.web.portal.app import create_portal
 
     require_free_port(port, host)
     installation = common.open_installation(home)
     check_agreement(installation)
     say(f"The portal is at http://{host}:{port}, on {installation.store.location('published')}")
-    portal = StateWatch(create_portal(installation), installation)
-    uvicorn.run(portal, host=host, port=port, log_level="warning", server_header=False, timeout_graceful_shutdown=5)
+    run_workers(installation.config.home, host, port, workers)
 
 
 def _add_mark(name: str, help: str) -> None:

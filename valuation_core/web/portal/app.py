@@ -9,6 +9,7 @@ from datetime import datetime
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 
+from valuation_core import __version__
 from valuation_core.analysis.bonds.evidence import recent_prices
 from valuation_core.analysis.market import sectors
 from valuation_core.analysis.warm_up import warm_up
@@ -16,18 +17,19 @@ from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import BondvalError
 from valuation_core.operations.deadline import punctuality
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
+from valuation_core.publishing.histories import Histories
 from valuation_core.publishing.holders import code_book, recommended_of_day
 from valuation_core.publishing.installation import Installation
 from valuation_core.schema.credit import RATING_CHANGES
 from valuation_core.schema.indices import INDICES
-from valuation_core.schema.products import CURVES, PRICES
+from valuation_core.schema.products import PRICES
 from valuation_core.schema.risk import ECL, RISK_GAPS, SPPI, VAR
 from valuation_core.valuation.methods.daily import METHODS
 from valuation_core.web.blocks import Text
 from valuation_core.web.guards import guard
 from valuation_core.web.pages import explain_failures
-from valuation_core.web.portal import calculation_api, data_api, openapi
-from valuation_core.web.portal.histories import Histories
+from valuation_core.web.portal import calculation_api, data_api
+from valuation_core.web.portal.histories import recent_trades
 from valuation_core.web.portal.lookups import searchable
 from valuation_core.web.portal.pages import (
     account,
@@ -52,35 +54,41 @@ from valuation_core.web.portal.pages import (
     search,
 )
 from valuation_core.web.portal.request import PortalRequest
+from valuation_core.web.portal.stored_downloads import StoredDownloads
 
 log = logging.getLogger(__name__)
 
 _LOOK_EVERY_SECONDS = 20
+_ABOUT = "Published days. These are not Shanghai Clearing House's or ChinaBond's figures."
 _ROUTED = (
     *(overview, curves, search, bond, movers, credit, issuer, indices, rates, calculator, portfolio, comparison),
-    *(notices, reports, research, account, accounts, contact, downloads, own_bonds, calculation_api, data_api),
+    *(notices, reports, research, account, accounts, contact, downloads, own_bonds),
 )
 
 
 def create_portal(installation: Installation) -> FastAPI:
-    app = FastAPI(openapi_url=None, lifespan=_reading_ahead)
+    app = FastAPI(
+        title="bondval", version=__version__, description=_ABOUT, docs_url=None, redoc_url=None, lifespan=_reading_ahead
+    )
+    home = installation.config.home
     app.state.installation = installation
     app.state.catalogue = CachedCatalogue(installation.store)
-    app.state.histories = Histories(app.state.catalogue, installation.config.home / "cache")
-    guard(app)
+    app.state.histories = Histories(app.state.catalogue, home)
+    app.state.downloads = StoredDownloads(home / "cache" / "downloads")
+    guard(app, home / "rate-limits.db")
     explain_failures(app, _failure)
     for module in _ROUTED:
-        app.include_router(module.router)
-    document = openapi.document(calculation_api.POSTED)
-    app.get("/openapi.json")(lambda: JSONResponse(document))
+        app.include_router(module.router, include_in_schema=False)
+    # To include these routers would build every product's models a second time.
+    app.router.routes += [*calculation_api.router.routes, *data_api.router.routes]
 
-    @app.get("/health")
+    @app.get("/health", include_in_schema=False)
     def health() -> Response:
         installation.database.connect().close()
         day = app.state.catalogue.last_day()
         return JSONResponse({"last_day": str(day) if day else None})
 
-    @app.get("/health/today")
+    @app.get("/health/today", include_in_schema=False)
     def health_today() -> Response:
         state = punctuality(installation, datetime.now(SHANGHAI))
         return JSONResponse(state.as_json(), 503 if state.is_late else 200, {"Cache-Control": "no-store"})
@@ -99,7 +107,7 @@ def read_ahead(app: FastAPI) -> None:
             searchable(catalogue, manifest, method)
             recommended_of_day(catalogue, manifest, method)
         code_book(catalogue, manifest)
-        for table in (CURVES, INDICES, RATING_CHANGES):
+        for table in (INDICES, RATING_CHANGES):
             catalogue.history(manifest, table)
         for table in (VAR, SPPI, ECL, RISK_GAPS, PRICES):
             catalogue.table(manifest, table)
@@ -107,7 +115,8 @@ def read_ahead(app: FastAPI) -> None:
         sectors.issuers(catalogue, manifest)
         sectors.sector_history(catalogue, manifest)
         recent_prices(catalogue, manifest)
-        app.state.histories.prepare(manifest)
+        recent_trades(catalogue, manifest)
+        catalogue.derived(("sorted", manifest.run_id), app.state.histories.update)
 
 
 @asynccontextmanager

@@ -1,10 +1,11 @@
 """One request to the portal: its language, who makes it, and the day that it is about."""
 
+import hashlib
 from bisect import bisect_right
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any
 from urllib.parse import quote
 
@@ -19,6 +20,7 @@ from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.extracts import notes_on
 from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.arrow import to_arrow
 from valuation_core.runtime.messages import in_language
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
@@ -251,6 +253,15 @@ class PortalRequest(Page):
         if self.get("lang"):
             set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), 365 * 86400)
         return response
+
+    def send_table(self, table: Table, rows: pd.DataFrame, filename: str, notes: list[str]) -> Response:
+        """A table is stored under a hash of its cells. What answers an upload is private, and is never stored."""
+        build = partial(super().send_table, table, rows, filename, notes)
+        if self.request.method != "GET":
+            return build()
+        cells = [hashlib.sha256(batch.serialize()).hexdigest() for batch in to_arrow(rows).to_batches()]
+        identity = [repr(table), cells, filename, notes]
+        return self.request.app.state.downloads.answer(self.request, identity, build)
 
     def _closed(self, table: Table) -> str:
         return self.t(

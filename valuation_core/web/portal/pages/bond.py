@@ -11,6 +11,7 @@ from valuation_core.schema import credit, feeds, governance, risk
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Block, Card, Field, Form, Sheet, Text, Tile, Tiles
+from valuation_core.web.portal.histories import bond_history, span_days
 from valuation_core.web.portal.pages import bond_cards
 from valuation_core.web.portal.pages.bond_evidence import evidence_card
 from valuation_core.web.portal.pages.own_bonds import look_up
@@ -66,7 +67,7 @@ def bond(page: ThisRequest, code: str) -> Response:
     row = recommended_row(page, code, page.method)
     code = row["bond_code"]
     terms = where(published_bonds(page.catalogue, page.manifest), bond_code=code).iloc[0]
-    year = page.request.app.state.histories.of_bonds(page.manifest, [code], page.reader)
+    year = bond_history(page, span_days(page), [code])
     issuer = Text(t("发行人页面", "Its issuer's page") + " →", href=page.to_issuer(terms))
     return page.show(
         f"{code} {row['bond_name'] if pd.notna(row['bond_name']) else ''}",

@@ -14,7 +14,7 @@ from valuation_core.schema.convertibles import CONVERTIBLES
 from valuation_core.schema.products import PRICE_CHANGES, VALUATIONS
 from valuation_core.valuation.methods.daily import SHCH
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, band, dots, line
-from valuation_core.web.portal.histories import HISTORY
+from valuation_core.web.portal.histories import HISTORY, span_field
 from valuation_core.web.portal.request import PortalRequest, where
 from valuation_core.web.words import tenor
 
@@ -109,7 +109,11 @@ def history(page: PortalRequest, row: pd.Series, year: pd.DataFrame) -> Card:
     series += band(t("90% 区间", "90% band"), own["date"], own[figure] - reach, own[figure] + reach, colour=0)
     if figure != "spread_bp":
         series += dots(t("成交", "Trades"), own["date"], own[f"trade_{figure}"], colour=1)
-    choices = [Field("figure", t("指标", "Figure"), "select", figure, figures), page.select(VALUATIONS, "method")]
+    choices = [
+        Field("figure", t("指标", "Figure"), "select", figure, figures),
+        page.select(VALUATIONS, "method"),
+        span_field(page),
+    ]
     shown = "date clean_price yield_pct uncertainty_bp trade_yield_pct spread_bp"
     sheet = Sheet("history", HISTORY, own.iloc[::-1], shown, page_size=10, whole=lambda: year)
     return Card(t("历史估值", "History"), [Form(choices, t("查看", "Show")), Chart(series, "", figures[figure]), sheet])

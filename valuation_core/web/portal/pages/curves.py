@@ -13,6 +13,7 @@ from valuation_core.schema.products import CURVE_FITS, CURVES
 from valuation_core.web import words
 from valuation_core.web.blocks import Block, Card, Chart, Field, Form, Sheet, Text, line
 from valuation_core.web.pages import parse_day
+from valuation_core.web.portal.histories import curve_history, span_days, span_field
 from valuation_core.web.portal.request import PortalRequest, ThisRequest, where
 
 router = APIRouter()
@@ -158,7 +159,7 @@ def _history_card(page: PortalRequest, selection: _Selection, tenors_years: list
         for (method, code), own in path.groupby(["method", "curve_code"], sort=False)
     ]
     blocks: list[Block] = [
-        Form([tenor, less], t("绘制", "Plot")),
+        Form([tenor, less, span_field(page)], t("绘制", "Plot")),
         Chart(series, "", "bp" if less.value else "%"),
         Sheet("history", _PATH, path.iloc[::-1], f"date {_name_column(page)} method {figure}", page_size=5),
     ]
@@ -169,8 +170,9 @@ def _history_card(page: PortalRequest, selection: _Selection, tenors_years: list
 
 
 def _path(page: PortalRequest, selection: _Selection, tenor_years: float, base_code: str) -> pd.DataFrame:
-    """As `_PATH`: a year of one tenor of the curves, and their spreads over the base."""
-    year = page.history(CURVES, **selection.filters() | {"curve_code": [*selection.codes, base_code]})
+    """As `_PATH`: the chosen span of one tenor of the curves, and their spreads over the base."""
+    year = curve_history(page, span_days(page), [*selection.codes, base_code])
+    year = where(year, **selection.filters() | {"curve_code": [*selection.codes, base_code]})
     year = year[(year["tenor_years"] - tenor_years).abs() < 1e-4]
     base = where(year, curve_code=base_code)[["date", "method", "rate_pct"]].rename(columns={"rate_pct": "base"})
     path = where(year, curve_code=[code for code in selection.codes if code != base_code]).merge(base, "left")

@@ -13,7 +13,7 @@ from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.credit import ISSUER_SPREADS, RATING_CHANGES, RATINGS
 from valuation_core.schema.products import CURVES, PRICES, VALUATIONS
 from valuation_core.web.blocks import Block, Card, Chart, Form, Sheet, Text, Tile, Tiles, band, dots, line
-from valuation_core.web.portal.histories import ISSUER_HISTORY
+from valuation_core.web.portal.histories import ISSUER_HISTORY, TRADE_DAYS, issuer_history, trades_of
 from valuation_core.web.portal.lookups import FOUND, in_full, searchable
 from valuation_core.web.portal.pages.bond_evidence import hidden_trades, trades_sheet
 from valuation_core.web.portal.pages.credit import CHANGE_COLUMNS, ISSUER_COLUMNS, rating_changes_sheet, visible_issuers
@@ -29,7 +29,6 @@ _RATED = Table(
     (RATINGS["implied_rating"], RATINGS["agency_rating"], Column("bond_count", "integer", "债券只数", "With both")),
 )
 _BONDS = "bond_code bond_name term_years clean_price yield_pct uncertainty_bp confidence last_price_date bond_type"
-_TRADE_DAYS = 20
 _MOST_CHARTED = 400  # bonds, the most recently priced first; a large bank has more certificates than a chart can show
 _PEERS = 10
 _SPREAD_TERM_YEARS = 2  # of the bond that an issuer's spread is stated for
@@ -112,10 +111,10 @@ def _curve(page: PortalRequest, bonds: pd.DataFrame, spread: pd.Series | None) -
             series.append(line(t("发行人曲线", "The issuer's curve"), years, yields, colour=0))
     codes = bonds["bond_code"].tolist()
     series += dots(t("估值", "Valuations"), bonds["term_years"].round(2), bonds["yield_pct"], colour=2, text=codes)
-    days = page.request.app.state.histories.of_bonds(page.manifest, codes, page.reader, _TRADE_DAYS)
+    days = trades_of(page, bonds["bond_code"])
     trades = where(days, method=page.method).dropna(subset="trade_yield_pct").merge(bonds[["bond_code", "term_years"]])
     labels = [f"{code} {day:%m-%d}" for code, day in zip(trades["bond_code"], trades["date"], strict=True)]
-    name = t(f"近 {_TRADE_DAYS} 日成交", f"Trades of {_TRADE_DAYS} days")
+    name = t(f"近 {TRADE_DAYS} 日成交", f"Trades of {TRADE_DAYS} days")
     series += dots(name, trades["term_years"].round(2), trades["trade_yield_pct"], "x-thin-open", colour=1, text=labels)
     return Chart(series, t("期限(年)", "Term (years)"), "%")
 
@@ -131,7 +130,7 @@ def _spread_history(page: PortalRequest, spread: pd.Series | None) -> Card | Non
     title = t("利差走势", "Its spread through time")
     if spread is None:
         return None if page.may(ISSUER_SPREADS) else Card(title, [page.locked(ISSUER_SPREADS)], half=True)
-    days = page.request.app.state.histories.of_issuer(page.manifest, spread["issuer"], spread["currency"])
+    days = issuer_history(page, spread["issuer"], spread["currency"])
     medians = where(
         sectors.sector_history(page.catalogue, page.manifest), sector=spread["sector"], currency=spread["currency"]
     )
@@ -160,7 +159,7 @@ def _ratings(page: PortalRequest, name: str) -> Card:
 
 
 def _trades(page: PortalRequest, codes: pd.Series) -> Card:
-    title = page.t(f"近 {_TRADE_DAYS} 日成交与报价", f"Trades and quotes of {_TRADE_DAYS} days")
+    title = page.t(f"近 {TRADE_DAYS} 日成交与报价", f"Trades and quotes of {TRADE_DAYS} days")
     if not page.may(PRICES):
         return Card(title, [hidden_trades(page)])
     return Card(title, [trades_sheet(page, prices_of(page.catalogue, page.manifest, codes), page_size=25)])

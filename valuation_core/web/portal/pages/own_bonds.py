@@ -1,6 +1,6 @@
 """The bonds that a request asks about, and the page from which their valuations download in a layout."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 
 from fastapi import APIRouter, HTTPException, Response
@@ -10,6 +10,7 @@ from valuation_core.analysis.exports import published_methodology
 from valuation_core.analysis.portfolios.bond_lists import BOND_LIST, codes_in, pasted_codes, plain_codes
 from valuation_core.errors import InputError
 from valuation_core.feeds.files.limits import check_limit
+from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery import subscriptions
 from valuation_core.publishing.extracts import FORMATS, MEDIA_TYPES, Extract, extract
 from valuation_core.publishing.holders import NOT_VALUED, OwnBonds, find_bonds
@@ -84,8 +85,19 @@ def chosen_layout(page: PortalRequest, name: str) -> Layout | None:
         raise OSError(str(error)) from error
 
 
-def as_download(page: PortalRequest, part: Extract, file_format: str) -> Response:
+def identity_of(page: PortalRequest, days: Sequence[Manifest], choices: object) -> list[object]:
+    """All that an answer follows from: its revisions, what is closed to its reader, and the request's ``choices``."""
+    revisions = [(str(day.date), day.revision, day.run_id, day.digest) for day in days]
+    return [page.request.url.path, revisions, sorted(page.reader.closed), choices]
+
+
+def as_download(page: PortalRequest, identity: object, make: Callable[[], Extract], file_format: str) -> Response:
+    """It is built only for the first request that has this `identity_of`."""
     limit_rate(page.request, "downloads", "60/minute")
+    return page.request.app.state.downloads.answer(page.request, identity, lambda: _as_file(make(), file_format))
+
+
+def _as_file(part: Extract, file_format: str) -> Response:
     name = part.file_name(file_format)
     if part.layout is None and part.manifest.simulated:
         name = name.replace(f".{file_format}", f"_simulated.{file_format}")
@@ -158,7 +170,8 @@ def _result(page: PortalRequest, title: str, given: FileForm) -> Response:
     # A file that cannot name the bonds that it lacks is not handed over before they have been shown.
     hides_gaps = bonds is not None and len(part.not_valued) > 0 and not (layout and layout.gives_reasons)
     if form["action"] == "anyway" or (form["action"] == "download" and not hides_gaps):
-        return as_download(page, part, file_format)
+        choices = [codes, method, layout and layout.model_dump(), str(day), file_format]
+        return as_download(page, identity_of(page, [page.manifest], choices), lambda: part, file_format)
     valued = part.rows[part.rows["clean_price"].notna()]
     summary = t(
         f"{len(valued):,} 行有估值，{len(part.not_valued):,} 只债券在该文件中无估值。",
