@@ -8,7 +8,7 @@ to the quality report and the review list.
 - **`await_rerun` is waiting:** the day was approved, but its inbox has changed, so it is not published. Run it again.
 - **A feed is late or broken:** reject or fail the waiting run, and trigger one with `date` and `fallback`.
 - **`collect` failed:** its log names the missing feed, or the command that fills a gap in the days.
-- **`build_fx` and `confirm_complete` failed:** the day is published without some FX product. Mend the feed, and
+- **`confirm_complete` failed:** the day is published without some product of swaps, FX or carbon. Mend the feed, and
   trigger a run with `date` and `revise`.
 - **A `fetch_` task failed:** the day goes on with whatever is in the inbox.
 - **Past days are missing:** backfills are refused, since days rest on each other. Trigger one `date` after another.

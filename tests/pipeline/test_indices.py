@@ -113,6 +113,8 @@ def test_the_carbon_index_follows_listed_trades_and_is_carried_without_any(desk)
     levels = desk.bondval("export", "carbon_index", *span).table
     assert levels[["level", "index_status"]].to_numpy().tolist() == [[100, "base"], [100, "carried"], [105, "computed"]]
     desk.write("carbon_daily.csv", as_csv([*rows, rows[0] | {"date": DAYS[3], "listed_amount": 6}]))
-    assert "row of carbon_daily is in quarantine" in desk.run(DAYS[3], expect=3).err
+    assert "published without carbon_index" in desk.run(DAYS[3], expect=1).err
     (desk.inbox / "carbon_daily.csv").unlink()
-    assert "there is no carbon_daily feed" in desk.run(DAYS[3], expect=3).err
+    desk.feed(DAYS[4])
+    desk.run(DAYS[4], expect=1)
+    assert any("there is no carbon_daily feed" in finding["message"] for finding in desk.report(DAYS[4])["findings"])

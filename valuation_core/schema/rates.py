@@ -152,7 +152,7 @@ FX_HISTORY = Table(
     "fx_history",
     "外汇发布记录",
     "Each FX product that has been published for a pair, and so is expected again.",
-    (Column("product", "text", "产品", "Its name"), _PAIR, Column("spot", "number", "即期汇率", "The last published")),
+    (Column("product", "text", "产品", "Its name"), _PAIR),
 )
 FX_SMILES = Table(
     "fx_smiles",

@@ -222,10 +222,8 @@ class _FxStep(SideStep):
             if table is rates.FX_VOLS:
                 smiles = pd.concat(self._parts[rates.FX_SMILES] or [rates.FX_SMILES.empty()])
                 self.day.save(rates.FX_SMILES, smiles[smiles["pair"].isin(rows["pair"])])
-            if rows.empty:
-                continue
-            made = rows.query("tenor == 'SPOT'").rename(columns={"rate": "spot"}) if "rate" in rows else rows
-            history.append(rates.FX_HISTORY.conform(made.assign(product=table.name), may_lack=["spot"]))
+            if len(rows):
+                history.append(rates.FX_HISTORY.conform(rows.assign(product=table.name)))
         self.day.save(rates.FX_HISTORY, pd.concat(history).drop_duplicates(["product", "pair"], keep="last"))
 
 

@@ -81,7 +81,7 @@ def _day_quotes(
         fault = verdict.feed
         faults = verdict.curves
     if fault and not codes:
-        step.withhold(rates.SWAP_CURVES.name, message("no swap curve is published: {fault}", fault=fault))
+        step.withhold(rates.SWAP_QUOTES.name, message("no swap curve is published: {fault}", fault=fault))
     if fault:
         faults = dict.fromkeys(codes, fault)
     moves_pct = {code: move for code, move in moves_pct.items() if code not in faults}

@@ -189,7 +189,8 @@ class Watcher:
             verdict.rows[point.label] = (figure.column, text)
 
         self._learn(whole, math.nan, shared_miss if moves else None, prior)
-        self._carry(whole, move)
+        if points[0].tenor:
+            self._carry(whole, move)
         for point in points:
             if point not in refused:
                 prior = figure.lone * figure.widening(point.tenor)
