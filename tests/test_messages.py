@@ -1,3 +1,4 @@
+import ast
 import pickle
 import re
 import sys
@@ -63,3 +64,24 @@ def test_every_column_that_a_page_can_show_has_its_meaning_in_chinese():
     shown = [table for table in [*PRODUCTS.values(), *tables] if table.name not in UPLOADED]
     meanings = {column.meaning for table in shown for column in table.columns if not table.meaning.startswith("Input")}
     assert meanings - {""} - catalogue("zh").keys() == set()
+
+
+def test_no_finding_is_written_outside_the_catalogue():
+    """Text is a message's if it comes from a call or a name. Written out in place, it has no code."""
+    bare = []
+    for path in SOURCE.rglob("*.py"):
+        if b"Finding(" in path.read_bytes():
+            bare += [f"{path.name}: {ast.unparse(text)}" for text in texts_of_findings(ast.parse(path.read_bytes()))]
+    assert bare == []
+
+
+def texts_of_findings(module):
+    calls = [node for node in ast.walk(module) if isinstance(node, ast.Call) and ast.unparse(node.func) == "Finding"]
+    texts = [call.args[2] for call in calls if len(call.args) > 2]
+    names = {text.id for text in texts if isinstance(text, ast.Name)}
+    texts += [
+        node.value
+        for node in ast.walk(module)
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) in names
+    ]
+    return [text for text in texts if isinstance(text, ast.JoinedStr | ast.Constant)]

@@ -48,6 +48,18 @@ def test_a_bond_that_the_feed_has_dropped_since_its_maturity_is_repaid(desk):
     assert matches["reason"][0].endswith("and is repaid")
 
 
+def test_a_trade_that_a_defaulted_bond_s_price_ignores_is_not_marked_as_used(desk):
+    day = support.DAYS[0]
+    bonds = [*support.market_bonds(), support.bond("BAD1", default_date="2024-02-01")]
+    desk.feed(day, bonds, [*support.market_prices(), support.price("BAD1", None, clean_price=70)])
+    desk.run(day, "--release-held", "a test")
+    desk.do("access", "public", "prices")
+    assert desk.export("prices", day).query("bond_code == 'BAD1'")["status"].item() == "selected"
+    assert desk.recommended(day).loc["BAD1", "clean_price"] < 60
+    shown = table(Browser(create_portal(desk.installation)).get("/bonds/BAD1?download=prices.csv"))
+    assert shown[["clean_price", "status"]].to_numpy().tolist() == [[70, "passed_over"]]
+
+
 def test_a_link_keeps_the_method_and_the_move_is_that_method_s(simulated, visitor, ours):
     code = ours.query("bond_type == 'treasury' and term_years > 5").index[0]
     link = next(link for link in visitor.links(f"/bonds?q={code}&method=chinabond") if f"/bonds/{code}" in link)

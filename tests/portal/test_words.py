@@ -40,9 +40,9 @@ def test_every_reason_and_note_of_a_day_has_its_chinese(simulated):
     ("english", "chinese"),
     [
         ("a.csv, row 3, column bond_code: 'x y' has no valuation on 2024-08-30: it matured on 2024-01-15",
-         "a.csv，第 3 行，bond_code 列：'x y' 在 2024-08-30 无估值：已于 2024-01-15 到期"),
+         "a.csv，第 3 行，债券代码 列：'x y' 在 2024-08-30 无估值：已于 2024-01-15 到期"),
         ("other: it may be written down; interest: it is leveraged", "其他：可被减记；利息：含杠杆"),
-        ("maturity_date is not after value_date", "maturity_date 不晚于起息日"),
+        ("maturity_date is not after value_date", "到期日 不晚于起息日"),
         ("a desk's own words; or {0} more", "a desk's own words; or {0} more"),
     ],
 )  # fmt: skip

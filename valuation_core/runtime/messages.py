@@ -88,7 +88,7 @@ def in_language(text: str, language: Language) -> str:
     values = {name: _value_in(value, language) for name, value in found.values.items()}
     if found.code:
         return _filled(catalogue(language).get(found.code, found.code), values)
-    if language == "en" or values == found.values:
+    if language == "en":
         return found.joint.join(values.values())
     return _CHINESE_JOINTS.get(found.joint, found.joint).join(values.values())
 
@@ -112,8 +112,9 @@ def _filled(wording: str, values: Mapping[str, str]) -> str:
 
 
 def _value_in(value: str, language: Language) -> str:
-    """A single word is a name or a figure, even if the catalogue has it."""
-    return in_language(value, language) if isinstance(value, Message) or " " in value else value
+    """A single word is a name or a figure, even if the catalogue has it; but one with an underscore is a column."""
+    is_ours = isinstance(value, Message) or " " in value or "_" in value
+    return in_language(value, language) if is_ours else value
 
 
 def _read_back(text: str) -> str:
@@ -123,7 +124,8 @@ def _read_back(text: str) -> str:
         return found
     for joint in ("\n", "; "):
         if joint in text:
-            return joined(joint, map(_read_back, text.split(joint)))
+            parts = [_read_back(part) for part in text.split(joint)]
+            return joined(joint, parts) if any(isinstance(part, Message) for part in parts) else text
     return text
 
 

@@ -145,13 +145,16 @@ class Page:
     def heading(self, table: Table, name: str) -> str:
         return words.heading(table[name], self.chinese)
 
+    def shown(self, value: Any, column: Column) -> str:
+        return words.shown(value, column, self.chinese)
+
     def choices(self, table: Table, name: str) -> dict[str, str]:
         return words.choices(table[name], self.chinese)
 
     def facts(self, table: Table, row: Any, names: str = "") -> Facts:
         """Those of a row's columns that are not empty."""
         columns = (table[name] for name in names.split() or table.names)
-        texts = [(column, words.shown(row[column.name], column, self.chinese)) for column in columns]
+        texts = [(column, self.shown(row[column.name], column)) for column in columns]
         return Facts([(words.heading(column, self.chinese), text) for column, text in texts if text])
 
     def grid(self, sheet: Sheet) -> dict[str, Any]:
@@ -167,10 +170,7 @@ class Page:
             "columns": [(words.heading(column, self.chinese), column) for column in columns],
             "rows": [
                 (
-                    [
-                        (words.shown(row[c.name], c, self.chinese), link(row), c)
-                        for c, link in zip(columns, links, strict=True)
-                    ],
+                    [(self.shown(row[c.name], c), link(row), c) for c, link in zip(columns, links, strict=True)],
                     sheet.actions and sheet.actions(row),
                 )
                 for row in rows

@@ -12,7 +12,7 @@ from valuation_core.pipeline.quality.day_evidence import SHORTEST_TESTED_YEARS, 
 from valuation_core.pipeline.quality.findings import Finding, Severity, first_few, too_many
 from valuation_core.pricing.curves.premiums import UNMEASURED
 from valuation_core.runtime.frames import among
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema import rates
 from valuation_core.schema.history import PAST_FIXINGS
 from valuation_core.schema.indices import CARBON_DAILY
@@ -64,7 +64,7 @@ def _feeds(evidence: Evidence) -> Iterator[Finding]:
                 ),
             )
         for note in feed.get("notes", ()):
-            yield Finding("warning", "feed", f"{name}: {note}")
+            yield Finding("warning", "feed", joined(": ", [name, note]))
         if name in _JUDGED_ELSEWHERE:
             continue
         if feed["fault"]:
@@ -76,7 +76,7 @@ def _feeds(evidence: Evidence) -> Iterator[Finding]:
 
 def _expectations(evidence: Evidence) -> Iterator[Finding]:
     for result in (result for result in evidence.expectations if result["table"] not in _JUDGED_ELSEWHERE):
-        text = f"{result['table']}: {result['column']} {result['reason']}"
+        text = joined(": ", [result["table"], f"{result['column']} {result['reason']}"])
         if result["whole_table"]:
             yield Finding("hold", "expectation", message("{message} (failed for the whole table)", message=text))
         elif not result["success"] and result["table"] not in (*evidence.feeds, "valuations"):
@@ -251,10 +251,10 @@ def _curves(evidence: Evidence) -> Iterator[Finding]:
     ):
         codes = fits["curve_code"][fits["curve_status"] == status]
         if len(codes):
-            yield Finding("warning", "curve_fit", f"{what}: {first_few(codes)}")
+            yield Finding("warning", "curve_fit", joined(": ", [what, first_few(codes)]))
     codes = fits["curve_code"][fits["note"].str.contains(UNMEASURED, regex=False)]
     if len(codes):
-        yield Finding("warning", "curve_fit", f"{UNMEASURED}: {first_few(codes)}")
+        yield Finding("warning", "curve_fit", joined(": ", [UNMEASURED, first_few(codes)]))
 
 
 def _moves(evidence: Evidence) -> Iterator[Finding]:

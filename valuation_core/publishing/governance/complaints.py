@@ -12,7 +12,7 @@ from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import sha256
 from valuation_core.publishing.delivery import notices, outbox
 from valuation_core.publishing.delivery.subscriptions import check_address
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import from_code, joined, message
 from valuation_core.storage.audit import audited
 from valuation_core.storage.database import complaints, exclusively, rows_of
 from valuation_core.storage.objects import ObjectStore
@@ -47,7 +47,7 @@ def register(
         raise InputError(
             message(
                 "a complaint needs its {listed}, each as text of at most {longest:,} characters",
-                listed=", ".join(bad),
+                listed=joined(", ", [from_code(name, {}) for name in bad]),
                 longest=_LONGEST,
             )
         )

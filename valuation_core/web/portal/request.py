@@ -14,6 +14,7 @@ import pandas as pd
 from fastapi import Depends, HTTPException, Request, Response
 from starlette.datastructures import QueryParams
 
+from valuation_core.analysis.exports import published_methodology
 from valuation_core.errors import BondvalError
 from valuation_core.publishing import access
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
@@ -22,7 +23,7 @@ from valuation_core.publishing.extracts import notes_on
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.arrow import to_arrow
 from valuation_core.runtime.messages import in_language
-from valuation_core.schema.columns import Table
+from valuation_core.schema.columns import Column, Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
 from valuation_core.web.blocks import Block, Field, Row, Text
 from valuation_core.web.guards import Posted, posted, set_cookie
@@ -31,6 +32,7 @@ from valuation_core.web.pages import Page, parse_day
 SESSION_COOKIE = "bondval_session"
 TURN = "turn"  # the action of the date box, on the answer to a form
 
+_CURVE_COLUMNS = ("curve_code", "base_curve")
 _LANGUAGE_COOKIE = "bondval_lang"
 _MENU = (
     ("/curves", "收益率曲线", "Curves"),
@@ -191,6 +193,17 @@ class PortalRequest(Page):
 
     def say(self, reason: str) -> str:
         return in_language(reason, "zh" if self.chinese else "en")
+
+    def shown(self, value: Any, column: Column) -> str:
+        """A Chinese page names a curve, and does not give its code."""
+        text = super().shown(value, column)
+        return self.curve_titles.get(text, text) if self.chinese and column.name in _CURVE_COLUMNS else text
+
+    @cached_property
+    def curve_titles(self) -> dict[str, str]:
+        """The Chinese name of each of the day's curves."""
+        nodes = published_methodology(self.catalogue, self.manifest).curves.nodes()
+        return {node.code: node.definition.name for node in nodes if node.definition}
 
     def answer_to(self, form: Posted) -> None:
         """Have each link to this very page, such as a download or the other language, post the form again."""

@@ -4,7 +4,7 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.analysis.bonds.revaluation import Revaluer
-from valuation_core.analysis.exports import published_bonds, published_methodology
+from valuation_core.analysis.exports import published_bonds
 from valuation_core.conventions.models import Model
 from valuation_core.errors import InputError
 from valuation_core.schema import credit, feeds, governance, risk
@@ -177,11 +177,7 @@ def _story(page: PortalRequest, row: pd.Series) -> str:
             "该券按简约化模型估值，依据参考实体的违约强度与回收率。",
             "It is valued by the reduced-form model, from its reference entity's hazard rate and recovery.",
         )
-    names = {
-        node.code: node.definition.name
-        for node in published_methodology(page.catalogue, page.manifest).curves.nodes()
-        if node.definition
-    }
+    names = page.curve_titles
     curve = row["curve_code"]
     spread = f"{row['spread_bp']:+.2f} bp"
     priced = row["last_price_date"]
