@@ -3,6 +3,7 @@
 import email.policy
 import io
 import json
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -131,7 +132,9 @@ class Replay:
         self._day = Day(graph.STEPS["check_valuations"], before, inputs, methodology, tables, Manner())
 
         self.universe = self._day.universe
-        self.curves = self._day.curves
+        fits = tables.load(products.CURVE_FITS).set_index("curve_code")[["sample_count", "uncrossing_bp", "note"]]
+        facts = fits.fillna({"note": ""}).to_dict("index")
+        self.curves = {code: replace(built, **facts.get(code, {})) for code, built in self._day.curves.items()}
         self.hermites = hermite_curves(METHODOLOGY.curves, tables.load(day_state.KEY_YIELDS))
         self.prices = tables.load(products.PRICES)
         self.memory = tables.load(day_state.SPREADS)

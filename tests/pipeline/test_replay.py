@@ -25,9 +25,10 @@ def span(desk, first, last, *more, expect=0):
 
 
 def parquet(desk, day):
-    """A release's reason is among the adjustments."""
+    """A release's reason is among the adjustments, and a replay packs a long history of curves more tightly."""
     files = desk.tables(day)
-    return {name: files[name] for name in files if name.endswith(".parquet") and name != "adjustments.parquet"}
+    others = ("adjustments.parquet", "inputs/curve_history.parquet")
+    return {name: files[name] for name in files if name.endswith(".parquet") and name not in others}
 
 
 def test_a_replay_that_is_killed_goes_on_and_has_the_bytes_of_daily_runs_and_the_next_live_day_too(desk):

@@ -5,8 +5,9 @@ import json
 import pytest
 
 from valuation_core.errors import InputError
-from valuation_core.pipeline.methodology import archived_methodology, load_methodology
+from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.pipeline.retired_settings import RETIRED
+from valuation_core.publishing.upgrades.methodologies import archived_methodology
 
 
 def nested(key):

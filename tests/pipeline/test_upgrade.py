@@ -10,8 +10,9 @@ import pytest
 from tests.portal.support import Browser
 from tests.support import DAYS, bond, market_bonds, market_prices, price, read_csv
 from valuation_core.errors import BondvalError
-from valuation_core.pipeline.methodology import archived_methodology, load_methodology
+from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.publishing.differences import differences
+from valuation_core.publishing.upgrades.methodologies import archived_methodology
 from valuation_core.schema.history import CURVE_CHANGES
 from valuation_core.schema.products import CURVES, PRODUCTS
 from valuation_core.web.portal.app import create_portal

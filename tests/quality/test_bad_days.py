@@ -142,10 +142,10 @@ def test_a_file_that_stops_in_a_row_or_runs_into_the_future_holds_the_day(starte
     assert checks(started, DAY) == {"future_date"}
 
 
-def test_a_day_that_has_not_come_is_held(desk):
+def test_a_day_that_has_not_come_is_refused(desk):
     day = METHODOLOGY.calendar.shift(desk.installation.today() + timedelta(days=1), 1)
     desk.feed(day, [row | {"maturity_date": f"{day.year + 1 + n}-01-15"} for n, row in enumerate(market_bonds())])
-    assert checks(desk, day) == {"future_date"}
+    assert f"{day} is open until 17:00" in desk.run(day, expect=2).err
 
 
 def test_a_swap_quote_of_zero_and_a_missing_fixing_are_filled(started):

@@ -180,5 +180,6 @@ def test_the_calendars_end_is_a_warning(desk, days_past_end, warning):
     calendar = METHODOLOGY.calendar
     day = calendar.shift(date.fromordinal(calendar.confirmed_through.toordinal() + days_past_end), 1)
     desk.feed(day, [row | {"maturity_date": f"{day.year + 1 + n}-01-15"} for n, row in enumerate(market_bonds())])
-    desk.run(day, "--release-held", "the day may not have come yet")
+    desk.write("SIMULATED.txt", "")  # only simulated days can be run before they have come
+    desk.run(day)
     assert any(warning in finding["message"] for finding in desk.report(day)["findings"])

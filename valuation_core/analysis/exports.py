@@ -9,13 +9,14 @@ import sqlalchemy as sa
 
 from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
-from valuation_core.pipeline.methodology import Methodology, archived_methodology
+from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest, read_working_file
 from valuation_core.publishing.extracts import Extract, extract
 from valuation_core.publishing.histories import Histories
 from valuation_core.publishing.holders import find_bonds, rows_of_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.layouts import Layout
+from valuation_core.publishing.upgrades.methodologies import archived_methodology
 from valuation_core.publishing.upgrades.reading import upgraded_table
 from valuation_core.runtime.frames import among, places
 from valuation_core.schema.columns import Table

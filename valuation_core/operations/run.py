@@ -8,12 +8,13 @@ from valuation_core.operations.stored_days import StoredTables, bond_files, stat
 from valuation_core.operations.workspace import Workspace
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.inputs import Inputs
-from valuation_core.pipeline.methodology import Methodology, archived_methodology
+from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.working_tables import Document, WorkingTable
 from valuation_core.publishing.catalogue import Manifest, Provenance
 from valuation_core.publishing.installation import Installation
+from valuation_core.publishing.upgrades.methodologies import archived_methodology
 
 # What collecting leaves for the steps, beside the rows of each feed.
 PROVENANCE_FILE = "provenance.json"

@@ -7,8 +7,8 @@ from concurrent.futures import Executor, Future
 import pandas as pd
 
 from valuation_core import __version__
+from valuation_core.analysis.exports import published_methodology
 from valuation_core.pipeline.inputs import Inputs
-from valuation_core.pipeline.methodology import Methodology, archived_methodology
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
@@ -71,7 +71,7 @@ def state_left_by(catalogue: Catalogue, manifest: Manifest | None, tables: Store
     return State(
         day=manifest.date,
         table=tables or StoredTables(catalogue, manifest),
-        methodology=methodology_of(catalogue, manifest),
+        methodology=published_methodology(catalogue, manifest),
         feed_rows={name: facts["rows"] for name, facts in feed_facts(catalogue, manifest).items()},
         bond_files=bond_files(manifest) if manifest.code_version == __version__ else (),
     )
@@ -88,10 +88,6 @@ def examination_of(catalogue: Catalogue, manifest: Manifest) -> Outcome | None:
     """The gate's findings, and the results of the expectations. Releases up to 0.6.0 kept them in the report alone."""
     file = manifest.files.get(f"{EXAMINATION.name}.json")
     return Outcome.from_document(json.loads(catalogue.read(file))) if file else None
-
-
-def methodology_of(catalogue: Catalogue, manifest: Manifest) -> Methodology:
-    return archived_methodology(catalogue.read(manifest.files["methodology.json"]))
 
 
 def bond_files(provenance: Provenance) -> tuple[str, ...]:

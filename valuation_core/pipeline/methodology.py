@@ -1,8 +1,7 @@
 """The methodology as data: the files in ``include/``, with an installation's own laid over them."""
 
-import json
 from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache, reduce
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -19,7 +18,6 @@ from valuation_core.pricing.bonds.analytics import Strike
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
 from valuation_core.pricing.curves.key_yields import HermiteSettings
-from valuation_core.pricing.curves.spline import FIRST_KNOTS_YEARS
 from valuation_core.pricing.fx.definitions import FxBook
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.pricing.swaps.definitions import SwapBook
@@ -31,7 +29,7 @@ from valuation_core.valuation.prices.confidence import ConfidenceSettings
 from valuation_core.valuation.prices.price_checks import SelectionSettings
 from valuation_core.valuation.prices.spreads import SpreadSettings
 
-_BOOKS: dict[str, type[Rules]] = {"curves": CurveBook, "swaps": SwapBook, "fx": FxBook}
+BOOKS: dict[str, type[Rules]] = {"curves": CurveBook, "swaps": SwapBook, "fx": FxBook}
 _SPARE_DAYS = 40  # of history, so that a portfolio's curves still share enough days when each lacks a few
 
 
@@ -92,7 +90,7 @@ def include_name(filename: str) -> str:
     name = filename.lower().replace(".yml", ".yaml")
     if name == "calendar.yaml":
         raise InputError("the calendar is a fact and not a rule, so it takes no notice: put it in HOME/include/")
-    return name if name.removesuffix(".yaml") in ("settings", *_BOOKS) else f"indices/{name}"
+    return name if name.removesuffix(".yaml") in ("settings", *BOOKS) else f"indices/{name}"
 
 
 def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str, str]] = ()) -> Methodology:
@@ -104,23 +102,23 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
     settings_file = include_file("settings.yaml", own_dir)
     own_settings = read_yaml(settings_file)
     settings = overlay(read_yaml(bundled / "settings.yaml"), own_settings)
-    refuse_retired(own_settings, _weights(settings), settings_file)
+    refuse_retired(own_settings, weights_of(settings), settings_file)
     folders = [bundled, own_dir] if own_dir else [bundled]
     index_files = {path.name: path for folder in folders for path in sorted(folder.glob("indices/*.[yY]*[mM][lL]"))}
     parts: dict[str, Any] = {
         "settings": validate(Settings, settings, settings_file),
         "calendar": load_calendar(own_dir),
-        **{name: _book(name, include_file(f"{name}.yaml", own_dir)) for name in _BOOKS},
+        **{name: _book(name, include_file(f"{name}.yaml", own_dir)) for name in BOOKS},
         "indices": _indices(index_files.values(), bundled),
     }
     for name, text in (file for change in changes for file in change.items()):
         content = parse_yaml(text.encode(), name)
         part = name.removesuffix(".yaml")
         if part == "settings":
-            settings = overlay(settings, upgraded(content, _weights(overlay(settings, content))))
+            settings = overlay(settings, upgraded(content, weights_of(overlay(settings, content))))
             parts[part] = validate(Settings, settings, name)
-        elif part in _BOOKS:
-            parts[part] = validate(_BOOKS[part], upgraded_book(part, content), name)
+        elif part in BOOKS:
+            parts[part] = validate(BOOKS[part], upgraded_book(part, content), name)
         else:
             indices = (*parts["indices"], *validate(IndexFile, content, name).indices)
             parts["indices"] = list({index.code: index for index in indices}.values())
@@ -130,7 +128,7 @@ def load_methodology(own_dir: Path | None = None, changes: Iterable[Mapping[str,
 def _book(name: str, path: Path) -> Rules:
     content = read_yaml(path)
     refuse_retired_of_book(name, content, path)
-    return validate(_BOOKS[name], content, path)
+    return validate(BOOKS[name], content, path)
 
 
 @cache
@@ -147,41 +145,7 @@ def _indices(files: Iterable[Path], bundled: Path) -> list[IndexDefinition]:
     return [index for is_own, index in found if is_own or index.code not in own]
 
 
-@lru_cache(maxsize=1)
-def archived_methodology(content: bytes) -> Methodology:
-    """A run's own copy. A setting that is newer than the copy has the value that the run acted on, if it bore on the
-    run's figures, and otherwise its bundled one.
-    """
-    parts = json.loads(content)
-    drift = {"short_drift_years": parts["settings"]["spreads"]["short_bond_years"]}
-    anchor = {"unit_anchor_weight": parts["settings"]["curves"]["anchor_weight"]}
-    implied = {
-        "selection": {"retail_amount": 0, "small_amount": 0},
-        "options": {"bank_call_bp": 0},
-        "curves": anchor
-        | {
-            "knots_years": FIRST_KNOTS_YEARS,
-            "stiffness_power": 2,
-            "new_range_ratio": 100_000,
-            "long_tension": 0,
-            "retry_stiffness": 0,
-        },
-        "spreads": drift
-        | {
-            "surprise_noise": 1,
-            "surprise_doubt": 0,
-            "drift_turnover_power": 0,
-            "refit_share": 0,
-            "premiums": {"unpriced_follow": False},
-        },
-    }
-    archived = upgraded(parts["settings"], _weights(parts["settings"]))
-    settings = reduce(overlay, [read_yaml(resource_dir("include") / "settings.yaml"), implied, archived])
-    books = {name: upgraded_book(name, parts[name]) for name in _BOOKS if name in parts}
-    return Methodology.model_validate(parts | books | {"settings": settings})
-
-
-def _weights(settings: Any) -> str:
+def weights_of(settings: Any) -> str:
     """``curves.weights``, of settings that are not yet validated."""
     try:
         return str(settings["curves"]["weights"])

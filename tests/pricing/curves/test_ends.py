@@ -9,6 +9,7 @@ import pytest
 from tests.support import DAYS, Replay, bond, fair, market_bonds, market_prices, price, with_settings
 from valuation_core.pricing.curves.spline import Curve
 from valuation_core.pricing.curves.tables import curves_from_parameters, parameters_table
+from valuation_core.schema.day_state import CURVE_PARAMETERS
 
 KNOTS_TO_30 = (0, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 5, 6, 7, 10, 15, 20, 30)
 OLD_TERMS = range(22, 30)
@@ -66,6 +67,7 @@ def test_a_curve_that_has_gone_astray_does_not_fail_the_next_fit():
         built = replay.curves["treasury"]
         wild = np.append(built.curve.coefficients[:-1], -9.0)
         replay.curves["treasury"] = replace(built, curve=Curve(wild, built.curve.basis), status="failed")
+        replay.tables.save(CURVE_PARAMETERS, parameters_table(replay.curves))
         return replay.day(market_prices()).curves["treasury"]
 
     assert status_after_a_wild_day(0).status == "failed"

@@ -3,7 +3,6 @@
 Each day is published as it is finished, so a replay that is cut short goes on from its last day.
 """
 
-import json
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,17 +23,15 @@ from valuation_core.operations.steps.day_feeds import read_feeds
 from valuation_core.operations.steps.gate import decision_on_history
 from valuation_core.operations.steps.notification import record_publication
 from valuation_core.operations.steps.publication import write_revision
-from valuation_core.operations.stored_days import state_left_by, warm_state
+from valuation_core.operations.stored_days import examination_of, state_left_by, warm_state
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.day_feeds import Earlier, Feeds, read_required_feeds, with_optional_feeds
 from valuation_core.pipeline.inputs import Decisions, Inputs
 from valuation_core.pipeline.many_days import inputs_from
 from valuation_core.pipeline.methodology import Methodology
-from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.quality.findings import Severity
 from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.two_cores import advance_on_two_cores
-from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import Manifest, WarmStart
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.governance.settings_log import record_settings
@@ -83,9 +80,9 @@ def findings_of(installation: Installation, first: date, last: date) -> pd.DataF
     catalogue = installation.catalogue
     rows = []
     for manifest in (catalogue.latest(day) for day in catalogue.days() if first <= day <= last):
-        if manifest and manifest.origin == "replayed":
-            examination = json.loads(catalogue.read(manifest.files[f"{EXAMINATION.name}.json"]))
-            rows += [(manifest.date, *finding) for finding in Outcome.from_document(examination).findings]
+        examination = manifest and manifest.origin == "replayed" and examination_of(catalogue, manifest)
+        if manifest and examination:
+            rows += [(manifest.date, *finding) for finding in examination.findings]
     rows.sort(key=lambda row: get_args(Severity).index(row[1]))
     return FINDINGS.conform(pd.DataFrame(rows, columns=FINDINGS.names))
 

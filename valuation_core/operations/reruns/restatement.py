@@ -16,7 +16,6 @@ from valuation_core.operations.steps.collection import Restating, collect
 from valuation_core.operations.steps.report import render_report
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.access import Manner
-from valuation_core.pipeline.methodology import archived_methodology
 from valuation_core.pipeline.working_tables import EXAMINATION, REPORT
 from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
@@ -24,6 +23,7 @@ from valuation_core.publishing.differences import differences
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
+from valuation_core.publishing.upgrades.methodologies import archived_methodology
 from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited, entries_of

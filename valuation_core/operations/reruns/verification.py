@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from valuation_core import __version__
+from valuation_core.analysis.exports import published_methodology
 from valuation_core.errors import BondvalError
-from valuation_core.operations.stored_days import archived_inputs, methodology_of, state_before
+from valuation_core.operations.stored_days import archived_inputs, state_before
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.tables import Tables
@@ -143,7 +144,7 @@ class Verifier:
         state = state_before(catalogue, manifest)
         steps = [step for step in graph.DAY if step.result not in manifest.failed]  # a step that died then
         tables = advance(
-            state, archived_inputs(catalogue, manifest), methodology_of(catalogue, manifest), steps=steps
+            state, archived_inputs(catalogue, manifest), published_methodology(catalogue, manifest), steps=steps
         ).tables
         if manifest.code_version == __version__:
             yield from self._against_own_version(manifest, tables)

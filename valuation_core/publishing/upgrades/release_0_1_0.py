@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from valuation_core.pipeline.methodology import archived_methodology
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.history import merged, own_changes
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.publishing.upgrades.methodologies import archived_methodology
 from valuation_core.schema.day_state import CURVE_PARAMETERS
 from valuation_core.schema.history import CURVE_CHANGES
 

@@ -243,7 +243,7 @@ def _counts(page: OperatorRequest, second_person: list[Text], unsent: int) -> li
 def _expectations(page: OperatorRequest) -> Iterator[Tile]:
     """Of the day that is held, or else the last one published. Its report has the result of each."""
     manifest = newest_manifest(page.installation)
-    examination = manifest and examination_of(page.installation.catalogue, manifest)
+    examination = examination_of(page.installation.catalogue, manifest) if manifest else None
     if manifest is None or examination is None or manifest.origin != "live":
         return
     results = examination.expectations
