@@ -32,6 +32,7 @@ _NEVER = "never priced"
 _WORST = 25
 _STALE_DAYS = 7  # calendar days without a price, after which that is a likely cause of a miss
 _SHORT_YEARS = 0.1  # at this term, 10 bp of yield is 0.01 of price
+_ENOUGH_TRADES = 3  # on a curve in a day, before their median error is more than one bond's
 _SHARED = 0.5  # of an error, that its curve's other trades or the last trade must show too, to be its cause
 
 
@@ -81,6 +82,7 @@ def _classified(trades: pd.DataFrame) -> pd.DataFrame:
     idle_days = (trades["date"] - trades["last_price_date"]).dt.days
     idle = pd.cut(idle_days, [-1, *_IDLE_DAYS.values()], labels=list(_IDLE_DAYS))
     return trades.assign(
+        on_curve=trades.groupby(["date", "curve_code"])["error"].transform("count"),
         idle_days=idle_days,
         idle=idle.cat.add_categories(_NEVER).fillna(_NEVER),
         term=pd.cut(trades["term_years"], [-1, *_TERMS.values()], labels=list(_TERMS)),
@@ -112,10 +114,11 @@ def _worst(trades: pd.DataFrame) -> list[dict[str, Any]]:
     """List the largest errors, each with the first of the likely causes that fits it."""
     rows = trades.loc[trades["error"].abs().nlargest(_WORST).index]
     size = rows["error"].abs()
+    is_shared = (rows["on_curve"] >= _ENOUGH_TRADES) & (rows["net"].abs() < _SHARED * size)
     causes = {
         "Its issuer had had no price, so it was valued by its peers.": rows["sector"] == "unseen_issuer",
         "It is weeks from its end, so the error is next to nothing in price.": rows["term_years"] < _SHORT_YEARS,
-        "The other hidden trades on its curve were missed the same way that day.": rows["net"].abs() < _SHARED * size,
+        "The other hidden trades on its curve were missed the same way that day.": is_shared,
         "It had had no price of its own, and trades apart from its issuer's other bonds.": rows["idle_days"].isna(),
         "Its last price was over a week old.": rows["idle_days"] > _STALE_DAYS,
         "The vendor missed it too, so the trade may be off the market.": rows["vendor_error"] / rows["error"] > _SHARED,
