@@ -73,6 +73,7 @@ headers:
   date: [交易日期, 成交日期, 估值日期, 估值日, 数据日期, 计算日, 指标名称, Trade Date, Valuation Date, TRADE_DT,
          报价日期, 发布日期, 业务日期, 交易日, DateTime, 指标, Indicator Name]
   time: [成交时间, 报价时间, Trade Time]
+  basis: [收益率口径]
   yield_pct: [到期收益率, 成交收益率, 收盘收益率, 收盘到期收益率, 估价收益率, 估值收益率, 收盘价(收益率), YTM, Yield to Maturity,
               Estimated Yield, Close (Yield), Close (D) (Yield), 最新收益率, 中债估值收益率, 中债估价收益率, yield_cnbd, ytm_b,
               ths_evaluate_yield_cb_bond]

@@ -10,6 +10,7 @@ from valuation_core.errors import InputError
 from valuation_core.runtime.messages import catalogue, gaps_of, in_language, joined, message
 from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema.columns import Table
+from valuation_core.schema.governance import DIFFERENCES
 from valuation_core.schema.products import PRODUCTS
 
 SOURCE = resource_dir("include").parent / "valuation_core"
@@ -61,7 +62,7 @@ def test_every_column_that_a_page_can_show_has_its_meaning_in_chinese():
 
     pages = [module for name, module in sys.modules.items() if name.startswith("valuation_core.web.")]
     tables = [table for module in pages for table in vars(module).values() if isinstance(table, Table)]
-    shown = [table for table in [*PRODUCTS.values(), *tables] if table.name not in UPLOADED]
+    shown = [table for table in [*PRODUCTS.values(), DIFFERENCES, *tables] if table.name not in UPLOADED]
     meanings = {column.meaning for table in shown for column in table.columns if not table.meaning.startswith("Input")}
     assert meanings - {""} - catalogue("zh").keys() == set()
 

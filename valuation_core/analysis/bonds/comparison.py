@@ -40,8 +40,10 @@ VENDOR_VALUATIONS = Table(
         feeds.BOND_CODE,
         feeds.CLEAN_PRICE,
         feeds.YIELD,
-        replace(feeds.BASIS, meaning="Which of our rows to compare with; if empty, the recommended one", words=BASES),
-        Column("method", "text", "估值方法", "`shch` or `chinabond`, as in our own export; any other word is ignored"),
+        replace(
+            VALUATIONS["basis"], meaning="Which of our rows to compare with; if empty, the recommended one", words=BASES
+        ),
+        replace(VALUATIONS["method"], meaning="`shch` or `chinabond`, as in our own export; any other word is ignored"),
     ),
     unused=("bond_name", "债券简称"),
 )

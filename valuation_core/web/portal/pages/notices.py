@@ -6,6 +6,7 @@ from fastapi import APIRouter, HTTPException, Response
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
 from valuation_core.publishing.differences import differences
 from valuation_core.publishing.governance import announcements, conflicts, consultations
+from valuation_core.runtime.frames import map_distinct
 from valuation_core.schema import governance
 from valuation_core.schema.columns import DATE, Table
 from valuation_core.schema.products import PRODUCTS, RUNS
@@ -88,12 +89,9 @@ def correction(page: ThisRequest) -> Response:
             ("differences", new.digest, table.name, *page.reader.hidden_columns(table)),
             lambda: differences(table, page.rows(table, old), page.rows(table), as_exported=True),
         )
-        return Sheet(
-            "differences",
-            governance.DIFFERENCES,
-            found.assign(date=pd.Timestamp(new.date)),
-            "item column old new change",
-        )
+        rows = found.assign(date=pd.Timestamp(new.date))
+        shown = _in_chinese(page, table, rows) if page.chinese else rows
+        return Sheet("differences", governance.DIFFERENCES, shown, "item column old new change", whole=lambda: rows)
 
     before = Text(
         t("查看更正前的版本", "See the revision before"), href=page.link("/data", date=old.date, revision=old.revision)
@@ -103,3 +101,16 @@ def correction(page: ThisRequest) -> Response:
         Card("", [Form([product], t("查看", "Show")), page.locked(table) or sheet(), before]),
         subtitle=new.revision_reason or "",
     )
+
+
+def _in_chinese(page: PortalRequest, product: Table, changed: pd.DataFrame) -> pd.DataFrame:
+    """A difference names the product's columns and words as its files do."""
+    words = {word: text for name in product.names for word, text in page.choices(product, name).items()}
+    words |= page.curve_titles
+    columns = {column.name: column.chinese for column in product.columns} | {"(row)": "整行"}
+
+    def worded(text: str) -> str:
+        return " ".join(words.get(word, word) for word in text.split(" "))
+
+    texts = {name: map_distinct(changed[name].fillna(""), worded) for name in ("item", "old", "new")}
+    return changed.assign(column=changed["column"].replace(columns), **texts)
