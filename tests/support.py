@@ -136,7 +136,9 @@ class Replay:
         facts = fits.fillna({"note": ""}).to_dict("index")
         self.curves = {code: replace(built, **facts.get(code, {})) for code, built in self._day.curves.items()}
         self.hermites = hermite_curves(METHODOLOGY.curves, tables.load(day_state.KEY_YIELDS))
-        self.prices = tables.load(products.PRICES)
+        # Columns that a test has added to its prices come back beside what became of each.
+        added = prices.drop(columns=feeds.PRICES.names)
+        self.prices = tables.load(products.PRICES).join(added, on="row")
         self.memory = tables.load(day_state.SPREADS)
         self.issuers = tables.load(working.draft(credit.ISSUER_SPREADS)).set_index("issuer")
         self.valuations = recommended_rows(self.rows).set_index("bond_code")

@@ -53,7 +53,7 @@ def test_regular_bonds_agree_with_quantlib(value, years, frequency, coupon, elap
     start = ql.Date.from_date(value)
     dates = [start + ql.Period(n * 12 // frequency, ql.Months) for n in range(years * frequency + 1)]
     day = value + timedelta(days=int(elapsed * (dates[-2] - start - 1)))
-    ours = settled(str(day), str(value), dates[-1].ISO(), coupon_pct=coupon, frequency=frequency)
+    ours = settled(str(day), str(value), dates[-1].ISO(), coupon_pct=f"{coupon}%", frequency=frequency)
     clean = ours.clean_from_yield(np.array([100 * rate]))[0]
     figures = at_clean(ours, clean)
 
