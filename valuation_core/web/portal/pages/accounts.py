@@ -45,7 +45,7 @@ def close_period(page: ThisRequest, form: Submitted) -> Response:
         return page.go("/accounts")
     page.need(VALUATIONS)
     kept = portfolios.kept_by(engine, institution)
-    given = FileForm(page, form, TRANSACTIONS, "date bond_code face_amount clean_price")
+    given = FileForm(page, form, TRANSACTIONS, "settlement_date bond_code face_amount clean_price")
     title = page.t("组合核算", "Accounts")
     response = given.answer(title, lambda: _result(page, title, given, kept), lambda: _form(page, kept, given))
     response.headers.update(_PRIVATE)
