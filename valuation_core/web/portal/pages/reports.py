@@ -1,6 +1,7 @@
 """The pages of market commentary (市场分析) and quality reports (质量报告)."""
 
 import json
+import re
 from typing import Literal
 
 import pandas as pd
@@ -50,7 +51,7 @@ _FINDINGS = Table(
     "findings",
     "检查结果",
     "What the gate found.",
-    (Column("severity", "text", "级别", "", words=_SEVERITIES), Column("reason", "text", "内容", "In words")),
+    (Column("severity", "text", "级别", "", words=_SEVERITIES), Column("finding", "text", "内容", "In words")),
 )
 _SOURCES = {"commentary": (products.CURVES, indices.INDICES, credit.RATING_CHANGES), "quality": ()}  # of single figures
 
@@ -109,13 +110,22 @@ def _shown(page: PortalRequest, table: Table) -> str:
     return " ".join(name for name in table.names if name not in ("date", page.t("curve_code", "curve_name")))
 
 
+def _worded(page: PortalRequest, finding: dict[str, str]) -> str:
+    """In Chinese, a finding about curves names them. In any other, the same code may be an index's."""
+    text = page.say(finding["message"])
+    if page.chinese and finding["check"].startswith("curve"):
+        return re.sub(r"\w+", lambda word: page.curve_titles.get(word[0], word[0]), text, flags=re.ASCII)
+    return text
+
+
 def _findings(page: PortalRequest) -> Card | None:
     """They quote from every product. A day that was replayed has none on record."""
     report = page.manifest.files.get("report.json")
     if report is None or not page.may(*PRODUCTS.values()):
         return None
-    findings = pd.DataFrame(json.loads(page.catalogue.read(report))["findings"], columns=["severity", "message"])
-    sheet = Sheet("findings", _FINDINGS, findings.rename(columns={"message": "reason"}))
+    findings = json.loads(page.catalogue.read(report))["findings"]
+    rows = [{"severity": finding["severity"], "finding": _worded(page, finding)} for finding in findings]
+    sheet = Sheet("findings", _FINDINGS, pd.DataFrame(rows))
     whole = Text(page.t("完整报告(英文)", "The full report") + " →", href=page.link("/reports/full"))
     return Card(page.t("检查结果", "Findings"), [sheet, whole])
 
