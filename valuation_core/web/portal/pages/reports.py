@@ -8,7 +8,7 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import HTMLResponse
 
-from valuation_core.analysis.exports import run_row
+from valuation_core.analysis.exports import published_methodology, run_row
 from valuation_core.analysis.market.periodicals import PERIODICALS, REVIEW
 from valuation_core.errors import InputError
 from valuation_core.operations.periodicals import span_of
@@ -91,6 +91,8 @@ def day_report(page: ThisRequest) -> Response:
     t = page.t
     page.need(RUNS)
     run = run_row(page.manifest, "").assign(hold_reasons=page.say_all(page.manifest.hold_reasons))
+    if page.chinese:
+        run["skipped"] = "、".join(_skipped_in_chinese(page, name) for name in page.manifest.skipped)
     cards = (
         Card(
             t(table.chinese, page.english(table.name)),
@@ -106,8 +108,20 @@ def day_report(page: ThisRequest) -> Response:
     )
 
 
+def _skipped_in_chinese(page: PortalRequest, name: str) -> str:
+    """Of a product's name, ``curve:CODE`` or ``index:CODE``."""
+    (kind, _, code) = name.partition(":")
+    if kind == "curve":
+        return page.curve_titles.get(code, code)
+    if kind == "index":
+        indices = published_methodology(page.catalogue, page.manifest).indices
+        return next((index.name for index in indices if index.code == code), code)
+    return PRODUCTS[name].chinese if name in PRODUCTS else name
+
+
 def _shown(page: PortalRequest, table: Table) -> str:
-    return " ".join(name for name in table.names if name not in ("date", page.t("curve_code", "curve_name")))
+    hidden = ("date", "curve_code", "family") if page.chinese else ("date", "curve_name")
+    return " ".join(name for name in table.names if name not in hidden)
 
 
 def _worded(page: PortalRequest, finding: dict[str, str]) -> str:
