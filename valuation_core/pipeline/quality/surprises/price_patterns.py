@@ -11,7 +11,7 @@ from scipy.special import rel_entr
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.quality.surprises.causes import CAUSES, Cause
 from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves, cell_medians
-from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import places
 from valuation_core.runtime.messages import message
 from valuation_core.schema.surprises import MISS_RATES
@@ -52,12 +52,12 @@ def find_patterns(
     markets = before["market"].array.take(places(prices["bond_code"], before["bond_code"]), allow_fill=True)
 
     known = {name: counts for name, *counts in zip(*(rates[name].tolist() for name in MISS_RATES.names), strict=True)}
-    explained = []
-    unexplained = []
+    explained: list[Pattern] = []
+    unexplained: list[Pattern] = []
     for group in _groups(moves, reporters, pd.Series(markets)):
         weight = moves.weight[group.rows]
         bonds = weight.sum()
-        misses = weight @ (np.abs(surprises[group.rows]) > _MISS)
+        misses = float(weight @ (np.abs(surprises[group.rows]) > _MISS))
         past_misses, past_bonds = known.get(group.name, (0.0, 0.0))
         usual_rate = max((past_misses + _PRIOR_RATE * _PRIOR_BONDS) / (past_bonds + _PRIOR_BONDS), _PRIOR_RATE)
         # An accident that is released must not pass for usual on the next day.
@@ -84,7 +84,7 @@ def find_patterns(
 
 def _groups(moves: PriceMoves, reporters: pd.Series, markets: pd.Series) -> Iterator[_Group]:
     """All the prices, and then those of each source, market and column, where that is not all of them again."""
-    masks = {}
+    masks: dict[str, Bools] = {}
     for label, names in (("the {} rows of prices", reporters), ("the prices of {} bonds", markets)):
         numbers, distinct = pd.factorize(names, sort=True)
         masks |= {label.format(name): numbers == number for number, name in enumerate(distinct)}

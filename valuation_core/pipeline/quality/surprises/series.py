@@ -10,7 +10,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ _PATTERN_SHARE = 1 / 3  # of a curve's tenors: when more of them miss, the rest 
 _TWIST_SHARE = 0.25  # of its neighbours' move, by which a tenor's own may well differ
 _MENDED_SHARE = 0.25  # a jump that leaves only so much of a kink in the curve has mended an earlier fault
 _SHORTEST_YEARS = 7 / 365  # an overnight rate is no wilder than a week's
-_FORGOTTEN_DAYS = 60  # weekdays without a figure, after which a series starts afresh
+_FORGOTTEN_DAYS = 90  # without a figure, after which a series starts afresh
 _RECENT_FILES = 20
 
 
@@ -112,7 +112,7 @@ class Watcher:
 
     def memory(self) -> pd.DataFrame:
         """Give the rows of `SERIES` for the next day."""
-        oldest = np.busday_offset(self._day, -_FORGOTTEN_DAYS, roll="backward").item()
+        oldest = self._day - timedelta(days=_FORGOTTEN_DAYS)
         kept = sorted((key, past) for key, past in self._past.items() if past.last_date > oldest)
         rows = [(*key, past.level, past.last_date, *past.scale) for key, past in kept]
         return pd.DataFrame(rows, columns=SERIES.names) if rows else SERIES.empty()
@@ -255,7 +255,7 @@ class Watcher:
     def _root_days(self, past: _Past) -> float:
         if (self._day - past.last_date).days <= 1:
             return 1.0
-        return math.sqrt(max(1, np.busday_count(past.last_date, self._day)))
+        return math.sqrt(max(1, int(np.busday_count(past.last_date, self._day))))
 
     def _learn(self, key: _Key, level: float, miss: float | None, prior: float) -> None:
         past = self._past.get(key, _Past(level, self._day))
