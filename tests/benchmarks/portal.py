@@ -54,6 +54,11 @@ def give_it_a_past(desk):
     return rows["bond_code"].sample(200, random_state=1).tolist()
 
 
+def is_sorted(desk):
+    """The first day's block of the last product is the last to be made."""
+    return any(desk.home.glob(f"cache/sorted/issuer_spreads/{desk.installation.catalogue.days()[0]}-*"))
+
+
 def public_requests(desk, codes):
     """The paths of each job."""
     words = [word for code in codes[:50] for word in (code, code[5:8], "银行", "模拟 票据")]
@@ -108,7 +113,7 @@ if __name__ == "__main__":
         with subprocess.Popen([*BONDVAL, "serve", "--home", desk.home, "--port", str(port)]) as server:
             try:
                 until(lambda: answers(f"http://127.0.0.1:{port}/health"), "the portal")
-                until(lambda: len(list(desk.home.glob("cache/history/*.npy"))) == 250, "reading ahead", 1800)
+                until(lambda: is_sorted(desk), "reading ahead", 1800)
                 print(f"reading the year ahead, once: {time.perf_counter() - started:.0f} s")
                 time_answers(f"http://127.0.0.1:{port}", jobs, keys)
             finally:

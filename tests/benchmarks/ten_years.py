@@ -75,7 +75,9 @@ def main(folder, bond_count, day_count):
             subprocess.run([*BONDVAL, *map(str, words)], check=True, capture_output=True)
         publish_days(installation.catalogue, days[1:])
     report("sorting what is new", lambda _: sort_new_days(installation), times=1)
-    codes = load_product(desk.home, "valuations", FIRST).query("model == 'dcf'")["bond_code"].unique()[::40]
+    codes = (
+        load_product(desk.home, "valuations", FIRST).query("model == 'dcf' and term_years > 11")["bond_code"].unique()
+    )
     curves = ["treasury", "cdb", "mtn_aaa"]
 
     def export(product, *more):

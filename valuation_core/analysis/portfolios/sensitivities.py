@@ -98,7 +98,7 @@ class Portfolio:
         self.errors = sentences(described)
         self._is_good = ~rows.index.isin(described.index)
         bonds = valued[self._is_good & valued["spread_bp"].notna()].drop_duplicates("bond_code")
-        self._revaluer = Revaluer(catalogue, manifest, bonds) if len(bonds) else None
+        self.revaluer = Revaluer(catalogue, manifest, bonds) if len(bonds) else None
         self._places = places(rows["bond_code"], bonds["bond_code"])
         self._converts = converts.to_numpy() & self._is_good
         codes = valued["bond_code"][self._converts]
@@ -119,9 +119,9 @@ class Portfolio:
     ) -> pd.DataFrame:
         """Each row once for each ``case``, with the ``figure`` that is measured. A defaulted bond's is 0."""
         figures = np.zeros((len(self._rows), len(cases)))
-        if self._revaluer is not None:
+        if self.revaluer is not None:
             is_on_curve = self._places >= 0
-            figures[is_on_curve] = measure(self._revaluer)[self._places[is_on_curve]]
+            figures[is_on_curve] = measure(self.revaluer)[self._places[is_on_curve]]
         if self._convertibles is not None:
             figures[self._converts] = of_convertibles(self._convertibles)
         figures[~self._is_good] = np.nan

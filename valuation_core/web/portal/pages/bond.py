@@ -68,6 +68,7 @@ def bond(page: ThisRequest, code: str) -> Response:
     code = row["bond_code"]
     terms = where(published_bonds(page.catalogue, page.manifest), bond_code=code).iloc[0]
     year = bond_history(page, span_days(page), [code])
+    held = bond_cards.as_holding(page, row)
     issuer = Text(t("发行人页面", "Its issuer's page") + " →", href=page.to_issuer(terms))
     return page.show(
         f"{code} {row['bond_name'] if pd.notna(row['bond_name']) else ''}",
@@ -78,9 +79,13 @@ def bond(page: ThisRequest, code: str) -> Response:
         *bond_cards.conversion(page, row),
         bond_cards.history(page, row, year),
         bond_cards.why_it_moved(page, row),
-        Card(t("现金流(每百元)", "Cash flows per 100"), _cash_flows(page, code), half=True),
+        Card(
+            t("现金流(每百元)", "Cash flows per 100"),
+            _cash_flows(page, code, held.revaluer if held else None),
+            half=True,
+        ),
         Card(t("估值", "Valuations"), [Sheet("valuations", VALUATIONS, page.rows(VALUATIONS, bond_code=code), _BASES)]),
-        *bond_cards.sensitivities(page, row),
+        *(bond_cards.sensitivities(page, held) if held else ()),
         _own_rows(page, code, risk.VAR, "horizon_days confidence_pct var cvar"),
         _own_rows(page, code, risk.SPPI, _SPPI),
         _own_rows(
@@ -109,10 +114,12 @@ def _own_rows(page: PortalRequest, code: str, table: Table, columns: str) -> Car
     return Card(page.t(table.chinese, page.english(table.name)), [block, *notes])
 
 
-def _cash_flows(page: PortalRequest, code: str) -> list[Block]:
+def _cash_flows(page: PortalRequest, code: str, revaluer: Revaluer | None) -> list[Block]:
+    """Laying out a bond's payments is slow, so it takes the ``revaluer`` of its sensitivities if there is one."""
     try:
-        row = recommended_row(page, code, "shch")
-        flows = Revaluer(page.catalogue, page.manifest, pd.DataFrame([row])).cash_flows()
+        if revaluer is None:
+            revaluer = Revaluer(page.catalogue, page.manifest, pd.DataFrame([recommended_row(page, code, "shch")]))
+        flows = revaluer.cash_flows()
     except InputError as error:
         return [Text(page.say(str(error)), "quiet")]
     return [Sheet("cash_flows", CASH_FLOWS, flows, page_size=12)]

@@ -127,10 +127,14 @@ def conversion(page: PortalRequest, row: pd.Series) -> list[Card]:
     return [Card(page.t("转股与条款", "Conversion and clauses"), [block])]
 
 
-def sensitivities(page: PortalRequest, row: pd.Series) -> list[Card]:
+def as_holding(page: PortalRequest, row: pd.Series) -> measures.Portfolio | None:
+    """None for a bond that has no sensitivities."""
     if pd.isna(row["spread_bp"]) and not (row["model"] == Model.CONVERTIBLE and pd.notna(row["bpv"])):
-        return []
-    held = measures.Portfolio(page.catalogue, page.manifest, holdings_cells(row["bond_code"]))
+        return None
+    return measures.Portfolio(page.catalogue, page.manifest, holdings_cells(row["bond_code"]))
+
+
+def sensitivities(page: PortalRequest, held: measures.Portfolio) -> list[Card]:
     scenarios = measures.choose_scenarios(None, page.installation.config.include_dir)
     key_rates = measures.key_rates(held).by_row
     moves = measures.under_scenarios(held, scenarios).by_row
