@@ -11,6 +11,7 @@ from valuation_core import load_product
 from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.web.portal.app import create_portal
+from valuation_core.web.rate_limits import RateLimits
 
 DAY = DAYS[-1]
 
@@ -22,7 +23,7 @@ def table(response):
 @pytest.mark.parametrize("language", ["zh", "en"])
 def test_each_page_has_its_date_revision_and_warning_and_each_table_downloads(market, portal, language):
     for path in (path for path in pages(treasury(market).name) if not path.startswith(("/api", "/reports/"))):
-        portal.app.state.limiter.storage.reset()
+        portal.app.state.rate_limits = RateLimits()
         portal.headers["accept-language"] = language
         page = portal.get(path).text
         assert {"zh": f"{DAY} · 版本 2", "en": f"{DAY} · Revision 2"}[language] in page
