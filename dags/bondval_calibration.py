@@ -30,4 +30,4 @@ def calibration() -> None:
     propose()
 
 
-calibration()
+DAGS = [calibration()]

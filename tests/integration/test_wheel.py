@@ -41,6 +41,7 @@ def test_the_demo_runs_from_the_wheel_alone_and_leaves_real_services_untouched(t
     assert len(list((home / "outbox").iterdir())) == 5
     assert not (tmp_path / "production").exists()
     assert "curves were built from" in done.stderr
+    assert "Great Expectations: " in done.stderr
     (log,) = home.glob("airflow/logs/dag_id=bondval_daily/run_id=manual*/task_id=price_bonds/map_index=0/attempt=1.log")
     assert "bonds in" in log.read_text()
     hint = next(line for line in done.stderr.splitlines() if " export " in line)
@@ -50,4 +51,6 @@ def test_the_demo_runs_from_the_wheel_alone_and_leaves_real_services_untouched(t
     indices = valuation_core.load_product(
         home, "indices", max(path.name for path in (home / "store/published").iterdir())
     )
-    assert indices.groupby("index_code")["constituent_count"].min().gt(0).sum() == len(METHODOLOGY.indices)
+    assert indices.groupby("index_code")["constituent_count"].min().gt(0).all()
+    without_bonds = {index.code for index in METHODOLOGY.indices} - set(indices["index_code"])
+    assert len(without_bonds) == 1 and "convertible" in without_bonds.pop()  # the demo's market has none

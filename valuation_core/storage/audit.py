@@ -82,6 +82,17 @@ def parsed(row: Mapping[str, Any]) -> Entry:
     return Entry(row["number"], row["at"], row["actor"], row["action"], row["subject"], json.loads(row["details"]))
 
 
+def digest_of(form: Mapping[str, Any]) -> str:
+    """By this the portal knows a form that comes again, although it may not read what the earlier ones said."""
+    return hashlib.sha256(json.dumps(form, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def numbers_with_digest(connection: sa.Connection, action: str, digest: str) -> list[int]:
+    """Of the records, such as ``complaint 7``, whose entries of that action have that digest."""
+    entries = entries_of(connection, action)
+    return [int(entry.subject.split()[-1]) for entry in entries if entry.details.get("digest") == digest]
+
+
 def publications(connection: sa.Connection) -> dict[str, str]:
     """The hash of each published revision's manifest, by its label. Those that a fresh start gave up are left out."""
     query = audit_log.select().where(audit_log.c.action.in_((PUBLISH, START_AFRESH))).order_by(audit_log.c.number)

@@ -21,7 +21,7 @@ PORTAL_RIGHTS = {
     "portal_sessions": "SELECT, INSERT, DELETE",
     "watchlists": "SELECT, INSERT, DELETE",
     "portfolios": "SELECT, INSERT, DELETE",
-    "subscription_requests": "INSERT, SELECT (id)",
+    "subscription_requests": "INSERT, SELECT (id), SELECT (status)",
     "complaints": "INSERT, SELECT (id)",
     # With these columns alone, it can write an alert to the operators but no message to anybody else.
     "outbox": "INSERT (topic, party, subject, body, queued_at, updated_at, expires_at), "

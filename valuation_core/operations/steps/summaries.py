@@ -19,6 +19,7 @@ from valuation_core.pipeline.outcome import Outcome
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery.deliveries import ledger
 from valuation_core.schema import credit, indices, products, risk
+from valuation_core.schema.convertibles import CONVERTIBLES
 from valuation_core.schema.feeds import BONDS, PRICES
 from valuation_core.valuation.methods.daily import SHCH, recommended_rows
 
@@ -271,6 +272,15 @@ def _value_bonds(summary: Summary, run: Run) -> None:
         for row in _largest(both, "price_effect").itertuples()
     ]
     summary.itemise("Largest moves", largest)
+
+
+@_describes("value_convertibles")
+def _value_convertibles(summary: Summary, run: Run) -> None:
+    summary.say(
+        "{valued} convertibles were valued, and {unvalued} could not be.",
+        valued=len(run.load(CONVERTIBLES)),
+        unvalued=len(run.load(working.UNVALUED_CONVERTIBLES)),
+    )
 
 
 @_describes("check_valuations")

@@ -13,13 +13,14 @@ from valuation_core.publishing.catalogue import sha256
 from valuation_core.publishing.delivery import notices, outbox
 from valuation_core.publishing.delivery.subscriptions import check_address
 from valuation_core.runtime.messages import from_code, joined, message
-from valuation_core.storage.audit import audited
+from valuation_core.storage.audit import audited, digest_of, numbers_with_digest
 from valuation_core.storage.database import complaints, exclusively, rows_of
 from valuation_core.storage.objects import ObjectStore
 
 FIELDS = ("name", "institution", "email", "phone", "product", "complaint", "grounds")
 
 OPTIONAL = ("phone", "grounds")
+_ACTION = "register_complaint"
 _DAYS_TO_ANSWER = 3
 _LONGEST = 20_000
 
@@ -56,14 +57,14 @@ def register(
     for key, content in keys.items():
         store.create(key, content)
     due = calendar.shift(received, _DAYS_TO_ANSWER)
+    digest = digest_of(fields | {"attachments": list(keys), "received": received})
     with audited(engine, actor) as change:
-        alike = change.connection.execute(complaints.select().filter_by(**fields, received_date=received))
-        for earlier in alike.all():
-            if earlier.attachments == list(keys) and earlier.reply is None:
-                return earlier.id, earlier.due_date
+        alike = numbers_with_digest(change.connection, _ACTION, digest)
+        if alike:
+            return alike[0], due
         made = complaints.insert().values(**fields, attachments=list(keys), received_date=received, due_date=due)
         number = change.connection.execute(made.returning(complaints.c.id)).scalar_one()
-        change.record("register_complaint", f"complaint {number}", received=received, due=due)
+        change.record(_ACTION, f"complaint {number}", received=received, due=due, digest=digest)
         notices.tell_operators(change.connection, f"complaint {number} has come", f"An answer is due by {due}.")
     return number, due
 

@@ -14,8 +14,10 @@ from valuation_core.publishing.delivery.subscriptions import (
     check_address,
     subscribe,
 )
-from valuation_core.storage.audit import audited
+from valuation_core.storage.audit import audited, digest_of, numbers_with_digest
 from valuation_core.storage.database import rows_of, subscription_requests
+
+_ACTION = "request_subscription"
 
 
 def receive(engine: sa.Engine, institution: str, contact: str, email: str, products: Sequence[str], today: date) -> int:
@@ -33,16 +35,16 @@ def receive(engine: sa.Engine, institution: str, contact: str, email: str, produ
         "email": email,
         "products": list(dict.fromkeys(products)),
     }
+    digest = digest_of(fields)
     with audited(engine, "portal") as change:
-        alike = subscription_requests.select().filter_by(
-            institution=fields["institution"], contact=contact, email=email, status="open"
-        )
-        for earlier in change.connection.execute(alike).all():
-            if earlier.products == fields["products"]:
-                return earlier.id
+        alike = numbers_with_digest(change.connection, _ACTION, digest)
+        still_open = sa.select(subscription_requests.c.id).filter_by(status="open")
+        earlier = change.connection.scalar(still_open.where(subscription_requests.c.id.in_(alike)))
+        if earlier is not None:
+            return earlier
         made = subscription_requests.insert().values(**fields, status="open", received_date=today)
         number = change.connection.execute(made.returning(subscription_requests.c.id)).scalar_one()
-        change.record("request_subscription", f"request {number}")
+        change.record(_ACTION, f"request {number}", digest=digest)
         tell_operators(change.connection, f"request {number} to subscribe", "It waits on the operators' pages.")
     return number
 
