@@ -7,8 +7,9 @@ from airflow.sdk import CronTriggerTimetable, dag, task
 
 from valuation_core.conventions.calendar import SHANGHAI
 
-# It replays half a year, so it starts in the evening, when the day's run is over.
-_QUARTERLY = CronTriggerTimetable("0 20 2 1,4,7,10 *", timezone=SHANGHAI.key)
+# It replays half a year, so it starts in the evening, when the day's run is over. By default, Airflow would also
+# start it at once in an installation that is made up to nine days later.
+_QUARTERLY = CronTriggerTimetable("0 20 2 1,4,7,10 *", timezone=SHANGHAI.key, run_immediately=timedelta(0))
 
 
 @task(execution_timeout=timedelta(hours=12), retries=0)
