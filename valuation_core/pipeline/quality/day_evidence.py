@@ -41,10 +41,11 @@ class Evidence:
         methodology: Methodology,
         feeds: Mapping[str, Mapping[str, Any]],
         expectations: list[dict[str, Any]],
-        *days: Mapping[str, pd.DataFrame],
+        today: Mapping[str, pd.DataFrame],
+        yesterday: Mapping[str, pd.DataFrame],
     ) -> Self:
         """From today's and yesterday's tables, as they are published."""
-        apart = [dict(tables) for tables in days]
+        apart = (dict(today), dict(yesterday))
         for tables in apart:
             curves = tables["curves"]
             valuations = tables["valuations"]
