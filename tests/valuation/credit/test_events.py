@@ -109,7 +109,7 @@ def test_a_pledge_spares_a_bond_its_issuer_s_default_but_not_the_news(days):
 
 
 def test_a_first_rating_is_the_first_that_rests_on_prices_unless_bad_news_came_before(days):
-    assert [day.ratings.loc["GUESSED", "first_rating"] for day in days[1:4]] == ["AA", "AA-", "AA-"]
+    assert [day.ratings.loc["GUESSED", "first_rating"] for day in days[1:4]] == ["AA+", "AA-", "AA-"]
     assert {day.ratings.loc["CUT UNSEEN", "first_rating"] for day in days} == {
         days[0].ratings.loc["CUT UNSEEN", "implied_rating"]
     }
