@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core.pipeline.quality.day_evidence import Evidence
+from valuation_core.pipeline.quality.gate import _assumed_curves
 from valuation_core.pipeline.steps import checks, valuation_checks
 from valuation_core.pipeline.steps.indices import check_levels
 from valuation_core.schema import indices, products
@@ -49,6 +50,13 @@ def test_a_doubtful_day_is_held(started, feeds, reason):
 )
 def test_a_credit_curve_holds_the_day_only_far_past_its_limit(curve_code, move_bp, severity):
     assert Evidence(DAY, METHODOLOGY, {}, [], {}, {}).severity(curve_code, move_bp, 25) == severity
+
+
+@pytest.mark.parametrize(("origin", "held"), [("own", False), ("issuer", True)])
+def test_a_bond_with_its_own_price_does_not_rest_on_an_assumed_curve(origin, held):
+    rows = pd.DataFrame({"curve_code": ["tier2_aa"] * 30, "curve_status": "assumed", "spread_origin": origin})
+    findings = _assumed_curves(Evidence(DAY, METHODOLOGY, {}, [], {"valuations": rows}, {}))
+    assert any(finding.severity == "hold" for finding in findings) == held
 
 
 def test_a_held_day_is_published_when_released_or_mended(started):
