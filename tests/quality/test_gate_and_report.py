@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price
 from valuation_core.pipeline.quality.day_evidence import Evidence
-from valuation_core.pipeline.quality.gate import _assumed_curves
+from valuation_core.pipeline.quality.gate_coverage import _assumed_curves
 from valuation_core.pipeline.steps import checks, valuation_checks
 from valuation_core.pipeline.steps.indices import check_levels
 from valuation_core.schema import indices, products

@@ -1,5 +1,6 @@
 """What a check says of a day, and how grave it is."""
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import pandas as pd
@@ -35,3 +36,19 @@ def first_few(names: pd.Series) -> str:
     if len(distinct) > _SHOWN_NAMES:
         return message("{shown} and {count} more", shown=shown, count=len(distinct) - _SHOWN_NAMES)
     return shown
+
+
+def share_finding(
+    check: str, count: int, total: int, limit_pct: float, what: str, tolerated: int = 0
+) -> Iterator[Finding]:
+    """A hold above the limit, and a warning below it."""
+    if count:
+        text = message(
+            "{count:,} of {total:,} {what} ({other_count:.1%}; the limit is {limit_pct:g}%)",
+            count=count,
+            total=total,
+            what=what,
+            other_count=count / total,
+            limit_pct=limit_pct,
+        )
+        yield Finding("hold" if too_many(count, total, limit_pct, tolerated) else "warning", check, text)

@@ -1,0 +1,103 @@
+"""The gate's checks of what a day lacks: valuations, samples for curves, and series that yesterday had."""
+
+from collections.abc import Iterator
+
+from valuation_core.conventions.models import OFF_CURVE_MODELS
+from valuation_core.pipeline.quality.day_evidence import Evidence
+from valuation_core.pipeline.quality.findings import Finding, first_few, share_finding
+from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
+
+
+def check_coverage(evidence: Evidence) -> Iterator[Finding]:
+    if evidence.today["valuations"].empty:
+        yield Finding("block", "coverage", message("no bond could be valued"))
+        return
+    yield from _unvalued_bonds(evidence)
+    yield from _assumed_curves(evidence)
+    yield from _unmodelled_bonds(evidence)
+    yield from _vanished_series(evidence)
+
+
+def _unvalued_bonds(evidence: Evidence) -> Iterator[Finding]:
+    limits = evidence.methodology.settings.gate
+    valuations = evidence.today["valuations"]
+    unvalued = evidence.today["unvalued"]
+    before = evidence.yesterday["valuations"]
+    lost = int(among(unvalued["bond_code"], before["bond_code"]).sum())
+    what = message("bonds valued yesterday have no valuation today")
+    yield from share_finding("coverage", lost, len(before), limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
+    starved = int((unvalued["cause"] == "no_market_data").sum())
+    what = message("bonds lack the market data to be valued")
+    total = len(valuations) + starved
+    yield from share_finding("coverage", starved, total, limits.max_unvalued_pct, what, limits.tolerated_bad_rows)
+    failed = evidence.today["quarantine"].query("table == 'valuations'")["bond_code"].nunique()
+    total = len(valuations) + failed
+    what = message("valuations failed their expectations")
+    yield from share_finding("coverage", failed, total, limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
+
+
+def _assumed_curves(evidence: Evidence) -> Iterator[Finding]:
+    limits = evidence.methodology.settings.gate
+    valuations = evidence.today["valuations"]
+    is_assumed = valuations["curve_status"] == "assumed"
+    is_credit = evidence.is_credit(valuations["curve_code"])
+    if (is_credit & ~is_assumed).any():  # the credit model then has some prices to go by
+        is_assumed &= ~is_credit
+    is_assumed &= valuations["spread_origin"] != "own"  # a bond's own price sets its level, whatever the curve's is
+    assumed = int(is_assumed.sum())
+    what = message("valuations rest on a curve that has never had a sample")
+    yield from share_finding("coverage", assumed, len(valuations), limits.max_assumed_pct, what)
+
+
+def _unmodelled_bonds(evidence: Evidence) -> Iterator[Finding]:
+    valuations = evidence.today["valuations"]
+    count = int((evidence.today["unvalued"]["cause"] == "no_model").sum())
+    if count:
+        yield Finding(
+            "warning",
+            "coverage",
+            message("{count:,} bonds have no model or curve, and are listed as unvalued", count=count),
+        )
+    count = evidence.bad_rows("bond_terms")
+    if count:
+        yield Finding(
+            "warning",
+            "coverage",
+            message("{count:,} bonds lack terms that their models need, and are in quarantine", count=count),
+        )
+    noted = valuations[["note", "bond_code"]][~valuations["model"].isin(OFF_CURVE_MODELS)]
+    for note, codes in noted.groupby("note")["bond_code"]:
+        yield Finding(
+            "warning",
+            "coverage",
+            message("{count:,} bonds: {note} ({codes})", count=len(codes), note=note, codes=first_few(codes)),
+        )
+
+
+def _vanished_series(evidence: Evidence) -> Iterator[Finding]:
+    """Curves and indices that yesterday had."""
+    valuations = evidence.today["valuations"]
+    unvalued = evidence.today["unvalued"]
+    before = evidence.yesterday["valuations"]
+    gone = unvalued[unvalued["cause"] == "missing"]["bond_code"]
+    emptied = before["curve_code"][
+        among(before["bond_code"], gone) & ~among(before["curve_code"], valuations["curve_code"])
+    ].dropna()
+    if len(emptied):
+        yield Finding(
+            "hold",
+            "coverage",
+            message("every bond of these curves has left the feed: {emptied}", emptied=first_few(emptied)),
+        )
+    for product, key in (("curves", "curve_code"), ("indices", "index_code")):
+        codes = evidence.yesterday[product][key]
+        missing = codes[~among(codes, evidence.today[product][key])]
+        if len(missing):
+            yield Finding(
+                "hold",
+                "coverage",
+                message(
+                    "{product} published yesterday are missing: {missing}", product=product, missing=first_few(missing)
+                ),
+            )
