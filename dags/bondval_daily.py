@@ -34,7 +34,7 @@ from bondval_timetable import InterbankTimetable
 
 from valuation_core.conventions.calendar import SHANGHAI
 from valuation_core.errors import HeldError
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import graph, step_order
 
 if TYPE_CHECKING:
     from valuation_core.operations.run import Run
@@ -287,7 +287,7 @@ def bondval_daily() -> None:
         last_tasks = {graph.COLLECT.result: [_add_collection()]}  # by the result that they complete
 
     for declared in graph.STEPS.values():
-        earlier = [made for other in graph.waits_for(declared) for made in last_tasks[other.result]]
+        earlier = [made for other in step_order.waits_for(declared) for made in last_tasks[other.result]]
         part_numbers = last_tasks[graph.CURVES][0] if declared.part_task else None
         with groups[declared.group]:
             if declared is graph.GATE:

@@ -5,7 +5,7 @@ from typing import Any
 
 from airflow.sdk import Asset
 
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import graph, step_order
 
 # Each event's ``days`` have a new revision. Schedule on this one alone: the others have not passed the gate.
 PUBLISHED = Asset("bondval_published")
@@ -27,5 +27,5 @@ def lineage(step: graph.Step) -> dict[str, Any]:
     outlet = asset_of(step.result)
     if outlet is None:
         return {}
-    read = (asset_of(writer.result) for writer in graph.writers(step))
+    read = (asset_of(writer.result) for writer in step_order.writers(step))
     return {"inlets": [asset for asset in read if asset], "outlets": [outlet]}

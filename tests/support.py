@@ -11,7 +11,7 @@ import pandas as pd
 
 from valuation_core.feeds.reader import read_cells
 from valuation_core.feeds.values import parse_cells
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import graph, step_order
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.access import Manner
 from valuation_core.pipeline.advance import advance
@@ -102,7 +102,7 @@ _NO_RATES = (SWAP_CURVES.empty(), history.FIXING_HISTORY.empty())
 class Replay:
     """`advance` from checked feeds to valuations, day after day. A test may set what other feeds would give."""
 
-    STEPS = graph.steps_up_to("value_bonds")[2:]  # after the feeds are checked, and the swap curves built
+    STEPS = step_order.steps_up_to("value_bonds")[2:]  # after the feeds are checked, and the swap curves built
 
     def __init__(self, bonds=None, settings=METHODOLOGY.settings):
         self.bonds = market_bonds() if bonds is None else bonds

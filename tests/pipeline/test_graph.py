@@ -7,7 +7,7 @@ from tests.support import DAYS
 from valuation_core.errors import HeldError
 from valuation_core.operations.runner import run_day
 from valuation_core.operations.workspace import Workspace
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import graph, step_order
 from valuation_core.pipeline.working_tables import OUTCOMES
 from valuation_core.schema import credit
 from valuation_core.schema.columns import MissingColumnsError
@@ -16,7 +16,7 @@ from valuation_core.schema.products import PRODUCTS
 
 
 def everything_before(step):
-    return {name for earlier in graph.waits_for(step) for name in (earlier.name, *everything_before(earlier))}
+    return {name for earlier in step_order.waits_for(step) for name in (earlier.name, *everything_before(earlier))}
 
 
 def test_the_graph_loads_no_library():
@@ -34,7 +34,7 @@ def test_one_process_runs_each_step_after_those_that_it_waits_for():
 def test_each_table_that_a_step_declares_is_written_by_an_earlier_step_or_kept_by_the_day_before():
     for number, step in enumerate(graph.DAY):
         earlier = [table for other in (graph.COLLECT, *graph.DAY[:number]) for table in other.writes]
-        unwritten = [table.name for table in step.reads if not graph.covers([*earlier, OUTCOMES], table.name)]
+        unwritten = [table.name for table in step.reads if not step_order.covers([*earlier, OUTCOMES], table.name)]
         unkept = {table.name for table in step.recalls} - {*graph.PUBLISHED_TABLES, EARLIER_VALUATIONS.name}
         assert (unwritten, unkept) == ([], set()), step.name
 

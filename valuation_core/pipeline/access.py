@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.graph import Step, covers
+from valuation_core.pipeline.graph import Step
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.quality.findings import Finding, Severity
 from valuation_core.pipeline.state import State
+from valuation_core.pipeline.step_order import covers
 from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.working_tables import AnyTable, Document
 from valuation_core.schema.columns import Table

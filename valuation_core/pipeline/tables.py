@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import graph, step_order
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.working_tables import EXAMINATION, AnyTable, Document, WorkingTable
 from valuation_core.runtime.arrow import from_arrow, in_few_pieces, to_arrow
@@ -63,11 +63,11 @@ class Tables:
 
     def keep_only(self, wanted: Collection[graph.Declared]) -> None:
         """Free the memory of the other tables, and of what was worked out from them."""
-        self.frames = {name: frame for name, frame in self.frames.items() if graph.covers(wanted, name)}
+        self.frames = {name: frame for name, frame in self.frames.items() if step_order.covers(wanted, name)}
         self.derived = {
             name: derived
             for name, derived in self.derived.items()
-            if all(graph.covers(wanted, read) for read in derived.reads)
+            if all(step_order.covers(wanted, read) for read in derived.reads)
         }
 
     def recall(self, table: Table) -> pd.DataFrame:

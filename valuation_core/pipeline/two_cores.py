@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import graph, step_order
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
@@ -32,7 +32,7 @@ def _leading_steps() -> tuple[graph.Step, ...]:
     while count < len(found):
         count = len(found)
         recalled = {table.name for step in found for table in step.recalls}
-        found |= {writer for step in found for writer in graph.writers(step)}
+        found |= {writer for step in found for writer in step_order.writers(step)}
         found |= {step for step in graph.DAY if any(table.name in recalled for table in step.writes)}
     return tuple(step for step in graph.DAY if step in found)
 

@@ -16,7 +16,7 @@ from valuation_core.feeds.inbox import collect_bonds, collect_prices, collect_un
 from valuation_core.feeds.mapping import MAPPING_FILE, read_mapping
 from valuation_core.feeds.values import parse_cells
 from valuation_core.operations.reruns.hidden_trades import SECTORS, HiddenTrades, main_codes
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import step_order
 from valuation_core.pipeline.many_days import FilesInMemory, advance_through
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.tables import Tables
@@ -67,7 +67,7 @@ def backtest(
     curves = []
     stability = []
     spot_rates = []
-    steps = graph.steps_up_to("check_valuations")
+    steps = step_order.steps_up_to("check_valuations")
     for tables in advance_through(FilesInMemory(files), first, last, methodology, steps):
         day = tables.day
         on_day(day)

@@ -12,7 +12,7 @@ import yaml
 from valuation_core.conventions.rules import overlay, read_yaml
 from valuation_core.errors import InputError
 from valuation_core.feeds.inbox import Inbox
-from valuation_core.pipeline import graph
+from valuation_core.pipeline import step_order
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.many_days import advance_through
 from valuation_core.pipeline.methodology import Methodology
@@ -93,7 +93,9 @@ def _record(
     methodology = methodology.model_copy(update={"settings": one_method})
     days = []
     labels: dict[str, str] = {}
-    for number, tables in enumerate(advance_through(inbox, first, last, methodology, graph.steps_up_to("value_bonds"))):
+    for number, tables in enumerate(
+        advance_through(inbox, first, last, methodology, step_order.steps_up_to("value_bonds"))
+    ):
         on_day(tables.day)
         days.append(tables.load(working.MODEL_PRICES).assign(date=pd.Timestamp(tables.day), day=number))
         openings = tables.load(working.checked(credit.OPENING_VALUATIONS)).dropna(subset="implied_rating")
