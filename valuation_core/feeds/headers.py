@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -168,6 +168,16 @@ def _preferred(name: str, found: list[int], titles: Sequence[str]) -> list[int]:
 
 def shown(title: str) -> str:
     return " ".join(title.split())
+
+
+def first_positions(titles: Sequence[str], headers: Mapping[str, Container[str]]) -> dict[str, int]:
+    """Where each column of a fixed layout first stands, given the headers that it may have."""
+    found: dict[str, int] = {}
+    for at, title in enumerate(titles):
+        for column, known in headers.items():
+            if read_title(title).keys[-1] in known:
+                found.setdefault(column, at)
+    return found
 
 
 def _positions(wanted: str, titles: Sequence[str]) -> list[int]:

@@ -13,7 +13,7 @@ import pandas as pd
 from valuation_core.conventions.calendar import load_calendar
 from valuation_core.feeds.files.grids import Body
 from valuation_core.feeds.files.sheets import Sheet, without_totals
-from valuation_core.feeds.headers import read_title
+from valuation_core.feeds.headers import first_positions, read_title
 from valuation_core.feeds.units import power_of_ten
 from valuation_core.feeds.values import is_missing, parse_column
 from valuation_core.feeds.wording import counted
@@ -42,22 +42,13 @@ _CONVERTIBLE_CODE = r"(?i)11[0138]\d{3}(\.SH)?|12[378]\d{3}(\.SZ)?"
 _PLAIN_CLOSE = re.compile(r"收盘价|close|close\(d\)|closingprice|thsclosedailysettlebond")
 
 
-def _positions(titles: Sequence[str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for at, title in enumerate(titles):
-        for column, headers in _HEADERS.items():
-            if read_title(title).keys[-1] in headers:
-                found.setdefault(column, at)
-    return found
-
-
 def is_convertible_table(titles: Sequence[str], table: Table) -> bool:
-    return table.name in _READERS and _positions(titles).keys() >= _SIGNS
+    return table.name in _READERS and first_positions(titles, _HEADERS).keys() >= _SIGNS
 
 
 def as_feed(sheet: Sheet, table: Table) -> Sheet:
     """Give the rows and columns that belong to one feed, under our headers."""
-    positions = _positions(sheet.titles)
+    positions = first_positions(sheet.titles, _HEADERS)
     sheet = without_totals(sheet, [positions[name] for name in ("bond_code", "date") if name in positions])
     # The sites mark a figure that has a footnote, such as a conversion price that was reset.
     rows = pd.DataFrame({name: sheet.body.columns[at].str.strip("* ") for name, at in positions.items()})

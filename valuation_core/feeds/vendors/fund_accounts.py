@@ -13,7 +13,7 @@ import pandas as pd
 from valuation_core.feeds.dates import plain
 from valuation_core.feeds.files.grids import Body
 from valuation_core.feeds.files.sheets import Sheet
-from valuation_core.feeds.headers import read_title
+from valuation_core.feeds.headers import first_positions, read_title
 from valuation_core.feeds.values import is_missing
 from valuation_core.feeds.wording import row_list
 from valuation_core.runtime.messages import message
@@ -37,22 +37,13 @@ _MARKET_NAMES = {"银行间": ".IB", "上交所|上海": ".SH", "深交所|深�
 _UNITS_BY_RATIO = {0.01: "元", 1: "张", 10: "千元", 100: "万元"}
 
 
-def _positions(titles: Sequence[str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for at, title in enumerate(titles):
-        for column, headers in _HEADERS.items():
-            if read_title(title).keys[-1] in headers:
-                found.setdefault(column, at)
-    return found
-
-
 def is_valuation_table(titles: Sequence[str], table: Table) -> bool:
-    return table.name == "holdings" and {"account", "name", "quantity"} <= _positions(titles).keys()
+    return table.name == "holdings" and {"account", "name", "quantity"} <= first_positions(titles, _HEADERS).keys()
 
 
 def as_holdings(sheet: Sheet) -> Sheet:
     """A row for each bond that has a quantity."""
-    positions = _positions(sheet.titles)
+    positions = first_positions(sheet.titles, _HEADERS)
     accounts = pd.DataFrame({column: sheet.body.columns[at] for column, at in positions.items()})
     accounts = accounts.assign(line=sheet.body.lines, fault=sheet.body.faults)
     # The lines below the accounts have only a label and a figure.
