@@ -6,16 +6,19 @@ from hypothesis import strategies as st
 
 from tests.analysis.conftest import DAY
 from valuation_core import api
-from valuation_core.analysis.bonds.revaluation import Revaluer
+from valuation_core.analysis.bonds.revaluation import Revaluer, published_curves, published_knowledge
+from valuation_core.analysis.exports import published_bonds
 from valuation_core.analysis.portfolios.holdings import positions
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import read_cells
 from valuation_core.pricing.curves.history import TENORS
+from valuation_core.pricing.models.instruments import with_end_dates
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.holders import recommended_of_day
-from valuation_core.risk.shifts import NO_SHIFT, Shift, parallel
+from valuation_core.risk.shifts import NO_SHIFT, Shift, ShiftedPrices, parallel
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 from valuation_core.schema.risk import HOLDINGS
+from valuation_core.valuation.prices.universe import part_of_universe
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +42,18 @@ def test_with_no_move_every_model_gives_its_published_price(day, recommended):
     assert set(on_curves["model"]) == {"dcf", "floater", "tree"}
     prices = Revaluer(*day, on_curves).dirty_prices(NO_SHIFT, NO_SHIFT)
     assert prices == pytest.approx(on_curves["dirty_price_eod"].to_numpy(), abs=1e-9)
+
+
+def test_a_bond_with_no_payment_left_has_no_risk_and_does_not_stop_the_rest(day, recommended):
+    catalogue, manifest = day
+    terms = published_bonds(catalogue, manifest).set_index("bond_code", drop=False).loc[["T8", "OLD"]]
+    known = published_knowledge(catalogue, manifest)
+    universe = part_of_universe(with_end_dates(terms.reset_index(drop=True), known.options), DAY, known)
+    valued = recommended.loc[["T8", "T8"]].reset_index(drop=True)
+    bonds = ShiftedPrices(universe, valued, published_curves(catalogue, manifest))
+    assert np.diff(bonds.flows.offsets).tolist() == [8, 0]
+    assert bonds.dirty_prices(NO_SHIFT, NO_SHIFT) == pytest.approx([valued["dirty_price_eod"][0], 0])
+    assert not bonds.slopes(np.array([1.0, 5.0]))[1].any()
 
 
 def test_a_plain_bond_s_key_rate_durations_are_those_of_the_closed_form(published, recommended):

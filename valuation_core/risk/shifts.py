@@ -10,7 +10,7 @@ from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.yields import TimedFlows, discount
 from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.models.options import OptionMarket, Options
-from valuation_core.runtime.arrays import Floats, Ints, take_ragged
+from valuation_core.runtime.arrays import Floats, Ints, ordinals, take_ragged
 from valuation_core.valuation.prices.discounting import option_market, risk_free_curves
 from valuation_core.valuation.prices.universe import Universe
 
@@ -112,7 +112,7 @@ class ShiftedPrices:
 def _forward_changes_pct(shift: Shift, offsets: Ints, years: Floats) -> Floats:
     """For the period from s to t that each payment ends, (Δ(t)·t − Δ(s)·s) / (t − s)."""
     starts = np.roll(years, 1)
-    starts[offsets[:-1]] = 0
+    starts[ordinals(offsets) == 0] = 0
     lengths = years - starts
     accumulated = shift.at(years) * years - shift.at(starts) * starts
     return 100 * np.divide(accumulated, lengths, out=np.zeros(len(years)), where=lengths > 0)
