@@ -98,8 +98,9 @@ FIVE_AND_FIVE = {
 @pytest.mark.parametrize(
     "row",
     [
-        {"特殊期限": "5+5", "行权收益率": 2.4},
-        {"特殊期限": "5+5", "yield_pct": 2.4},
+        {"特殊条款": "回售,调整票面利率", "clean_price": 103},
+        {"bond_name": "17某银行二级01", "clean_price": 103},
+        {"coupon_type": "累进利率", "clean_price": 103},
         {"行权收益率": 2.4},
         {"bond_type": "tier2", "clean_price": 103},
         {"coupon_type": "累进利率", "yield_pct": 2.4},
@@ -109,6 +110,35 @@ def test_the_calculator_does_not_run_to_maturity_where_the_bond_may_end_before(r
     result = calculate(pd.DataFrame([FIVE_AND_FIVE | row])).iloc[0]
     assert pd.isna(result["clean_price"])
     assert "call_schedule" in result["error"]
+
+
+YEARS_TO_EXERCISE = (209 / 365, 1 + 209 / 365)
+CLEAN_TO_EXERCISE = 4.45 / 1.024 ** YEARS_TO_EXERCISE[0] + 104.45 / 1.024 ** YEARS_TO_EXERCISE[1] - 4.45 * 156 / 365
+
+
+@pytest.mark.parametrize("level", [{"clean_price": CLEAN_TO_EXERCISE}, {"yield_pct": 2.4}, {"行权收益率": 2.4}])
+@pytest.mark.parametrize(
+    "row",
+    [
+        {"特殊期限": "5+5"},
+        {"特殊期限": "5+5", "特殊条款": "回售,调整票面利率"},
+        {"特殊期限": "5+5", "coupon_type": "累进利率"},
+        {"特殊期限": "5+5", "bond_type": "tier2"},
+        {"下一行权日": "2022-11-22"},
+    ],
+)
+def test_the_calculator_runs_to_the_exercise_date_that_a_term_gives(row, level):
+    result = calculate(pd.DataFrame([FIVE_AND_FIVE | row | level])).iloc[0]
+    assert result["basis"] == "exercise"
+    assert result[["yield_pct", "clean_price"]].tolist() == pytest.approx([2.4, CLEAN_TO_EXERCISE])
+
+
+def test_once_a_term_s_exercise_date_has_passed_only_a_reset_coupon_is_asked_for():
+    later = FIVE_AND_FIVE | {"特殊期限": "5+5", "date": "2023-11-22", "clean_price": 100}
+    rows = pd.DataFrame([later, later | {"特殊条款": "回售,调整票面利率"}])
+    result = calculate(rows, strike="same-day")
+    assert result["yield_pct"][0] == pytest.approx(4.45)
+    assert "coupon_steps" in result["error"][1]
 
 
 @pytest.mark.parametrize(

@@ -321,7 +321,7 @@ def test_a_vendors_perpetual_ends_at_its_next_call_unless_its_reset_is_given():
     assert read(text, BONDS, columns) == [[True, None, "2027-01-08:100", "2027-01-08", "deferral"]]
     text = with_options("是否永续债,coupon_reset", "是,benchmark")
     assert read(text, BONDS, columns) == [[True, None, "2027-01-08:100", None, None]]
-    calculation = read(with_options("特殊期限", "5+N"), CALC_INPUT, "maturity_date", values={"date": "2024-03-04"})
+    calculation = read(with_options("特殊期限", "5+N"), CALC_INPUT, "exercise_date", values={"date": "2024-03-04"})
     assert calculation == [["2027-01-08"]]
 
 

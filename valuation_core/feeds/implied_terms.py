@@ -91,11 +91,11 @@ def _is_undated(bonds: BareRows) -> Bools:
 
 
 def _is_undated_and_may_end_early(bonds: BareRows) -> Bools:
-    """A calculation from a price gives figures to maturity, and says so. One from a yield must know what it runs to."""
+    """A calculation that has a price beside a yield needs no dates: the two agree only if they run to maturity."""
     if not bonds.declares("basis"):
         return _is_undated(bonds)
-    from_yield = ~bonds.has("clean_price") & ~bonds.has("dirty_price")
-    return _is_undated(bonds) & (from_yield | bonds.is_in("basis", ["exercise"]))
+    has_both = (bonds.has("clean_price") | bonds.has("dirty_price")) & bonds.has("yield_pct")
+    return _is_undated(bonds) & (~has_both | bonds.is_in("basis", ["exercise"]))
 
 
 def _is_callable_capital(bonds: BareRows) -> Bools:

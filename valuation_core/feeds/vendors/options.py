@@ -24,6 +24,8 @@ _VENDORS_COLUMNS = {"call_date", "put_date", "next_exercise_date", "term_text", 
 _YES = ("是", "有", "y", "yes", "true", "1")
 _NO = ("否", "无", "n", "no", "false", "0")
 _NO_DATE = ("0", "1899-12-30", "1899/12/30", "1900-01-00", "1900/1/0", "1899-12-30 00:00:00")  # Excel's zero
+_ANY_RIGHT = f"{clauses.PUT}|{clauses.CALL}"
+_USUAL_CLAUSES = "回售,调整票面利率"
 _CALLED_BY_LAW = ("tier2", "tlac", "capital_perpetual")  # banks' capital may have a call, and never a put
 _LATEST_FIRST_CALL_YEARS = 15  # a perpetual's "maturity" beyond this only stands for "never"
 
@@ -38,10 +40,16 @@ def read_options(rows: pd.DataFrame, table: Table, *, vendors_maturity: bool, co
         return []
     said = _clauses_said(rows, table)
     is_calculation = "date" in table.names
-    perpetual = _is_perpetual(rows, said, by_term=not is_calculation)
+    perpetual = _is_perpetual(rows, said)
     notes = _flag_instalments(rows, said)
-    # The calculator is given vendors' yields to the maturity date, so only a date gives it an option.
-    by_term = pd.Series(dtype="datetime64[s]") if is_calculation else _dates_by_term(rows)
+    by_term = _dates_by_term(rows)
+    if is_calculation:
+        # A yield to an exercise date is the same whoever holds the right, so the calculator may assume the commonest.
+        untold = _has_right_ahead_without_holder(rows, said, by_term) & ~perpetual
+        said = said.mask(untold, said + "," + _USUAL_CLAUSES)
+        if untold.any():
+            count = counted(untold.sum(), "bond")
+            notes.append(message("the terms like 3+2 of {count} are taken as a put with a coupon reset", count=count))
     may_call = clauses.have(said, clauses.CALL) | perpetual | _cells(rows, "bond_type").isin(_CALLED_BY_LAW)
     may_put = clauses.have(said, clauses.PUT) & ~perpetual
     calls = _exercise_dates(rows, "call", may_call, by_term)
@@ -56,7 +64,10 @@ def read_options(rows: pd.DataFrame, table: Table, *, vendors_maturity: bool, co
         _write_current_coupon(rows, puts[puts <= pd.Timestamp(coupon_day)])
     first_calls = calls[perpetual[calls.index].to_numpy()].groupby(level=0).min()
     notes += value_to_first_call(rows, first_calls)
-    return notes + _flag_undated_options(rows, said, perpetual, is_calculation)
+    if is_calculation:
+        _flag_undated_calculations(rows, said, by_term)
+        return notes
+    return notes + _flag_undated_options(rows, said, perpetual)
 
 
 def _has_vendors_cells(rows: pd.DataFrame) -> bool:
@@ -106,11 +117,9 @@ def _has_option_by_term(rows: pd.DataFrame) -> pd.Series:
     return _cells(rows, "term_text").str.contains("[0-9] *[年Yy]? *[+＋]")
 
 
-def _is_perpetual(rows: pd.DataFrame, said: pd.Series, *, by_term: bool) -> pd.Series:
+def _is_perpetual(rows: pd.DataFrame, said: pd.Series) -> pd.Series:
     perpetual = _cells(rows, "perpetual").str.lower().isin(_YES) | (_cells(rows, "bond_type") == "capital_perpetual")
-    if by_term:
-        perpetual |= _cells(rows, "term_text").str.contains("[+＋] *[Nn]") | clauses.have(said, "永续|续期")
-    return perpetual
+    return perpetual | _cells(rows, "term_text").str.contains("[+＋] *[Nn]") | clauses.have(said, "永续|续期")
 
 
 def _flag_instalments(rows: pd.DataFrame, said: pd.Series) -> list[str]:
@@ -238,28 +247,51 @@ def value_to_first_call(rows: pd.DataFrame, first_calls: pd.Series) -> list[str]
     ]
 
 
-def _flag_undated_options(rows: pd.DataFrame, said: pd.Series, perpetual: pd.Series, is_calculation: bool) -> list[str]:
-    """A bond that is known to have an option must not pass as a plain one."""
-    undated = (_cells(rows, "call_schedule") == "") & (_cells(rows, "put_schedule") == "")
-    optional = _has_option_by_term(rows) | clauses.have(said, f"{clauses.PUT}|{clauses.CALL}")
+def _is_undated(rows: pd.DataFrame) -> pd.Series:
+    return (_cells(rows, "call_schedule") == "") & (_cells(rows, "put_schedule") == "")
+
+
+def _lacks_its_dates(rows: pd.DataFrame, said: pd.Series) -> pd.Series:
+    """Find the bonds that are known to have an option, and have no schedule."""
+    optional = _has_option_by_term(rows) | clauses.have(said, _ANY_RIGHT)
     optional |= ~_cells(rows, "next_exercise_date").isin(("", *_NO_DATE, *_NO))
-    lacking = optional & undated & ~_cells(rows, "has_option").str.lower().isin(_NO)
-    if is_calculation:
-        _fill(rows, "has_option", ~optional & undated & (_cells(rows, "term_text") != ""), "false")
+    return optional & _is_undated(rows) & ~_cells(rows, "has_option").str.lower().isin(_NO)
+
+
+def _basis(rows: pd.DataFrame) -> pd.Series:
+    return _cells(rows, "basis").replace({chinese: word for word, chinese in YIELD_BASES.items()})
+
+
+def _last_exercise_days(rows: pd.DataFrame, by_term: pd.Series) -> pd.Series:
+    days = pd.concat([_listed_dates(rows, "next_exercise_date"), by_term])
+    return days.groupby(level=0).max().reindex(rows.index)
+
+
+def _has_right_ahead_without_holder(rows: pd.DataFrame, said: pd.Series, by_term: pd.Series) -> pd.Series:
+    has_holder = clauses.have(said, _ANY_RIGHT) | _cells(rows, "bond_type").isin(_CALLED_BY_LAW)
+    for column in ("call_date", "put_date"):
+        has_holder |= rows.index.isin(_listed_dates(rows, column).index)
+    is_ahead = _last_exercise_days(rows, by_term) > _days(rows, "date")
+    return _lacks_its_dates(rows, said) & is_ahead & ~has_holder & (_basis(rows) != "maturity")
+
+
+def _flag_undated_calculations(rows: pd.DataFrame, said: pd.Series, by_term: pd.Series) -> None:
+    """An option needs no dates once they have passed, or where the figures are said or shown to run to maturity."""
+    lacking = _lacks_its_dates(rows, said)
+    has_passed = _last_exercise_days(rows, by_term) <= _days(rows, "date")
+    has_plain_term = ~lacking & _is_undated(rows) & (_cells(rows, "term_text") != "")
+    _fill(rows, "has_option", has_plain_term | (lacking & has_passed), "false")
+    has_price = (_cells(rows, "clean_price") != "") | (_cells(rows, "dirty_price") != "")
+    is_shown = has_price & (_cells(rows, "yield_pct") != "") & (_basis(rows) == "")
+    _fill(rows, "has_option", lacking & ~is_shown & (_basis(rows) != "maturity"), "true")
+
+
+def _flag_undated_options(rows: pd.DataFrame, said: pd.Series, perpetual: pd.Series) -> list[str]:
+    """A bond that is known to have an option must not pass as a plain one."""
+    lacking = _lacks_its_dates(rows, said)
     if not lacking.any():
         return []
-    if is_calculation:
-        # From a price, the figures run to maturity and say so. A yield must say that it does.
-        basis = _cells(rows, "basis").replace({chinese: word for word, chinese in YIELD_BASES.items()})
-        from_yield = (_cells(rows, "clean_price") == "") & (_cells(rows, "dirty_price") == "")
-        may_end_early = (basis == "exercise") | (from_yield & (basis != "maturity"))
-        _fill(rows, "has_option", lacking & may_end_early, "true")
-        count = (lacking & ~may_end_early).sum()
-        note = message(
-            "the figures of {count} with terms like 3+2 run to maturity, without options", count=counted(count, "bond")
-        )
-        return [note] if count else []
-    _fill(rows, "has_option", lacking | (perpetual & undated), "true")
+    _fill(rows, "has_option", lacking | (perpetual & _is_undated(rows)), "true")
     return [
         message(
             "the options of {count} have no dates or no holder; export 特殊条款, 回售日 and 赎回日, or if each term "
