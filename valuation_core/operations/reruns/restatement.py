@@ -41,7 +41,8 @@ class Impact:
     inputs: dict[str, str] = field(default_factory=dict)  # a hash for each day that would get a new revision
 
     def table(self) -> pd.DataFrame:
-        return IMPACT.conform(pd.DataFrame(self.summary))
+        """There is no largest change where rows only come or go."""
+        return IMPACT.conform(IMPACT.pad(pd.DataFrame(self.summary)))
 
 
 @dataclass(frozen=True)
