@@ -2,9 +2,10 @@
 
 from datetime import timedelta
 
+import pandas as pd
 import pytest
 
-from tests.support import DAYS, market_prices, text_of
+from tests.support import DAYS, bond, market_bonds, market_prices, text_of
 from valuation_core.operations.reruns import restatement
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.installation import Installation
@@ -156,3 +157,47 @@ def test_a_consultation_is_mailed_keeps_its_feedback_and_leads_to_an_announcemen
     row = started.do("consultations", "list").table.iloc[0]
     assert (row.status, row.feedback_count, row.announcement_id) == ("closed", 1, 1)
     assert started.do("consultations", "feedback", 1).table["feedback"].item() == "we agree"
+
+
+@pytest.fixture
+def stiffer(started):
+    file = started.root / "settings.yaml"
+    file.write_text("format_version: 1\ncurves: {roughness: [[50, 100000000]]}")
+    return file
+
+
+def test_a_change_of_method_takes_its_impact_and_a_second_person(acting, started, stiffer):
+    started.feed(DAY, [*market_bonds(), bond("T12", 12, outstanding=1e8)])
+    started.run(DAY)
+    started.do("subscriptions", "add", "bank", "--email", "a@example.com")
+    words = "announce", "change", stiffer, "--reason", "the quarterly calibration"
+    for name in ("ann", "ANN", "eve"):
+        assert "second person" in acting(name, *words, expect=2).err
+    assert started.do("announce", "list").table.empty
+    assert started.mail() == []
+
+    started.do("impact", "--change", stiffer, "-o", started.root / "moves.csv")
+    moves = pd.read_csv(started.root / "moves.csv").query("subject == 'bond' and method == 'shch'")
+    largest_bp = moves["move_bp"].abs().max()
+    assert largest_bp > 0.1
+    waiting = acting("bo", "quality-control", "list").err
+    assert "curves.roughness" in waiting
+    assert f"{largest_bp:.2f} bp at most" in waiting
+
+    acting("bo", *words)
+    assert "curves.roughness" in text_of(started.mail()[0])
+    assert started.do("audit").table["actor"].tolist()[-3:] == ["ann", "bo", "bo"]
+
+
+def test_an_agreement_on_a_change_covers_no_other_file_and_is_used_once(acting, started, stiffer, monkeypatch):
+    monkeypatch.setattr(Installation, "today", lambda installation: NEXT)
+    words = "announce", "change", stiffer, "--reason", "why"
+    acting("ann", *words, expect=2)
+    stiffer.write_text("strike: same-day")
+    assert "bo has asked for it" in acting("bo", *words, expect=2).err
+    acting("ann", *words)
+    assert started.do("announce", "list").table["changes"].item() == "settings.strike: end-of-day → same-day"
+
+    # A day earlier, the same words would bring the change forward.
+    monkeypatch.setattr(Installation, "today", lambda installation: DAY)
+    assert "second person" in acting("ann", *words, expect=2).err

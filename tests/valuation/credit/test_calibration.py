@@ -107,7 +107,10 @@ def test_a_short_history_changes_nothing_and_its_file_keeps_the_users_own_settin
     assert load_methodology(desk.root / "new").settings == load_methodology(include).settings
     assert "fewer than two days" in desk.do(*words, DAYS[0], expect=2).err
 
-    location = propose_each_quarter(desk.installation, open_store(str(desk.inbox)), DAYS[2], DAYS[0])
+    # Of the half-year, the inbox lacks the start, the end, and a day between.
+    desk.feed(DAYS[3], market_bonds() + bonds, market_prices(1) + prices)
+    location = propose_each_quarter(desk.installation, open_store(str(desk.inbox)), DAYS[9])
+    assert f"from {DAYS[0]} to {DAYS[3]}" in Path(location).read_text()
     assert yaml.safe_load(Path(location).read_bytes()) == {"format_version": 1}
 
 

@@ -30,6 +30,9 @@ def impact(
     settings_on: Annotated[
         date | None, common.day_option("--settings-on", "Include the announced changes that are in effect by then.")
     ] = None,
+    change: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Try a file of a change that is not yet announced.")
+    ] = None,
     method: Annotated[
         MethodChoice, typer.Option(help="The method to summarise. The file has both.")
     ] = MethodChoice.SHCH,
@@ -47,12 +50,16 @@ def impact(
     """
     from valuation_core.operations.reruns.method_impact import MOVES, bond_moves, method_impact
     from valuation_core.operations.reruns.rehearsal import rehearsal_on_a_copy
+    from valuation_core.publishing.governance.announcements import as_texts
 
+    tried = as_texts([(file.name, common.read_file(file)) for file in change or ()])
     config = common.open_installation(home, must_exist=True).config
     with rehearsal_on_a_copy(config) as rehearsal, common.progress(None) as show:
         if subscriber:
             _check_subscriber(rehearsal, subscriber)
-        found = method_impact(rehearsal, first=first, settings_day=settings_on, on_day=lambda day: show(str(day)))
+        found = method_impact(
+            rehearsal, first=first, settings_day=settings_on, tried=tried, on_day=lambda day: show(str(day))
+        )
 
     if subscriber:
         holder = next(holder for holder in found.holders if holder.institution == subscriber.strip())

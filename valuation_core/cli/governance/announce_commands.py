@@ -3,15 +3,12 @@
 import sys
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Home, Output
-
-if TYPE_CHECKING:
-    pass
 
 announce = typer.Typer(no_args_is_help=True, help="Change, suspend or end a product from a date, and tell subscribers.")
 
@@ -32,14 +29,16 @@ def change(
     consultation: Annotated[int | None, typer.Option(min=1, max=2**31 - 1, help="The one that led to it.")] = None,
     home: Home = DEFAULT_HOME,
 ) -> None:
-    """Lay these files over the methodology from a date. Earlier days keep their own rules."""
+    """Lay these files over the methodology from a date. Earlier days keep their own rules.
+
+    Once quality control has members, this records your request with its impact, and a member must repeat the command.
+    """
     from valuation_core.publishing.governance.announcements import as_texts
 
     texts = as_texts([(file.name, common.read_file(file)) for file in files])
     _announce(
         home,
         kind="change",
-        product="methodology",
         files=texts,
         reason=reason,
         effective=effective,
@@ -57,9 +56,7 @@ def _add_withdrawal(kind: str, help: str) -> None:
         short_notice: ShortNotice = None,
         home: Home = DEFAULT_HOME,
     ) -> None:
-        _announce(
-            home, kind=kind, product=product, files={}, reason=reason, effective=effective, short_notice=short_notice
-        )
+        _announce(home, kind=kind, product=product, reason=reason, effective=effective, short_notice=short_notice)
 
 
 _add_withdrawal("suspend", "Stop publishing a product. It is still computed, so that it can resume without a gap.")
@@ -77,16 +74,10 @@ def list_announcements(home: Home = DEFAULT_HOME, output: Output = None) -> None
 
 
 def _announce(home: Path, **what: Any) -> None:
-    from valuation_core.publishing.governance import announcements
+    from valuation_core.operations.reruns import announcing
+    from valuation_core.publishing.governance.announcements import Wanted, text_of
 
     installation, actor = common.open_as_actor(home)
-    made = announcements.announce(
-        installation.config,
-        installation.database,
-        actor,
-        today=installation.today(),
-        next_day=installation.next_day(),
-        **what,
-    )
-    sys.stdout.buffer.write(announcements.text_of(made).encode())
+    made = announcing.announce(installation, actor, Wanted(**what))
+    sys.stdout.buffer.write(text_of(made).encode())
     installation.send_notices()

@@ -9,7 +9,7 @@ from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Home, Number, Output, say
 from valuation_core.errors import InputError
 
-quality_control = typer.Typer(no_args_is_help=True, help="Who approves overrides, releases and restatements.")
+quality_control = typer.Typer(no_args_is_help=True, help="Who approves overrides, releases, restatements and changes.")
 consultations = typer.Typer(no_args_is_help=True, help="Asking the market before a change of method.")
 conflicts = typer.Typer(no_args_is_help=True, help="The register of conflicts of interest.")
 
@@ -17,7 +17,7 @@ conflicts = typer.Typer(no_args_is_help=True, help="The register of conflicts of
 @quality_control.command("list")
 def list_members(home: Home = DEFAULT_HOME) -> None:
     """The members, one to a line, and on standard error whatever awaits a second person."""
-    from valuation_core.publishing.governance.quality_control import described, open_requests
+    from valuation_core.publishing.governance.quality_control import described, evidence_of, open_requests
 
     installation = common.open_installation(home, must_exist=True)
     team = installation.quality_control()
@@ -25,7 +25,8 @@ def list_members(home: Home = DEFAULT_HOME) -> None:
         print(name)
     if not team:
         say("Quality control has no members, so every operator may act alone.")
-    common.warn([f"Awaiting a second person: {described(request)}" for request in open_requests(installation.database)])
+    for request in open_requests(installation.database):
+        say("\n  ".join([f"Awaiting a second person: {described(request)}", *evidence_of(request)]))
 
 
 @quality_control.command("set")

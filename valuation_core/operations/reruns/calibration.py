@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from valuation_core.conventions.calendar import Calendar
 from valuation_core.conventions.rules import overlay, read_yaml
 from valuation_core.errors import InputError
-from valuation_core.feeds.inbox import Inbox
+from valuation_core.feeds.inbox import Inbox, collect_prices, row_dates
 from valuation_core.pipeline import step_order
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.many_days import advance_through
@@ -24,6 +25,9 @@ from valuation_core.valuation.credit.calibration.proposal import Proposal, neste
 
 log = logging.getLogger(__name__)
 
+FILES = ("settings.yaml", "estimates.csv")
+
+_FOLDER = "reports/calibration"
 _QUARTERLY_SPAN = timedelta(days=182)
 
 
@@ -39,24 +43,48 @@ def calibrate(
     return propose(history.reset_index(drop=True), labels, settings.credit_spreads, settings.ratings.ladders_bp)
 
 
-def propose_each_quarter(installation: Installation, inbox: Inbox, today: date, first: date | None = None) -> str:
-    """Calibrate from ``first``, by default on the last half-year. Keep the result, and tell the operators.
+def propose_each_quarter(installation: Installation, inbox: Inbox, today: date) -> str:
+    """Calibrate on what the inbox has of the last half-year, and tell the operators.
 
-    Nothing takes effect until someone announces the file. The result is where it is.
+    The proposal is kept in the store, and the result is where. Nothing takes effect until its file is announced.
     """
     methodology = installation.methodology_on(today)
-    first = first or today - _QUARTERLY_SPAN
-    last = methodology.calendar.shift(today, -1)
+    first, last = _span_with_prices(inbox, methodology.calendar, today - _QUARTERLY_SPAN, today)
     proposal = calibrate(inbox, methodology, first, last, lambda day: log.info("recorded %s", day))
-    folder = f"reports/calibration/{today}"
+    folder = f"{_FOLDER}/{today}"
     estimates = ESTIMATES.pad(pd.DataFrame(proposal.estimates))
     installation.store.put(f"{folder}/estimates.csv", b"".join(csv_chunks(ESTIMATES, [estimates])))
     installation.store.put(f"{folder}/settings.yaml", settings_text(proposal, {}, first, last).encode())
     location = installation.store.location(f"{folder}/settings.yaml")
-    steps = "To adopt it, review it with `bondval impact`, and then run `bondval announce change settings.yaml`."
-    lines = [*summary(proposal), f"The file is {location}, beside its estimates.", *[steps] * bool(proposal.changes)]
+    lines = [*summary(proposal), f"The file is {location}. The operators' page Announcements has it too."]
+    if proposal.changes:
+        lines.append("To adopt it, review it with `bondval impact --change FILE`, and announce it as a change.")
+    log.info("%s", "\n".join(lines))
     installation.alert("the credit model's quarterly calibration", "\n".join(lines))
     return location
+
+
+def last_proposed_on(installation: Installation) -> date | None:
+    days = installation.store.children(_FOLDER)
+    return date.fromisoformat(max(days)) if days else None
+
+
+def proposed_file(installation: Installation, day: date, name: str) -> bytes | None:
+    return installation.store.get(f"{_FOLDER}/{day}/{name}") if name in FILES else None
+
+
+def _span_with_prices(inbox: Inbox, calendar: Calendar, first: date, today: date) -> tuple[date, date]:
+    """A young installation's inbox, or one that is pruned, has only a part of the span."""
+
+    def has_prices(day: date) -> bool:
+        prices = collect_prices(inbox, day, calendar.shift(day, -1), {})
+        return bool((row_dates(prices.cells) == pd.Timestamp(day)).any())
+
+    days = calendar.business_days(first, calendar.shift(today, -1))
+    earliest = next(filter(has_prices, days), None)
+    if earliest is None:
+        raise InputError(f"the inbox has no prices from {first} to the day before {today} to calibrate on")
+    return earliest, next(filter(has_prices, reversed(days)))
 
 
 def own_settings(include_dir: Path) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What the installed code and the present settings would have made of a published day (方法变更影响)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -19,12 +19,13 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.delivery import subscriptions
-from valuation_core.publishing.governance.announcements import differing_settings
+from valuation_core.publishing.governance.announcements import differing_settings, methodology_on
 from valuation_core.publishing.holders import find_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRODUCTS
+from valuation_core.storage.database import announcements, rows_of
 from valuation_core.valuation.credit.traits import obligors
 from valuation_core.valuation.methods.daily import METHODS, SHCH, recommended_rows
 
@@ -93,19 +94,23 @@ def method_impact(
     *,
     first: date | None = None,
     settings_day: date | None = None,
+    tried: Mapping[str, str] | None = None,
     on_day: Callable[[date], object] = str,
 ) -> MethodImpact:
     """Value the days from ``first`` again, each on the one before, and compare the last with what was published.
 
     By default only the last day is valued, under the settings that the next day will be published under. The
-    installation must be a rehearsal, since the days are published in it.
+    ``tried`` files of a change are laid over those. The installation must be a rehearsal, since the days are published
+    in it.
     """
     catalogue = rehearsal.catalogue
     last = published_day(rehearsal, None)
     first = first or last.date
     if catalogue.latest(first) is None:
         raise InputError(f"{first} is not published, so it cannot be valued again")
-    methodology = rehearsal.methodology_on(settings_day or rehearsal.next_day() or last.date)
+    settings_day = settings_day or rehearsal.next_day() or last.date
+    announced = rows_of(rehearsal.database, announcements)
+    methodology = methodology_on(settings_day, announced, rehearsal.config.include_dir, tried)
     notes = []
     holds = []
     new = last

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic import BaseModel
 
 from valuation_core.conventions.rules import close_to, parse_yaml
 from valuation_core.conventions.tenors import add_tenor
@@ -22,70 +23,75 @@ from valuation_core.storage.audit import audited
 from valuation_core.storage.database import announcements, exclusively, rows_of
 
 METHODOLOGY = "methodology"
+CHANGE = "change"
 WITHDRAWALS = ("suspend", "end")
 
 _Announcement = Mapping[str, Any]
 
 
-def methodology_on(day: date, announced: list[dict[str, Any]], include_dir: Path) -> Methodology:
-    """The installation's files, under each change that has taken effect by the day."""
+class Wanted(BaseModel):
+    """What an operator asks to have announced."""
+
+    kind: str
+    reason: str
+    product: str = METHODOLOGY
+    files: dict[str, str] = {}  # of a change, as `as_texts` gives them
+    effective: date | None = None  # by default, a month after the announcement
+    short_notice: str | None = None  # why the notice is less than a month
+    consultation: int | None = None  # the number of the one that it follows from
+
+
+def methodology_on(
+    day: date, announced: list[dict[str, Any]], include_dir: Path, tried: Mapping[str, str] | None = None
+) -> Methodology:
+    """The installation's files, under each change that has taken effect by the day, and under the ``tried`` files."""
     due = sorted(
         (row for row in announced if row["effective_date"] <= day), key=lambda row: (row["effective_date"], row["id"])
     )
     latest = {row["product"]: row["kind"] for row in due}
-    methodology = load_methodology(include_dir, [row["files"] for row in due if row["files"]])
+    methodology = load_methodology(include_dir, [*(row["files"] for row in due), tried or {}])
     return methodology.model_copy(
         update={"withdrawn": tuple(sorted(name for name, kind in latest.items() if kind in WITHDRAWALS))}
     )
 
 
-def announce(
-    config: Config,
-    engine: sa.Engine,
-    actor: str,
-    *,
-    kind: str,
-    product: str,
-    files: Mapping[str, str],
-    reason: str,
-    today: date,
-    next_day: date | None,
-    effective: date | None = None,
-    short_notice: str | None = None,
-    consultation: int | None = None,
-) -> _Announcement:
-    """Record it and its notices, by default with a month's notice. ``next_day`` is the first that is not published.
-
-    ``consultation`` is the number of the one that it follows from.
-    """
+def drafted(config: Config, engine: sa.Engine, wanted: Wanted, today: date, next_day: date | None) -> dict[str, Any]:
+    """The announcement as it would be recorded today, if it can be. ``next_day`` is the first that is not published."""
     a_month_on = add_tenor(today, "1M")
-    effective = effective or a_month_on
-    if not reason.strip():
+    effective = wanted.effective or a_month_on
+    if not wanted.reason.strip():
         raise InputError("an announcement needs a reason")
     if next_day and effective < next_day:
         raise InputError(f"days before {next_day} are published, and keep their own rules")
-    if effective < a_month_on and not short_notice and kind != "resume":
+    if effective < a_month_on and not wanted.short_notice and wanted.kind != "resume":
         raise InputError(f"a month's notice runs to {a_month_on}; to act sooner, give a reason with --short-notice")
     fields = {
-        "kind": kind,
-        "product": product,
-        "reason": " ".join(reason.split()),
-        "files": dict(files),
+        "kind": wanted.kind,
+        "product": wanted.product,
+        "reason": " ".join(wanted.reason.split()),
+        "files": dict(wanted.files),
         "effective_date": effective,
     }
     changes = _changes(fields, rows_of(engine, announcements), config.include_dir)
-    fields |= {
-        "changes": changes if kind == "change" else [],
+    if wanted.consultation:
+        with engine.connect() as connection:
+            consultations.require_concluded(connection, wanted.consultation)
+    return fields | {
+        "changes": changes if wanted.kind == CHANGE else [],
         "announced_date": today,
-        "short_notice_reason": short_notice,
+        "short_notice_reason": wanted.short_notice,
     }
+
+
+def record(engine: sa.Engine, actor: str, draft: _Announcement, consultation: int | None) -> _Announcement:
+    """Record a draft and its notices. `operations.reruns.announcing` decides whether the actor may."""
     with audited(engine, actor) as change:
-        made = announcements.insert().values(**fields, announced_by=actor).returning(announcements.c.id)
+        made = announcements.insert().values(**draft, announced_by=actor).returning(announcements.c.id)
         number = change.connection.execute(made).scalar_one()
-        fields["id"] = number
+        fields = {**draft, "id": number}
         if consultation:
             consultations.link_announcement(change, consultation, number)
-        change.record("announce", f"announcement {fields['id']}", **fields, consultation=consultation)
+        change.record("announce", f"announcement {number}", **fields, consultation=consultation)
         _queue(change.connection, fields)
     return fields
 
@@ -103,7 +109,7 @@ def _changes(proposal: dict[str, Any], earlier: list[dict[str, Any]], include_di
         name = f"{book}.yaml"
         if name in proposal["files"]:
             refuse_retired_of_book(book, parse_yaml(proposal["files"][name].encode(), name), name)
-    if proposal["kind"] != "change":
+    if proposal["kind"] != CHANGE:
         _check_product(proposal["kind"], proposal["product"], before, earlier)
     changes = list(differing_settings(before.model_dump(mode="json"), after.model_dump(mode="json")))
     if not changes and proposal["kind"] != "end":

@@ -38,7 +38,7 @@ def add_feedback(engine: sa.Engine, actor: str, number: int, institution: str, f
     """Feedback that comes late is kept too, until the consultation is closed."""
     fields = {"institution": one_line("the institution", institution), "feedback": paragraphs("the feedback", feedback)}
     with audited(engine, actor) as change:
-        closed_date = _row(change, number).closed_date
+        closed_date = _row(change.connection, number).closed_date
         if closed_date:
             raise InputError(f"consultation {number} was closed on {closed_date}")
         change.connection.execute(
@@ -53,7 +53,7 @@ def close(engine: sa.Engine, actor: str, number: int, conclusion: str, today: da
     """``conclusion`` answers the feedback in sum. The same one again changes nothing."""
     conclusion = paragraphs("the conclusion", conclusion)
     with audited(engine, actor) as change:
-        row = _row(change, number)
+        row = _row(change.connection, number)
         if row.conclusion == conclusion:
             return
         if row.closed_date:
@@ -66,13 +66,17 @@ def close(engine: sa.Engine, actor: str, number: int, conclusion: str, today: da
         queue_current(change.connection, today)
 
 
-def link_announcement(change: Audited, number: int, announcement_id: int) -> None:
-    """Note that an announcement follows from a consultation, which must have been closed."""
-    row = _row(change, number)
+def require_concluded(connection: sa.Connection, number: int) -> None:
+    """An announcement can follow only from a consultation that is closed, and has led to no other."""
+    row = _row(connection, number)
     if not row.closed_date:
         raise InputError(f"consultation {number} is still open; close it with its conclusion first")
     if row.announcement_id:
         raise InputError(f"consultation {number} has led to announcement {row.announcement_id} already")
+
+
+def link_announcement(change: Audited, number: int, announcement_id: int) -> None:
+    require_concluded(change.connection, number)
     change.connection.execute(consultations.update().filter_by(id=number).values(announcement_id=announcement_id))
 
 
@@ -103,8 +107,8 @@ def queue_current(connection: sa.Connection, today: date) -> None:
             tell_subscribers(connection, f"consultation {row['id']} {status}", subject, body)
 
 
-def _row(change: Audited, number: int) -> sa.Row[Any]:
-    row = change.connection.execute(consultations.select().filter_by(id=number)).first()
+def _row(connection: sa.Connection, number: int) -> sa.Row[Any]:
+    row = connection.execute(consultations.select().filter_by(id=number)).first()
     if row is None:
         raise _unknown(number)
     return row

@@ -3,7 +3,7 @@
 The audit log is the only record of both, so neither can be changed without a trace.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -81,12 +81,13 @@ def require_two(
     *,
     reason: str | None = None,
     asked_by: str | None = None,
+    evidence: Sequence[str] = (),
 ) -> None:
     """Return if there are no members, or if the actor is one and somebody else has asked for the same act.
 
     Otherwise record the actor's request, and raise `SecondPersonNeededError`. The act is the same if its ``terms`` are
     among those that were asked for, so what is left of one that was cut short needs no new approval. ``asked_by``
-    names somebody who asked elsewhere, as by starting a DAG.
+    names somebody who asked elsewhere, as by starting a DAG. ``evidence`` is what the second person is shown.
     """
     if not team:
         return
@@ -102,7 +103,7 @@ def require_two(
             change.record(_COUNTERSIGN, subject, act=act, terms=terms, asked_by=asker)
             return
         if last is None:
-            change.record(_REQUEST, subject, act=act, terms=terms, reason=reason)
+            change.record(_REQUEST, subject, act=act, terms=terms, reason=reason, evidence=evidence)
     others = ", ".join(name for name in team if not same_person(name, asker))
     advice = (
         f"one of these must do the same: {others}" if others else "somebody else must ask, for the one member to do it"
@@ -126,6 +127,10 @@ def described(request: Entry) -> str:
         return f"{request.actor} asks that the members be: {', '.join(details['terms']['members']) or 'none'}"
     wish = f"the revocation of {request.subject}" if details["act"] == "revoke_override" else f"the {request.subject}"
     return f"{request.actor} asks for {wish}: {details['reason']}"
+
+
+def evidence_of(request: Entry) -> list[str]:
+    return request.details.get("evidence", [])  # a request of an earlier release has none
 
 
 def _recent(connection: sa.Connection, subject: str | None = None) -> list[Entry]:

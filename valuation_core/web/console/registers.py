@@ -147,8 +147,9 @@ def members(page: Acting) -> Response:
         Card(t("成员", "Members"), [None if team else Text(nobody, "warn"), Form([field], t("变更", "Change"), path)]),
         Card(t("等待第二人", "Awaiting a second person"), waiting) if waiting else None,
         subtitle=t(
-            "设置成员后，变更成员、撤销专家判断和更正均须两人。",
-            "Once there are members, it takes two people to change them, to revoke an override, or to restate a day.",
+            "设置成员后，变更成员、修订方法、撤销专家判断和更正均须两人。",
+            "Once there are members, it takes two people to change them or the method, to revoke an override, "
+            "or to restate a day.",
         ),
     )
 

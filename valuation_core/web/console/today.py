@@ -12,7 +12,9 @@ from valuation_core.analysis.exports import run_row
 from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off, in_shanghai, shanghai_time
 from valuation_core.errors import InputError
 from valuation_core.operations.deadline import WARNING
+from valuation_core.operations.reruns import announcing
 from valuation_core.operations.review.held_days import newest_manifest
+from valuation_core.operations.review.override_approvals import REVOCATION
 from valuation_core.operations.review.review_list import Review
 from valuation_core.operations.review.unfinished import UnfinishedRun, unfinished_runs
 from valuation_core.operations.stored_days import examination_of
@@ -31,6 +33,7 @@ from valuation_core.web.console.request import InAirflow, OperatorRequest, Viewi
 router = APIRouter()
 
 _RECENT_DAYS = 22
+_PAGES_OF_ACTS = {REVOCATION: "/overrides", announcing.ACT: "/announcements"}
 _TIMING = {"on_time": "准时", "late": "延迟", "replayed": "历史回算", "not_published": "未发布"}
 _RECENT = Table(
     "runs",
@@ -174,7 +177,7 @@ def _awaiting_a_second_person(
     if "restatement" in hrefs:
         yield Text(t("有一项更正等待批准。", "A restatement awaits approval."), "warn", hrefs["restatement"])
     for request in quality_control.open_requests(page.installation.database):
-        path = "/overrides" if request.subject.startswith("override") else "/quality-control"
+        path = _PAGES_OF_ACTS.get(request.details["act"], "/quality-control")
         yield Text(quality_control.described(request), "warn", page.link(path))
 
 
