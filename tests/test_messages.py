@@ -1,13 +1,24 @@
 import ast
+import json
 import pickle
 import re
 import sys
 
+import pandas as pd
 import pytest
 from babel.messages.extract import extract_from_dir
 
 from valuation_core.errors import InputError
-from valuation_core.runtime.messages import catalogue, gaps_of, in_language, joined, message
+from valuation_core.runtime.messages import (
+    catalogue,
+    gaps_of,
+    in_language,
+    joined,
+    message,
+    noting,
+    read_records,
+    records_of,
+)
 from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema.columns import Table
 from valuation_core.schema.governance import DIFFERENCES
@@ -24,7 +35,9 @@ def codes():
         return b"runtime.messages" in path.read_bytes()
 
     files = [(str(path.relative_to(SOURCE)), "python") for path in SOURCE.rglob("*.py") if wanted(path)]
-    return {found[2] for found in extract_from_dir(SOURCE, files, keywords={"message": None})}
+    of_source = {found[2] for found in extract_from_dir(SOURCE, files, keywords={"message": None})}
+    suites = [json.loads(path.read_bytes()) for path in resource_dir("expectations").glob("*.json")]
+    return of_source | {expectation["meta"]["reason"] for suite in suites for expectation in suite["expectations"]}
 
 
 def test_every_message_has_its_chinese(codes):
@@ -39,11 +52,20 @@ def test_a_wording_has_only_the_gaps_of_its_code(language):
 
 def test_a_message_is_its_english_and_keeps_its_code_through_an_error_and_a_pickle():
     inner = message("no bond has this code")
-    error = InputError(joined("; ", [message("no samples: {text}", text=inner), "the desk's words"]))
+    error = InputError(joined("; ", [message("no samples: {note}", note=inner), "the desk's words"]))
     text = str(pickle.loads(pickle.dumps(error)))
     assert text == "no samples: no bond has this code; the desk's words"
-    assert text.values["0"].code == "no samples: {text}"
+    assert text.values["0"].code == "no samples: {note}"
     assert in_language(text, "zh") == "无样本：没有该代码的债券；the desk's words"
+
+
+def test_a_cell_keeps_its_message_through_the_records_that_are_stored_beside_it():
+    with noting():
+        cells = pd.Series([message("is not between {low} and {high}", low=1, high=2)], dtype="str")
+        text = "is empty; " + message("no samples: {note}", note=cells[0])
+        stored = json.dumps(records_of([text, "the desk's words"]))
+    assert in_language(text, "zh") == "为空；no samples: is not between 1 and 2"  # nothing is told by its English
+    assert in_language(read_records(json.loads(stored))[text], "zh") == "为空；无样本：不在 1 与 2 之间"
 
 
 def test_a_value_is_formatted_once_and_braces_in_it_stay():

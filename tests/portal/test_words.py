@@ -6,8 +6,10 @@ import pytest
 from tests.portal.support import DAYS, HOSTILE, Browser, recommended
 from tests.portal.test_access import pages, treasury
 from valuation_core import load_product
-from valuation_core.runtime.messages import in_language
+from valuation_core.publishing.upgrades import release_0_7_0
+from valuation_core.runtime.messages import Wording
 from valuation_core.schema.products import PRODUCTS
+from valuation_core.web.page_wording import PageWording
 from valuation_core.web.portal.app import create_portal
 from valuation_core.web.words import tenor
 
@@ -15,6 +17,11 @@ CHINESE = re.compile("[一-鿿]")
 ENGLISH = re.compile(r"(?:[A-Za-z]+ ){2}[a-z]+|\b[a-z]+_[a-z_]+")
 # Their reasons are people's own words, or codes that the schema translates.
 NOT_OUR_SENTENCES = ("adjustments", "term_changes", "runs")
+
+
+def wording_of(desk, day):
+    catalogue = desk.installation.catalogue
+    return PageWording("zh", catalogue, lambda: catalogue.latest(day))
 
 
 def test_tenors_read_as_the_market_writes_them(portal):
@@ -27,27 +34,30 @@ def test_tenors_read_as_the_market_writes_them(portal):
 
 
 def test_every_reason_and_note_of_a_day_has_its_chinese(simulated):
-    texts = set()
-    for name, product in PRODUCTS.items():
-        for column in {"reason", "note"}.intersection(() if name in NOT_OUR_SENTENCES else product.names):
-            texts.update(load_product(simulated.home, name, DAYS[0], to=DAYS[-1])[column].dropna())
-    assert len(texts) > 15
-    parts = {part for text in texts if text for part in in_language(text, "zh").split("；")}
+    parts = set()
+    for day in DAYS:
+        wording = wording_of(simulated, day)
+        for name, product in PRODUCTS.items():
+            for column in {"reason", "note"}.intersection(() if name in NOT_OUR_SENTENCES else product.names):
+                texts = load_product(simulated.home, name, day)[column].dropna().unique()
+                parts.update(part for text in texts if text for part in wording.of(text).split("；"))
+    assert len(parts) > 15
     assert {part for part in parts if not CHINESE.search(part)} == set()
 
 
 @pytest.mark.parametrize(
     ("english", "chinese"),
     [
-        ("a.csv, row 3, column bond_code: 'x y' has no valuation on 2024-08-30: it matured on 2024-01-15",
-         "a.csv，第 3 行，债券代码 列：'x y' 在 2024-08-30 无估值：已于 2024-01-15 到期"),
+        ("no samples: its parent plus an assumed 25 bp", "无样本：取上级曲线加假设利差 25 bp"),
         ("other: it may be written down; interest: it is leveraged", "其他：可被减记；利息：含杠杆"),
         ("maturity_date is not after value_date", "到期日 不晚于起息日"),
         ("a desk's own words; or {0} more", "a desk's own words; or {0} more"),
     ],
 )  # fmt: skip
-def test_reasons_are_translated_within_one_another_and_other_text_is_left(english, chinese):
-    assert in_language(english, "zh") == chinese
+def test_what_an_earlier_release_stored_in_english_alone_is_read_back_and_other_text_is_left(english, chinese):
+    wording = Wording("zh")
+    wording.stored = release_0_7_0.message_of
+    assert wording.of(english) == chinese
 
 
 def test_a_chinese_page_has_chinese_reasons_and_its_download_the_stored_ones(market, portal):
@@ -74,7 +84,10 @@ def test_no_chinese_page_has_an_english_sentence_or_a_raw_code(simulated):
 
 
 def test_the_findings_of_a_day_have_their_chinese(simulated):
-    findings = [finding["message"] for day in DAYS for finding in simulated.report(day)["findings"]]
+    findings = []
+    for day in DAYS:
+        wording = wording_of(simulated, day)
+        findings += [wording.of(finding["message"]) for finding in simulated.report(day)["findings"]]
     assert len(findings) > 5
-    english = [text for text in findings if re.search("(?:[a-z]+ ){2}[a-z]+", in_language(text, "zh"))]
+    english = list(filter(ENGLISH.search, findings))
     assert not english, english

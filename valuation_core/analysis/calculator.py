@@ -30,6 +30,7 @@ from valuation_core.pricing.bonds.terms import assumed_broken_periods, make_term
 from valuation_core.pricing.models.floater import unknown_benchmarks
 from valuation_core.pricing.models.instruments import BROKEN_PERIODS, day_problems, with_end_dates
 from valuation_core.runtime.arrays import Bools, fill_nan
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.bare_rows import BareRows, bare, repeated_text
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
@@ -117,12 +118,12 @@ def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
         raise InputError(in_one_sentence(described))
     bonds = given.values
     if not len(bonds):
-        raise InputError("these are not a bond's terms")
+        raise InputError(message("these are not a bond's terms"))
     models = bonds_by_model(bonds)
     may_default = bonds.has("default_date").item()
     is_plain = models[Model.DCF].item() and not may_default
     sieve = _Sieve()
-    faults = [(column, "is empty", ~bonds.has(column)) for column in ("coupon_type", "value_date")]
+    faults = [(column, message("is empty"), ~bonds.has(column)) for column in ("coupon_type", "value_date")]
     sieve.passed(bonds.index, [*faults, *gap_faults(bonds)])
     if is_plain:
         sieve.passed(bonds.index, term_faults(bonds))
@@ -137,7 +138,7 @@ def in_one_sentence(problems: pd.DataFrame) -> str:
     """Say what is wrong with one bond, which has no file or row."""
     values = problems["value"].map(repr) if "value" in problems else [""] * len(problems)
     faults = zip(problems["column"], values, problems["reason"], strict=True)
-    return "; ".join(" ".join(filter(None, fault)) for fault in faults)
+    return joined("; ", (joined(" ", filter(None, fault)) for fault in faults))
 
 
 def _figures(
@@ -152,7 +153,7 @@ def _figures(
     check_choice("method", method, METHODS)
     rows = given.values
     if not any(level in rows for level in _ANY_LEVEL):
-        raise InputError(f"{name} needs one of the columns {', '.join(LEVELS)}")
+        raise InputError(message("{name} needs one of the columns {listed}", name=name, listed=joined(", ", LEVELS)))
     sieve = _Sieve()
     bonds = rows
     if len(given.unreadable):
@@ -206,7 +207,11 @@ def _other_figures(rows: BareRows, strike: Strike, method: str, settings: Settin
         bonds = bonds[~is_defaulted]
     bonds = sieve.without(bonds, unknown_benchmarks(bonds, settings.benchmarks))
     bonds = with_end_dates(sieve.without(bonds, model_problems(bonds)), settings.options)
-    ended = ("date", "is not before the last payment, so nothing is left to price", bonds["date"] >= bonds["end_date"])
+    ended = (
+        "date",
+        message("is not before the last payment, so nothing is left to price"),
+        bonds["date"] >= bonds["end_date"],
+    )
     bonds = bonds[sieve.passed(bonds.index, [ended])]
     bonds = sieve.without(bonds, day_problems(bonds, day_numbers(bonds["date"]), {}))
     converts = bonds["model"] == Model.CONVERTIBLE
@@ -269,9 +274,16 @@ def _price_doubts(rows: BareRows, figures: BareRows) -> Faults:
     may_amortise = cheap & figures.is_in("model", [Model.DCF]) & ~rows.has("redemptions")
     too_dear = (figures["clean_price"] > _HIGHEST_PRICE) & ~rows.is_in("bond_type", Model.CONVERTIBLE.traits.bond_types)
     from_dirty = ~rows.has("clean_price") & rows.has("dirty_price")
-    per_100 = f"is over {_HIGHEST_PRICE}; prices are per 100 of face"
+    per_100 = message("is over {price}; prices are per 100 of face", price=_HIGHEST_PRICE)
     return [
-        ("", f"yields over {_DISTRESSED_PCT}%; if it has repaid some principal, give its redemptions", may_amortise),
+        (
+            "",
+            message(
+                "yields over {yield_pct}%; if it has repaid some principal, give its redemptions",
+                yield_pct=_DISTRESSED_PCT,
+            ),
+            may_amortise,
+        ),
         ("clean_price", per_100, too_dear & rows.has("clean_price")),
         ("dirty_price", per_100, too_dear & from_dirty),
     ]
@@ -288,16 +300,28 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
     follows = rows.is_in("coupon_reset", ["benchmark"]) | (rows.is_in("coupon_type", ["floating"]) & ~models[Model.ABS])
     matured = (rows["date"] >= rows["maturity_date"]) & sound
     return [
-        *((column, "is empty", ~rows.has(column)) for column in ("date", "coupon_type", "value_date")),
-        ("date", "is not before maturity_date, so nothing is left to price", matured),
-        ("date", "is before value_date", rows["date"] < rows["value_date"]),
-        ("", f"needs one of {', '.join(LEVELS)}", sound & ~has_level),
-        ("", "is in default, and needs a price or recovery_pct", defaulted & ~has_price & ~rows.has("recovery_pct")),
+        *((column, message("is empty"), ~rows.has(column)) for column in ("date", "coupon_type", "value_date")),
+        ("date", message("is not before maturity_date, so nothing is left to price"), matured),
+        ("date", message("is before value_date"), rows["date"] < rows["value_date"]),
+        ("", message("needs one of {listed}", listed=joined(", ", LEVELS)), sound & ~has_level),
+        (
+            "",
+            message("is in default, and needs a price or recovery_pct"),
+            defaulted & ~has_price & ~rows.has("recovery_pct"),
+        ),
         *(_convertible_faults(rows, converts) if converts.any() else ()),
-        ("benchmark_pct", "is empty, and the later coupons follow it", follows & sound & ~rows.has("benchmark_pct")),
-        ("discount_rate_pct", "is empty, and protection needs it", protects & ~rows.has("discount_rate_pct")),
-        ("hazard_rate_pct", "is below 0", rows["hazard_rate_pct"] < 0),
-        ("recovery_pct", "is not between 0 and 100", (rows["recovery_pct"] < 0) | (rows["recovery_pct"] > 100)),
+        (
+            "benchmark_pct",
+            message("is empty, and the later coupons follow it"),
+            follows & sound & ~rows.has("benchmark_pct"),
+        ),
+        ("discount_rate_pct", message("is empty, and protection needs it"), protects & ~rows.has("discount_rate_pct")),
+        ("hazard_rate_pct", message("is below 0"), rows["hazard_rate_pct"] < 0),
+        (
+            "recovery_pct",
+            message("is not between 0 and 100"),
+            (rows["recovery_pct"] < 0) | (rows["recovery_pct"] > 100),
+        ),
         *gap_faults(rows),
     ]
 
@@ -305,19 +329,23 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
 def _convertible_faults(rows: BareRows, converts: Bools) -> Faults:
     needed = ("share_price", "conversion_price", "floor_yield_pct")
     return [
-        *((name, "is not above 0", converts & (rows[name] <= 0)) for name in needed),
+        *((name, message("is not above 0"), converts & (rows[name] <= 0)) for name in needed),
         *(
-            (name, "is empty, and share_vol_pct needs it", converts & rows.has("share_vol_pct") & ~rows.has(name))
+            (
+                name,
+                message("is empty, and share_vol_pct needs it"),
+                converts & rows.has("share_vol_pct") & ~rows.has(name),
+            )
             for name in needed
         ),
         (
             "share_vol_pct",
-            "is not between 1 and 500",
+            message("is not between 1 and 500"),
             converts & ((rows["share_vol_pct"] < 1) | (rows["share_vol_pct"] > 500)),
         ),
         (
             "redemption_date",
-            "is not after date, so nothing is left to price",
+            message("is not after date, so nothing is left to price"),
             converts & (rows["redemption_date"] <= rows["date"]),
         ),
     ]
@@ -341,7 +369,7 @@ def _level_faults(rows: BareRows, figures: BareRows, is_solved: Bools) -> Faults
     faults: Faults = []
     unexplained = ~is_solved
     for level in levels:
-        faults.append((level, "has no solution for this bond", unexplained & rows.has(level)))
+        faults.append((level, message("has no solution for this bond"), unexplained & rows.has(level)))
         unexplained = unexplained & ~rows.has(level)
     faults += _quotation_faults(rows, figures)
     if len(levels) == 1:
@@ -356,5 +384,5 @@ def _level_faults(rows: BareRows, figures: BareRows, is_solved: Bools) -> Faults
     }
     for level, room in leeway.items():
         disagrees = is_solved & (np.abs(rows[level] - figures[level]) > room)
-        faults.append((level, "does not agree with the row's price; give only one", disagrees))
+        faults.append((level, message("does not agree with the row's price; give only one"), disagrees))
     return faults

@@ -19,6 +19,7 @@ from valuation_core.publishing.layouts import Layout
 from valuation_core.publishing.upgrades.methodologies import archived_methodology
 from valuation_core.publishing.upgrades.reading import upgraded_table
 from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import STANDING_TERMS
@@ -164,15 +165,21 @@ def last_market_day(catalogue: Catalogue, day: date) -> Manifest:
     earlier = (catalogue.latest(other) for other in reversed(catalogue.days()) if other <= day)
     manifest = next(filter(None, earlier), None)
     if manifest is None:
-        raise InputError(f"nothing is published for {day}, or for any day before it")
+        raise InputError(message("nothing is published for {day}, or for any day before it", day=day))
     missed = published_methodology(catalogue, manifest).calendar.shift(manifest.date, 1)
     if missed <= day:
-        raise InputError(f"nothing is published for {missed}; the last day published before it is {manifest.date}")
+        raise InputError(
+            message(
+                "nothing is published for {missed}; the last day published before it is {last}",
+                missed=missed,
+                last=manifest.date,
+            )
+        )
     return manifest
 
 
 def no_market_note(day: date, priced_on: date) -> str:
-    return f"{day} has no market, so it has the clean prices of {priced_on}"
+    return message("{day} has no market, so it has the clean prices of {priced_on}", day=day, priced_on=priced_on)
 
 
 def published_bonds(catalogue: Catalogue, manifest: Manifest, table: Table = BONDS) -> pd.DataFrame:

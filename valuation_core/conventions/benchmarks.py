@@ -6,8 +6,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.tenors import Tenor
+from valuation_core.runtime.messages import message
 
-NOT_A_BENCHMARK = "is not one of the benchmarks in settings.yaml; add it there, or correct its name"
+NOT_A_BENCHMARK = message("is not one of the benchmarks in settings.yaml; add it there, or correct its name")
 
 BenchmarkCode = Annotated[str, Field(pattern=r"^[A-Z][A-Z0-9]*$")]
 

@@ -1,10 +1,12 @@
 """Faults of rows as records, so that one bad row never stops the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from valuation_core.runtime.messages import joined
 
 Faults = list[tuple[str, str, Any]]
 
@@ -22,3 +24,15 @@ def list_problems(index: pd.Index, faults: Sequence[tuple[str, str, Any]]) -> pd
         return _NONE.set_axis(index[:0])
     labels = np.array([fault[:2] for fault in faults], dtype=object).reshape(-1, 2)
     return pd.DataFrame(labels[which], index=index[rows], columns=["column", "reason"], dtype="str")
+
+
+def worded(word: Callable[..., str], *columns: pd.Series) -> pd.Series:
+    """A message for each row, made once for each distinct row of the columns. It is empty where one of them is."""
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    texts = {row: word(*row) for row in dict.fromkeys(rows) if not any(map(pd.isna, row))}
+    return pd.Series([texts.get(row) for row in rows], columns[0].index, dtype="str")
+
+
+def with_columns(problems: pd.DataFrame) -> pd.Series:
+    """Each problem as its column and then its reason."""
+    return worded(lambda *parts: joined(" ", filter(None, parts)), problems["column"], problems["reason"])

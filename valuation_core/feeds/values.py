@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -232,4 +232,6 @@ def sentences(described: pd.DataFrame) -> list[str]:
 
 
 def errors_by_row(described: pd.DataFrame) -> pd.Series:
-    return pd.Series(sentences(described), index=described.index, dtype="str").groupby(level=0).agg("; ".join)
+    return (
+        pd.Series(sentences(described), index=described.index, dtype="str").groupby(level=0).agg(partial(joined, "; "))
+    )

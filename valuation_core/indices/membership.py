@@ -11,6 +11,7 @@ from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES, RATING_RA
 from valuation_core.indices.definitions import IndexDefinition
 from valuation_core.runtime.arrays import Bools, Ints
 from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.messages import message
 
 
 class ConstituentSelector:
@@ -46,19 +47,23 @@ class ConstituentSelector:
         """The first reason that each of some bonds is not chosen."""
         held_as = self._same_as[self.choose(definition)] if len(self._linked) else []
         causes = {
-            "it is delisted": self.matcher.bonds["delisted"].to_numpy(),
-            "none of it is outstanding": self.matcher.bonds["units"].to_numpy() <= 0,
-            "it is repaid by then": ~self.available,
-            f"its implied rating is below {definition.lowest_implied_rating}": self._fallen(definition),
+            message("it is delisted"): self.matcher.bonds["delisted"].to_numpy(),
+            message("none of it is outstanding"): self.matcher.bonds["units"].to_numpy() <= 0,
+            message("it is repaid by then"): ~self.available,
+            message("its implied rating is below {rating}", rating=definition.lowest_implied_rating): self._fallen(
+                definition
+            ),
             **{
-                f"it does not meet the rule {name}": ~self.matcher.meets(name, value)
+                message("it does not meet the rule {name}", name=name): ~self.matcher.meets(name, value)
                 for name, value in definition.bonds.rules()
             },
-            "it is a convertible": self._unasked_convertibles(definition),
-            "it has no supplied weight": ~self._listed(definition),
-            "the index holds it under another code": (self._same_as >= 0) & np.isin(self._same_as, held_as),
+            message("it is a convertible"): self._unasked_convertibles(definition),
+            message("it has no supplied weight"): ~self._listed(definition),
+            message("the index holds it under another code"): (self._same_as >= 0) & np.isin(self._same_as, held_as),
         }
-        return np.select([mask[rows] for mask in causes.values()], list(causes), "its issuer is not among the largest")
+        return np.select(
+            [mask[rows] for mask in causes.values()], list(causes), message("its issuer is not among the largest")
+        )
 
     def _repeats(self, chosen: Bools) -> Ints:
         """The chosen listings whose whole bond is already among the chosen."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from valuation_core.indices.definitions import IndexDefinition
+from valuation_core.runtime.messages import joined, message
 
 # No bond meets a rule on one of these while it is empty. Other columns have defaults, or are required.
 _WITHOUT_DEFAULTS = ("region", "industry", "ownership", "tags")
@@ -15,5 +16,11 @@ def emptied_indices(given_columns: Collection[str], indices: Iterable[IndexDefin
     for column in _WITHOUT_DEFAULTS:
         codes = [code for code, own in rules.items() if column in own]
         if codes and column not in given_columns:
-            sentences.append(f"no bond has its {column}, so these indices will be empty: {', '.join(codes)}")
+            sentences.append(
+                message(
+                    "no bond has its {column}, so these indices will be empty: {indices}",
+                    column=column,
+                    indices=joined(", ", codes),
+                )
+            )
     return sentences

@@ -13,6 +13,7 @@ from valuation_core.indices.holdings import TYPES, Holding, Level
 from valuation_core.indices.membership import supplied_weights
 from valuation_core.indices.universe import PARTS, PRICES, IndexUniverse
 from valuation_core.runtime.arrays import Ints
+from valuation_core.runtime.messages import message
 
 _AVERAGES = ("yield_pct", "modified_duration", "convexity", "bpv", "term_years")
 _OFF_TARGET = 0.01  # years of duration: a smaller miss does not show in two decimals
@@ -84,17 +85,23 @@ class IndexReport:
     def _shortfall(self, definition: IndexDefinition, rows: Ints, duration: float) -> str | None:
         """Say how a rebalance fell short of its rules."""
         if definition.target_duration and abs(duration - definition.target_duration) > _OFF_TARGET:
-            return f"its duration is {duration:.2f}, against a target of {definition.target_duration:g}"
+            return message(
+                "its duration is {duration:.2f}, against a target of {target:g}",
+                duration=duration,
+                target=definition.target_duration,
+            )
         if definition.issuer_cap_pct:
             issuer_count = len(set(self._universe.selector.issuers[rows]))
             if 0 < issuer_count * definition.issuer_cap_pct < 100:
-                return "it has too few issuers for its cap, so each has an equal share"
+                return message("it has too few issuers for its cap, so each has an equal share")
         if definition.weights:
             supplied = supplied_weights(definition, self._universe.today.day)
             absent = sorted(set(supplied) - set(self._universe.codes[rows]))
             if absent:
                 examples = ", ".join(absent[:_EXAMPLES])
-                return f"the others share the weights of these bonds, which it cannot hold: {examples}"
+                return message(
+                    "the others share the weights of these bonds, which it cannot hold: {examples}", examples=examples
+                )
         return None
 
     def explain_changes(
@@ -130,7 +137,7 @@ class IndexReport:
                 self._rows["divisor_changes"].append(
                     {"index_code": definition.code, "index_type": row["index_type"]} | step
                 )
-            row |= {"level": level, "divisor": divisor, "note": "its level is linked to the administrator's"}
+            row |= {"level": level, "divisor": divisor, "note": message("its level is linked to the administrator's")}
 
     def _entries(self, definition: IndexDefinition, rows: Ints) -> dict[str, np.ndarray]:
         """A bond counts as newly issued at the first rebalance after its value date."""
@@ -138,7 +145,7 @@ class IndexReport:
         issued = today.bonds["value_date"].iloc[rows]
         recent = issued[issued > pd.Timestamp(today.day) - _NEW_FOR].unique()
         first = [day for day in recent if definition.next_rebalance(day.date(), today.calendar) == today.day]
-        reason = np.where(issued.isin(first), "it is newly issued", "it meets the rules")
+        reason = np.where(issued.isin(first), message("it is newly issued"), message("it meets the rules"))
         return {"bond_code": self._universe.codes[rows], "reason": reason}
 
     def _exits(self, definition: IndexDefinition, left: Ints) -> dict[str, np.ndarray]:
@@ -147,7 +154,7 @@ class IndexReport:
         codes = universe.held_codes[universe.held_numbers[left]]
         rows = universe.held_rows[left]
         departed = universe.today.departed["reason"].reindex(codes)
-        reason = departed.fillna("it has no valuation").to_numpy(dtype=object, copy=True)
+        reason = departed.fillna(message("it has no valuation")).to_numpy(dtype=object, copy=True)
         reason[rows >= 0] = universe.selector.why_not(definition, rows[rows >= 0])
         return {"bond_code": codes, "reason": reason}
 
@@ -194,7 +201,7 @@ class IndexReport:
             members = np.flatnonzero(chosen)
             weight = universe.targets(definition, members, universe.figures["dirty_price"][members], selector)
             columns = {"bond_code": universe.codes[entering], "weight": weight[entering[members]]}
-            blocks.append((about | {"change": "added", "reason": "it meets the rules"}, columns))
+            blocks.append((about | {"change": "added", "reason": message("it meets the rules")}, columns))
         if len(dropped):
             columns = {"bond_code": universe.codes[dropped], "reason": selector.why_not(definition, dropped)}
             blocks.append((about | {"change": "removed", "weight": 0.0}, columns))

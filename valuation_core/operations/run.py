@@ -9,7 +9,7 @@ from valuation_core.operations.workspace import Workspace
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
-from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.working_tables import Document, WorkingTable
 from valuation_core.publishing.catalogue import Manifest, Provenance
@@ -20,7 +20,7 @@ from valuation_core.publishing.upgrades.methodologies import archived_methodolog
 PROVENANCE_FILE = "provenance.json"
 METHODOLOGY_FILE = "methodology.json"
 FEED_FACTS = Document("feeds")
-WARNINGS = Document("warnings")
+WARNINGS = Document("installation")  # an `Outcome`, whose findings are about the installation's controls
 
 
 class Run(Workspace):
@@ -54,7 +54,8 @@ class Run(Workspace):
         return state_before(self.installation.catalogue, self.provenance, self.yesterday)
 
     def inputs(self) -> Inputs:
-        warnings = [Finding(*warning) for warning in self.document(WARNINGS) or ()]
+        written = self.document(WARNINGS)
+        warnings = Outcome.from_document(written).findings if written else []
         provenance = self.provenance
         return Inputs(self.day, self.required(FEED_FACTS), self._cells, provenance, bond_files(provenance), warnings)
 

@@ -15,6 +15,7 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.quality.expectations import judged_by_library
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
+from valuation_core.runtime.messages import noting
 from valuation_core.schema.products import QUARANTINE
 
 log = logging.getLogger(__name__)
@@ -53,7 +54,9 @@ def _take(day: Day, function: Callable[[Day], None]) -> None:
     """A step that may fail and dies leaves no outcome. The day goes on, and its examination says so."""
     step = day.step
     try:
-        function(day)
+        with noting() as notebook:
+            function(day)
+            outcome = day.outcome.to_document(notebook)
     except Exception:
         if not step.may_fail:
             raise
@@ -61,4 +64,4 @@ def _take(day: Day, function: Callable[[Day], None]) -> None:
         return
     faults = [rows for rows in day.quarantine if len(rows)]
     day.tables.save(working.quarantine_of(step.name), pd.concat(faults) if faults else QUARANTINE.empty())
-    day.tables.put_document(working.outcome_of(step.name), vars(day.outcome))
+    day.tables.put_document(working.outcome_of(step.name), outcome)

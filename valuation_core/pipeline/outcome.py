@@ -1,9 +1,11 @@
 """What a step has to say of its own work, for the gate and the report."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.runtime.messages import read_records, records_of
 
 
 @dataclass
@@ -15,8 +17,14 @@ class Outcome:
 
     @classmethod
     def from_document(cls, fields: dict[str, Any]) -> Self:
+        messages = read_records(fields.get("messages", ()))
         findings = [Finding(*finding) for finding in fields["findings"]]
+        findings = [finding._replace(message=messages.get(finding.message, finding.message)) for finding in findings]
         return cls(findings, fields["skipped"], fields["failed"], fields["expectations"])
+
+    def to_document(self, texts: Iterable[str] = ()) -> dict[str, Any]:
+        """It keeps the messages of the findings, and of those other ``texts``."""
+        return vars(self) | {"messages": records_of([*(finding.message for finding in self.findings), *texts])}
 
     @property
     def hold_reasons(self) -> list[str]:

@@ -15,6 +15,7 @@ from valuation_core.conventions.calendar import in_shanghai
 from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import sha256
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.licensing import Repeat, repeated_figures
 from valuation_core.schema.products import PRODUCTS
@@ -57,7 +58,7 @@ class Reader:
 def check_institution(name: str) -> str:
     name = name.strip()
     if not name or not name.isprintable() or len(name) > 200:
-        raise InputError("an institution's name is one line of 1 to 200 characters")
+        raise InputError(message("an institution's name is one line of 1 to 200 characters"))
     return name
 
 

@@ -17,6 +17,7 @@ from valuation_core.publishing.holders import NOT_VALUED, OPERATOR, OwnBonds
 from valuation_core.publishing.layouts import MARKET_CODES, Layout
 from valuation_core.publishing.workbooks import XLSX_TYPE, to_xlsx
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.storage.parquet import to_parquet
@@ -159,6 +160,6 @@ def _with_market_codes(
     if "bond_code" in layout.table.names:
         return rows[~leads.duplicated()], NOT_VALUED.empty()
     is_nameless = rows["market"].notna() & ~rows["market"].isin(layout.markets)
-    reason = "it is valued, but this layout has no column for the codes of its market"
+    reason = message("it is valued, but this layout has no column for the codes of its market")
     left_out = NOT_VALUED.conform(rows[is_nameless].assign(cause="layout", reason=reason), may_lack=["requested_code"])
     return rows[~is_nameless][~leads[~is_nameless].duplicated()], left_out

@@ -1,10 +1,12 @@
 """A published day as a holder (持有人) sees it: the valuations of its own bonds, and why some have none."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import pandas as pd
 
+from valuation_core.conventions.problems import worded
 from valuation_core.errors import InputError
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -130,8 +132,13 @@ def _days(cells: pd.Series) -> pd.Series:
     return pd.to_datetime(cells, format="ISO8601", errors="coerce")
 
 
+def lacking_valuations(day: date, reasons: pd.Series) -> pd.Series:
+    """The reasons that `match_bonds` gives, as faults of a holder's rows."""
+    return worded(lambda why: message("has no valuation on {day}: {why}", day=day, why=why), reasons)
+
+
 def _repaid_on(maturities: pd.Series) -> pd.Series:
-    return "it matured on " + _days(maturities).dt.strftime("%Y-%m-%d").astype("str") + ", and is repaid"
+    return worded(lambda day: message("it matured on {day:%Y-%m-%d}, and is repaid", day=day), _days(maturities))
 
 
 def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, reader: Reader) -> pd.DataFrame:
@@ -143,7 +150,8 @@ def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, 
     starts = _days(terms["value_date"])
     ends = _days(terms["maturity_date"])
     reason = pd.Series(message("it is not outstanding on the day"), codes.index, dtype="str")
-    reason = reason.mask(starts > today, "it is not issued until " + starts.dt.strftime("%Y-%m-%d").astype("str"))
+    not_issued = worded(lambda day: message("it is not issued until {day:%Y-%m-%d}", day=day), starts)
+    reason = reason.mask(starts > today, not_issued)
     reason = reason.mask(ends <= today, _repaid_on(terms["maturity_date"]))
     return pd.DataFrame(
         {

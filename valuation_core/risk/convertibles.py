@@ -13,8 +13,9 @@ from scipy import special
 from valuation_core.pricing.convertibles.grid import TRADING_DAYS
 from valuation_core.risk.settings import VarSettings
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 
-NOTE = "convertibles are added by their deltas and volatilities, and not from history"
+NOTE = message("convertibles are added by their deltas and volatilities, and not from history")
 
 _CORRELATION = 0.3
 _DEVIATIONS_IN_A_MISS = 1.4  # the premium's standard deviation, over its mean absolute move

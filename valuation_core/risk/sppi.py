@@ -22,19 +22,20 @@ from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.risk.settings import SppiSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums
-from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.frames import map_distinct, numbers_for
+from valuation_core.runtime.messages import message
 from valuation_core.valuation.prices.discounting import implied_spread_bp, option_market, risk_free_rates
 from valuation_core.valuation.prices.universe import Universe
 
 _FAILING_TERMS = {
-    "index_linked": "interest: it is linked to something other than an interest rate",
-    "leveraged": "interest: it is leveraged",
-    "inverse": "interest: it moves against its benchmark",
-    "deferral_without_interest": "interest: it may be cancelled, or deferred without interest",
-    "write_down": "other: it may be written down",
-    "conversion": "other: it may be turned into shares",
-    "equity": "other: it is its issuer's equity",
-    "other": "other: it has a term that is foreign to basic lending",
+    "index_linked": message("interest: it is linked to something other than an interest rate"),
+    "leveraged": message("interest: it is leveraged"),
+    "inverse": message("interest: it moves against its benchmark"),
+    "deferral_without_interest": message("interest: it may be cancelled, or deferred without interest"),
+    "write_down": message("other: it may be written down"),
+    "conversion": message("other: it may be turned into shares"),
+    "equity": message("other: it is its issuer's equity"),
+    "other": message("other: it has a term that is foreign to basic lending"),
 }
 _STRESSED_YEARS = 5  # the slope is stressed over no longer a mismatch than this
 _FIXINGS_A_YEAR = 250
@@ -67,7 +68,8 @@ def classify(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings)
     unknown = _joined(_doubts(bonds, terms, tranches, figures), len(bonds))
     outcomes = [fails != "", unknown != ""]
     result = np.select(outcomes, ["fail", "undetermined"], "pass")
-    reason = np.select(outcomes, [fails, "undetermined: " + unknown], "its payments are those of basic lending")
+    undetermined = map_distinct(pd.Series(unknown), lambda doubts: message("undetermined: {doubts}", doubts=doubts))
+    reason = np.select(outcomes, [fails, undetermined], message("its payments are those of basic lending"))
     return pd.DataFrame({"passes": result == "pass", "result": result, "reason": reason}, bonds.index)
 
 
@@ -98,11 +100,15 @@ def _failures(
     significant = (figures["option_value_pct"].abs() > settings.option_value_pct) & ~is_perpetual(bonds)
     failures: _Causes = {
         **{reason: _has(terms, term) for term, reason in _FAILING_TERMS.items()},
-        f"interest: its time value is modified by more than {settings.time_value_pct:g}%": modified,
-        f"prepayment: its option is worth more than {settings.option_value_pct:g}% of its price": significant,
-        "securitisation: its pool is not all basic lending": tranches.other_pool,
-        "securitisation: it bears more credit risk than its pool": tranches.riskier,
-        "other: its payments depend on another party's credit": bonds["bond_type"].isin(PROTECTION_TYPES),
+        message(
+            "interest: its time value is modified by more than {limit_pct:g}%", limit_pct=settings.time_value_pct
+        ): modified,
+        message(
+            "prepayment: its option is worth more than {limit_pct:g}% of its price", limit_pct=settings.option_value_pct
+        ): significant,
+        message("securitisation: its pool is not all basic lending"): tranches.other_pool,
+        message("securitisation: it bears more credit risk than its pool"): tranches.riskier,
+        message("other: its payments depend on another party's credit"): bonds["bond_type"].isin(PROTECTION_TYPES),
     }
     failures[_FAILING_TERMS["conversion"]] |= bonds["bond_type"].isin(EQUITY_LINKED_TYPES).to_numpy()
     failures[_FAILING_TERMS["equity"]] |= _may_be_equity(bonds, terms) & bonds["subordinated"].to_numpy(dtype=bool)
@@ -123,13 +129,15 @@ def _doubts(bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figu
     untested = (bonds["coupon_type"] == "floating") & figures["time_value_gap_pct"].isna()
     unvalued = figures["has_open_option"] & figures["option_value_pct"].isna() & ~is_perpetual(bonds)
     return {
-        "its terms are in quarantine": figures["unsound"],
-        "special_terms is empty": terms.isna(),
-        "other: special_terms does not say whether this perpetual is equity or liability": _may_be_equity(bonds, terms),
-        "interest: its time value could not be tested": untested,
-        "prepayment: its option could not be valued": unvalued,
-        "securitisation: pool_assets is empty": tranches.unknown_pool,
-        "securitisation: its risk against its pool's is unknown": tranches.unknown_risk,
+        message("its terms are in quarantine"): figures["unsound"],
+        message("special_terms is empty"): terms.isna(),
+        message("other: special_terms does not say whether this perpetual is equity or liability"): _may_be_equity(
+            bonds, terms
+        ),
+        message("interest: its time value could not be tested"): untested,
+        message("prepayment: its option could not be valued"): unvalued,
+        message("securitisation: pool_assets is empty"): tranches.unknown_pool,
+        message("securitisation: its risk against its pool's is unknown"): tranches.unknown_risk,
     }
 
 

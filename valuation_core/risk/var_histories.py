@@ -11,6 +11,7 @@ from valuation_core.errors import InputError
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var import Scenarios, make_scenarios
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.history import CHANGE_COLUMNS
 
 
@@ -53,7 +54,11 @@ class Histories:
         lender = self.lender(curve)
         if lender == curve:
             return None
-        return f"{curve} has too little history, so it moves as {lender} did, without its spread over that"
+        return message(
+            "{curve} has too little history, so it moves as {lender} did, without its spread over that",
+            curve=curve,
+            lender=lender,
+        )
 
     def why_short(self, curve: str) -> str | None:
         """Say which horizons the curve lacks, if any."""
@@ -81,7 +86,11 @@ class Histories:
         days = reduce(np.intersect1d, (self._days[self._rows[curve]] for curve in curves))
         horizon = min(self.settings.horizon_days)
         if len(days) < self.settings.changes_needed(horizon):
-            raise InputError(self._too_short(f"the history that {', '.join(curves)} share", len(days), horizon))
+            raise InputError(
+                self._too_short(
+                    message("the history that {curves} share", curves=joined(", ", curves)), len(days), horizon
+                )
+            )
         scenarios = {}
         for curve in curves:
             rows = self._rows[curve]
@@ -99,4 +108,10 @@ class Histories:
 
     def _too_short(self, curve: str, count: int, horizon_days: int) -> str:
         needed = self.settings.changes_needed(horizon_days)
-        return f"{curve} has {count} daily changes on record, and VaR over {horizon_days} or more days needs {needed}"
+        return message(
+            "{curve} has {count} daily changes on record, and VaR over {horizon_days} or more days needs {needed}",
+            curve=curve,
+            count=count,
+            horizon_days=horizon_days,
+            needed=needed,
+        )

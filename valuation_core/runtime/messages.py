@@ -7,26 +7,24 @@ A message is a code and its values. As in gettext, the code is the English with 
 The result is that English text, so files, logs and commands need do nothing. A page asks for it `in_language`.
 ``include/messages/zh.po`` has the Chinese of every code. ``en.po`` rewords those that name a command's flag.
 
-A published table keeps only the text of a message. Its code and values are then read back from that text, by the
-catalogue's own English. There a gap with a number or a format, such as ``{0}`` or ``{count:,}``, stands for a
-single word, figure or quotation.
+A table's cell keeps only a message's text. Without values, that text is its code. The other messages are kept in a
+notebook, under their text, while a step or a request is `noting` them. A day stores those that it has published.
+So never add text to a message with ``+``. Put it in a gap, or use `joined`. A cell may list several, between "; ".
 """
 
-import re
-from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from string import Formatter
-from typing import Literal
+from typing import Any, Literal
 
 from valuation_core.runtime.resources import resource_dir
 
 Language = Literal["en", "zh"]
+Record = str | dict[str, Any]  # a message or a plain value, as JSON holds it
 
-_ONE_WORD = r"""('[^']*'|"[^"]*"|[^\s;]+)"""
-_ANY_TEXT = "(.*?)"
-_LONGEST_READ = 600  # characters; matching longer text against several gaps could be slow
-# A row's fault is often the name of a column, or a quoted cell, and then a message about it.
-_SUBJECT = re.compile(r"""(\w*_\w+|'[^']*'|"[^"]*"|[a-z]+(?= is | has )) (.+)""")
+_BETWEEN_MESSAGES = "; "
 _CHINESE_JOINTS = {
     "; ": "；",
     ": ": "：",
@@ -50,11 +48,16 @@ class Message(str):
         return self
 
 
+_NOTEBOOK: ContextVar[dict[str, Message] | None] = ContextVar("notebook", default=None)
+
+
 def message(code: str, /, **values: object) -> str:
     """The code must be written out in the call, where the catalogue's test looks for it."""
+    if not values:
+        return from_code(code, {})
     formatter = Formatter()
     texts = {}
-    for _, name, spec, conversion in formatter.parse(code):
+    for _, name, spec, conversion in _pieces(code):
         if name is None:
             continue
         value = formatter.convert_field(values[name], conversion)
@@ -64,33 +67,121 @@ def message(code: str, /, **values: object) -> str:
 
 def from_code(code: str, values: Mapping[str, str]) -> Message:
     """A message from values that are text already."""
-    made = Message(_filled(code, values))
-    made.code = code
-    made.values = values
-    return made
+    return _made(_filled(code, values), code, values)
 
 
 def joined(joint: str, parts: Iterable[str]) -> str:
     """As `str.join`, but each part stays a message."""
     values = {str(place): part for place, part in enumerate(parts)}
-    made = Message(joint.join(values.values()))
-    made.code = ""
+    if len(values) < 2:
+        return values.get("0", "")
+    return _made(joint.join(values.values()), "", values, joint)
+
+
+def _made(text: str, code: str, values: Mapping[str, str], joint: str = "") -> Message:
+    made = Message(text)
+    made.code = code
     made.values = values
     made.joint = joint
+    notebook = _NOTEBOOK.get()
+    if values and notebook is not None:
+        notebook.setdefault(text, made)
     return made
 
 
-def in_language(text: str, language: Language) -> str:
-    """Give a message as a page words it. Text that is no message of ours, such as a user's own, stays as it is."""
-    found = text if isinstance(text, Message) else _read_back(text)
-    if not isinstance(found, Message):
+@contextmanager
+def noting() -> Iterator[dict[str, Message]]:
+    """Give the notebook of the messages that are made within it, or are read from records."""
+    notebook: dict[str, Message] = {}
+    token = _NOTEBOOK.set(notebook)
+    try:
+        yield notebook
+    finally:
+        _NOTEBOOK.reset(token)
+
+
+def records_of(texts: Iterable[str]) -> list[Record]:
+    """What must be stored beside these texts, for them to be written in another language later."""
+    messages = {text: _noted(text) for text in texts}
+    return [_record(found) for _, found in sorted(messages.items()) if isinstance(found, Message) and found.values]
+
+
+def read_records(records: Iterable[Record]) -> dict[str, str]:
+    """The messages, by their text."""
+    return {found: found for found in map(_from_record, records)}
+
+
+def _record(text: str) -> Record:
+    found = _noted(text)
+    if not isinstance(found, Message) or (not found.values and " " in text):
         return text
-    values = {name: _value_in(value, language) for name, value in found.values.items()}
     if found.code:
-        return _filled(catalogue(language).get(found.code, found.code), values)
-    if language == "en":
-        return found.joint.join(values.values())
-    return _CHINESE_JOINTS.get(found.joint, found.joint).join(values.values())
+        return {"code": found.code, "values": {name: _record(value) for name, value in found.values.items()}}
+    return {"joint": found.joint, "parts": [_record(part) for part in found.values.values()]}
+
+
+def _from_record(record: Record) -> str:
+    if isinstance(record, str):
+        return record
+    if "code" in record:
+        return from_code(record["code"], {name: _from_record(value) for name, value in record["values"].items()})
+    return joined(record["joint"], map(_from_record, record["parts"]))
+
+
+def _noted(text: str) -> str:
+    """The message that some text was made as, or else the text."""
+    if isinstance(text, Message):
+        return text
+    notebook = _NOTEBOOK.get() or {}
+    if text in notebook:
+        return notebook[text]
+    parts = [notebook.get(part, part) for part in text.split(_BETWEEN_MESSAGES)]
+    return joined(_BETWEEN_MESSAGES, parts) if any(isinstance(part, Message) for part in parts) else text
+
+
+class Wording:
+    """Messages in one language. A subclass may know those of stored days, and the names of things."""
+
+    def __init__(self, language: Language) -> None:
+        self.language = language
+
+    def stored(self, text: str) -> str:
+        """The message that a day stored with this text, or else the text."""
+        return text
+
+    def named(self, word: str, gap: str) -> str:
+        """A value of one word, such as a curve's code. One with an underscore may be a column."""
+        return catalogue(self.language).get(word, word) if "_" in word else word
+
+    def of(self, text: str, gap: str = "") -> str:
+        """Text that is no message of ours, such as a user's own, stays as it is."""
+        found = self._known(text)
+        if not isinstance(found, Message):
+            return text
+        if found.code:
+            values = {name: self._value(value, name) for name, value in found.values.items()}
+            return _filled(catalogue(self.language).get(found.code, found.code), values)
+        joint = _CHINESE_JOINTS.get(found.joint, found.joint) if self.language == "zh" else found.joint
+        return joint.join(self._value(part, gap) for part in found.values.values())
+
+    def _value(self, value: str, gap: str) -> str:
+        return self.of(value, gap) if isinstance(value, Message) or " " in value else self.named(value, gap)
+
+    def _known(self, text: str) -> str:
+        if not isinstance(text, Message) and text in catalogue("zh") and "{" not in text:
+            return from_code(text, {})
+        found = _noted(text)
+        if not isinstance(found, Message):
+            found = self.stored(text)
+        if not isinstance(found, Message) and _BETWEEN_MESSAGES in text:
+            parts = [self._known(part) for part in text.split(_BETWEEN_MESSAGES)]
+            if any(isinstance(part, Message) for part in parts):
+                return joined(_BETWEEN_MESSAGES, parts)
+        return found
+
+
+def in_language(text: str, language: Language) -> str:
+    return Wording(language).of(text)
 
 
 @cache
@@ -103,77 +194,13 @@ def catalogue(language: Language) -> dict[str, str]:
 
 
 def gaps_of(wording: str) -> list[str]:
-    return [name for _, name, _, _ in Formatter().parse(wording) if name is not None]
-
-
-def _filled(wording: str, values: Mapping[str, str]) -> str:
-    pieces = Formatter().parse(wording)
-    return "".join(words + ("" if name is None else values[name]) for words, name, _, _ in pieces)
-
-
-def _value_in(value: str, language: Language) -> str:
-    """A single word is a name or a figure, even if the catalogue has it; but one with an underscore is a column."""
-    is_ours = isinstance(value, Message) or " " in value or "_" in value
-    return in_language(value, language) if is_ours else value
-
-
-def _read_back(text: str) -> str:
-    """The message that some stored text was, or else the text."""
-    found = _recognised(text.strip()) if len(text) <= _LONGEST_READ else None
-    if found is not None:
-        return found
-    for joint in ("\n", "; "):
-        if joint in text:
-            parts = [_read_back(part) for part in text.split(joint)]
-            return joined(joint, parts) if any(isinstance(part, Message) for part in parts) else text
-    return text
-
-
-@lru_cache(maxsize=4096)
-def _recognised(text: str) -> str | None:
-    """Besides whole codes, it knows a message after its subject, and one before or after a colon."""
-    whole = _matched(text)
-    if whole is not None:
-        return whole
-    subject = _SUBJECT.fullmatch(text)
-    fault = _matched(subject[2]) if subject else None
-    if subject and fault is not None:
-        return joined(" ", [subject[1], fault])
-    (head, _, rest) = text.partition(": ")
-    if rest and " " in head and head in catalogue("zh"):
-        return joined(": ", [from_code(head, {}), rest])
-    about = _recognised(rest) if rest and " " not in head else None
-    return None if about is None else joined(": ", [head, about])
-
-
-def _matched(text: str) -> Message | None:
-    if text in catalogue("zh") and "{" not in text:
-        return from_code(text, {})
-    for code, pattern in _patterns():
-        found = pattern.fullmatch(text)
-        # A gap that runs over a joint has swallowed the next message, unless it is the rest of the text.
-        if found and not any("; " in part and not text.endswith(part) for part in found.groups()):
-            gaps = zip(gaps_of(code), found.groups(), strict=True)
-            return from_code(code, {name: part if name.isdigit() else _read_back(part) for name, part in gaps})
-    return None
+    return [name for _, name, _, _ in _pieces(wording) if name is not None]
 
 
 @cache
-def _patterns() -> list[tuple[str, re.Pattern[str]]]:
-    """Of the codes that have gaps, and enough words to be told from other text. The wordiest comes first."""
-    patterns = []
-    for code in catalogue("zh"):
-        pieces = list(Formatter().parse(code))
-        words = "".join(piece[0] for piece in pieces)
-        gaps = gaps_of(code)
-        is_telling = len(re.findall("[a-z]{2,}", words)) > 1 or re.search("[a-z].*:", words) or "0" in gaps
-        if gaps and is_telling:
-            pattern = "".join(re.escape(piece[0]) + _gap_pattern(piece[1], piece[2]) for piece in pieces)
-            patterns.append((-len(words), code, re.compile(pattern)))
-    return [(code, pattern) for _, code, pattern in sorted(patterns)]
+def _pieces(wording: str) -> list[tuple[str, str | None, str | None, str | None]]:
+    return list(Formatter().parse(wording))
 
 
-def _gap_pattern(name: str | None, spec: str | None) -> str:
-    if name is None:
-        return ""
-    return _ONE_WORD if name.isdigit() or spec else _ANY_TEXT
+def _filled(wording: str, values: Mapping[str, str]) -> str:
+    return "".join(words + ("" if name is None else values[name]) for words, name, _, _ in _pieces(wording))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 CORES = min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
@@ -19,7 +20,7 @@ def each(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Resu
     if len(items) < 2 or CORES == 1:
         return list(map(work, items))
     with ThreadPoolExecutor(CORES - 1) as pool:
-        jobs = [pool.submit(work, item) for item in items]
+        jobs = [pool.submit(copy_context().run, work, item) for item in items]
         for n in reversed(range(len(jobs))):  # this thread is awake already, and works from the other end
             if jobs[n].cancel():
                 jobs[n] = Future()
@@ -35,5 +36,5 @@ def both(first: Callable[[], _Item], second: Callable[[], _Result], rows: int) -
     if rows < ROWS_FOR_A_THREAD or CORES == 1:
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(second)
+        other = pool.submit(copy_context().run, second)
         return first(), other.result()

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule", "payments", "list", "tenor"]
 
 _DTYPES = {"number": "float64", "integer": "Int64", "date": "datetime64[s]", "boolean": "boolean"}
+_OF_MESSAGES = ("reason", "note", "error", "detail", "hold_reasons")
 
 
 class MissingColumnsError(ValueError):
@@ -40,6 +41,11 @@ class Column:
     def is_amount(self) -> bool:
         """In currency units, and so given to the cent."""
         return self.decimals == 2
+
+    @property
+    def holds_messages(self) -> bool:
+        """Its cells may be sentences of our own, which are stored in English."""
+        return self.name in _OF_MESSAGES and self.kind == "text" and not self.words
 
     @property
     def dtype(self) -> str:

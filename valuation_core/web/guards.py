@@ -19,7 +19,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from valuation_core.publishing.extracts import MEDIA_TYPES
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import message, noting
 from valuation_core.runtime.resources import resource_dir
 from valuation_core.web.rate_limits import RateLimits
 
@@ -76,7 +76,8 @@ class _Guarded:
         refusal = _refusal(request)
         if refusal:
             await _discard_body(request)
-        await (refusal or self._app)(scope, receive, send_with_headers)
+        with noting():
+            await (refusal or self._app)(scope, receive, send_with_headers)
 
 
 def _add_headers(request: Request, headers: MutableHeaders) -> None:

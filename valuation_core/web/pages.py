@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
+from functools import cached_property
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -14,17 +15,21 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.exceptions import HTTPException as AnyHTTPException
 
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.extracts import MEDIA_TYPES, table_content
-from valuation_core.runtime.messages import catalogue, in_language, message
+from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.messages import catalogue, message
 from valuation_core.runtime.templating import render
 from valuation_core.schema.columns import Column, Table
 from valuation_core.web import words
 from valuation_core.web.blocks import Block, Card, Facts, Sheet
 from valuation_core.web.guards import Posted, as_carried, limit_rate
+from valuation_core.web.page_wording import PageWording
 
 log = logging.getLogger(__name__)
 
 _LONGEST_UNPAGED = 60  # rows; scrolling through so few is quicker than turning pages
+_CURVE_COLUMNS = ("curve_code", "base_curve")
 
 
 def parse_number(name: str, text: str, low: float = -1e9, high: float = 1e9) -> float | None:
@@ -97,6 +102,8 @@ class Page:
         self.posted: Posted | None = None  # the form that the page answers, if its links must post it again
         self.chinese = False
         self.root = request.scope.get("root_path", "")
+        self.installation: Installation = request.app.state.installation
+        self.catalogue: Catalogue = self.installation.catalogue
 
     def t(self, chinese: str, english: str) -> str:
         return chinese if self.chinese else english
@@ -135,9 +142,17 @@ class Page:
     carried = staticmethod(as_carried)
     english = staticmethod(words.english)
 
+    def day_shown(self) -> Manifest | None:
+        """The day whose stored reasons and findings the page may show."""
+        return None
+
+    @cached_property
+    def wording(self) -> PageWording:
+        return PageWording("zh" if self.chinese else "en", self.catalogue, self.day_shown)
+
     def say(self, reason: str) -> str:
-        """A reason or an error of ours, which is written in English, in the page's language."""
-        return in_language(reason, "zh") if self.chinese else reason
+        """A reason or an error of ours, in the page's language."""
+        return self.wording.of(reason)
 
     def say_all(self, reasons: Iterable[str]) -> str:
         return self.t("；", "; ").join(map(self.say, reasons))
@@ -146,7 +161,11 @@ class Page:
         return words.heading(table[name], self.chinese)
 
     def shown(self, value: Any, column: Column) -> str:
-        return words.shown(value, column, self.chinese)
+        """A Chinese page names a curve, and does not give its code."""
+        if self.chinese and column.holds_messages and pd.notna(value):
+            return self.say(value)
+        text = words.shown(value, column, self.chinese)
+        return self.wording.curve_names.get(text, text) if self.chinese and column.name in _CURVE_COLUMNS else text
 
     def choices(self, table: Table, name: str) -> dict[str, str]:
         return words.choices(table[name], self.chinese)
@@ -165,6 +184,9 @@ class Page:
         key = f"{sheet.name}_page"
         number = min(int(self.number(key, 1) or 1), count)
         rows = sheet.table.pad(sheet.frame.iloc[(number - 1) * page_size : number * page_size]).to_dict("records")
+        if self.chinese and any(column.holds_messages for column in columns):
+            for day in {row["date"] for row in rows if pd.notna(row.get("date"))}:
+                self.wording.consult(self.catalogue.latest(day.date()))
         links = [sheet.links.get(column.name, lambda row: None) for column in columns]
         return {
             "columns": [(words.heading(column, self.chinese), column) for column in columns],

@@ -7,7 +7,6 @@ import pandas as pd
 
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import BASES
-from valuation_core.runtime.messages import in_language
 from valuation_core.runtime.templating import without_noise
 from valuation_core.schema.accounts import EFFECTS
 from valuation_core.schema.columns import Column
@@ -19,7 +18,7 @@ _CAPITALS = (
 )
 _SPELLINGS = {"var": "VaR", "cvar": "CVaR", "chinabond": "ChinaBond"}
 # Columns whose values are words of our own, with the Chinese of those words.
-_WORDS = {
+WORDS = {
     "method": {"shch": "清算所方法", "chinabond": "中债方法"},
     "curve_type": {"par": "到期", "spot": "即期", "forward": "远期"},
     "index_type": {"total_return": "总收益", "full_price": "全价", "clean_price": "净价"},
@@ -107,14 +106,11 @@ _PLAIN_NUMBERS = (
 )
 _TENORS = ("tenor_years", "start_years")
 _TENOR_SLACK_MONTHS = 0.01  # for a tenor that was rounded to four decimals
-_REASONS = (
-    "reason",
-    "note",
-    "error",
-    "hold_reasons",
-    "priors",
-    "trades",
-)  # sentences of our own, which are stored in English
+# Columns whose cells have some of these words, between spaces.
+_AMONG_OTHER_WORDS = {
+    "trades": WORDS["price_source"],
+    "priors": {"price": "价格", "recovery": "回收率", "adjustment": "调整因子"},
+}
 _AS_THEY_ARE = ("benchmark", "pair", "currency", "rating", "issuer_rating", "pool_rating")
 
 
@@ -136,7 +132,7 @@ def heading(column: Column, chinese: bool) -> str:
 
 
 def choices(column: Column, chinese: bool) -> dict[str, str]:
-    words = {**_WORDS.get(column.name, {}), **column.words}
+    words = {**WORDS.get(column.name, {}), **column.words}
     if column.name in _AS_THEY_ARE:
         return {word: word for word in words}
     suffix = " method" if column.name == "method" else ""  # the method is theirs, and the figures are not
@@ -162,8 +158,8 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
         return (("否", "是") if chinese else ("No", "Yes"))[bool(value)]
     if column.kind == "date":
         return f"{value:%Y-%m-%d}"
-    if chinese and column.name in _REASONS and not column.words:
-        return in_language(value, "zh")
+    if chinese and column.name in _AMONG_OTHER_WORDS:
+        return " ".join(_AMONG_OTHER_WORDS[column.name].get(word, word) for word in value.split(" "))
     words = choices(column, chinese)
     if column.kind == "list":
         return ", ".join(words.get(word, word) for word in value.split(";"))

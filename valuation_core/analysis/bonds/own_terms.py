@@ -9,6 +9,7 @@ import pandas as pd
 
 from valuation_core.analysis.bonds.revaluation import published_curves, published_knowledge
 from valuation_core.analysis.exports import published_bonds, published_methodology
+from valuation_core.conventions.problems import with_columns, worded
 from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 from valuation_core.feeds.frames import frame_cells, in_frame_order
 from valuation_core.feeds.values import errors_by_row
@@ -19,6 +20,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
 from valuation_core.publishing.upgrades.reading import upgraded_table
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, day_state, history, products
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS
@@ -63,10 +65,9 @@ def price_bonds(catalogue: Catalogue, manifest: Manifest, bonds: pd.DataFrame) -
     valuations, unvalued = value_on_day(catalogue, manifest, checked.rows)
 
     faults = errors_by_row(checked.quarantine.set_index("bond_code", drop=False).rename_axis(None))
-    place = "bonds, row " + cells["row"].astype("str") + ": "
-    errors = (
-        cells["bond_code"].map(faults).astype("str").fillna(place + rows_for(unvalued, cells["bond_code"])["reason"])
-    )
+    reasons = rows_for(unvalued, cells["bond_code"])["reason"]
+    lacking = worded(lambda row, why: message("bonds, row {row}: {why}", row=row, why=why), cells["row"], reasons)
+    errors = cells["bond_code"].map(faults).astype("str").fillna(lacking)
     table = rows_for(valuations, cells["bond_code"]).assign(bond_code=given_codes, error=errors)
     table = in_frame_order(table, bonds).assign(date=pd.Timestamp(manifest.date))
     return PRICED.conform(table).set_axis(bonds.index)
@@ -188,11 +189,13 @@ def _reasons(unvalued: pd.DataFrame, universe: Universe, marks: DayValuations) -
     given = pd.concat([universe.excluded, marks.unvalued])[["bond_code", "reason"]]
     reason = rows_for(given, unvalued["bond_code"])["reason"]
     problems = universe.problems[~universe.problems.index.duplicated()]
-    reason = reason.fillna((problems["column"] + " " + problems["reason"]).astype("str"))
-    otherwise = pd.Series("it is already repaid", unvalued.index, dtype="str")
+    reason = reason.fillna(with_columns(problems))
+    otherwise = pd.Series(message("it is already repaid"), unvalued.index, dtype="str")
     converts = unvalued["bond_type"].isin(EQUITY_LINKED_TYPES) & (
         unvalued["maturity_date"] > pd.Timestamp(universe.day)
     )
-    otherwise[converts] = "a convertible that the day has not valued needs its share's price; use the calculator"
-    otherwise[unvalued["value_date"] > pd.Timestamp(universe.day)] = "it is not yet issued"
+    otherwise[converts] = message(
+        "a convertible that the day has not valued needs its share's price; use the calculator"
+    )
+    otherwise[unvalued["value_date"] > pd.Timestamp(universe.day)] = message("it is not yet issued")
     return unvalued[["bond_code"]].assign(reason=reason.fillna(otherwise))

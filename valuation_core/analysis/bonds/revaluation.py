@@ -17,6 +17,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import code_book, rows_of_bonds
 from valuation_core.risk.shifts import NO_SHIFT, Shift, ShiftedPrices
 from valuation_core.runtime.arrays import Floats, owners
+from valuation_core.runtime.messages import message
 from valuation_core.schema import day_state, history, rates
 from valuation_core.schema.surprises import CARRIED_SWAP_CURVES
 from valuation_core.valuation.methods.shch import likely_flows
@@ -70,7 +71,13 @@ class Revaluer(ShiftedPrices):
         off_curve = recommended[recommended["spread_bp"].isna()]
         if len(off_curve):
             first = off_curve.iloc[0]
-            raise InputError(f"{first['bond_code']} is valued by its {first['model']} model, and not on a curve")
+            raise InputError(
+                message(
+                    "{code} is valued by its {model} model, and not on a curve",
+                    code=first["bond_code"],
+                    model=first["model"],
+                )
+            )
         self.recommended = recommended.reset_index(drop=True)
         known = published_knowledge(catalogue, manifest)
         terms = with_end_dates(leading_terms(catalogue, manifest, self.recommended["bond_code"]), known.options)

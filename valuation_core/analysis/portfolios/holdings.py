@@ -19,7 +19,13 @@ from valuation_core.feeds.values import describe, errors_by_row, parse_cells, se
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import OPERATOR, match_bonds, recommended_of_day, rows_of_bonds
+from valuation_core.publishing.holders import (
+    OPERATOR,
+    lacking_valuations,
+    match_bonds,
+    recommended_of_day,
+    rows_of_bonds,
+)
 from valuation_core.risk import ecl, stages
 from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, products, risk
@@ -70,7 +76,7 @@ def read_holdings(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader
     codes = rows["bond_code"].dropna()
     matches = match_bonds(catalogue, manifest, codes.tolist(), reader).set_axis(codes.index)
     rows["bond_code"] = matches["bond_code"]
-    reasons = f"has no valuation on {manifest.date}: " + matches["reason"].dropna()
+    reasons = lacking_valuations(manifest.date, matches["reason"].dropna())
     lacking = reasons.to_frame("reason").assign(column="bond_code")
     valued = _lookup(recommended_of_day(catalogue, manifest, SHCH), rows)
     return Holdings(rows, valued, pd.concat([unreadable, empty, lacking]))

@@ -16,7 +16,7 @@ from valuation_core.publishing.holders import OPERATOR
 from valuation_core.risk import convertibles
 from valuation_core.risk.var_histories import Histories
 from valuation_core.risk.var_portfolios import Simulation
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema import history, risk
 
 
@@ -38,7 +38,7 @@ def portfolio_var(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader
             currency=currency,
             market_value=bonds["units"] @ bonds["dirty_price"],
             rows_left_out=problems.index.nunique(),
-            note="; ".join(notes) or None,
+            note=joined("; ", notes) or None,
         )
         tables.append(risk.PORTFOLIO_VAR.conform(table))
     return Answer(pd.concat(tables, ignore_index=True), sentences(describe(problems, cells.rows)))

@@ -18,6 +18,7 @@ from valuation_core.operations.steps.day_feeds import read_feeds
 from valuation_core.pipeline.day_feeds import feed_facts
 from valuation_core.pipeline.inputs import Decisions
 from valuation_core.pipeline.methodology import Methodology
+from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.steps import fx
 from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, sha256
@@ -175,7 +176,7 @@ def _start(run: Run, provenance: Provenance, feeds: dict[str, Collected], method
     each(lambda name: run.put(f"inputs/{name}.parquet", to_parquet(feeds[name].cells)), feeds)
     today = None if provenance.simulated else datetime.now(SHANGHAI).date()
     run.put_document(FEED_FACTS, feed_facts(feeds, run.day, today))
-    run.put_document(WARNINGS, _warnings(run.installation, provenance, methodology))
+    run.put_document(WARNINGS, Outcome(_warnings(run.installation, provenance, methodology)).to_document())
     if sum(len(feed.cells) for feed in feeds.values()) > _FEW_ROWS:
         read_cells.cache_clear()
     run.put(METHODOLOGY_FILE, methodology)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 
 Severity = Literal["block", "hold", "failure", "warning"]
 
@@ -32,7 +32,7 @@ def too_many(count: int, total: int, limit_pct: float, tolerated: int) -> bool:
 def first_few(names: pd.Series) -> str:
     """The first few distinct names, and how many more there are."""
     distinct = names.unique().tolist()
-    shown = ", ".join(distinct[:_SHOWN_NAMES])
+    shown = joined(", ", distinct[:_SHOWN_NAMES])
     if len(distinct) > _SHOWN_NAMES:
         return message("{shown} and {count} more", shown=shown, count=len(distinct) - _SHOWN_NAMES)
     return shown

@@ -98,7 +98,7 @@ def check_indices(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "warning",
             "index_move",
-            message("indices without constituents keep their level: {empty}", empty=first_few(empty)),
+            message("indices without constituents keep their level: {indices}", indices=first_few(empty)),
         )
     for index in levels.dropna(subset="note").itertuples():
         yield Finding(

@@ -45,7 +45,7 @@ def check_feeds(evidence: Evidence) -> Iterator[Finding]:
 
 def check_expectations(evidence: Evidence) -> Iterator[Finding]:
     for result in (result for result in evidence.expectations if result["table"] not in _JUDGED_ELSEWHERE):
-        text = joined(": ", [result["table"], f"{result['column']} {result['reason']}"])
+        text = joined(": ", [result["table"], joined(" ", [result["column"], result["reason"]])])
         if result["whole_table"]:
             yield Finding("hold", "expectation", message("{message} (failed for the whole table)", message=text))
         elif not result["success"] and result["table"] not in (*evidence.feeds, "valuations"):
@@ -109,7 +109,7 @@ def check_calendar(evidence: Evidence) -> Iterator[Finding]:
     calendar = evidence.methodology.calendar
     day = evidence.day
     if not calendar.confirmed_from <= day <= calendar.confirmed_through:
-        span = f"{calendar.confirmed_from} to {calendar.confirmed_through}"
+        span = message("{first} to {last}", first=calendar.confirmed_from, last=calendar.confirmed_through)
         yield Finding(
             "warning",
             "calendar",

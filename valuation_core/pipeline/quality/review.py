@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import Model
+from valuation_core.conventions.problems import worded
 from valuation_core.pipeline.quality.day_evidence import SHORTEST_TESTED_YEARS, Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
 from valuation_core.runtime.frames import among, first_of, rows_for
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.governance import REVIEW
 
 NEW_DAYS = 10  # calendar days after its value date, in which a bond should still be near its issue price
@@ -139,8 +140,9 @@ def _effects_of_terms(changes: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFra
     estimates = [(100 * (new - old) * bond["bpv"]).abs(), (100 - bond["clean_price"]).abs()]
     cases = [changes["term"] == "coupon_pct", changes["term"] == "default_date"]
     at_stake = pd.Series(np.select(cases, estimates, np.nan), changes.index).fillna(_UNKNOWN_EFFECT)
-    values = changes["old_value"].fillna("(empty)") + " → " + changes["new_value"].fillna("(empty)")
-    words = (changes["term"] + " " + values).mask(changes["reason"] == "bad_row", message("its row is in quarantine"))
+    sides = [changes[side].fillna("(empty)") for side in ("old_value", "new_value")]
+    words = worded(lambda term, old, new: joined(" ", [term, old, "→", new]), changes["term"], *sides)
+    words = words.mask(changes["reason"] == "bad_row", message("its row is in quarantine"))
     effects = changes.assign(at_stake=at_stake, detail=words + "; ").groupby("bond_code", as_index=False)
     summed = effects.agg({"at_stake": "max", "detail": "sum"})
     return summed.assign(detail=summed["detail"].astype("str").str.removesuffix("; "))

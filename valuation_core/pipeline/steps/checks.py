@@ -1,12 +1,15 @@
 """Checking a table against its expectations: what passes, what goes to quarantine, and what each said."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from valuation_core.conventions.problems import worded
 from valuation_core.feeds.values import describe
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.expectations import run_suite
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
 
@@ -48,8 +51,9 @@ def check_product(name: str, table: pd.DataFrame, **derived: pd.Series) -> Check
     # Name a row that is not about a bond by what it is about.
     labels = [label for label in _LABELS if label in table]
     if "bond_code" not in table and len(unexpected):
-        about = table.loc[unexpected.index, labels].astype("str").agg(" ".join, axis=1).to_numpy()
-        unexpected = unexpected.assign(reason=unexpected["reason"] + " (" + about + ")")
+        about = table.loc[unexpected.index, labels].astype("str").agg(partial(joined, " "), axis=1)
+        reasons = worded(lambda why, row: message("{why} ({row})", why=why, row=row), unexpected["reason"], about)
+        unexpected = unexpected.assign(reason=reasons)
     return sorted_out(name, table, shown, [unexpected], results)
 
 

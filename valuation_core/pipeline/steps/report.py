@@ -1,6 +1,7 @@
 """The step that gathers the day's evidence, examines it, and gives the quality report its content."""
 
 import logging
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.quality.report import build_report
 from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.examination import examine_day
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import message, read_records
 from valuation_core.schema import governance, indices, products, risk
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ _PRODUCTS = {name: table for name, table in products.PRODUCTS.items() if name in
 
 
 def write_report(day: Day) -> None:
+    of_feeds = [text for facts in day.inputs.feeds.values() for text in read_records(facts.get("messages", ()))]
     outcome, quarantines = _gather_outcomes(day)
     day.save(risk.RISK_GAPS, pd.concat([day.load(working.risk_gaps(table)) for table in (risk.VAR, risk.ECL)]))
     _check_the_rest(day, outcome, quarantines)
@@ -34,12 +36,22 @@ def write_report(day: Day) -> None:
     evidence = Evidence.gather(day.date, day.methodology, day.inputs.feeds, outcome.expectations, today, yesterday)
     outcome.findings = examine_day(day, evidence, outcome.findings + _judgements(day, today["adjustments"]))
     outcome.skipped = _skipped(day, today) + outcome.skipped
-    day.put_document(working.EXAMINATION, vars(outcome) | {"tables": _to_publish(day)})
+    said = [*of_feeds, *_reasons_and_notes(day, today)]
+    day.put_document(working.EXAMINATION, outcome.to_document(said) | {"tables": _to_publish(day)})
 
     if day.manner.with_report:
         about = {"skipped": outcome.skipped, "failed": outcome.failed, "previous_feed_rows": dict(day.state.feed_rows)}
         shown = {"review": day.load(governance.REVIEW), "curve_samples": day.load(working.CURVE_SAMPLES)}
         day.put_document(working.REPORT, build_report(evidence, outcome.findings, about, shown))
+
+
+def _reasons_and_notes(day: Day, today: dict[str, pd.DataFrame]) -> Iterator[str]:
+    """Those of the products and the review list. The examination keeps their codes and values."""
+    tables = {_PRODUCTS[name]: rows for name, rows in today.items()} | {governance.REVIEW: day.load(governance.REVIEW)}
+    for table, rows in tables.items():
+        for column in table.columns:
+            if column.holds_messages and len(rows):
+                yield from rows[column.name].dropna().unique()
 
 
 def _gather_outcomes(day: Day) -> tuple[Outcome, list[pd.DataFrame]]:
@@ -118,8 +130,18 @@ def _skipped(day: Day, today: dict[str, pd.DataFrame]) -> list[str]:
 
 def _judgements(day: Day, adjustments: pd.DataFrame) -> list[Finding]:
     reason = day.decisions.fallback_reason
-    messages = [f"this is a fallback, which uses no price of the day: {reason}"] if reason else []
+    messages = (
+        [message("this is a fallback, which uses no price of the day: {reason}", reason=reason)] if reason else []
+    )
     for row in adjustments.dropna(subset="id").itertuples():
-        effect = f"applies: {row.reason}" if row.applied else "has nothing to apply to"
-        messages.append(f"override {row.id}, {row.kind} of {row.target}, {effect}")
+        effect = message("applies: {reason}", reason=row.reason) if row.applied else message("has nothing to apply to")
+        messages.append(
+            message(
+                "override {id}, {kind} of {target}, {effect}",
+                id=row.id,
+                kind=row.kind,
+                target=row.target,
+                effect=effect,
+            )
+        )
     return [Finding("warning", "judgement", text) for text in messages]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import MODELS_WITHOUT_YIELD, OFF_CURVE_MODELS, Model
+from valuation_core.conventions.problems import with_columns, worded
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.expectations import run_suite
@@ -65,6 +66,10 @@ def check_curves(curves: pd.DataFrame, book: CurveBook) -> Checked:
     return check_product("curves", curves, step_from_better_rating_bp=100 * ladder.diff().where(ordered))
 
 
+def _of_one_row(reason: str, method: str, basis: str) -> str:
+    return message("{reason} ({method}, {basis})", reason=reason, method=method, basis=basis)
+
+
 def check_valuation_rows(valuations: pd.DataFrame) -> Checked:
     """A row that fails is dropped. A recommended one takes its method's other rows with it, and under SHCH's
     method, all the bond's.
@@ -72,8 +77,7 @@ def check_valuation_rows(valuations: pd.DataFrame) -> Checked:
     shown = _as_the_suite_sees_them(valuations)
     results, unexpected = run_suite("valuations", shown)
     failed = valuations.loc[unexpected.index]
-    which = " (" + failed["method"] + ", " + failed["basis"] + ")"
-    unexpected = unexpected.assign(reason=unexpected["reason"] + which.to_numpy())
+    unexpected = unexpected.assign(reason=worded(_of_one_row, unexpected["reason"], failed["method"], failed["basis"]))
     checked = sorted_out("valuations", valuations, shown, [unexpected], results)
 
     failed = failed[failed["recommended"].to_numpy(dtype=bool)]
@@ -135,7 +139,7 @@ def _unvalued(day: Day, quarantines: list[pd.DataFrame]) -> pd.DataFrame:
     causes = [
         day.load(working.draft(products.UNVALUED)),
         day.load(working.UNVALUED_CONVERTIBLES),
-        bad.assign(cause="quarantined", reason=(bad["column"] + " " + bad["reason"]).str.strip()),
+        bad.assign(cause="quarantined", reason=with_columns(bad)),
         missing.assign(cause="missing", reason=message("it has left the bonds feed before its maturity")),
     ]
     parts = [products.UNVALUED.conform(rows, may_lack=["bond_name"]) for rows in causes]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from valuation_core.conventions.problems import with_columns, worded
 from valuation_core.feeds.values import describe
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.quality.findings import first_few
@@ -53,7 +54,9 @@ class WatchedFeeds:
         problems = pd.DataFrame(list(faults.values()), list(faults), ["column", "reason"], dtype="str")
         cells = self._day.cells(table)
         derived = ~problems["column"].isin(["", *cells])
-        problems.loc[derived, "reason"] = "its " + problems["column"] + " " + problems["reason"]
+        problems.loc[derived, "reason"] = worded(
+            lambda fault: message("its {fault}", fault=fault), with_columns(problems)
+        )
         problems.loc[derived, "column"] = ""
         self._day.quarantine.append(QUARANTINE.conform(describe(problems, cells).assign(table=table.name)))
         watch = OPTIONAL_FEEDS[table.name].watch

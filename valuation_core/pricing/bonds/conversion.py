@@ -6,6 +6,7 @@ import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.pricing.bonds.schedules import parse_schedule
+from valuation_core.runtime.messages import message
 
 CLAUSES = ("call", "reset", "put")
 LONGEST_WINDOW = 50  # trading days: a bit for each fits exactly in a float
@@ -18,23 +19,33 @@ _SHARE_MARKETS = {r"6\d": ".SH", "(?:00|30)": ".SZ", r"(?:4\d|8\d|92)": ".BJ"}
 def conversion_faults(bonds: pd.DataFrame) -> list[tuple[str, str, Any]]:
     amortises = parse_schedule(bonds["redemptions"]).first_day() < day_numbers(bonds["maturity_date"])
     faults = [
-        ("coupon_type", "must be fixed or bullet for a convertible", bonds["coupon_type"].isin(["floating", "zero"])),
-        ("perpetual", "does not apply to a convertible", bonds["perpetual"]),
-        ("redemptions", "repays a part early, which a convertible's model does not take", amortises),
+        (
+            "coupon_type",
+            message("must be fixed or bullet for a convertible"),
+            bonds["coupon_type"].isin(["floating", "zero"]),
+        ),
+        ("perpetual", message("does not apply to a convertible"), bonds["perpetual"]),
+        ("redemptions", message("repays a part early, which a convertible's model does not take"), amortises),
     ]
     for name in ("conversion_from", "put_from"):
         outside = (bonds[name] < bonds["value_date"]) | (bonds[name] > bonds["maturity_date"])
-        faults.append((name, "is outside the bond's life", outside))
+        faults.append((name, message("is outside the bond's life"), outside))
     for clause in CLAUSES:
         low, high = _TRIGGER_RANGES_PCT[clause]
         trigger = bonds[f"{clause}_trigger_pct"]
-        faults.append((trigger.name, f"is not between {low} and {high}", (trigger < low) | (trigger > high)))
+        faults.append(
+            (
+                trigger.name,
+                message("is not between {low} and {high}", low=low, high=high),
+                (trigger < low) | (trigger > high),
+            )
+        )
         days = bonds[f"{clause}_days"]
         window = bonds[f"{clause}_window"]
-        faults.append((days.name, f"is more than {window.name}", days > window))
+        faults.append((days.name, message("is more than {column}", column=window.name), days > window))
         for count in (days, window):
             wrong = (count < 1) | (count > LONGEST_WINDOW) | (count % 1 > 0)
-            faults.append((count.name, f"is not a whole number from 1 to {LONGEST_WINDOW}", wrong))
+            faults.append((count.name, message("is not a whole number from 1 to {high}", high=LONGEST_WINDOW), wrong))
     return faults
 
 

@@ -12,9 +12,10 @@ from valuation_core.pricing.bonds.schedules import PRINCIPAL_FIGURE, parse_sched
 from valuation_core.pricing.bonds.terms import schedule_faults, term_problems
 from valuation_core.runtime.arrays import Bools, owners, row_sums
 from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.messages import message
 from valuation_core.schema.bare_rows import Rows, bare
 
-_UNDATED_OPTION = (
+_UNDATED_OPTION = message(
     "is empty, and so is put_schedule, but the bond has an option by its flag, type, name, term, coupon or yield; "
     "give its dates, or else coupon_steps for a stepped coupon, or has_option as false"
 )
@@ -73,12 +74,19 @@ def _floater_faults(bonds: pd.DataFrame) -> Faults:
     periods = bonds["reset_months"] * bonds["frequency"] / 12
     days = bonds["fixing_days"]
     return [
-        *((name, "is empty, and a floater needs it", bonds[name].isna()) for name in ("benchmark", "margin_bp")),
-        ("margin_bp", "is not between -1,000 and 2,000", (bonds["margin_bp"] < -1000) | (bonds["margin_bp"] > 2000)),
-        ("floor_pct", "is above cap_pct", bonds["floor_pct"] > bonds["cap_pct"]),
-        ("cap_pct", "is not above 0", bonds["cap_pct"] <= 0),
-        ("reset_months", "is not a whole number of coupon periods", (periods < 1) | (periods % 1 > 0)),
-        ("fixing_days", "is not a whole number from 1 to 250", (days < 1) | (days > 250) | (days % 1 > 0)),
+        *(
+            (name, message("is empty, and a floater needs it"), bonds[name].isna())
+            for name in ("benchmark", "margin_bp")
+        ),
+        (
+            "margin_bp",
+            message("is not between -1,000 and 2,000"),
+            (bonds["margin_bp"] < -1000) | (bonds["margin_bp"] > 2000),
+        ),
+        ("floor_pct", message("is above cap_pct"), bonds["floor_pct"] > bonds["cap_pct"]),
+        ("cap_pct", message("is not above 0"), bonds["cap_pct"] <= 0),
+        ("reset_months", message("is not a whole number of coupon periods"), (periods < 1) | (periods % 1 > 0)),
+        ("fixing_days", message("is not a whole number from 1 to 250"), (days < 1) | (days > 250) | (days % 1 > 0)),
     ]
 
 
@@ -96,43 +104,51 @@ def _option_faults(bonds: pd.DataFrame) -> Faults:
     is_never_called = perpetual & ~bonds["has_option"] & ~is_bank_capital(bonds)
     return [
         ("call_schedule", _UNDATED_OPTION, ~has_call & ~has_put & ~is_never_called),
-        ("call_schedule", "is empty, and a perpetual needs its first call", perpetual & ~has_call & has_put),
-        ("maturity_date", "must be empty for a perpetual", perpetual & bonds["maturity_date"].notna()),
-        ("coupon_type", "must be fixed or floating for a perpetual", perpetual & (bonds["coupon_type"] == "bullet")),
-        ("coupon_type", "is a discount bond's, which cannot have an option", bonds["coupon_type"] == "zero"),
-        ("redemptions", "does not apply to a perpetual", perpetual & bonds["redemptions"].notna()),
+        ("call_schedule", message("is empty, and a perpetual needs its first call"), perpetual & ~has_call & has_put),
+        ("maturity_date", message("must be empty for a perpetual"), perpetual & bonds["maturity_date"].notna()),
+        (
+            "coupon_type",
+            message("must be fixed or floating for a perpetual"),
+            perpetual & (bonds["coupon_type"] == "bullet"),
+        ),
+        ("coupon_type", message("is a discount bond's, which cannot have an option"), bonds["coupon_type"] == "zero"),
+        ("redemptions", message("does not apply to a perpetual"), perpetual & bonds["redemptions"].notna()),
         *schedule_faults(bonds, "call_schedule", 50, 1000),
         *schedule_faults(bonds, "put_schedule", 50, 200),
-        ("put_schedule", "has a price above the call price of the same date", crossed),
-        ("call_every_months", "is not a whole number from 1 to 360", (months < 1) | (months > 360) | (months % 1 > 0)),
-        ("call_every_months", "needs a call_schedule to start from", months.notna() & ~has_call),
+        ("put_schedule", message("has a price above the call price of the same date"), crossed),
         (
             "call_every_months",
-            "is empty, and a perpetual whose coupon resets needs it",
+            message("is not a whole number from 1 to 360"),
+            (months < 1) | (months > 360) | (months % 1 > 0),
+        ),
+        ("call_every_months", message("needs a call_schedule to start from"), months.notna() & ~has_call),
+        (
+            "call_every_months",
+            message("is empty, and a perpetual whose coupon resets needs it"),
             by_benchmark & perpetual & months.isna(),
         ),
-        ("coupon_reset", "needs a put_schedule, whose dates are the resets", by_issuer & ~has_put),
-        ("coupon_reset", "needs a call_schedule, whose dates are the resets", by_benchmark & ~has_call),
+        ("coupon_reset", message("needs a put_schedule, whose dates are the resets"), by_issuer & ~has_put),
+        ("coupon_reset", message("needs a call_schedule, whose dates are the resets"), by_benchmark & ~has_call),
         (
             "coupon_reset",
-            "does not apply to a floater",
+            message("does not apply to a floater"),
             (by_issuer | by_benchmark) & (bonds["coupon_type"] == "floating"),
         ),
-        *((name, "is below 0", bonds[name] < 0) for name in ("reset_down_bp", "reset_up_bp", "volatility_bp")),
-        ("volatility_bp", "is above 1,000", bonds["volatility_bp"] > 1000),
+        *((name, message("is below 0"), bonds[name] < 0) for name in ("reset_down_bp", "reset_up_bp", "volatility_bp")),
+        ("volatility_bp", message("is above 1,000"), bonds["volatility_bp"] > 1000),
         (
             "reset_margin_bp",
-            "is empty, and a reset to a benchmark needs it",
+            message("is empty, and a reset to a benchmark needs it"),
             by_benchmark & bonds["reset_margin_bp"].isna(),
         ),
         (
             "exercise_result",
-            "is empty, although exercise_date is given",
+            message("is empty, although exercise_date is given"),
             announced.notna() & bonds["exercise_result"].isna(),
         ),
         (
             "exercise_date",
-            "is empty, although exercise_result is given",
+            message("is empty, although exercise_result is given"),
             announced.isna() & bonds["exercise_result"].notna(),
         ),
     ]
@@ -140,8 +156,8 @@ def _option_faults(bonds: pd.DataFrame) -> Faults:
 
 def _tranche_faults(bonds: pd.DataFrame) -> Faults:
     faults: Faults = [
-        ("expected_cash_flows", "is empty, and a tranche needs it", bonds["expected_cash_flows"].isna()),
-        ("maturity_date", "is empty, and a tranche needs its legal maturity", bonds["maturity_date"].isna()),
+        ("expected_cash_flows", message("is empty, and a tranche needs it"), bonds["expected_cash_flows"].isna()),
+        ("maturity_date", message("is empty, and a tranche needs its legal maturity"), bonds["maturity_date"].isna()),
     ]
     for column in ("expected_cash_flows", "legal_cash_flows"):
         principal = parse_schedule(bonds[column], PRINCIPAL_FIGURE)
@@ -149,13 +165,13 @@ def _tranche_faults(bonds: pd.DataFrame) -> Faults:
         unsquared = bonds[column].notna() & (np.abs(repaid - 100) > _PRINCIPAL_SLACK)
         faults += [
             *schedule_faults(bonds, column, 0, 1000),
-            (column, "has a negative principal", row_sums(principal.offsets, principal.value < 0) > 0),
-            (column, "has principal that does not add up to 100; list past payments too", unsquared),
+            (column, message("has a negative principal"), row_sums(principal.offsets, principal.value < 0) > 0),
+            (column, message("has principal that does not add up to 100; list past payments too"), unsquared),
         ]
     legal_end = parse_schedule(bonds["legal_cash_flows"]).last_day()
     early = bonds["legal_cash_flows"].notna() & (legal_end < parse_schedule(bonds["expected_cash_flows"]).last_day())
     early &= legal_end < day_numbers(bonds["maturity_date"])
-    return [*faults, ("legal_cash_flows", "ends before expected_cash_flows", early)]
+    return [*faults, ("legal_cash_flows", message("ends before expected_cash_flows"), early)]
 
 
 def _protection_faults(bonds: pd.DataFrame) -> Faults:
@@ -164,13 +180,17 @@ def _protection_faults(bonds: pd.DataFrame) -> Faults:
     reference = bonds["reference_ratio_pct"]
     final = bonds["final_ratio_pct"]
     return [
-        ("premium_type", "is empty, and a CRMW needs it", warrant & premium.isna()),
+        ("premium_type", message("is empty, and a CRMW needs it"), warrant & premium.isna()),
         (
             "coupon_type",
-            "must be fixed, for a running premium",
+            message("must be fixed, for a running premium"),
             (premium == "running") & (bonds["coupon_type"] != "fixed"),
         ),
-        ("coupon_type", "is floating, which this model does not take", bonds["coupon_type"] == "floating"),
-        ("reference_ratio_pct", "is not between 0 and 100", (reference <= 0) | (reference > 100)),
-        ("final_ratio_pct", "is not from 0 up to the reference ratio", (final < 0) | (final >= reference.fillna(100))),
+        ("coupon_type", message("is floating, which this model does not take"), bonds["coupon_type"] == "floating"),
+        ("reference_ratio_pct", message("is not between 0 and 100"), (reference <= 0) | (reference > 100)),
+        (
+            "final_ratio_pct",
+            message("is not from 0 up to the reference ratio"),
+            (final < 0) | (final >= reference.fillna(100)),
+        ),
     ]

@@ -9,9 +9,10 @@ import pandas as pd
 
 from valuation_core.pricing.bonds.schedules import PRINCIPAL_FIGURE, DatedValues, parse_schedule
 from valuation_core.runtime.arrays import Bools, Floats, Ints, row_sums
+from valuation_core.runtime.messages import message
 from valuation_core.schema.bare_rows import Rows, bare
 
-LOOKS_PER_REMAINING = (
+LOOKS_PER_REMAINING = message(
     "can only be per 100 of the face that is left; set quoted_per to remaining, or give it per 100 of original face"
 )
 PRICES = ("clean_price", "dirty_price", "bid_clean_price", "ask_clean_price")

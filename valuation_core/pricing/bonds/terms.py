@@ -18,6 +18,7 @@ from valuation_core.pricing.bonds.markets import is_offshore
 from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, no_schedules, parse_schedule
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums
 from valuation_core.runtime.kernels import kernel
+from valuation_core.runtime.messages import message
 from valuation_core.schema.bare_rows import BareRows, Rows, bare
 
 FIXED, ZERO, BULLET = range(3)
@@ -161,14 +162,18 @@ def term_faults(bonds: BareRows) -> Faults:
     zero = bonds.is_in("coupon_type", ["zero"])
     needs_coupon = bonds.is_in("coupon_type", ["fixed", "bullet"])
     return [
-        ("maturity_date", "is empty, and the bond is not perpetual", np.isnat(maturity) & ~bonds["perpetual"]),
-        ("maturity_date", "is not after value_date", maturity <= value),
-        ("coupon_pct", "gives no figure, and this coupon_type needs one", needs_coupon & np.isnan(coupon)),
-        ("coupon_pct", "is not between 0 and 100", (coupon < 0) | (coupon > 100)),
-        ("frequency", "must be 1, 2, 3, 4, 6 or 12 coupons a year", periodic & ~_is_frequency(bonds["frequency"])),
-        ("issue_price", "must be above 0 for a discount bond", zero & ~(bonds["issue_price"] > 0)),
-        ("redemptions", "does not apply to a discount bond", zero & bonds.has("redemptions")),
-        ("coupon_steps", "does not apply to a discount bond", zero & bonds.has("coupon_steps")),
+        ("maturity_date", message("is empty, and the bond is not perpetual"), np.isnat(maturity) & ~bonds["perpetual"]),
+        ("maturity_date", message("is not after value_date"), maturity <= value),
+        ("coupon_pct", message("gives no figure, and this coupon_type needs one"), needs_coupon & np.isnan(coupon)),
+        ("coupon_pct", message("is not between 0 and 100"), (coupon < 0) | (coupon > 100)),
+        (
+            "frequency",
+            message("must be 1, 2, 3, 4, 6 or 12 coupons a year"),
+            periodic & ~_is_frequency(bonds["frequency"]),
+        ),
+        ("issue_price", message("must be above 0 for a discount bond"), zero & ~(bonds["issue_price"] > 0)),
+        ("redemptions", message("does not apply to a discount bond"), zero & bonds.has("redemptions")),
+        ("coupon_steps", message("does not apply to a discount bond"), zero & bonds.has("coupon_steps")),
         *_coupon_date_faults(bonds),
         *schedule_faults(bonds, "coupon_steps"),
         *schedule_faults(bonds, "redemptions", high=_HIGHEST_REDEMPTION),
@@ -185,11 +190,11 @@ def _coupon_date_faults(bonds: BareRows) -> Faults:
     pays_once = bonds.is_in("coupon_type", ["zero", "bullet"])
     off_grid = _off_each_others_grid(_months(bonds), day_numbers(first), day_numbers(last))
     return [
-        ("first_coupon_date", "is outside the bond's life", (first <= value) | (first > maturity)),
-        ("last_coupon_date", "is outside the bond's life", (last <= value) | (last >= maturity)),
-        ("first_coupon_date", "does not apply to this coupon_type", pays_once & (first < maturity)),
-        ("last_coupon_date", "does not apply to this coupon_type", pays_once & ~np.isnat(last)),
-        ("last_coupon_date", "is not a whole number of periods after first_coupon_date", off_grid),
+        ("first_coupon_date", message("is outside the bond's life"), (first <= value) | (first > maturity)),
+        ("last_coupon_date", message("is outside the bond's life"), (last <= value) | (last >= maturity)),
+        ("first_coupon_date", message("does not apply to this coupon_type"), pays_once & (first < maturity)),
+        ("last_coupon_date", message("does not apply to this coupon_type"), pays_once & ~np.isnat(last)),
+        ("last_coupon_date", message("is not a whole number of periods after first_coupon_date"), off_grid),
     ]
 
 
@@ -221,9 +226,13 @@ def schedule_faults(rows: Rows, column: str, low: int = 0, high: int = 100) -> F
     )  # only a coupon may be set on the first day
     outside = too_early | ((day > maturity) & (maturity != NO_DATE))
     faults = [
-        (column, "has a date outside the bond's life", total(outside) > 0),
-        (column, "has one date twice", total(repeated) > 0),
-        (column, f"has a figure that is not between {low} and {high}", total((value < low) | (value > high)) > 0),
+        (column, message("has a date outside the bond's life"), total(outside) > 0),
+        (column, message("has one date twice"), total(repeated) > 0),
+        (
+            column,
+            message("has a figure that is not between {low} and {high}", low=low, high=high),
+            total((value < low) | (value > high)) > 0,
+        ),
     ]
     if column == "redemptions":
         faults += _instalment_faults(DatedValues(offsets, day, value), maturity)
@@ -241,9 +250,9 @@ def _instalment_faults(instalments: DatedValues, maturity: Ints) -> Faults:
     too_much = total > np.where(runs_to_maturity, most, 100 + _SLACK)
     too_little = runs_to_maturity & (total < 100 - _SLACK)
     return [
-        ("redemptions", "adds up to more than 100", too_much),
-        ("redemptions", "repays everything before maturity_date", (early > 100 - _ROUNDING) & ~too_much),
-        ("redemptions", "runs to maturity_date but adds up to less than 100", too_little),
+        ("redemptions", message("adds up to more than 100"), too_much),
+        ("redemptions", message("repays everything before maturity_date"), (early > 100 - _ROUNDING) & ~too_much),
+        ("redemptions", message("runs to maturity_date but adds up to less than 100"), too_little),
     ]
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 
 _FIGURES = ["value_date", "maturity_date", "coupon_pct"]
 _TERMS = [*_FIGURES, "issuer", "bond_type", "currency", "coupon_type"]
@@ -31,7 +31,9 @@ def link_advice(bonds: pd.DataFrame) -> str:
     links = suggested_links(bonds)
     if links.empty:
         return ""
-    examples = ", ".join(f"{code} to {lead}" for code, lead in links.head(_EXAMPLES).to_numpy())
+    examples = joined(
+        ", ", (message("{code} to {lead}", code=code, lead=lead) for code, lead in links.head(_EXAMPLES).to_numpy())
+    )
     return message(
         "{count:,} of the bonds have the issuer, coupon and dates of one in another market. Until primary_code "
         "links them, each has its own price and counts again in indices. Link, for example, {examples}",

@@ -15,6 +15,7 @@ from valuation_core.pricing.curves.penalties import FAINT, distance, shape_penal
 from valuation_core.pricing.curves.premiums import COLUMNS, UNITS
 from valuation_core.pricing.curves.spline import Basis, Curve
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.messages import joined, message
 
 _RANGE_CHECKS = 121  # tenors at which a forward rate must be in range: one for each quarter of 30 years
 
@@ -174,29 +175,30 @@ def _build(
         try:
             fit, notes = _fit_or_retry(node, samples, leaning, settings)
         except FitError as error:
-            failure = f"{error}; "
+            failure = str(error)
         else:
             thin = count < settings.min_samples
             if thin and leaning.history:
-                notes.append("few samples: leans on yesterday's curve moved with its parent")
+                notes.append(message("few samples: leans on yesterday's curve moved with its parent"))
             elif thin:
-                notes.append("few samples: leans on its parent's shape or a flat line")
+                notes.append(message("few samples: leans on its parent's shape or a flat line"))
             recent = len(samples.price) - count
             curve = Curve(fit.coefficients, settings.basis)
-            return BuiltCurve(curve, "thin" if thin else "fitted", "; ".join(notes), count, recent), fit
+            return BuiltCurve(curve, "thin" if thin else "fitted", joined("; ", notes), count, recent), fit
     if leaning.history is not None:
         curve = leaning.history
         status = "carried"
         firmness = settings.unit_anchor_weight if settings.weights == "unit" else settings.anchor_weight
-        note = "yesterday's curve" + (", moved with its parent" if leaning.parent else "")
+        note = message("yesterday's curve, moved with its parent") if leaning.parent else message("yesterday's curve")
     elif leaning.parent is not None:
         curve = leaning.parent.moved(assumed_spread)
         status = "assumed"
         firmness = FAINT
-        note = f"its parent plus an assumed {assumed_spread / BP:g} bp"
+        note = message("its parent plus an assumed {spread_bp:g} bp", spread_bp=assumed_spread / BP)
     else:
         return None
-    built = BuiltCurve(curve, "failed" if failure else status, (failure or "no samples: ") + note, count)
+    note = joined("; ", [failure, note]) if failure else message("no samples: {note}", note=note)
+    built = BuiltCurve(curve, "failed" if failure else status, note, count)
     return built, Fit(curve.coefficients, distance(curve.basis, firmness))
 
 
@@ -215,7 +217,7 @@ def _fit_or_retry(node: Node, samples: Samples, leaning: _Leaning, settings: Cur
         if leaning.history is None or stands_alone or not _in_range(leaning.history, settings):
             leaning = leaning._replace(history=None, guide=None)
         fit = _fit(node, samples, leaning, settings, settings.retry_stiffness)
-        return fit, [f"fitted again, more stiffly, because {error}"]
+        return fit, [message("fitted again, more stiffly, because {error}", error=str(error))]
 
 
 class _Objective(NamedTuple):
@@ -245,7 +247,7 @@ def _fit(node: Node, samples: Samples, leaning: _Leaning, settings: CurveSetting
     fit = fit_curve(pricer, samples.price, objective.weights, penalties, start, objective.outlier_scale, quorum)
     if not _in_range(Curve(fit.coefficients, basis), settings):
         low, high = settings.rate_range_pct
-        raise FitError(f"the fitted forward rate leaves the range {low:g}% to {high:g}%")
+        raise FitError(message("the fitted forward rate leaves the range {low:g}% to {high:g}%", low=low, high=high))
     return fit
 
 

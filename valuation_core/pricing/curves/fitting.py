@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.spline import Basis
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 
 QUORUM = 3  # prices that must agree before an unusual move is believed of a whole curve
 TYPICAL_RATE = 0.03  # loadings hardly depend on the curve that they are taken at
@@ -89,11 +90,11 @@ def fit_curve(
         _, change, failed = lapack.dposv(precision, jacobian.T @ (robust * errors) + pull)
         size = np.abs(change).max()
         if failed or not np.isfinite(size):
-            raise FitError("the samples do not determine a curve")
+            raise FitError(message("the samples do not determine a curve"))
         coefficients = coefficients + change * _MAX_STEP / max(size, _MAX_STEP)
         if size < (_TOLERANCE if step < _CREEPING_STEPS else _CREEPING_TOLERANCE):
             return Fit(coefficients, precision)
-    raise FitError(f"the fit did not settle in {_MAX_STEPS} steps")
+    raise FitError(message("the fit did not settle in {steps} steps", steps=_MAX_STEPS))
 
 
 def _robustness(errors: Floats, outlier_scale: Floats, quorum: int) -> Floats:

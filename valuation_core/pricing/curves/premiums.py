@@ -20,11 +20,12 @@ from valuation_core.pricing.curves.fitting import FitError, Penalty, fit_curve
 from valuation_core.pricing.curves.penalties import roughness_for
 from valuation_core.pricing.curves.spline import LAST_YEARS
 from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.messages import message
 
 KINDS = ("age", "coupon", "long_age", "vat")
 COLUMNS = ("age_premium_bp", "coupon_premium_pct", "long_age_premium_bp", "vat_premium_bp")  # as each is published
 UNITS = np.array([BP, 0.01, BP, BP])
-UNMEASURED = "premiums could not be measured, and stay as they were"
+UNMEASURED = message("premiums could not be measured, and stay as they were")
 
 _AGE, _COUPON, _LONG_AGE, _VAT = range(len(KINDS))
 _REIGN_YEARS = 0.3  # up to this age, the most traded long sample is taken to be the benchmark

@@ -11,6 +11,7 @@ from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.pricing.curves.penalties import tenors_within
 from valuation_core.pricing.curves.premiums import COLUMNS
 from valuation_core.pricing.curves.spline import FIRST_KNOTS_YEARS, LAST_YEARS, LONGEST_YEARS, Curve, basis_on
+from valuation_core.runtime.messages import message
 
 _CARRIED = (*COLUMNS, "benchmark_age_years", "turbulence", "move_doubt_bp")  # what tomorrow needs of a curve's facts
 
@@ -49,7 +50,9 @@ def fits_table(book: CurveBook, curves: Curves, errors: pd.DataFrame) -> pd.Data
         if built:
             rows.append(row | {name: getattr(built, name) for name in facts} | {"curve_status": built.status})
         else:
-            rows.append(row | {"curve_status": "skipped", "note": "no bonds, or no samples and no curve to lean on"})
+            rows.append(
+                row | {"curve_status": "skipped", "note": message("no bonds, or no samples and no curve to lean on")}
+            )
     table = pd.DataFrame(rows, columns=["curve_code", "curve_name", "family", "curve_status", *facts])
     return table.assign(
         median_error_bp=table["curve_code"].map(size.median()), max_error_bp=table["curve_code"].map(size.max())

@@ -9,6 +9,7 @@ import pandas as pd
 from valuation_core.conventions.tenors import tenor_years
 from valuation_core.pricing.fx.dates import PairDates
 from valuation_core.pricing.fx.definitions import FxBook, FxError, Pair
+from valuation_core.runtime.messages import message
 
 _BEFORE_SPOT = ("ON", "TN")
 
@@ -27,7 +28,7 @@ class ForwardCurve:
             if period and tenor not in _BEFORE_SPOT:
                 pillars.setdefault(period[1], points[tenor])
         if len(pillars) == 1:
-            raise FxError("it has no swap points after spot")
+            raise FxError(message("it has no swap points after spot"))
         self.last_date = max(pillars)
         self._days = np.array([(day - dates.spot).days for day in sorted(pillars)])
         self._points = np.array([pillars[day] for day in sorted(pillars)])

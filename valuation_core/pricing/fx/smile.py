@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from valuation_core.pricing.fx.definitions import FxError, SmileConvention
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 
 ATM = 0.5  # on the published grid, deltas below it are calls', and one above it is the put's of 1 − delta
 
@@ -69,7 +70,7 @@ class Smile:
         try:
             return optimize.brentq(miss, _EDGE, _DEEPEST_CALL if delta < ATM else 1 - _EDGE, xtol=1e-15)
         except ValueError as error:
-            raise FxError(f"no strike has the delta {delta:g}") from error
+            raise FxError(message("no strike has the delta {delta:g}", delta=delta)) from error
 
 
 def pillars_from_quotes(
@@ -79,7 +80,7 @@ def pillars_from_quotes(
     deltas = sorted(vols)
     x = np.array([Smile(years, _flat(vols[delta])).locate(delta, convention) for delta in deltas])
     if not (np.diff(x) > 0).all():
-        raise FxError("its quoted points are out of order in strike")
+        raise FxError(message("its quoted points are out of order in strike"))
     return x, np.array([vols[delta] for delta in deltas])
 
 
@@ -96,7 +97,7 @@ def smile_through(years: float, x: Floats, vols: Floats) -> Smile:
         return spline(inside) + spline(inside, 1) * (at - inside)
 
     if vol_at(_WHOLE_RANGE).min() <= 0:
-        raise FxError("its quotes give a volatility that is not above zero")
+        raise FxError(message("its quotes give a volatility that is not above zero"))
     return Smile(years, vol_at)
 
 

@@ -13,6 +13,7 @@ from valuation_core.pricing.fx import smile as smiles
 from valuation_core.pricing.fx.definitions import FxError, SmileConvention
 from valuation_core.pricing.fx.forwards import ForwardCurve
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 
 DELTAS = tuple(round(0.05 * n, 2) for n in range(1, 20))
 
@@ -35,7 +36,7 @@ class VolSurface:
             try:
                 self._smiles[tenor] = smiles.smile_through(years, rows["x"].to_numpy(), rows["vol"].to_numpy())
             except FxError as error:
-                raise FxError(f"at {tenor}, {error}") from error
+                raise FxError(message("at {tenor}, {error}", tenor=tenor, error=error)) from error
             forwards.append(rows["forward"].iloc[0])
         self._times = np.array([smile.years for smile in self._smiles.values()])
         self._forwards = np.array(forwards)
@@ -97,14 +98,20 @@ def surface_pillars(quotes: pd.DataFrame, forwards: ForwardCurve, convention: Sm
                 middle = quote.atm_pct + butterfly
                 vols |= {delta: (middle + reversal / 2) / 100, 1 - delta: (middle - reversal / 2) / 100}
         if min(vols.values()) <= 0:
-            raise FxError(f"at {quote.tenor}, its quotes give a volatility that is not above zero")
+            raise FxError(
+                message(
+                    "at {tenor}, {error}",
+                    tenor=quote.tenor,
+                    error=message("its quotes give a volatility that is not above zero"),
+                )
+            )
         x, vol = smiles.pillars_from_quotes((expiry - dates.today).days / 365, vols, convention)
         source = ["estimated" if estimated and delta in (0.1, 0.9) else "quoted" for delta in sorted(vols)]
         columns = {"pair": forwards.pair.code, "tenor": quote.tenor, "expiry_date": expiry, "delta": sorted(vols)}
         forward = forwards.rate_at(dates.spot_of(expiry))
         parts[expiry] = pd.DataFrame(columns | {"x": x, "vol": vol, "forward": forward, "source": source})
     if not parts:
-        raise FxError("it has no volatility quote within the reach of its forwards")
+        raise FxError(message("it has no volatility quote within the reach of its forwards"))
     return pd.concat(parts.values(), ignore_index=True).assign(spot=forwards.spot)
 
 
@@ -137,14 +144,18 @@ def vols_table(
         }
         parts.append(pd.DataFrame(columns))
     if not parts:
-        raise FxError("its quotes reach none of the published tenors")
+        raise FxError(message("its quotes reach none of the published tenors"))
     return pd.concat(parts, ignore_index=True)
 
 
 def arbitrages(surface: VolSurface) -> list[str]:
     quoted = surface._smiles
-    found = [f"butterfly arbitrage at {tenor}" for tenor in quoted if smiles.has_butterfly_arbitrage(quoted[tenor])]
+    found = [
+        message("butterfly arbitrage at {tenor}", tenor=tenor)
+        for tenor in quoted
+        if smiles.has_butterfly_arbitrage(quoted[tenor])
+    ]
     for earlier, later in pairwise(quoted):
         if smiles.has_calendar_arbitrage(quoted[earlier], quoted[later]):
-            found.append(f"calendar arbitrage between {earlier} and {later}")
+            found.append(message("calendar arbitrage between {earlier} and {later}", earlier=earlier, later=later))
     return found

@@ -17,12 +17,13 @@ from valuation_core.pricing.bonds.yields import TimedFlows, price_and_risk
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, offsets_from_counts, ordinals, owners, row_sums
 from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.kernels import kernel
+from valuation_core.runtime.messages import message
 
 _LONGEST_HOLIDAY_DAYS = 12  # a longer gap between fixings than the Spring Festival makes is a hole in the record
 _DAYS_PER_FIXING = 2  # calendar days that a business day may take up, with weekends and short holidays
 
-_UNRECORDED = "no fixing is on record for the current coupon, so it is coupon_pct"
-_HELD_FLAT = "no swap curve, so the benchmark is held flat"
+_UNRECORDED = message("no fixing is on record for the current coupon, so it is coupon_pct")
+_HELD_FLAT = message("no swap curve, so the benchmark is held flat")
 
 
 @dataclass(frozen=True)

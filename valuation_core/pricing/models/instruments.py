@@ -30,11 +30,16 @@ from valuation_core.pricing.models.securitised import Payments
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums, take_ragged
 from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.messages import message
 
 # What is said of the value date of a bond whose ``broken_period`` had to be assumed.
 BROKEN_PERIODS = {
-    which: f"is off the maturity's cycle and there is no first_coupon_date, so the {which} period is taken to be short"
-    for which in ("first", "last")
+    "first": message(
+        "is off the maturity's cycle and there is no first_coupon_date, so the first period is taken to be short"
+    ),
+    "last": message(
+        "is off the maturity's cycle and there is no first_coupon_date, so the last period is taken to be short"
+    ),
 }
 
 
@@ -141,8 +146,12 @@ def day_problems(
             unknown &= ~(np.isfinite(call_price) & (call_day == last_reset) & (days[rows] - call_day < grace_days))
         price = rights.prices().on(np.arange(len(rows)), np.maximum(day_numbers(some["exercise_date"]), -NEVER))
         faults = [
-            ("coupon_steps", "lacks the coupon that the last reset set; give it even if it is unchanged", unknown),
-            ("exercise_date", "is not a call or put date", some["exercise_date"].notna() & np.isnan(price)),
+            (
+                "coupon_steps",
+                message("lacks the coupon that the last reset set; give it even if it is unchanged"),
+                unknown,
+            ),
+            ("exercise_date", message("is not a call or put date"), some["exercise_date"].notna() & np.isnan(price)),
         ]
         found.append(list_problems(some.index, faults))
     rows = _floating_rows(bonds)
@@ -150,7 +159,7 @@ def day_problems(
         some = bonds.iloc[rows]
         steps = floater.project(some, make_terms(some), days[rows], benchmarks).flat.steps
         unknown = row_sums(steps.offsets, np.isnan(steps.value)) > 0
-        reason = "is empty, and no fixing is on record for the current coupon"
+        reason = message("is empty, and no fixing is on record for the current coupon")
         found.append(list_problems(some.index, [("coupon_pct", reason, unknown)]))
     return pd.concat(found)
 

@@ -16,6 +16,7 @@ from valuation_core.pricing.swaps.definitions import Benchmark
 from valuation_core.pricing.swaps.gaps import FIXING, Level, fill_gaps
 from valuation_core.pricing.swaps.instruments import Deposit, DiscountCurve, Swap, make_fixing, make_swap, start_date
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.messages import message
 
 _REPRICING_BP = 0.001  # a solved curve reprices its inputs far more closely, so a larger error means failure
 _TOLERANCE = 1e-14  # relative, on 1 + rate: as close as floating point allows
@@ -115,5 +116,5 @@ def _solve(today: date, instruments: list[Swap | Deposit], inputs: list[Level]) 
         solved = optimize.root(errors, 1 + rates, tol=_TOLERANCE).x
         worst_bp = float(np.abs(errors(solved)).max() / BP)
     if not worst_bp < _REPRICING_BP:
-        raise BootstrapError("no curve reprices its quotes")
+        raise BootstrapError(message("no curve reprices its quotes"))
     return DiscountCurve(days, solved - 1), worst_bp

@@ -14,6 +14,7 @@ from valuation_core.publishing.access import check_institution
 from valuation_core.publishing.delivery import webhooks
 from valuation_core.publishing.extracts import FORMATS
 from valuation_core.publishing.layouts import BOOKING, FULL
+from valuation_core.runtime.messages import message
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage import delivery_tables
 from valuation_core.storage.audit import Audited, audited
@@ -76,7 +77,7 @@ class Subscription:
 
 def check_address(email: str) -> None:
     if len(email) > 254 or not _ADDRESS.fullmatch(email):
-        raise InputError(f"{email[:300]!r} is not a mail address like desk@example.com")
+        raise InputError(message("{address!r} is not a mail address like desk@example.com", address=email[:300]))
 
 
 def subscribe(

@@ -14,6 +14,7 @@ from valuation_core.publishing.delivery.subscriptions import (
     check_address,
     subscribe,
 )
+from valuation_core.runtime.messages import message
 from valuation_core.storage.audit import audited, digest_of, numbers_with_digest
 from valuation_core.storage.database import rows_of, subscription_requests
 
@@ -26,9 +27,9 @@ def receive(engine: sa.Engine, institution: str, contact: str, email: str, produ
     check_address(email)
     contact = " ".join(contact.split())
     if not contact or not contact.isprintable() or len(contact) > 200:
-        raise InputError("give a contact, in at most 200 characters")
+        raise InputError(message("give a contact, in at most 200 characters"))
     if not products or not {*products} <= {*MAILED_PRODUCTS}:
-        raise InputError("choose one or more of the products listed")
+        raise InputError(message("choose one or more of the products listed"))
     fields = {
         "institution": access.check_institution(institution),
         "contact": contact,

@@ -1,16 +1,20 @@
 """A stored day as this version would have stored it, whichever release did."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import MANIFEST_VERSION, Catalogue, Manifest
-from valuation_core.publishing.upgrades import release_0_1_0, release_0_5_0, release_0_6_0
+from valuation_core.publishing.upgrades import release_0_1_0, release_0_5_0, release_0_6_0, release_0_7_0
+from valuation_core.runtime.messages import read_records
 from valuation_core.schema import day_state, governance, history, surprises
 from valuation_core.schema.columns import Table
 
 FEED_FACTS_FILE = "feeds.json"
+_EXAMINATION_FILE = f"{EXAMINATION.name}.json"
 
 # Releases up to 0.6.0 all wrote manifests of version 1, so each of these finds whether a day needs it.
 _TABLES_OF_VERSION_1 = {
@@ -38,3 +42,17 @@ def feed_facts(catalogue: Catalogue, manifest: Manifest) -> dict[str, dict[str, 
     if manifest.format_version < MANIFEST_VERSION:
         return release_0_6_0.feed_facts(catalogue, manifest)
     return json.loads(catalogue.read(manifest.files[FEED_FACTS_FILE]))
+
+
+def stored_messages(catalogue: Catalogue, manifest: Manifest) -> Callable[[str], str]:
+    """A function that gives the message that the day stored with some text, or else the text."""
+
+    def read() -> Callable[[str], str]:
+        file = manifest.files.get(_EXAMINATION_FILE)
+        examination = json.loads(catalogue.read(file)) if file else {}
+        if "messages" not in examination:
+            return release_0_7_0.message_of
+        messages = read_records(examination["messages"])
+        return lambda text: messages.get(text, text)
+
+    return catalogue.derived((manifest.digest, "messages"), read)

@@ -12,6 +12,7 @@ from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.pricing.bonds.kinds import is_bank_capital
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import among, numbers_for, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.credit import RATING_MEMORY
 from valuation_core.valuation.credit.rating_ladders import LADDERS, LOWEST, place_bonds
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
@@ -57,7 +58,11 @@ def rate_bonds(
         rank = _ranks(universe.latest_overrides(["rating"], rows["bond_code"])["rating"])
         overridden = np.isfinite(rank) & (rows["evidence"] != "default").to_numpy()
         decided.loc[overridden, "rank"] = rank[overridden]
-        decided.loc[overridden, ["reason", "evidence", "priced"]] = "expert judgement sets it", "override", False
+        decided.loc[overridden, ["reason", "evidence", "priced"]] = (
+            message("expert judgement sets it"),
+            "override",
+            False,
+        )
     implied = _names(decided["rank"])
     changed = implied.fillna("") != previous["implied_rating"].fillna("")
     table = rows[["bond_code", "bond_name", "issuer", "end_date"]].assign(
@@ -172,13 +177,13 @@ def _decide(rows: pd.DataFrame, previous: pd.DataFrame, today: pd.Timestamp, set
 
     # The first outcome whose condition holds gives a bond its rank and its reason.
     outcomes = [
-        ((rows["evidence"] == "default").to_numpy(), _IN_DEFAULT, "it is valued as defaulted"),
-        ((rows["evidence"] == "sector").to_numpy(), np.nan_to_num(agency), "it follows the agency's rating"),
-        (before == _IN_DEFAULT, np.where(placed, target, agency), "its issuer's default is cured"),
-        (~placed & (~was_priced | (agency_change > 0)), by_agency, "it follows the agency's rating"),
-        (priced & ~was_priced, target, "its first prices, or its issuer's, place it there"),
-        (placed & np.isnan(before), target, "its peers' prices place it there"),
-        (before < signal.ceiling, np.where(placed, target, signal.ceiling), "the agency's rating limits it"),
+        ((rows["evidence"] == "default").to_numpy(), _IN_DEFAULT, message("it is valued as defaulted")),
+        ((rows["evidence"] == "sector").to_numpy(), np.nan_to_num(agency), message("it follows the agency's rating")),
+        (before == _IN_DEFAULT, np.where(placed, target, agency), message("its issuer's default is cured")),
+        (~placed & (~was_priced | (agency_change > 0)), by_agency, message("it follows the agency's rating")),
+        (priced & ~was_priced, target, message("its first prices, or its issuer's, place it there")),
+        (placed & np.isnan(before), target, message("its peers' prices place it there")),
+        (before < signal.ceiling, np.where(placed, target, signal.ceiling), message("the agency's rating limits it")),
         *_spread_outcomes(signal, rows["distressed"], agency_change, settings),
     ]
     conditions, ranks, reasons = zip(*outcomes, strict=True)
@@ -202,11 +207,11 @@ def _spread_outcomes(
     sudden = (signal.side != 0) & (signal.notches_away >= settings.sudden_notches)
     confirmed = np.abs(signal.pending_days) >= settings.confirm_days
     grounds = {
-        "it is in distress": widened & distressed.eq(True).fillna(False).to_numpy(dtype=bool),
-        "its spread has widened after a credit event": widened & signal.after_event,
-        "its spread bears out a change of the agency's rating": signal.side * agency_change > 0,
-        "its spread has moved by several notches": sudden,
-        f"its spread has stayed there for {settings.confirm_days} days": confirmed,
+        message("it is in distress"): widened & distressed.eq(True).fillna(False).to_numpy(dtype=bool),
+        message("its spread has widened after a credit event"): widened & signal.after_event,
+        message("its spread bears out a change of the agency's rating"): signal.side * agency_change > 0,
+        message("its spread has moved by several notches"): sudden,
+        message("its spread has stayed there for {days} days", days=settings.confirm_days): confirmed,
     }
     return [(holds, signal.target, reason) for reason, holds in grounds.items()]
 

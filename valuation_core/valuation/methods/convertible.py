@@ -20,6 +20,7 @@ from valuation_core.pricing.convertibles.contracts import (
 from valuation_core.pricing.convertibles.settings import ConvertibleSettings
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.frames import among, first_of, rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY, CONVERTIBLES
 from valuation_core.valuation.convertibles.booking import confidence_of_convertibles, price_figures, with_prices
 from valuation_core.valuation.convertibles.credit import floor_yields
@@ -30,12 +31,12 @@ from valuation_core.valuation.prices.closes import beyond_limit
 from valuation_core.valuation.prices.confidence import ConfidenceSettings
 from valuation_core.valuation.prices.universe import Universe
 
-_NO_PARITY = "it has no share price or no conversion price"
-_SPLIT = "its share price or conversion price seems to have missed a split, so the parity leaves that jump out"
-_BEYOND_LIMIT = "its close is beyond the daily limit, and was not used"
-_OLD_SHARE_PRICE = "its share has no close of the day, so the last one is used"
-_DATED_RIGHTS = "the model leaves out its calls and puts on set dates"
-_NO_PEERS = "no convertible has a close, so the market's premium is assumed"
+_NO_PARITY = message("it has no share price or no conversion price")
+_SPLIT = message("its share price or conversion price seems to have missed a split, so the parity leaves that jump out")
+_BEYOND_LIMIT = message("its close is beyond the daily limit, and was not used")
+_OLD_SHARE_PRICE = message("its share has no close of the day, so the last one is used")
+_DATED_RIGHTS = message("the model leaves out its calls and puts on set dates")
+_NO_PEERS = message("no convertible has a close, so the market's premium is assumed")
 
 
 class ConvertibleMarket(NamedTuple):
@@ -104,7 +105,9 @@ def value_convertible_bonds(
 
     rows = _valuation_rows(bonds, settled, days)
     valued = bonds["dirty_price"].notna()
-    unvalued = bonds[["bond_code", "bond_name"]].assign(reason=f"it has never had a close, and {_NO_PARITY}")
+    unvalued = bonds[["bond_code", "bond_name"]].assign(
+        reason=message("it has never had a close, and it has no share price or no conversion price")
+    )
     return ConvertibleValuations(
         # A convertible's yield is no measure of its return, so it stays out of the table that yields are averaged from.
         valuations=rows[valued].drop(columns="yield_pct"),

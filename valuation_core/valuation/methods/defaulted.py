@@ -11,6 +11,7 @@ from valuation_core.pricing.models import recovery
 from valuation_core.pricing.models.settings import CreditSettings
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import rows_for
+from valuation_core.runtime.messages import message
 from valuation_core.schema.credit import DEFAULTS, RECOVERIES
 from valuation_core.valuation.methods.rows import DESCRIPTION
 from valuation_core.valuation.methods.traded_recoveries import confirmed_recoveries
@@ -19,9 +20,9 @@ from valuation_core.valuation.prices.universe import Universe
 
 _PAID_UP = 0.005  # per 100: a smaller claim rounds to nothing
 _ASSUMED = {
-    "industry": "the issuer has no usable report, so the liquidation recovery is its industry's",
-    "market": "the issuer has no usable report, so the liquidation recovery is the market's",
-    "prior": "no defaulted issuer has a usable report, so the liquidation recovery is the prior",
+    "industry": message("the issuer has no usable report, so the liquidation recovery is its industry's"),
+    "market": message("the issuer has no usable report, so the liquidation recovery is the market's"),
+    "prior": message("no defaulted issuer has a usable report, so the liquidation recovery is the prior"),
 }
 
 

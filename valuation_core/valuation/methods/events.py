@@ -13,17 +13,20 @@ from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.models.rights import unreported_calls
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import among, first_of
+from valuation_core.runtime.messages import message
 from valuation_core.valuation.prices import extensions
 from valuation_core.valuation.prices.confidence import UNOBSERVABLE_LEVEL
 from valuation_core.valuation.prices.discounting import clean_from_spreads, implied_spread_bp
 from valuation_core.valuation.prices.universe import Universe
 
 NOTES = {
-    BondEvent.CONCESSION: "its holders have conceded an extension, so it is valued as distressed",
-    BondEvent.EXTENSION: "its repayment has been put off, so it is valued as distressed",
-    BondEvent.ISSUER_CONCESSION: "its issuer has put off a repayment, and has not traded since",
-    BondEvent.ISSUER_DEFAULT: "its issuer is in default, and only its security spares it",
-    BondEvent.UNREPORTED_CALL: "its call date has passed with no result, so it is held at no more than its call price",
+    BondEvent.CONCESSION: message("its holders have conceded an extension, so it is valued as distressed"),
+    BondEvent.EXTENSION: message("its repayment has been put off, so it is valued as distressed"),
+    BondEvent.ISSUER_CONCESSION: message("its issuer has put off a repayment, and has not traded since"),
+    BondEvent.ISSUER_DEFAULT: message("its issuer is in default, and only its security spares it"),
+    BondEvent.UNREPORTED_CALL: message(
+        "its call date has passed with no result, so it is held at no more than its call price"
+    ),
 }
 
 _PRIOR_BAND_PCT = 30  # of the face: an extended bond's first trade may be anywhere from 40 to par

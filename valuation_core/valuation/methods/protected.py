@@ -7,6 +7,7 @@ import pandas as pd
 
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.models import Model
+from valuation_core.conventions.problems import worded
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, bonds_at_settlement
 from valuation_core.pricing.bonds.terms import make_terms
@@ -14,6 +15,7 @@ from valuation_core.pricing.curves.daily import spot_rates
 from valuation_core.pricing.models.hazard import solve_hazard
 from valuation_core.pricing.models.protection import Protection, make_protection
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.messages import message
 from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations
 from valuation_core.valuation.methods.rows import DESCRIPTION, protection_rows
 from valuation_core.valuation.methods.shch import ShchValuations
@@ -126,7 +128,7 @@ def _rows(
     figures = protection_rows(settled, is_live_note, prices.dirty, prices.premium_pct)
     of_reference = market.shch.recommended[["bond_code", "uncertainty_bp", "confidence"]]
     of_reference = of_reference.reindex(reference.row).reset_index(drop=True)
-    source = "the hazard rate is that of " + of_reference["bond_code"]
+    source = worded(lambda code: message("the hazard rate is that of {code}", code=code), of_reference["bond_code"])
     return pd.concat([bonds[[*DESCRIPTION, "coupon_pct"]], figures], axis=1).assign(
         model=Model.CRMW,
         basis=np.where(triggered, "recovery", "maturity"),
@@ -134,7 +136,7 @@ def _rows(
         price_source="none",
         hazard_rate_pct=np.where(triggered, np.nan, 100 * prices.hazard),
         recovery_pct=reference.final_pct,
-        note=source.mask(prices.overridden).mask(triggered, "the reference entity is in default"),
+        note=source.mask(prices.overridden).mask(triggered, message("the reference entity is in default")),
         uncertainty_bp=of_reference["uncertainty_bp"].mask(triggered).fillna(WHOLE_PRICE_BP),
         confidence=of_reference["confidence"].mask(triggered).fillna(1).clip(upper=_BEST_CONFIDENCE),
         fair_value_level=UNOBSERVABLE_LEVEL,
@@ -144,8 +146,8 @@ def _rows(
 def _why_unvalued(reference: _Reference, prices: _Prices) -> np.ndarray:
     no_hazard = (reference.row < 0) & ~reference.triggered & ~prices.overridden
     causes = {
-        "neither its reference_bond nor a senior bond of its reference_entity has a valuation": no_hazard,
-        "its currency has no risk-free curve, or it has no curve of its own": np.isnan(prices.dirty),
+        message("neither its reference_bond nor a senior bond of its reference_entity has a valuation"): no_hazard,
+        message("its currency has no risk-free curve, or it has no curve of its own"): np.isnan(prices.dirty),
     }
     return np.select(list(causes.values()), list(causes), "")
 

@@ -14,6 +14,7 @@ from valuation_core.pricing.models.instruments import Instruments, with_amounts
 from valuation_core.pricing.models.options import OptionFigures
 from valuation_core.runtime.arrays import Bools, Floats, Ints, take_ragged
 from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.messages import message
 from valuation_core.valuation.methods.rows import DESCRIPTION, figure_rows, other_basis, put_columns, put_floater_risk
 from valuation_core.valuation.prices.discounting import option_market
 from valuation_core.valuation.prices.universe import Universe
@@ -156,9 +157,9 @@ def shch_valuations(universe: Universe, priced: CurvePrices, curves: Curves) -> 
     others = [priced.others[basis] for basis in ("exercise", "maturity", "legal") if basis in priced.others]
     has_curve = bonds["curve_code"].isin(list(curves))
     causes = {
-        "its curve could not be built: it has no samples and no curve to lean on": ~has_curve,
-        "no curve stands for its rating, and neither it nor a peer has had a price": table["spread_bp"].isna(),
-        "its curve and spread give no price with a yield": ~np.isfinite(table["yield_pct"]),
+        message("its curve could not be built: it has no samples and no curve to lean on"): ~has_curve,
+        message("no curve stands for its rating, and neither it nor a peer has had a price"): table["spread_bp"].isna(),
+        message("its curve and spread give no price with a yield"): ~np.isfinite(table["yield_pct"]),
     }
     return ShchValuations(table, others, flows, at_estimate, first_of(causes))
 

@@ -14,12 +14,13 @@ from valuation_core.pricing.bonds.yields import discount, solve_spread
 from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.pricing.models.instruments import Subset
+from valuation_core.runtime.messages import message
 from valuation_core.valuation.methods.chinabond import curve_yields
 from valuation_core.valuation.methods.rows import figure_rows, other_basis
 from valuation_core.valuation.prices.confidence import CONFIDENCE
 from valuation_core.valuation.prices.universe import Universe, part_of_universe
 
-_NOTE = "this row is for the holders who have tendered for the put"
+_NOTE = message("this row is for the holders who have tendered for the put")
 
 
 def tendered_bonds(universe: Universe) -> Subset | None:

@@ -13,6 +13,7 @@ from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.pricing.bonds.terms import term_problems
 from valuation_core.runtime.arrays import row_sums
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.messages import message
 
 _RING_FENCED = (*SECURITISED_TYPES, *PROTECTION_TYPES)  # their defaults are not their issuer's, nor its theirs
 _AGREEING_RATIO = 1.25  # defaulted bonds trade thinly, so prices within this factor tell of one level
@@ -83,14 +84,14 @@ def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
     payments = parse_schedule(bonds["default_payments"])
     unknown = (model_of(bonds) == Model.ABS) | ((bonds["coupon_type"] == "floating") & bonds["coupon_pct"].isna())
     faults = [
-        ("default_claim", "is empty, and the terms do not tell it", claim.isna() & unknown),
-        ("default_claim", "is not between 0 and 1,000", (claim <= 0) | (claim > 1000)),
+        ("default_claim", message("is empty, and the terms do not tell it"), claim.isna() & unknown),
+        ("default_claim", message("is not between 0 and 1,000"), (claim <= 0) | (claim > 1000)),
         (
             "default_payments",
-            "has a date before the default",
+            message("has a date before the default"),
             payments.first_day() < day_numbers(bonds["default_date"]),
         ),
-        ("default_payments", "has a negative figure", row_sums(payments.offsets, payments.value < 0) > 0),
+        ("default_payments", message("has a negative figure"), row_sums(payments.offsets, payments.value < 0) > 0),
     ]
     unstated = bonds.assign(perpetual=is_perpetual(bonds))[claim.isna() & ~unknown]
     return pd.concat([term_problems(unstated), list_problems(bonds.index, faults)])

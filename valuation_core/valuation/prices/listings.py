@@ -10,6 +10,7 @@ from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import EXCHANGES
 from valuation_core.pricing.bonds.markets import custodians
 from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.messages import message
 
 OWN_COLUMNS = ["bond_code", "bond_name", "market", "outstanding", "custodian"]  # what each listing has for itself
 
@@ -57,9 +58,11 @@ def split_listings(bonds: pd.DataFrame) -> Listed:
     )
     lead = lead.set_axis(follower.index)
     differs = (follower != lead[_SHARED]) & ~(follower.isna() & lead[_SHARED].isna())
-    faults = [(name, "differs from that of the bond in primary_code", differs[name]) for name in _SHARED]
+    faults = [(name, message("differs from that of the bond in primary_code"), differs[name]) for name in _SHARED]
     chained = among(primary[points], code[points])
-    problems = list_problems(follower.index, [*faults, ("primary_code", "is itself a further listing", chained)])
+    problems = list_problems(
+        follower.index, [*faults, ("primary_code", message("is itself a further listing"), chained)]
+    )
     others = bonds[[*OWN_COLUMNS, "bond_type"]].assign(lead=primary.where(points, code))[points | repeated]
     others = others.assign(custodian=custodians(others)).drop(columns="bond_type")
     return Listed(bonds[~points & ~repeated], others.drop(problems.index), problems)

@@ -28,6 +28,7 @@ from valuation_core.pricing.curves.premiums import (
 )
 from valuation_core.pricing.curves.spline import Basis
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
+from valuation_core.runtime.messages import joined
 from valuation_core.schema.credit import CREDIT_VALUES
 from valuation_core.valuation.prices.discounting import clean_at_spread, clean_from_spreads, implied_spread_bp
 from valuation_core.valuation.prices.model_samples import CreditMarks, peers_moves, sample_prices
@@ -102,7 +103,7 @@ def _with_premiums(curves: Curves, premiums: dict[str, Premiums]) -> Curves:
         curves[code] = curves[code].with_premiums(premiums[code].sizes)
         curves[code] = replace(curves[code], benchmark_age_years=premiums[code].benchmark_age_years)
         if premiums[code].failed:
-            curves[code] = replace(curves[code], note="; ".join(filter(None, [curves[code].note, UNMEASURED])))
+            curves[code] = replace(curves[code], note=joined("; ", filter(None, [curves[code].note, UNMEASURED])))
     return curves
 
 

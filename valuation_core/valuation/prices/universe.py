@@ -29,6 +29,7 @@ from valuation_core.pricing.models.instruments import Instruments, day_problems,
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.frames import among, numbers_for, places, rows_for, rows_where
+from valuation_core.runtime.messages import message
 from valuation_core.schema import terms
 from valuation_core.schema.credit import DEFAULTS, ISSUER_RATIOS, RATING_MEMORY
 from valuation_core.valuation.prices import defaults
@@ -179,7 +180,9 @@ def _with_curves(
 def _why_excluded(bonds: pd.DataFrame) -> np.ndarray:
     # A credit-linked note has no spread, but it is discounted on its issuer's curve.
     needs_curve = bonds["model"].isin(ON_CURVE_MODELS) | (bonds["bond_type"] == "cln")
-    return np.where(needs_curve & (bonds["curve_code"] == ""), "no curve takes this type, issuer and currency", "")
+    return np.where(
+        needs_curve & (bonds["curve_code"] == ""), message("no curve takes this type, issuer and currency"), ""
+    )
 
 
 def _instruments(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) -> Instruments:
@@ -296,7 +299,7 @@ def _sound(bonds: pd.DataFrame, today: pd.Timestamp, context: PricingContext) ->
             np.maximum(parse_schedule(bonds["legal_cash_flows"][late]).last_day(), 0)
         )
     ended = bonds["end_date"] <= today
-    reason = "has no payment left, but some face is outstanding"
+    reason = message("has no payment left, but some face is outstanding")
     overdue = list_problems(bonds.index, [("expected_cash_flows", reason, late & ended)])
     bonds = rows_where(bonds, ~ended)
     modelled = bonds[bonds["model"].isin([Model.TREE, Model.FLOATER])]

@@ -1,18 +1,21 @@
 """One request to the operators' pages."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Literal, NamedTuple
 
 from fastapi import Depends, HTTPException, Path, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.background import BackgroundTask
 
+from valuation_core.errors import BondvalError
+from valuation_core.operations.review.held_days import held_manifest
+from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery.subscriptions import names_alike
-from valuation_core.publishing.installation import Installation
 from valuation_core.web.blocks import Block, Card, Field, Form, Text
 from valuation_core.web.console.wording import for_page
 from valuation_core.web.guards import Posted, posted, set_cookie
-from valuation_core.web.pages import Page
+from valuation_core.web.pages import Page, parse_day
 
 _LANGUAGE_COOKIE = "bondval_lang"
 _LANGUAGE_SECONDS = 365 * 86400
@@ -57,7 +60,6 @@ class OperatorRequest(Page):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.installation: Installation = request.app.state.installation
         self.operator: Operator | None = getattr(request.state, "operator", None)
         asked = self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "")
         self.chinese = asked.lower().startswith("zh")
@@ -74,8 +76,15 @@ class OperatorRequest(Page):
         return self.request.app.state.in_airflow()
 
     def say(self, reason: str) -> str:
-        translated = super().say(reason)
-        return super().say(for_page(reason)) if translated == reason else for_page(translated)
+        return for_page(super().say(reason) if self.chinese else reason)
+
+    def day_shown(self) -> Manifest | None:
+        """The day asked for, or else the one that is held, or else the last."""
+        with suppress(BondvalError, OSError):  # a page that tells of an error must not fail
+            asked = parse_day("date", self.get("date"))
+            day = asked or self.catalogue.last_day()
+            return held_manifest(self.installation, asked) or (self.catalogue.latest(day) if day else None)
+        return None
 
     def menu(self) -> list[tuple[str, str]]:
         items = _MENU + _OF_OPERATORS if self.may_act else _MENU

@@ -14,16 +14,14 @@ import pandas as pd
 from fastapi import Depends, HTTPException, Request, Response
 from starlette.datastructures import QueryParams
 
-from valuation_core.analysis.exports import published_methodology
 from valuation_core.errors import BondvalError
 from valuation_core.publishing import access
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.extracts import notes_on
-from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.arrow import to_arrow
-from valuation_core.runtime.messages import in_language
-from valuation_core.schema.columns import Column, Table
+from valuation_core.runtime.messages import message
+from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
 from valuation_core.web.blocks import Block, Field, Row, Text
 from valuation_core.web.guards import Posted, posted, set_cookie
@@ -32,7 +30,6 @@ from valuation_core.web.pages import Page, parse_day
 SESSION_COOKIE = "bondval_session"
 TURN = "turn"  # the action of the date box, on the answer to a form
 
-_CURVE_COLUMNS = ("curve_code", "base_curve")
 _LANGUAGE_COOKIE = "bondval_lang"
 _MENU = (
     ("/curves", "收益率曲线", "Curves"),
@@ -66,7 +63,6 @@ class PortalRequest(Page):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.installation: Installation = request.app.state.installation
         self.catalogue: CachedCatalogue = request.app.state.catalogue
         asked = (
             self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "zh")
@@ -88,7 +84,9 @@ class PortalRequest(Page):
         if key:
             institution = access.holder_of_key(engine, key)
             if institution is None:
-                raise HTTPException(401, "the key is not known, or has been revoked", {"WWW-Authenticate": "Bearer"})
+                raise HTTPException(
+                    401, message("the key is not known, or has been revoked"), {"WWW-Authenticate": "Bearer"}
+                )
         elif token:
             institution = access.holder_of_session(engine, token)
         return access.reader(engine, institution)
@@ -191,19 +189,8 @@ class PortalRequest(Page):
         method = self.method if pd.isna(row.get("method")) else row["method"]
         return {} if method == SHCH else {"method": method}
 
-    def say(self, reason: str) -> str:
-        return in_language(reason, "zh" if self.chinese else "en")
-
-    def shown(self, value: Any, column: Column) -> str:
-        """A Chinese page names a curve, and does not give its code."""
-        text = super().shown(value, column)
-        return self.curve_titles.get(text, text) if self.chinese and column.name in _CURVE_COLUMNS else text
-
-    @cached_property
-    def curve_titles(self) -> dict[str, str]:
-        """The Chinese name of each of the day's curves."""
-        nodes = published_methodology(self.catalogue, self.manifest).curves.nodes()
-        return {node.code: node.definition.name for node in nodes if node.definition}
+    def day_shown(self) -> Manifest | None:
+        return self.stamp
 
     def answer_to(self, form: Posted) -> None:
         """Have each link to this very page, such as a download or the other language, post the form again."""

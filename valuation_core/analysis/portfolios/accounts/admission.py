@@ -17,13 +17,14 @@ from valuation_core.analysis.portfolios.accounts.period import (
 )
 from valuation_core.analysis.portfolios.accounts.transactions import HOLDING_KEYS, Blotter
 from valuation_core.conventions.dates import as_dates
+from valuation_core.conventions.problems import with_columns, worded
 from valuation_core.errors import InputError
 from valuation_core.feeds.values import describe, sentences
 from valuation_core.pricing.bonds.kinds import model_problems
 from valuation_core.publishing.access import Reader
-from valuation_core.publishing.holders import match_bonds
+from valuation_core.publishing.holders import lacking_valuations, match_bonds
 from valuation_core.runtime.frames import places
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 
 _MOST_FIGURES = 10_000_000  # holdings times closes: eight years of 5,000
 _SHOWN_ERRORS = 20
@@ -64,7 +65,7 @@ class _Screen:
         if self.trades.empty:
             errors = self.left_out()["error"].head(_SHOWN_ERRORS).tolist()
             heading = message("no row can be booked:") if errors else message("nothing is held or traded in the period")
-            raise InputError("\n  ".join([heading, *errors]))
+            raise InputError(joined("\n  ", [heading, *errors]))
 
     def left_out(self) -> pd.DataFrame:
         described = describe(pd.concat(self._problems), self._cells)
@@ -79,7 +80,8 @@ def admit(period: Period, blotter: Blotter, method: str, reader: Reader) -> Admi
     by_holding = screen.trades.groupby("holding")
     is_over = by_holding["day"].transform("max") <= period.days[0]
     screen.keep(~is_over | (by_holding["face_amount"].transform("sum").round(2) > 0))
-    screen.refuse("bond_code", "cannot be booked: " + found["reason"][screen.trades.index])
+    unknown = found["reason"][screen.trades.index]
+    screen.refuse("bond_code", worded(lambda why: message("cannot be booked: {why}", why=why), unknown))
     _check_size(period, screen.trades)
 
     bonds = found.loc[screen.trades.index].drop_duplicates("bond_code").reset_index(drop=True)
@@ -126,9 +128,8 @@ def _check_size(period: Period, trades: pd.DataFrame) -> None:
 def _faults_of_terms(terms: pd.DataFrame) -> pd.Series:
     has_terms = terms["bond_code"].notna()
     problems = model_problems(terms[has_terms])
-    faults = (
-        ("cannot be booked: in its terms, " + problems["column"] + " " + problems["reason"]).groupby(level=0).first()
-    )
+    first_faults = with_columns(problems).groupby(level=0).first()
+    faults = worded(lambda fault: message("cannot be booked: in its terms, {fault}", fault=fault), first_faults)
     faults = faults.reindex(terms.index).astype("str")
     faults = faults.mask(
         terms["bond_type"] == "crmw", message("is credit protection, and the accounts cover only bonds")
@@ -141,8 +142,9 @@ def _refuse_outside_lives(period: Period, screen: _Screen, lives: Lives) -> None
     trades = screen.trades
     end_day = pd.Series(lives.end_day[trades["bond"]], trades.index)
     is_late = (trades["day"] >= end_day) & ((trades["day"] > period.days[0]) | trades["is_opening"])
-    ends = pd.Series(as_dates(end_day[is_late].to_numpy()), trades.index[is_late]).dt.strftime("%Y-%m-%d").astype("str")
-    screen.refuse("bond_code", "was repaid on " + ends + ", which is booked from its terms")
+    ends = pd.Series(as_dates(end_day[is_late].to_numpy()), trades.index[is_late])
+    repaid = worded(lambda day: message("was repaid on {day:%Y-%m-%d}, which is booked from its terms", day=day), ends)
+    screen.refuse("bond_code", repaid)
     screen.keep(end_day[screen.trades.index] > period.days[0])
 
 
@@ -171,9 +173,7 @@ def _why_not_valued(
     codes = trades["bond_code"][is_held & is_due & ~is_valued]
     if len(codes):
         why = match_bonds(period.catalogue, manifest, codes.tolist(), reader)["reason"].set_axis(codes.index)
-        reasons[codes.index] = f"has no valuation on {manifest.date}: " + why.fillna(
-            message("this method does not value it")
-        )
+        reasons[codes.index] = lacking_valuations(manifest.date, why.fillna(message("this method does not value it")))
     outlives = is_held & is_valued & (lives.end_day[bond] <= published.day[close])
     return reasons.mask(
         outlives, message("is still valued on {date}, although by its terms it is repaid", date=manifest.date)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from valuation_core.analysis.portfolios.accounts.period import Period
 from valuation_core.analysis.portfolios.accounts.provisions import Provisions
 from valuation_core.analysis.portfolios.accounts.transactions import HOLDING_KEYS, read_blotter
 from valuation_core.analysis.portfolios.forward_looking import read_forward_scenarios
+from valuation_core.conventions.problems import worded
 from valuation_core.conventions.rules import check_choice, close_to
 from valuation_core.conventions.vocabulary import BOND_TYPES
 from valuation_core.errors import InputError
@@ -32,7 +33,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.delivery.portfolios import Choices
 from valuation_core.publishing.extracts import SIMULATED_NOTE
 from valuation_core.publishing.holders import OPERATOR
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema import accounts
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
@@ -65,7 +66,7 @@ class Policy:
         check_choice("cost", self.cost, COST_METHODS)
         check_choice("method", self.method, METHODS)
         for bond_type in self.tax_exempt:
-            check_choice("a type that is exempt from tax", bond_type, BOND_TYPES)
+            check_choice(message("a type that is exempt from tax"), bond_type, BOND_TYPES)
         if self.forward_looking is not None:
             read_forward_scenarios(self.forward_looking)
         if self.tax_pct is not None and not 0 <= self.tax_pct <= 100:
@@ -137,7 +138,7 @@ class Accounts:
     @property
     def errors(self) -> list[str]:
         lacking = self._holdings.dropna(subset="provision_error")
-        of_provisions = lacking["portfolio"] + ", " + lacking["bond_code"] + " " + lacking["provision_error"]
+        of_provisions = worded(_of_holding, lacking["portfolio"], lacking["bond_code"], lacking["provision_error"])
         return [*self._admitted.left_out["error"], *of_provisions]
 
     def tables(self) -> dict[Table, pd.DataFrame]:
@@ -272,8 +273,12 @@ class Accounts:
 def _joined(rows: pd.DataFrame, keys: list[str], name: str) -> pd.Series:
     """Join each group's texts. Most groups have one, and need no call."""
     has_several = rows.duplicated(keys, keep=False)
-    several = rows[has_several].groupby(keys, dropna=False)[name].agg("; ".join)
+    several = rows[has_several].groupby(keys, dropna=False)[name].agg(partial(joined, "; "))
     return pd.concat([rows[~has_several].set_index(keys)[name], several]).astype("str")
+
+
+def _of_holding(portfolio: str, code: str, error: str) -> str:
+    return joined(" ", [f"{portfolio}, {code}", error])
 
 
 def _notes_on_days(period: Period) -> list[str]:

@@ -11,6 +11,7 @@ from valuation_core.analysis.portfolios.accounts.period import Period
 from valuation_core.analysis.portfolios.accounts.statement import PORTFOLIO_KEYS
 from valuation_core.analysis.portfolios.portfolio_var import published_histories, why_no_var
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS
+from valuation_core.conventions.problems import worded
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.pricing.curves.history import TENORS, own_changes
@@ -21,6 +22,7 @@ from valuation_core.risk.var_histories import lines_of_descent
 from valuation_core.risk.var_portfolios import Simulation
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.messages import message
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 from valuation_core.valuation.methods.daily import SHCH
 
@@ -81,14 +83,15 @@ class Exposure:
                 of_benchmark = Shift(TENORS, moves[lenders.get(benchmark) or lender])
                 changes[rows] = self._bonds.take(rows).dirty_prices(curve, of_benchmark) - self._prices[rows]
         profit = self._of_positions(changes) * self._positions["face_amount"] / 100
-        note = ("the span has no moves of " + self._valued["curve_code"]).where(profit.isna())
+        unmoved = self._valued["curve_code"].where(profit.isna())
+        note = worded(lambda curve: message("the span has no moves of {curve}", curve=curve), unmoved)
         return self._positions.assign(
             stress_from=pd.Timestamp(first),
             stress_to=pd.Timestamp(last),
             curve_code=self._valued["curve_code"].map(lenders),
             profit=profit,
             change_pct=100 * profit / self._positions["market_value"],
-            note=note.mask(self._bond < 0, "is not valued on a curve"),
+            note=note.mask(self._bond < 0, message("is not valued on a curve")),
         )
 
     def _of_positions(self, by_bond: Floats) -> Floats:
@@ -97,7 +100,9 @@ class Exposure:
     def _var_shares(self) -> pd.DataFrame:
         histories = published_histories(self._catalogue, self._manifest)
         is_unpriced = (self._bond >= 0) & np.isnan(self._of_positions(self._prices))
-        rows = pd.DataFrame({"note": why_no_var(self._valued, histories).mask(is_unpriced, "cannot be priced again")})
+        rows = pd.DataFrame(
+            {"note": why_no_var(self._valued, histories).mask(is_unpriced, message("cannot be priced again"))}
+        )
         rows = rows.assign(var_contribution=np.nan, var_share_pct=np.nan, horizon_days=np.nan, confidence_pct=np.nan)
         covered = self._positions[rows["note"].isna()]
         for _, in_currency in covered.groupby("currency"):
@@ -105,7 +110,7 @@ class Exposure:
             try:
                 simulation = Simulation(self._bonds.take(bonds), histories)
             except InputError as error:
-                rows.loc[in_currency.index, "note"] = f"has no var: {error}"
+                rows.loc[in_currency.index, "note"] = message("has no var: {error}", error=error)
                 continue
             losses = simulation.first_horizon_losses()
             for _, own in in_currency.groupby("portfolio"):
@@ -140,5 +145,12 @@ def _moves(catalogue: Catalogue, first: date, last: date) -> dict[str, Floats]:
         sums = own.set_index("curve_code")[CHANGE_COLUMNS].combine_first(sums)
     if sums.empty:
         earliest = min([catalogue.days()[0] + timedelta(days=1), *changes["change_date"].nsmallest(1).dt.date])
-        raise InputError(f"no curve has its moves on record from {first} to {last}; the record begins on {earliest}")
+        raise InputError(
+            message(
+                "no curve has its moves on record from {first} to {last}; the record begins on {earliest}",
+                first=first,
+                last=last,
+                earliest=earliest,
+            )
+        )
     return {str(code): BP * change.to_numpy() for code, change in sums.iterrows()}

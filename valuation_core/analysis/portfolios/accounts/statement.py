@@ -9,6 +9,7 @@ from valuation_core.analysis.portfolios.accounts.amortisation import Ledger
 from valuation_core.analysis.portfolios.accounts.books import FEN, Books, Groups, share
 from valuation_core.conventions.dates import as_dates
 from valuation_core.pricing.bonds.schedules import NEVER
+from valuation_core.runtime.messages import message
 from valuation_core.schema.accounts import AMOUNTS
 
 PORTFOLIO_KEYS = ["portfolio", "currency"]
@@ -37,9 +38,11 @@ def notes(books: Books, admitted_trades: pd.DataFrame, rates_pct: pd.Series) -> 
     is_uncosted = admitted_trades["is_opening"] & admitted_trades["carrying_amount"].isna()
     held = pd.Series(np.flatnonzero(books.face[-1] > 0))
     about = {
-        "it is not amortised, being in default or distress, or convertible": held[~held.isin(rates_pct.index)],
-        f"a trade's price is over {_FAR_FROM_VALUATION:.0%} from that day's valuation": trades["holding"][is_far],
-        "it has no carrying_amount, so its cost is the opening value": admitted_trades["holding"][is_uncosted],
+        message("it is not amortised, being in default or distress, or convertible"): held[~held.isin(rates_pct.index)],
+        message("a trade's price is over {share:.0%} from that day's valuation", share=_FAR_FROM_VALUATION): trades[
+            "holding"
+        ][is_far],
+        message("it has no carrying_amount, so its cost is the opening value"): admitted_trades["holding"][is_uncosted],
     }
     return [pd.Series(text, holding.unique(), dtype="str") for text, holding in about.items()]
 

@@ -1,7 +1,7 @@
 """Looking at the prices' misses together. One wrong price is noise, but a pattern of them is an accident."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -85,9 +85,13 @@ def find_patterns(
 def _groups(moves: PriceMoves, reporters: pd.Series, markets: pd.Series) -> Iterator[_Group]:
     """All the prices, and then those of each source, market and column, where that is not all of them again."""
     masks: dict[str, Bools] = {}
-    for label, names in (("the {} rows of prices", reporters), ("the prices of {} bonds", markets)):
+    labels: list[tuple[Callable[[str], str], pd.Series]] = [
+        (lambda name: message("the {name} rows of prices", name=name), reporters),
+        (lambda name: message("the prices of {market} bonds", market=name), markets),
+    ]
+    for label, names in labels:
         numbers, distinct = pd.factorize(names, sort=True)
-        masks |= {label.format(name): numbers == number for number, name in enumerate(distinct)}
+        masks |= {label(name): numbers == number for number, name in enumerate(distinct)}
     masks[message("the prices given as yields")] = moves.as_yield
     masks[message("the prices given without a yield")] = ~moves.as_yield
     masks[message("the yields of bonds with options")] = moves.as_yield & np.isfinite(moves.exercise_yield_pct)

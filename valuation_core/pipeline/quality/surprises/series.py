@@ -212,7 +212,9 @@ class Watcher:
             # It is a median, since one wrong figure at an end would also be mended by a slip.
             own = float(np.median(np.abs(now - old - np.median(now - old))))
             if own > figure.lone / 2 and slipped < _FITTING_SHARE * own:
-                found[name] = f"its {figure.column} fits that of the next tenor, so the rows have slipped"
+                found[name] = message(
+                    "its {column} fits that of the next tenor, so the rows have slipped", column=figure.column
+                )
             own = float(np.abs(now - old).mean())
             for other in (other for other in before if other != name and own > 2 * figure.shared):
                 gaps = [
@@ -223,7 +225,11 @@ class Watcher:
                     and np.mean(gaps) < _FITTING_SHARE * own
                     and _has_moved_towards(pasts[other], moves)
                 ):
-                    found[name] = f"its {figure.column} fits that of {other}, so their names are swapped"
+                    found[name] = message(
+                        "its {column} fits that of {other}, so their names are swapped",
+                        column=figure.column,
+                        other=other,
+                    )
         return found
 
     def _moves(self, whole: _Key, points: list[_Point]) -> dict[_Point, float]:

@@ -184,7 +184,7 @@ def _story(page: PortalRequest, row: pd.Series) -> str:
             "该券按简约化模型估值，依据参考实体的违约强度与回收率。",
             "It is valued by the reduced-form model, from its reference entity's hazard rate and recovery.",
         )
-    names = page.curve_titles
+    names = page.wording.curve_names
     curve = row["curve_code"]
     spread = f"{row['spread_bp']:+.2f} bp"
     priced = row["last_price_date"]

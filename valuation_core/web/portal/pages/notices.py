@@ -106,7 +106,7 @@ def correction(page: ThisRequest) -> Response:
 def _in_chinese(page: PortalRequest, product: Table, changed: pd.DataFrame) -> pd.DataFrame:
     """A difference names the product's columns and words as its files do."""
     words = {word: text for name in product.names for word, text in page.choices(product, name).items()}
-    words |= page.curve_titles
+    words |= page.wording.curve_names
     columns = {column.name: column.chinese for column in product.columns} | {"(row)": "整行"}
 
     def worded(text: str) -> str:

@@ -1,14 +1,13 @@
 """The pages of market commentary (市场分析) and quality reports (质量报告)."""
 
 import json
-import re
 from typing import Literal
 
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import HTMLResponse
 
-from valuation_core.analysis.exports import published_methodology, run_row
+from valuation_core.analysis.exports import run_row
 from valuation_core.analysis.market.periodicals import PERIODICALS, REVIEW
 from valuation_core.errors import InputError
 from valuation_core.operations.periodicals import span_of
@@ -112,10 +111,9 @@ def _skipped_in_chinese(page: PortalRequest, name: str) -> str:
     """Of a product's name, ``curve:CODE`` or ``index:CODE``."""
     (kind, _, code) = name.partition(":")
     if kind == "curve":
-        return page.curve_titles.get(code, code)
+        return page.wording.curve_names.get(code, code)
     if kind == "index":
-        indices = published_methodology(page.catalogue, page.manifest).indices
-        return next((index.name for index in indices if index.code == code), code)
+        return page.wording.index_names.get(code, code)
     return PRODUCTS[name].chinese if name in PRODUCTS else name
 
 
@@ -124,21 +122,13 @@ def _shown(page: PortalRequest, table: Table) -> str:
     return " ".join(name for name in table.names if name not in hidden)
 
 
-def _worded(page: PortalRequest, finding: dict[str, str]) -> str:
-    """In Chinese, a finding about curves names them. In any other, the same code may be an index's."""
-    text = page.say(finding["message"])
-    if page.chinese and finding["check"].startswith("curve"):
-        return re.sub(r"\w+", lambda word: page.curve_titles.get(word[0], word[0]), text, flags=re.ASCII)
-    return text
-
-
 def _findings(page: PortalRequest) -> Card | None:
     """They quote from every product. A day that was replayed has none on record."""
     report = page.manifest.files.get("report.json")
     if report is None or not page.may(*PRODUCTS.values()):
         return None
     findings = json.loads(page.catalogue.read(report))["findings"]
-    rows = [{"severity": finding["severity"], "finding": _worded(page, finding)} for finding in findings]
+    rows = [{"severity": finding["severity"], "finding": page.say(finding["message"])} for finding in findings]
     sheet = Sheet("findings", _FINDINGS, pd.DataFrame(rows))
     whole = Text(page.t("完整报告(英文)", "The full report") + " →", href=page.link("/reports/full"))
     return Card(page.t("检查结果", "Findings"), [sheet, whole])
