@@ -103,3 +103,15 @@ def test_events_agency_changes_and_collapses_act_at_once(days, code, implied, re
 
 def test_no_upgrade_follows_a_credit_event(days):
     assert (path(days, "RALLY")[-1], path(days, "SHAKEN")[-1]) == ("AA+", "AA")
+
+
+@pytest.mark.parametrize("best_pct", [0.35, 1.0])
+def test_banks_that_show_only_capital_bonds_are_rated_against_each_other_whatever_capital_costs(best_pct):
+    stage = Stage(1)
+    spreads = [*(best_pct + 0.004 * number for number in range(8)), best_pct + 1.2]
+    for number, spread in enumerate(spreads):
+        stage.bond(f"T{number}", 4, bond_type="tier2", subordinated=True, **BANK)
+        stage.trade(0, *twice(f"T{number}", over_cdb(4, spread)))
+    implied = stage.play()[0].ratings["implied_rating"]
+    assert [implied[f"T{number}"] for number in range(8)] == ["AAA-"] * 8
+    assert implied["T8"] == "AA-"

@@ -16,6 +16,7 @@ from valuation_core.valuation.credit.scale import to_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import rating_levels
 from valuation_core.valuation.credit.usual import at_width, ladder_factor, ladder_width
+from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
 
 LOWEST = len(RATINGS) - 2  # the last rating is kept for defaults
 LADDERS = ("corporate", "lgfv", "financial", "abs")
@@ -30,7 +31,7 @@ _ENOUGH_PEERS = 20  # priced obligors on a ladder, before an unpriced one is rat
 _BEST_SHARE = 0.15  # of the known financial obligors, that trade at or under the top of their ladder
 _ENOUGH_NAMES = 15  # with fewer, the best may not be among them
 _KNOWN_DOUBT = 0.12  # in level; an obligor that has shown only NCDs is in more doubt than this
-_LEAST_STEP = 1e-9  # keeps the levels of a ladder strictly rising, as interpolation needs
+_LEAST_STEP = 0.06  # in level, or about 4 bp: prices cannot tell grades apart that a tight market puts any closer
 
 
 class Ladder(NamedTuple):
@@ -68,6 +69,7 @@ def ladders_of_day(
         shift = _shift(rows, markets[currency], _FOR_A_SECTOR)
         if name == "financial":
             shift = _shift_to_best_names(rows, levels[0], shift)
+            rows = _with_benefit_of_doubt(rows, levels[0] + shift)
         yield Ladder(name, rows, ranks, levels + shift)
 
 
@@ -84,7 +86,8 @@ def _ladder(
     )
     levels = np.append(to_level(spreads_bp, settings.floor_bp), of_agencies)
     ranks = np.array([RATING_RANKS[name] for name in (*names, *below)], dtype=float)
-    return ranks, np.maximum.accumulate(levels) + _LEAST_STEP * np.arange(len(levels))
+    least_rise = _LEAST_STEP * np.arange(len(levels))
+    return ranks, np.maximum.accumulate(levels - least_rise) + least_rise
 
 
 def _shift(bonds: pd.DataFrame, otherwise: float, shrinkage: int) -> float:
@@ -106,6 +109,18 @@ def _shift_to_best_names(bonds: pd.DataFrame, top_level: float, otherwise: float
     if len(known) < _ENOUGH_NAMES:
         return otherwise
     return float(known["obligor_level"].quantile(_BEST_SHARE)) - top_level
+
+
+def _with_benefit_of_doubt(bonds: pd.DataFrame, top_level: float) -> pd.DataFrame:
+    """Lower each sector's obligors together, until its best stand at the top, by no more than the doubt that all share.
+
+    When only banks' capital bonds have prices, their senior levels rest on the usual premiums of such bonds. An error
+    in those is the same for every bank, and it is many notches wide. It says nothing of their credit.
+    """
+    by_sector = bonds[bonds["priced"]].drop_duplicates("obligor").groupby("sector")
+    above_top = by_sector["obligor_level"].quantile(_BEST_SHARE) - top_level
+    benefit = above_top.clip(lower=0, upper=BAND_DEVIATIONS * by_sector["obligor_doubt"].min())
+    return bonds.assign(obligor_level=bonds["obligor_level"] - bonds["sector"].map(benefit).astype(float).fillna(0))
 
 
 def _on_ladder(bonds: pd.DataFrame, ranks: np.ndarray, levels: Floats, margin_notches: float) -> pd.DataFrame:
