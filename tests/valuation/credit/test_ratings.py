@@ -110,8 +110,8 @@ def test_banks_that_show_only_capital_bonds_are_rated_against_each_other_whateve
     stage = Stage(1)
     spreads = [*(best_pct + 0.004 * number for number in range(8)), best_pct + 1.2]
     for number, spread in enumerate(spreads):
-        stage.bond(f"T{number}", 4, bond_type="tier2", subordinated=True, **BANK)
-        stage.trade(0, *twice(f"T{number}", over_cdb(4, spread)))
+        stage.bond(f"B{number}", 4, bond_type="tier2", subordinated=True, **BANK)
+        stage.trade(0, *twice(f"B{number}", over_cdb(4, spread)))
     implied = stage.play()[0].ratings["implied_rating"]
-    assert [implied[f"T{number}"] for number in range(8)] == ["AAA-"] * 8
-    assert implied["T8"] == "AA-"
+    assert [implied[f"B{number}"] for number in range(8)] == ["AAA-"] * 8
+    assert implied["B8"] == "AA-"
