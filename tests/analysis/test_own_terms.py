@@ -4,7 +4,7 @@ import pytest
 from tests.analysis.conftest import DAY, more_bonds
 from tests.support import bond
 from valuation_core import api
-from valuation_core.analysis.bonds import own_terms
+from valuation_core.analysis.bonds import new_bonds
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def test_a_published_bond_is_not_valued_again_unless_its_issuer_is_made_to_defau
     (listed,) = (terms for terms in more_bonds() if terms["bond_code"] == "M3.IB")
     failed = listed | {"bond_code": "NEW", "default_date": "2024-03-01"}
     assert api.price_bonds(pd.DataFrame([listed, failed]), published.home, DAY)["model"].tolist() == ["default"] * 2
-    monkeypatch.delattr(own_terms, "build_universe")
+    monkeypatch.delattr(new_bonds, "build_universe")
     priced = api.price_bonds(pd.DataFrame([listed]), published.home, DAY)
     assert priced["clean_price"].item() == recommended.loc["M3.IB", "clean_price"]
 

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import DAYS, Desk, as_csv, bond, fair, market_bonds, market_prices, price, typed
 from tests.valuation.credit.support import backdrop, over_cdb, twice
-from valuation_core.analysis.bonds.own_terms import value_on_day
+from valuation_core.analysis.bonds.new_bonds import value_on_day
 from valuation_core.schema import feeds
 
 OPENED = [

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.frames import among
 from valuation_core.schema.credit import CREDIT_VALUES, DISTRESS, EVIDENCE, ISSUER_SPREADS, MODEL_PRICES
-from valuation_core.valuation.credit.evening import close_market, value_bonds
-from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate, open_markets
+from valuation_core.valuation.credit.evening import close_market
+from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate
 from valuation_core.valuation.credit.screening import screen_credit
-from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.prices.price_checks import SelectionSettings
 from valuation_core.valuation.prices.selection import confirm_and_choose
 from valuation_core.valuation.prices.universe import Universe
@@ -77,14 +75,3 @@ def with_suspects(
     of_bonds = recent["doubt_bp"].groupby(universe.positions(recent["bond_code"])).max()
     doubt_bp = np.fmax(values["obligor"].map(of_obligors).astype(float), values["position"].map(of_bonds).astype(float))
     return values.assign(uncertainty_bp=np.hypot(values["uncertainty_bp"], doubt_bp.fillna(0)))
-
-
-def value_without_prices(
-    universe: Universe, curves: Curves, memory: CreditMemory, starts: pd.DataFrame, settings: CreditSpreadSettings
-) -> pd.DataFrame:
-    """The `CREDIT_VALUES` of any bonds, from the curves and the memory of a day that is already published."""
-    values = [CREDIT_VALUES.empty()]
-    for morning in open_markets(universe, curves, curves, memory, starts, settings, a_day_later=False):
-        bonds = value_bonds(morning, morning.levels, morning.distress)
-        values.append(CREDIT_VALUES.pad(bonds.assign(distressed=bonds["on_price"])))
-    return pd.concat(values).sort_values("position", ignore_index=True)

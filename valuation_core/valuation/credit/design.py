@@ -1,6 +1,6 @@
 """The parts that a bond's level is the sum of, and the parts of its daily move."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,7 +40,10 @@ class Part(NamedTuple):
     members: Ints
     loadings: Floats
     shape: Floats  # the covariance of the members before any price, for a deviation of 1
+    traits: list[str]  # whose values make its groups
+    group: Ints  # the number of each row's
     first: int = 0  # the column of its first member, once it is in a design
+    place: int = 0  # among the kinds that such a design may have
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,18 @@ class Design:
 
     def part(self, name: str) -> Part | None:
         return next((part for part in self.parts if part.name == name), None)
+
+    def labels(self, rows: pd.DataFrame) -> list[Hashable]:
+        """Name each common part of the design of these ``rows``. In the design of any others it has the same name."""
+        traits = {name for part in self.parts for name in part.traits}
+        values = {name: rows[name].to_numpy(dtype=object, na_value=None) for name in traits}
+        labels: list[Hashable] = []
+        for part in self.parts:
+            first_rows = np.unique(part.group, return_index=True)[1]
+            for row in first_rows:
+                group = tuple(values[name][row] for name in part.traits)
+                labels += [(part.place, group, knot) for knot in range(len(part.shape) // len(first_rows))]
+        return labels
 
 
 def level_design(rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSettings) -> Design:
@@ -135,7 +150,7 @@ class _Groups:
     def flat(self, name: str, columns: list[str], loading: Floats | float = 1.0) -> Part:
         group = self._of(columns)
         loadings = np.broadcast_to(loading, group.shape)
-        return Part(name, group[:, None], loadings[:, None], np.eye(group.max(initial=0) + 1))
+        return Part(name, group[:, None], loadings[:, None], np.eye(group.max(initial=0) + 1), columns, group)
 
     def in_term(self, name: str, columns: list[str], loading: Floats | float = 1.0) -> Part:
         """A shape in term for each group, in which neighbouring knots go together."""
@@ -143,7 +158,7 @@ class _Groups:
         left = np.minimum(self._place.astype(np.int64), len(_KNOTS) - 2)
         members = (group * len(_KNOTS) + left)[:, None] + [0, 1]
         loadings = np.column_stack([(left + 1 - self._place) * loading, (self._place - left) * loading])
-        return Part(name, members, loadings, np.kron(np.eye(group.max(initial=0) + 1), self._closeness))
+        return Part(name, members, loadings, np.kron(np.eye(group.max(initial=0) + 1), self._closeness), columns, group)
 
     def _of(self, columns: list[str]) -> Ints:
         group = np.zeros(len(self._rows), dtype=np.int64)
@@ -158,7 +173,7 @@ class _Groups:
 def _assembled(
     parts: list[Part], deviations: Mapping[str, float], rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSettings
 ) -> Design:
-    parts = [part for part in parts if part.loadings.any()] or parts[:1]
+    parts = [part._replace(place=place) for place, part in enumerate(parts) if part.loadings.any()] or parts[:1]
     firsts = np.cumsum([0, *(len(part.shape) for part in parts)])
     parts = [
         part._replace(members=part.members + first, first=first) for part, first in zip(parts, firsts, strict=False)

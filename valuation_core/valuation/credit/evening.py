@@ -154,7 +154,7 @@ def _origins(levels: Levels) -> np.ndarray:
     origin = levels.evidence["origin"]
     of_row = np.append(origin.to_numpy(dtype=object), "")[levels.evidence_row]
     issuer_seen = levels.obligor_sums((origin != "earlier").to_numpy()) > 0
-    otherwise = "peers" if len(origin) else "curve"
+    otherwise = "peers" if len(origin) or levels.whole else "curve"
     return np.select([of_row == "own", of_row == "opening", issuer_seen], ["own", "opening", "issuer"], otherwise)
 
 

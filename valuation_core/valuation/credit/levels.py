@@ -18,6 +18,7 @@ from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.solver import Estimate, Loadings, Observations, estimate, with_common_held
 from valuation_core.valuation.credit.traits import TRAITS
 from valuation_core.valuation.credit.usual import market_width, usual_levels
+from valuation_core.valuation.credit.whole_market import WholeMarket
 from valuation_core.valuation.prices.turbulence import TAILS, Doubt
 
 _REWEIGHTINGS = 6  # the ranges carry over to the next day, so they need not settle fully in one
@@ -47,6 +48,7 @@ class Levels:
     unshared: Floats  # a surprise in its last price, that no other price has borne out
     shown: Floats  # as much of that as its level has
     own_variance: Floats
+    whole: WholeMarket | None  # if the evidence is only a part of the market's
 
     @property
     def count(self) -> int:
@@ -74,12 +76,12 @@ class Levels:
     @cached_property
     def turbulence(self) -> Floats:
         """That of each sector, by its number."""
-        return self._group_means("turbulence", self.sector, np.ones(self.sector.max(initial=0) + 1))
+        return self._sector_means("turbulence", 1.0)
 
     @cached_property
     def dispersion(self) -> Floats:
         """That of each sector, by its number."""
-        return self._group_means("dispersion", self.sector, np.ones(len(self.turbulence)))
+        return self._sector_means("dispersion", 1.0)
 
     @cached_property
     def is_seen(self) -> Bools:
@@ -89,7 +91,7 @@ class Levels:
     @cached_property
     def unmeasured(self) -> Floats:
         """The variance of each row's common moves that no price has measured. Without a row it is its sector's."""
-        of_sectors = self._group_means("unmeasured", self.sector, np.zeros(len(self.turbulence)))
+        of_sectors = self._sector_means("unmeasured", 0.0)
         of_bonds = self.of_evidence("unmeasured", np.nan)
         of_bonds = np.where(np.isnan(of_bonds), of_sectors[self.sector[: self.count]], of_bonds)
         return np.append(of_bonds, self.evidence["unmeasured"].to_numpy())
@@ -144,6 +146,11 @@ class Levels:
         has_row = self.evidence_row[bonds] >= 0
         return Doubt(lasting + np.where(has_row, 0, own), drift + np.where(has_row, own, 0))
 
+    def _sector_means(self, column: str, otherwise: float) -> Floats:
+        if self.whole is None:
+            return self._group_means(column, self.sector, np.full(self.sector.max(initial=0) + 1, otherwise))
+        return self.whole.sector_means[column].reindex(self.rows["sector"].unique(), fill_value=otherwise).to_numpy()
+
     def _group_means(self, column: str, group: Ints, otherwise: Floats) -> Floats:
         """Average a column of the evidence over the groups that all rows are numbered by."""
         of_evidence = group[self.count :]
@@ -153,23 +160,36 @@ class Levels:
 
 
 def estimate_levels(
-    bonds: pd.DataFrame, evidence: pd.DataFrame, settings: CreditSpreadSettings, renewed: Bools | None = None
+    bonds: pd.DataFrame,
+    evidence: pd.DataFrame,
+    settings: CreditSpreadSettings,
+    renewed: Bools | None = None,
+    whole: WholeMarket | None = None,
 ) -> Levels:
-    """``bonds`` has their traits. The obligors of ``renewed`` rows of the evidence have their ranges measured again."""
+    """``bonds`` has their traits. The obligors of ``renewed`` rows of the evidence have their ranges measured again.
+
+    With the ``whole`` market, the evidence need be only that of the bonds' obligors and of their parents.
+    """
     rows = pd.concat([bonds[TRAITS], evidence[TRAITS]], ignore_index=True)
     obligor, names = pd.factorize(rows["obligor"])
     design = level_design(rows, obligor, settings)
-    width = market_width(evidence, settings)
+    width = market_width(evidence, settings) if whole is None else whole.width
     usual = usual_levels(rows, settings, width)
     count = len(bonds)
 
     loadings = design.loadings.take(np.arange(count, len(rows)))
     values = evidence["level"].to_numpy() - usual[count:]
     fit = _Fit(loadings, values, evidence, len(names), settings)
-    found = estimate(fit.observations(), design.common_prior, fit.issuer_priors())
+
+    def solve() -> Estimate:
+        if whole is None:
+            return estimate(fit.observations(), design.common_prior, fit.issuer_priors())
+        return whole.estimate(design, rows, fit.observations(), fit.issuer_priors())
+
+    found = solve()
     if renewed is not None and renewed.any():
         fit.widen(found, renewed)
-        found = estimate(fit.observations(), design.common_prior, fit.issuer_priors())
+        found = solve()
         evidence = fit.evidence()
 
     # A subsidiary is expected to stand from its peers as its parent does, and its own prices then correct that.
@@ -202,6 +222,19 @@ def estimate_levels(
         unshared=np.append(evidence["unshared"].to_numpy(), 0)[row],
         shown=np.append((evidence["unshared"] * evidence["shown_share"]).to_numpy(), 0)[row],
         own_variance=np.where(row >= 0, own_variance, usual_own_variances(bonds, settings)),
+        whole=whole,
+    )
+
+
+def estimate_whole_market(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> WholeMarket:
+    levels = estimate_levels(evidence.iloc[:0], evidence, settings)
+    labels = level_design(levels.rows, levels.evidence_obligor, settings).labels(levels.rows)
+    return WholeMarket(
+        width=levels.width,
+        sector_means=evidence.groupby("sector")[["turbulence", "dispersion", "unmeasured"]].mean(),
+        columns={label: column for column, label in enumerate(labels)},
+        common=levels.estimate.common,
+        common_covariance=levels.estimate.common_covariance,
     )
 
 

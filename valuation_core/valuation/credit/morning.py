@@ -1,5 +1,6 @@
 """The credit bonds of one currency as the morning has them: after the day's news, and before its prices."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from valuation_core.valuation.credit.levels import Levels, estimate_levels
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import traits_of
+from valuation_core.valuation.credit.whole_market import WholeMarket
 from valuation_core.valuation.prices.universe import Universe
 
 # A wider spread is a price for recovery, and says no more of a level than this one does.
@@ -75,12 +77,12 @@ def open_markets(
     memory: CreditMemory,
     starts: pd.DataFrame,
     settings: CreditSpreadSettings,
-    *,
-    a_day_later: bool = True,
+    wholes: Mapping[str, WholeMarket] | None = None,
 ) -> list[MorningEstimate]:
     """Make an estimate for each currency that has credit bonds. Both sets of curves must have the flat one.
 
-    ``starts`` is what `starting_valuations` gives. Unless it is ``a_day_later``, the memory is that of the day itself.
+    ``starts`` is what `starting_valuations` gives. The memory is yesterday's. With the ``wholes`` of a day that is
+    already valued, it is that day's own.
     """
     bonds = universe.bonds
     mornings = []
@@ -91,12 +93,13 @@ def open_markets(
         today = pd.Timestamp(universe.day)
         traits = traits_of(bonds.iloc[rows], universe.context.issuer_ratios, today, settings).reset_index(drop=True)
         evidence = rebased(own.evidence.fillna(CALM), base, settings)
-        if a_day_later:
+        if wholes is None:
             evidence = aged(evidence, traits, today, settings)
         else:
             traits = as_remembered(traits, evidence)
         own = own._replace(evidence=evidence)
-        mornings.append(_open_market(rows, base, traits, previous_curves, own, starts, settings))
+        whole = wholes.get(currency) if wholes else None
+        mornings.append(_open_market(rows, base, traits, previous_curves, own, starts, settings, whole))
     return mornings
 
 
@@ -108,6 +111,7 @@ def _open_market(
     memory: CreditMemory,
     starts: pd.DataFrame,
     settings: CreditSpreadSettings,
+    whole: WholeMarket | None,
 ) -> MorningEstimate:
     evidence = memory.evidence
     starts = starts[np.isin(starts["position"], rows) & ~among(starts["bond_code"], evidence["bond_code"])]
@@ -117,7 +121,7 @@ def _open_market(
     if len(starts):
         level = to_level(np.minimum(starts["spread_bp"].to_numpy(), _WIDEST_BP), settings.floor_bp)
         evidence = pd.concat([evidence, starting_rows(started, level, starts, settings)], ignore_index=True)
-    levels = estimate_levels(traits, evidence, settings, renewed)
+    levels = estimate_levels(traits, evidence, settings, renewed, whole)
     morning = MorningEstimate(traits["currency"].iloc[0], rows, base, traits, levels, memory.distress, settings)
     return _with_starting_distress(morning, starts) if len(starts) else morning
 

@@ -102,10 +102,23 @@ def with_common_held(earlier: Estimate, observed: Observations, issuer_priors: F
     return earlier._replace(issuers=issuers, issuer_covariances=covariances)
 
 
+def with_common_given(common: Floats, covariance: Floats, observed: Observations, issuer_priors: Floats) -> Estimate:
+    """Estimate some issuers' parts, where the common ones are already estimated from all the observations."""
+    loadings = observed.loadings
+    covariances = _issuer_covariances(observed, issuer_priors)
+    coupling = _weighted(observed, len(issuer_priors)) @ loadings.common
+    return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances, coupling)
+
+
+def _weighted(observed: Observations, issuer_count: int) -> sparse.csr_array:
+    """Z′·W."""
+    loadings = observed.loadings
+    return _by_issuer(loadings.issuer, loadings.on_issuer / observed.variances[:, None], issuer_count)
+
+
 def _issuer_covariances(observed: Observations, priors: Floats) -> Floats:
     loadings = observed.loadings
-    weighted = _by_issuer(loadings.issuer, loadings.on_issuer / observed.variances[:, None], len(priors))
-    information = (weighted @ loadings.on_issuer).reshape(priors.shape)
+    information = (_weighted(observed, len(priors)) @ loadings.on_issuer).reshape(priors.shape)
     seen = np.unique(loadings.issuer)
     covariances = priors.copy()
     covariances[seen] = np.linalg.inv(np.linalg.inv(priors[seen]) + information[seen])
