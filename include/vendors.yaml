@@ -141,7 +141,7 @@ units:
 words:
   side:
     buy: [买, 现券买入, 债券买入, 证券买入, 分销买入, 认购, 申购, B, Purchase, Bought]
-    sell: [卖, 现券卖出, 债券卖出, 证券卖出, 分销卖出, 回售, S, Sale, Sold]
+    sell: [卖, 现券卖出, 债券卖出, 证券卖出, 分销卖出, 回售, 转股, 债转股, 换股, S, Sale, Sold]
   accounting_class:
     AC: [债权投资, 以摊余成本计量, 以摊余成本计量的金融资产, Amortised Cost, Amortized Cost]
     FVOCI: [其他债权投资, OCI, FVTOCI, 以公允价值计量且其变动计入其他综合收益, 以公允价值计量且其变动计入其他综合收益的金融资产]

@@ -9,7 +9,7 @@ import valuation_core
 from tests.portal.support import Browser
 from tests.support import DAYS, Desk, as_csv, bond, market_bonds, market_prices
 from valuation_core.operations.runner import run_day
-from valuation_core.risk.convertibles import with_convertibles
+from valuation_core.risk.convertibles import var_contributions, with_convertibles
 from valuation_core.risk.settings import VarSettings
 from valuation_core.simulation.market import Market, write_inbox
 from valuation_core.storage.objects import open_store
@@ -110,15 +110,36 @@ def test_a_holders_scenarios_key_rates_and_var_cover_them(valued):
     assert durations["bpv_amount"].sum() == pytest.approx(1e4 * bpv, rel=0.05)
     holdings.to_csv(valued.root / "held.csv", index=False)
     var = valued.do("risk", "var", valued.root / "held.csv", "--date", DAYS[1]).table.query("horizon_days == 1")["var"]
+    daily = valued.export("var", DAYS[1]).query("horizon_days == 1").set_index("bond_code")["var"]
+    assert var.tolist() == pytest.approx((1e4 * daily["C3.SH"]).tolist(), abs=0.02)
+    assert set(daily.index) == set(CODES)
     assert (var > 1.5e4 * day.delta * 101 * day.share_vol_pct / 100 / np.sqrt(243)).all()
 
 
 def test_their_var_is_that_of_a_t_distribution():
-    settings = VarSettings(scenarios=250, confidence_pct=[99], horizon_days=[4])
+    settings = VarSettings(scenarios=250, confidence_pct=[99], horizon_days=[1])
     row = with_convertibles(None, np.array([3.0]), settings).iloc[0]
-    losses = stats.t(5, scale=6 * np.sqrt(3 / 5))
+    losses = stats.t(5, scale=3 * np.sqrt(3 / 5))
     assert row["var"] == pytest.approx(losses.ppf(0.99))
     assert row["cvar"] == pytest.approx(losses.expect(lb=losses.ppf(0.99), conditional=True))
+
+
+def test_the_worst_loss_of_ten_days_passes_their_var_about_as_often_as_it_should():
+    settings = VarSettings(scenarios=250, confidence_pct=[95], horizon_days=[10])
+    var = with_convertibles(None, np.array([1.0]), settings)["var"].item()
+    walks = (np.random.default_rng(1).standard_t(5, (50_000, 10)) * np.sqrt(3 / 5)).cumsum(axis=1)
+    assert 0.025 < (walks.max(axis=1) > var).mean() < 0.05
+
+
+def test_contributions_to_var_are_its_slopes_in_each_position():
+    settings = VarSettings(scenarios=250, confidence_pct=[95], horizon_days=[1])
+
+    def var(sizes):
+        of_rates = {"horizon_days": [1], "confidence_pct": 95, "var": 4 * sizes[0], "cvar": 0, "undiversified_var": 0}
+        return with_convertibles(pd.DataFrame(of_rates), np.array([1.0, 3.0]) * sizes[1:], settings)["var"].item()
+
+    slopes = [(var(1 + bump) - var(1 - bump)) / 2e-6 for bump in 1e-6 * np.eye(3)]
+    assert var_contributions(np.array([4.0]), np.array([1.0, 3.0]), 1, 95) == pytest.approx(slopes)
 
 
 def test_a_missed_split_and_a_lost_feed_hold_the_day(valued):

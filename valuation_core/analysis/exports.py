@@ -13,12 +13,12 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest, read_working_file
 from valuation_core.publishing.extracts import Extract, extract
 from valuation_core.publishing.histories import Histories
-from valuation_core.publishing.holders import find_bonds, rows_of_bonds
+from valuation_core.publishing.holders import called_convertibles, find_bonds, rows_of_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.layouts import Layout
 from valuation_core.publishing.upgrades.methodologies import archived_methodology
 from valuation_core.publishing.upgrades.reading import upgraded_table
-from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.frames import among, places, rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS
@@ -199,12 +199,21 @@ def published_bonds(catalogue: Catalogue, manifest: Manifest, table: Table = BON
 
 
 def terms_on(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
-    """Give the terms of those codes that a day has. A further listing has its primary one's, under its own name."""
+    """Give the terms of those codes that a day has. A further listing has its primary one's, under its own name.
+
+    A convertible's call is announced in another feed. Here it is among the terms, as any other bond's is.
+    """
     bonds = published_bonds(catalogue, manifest)
     own = rows_of_bonds(bonds, codes[among(codes, bonds["bond_code"])])
     leads = own["primary_code"].where(among(own["primary_code"], bonds["bond_code"]), own["bond_code"])
     terms = BONDS.pad(bonds.iloc[places(leads, bonds["bond_code"])]).set_axis(own.index)
-    return terms.assign(bond_code=own["bond_code"], bond_name=own["bond_name"].fillna(terms["bond_name"]))
+    called_for = rows_for(called_convertibles(catalogue, manifest), terms["bond_code"])["redemption_date"]
+    return terms.assign(
+        bond_code=own["bond_code"],
+        bond_name=own["bond_name"].fillna(terms["bond_name"]),
+        exercise_date=called_for.fillna(terms["exercise_date"]),
+        exercise_result=terms["exercise_result"].mask(called_for.notna(), "exercised"),
+    )
 
 
 def published_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:

@@ -357,10 +357,11 @@ def _lost_zeros(codes: pd.Series) -> list[str]:
 
 
 def _missing_columns(draft: Draft, table: Table) -> list[Fault]:
+    given = {*draft.rows, *draft.contested}
+    if "dirty_price" in given:
+        given.add("clean_price")  # which follows from it
     missing = [
-        f"{column.name} ({column.chinese})"
-        for column in table.columns
-        if column.required and column.name not in draft.rows and column.name not in draft.contested
+        f"{column.name} ({column.chinese})" for column in table.columns if column.required and column.name not in given
     ]
     if not missing:
         return []

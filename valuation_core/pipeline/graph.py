@@ -338,11 +338,11 @@ _CALCULATING = (
     ),
     Step(
         "compute_var",
-        "Give each bond on a curve its VaR, and check the figures.",
+        "Give each bond on a curve, and each convertible, its VaR, and check the figures.",
         "pipeline.steps.var.compute_var",
         Group.INDICES_AND_RISK,
         "var",
-        reads=(*_VALUED, history.CURVE_CHANGES, working.PARTS),
+        reads=(*_VALUED, history.CURVE_CHANGES, working.PARTS, CONVERTIBLES, CONVERTIBLE_MEMORY),
         recalls=_OF_UNIVERSE,
         writes=(risk.VAR, working.risk_gaps(risk.VAR)),
         report_section="risk",

@@ -14,6 +14,7 @@ from valuation_core.publishing.codes import AMBIGUOUS, UNKNOWN, CodeBook
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Column, Table
+from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY
 from valuation_core.schema.products import UNVALUED, VALUATIONS
 from valuation_core.storage.parquet import from_parquet
 from valuation_core.valuation.methods.daily import recommended_rows
@@ -67,6 +68,11 @@ def bond_names(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd
     return rows_of_bonds(_feed(catalogue, manifest), codes)["bond_name"]
 
 
+def called_convertibles(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
+    """The ``bond_code`` and ``redemption_date`` of each whose call is announced, whether or not it is repaid yet."""
+    return catalogue.table(manifest, CONVERTIBLE_MEMORY.only("bond_code redemption_date")).dropna()
+
+
 def is_about_bonds(table: Table) -> bool:
     """Whether a holder's list of bonds narrows this product."""
     return "bond_code" in table.names and _INDEX_COLUMN not in table.names
@@ -108,23 +114,25 @@ def match_bonds(
 
 
 def _repaid_among(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
-    """Those of some unknown codes that are of bonds which have matured, and which the feed has since dropped."""
+    """Those of some unknown codes that are of bonds which are repaid, and which the feed has since dropped."""
     matured = catalogue.derived(("matured", manifest.digest), lambda: _matured(catalogue, manifest))
     book = CodeBook(matured.assign(market="", lead_code=matured["bond_code"], is_outstanding=False))
     found = book.match(codes).set_axis(codes.index)["bond_code"].dropna()
     terms = rows_of_bonds(matured, found)
-    return terms[["bond_code", "bond_name"]].assign(cause=NOT_OUTSTANDING, reason=_repaid_on(terms["maturity_date"]))
+    return terms[["bond_code", "bond_name"]].assign(
+        cause=NOT_OUTSTANDING, reason=_why_repaid(catalogue, manifest, terms)
+    )
 
 
 def _matured(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
-    """The bonds of the last year's feeds whose maturity has come. Nearly every bond is in many, so few are read."""
+    """The bonds of the last year's feeds that are repaid by now. Nearly every bond is in many, so few are read."""
     days = [day for day in catalogue.days() if day < manifest.date][-_YEAR_DAYS:]
     sampled = {*days[::_SAMPLE_EVERY_DAYS], *days[-1:]}
     plain = Catalogue(catalogue.store)  # so that a server keeps the result, and not the feeds too
     parts = [_feed(catalogue, manifest).iloc[:0]]
     for earlier in filter(None, map(catalogue.latest, sorted(sampled, reverse=True))):
         feed = _feed(plain, earlier)
-        parts.append(feed[_days(feed["maturity_date"]) <= pd.Timestamp(manifest.date)])
+        parts.append(feed[_why_repaid(catalogue, manifest, feed).notna()])
     return pd.concat(parts).drop_duplicates("bond_code", ignore_index=True)
 
 
@@ -137,8 +145,19 @@ def lacking_valuations(day: date, reasons: pd.Series) -> pd.Series:
     return worded(lambda why: message("has no valuation on {day}: {why}", day=day, why=why), reasons)
 
 
-def _repaid_on(maturities: pd.Series) -> pd.Series:
-    return worded(lambda day: message("it matured on {day:%Y-%m-%d}, and is repaid", day=day), _days(maturities))
+def _why_repaid(catalogue: Catalogue, manifest: Manifest, terms: pd.DataFrame) -> pd.Series:
+    """Say how each of some rows of a feed came to be repaid, if it is by that day."""
+    today = pd.Timestamp(manifest.date)
+    maturities = _days(terms["maturity_date"])
+    calls = rows_for(called_convertibles(catalogue, manifest), terms["bond_code"])["redemption_date"]
+    matured = worded(
+        lambda day: message("it matured on {day:%Y-%m-%d}, and is repaid", day=day),
+        maturities.where(maturities <= today),
+    )
+    called = worded(
+        lambda day: message("it was called for {day:%Y-%m-%d}, and is repaid", day=day), calls.where(calls <= today)
+    )
+    return called.fillna(matured)
 
 
 def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, reader: Reader) -> pd.DataFrame:
@@ -146,13 +165,11 @@ def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, 
     if not reader.may_read(UNVALUED.name):
         published["reason"] = published["reason"].mask(published["reason"].notna(), message("the reason is licensed"))
     terms = rows_of_bonds(_feed(catalogue, manifest), codes)
-    today = pd.Timestamp(manifest.date)
     starts = _days(terms["value_date"])
-    ends = _days(terms["maturity_date"])
     reason = pd.Series(message("it is not outstanding on the day"), codes.index, dtype="str")
     not_issued = worded(lambda day: message("it is not issued until {day:%Y-%m-%d}", day=day), starts)
-    reason = reason.mask(starts > today, not_issued)
-    reason = reason.mask(ends <= today, _repaid_on(terms["maturity_date"]))
+    reason = reason.mask(starts > pd.Timestamp(manifest.date), not_issued)
+    reason = _why_repaid(catalogue, manifest, terms).fillna(reason)
     return pd.DataFrame(
         {
             "bond_name": published["bond_name"].fillna(terms["bond_name"]),

@@ -36,7 +36,10 @@ TRANSACTIONS = Table(
         Column("settlement_date", "date", "结算日期", "It may be headed `date`", required=True),
         feeds.BOND_CODE,
         replace(feeds.FACE_AMOUNT, meaning="Original face; negative for a sale, unless `side` says", required=True),
-        replace(feeds.CLEAN_PRICE, required=True),
+        replace(feeds.CLEAN_PRICE, meaning="Per 100; or else give `dirty_price`", required=True),
+        replace(
+            feeds.DIRTY_PRICE, meaning="Where there is no `clean_price`, as for a convertible, which trades on this"
+        ),
         Column("side", "text", "买卖方向", "If the face has no sign", words={"buy": "买入", "sell": "卖出"}),
         _amount("fee", "交易费用", "Paid on top of a purchase, or out of a sale"),
         _amount("accrued_amount", "应计利息总额", "The interest that was settled; if empty, it follows from the terms"),

@@ -55,7 +55,7 @@ _PURCHASE_RATING = Column(
 VAR = Table(
     "var",
     "债券VaR",
-    "Value at risk of each bond that is valued on a curve, for each horizon and confidence.",
+    "Value at risk of each bond that is valued on a curve, and of each convertible, for each horizon and confidence.",
     (DATE, feeds.BOND_CODE, _CURVE_CODE, _CONFIDENCE, _HORIZON, _VAR, _CVAR, _HISTORY_FROM, _BORROWED, _SCALED_VAR),
 )
 SPPI = Table(

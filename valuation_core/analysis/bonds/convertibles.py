@@ -6,15 +6,22 @@ import pandas as pd
 from valuation_core.analysis.bonds.revaluation import leading_terms
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.models import Model
 from valuation_core.pricing.convertibles.analytics import model_prices
 from valuation_core.pricing.convertibles.contracts import make_contracts, settle, with_usual_clauses
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.risk.convertibles import daily_deviations
 from valuation_core.risk.shifts import BUMP, NO_SHIFT, Shift, parallel
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import rows_for
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY, CONVERTIBLES
 
 _OF_THE_DAY = ["redemption_date", "call_waived_until", "floor_yield_pct", "call_count", "reset_count", "put_count"]
+
+
+def is_on_grid(recommended: pd.DataFrame) -> pd.Series:
+    """Find the convertibles that have a parity, and so can be priced again."""
+    return (recommended["model"] == Model.CONVERTIBLE) & recommended["bpv"].notna()
 
 
 def published_convertibles(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
@@ -49,6 +56,13 @@ class ConvertibleRevaluer:
         parity = bonds["parity"].to_numpy() * (1 + share_move)
         prices = model_prices(contracts, parity, bonds["volatility_pct"].to_numpy(), self._settings)
         return np.asarray(prices + bonds["excess"])
+
+    def daily_deviations(self) -> Floats:
+        return daily_deviations(self._bonds)
+
+    def spread_durations(self) -> Floats:
+        fall = self.dirty_prices(more_spread=-BUMP) - self.dirty_prices(more_spread=BUMP)
+        return np.asarray(fall / (2 * BUMP * self._bonds["dirty_price"].to_numpy()))
 
     def key_rate_durations(self, tenors_years: Floats) -> Floats:
         """Share each bond's duration between the two tenors around its term."""

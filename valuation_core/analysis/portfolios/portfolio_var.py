@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from valuation_core.analysis.bonds.convertibles import published_convertibles
+from valuation_core.analysis.bonds.convertibles import is_on_grid, published_convertibles
 from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.analysis.portfolios import holdings
@@ -25,7 +25,7 @@ def portfolio_var(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader
     holdings.risk_methodology(catalogue, manifest)
     histories = published_histories(catalogue, manifest)
     rows, valued, problems = holdings.read_holdings(catalogue, manifest, cells, reader)
-    converts = (valued["model"] == Model.CONVERTIBLE) & valued["bpv"].notna()
+    converts = is_on_grid(valued)
     uncovered = why_no_var(valued[~converts], histories).dropna().to_frame("reason").assign(column="bond_code")
     problems = pd.concat([problems, uncovered])
     held = valued.drop(problems.index).assign(units=rows["face_amount"] / 100)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from valuation_core.analysis.bonds.convertibles import ConvertibleRevaluer
+from valuation_core.analysis.bonds.convertibles import ConvertibleRevaluer, is_on_grid
 from valuation_core.analysis.bonds.revaluation import Revaluer
 from valuation_core.analysis.portfolios.holdings import POSITIONS, read_holdings
 from valuation_core.conventions.models import Model
@@ -91,7 +91,7 @@ class Portfolio:
 
     def __init__(self, catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Reader = OPERATOR) -> None:
         rows, valued, problems = read_holdings(catalogue, manifest, cells, reader)
-        converts = (valued["model"] == Model.CONVERTIBLE) & valued["bpv"].notna()
+        converts = is_on_grid(valued)
         off_curve = valued["spread_bp"].isna() & (valued["model"] != Model.DEFAULT) & ~converts
         uncovered = list_problems(rows.index, [("bond_code", message("is not valued on a curve"), off_curve)])
         described = describe(pd.concat([problems, uncovered]), cells.rows)

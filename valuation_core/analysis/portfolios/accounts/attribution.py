@@ -85,8 +85,8 @@ class Effects:
         is_held = np.isin(everyone, books.bond[books.face[close - 1] > 0])
         rows = np.flatnonzero(is_held & ~is_in_default & ~self._converts & (prices.dirty[close - 1] > 0))
         of_rates[:, rows] = fill_nan(self._repriced(close, rows, curves_before, curves), of_rates[:, rows])
-        # What is repaid by the next close has earned all that it will, by time alone.
-        is_repaid = (span[1] >= books.lives.end_day) & ~is_in_default
+        # What is repaid by the next close has earned all that it will, by time alone. A convertible loses its option.
+        is_repaid = (span[1] >= books.lives.end_day) & ~is_in_default & ~self._converts
         of_rates[:, is_repaid] = 0
         of_rates[0, is_repaid] = total[is_repaid]
         rest = total - of_rates.sum(axis=0)

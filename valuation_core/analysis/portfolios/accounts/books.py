@@ -68,7 +68,7 @@ class Books:
         self.lives = admitted.lives
         self.published = admitted.published
         self.bond = admitted.holdings["bond"].to_numpy()
-        every_trade = admitted.trades.assign(close=period.close_of(admitted.trades["day"]))
+        every_trade = _settled(self.lives, admitted.trades).assign(close=period.close_of(admitted.trades["day"]))
         first_trades = every_trade.sort_values("day").groupby("bond")[["day", "clean_price"]].first()
         first_trades = first_trades.reindex(range(len(self.lives.bonds)), fill_value=0)
         self.prices = prices_at_closes(period, self.published, self.lives, first_trades)
@@ -78,7 +78,7 @@ class Books:
         is_alive = period.days[:, None] < self.lives.end_day[self.bond]
         self.face = self.by_close(every_trade, "face_amount").cumsum(axis=0).round(FEN) * is_alive
         self.value = (self.face * self.prices.dirty[:, self.bond] / 100).round(FEN)
-        self.trades = _settled(self.lives, every_trade[every_trade["close"] > 0])
+        self.trades = every_trade[every_trade["close"] > 0]
         receipts = self.payments(self.lives, period.days[0], period.days[-1])
         self.receipts = receipts.assign(close=period.close_of(receipts["day"]))
         self.cash = self.by_close(self.trades, "cash") + self.by_close(self.receipts, "cash")
@@ -143,5 +143,6 @@ def _settled(lives: Lives, trades: pd.DataFrame) -> pd.DataFrame:
     face = trades["face_amount"]
     accrued = lives.balances(trades["bond"].to_numpy(), trades["day"].to_numpy()).accrued
     interest = (np.sign(face) * trades["accrued_amount"].abs()).fillna(face * accrued / 100).round(FEN)
-    cost = (face * trades["clean_price"] / 100).round(FEN) + interest + trades["fee"].round(FEN)
-    return trades.assign(accrued=accrued, interest=interest, cash=-cost)
+    clean_price = trades["clean_price"].fillna(trades["dirty_price"] - 100 * interest / face)
+    cost = (face * clean_price / 100).round(FEN) + interest + trades["fee"].round(FEN)
+    return trades.assign(clean_price=clean_price, accrued=accrued, interest=interest, cash=-cost)

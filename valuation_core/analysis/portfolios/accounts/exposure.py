@@ -5,18 +5,22 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from valuation_core.analysis.bonds.convertibles import ConvertibleRevaluer, is_on_grid
 from valuation_core.analysis.bonds.revaluation import Revaluer, durations, published_curves
 from valuation_core.analysis.exports import last_market_day, published_methodology
 from valuation_core.analysis.portfolios.accounts.period import Period
 from valuation_core.analysis.portfolios.accounts.statement import PORTFOLIO_KEYS
 from valuation_core.analysis.portfolios.portfolio_var import published_histories, why_no_var
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS
+from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import worded
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.pricing.curves.history import TENORS, own_changes
-from valuation_core.publishing.catalogue import Catalogue
+from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
+from valuation_core.risk import convertibles
+from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.shifts import BUMP, NO_SHIFT, Shift
 from valuation_core.risk.var_histories import lines_of_descent
 from valuation_core.risk.var_portfolios import Simulation
@@ -46,14 +50,20 @@ class Exposure:
         self._bonds = Revaluer(period.catalogue, period.closing, bonds)
         self._prices = self._bonds.dirty_prices(NO_SHIFT, NO_SHIFT)
         self._bond = places(positions["bond_code"], bonds["bond_code"])
+        self._converts = is_on_grid(self._valued)
+        codes = positions["bond_code"][self._converts]
+        self._convertibles = ConvertibleRevaluer(period.catalogue, period.closing, codes) if len(codes) else None
 
     def by_bond(self) -> pd.DataFrame:
         wider = self._bonds.dirty_prices(NO_SHIFT, NO_SHIFT, BUMP)
         tighter = self._bonds.dirty_prices(NO_SHIFT, NO_SHIFT, -BUMP)
+        spread_duration = self._of_positions((tighter - wider) / (2 * BUMP * self._prices))
+        if self._convertibles:
+            spread_duration[self._converts] = self._convertibles.spread_durations()
         duration = durations(self._valued)
         return self._positions.join(self._var_shares()).assign(
             duration=duration,
-            spread_duration=self._of_positions((tighter - wider) / (2 * BUMP * self._prices)),
+            spread_duration=spread_duration,
             bpv_amount=BP * duration * self._positions["market_value"],
         )
 
@@ -61,7 +71,10 @@ class Exposure:
         tenors = np.array(KEY_TENORS_YEARS, dtype=float)
         by_bond = -self._bonds.slopes(tenors) / self._prices[:, None]
         rows = self._positions.merge(pd.DataFrame({"tenor_years": tenors}), how="cross")
-        duration = np.column_stack([self._of_positions(at_tenor) for at_tenor in by_bond.T]).ravel()
+        by_position = np.column_stack([self._of_positions(at_tenor) for at_tenor in by_bond.T])
+        if self._convertibles:
+            by_position[self._converts] = self._convertibles.key_rate_durations(tenors)
+        duration = by_position.ravel()
         rows = rows.assign(
             key_rate_duration=duration,
             duration_contribution=duration * rows["weight_pct"] / 100,
@@ -70,7 +83,10 @@ class Exposure:
         return rows[np.abs(duration) > 0]
 
     def under_stress(self, first: date, last: date) -> pd.DataFrame:
-        """A curve that the span lacks moves as its nearest parent did. No time passes, and own spreads stand still."""
+        """A curve that the span lacks moves as its nearest parent did. No time passes, and own spreads stand still.
+
+        A convertible's price moves as it did itself, since shares and premiums move it more than any curve.
+        """
         moves = _moves(self._catalogue, first, last)
         lines = lines_of_descent(published_methodology(self._catalogue, self._manifest).curves)
         lenders = {curve: next(filter(moves.__contains__, line), None) for curve, line in lines.items()}
@@ -82,16 +98,23 @@ class Exposure:
                 curve = Shift(TENORS, moves[lender])
                 of_benchmark = Shift(TENORS, moves[lenders.get(benchmark) or lender])
                 changes[rows] = self._bonds.take(rows).dirty_prices(curve, of_benchmark) - self._prices[rows]
-        profit = self._of_positions(changes) * self._positions["face_amount"] / 100
+        profit = self._positions["face_amount"] * self._of_positions(changes) / 100
         unmoved = self._valued["curve_code"].where(profit.isna())
         note = worded(lambda curve: message("the span has no moves of {curve}", curve=curve), unmoved)
+        note = note.mask(self._bond < 0, message("is not valued on a curve"))
+        converts = self._valued["model"] == Model.CONVERTIBLE
+        if converts.any():
+            own_moves = _price_moves(self._catalogue, first, last, self._positions["bond_code"])
+            profit = profit.mask(converts, own_moves * self._positions["market_value"])
+            note[converts] = None
+            note[converts & profit.isna()] = message("it was not valued at both ends of the span")
         return self._positions.assign(
             stress_from=pd.Timestamp(first),
             stress_to=pd.Timestamp(last),
             curve_code=self._valued["curve_code"].map(lenders),
             profit=profit,
             change_pct=100 * profit / self._positions["market_value"],
-            note=note.mask(self._bond < 0, message("is not valued on a curve")),
+            note=note,
         )
 
     def _of_positions(self, by_bond: Floats) -> Floats:
@@ -122,9 +145,45 @@ class Exposure:
                 rows.loc[own.index, "var_share_pct"] = 100 * shares
             rows.loc[in_currency.index, "horizon_days"] = simulation.first_horizon_days
             rows.loc[in_currency.index, "confidence_pct"] = histories.settings.confidence_pct[0]
+        if self._convertibles:
+            self._add_convertibles(rows, self._convertibles, histories.settings)
         curves = self._valued["curve_code"]
         borrowed = curves.map({curve: histories.note(curve) for curve in curves.dropna().unique()}).astype("str")
         return rows.assign(note=rows["note"].fillna(borrowed))
+
+    def _add_convertibles(self, rows: pd.DataFrame, revaluer: ConvertibleRevaluer, settings: VarSettings) -> None:
+        """Share out each portfolio's VaR again, in place, now that it has its convertibles' too."""
+        held = self._positions[self._converts]
+        held = held.assign(deviation=revaluer.daily_deviations() * held["face_amount"] / 100)
+        rows.loc[held.index, "note"] = convertibles.NOTE
+        portfolio = self._positions.groupby(PORTFOLIO_KEYS).ngroup()
+        covered = rows.dropna(subset="var_contribution")
+        for number, own in held.groupby(portfolio):
+            others = covered[portfolio[covered.index] == number]
+            horizon_days = int(next(iter(others["horizon_days"]), settings.horizon_days[0]))
+            confidence_pct = settings.confidence_pct[0]
+            of_rates = others["var_contribution"].to_numpy()
+            parts = convertibles.var_contributions(of_rates, own["deviation"].to_numpy(), horizon_days, confidence_pct)
+            labels = others.index.append(own.index)
+            rows.loc[labels, "var_contribution"] = parts
+            rows.loc[labels, "var_share_pct"] = 100 * parts / parts.sum()
+            rows.loc[labels, ["horizon_days", "confidence_pct"]] = horizon_days, confidence_pct
+
+
+def _ends(catalogue: Catalogue, first: date, last: date) -> list[Manifest]:
+    """Give the days at which a span opens and closes, or none if it begins before the home does."""
+    if first <= catalogue.days()[0]:
+        return []
+    return [last_market_day(catalogue, day) for day in (first - timedelta(days=1), last)]
+
+
+def _price_moves(catalogue: Catalogue, first: date, last: date, codes: pd.Series) -> pd.Series:
+    """Give the change of each clean price over a span, as a share of the dirty price before it."""
+    ends = [rows_of_bonds(recommended_of_day(catalogue, day, SHCH), codes) for day in _ends(catalogue, first, last)]
+    if not ends:
+        return pd.Series(np.nan, codes.index)
+    before, after = ends
+    return (after["clean_price"] - before["clean_price"]) / before["dirty_price"]
 
 
 def _moves(catalogue: Catalogue, first: date, last: date) -> dict[str, Floats]:
@@ -139,8 +198,9 @@ def _moves(catalogue: Catalogue, first: date, last: date) -> dict[str, Floats]:
     changes = catalogue.table(manifest, CURVE_CHANGES)
     in_span = changes[changes["change_date"].isin(days)].groupby("curve_code")
     sums = in_span[CHANGE_COLUMNS].sum()[in_span.size() == len(days)]
-    if len(days) and first > catalogue.days()[0]:
-        before, after = (last_market_day(catalogue, day) for day in (first - timedelta(days=1), last))
+    ends = _ends(catalogue, first, last)
+    if len(days) and ends:
+        before, after = ends
         own = own_changes(last, published_curves(catalogue, after), published_curves(catalogue, before))
         sums = own.set_index("curve_code")[CHANGE_COLUMNS].combine_first(sums)
     if sums.empty:

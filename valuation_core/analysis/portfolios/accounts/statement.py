@@ -8,6 +8,7 @@ import pandas as pd
 from valuation_core.analysis.portfolios.accounts.amortisation import Ledger
 from valuation_core.analysis.portfolios.accounts.books import FEN, Books, Groups, share
 from valuation_core.conventions.dates import as_dates
+from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 from valuation_core.pricing.bonds.schedules import NEVER
 from valuation_core.runtime.messages import message
 from valuation_core.schema.accounts import AMOUNTS
@@ -37,14 +38,27 @@ def notes(books: Books, admitted_trades: pd.DataFrame, rates_pct: pd.Series) -> 
     is_far = (trades["clean_price"] - valuation).abs() > _FAR_FROM_VALUATION * valuation
     is_uncosted = admitted_trades["is_opening"] & admitted_trades["carrying_amount"].isna()
     held = pd.Series(np.flatnonzero(books.face[-1] > 0))
+    far_from_valuation = message(
+        "a trade's price is over {share:.0%} from that day's valuation", share=_FAR_FROM_VALUATION
+    )
     about = {
         message("it is not amortised, being in default or distress, or convertible"): held[~held.isin(rates_pct.index)],
-        message("a trade's price is over {share:.0%} from that day's valuation", share=_FAR_FROM_VALUATION): trades[
-            "holding"
-        ][is_far],
+        far_from_valuation: trades["holding"][is_far],
+        message("it was repaid for less than its last value, so book any conversion as a sale"): _unconverted(books),
         message("it has no carrying_amount, so its cost is the opening value"): admitted_trades["holding"][is_uncosted],
     }
     return [pd.Series(text, holding.unique(), dtype="str") for text, holding in about.items()]
+
+
+def _unconverted(books: Books) -> pd.Series:
+    """Find the holdings of convertibles that were repaid while worth more. Their holders have most likely converted."""
+    receipts = books.receipts[books.receipts["principal"] > 0]
+    holding = receipts["holding"].to_numpy()
+    converts = books.holdings["bond_type"].isin(EQUITY_LINKED_TYPES).to_numpy()[holding]
+    last_price = books.prices.dirty[receipts["close"] - 1, books.bond[holding]]
+    day = receipts["day"].to_numpy()
+    repaid = books.lives.paid.amount_between(books.bond[holding], day - 1, day)
+    return receipts["holding"][converts & (repaid < (1 - _FAR_FROM_VALUATION) * last_price)]
 
 
 def totals(books: Books, holdings: pd.DataFrame, left_out: pd.Series) -> pd.DataFrame:

@@ -64,10 +64,12 @@ def read_blotter(period: Period, transactions: Cells | None, opening: Cells | No
 def _read_transactions(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows, unreadable = parse_cells(cells, TRANSACTIONS)
     face = rows["face_amount"]
-    price = rows["clean_price"]
-    required = [column.name for column in TRANSACTIONS.columns if column.required]
+    price = rows["clean_price"].fillna(rows["dirty_price"])
+    no_price = message("is not a price per 100, above 0 and up to {highest_price:,}", highest_price=_HIGHEST_PRICE)
+    is_out_of_range = (price <= 0) | (price > _HIGHEST_PRICE)
     faults = [
-        *((name, message("is empty"), rows[name].isna()) for name in required),
+        *((name, message("is empty"), rows[name].isna()) for name in ("settlement_date", "bond_code", "face_amount")),
+        ("clean_price", message("is empty"), price.isna()),
         ("face_amount", "is 0", face.round(2) == 0),
         ("face_amount", message("is larger than any bond"), face.abs() > _LARGEST_AMOUNT),
         ("face_amount", message("is negative, but the side is a purchase"), (face < 0) & (rows["side"] == "buy")),
@@ -76,11 +78,8 @@ def _read_transactions(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]
             message("is empty, although other rows have one"),
             rows["side"].isna() & rows["side"].notna().any() & (face > 0),
         ),
-        (
-            "clean_price",
-            message("is not a price per 100, above 0 and up to {highest_price:,}", highest_price=_HIGHEST_PRICE),
-            (price <= 0) | (price > _HIGHEST_PRICE),
-        ),
+        ("clean_price", no_price, is_out_of_range & rows["clean_price"].notna()),
+        ("dirty_price", no_price, is_out_of_range & rows["clean_price"].isna()),
         ("fee", message("is below 0; give what was paid, without a sign"), rows["fee"] < 0),
         ("fee", message("is more than the trade is worth"), rows["fee"] > face.abs() * price / 100),
         ("accrued_amount", message("is more than the face"), rows["accrued_amount"].abs() > face.abs()),
