@@ -52,5 +52,4 @@ def test_the_demo_runs_from_the_wheel_alone_and_leaves_real_services_untouched(t
         home, "indices", max(path.name for path in (home / "store/published").iterdir())
     )
     assert indices.groupby("index_code")["constituent_count"].min().gt(0).all()
-    without_bonds = {index.code for index in METHODOLOGY.indices} - set(indices["index_code"])
-    assert len(without_bonds) == 1 and "convertible" in without_bonds.pop()  # the demo's market has none
+    assert set(indices["index_code"]) == {index.code for index in METHODOLOGY.indices}

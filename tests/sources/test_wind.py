@@ -56,6 +56,7 @@ EXPECTED = {
         "reset_window": "20",
     },
     "EB.SH": {"share_code": "600003.SH"},
+    "CALLED.SH": {"put_days": "30", "put_from": ""},
     "BAD.IB": {"default_date": "2022-03-01"},
     "PUT.SH": {
         "put_schedule": "2025-01-08:100",
@@ -102,7 +103,7 @@ def test_each_kind_of_bond_gets_its_terms_and_the_day_is_valued(fetcher):
     assert {code for code in bonds.index if not code[1].isdigit()} == set(EXPECTED)
     assert "T5X.IB" not in bonds.index
     prices = fetcher.feed("prices").set_index("bond_code")
-    assert len(prices) == 32
+    assert len(prices) == 33
     assert prices.loc["T5.IB", "face_amount"] == "500000000"
     fetcher.desk.run(DAYS[0], "--release-held", "some curves have no samples")
     assert fetcher.desk.export("quarantine", DAYS[0]).empty

@@ -199,6 +199,9 @@ def _convertibles(wind, today):
         wind.bond(code, kind, "20220615", "20250615", 0.5, S_INFO_EXCHMARKET="SSE")
         wind.flows(code, yearly(2022, 2025, "0615"), [0.5, 1, 2], [0, 0, 108])
         wind.add("CBondConvPrice", code, "20220615", 12)
+    wind.bond("CALLED.SH", "可转债", "20220615", "20240320", 0.5, S_INFO_EXCHMARKET="SSE")
+    wind.add("CBondConvertiblePACTerms", "CALLED.SH", 15, 30, 30, 30, "20260615")
+    wind.add("CBondEODPrices", "CALLED.SH", today, 140, 900)
     wind.add("CBondConvPrice", "CB.SH", "20230701", 10)
     wind.add("CBondConvPrice", "CB.SH", "20240701", 7)
     for company, share in (("CB.SH", "600001.SH"), ("EB.SH", "600002.SH"), ("PLEDGED", "600003.SH")):

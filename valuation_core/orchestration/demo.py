@@ -18,6 +18,7 @@ from valuation_core.storage.audit import system_user
 from valuation_core.storage.objects import ObjectStore, open_store
 
 _BONDS = 3000
+_CONVERTIBLES = 60
 _DAYS = 5
 _SEED = 1
 _DAYS_AHEAD = 20  # so that a scheduler left running finds its feeds
@@ -38,16 +39,18 @@ def prepare_demo(home: Path, on_day: Callable[[date], object]) -> Demo:
     calendar = installation.methodology.calendar
     inbox = open_store(str(installation.config.home / "inbox"))
     last = calendar.last_closed_day(datetime.now(SHANGHAI))
-    found = re.search(rb"first day (\S+),", inbox.get(SIMULATION_MARK) or b"")
+    found = re.search(rb"first day (\S+), \d+ bonds(?: and (\d+) convertibles)?", inbox.get(SIMULATION_MARK) or b"")
+    convertibles = _CONVERTIBLES
     if found:
         first = date.fromisoformat(found[1].decode())
+        convertibles = int(found[2] or 0)
     elif installation.catalogue.last_day() or active_subscriptions(installation.database):
         raise InputError(f"{installation.config.home} is in use; give the demo a new --home, or `up` an --inbox")
     else:
         first = calendar.shift(last, 1 - _DAYS)
     if not _is_simulated_through(inbox, calendar.shift(last, _DAYS_AHEAD // 2)):
         try:
-            write_inbox(inbox, Market(first, _BONDS, _SEED), calendar.shift(last, _DAYS_AHEAD), on_day)
+            write_inbox(inbox, Market(first, _BONDS, _SEED, convertibles), calendar.shift(last, _DAYS_AHEAD), on_day)
         except InputError as error:
             raise InputError(
                 f"the inbox in {installation.config.home} is not this version's demo market, and cannot be extended; "

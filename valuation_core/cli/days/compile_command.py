@@ -10,6 +10,7 @@ from valuation_core.cli.common import say
 
 _DAYS = ("2024-08-29", "2024-08-30")  # the second has a day before it, and so takes other paths
 _BONDS = 600  # enough to have every kind
+_CONVERTIBLES = 20
 
 
 def compile_kernels() -> None:
@@ -41,7 +42,8 @@ def _use_every_kernel(folder: Path) -> None:
     inbox = str(folder / "inbox")
     home = str(folder / "home")
     first, last = _DAYS
-    app(["simulate", inbox, "--bonds", str(_BONDS), "--days", str(len(_DAYS)), "--to", last], standalone_mode=False)
+    market = ["--bonds", str(_BONDS), "--convertibles", str(_CONVERTIBLES)]
+    app(["simulate", inbox, *market, "--days", str(len(_DAYS)), "--to", last], standalone_mode=False)
     span = ["--from", first, "--to", last]
     app(["run", "--inbox", inbox, "--home", home, *span, "--release-held", "it only compiles"], standalone_mode=False)
     warm_up(*api.open_day(home, last))

@@ -39,6 +39,8 @@ def add_conversion(bonds: pd.DataFrame, flows: pd.DataFrame, database: WindDatab
     ]
     for name, cells in pd.concat(parts, axis=1).items():
         bonds[name] = cells.reindex(bonds.index).fillna("")
+    # Once a bond is called, Wind moves its maturity to that day, which may come before its put period.
+    bonds["put_from"] = bonds["put_from"].mask(days(bonds["put_from"]) > days(bonds["maturity_date"]), "")
     redemptions = _redemptions(bonds, flows[flows.index.isin(codes)])
     bonds["redemptions"] = bonds["redemptions"].mask(redemptions != "", redemptions)
 
