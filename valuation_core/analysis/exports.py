@@ -162,8 +162,7 @@ def last_market_day(catalogue: Catalogue, day: date) -> Manifest:
 
     A business day that is not published is an error. An older price must not pass for that day's.
     """
-    earlier = (catalogue.latest(other) for other in reversed(catalogue.days()) if other <= day)
-    manifest = next(filter(None, earlier), None)
+    manifest = catalogue.last(through=day)
     if manifest is None:
         raise InputError(message("nothing is published for {day}, or for any day before it", day=day))
     missed = published_methodology(catalogue, manifest).calendar.shift(manifest.date, 1)

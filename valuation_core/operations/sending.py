@@ -28,8 +28,7 @@ def send_due(installation: Installation) -> list[Message]:
 
 def _record_interrupted_publication(installation: Installation) -> None:
     """A revision reaches the store before the database, so a run that dies between the two has recorded no delivery."""
-    last_day = installation.catalogue.last_day()
-    manifest = installation.catalogue.latest(last_day) if last_day else None
+    manifest = installation.catalogue.last()
     if manifest is None or manifest.origin != "live" or utc_now() - manifest.published_at > _STILL_NEWS:
         return
     with installation.database.connect() as connection:

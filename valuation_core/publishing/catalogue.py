@@ -12,7 +12,7 @@ DIGEST comes from the files' content, so those left by a crash or by the loser o
 import hashlib
 import json
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from datetime import date, datetime
 from typing import Literal, TypeVar
 
@@ -187,8 +187,17 @@ class Catalogue:
         names = self.store.children("published")
         return [date.fromisoformat(name) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d", name)]
 
+    def published(self, first: date = date.min, last: date = date.max) -> Iterator[Manifest]:
+        """The latest revision of each published day of a span, oldest first. Each is read when it is reached."""
+        return filter(None, (self.latest(day) for day in self.days() if first <= day <= last))
+
+    def last(self, through: date = date.max) -> Manifest | None:
+        """The latest revision of the last day that is published, up to and including ``through``."""
+        return next(filter(None, (self.latest(day) for day in reversed(self.days()) if day <= through)), None)
+
     def last_day(self) -> date | None:
-        return next((day for day in reversed(self.days()) if self.latest(day)), None)
+        last = self.last()
+        return last.date if last else None
 
     def named_hashes(self) -> dict[str, str]:
         """The hash of every object that a manifest names, by its key."""

@@ -34,7 +34,7 @@ class Histories:
     def update(self) -> None:
         """Sort the days that are new or revised. It never fails, since a day that is not sorted is only slower."""
         try:
-            days = list(filter(None, map(self._catalogue.latest, self._catalogue.days())))
+            days = list(self._catalogue.published())
             for product in (self._bonds, self._curves, self._issuers):
                 product.update(days)
         except (BondvalError, OSError) as error:

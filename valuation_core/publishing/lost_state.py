@@ -68,8 +68,7 @@ def find_loss(installation: Installation, *, thorough: bool = False) -> Loss:
         if thorough:
             stored = [catalogue.manifest(day, revision) for day in days for revision in catalogue.revisions(day)]
         else:
-            last_day = catalogue.last_day()
-            stored = [catalogue.latest(last_day)] if last_day else []
+            stored = [catalogue.last()]
         unknown = [each for each in filter(None, stored) if not _is_known(connection, each, recorded)]
     return Loss(lost, unknown)
 

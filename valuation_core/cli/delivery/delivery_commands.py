@@ -108,11 +108,12 @@ def _bonds(installation: "Installation", bonds: str | None, mapping: Path | None
         return {"bonds": bonds}
     codes = read_codes(Path(bonds), mapping)
     say(f"{bonds}: {len(codes):,} codes")
-    last_day = installation.catalogue.last_day()
-    manifest = installation.catalogue.latest(last_day) if last_day else None
+    manifest = installation.catalogue.last()
     if manifest is not None:
         lacking = find_bonds(installation.catalogue, manifest, codes).not_valued
-        common.warn((lacking["requested_code"] + f" has no valuation on {last_day}: " + lacking["reason"]).tolist())
+        common.warn(
+            (lacking["requested_code"] + f" has no valuation on {manifest.date}: " + lacking["reason"]).tolist()
+        )
     return {"bonds": "list", "bond_codes": codes}
 
 

@@ -64,8 +64,7 @@ def replay(installation: Installation, span: Span, actor: str, show: Show | None
     """Compute and publish the days of the span that the home lacks, and return them."""
     left_out = _left_out(span.products)
     check_agreement(installation)
-    last_day = installation.catalogue.last_day()
-    previous = installation.catalogue.latest(last_day) if last_day else None
+    previous = installation.catalogue.last()
     days = _days_to_do(installation, span, previous)
     if previous:
         record_publication(installation, previous)  # a kill may have come between its manifest and the audit log
@@ -79,9 +78,9 @@ def findings_of(installation: Installation, first: date, last: date) -> pd.DataF
     """What the gate found on the replayed days of a span, the worst first."""
     catalogue = installation.catalogue
     rows = []
-    for manifest in (catalogue.latest(day) for day in catalogue.days() if first <= day <= last):
-        examination = manifest and manifest.origin == "replayed" and examination_of(catalogue, manifest)
-        if manifest and examination:
+    for manifest in catalogue.published(first, last):
+        examination = manifest.origin == "replayed" and examination_of(catalogue, manifest)
+        if examination:
             rows += [(manifest.date, *finding) for finding in examination.findings]
     rows.sort(key=lambda row: get_args(Severity).index(row[1]))
     return FINDINGS.conform(pd.DataFrame(rows, columns=FINDINGS.names))
@@ -189,8 +188,7 @@ def _days_to_do(installation: Installation, span: Span, previous: Manifest | Non
         raise InputError(f"--warm-up-from must leave a business day before {days[0]}, the first day that is kept")
     if previous is None:
         return days
-    catalogue = installation.catalogue
-    first_kept = next(day for day in catalogue.days() if catalogue.latest(day))
+    first_kept = next(installation.catalogue.published()).date
     if days[0] < first_kept:
         raise InputError(
             f"{installation.config.home} begins on {first_kept}, and each day rests on the one before, so no earlier "

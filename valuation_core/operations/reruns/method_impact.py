@@ -114,7 +114,7 @@ def method_impact(
     notes = []
     holds = []
     new = last
-    for old in filter(None, [catalogue.latest(day) for day in catalogue.days() if day >= first]):
+    for old in list(catalogue.published(first)):
         on_day(old.date)
         new, fresh_holds = _value_again(rehearsal, old, methodology)
         holds += [f"{old.date}: {reason}" for reason in fresh_holds]

@@ -183,7 +183,7 @@ def _runs(installation: Installation, inbox: str, first: date, reason: str) -> I
     catalogue = installation.catalogue
     if catalogue.latest(first) is None:
         raise InputError(f"{first} is not published, so it cannot be restated")
-    for old in filter(None, (catalogue.latest(day) for day in catalogue.days() if day >= first)):
+    for old in catalogue.published(first):
         frozen = catalogue.read(old.files["methodology.json"])
         with archived_feeds(catalogue, old, open_store(inbox)) as store:
             fallback = None if old.date == first else old.fallback_reason

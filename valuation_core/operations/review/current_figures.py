@@ -97,14 +97,13 @@ class CurrentFigures:
 
     def _manifests(self) -> Iterator[Manifest]:
         catalogue = self._installation.catalogue
-        last_day = catalogue.last_day()
-        last = catalogue.latest(last_day) if last_day else None
+        last = catalogue.last()
         if last:
             yield last
         if self._held:
             yield self._held
-        backdated = catalogue.latest(self._day) if self._day and self._day != last_day else None
-        if backdated:
+        backdated = catalogue.latest(self._day) if self._day else None
+        if backdated and backdated != last:
             yield backdated
 
     @cached_property

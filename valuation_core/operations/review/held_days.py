@@ -54,8 +54,8 @@ def newest_manifest(installation: Installation, day: date | None = None) -> Mani
     """A day's latest revision, or else its hold. By default it is the day that is held, or else the last published."""
     if day:
         return installation.catalogue.latest(day) or held_manifest(installation, day)
-    last = installation.catalogue.last_day()
+    last = installation.catalogue.last()
     held = held_manifest(installation)
-    if held and (last is None or held.date > last):
+    if held and (last is None or held.date > last.date):
         return held
-    return installation.catalogue.latest(last) if last else None
+    return last

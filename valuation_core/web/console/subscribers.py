@@ -165,16 +165,15 @@ def _refuse_if_stale(page: OperatorRequest, form: Submitted, current: subscripti
 def _code_warnings(page: OperatorRequest, codes: Sequence[str]) -> list[str]:
     """Of the codes that find no bond on the last published day. One may be a bond that is yet to be issued."""
     catalogue = page.installation.catalogue
-    last_day = catalogue.last_day()
-    manifest = catalogue.latest(last_day) if last_day and codes else None
+    manifest = catalogue.last() if codes else None
     if manifest is None:
         return []
     matches = code_book(catalogue, manifest).match(codes)
     lacking = matches[matches["bond_code"].isna()]
     lines = [f"{row.requested_code}: {page.say(row.reason)}" for row in lacking.head(_CODES_SHOWN).itertuples()]
     heading = page.t(
-        f"{len(lacking):,} 个代码在 {last_day} 未找到债券：",
-        f"Codes that find no bond on {last_day}: {len(lacking):,}.",
+        f"{len(lacking):,} 个代码在 {manifest.date} 未找到债券：",
+        f"Codes that find no bond on {manifest.date}: {len(lacking):,}.",
     )
     return ["\n".join([heading, *lines])] if lines else []
 

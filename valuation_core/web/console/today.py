@@ -187,10 +187,10 @@ def _name_of(page: OperatorRequest, run: UnfinishedRun) -> str:
 
 def _gaps_in_the_last_day(page: OperatorRequest) -> Iterator[Text]:
     catalogue = page.installation.catalogue
-    last_day = catalogue.last_day()
-    manifest = catalogue.latest(last_day) if last_day else None
+    manifest = catalogue.last()
     if manifest is None:
         return
+    last_day = manifest.date
     if manifest.failed:
         products = ", ".join(manifest.failed)
         words = page.t(f"{last_day} 已发布，但缺少 {products}。", f"{last_day} is published without {products}.")

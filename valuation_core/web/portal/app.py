@@ -99,8 +99,7 @@ def create_portal(installation: Installation) -> FastAPI:
 def read_ahead(app: FastAPI) -> None:
     """Load the last day and its year, so that no visitor waits for them."""
     catalogue = app.state.catalogue
-    day = catalogue.last_day()
-    manifest = catalogue.latest(day) if day else None
+    manifest = catalogue.last()
     if manifest:
         catalogue.derived(("warmed up", manifest.digest), lambda: warm_up(catalogue, manifest))
         for method in METHODS:

@@ -192,8 +192,7 @@ def _moves(catalogue: Catalogue, first: date, last: date) -> dict[str, Floats]:
     It is that between the published curves at its ends. Failing those, it is the sum of the daily changes that the
     home has imported, if it has every one.
     """
-    later = (catalogue.latest(day) for day in catalogue.days() if day >= last)
-    manifest = next(filter(None, later), None) or last_market_day(catalogue, last)
+    manifest = next(catalogue.published(last), None) or last_market_day(catalogue, last)
     days = pd.to_datetime(published_methodology(catalogue, manifest).calendar.business_days(first, last))
     changes = catalogue.table(manifest, CURVE_CHANGES)
     in_span = changes[changes["change_date"].isin(days)].groupby("curve_code")

@@ -38,9 +38,8 @@ class Period:
         self.first = first
         self.last = last
         self.closing = last_market_day(catalogue, last)
-        published = (catalogue.latest(day) for day in catalogue.days() if first <= day <= last)
         closes: dict[date, Manifest | None] = {first - timedelta(days=1): None}
-        closes |= {manifest.date: manifest for manifest in published if manifest}
+        closes |= {manifest.date: manifest for manifest in catalogue.published(first, last)}
         closes[last] = self.closing
         self.dates = list(closes)
         self.days = day_numbers(self.dates)
