@@ -20,6 +20,7 @@ from valuation_core.feeds.repeats import without_repeated_trades
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
 
@@ -68,6 +69,12 @@ class Collected:
         digest.update("".join(f"{name}," for name in used).encode())
         digest.update(_joined(cells[used], "\x1f", "\x1e"))
         return digest.hexdigest()
+
+
+def fingerprint_of(feeds: Mapping[str, Collected]) -> str:
+    """A hash of a day's feeds. One without rows or a fault is as good as absent."""
+    given = [feed for feed in feeds.values() if len(feed.cells) or feed.fault]
+    return hashlib.sha256("".join(each(Collected.fingerprint, given)).encode()).hexdigest()
 
 
 def _joined(cells: pd.DataFrame, before_cell: str, between_rows: str) -> bytes:

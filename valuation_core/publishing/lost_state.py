@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Catalogue, Manifest, manifest_key
 from valuation_core.publishing.installation import Installation
+from valuation_core.publishing.upgrades import release_0_1_0
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage import audit
-from valuation_core.storage.database import gate_decisions, licences
+from valuation_core.storage.database import licences
 from valuation_core.storage.delivery_tables import outbox
 
 
@@ -63,7 +64,7 @@ def find_loss(installation: Installation, *, thorough: bool = False) -> Loss:
         recorded = audit.publications(connection)
         days = catalogue.days()
         if not recorded and not days:
-            return Loss(_passed_by_early_versions(connection), [])
+            return Loss(release_0_1_0.recorded_revisions(connection), [])
         lost = _lost_from_store(catalogue, recorded, days, thorough)
         if thorough:
             stored = [catalogue.manifest(day, revision) for day in days for revision in catalogue.revisions(day)]
@@ -134,14 +135,4 @@ def _is_known(connection: sa.Connection, manifest: Manifest, recorded: dict[str,
         return True
     if manifest.audit_head:  # its run was cut short, or has yet to reach its last steps
         return audit.has_hash(connection, manifest.audit_head)
-    # A release from before the audit log left only the gate's decision.
-    decided = gate_decisions.select().filter_by(date=manifest.date, run_id=manifest.run_id)
-    return connection.execute(decided).first() is not None
-
-
-def _passed_by_early_versions(connection: sa.Connection) -> list[str]:
-    """The days that a version from before the audit log let through. The last may have failed to publish."""
-    if audit.entries_of(connection, "gate", audit.START_AFRESH):
-        return []
-    passed = sa.select(gate_decisions.c.date).where(gate_decisions.c.gate != "held").distinct()
-    return [f"{day} r1" for day in sorted(connection.scalars(passed))[:-1]]
+    return release_0_1_0.is_on_record(connection, manifest)

@@ -26,6 +26,7 @@ from valuation_core.publishing.holders import (
     recommended_of_day,
     rows_of_bonds,
 )
+from valuation_core.publishing.upgrades.release_0_6_0 import with_stage_grounds
 from valuation_core.risk import ecl, stages
 from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, products, risk
@@ -135,7 +136,7 @@ def assess_lots(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the figures of `risk.PROVISIONS` for sound rows of holdings, and the problems of those that have no ECL."""
     settings = risk_methodology(catalogue, manifest).settings
-    published = _with_grounds(_lookup(catalogue.table(manifest, risk.ECL), lots))
+    published = with_stage_grounds(_lookup(catalogue.table(manifest, risk.ECL), lots))
     problems = list_problems(lots.index, gaps(catalogue, manifest, risk.ECL, lots, published["stage"].isna()))
     good = lots.drop(problems.index)
     bought_at, source = _purchase_ratings(catalogue, good, published["first_rating"])
@@ -153,14 +154,6 @@ def assess_lots(
     if scenarios is not None:
         figures = weighted(figures, scenarios)
     return figures.assign(provision=ecl.provisions(figures)), problems
-
-
-def _with_grounds(published: pd.DataFrame) -> pd.DataFrame:
-    """A day that was published before ``ecl`` gave the grounds of a stage was staged on its implied ratings."""
-    return published.assign(
-        stage_rating=published["stage_rating"].fillna(published["implied_rating"]),
-        trouble=published["trouble"].mask(published["implied_rating"] == "C", stages.DEFAULT),
-    )
 
 
 def _purchase_faults(day: date, rows: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:

@@ -1,7 +1,7 @@
 """Showing that published days are as they were published, and are what their inputs give."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,17 +19,18 @@ from valuation_core.publishing.differences import differences
 from valuation_core.publishing.governance import override_log
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import split_label
+from valuation_core.publishing.upgrades.comparing import as_far_as_published
 from valuation_core.runtime.library_versions import changed_libraries
 from valuation_core.schema import products
 from valuation_core.schema.columns import Table
 from valuation_core.storage import audit
 from valuation_core.storage.database import exclusively
-from valuation_core.storage.parquet import from_parquet
 
 # Another version's figures are compared only in what subscribers book: its workings may rightly differ.
 _MAIN_PRODUCTS = (products.CURVES, products.VALUATIONS)
 _SLACK = 0.1  # of an exported figure's last digit
 _ROUNDING = 1e-7  # of a figure's size: well above what a solver's last step varies by, and below any exported digit
+_DAY = timedelta(days=1)
 
 Kind = Literal["record", "figures", "method", "rounding"]
 
@@ -135,9 +136,9 @@ class Verifier:
             yield f"{link.date}, which it rests on, is not as it was"
             return
         start = link.date if link else date.min
-        skipped = next((day for day in catalogue.days() if start < day < manifest.date and catalogue.latest(day)), None)
+        skipped = next(catalogue.published(start + _DAY, manifest.date - _DAY), None)
         if skipped:
-            yield f"it is not linked to {skipped}, an earlier day, so its indices and spreads do not follow on"
+            yield f"it is not linked to {skipped.date}, an earlier day, so its indices and spreads do not follow on"
 
     def _recomputed(self, manifest: Manifest) -> Iterator[Discrepancy]:
         catalogue = self._installation.catalogue
@@ -161,7 +162,9 @@ class Verifier:
             again = tables.recall(table)
             if table.name == "adjustments":
                 published = published[published["kind"] != "release"]
-            found = published.iloc[:0] if published.equals(again) else _differences(table, published, again)
+            if published.equals(again):
+                continue
+            found = differences(table, published, again, as_exported=False)
             if len(found) and libraries:
                 rounded.append(table.name)
                 # The state is judged by the products that it gives.
@@ -178,17 +181,12 @@ class Verifier:
     def _against_other_version(self, manifest: Manifest, tables: Tables) -> Iterator[Discrepancy]:
         catalogue = self._installation.catalogue
         for table in (table for table in _MAIN_PRODUCTS if manifest.has(table.name)):
-            stored = from_parquet(catalogue.read(manifest.files[f"{table.name}.parquet"]))
             published = catalogue.table(manifest, table, withheld=True)
-            again = _as_far_as(tables.recall(table), stored, table)
+            again = as_far_as_published(catalogue, manifest, table, tables.recall(table))
             found = differences(table, published, again, as_exported=True, slack=_SLACK)
             if len(found):
                 cause = f"by bondval {__version__}, since it was published by {manifest.code_version}"
                 yield Discrepancy("method", _described(manifest, table, found, cause))
-
-
-def _differences(table: Table, published: pd.DataFrame, again: pd.DataFrame) -> pd.DataFrame:
-    return differences(table, published, again, as_exported=False)
 
 
 def _beyond_rounding(table: Table, found: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
@@ -208,11 +206,3 @@ def _described(manifest: Manifest, table: Table, found: pd.DataFrame, cause: str
     example = f"{first['item']} {first['column']} is {first['old']}, not {first['new']}"
     place = f"{manifest.date} revision {manifest.revision}"
     return f"{place}: {table.name} differs in {len(found):,} places when recomputed, {cause}: {example}"
-
-
-def _as_far_as(again: pd.DataFrame, published: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Without the methods, bonds and columns that an earlier version did not publish."""
-    kept = again["method"].isin(published["method"].unique())
-    if "bond_code" in again:
-        kept &= again["bond_code"].isin(published["bond_code"])
-    return table.pad(again[kept][list(published)])

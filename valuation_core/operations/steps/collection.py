@@ -10,7 +10,7 @@ import pandas as pd
 from valuation_core import __version__
 from valuation_core.conventions.calendar import CUT_OFF, SHANGHAI, cut_off
 from valuation_core.errors import InputError
-from valuation_core.feeds.inbox import Collected, is_simulated
+from valuation_core.feeds.inbox import Collected, fingerprint_of, is_simulated
 from valuation_core.feeds.reader import read_cells
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, PROVENANCE_FILE, WARNINGS, Run
 from valuation_core.operations.steps.corrections import corrected_bonds, withdraws_late_prices
@@ -28,6 +28,7 @@ from valuation_core.publishing.governance.overrides import in_force
 from valuation_core.publishing.governance.settings_log import changed_settings, record_settings
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import check_agreement
+from valuation_core.publishing.upgrades.comparing import has_same_inputs
 from valuation_core.runtime.messages import message
 from valuation_core.runtime.threads import each
 from valuation_core.storage.audit import audited, system_user
@@ -111,7 +112,7 @@ def changes_since_collection(run: Run, inbox: str) -> list[str]:
         feeds = read_feeds(run.installation, open_store(inbox), run.day, run.previous, is_fallback)
     except InputError as error:
         return [f"the inbox can no longer be read: {error}"]
-    if _fingerprint(feeds) != provenance.inputs_sha256:
+    if fingerprint_of(feeds) != provenance.inputs_sha256:
         had = {(file.name, file.sha256) for files in provenance.inputs.values() for file in files}
         has = {(name, sha256(content)) for feed in feeds.values() for name, content in feed.files.items()}
         names = sorted({name for name, _ in had ^ has})
@@ -134,7 +135,7 @@ def basis_of(
 ) -> dict[str, Any]:
     """All that decides a run's figures. The same basis gives the same run."""
     return {
-        "inputs_sha256": _fingerprint(feeds),
+        "inputs_sha256": fingerprint_of(feeds),
         "previous": previous and previous.link(),
         "methodology_sha256": sha256(methodology),
         "code_version": __version__,
@@ -223,7 +224,7 @@ def _needs_revision(
 ) -> bool:
     """Raises `InputError` if a published day needs one, and none is asked for."""
     changed = {name for name, value in basis.items() if getattr(current, name) != value}
-    if _same_inputs(current, feeds, basis["inputs_sha256"]):
+    if {"inputs_sha256", "code_version"} <= changed and has_same_inputs(current, feeds):
         changed.discard("inputs_sha256")
     if revise:
         retry = current.failed == [fx.NAME]  # the step died, so the same inputs may do better
@@ -260,20 +261,6 @@ def _record_start(
     if provenance.fallback_reason:
         with audited(installation.database, actor) as change:
             change.record("fallback", str(day), reason=provenance.fallback_reason, run_id=provenance.run_id)
-
-
-def _same_inputs(current: Manifest, feeds: dict[str, Collected], inputs_sha256: str) -> bool:
-    """An earlier version read fewer feeds and columns, so its day is unchanged if the files that it read are."""
-    if current.code_version == __version__ or current.inputs_sha256 == inputs_sha256:
-        return current.inputs_sha256 == inputs_sha256
-    read = {name: feed for name, feed in feeds.items() if name in current.inputs}
-    files = {(name, sha256(content)) for name, feed in read.items() for content in feed.files.values()}
-    archived = {(name, file.sha256) for name, stored in current.inputs.items() for file in stored}
-    return files == archived or _fingerprint(read) == current.inputs_sha256
-
-
-def _fingerprint(feeds: dict[str, Collected]) -> str:
-    return sha256("".join(each(Collected.fingerprint, (f for f in feeds.values() if len(f.cells) or f.fault))).encode())
 
 
 def day_before(installation: Installation, inbox: str, day: date, current: Manifest | None) -> Manifest | None:

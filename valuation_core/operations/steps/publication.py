@@ -21,6 +21,7 @@ from valuation_core.publishing.formats import to_csv_file
 from valuation_core.publishing.governance.decisions import decisions_on
 from valuation_core.publishing.governance.overrides import in_force
 from valuation_core.publishing.lost_state import check_agreement
+from valuation_core.publishing.upgrades import release_0_6_0
 from valuation_core.runtime.library_versions import library_versions
 from valuation_core.runtime.threads import each
 from valuation_core.schema import governance, products
@@ -97,16 +98,10 @@ def _disclose_release(run: Run, decision: dict[str, Any]) -> None:
 
 
 def _license_opening_ratings(run: Run) -> None:
-    """Opening ratings are another vendor's as a rule, and stay on show for good as each bond's first rating.
-
-    On the first day after an upgrade, those that the earlier version took count too.
-    """
-    catalogue = run.installation.catalogue
+    """Opening ratings are another vendor's as a rule, and stay on show for good as each bond's first rating."""
     file = f"inputs/{OPENING_VALUATIONS.name}.parquet"
     taken = [run.get(file)] if OPENING_VALUATIONS.name in run.provenance.inputs else []
-    if run.previous and run.previous.code_version != run.provenance.code_version:
-        earlier = filter(None, map(catalogue.latest, catalogue.days()))
-        taken += [catalogue.read(manifest.files[file]) for manifest in earlier if file in manifest.files]
+    taken += release_0_6_0.unlicensed_inputs(run.installation.catalogue, run.previous, file)
     has_ratings = any((~is_missing(from_parquet(cells)["implied_rating"])).any() for cells in taken)
     if has_ratings and access.license_unless_marked(run.installation.database, audit.system_user(), RATINGS.name):
         log.warning("ratings is now licensed, since it starts from those in %s", OPENING_VALUATIONS.name)

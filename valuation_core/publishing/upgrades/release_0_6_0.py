@@ -1,4 +1,7 @@
-"""Releases up to 0.6.0 looked back into a day's report and inputs for what its state now holds."""
+"""Releases up to 0.6.0 looked back into a day's report and inputs for what its state now holds.
+
+They gave no grounds for a stage of ECL, and did not license the ratings that came from another vendor.
+"""
 
 import json
 from typing import Any
@@ -9,6 +12,7 @@ from valuation_core.pipeline.quality import last_prices as kept
 from valuation_core.pipeline.quality.surprises.series import Watcher
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.risk import stages
 from valuation_core.schema import indices, rates
 from valuation_core.schema.columns import Table
 from valuation_core.schema.day_state import LAST_PRICES
@@ -32,6 +36,21 @@ def last_prices(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
             return rows.assign(age_days=age_days)
         day = catalogue.before(day)
     return LAST_PRICES.empty()
+
+
+def with_stage_grounds(ecl: pd.DataFrame) -> pd.DataFrame:
+    """Rows of the ``ecl`` product. Those that give no grounds for their stage were staged on their implied ratings."""
+    return ecl.assign(
+        stage_rating=ecl["stage_rating"].fillna(ecl["implied_rating"]),
+        trouble=ecl["trouble"].mask(ecl["implied_rating"] == "C", stages.DEFAULT),
+    )
+
+
+def unlicensed_inputs(catalogue: Catalogue, previous: Manifest | None, file: str) -> list[bytes]:
+    """Every day's ``file``, if the ``previous`` day is one of those releases'."""
+    if previous is None or previous.format_version > 1:
+        return []
+    return [catalogue.read(manifest.files[file]) for manifest in catalogue.published() if file in manifest.files]
 
 
 def swap_series(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
