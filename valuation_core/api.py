@@ -33,6 +33,7 @@ from valuation_core.feeds.frames import Day, frame_cells, read_day
 from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.reader import Cells, read_cells
 from valuation_core.feeds.values import sentences
+from valuation_core.feeds.wording import listing
 from valuation_core.pipeline.many_days import FilesInMemory, advance_through
 from valuation_core.pipeline.methodology import bundled_settings, load_methodology
 from valuation_core.pricing.bonds.analytics import Strike
@@ -48,8 +49,6 @@ from valuation_core.schema.products import CURVES, QUARANTINE, UNVALUED, VALUATI
 
 Home = str | PathLike[str]
 Method = Literal["shch", "chinabond"]
-
-_SHOWN_DOUBTS = 20
 
 
 def calculate(bonds: pd.DataFrame, *, strike: Strike = "end-of-day", method: Method = "shch") -> pd.DataFrame:
@@ -496,9 +495,7 @@ def close_portfolio(
     )
     errors = closed.errors
     if errors:
-        warnings.warn(
-            "\n  ".join([f"the figures lack these ({len(errors):,}):", *errors[:_SHOWN_DOUBTS]]), stacklevel=2
-        )
+        warnings.warn(listing(f"the figures lack these ({len(errors):,}):", errors), stacklevel=2)
     return {name: closed.table(name) for name in closed.names}
 
 
@@ -527,8 +524,7 @@ def _replayed(bonds: pd.DataFrame, prices: pd.DataFrame, table: Table) -> pd.Dat
             *examination.hold_reasons,
         ]
         if doubts:
-            heading = f"{tables.day}, {len(doubts):,} in all:"
-            warnings.warn("\n  ".join([heading, *doubts[:_SHOWN_DOUBTS]]), stacklevel=3)
+            warnings.warn(listing(f"{tables.day}, {len(doubts):,} in all:", doubts), stacklevel=3)
         frames.append(tables.load(table))
     return pd.concat(frames, ignore_index=True)
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from valuation_core.errors import InputError
+from valuation_core.feeds.wording import first_lines, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from valuation_core.schema.columns import Table
 
 DEFAULT_HOME = Path("bondval-home")
-_SHOWN_ERRORS = 20
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 
 
@@ -116,13 +116,7 @@ def warn(warnings: list[str]) -> None:
 def fail_on(errors: list[str], summary: str) -> None:
     """End as for bad input if some rows were bad, once the others' results are written."""
     if errors:
-        raise InputError("\n  ".join([f"{summary}:", *first_lines(errors)]))
-
-
-def first_lines(lines: list[str]) -> list[str]:
-    if len(lines) <= _SHOWN_ERRORS:
-        return lines
-    return [*lines[:_SHOWN_ERRORS], f"and {len(lines) - _SHOWN_ERRORS:,} more"]
+        raise InputError(listing(f"{summary}:", errors))
 
 
 def open_installation(home: Path, *, must_exist: bool = False) -> "Installation":

@@ -13,6 +13,7 @@ from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.tenors import normal_tenor
 from valuation_core.errors import InputError
 from valuation_core.feeds.dates import SWAPPABLE, year_first
+from valuation_core.feeds.wording import listing
 from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.columns import Column, Table
 
@@ -60,9 +61,14 @@ def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
 def parse_strictly(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
     """As `parse_cells`, but it raises `InputError` if any cell cannot be read."""
     rows, unreadable = parse_cells(cells, table)
-    if len(unreadable):
-        raise InputError("\n  ".join(sentences(describe(unreadable, cells).head(10))))
+    refuse(unreadable, cells)
     return rows
+
+
+def refuse(problems: pd.DataFrame, cells: pd.DataFrame) -> None:
+    """Raise `InputError` if there are any, for a file that is of no use without all its rows."""
+    if len(problems):
+        raise InputError(listing("", sentences(describe(problems, cells))))
 
 
 def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray]:

@@ -1,10 +1,11 @@
 """Counts and lists, as messages give them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from valuation_core.runtime.messages import from_code, message
+from valuation_core.runtime.messages import from_code, joined, message
 
 _SHOWN = 5
+_SHOWN_LINES = 20
 
 
 def counted(count: int, noun: str) -> str:
@@ -29,3 +30,14 @@ def row_list(lines: Iterable[int]) -> str:
     if len(numbers) == 1:
         return message("row {number}", number=numbers[0])
     return message("rows {numbers}", numbers=some(numbers))
+
+
+def first_lines(lines: Sequence[str]) -> list[str]:
+    """The first of some errors or warnings, and how many more there are."""
+    more = len(lines) - _SHOWN_LINES
+    return [*lines[:_SHOWN_LINES], message("and {count:,} more", count=more)] if more > 0 else list(lines)
+
+
+def listing(heading: str, lines: Sequence[str]) -> str:
+    """A heading with its `first_lines` below it. Without a heading, the first line takes its place."""
+    return joined("\n  ", filter(None, [heading, *first_lines(lines)]))

@@ -6,7 +6,7 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import Cells
-from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.feeds.values import parse_cells, refuse
 from valuation_core.runtime.messages import message
 from valuation_core.schema.accounts import FORWARD_SCENARIOS
 
@@ -27,9 +27,7 @@ def read_forward_scenarios(cells: Cells) -> pd.DataFrame:
         )
     figures = ("weight_pct", "pd_multiplier", "lgd_multiplier")
     faults = [(name, message("must be a number, 0 or more"), ~(rows[name] >= 0)) for name in figures]
-    problems = pd.concat([unreadable, list_problems(rows.index, faults)])
-    if len(problems):
-        raise InputError("\n  ".join(sentences(describe(problems, cells.rows))))
+    refuse(pd.concat([unreadable, list_problems(rows.index, faults)]), cells.rows)
     total = rows["weight_pct"].sum()
     if abs(total - 100) > _WEIGHT_SLACK_PCT:
         raise InputError(

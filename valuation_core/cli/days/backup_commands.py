@@ -9,6 +9,7 @@ import typer
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Home, say
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.feeds.wording import listing
 
 if TYPE_CHECKING:
     from valuation_core.publishing.installation import Installation
@@ -117,4 +118,4 @@ def _open_backup(place: str, installation: "Installation") -> "ObjectStore":
 
 def _fail_on(faults: list[str], summary: str) -> None:
     if faults:
-        raise BondvalError("\n  ".join([f"{summary}:", *common.first_lines(faults)]))
+        raise BondvalError(listing(f"{summary}:", faults))

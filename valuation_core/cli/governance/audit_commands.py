@@ -9,6 +9,7 @@ import typer
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Day, First, Home, Last, Output, say
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.feeds.wording import listing
 
 # What `verify` says of a day, by the gravest kind of discrepancy in it.
 _VERDICTS = {
@@ -49,7 +50,7 @@ def verify(
         faults += [discrepancy.message for discrepancy in found if discrepancy.is_fault or strict]
         common.warn([discrepancy.message for discrepancy in found if not (discrepancy.is_fault or strict)])
     if faults:
-        raise BondvalError("\n  ".join(["verification failed:", *faults[:50]]))
+        raise BondvalError(listing("verification failed:", faults))
 
 
 def explain(

@@ -20,14 +20,14 @@ from valuation_core.conventions.dates import as_dates
 from valuation_core.conventions.problems import with_columns, worded
 from valuation_core.errors import InputError
 from valuation_core.feeds.values import describe, sentences
+from valuation_core.feeds.wording import listing
 from valuation_core.pricing.bonds.kinds import model_problems
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.holders import lacking_valuations, match_bonds
 from valuation_core.runtime.frames import places
-from valuation_core.runtime.messages import joined, message
+from valuation_core.runtime.messages import message
 
 _MOST_FIGURES = 10_000_000  # holdings times closes: eight years of 5,000
-_SHOWN_ERRORS = 20
 
 
 class Admitted(NamedTuple):
@@ -63,9 +63,9 @@ class _Screen:
     def keep(self, is_kept: pd.Series | np.ndarray) -> None:
         self.trades = self.trades[is_kept]
         if self.trades.empty:
-            errors = self.left_out()["error"].head(_SHOWN_ERRORS).tolist()
+            errors = self.left_out()["error"].tolist()
             heading = message("no row can be booked:") if errors else message("nothing is held or traded in the period")
-            raise InputError(joined("\n  ", [heading, *errors]))
+            raise InputError(listing(heading, errors))
 
     def left_out(self) -> pd.DataFrame:
         described = describe(pd.concat(self._problems), self._cells)
