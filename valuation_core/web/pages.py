@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 _LONGEST_UNPAGED = 60  # rows; scrolling through so few is quicker than turning pages
 _CURVE_COLUMNS = ("curve_code", "base_curve")
+_COLUMNS_OF_NAMES = ("table", "product", "column", "term")
 
 
 def parse_number(name: str, text: str, low: float = -1e9, high: float = 1e9) -> float | None:
@@ -161,11 +162,15 @@ class Page:
         return words.heading(table[name], self.chinese)
 
     def shown(self, value: Any, column: Column) -> str:
-        """A Chinese page names a curve, and does not give its code."""
-        if self.chinese and column.holds_messages and pd.notna(value):
-            return self.say(value)
-        text = words.shown(value, column, self.chinese)
-        return self.wording.curve_names.get(text, text) if self.chinese and column.name in _CURVE_COLUMNS else text
+        """A Chinese page names a curve, a table or a column, and does not give its code."""
+        if self.chinese and pd.notna(value):
+            if column.holds_messages:
+                return self.say(value)
+            if column.name in _CURVE_COLUMNS:
+                return self.wording.curve_names.get(value, value)
+            if column.name in _COLUMNS_OF_NAMES and not column.words:
+                return self.wording.named(value, column.name)
+        return words.shown(value, column, self.chinese)
 
     def choices(self, table: Table, name: str) -> dict[str, str]:
         return words.choices(table[name], self.chinese)

@@ -97,11 +97,43 @@ def build_report(
     }
 
 
+class ReportWords:
+    """What the report holds, as its page shows it. The published page is in English, and shows it as it is."""
+
+    chinese = False
+
+    def say(self, text: str) -> str:
+        return text
+
+    def cell(self, product: str, column: str, text: str) -> str:
+        return text
+
+    def skipped(self, names: list[str]) -> str:
+        return ", ".join(names)
+
+    def rows(self, product: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return [
+            {name: self.cell(product, name, value) if isinstance(value, str) else value for name, value in row.items()}
+            for row in rows
+        ]
+
+
+def report_page(report: dict[str, Any], words: ReportWords) -> str:
+    return render(
+        "report.html",
+        report=report,
+        words=words,
+        t=lambda chinese, english: chinese if words.chinese else english,
+        sections=SECTIONS,
+        evidence_link=evidence_link,
+        curve_chart=curve_chart,
+    )
+
+
 def report_files(report: dict[str, Any]) -> dict[str, bytes]:
-    page = render("report.html", report=report, sections=SECTIONS, evidence_link=evidence_link, curve_chart=curve_chart)
     return {
         "report.json": json.dumps(report, ensure_ascii=False, indent=1, allow_nan=False).encode(),
-        "report.html": page.encode(),
+        "report.html": report_page(report, ReportWords()).encode(),
     }
 
 

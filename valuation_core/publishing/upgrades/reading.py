@@ -44,6 +44,12 @@ def feed_facts(catalogue: Catalogue, manifest: Manifest) -> dict[str, dict[str, 
     return json.loads(catalogue.read(manifest.files[FEED_FACTS_FILE]))
 
 
+def upgraded_report(catalogue: Catalogue, manifest: Manifest) -> dict[str, Any]:
+    """The content of a live day's quality report."""
+    stored = json.loads(catalogue.read(manifest.files["report.json"]))
+    return release_0_5_0.report(stored) if manifest.format_version < MANIFEST_VERSION else stored
+
+
 def stored_messages(catalogue: Catalogue, manifest: Manifest) -> Callable[[str], str]:
     """A function that gives the message that the day stored with some text, or else the text."""
 

@@ -1,5 +1,7 @@
 """Releases up to 0.5.0 had no credit model, and kept no standing terms."""
 
+from typing import Any
+
 import pandas as pd
 
 from valuation_core.feeds.values import parse_cells
@@ -31,3 +33,9 @@ def spreads(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
     rows = catalogue.table(manifest, day_state.SPREADS)
     since_any_price = rows["days_since_price"].where(rows["terms_digest"].isna())
     return rows.assign(days_since_reliable=rows["days_since_reliable"].fillna(since_any_price))
+
+
+def report(stored: dict[str, Any]) -> dict[str, Any]:
+    """Their quality reports lack some of today's parts. The page says so of each table that is absent."""
+    curves = [{"samples": []} | curve for curve in stored["curves"]]
+    return {"risk": {}, "carbon_index": [], "rating_change_count": 0} | stored | {"curves": curves}

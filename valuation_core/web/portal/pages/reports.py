@@ -1,6 +1,5 @@
 """The pages of market commentary (市场分析) and quality reports (质量报告)."""
 
-import json
 from typing import Literal
 
 import pandas as pd
@@ -11,6 +10,8 @@ from valuation_core.analysis.exports import run_row
 from valuation_core.analysis.market.periodicals import PERIODICALS, REVIEW
 from valuation_core.errors import InputError
 from valuation_core.operations.periodicals import span_of
+from valuation_core.operations.stored_days import examination_of
+from valuation_core.publishing.upgrades.reading import upgraded_report
 from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, indices, products
 from valuation_core.schema.columns import DATE, Column, Table
@@ -18,6 +19,7 @@ from valuation_core.schema.products import PRODUCTS, RUNS
 from valuation_core.web.blocks import Card, Sheet, Text
 from valuation_core.web.guards import limit_rate
 from valuation_core.web.portal.request import PortalRequest, ThisRequest
+from valuation_core.web.quality_report import FINDINGS, ChineseWords, quality_report
 
 router = APIRouter()
 
@@ -45,13 +47,6 @@ _MONTHS = Table(
         Column("figures", "text", "检验数据", "The review's table"),
     ),
 )
-_SEVERITIES = {"block": "阻止发布", "hold": "暂缓", "failure": "产品失败", "warning": "提示"}
-_FINDINGS = Table(
-    "findings",
-    "检查结果",
-    "What the gate found.",
-    (Column("severity", "text", "级别", "", words=_SEVERITIES), Column("finding", "text", "内容", "In words")),
-)
 _SOURCES = {"commentary": (products.CURVES, indices.INDICES, credit.RATING_CHANGES), "quality": ()}  # of single figures
 
 
@@ -60,8 +55,8 @@ def reports(page: ThisRequest) -> Response:
     t = page.t
     year = page.catalogue.lineage(page.manifest)[::-1]
     read = t("阅读", "Read")
-    # The full report is kept as it was published, in English.
-    report_path = "/reports/full" if page.may(*PRODUCTS.values()) and not page.chinese else "/reports/day"
+    may_read_all = page.may(*PRODUCTS.values())
+    paths = {day.date: "/reports/full" if may_read_all and day.origin == "live" else "/reports/day" for day in year}
     days = pd.DataFrame([day.model_dump(include={"date", "revision", "gate"}) for day in year]).assign(
         commentary=read, quality_report=read
     )
@@ -70,7 +65,7 @@ def reports(page: ThisRequest) -> Response:
     )
     by_day = {
         "commentary": lambda row: page.link(f"/reports/commentary/{row['date'].date()}"),
-        "quality_report": lambda row: page.link(report_path, date=row["date"].date()),
+        "quality_report": lambda row: page.link(paths[row["date"].date()], date=row["date"].date()),
     }
     by_month = {
         "commentary": lambda row: page.link(f"/reports/commentary/{row['month']}"),
@@ -91,7 +86,7 @@ def day_report(page: ThisRequest) -> Response:
     page.need(RUNS)
     run = run_row(page.manifest, "").assign(hold_reasons=page.say_all(page.manifest.hold_reasons))
     if page.chinese:
-        run["skipped"] = "、".join(_skipped_in_chinese(page, name) for name in page.manifest.skipped)
+        run["skipped"] = ChineseWords(page).skipped(page.manifest.skipped)
     cards = (
         Card(
             t(table.chinese, page.english(table.name)),
@@ -107,31 +102,24 @@ def day_report(page: ThisRequest) -> Response:
     )
 
 
-def _skipped_in_chinese(page: PortalRequest, name: str) -> str:
-    """Of a product's name, ``curve:CODE`` or ``index:CODE``."""
-    (kind, _, code) = name.partition(":")
-    if kind == "curve":
-        return page.wording.curve_names.get(code, code)
-    if kind == "index":
-        return page.wording.index_names.get(code, code)
-    return PRODUCTS[name].chinese if name in PRODUCTS else name
-
-
 def _shown(page: PortalRequest, table: Table) -> str:
     hidden = ("date", "curve_code", "family") if page.chinese else ("date", "curve_name")
     return " ".join(name for name in table.names if name not in hidden)
 
 
 def _findings(page: PortalRequest) -> Card | None:
-    """They quote from every product. A day that was replayed has none on record."""
-    report = page.manifest.files.get("report.json")
-    if report is None or not page.may(*PRODUCTS.values()):
+    """They quote from every product. A day that was replayed has them, but no full report."""
+    if not page.may(*PRODUCTS.values()):
         return None
-    findings = json.loads(page.catalogue.read(report))["findings"]
+    examination = examination_of(page.catalogue, page.manifest)
+    if examination is None:
+        findings = upgraded_report(page.catalogue, page.manifest)["findings"]
+    else:
+        findings = [finding._asdict() for finding in examination.findings]
     rows = [{"severity": finding["severity"], "finding": page.say(finding["message"])} for finding in findings]
-    sheet = Sheet("findings", _FINDINGS, pd.DataFrame(rows))
-    whole = Text(page.t("完整报告(英文)", "The full report") + " →", href=page.link("/reports/full"))
-    return Card(page.t("检查结果", "Findings"), [sheet, whole])
+    sheet = Sheet("findings", FINDINGS, pd.DataFrame(rows))
+    whole = Text(page.t("完整报告", "The full report") + " →", href=page.link("/reports/full"))
+    return Card(page.t("检查结果", "Findings"), [sheet, whole if page.manifest.origin == "live" else None])
 
 
 @router.get("/reports/full")
@@ -141,7 +129,7 @@ def full_report(page: ThisRequest) -> Response:
         raise HTTPException(
             404, page.t("该日为历史回算，没有质量报告。", "That day was replayed, so it has no report.")
         )
-    return HTMLResponse(page.catalogue.read(page.manifest.files["report.html"]))
+    return HTMLResponse(quality_report(page, page.manifest))
 
 
 @router.get("/reports/{kind}/{period}")
