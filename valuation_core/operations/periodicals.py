@@ -8,6 +8,7 @@ from valuation_core.analysis.exports import Export
 from valuation_core.analysis.market.periodicals import PERIODICALS
 from valuation_core.errors import InputError
 from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.messages import message
 from valuation_core.schema.products import CURVES
 
 
@@ -32,4 +33,6 @@ def span_of(period: str) -> tuple[date, date]:
             return date.fromisoformat(period), date.fromisoformat(period)
     except ValueError:
         pass
-    raise InputError(f"{period!r} is not a day, a month or a year, such as 2024-08-30, 2024-08 or 2024")
+    raise InputError(
+        message("{period!r} is not a day, a month or a year, such as 2024-08-30, 2024-08 or 2024", period=period)
+    )

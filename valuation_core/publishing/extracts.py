@@ -23,7 +23,7 @@ from valuation_core.schema.products import VALUATIONS
 from valuation_core.storage.parquet import to_parquet
 from valuation_core.valuation.methods.daily import SHCH
 
-SIMULATED_NOTE = "模拟数据 Simulated data, not market prices."
+SIMULATED_NOTE = message("模拟数据 Simulated data, not market prices.")
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": f"application/{XLSX_TYPE}", "parquet": "application/vnd.apache.parquet"}
 FORMATS = tuple(MEDIA_TYPES)
 

@@ -37,5 +37,29 @@ def _markdown_cell(text: str) -> str:
     return re.sub(r"([\\|<>\[\]`*])", r"\\\1", " ".join(without_noise(text).split()))
 
 
+class ReportWords:
+    """What a report holds, as its page shows it. One that is published or mailed shows it as it is, in English."""
+
+    chinese = False
+
+    def t(self, chinese: str, english: str) -> str:
+        return chinese if self.chinese else english
+
+    def say(self, text: str) -> str:
+        return text
+
+    def cell(self, product: str, column: str, text: str) -> str:
+        return text
+
+    def skipped(self, names: list[str]) -> str:
+        return ", ".join(names)
+
+    def rows(self, product: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return [
+            {name: self.cell(product, name, value) if isinstance(value, str) else value for name, value in row.items()}
+            for row in rows
+        ]
+
+
 def render(name: str, **values: Any) -> str:
     return _environment().get_template(name).render(values)

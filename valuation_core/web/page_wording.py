@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.upgrades.reading import stored_messages
-from valuation_core.runtime.messages import Language, Message, Wording
+from valuation_core.runtime.messages import Language, Message, Wording, catalogue
 from valuation_core.schema.inputs import INPUTS
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.web import words
@@ -47,7 +47,7 @@ class PageWording(Wording):
             return self.index_names.get(word, word)
         of_column = words.WORDS.get(_GAPS_OF_WORDS.get(gap, ""), {})
         name = of_column.get(word) or _names().get(word) or self.curve_names.get(word) or self.index_names.get(word)
-        return name or super().named(word, gap)
+        return name or (catalogue("zh").get(word, word) if word.islower() else word)
 
     @cached_property
     def curve_names(self) -> dict[str, str]:

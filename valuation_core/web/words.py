@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.conventions.models import Model
-from valuation_core.conventions.vocabulary import BASES
+from valuation_core.conventions.vocabulary import BASES, BOND_TYPES
 from valuation_core.runtime.templating import without_noise
 from valuation_core.schema.accounts import EFFECTS
 from valuation_core.schema.columns import Column
@@ -49,6 +49,7 @@ WORDS = {
         "none": "无",
         "valuation": "估值",
         "market": "市场价",
+        "close": "收盘价",
     },
     "sector": {
         "ncd": "同业存单",
@@ -110,13 +111,26 @@ _TENOR_SLACK_MONTHS = 0.01  # for a tenor that was rounded to four decimals
 _AMONG_OTHER_WORDS = {
     "trades": WORDS["price_source"],
     "priors": {"price": "价格", "recovery": "回收率", "adjustment": "调整因子"},
+    "portfolio": {"default": "默认组合"},
+    "bond_type": BOND_TYPES | {"all": "全部"},
     "override": {"fallback": "应急估值"},
     "origin": {"live": "当日运行", "replayed": "历史回算", "issue_price": "发行价"},
     "likely_basis": BASES,
-    "cause": {"no_model": "无适用模型", "no_market_data": "缺少市场数据", "quarantined": "已隔离", "missing": "数据缺失"}
+    "cause": {
+        "no_model": "无适用模型",
+        "no_market_data": "缺少市场数据",
+        "quarantined": "已隔离",
+        "missing": "数据缺失",
+    }
     | {"own": "本券违约", "contagion": "同发行人违约"},
     "recovery_source": {"report": "发行人财报", "industry": "行业", "market": "全市场", "prior": "先验值"},
-    "recovery_class": {"public": "公募", "private": "私募", "subordinated": "次级", "secured": "有抵质押", "own": "本券价格"},
+    "recovery_class": {
+        "public": "公募",
+        "private": "私募",
+        "subordinated": "次级",
+        "secured": "有抵质押",
+        "own": "本券价格",
+    },
     "price_origin": {"close": "收盘价", "carried": "沿用", "peers": "同类转债", "override": "专家判断"},
     "floor_origin": {"feed": "输入数据", "issuer": "同发行人债券", "rating": "评级"},
     "rules_origin": {"published": "公开规则", "inferred": "据名称推定", "own": "自行制定"},

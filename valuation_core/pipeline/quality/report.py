@@ -11,7 +11,7 @@ from valuation_core.conventions.tenors import tenor_years
 from valuation_core.pipeline.quality.charts import curve_chart
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding
-from valuation_core.runtime.templating import render
+from valuation_core.runtime.templating import ReportWords, render
 from valuation_core.schema.governance import REVIEW
 from valuation_core.schema.report import SECTIONS, evidence_link
 
@@ -97,33 +97,12 @@ def build_report(
     }
 
 
-class ReportWords:
-    """What the report holds, as its page shows it. The published page is in English, and shows it as it is."""
-
-    chinese = False
-
-    def say(self, text: str) -> str:
-        return text
-
-    def cell(self, product: str, column: str, text: str) -> str:
-        return text
-
-    def skipped(self, names: list[str]) -> str:
-        return ", ".join(names)
-
-    def rows(self, product: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return [
-            {name: self.cell(product, name, value) if isinstance(value, str) else value for name, value in row.items()}
-            for row in rows
-        ]
-
-
 def report_page(report: dict[str, Any], words: ReportWords) -> str:
     return render(
         "report.html",
         report=report,
         words=words,
-        t=lambda chinese, english: chinese if words.chinese else english,
+        t=words.t,
         sections=SECTIONS,
         evidence_link=evidence_link,
         curve_chart=curve_chart,

@@ -30,7 +30,7 @@ from valuation_core.pricing.models.securitised import Payments
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums, take_ragged
 from valuation_core.runtime.frames import first_of
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import joined, message
 
 # What is said of the value date of a bond whose ``broken_period`` had to be assumed.
 BROKEN_PERIODS = {
@@ -295,7 +295,8 @@ def _with_broken_periods(note: np.ndarray, broken_period: np.ndarray) -> np.ndar
     note = note.copy()
     for which, text in BROKEN_PERIODS.items():
         rows = broken_period == which
-        note[rows] = np.where(note[rows] == "", f"value_date {text}", note[rows] + f"; value_date {text}")
+        said = joined(" ", ["value_date", text])
+        note[rows] = np.where(note[rows] == "", said, note[rows] + f"; {said}")
     return note
 
 

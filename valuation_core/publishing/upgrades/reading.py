@@ -44,10 +44,9 @@ def feed_facts(catalogue: Catalogue, manifest: Manifest) -> dict[str, dict[str, 
     return json.loads(catalogue.read(manifest.files[FEED_FACTS_FILE]))
 
 
-def upgraded_report(catalogue: Catalogue, manifest: Manifest) -> dict[str, Any]:
-    """The content of a live day's quality report."""
-    stored = json.loads(catalogue.read(manifest.files["report.json"]))
-    return release_0_5_0.report(stored) if manifest.format_version < MANIFEST_VERSION else stored
+def upgraded_report(content: bytes) -> dict[str, Any]:
+    """A quality report's ``report.json``, of a published day or of a held run."""
+    return release_0_5_0.report(json.loads(content))
 
 
 def stored_messages(catalogue: Catalogue, manifest: Manifest) -> Callable[[str], str]:

@@ -7,12 +7,16 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
 from valuation_core.analysis.exports import Export, last_day_run
+from valuation_core.operations.run import Run
+from valuation_core.pipeline.working_tables import EXAMINATION
+from valuation_core.runtime.messages import read_records
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE, RUNS, UNVALUED
 from valuation_core.storage import database
 from valuation_core.web.blocks import Card, Field, Form, Sheet
 from valuation_core.web.console.request import OperatorRequest, Viewing
 from valuation_core.web.pages import parse_day
+from valuation_core.web.report_words import quality_report
 
 router = APIRouter()
 
@@ -32,18 +36,23 @@ def report(page: Viewing) -> Response:
     installation = page.installation
     run = page.get("run")
     is_run_key = re.fullmatch(r"\d{4}-\d\d-\d\d/[0-9a-f]{12}", run)
-    html = installation.store.get(f"work/{run}/report.html") if is_run_key else None
-    if html:
-        return page.show_report(html)
+    if is_run_key and installation.store.get(f"work/{run}/report.html"):
+        return _working_report(page, run)
     day = parse_day("date", run[:10]) or _chosen_day(page)[0]
     manifest = installation.catalogue.latest(day) if day else None
     if manifest and manifest.origin == "live":
-        return page.show_report(installation.catalogue.read(manifest.files["report.html"]))
+        page.wording.consult(manifest)
+        return page.show_report(quality_report(page, lambda name: installation.catalogue.read(manifest.files[name])))
     for decision in database.rows_of(installation.database, database.gate_decisions, date=day)[-1:]:
-        html = installation.store.get(decision["report_key"])
-        if html:
-            return page.show_report(html)
+        if installation.store.get(decision["report_key"]):
+            return _working_report(page, decision["report_key"].removeprefix("work/").removesuffix("/report.html"))
     raise HTTPException(404, page.t("该日没有质量报告。", "That day has no report."))
+
+
+def _working_report(page: OperatorRequest, run_key: str) -> Response:
+    run = Run(page.installation, run_key)
+    read_records((run.document(EXAMINATION) or {}).get("messages", ()))  # the request notes them
+    return page.show_report(quality_report(page, run.get))
 
 
 @router.get("/quarantine")

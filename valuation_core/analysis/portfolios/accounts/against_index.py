@@ -126,7 +126,7 @@ def index_level(catalogue: Catalogue, manifest: Manifest, index_code: str) -> fl
     levels = catalogue.table(manifest, INDICES.only("index_code index_type level"))
     levels = levels[levels["index_type"] == "total_return"].set_index("index_code")["level"]
     if index_code not in levels.index:
-        hint = close_to(index_code, levels.index) or "; see `bondval index list`"
+        hint = close_to(index_code, levels.index) or message("; see `bondval index list`")
         raise InputError(
             message(
                 "no index {index_code!r} is published on {date}{hint}",

@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 from fastapi import APIRouter, Response
+from fastapi.responses import HTMLResponse
 
 from valuation_core.analysis.portfolios.accounts import report
 from valuation_core.analysis.portfolios.accounts.closing import Accounts, policy_of
@@ -11,14 +12,17 @@ from valuation_core.publishing.delivery import portfolios, subscriptions
 from valuation_core.publishing.delivery.portfolios import Choices, KeptPortfolio
 from valuation_core.publishing.extracts import MEDIA_TYPES
 from valuation_core.schema.accounts import TABLES, TRANSACTIONS
+from valuation_core.schema.indices import INDICES
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, line
 from valuation_core.web.forms import refill
 from valuation_core.web.guards import Posted, limit_rate
 from valuation_core.web.pages import attachment, parse_day, parse_number
+from valuation_core.web.portal.pages.indices import with_index_names
 from valuation_core.web.portal.pages.own_bonds import signed_in
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
 from valuation_core.web.portal.upload_forms import FileForm
+from valuation_core.web.report_words import words_of
 
 router = APIRouter()
 
@@ -26,7 +30,6 @@ _LONGEST_DAYS = 366
 _SHOWN_ROWS = 100
 _SHOWN_ERRORS = 10
 _CHARTED_PORTFOLIOS = 10
-_FILES = {"xlsx": (report.as_workbook, MEDIA_TYPES["xlsx"]), "html": (report.as_page, "text/html")}
 _PRIVATE = {"Cache-Control": "no-store"}
 
 
@@ -66,10 +69,11 @@ def _result(page: PortalRequest, title: str, given: FileForm, kept: KeptPortfoli
     )
     policy = policy_of(choices, form["method"] or None)
     accounts = Accounts(page.catalogue, _span(page, form), transactions, None, policy, page.reader)
-    if form["action"] in _FILES:
-        write, media_type = _FILES[form["action"]]
-        name = f"accounts_{accounts.period.first}_{accounts.period.last}.{form['action']}"
-        return Response(write(accounts), headers=attachment(name), media_type=media_type)
+    name = f"accounts_{accounts.period.first}_{accounts.period.last}.{form['action']}"
+    if form["action"] == "xlsx":
+        return Response(report.as_workbook(accounts), headers=attachment(name), media_type=MEDIA_TYPES["xlsx"])
+    if form["action"] == "html":
+        return HTMLResponse(report.as_page(accounts, words_of(page)), headers=attachment(name))
     cards = [_card(page, accounts, name) for name in accounts.names if name != "key_rates"]
     if form["action"] == "keep":
         portfolios.keep(engine, institution, institution, transactions, choices)
@@ -102,7 +106,7 @@ def _form(page: PortalRequest, kept: KeptPortfolio | None, given: FileForm | Non
         Field("to", t("截止日", "To"), "date", last, required=True),
         Field("cost", t("成本结转", "Cost"), "select", choices.cost, costs),
         Field("method", page.heading(VALUATIONS, "method"), "select", method or "", page.choices(VALUATIONS, "method")),
-        Field("index", t("基准指数代码", "Index code"), value=choices.index or ""),
+        Field("index", t("基准指数", "Index"), "select", choices.index or "", {"": t("无", "None")} | _indices(page)),
         Field("tax_pct", t("利息税率(%)", "Tax on interest (%)"), "number", choices.tax_pct or ""),
     ]
     refill(fields, given.posted if given else None)
@@ -124,6 +128,11 @@ def _form(page: PortalRequest, kept: KeptPortfolio | None, given: FileForm | Non
     return Card(t("期间与流水", "Period and transactions"), [Text(hint, "quiet"), form])
 
 
+def _indices(page: PortalRequest) -> dict[str, str]:
+    rows = with_index_names(page, page.readable_rows(INDICES, index_type="total_return"))
+    return dict(zip(rows["index_code"], rows["index_name"], strict=True))
+
+
 def _lacking(page: PortalRequest, errors: list[str]) -> Text | None:
     if not errors:
         return None
@@ -136,7 +145,8 @@ def _card(page: PortalRequest, accounts: Accounts, name: str) -> Card:
     rows = accounts.table(name)
     title = page.t(table.chinese, page.english(name))
     if name == "returns":
-        by_portfolio = list(rows.groupby(rows["portfolio"] + " " + rows["currency"]))[:_CHARTED_PORTFOLIOS]
+        names = rows["portfolio"].map(lambda name: page.shown(name, table["portfolio"]))
+        by_portfolio = list(rows.groupby(names + " " + rows["currency"]))[:_CHARTED_PORTFOLIOS]
         return Card(
             title, [Chart([line(label, own["date"], own["return_pct"]) for label, own in by_portfolio], "", "%")]
         )

@@ -29,7 +29,8 @@ _STATISTICS = (
 )
 
 
-def _named(page: PortalRequest, rows: pd.DataFrame) -> pd.DataFrame:
+def with_index_names(page: PortalRequest, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with each ``index_name`` in the page's language."""
     if page.chinese:
         return rows
     names = {
@@ -45,7 +46,7 @@ def index_sheet(page: PortalRequest, rows: pd.DataFrame, shown: str, page_size: 
     return Sheet(
         "indices",
         INDICES,
-        _named(page, rows).sort_values("market_value", ascending=False, kind="stable"),
+        with_index_names(page, rows).sort_values("market_value", ascending=False, kind="stable"),
         shown,
         links,
         page_size=page_size,
@@ -57,7 +58,7 @@ def every_index(page: ThisRequest) -> Response:
     t = page.t
     kind = page.select(INDICES, "index_type")
     carbon = None
-    rows = _named(page, page.rows(INDICES, index_type=kind.value))
+    rows = with_index_names(page, page.rows(INDICES, index_type=kind.value))
     rows = rows[
         (rows["index_code"] + "\n" + rows["index_name"]).str.lower().str.contains(page.get("q").lower(), regex=False)
     ]
@@ -80,7 +81,7 @@ def every_index(page: ThisRequest) -> Response:
 @router.get("/indices/{code:path}")
 def one_index(page: ThisRequest, code: str) -> Response:
     t = page.t
-    today = _named(page, page.rows(INDICES, index_code=code))
+    today = with_index_names(page, page.rows(INDICES, index_code=code))
     if today.empty:
         raise HTTPException(404, t(f"当日没有指数 {code}。", f"There is no index {code} on that day."))
     year = page.history(INDICES, index_code=code)
@@ -100,7 +101,7 @@ def one_index(page: ThisRequest, code: str) -> Response:
             "rebalance_date bond_code bond_name change reason",
         ),
         *_methodology_cards(page, code),
-        subtitle=code,
+        subtitle=page.t("", code),
     )
 
 

@@ -19,7 +19,7 @@ from valuation_core.schema.products import PRODUCTS, RUNS
 from valuation_core.web.blocks import Card, Sheet, Text
 from valuation_core.web.guards import limit_rate
 from valuation_core.web.portal.request import PortalRequest, ThisRequest
-from valuation_core.web.quality_report import FINDINGS, ChineseWords, quality_report
+from valuation_core.web.report_words import FINDINGS, quality_report, words_of
 
 router = APIRouter()
 
@@ -86,7 +86,7 @@ def day_report(page: ThisRequest) -> Response:
     page.need(RUNS)
     run = run_row(page.manifest, "").assign(hold_reasons=page.say_all(page.manifest.hold_reasons))
     if page.chinese:
-        run["skipped"] = ChineseWords(page).skipped(page.manifest.skipped)
+        run["skipped"] = words_of(page).skipped(page.manifest.skipped)
     cards = (
         Card(
             t(table.chinese, page.english(table.name)),
@@ -113,7 +113,7 @@ def _findings(page: PortalRequest) -> Card | None:
         return None
     examination = examination_of(page.catalogue, page.manifest)
     if examination is None:
-        findings = upgraded_report(page.catalogue, page.manifest)["findings"]
+        findings = upgraded_report(page.catalogue.read(page.manifest.files["report.json"]))["findings"]
     else:
         findings = [finding._asdict() for finding in examination.findings]
     rows = [{"severity": finding["severity"], "finding": page.say(finding["message"])} for finding in findings]
@@ -129,7 +129,7 @@ def full_report(page: ThisRequest) -> Response:
         raise HTTPException(
             404, page.t("该日为历史回算，没有质量报告。", "That day was replayed, so it has no report.")
         )
-    return HTMLResponse(quality_report(page, page.manifest))
+    return HTMLResponse(quality_report(page, lambda name: page.catalogue.read(page.manifest.files[name])))
 
 
 @router.get("/reports/{kind}/{period}")

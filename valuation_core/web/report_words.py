@@ -1,9 +1,12 @@
-"""A day's whole quality report (质量报告) in a page's language."""
+"""Reports that are documents of their own, such as the quality report (质量报告), in a page's language."""
+
+from collections.abc import Callable
 
 from valuation_core.pipeline.quality.expectations import SCREEN
-from valuation_core.pipeline.quality.report import ReportWords, report_page
-from valuation_core.publishing.catalogue import Manifest
+from valuation_core.pipeline.quality.report import report_page
 from valuation_core.publishing.upgrades.reading import upgraded_report
+from valuation_core.runtime.templating import ReportWords
+from valuation_core.schema import accounts
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.governance import REVIEW
 from valuation_core.schema.products import PRODUCTS
@@ -16,18 +19,21 @@ FINDINGS = Table(
     "What the gate found.",
     (Column("severity", "text", "级别", "", words=_SEVERITIES), Column("finding", "text", "内容", "In words")),
 )
-_TABLES = PRODUCTS | {table.name: table for table in (REVIEW, FINDINGS)}
+_TABLES = PRODUCTS | accounts.TABLES | {table.name: table for table in (REVIEW, FINDINGS)}
 
 
-def quality_report(page: Page, manifest: Manifest) -> bytes:
-    """In English it is the file that was published. In Chinese it is drawn from the same content."""
+def words_of(page: Page) -> ReportWords:
+    return _ChineseWords(page) if page.chinese else ReportWords()
+
+
+def quality_report(page: Page, read: Callable[[str], bytes]) -> bytes:
+    """In English it is the stored page, and in Chinese it is drawn from the same content. ``read`` gives a file."""
     if not page.chinese:
-        return page.catalogue.read(manifest.files["report.html"])
-    page.wording.consult(manifest)
-    return report_page(upgraded_report(page.catalogue, manifest), ChineseWords(page)).encode()
+        return read("report.html")
+    return report_page(upgraded_report(read("report.json")), words_of(page)).encode()
 
 
-class ChineseWords(ReportWords):
+class _ChineseWords(ReportWords):
     chinese = True
 
     def __init__(self, page: Page) -> None:
