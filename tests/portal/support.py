@@ -11,6 +11,18 @@ from valuation_core import load_product
 DAYS = [date(2024, 8, day) for day in (28, 29, 30)]
 HOSTILE = "=1+1<img src=x onerror=alert(1)>'\"&"
 
+# Two words of English, or a code with an underscore.
+ENGLISH = re.compile(r"\b[A-Za-z][a-z]+ [a-z]{2,}\b|\b[a-z]+_[a-z_]+", re.ASCII)
+
+
+def english_in(page):
+    """What is not Chinese in a page's text and tooltips. An index's own code is shown once, as its code."""
+    shown = re.sub(
+        r"<(style|script)\b.*?</\1>|<dt>代码</dt><dd>.*?</dd>|<dt>英文名称</dt><dd>.*?</dd>", "", page, flags=re.DOTALL
+    )
+    texts = [*re.split(r"""<(?:[^>"']|"[^"]*"|'[^']*')+>""", shown), *re.findall(r' title="(.*?)"', shown)]
+    return {words for text in texts for words in ENGLISH.findall(unescape(text).replace(HOSTILE, ""))}
+
 
 class Browser(TestClient):
     """A client that reads English, and posts a form with the token of the page that has it."""

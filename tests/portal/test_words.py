@@ -1,20 +1,17 @@
 import re
-from html import unescape
 
 import pytest
 
-from tests.portal.support import DAYS, HOSTILE, Browser, recommended
-from tests.portal.test_access import pages, treasury
+from tests.portal.support import DAYS, ENGLISH, Browser
+from tests.portal.test_access import treasury
 from valuation_core import load_product
 from valuation_core.publishing.upgrades import release_0_7_0
 from valuation_core.runtime.messages import Wording
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.web.page_wording import PageWording
-from valuation_core.web.portal.app import create_portal
 from valuation_core.web.words import tenor
 
 CHINESE = re.compile("[一-鿿]")
-ENGLISH = re.compile(r"(?:[A-Za-z]+ ){2}[a-z]+|\b[a-z]+_[a-z_]+")
 # Their reasons are people's own words, or codes that the schema translates.
 NOT_OUR_SENTENCES = ("adjustments", "term_changes", "runs")
 
@@ -67,20 +64,6 @@ def test_a_chinese_page_has_chinese_reasons_and_its_download_the_stored_ones(mar
     assert "基本借贷安排" in chinese.get(path).text
     assert "basic lending" in chinese.get(f"{path}?download=sppi.csv").text
     assert "没有该代码的债券" in chinese.get("/bonds/nope7").text
-
-
-def test_no_chinese_page_has_an_english_sentence_or_a_raw_code(simulated):
-    chinese = Browser(create_portal(simulated.installation), **{"accept-language": "zh"})
-    code = recommended(simulated).query("model == 'tree'").index[0]
-    indices = [f"/indices/{index}" for index in ("SCH00510", "composite")]
-    found = set()
-    for path in [*pages(code), *indices]:
-        answer = chinese.get(path)
-        if answer.is_success and not path.startswith(("/api", "/data")):
-            text = answer.text.partition("<main>")[2]
-            shown = " ".join([re.sub("<[^>]+>", "|", text), *re.findall(r' title="(.*?)"', text)])
-            found |= {(path, words) for words in ENGLISH.findall(unescape(shown).replace(HOSTILE, ""))}
-    assert not found, sorted(found)
 
 
 def test_the_findings_of_a_day_have_their_chinese(simulated):
