@@ -9,6 +9,7 @@ from fastapi.testclient import TestClient
 from valuation_core import load_product
 
 DAYS = [date(2024, 8, day) for day in (28, 29, 30)]
+REPAID = "210099.IB"
 HOSTILE = "=1+1<img src=x onerror=alert(1)>'\"&"
 
 # Two words of English, or a code with an underscore.

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.integration.cluster import answers, need, until
-from tests.portal.support import DAYS, HOSTILE, english_in, recommended
+from tests.portal.support import DAYS, HOSTILE, REPAID, english_in, recommended
 from tests.portal.test_access import pages, treasury
 from tests.portal.test_forms import workbook
 from tests.support import Desk
@@ -106,8 +106,8 @@ def chinese(open_window):
 
 @pytest.fixture
 def entitled(market, chinese):
-    """A Chinese window, signed in for an institution that may read the prices."""
-    market.do("access", "grant", "甲银行", "prices")
+    """A Chinese window, signed in for an institution that may read every product."""
+    market.do("access", "grant", "甲银行", "prices", "quarantine")
     chinese.goto("/account")
     chinese.get_by_label("密钥").fill(market.do("keys", "issue", "甲银行").out.strip())
     chinese.get_by_role("button", name="登录").click()
@@ -293,15 +293,13 @@ def test_a_defaulted_bond_is_judged_by_price_and_a_warrant_with_no_difference_is
     expect(column(page, "outside", "Bond code")).to_have_text([vendor.index[1]])
 
 
-def test_a_pasted_list_keeps_its_order_its_method_and_every_code(market, chinese, ours):
+def test_a_pasted_list_keeps_its_order_its_method_and_every_code(chinese, ours):
     page = chinese
     (first, second) = ours.query("bond_type == 'treasury' and term_years > 5").index[:2]
-    earlier = load_product(market.home, "valuations", DAYS[0])["bond_code"]
-    repaid = earlier[~earlier.isin(ours.index)].iloc[0]
     page.goto("/bonds?bond_type=ncd&method=chinabond")
-    page.locator("[name=q]").fill(f'债券代码 "{second}" #N/A {repaid} {first}')
+    page.locator("[name=q]").fill(f'债券代码 "{second}" #N/A {REPAID} {first}')
     page.keyboard.press("Enter")
-    expect(column(page, "valuations", "债券代码")).to_have_text([second, "#N/A", repaid, first])
+    expect(column(page, "valuations", "债券代码")).to_have_text([second, "#N/A", REPAID, first])
     expect(page.locator("#valuations tbody tr").nth(2)).to_contain_text("到期兑付")
     listed = downloaded(page, page.get_by_role("link", name="↓ csv").first)
     assert listed["clean_price"].notna().tolist() == [True, False, False, True]
@@ -326,6 +324,13 @@ def test_a_price_names_its_trades_and_a_visitor_is_told_that_they_are_hidden(mar
     for words, bonds in rests_on.items():
         entitled.goto(f"/bonds/{ours.index[bonds][0]}")
         expect(entitled.locator("section:has(#trades)")).to_contain_text(words)
+
+
+def test_a_trade_that_a_defaulted_bond_s_price_ignores_is_not_marked_as_used(entitled, ours):
+    code = ours.query("model == 'default'").index[0]
+    entitled.goto(f"/bonds/{code}?date={DAYS[0]}")
+    expect(column(entitled, "prices", "净价")).to_have_text("70.0000")
+    expect(column(entitled, "prices", "筛选结果")).to_have_text("未采用")
 
 
 def test_an_issuer_s_count_is_that_of_its_list_and_its_trades_have_a_table(market, entitled):

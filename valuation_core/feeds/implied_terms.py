@@ -22,6 +22,7 @@ from valuation_core.conventions.vocabulary import (
 from valuation_core.feeds.values import is_missing
 from valuation_core.pricing.bonds.markets import is_offshore
 from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.messages import message
 from valuation_core.schema.bare_rows import BareRows, Rows, bare
 
 DEFAULT_GRADES = ("D", "SD", "RD", "Dsf")
@@ -238,32 +239,37 @@ def _has_paid_since_a_default(bonds: BareRows) -> Bools:
 GAPS = (
     Gap(
         "redemptions",
-        "is empty, but a name that starts with PR means that some principal is repaid; list every instalment",
+        message("is empty, but a name that starts with PR means that some principal is repaid; list every instalment"),
         "bond_name",
         _is_named_as_repaid_in_part,
     ),
     Gap(
         "default_date",
-        "is empty, but the bond, its issuer or another of its issuer's bonds is rated as in default",
+        message("is empty, but the bond, its issuer or another of its issuer's bonds is rated as in default"),
         "rating",
         _is_rated_in_default,
     ),
     Gap(
         "default_date",
-        "is empty, and so is credit_event_date, but a name that starts with H means a default or an extension",
+        message("is empty, and so is credit_event_date, but a name that starts with H means a default or an extension"),
         "bond_name",
         _is_named_as_distressed,
     ),
-    Gap("default_date", "is empty, although default_payments is given", "default_payments", _has_paid_since_a_default),
+    Gap(
+        "default_date",
+        message("is empty, although default_payments is given"),
+        "default_payments",
+        _has_paid_since_a_default,
+    ),
     Gap(
         "bond_type",
-        "is neither convertible nor exchangeable, but the name is that of such a bond",
+        message("is neither convertible nor exchangeable, but the name is that of such a bond"),
         "bond_name",
         _is_named_otherwise("转债$|[0-9一-龥]EB[0-9]*$", EQUITY_LINKED_TYPES),
     ),
     Gap(
         "bond_type",
-        "is neither abs nor abn, but the name is that of a tranche",
+        message("is neither abs nor abn, but the name is that of a tranche"),
         "bond_name",
         _is_named_otherwise("ABN[0-9]", _RING_FENCED),
     ),

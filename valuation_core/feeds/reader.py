@@ -187,7 +187,7 @@ def find_header(grids: list[Grid], name: str, table: Table, reading: Reading) ->
     scores = [_scores(grid, table, reading) for grid in grids]
     best = max(map(max, scores), default=0)
     if not best:
-        examples = ", ".join(table.names[:4])
+        examples = joined(", ", table.names[:4])
         raise InputError(
             message(
                 "{name} has no header row: none of its first rows names a column such as {examples}",

@@ -1,5 +1,6 @@
 """Our messages as a page words them, with the stored ones of the days that it shows, and with names for codes."""
 
+import re
 from collections.abc import Callable
 from functools import cache, cached_property
 
@@ -14,6 +15,7 @@ from valuation_core.web import words
 _GAPS_OF_INDICES = ("index_code", "indices")  # elsewhere, a code that a curve has too is the curve's
 # These gaps take a column's value, and so have that column's words.
 _GAPS_OF_WORDS = {"method": "method", "basis": "basis", "model": "model", "kind": "kind"}
+_SPACE_IN_CHINESE = re.compile(r"(?<=[一-鿿)]) (?=[一-鿿])")
 
 
 class PageWording(Wording):
@@ -23,6 +25,11 @@ class PageWording(Wording):
         self._day_shown = day_shown
         self._other_days: dict[str, Manifest] = {}
         self._readers: dict[str, Callable[[str], str]] = {}
+
+    def of(self, text: str, gap: str = "") -> str:
+        """A wording has spaces around a figure or a code, which a Chinese name in its place does not want."""
+        worded = super().of(text, gap)
+        return worded if worded is text or self.language == "en" else _SPACE_IN_CHINESE.sub("", worded)
 
     def consult(self, manifest: Manifest | None) -> None:
         """The page shows reasons or findings of this day too."""

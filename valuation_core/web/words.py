@@ -153,6 +153,8 @@ def english(name: str) -> str:
 def heading(column: Column, chinese: bool) -> str:
     if column.name in _TENORS:  # each value has its own unit
         return column.chinese.removesuffix("(年)") if chinese else english(column.name.removesuffix("_years"))
+    if chinese and column.name == "curve_code":  # a Chinese page gives the curve's name
+        return "曲线"
     return column.chinese if chinese else english(column.name)
 
 
@@ -184,7 +186,8 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
     if column.kind == "date":
         return f"{value:%Y-%m-%d}"
     if chinese and column.name in _AMONG_OTHER_WORDS:
-        return " ".join(_AMONG_OTHER_WORDS[column.name].get(word, word) for word in value.split(" "))
+        text = " ".join(_AMONG_OTHER_WORDS[column.name].get(word, word) for word in value.split(" "))
+        return re.sub(r"(?<=\d)m\b", "百万", text) if column.name == "trades" else text
     words = choices(column, chinese)
     if column.kind == "list":
         return ", ".join(words.get(word, word) for word in value.split(";"))
