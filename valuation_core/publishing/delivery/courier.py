@@ -8,15 +8,14 @@ from valuation_core.errors import BondvalError
 from valuation_core.publishing import access
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
-from valuation_core.publishing.delivery import deliveries, messages, sftp_folders, webhooks
-from valuation_core.publishing.delivery.channels import Dispatch, Mailer, NotNeeded, to_address
+from valuation_core.publishing.delivery import deliveries, messages, sftp_folders
+from valuation_core.publishing.delivery.channels import Dispatch, Mailer, NotNeeded
 from valuation_core.publishing.delivery.outbox import Message
 from valuation_core.publishing.delivery.parcels import Order, Packer, Parcel
+from valuation_core.publishing.delivery.routes import Contents, to_subscriber
 from valuation_core.publishing.delivery.subscriptions import codes_of, subscription_of
 from valuation_core.runtime.config import Config
-from valuation_core.storage.connections import connection_url
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.sftp import parse_address
 
 
 class Courier:
@@ -65,23 +64,11 @@ class Courier:
         name = f"{message.date}_r{message.revision}_{subscription.id}_{parcel.manifest.digest[:12]}"
         if message.copy > 1:
             name += f"_copy{message.copy}"
-        message_id = message.message_id or self._mailer.message_id(name)
-        channels = []
-        emails = [email for email in subscription.emails if email not in message.reached]
-        if emails:
-            compose = partial(messages.as_mail, self._config, parcel)
-            channels.append(self._mailer.channel(compose, emails, name, message_id, parcel.left_out))
-        if subscription.sftp_address:
-            channels.append(to_address(subscription.sftp_address, partial(self._leave, parcel, message.copy > 1)))
-        if subscription.webhook_address:
-            channels.append(to_address(subscription.webhook_address, partial(self._post, parcel, name)))
-        return Dispatch(message_id, [channel for channel in channels if channel.name not in message.reached])
-
-    def _leave(self, parcel: Parcel, is_copy: bool) -> None:
-        url = connection_url(str(parcel.order.subscription.options.sftp_connection), self._config.resolve_connection)
-        sftp_folders.leave(parse_address(url), parcel, anew=is_copy)
-
-    def _post(self, parcel: Parcel, webhook_id: str) -> None:
-        subscription = parcel.order.subscription
-        webhook = webhooks.approved(self._engine, subscription.institution, str(subscription.options.webhook_url))
-        webhooks.post(webhook, webhook_id, messages.as_json(parcel))
+        contents = Contents(
+            name,
+            as_mail=partial(messages.as_mail, self._config, parcel),
+            left_out=parcel.left_out,
+            leave_in_folder=partial(sftp_folders.leave, parcel=parcel, anew=message.copy > 1),
+            as_json=partial(messages.as_json, parcel),
+        )
+        return to_subscriber(self._config, self._engine, self._mailer, subscription, message, contents)

@@ -14,18 +14,18 @@ import sqlalchemy as sa
 
 from valuation_core.errors import BondvalError
 from valuation_core.publishing.catalogue import sha256
-from valuation_core.publishing.delivery import outbox, sftp_folders, webhooks
-from valuation_core.publishing.delivery.channels import Dispatch, Mailer, NotNeeded, to_address
+from valuation_core.publishing.delivery import outbox
+from valuation_core.publishing.delivery.channels import Dispatch, Mailer, NotNeeded
 from valuation_core.publishing.delivery.outbox import Message
 from valuation_core.publishing.delivery.parcels import ENCODED_SIZE
+from valuation_core.publishing.delivery.routes import Contents, to_subscriber
+from valuation_core.publishing.delivery.sftp_folders import leave_files
 from valuation_core.publishing.delivery.subscriptions import Subscription, subscription_of
 from valuation_core.publishing.delivery.transport import envelope
 from valuation_core.publishing.extracts import MEDIA_TYPES
 from valuation_core.runtime.config import Config
-from valuation_core.storage.connections import connection_url
 from valuation_core.storage.database import exclusively
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.sftp import parse_address
 
 _MEDIA_TYPES = {".xlsx": MEDIA_TYPES["xlsx"], ".html": "text/html"}
 
@@ -51,20 +51,15 @@ def prepare(
     if not files:
         raise BondvalError(f"the store does not have {message.topic}")
     name = f"accounts_{PurePath(folder).name[:20]}_{message.copy}"
-    message_id = message.message_id or mailer.message_id(name)
-    channels = []
-    emails = [email for email in subscription.emails if email not in message.reached]
-    if emails:
-        fitting = _fitting(config, files)
-        compose = partial(_as_mail, config, subscription, message, fitting)
-        channels.append(mailer.channel(compose, emails, name, message_id, sorted(files.keys() - fitting.keys())))
-    if subscription.sftp_address:
-        channels.append(
-            to_address(subscription.sftp_address, partial(_leave, config, subscription, message, name, files))
-        )
-    if subscription.webhook_address:
-        channels.append(to_address(subscription.webhook_address, partial(_post, engine, subscription, name, files)))
-    return Dispatch(message_id, [channel for channel in channels if channel.name not in message.reached])
+    fitting = _fitting(config, files)
+    contents = Contents(
+        name,
+        as_mail=partial(_as_mail, config, subscription, message, fitting),
+        left_out=sorted(files.keys() - fitting.keys()),
+        leave_in_folder=lambda address: leave_files(address, f"bondval_{name}.done", files, [message.subject]),
+        as_json=partial(_as_json, subscription, files),
+    )
+    return to_subscriber(config, engine, mailer, subscription, message, contents)
 
 
 def _folder(topic: str, party: str) -> str:
@@ -90,12 +85,7 @@ def _as_mail(config: Config, subscription: Subscription, message: Message, files
     return mail
 
 
-def _leave(config: Config, subscription: Subscription, message: Message, name: str, files: Mapping[str, bytes]) -> None:
-    url = connection_url(str(subscription.options.sftp_connection), config.resolve_connection)
-    sftp_folders.leave_files(parse_address(url), f"bondval_{name}.done", files, [message.subject])
-
-
-def _post(engine: sa.Engine, subscription: Subscription, webhook_id: str, files: Mapping[str, bytes]) -> None:
+def _as_json(subscription: Subscription, files: Mapping[str, bytes]) -> bytes:
     described = [
         {"name": name, "sha256": sha256(content), "content_base64": base64.b64encode(content).decode()}
         for name, content in files.items()
@@ -106,5 +96,4 @@ def _post(engine: sa.Engine, subscription: Subscription, webhook_id: str, files:
         "institution": subscription.institution,
         "files": described,
     }
-    webhook = webhooks.approved(engine, subscription.institution, str(subscription.options.webhook_url))
-    webhooks.post(webhook, webhook_id, json.dumps(event, ensure_ascii=False).encode())
+    return json.dumps(event, ensure_ascii=False).encode()
