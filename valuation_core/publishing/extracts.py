@@ -3,7 +3,7 @@
 ``export``, the portal, the API and every channel of delivery come through here, and so give the same.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -36,6 +36,16 @@ def notes_on(manifest: Manifest) -> list[str]:
     if manifest.fallback_reason:
         notes.append(f"应急估值 A fallback, which uses no price of the day: {manifest.fallback_reason}")
     return notes
+
+
+def caveats(manifests: Collection[Manifest]) -> list[str]:
+    """What must be said beside any figure that rests on these days."""
+    notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in manifests) else []
+    return notes + [
+        message("{day} is a fallback: {fallback_reason}", day=manifest.date, fallback_reason=manifest.fallback_reason)
+        for manifest in manifests
+        if manifest.fallback_reason
+    ]
 
 
 def table_content(table: Table, rows: pd.DataFrame, file_format: str, notes: Iterable[str]) -> bytes:

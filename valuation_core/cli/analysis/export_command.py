@@ -163,10 +163,9 @@ def _last_day(installation: "Installation", table: "Table") -> tuple[date, date]
 
 def _say_caveats(found: "Export", product: str) -> list[str]:
     """Say what is simulated, a fallback or lacking. Returns what a workbook must say too."""
-    from valuation_core.publishing.extracts import SIMULATED_NOTE
+    from valuation_core.publishing.extracts import caveats
 
-    notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in found.manifests) else []
-    notes += [f"{m.date} is a fallback: {m.fallback_reason}" for m in found.manifests if m.fallback_reason]
+    notes = caveats(found.manifests)
     for note in notes:
         say(note)
     lacking = [manifest.date for manifest in found.manifests if product != "runs" and not manifest.has(product)]

@@ -66,7 +66,7 @@ def backfill(
     Example: bondval index backfill my_index.yaml --home home -o history.xlsx
     """
     from valuation_core.analysis.exports import Export
-    from valuation_core.publishing.delivery.messages import SIMULATED_NOTE
+    from valuation_core.publishing.extracts import caveats
     from valuation_core.schema.products import PRODUCTS
 
     if product not in _BACK_CALCULATED:
@@ -77,9 +77,7 @@ def backfill(
     days = installation.catalogue.days() or [date.today()]
     manifests = Export(installation, table, first or days[0], last or days[-1]).manifests
     frames = _back_calculated(installation, definitions, manifests, table)
-    notes = ["回溯计算 Back-calculated, and not published."]
-    if manifests[0].simulated:
-        notes.append(SIMULATED_NOTE)
+    notes = ["回溯计算 Back-calculated, and not published.", *caveats(manifests)]
     say("\n".join(notes))
     common.write_table(table, frames, output, notes)
 

@@ -197,12 +197,12 @@ def _answer(
 ) -> None:
     from valuation_core.analysis.exports import market_day, no_market_note
     from valuation_core.publishing.cached_catalogue import CachedCatalogue
-    from valuation_core.publishing.extracts import SIMULATED_NOTE
+    from valuation_core.publishing.extracts import caveats
 
     installation = common.open_installation(home, must_exist=True)
     manifest = market_day(installation, day)
     answer = ask(CachedCatalogue(installation.store), manifest, cells)
-    notes = [SIMULATED_NOTE] if manifest.simulated else []
+    notes = caveats([manifest])
     if day and day != manifest.date:
         notes.append(no_market_note(day, manifest.date))
     for note in notes:

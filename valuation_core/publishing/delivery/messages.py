@@ -8,13 +8,10 @@ from typing import Any
 from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.publishing.delivery.parcels import File, Parcel
 from valuation_core.publishing.delivery.transport import envelope
-from valuation_core.publishing.extracts import SIMULATED_NOTE, notes_on
 from valuation_core.publishing.formats import to_records
 from valuation_core.publishing.holders import NOT_VALUED
 from valuation_core.runtime.config import Config
 from valuation_core.runtime.templating import render
-
-__all__ = ["SIMULATED_NOTE", "as_json", "as_mail", "notes_on"]
 
 _REASONS_IN_TEXT = 10  # the attached list has them all
 

@@ -31,7 +31,7 @@ from valuation_core.pricing.bonds.kinds import model_problems
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.delivery.portfolios import Choices
-from valuation_core.publishing.extracts import SIMULATED_NOTE
+from valuation_core.publishing.extracts import caveats
 from valuation_core.publishing.holders import OPERATOR
 from valuation_core.runtime.messages import joined, message
 from valuation_core.schema import accounts
@@ -283,12 +283,7 @@ def _of_holding(portfolio: str, code: str, error: str) -> str:
 
 def _notes_on_days(period: Period) -> list[str]:
     manifests = {manifest.date: manifest for manifest in period.manifests if manifest}
-    notes = [SIMULATED_NOTE] if any(manifest.simulated for manifest in manifests.values()) else []
-    notes += [
-        message("{day} is a fallback: {fallback_reason}", day=day, fallback_reason=its.fallback_reason)
-        for day, its in manifests.items()
-        if its.fallback_reason
-    ]
+    notes = caveats(manifests.values())
     for close in (0, -1):
         manifest = period.manifests[close]
         if manifest and manifest.date != period.dates[close]:
