@@ -80,6 +80,10 @@ def cut_off(day: date) -> datetime:
     return datetime.combine(day, CUT_OFF, SHANGHAI)
 
 
+def deadline_of(day: date) -> datetime:
+    return datetime.combine(day, DEADLINE, SHANGHAI)
+
+
 def load_calendar(own_dir: Path | None = None) -> Calendar:
     """The bundled calendar, merged with an installation's own if it has one."""
     bundled = read_rules(Calendar, include_file("calendar.yaml", None))

@@ -26,7 +26,7 @@ from valuation_core.schema.feeds import BONDS, PRICES, TIME
 
 SIMULATION_MARK = "SIMULATED.txt"
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 _ORIGIN = ["file", "row"]
 
 
@@ -142,7 +142,7 @@ def collect_prices(inbox: Inbox, day: date, previous_day: date, archived: Mappin
     parts = [_within(feed.cells, previous_day, day, keep_unreadable=True)]
     feed.deferred_rows = len(_within(feed.cells, day, day + timedelta(days=1), keep_unreadable=False, late_only=True))
     folders = [str(previous_day + timedelta(days=n)) for n in range((day - previous_day).days)]
-    earlier = [name for folder in folders for name in _named(inbox, folder, PRICES.name, _SUFFIXES)[:1]]
+    earlier = [name for folder in folders for name in _named(inbox, folder, PRICES.name, SUFFIXES)[:1]]
     for name in dict.fromkeys([*earlier, *archived]):
         folder, _, file = name.rpartition("/")
         wanted = folder in ("", *folders) and file.lower() != MAPPING_FILE and name not in feed.files
@@ -182,7 +182,7 @@ def _named(inbox: Inbox, folder: str, stem: str, suffixes: tuple[str, ...]) -> l
 
 
 def _find(inbox: Inbox, table: Table, day: date) -> list[str]:
-    return _named(inbox, str(day), table.name, _SUFFIXES) or _named(inbox, "", table.name, _SUFFIXES)
+    return _named(inbox, str(day), table.name, SUFFIXES) or _named(inbox, "", table.name, SUFFIXES)
 
 
 @cache

@@ -3,7 +3,7 @@
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, in_shanghai
+from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, deadline_of, in_shanghai
 from valuation_core.errors import BondvalError
 from valuation_core.publishing.delivery.deliveries import delay_topic
 from valuation_core.publishing.delivery.notices import tell_subscribers
@@ -31,7 +31,7 @@ class Punctuality(NamedTuple):
         return {
             "late": self.is_late,
             "due_day": self.due_day.isoformat(),
-            "deadline": datetime.combine(self.due_day, DEADLINE, SHANGHAI).isoformat(),
+            "deadline": deadline_of(self.due_day).isoformat(),
             "published_at": self.published_at.isoformat(timespec="seconds") if self.published_at else None,
             "last_day": self.last_day.isoformat() if self.last_day else None,
         }
@@ -40,7 +40,7 @@ class Punctuality(NamedTuple):
 def punctuality(installation: Installation, now: datetime) -> Punctuality:
     calendar = installation.methodology.calendar
     due_day = now.astimezone(SHANGHAI).date()
-    if not calendar.is_business_day(due_day) or now < datetime.combine(due_day, DEADLINE, SHANGHAI):
+    if not calendar.is_business_day(due_day) or now < deadline_of(due_day):
         due_day = calendar.shift(due_day, -1)
     first_revision = installation.catalogue.manifest(due_day, 1)
     published_at = in_shanghai(first_revision.published_at) if first_revision else None
@@ -49,7 +49,7 @@ def punctuality(installation: Installation, now: datetime) -> Punctuality:
 
 def watch(installation: Installation, day: date, now: datetime) -> bool:
     """Send what is due. True once there is no more to do: the day is published, announced as late, or not today."""
-    deadline = datetime.combine(day, DEADLINE, SHANGHAI)
+    deadline = deadline_of(day)
     if now.astimezone(SHANGHAI).date() != day or not installation.methodology.calendar.is_business_day(day):
         return True
     try:

@@ -19,10 +19,10 @@ from valuation_core.pricing.models.recovery import unpaid
 from valuation_core.pricing.models.rights import announced_ends, read_rights
 from valuation_core.pricing.models.securitised import Payments
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, offsets_from_counts, ordinals, owners, row_sums
+from valuation_core.valuation.methods.defaulted import PAID_UP
 from valuation_core.valuation.prices.defaults import in_default
 from valuation_core.valuation.prices.universe import PricingContext
 
-_PAID_UP = 0.005  # per 100: a smaller claim rounds to nothing
 _NOT_A_TRANCHE_S = ("first_coupon_date", "last_coupon_date", "redemptions", "coupon_steps")
 
 
@@ -168,7 +168,7 @@ class Lives:
         if len(paying):
             bonds = self.bonds.iloc[paying].assign(cause="own")
             claims = unpaid(bonds, _days(bonds["default_date"]), self.known_on)[1]
-            paid_up = paying[claims <= _PAID_UP]
+            paid_up = paying[claims <= PAID_UP]
             ends[paid_up] = np.minimum(ends, self.recoveries.last_day())[paid_up]
         return ends
 

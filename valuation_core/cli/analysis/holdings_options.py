@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from valuation_core.publishing.extracts import Extract
     from valuation_core.publishing.layouts import Layout
 
-_TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
-
 
 def read_codes(file: Path, mapping: Path | None) -> list[str]:
     from valuation_core.analysis.portfolios.bond_lists import listed_codes
@@ -26,7 +24,7 @@ def read_codes(file: Path, mapping: Path | None) -> list[str]:
 
 
 def check_output(output: Path | None, layout: "Layout | None") -> None:
-    suffixes = list(_TABLE_SUFFIXES)
+    suffixes = list(common.TABLE_SUFFIXES)
     if layout is not None:
         suffixes += [".txt", Path(layout.file_name).suffix.lower()]
     if output is None or output.suffix.lower() in suffixes or (layout is not None and output.is_dir()):

@@ -14,7 +14,7 @@ from valuation_core.errors import InputError
 if TYPE_CHECKING:
     from valuation_core.analysis.portfolios.accounts.closing import Accounts
 
-_SUFFIXES = (".csv", ".parquet", ".xlsx", ".html")
+_SUFFIXES = (*common.TABLE_SUFFIXES, ".html")
 
 
 class CostChoice(StrEnum):

@@ -1,15 +1,12 @@
 """``report``: the market commentary and the quality review."""
 
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Home
-
-if TYPE_CHECKING:
-    pass
 
 
 class Periodical(StrEnum):

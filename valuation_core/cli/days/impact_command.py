@@ -11,13 +11,11 @@ import typer
 from valuation_core import __version__
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Home, MethodChoice
-from valuation_core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from valuation_core.operations.reruns.method_impact import MethodImpact
-    from valuation_core.publishing.installation import Installation
 
 _MOVER_COLUMNS = ["code", "sector", "old_price", "new_price", "price_move", "move_bp", "old_rating", "new_rating"]
 
@@ -50,13 +48,14 @@ def impact(
     """
     from valuation_core.operations.reruns.method_impact import MOVES, bond_moves, method_impact
     from valuation_core.operations.reruns.rehearsal import rehearsal_on_a_copy
+    from valuation_core.publishing.delivery.subscriptions import existing_subscription
     from valuation_core.publishing.governance.announcements import as_texts
 
     tried = as_texts([(file.name, common.read_file(file)) for file in change or ()])
     config = common.open_installation(home, must_exist=True).config
     with rehearsal_on_a_copy(config) as rehearsal, common.progress(None) as show:
         if subscriber:
-            _check_subscriber(rehearsal, subscriber)
+            existing_subscription(rehearsal.database, subscriber)
         found = method_impact(
             rehearsal, first=first, settings_day=settings_on, tried=tried, on_day=lambda day: show(str(day))
         )
@@ -78,13 +77,6 @@ def impact(
     common.warn(found.notes)
     if output:
         common.write_table(MOVES, [moves], output)
-
-
-def _check_subscriber(installation: "Installation", institution: str) -> None:
-    from valuation_core.publishing.delivery.subscriptions import subscription_of
-
-    if subscription_of(installation.database, institution) is None:
-        raise InputError(f"{institution!r} has no subscription")
 
 
 def _heading(found: "MethodImpact", first: date | None) -> str:

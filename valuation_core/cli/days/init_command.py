@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from valuation_core.publishing.installation import Installation
     from valuation_core.sources.proposals import Proposal
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 
 Files = Annotated[list[Path] | None, typer.Argument(help="Your exports, or folders of them, under any names.")]
 Connection = Annotated[
@@ -80,11 +79,12 @@ def _has_settings(content: bytes | None) -> bool:
 
 
 def _propose_for_files(paths: list[Path]) -> "list[Proposal]":
+    from valuation_core.feeds.inbox import SUFFIXES
     from valuation_core.sources.proposals import propose_for_file
 
     proposed = []
     for path in paths:
-        listed = sorted(file for file in path.rglob("[!.~]*") if file.suffix.lower() in _SUFFIXES)
+        listed = sorted(file for file in path.rglob("[!.~]*") if file.suffix.lower() in SUFFIXES)
         for file in listed if path.is_dir() else [path]:
             content = common.read_file(file)
             try:

@@ -2,15 +2,12 @@
 
 import shlex
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from valuation_core.cli import common
 from valuation_core.cli.common import say
-
-if TYPE_CHECKING:
-    pass
 
 
 def simulate(

@@ -76,16 +76,14 @@ def add_or_change_subscription(
     mapping: file_options.Mapping = None,
 ) -> None:
     """The two commands take the same flags. They differ in whether an address, product or contact left out is kept."""
-    from valuation_core.publishing.delivery.subscriptions import names_alike, subscribe, subscription_of
+    from valuation_core.publishing.delivery.subscriptions import existing_subscription, names_alike, subscribe
 
     is_change = context.info_name == "change"
     installation = common.open_installation(home, must_exist=is_change)
     emails = _each(email)
     products = _each(product)
     if is_change:
-        had = subscription_of(installation.database, institution)
-        if had is None:
-            raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
+        had = existing_subscription(installation.database, institution)
         emails = [] if email == [_NONE] else emails or had.emails
         products = products or had.products
         contact = contact or had.contact

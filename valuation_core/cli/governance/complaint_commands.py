@@ -2,15 +2,12 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from valuation_core.cli import common
 from valuation_core.cli.common import DEFAULT_HOME, Home, Number, Output, say
-
-if TYPE_CHECKING:
-    pass
 
 complaints = typer.Typer(no_args_is_help=True, help="The register of complaints.")
 

@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 import pandas as pd
 
-from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off
+from valuation_core.conventions.calendar import cut_off, deadline_of
 from valuation_core.feeds.inbox import (
     Collected,
     collect_bonds,
@@ -36,7 +36,7 @@ _CORRECTED = {PAST_FIXINGS.name: without_withdrawn_fixings, FINANCIALS.name: wit
 
 def feeds_ready(installation: Installation, inbox: str, day: date, now: datetime) -> bool:
     """True from the cut-off on, once the feeds can be read and have rows for the day, or once waiting is pointless."""
-    if now >= datetime.combine(day, DEADLINE, SHANGHAI) - _MARGIN:
+    if now >= deadline_of(day) - _MARGIN:
         return True
     store = open_store(inbox)
     if now < cut_off(day) and not is_simulated(store):

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import pandas as pd
 
-from valuation_core.conventions.calendar import DEADLINE, SHANGHAI
+from valuation_core.conventions.calendar import deadline_of
 from valuation_core.errors import BondvalError
 from valuation_core.feeds.values import sentences
 from valuation_core.operations.run import FEED_FACTS, Run
@@ -369,7 +369,7 @@ def _publish(summary: Summary, run: Run) -> None:
     )
     summary.figures["revision"] = manifest.revision
     if manifest.revision == 1:
-        margin = datetime.combine(run.day, DEADLINE, SHANGHAI) - manifest.published_at.replace(tzinfo=UTC)
+        margin = deadline_of(run.day) - manifest.published_at.replace(tzinfo=UTC)
         minutes = margin.total_seconds() / 60
         summary.lines.append(
             f"That was {abs(minutes):,.0f} minutes {'before' if minutes >= 0 else 'after'} its deadline."

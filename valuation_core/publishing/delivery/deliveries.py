@@ -5,10 +5,13 @@ from datetime import date
 import pandas as pd
 import sqlalchemy as sa
 
-from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery import outbox
-from valuation_core.publishing.delivery.subscriptions import Subscription, active_subscriptions, subscription_of
+from valuation_core.publishing.delivery.subscriptions import (
+    Subscription,
+    active_subscriptions,
+    existing_subscription,
+)
 from valuation_core.runtime.config import Config
 from valuation_core.storage import delivery_tables
 from valuation_core.storage.audit import audited
@@ -43,9 +46,7 @@ def request_for_all(config: Config, engine: sa.Engine, actor: str, manifest: Man
 
 def request_for_one(engine: sa.Engine, actor: str, manifest: Manifest, institution: str) -> None:
     """Have a revision go to all of one subscriber's addresses, whether or not they have had it."""
-    subscription = subscription_of(engine, institution)
-    if subscription is None:
-        raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
+    subscription = existing_subscription(engine, institution)
     with audited(engine, actor) as change:
         message = _add(change.connection, manifest, subscription.institution)
         outbox.reopen(change, message, anew=bool(message.reached), is_requested=True)

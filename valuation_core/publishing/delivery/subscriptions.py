@@ -118,11 +118,10 @@ def subscribe(
 
 def unsubscribe(engine: sa.Engine, actor: str, institution: str) -> None:
     """Stop its deliveries. The row stays, since the delivery ledger refers to it."""
-    update = subscriptions.update().where(subscriptions.c.institution == institution.strip(), subscriptions.c.active)
+    ended = existing_subscription(engine, institution)
     with audited(engine, actor) as change:
-        change.record("unsubscribe", institution.strip())
-        if not change.connection.execute(update.values(active=False)).rowcount:
-            raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
+        change.record("unsubscribe", ended.institution)
+        change.connection.execute(subscriptions.update().filter_by(id=ended.id).values(active=False))
 
 
 def listed(engine: sa.Engine) -> list[dict[str, Any]]:
@@ -139,6 +138,13 @@ def active_subscriptions(engine: sa.Engine) -> list[Subscription]:
 def subscription_of(engine: sa.Engine, institution: str) -> Subscription | None:
     found = _read(engine, subscriptions.c.active & (subscriptions.c.institution == institution.strip()))
     return found[0] if found else None
+
+
+def existing_subscription(engine: sa.Engine, institution: str) -> Subscription:
+    found = subscription_of(engine, institution)
+    if found is None:
+        raise InputError(f"{institution!r} has no subscription; see `bondval subscriptions list`")
+    return found
 
 
 def names_alike(engine: sa.Engine, institution: str) -> list[str]:

@@ -18,7 +18,7 @@ from valuation_core.valuation.methods.traded_recoveries import confirmed_recover
 from valuation_core.valuation.prices.confidence import confidence_in_default
 from valuation_core.valuation.prices.universe import Universe
 
-_PAID_UP = 0.005  # per 100: a smaller claim rounds to nothing
+PAID_UP = 0.005  # per 100: a smaller claim rounds to nothing
 _ASSUMED = {
     "industry": message("the issuer has no usable report, so the liquidation recovery is its industry's"),
     "market": message("the issuer has no usable report, so the liquidation recovery is the market's"),
@@ -51,7 +51,7 @@ def value_defaulted(
     trades = trades.reindex(bonds["bond_code"]).reset_index(drop=True)
     table = _recoveries(universe, claim, trades, reports, previous)
     rows = _valuation_rows(table, principal, trades)
-    owed = claim > _PAID_UP
+    owed = claim > PAID_UP
     return DefaultedValuations(rows[owed], table[owed], _remember(universe, table[owed]))
 
 
