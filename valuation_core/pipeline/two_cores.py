@@ -5,23 +5,25 @@ follows with the steps that only rest on them. The other process stores nothing,
 """
 
 import multiprocessing
-import os
-import threading
-from collections import deque
+import pickle
+import signal
+import socket
+import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from typing import Any
 
+from valuation_core.errors import BondvalError
 from valuation_core.pipeline import graph, step_order
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
-from valuation_core.runtime.process_tuning import tune_process
+from valuation_core.runtime.process_tuning import reuse_freed_memory, tune_process
 from valuation_core.runtime.threads import CORES
 
-_DAYS_AHEAD = 2  # each waits in memory
 _DAYS_WORTH_A_PROCESS = 4  # starting one costs about as much as that many small days
 
 
@@ -41,32 +43,29 @@ LEADING = _leading_steps()
 _FOLLOWING = tuple(step for step in graph.DAY if step not in LEADING)
 _HANDED_OVER = (*graph.PUBLISHED_TABLES.values(), *(table for step in _FOLLOWING for table in step.reads))
 
-_leader = threading.local()  # its ``state`` is the one that the leading steps left last
+_Day = tuple[Inputs, Methodology]
+_LINE_IS_DEAD = (ConnectionError, EOFError, pickle.UnpicklingError)
 
 
-def advance_on_two_cores(state: State, days: Iterable[tuple[Inputs, Methodology]], count: int) -> Iterator[Tables]:
-    """The tables of each of ``count`` days, as `advance` gives them. It takes a few of the ``days`` ahead of time."""
-    ahead: deque[tuple[Inputs, Methodology, Future[Tables]]] = deque()
-    pending = iter(days)
-    with _other_core(count) as leader:
-        leader.submit(_begin, in_memory(state, LEADING))
-        failure = None
-        while True:
-            try:
-                for inputs, methodology in pending:
-                    ahead.append((inputs, methodology, leader.submit(_lead, inputs, methodology)))
-                    if len(ahead) > _DAYS_AHEAD:
-                        break
-            except Exception as error:  # a day that cannot be read must not cost the days before it
-                failure = error
-            if not ahead:
-                break
-            inputs, methodology, led = ahead.popleft()
-            state, tables = advance(state, inputs, methodology, steps=_FOLLOWING, tables=led.result())
-            tables.derived = {}
-            yield tables
-    if failure:
-        raise failure
+def advance_on_two_cores(state: State, days: Iterable[_Day], count: int) -> Iterator[Tables]:
+    """The tables of each of ``count`` days, as `advance` gives them. Take what you need of them before the next day's.
+
+    It reads the ``days`` one ahead of time. It keeps to one process where a second would gain nothing, or may not be
+    started, as in a Celery worker.
+    """
+    if CORES == 1 or count < _DAYS_WORTH_A_PROCESS or multiprocessing.current_process().daemon:
+        yield from _finished(state, ((day, Tables(day[0].day)) for day in days), graph.DAY)
+    else:
+        with _leader() as line:
+            yield from _finished(state, _led(line, state, iter(days)), _FOLLOWING)
+
+
+def _finished(state: State, begun: Iterable[tuple[_Day, Tables]], steps: Sequence[graph.Step]) -> Iterator[Tables]:
+    for day, tables in begun:
+        state, _ = advance(state, *day, steps=steps, tables=tables)
+        tables.derived = {}
+        yield tables
+        tables.keep_only([table for step in steps for table in step.recalls])
 
 
 def in_memory(state: State, steps: Sequence[graph.Step]) -> State:
@@ -78,32 +77,95 @@ def in_memory(state: State, steps: Sequence[graph.Step]) -> State:
     return replace(state, table=tables.recall)
 
 
-def _other_core(count: int) -> Executor:
-    """A thread stands in where a process would gain nothing, or may not be started, as in a Celery worker."""
-    if CORES == 1 or count < _DAYS_WORTH_A_PROCESS or multiprocessing.current_process().daemon:
-        return ThreadPoolExecutor(1)
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_prepare_process)
+class _Line:
+    """One end of the line between the two processes.
+
+    A large day is most of a gigabyte. A pool's pipe would hold several copies of that, and this holds none.
+    """
+
+    def __init__(self, end: socket.socket) -> None:
+        self._end = end
+        self._incoming = end.makefile("rb")
+
+    def send(self, content: object) -> None:
+        with self._end.makefile("wb") as outgoing:
+            pickle.dump(content, outgoing, pickle.HIGHEST_PROTOCOL)
+
+    def receive(self) -> Any:
+        return pickle.load(self._incoming)
+
+    def close(self) -> None:
+        self._incoming.close()
+        self._end.close()
 
 
-def _prepare_process() -> None:
+@contextmanager
+def _leader() -> Iterator[_Line]:
+    ours, theirs = socket.socketpair()
+    process = multiprocessing.get_context("spawn").Process(target=_lead, args=(theirs,), daemon=True)
+    with closing(_Line(ours)) as line:
+        with theirs:
+            process.start()
+        try:
+            yield line
+        finally:
+            process.kill()
+            process.join()
+
+
+def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[tuple[_Day, Tables]]:
+    """Each day, with the tables of its leading steps. The leader has the next day by then, and goes straight on."""
+    day: _Day | None = next(days)
+    failure = None
+    with _unless_leader_has_died():
+        line.send(day)
+        line.send(in_memory(state, LEADING))
+    while day:
+        try:
+            following = next(days, None)
+        except Exception as error:  # a day that cannot be read must not cost the days before it
+            failure = error
+            following = None
+        with _unless_leader_has_died():
+            line.send(following)
+            tables = line.receive()
+        if isinstance(tables, Exception):
+            raise tables
+        yield day, tables
+        day = following
+    if failure:
+        raise failure
+
+
+@contextmanager
+def _unless_leader_has_died() -> Iterator[None]:
+    try:
+        yield
+    except _LINE_IS_DEAD as error:
+        raise BondvalError(
+            "the second process has died, perhaps for lack of memory; give the same command again"
+        ) from error
+
+
+def _lead(end: socket.socket) -> None:
+    """The other process. If the caller's is killed, it finds the line dead, and ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller hears Ctrl-C too, and ends this one
     tune_process()
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    """A pool's process would wait for work for ever, after a kill of the process that gives it."""
-    parent = multiprocessing.parent_process()
-    if parent:
-        parent.join()
-        os._exit(1)
-
-
-def _begin(state: State) -> None:
-    _leader.state = state
-
-
-def _lead(inputs: Inputs, methodology: Methodology) -> Tables:
-    state, tables = advance(_leader.state, inputs, methodology, steps=LEADING)
-    _leader.state = in_memory(state, LEADING)
-    tables.keep_only(_HANDED_OVER)
-    return tables
+    reuse_freed_memory()
+    line = _Line(end)
+    with suppress(*_LINE_IS_DEAD):
+        day = line.receive()
+        state = line.receive()
+        while day:
+            try:
+                state, tables = advance(state, *day, steps=LEADING)
+            except Exception as error:
+                error.add_note(traceback.format_exc())
+                line.receive()
+                line.send(error)
+                return
+            state = in_memory(state, LEADING)
+            tables.keep_only(_HANDED_OVER)
+            day = line.receive()
+            line.send(tables)
+            del tables  # or it would stay in memory throughout the next day
