@@ -3,9 +3,9 @@
 import io
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from valuation_core.runtime.arrow import from_arrow, to_arrow
@@ -13,7 +13,9 @@ from valuation_core.runtime.arrow import from_arrow, to_arrow
 _SMALL_BYTES = 200_000  # up to which waking threads costs more than they save
 _MANY_ROWS = 20_000
 _NAMES_OF_BONDS = ("bond_code", "bond_name")  # too varied for a dictionary to help
-_TIGHT = {"compression_level": 9, "data_page_size": 2**24, "max_rows_per_page": 2**20}
+_LARGE_PAGES = {"data_page_size": 2**24, "max_rows_per_page": 2**20}
+_USUAL_LEVEL = 3  # of Zstandard
+_FAR_SIGHTED_LEVEL = 7  # finds a figure again that stood 100,000 rows earlier
 
 
 def to_parquet(frame: pd.DataFrame, *, tightly: bool = False) -> bytes:
@@ -32,15 +34,35 @@ def decode(content: bytes, columns: list[str] | None = None) -> pa.Table:
 def encode(table: pa.Table, *, tightly: bool = False) -> bytes:
     """Without statistics: they take a third of the time, and help no reader of a table that is read whole.
 
-    ``tightly`` makes a large table a fifth smaller, in more than twice the time.
+    ``tightly`` makes a large table a fifth smaller, and takes longer.
     """
     floats = [field.name for field in table.schema if pa.types.is_floating(field.type)]
     options: dict[str, Any] = {"use_dictionary": [name for name in table.column_names if name not in floats]}
     if tightly and len(table) >= _MANY_ROWS:
-        # Figures that repeat, as under both methods, are found again within one large page. Others split better.
-        seldom_repeat = [name for name in floats if pc.count_distinct(table[name]).as_py() > 0.9 * len(table)]
-        options["use_dictionary"] = [name for name in options["use_dictionary"] if name not in _NAMES_OF_BONDS]
-        options |= _TIGHT | {"use_byte_stream_split": seldom_repeat}
+        options = _tight_options(table, floats)
     sink = io.BytesIO()
     pq.write_table(table, sink, compression="zstd", write_statistics=False, **options)
     return sink.getvalue()
+
+
+def _tight_options(table: pa.Table, floats: list[str]) -> dict[str, Any]:
+    """Figures that repeat, as under both methods, are found again within one large page. Others split better."""
+    encodings = {}
+    levels = dict.fromkeys(table.column_names, _USUAL_LEVEL)
+    for field in table.schema:
+        if field.name in floats and _repeats_often(table[field.name].drop_null().to_numpy()):
+            encodings[field.name] = "PLAIN"
+            levels[field.name] = _FAR_SIGHTED_LEVEL
+        elif field.name in floats:
+            encodings[field.name] = "BYTE_STREAM_SPLIT"
+        elif pa.types.is_integer(field.type):
+            encodings[field.name] = "DELTA_BINARY_PACKED"
+        elif field.name in _NAMES_OF_BONDS:
+            encodings[field.name] = "DELTA_BYTE_ARRAY"
+    others = [name for name in table.column_names if name not in encodings]
+    return _LARGE_PAGES | {"column_encoding": encodings, "compression_level": levels, "use_dictionary": others}
+
+
+def _repeats_often(figures: np.ndarray) -> bool:
+    in_order = np.sort(figures)
+    return bool(np.count_nonzero(in_order[1:] == in_order[:-1]) > len(figures) / 8)
