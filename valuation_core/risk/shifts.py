@@ -1,6 +1,8 @@
 """Bonds priced again under a move of rates and spreads, each by its own model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,15 @@ def parallel(change: float) -> Shift:
 
 
 NO_SHIFT = parallel(0)
+
+
+class _OffTree(NamedTuple):
+    """The bonds that are priced by discounting their flows."""
+
+    rows: Ints
+    flows: TimedFlows
+    spot: Floats
+    rises: Floats
 
 
 class ShiftedPrices:
@@ -79,13 +90,23 @@ class ShiftedPrices:
 
     def dirty_prices(self, curve: Shift, benchmark: Shift, more_spread: Floats | float = 0) -> Floats:
         """At the strike, with each bond's ``curve`` and ``benchmark`` shifted."""
-        flows = self.flows
         spreads = self._spreads + more_spread
-        amounts = flows.amount + self._rises * _forward_changes_pct(benchmark, flows.offsets, flows.years)
-        prices = discount(flows._replace(amount=amounts), self._spot + curve.at(flows.years), spreads)
+        prices = np.empty(len(spreads))
+        prices[self._off_tree.rows] = self._discounted(curve, benchmark, spreads)
         if len(self._on_tree):
             options, market = self._moved_options(curve, benchmark)
             prices[self._on_tree] = options.prices(market, spreads[self._on_tree])
+        return prices
+
+    def dirty_prices_under(self, curves: Sequence[Shift]) -> Floats:
+        """As `dirty_prices` with benchmarks left alone, by bond and shift. Each tree is laid out once for them all."""
+        prices = np.empty((len(self._spreads), len(curves)))
+        for number, curve in enumerate(curves):
+            prices[self._off_tree.rows, number] = self._discounted(curve, NO_SHIFT, self._spreads)
+        if len(self._on_tree):
+            years, place = np.unique(self._options.nodes.years, return_inverse=True)
+            spots = np.array([self._market.spot + curve.at(years)[place] for curve in curves])
+            prices[self._on_tree] = self._options.prices_at(self._market, self._spreads[self._on_tree], spots)
         return prices
 
     def slopes(self, tenors_years: Floats) -> Floats:
@@ -98,15 +119,27 @@ class ShiftedPrices:
         bumps = BUMP * np.eye(len(tenors_years))
         return np.column_stack([(prices(bump) - prices(-bump)) / (2 * BUMP) for bump in bumps])
 
+    @cached_property
+    def _off_tree(self) -> _OffTree:
+        rows = np.setdiff1d(np.arange(len(self._spreads)), self._on_tree, assume_unique=True)
+        offsets, flat = take_ragged(self.flows.offsets, rows)
+        return _OffTree(rows, self.flows.at(rows, offsets, flat), self._spot[flat], self._rises[flat])
+
+    def _discounted(self, curve: Shift, benchmark: Shift, spreads: Floats) -> Floats:
+        rows, flows, spot, rises = self._off_tree
+        amounts = flows.amount + rises * _forward_changes_pct(benchmark, flows.offsets, flows.years)
+        return discount(flows._replace(amount=amounts), spot + curve.at(flows.years), spreads[rows])
+
     def _moved_options(self, curve: Shift, benchmark: Shift) -> tuple[Options, OptionMarket]:
-        nodes = self._options.nodes
+        options = self._options
+        nodes = options.nodes
         years = nodes.years
-        amounts = nodes.amount + nodes.benchmark_rise * _forward_changes_pct(benchmark, self._options.offsets, years)
+        if nodes.benchmark_rise.any():
+            amounts = nodes.amount + nodes.benchmark_rise * _forward_changes_pct(benchmark, options.offsets, years)
+            options = replace(options, nodes=nodes._replace(amount=amounts))
         market = self._market
-        moved = OptionMarket(
-            market.spot + curve.at(years), market.risk_free + benchmark.at(years), market.volatility_bp
-        )
-        return replace(self._options, nodes=nodes._replace(amount=amounts)), moved
+        moved = replace(market, spot=market.spot + curve.at(years), risk_free=market.risk_free + benchmark.at(years))
+        return options, moved
 
 
 def _forward_changes_pct(shift: Shift, offsets: Ints, years: Floats) -> Floats:

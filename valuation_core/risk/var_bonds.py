@@ -14,8 +14,11 @@ from valuation_core.risk.var_histories import Histories, SharedScenarios
 from valuation_core.risk.var_profiles import Profiles, make_profiles
 from valuation_core.risk.var_scaling import volatility_factor
 from valuation_core.runtime.arrays import Floats, Ints, take_ragged
+from valuation_core.schema.risk import VAR
 
 _CHUNK_BONDS = 200  # whose moves under every shift fit in the processor's cache
+# Per 100, this is 6e-11, which is less than two processors differ by. The noise below it would take 4 MB a large day.
+_GRAIN = 2.0**-34
 
 
 class Assessed(NamedTuple):
@@ -47,6 +50,8 @@ def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -
         var, cvar = np.concatenate([of_fixed, of_others], axis=1)
         columns = figure_columns(var, cvar, shared, histories.settings)
         columns["scaled_var"] = volatility_factor(shared.by_curve[curve]) * columns["var"]
+        for name in ("var", "cvar", "scaled_var"):
+            columns[name] = _without_noise(columns[name])
         figures.append(columns | {"row": np.repeat(np.append(fixed, others), var[0].size)})
     gaps = pd.DataFrame({"bond_code": codes.array, "reason": reasons}, dtype="str").dropna()
     if not figures:
@@ -61,6 +66,13 @@ def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -
         "note": pd.array(list(map(histories.note, curves)), dtype="str").take(curve_numbers[row]),
     }
     return Assessed(pd.DataFrame(about | {name: values[order] for name, values in columns.items()}), gaps)
+
+
+def _without_noise(figures: Floats) -> Floats:
+    """Round to the grain, unless that would tip a figure's last exported digit."""
+    rounded = np.round(figures / _GRAIN) * _GRAIN
+    decimals = VAR["var"].decimals or 0
+    return np.where(rounded.round(decimals) == figures.round(decimals), rounded, figures)
 
 
 def curve_pairs(bonds: ShiftedPrices, histories: Histories) -> dict[tuple[str, str], Ints]:

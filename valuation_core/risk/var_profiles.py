@@ -47,9 +47,12 @@ class Profiles(NamedTuple):
 
 def make_profiles(bonds: ShiftedPrices, *, with_gains: bool) -> Profiles:
     """A bond on its own needs only its losses. In a portfolio its gains count too."""
-    prices = bonds.dirty_prices(NO_SHIFT, NO_SHIFT)
     bumps = [Shift(TENORS, BUMP * unit) for unit in np.eye(len(TENORS))]
-    curve_slopes = np.column_stack([bonds.dirty_prices(bump, NO_SHIFT) - prices for bump in bumps])
+    ladder = _RISES_AND_FALLS if with_gains else _RISES
+    shifted = bonds.dirty_prices_under([NO_SHIFT, *bumps, *map(parallel, ladder)])
+    prices = shifted[:, 0]
+    curve_slopes = shifted[:, 1 : 1 + len(bumps)] - prices[:, None]
+    losses = prices[:, None] - shifted[:, 1 + len(bumps) :]
     benchmark_slopes = np.zeros_like(curve_slopes)
     rows = np.flatnonzero(bonds.benchmark_curves != "")
     if len(rows):
@@ -59,6 +62,4 @@ def make_profiles(bonds: ShiftedPrices, *, with_gains: bool) -> Profiles:
         )
     parallel_slope = curve_slopes.sum(axis=1, keepdims=True)
     parallel_slope[parallel_slope == 0] = 1  # no move of its curve bears on the bond, so its ladder is flat
-    ladder = _RISES_AND_FALLS if with_gains else _RISES
-    losses = np.column_stack([prices - bonds.dirty_prices(parallel(move), NO_SHIFT) for move in ladder])
     return Profiles(curve_slopes / parallel_slope, benchmark_slopes / parallel_slope, ladder, losses)

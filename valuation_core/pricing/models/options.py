@@ -9,14 +9,15 @@ spreads and not of rates. Its tree has no volatility.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.models.settings import OptionSettings
-from valuation_core.pricing.models.tree import Lattice, tree_prices, tree_spreads
-from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums, take_ragged
+from valuation_core.pricing.models.tree import Lattice, tree_prices, tree_prices_at, tree_spreads
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, take_ragged
 
 _BUMP = 10 * BP  # for effective duration and convexity: above the tree's noise, and still a local move
 _VALUE_DECIMALS = 10  # of an option's value, which is a difference of two prices, and is often exactly nothing
@@ -96,6 +97,18 @@ class OptionTerms(NamedTuple):
     volatility_bp: Floats  # NaN where that of the bond's curve is to be used
 
 
+class _ResetPeriods(NamedTuple):
+    """The nodes whose coupons follow a benchmark. The first four have an entry for each, and the rest for a period."""
+
+    rows: Ints  # among all nodes
+    period: Ints
+    accrual_years: Floats
+    over_coupon_pct: Floats  # the margin, less today's coupon
+    firsts: Ints  # where the period begins among the ``rows``
+    starts: Ints  # the node of its reset
+    ends: Ints  # and its last
+
+
 @dataclass(frozen=True)
 class Options:
     """Bond ``i``'s nodes are at positions ``offsets[i]:offsets[i + 1]`` of each column of ``nodes``."""
@@ -113,7 +126,11 @@ class Options:
 
     def prices(self, market: OptionMarket, spreads: Floats, bump: float = 0) -> Floats:
         """Give the tree's dirty prices per 100, with every rate raised by ``bump``. Spreads are decimals."""
-        return tree_prices(self._lattice(market, bump), spreads, self.settings.steps)[0]
+        return self._tree_prices(self._lattice(market, bump), spreads)
+
+    def prices_at(self, market: OptionMarket, spreads: Floats, spots: Floats) -> Floats:
+        """Give prices by bond and by row of ``spots``, each of which stands in for the market's spot rates."""
+        return tree_prices_at(self._lattice(market), spreads, self.settings.steps, spots)
 
     def spreads(self, market: OptionMarket, prices: Floats) -> Floats:
         """Solve for the option-adjusted spreads (期权调整利差) of dirty prices, as decimals."""
@@ -128,7 +145,7 @@ class Options:
         and a call only if the lowest is too high.
         """
         nodes = self.nodes
-        issuer_resets = self._issuer_resets()[owners(self.offsets)]
+        issuer_resets = self._issuer_resets()[self._owner]
         other_calls = np.where(issuer_resets, np.nan, nodes.call)
         values = self._rights_values(market, spreads, self.terms.up_pct, other_calls, nodes.put)
         calls_at_resets = np.where(issuer_resets, nodes.call, np.nan)
@@ -154,8 +171,8 @@ class Options:
         return OptionFigures(
             tree=price,
             option_value=self.option_values(market, spreads),
-            to_exercise=row_sums(self.offsets, nodes.to_exercise * factors),
-            to_maturity=row_sums(self.offsets, amounts * factors),
+            to_exercise=self._sums(nodes.to_exercise * factors),
+            to_maturity=self._sums(amounts * factors),
             exercise_chance=chance,
             is_foregone=self._is_foregone(lattice),
             effective_duration=(down - up) / (2 * _BUMP * price),
@@ -165,11 +182,23 @@ class Options:
             maturity_amounts=amounts[nodes.is_flow],
         )
 
+    @cached_property
+    def _owner(self) -> Ints:
+        return owners(self.offsets)
+
+    def _sums(self, values: Floats | Bools) -> Floats:
+        """Add up each bond's nodes."""
+        return np.bincount(self._owner, values, len(self.offsets) - 1).astype(float)
+
+    def _tree_prices(self, lattice: Lattice, spreads: Floats) -> Floats:
+        """Without the chances of exercise, which take a fifth of the time."""
+        return tree_prices_at(lattice, spreads, self.settings.steps, lattice.spot[np.newaxis])[:, 0]
+
     def _factors(self, market: OptionMarket, spreads: Floats) -> Floats:
-        return (1 + market.spot + spreads[owners(self.offsets)]) ** -self.nodes.years
+        return (1 + market.spot + spreads[self._owner]) ** -self.nodes.years
 
     def _issuer_resets(self) -> Bools:
-        return (row_sums(self.offsets, self.nodes.resets > 0) > 0) & ~self.terms.follows_benchmark
+        return (self._sums(self.nodes.resets > 0) > 0) & ~self.terms.follows_benchmark
 
     def _rights_values(
         self, market: OptionMarket, spreads: Floats, limit_pct: Floats, call: Floats, put: Floats
@@ -180,7 +209,7 @@ class Options:
         """
         nodes = self.nodes
         terms = self.terms
-        owner = owners(self.offsets)
+        owner = self._owner
         is_unlimited = terms.follows_benchmark | np.isinf(limit_pct) | (limit_pct <= -terms.coupon_pct)
         at_market = (nodes.steps > 0) | (is_unlimited[owner] & (nodes.resets > 0))
         goes_to_market = ~at_market & np.roll(at_market, -1)
@@ -198,18 +227,18 @@ class Options:
             put=np.where(at_market, np.nan, put - par),
             tolerance=np.zeros(len(amount)),
             spot=market.spot,
-            volatility=np.where(row_sums(self.offsets, is_choice) > 0, volatility_bp * BP, 0),
+            volatility=np.where(self._sums(is_choice) > 0, volatility_bp * BP, 0),
         )
-        with_rights = tree_prices(lattice, spreads, self.settings.steps)[0]
-        return with_rights - row_sums(self.offsets, amount * self._factors(market, spreads))
+        with_rights = self._tree_prices(lattice, spreads)
+        return with_rights - self._sums(amount * self._factors(market, spreads))
 
     def _is_foregone(self, lattice: Lattice) -> Bools:
         """Find the bonds whose next exercise does not depend on where rates go."""
         nodes = self.nodes
-        calls_for_standing = row_sums(self.offsets, nodes.tolerance) > 0
+        calls_for_standing = self._sums(nodes.tolerance) > 0
         resets_to_par = self._issuer_resets() & (self.terms.down_pct >= self.terms.coupon_pct)
         is_next = np.isfinite(nodes.par) & (nodes.to_exercise > nodes.amount)
-        either_side_ends_it = row_sums(self.offsets, is_next & (nodes.call == nodes.put)) > 0
+        either_side_ends_it = self._sums(is_next & (nodes.call == nodes.put)) > 0
         return calls_for_standing | resets_to_par | either_side_ends_it | (lattice.volatility == 0)
 
     def _expected_changes(self, market: OptionMarket, factors: Floats) -> Floats:
@@ -218,10 +247,10 @@ class Options:
         An issuer picks the coupon that makes the bond worth its exercise price at the first reset, within its range.
         """
         nodes = self.nodes
-        owner = owners(self.offsets)
-        shortfall = row_sums(self.offsets, (nodes.to_reset - nodes.amount) * factors)
+        owner = self._owner
+        shortfall = self._sums((nodes.to_reset - nodes.amount) * factors)
         with np.errstate(divide="ignore", invalid="ignore"):
-            fair = shortfall / row_sums(self.offsets, nodes.reset_rise * factors)
+            fair = shortfall / self._sums(nodes.reset_rise * factors)
         chosen = np.clip(np.nan_to_num(fair), -self.terms.down_pct, self.terms.up_pct)
         return np.where(self.terms.follows_benchmark[owner], self._benchmark_changes(market.risk_free), chosen[owner])
 
@@ -229,14 +258,12 @@ class Options:
         """Give the mean coupon between the first open reset and the second. It is NaN for a bond without a reset."""
         weight = np.where(self.nodes.resets == 1, self.nodes.reset_rise, 0)
         with np.errstate(invalid="ignore"):
-            return self.terms.coupon_pct + row_sums(self.offsets, weight * change_pct) / row_sums(self.offsets, weight)
+            return self.terms.coupon_pct + self._sums(weight * change_pct) / self._sums(weight)
 
     def _lattice(self, market: OptionMarket, bump: float = 0) -> Lattice:
         nodes = self.nodes
         terms = self.terms
-        owner = owners(self.offsets)
-        deepest_cut = -np.minimum(nodes.resets * terms.down_pct[owner], terms.coupon_pct[owner])
-        change = np.where(terms.follows_benchmark[owner], self._benchmark_changes(market.risk_free + bump), deepest_cut)
+        change = self._deepest_cuts + self._benchmark_changes(market.risk_free + bump)
         return Lattice(
             offsets=self.offsets,
             years=nodes.years,
@@ -248,23 +275,40 @@ class Options:
             volatility=fill_nan(terms.volatility_bp, market.volatility_bp) * BP,
         )
 
+    @cached_property
+    def _deepest_cuts(self) -> Floats:
+        """The change of coupon at each node if the issuer cuts it as far as it may. A benchmark leaves it no say."""
+        terms = self.terms
+        owner = self._owner
+        cuts = -np.minimum(self.nodes.resets * terms.down_pct[owner], terms.coupon_pct[owner])
+        return np.where(terms.follows_benchmark[owner], 0, cuts)
+
+    @cached_property
+    def _reset_periods(self) -> _ResetPeriods:
+        nodes = self.nodes
+        rows = np.flatnonzero(self.terms.follows_benchmark[self._owner] & (nodes.resets > 0))
+        opens_period = np.ones(len(rows), dtype=bool)
+        opens_period[1:] = (np.diff(rows) > 1) | (np.diff(nodes.resets[rows]) > 0)
+        return _ResetPeriods(
+            rows=rows,
+            period=np.cumsum(opens_period) - 1,
+            accrual_years=nodes.years[rows] - nodes.years[rows - 1],
+            over_coupon_pct=(self.terms.margin_pct - self.terms.coupon_pct)[self._owner[rows]],
+            firsts=np.flatnonzero(opens_period),
+            starts=rows[opens_period] - 1,
+            ends=rows[np.roll(opens_period, -1)],
+        )
+
     def _benchmark_changes(self, risk_free: Floats) -> Floats:
         """Give the change of coupon at each node after a reset to a benchmark, and 0 at any other.
 
         The change is the forward par yield of the node's reset period, plus the margin, less today's coupon.
         """
-        nodes = self.nodes
-        owner = owners(self.offsets)
+        periods = self._reset_periods
         change = np.zeros(len(risk_free))
-        rows = np.flatnonzero(self.terms.follows_benchmark[owner] & (nodes.resets > 0))
-        if len(rows):
-            factors = (1 + risk_free) ** -nodes.years
-            opens_period = np.append(True, (np.diff(rows) > 1) | (np.diff(nodes.resets[rows]) > 0))
-            period = np.cumsum(opens_period) - 1
-            starts = rows[opens_period] - 1
-            ends = rows[np.roll(opens_period, -1)]
-            accrual_years = nodes.years[rows] - nodes.years[rows - 1]
-            annuity = np.add.reduceat(factors[rows] * accrual_years, np.flatnonzero(opens_period))
-            par_pct = 100 * (factors[starts] - factors[ends]) / annuity
-            change[rows] = par_pct[period] + (self.terms.margin_pct - self.terms.coupon_pct)[owner[rows]]
+        if len(periods.rows):
+            factors = (1 + risk_free) ** -self.nodes.years
+            annuity = np.add.reduceat(factors[periods.rows] * periods.accrual_years, periods.firsts)
+            par_pct = 100 * (factors[periods.starts] - factors[periods.ends]) / annuity
+            change[periods.rows] = par_pct[periods.period] + periods.over_coupon_pct
         return change

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.kernels import across_cores, kernel
+from valuation_core.runtime.kernels import across_cores, inline_kernel, kernel
 
 _MAX_ITERATIONS = 100  # enough to bisect a whole range of spreads down to the tolerance
 _TOLERANCE = 1e-13  # on the logarithm of the price
@@ -45,16 +45,54 @@ class Lattice(NamedTuple):
         return self._replace(offsets=self.offsets[rows.start : rows.stop + 1], volatility=self.volatility[rows])
 
 
+class _Shape(NamedTuple):
+    """What one bond's tree is, whatever the rates and the spread are."""
+
+    branchings: int
+    interval: float  # the time between them
+    move: float  # h
+    deciding_level: int  # the number of branchings before the first exercise date
+
+
+class _Room(NamedTuple):
+    """The arrays that one bond after another is worked in. Two have an entry for each node, and the rest for a state."""
+
+    growth: Floats  # A(t)
+    up: Floats  # exp(h·(t − τ)), while that is worked out
+    ladder: Floats  # each state's discount over a whole interval
+    values: Floats
+    held: Floats  # the values before an exercise
+    repaid: Floats  # the share of each state in which the bond is repaid, at the last exercise date that was met
+
+
 @across_cores(1, least=_LEAST_FOR_THREADS)
 @kernel
 def tree_prices(lattice: Lattice, spreads: Floats, steps: int) -> tuple[Floats, Floats]:
     """Each bond's price, and the risk-neutral chance that it is repaid at its first exercise date."""
-    prices = np.full(len(spreads), np.nan)
-    chances = np.full(len(spreads), np.nan)
+    prices = np.empty(len(spreads))
+    chances = np.empty(len(spreads))
+    room = _room(lattice, steps)
     for i in range(len(spreads)):
-        count, interval, move, growth = _shape(lattice, i, steps)
-        prices[i], chances[i] = _roll_back(lattice, i, spreads[i], count, interval, move, growth)
+        shape = _shape(lattice, i, steps, room)
+        prices[i] = _roll_back(lattice, i, lattice.spot, spreads[i], shape, room)
+        chances[i] = _binomial_mean(room.repaid, shape.deciding_level)
     return prices, chances
+
+
+@across_cores(1, least=_LEAST_FOR_THREADS)
+@kernel
+def tree_prices_at(lattice: Lattice, spreads: Floats, steps: int, spots: Floats) -> Floats:
+    """Each bond's price at each row of ``spots``. Where a row has a bond's rates of the first row, it costs nothing."""
+    prices = np.empty((len(spreads), len(spots)))
+    room = _room(lattice, steps)
+    for i in range(len(spreads)):
+        shape = _shape(lattice, i, steps, room)
+        for row in range(len(spots)):
+            is_new = row == 0
+            for node in range(lattice.offsets[i], lattice.offsets[i + 1]):
+                is_new |= spots[row, node] != spots[0, node]
+            prices[i, row] = _roll_back(lattice, i, spots[row], spreads[i], shape, room) if is_new else prices[i, 0]
+    return prices
 
 
 @across_cores(1, least=_LEAST_FOR_THREADS)
@@ -62,16 +100,17 @@ def tree_prices(lattice: Lattice, spreads: Floats, steps: int) -> tuple[Floats, 
 def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
     """The spread at which the tree gives each price; NaN where none does. The search is by secants in a bracket."""
     spreads = np.full(len(prices), np.nan)
+    room = _room(lattice, steps)
     for i in range(len(prices)):
         if not prices[i] > 0:
             continue
-        count, interval, move, growth = _shape(lattice, i, steps)
+        shape = _shape(lattice, i, steps, room)
         low, high = _SPREAD_RANGE
         spread = 0.0
         before = np.nan
         gap_before = np.nan
         for _ in range(_MAX_ITERATIONS):
-            gap = np.log(_roll_back(lattice, i, spread, count, interval, move, growth)[0] / prices[i])
+            gap = np.log(_roll_back(lattice, i, lattice.spot, spread, shape, room) / prices[i])
             if abs(gap) < _TOLERANCE:
                 spreads[i] = spread
             if not abs(gap) >= _TOLERANCE:
@@ -91,89 +130,104 @@ def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
 
 
 @kernel
-def _shape(lattice: Lattice, i: int, steps: int) -> tuple[int, float, float, Floats]:
-    """The number of branchings, the time between them, h, and A(t) at each node."""
+def _room(lattice: Lattice, steps: int) -> _Room:
+    by_node = np.empty((2, len(lattice.years)))
+    by_state = np.empty((4, steps * _MOST_DATES + 1))
+    return _Room(by_node[0], by_node[1], by_state[0], by_state[1], by_state[2], by_state[3])
+
+
+@kernel
+def _shape(lattice: Lattice, i: int, steps: int, room: _Room) -> _Shape:
+    """This also fills in the room's ``growth`` and ``ladder``."""
     first = lattice.offsets[i]
     last = lattice.offsets[i + 1]
+    deciding_years = np.inf
     horizon = 0.0
     dates = 0
     for node in range(first, last):
+        room.growth[node] = 1.0
         if not (np.isnan(lattice.call[node]) and np.isnan(lattice.put[node])):
             horizon = lattice.years[node]
+            deciding_years = min(deciding_years, horizon)
             dates = dates + 1
-    growth = np.ones(last - first)
     if not (horizon > 0 and lattice.volatility[i] > 0):
-        return 0, 0.0, 0.0, growth
+        return _Shape(0, 0.0, 0.0, 0)
     count = steps * min(dates, _MOST_DATES)
     # `_positive_part` adds a third of a branching's variance.
     interval = horizon / count
     move = lattice.volatility[i] * np.sqrt(horizon / (count + 1 / 3))
     ratio = np.exp(move * interval)
+    step = np.exp(-2 * move * interval)
     for node in range(first, last):
-        years = lattice.years[node]
-        up = np.exp(move * (years - interval / 2))
-        for branching in range(count):
-            if (branching + 0.5) * interval >= years:
-                break
-            growth[node - first] *= (up + 1 / up) / 2
-            up /= ratio
-    return count, interval, move, growth
+        room.up[node] = np.exp(move * (lattice.years[node] - interval / 2))
+    room.ladder[0] = 1.0
+    deciding_level = 0
+    for branching in range(count):
+        room.ladder[branching + 1] = room.ladder[branching] * step
+        years = (branching + 0.5) * interval
+        deciding_level += years < deciding_years
+        for node in range(np.uint64(first), np.uint64(last)):
+            if years < lattice.years[node]:
+                room.growth[node] *= (room.up[node] + 1 / room.up[node]) / 2
+                room.up[node] /= ratio
+    return _Shape(count, interval, move, deciding_level)
 
 
 @kernel
-def _roll_back(
-    lattice: Lattice, i: int, spread: float, count: int, interval: float, move: float, growth: Floats
-) -> tuple[float, float]:
-    """Roll one bond's values back from its last node, and give its price and its chance of exercise.
+def _roll_back(lattice: Lattice, i: int, spot: Floats, spread: float, shape: _Shape, room: _Room) -> float:
+    """Roll one bond's values back from its last node, and give its price.
 
-    Values are kept multiplied by exp(−∫φ), so that only x is left to discount by. This is the day's hottest loop, so
-    it is kept in one piece.
+    Values are kept multiplied by exp(−∫φ), so that only x is left to discount by.
     """
     first = lattice.offsets[i]
     last = lattice.offsets[i + 1]
-    values = np.zeros(count + 1)
-    scratch = np.empty(count + 1)
-    level = count
+    values = room.values
+    level = shape.branchings
+    values[: level + 1] = 0.0
+    room.repaid[: level + 1] = 0.0
     reached_years = lattice.years[last - 1]
-    chance = 0.0
-    above = scratch[1:]
-    step = np.exp(-2 * move * interval)
-    ladder = np.ones(count + 1)  # each state's discount over a whole interval
-    for state in range(count):
-        ladder[state + 1] = ladder[state] * step
     for node in range(last - 1, first - 2, -1):
         years = lattice.years[node] if node >= first else 0.0
-        whole = False
-        while level > 0 and (level - 0.5) * interval >= years:
-            branching = (level - 0.5) * interval
-            if whole:
-                centre = 0.5 / np.sqrt(ladder[level])
-                for state in range(level + 1):
-                    scratch[state] = values[state] * ladder[state]
-            else:
-                centre = 0.5
-                _discount(values, level, move * (reached_years - branching))
-                for state in range(level + 1):
-                    scratch[state] = values[state]
-            for state in range(level):
-                values[state] = centre * (scratch[state] + above[state])
-            level = level - 1
-            reached_years = branching
-            whole = True
-        _discount(values, level, move * (reached_years - years))
+        if level > 0:
+            level = _step_back(level, reached_years, years, shape, room)
         reached_years = years
         if node >= first:
-            scale = np.exp(-years * np.log1p(lattice.spot[node] + spread)) / growth[node - first]
+            scale = np.exp(-years * np.log1p(spot[node] + spread)) / room.growth[node]
             call = scale * lattice.call[node]
             put = scale * lattice.put[node]
             if not (np.isnan(call) and np.isnan(put)):
-                chance = _exercise(values, scratch, level, call, put, scale * lattice.tolerance[node])
+                _exercise(values, room.held, room.repaid, level, call, put, scale * lattice.tolerance[node])
+            paid = scale * lattice.amount[node]
             for state in range(level + 1):
-                values[state] += scale * lattice.amount[node]
-    return values[0], chance
+                values[state] += paid
+    return values[0]
 
 
-@kernel
+@inline_kernel
+def _step_back(level: int, reached_years: float, years: float, shape: _Shape, room: _Room) -> int:
+    """Take the values back from one time to an earlier one, and give the number of branchings before that."""
+    values = room.values
+    ladder = room.ladder
+    one = np.uint64(1)  # an index that cannot be negative needs no check, so the loops take many states at once
+    whole = False
+    while level > 0 and (level - 0.5) * shape.interval >= years:
+        branching = (level - 0.5) * shape.interval
+        if whole:
+            centre = 0.5 / np.sqrt(ladder[level])
+            for state in range(np.uint64(level)):
+                values[state] = centre * (values[state] * ladder[state] + values[state + one] * ladder[state + one])
+        else:
+            _discount(values, level, shape.move * (reached_years - branching))
+            for state in range(np.uint64(level)):
+                values[state] = 0.5 * (values[state] + values[state + one])
+        level = level - 1
+        reached_years = branching
+        whole = True
+    _discount(values, level, shape.move * (reached_years - years))
+    return level
+
+
+@inline_kernel
 def _discount(values: Floats, level: int, exposure: float) -> None:
     if exposure > 0:
         factor = np.exp(level * exposure)
@@ -183,32 +237,43 @@ def _discount(values: Floats, level: int, exposure: float) -> None:
             factor *= ratio
 
 
-@kernel
-def _exercise(values: Floats, held: Floats, level: int, call: float, put: float, tolerance: float) -> float:
-    """V = max(put, min(call, held)) in each state. Returns the chance of either."""
+@inline_kernel
+def _exercise(
+    values: Floats, held: Floats, repaid: Floats, level: int, call: float, put: float, tolerance: float
+) -> None:
+    """V = max(put, min(call, held)) in each state, and the share of it that is ``repaid`` by either."""
     for state in range(level + 1):
         held[state] = values[state]
-    chance = 0.0  # a running mean
-    weight = 1.0  # each state's binomial weight among those so far
     for state in range(level + 1):
         below = max(state - 1, 0)
         above = min(state + 1, level)
-        width = abs(held[above] - held[below]) / max(above - below, 1)
-        repaid = 0.0
+        width = abs(held[above] - held[below]) * (0.5 if above - below == 2 else 1.0)
+        value = held[state]
+        called = 0.0
+        was_put = 0.0
         if not np.isnan(call):
             if tolerance > 0:
-                repaid = min(max(2 - (call - held[state]) / tolerance, 0), 1)
-                values[state] += repaid * (call - held[state])
+                called = min(max(2 - (call - value) / tolerance, 0), 1)
+                value += called * (call - value)
             else:
-                gain, repaid = _positive_part(held[state] - call, width)
-                values[state] -= gain
+                gain, called = _positive_part(value - call, width)
+                value -= gain
         if not np.isnan(put):
-            gain, share = _positive_part(put - (values[state] if tolerance > 0 else held[state]), width)
-            values[state] += gain
-            repaid += share
-        chance += weight * (min(repaid, 1) - chance)
+            gain, was_put = _positive_part(put - (value if tolerance > 0 else held[state]), width)
+            value += gain
+        values[state] = value
+        repaid[state] = min(called + was_put, 1)
+
+
+@inline_kernel
+def _binomial_mean(figures: Floats, level: int) -> float:
+    """The mean of a figure over the states, each with its chance."""
+    mean = 0.0
+    weight = 1.0  # each state's among those so far
+    for state in range(level + 1):
+        mean += weight * (figures[state] - mean)
         weight = weight * (level - state) / (weight * (level - state) + state + 1)
-    return chance
+    return mean
 
 
 @kernel
