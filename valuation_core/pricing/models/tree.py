@@ -55,7 +55,7 @@ class _Shape(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """The arrays that one bond after another is worked in. Two have an entry for each node, and the rest for a state."""
+    """The arrays that one bond after another is worked in. The first two are by node, and the rest by state."""
 
     growth: Floats  # A(t)
     up: Floats  # exp(h·(t − τ)), while that is worked out
