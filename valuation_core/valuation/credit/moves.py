@@ -15,7 +15,7 @@ from valuation_core.valuation.credit.design import LEVEL, Design, jump_parts, mo
 from valuation_core.valuation.credit.jumps import likeliest_jumps
 from valuation_core.valuation.credit.levels import Levels
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
-from valuation_core.valuation.credit.solver import Estimate, Loadings, Observations, estimate
+from valuation_core.valuation.credit.solver import Eliminated, Estimate, Loadings, Observations
 from valuation_core.valuation.prices.turbulence import TAILS, Doubt, excess, measure_dispersion, measure_turbulence
 
 # Each pass is a whole estimate, so there are few: some that widen the common parts, and then some that find jumps.
@@ -128,13 +128,15 @@ class _Surprises:
         usual_variances = np.diag(usual_prior)
         jumps, left = self._peer_jumps()
         self._find_jumps(left - _typical(left, self._morning.rows.iloc[self._prices.bond]))
-        found = estimate(self.observations(), usual_prior + np.diag(jumps**2), self._issuer_priors())
+        eliminated = Eliminated(self.observations(), self._issuer_priors())
+        found = eliminated.estimate(usual_prior + np.diag(jumps**2))
         for turn in range(_WIDENINGS + _REWEIGHTINGS):
             if turn >= _WIDENINGS:
                 self._find_jumps(self.surprise - self.loadings.common @ found.common)
+                eliminated = Eliminated(self.observations(), self._issuer_priors())
             widths = np.sqrt(np.maximum((TAILS + found.common**2 / usual_variances) / (TAILS + 1), 1))
             prior = usual_prior * np.outer(widths, widths) + np.diag(jumps**2)
-            found = estimate(self.observations(), prior, self._issuer_priors())
+            found = eliminated.estimate(prior)
         return found
 
     def scales_after(self, found: Estimate) -> tuple[Floats, Floats, Floats]:

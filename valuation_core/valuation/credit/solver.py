@@ -4,16 +4,16 @@ Each observation is y = F·g + z·u + noise. The common parts g are a few hundre
 of its own, which are eliminated issuer by issuer. So time and memory are linear in the number of observations.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.threads import both
-
-_ROWS_AT_ONCE = 2000  # whose dense product with the common parts' covariance still fits in the processor's cache
+from valuation_core.runtime.kernels import kernel
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class Estimate(NamedTuple):
     common_covariance: Floats
     issuers: Floats
     issuer_covariances: Floats
-    coupling: sparse.csr_array  # Z′·W·F: how much of each common part the observations of each issuer's parts hold
+    # Z′·W·F: how much of each common part the observations of each issuer's parts hold. Few estimates are asked for it.
+    coupling: Callable[[], sparse.csr_array]
 
     def fitted(self, loadings: Loadings) -> Floats:
         return loadings.common @ self.common + loadings.issuer_part(self.issuers)
@@ -61,38 +62,49 @@ class Estimate(NamedTuple):
         only to the rest.
         """
         gains = np.einsum("ij,ijk->ik", loadings.on_issuer, self.issuer_covariances[loadings.issuer])
-        exposed = loadings.common - _by_issuer(loadings.issuer, gains, len(self.issuers)).T @ self.coupling
+        exposed = loadings.common - _by_issuer(loadings.issuer, gains, len(self.issuers)).T @ self.coupling()
         return self.common_variance(exposed) + loadings.issuer_variance(self.issuer_covariances)
 
     def common_variance(self, common: sparse.csr_array) -> Floats:
         """Give the variance of F·g for each row of F."""
-        variances = [np.zeros(0)]
-        for first in range(0, common.shape[0], _ROWS_AT_ONCE):
-            rows = common[first : first + _ROWS_AT_ONCE]
-            variances.append(rows.multiply(rows @ self.common_covariance).sum(axis=1))
-        return np.concatenate(variances)
+        return _quadratic_forms(common.indptr, common.indices, common.data, self.common_covariance)
+
+
+class Eliminated:
+    """Observations with the issuers' parts taken out, which is most of the work. Any common prior can then be tried."""
+
+    def __init__(self, observed: Observations, issuer_priors: Floats) -> None:
+        loadings = observed.loadings
+        self._observed = observed
+        self._covariances = _issuer_covariances(observed, issuer_priors)
+        scale = observed.variances**-0.5
+        self._design = (sparse.diags_array(scale) @ loadings.common).tocsr()
+        self._on_issuer = loadings.on_issuer * scale[:, None]
+        values = scale * observed.values
+
+        # With the covariance of an issuer's parts as R·R′, the rows of R′·Z′ span what those parts can explain.
+        roots = np.linalg.cholesky(self._covariances)
+        explaining = np.einsum("ij,ijk->ik", self._on_issuer, roots[loadings.issuer])
+        by_issuer = _by_issuer(loadings.issuer, explaining, len(issuer_priors))
+        explained = by_issuer @ self._design
+        self._information = _gram(self._design) - _gram(explained)
+        self._pull = self._design.T @ values - explained.T @ (by_issuer @ values)
+
+    def estimate(self, common_prior: Floats) -> Estimate:
+        precision = self._information + linalg.inv(common_prior)
+        covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(len(precision)))
+        common = covariance @ self._pull
+        issuers = _issuer_parts(self._observed, common, self._covariances)
+        return Estimate(common, covariance, issuers, self._covariances, lambda: self._coupling)
+
+    @cached_property
+    def _coupling(self) -> sparse.csr_array:
+        return _by_issuer(self._observed.loadings.issuer, self._on_issuer, len(self._covariances)) @ self._design
 
 
 def estimate(observed: Observations, common_prior: Floats, issuer_priors: Floats) -> Estimate:
     """The priors are covariances about zero: one matrix for the common parts, and one for each issuer."""
-    loadings = observed.loadings
-    covariances = _issuer_covariances(observed, issuer_priors)
-    scale = observed.variances**-0.5
-    design = (sparse.diags_array(scale) @ loadings.common).tocsr()
-    values = scale * observed.values
-
-    # With the covariance of an issuer's parts as R·R′, the rows of R′·Z′ span what those parts can explain.
-    roots = np.linalg.cholesky(covariances)
-    on_issuer = loadings.on_issuer * scale[:, None]
-    explaining = np.einsum("ij,ijk->ik", on_issuer, roots[loadings.issuer])
-    by_issuer = _by_issuer(loadings.issuer, explaining, len(issuer_priors))
-    explained = by_issuer @ design
-    whole, by_issuers = both(lambda: design.T @ design, lambda: explained.T @ explained, len(values))
-    precision = (whole - by_issuers).toarray() + linalg.inv(common_prior)
-    covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(len(precision)))
-    common = covariance @ (design.T @ values - explained.T @ (by_issuer @ values))
-    coupling = _by_issuer(loadings.issuer, on_issuer, len(issuer_priors)) @ design
-    return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances, coupling)
+    return Eliminated(observed, issuer_priors).estimate(common_prior)
 
 
 def with_common_held(earlier: Estimate, observed: Observations, issuer_priors: Floats) -> Estimate:
@@ -107,7 +119,7 @@ def with_common_given(common: Floats, covariance: Floats, observed: Observations
     loadings = observed.loadings
     covariances = _issuer_covariances(observed, issuer_priors)
     coupling = _weighted(observed, len(issuer_priors)) @ loadings.common
-    return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances, coupling)
+    return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances, lambda: coupling)
 
 
 def _weighted(observed: Observations, issuer_count: int) -> sparse.csr_array:
@@ -119,10 +131,18 @@ def _weighted(observed: Observations, issuer_count: int) -> sparse.csr_array:
 def _issuer_covariances(observed: Observations, priors: Floats) -> Floats:
     loadings = observed.loadings
     information = (_weighted(observed, len(priors)) @ loadings.on_issuer).reshape(priors.shape)
-    seen = np.unique(loadings.issuer)
+    seen = np.flatnonzero(np.bincount(loadings.issuer))
     covariances = priors.copy()
-    covariances[seen] = np.linalg.inv(np.linalg.inv(priors[seen]) + information[seen])
+    covariances[seen] = np.linalg.inv(_inverses(priors[seen]) + information[seen])
     return covariances
+
+
+def _inverses(matrices: Floats) -> Floats:
+    """Most priors are of independent parts, whose inverse is quickly had."""
+    diagonals = np.diagonal(matrices, axis1=1, axis2=2)
+    if np.count_nonzero(matrices) > np.count_nonzero(diagonals):
+        return np.linalg.inv(matrices)
+    return (1 / diagonals)[:, :, None] * np.eye(matrices.shape[1])
 
 
 def _issuer_parts(observed: Observations, common: Floats, covariances: Floats) -> Floats:
@@ -138,3 +158,33 @@ def _by_issuer(issuer: Ints, loadings: Floats, issuer_count: int) -> sparse.csr_
     parts = issuer[:, None] * width + np.arange(width)
     starts = np.arange(count + 1) * width
     return sparse.csc_array((loadings.ravel(), parts.ravel(), starts), (issuer_count * width, count)).tocsr()
+
+
+def _gram(rows: sparse.csr_array) -> Floats:
+    """A′·A. It is small and dense, and a sparse product takes several times as long over it."""
+    return _sum_of_outer_products(rows.indptr, rows.indices, rows.data, rows.shape[1])
+
+
+@kernel
+def _sum_of_outer_products(starts: Ints, columns: Ints, values: Floats, size: int) -> Floats:
+    total = np.zeros((size, size))
+    for row in range(len(starts) - 1):
+        entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
+        for one in entries:
+            for other in entries:
+                total[np.uint64(columns[one]), np.uint64(columns[other])] += values[one] * values[other]
+    return total
+
+
+@kernel
+def _quadratic_forms(starts: Ints, columns: Ints, values: Floats, matrix: Floats) -> Floats:
+    """a·M·a′ for each sparse row a."""
+    forms = np.zeros(len(starts) - 1)
+    for row in range(len(forms)):
+        entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
+        for one in entries:
+            product = 0.0
+            for other in entries:
+                product += values[other] * matrix[np.uint64(columns[other]), np.uint64(columns[one])]
+            forms[row] += values[one] * product
+    return forms
