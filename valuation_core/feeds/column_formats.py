@@ -13,7 +13,7 @@ from valuation_core.feeds import dates, scales, units
 from valuation_core.feeds.headers import read_title, shown
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.vendors.vocabulary import key
-from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.frames import map_distinct, may_contain
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Column, Table
 
@@ -130,7 +130,7 @@ def _hides_a_unit(title: str) -> bool:
 
 def _without_yuan_signs(cells: pd.Series) -> pd.Series:
     """A spreadsheet's currency format writes ``¥10,000,000.00``, with any minus sign or bracket on either side."""
-    if not cells.str.contains("[¥￥]").any():
+    if not may_contain(cells, "¥", "￥"):
         return cells
     return cells.str.replace(r"^([-(（]?)\s*[¥￥]\s*", r"\1", regex=True)
 

@@ -17,7 +17,7 @@ from valuation_core.pricing.bonds.kinds import is_perpetual
 from valuation_core.pricing.bonds.terms import FAR_MATURITY, make_terms
 from valuation_core.pricing.models.securitised import Payments
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import places, rows_for
+from valuation_core.runtime.frames import places, rows_for, rows_where
 
 _HORIZON_DAYS = 400  # terms are cut short here to spare work; it is over a year, so no current period is changed
 
@@ -29,7 +29,7 @@ def index_prices(valuations: pd.DataFrame, settings: IndexSettings) -> pd.DataFr
     has had a close, and its duration is its model's.
     """
     has_traded = (valuations["model"] == Model.CONVERTIBLE) & valuations["last_price_date"].notna()
-    valuations = valuations[valuations["model"].isin(ON_CURVE_MODELS) | has_traded]
+    valuations = rows_where(valuations, valuations["model"].isin(ON_CURVE_MODELS) | has_traded)
     gap_bp = 100 * (valuations["market_yield_pct"] - valuations["yield_pct"]).abs()
     reasonable = gap_bp <= settings.market_price_within_bp
     prices = valuations[["bond_code", "model", "term_years", "remaining_principal", "coupon_pct"]].assign(

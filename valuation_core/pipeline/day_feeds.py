@@ -15,6 +15,8 @@ from valuation_core.runtime.threads import both
 
 Feeds = dict[str, Collected]
 
+_BYTES_A_PRICE = 70  # of a usual row in a CSV file
+
 
 class Earlier(NamedTuple):
     """What was read for the business day before, which bears on what is read for this one."""
@@ -36,7 +38,7 @@ def file_hashes(feed: Collected) -> tuple[str, ...]:
 
 def read_required_feeds(inbox: Inbox, day: date, earlier: Earlier) -> Feeds:
     # Yesterday's prices show how large today's files will be.
-    likely_rows = sum(content.count(b"\n") for content in earlier.price_files.values())
+    likely_rows = sum(map(len, earlier.price_files.values())) // _BYTES_A_PRICE
     bonds, prices = both(
         lambda: collect_bonds(inbox, day),
         lambda: collect_prices(inbox, day, earlier.day, earlier.price_files),

@@ -132,7 +132,8 @@ def _is_within_bounds(implied: pd.DataFrame, kind: str, mean: float) -> bool:
 
 def _of_classes(classes: np.ndarray, rates: dict[str, _Recovery]) -> pd.DataFrame:
     by_class = pd.DataFrame(list(rates.values()), list(rates))
-    return by_class.reindex(classes).fillna({"rests_on_prior": False}).astype({"rests_on_prior": bool})
+    numbers, distinct = pd.factorize(classes, use_na_sentinel=False)
+    return by_class.reindex(distinct).fillna({"rests_on_prior": False}).astype({"rests_on_prior": bool}).take(numbers)
 
 
 def _implied_recoveries(straight: StraightBonds, classes: np.ndarray, hazards: Floats) -> pd.DataFrame:

@@ -8,14 +8,22 @@ _MANY_PIECES = 16
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
     """In one piece, so that the bytes do not depend on how the frame was put together."""
-    table = pa.table({name: pa.array(values) for name, values in frame.items()})
-    fields = [field.with_type(pa.date32()) if pa.types.is_timestamp(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(fields)).combine_chunks()
+    columns = {name: _in_one_piece(pa.array(values)) for name, values in frame.items()}
+    for name, column in columns.items():
+        if pa.types.is_timestamp(column.type):
+            columns[name] = column.cast(pa.date32())
+    return pa.table(columns)
+
+
+def _in_one_piece(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
 def from_arrow(table: pa.Table) -> pd.DataFrame:
-    fields = [field.with_type(pa.timestamp("s")) if pa.types.is_date(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(fields)).combine_chunks().to_pandas(use_threads=False)
+    for number, field in enumerate(table.schema):
+        if pa.types.is_date(field.type):
+            table = table.set_column(number, field.name, table.column(number).cast(pa.timestamp("s")))
+    return table.combine_chunks().to_pandas(use_threads=False)
 
 
 def in_few_pieces(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Looking up text, which pandas does by making a Python object of each value: too slow for a day's bonds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,36 @@ def numbers_for(texts: pd.Series | pd.Index, numbers: Mapping[str, float]) -> Fl
     """Look up each text's number. It is NaN for a text that has none."""
     known = pa.array(list(numbers), pa.large_string())
     return np.array([*numbers.values(), np.nan])[_first_places(_as_arrow(texts), known)]
+
+
+def may_contain(texts: pd.Series, *marks: str) -> bool:
+    """False if no text has any of the marks. It searches the column's bytes as one, which is many times quicker."""
+    pieces = pa.chunked_array(_as_arrow(texts)).chunks
+    contents = (piece.buffers()[-1].to_pybytes() for piece in pieces if len(piece))
+    return any(mark.encode() in content for content in contents for mark in marks)
+
+
+def group_numbers(frame: pd.DataFrame, columns: Iterable[str]) -> Ints:
+    """Number the rows' distinct sets of values, in the order in which they first appear. Being empty is a value too."""
+    group = np.zeros(len(frame), dtype=np.int64)
+    for column in columns:
+        numbers, distinct = frame[column].array.factorize()
+        group = pd.factorize(group * (len(distinct) + 1) + numbers + 1)[0]
+    return group
+
+
+def rows_by(labels: np.ndarray | pd.Series) -> dict[Any, Ints]:
+    """The positions of the rows that have each label. Rows without one are left out."""
+    numbers, distinct = pd.factorize(labels)
+    order = np.argsort(numbers.astype(np.min_scalar_type(-len(distinct) - 1)), kind="stable")  # small ones sort quickly
+    edges = np.searchsorted(numbers[order], np.arange(len(distinct) + 1))
+    return {label: order[edges[number] : edges[number + 1]] for number, label in enumerate(distinct.tolist())}
+
+
+def rows_of_any(rows: Mapping[Any, Ints], labels: Iterable[Any]) -> Ints:
+    """From what `rows_by` gave, the positions that have any of the labels, in order."""
+    none = np.zeros(0, dtype=np.int64)
+    return np.sort(np.concatenate([none, *(rows.get(label, none) for label in set(labels))]))
 
 
 def map_distinct(cells: pd.Series, change: Callable[..., str], *more: object) -> pd.Series:

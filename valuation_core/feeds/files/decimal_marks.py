@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from valuation_core.feeds.files.sheets import Sheet
-from valuation_core.runtime.frames import map_distinct
+from valuation_core.runtime.frames import map_distinct, may_contain
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 
@@ -40,8 +40,10 @@ def with_decimal_points(sheet: Sheet, separator: str) -> Sheet:
 
 
 def _count(cells: pd.Series, mark: str, pattern: str) -> int:
+    if not may_contain(cells, mark):
+        return 0
     marked = cells[cells.str.contains(mark, regex=False)]
-    return int(marked.str.fullmatch(pattern).sum()) if len(marked) else 0
+    return int(marked.str.fullmatch(pattern).sum())
 
 
 def _with_point(cell: str) -> str:

@@ -82,8 +82,11 @@ def open_sheet(grid: Grid, place: int, name: str) -> Sheet:
         [" ".join(cells) for _, cells in grid.top[:place]],
         [*filter(None, [grid.sheet]), PurePath(name).stem],
     )
-    repeats = [(cells == title.strip()).to_numpy() for cells, title in zip(sheet.body.columns, titles, strict=True)]
-    sheet = sheet.without(np.all(repeats, axis=0) | (sheet.filled_counts() == 0))
+    is_repeat = np.ones(len(body.lines), dtype=bool)
+    for cells, title in zip(sheet.body.columns, titles, strict=True):
+        if is_repeat.any():
+            is_repeat &= (cells == title.strip()).to_numpy()
+    sheet = sheet.without(is_repeat | (sheet.filled_counts() == 0))
     return _with_unit_row(sheet.without(_footnotes(sheet)))
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.quality.findings import Severity
+from valuation_core.runtime.frames import numbers_for, places
 from valuation_core.valuation.methods.daily import CHINABOND, SHCH, recommended_rows
 
 SHORTEST_TESTED_YEARS = 0.25  # a yield says little about the price of a bond in its last months
@@ -17,6 +18,7 @@ SHORTEST_TESTED_YEARS = 0.25  # a yield says little about the price of a bond in
 _RAILWAY = "railway"  # the one family of credit curves that has no ratings
 _CREDIT_LEEWAY = 4  # times the limit, beyond which even a credit curve holds the day: it is published too
 _MOVED = ["bond_code", "bond_name", "model", "curve_code", "term_years", "end_date", "yield_pct", "bpv", "price_source"]
+_OF_OTHER_METHOD = ["method", "recommended", "bond_code", "clean_price"]
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,10 @@ class Evidence:
         for tables in apart:
             curves = tables["curves"]
             valuations = tables["valuations"]
-            for prefix, method in (("", SHCH), ("chinabond_", CHINABOND)):
-                tables[f"{prefix}curves"] = curves[curves["method"] == method]
-                tables[f"{prefix}valuations"] = recommended_rows(valuations, method)
+            tables["curves"] = curves[curves["method"] == SHCH]
+            tables["chinabond_curves"] = curves[curves["method"] == CHINABOND]
+            tables["valuations"] = recommended_rows(valuations)
+        apart[0]["chinabond_valuations"] = recommended_rows(today["valuations"][_OF_OTHER_METHOD], CHINABOND)
         return cls(day, methodology, feeds, expectations, *apart)
 
     def own_move_bp(self, move_bp: pd.Series) -> pd.Series:
@@ -60,7 +63,7 @@ class Evidence:
 
     def dispersion(self, curve_code: pd.Series) -> pd.Series:
         widths = {node.code: node.family.dispersion for node in self.methodology.curves.nodes()}
-        return curve_code.map(widths).astype(float)
+        return pd.Series(numbers_for(curve_code, widths), curve_code.index)
 
     def is_credit(self, curve_code: pd.Series) -> pd.Series:
         """Credit bonds are valued by the credit model, so their curves describe their prices and do not set them."""
@@ -77,7 +80,8 @@ class Evidence:
         """Today's par rates with ``previous_pct`` and ``move_bp``."""
         keys = ["curve_code", "curve_type", "tenor_years"]
         before = self.yesterday["curves"][[*keys, "rate_pct"]].rename(columns={"rate_pct": "previous_pct"})
-        par = self.today["curves"].query("curve_type == 'par'").merge(before, "left", keys)
+        curves = self.today["curves"]
+        par = curves[curves["curve_type"] == "par"].merge(before, "left", keys)
         return par.assign(move_bp=100 * (par["rate_pct"] - par["previous_pct"]))
 
     @cached_property
@@ -93,12 +97,11 @@ class Evidence:
     @cached_property
     def method_gaps(self) -> pd.DataFrame:
         """Bonds on a curve, with ChinaBond's ``price_gap`` over SHCH's, and the same as ``gap_bp`` of yield."""
-        other = self.today["chinabond_valuations"].set_index("bond_code")["clean_price"].rename("chinabond_price")
-        both = (
-            self.today["valuations"]
-            .dropna(subset="spread_bp")[[*_MOVED, "clean_price"]]
-            .join(other, on="bond_code", how="inner")
-        )
+        both = self.today["valuations"][[*_MOVED, "clean_price"]]
+        other = self.today["chinabond_valuations"]
+        row = places(both["bond_code"], other["bond_code"])
+        is_paired = self.today["valuations"]["spread_bp"].notna() & (row >= 0)
+        both = both[is_paired].assign(chinabond_price=other["clean_price"].to_numpy()[row[is_paired]])
         gap = both["chinabond_price"] - both["clean_price"]
         return both.assign(price_gap=gap, gap_bp=-gap / both["bpv"])
 

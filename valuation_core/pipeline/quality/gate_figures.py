@@ -155,7 +155,8 @@ def check_credit(evidence: Evidence) -> Iterator[Finding]:
 def check_risk(evidence: Evidence) -> Iterator[Finding]:
     today = evidence.today
     lost = evidence.yesterday["var"]["curve_code"].drop_duplicates()
-    lost = lost[~among(lost, today["var"]["curve_code"]) & among(lost, _plain_curves(today["valuations"]))]
+    lost = lost[~among(lost, today["var"]["curve_code"].drop_duplicates())]
+    lost = lost[among(lost, _plain_curves(today["valuations"]))]
     if len(lost):
         yield Finding(
             "hold",

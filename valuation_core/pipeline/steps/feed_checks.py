@@ -14,7 +14,7 @@ from valuation_core.pipeline.steps.checks import Checked, sorted_out
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.pricing.bonds.kinds import model_of
 from valuation_core.pricing.bonds.terms import term_problems
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import among, rows_where
 from valuation_core.runtime.messages import message
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import Table
@@ -34,7 +34,7 @@ def check_bonds(cells: pd.DataFrame) -> Checked:
     bonds = with_implied_terms(bonds, cells)
     shared = bonds[bonds["bond_code"].duplicated(keep=False)]
     repeated = _repeats(shared, unreadable, "bond_code")
-    distinct = bonds.drop(repeated.index)
+    distinct = rows_where(bonds, ~bonds.index.isin(repeated.index))
     shared = shared.drop(repeated.index)
     # One code may stand in several markets, with the same terms.
     versions = shared.drop(columns=OWN_COLUMNS[1:]).drop_duplicates()["bond_code"]

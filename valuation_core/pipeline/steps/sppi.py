@@ -8,7 +8,7 @@ from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps.checks import check_product, record
 from valuation_core.pricing.bonds.kinds import model_of
 from valuation_core.risk import sppi
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import among, rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema import feeds, products, risk
 
@@ -47,7 +47,7 @@ def _figures(day: Day, bonds: pd.DataFrame) -> pd.DataFrame:
     floaters = universe.instruments.floaters.rows
     figures = sppi.option_figures(universe, day.recommended, day.curves, settings).reindex(lead).set_axis(bonds.index)
     gaps = pd.Series(sppi.time_value_gaps(universe, day.curves, settings), universe.bonds["bond_code"].iloc[floaters])
-    model = lead.map(universe.bonds.set_index("bond_code")["model"]).astype("str")
+    model = rows_for(universe.bonds[["bond_code", "model"]], lead)["model"]
     model = model.fillna(pd.Series(model_of(bonds), bonds.index))
     is_matched = sppi.matched_floaters(bonds, universe.context.benchmarks)
     return figures.assign(

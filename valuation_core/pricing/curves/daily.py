@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.yields import TimedFlows
@@ -14,7 +13,8 @@ from valuation_core.pricing.curves.ordering import uncross
 from valuation_core.pricing.curves.penalties import FAINT, distance, shape_penalties, tenors_within, unit_penalties
 from valuation_core.pricing.curves.premiums import COLUMNS, UNITS
 from valuation_core.pricing.curves.spline import Basis, Curve
-from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.arrays import Bools, Floats, Ints, take_ragged
+from valuation_core.runtime.frames import rows_by, rows_of_any
 from valuation_core.runtime.messages import joined, message
 
 _RANGE_CHECKS = 121  # tenors at which a forward rate must be in range: one for each quarter of 30 years
@@ -79,12 +79,10 @@ Curves = dict[str, BuiltCurve]
 
 def spot_rates(curves: Curves, curve_code: np.ndarray, offsets: Ints, years: Floats) -> Floats:
     """The spot rates of each bond's ``years[offsets[i]:offsets[i + 1]]`` on its curve; NaN without such a curve."""
-    numbers, codes = pd.factorize(curve_code)
-    owner = np.repeat(numbers, np.diff(offsets))
-    spot = np.full(len(owner), np.nan)
-    for number, code in enumerate(codes):
+    spot = np.full(len(years), np.nan)
+    for code, bonds in rows_by(curve_code).items():
         if code in curves:
-            rows = np.flatnonzero(owner == number)
+            rows = take_ragged(offsets, bonds)[1]
             spot[rows] = curves[code].curve.spot(years[rows])
     return spot
 
@@ -104,13 +102,14 @@ def build_curves(
     """Build each curve that has bonds (``in_use``) or a past. One with nothing to rest on is left out."""
     nodes = {node.code: node for node in book.nodes()}
     guides = book.guides()
+    sampled = rows_by(samples.curve_code)
     curves: Curves = {}
     for family in book.families:
         fits: dict[str, Fit] = {}
         for node in (node for node in nodes.values() if node.family is family):
             if node.code not in carried and in_use.isdisjoint(node.members):
                 continue
-            own = samples.take(np.flatnonzero(np.isin(samples.curve_code, node.members)))
+            own = samples.take(rows_of_any(sampled, node.members))
             ancestor, assumed_spread = _nearest_ancestor(node, nodes, curves)
             leaning = _Leaning(
                 history=_history(node, own, ancestor, curves, carried),

@@ -53,7 +53,7 @@ class BondPricer:
         return jacobian / jacobian.sum(axis=1, keepdims=True)
 
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        present = self._flows.amount * np.exp(-self._exposure @ coefficients)
+        present = self._flows.amount * np.exp(-(self._exposure @ coefficients))
         starts = self._flows.offsets[:-1]
         return np.add.reduceat(present, starts), -np.add.reduceat(self._exposure * present[:, None], starts)
 

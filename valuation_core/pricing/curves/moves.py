@@ -9,7 +9,8 @@ from scipy import linalg
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.curves.definitions import FLAT_YEARS, TURN_YEARS, CurveBook, CurveSettings, Family, Node
 from valuation_core.pricing.curves.fitting import QUORUM, outlier_weights
-from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.frames import rows_by, rows_of_any
 
 _REWEIGHTINGS = 6  # the first weights come from a median, so few more are needed
 _OUTLIER_DEVIATIONS = 2.0  # a price that is this many standard errors from the move counts half
@@ -32,7 +33,7 @@ class Surprises:
     taxed: Bools
     modelled: Bools  # the change is the credit model's, which has already weighed the prices
 
-    def where(self, rows: Bools) -> "Surprises":
+    def where(self, rows: Ints) -> "Surprises":
         return Surprises(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def joined(self, others: "Surprises") -> "Surprises":
@@ -48,20 +49,21 @@ def estimate_moves(book: CurveBook, surprises: Surprises, settings: CurveSetting
     moves: dict[str, Floats] = {}
     nodes = {node.code: node for node in book.nodes()}
     guides = book.guides()
+    rows = rows_by(surprises.curve_code)
+    own = {code: surprises.where(rows_of_any(rows, node.members)) for code, node in nodes.items()}
     for code, node in nodes.items():
         inherited = moves[node.parent] if node.parent else np.zeros(settings.basis.size)
         if code in guides:
-            of_guide = _own_move(nodes[guides[code]], surprises, inherited, settings)
+            of_guide = _own_move(nodes[guides[code]], own[guides[code]], inherited, settings)
             inherited = inherited + settings.guide_share * of_guide
-        moves[code] = inherited + _own_move(node, surprises, inherited, settings)
+        moves[code] = inherited + _own_move(node, own[code], inherited, settings)
     return moves
 
 
-def _own_move(node: Node, surprises: Surprises, inherited: Floats, settings: CurveSettings) -> Floats:
+def _own_move(node: Node, own: Surprises, inherited: Floats, settings: CurveSettings) -> Floats:
     """The change has a Gaussian prior, a parallel part plus one correlated across neighbouring tenors, so it is zero
     without prices. On a day when several prices agree on an unusual move, the prior widens to let it through.
     """
-    own = surprises.where(np.isin(surprises.curve_code, node.members))
     if not len(own.change):
         return np.zeros_like(inherited)
     usual = settings.usual_move_bp(node) * BP

@@ -20,6 +20,7 @@ FIRST_KNOTS_YEARS = (0, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30)  # of a stored day t
 
 _INSTANT = 1e-9  # years; the spot rate at zero is its limit
 _REFIT_POINTS = 361  # one for each month of 30 years
+_QUADRATURE = np.polynomial.legendre.leggauss(3)  # exact for a penalty, which is at most quartic between its edges
 
 
 class Basis:
@@ -47,7 +48,7 @@ class Basis:
         """Ω with β′Ωβ = ∫ λ(s) f⁽ᵈ⁾(s)² ds. Each step is a tenor and the λ that holds up to it; the last holds on."""
         ends, values = np.array(steps, dtype=float).T
         edges = np.union1d(self.knots_years, ends[ends < self.last_years])
-        nodes, weights = np.polynomial.legendre.leggauss(3)  # exact: between edges the integrand is at most quartic
+        nodes, weights = _QUADRATURE
         half = np.diff(edges)[:, None] / 2
         years = (edges[:-1, None] + half * (1 + nodes)).ravel()
         strength = values[np.minimum(np.searchsorted(ends, years), len(values) - 1)]

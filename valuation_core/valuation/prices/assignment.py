@@ -40,7 +40,7 @@ def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series,
         taken = unassigned & rule.matches(matcher)
         if not taken.any():
             continue
-        chosen = _choose_within(family, bonds[taken])
+        chosen = _choose_within(family, matcher, taken)
         chosen["is_sample"] &= as_sample & could_be_sample[family.sample_kind][taken]
         rows = np.flatnonzero(taken)
         of_family = {"family": family.code, "dispersion": family.dispersion, "drift": family.drift}
@@ -64,23 +64,24 @@ def _sample_kinds(bonds: pd.DataFrame) -> dict[str, Bools]:
     return {kind: mask.to_numpy(dtype=bool) for kind, mask in kinds.items()}
 
 
-def _choose_within(family: Family, bonds: pd.DataFrame) -> dict[str, np.ndarray]:
+def _choose_within(family: Family, matcher: BondMatcher, taken: Bools) -> dict[str, np.ndarray]:
     """The curve of the bond's rating, or else the nearest better one. Past its range a curve values, unsampled."""
-    cost = np.where(np.column_stack([curve.bonds.matches(bonds) for curve in family.curves]), 0.0, np.inf)
+    bonds = matcher.bonds
+    cost = np.where(np.column_stack([curve.bonds.matches(matcher)[taken] for curve in family.curves]), 0.0, np.inf)
     notches = np.zeros_like(cost)  # by which each bond is below each curve
     too_low = np.zeros_like(cost, dtype=bool)  # to be a sample of each curve
     if family.rated:
-        rank = numbers_for(bonds["rating"], RATING_RANKS)[:, None]
+        rank = numbers_for(bonds["rating"][taken], RATING_RANKS)[:, None]
         notches = rank - np.array([RATING_RANKS[curve.rating or ""] for curve in family.curves])
         lowest = [RATING_RANKS[curve.lowest_sample_rating or curve.rating or ""] for curve in family.curves]
         too_low = ~(rank <= np.array(lowest))
         default = np.array([curve.code == family.unrated_curve for curve in family.curves])
         cost += np.where(np.isnan(rank), ~default, np.where(notches >= 0, notches, len(RATINGS) - notches))
     best = cost.argmin(axis=1)
-    pick = np.arange(len(bonds)), best
+    pick = np.arange(len(best)), best
     codes = np.array([curve.code for curve in family.curves], dtype=object)
     reach = np.array([curve.max_years for curve in family.curves])
-    within_range = bonds["term_years"].to_numpy() <= reach[best] + _RANGE_SLACK_YEARS
+    within_range = bonds["term_years"].to_numpy()[taken] <= reach[best] + _RANGE_SLACK_YEARS
     if family.sample_kind == "callable":
         within_range[:] = True  # the term that counts is that to the call, however far off maturity is
     return {

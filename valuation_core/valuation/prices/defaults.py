@@ -12,7 +12,7 @@ from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
 from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.pricing.bonds.terms import term_problems
 from valuation_core.runtime.arrays import row_sums
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import among, places
 from valuation_core.runtime.messages import message
 
 _RING_FENCED = (*SECURITISED_TYPES, *PROTECTION_TYPES)  # their defaults are not their issuer's, nor its theirs
@@ -42,10 +42,13 @@ def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFra
     """The defaults that spread to an issuer's other bonds. Only a ``cure_date`` ends one: not repayment, and not the
     bond's leaving the feed.
     """
-    listed = bonds[in_default(bonds, today) & ~is_ring_fenced(bonds)]
+    is_spreading = in_default(bonds, today) & ~is_ring_fenced(bonds)
+    columns = ["bond_code", "issuer", "default_date"]
+    listed = bonds[columns][is_spreading].assign(listed=True)
+    if memory.empty:
+        return listed.reset_index(drop=True)
     absent = memory[~among(memory["bond_code"], bonds["bond_code"]) & memory["default_date"].notna()]
-    parts = (rows[["bond_code", "issuer", "default_date"]].assign(listed=rows is listed) for rows in (listed, absent))
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat([listed, absent[columns].assign(listed=False)], ignore_index=True)
 
 
 def without_failed_guarantees(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
@@ -75,7 +78,9 @@ def with_defaults_as_events(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.
 
 
 def _issuer_default_dates(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.Series:
-    return spreading.groupby("issuer")["default_date"].min().reindex(bonds["issuer"]).set_axis(bonds.index)
+    earliest = spreading[spreading["issuer"].notna()].sort_values("default_date")
+    dates = earliest["default_date"].array.take(places(bonds["issuer"], earliest["issuer"]), allow_fill=True)
+    return pd.Series(dates, bonds.index)
 
 
 def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:

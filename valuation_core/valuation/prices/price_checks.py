@@ -11,7 +11,7 @@ from valuation_core.conventions.vocabulary import CLOSE, PRICE_SOURCES, QUOTE_SO
 from valuation_core.pricing.bonds.quotations import face_left, looks_per_remaining, per_original_face
 from valuation_core.pricing.models.instruments import Instruments
 from valuation_core.runtime.arrays import Bools, Floats
-from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.frames import among, numbers_for, rows_for
 from valuation_core.valuation.prices.closes import select_closes
 from valuation_core.valuation.prices.defaults import select_defaulted_trades
 from valuation_core.valuation.prices.universe import Universe
@@ -220,7 +220,7 @@ def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
 def _reliability(prices: pd.DataFrame, settings: SelectionSettings) -> dict[str, pd.Series]:
     """Tell whether each price is reliable (可靠), and its noise, which is more for small amounts and wide quotes."""
     amount = prices["face_amount"].fillna(settings.round_lot)
-    noise = prices["source"].map(settings.noise_bp).astype(float) * prices["scatter"] * size_factors(prices, settings)
+    noise = numbers_for(prices["source"], settings.noise_bp) * prices["scatter"] * size_factors(prices, settings)
     tight = prices["bid_ask_bp"] <= settings.reliable_bid_ask_bp * prices["scatter"]
     return {
         "noise_bp": np.hypot(noise, prices["bid_ask_bp"].fillna(0) / WIDTH_DEVIATIONS),

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
-from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.arrays import Bools, Floats, group_medians
+from valuation_core.runtime.frames import rows_by
 from valuation_core.valuation.prices.discounting import implied_spread_bp
 from valuation_core.valuation.prices.price_checks import SelectionSettings
 from valuation_core.valuation.prices.universe import Universe
@@ -61,16 +62,17 @@ def neighbours_median(prices: pd.DataFrame, values: Floats, voters: Bools, group
     term = prices["term_years"].to_numpy()
     bond = prices["position"].to_numpy()
     for grouping in groupings:
-        for rows in prices.groupby(grouping).indices.values():
+        for rows in rows_by(prices[grouping]).values():
             voting = rows[voters[rows] & np.isfinite(values[rows])]
             open_rows = rows[np.isnan(result[rows])]
             if len(voting) < _MIN_NEIGHBOURS or not len(open_rows):
                 continue
-            votes = pd.DataFrame({"term": term[voting], "value": values[voting]}).groupby(bond[voting]).median()
-            if len(votes) >= _MIN_NEIGHBOURS:
-                votes = votes.sort_values("term", kind="stable")
-                local = votes["value"].rolling(_WINDOW, center=True, min_periods=1).median()
-                result[open_rows] = np.interp(term[open_rows], votes["term"], local)
+            terms = group_medians(bond[voting], term[voting])
+            if len(terms) >= _MIN_NEIGHBOURS:
+                order = np.argsort(terms, kind="stable")
+                votes = pd.Series(group_medians(bond[voting], values[voting])[order])
+                local = votes.rolling(_WINDOW, center=True, min_periods=1).median()
+                result[open_rows] = np.interp(term[open_rows], terms[order], local)
     return result
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
-from valuation_core.runtime.frames import among, rows_where
+from valuation_core.runtime.frames import among, numbers_for, rows_where
 from valuation_core.schema.day_state import SUSPECTS
 from valuation_core.valuation.prices.price_checks import SelectionSettings
 from valuation_core.valuation.prices.witnesses import confirmed_jumps, corroboration
@@ -77,8 +77,8 @@ def _prefer(prices: pd.DataFrame) -> pd.DataFrame:
     order = {
         "old_level": ~prices["confirmed_jump"],
         "less_reliable": ~prices["reliable"],
-        "lower_source": prices["source"].map(_RANKS).astype(float),
-        "earlier": -(prices["price_date"] + pd.to_timedelta(times).to_numpy()[positions]).astype("int64"),
+        "lower_source": numbers_for(prices["source"], _RANKS),
+        "earlier": -(prices["price_date"] + pd.to_timedelta(times.to_numpy()).to_numpy()[positions]).astype("int64"),
         "smaller": -prices["face_amount"].fillna(0),
     }
     # The level breaks the last tie, so that the order of the rows in the file does not matter.
@@ -89,7 +89,7 @@ def _prefer(prices: pd.DataFrame) -> pd.DataFrame:
     reason = np.select([selected, *(keys[key] != best[key] for key in order)], ["", *order], "tied")
     traded = prices["face_amount"].fillna(0).where(~prices["is_quote"], 0).groupby(prices["position"]).transform("sum")
     return prices.assign(
-        status=selected.map({True: "selected", False: "passed_over"}),
+        status=pd.Series(np.where(selected, "selected", "passed_over"), keys.index, dtype="str"),
         reason=pd.Series(reason, keys.index),
         traded_amount=traded,
     )

@@ -17,7 +17,7 @@ from valuation_core.conventions.vocabulary import TRADE_SOURCES
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.premiums import PremiumSettings
 from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import among, group_numbers
 from valuation_core.schema.day_state import SPREADS
 from valuation_core.valuation.prices.discounting import clean_from_spreads, implied_spread_bp
 from valuation_core.valuation.prices.universe import Universe
@@ -170,7 +170,9 @@ def _with_prices_noted(universe: Universe, spreads: pd.DataFrame, selected: pd.D
     rows = universe.positions(selected["bond_code"])
     spreads = spreads.copy()
     spreads.loc[rows, "turnover"] += selected["traded_amount"].to_numpy()
-    spreads.loc[rows, ["own", "spread_origin", "days_since_price"]] = True, "own", 0
+    spreads.loc[rows, "own"] = True
+    spreads.loc[rows, "spread_origin"] = "own"
+    spreads.loc[rows, "days_since_price"] = 0
     spreads.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)
     spreads.loc[rows[selected["reliable"].to_numpy(dtype=bool)], "days_since_reliable"] = 0
     is_trade = selected["reliable"].to_numpy(dtype=bool) & selected["source"].isin(TRADE_SOURCES).to_numpy()
@@ -256,7 +258,7 @@ def remember(universe: Universe, spreads: pd.DataFrame, memory: pd.DataFrame) ->
 
 def _weighted_median(bonds: pd.DataFrame, keys: list[str], values: pd.Series, weight: Floats) -> pd.Series:
     """Give each bond the weighted median of the values in its group, or NaN where the group has no weight."""
-    group = bonds.groupby(keys, dropna=False, sort=False).ngroup()
+    group = pd.Series(group_numbers(bonds, keys), bonds.index)
     donors = pd.DataFrame({"group": group, "value": values, "weight": weight})[weight > 0]
     donors = donors.sort_values("value", kind="stable")
     weights = donors.groupby("group")["weight"]

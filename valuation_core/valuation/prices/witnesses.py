@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from valuation_core.runtime.arrays import Bools
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.frames import group_numbers, places
 
 # Two trades from one source prove nothing, since a wash trade has two legs. It takes this many.
 _FROM_ONE_SOURCE = 3
@@ -49,20 +49,28 @@ def confirmed_jumps(prices: pd.DataFrame, suspects: pd.DataFrame) -> Bools:
     return off_market & reliable & borne_out & ~contradicted
 
 
-def corroboration(prices: pd.DataFrame) -> dict[str, pd.Series]:
+def corroboration(prices: pd.DataFrame) -> dict[str, np.ndarray]:
     """Count the reliable prices that agree with each bond's selected one, itself included, and say if that is proof."""
-    bond = prices["position"]
-    selected = prices.loc[prices["status"] == "selected", ["position", "yield_pct", "noise_bp"]].set_index("position")
-    gap_bp = 100 * (prices["yield_pct"] - bond.map(selected["yield_pct"])).abs()
-    agrees = prices["reliable"] & (gap_bp <= _AGREEING_NOISES * bond.map(selected["noise_bp"]))
-    witnesses = agrees.groupby(bond).transform("sum")
-    reporters = pd.Series(_reporters(prices), prices.index).where(agrees).groupby(bond).transform("nunique")
+    bond = prices["position"].to_numpy(dtype=np.int64)
+    count = bond.max(initial=0) + 1
+    is_selected = (prices["status"] == "selected").to_numpy()
+
+    def of_selected(column: str) -> Floats:
+        figures = np.full(count, np.nan)
+        figures[bond[is_selected]] = prices[column].to_numpy()[is_selected]
+        return figures[bond]
+
+    gap_bp = 100 * np.abs(prices["yield_pct"].to_numpy() - of_selected("yield_pct"))
+    agrees = prices["reliable"].to_numpy(dtype=bool) & (gap_bp <= _AGREEING_NOISES * of_selected("noise_bp"))
+    witnesses = np.bincount(bond[agrees], minlength=count)[bond]
+    voices = np.unique((_reporters(prices) * count + bond)[agrees])
+    reporters = np.bincount(voices % count, minlength=count)[bond]
     return {"witnesses": witnesses, "corroborated": (witnesses >= _FROM_ONE_SOURCE) | (reporters > 1)}
 
 
-def _reporters(prices: pd.DataFrame) -> np.ndarray:
+def _reporters(prices: pd.DataFrame) -> Ints:
     """A number for each pair of source and origin."""
-    return prices.groupby(["source", "origin"], dropna=False).ngroup().to_numpy()
+    return group_numbers(prices, ["source", "origin"])
 
 
 def _in_the_same_bond(far: pd.DataFrame) -> pd.Series:
