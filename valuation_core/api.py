@@ -26,6 +26,7 @@ from valuation_core.analysis.portfolios import holdings as holder
 from valuation_core.analysis.portfolios.accounts.closing import TAX_EXEMPT_TYPES, Accounts, Policy
 from valuation_core.analysis.portfolios.bond_lists import Holdings, holdings_cells
 from valuation_core.analysis.portfolios.forward_looking import read_forward_scenarios
+from valuation_core.analysis.portfolios.portfolio_var import portfolio_var
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
 from valuation_core.analysis.product_filters import Names, ProductFilter
 from valuation_core.errors import HeldError, InputError
@@ -320,7 +321,9 @@ def key_rate_durations(
     >>> durations[["bond_code", "tenor_years"]].values.tolist()
     [['SIM000002.IB', 1.0], ['SIM000002.IB', 5.0], ['SIM000002.IB', 10.0]]
     """
-    return questions.key_rate_durations(*open_day(home, day), holdings, tenors_years, total=total)[1]
+    return questions.key_rate_durations(
+        *open_day(home, day), holdings_cells(holdings), tenors_years, total=total
+    ).whole()
 
 
 def run_scenarios(
@@ -358,7 +361,7 @@ def run_scenarios(
     True
     """
     chosen = choose_scenarios(scenarios, load_config(Path(home)).include_dir)
-    return questions.scenarios(*open_day(home, day), holdings, chosen, total=total)[1]
+    return questions.scenarios(*open_day(home, day), holdings_cells(holdings), chosen, total=total).whole()
 
 
 def value_at_risk(holdings: Holdings, home: Home, day: Day) -> pd.DataFrame:
@@ -387,7 +390,7 @@ def value_at_risk(holdings: Holdings, home: Home, day: Day) -> pd.DataFrame:
     >>> value_at_risk(["SIM000001.IB", "SIM000002.IB"], "home", "2024-08-30")["horizon_days"].unique().tolist()
     [1, 5, 10]
     """
-    return questions.var(*_open_market_day(home, day), holdings)
+    return portfolio_var(*_open_market_day(home, day), holdings_cells(holdings)).whole()
 
 
 def provisions(

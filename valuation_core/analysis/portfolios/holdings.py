@@ -16,6 +16,7 @@ from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, errors_by_row, parse_cells, sentences
+from valuation_core.feeds.wording import listing
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
@@ -57,8 +58,15 @@ _NO_PURCHASE = message("its rating at purchase is not known, so it is staged aga
 
 
 class Answer(NamedTuple):
+    declared: Table
     table: pd.DataFrame
     errors: list[str]
+
+    def whole(self) -> pd.DataFrame:
+        """A total has no column in which to say what it lacks, so it is refused if it would lack any row."""
+        if self.errors and "error" not in self.declared.names:
+            raise InputError(listing("a total would leave these rows out:", self.errors))
+        return self.table
 
 
 class Holdings(NamedTuple):
@@ -98,7 +106,7 @@ def positions(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader: Re
     table = valued.assign(
         date=pd.Timestamp(manifest.date), bond_code=rows["bond_code"], face_amount=rows["face_amount"], **figures
     )
-    return Answer(POSITIONS.conform(table), sentences(described))
+    return Answer(POSITIONS, POSITIONS.conform(table), sentences(described))
 
 
 def provisions(
@@ -124,7 +132,7 @@ def provisions(
         .join(figures)
         .assign(date=pd.Timestamp(day), error=errors_by_row(described))
     )
-    return Answer(risk.PROVISIONS.conform(table), sentences(described))
+    return Answer(risk.PROVISIONS, risk.PROVISIONS.conform(table), sentences(described))
 
 
 def assess_lots(

@@ -41,7 +41,7 @@ def portfolio_var(catalogue: Catalogue, manifest: Manifest, cells: Cells, reader
             note=joined("; ", notes) or None,
         )
         tables.append(risk.PORTFOLIO_VAR.conform(table))
-    return Answer(pd.concat(tables, ignore_index=True), sentences(describe(problems, cells.rows)))
+    return Answer(risk.PORTFOLIO_VAR, pd.concat(tables, ignore_index=True), sentences(describe(problems, cells.rows)))
 
 
 def _figures(

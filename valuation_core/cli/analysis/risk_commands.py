@@ -16,8 +16,6 @@ from valuation_core.errors import InputError
 if TYPE_CHECKING:
     from valuation_core.analysis.portfolios.holdings import Answer
     from valuation_core.feeds.reader import Cells
-    from valuation_core.publishing.catalogue import Catalogue, Manifest
-    from valuation_core.schema.columns import Table
 
 risk = typer.Typer(no_args_is_help=True, help="VaR, sensitivities and provisions of your own holdings.")
 
@@ -41,9 +39,9 @@ def var(
     exit code is 2.
     """
     from valuation_core.analysis.portfolios.portfolio_var import portfolio_var
-    from valuation_core.schema.risk import HOLDINGS, PORTFOLIO_VAR
+    from valuation_core.schema.risk import HOLDINGS
 
-    _answer(portfolio_var, PORTFOLIO_VAR, file_options.FileOptions(mapping).read(holdings, HOLDINGS), home, day, output)
+    _answer(portfolio_var, file_options.FileOptions(mapping).read(holdings, HOLDINGS), home, day, output)
 
 
 @risk.command()
@@ -63,12 +61,12 @@ def ecl(
     from valuation_core.analysis.portfolios.forward_looking import read_forward_scenarios
     from valuation_core.analysis.portfolios.holdings import provisions
     from valuation_core.schema.accounts import FORWARD_SCENARIOS
-    from valuation_core.schema.risk import HOLDINGS, PROVISIONS
+    from valuation_core.schema.risk import HOLDINGS
 
     files = file_options.FileOptions(mapping)
     weights = read_forward_scenarios(files.read(forward_looking, FORWARD_SCENARIOS)) if forward_looking else None
     ask = partial(provisions, scenarios=weights, day=day)
-    _answer(ask, PROVISIONS, files.read(holdings, HOLDINGS), home, day, output)
+    _answer(ask, files.read(holdings, HOLDINGS), home, day, output)
 
 
 @risk.command("key-rates")
@@ -88,18 +86,12 @@ def key_rates(
 
     A bad row is named, the totals are those of the rest, and the exit code is 2.
     """
-    from valuation_core.analysis.portfolios import sensitivities
-    from valuation_core.analysis.portfolios.holdings import Answer
+    from valuation_core.analysis import questions
+    from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS
 
-    is_by_row = by_bond or bond is not None
-
-    def ask(catalogue: "Catalogue", manifest: "Manifest", cells: "Cells") -> Answer:
-        portfolio = sensitivities.Portfolio(catalogue, manifest, cells)
-        found = sensitivities.key_rates(portfolio, tenors or sensitivities.KEY_TENORS_YEARS)
-        return Answer(found.by_row if is_by_row else found.totals, found.errors)
-
-    table = sensitivities.KEY_RATES if is_by_row else sensitivities.PORTFOLIO_KEY_RATES
-    _answer(ask, table, _holdings_or_bond(holdings, bond, mapping), home, day, output)
+    total = bond is None and not by_bond
+    ask = partial(questions.key_rate_durations, tenors_years=tenors or KEY_TENORS_YEARS, total=total)
+    _answer(ask, _holdings_or_bond(holdings, bond, mapping), home, day, output)
 
 
 @risk.command()
@@ -119,23 +111,15 @@ def scenarios(
 
     A bad row is named, the totals are those of the rest, and the exit code is 2.
     """
-    from valuation_core.analysis.portfolios import sensitivities
-    from valuation_core.analysis.portfolios.holdings import Answer
+    from valuation_core.analysis import questions
+    from valuation_core.analysis.portfolios.sensitivities import choose_scenarios, read_scenarios
 
-    is_by_row = by_bond or bond is not None
     if file is None:
-        chosen = sensitivities.choose_scenarios(
-            None, common.open_installation(home, must_exist=True).config.include_dir
-        )
+        chosen = choose_scenarios(None, common.open_installation(home, must_exist=True).config.include_dir)
     else:
-        chosen = sensitivities.read_scenarios(file)
-
-    def ask(catalogue: "Catalogue", manifest: "Manifest", cells: "Cells") -> Answer:
-        found = sensitivities.under_scenarios(sensitivities.Portfolio(catalogue, manifest, cells), chosen)
-        return Answer(found.by_row if is_by_row else found.totals, found.errors)
-
-    table = sensitivities.SCENARIOS if is_by_row else sensitivities.PORTFOLIO_SCENARIOS
-    _answer(ask, table, _holdings_or_bond(holdings, bond, mapping), home, day, output)
+        chosen = read_scenarios(file)
+    ask = partial(questions.scenarios, chosen=chosen, total=bond is None and not by_bond)
+    _answer(ask, _holdings_or_bond(holdings, bond, mapping), home, day, output)
 
 
 @risk.command()
@@ -192,9 +176,7 @@ def _holdings_or_bond(holdings: Path | None, bond: str | None, mapping: Path | N
     raise InputError("give either a holdings file or --bond")
 
 
-def _answer(
-    ask: "Callable[..., Answer]", table: "Table", cells: "Cells", home: Path, day: date | None, output: Path | None
-) -> None:
+def _answer(ask: "Callable[..., Answer]", cells: "Cells", home: Path, day: date | None, output: Path | None) -> None:
     from valuation_core.analysis.exports import market_day, no_market_note
     from valuation_core.publishing.cached_catalogue import CachedCatalogue
     from valuation_core.publishing.extracts import caveats
@@ -207,5 +189,5 @@ def _answer(
         notes.append(no_market_note(day, manifest.date))
     for note in notes:
         say(note)
-    common.write_table(table, [answer.table], output, notes)
+    common.write_table(answer.declared, [answer.table], output, notes)
     common.fail_on(answer.errors, "some rows have no part in the figures")

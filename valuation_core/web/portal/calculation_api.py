@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import pandas as pd
@@ -11,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from valuation_core.analysis import questions
 from valuation_core.analysis.bonds import own_terms
 from valuation_core.analysis.market.yield_curves import CurveModel, curve_model
+from valuation_core.analysis.portfolios.bond_lists import holdings_cells
+from valuation_core.analysis.portfolios.holdings import Answer
 from valuation_core.analysis.portfolios.sensitivities import KEY_RATES, KEY_TENORS_YEARS, SCENARIOS, choose_scenarios
 from valuation_core.publishing.extracts import MEDIA_TYPES, Extract
 from valuation_core.publishing.formats import to_records
@@ -91,26 +94,21 @@ def price_bonds(page: ThisRequest, body: Rows, query: _Asked) -> Response:
 @router.post("/key_rate_durations", **described("key_rate_durations", KEY_RATES))
 def key_rate_durations(page: ThisRequest, body: KeyRateRows, query: _Asked) -> Response:
     page.need(VALUATIONS)
-    return _answer(
-        page,
-        query,
-        lambda: questions.key_rate_durations(
-            page.catalogue, page.manifest, body.frame(), body.tenors_years, total=body.total, reader=page.reader
-        ),
-    )
+    ask = partial(questions.key_rate_durations, tenors_years=body.tenors_years, total=body.total, reader=page.reader)
+    return _answer(page, query, lambda: _about_holdings(page, body, ask))
 
 
 @router.post("/scenarios", **described("scenarios", SCENARIOS))
 def scenarios(page: ThisRequest, body: ScenarioRows, query: _Asked) -> Response:
     page.need(VALUATIONS)
     chosen = choose_scenarios(body.scenarios, page.installation.config.include_dir)
-    return _answer(
-        page,
-        query,
-        lambda: questions.scenarios(
-            page.catalogue, page.manifest, body.frame(), chosen, total=body.total, reader=page.reader
-        ),
-    )
+    ask = partial(questions.scenarios, chosen=chosen, total=body.total, reader=page.reader)
+    return _answer(page, query, lambda: _about_holdings(page, body, ask))
+
+
+def _about_holdings(page: PortalRequest, body: Rows, ask: Callable[..., Answer]) -> tuple[Table, pd.DataFrame]:
+    answer = ask(page.catalogue, page.manifest, holdings_cells(body.frame()))
+    return answer.declared, answer.whole()
 
 
 def _answer(page: PortalRequest, query: DayQuery, compute: Callable[[], tuple[Table, pd.DataFrame]]) -> Response:
