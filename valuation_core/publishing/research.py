@@ -1,6 +1,5 @@
 """The research section (专题研究): papers that operators post for anyone to read on the portal."""
 
-import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation_core.errors import InputError
-from valuation_core.publishing.catalogue import sha256
+from valuation_core.publishing import attachments
+from valuation_core.publishing.governance.texts import one_line
 from valuation_core.schema.columns import Column, Table
 from valuation_core.storage.audit import audited
 from valuation_core.storage.database import rows_of
@@ -28,32 +28,22 @@ POSTS = Table(
     ),
 )
 
-_LONGEST_TITLE = 200
 _LONGEST_TEXT = 40_000
-_LONGEST_FILE_NAME = 60  # characters, of which Chinese ones take three bytes in a file system's 255
-_FILE_PREFIX = "file-"  # so that no name is a dot or two
 
 
 def post(
     engine: sa.Engine, store: ObjectStore, actor: str, title: str, text: str, files: Mapping[str, bytes], today: date
 ) -> int:
     """Returns its number. The text is shown as it is written, and the files are only ever downloaded."""
-    title = " ".join(title.split())
+    title = one_line("a title", title)
     text = text.replace("\r\n", "\n").strip()
-    if not title or not title.isprintable() or len(title) > _LONGEST_TITLE:
-        raise InputError(f"a title is one line of 1 to {_LONGEST_TITLE} characters")
     if not (text or files) or len(text) > _LONGEST_TEXT or "\0" in text:
         raise InputError(f"a post needs a file, or a text of at most {_LONGEST_TEXT:,} characters")
-    keys = []
-    for name, content in files.items():
-        plain_name = re.sub(r"[^\w.-]", "_", name)[-_LONGEST_FILE_NAME:]
-        keys.append(f"reports/research/{sha256(content)}/{_FILE_PREFIX}{plain_name}")
-        store.create(keys[-1], content)
-    insert = research_posts.insert().values(
-        title=title, body=text, attachments=keys, posted_by=actor, posted_date=today
-    )
+    keys = attachments.keep(store, "reports/research", files)
     with audited(engine, actor) as change:
-        number = change.connection.execute(insert.returning(research_posts.c.id)).scalar_one()
+        number = change.insert(
+            research_posts, title=title, body=text, attachments=keys, posted_by=actor, posted_date=today
+        )
         change.record("post_research", f"post {number}", title=title)
     return number
 
@@ -70,7 +60,3 @@ def withdraw(engine: sa.Engine, actor: str, number: int, today: date) -> None:
 def listed(engine: sa.Engine, **where: Any) -> list[dict[str, Any]]:
     """Newest first."""
     return rows_of(engine, research_posts, **where)[::-1]
-
-
-def file_name(key: str) -> str:
-    return key.rpartition("/")[2].removeprefix(_FILE_PREFIX)

@@ -42,6 +42,10 @@ class Audited:
         self.connection = connection
         self._actor = actor
 
+    def insert(self, table: sa.Table, **values: Any) -> int:
+        """Add a row to a register, and give its number."""
+        return self.connection.execute(table.insert().values(**values).returning(table.c.id)).scalar_one()
+
     def record(self, action: str, subject: str, **details: Any) -> None:
         last = self.connection.execute(audit_log.select().order_by(audit_log.c.number.desc()).limit(1)).first()
         text = json.dumps(details, ensure_ascii=False, sort_keys=True, default=str)

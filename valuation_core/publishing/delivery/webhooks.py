@@ -60,12 +60,10 @@ def approve(engine: sa.Engine, actor: str, institution: str, url: str, *, is_int
     secret = _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(_SECRET_BYTES)).decode()
     today = in_shanghai(utc_now()).date()
     earlier = webhooks.update().filter_by(institution=institution, url=url, revoked_date=None)
-    insert = webhooks.insert().values(
-        institution=institution, url=url, is_internal=is_internal, secret=secret, approved_by=actor, approved_date=today
-    )
+    fields = {"institution": institution, "url": url, "is_internal": is_internal, "secret": secret}
     with audited(engine, actor) as change:
         change.connection.execute(earlier.values(revoked_date=today, secret=""))
-        number = change.connection.execute(insert.returning(webhooks.c.id)).scalar_one()
+        number = change.insert(webhooks, **fields, approved_by=actor, approved_date=today)
         change.record("approve_webhook", institution, webhook=number, origin=origin(url), is_internal=is_internal)
     return number, secret
 

@@ -86,8 +86,7 @@ def drafted(config: Config, engine: sa.Engine, wanted: Wanted, today: date, next
 def record(engine: sa.Engine, actor: str, draft: _Announcement, consultation: int | None) -> _Announcement:
     """Record a draft and its notices. `operations.reruns.announcing` decides whether the actor may."""
     with audited(engine, actor) as change:
-        made = announcements.insert().values(**draft, announced_by=actor).returning(announcements.c.id)
-        number = change.connection.execute(made).scalar_one()
+        number = change.insert(announcements, **draft, announced_by=actor)
         fields = {**draft, "id": number}
         if consultation:
             consultations.link_announcement(change, consultation, number)

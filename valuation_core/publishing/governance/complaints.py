@@ -1,6 +1,5 @@
 """The register of complaints (质量投诉), each to be answered within three business days."""
 
-import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -9,7 +8,7 @@ import sqlalchemy as sa
 
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.errors import InputError
-from valuation_core.publishing.catalogue import sha256
+from valuation_core.publishing import attachments
 from valuation_core.publishing.delivery import notices, outbox
 from valuation_core.publishing.delivery.subscriptions import check_address
 from valuation_core.runtime.messages import from_code, joined, message
@@ -53,31 +52,17 @@ def register(
             )
         )
     check_address(fields["email"])
-    keys = _attachment_keys(files)
-    for key, content in keys.items():
-        store.create(key, content)
+    keys = attachments.keep(store, "complaints", files)
     due = calendar.shift(received, _DAYS_TO_ANSWER)
-    digest = digest_of(fields | {"attachments": list(keys), "received": received})
+    digest = digest_of(fields | {"attachments": keys, "received": received})
     with audited(engine, actor) as change:
         alike = numbers_with_digest(change.connection, _ACTION, digest)
         if alike:
             return alike[0], due
-        made = complaints.insert().values(**fields, attachments=list(keys), received_date=received, due_date=due)
-        number = change.connection.execute(made.returning(complaints.c.id)).scalar_one()
+        number = change.insert(complaints, **fields, attachments=keys, received_date=received, due_date=due)
         change.record(_ACTION, f"complaint {number}", received=received, due=due, digest=digest)
         notices.tell_operators(change.connection, f"complaint {number} has come", f"An answer is due by {due}.")
     return number, due
-
-
-def _attachment_keys(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Each file under a key of plain characters. Names that differ only in other characters are numbered."""
-    by_name: dict[str, bytes] = {}
-    for place, (name, content) in enumerate(files.items(), 1):
-        plain = re.sub(r"[^0-9A-Za-z.一-鿿]", "_", name)[-60:]
-        while plain in by_name:
-            plain = f"{place}_{plain}"
-        by_name[plain] = content
-    return {f"complaints/{sha256(content)}/file-{name}": content for name, content in by_name.items()}
 
 
 def answer(engine: sa.Engine, actor: str, number: int, reply: str, today: date) -> None:

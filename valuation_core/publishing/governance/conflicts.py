@@ -36,8 +36,7 @@ def declare(
         "disclosure": paragraphs("the disclosure", disclosure) if disclosure else None,
     }
     with audited(engine, actor) as change:
-        made = conflicts.insert().values(**fields, declared_by=actor, declared_date=today)
-        number = change.connection.execute(made.returning(conflicts.c.id)).scalar_one()
+        number = change.insert(conflicts, **fields, declared_by=actor, declared_date=today)
         # The interest itself is personal, and the log can never be changed.
         logged = {name: fields[name] for name in ("person", "target", "disclosure")}
         change.record("declare_conflict", f"conflict {number}", **logged)

@@ -27,8 +27,7 @@ def open_consultation(
         "feedback_until": feedback_until,
     }
     with audited(engine, actor) as change:
-        made = consultations.insert().values(**fields, opened_by=actor, opened_date=today)
-        number = change.connection.execute(made.returning(consultations.c.id)).scalar_one()
+        number = change.insert(consultations, **fields, opened_by=actor, opened_date=today)
         change.record("open_consultation", f"consultation {number}", **fields)
         queue_current(change.connection, today)
     return number
@@ -41,10 +40,8 @@ def add_feedback(engine: sa.Engine, actor: str, number: int, institution: str, f
         closed_date = _row(change.connection, number).closed_date
         if closed_date:
             raise InputError(f"consultation {number} was closed on {closed_date}")
-        change.connection.execute(
-            consultation_feedback.insert().values(
-                **fields, consultation_id=number, received_date=received, recorded_by=actor
-            )
+        change.insert(
+            consultation_feedback, **fields, consultation_id=number, received_date=received, recorded_by=actor
         )
         change.record("record_feedback", f"consultation {number}", received=received)
 

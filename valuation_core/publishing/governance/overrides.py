@@ -57,8 +57,7 @@ def propose(
     }
     fields |= {"first_day": first_day, "last_day": last_day, "backdated": first_day < next_day}
     with audited(engine, actor) as change:
-        made = overrides.insert().values(**fields, status="proposed", proposed_by=actor).returning(overrides.c.id)
-        number = change.connection.execute(made).scalar_one()
+        number = change.insert(overrides, **fields, status="proposed", proposed_by=actor)
         change.record("propose_override", f"override {number}", **fields)
         summary = describe(_row(change.connection, number)._asdict())
         tell_operators(

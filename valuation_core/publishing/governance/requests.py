@@ -10,9 +10,9 @@ from valuation_core.publishing import access
 from valuation_core.publishing.delivery.notices import tell_operators
 from valuation_core.publishing.delivery.subscriptions import (
     MAILED_PRODUCTS,
-    active_subscriptions,
     check_address,
     subscribe,
+    subscription_of,
 )
 from valuation_core.runtime.messages import message
 from valuation_core.storage.audit import audited, digest_of, numbers_with_digest
@@ -43,8 +43,7 @@ def receive(engine: sa.Engine, institution: str, contact: str, email: str, produ
         earlier = change.connection.scalar(still_open.where(subscription_requests.c.id.in_(alike)))
         if earlier is not None:
             return earlier
-        made = subscription_requests.insert().values(**fields, status="open", received_date=today)
-        number = change.connection.execute(made.returning(subscription_requests.c.id)).scalar_one()
+        number = change.insert(subscription_requests, **fields, status="open", received_date=today)
         change.record(_ACTION, f"request {number}", digest=digest)
         tell_operators(change.connection, f"request {number} to subscribe", "It waits on the operators' pages.")
     return number
@@ -55,14 +54,12 @@ def decide(engine: sa.Engine, actor: str, number: int, *, accept: bool) -> None:
     found = rows_of(engine, subscription_requests, id=number, status="open")
     if not found:
         raise InputError(f"there is no open request {number}")
-    institution, emails, products, contact = (
-        found[0][name] for name in ("institution", "email", "products", "contact")
-    )
     if accept:
-        had = next((row for row in active_subscriptions(engine) if row.institution == institution), None)
-        emails = [*(had.emails if had else ()), emails]
-        products = [*(had.products if had else ()), *products]
-        subscribe(engine, actor, institution, emails, products, (had and had.contact) or contact)
+        asked = found[0]
+        had = subscription_of(engine, asked["institution"])
+        emails = [*(had.emails if had else ()), asked["email"]]
+        products = [*(had.products if had else ()), *asked["products"]]
+        subscribe(engine, actor, asked["institution"], emails, products, (had and had.contact) or asked["contact"])
     with audited(engine, actor) as change:
         status = "accepted" if accept else "declined"
         change.connection.execute(

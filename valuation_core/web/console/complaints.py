@@ -1,16 +1,16 @@
 """The operators' pages for complaints (质量投诉)."""
 
-from urllib.parse import quote
-
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Response
 
+from valuation_core.publishing.attachments import file_name
 from valuation_core.publishing.delivery import outbox
 from valuation_core.publishing.governance import complaints
 from valuation_core.schema.governance import COMPLAINTS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
 from valuation_core.web.console.request import Acting, Number, Submitted
 from valuation_core.web.forms import complaint_fields
+from valuation_core.web.pages import attachment
 
 router = APIRouter()
 
@@ -67,11 +67,11 @@ def complaint(page: Acting, number: Number) -> Response:
     )
     if row is None:
         raise HTTPException(404, page.t(f"没有编号为 {number} 的投诉。", f"There is no complaint {number}."))
-    names = {key: key.rpartition("/file-")[2] for key in row["attachments"]}
+    names = {key: file_name(key) for key in row["attachments"]}
     key = page.get("file")
     if key in names:  # never shown inline: a stranger sent it
-        disposition = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(names[key])}"}
-        return Response(page.installation.store.get(key), headers=disposition, media_type="application/octet-stream")
+        content = page.installation.store.get(key)
+        return Response(content, headers=attachment(names[key]), media_type="application/octet-stream")
     files = (Text(f"↓ {name}", href=page.here(file=key)) for key, name in names.items())
     replies = outbox.find(page.installation.database, topic=complaints.reply_topic(number))
     troubles = [Text(page.say(each.detail), "warn", page.link("/outbox")) for each in replies if each.detail]

@@ -7,6 +7,7 @@ from fastapi import APIRouter, HTTPException, Path, Response
 
 from valuation_core.errors import BondvalError
 from valuation_core.publishing import research
+from valuation_core.publishing.attachments import file_name
 from valuation_core.web.blocks import Card, Sheet, Text
 from valuation_core.web.guards import limit_rate
 from valuation_core.web.pages import attachment
@@ -31,7 +32,7 @@ def one_post(page: ThisRequest, number: _Number) -> Response:
     post = _on_show(page, number)
     paragraphs = [Text(paragraph) for paragraph in post["body"].split("\n\n") if paragraph.strip()]
     files = [
-        Text(f"↓ {research.file_name(key)}", href=page.link(f"/research/{number}/files/{place}"))
+        Text(f"↓ {file_name(key)}", href=page.link(f"/research/{number}/files/{place}"))
         for place, key in enumerate(post["attachments"], 1)
     ]
     return page.show(post["title"], Card("", [*paragraphs, *files]), subtitle=str(post["posted_date"]))
@@ -47,7 +48,7 @@ def one_file(page: ThisRequest, number: _Number, place: _Number) -> Response:
     content = page.installation.store.get(key)
     if content is None:
         raise BondvalError(f"{page.installation.store.location(key)} is missing; restore it from a backup")
-    return Response(content, headers=attachment(research.file_name(key)), media_type="application/octet-stream")
+    return Response(content, headers=attachment(file_name(key)), media_type="application/octet-stream")
 
 
 def _on_show(page: PortalRequest, number: int) -> dict[str, Any]:
