@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fastapi import HTTPException
 
 from valuation_core.errors import InputError
+from valuation_core.feeds.wording import first_lines
 from valuation_core.publishing.governance.complaints import FIELDS, OPTIONAL
 from valuation_core.schema.governance import COMPLAINTS
 from valuation_core.web.blocks import Field, Text
@@ -41,3 +42,11 @@ def refusal(page: Page, error: InputError | HTTPException) -> tuple[Text, int]:
     if isinstance(error, HTTPException):
         return Text(page.say(error.detail), "bad"), error.status_code
     return Text(page.say(str(error)), "bad"), 400
+
+
+def left_out(page: Page, errors: Sequence[str]) -> Text | None:
+    """What to show above figures that lack some rows of a user's file."""
+    if not errors:
+        return None
+    heading = page.t(f"{len(errors):,} 处未计入：", f"The figures and their totals lack these ({len(errors):,}):")
+    return Text("\n".join([heading, *map(page.say, first_lines(errors))]), "warn")

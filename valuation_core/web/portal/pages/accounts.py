@@ -15,7 +15,7 @@ from valuation_core.schema.accounts import TABLES, TRANSACTIONS
 from valuation_core.schema.indices import INDICES
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Chart, Field, Form, Sheet, Text, line
-from valuation_core.web.forms import refill
+from valuation_core.web.forms import left_out, refill
 from valuation_core.web.guards import Posted, limit_rate
 from valuation_core.web.pages import attachment, parse_day, parse_number
 from valuation_core.web.portal.pages.indices import with_index_names
@@ -28,7 +28,6 @@ router = APIRouter()
 
 _LONGEST_DAYS = 366
 _SHOWN_ROWS = 100
-_SHOWN_ERRORS = 10
 _CHARTED_PORTFOLIOS = 10
 _PRIVATE = {"Cache-Control": "no-store"}
 
@@ -79,7 +78,7 @@ def _result(page: PortalRequest, title: str, given: FileForm, kept: KeptPortfoli
         portfolios.keep(engine, institution, institution, transactions, choices)
         kept = portfolios.kept_by(engine, institution)
     notes = [*given.notes(transactions), *(Text(page.say(note), "quiet") for note in accounts.notes)]
-    return page.show(title, _lacking(page, accounts.errors), *notes, *cards, _form(page, kept, given))
+    return page.show(title, left_out(page, accounts.errors), *notes, *cards, _form(page, kept, given))
 
 
 def _span(page: PortalRequest, form: Posted) -> tuple[date, date]:
@@ -131,13 +130,6 @@ def _form(page: PortalRequest, kept: KeptPortfolio | None, given: FileForm | Non
 def _indices(page: PortalRequest) -> dict[str, str]:
     rows = with_index_names(page, page.readable_rows(INDICES, index_type="total_return"))
     return dict(zip(rows["index_code"], rows["index_name"], strict=True))
-
-
-def _lacking(page: PortalRequest, errors: list[str]) -> Text | None:
-    if not errors:
-        return None
-    heading = page.t(f"{len(errors):,} 处未计入：", f"The figures and their totals lack these ({len(errors):,}):")
-    return Text("\n".join([heading, *map(page.say, errors[:_SHOWN_ERRORS])]), "warn")
 
 
 def _card(page: PortalRequest, accounts: Accounts, name: str) -> Card:

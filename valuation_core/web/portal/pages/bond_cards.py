@@ -34,7 +34,7 @@ _CAUSES = Table(
         Column("price_change", "number", "全价变动", "Per 100"),
     ),
 )
-_VISIBLE_CHANGE = 0.00005  # less is shown as 0
+VISIBLE_CHANGE = 0.00005  # less is shown as 0
 _CHARTED = ("yield_pct", "clean_price", "spread_bp")
 
 
@@ -58,7 +58,7 @@ def why_it_moved(page: PortalRequest, valued: pd.Series) -> Card | None:
             return None
         previous = before["dirty_price"].iloc[0]
         effects = _effects_of_yield(page, before.iloc[0], valued)
-    seen = {cause: change for cause, change in effects.items() if abs(change) >= _VISIBLE_CHANGE}
+    seen = {cause: change for cause, change in effects.items() if abs(change) >= VISIBLE_CHANGE}
     seen[t("合计", "In all")] = valued["dirty_price"] - previous
     causes = pd.DataFrame({"cause": list(seen), "price_change": list(seen.values())})
     method = page.choices(VALUATIONS, "method")[valued["method"]]
@@ -138,7 +138,7 @@ def sensitivities(page: PortalRequest, held: measures.Portfolio) -> list[Card]:
     scenarios = measures.choose_scenarios(None, page.installation.config.include_dir)
     key_rates = measures.key_rates(held).by_row
     moves = measures.under_scenarios(held, scenarios).by_row
-    felt = key_rates[key_rates["key_rate_duration"].abs() >= _VISIBLE_CHANGE]
+    felt = key_rates[key_rates["key_rate_duration"].abs() >= VISIBLE_CHANGE]
     durations = Sheet("key_rates", measures.KEY_RATES, felt, "tenor_years key_rate_duration", whole=lambda: key_rates)
     changes = Sheet("scenarios", measures.SCENARIOS, named(page, moves, scenarios), "scenario price_change change_pct")
     return [

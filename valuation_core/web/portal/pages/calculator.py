@@ -22,6 +22,7 @@ from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT, VALUATIONS
 from valuation_core.web.blocks import Block, Card, Chart, Field, Folded, Form, Sheet, Text, line
+from valuation_core.web.forms import refusal
 from valuation_core.web.portal.pages.bond import recommended_row
 from valuation_core.web.portal.pages.portfolio import portfolio_form
 from valuation_core.web.portal.request import PortalRequest, ThisRequest
@@ -58,10 +59,8 @@ def _or_why_not(page: PortalRequest, make: Callable[[], list[Block]]) -> list[Bl
     """A fault shows beside the form, which keeps what was typed."""
     try:
         return make()
-    except InputError as error:
-        return [Text(page.say(str(error)), "bad")]
-    except HTTPException as error:
-        return [Text(page.say(error.detail), "bad")]
+    except (InputError, HTTPException) as error:
+        return [refusal(page, error)[0]]
 
 
 def _level(page: PortalRequest, prefix: str) -> list[Field]:

@@ -14,7 +14,7 @@ from valuation_core.schema.products import PRICE_CHANGES, VALUATIONS
 from valuation_core.valuation.methods.daily import SHCH
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text
 from valuation_core.web.portal.lookups import FOUND, searchable
-from valuation_core.web.portal.pages.bond_cards import EFFECTS
+from valuation_core.web.portal.pages.bond_cards import EFFECTS, VISIBLE_CHANGE
 from valuation_core.web.portal.pages.own_bonds import KEPT_LISTS, kept_codes, look_up
 from valuation_core.web.portal.request import ThisRequest, where
 
@@ -42,7 +42,6 @@ MOVERS = Table(
     ),
 )
 _SHOWN = "bond_code bond_name change_pct main_cause dirty_price change"
-_VISIBLE_CHANGE = 0.00005
 
 
 def ranked_moves(catalogue: CachedCatalogue, manifest: Manifest) -> pd.DataFrame:
@@ -50,7 +49,7 @@ def ranked_moves(catalogue: CachedCatalogue, manifest: Manifest) -> pd.DataFrame
 
     def rank() -> pd.DataFrame:
         rows = catalogue.table(manifest, PRICE_CHANGES)
-        rows = rows[(rows["change"] - rows["carry_effect"]).abs() >= _VISIBLE_CHANGE]
+        rows = rows[(rows["change"] - rows["carry_effect"]).abs() >= VISIBLE_CHANGE]
         bonds = searchable(catalogue, manifest, SHCH)[["bond_code", "bond_type", "issuer", "model"]]
         about = rows_for(bonds, rows["bond_code"])
         # Protection is worth next to nothing, so its move is set against its notional amount.

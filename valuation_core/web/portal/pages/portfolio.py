@@ -10,7 +10,7 @@ from valuation_core.feeds.reader import Cells
 from valuation_core.schema import risk
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.web.blocks import Card, Field, Form, Sheet, Text, Tile, Tiles
-from valuation_core.web.forms import refill
+from valuation_core.web.forms import left_out, refill
 from valuation_core.web.portal.pages.bond_cards import key_rate_chart, named
 from valuation_core.web.portal.request import PortalRequest, Submitted, ThisRequest
 from valuation_core.web.portal.upload_forms import FileForm
@@ -18,7 +18,6 @@ from valuation_core.web.portal.upload_forms import FileForm
 router = APIRouter()
 
 _PATH = "/calculator/portfolio"
-_SHOWN_ERRORS = 10
 _SHOWN_POSITIONS = 500
 _VAR = "currency horizon_days confidence_pct var cvar undiversified_var market_value rows_left_out"
 
@@ -56,7 +55,7 @@ def _result(page: PortalRequest, title: str, given: FileForm) -> Response:
     positions = Sheet("positions", holdings.POSITIONS, valued.table, page_size=_SHOWN_POSITIONS)
     return page.show(
         title,
-        _left_out(page, valued.errors),
+        left_out(page, valued.errors),
         *given.notes(cells),
         _totals(page, valued.table),
         _var(page, cells, valued.errors),
@@ -66,14 +65,10 @@ def _result(page: PortalRequest, title: str, given: FileForm) -> Response:
     )
 
 
-def _left_out(page: PortalRequest, errors: list[str], said: list[str] | None = None) -> Text | None:
+def _also_left_out(page: PortalRequest, errors: list[str], said: list[str]) -> Text | None:
     """Of the errors that have not been ``said`` already."""
-    known = set(said or ())
-    errors = [error for error in errors if error not in known]
-    if not errors:
-        return None
-    heading = page.t(f"{len(errors):,} 处未计入：", f"Left out ({len(errors):,}):")
-    return Text("\n".join([heading, *map(page.say, errors[:_SHOWN_ERRORS])]), "warn")
+    known = set(said)
+    return left_out(page, [error for error in errors if error not in known])
 
 
 def _totals(page: PortalRequest, positions: pd.DataFrame) -> Tiles:
@@ -97,7 +92,9 @@ def _var(page: PortalRequest, cells: Cells, said: list[str]) -> Card:
         var = portfolio_var(page.catalogue, page.manifest, cells, page.reader)
     except InputError as error:
         return Card("VaR", [Text(page.say(str(error)), "warn")])
-    return Card("VaR", [_left_out(page, var.errors, said), Sheet("portfolio_var", risk.PORTFOLIO_VAR, var.table, _VAR)])
+    return Card(
+        "VaR", [_also_left_out(page, var.errors, said), Sheet("portfolio_var", risk.PORTFOLIO_VAR, var.table, _VAR)]
+    )
 
 
 def _sensitivities(page: PortalRequest, cells: Cells, said: list[str]) -> list[Card]:
@@ -120,5 +117,5 @@ def _sensitivities(page: PortalRequest, cells: Cells, said: list[str]) -> list[C
     chart = key_rate_chart(page, key_rates.totals)
     return [
         Card(page.t("关键利率久期", "Key-rate durations"), [chart, durations], half=True),
-        Card(page.t("情景分析", "Scenarios"), [_left_out(page, moves.errors, said), profits], half=True),
+        Card(page.t("情景分析", "Scenarios"), [_also_left_out(page, moves.errors, said), profits], half=True),
     ]

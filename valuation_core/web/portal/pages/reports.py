@@ -138,9 +138,7 @@ def periodical(page: ThisRequest, kind: Literal["commentary", "quality"], period
     first, last = span_of(period)
     if (last - first).days > 31:
         raise InputError(message("give a day or a month"))
-    manifests = list(
-        filter(None, (page.catalogue.latest(day) for day in page.catalogue.days() if first <= day <= last))
-    )
+    manifests = list(page.catalogue.published(first, last))
     if not manifests:
         raise HTTPException(404, page.t("该期间无已发布的数据。", "Nothing is published for that period."))
 
