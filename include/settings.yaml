@@ -269,10 +269,9 @@ ecl:
 
 gate:
   max_series_surprise: 8      # usual misses of a swap quote, fixing, FX figure or carbon price: beyond, it is not used
-  max_price_surprise: 6       # standard deviations of a pattern among the prices' misses: beyond, it holds the day
+  max_price_surprise: 6       # standard deviations of a pattern among the prices or their count: beyond, it holds the day
   max_bad_rows_pct: 5         # of a feed's rows in quarantine ...
   tolerated_bad_rows: 2       # ... when they are also more than this many
-  min_prices_pct: 25          # bonds with a selected price, against yesterday's
   max_unusable_prices_pct: 30 # prices dropped as not genuine, of those for valued bonds
   max_lost_bonds_pct: 2       # bonds valued yesterday, not repaid and not valued today
   max_unvalued_pct: 5         # bonds with a model that could not be valued
@@ -285,8 +284,6 @@ gate:
   max_rise_on_bad_news: 0.5   # likewise, on a downgrade, a credit event, an extension or a default: it holds the day
   max_doubtful_terms_pct: 0.5 # bonds whose terms have newly changed in a way that needs confirming
   unit_change_ratio: 50       # an amount that is this many times larger or smaller than yesterday has changed its unit
-  min_price_rows_pct: 60      # a large source's rows of prices, against yesterday's
-  max_repeated_trades_pct: 50 # of a source's trades that are yesterday's over again
   max_crossed_quotes_pct: 30  # of a source's two-sided quotes that have bid and ask the wrong way round
   stale_fixing_days: 20       # a daily fixing that has not moved for this long
   max_index_move_pct: 2

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from tests.quality.accidents import OF_PRICES, OF_THE_REST, Rehearsal, simulated_files
+from tests.quality.accidents import OF_PRICES, OF_SIDE_FEEDS, OF_THE_REST
+from tests.quality.rehearsal import Rehearsal, simulated_files
 from tests.support import METHODOLOGY
 
 SEEDS = (1, 2)
@@ -38,8 +39,9 @@ def rehearse(files, days, scored, damaged, accidents):
                     print(day, finding.check, finding.message, file=sys.stderr)
         if day in damaged and not outcome.hold_reasons:
             for number, accident in enumerate(accidents):
-                fate, _ = rehearsal.fate(accident.files(rehearsal, [day.toordinal(), number]))
-                print(day, accident.kind, accident.size, fate, file=sys.stderr)
+                fate, damaged_day = rehearsal.fate(accident.files(rehearsal, [day.toordinal(), number]))
+                checks = {finding.check for finding in damaged_day.findings if finding.severity != "warning"}
+                print(day, accident.kind, accident.size, fate, *sorted(checks), file=sys.stderr)
                 fates.append((accident.kind, accident.size, fate))
     return fates, sound
 
@@ -49,7 +51,11 @@ def simulated():
         days = METHODOLOGY.calendar.business_days(date(2025, 3, 3), date(2025, 4, 30))[:SIMULATED_DAYS]
         # The first market is damaged while the priors still count for most, and the other later.
         yield rehearse(
-            simulated_files(days, BONDS, seed), days, days[1:], [days[8 * seed - 5]], OF_PRICES + OF_THE_REST
+            simulated_files(days, BONDS, seed),
+            days,
+            days[1:],
+            [days[8 * seed - 5]],
+            OF_PRICES + OF_THE_REST + OF_SIDE_FEEDS,
         )
 
 

@@ -93,20 +93,24 @@ def test_an_override_of_a_credit_curve_moves_its_bonds_for_as_long_as_it_lasts(d
 
 def test_changes_add_up_and_a_change_of_terms_is_named(desk):
     stepped = bond("STEP", 4, rating="AAA")
-    paying = bond("PAYS", rating="AAA", value_date="2023-03-05", maturity_date="2026-03-05")
+    paying = bond("PAYS", rating="AAA", value_date="2023-03-06", maturity_date="2026-03-06")
     feed(desk, DAYS[0], [stepped, paying])
-    feed(desk, DAYS[1], [stepped | {"coupon_steps": "2025-01-15:3.5"}, paying], shift_bp=4)
+    stepped["coupon_steps"] = "2025-01-15:3.5"
+    feed(desk, DAYS[1], [stepped, paying])
+    feed(desk, DAYS[2], [stepped, paying], shift_bp=4)
     run(desk, DAYS[0])
     run(desk, DAYS[1])
+    desk.do("terms", "confirm", "STEP")
+    run(desk, DAYS[2])
     assert desk.export("price_changes", DAYS[0]).empty
-    rows = desk.export("price_changes", DAYS[1]).set_index("bond_code")
-    change = desk.recommended(DAYS[1])["dirty_price"] - desk.recommended(DAYS[0])["dirty_price"]
+    rows = desk.export("price_changes", DAYS[2]).set_index("bond_code")
+    change = desk.recommended(DAYS[2])["dirty_price"] - desk.recommended(DAYS[1])["dirty_price"]
     assert rows["change"].to_numpy() == pytest.approx(change[rows.index].to_numpy(), abs=2e-4)
     assert rows.filter(like="_effect").sum(axis=1).to_numpy() == pytest.approx(rows["change"].to_numpy(), abs=1e-5)
     assert rows.loc["STEP", "terms_effect"] == pytest.approx(2.6, abs=0.2)
     assert (rows["terms_effect"].drop("STEP") == 0).all()
     assert rows.loc["PAYS", "carry_effect"] == pytest.approx(-2.5, abs=0.02)
-    assert rows.loc["T10", "curve_effect"] == pytest.approx(-4 * desk.recommended(DAYS[1]).loc["T10", "bpv"], rel=0.05)
+    assert rows.loc["T10", "curve_effect"] == pytest.approx(-4 * desk.recommended(DAYS[2]).loc["T10", "bpv"], rel=0.05)
 
 
 def test_a_bond_outside_the_feed_is_valued_as_the_day_would_have_valued_it(tmp_path, bondval):

@@ -1,106 +1,12 @@
-"""Accidents to feeds, and a day in memory to try them on."""
+"""Accidents to feeds, of many kinds and sizes."""
 
-import copy
-import io
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tests.support import METHODOLOGY
-from valuation_core.pipeline.advance import advance
-from valuation_core.pipeline.day_feeds import Earlier, read_required_feeds, with_optional_feeds
-from valuation_core.pipeline.many_days import FilesInMemory, inputs_from
-from valuation_core.pipeline.state import State
-from valuation_core.schema import indices, products, rates
-from valuation_core.simulation.market import Market, write_inbox
-from valuation_core.valuation.methods.daily import recommended_rows
-
 YIELDS = ["yield_pct", "bid_yield_pct", "ask_yield_pct"]
-# Each product's keys, its figure, and how far out that may be without harm.
-TOLERANCES = {
-    products.VALUATIONS: (["method", "bond_code", "market", "basis"], "clean_price", 0.5),
-    rates.SWAP_CURVES: (["benchmark", "tenor"], "par_rate_pct", 0.08),
-    rates.FX_FORWARDS: (["pair", "tenor"], "rate", np.inf),
-    rates.FX_IMPLIED_RATES: (["pair", "currency", "tenor"], "rate_pct", 0.3),
-    rates.FX_VOLS: (["pair", "tenor", "delta"], "vol_pct", 0.15),
-    indices.CARBON_INDEX: (["date"], "change_pct", 2),
-}
-
-
-class Files(dict):
-    """Enough of a store for the simulator to write to."""
-
-    put = dict.__setitem__
-
-    def children(self, folder):
-        return []
-
-
-def simulated_files(days, bonds, seed):
-    files = Files()
-    write_inbox(files, Market(days[0], bonds, seed), days[-1], lambda day: None)
-    return files
-
-
-class Rehearsal:
-    """Goes through an inbox that has a folder for each day. Each day can be tried again with other files."""
-
-    def __init__(self, files, first_day):
-        self.files = dict(files)
-        self.days = []
-        self.tables = None
-        self._next = State(), Earlier(METHODOLOGY.calendar.shift(first_day, -1))
-
-    def go_to(self, day, changed=None):
-        self._before = self._next
-        self.days = [*self.days, day]
-        self.tables, self._next = self._run(changed or {})
-        return self.tables
-
-    def from_the_eve(self):
-        """Another rehearsal, in which the last day has yet to come."""
-        other = copy.copy(self)
-        other.days = self.days[:-1]
-        other._next = self._before
-        return other
-
-    def again(self, changed):
-        return self._run(changed)[0]
-
-    def _run(self, changed):
-        day = self.days[-1]
-        state, earlier = self._before
-        inbox = FilesInMemory(self.files | {f"{day}/{name}.csv": _as_bytes(rows) for name, rows in changed.items()})
-        feeds = with_optional_feeds(read_required_feeds(inbox, day, earlier), inbox, day, earlier)
-        state, tables = advance(state, inputs_from(feeds, day), METHODOLOGY)
-        return tables, (state, Earlier.of(day, feeds))
-
-    def content(self, name, days_ago=0):
-        return self.files.get(f"{self.days[-1 - days_ago]}/{name}.csv") or self.files[f"{name}.csv"]
-
-    def feed(self, name, days_ago=0):
-        return pd.read_csv(io.BytesIO(self.content(name, days_ago)), dtype={"bond_code": str}, low_memory=False)
-
-    def booked(self, column, codes):
-        return codes.map(recommended_rows(self.tables.load(products.VALUATIONS)).set_index("bond_code")[column])
-
-    def fate(self, changed):
-        """Say what comes of the damaged day: held, withheld, harmless or missed."""
-        tables = self.again(changed)
-        outcome = tables.examination()
-        if outcome.hold_reasons:
-            return "held", outcome
-        for table, (keys, column, tolerance) in TOLERANCES.items():
-            right, ours = (each.load(table).groupby(keys)[column].first() for each in (self.tables, tables))
-            if (ours - right).abs().max() > tolerance:
-                return "missed", outcome
-        return "withheld" if outcome.failed else "harmless", outcome
-
-
-def _as_bytes(rows):
-    return rows if isinstance(rows, bytes) else rows.to_csv(index=False).encode()
 
 
 class Accident(NamedTuple):
@@ -124,6 +30,16 @@ def one_source(rows, rng):
     return rows.index[rows["source"] == rng.choice(sorted(counts.index[counts >= counts.sum() / 10]))]
 
 
+def of_bonds(where, choose=None):
+    """The prices of those bonds, or those of them that ``choose`` picks."""
+
+    def labels(rows, day, rng):
+        chosen = rows.index if choose is None else choose(rows, rng)
+        return chosen.intersection(rows.index[rows["bond_code"].isin(day.feed("bonds").query(where)["bond_code"])])
+
+    return labels
+
+
 def shifted(rows, day, bp, labels):
     rows = rows.copy()
     rows.loc[labels, rows.columns.intersection(YIELDS)] += bp / 100
@@ -134,6 +50,42 @@ def shifted(rows, day, bp, labels):
 
 def shift_of(choose, bp):
     return lambda rows, day, rng: shifted(rows, day, bp * rng.choice([-1, 1]), choose(rows, rng))
+
+
+def sector_shift(labels, bp):
+    return lambda rows, day, rng: shifted(rows, day, bp * rng.choice([-1, 1]), labels(rows, day, rng))
+
+
+def coupon_as_yield(rows, day, rng):
+    labels = a_run(rows.dropna(subset="yield_pct"), 0.2, rng)
+    rows.loc[labels, "yield_pct"] = day.booked("coupon_pct", rows["bond_code"])
+    return rows
+
+
+def reversed_codes(rows, day, rng):
+    labels = a_run(rows, 0.15, rng)
+    rows.loc[labels, "bond_code"] = rows.loc[labels[::-1], "bond_code"].to_numpy()
+    return rows
+
+
+def with_an_old_end(rows, day, rng):
+    """A shorter file is written over yesterday's, whose end stays."""
+    count = round(0.4 * len(rows))
+    return pd.concat([rows.iloc[:-count], day.feed("prices", 1).tail(count)]).assign(date=day.days[-1])
+
+
+def frozen(days_ago):
+    """The levels are an earlier day's, and the amounts are not."""
+
+    def damage(rows, day, rng):
+        old = day.feed("prices", days_ago)
+        return old.assign(date=day.days[-1], face_amount=old["face_amount"] + 1e5)
+
+    return damage
+
+
+def thinned(share):
+    return lambda rows, day, rng: rows.sample(frac=1 - share, random_state=rng).sort_index()
 
 
 def dirty(share):
@@ -203,6 +155,50 @@ def notched(share):
     return damage
 
 
+def filled(column, value, where="bond_type == 'mtn'"):
+    return lambda bonds, day, rng: bonds.assign(
+        **{column: pd.Series(value, bonds.query(where).index).combine_first(bonds.get(column, pd.Series()))}
+    )
+
+
+def shuffled(column):
+    def damage(bonds, day, rng):
+        labels = bonds[column].dropna().index
+        bonds.loc[labels, column] = bonds.loc[rng.permutation(labels), column].to_numpy()
+        return bonds
+
+    return damage
+
+
+def false_terms(column, value):
+    """``value`` gives it from one long plain bond's row, and the day."""
+
+    def damage(bonds, day, rng):
+        plain = bonds.query("bond_type == 'mtn' and coupon_type == 'fixed' and not has_option and redemptions.isna()")
+        today = pd.Timestamp(day.days[-1])
+        is_long = pd.to_datetime(plain["maturity_date"]) > today + pd.DateOffset(years=3)
+        row = rng.choice(plain.index[is_long & (pd.to_datetime(plain["value_date"]) < today - pd.DateOffset(months=3))])
+        bonds = bonds.astype({column: object})
+        bonds.loc[row, column] = value(bonds.loc[row], today)
+        return bonds
+
+    return damage
+
+
+def a_step_up(bond, today):
+    return f"{pd.Timestamp(bond['maturity_date']) - pd.DateOffset(years=2):%F}:{bond['coupon_pct'] + 2}"
+
+
+def half_repaid(bond, today):
+    return f"{today - pd.Timedelta(days=10):%F}:50"
+
+
+def renamed(*names):
+    """Two columns, or two values, change places."""
+    swap = dict(zip(names, reversed(names), strict=True))
+    return lambda rows, day, rng: rows.rename(columns=swap).replace(swap)
+
+
 def changed(where, column, change, *, one=False):
     def damage(rows, day, rng):
         labels = rows.query(where).index
@@ -240,8 +236,12 @@ def _everything(rows, rng):
 
 _SHARES = {"all rows": 1, "30% of rows": 0.3, "10% of rows": 0.1}
 _FR007 = "benchmark == 'FR007'"
+_SHIBOR = "benchmark == 'SHIBOR3M'"
+_SPOT = "pair == 'USDCNY' and tenor == 'SPOT'"
 _POINTS = "pair == 'USDCNY' and tenor != 'SPOT'"
 _LONG = "tenor.str.contains('M|Y')"
+_TREASURY = "bond_type == 'treasury'"
+_CREDIT = of_bonds("bond_type not in ['treasury', 'policy_bank', 'local_government']")
 OF_PRICES = [
     *_sized("One stray price", "prices", {"100 bp": stray_price}),
     *_sized("Dirty prices as clean", "prices", {size: dirty(share) for size, share in _SHARES.items()}),
@@ -252,12 +252,28 @@ OF_PRICES = [
         "prices",
         {"of 1 day ago": sent_again("prices", 1), "of 3 days ago": sent_again("prices", 3)},
     ),
-    *_sized("All yields shift", "prices", {f"{bp} bp": shift_of(_everything, bp) for bp in (8, 18, 40)}),
+    *_sized("All yields shift", "prices", {f"{bp} bp": shift_of(_everything, bp) for bp in (4, 8, 18, 40)}),
+    *_sized(
+        "A run of rows shifts",
+        "prices",
+        {"30% by 15 bp": shift_of(run_of(0.3), 15), "15% by 30 bp": shift_of(run_of(0.15), 30)},
+    ),
+    *_sized("Codes are reversed", "prices", {"15% of rows": reversed_codes}),
+    *_sized("Yesterday's end stays in the file", "prices", {"40% of rows": with_an_old_end}),
+    *_sized("Levels freeze", "prices", {"at 1 day ago": frozen(1), "at 3 days ago": frozen(3)}),
+    *_sized("Rows are lost at random", "prices", {"70%": thinned(0.7), "40%": thinned(0.4)}),
+    *_sized(
+        "One sector shifts",
+        "prices",
+        {"treasuries by 10 bp": sector_shift(of_bonds(_TREASURY), 10), "credit by 25 bp": sector_shift(_CREDIT, 25)},
+    ),
 ]
-# These need what only the simulated market has: several sources, bases, issuers' ratings and the side feeds.
+# These need what only the simulated market has: several sources, bases, and full terms.
 OF_THE_REST = [
     *_sized("Codes slip a row", "prices", {"one source": slip("bond_code", one_source)}),
     *_sized("One source shifts", "prices", {f"{bp} bp": shift_of(one_source, bp) for bp in (5, 10, 25)}),
+    *_sized("One source's treasuries shift", "prices", {"10 bp": sector_shift(of_bonds(_TREASURY, one_source), 10)}),
+    *_sized("Coupons as yields", "prices", {"20% of rows": coupon_as_yield}),
     *_sized("Bases swapped", "prices", {"all rows": swapped_bases}),
     *_sized("Ratings slip a row", "bonds", {size: slip("rating", run_of(share)) for size, share in _SHARES.items()}),
     *_sized("Ratings fall a notch", "bonds", {"15% of issuers": notched(0.15)}),
@@ -266,6 +282,22 @@ OF_THE_REST = [
         "bonds",
         {"an old default": false_event(default_date=pd.Timedelta(days=70)), "a cut to C": false_event(rating="C")},
     ),
+    *_sized(
+        "A column of bonds goes wrong",
+        "bonds",
+        {
+            "all notes guaranteed": filled("guaranteed", True),
+            "all notes delisted": filled("delisting_date", "2025-01-02"),
+            "industries shuffled": shuffled("industry"),
+        },
+    ),
+    *_sized(
+        "A plain bond gains false terms",
+        "bonds",
+        {"a step": false_terms("coupon_steps", a_step_up), "an instalment": false_terms("redemptions", half_repaid)},
+    ),
+]
+OF_SIDE_FEEDS = [
     *_sized(
         "One swap quote is out",
         "swap_quotes",
@@ -276,12 +308,13 @@ OF_THE_REST = [
         "swap_quotes",
         {f"{bp} bp": changed(_FR007, "rate_pct", plus(bp / 100)) for bp in (15, 45)},
     ),
+    *_sized("All swap curves shift", "swap_quotes", {"15 bp": changed("rate_pct > 0", "rate_pct", plus(0.15))}),
     *_sized(
         "Swap quotes are misplaced",
         "swap_quotes",
         {
             "by a tenor": slip("rate_pct", lambda rows, rng: rows.query(_FR007).index),
-            "by benchmark": lambda rows, day, rng: rows.replace({"FR007": "SHIBOR3M", "SHIBOR3M": "FR007"}),
+            "by benchmark": renamed("FR007", "SHIBOR3M"),
         },
     ),
     *_sized("Swap quotes sent again", "swap_quotes", {"of 3 days ago": sent_again("swap_quotes", 3)}),
@@ -289,7 +322,9 @@ OF_THE_REST = [
     *_sized(
         "The LPR moves on the wrong day", "fixings", {"10 bp": changed("benchmark == 'LPR1Y'", "rate_pct", plus(-0.1))}
     ),
-    *_sized("Shibor 3M is out", "fixings", {"40 bp": changed("benchmark == 'SHIBOR3M'", "rate_pct", plus(0.4))}),
+    *_sized(
+        "Shibor 3M is out", "fixings", {f"{bp} bp": changed(_SHIBOR, "rate_pct", plus(bp / 100)) for bp in (15, 40)}
+    ),
     *_sized(
         "Swap points are wrong",
         "fx_quotes",
@@ -298,12 +333,16 @@ OF_THE_REST = [
             "by 25% at one tenor": changed(f"{_POINTS} and {_LONG}", "swap_points", times(1.25), one=True),
         },
     ),
+    *_sized("Two pairs change places", "fx_quotes", {"EURUSD and GBPUSD": renamed("EURUSD", "GBPUSD")}),
+    *_sized("Spot is out", "fx_quotes", {f"{pct}%": changed(_SPOT, "rate", times(1 + pct / 100)) for pct in (1.5, 10)}),
     *_sized("Dollar rates shift", "usd_rates", {"50 bp": changed("rate_pct > 0", "rate_pct", plus(0.5))}),
     *_sized(
         "Volatilities are wrong",
         "fx_vol_quotes",
         {
             "by 1 point at one tenor": changed(_LONG, "atm_pct", plus(1), one=True),
+            "by a fifth at all tenors": changed("atm_pct > 0", "atm_pct", times(1.2)),
+            "in their deltas": renamed("rr25_pct", "rr10_pct"),
             "in the risk reversals' sign": changed("atm_pct > 0", "rr25_pct", times(-1)),
         },
     ),

@@ -24,6 +24,7 @@ def made_up_prices(seed, count=900):
     is_quote = rng.random(count) < 0.3
     level = rng.normal(2.5, 0.3, count).round(4)
     rows = {
+        "date": pd.Timestamp(EVE),
         "time": pd.to_datetime(np.sort(rng.integers(9 * 3600, 17 * 3600, count)), unit="s").strftime("%H:%M:%S"),
         "bond_code": [f"B{n:03}" for n in rng.integers(0, 300, count)],
         "source": np.where(is_quote, "quote", "trade"),
@@ -89,6 +90,45 @@ def test_one_busy_day_does_not_make_the_next_look_short():
     usual, short = (PriceFeed(made_up_prices(9, count), DAY) for count in (900, 300))
     assert compare_prices(usual, before, recent, LIMITS).findings == []
     assert "short_file" in {finding.check for finding in compare_prices(short, before, recent, LIMITS).findings}
+
+
+def after(days):
+    """What is remembered of those days' prices, and the last of them."""
+    recent = RECENT_PRICES.empty()
+    before = None
+    for day, rows in zip(pd.bdate_range(end=EVE, periods=len(days)), days, strict=True):
+        today = PriceFeed(rows, day.date())
+        recent = compare_prices(today, before, recent, LIMITS).recent
+        before = today
+    return before, recent, LIMITS
+
+
+def checks_after(days, today):
+    return {finding.check for finding in compare_prices(PriceFeed(today, DAY), *after(days)).findings}
+
+
+def test_a_thin_day_is_held_unless_the_source_has_had_thin_days():
+    steady = [made_up_prices(seed) for seed in range(8)]
+    fickle = [made_up_prices(seed, 900 if seed % 3 else 400) for seed in range(8)]
+    thin = made_up_prices(9, 380)
+    assert (checks_after(steady, thin), checks_after(fickle, thin)) == ({"short_file"}, set())
+
+
+def test_some_of_yesterdays_trades_hold_the_day_unless_the_source_always_carries_as_many():
+    def carrying(seed, old):
+        return pd.concat([made_up_prices(seed).iloc[:600], old.iloc[600:]], ignore_index=True)
+
+    fresh = [made_up_prices(seed) for seed in range(3)]
+    carried = [carrying(seed, fresh[0]) for seed in range(3)]
+    assert checks_after(fresh, carrying(9, fresh[-1])) == {"repeated_prices"}
+    assert checks_after(carried, carrying(9, fresh[0])) == set()
+
+
+def test_an_earlier_days_levels_are_known_under_new_amounts():
+    days = [made_up_prices(seed) for seed in range(3)]
+    frozen = days[0].assign(face_amount=days[0]["face_amount"] + 1e5)
+    findings = compare_prices(PriceFeed(frozen, DAY), *after(days)).findings
+    assert ["levels of 2025-02-27" in finding.message for finding in findings] == [True, True]
 
 
 def test_a_working_saturday_may_be_thin():

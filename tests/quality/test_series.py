@@ -59,6 +59,15 @@ def test_a_large_move_of_a_curve_needs_a_related_feed_to_share_it(related, is_tr
     assert (verdicts(LEVELS, LEVELS + 0.45, related=related)[1].curves == {}) == is_trusted
 
 
+@pytest.mark.parametrize(("related", "is_trusted"), [(None, True), (0.01, False)])
+def test_a_curve_has_less_leeway_when_its_related_feed_has_spoken(related, is_trusted):
+    assert (verdicts(LEVELS, LEVELS + 0.17, related=related)[1].curves == {}) == is_trusted
+
+
+def test_a_quote_that_misses_alone_is_refused_at_half_the_limit():
+    assert [list(verdicts(LEVELS, out(4, by) + 0.001)[1].rows) for by in (0.07, 0.1)] == [[], [4]]
+
+
 @pytest.mark.parametrize(
     ("levels", "cause"),
     [

@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 
 from tests.quality import accidents
-from tests.quality.accidents import Rehearsal, simulated_files
+from tests.quality.rehearsal import Rehearsal, simulated_files
 from tests.support import METHODOLOGY
 from valuation_core.schema import governance, indices, products, rates
 from valuation_core.valuation.methods.daily import recommended_rows
 
 DAYS = METHODOLOGY.calendar.business_days(date(2025, 3, 3), date(2025, 3, 7))
-ACCIDENTS = {(each.kind, each.size): each for each in accidents.OF_PRICES + accidents.OF_THE_REST}
+ACCIDENTS = {
+    (each.kind, each.size): each for each in accidents.OF_PRICES + accidents.OF_THE_REST + accidents.OF_SIDE_FEEDS
+}
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,10 @@ def prices_of(tables):
         ("Bases swapped", "all rows", "swapped_bases"),
         ("Yields cut short", "to 1 decimal", "lost_digits"),
         ("Prices sent again", "of 3 days ago", "repeated_prices"),
-        ("All yields shift", "18 bp", "unshared_move"),
+        ("All yields shift", "8 bp", "unshared_move"),
+        ("A run of rows shifts", "15% by 30 bp", "shifted_source"),
+        ("Coupons as yields", "20% of rows", "price_surprise"),
+        ("A column of bonds goes wrong", "all notes guaranteed", "terms"),
         ("Ratings slip a row", "30% of rows", "slipped_rows"),
     ],
 )
@@ -62,7 +67,7 @@ def test_the_sound_day_passes_and_so_does_a_sell_off_that_the_swaps_share(day):
 
 
 def test_lone_misses_are_quarantined_and_filled(day):
-    lone = [("One swap quote is out", "45 bp"), ("The LPR moves on the wrong day", "10 bp")]
+    lone = [("One swap quote is out", "20 bp"), ("The LPR moves on the wrong day", "10 bp")]
     lone += [("Swap points are wrong", "by 25% at one tenor"), ("Volatilities are wrong", "by 1 point at one tenor")]
     damaged = files(day, *lone)
     assert day.fate(damaged)[0] == "harmless"

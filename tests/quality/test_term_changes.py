@@ -61,6 +61,7 @@ def compare(old, new, approved=None, unvalued=()):
         (PUTTABLE, {"put_schedule": "", "has_option": ""}, "option_lost"),
         (PUTTABLE, {"put_schedule": "2026-01-15:10"}, "fixed_term"),
         (PUTTABLE, {"coupon_pct": 3.5}, "fixed_term"),
+        ({}, {"coupon_steps": "2026-01-15:4.5"}, "fixed_term"),
         (PUT_NOW, {"outstanding": 1e6}, "balance_jump"),
         (PUT_NOW | EXERCISED, {"exercise_date": "", "exercise_result": ""}, "vanished"),
         (PUT_PAST | {"coupon_steps": "2025-01-15:1.5"}, {"coupon_steps": ""}, "vanished"),
@@ -112,14 +113,14 @@ def test_a_routine_change_is_taken_and_listed(terms, change):
 
 
 def test_a_doubt_keeps_all_the_payments_as_they_were_and_lets_credit_news_through():
-    change = {"maturity_date": "2029-01-15", "coupon_steps": "2027-01-15:4", "rating": "B"}
+    change = {"maturity_date": "2029-01-15", "redemptions": "2026-01-15:40", "rating": "B"}
     bonds, changes, _ = compare([bond("M1", rating="AA")], [bond("M1", **change)])
     assert changes.set_index("term")["reason"].fillna("").to_dict() == {
         "maturity_date": "fixed_term",
-        "coupon_steps": "waits",
+        "redemptions": "waits",
         "rating": "",
     }
-    assert (bonds["coupon_steps"].isna().item(), bonds["rating"].item()) == (True, "B")
+    assert (bonds["redemptions"].isna().item(), bonds["rating"].item()) == (True, "B")
 
 
 @pytest.mark.parametrize(("confirmed", "used"), [("3.5", 3.5), ("3.4", 2.5)])

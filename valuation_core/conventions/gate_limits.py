@@ -7,7 +7,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveIn
 from valuation_core.conventions.rules import Rules
 
 # A higher value of these is stricter. Of every other limit, a lower one is.
-_FLOORS = ("min_prices_pct", "min_price_rows_pct", "calendar_warning_days")
+_FLOORS = ("calendar_warning_days",)
 
 
 class GateSettings(Rules):
@@ -17,7 +17,6 @@ class GateSettings(Rules):
     max_price_surprise: PositiveFloat
     max_bad_rows_pct: NonNegativeFloat
     tolerated_bad_rows: NonNegativeInt
-    min_prices_pct: NonNegativeFloat
     max_unusable_prices_pct: NonNegativeFloat
     max_lost_bonds_pct: NonNegativeFloat
     max_unvalued_pct: NonNegativeFloat
@@ -32,8 +31,6 @@ class GateSettings(Rules):
     max_rise_on_bad_news: NonNegativeFloat
     max_doubtful_terms_pct: NonNegativeFloat
     unit_change_ratio: PositiveFloat
-    min_price_rows_pct: NonNegativeFloat
-    max_repeated_trades_pct: NonNegativeFloat
     max_crossed_quotes_pct: NonNegativeFloat
     stale_fixing_days: PositiveInt
 

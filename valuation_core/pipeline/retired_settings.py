@@ -9,6 +9,9 @@ from valuation_core.errors import InputError
 # Each retired key, or whole section, with what has taken its place.
 RETIRED = {
     "gate.max_carbon_move_pct": "gate.max_series_surprise",
+    "gate.max_repeated_trades_pct": "gate.max_price_surprise",
+    "gate.min_price_rows_pct": "gate.max_price_surprise",
+    "gate.min_prices_pct": "gate.max_price_surprise",
     "ratings.agency_pull_notches": "credit_spreads.usual_spreads_bp",
     "ratings.least_notch_bp": "ratings.ladders_bp",
     "ratings.premium_bp": "credit_spreads.usual_premiums",

@@ -74,7 +74,7 @@ UNVALUED_CONVERTIBLES = WorkingTable("convertibles/unvalued", products.UNVALUED)
 CURVE_SAMPLES = WorkingTable("report/curve_samples")  # for the report's plots
 
 GOVERNMENT_MOVE = Document("comparison/government_move")  # of traded yields, in basis points; None with too few
-SHARED_MOVE = Document("comparison/shared_move")  # the part of that which the swaps bear out
+SWAPS_MOVE = Document("comparison/swaps_move")  # likewise, of the swaps that can bear it out
 PART_COUNT = Document("parts/count")
 # The whole day's `Outcome` as the gate sees it, with the names of the ``tables`` to publish.
 EXAMINATION = Document("examination")

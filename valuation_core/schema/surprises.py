@@ -36,6 +36,12 @@ MISS_RATES = Table(
         Column("bonds", "number", "有预测只数", "The bonds whose prices had forecasts, fading likewise"),
     ),
 )
+SECTOR_SCALES = Table(
+    "sector_scales",
+    "板块变动记忆",
+    "How far the yields of each sector of the market have moved alone, in units of their scatter.",
+    (Column("sector", "text", "板块", "Which bonds"), SERIES["squares"], SERIES["days"]),
+)
 REFUSED_FIXINGS = replace(
     FIXING_HISTORY,
     name="refused_fixings",
@@ -57,6 +63,8 @@ RECENT_PRICES = Table(
         Column("price_date", "date", "价格日期", "That day"),
         Column("source", "text", "价格来源", "With its origin, if it has one"),
         Column("fingerprint", "number", "价格指纹", "One number that changes when any cell but the date does"),
+        Column("level_fingerprint", "number", "价位指纹", "Likewise, of the row's bond, yields and prices alone"),
         Column("rows", "number", "行数", "How many that source had on that day"),
+        Column("repeats", "number", "重复行数", "How many of them it had on the day before too"),
     ),
 )

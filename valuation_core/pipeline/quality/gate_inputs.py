@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from valuation_core.conventions.vocabulary import CLOSE, QUOTE_SOURCES
+from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few, share_finding
 from valuation_core.runtime.frames import among
@@ -61,20 +61,10 @@ def check_prices(evidence: Evidence) -> Iterator[Finding]:
     prices = evidence.today["prices"].query(
         "reason not in ['bond_not_valued', 'valued_from_reference', 'not_a_reliable_trade']"
     )
-    selected, before = (_count_selected(tables["prices"]) for tables in (evidence.today, evidence.yesterday))
     # An issue price that is taken from the bonds feed has no row, and says nothing of the prices feed.
     is_usable = (prices["status"] == "selected") & prices["row"].notna()
-    is_full_day = evidence.day.weekday() < 5  # few desks trade on a weekend that is made a working day (调休)
     if not (prices["price_date"][is_usable] == pd.Timestamp(evidence.day)).any():
         yield Finding("hold", "prices", message("no bond has a usable price dated {day}", day=evidence.day))
-    elif is_full_day and selected < before * limits.min_prices_pct / 100:
-        yield Finding(
-            "hold",
-            "prices",
-            message(
-                "only {selected:,} bonds have a price, against {before:,} yesterday", selected=selected, before=before
-            ),
-        )
     dropped = int((prices["status"] == "dropped").sum())
     what = message("prices were dropped as not genuine")
     yield from share_finding(
@@ -98,11 +88,6 @@ def check_prices(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(
             "warning", "prices", message("prices confirm a jump in {jumps}", jumps=first_few(pd.Series(jumps)))
         )
-
-
-def _count_selected(prices: pd.DataFrame) -> int:
-    """Convertibles' closes are left out, because the exchanges are shut on some of the bond market's days."""
-    return int(((prices["status"] == "selected") & (prices["source"] != CLOSE)).sum())
 
 
 def check_calendar(evidence: Evidence) -> Iterator[Finding]:

@@ -10,31 +10,23 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.gate_limits import GateSettings
-from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.pipeline.quality.findings import Finding, too_many
-from valuation_core.pipeline.quality.surprises.resent import day_of, fingerprints, quiet_count, with_samples
-from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.pipeline.quality.surprises.recent_prices import KEPT_DAYS, of_each_weekday, with_samples
+from valuation_core.pipeline.quality.surprises.resent import LEVELS, find_resent
+from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import message
 
-_LEVELS = (
-    "yield_pct",
-    "clean_price",
-    "dirty_price",
-    "bid_yield_pct",
-    "ask_yield_pct",
-    "bid_clean_price",
-    "ask_clean_price",
-)
-_COLUMNS = ("time", "face_amount", *_LEVELS, "basis")
-_FINGERPRINTED = ["bond_code", "time", "face_amount", *_LEVELS]
+_COLUMNS = ("time", "face_amount", *LEVELS, "basis")
 
 _ENOUGH = 10  # rows: of fewer, anything may be true by chance
 _PLENTY = 20  # rows, for what chance does more often
 _USUAL_SHARE = 0.25  # of a source's rows: a column that was filled in fewer may well be empty for a day
 _LOST_END_SHARE = 0.05  # of yesterday's rows, that lie past the end of today's
-_REPEATS = 50  # rows that are yesterday's again; fewer prove it only if they have times
-_REPEATED_QUOTES_PCT = 90  # many quotes stand for days, but not all of them
+# The logarithm of a source's count of rows usually falls by the first, plus the second over the root of the count.
+_USUAL_FALL = 0.085
+_CHANCE_FALL = 0.6
+_LARGEST_LESSON = 0.5  # of such a fall: one short file that is released must not blind the next
 _LEAST_ROUND_SHARE = 0.1  # of figures that end in a zero by chance
 _UNLIKELY = 1e-5
 _FAR = 300  # times the usual amount: between an odd lot and a change of unit to 万
@@ -73,28 +65,17 @@ def compare_prices(
     is_full_day = today.day.weekday() < 5
     marks = {}
     for source in _sources(before.rows if before else today.rows.iloc[:0], today.rows):
+        own = recent[recent["source"] == source.name]
         if is_full_day and source.kind != "primary" and len(source.old):  # some days have no auction
-            findings += _shortfall(source, quiet_count(source.name, recent), limits)
+            findings += _shortfall(source, of_each_weekday("rows", own), limits)
         if len(source.new) < _ENOUGH:
             continue
-        marks[source.name] = fingerprints(source.new[_FINGERPRINTED])
-        repeats = np.zeros(len(source.new), dtype=bool)
         if len(source.old) >= _ENOUGH:
             findings += [*_lost_columns(source), *_changed_unit(source, limits), *_lost_digits(source)]
-            repeats = _repeats(source, marks[source.name], limits)
-        first_day = before.day if before and repeats.any() else _earlier_day(source, marks[source.name], recent)
-        if first_day is not None:
-            repeats = repeats if repeats.any() else ~repeats
-            text = message(
-                "{count:,} of {other_count:,} prices of {name} are those of {first_day} again",
-                count=repeats.sum(),
-                other_count=len(repeats),
-                name=source.name,
-                first_day=first_day,
-            )
-            findings.append(Finding("hold", "repeated_prices", text))
-            if not _may_stand_still(source):
-                repeated = repeated.append(source.new.index[repeats])
+        resent = find_resent(source.name, source.new, source.old, own, limits.max_price_surprise)
+        marks[source.name] = resent.marks
+        findings += resent.findings
+        repeated = repeated.append(resent.trades)
     return Comparison(findings, repeated, with_samples(recent, marks, pd.Timestamp(today.day)))
 
 
@@ -107,7 +88,7 @@ def _sources(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[_Source]:
         yield _Source(" from ".join(key), key[0], before.get(key, old.iloc[:0]), today.get(key, new.iloc[:0]))
 
 
-def _shortfall(source: _Source, quiet: float, limits: GateSettings) -> Iterator[Finding]:
+def _shortfall(source: _Source, recent_counts: Floats, limits: GateSettings) -> Iterator[Finding]:
     count = len(source.new)
     before = len(source.old)
     if not count:
@@ -118,9 +99,7 @@ def _shortfall(source: _Source, quiet: float, limits: GateSettings) -> Iterator[
                 message("prices has no {name} rows, against {before:,} yesterday", name=source.name, before=before),
             )
         return
-    # One busy day sets no standard, and a count varies by its square root by chance alone.
-    expected = min(before, quiet)
-    if count < expected * limits.min_price_rows_pct / 100 - 2 * math.sqrt(expected):
+    if _surprise_of_fall(count, before, recent_counts) > limits.max_price_surprise:
         yield Finding(
             "hold",
             "short_file",
@@ -145,6 +124,15 @@ def _shortfall(source: _Source, quiet: float, limits: GateSettings) -> Iterator[
                     beyond=beyond,
                 )
                 yield Finding("hold", "short_file", text)
+
+
+def _surprise_of_fall(count: int, before: int, recent_counts: Floats) -> float:
+    """One busy day sets no standard, so the forecast is no more than a quiet day's count."""
+    counts = recent_counts if len(recent_counts) else np.array([before])
+    expected = min(before, float(np.quantile(counts, 0.25)))
+    falls = np.clip(np.log(np.median(counts) / counts), 0, _LARGEST_LESSON)
+    usual = math.hypot(_USUAL_FALL + _CHANCE_FALL / math.sqrt(expected), math.sqrt(falls @ falls / KEPT_DAYS))
+    return math.log(expected / count) / usual
 
 
 def _lost_columns(source: _Source) -> Iterator[Finding]:
@@ -183,15 +171,9 @@ def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
         yield Finding("hold", "changed_unit", text)
 
 
-def _may_stand_still(source: _Source) -> bool:
-    """Quotes, and closes without a volume or a time, often stay as they were. Each has a rule of its own for that."""
-    are_closes = source.new[["time", "face_amount"]].isna().all(axis=None) and source.new["bond_code"].is_unique
-    return source.kind in QUOTE_SOURCES or bool(are_closes)
-
-
 def _lost_digits(source: _Source) -> Iterator[Finding]:
     """A sheet that is saved as it is shown keeps only the decimals that it shows."""
-    for column in _LEVELS:
+    for column in LEVELS:
         old = source.old[column].to_numpy()
         new = source.new[column].to_numpy()
         old = old[np.isfinite(old)]
@@ -215,22 +197,6 @@ def _lost_digits(source: _Source) -> Iterator[Finding]:
 
 def _round_share(figures: Floats, decimals: int) -> float:
     return float(np.mean(np.abs(figures - figures.round(decimals)) < 1e-9))
-
-
-def _repeats(source: _Source, marks: Floats, limits: GateSettings) -> Bools:
-    """The rows that yesterday had too in all but the date, if there are too many for chance."""
-    repeats = np.isin(marks, fingerprints(source.old[_FINGERPRINTED]))
-    limit_pct = _REPEATED_QUOTES_PCT if _may_stand_still(source) else limits.max_repeated_trades_pct
-    return repeats & (100 * repeats.mean() > limit_pct and _is_proof(source, repeats))
-
-
-def _earlier_day(source: _Source, marks: Floats, recent: pd.DataFrame) -> date | None:
-    day = day_of(marks, source.name, recent)
-    return day if day and _is_proof(source, np.ones(len(marks), dtype=bool)) else None
-
-
-def _is_proof(source: _Source, repeats: Bools) -> bool:
-    return bool(repeats.sum() >= _REPEATS or source.new["time"][repeats].nunique() >= _ENOUGH)
 
 
 def _swapped_sides(prices: pd.DataFrame, limits: GateSettings) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.extensions import find_extensions
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
 from valuation_core.pipeline.quality.surprises.events import CONTRADICTED, Witnesses, with_contradictions
+from valuation_core.pipeline.quality.surprises.mass_changes import mass_changes
 from valuation_core.pipeline.quality.surprises.slipped_terms import slipped_terms
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
 from valuation_core.runtime.arrays import Bools, Ints
@@ -29,11 +30,6 @@ WHOLE_ROW = "(row)"  # the term of a bond whose row is in quarantine
 _TERMS = [name for name in BONDS.names if name != "bond_code"]
 _KEY = ["bond_code", "market", "term", "new_value"]
 _SEVERAL = 3  # bonds: fewer may lose a term, or leave the end of the file, by chance
-_WHOLESALE_TERMS = ("outstanding", "rating", "issuer_rating")
-_WHOLESALE_PCT = 25  # of bonds: no day of repayments or of rating reviews touches so many
-_WHOLESALE_BONDS = 50
-_RERATED_PCT = 5  # of issuers: about as many as the agencies rate anew in a whole year
-_RERATED_ISSUERS = 10
 
 
 @dataclass(frozen=True)
@@ -162,7 +158,8 @@ def term_findings(
     """A doubt counts towards a hold on its first day only. After that it waits on the review list."""
     yield from _cut_short(bonds, yesterday.terms, day)
     routine = changes[changes["status"] == "routine"]
-    yield from list(slipped_terms(routine, bonds, yesterday.terms)) or _too_much_news(routine, bonds, limits)
+    slipped = list(slipped_terms(routine, bonds, yesterday.terms))
+    yield from slipped or mass_changes(routine, bonds, yesterday.terms, yesterday.changes, limits)
     doubts = changes[changes["status"] == "doubtful"]
     if doubts.empty:
         return
@@ -219,52 +216,6 @@ def term_findings(
         other_codes=first_few(codes),
     )
     yield Finding("warning", "terms", text)
-
-
-def _too_much_news(routine: pd.DataFrame, bonds: pd.DataFrame, limits: GateSettings) -> Iterator[Finding]:
-    """Changes that are routine one at a time are not so in a mass. Releasing the day accepts them."""
-    if routine.empty:
-        return
-    revised = routine[routine["term"].isin(_WHOLESALE_TERMS) & routine["old_value"].notna()]
-    for term, count in revised["term"].value_counts().items():
-        had = int(bonds[term].count())
-        if too_many(count, had, _WHOLESALE_PCT, _WHOLESALE_BONDS):
-            yield Finding(
-                "hold",
-                "terms",
-                message(
-                    "bonds: {term} has changed for {count:,} of {had:,} bonds at once", term=term, count=count, had=had
-                ),
-            )
-    rerated = revised["bond_code"][revised["term"] != "outstanding"]
-    if len(rerated) > _RERATED_ISSUERS:
-        count = bonds["issuer"][among(bonds["bond_code"], rerated)].nunique()
-        total = bonds["issuer"].nunique()
-        if too_many(count, total, _RERATED_PCT, _RERATED_ISSUERS):
-            yield Finding(
-                "hold",
-                "terms",
-                message(
-                    "bonds: the ratings of {count:,} of {total:,} issuers have changed at once",
-                    count=count,
-                    total=total,
-                ),
-            )
-    defaulted = routine["bond_code"][(routine["term"] == "default_date") & routine["old_value"].isna()]
-    if len(defaulted):
-        issuers = bonds["issuer"][among(bonds["bond_code"], defaulted)]
-        count = issuers.nunique()
-        total = bonds["issuer"].nunique()
-        if too_many(count, total, limits.max_doubtful_terms_pct, limits.tolerated_bad_rows):
-            yield Finding(
-                "hold",
-                "terms",
-                message(
-                    "bonds: {count:,} issuers have new defaults at once: {issuers}",
-                    count=count,
-                    issuers=first_few(issuers),
-                ),
-            )
 
 
 def _cut_short(bonds: pd.DataFrame, standing: pd.DataFrame, day: date) -> Iterator[Finding]:

@@ -108,7 +108,8 @@ def _coupon(term: str, bonds: Comparison) -> _Cases:
     resets_now = (floats & ~(change > _LARGEST_RESET_PCT)) | announced | corrected | _is_near_exercise(bonds)
     ahead = steps["days_ahead"] > 0
     step_lost = bonds.bonds_with(steps[steps["lost"] & ahead]) | (bonds.bonds_with(steps[steps["lost"]]) & moved)
-    step_altered = bonds.bonds_with(steps[steps["altered"] & ahead]) & ~resettable
+    # Nothing in a plain bond's terms lets its later coupons change.
+    step_altered = bonds.bonds_with(steps[(steps["altered"] | steps["added"]) & ahead]) & ~resettable
     return {"vanished": step_lost & ~floats, "fixed_term": step_altered | (moved & ~resets_now)}
 
 

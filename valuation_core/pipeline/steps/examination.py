@@ -9,6 +9,7 @@ from valuation_core.pipeline.quality.bad_news import gains_on_bad_news
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.quality.gate import examine
+from valuation_core.pipeline.quality.surprises.scales import reach_of
 from valuation_core.pipeline.steps.gate_limits import earlier_methodology
 from valuation_core.pipeline.steps.price_surprises import likeliest_accident, price_patterns
 from valuation_core.runtime.messages import message
@@ -19,7 +20,7 @@ _DISTRESS = credit.ISSUER_SPREADS.only("issuer distressed")
 
 def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Finding]:
     """The day's findings with the ``others``, gravest first. It also saves the review list."""
-    evidence = replace(evidence, shared_move_bp=day.document(working.SHARED_MOVE) or 0.0)
+    evidence = replace(evidence, shared_move_bp=float(reach_of(day.document(working.SWAPS_MOVE) or 0.0)))
     is_fallback = bool(day.decisions.fallback_reason)
     moves = review.price_moves(evidence, evidence.yesterday["valuations"])
     issues = day.load(working.NEW_ISSUES)

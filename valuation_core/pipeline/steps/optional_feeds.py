@@ -129,7 +129,9 @@ class OptionalFeed:
 
 
 # Each usual miss is about that of an active day, since a series' own history may halve it but no more.
-_SWAP_WATCH = Watch((Figure("rate_pct", 0.04, lone=0.02, short_years=0.15),), "benchmark", "tenor", telling_count=10)
+_SWAP_WATCH = Watch(
+    (Figure("rate_pct", 0.04, lone=0.02, witnessed=0.4, short_years=0.15),), "benchmark", "tenor", telling_count=10
+)
 # The swap step gives each daily fixing the tenor of its benchmark.
 _FIXING_WATCH = Watch((Figure("rate_pct", 0.012, short_years=0.5),), "benchmark", "tenor", telling_count=3)
 # The FX step turns swap points into their carry: the other currency's interest rate less the dollar's.

@@ -7,7 +7,6 @@ import pandas as pd
 
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
-from valuation_core.pipeline.quality.surprises.market_move import judge_market_move
 from valuation_core.pipeline.steps.fixings import day_fixings, usable_rates
 from valuation_core.pipeline.steps.side_products import SideStep
 from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
@@ -75,8 +74,10 @@ def _day_quotes(
     moves_pct: dict[str, float] = {}
     if not fault:
         moves_pct = watched.moves(rates.SWAP_QUOTES, quotes)
-        government_pct = (day.document(working.GOVERNMENT_MOVE) or 0.0) / 100
-        verdict = watched.judge(rates.SWAP_QUOTES, quotes, dict.fromkeys(codes, government_pct))
+        government_bp = day.document(working.GOVERNMENT_MOVE)
+        # Swaps on the LPR or the deposit rate follow what is expected of those, and not the bond market.
+        related = {} if government_bp is None else dict.fromkeys(_daily_codes(day), government_bp / 100)
+        verdict = watched.judge(rates.SWAP_QUOTES, quotes, related)
         quotes = quotes.drop(list(verdict.rows))
         fault = verdict.feed
         faults = verdict.curves
@@ -85,21 +86,19 @@ def _day_quotes(
     if fault:
         faults = dict.fromkeys(codes, fault)
     moves_pct = {code: move for code, move in moves_pct.items() if code not in faults}
-    _compare_with_bonds(day, watched, moves_pct, levels)
+    day.put_document(working.SWAPS_MOVE, _witness_move_bp(day, moves_pct, levels))
     return quotes, faults, moves_pct
 
 
-def _compare_with_bonds(day: Day, watched: WatchedFeeds, moves_pct: dict[str, float], levels: pd.DataFrame) -> None:
+def _witness_move_bp(day: Day, moves_pct: dict[str, float], levels: pd.DataFrame) -> float | None:
     """Swaps on a daily fixing that were quoted on both days are a witness to the move of government bonds."""
     quoted_yesterday = set(levels["benchmark"][levels["last_quoted_date"] == pd.Timestamp(day.state.day or day.date)])
-    daily = {benchmark.code for benchmark in day.methodology.swaps.benchmarks if not benchmark.standing_fixing}
-    witnesses = [move for code, move in moves_pct.items() if code in daily & quoted_yesterday]
-    government_bp = day.document(working.GOVERNMENT_MOVE)
-    shared_bp = 0.0
-    if witnesses and government_bp is not None and day.date.weekday() < 5:
-        shared_bp, findings = judge_market_move(watched.watcher, government_bp, 100 * statistics.median(witnesses))
-        day.outcome.findings += findings
-    day.put_document(working.SHARED_MOVE, shared_bp)
+    witnesses = [move for code, move in moves_pct.items() if code in _daily_codes(day) & quoted_yesterday]
+    return 100 * statistics.median(witnesses) if witnesses and day.date.weekday() < 5 else None
+
+
+def _daily_codes(day: Day) -> set[str]:
+    return {benchmark.code for benchmark in day.methodology.swaps.benchmarks if not benchmark.standing_fixing}
 
 
 def _build(

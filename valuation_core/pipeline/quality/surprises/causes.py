@@ -10,11 +10,14 @@ from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.messages import message
 
+_SAME_PCT = 1e-6
+
 
 class Cause(NamedTuple):
     check: str
     wording: str  # what the rows do
     undone_bp: Callable[[PriceMoves], Floats]  # NaN for a row that it cannot touch
+    is_vague: bool = False  # it is fitted to the misses, so any accident, or true news of a company, may look like it
 
 
 def _less_accrued(prices: PriceMoves, times: int) -> Floats:
@@ -22,10 +25,15 @@ def _less_accrued(prices: PriceMoves, times: int) -> Floats:
     return np.where(prices.as_yield, np.nan, prices.move_bp + times * prices.accrued / prices.bpv)
 
 
+def shifted_by(shift_bp: float) -> Cause:
+    wording = message("are all out by about {shift_bp:+.0f} bp", shift_bp=shift_bp)
+    return Cause("shifted_source", wording, lambda prices: prices.move_bp - shift_bp, is_vague=True)
+
+
 def _of_the_next_bond(prices: PriceMoves, step: int) -> Floats:
     by_yield = 100 * (prices.yield_pct - np.roll(prices.old_yield_pct, step))
     by_price = (np.roll(prices.old_clean_price, step) - prices.clean_price) / np.roll(prices.bpv, step)
-    is_another = prices.bond_code != np.roll(prices.bond_code, step)
+    is_another = prices.bond != np.roll(prices.bond, step)
     return np.where(is_another, np.where(prices.as_yield, by_yield, by_price), np.nan)
 
 
@@ -35,6 +43,12 @@ def _to_the_other_date(prices: PriceMoves) -> Floats:
     to_maturity = 100 * (prices.yield_pct - prices.maturity_yield_pct)
     was_to_exercise = np.abs(to_exercise - prices.move_bp) < np.abs(to_maturity - prices.move_bp)
     return np.where(prices.as_yield, np.where(was_to_exercise, to_maturity, to_exercise), np.nan)
+
+
+def _as_the_old_yield(prices: PriceMoves) -> Floats:
+    """A yield that is the coupon says nothing of the true one, so it is taken not to have moved."""
+    is_coupon = prices.as_yield & (np.abs(prices.yield_pct - prices.coupon_pct) < _SAME_PCT)
+    return np.where(is_coupon, 0.0, np.nan)
 
 
 CAUSES = (
@@ -55,4 +69,5 @@ CAUSES = (
         partial(_of_the_next_bond, step=-1),
     ),
     Cause("swapped_bases", message("fit if their yields to exercise and to maturity are swapped"), _to_the_other_date),
+    Cause("price_surprise", message("have their coupon in place of their yield"), _as_the_old_yield),
 )

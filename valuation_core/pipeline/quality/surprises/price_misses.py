@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from valuation_core.conventions.models import OFF_CURVE_MODELS, Model
+from valuation_core.conventions.vocabulary import SOVEREIGN_TYPES
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import places
 from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
@@ -24,7 +26,14 @@ _MOST_PARTING_BP = 8
 class PriceMoves:
     """The day's prices in the feed's order, each beside its bond's valuation of yesterday."""
 
-    bond_code: np.ndarray
+    bond_code: ExtensionArray
+    bond: Ints  # its place among yesterday's valuations
+    reporter: pd.Categorical  # the source, with its origin
+    market: pd.Categorical
+    bond_type: pd.Categorical
+    obligor: Ints  # a company's bonds may all jump on its own news, so they count as one witness
+    term_years: Floats
+    coupon_pct: Floats
     weight: Floats  # 0 without a forecast. A source's prices of one bond share a weight of 1.
     as_yield: Bools  # whether the feed gave a yield, and not only a price
     yield_pct: Floats
@@ -41,9 +50,13 @@ class PriceMoves:
     stretch: Ints  # of its curve, by term
 
     @classmethod
-    def of(cls, prices: pd.DataFrame, reporter: Ints, before: pd.DataFrame, other_bases: pd.DataFrame) -> Self:
-        """``prices`` are the product's with ``as_yield``, and ``before`` has yesterday's recommended valuations."""
+    def of(cls, prices: pd.DataFrame, before: pd.DataFrame, other_bases: pd.DataFrame) -> Self:
+        """``prices`` are the product's with ``as_yield`` and ``issuer``, and ``before`` yesterday's valuations."""
         bond = places(prices["bond_code"], before["bond_code"])
+        reporter = pd.Categorical(prices["source"] + (" from " + prices["origin"]).fillna(""))
+        bond_type = pd.Categorical(before["bond_type"]).take(bond, allow_fill=True)
+        company = pd.factorize(prices["issuer"])[0]
+        is_company = (company >= 0) & ~bond_type.isin(SOVEREIGN_TYPES)
 
         def old(name: str) -> Floats:
             return np.append(before[name].to_numpy(dtype=float), np.nan)[bond]
@@ -63,10 +76,17 @@ class PriceMoves:
         doubt_bp = np.hypot(old("uncertainty_bp") / BAND_DEVIATIONS, _LEAST_DOUBT_BP)
         is_scored = has_forecast[bond] & prices["reliable"].to_numpy(dtype=bool, na_value=False)
         is_scored &= np.isfinite(move_bp + doubt_bp) & (old("term_years") > _SHORTEST_YEARS)
-        _, pair = np.unique(reporter * (len(before) + 1) + bond + 1, return_inverse=True)
+        _, pair = np.unique(reporter.codes.astype(int) * (len(before) + 1) + bond + 1, return_inverse=True)
         curve = np.append(pd.factorize(before["curve_code"])[0], -1)[bond] + 1
         return cls(
-            bond_code=prices["bond_code"].to_numpy(),
+            bond_code=prices["bond_code"].array,
+            bond=bond,
+            reporter=reporter,
+            market=pd.Categorical(before["market"]).take(bond, allow_fill=True),
+            bond_type=bond_type,
+            obligor=np.where(is_company, len(before) + company, bond),
+            term_years=old("term_years"),
+            coupon_pct=old("coupon_pct"),
             weight=is_scored / np.maximum(np.bincount(pair, is_scored), 1)[pair],
             as_yield=prices["as_yield"].to_numpy(dtype=bool),
             yield_pct=yield_pct,

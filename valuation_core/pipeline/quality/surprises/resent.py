@@ -1,56 +1,93 @@
-"""What is kept of each recent day's prices: enough to know them if they come again, and how many there were."""
+"""Knowing a source's prices that are an earlier day's: all of them or some, whole rows or only their levels."""
 
+import math
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from valuation_core.runtime.arrays import Floats
-from valuation_core.schema.surprises import RECENT_PRICES
+from valuation_core.conventions.vocabulary import QUOTE_SOURCES
+from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.pipeline.quality.surprises.recent_prices import Marks, day_of, fingerprints, of_each_weekday
+from valuation_core.pipeline.quality.surprises.scales import surprise_of_count
+from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.messages import message
 
-_KEPT_DAYS = 20  # that had prices
-_SAMPLE = 64  # of a source's rows. Those with the lowest fingerprints are taken, so the order does not matter.
-_SAME_SHARE = 0.9  # of a sample: many quotes stand for days, but not nearly all of them
-_SPARE_BITS = 11  # of a hash's 64, which a float cannot hold
+LEVELS = (
+    "yield_pct",
+    "clean_price",
+    "dirty_price",
+    "bid_yield_pct",
+    "ask_yield_pct",
+    "bid_clean_price",
+    "ask_clean_price",
+)
+_WHOLE_ROW = ["bond_code", "time", "face_amount", *LEVELS]
 
-
-def fingerprints(rows: pd.DataFrame) -> Floats:
-    """Give each row one number that changes when any of its cells does."""
-    return (pd.util.hash_pandas_object(rows, index=False).to_numpy() >> np.uint64(_SPARE_BITS)).astype(float)
-
-
-def day_of(marks: Floats, source: str, recent: pd.DataFrame) -> date | None:
-    """Give the latest recent day whose sample of that source is among these fingerprints."""
-    is_own = (recent["source"] == source).to_numpy()
-    days, of_day = np.unique(recent["price_date"].to_numpy()[is_own], return_inverse=True)
-    sizes = np.bincount(of_day)
-    found = np.bincount(of_day, np.isin(recent["fingerprint"].to_numpy()[is_own], marks))
-    same = np.flatnonzero((found >= _SAME_SHARE * sizes) & (sizes >= min(_SAMPLE, len(marks) / 2)))
-    return pd.Timestamp(days[same[-1]]).date() if len(same) else None
-
-
-def quiet_count(source: str, recent: pd.DataFrame) -> float:
-    """Give the rows that a source has on a quiet day: the lower quartile of its recent days. Infinite with none."""
-    is_own = (recent["source"] == source).to_numpy() & np.is_busday(
-        recent["price_date"].to_numpy(dtype="datetime64[D]")
-    )
-    _, firsts = np.unique(recent["price_date"].to_numpy()[is_own], return_index=True)
-    return float(np.quantile(recent["rows"].to_numpy()[is_own][firsts], 0.25)) if len(firsts) else np.inf
+_ENOUGH = 10  # rows or times: of fewer, anything may be true by chance
+_PROOF = 50  # rows that come again; fewer prove it only if they have times
+_STANDING_RATE = 0.9  # many quotes stand for days, but not all of them
+_PRIOR_RATE = 0.1  # of trades that are yesterday's, as some vendors carry a bond's last trade forward
+_LEAST_RATE = 0.03
+_MOST_ROWS = 100  # more rows make a share no surer, since it also varies from day to day
 
 
-def with_samples(recent: pd.DataFrame, marks: dict[str, Floats], day: pd.Timestamp) -> pd.DataFrame:
-    """Give tomorrow's `RECENT_PRICES`, from the fingerprints of each source today."""
-    samples = {source: np.unique(own)[:_SAMPLE] for source, own in marks.items()}
-    if not samples:
-        return recent
-    dates = recent["price_date"].to_numpy()
-    is_kept = np.isin(dates, np.unique(dates)[1 - _KEPT_DAYS :])
-    sizes = [len(sample) for sample in samples.values()]
-    sources = np.repeat(list(samples), sizes)
-    rows = {
-        "price_date": np.append(dates[is_kept], np.full(len(sources), day.to_datetime64())),
-        "source": [*recent["source"][is_kept].tolist(), *sources.tolist()],
-        "fingerprint": np.concatenate([recent["fingerprint"].to_numpy()[is_kept], *samples.values()]),
-        "rows": np.append(recent["rows"].to_numpy()[is_kept], np.repeat([len(own) for own in marks.values()], sizes)),
-    }
-    return RECENT_PRICES.conform(pd.DataFrame(rows))
+class Resent(NamedTuple):
+    marks: Marks
+    findings: list[Finding]
+    trades: pd.Index  # to set aside, because each would confirm itself
+
+
+def find_resent(name: str, new: pd.DataFrame, old: pd.DataFrame, recent: pd.DataFrame, limit: float) -> Resent:
+    """``new`` and ``old`` are one source's rows of today and of yesterday, and ``recent`` its `RECENT_PRICES`."""
+    whole = fingerprints(new[_WHOLE_ROW])
+    repeats = np.isin(whole, fingerprints(old[_WHOLE_ROW]))
+    marks = Marks(whole, fingerprints(new[["bond_code", *LEVELS]]), repeats.sum() if len(old) >= _ENOUGH else math.nan)
+    may_stand = _may_stand_still(new)
+    are_too_many = repeats.mean() > _STANDING_RATE if may_stand else _surprise_of(repeats, recent) > limit
+
+    first_day: date | None
+    if are_too_many and _is_proof(new[repeats]):
+        first_day = old["date"].iloc[0].date()
+    else:
+        first_day = day_of(whole, "fingerprint", recent)
+        repeats = np.ones(len(new), dtype=bool)
+    if first_day and _is_proof(new):
+        text = message(
+            "{count:,} of {other_count:,} prices of {name} are those of {first_day} again",
+            count=repeats.sum(),
+            other_count=len(new),
+            name=name,
+            first_day=first_day,
+        )
+        return Resent(marks, [Finding("hold", "repeated_prices", text)], new.index[repeats & (not may_stand)])
+
+    first_day = day_of(marks.level_fingerprint, "level_fingerprint", recent)
+    if first_day and not may_stand and len(new) >= _PROOF:
+        text = message(
+            "the prices of {name} stand at the levels of {first_day}, although their times or amounts are new",
+            name=name,
+            first_day=first_day,
+        )
+        return Resent(marks, [Finding("hold", "repeated_prices", text)], new.index[:0])
+    return Resent(marks, [], new.index[:0])
+
+
+def _surprise_of(repeats: Bools, recent: pd.DataFrame) -> float:
+    """The forecast is the source's median share of repeated rows on its recent days."""
+    rates = of_each_weekday("repeats", recent) / of_each_weekday("rows", recent)
+    rates = rates[np.isfinite(rates)]
+    usual_rate = float(np.clip(np.median(rates), _LEAST_RATE, _STANDING_RATE)) if len(rates) else _PRIOR_RATE
+    total = 1 / (1 / len(repeats) + 1 / _MOST_ROWS)
+    return surprise_of_count(repeats.mean() * total, total, usual_rate)
+
+
+def _may_stand_still(rows: pd.DataFrame) -> bool:
+    """Quotes, and closes without a volume or a time, often stay as they were. Each has a rule of its own for that."""
+    are_closes = rows[["time", "face_amount"]].isna().all(axis=None) and rows["bond_code"].is_unique
+    return rows["source"].iloc[0] in QUOTE_SOURCES or bool(are_closes)
+
+
+def _is_proof(rows: pd.DataFrame) -> bool:
+    return len(rows) >= _PROOF or rows["time"].nunique() >= _ENOUGH

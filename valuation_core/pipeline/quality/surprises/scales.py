@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import rel_entr
 
 from valuation_core.runtime.arrays import Floats
 
@@ -30,7 +31,18 @@ class Scale(NamedTuple):
         return type(self)(_FADING * self.squares + lesson**2, _FADING * self.days + 1)
 
 
+def surprise_of_count(count: float, total: float, usual_rate: float) -> float:
+    """It is the root of twice the binomial log-likelihood ratio, and 0 where there are no more than usual."""
+    rate = min(max(count / total, usual_rate), 1.0)
+    return math.sqrt(2 * total * max(0.0, rel_entr(rate, usual_rate) + rel_entr(1 - rate, 1 - usual_rate)))
+
+
+def reach_of(related_move: Floats | float) -> Floats:
+    """Give the largest move that a related feed's move bears out."""
+    return _SHARED_MULTIPLE * np.nan_to_num(related_move)
+
+
 def unshared(move: Floats | float, related_move: Floats | float) -> Floats:
     """Give the part of a move that a related feed's move does not bear out."""
-    reach = _SHARED_MULTIPLE * np.nan_to_num(related_move)
+    reach = reach_of(related_move)
     return move - np.clip(move, np.minimum(reach, 0), np.maximum(reach, 0))

@@ -30,6 +30,7 @@ _ENOUGH_TO_PLACE = 5  # tenors: fewer may fit another place by chance
 _FITTING_SHARE = 0.3  # of the misfit in their own place, below which figures belong in another
 _PATTERN_SHARE = 1 / 3  # of a curve's tenors: when more of them miss, the rest are not to be trusted either
 _TWIST_SHARE = 0.25  # of its neighbours' move, by which a tenor's own may well differ
+_ALONE_SHARE = 0.5  # of the limit, for the tenor that misses most: to fill one gap costs little
 _MENDED_SHARE = 0.25  # a jump that leaves only so much of a kink in the curve has mended an earlier fault
 _SHORTEST_YEARS = 7 / 365  # an overnight rate is no wilder than a week's
 _FORGOTTEN_DAYS = 90  # without a figure, after which a series starts afresh
@@ -43,6 +44,7 @@ class Figure:
     column: str
     shared: float  # of a whole curve, or of a series that has no neighbours
     lone: float = math.nan  # of one tenor against its neighbours
+    witnessed: float = 1.0  # the share of a curve's usual miss that is left when its related feed has spoken
     short_years: float = 0.0  # at this tenor a miss is usually twice as large as at a long one
     is_relative: bool = False  # it moves in proportion, so its misses are in per cent of itself
 
@@ -137,19 +139,12 @@ class Watcher:
             for curve, points in curves.items():
                 if curve in misplaced:
                     continue
-                related_move = related.get(curve, 0.0) if figure is watch.figures[0] else 0.0
+                related_move = related.get(curve) if figure is watch.figures[0] else None
                 self._judge_curve(_Key(feed, figure.column, curve, WHOLE), figure, points, related_move, verdict)
         return verdict
 
-    def is_surprising(self, feed: str, figure: Figure, miss: float) -> bool:
-        """Judge a miss that the caller has worked out, against the earlier ones of that name."""
-        key = _Key(feed, figure.column, WHOLE, WHOLE)
-        scale = self._past[key].scale if key in self._past else Scale()
-        self._past[key] = _Past(math.nan, self._day, scale.after(miss, figure.shared))
-        return abs(miss) > self._limit * scale.usual(figure.shared)
-
     def _judge_curve(
-        self, whole: _Key, figure: Figure, points: list[_Point], related_move: float, verdict: Verdict
+        self, whole: _Key, figure: Figure, points: list[_Point], related_move: float | None, verdict: Verdict
     ) -> None:
         moves = self._moves(whole, points)
         has_neighbours = len(moves) >= _ENOUGH
@@ -159,13 +154,12 @@ class Watcher:
         else:
             move = max(moves.values(), key=abs, default=0.0)
             prior = figure.shared * figure.widening(points[0].tenor)
-        shared_miss = float(unshared(move, related_move))
+        shared_miss = move if related_move is None else float(unshared(move, related_move)) / figure.witnessed
         if self._surprise(whole, shared_miss, prior) > self._limit:
             verdict.curves.setdefault(whole.curve, self._told_of_curve(whole, figure, moves, move))
             return
 
-        misses = self._lone_misses(whole, figure, moves) if has_neighbours else {}
-        refused = [point for point in misses if self._is_refused(whole, figure, point, misses[point], moves)]
+        misses, refused = self._lone_misses(whole, figure, moves) if has_neighbours else ({}, [])
         # Neighbours that have gone astray together bear each other out, so each is also held against the whole curve.
         parting = {point: (moves[point] - move) / figure.widening(point.tenor) for point in misses}
         astray = [
@@ -236,22 +230,33 @@ class Watcher:
         pasts = [self._past.get(whole._replace(tenor=point.tenor)) for point in points]
         return {point: point.level - past.level for point, past in zip(points, pasts, strict=True) if past}
 
-    def _lone_misses(self, whole: _Key, figure: Figure, moves: dict[_Point, float]) -> dict[_Point, float]:
-        """The tenor that misses most is left out of its neighbours' forecasts, if it is past the limit."""
+    def _lone_misses(
+        self, whole: _Key, figure: Figure, moves: dict[_Point, float]
+    ) -> tuple[dict[_Point, float], list[_Point]]:
+        """Give each tenor's miss, and those that are refused. The worst, if it is, has no say in the others'."""
         misses = {point: _miss(point, moves) for point in moves}
         worst = max(moves, key=lambda point: abs(misses[point]) / figure.widening(point.tenor))
-        if not self._is_refused(whole, figure, worst, misses[worst], moves):
-            return misses
-        others = {point: move for point, move in moves.items() if point != worst}
-        return {point: _miss(point, others) for point in others} | {worst: misses[worst]}
+        refused = []
+        if self._lone_surprise(whole, figure, worst, misses[worst], moves) > _ALONE_SHARE * self._limit:
+            refused.append(worst)
+            others = {point: move for point, move in moves.items() if point != worst}
+            misses |= {point: _miss(point, others) for point in others}
+        for point, miss in misses.items():
+            if point != worst and self._lone_surprise(whole, figure, point, miss, moves) > self._limit:
+                refused.append(point)
+        return misses, refused
 
-    def _is_refused(self, whole: _Key, figure: Figure, point: _Point, miss: float, moves: dict[_Point, float]) -> bool:
-        prior = figure.lone * figure.widening(point.tenor)
-        twist = _TWIST_SHARE * (moves[point] - miss)
-        if self._surprise(whole._replace(tenor=point.tenor), miss, prior, twist) <= self._limit:
-            return False
+    def _lone_surprise(
+        self, whole: _Key, figure: Figure, point: _Point, miss: float, moves: dict[_Point, float]
+    ) -> float:
+        """A jump that takes a kink out of its curve is no surprise."""
         kink = point.level - _in_line(point, list(moves))
-        return abs(kink) > _MENDED_SHARE * abs(kink - miss)
+        if abs(kink) <= _MENDED_SHARE * abs(kink - miss):
+            return 0.0
+        twist = _TWIST_SHARE * (moves[point] - miss)
+        return self._surprise(
+            whole._replace(tenor=point.tenor), miss, figure.lone * figure.widening(point.tenor), twist
+        )
 
     def _surprise(self, key: _Key, miss: float, prior: float, more_doubt: float = 0.0) -> float:
         """The usual miss grows with the root of the time since a figure was last accepted."""
