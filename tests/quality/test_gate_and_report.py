@@ -20,7 +20,7 @@ UNPRICED_PROTECTION = {"bond_type": "crmw", "reference_entity": "nobody", "coupo
     ("feeds", "reason"),
     [
         ({"prices": []}, "no bond has a usable price"),
-        ({"prices": market_prices()[:3]}, "only 3 bonds have a price"),
+        ({"prices": market_prices()[:3]}, "prices has 3 trade rows"),
         ({"prices": market_prices(60)}, r"treasury moved \+(59|60)"),
         ({"prices": market_prices(60)}, "valuations made a large move"),
         ({"prices": market_prices(60)}, "the index composite moved -"),

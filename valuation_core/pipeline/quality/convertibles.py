@@ -13,6 +13,7 @@ from valuation_core.runtime.messages import message
 _LARGEST_DISCOUNT_PCT = 10  # below parity, where converting and selling the shares would be a sure gain
 _ENOUGH = 10  # shares: fewer may all stand still by chance
 _REPEATED_PCT = 90
+_MOST_STALE_PCT = 40  # of shares without a close: so many are never halted at once
 
 
 def convertible_findings(
@@ -85,7 +86,7 @@ def _share_prices(bonds: pd.DataFrame, before: pd.DataFrame, day: date, limits: 
     fresh = known & (bonds["share_date"] == pd.Timestamp(day))
     stale = int((known & ~fresh).sum())
     tolerated = limits.tolerated_bad_rows if fresh.any() or bonds["close"].isna().all() else 0
-    if too_many(stale, int(known.sum()), 100 - limits.min_price_rows_pct, tolerated):
+    if too_many(stale, int(known.sum()), _MOST_STALE_PCT, tolerated):
         text = message(
             "share_prices has no close of {day} for the shares of {stale:,} of {count:,} convertibles",
             day=day,
