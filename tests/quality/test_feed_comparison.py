@@ -24,7 +24,6 @@ def made_up_prices(seed, count=900):
     is_quote = rng.random(count) < 0.3
     level = rng.normal(2.5, 0.3, count).round(4)
     rows = {
-        "date": pd.Timestamp(EVE),
         "time": pd.to_datetime(np.sort(rng.integers(9 * 3600, 17 * 3600, count)), unit="s").strftime("%H:%M:%S"),
         "bond_code": [f"B{n:03}" for n in rng.integers(0, 300, count)],
         "source": np.where(is_quote, "quote", "trade"),

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from tests.support import DAYS, METHODOLOGY, as_csv, bond, fair, market_bonds, market_prices, price
+from valuation_core.pipeline.quality.bad_news import gains_on_bad_news
 from valuation_core.pipeline.quality.day_evidence import Evidence
-from valuation_core.pipeline.quality.gate_coverage import _assumed_curves
 from valuation_core.pipeline.steps import checks, valuation_checks
 from valuation_core.pipeline.steps.indices import check_levels
 from valuation_core.schema import indices, products
@@ -52,11 +52,19 @@ def test_a_credit_curve_holds_the_day_only_far_past_its_limit(curve_code, move_b
     assert Evidence(DAY, METHODOLOGY, {}, [], {}, {}).severity(curve_code, move_bp, 25) == severity
 
 
-@pytest.mark.parametrize(("origin", "held"), [("own", False), ("issuer", True)])
-def test_a_bond_with_its_own_price_does_not_rest_on_an_assumed_curve(origin, held):
-    rows = pd.DataFrame({"curve_code": ["tier2_aa"] * 30, "curve_status": "assumed", "spread_origin": origin})
-    findings = _assumed_curves(Evidence(DAY, METHODOLOGY, {}, [], {"valuations": rows}, {}))
-    assert any(finding.severity == "hold" for finding in findings) == held
+@pytest.mark.parametrize(
+    ("dealt_at", "short_move_bp", "is_held"),
+    [([None, None], 0, True), ([101.9, None], 0, False), ([None, 100], -30, False), ([None, 100], -5, True)],
+)
+def test_a_rise_on_bad_news_needs_a_price_of_the_issuer_behind_it(dealt_at, short_move_bp, is_held):
+    moves = pd.DataFrame({"bond_code": ["LONG", "SHORT"], "clean_price": [102, 100], "price_move": [2, 0.1]})
+    moves = moves.assign(own_price_move=moves["price_move"], own_move_bp=[-40, short_move_bp], override=None)
+    today = {
+        "valuations": moves.assign(market_clean_price=pd.Series(dealt_at, dtype=float)),
+        "ratings": moves.assign(issuer="a firm"),
+        "term_changes": moves.assign(term="rating", old_value="AA+", new_value="AA", status="routine"),
+    }
+    assert bool(list(gains_on_bad_news(Evidence(DAY, METHODOLOGY, {}, [], today, {}), moves))) == is_held
 
 
 def test_a_held_day_is_published_when_released_or_mended(started):

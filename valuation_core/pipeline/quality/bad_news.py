@@ -47,10 +47,9 @@ def _is_priced_so(rises: pd.DataFrame, moves: pd.DataFrame, evidence: Evidence, 
     priced = moves[market_price > moves["clean_price"] - limit]
     ratings = evidence.today["ratings"][["bond_code", "issuer"]]
     by_issuer = priced.groupby(rows_for(ratings, priced["bond_code"])["issuer"])
-    issuer = rows_for(ratings, rises["bond_code"])["issuer"]
-    has_risen = issuer.map(by_issuer["own_price_move"].max()) > limit
-    fall_bp = -issuer.map(by_issuer["own_move_bp"].min())
-    return has_risen | (fall_bp > _BORNE_OUT_SHARE * rises["own_move_bp"].abs())
+    best = by_issuer.agg(rise=("own_price_move", "max"), move_bp=("own_move_bp", "min"))
+    best = best.reindex(rows_for(ratings, rises["bond_code"])["issuer"]).set_axis(rises.index)
+    return (best["rise"] > limit) | (-best["move_bp"] > _BORNE_OUT_SHARE * rises["own_move_bp"].abs())
 
 
 def _codes_with_bad_news(changes: pd.DataFrame) -> pd.Series:

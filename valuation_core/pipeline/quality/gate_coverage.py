@@ -44,7 +44,6 @@ def _assumed_curves(evidence: Evidence) -> Iterator[Finding]:
     is_credit = evidence.is_credit(valuations["curve_code"])
     if (is_credit & ~is_assumed).any():  # the credit model then has some prices to go by
         is_assumed &= ~is_credit
-    is_assumed &= valuations["spread_origin"] != "own"  # a bond's own price sets its level, whatever the curve's is
     assumed = int(is_assumed.sum())
     what = message("valuations rest on a curve that has never had a sample")
     yield from share_finding("coverage", assumed, len(valuations), limits.max_assumed_pct, what)

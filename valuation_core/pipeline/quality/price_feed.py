@@ -63,6 +63,7 @@ def compare_prices(
         return Comparison(findings, repeated, recent)
     # Few desks trade on a Saturday or a Sunday that is made a working day (调休).
     is_full_day = today.day.weekday() < 5
+    old_day = before.day if before else None
     marks = {}
     for source in _sources(before.rows if before else today.rows.iloc[:0], today.rows):
         own = recent[recent["source"] == source.name]
@@ -72,7 +73,7 @@ def compare_prices(
             continue
         if len(source.old) >= _ENOUGH:
             findings += [*_lost_columns(source), *_changed_unit(source, limits), *_lost_digits(source)]
-        resent = find_resent(source.name, source.new, source.old, own, limits.max_price_surprise)
+        resent = find_resent(source.name, source.new, source.old, old_day, own, limits.max_price_surprise)
         marks[source.name] = resent.marks
         findings += resent.findings
         repeated = repeated.append(resent.trades)

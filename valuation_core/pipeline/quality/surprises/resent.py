@@ -39,18 +39,18 @@ class Resent(NamedTuple):
     trades: pd.Index  # to set aside, because each would confirm itself
 
 
-def find_resent(name: str, new: pd.DataFrame, old: pd.DataFrame, recent: pd.DataFrame, limit: float) -> Resent:
-    """``new`` and ``old`` are one source's rows of today and of yesterday, and ``recent`` its `RECENT_PRICES`."""
+def find_resent(
+    name: str, new: pd.DataFrame, old: pd.DataFrame, old_day: date | None, recent: pd.DataFrame, limit: float
+) -> Resent:
+    """``new`` and ``old`` are one source's rows of today and of ``old_day``, and ``recent`` its `RECENT_PRICES`."""
     whole = fingerprints(new[_WHOLE_ROW])
     repeats = np.isin(whole, fingerprints(old[_WHOLE_ROW]))
     marks = Marks(whole, fingerprints(new[["bond_code", *LEVELS]]), repeats.sum() if len(old) >= _ENOUGH else math.nan)
     may_stand = _may_stand_still(new)
     are_too_many = repeats.mean() > _STANDING_RATE if may_stand else _surprise_of(repeats, recent) > limit
 
-    first_day: date | None
-    if are_too_many and _is_proof(new[repeats]):
-        first_day = old["date"].iloc[0].date()
-    else:
+    first_day = old_day
+    if not (are_too_many and _is_proof(new[repeats])):
         first_day = day_of(whole, "fingerprint", recent)
         repeats = np.ones(len(new), dtype=bool)
     if first_day and _is_proof(new):
