@@ -4,7 +4,8 @@ Trigger this to give the installation a past (历史回算), or to fill a long g
 span with the figures of the daily run, writes no report, and mails nobody. The task's log shows how far it has come,
 and ends with the quality gate's findings. If it is stopped, trigger it again: it goes on from the last day it kept.
 
-Pause `bondval_daily` meanwhile, since each day rests on the one before.
+Pause `bondval_daily` meanwhile, since each day rests on the one before. If quality control has members and the last
+day was run live, the first trigger only records your request, and fails. A member then triggers the same span.
 """
 
 import logging

@@ -44,6 +44,8 @@ def _in_airflow() -> list["InAirflow"]:
     ]
     if last and last.state == DagRunState.FAILED:
         found.append(InAirflow("failure", run_page(_DAILY, last.run_id)))
+    if last and last.state in (DagRunState.QUEUED, DagRunState.RUNNING):
+        found.append(InAirflow("running", run_page(_DAILY, last.run_id)))
     return found
 
 
@@ -102,6 +104,7 @@ class BondvalConsolePlugin(AirflowPlugin):
             "name": "bondval",
             "href": f"{links.console_path()}/today",
             "url_route": "bondval",
+            "nav_top_level": True,  # or beside another plugin's link it is folded into a submenu
             "icon": f"{links.console_path()}/static/icon.svg",
         }
     ]

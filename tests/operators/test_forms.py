@@ -64,6 +64,8 @@ def test_a_calibration_is_announced_by_a_second_person_who_sees_its_impact(start
     until(lambda: mailbox.received, "the announcement", 60)
     assert "ncd_share" in text_of(mailbox.received[0][1])
     assert started.do("announce", "list").table["changes"].item().endswith("→ 0.5")
+    bo.goto("audit")
+    assert "Files: settings.yaml;" in words(bo)
 
 
 def test_ending_a_product_takes_a_confirmation(started, ann):

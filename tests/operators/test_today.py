@@ -73,6 +73,7 @@ def test_an_evening_by_the_clock(desk, mailbox, sign_in, monkeypatch):
     assert cells(ann, str(DAYS[0]))[1:3] == [f"{DAYS[0]} 17:00", "On time"]
     assert cells(ann, str(DAY))[1:3] == [f"{DAY} 17:41", "Late"]
     assert needs(ann) == []
+    assert "alerts reach nobody" not in words(ann)
 
 
 def test_a_held_day_and_a_restatement_await_a_second_person(started, site, ann):
@@ -82,10 +83,18 @@ def test_a_held_day_and_a_restatement_await_a_second_person(started, site, ann):
     follow(ann, f"{DAY} is held")
     assert f"Quality report {DAY}: held" in ann.title()
 
-    site.in_airflow = [InAirflow("release", "/release"), InAirflow("restatement", "/restate")]
+    site.in_airflow = [
+        InAirflow("release", "/release"),
+        InAirflow("restatement", "/restate"),
+        InAirflow("running", "/run"),
+    ]
     assert count(ann, "Awaiting a second person") == 2
     assert ann.get_by_role("link", name=f"{DAY} is held").get_attribute("href") == "/release"
     assert ann.get_by_role("link", name="A restatement awaits").get_attribute("href") == "/restate"
+
+    site.in_airflow = [InAirflow("running", "/run")]
+    assert needs(ann) == [f"{DAY} is not published, and a run is under way in Airflow."]
+    assert count(ann, "Awaiting a second person") == 0
 
     site.in_airflow = []
     (held,) = unfinished_runs(started.installation)
@@ -108,6 +117,24 @@ def test_a_day_whose_publication_fails_stays_on_the_page(started, ann, monkeypat
     assert follow(ann, "is not published").ok
     started.run(DAY)
     assert needs(ann) == []
+
+
+def test_a_replay_awaits_a_second_person_and_its_day_offers_no_report(started, ann, log_in):
+    started.do("quality-control", "set", "ann", "bo")
+    started.feed(DAY)
+    replay = "replay", "--inbox", started.inbox, "--from", DAY, "--to", DAY
+    log_in("ann")
+    started.do(*replay, expect=2)
+    assert needs(ann) == [f"ann asks for the replay to {DAY}"]
+    assert "alerts reach nobody" in words(ann)
+    log_in("bo")
+    started.do(*replay)
+    assert needs(ann) == []
+    assert "Replayed" in cells(ann, str(DAY))
+    assert [row(ann, str(day)).get_by_role("link").count() for day in DAYS[:2]] == [1, 0]
+    ann.goto("audit")
+    assert "countersign" in words(ann)
+    assert str(started.root) not in words(ann)
 
 
 def test_an_announcement_stands_and_its_unsent_mail_is_sent_or_given_up(started, mailbox, ann):

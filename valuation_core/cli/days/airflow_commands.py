@@ -45,7 +45,7 @@ def demo(
     with _stage("Preparing Airflow's database"):
         airflow.prepare()
     with _stage(f"Running {day} through Airflow"):
-        airflow.run_day(day, lambda task, words: say(f"  {task:<18}{words}"))
+        airflow.run_day(day, lambda task, words: say(f"  {task:<18} {words}"))
     manifest = installation.catalogue.latest(day)
     if manifest is None:
         raise BondvalError(f"Airflow did not publish {day}; see the logs in {airflow.folder}")

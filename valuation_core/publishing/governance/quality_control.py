@@ -126,7 +126,8 @@ def described(request: Entry) -> str:
     if details["act"] == CHANGE_OF_MEMBERS:
         return f"{request.actor} asks that the members be: {', '.join(details['terms']['members']) or 'none'}"
     wish = f"the revocation of {request.subject}" if details["act"] == "revoke_override" else f"the {request.subject}"
-    return f"{request.actor} asks for {wish}: {details['reason']}"
+    why = f": {details['reason']}" if details["reason"] else ""
+    return f"{request.actor} asks for {wish}{why}"
 
 
 def evidence_of(request: Entry) -> list[str]:

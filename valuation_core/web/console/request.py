@@ -49,9 +49,9 @@ class Operator(NamedTuple):
 
 
 class InAirflow(NamedTuple):
-    """A question under Required Actions, or the failure of the last daily run."""
+    """A question under Required Actions, or the last daily run if it has failed or is not over."""
 
-    kind: Literal["release", "rerun", "restatement", "failure"]
+    kind: Literal["release", "rerun", "restatement", "failure", "running"]
     href: str
 
 

@@ -27,6 +27,8 @@ def for_page(text: str) -> str:
 def in_words(value: Any) -> str:
     """The details of an entry in the audit log. What is empty is left out."""
     if isinstance(value, dict):
+        if isinstance(value.get("files"), dict):  # a change has the whole text of its files, which are only named
+            value = value | {"files": list(value["files"])}
         parts = {name: in_words(each) for name, each in value.items()}
         return "; ".join(f"{english(name)}: {text}" for name, text in parts.items() if text)
     if isinstance(value, list):
@@ -37,4 +39,4 @@ def in_words(value: Any) -> str:
         return "yes" if value else "no"
     if value is None:
         return ""
-    return _HASH.sub(r"\1…", without_noise(value))
+    return _HASH.sub(r"\1…", _PATH.sub(r"\1", without_noise(value)))
