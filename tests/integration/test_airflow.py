@@ -12,7 +12,8 @@ from contextlib import closing
 import psutil
 import pytest
 
-from tests.support import DAYS, market_prices
+from tests.support import DAYS, market_bonds, market_prices, price
+from tests.valuation.credit.support import backdrop
 from valuation_core.errors import BondvalError
 from valuation_core.orchestration.local_airflow import LocalAirflow
 from valuation_core.pipeline.graph import STEPS
@@ -20,7 +21,7 @@ from valuation_core.runtime.resources import resource_dir
 
 DAILY = "dag_id = 'bondval_daily'"
 TIMETABLE = """
-import json, sys, pendulum
+import json, sys, pendulum, time_machine
 from datetime import date
 from airflow.timetables.base import TimeRestriction
 from bondval_timetable import InterbankTimetable
@@ -36,7 +37,9 @@ def fire(first, last, count):
         moments.append(info.run_after.format("YYYY-MM-DD HH:mm Z"))
     return moments
 
-print(json.dumps([fire(date(2024, 9, 27), date(2024, 10, 8), 9), fire(date(2035, 12, 28), None, 3)]))
+with time_machine.travel(pendulum.parse("2024-03-05T07:30+08:00").timestamp()):
+    from_now = fire(None, None, 1)
+print(json.dumps([fire(date(2024, 9, 27), date(2024, 10, 8), 9), fire(date(2035, 12, 28), None, 3), from_now]))
 """
 
 
@@ -51,7 +54,8 @@ def test_the_timetable_fires_on_working_weekends_and_past_the_calendar_even_a_br
     environ = LocalAirflow(tmp_path, "inbox", os.environ).environ
     environ["PYTHONPATH"] = str(resource_dir("plugins"))
     output = subprocess.check_output([sys.executable, "-c", TIMETABLE], env=environ, text=True)
-    holiday_week, far_ahead = json.loads(output.splitlines()[-1])
+    holiday_week, far_ahead, from_now = json.loads(output.splitlines()[-1])
+    assert from_now == ["2024-03-05 09:00 +00:00"]  # 17:00 of the day that has begun in Shanghai, though not yet in UTC
     assert holiday_week == [f"2024-{day} 09:00 +00:00" for day in ("09-27", "09-29", "09-30", "10-08")]
     assert [moment[:10] for moment in far_ahead] == ["2035-12-28", "2035-12-31", "2036-01-02"]
 
@@ -88,6 +92,19 @@ def test_the_replay_dag_keeps_a_span_from_a_folder_of_the_inbox_and_logs_its_fin
     assert "day 2 of 2" in log
     assert f"{DAYS[1]} hold (" in log
     assert desk.export("runs", DAYS[1])["origin"].item() == "replayed"
+
+
+def test_the_calibration_dag_proposes_a_file_from_the_days_that_the_inbox_has(desk):
+    bonds, yields = backdrop()
+    for shift_bp, day in enumerate(DAYS[:2]):
+        prices = [price(code, round(level + shift_bp / 100, 4)) for code, level in yields.items()]
+        desk.feed(day, market_bonds() + bonds, market_prices(shift_bp) + prices)
+    airflow = LocalAirflow(desk.home, str(desk.inbox), os.environ)
+    airflow.prepare()
+    command = [sys.executable, "-m", "airflow", "dags", "test", "bondval_calibration", "2024-04-02T20:00:00+08:00"]
+    subprocess.run(command, env=airflow.environ, check=True)
+    proposed = desk.installation.store.get("reports/calibration/2024-04-02/settings.yaml")
+    assert f"from {DAYS[0]} to {DAYS[1]}" in proposed.decode()
 
 
 def test_the_scheduler_runs_days_in_order_on_loopback_and_ctrl_c_stops_it_all(desk, free_port):
