@@ -26,7 +26,7 @@ _MONTHS = (
     "november",
     "december",
 )
-_YEARS = range(1950, 2200)
+YEARS = range(1950, 2200)
 _SAMPLE = 50
 _SERIAL_ZERO = date(1899, 12, 30)
 
@@ -99,7 +99,7 @@ def read_date(cell: str, order: str | None) -> date | None:
         )
     if re.fullmatch(r"\d{5}", cell, re.ASCII):
         day = _SERIAL_ZERO + timedelta(days=int(cell))
-        return day if day.year in _YEARS else None
+        return day if day.year in YEARS else None
     if re.fullmatch(r"\d\d,\d{3},\d{3}(\.0+)?", cell, re.ASCII):  # 20240830, formatted as a number
         return year_first(cell.replace(",", ""))
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", cell), re.ASCII)
@@ -116,6 +116,6 @@ def read_date(cell: str, order: str | None) -> date | None:
 
 def _valid(year: int, month: int, day: int) -> date | None:
     try:
-        return date(year, month, day) if year in _YEARS else None
+        return date(year, month, day) if year in YEARS else None
     except ValueError:
         return None

@@ -28,6 +28,8 @@ FIRST_ROW = 2  # as in a file, under its header
 # A code or a name that the reader would leave alone. A footnote or a formula has other signs.
 _PLAIN_TEXT = r"[0-9A-Za-z一-龥][0-9A-Za-z一-龥.()/_\-]*"
 _NO_PROBLEMS = list_problems(pd.RangeIndex(0), [])
+_FIRST_DAY = np.datetime64(str(dates.YEARS.start), "D")
+_END_DAY = np.datetime64(str(dates.YEARS.stop), "D")
 _MOSTLY = 0.9
 # The reader has no doubt about the unit of a column whose figures are mostly within these.
 USUAL_FIGURES = dict.fromkeys(("clean_price", "dirty_price"), (20, 400)) | dict.fromkeys(
@@ -166,8 +168,7 @@ def _dates(cells: pd.Series, column: Column) -> np.ndarray | None:
         if None in read:
             return None
         days = np.array([*read, None], dtype="datetime64[D]")[positions]
-    extremes = (np.fmin.reduce(days), np.fmax.reduce(days))
-    return days if all(np.isnat(day) or dates.year_first(str(day)) for day in extremes) else None
+    return None if ((days < _FIRST_DAY) | (days >= _END_DAY)).any() else days
 
 
 def _booleans(cells: pd.Series, column: Column) -> np.ndarray | None:

@@ -11,7 +11,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from valuation_core.runtime.arrow import to_arrow
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import message
 
@@ -91,25 +94,23 @@ class CodeBook:
 
     def __init__(self, listings: pd.DataFrame) -> None:
         self.listings = listings[list(_Listing._fields)]
-        self._numbers = numbers_of(listings["bond_code"])
+        self._numbered = to_arrow(self.listings.assign(number=numbers_of(listings["bond_code"])))
 
     @property
     def size_bytes(self) -> int:
-        return int(self.listings.memory_usage().sum() + self._numbers.memory_usage())
+        return int(self.listings.memory_usage().sum() + self._numbered.nbytes)
 
     def match(self, codes: Iterable[str]) -> pd.DataFrame:
         """A row for each code, in order, with ``requested_code`` and the fields of `Match`."""
         asked = list(codes)
         numbers = [number_of(code) for code in asked]
-        is_wanted = among(self._numbers, pd.Series(numbers, dtype="str"))
-        wanted = self.listings[is_wanted]
-        listings = map(_Listing, *(wanted[name].tolist() for name in _Listing._fields))
+        is_wanted = pc.is_in(self._numbered["number"], pa.array(numbers, pa.large_string()))
         alike = defaultdict(list)
-        for number, listing in zip(self._numbers[is_wanted].tolist(), listings, strict=True):
-            alike[number].append(listing)
+        for row in self._numbered.filter(is_wanted).to_pylist():
+            alike[row.pop("number")].append(_Listing(**row))
         matches = [_choose(code, alike[number]) for code, number in zip(asked, numbers, strict=True)]
-        found = pd.DataFrame(matches, columns=list(Match._fields), dtype="str")
-        return found.assign(requested_code=pd.Series(asked, dtype="str"))
+        columns = {name: [getattr(match, name) for match in matches] for name in Match._fields}
+        return pd.DataFrame(columns | {"requested_code": asked}, dtype="str")
 
     def listings_of(self, codes: pd.Series) -> pd.DataFrame:
         """Every listing of the bonds that have these codes."""

@@ -60,7 +60,7 @@ def recommended_of_day(catalogue: Catalogue, manifest: Manifest, method: str) ->
 
 def rows_of_bonds(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
     """As `rows_for`, and quicker where the codes are few and the table is long."""
-    return rows_for(table[among(table["bond_code"], codes)], codes)
+    return rows_for(table, codes)
 
 
 def bond_names(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.Series:
@@ -93,8 +93,10 @@ def resolve_code(catalogue: Catalogue, manifest: Manifest, code: str) -> str:
 
 def find_bonds(catalogue: Catalogue, manifest: Manifest, codes: Sequence[str], reader: Reader = OPERATOR) -> OwnBonds:
     matches = match_bonds(catalogue, manifest, codes, reader).drop_duplicates("bond_code", ignore_index=True)
-    not_valued = matches[matches["reason"].notna()].assign(date=pd.Timestamp(manifest.date))
-    not_valued = NOT_VALUED.conform(not_valued, may_lack=["bond_name"])
+    not_valued = NOT_VALUED.empty()
+    if matches["reason"].count():
+        lacking = matches.dropna(subset="reason").assign(date=pd.Timestamp(manifest.date))
+        not_valued = NOT_VALUED.conform(lacking, may_lack=["bond_name"])
     return OwnBonds(matches[["requested_code", "bond_code", "market"]], not_valued)
 
 
@@ -104,6 +106,8 @@ def match_bonds(
     """A row for each code, repeats included. One that has no valuation has a ``cause`` and a ``reason``."""
     matches = code_book(catalogue, manifest).match(codes)
     # Only a valued bond's market is known.
+    if matches["market"].count() == len(matches):
+        return matches
     lacking = matches["bond_code"][matches["bond_code"].notna() & matches["market"].isna()]
     if len(lacking):
         matches = matches.combine_first(_why_not_valued(catalogue, manifest, lacking, reader))

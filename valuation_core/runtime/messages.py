@@ -54,7 +54,7 @@ _NOTEBOOK: ContextVar[dict[str, Message] | None] = ContextVar("notebook", defaul
 def message(code: str, /, **values: object) -> str:
     """The code must be written out in the call, where the catalogue's test looks for it."""
     if not values:
-        return from_code(code, {})
+        return _without_values(code)
     formatter = Formatter()
     texts = {}
     for _, name, spec, conversion in _pieces(code):
@@ -63,6 +63,11 @@ def message(code: str, /, **values: object) -> str:
         value = formatter.convert_field(values[name], conversion)
         texts[name] = value if isinstance(value, Message) else format(value, spec or "")
     return from_code(code, texts)
+
+
+@cache
+def _without_values(code: str) -> Message:
+    return from_code(code, {})
 
 
 def from_code(code: str, values: Mapping[str, str]) -> Message:

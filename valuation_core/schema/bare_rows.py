@@ -4,7 +4,7 @@ Each operation of pandas costs some tens of microseconds however few its rows ar
 """
 
 from collections.abc import Collection, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -63,23 +63,26 @@ class BareRows:
         """Find the rows whose cell is not empty."""
         if name in self._columns:
             return ~np.asarray(pd.isna(self._columns[name]))
-        return np.full(self._count, self._declared[name].default is not None)
+        return self._everywhere(self._declared[name].default is not None)
 
     def is_in(self, name: str, words: Collection[str]) -> Bools:
         positions, distinct = self.words(name)
-        return self._spread(np.array([word in words for word in distinct]), positions)
+        if len(distinct) == 1:
+            return self._everywhere(distinct[0] in words)
+        return np.array([word in words for word in distinct])[positions]
 
     def numbers_for(self, name: str, numbers: Mapping[str, float]) -> Floats:
         """Look up each row's word. It is NaN for a word that has no number."""
         positions, distinct = self.words(name)
-        return self._spread(np.array([numbers.get(word or "", np.nan) for word in distinct], dtype=float), positions)
+        found = np.array([numbers.get(word or "", np.nan) for word in distinct], dtype=float)
+        return found.repeat(self._count) if len(distinct) == 1 else found[positions]
 
     def words(self, name: str) -> tuple[Ints, list[str | None]]:
         """Give each row's place among the distinct texts of a column, and those texts. The last is the empty cell's."""
         if name not in self._words:
             if name in self._columns:
-                positions, distinct = pd.factorize(self._columns[name])
-                self._words[name] = (positions, [*distinct.tolist(), None])
+                positions, distinct = _factorized(self._columns[name])
+                self._words[name] = (positions, [*distinct, None])
             else:
                 self._words[name] = (np.empty(0, dtype=np.int64), [self._declared[name].default])
         return self._words[name]
@@ -112,14 +115,16 @@ class BareRows:
             return self[column.name].astype(column.dtype)[np.newaxis]
         if column.kind == "boolean":
             return self[column.name].copy()[np.newaxis]
-        if column.name in self._columns:
-            return pd.array(self._columns[column.name], dtype=column.dtype)
-        return repeated_text(column.default, self._count)
+        if column.name not in self._columns:
+            return repeated_text(column.default, self._count)
+        cells = self._columns[column.name]
+        is_text = isinstance(cells, pd.arrays.ArrowStringArray) and cells.dtype == _TEXT
+        return cells.copy() if is_text else pd.array(cells, dtype=column.dtype)
 
-    def _spread(self, of_distinct: np.ndarray, positions: Ints) -> np.ndarray:
-        if len(of_distinct) == 1:
-            return np.full(self._count, of_distinct[0])
-        return of_distinct[positions]
+    def _everywhere(self, holds: bool) -> Bools:
+        """Most masks are of a column that the rows lack, and `numpy.zeros` makes those the quickest."""
+        nowhere = np.zeros(self._count, dtype=bool)
+        return ~nowhere if holds else nowhere
 
 
 Rows: TypeAlias = pd.DataFrame | BareRows
@@ -130,7 +135,22 @@ def bare(rows: Rows) -> BareRows:
 
 
 def repeated_text(text: str | None, count: int) -> pd.arrays.ArrowStringArray:
-    return pd.arrays.ArrowStringArray(pa.repeat(pa.scalar(text, pa.large_string()), count), dtype=_TEXT)
+    return pd.arrays.ArrowStringArray(pa.repeat(_as_scalar(text), count), dtype=_TEXT)
+
+
+@lru_cache(maxsize=256)
+def _as_scalar(text: str | None) -> pa.Scalar:
+    return pa.scalar(text, pa.large_string())
+
+
+def _factorized(cells: Any) -> tuple[Ints, list[str]]:
+    """As `pandas.factorize`, which takes ten times as long over a single text."""
+    if len(cells) == 1:
+        (cell,) = cells
+        if isinstance(cell, str):
+            return np.zeros(1, dtype=np.int64), [cell]
+    positions, distinct = pd.factorize(cells)
+    return positions, distinct.tolist()
 
 
 def _as_numpy(values: Any) -> np.ndarray:

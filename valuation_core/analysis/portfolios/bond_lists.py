@@ -10,7 +10,7 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.text import decode
 from valuation_core.errors import InputError
-from valuation_core.feeds.frames import frame_cells
+from valuation_core.feeds.frames import FIRST_ROW, frame_cells
 from valuation_core.feeds.headers import known_as
 from valuation_core.feeds.reader import Cells
 from valuation_core.feeds.values import describe, parse_cells, sentences
@@ -39,6 +39,10 @@ def holdings_frame(holdings: Holdings) -> pd.DataFrame:
 
 
 def holdings_cells(holdings: Holdings) -> Cells:
+    """One code, as a bond's page has, leaves the reader of files nothing to do."""
+    if isinstance(holdings, str) and _CODE.fullmatch(holdings):
+        row = {"bond_code": holdings, "face_amount": str(_FACE_OF_A_PRICE), "file": "holdings", "fault": ""}
+        return Cells(pd.DataFrame([row | {"row": FIRST_ROW}]), ignored_columns=[])
     return frame_cells(holdings_frame(holdings), "holdings", HOLDINGS)
 
 

@@ -1,8 +1,10 @@
 """Key-rate durations (关键利率久期) and scenarios (情景分析), for each of a holder's rows and for them all."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -80,10 +82,16 @@ class _ScenarioBook(Rules):
     scenarios: Annotated[dict[str, Scenario], Field(min_length=1, max_length=_MOST_CASES)]
 
 
-class Sensitivities(NamedTuple):
+@dataclass(frozen=True)
+class Sensitivities:
     by_row: pd.DataFrame
-    totals: pd.DataFrame  # of the rows that have no error
+    add_up: Callable[[], pd.DataFrame]
     errors: list[str]
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """Add up the rows that have no error."""
+        return self.add_up()
 
 
 class Portfolio:
@@ -163,9 +171,12 @@ def key_rates(portfolio: Portfolio, tenors_years: Sequence[float] = KEY_TENORS_Y
         key_rate_duration=rows["figure"],
         bpv_amount=BP * rows["figure"] * rows["market_value"],
     )
-    totals = _totals(rows, "tenor_years", "bpv_amount", len(tenors))
-    totals["key_rate_duration"] = totals["bpv_amount"] / BP / totals["market_value"].where(totals["market_value"] != 0)
-    return Sensitivities(KEY_RATES.conform(rows), PORTFOLIO_KEY_RATES.conform(totals), portfolio.errors)
+
+    def add_up() -> pd.DataFrame:
+        totals = _totals(rows, "tenor_years", "bpv_amount", len(tenors))
+        return PORTFOLIO_KEY_RATES.conform(totals.assign(key_rate_duration=totals["share"] / BP))
+
+    return Sensitivities(KEY_RATES.conform(rows), add_up, portfolio.errors)
 
 
 def under_scenarios(portfolio: Portfolio, scenarios: Mapping[str, Scenario]) -> Sensitivities:
@@ -194,12 +205,17 @@ def under_scenarios(portfolio: Portfolio, scenarios: Mapping[str, Scenario]) -> 
         change_pct=100 * rows["figure"] / rows["dirty_price"],
         profit=rows["figure"] * rows["face_amount"] / 100,
     )
-    totals = _totals(rows, "scenario", "profit", len(scenarios))
-    totals["change_pct"] = 100 * totals["profit"] / totals["market_value"].where(totals["market_value"] != 0)
-    return Sensitivities(SCENARIOS.conform(rows), PORTFOLIO_SCENARIOS.conform(totals), portfolio.errors)
+
+    def add_up() -> pd.DataFrame:
+        totals = _totals(rows, "scenario", "profit", len(scenarios))
+        return PORTFOLIO_SCENARIOS.conform(totals.assign(change_pct=100 * totals["share"]))
+
+    return Sensitivities(SCENARIOS.conform(rows), add_up, portfolio.errors)
 
 
 def _totals(rows: pd.DataFrame, case: str, amount: str, case_count: int) -> pd.DataFrame:
+    """``share`` is the total ``amount`` over the market value."""
     good = rows[rows["error"].isna()]
     totals = good.groupby(["date", "currency", case], sort=False, as_index=False)[["market_value", amount]].sum()
-    return totals.assign(rows_left_out=(len(rows) - len(good)) // case_count)
+    share = totals[amount] / totals["market_value"].where(totals["market_value"] != 0)
+    return totals.assign(share=share, rows_left_out=(len(rows) - len(good)) // case_count)

@@ -81,7 +81,7 @@ def search(page: ThisRequest, query: Annotated[SearchQuery, Query()]) -> Respons
 
     def found() -> Extract:
         pasted = pasted_bonds(page)
-        return Extract(days[0], FOUND, find(page), pasted.not_valued if pasted else NOT_VALUED.empty())
+        return Extract(days[0], FOUND, find(page, pasted), pasted.not_valued if pasted else NOT_VALUED.empty())
 
     def widen(rows: pd.DataFrame) -> pd.DataFrame:
         return in_full(page.catalogue, days[0], rows, page.reader)

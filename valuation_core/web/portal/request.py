@@ -2,11 +2,11 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 from functools import cached_property, partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import quote
 
 import numpy as np
@@ -20,6 +20,7 @@ from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.extracts import notes_on
 from valuation_core.runtime.arrow import to_arrow
+from valuation_core.runtime.frames import rows_where
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
@@ -30,6 +31,7 @@ from valuation_core.web.pages import Page, parse_day
 SESSION_COOKIE = "bondval_session"
 TURN = "turn"  # the action of the date box, on the answer to a form
 
+_T = TypeVar("_T")
 _LANGUAGE_COOKIE = "bondval_lang"
 _MENU = (
     ("/curves", "收益率曲线", "Curves"),
@@ -50,10 +52,12 @@ _MENU = (
 
 def where(frame: pd.DataFrame, **equal: Any) -> pd.DataFrame:
     """The rows that have each of these values, or one of each list's."""
+    is_kept = np.ones(len(frame), dtype=bool)
     for name, wanted in equal.items():
-        found = frame[name].isin(wanted) if isinstance(wanted, list) else frame[name] == wanted
-        frame = frame.iloc[np.flatnonzero(found.to_numpy(dtype=bool, na_value=False))]
-    return frame
+        cells = frame[name].array
+        found = cells.isin(wanted) if isinstance(wanted, list) else cells == wanted
+        is_kept &= found if isinstance(found, np.ndarray) else found.to_numpy(dtype=bool, na_value=False)
+    return rows_where(frame, is_kept)
 
 
 class PortalRequest(Page):
@@ -136,7 +140,7 @@ class PortalRequest(Page):
 
     def rows(self, table: Table, manifest: Manifest | None = None, **equal: Any) -> pd.DataFrame:
         self.need(table)
-        return where(self.reader.visible(table, self.catalogue.table(manifest or self.manifest, table)), **equal)
+        return self._visible(table, self.catalogue.table(manifest or self.manifest, table), equal)
 
     def readable_rows(self, table: Table, **values: Any) -> pd.DataFrame:
         """As `rows`, but there are none if the reader has no licence for them."""
@@ -144,7 +148,18 @@ class PortalRequest(Page):
 
     def history(self, table: Table, **equal: Any) -> pd.DataFrame:
         self.need(table)
-        return where(self.reader.visible(table, self.catalogue.history(self.manifest, table)), **equal)
+        return self._visible(table, self.catalogue.history(self.manifest, table), equal)
+
+    def remembered(self, make: Callable[["PortalRequest"], _T]) -> _T:
+        """Make a part of a page once for all who come without a query, as most do when a day is published.
+
+        It must follow from only the revision, the language and the reader's licences, and must not be changed.
+        """
+        if self.others() or self.posted:
+            return make(self)
+        day = self.manifest
+        key = (make, day.date, day.revision, day.run_id, day.digest, self.chinese, self.reader.closed, self.root)
+        return self.catalogue.derived(key, lambda: make(self))
 
     @property
     def method(self) -> str:
@@ -262,6 +277,12 @@ class PortalRequest(Page):
         cells = [hashlib.sha256(batch.serialize()).hexdigest() for batch in to_arrow(rows).to_batches()]
         identity = [repr(table), cells, filename, notes]
         return self.request.app.state.downloads.answer(self.request, identity, build)
+
+    def _visible(self, table: Table, rows: pd.DataFrame, equal: Mapping[str, Any]) -> pd.DataFrame:
+        """Hiding the cells of a few rows is quicker. But a filter on a hidden column would tell what it holds."""
+        if equal.keys() & self.reader.hidden_columns(table):
+            return where(self.reader.visible(table, rows), **equal)
+        return self.reader.visible(table, where(rows, **equal))
 
     def _closed(self, table: Table) -> str:
         return self.t(

@@ -73,18 +73,21 @@ class _Selection:
 
 @router.get("/curves")
 def curves(page: ThisRequest) -> Response:
+    return page.show(page.t("收益率曲线", "Yield curves"), *page.remembered(_blocks))
+
+
+def _blocks(page: PortalRequest) -> list[Block | None]:
     selection = _selection(page)
     asked = parse_day("compare", page.get("compare"))
     other = page.published_by(asked) if asked else page.catalogue.before(page.manifest)
     rows = _compared_rates(page, selection, other)
-    return page.show(
-        page.t("收益率曲线", "Yield curves"),
+    return [
         _other_day_note(page, asked, other),
         _chart_card(page, selection, rows, other.date if asked and other else None),
         _tenors_card(page, rows, other),
         _history_card(page, selection, sorted(set(rows["tenor_years"]))),
         _fits_card(page, selection.codes),
-    )
+    ]
 
 
 def _selection(page: PortalRequest) -> _Selection:

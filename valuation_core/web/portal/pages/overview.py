@@ -25,7 +25,9 @@ def overview(page: ThisRequest) -> Response:
     title = t("市场概览", "Market overview")
     if page.stamp is None and not page.get("date"):
         return page.show(title, Text(t("尚无已发布的数据。", "Nothing is published yet."), "quiet"))
-    plot = Card(t("到期收益率曲线", "Par yield curves"), [page.locked(products.CURVES) or _plot(page)], half=True)
+    plot = Card(
+        t("到期收益率曲线", "Par yield curves"), [page.locked(products.CURVES) or page.remembered(_plot)], half=True
+    )
     levels = page.locked(indices.INDICES) or index_sheet(
         page,
         page.rows(indices.INDICES, index_type="total_return").nlargest(_FOLLOWED, "market_value"),
@@ -39,7 +41,7 @@ def overview(page: ThisRequest) -> Response:
     )
     return page.show(
         title,
-        Tiles(_tiles(page)),
+        Tiles(page.remembered(_tiles)),
         plot,
         Card(
             t("总收益指数", "Total-return indices"),

@@ -67,16 +67,15 @@ def pasted_bonds(page: PortalRequest) -> OwnBonds | None:
     return bonds if is_list else None
 
 
-def find(page: PortalRequest) -> pd.DataFrame:
+def find(page: PortalRequest, pasted: OwnBonds | None) -> pd.DataFrame:
     """The recommended rows that meet the query.
 
-    ``q`` is a list of codes, or else words that must each be in the code, the name or the issuer.
+    ``q`` is the list of `pasted_bonds`, or else words that must each be in the code, the name or the issuer.
     """
     page.need(VALUATIONS)
     rows = searchable(page.catalogue, page.manifest, page.method)
     words = unicodedata.normalize("NFKC", page.get("q")).lower().split()[:_MOST_WORDS]
     tests = [rows["text"].str.contains(word, regex=False) for word in words[:1]]
-    pasted = pasted_bonds(page)
     if pasted is None:
         tests += [rows["text"].str.contains(word, regex=False) for word in words[1:]]
     else:
@@ -156,7 +155,7 @@ def search(page: ThisRequest) -> Response:
     page.need(VALUATIONS)
     pasted = pasted_bonds(page)
     codes = pasted_codes(page.get("q"))
-    rows = find(page)
+    rows = find(page, pasted)
     # One code may also be the start of other codes, which are then shown after it.
     starts_others = len(codes) == 1 and len(rows) > 1 and not _has_filters(page)
     if pasted is not None and not starts_others:
