@@ -7,6 +7,7 @@ import socket
 import threading
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -16,6 +17,7 @@ import valuation_core
 from tests.portal.support import DAYS
 from tests.support import bond
 from valuation_core import BondvalError, api
+from valuation_core.analysis import client
 from valuation_core.analysis import remote as requests_to_portals
 from valuation_core.web.portal.app import create_portal
 
@@ -93,6 +95,22 @@ def test_a_product_is_narrowed_to_some_bonds_and_columns(market, url):
             load("valuations", DAY, columns="yield")
         with pytest.raises(BondvalError, match="not about single bonds"):
             load("curves", DAY, bonds=code)
+
+
+@pytest.mark.parametrize(("product", "most_requests"), [("valuations", 3), ("ecl", 5)])
+def test_many_bonds_on_many_days_take_few_requests(market, url, monkeypatch, product, most_requests):
+    market.do("access", "public", "prices")
+    monkeypatch.setattr(client, "_CODES_IN_A_REQUEST", 2)
+    codes = api.load_product(market.home, product, DAY)["bond_code"].unique()[:5].tolist()
+    choices = {"to": DAY, "bonds": [*codes, codes[0].lower()]}
+    expected = api.load_product(market.home, product, market.installation.catalogue.days()[-2], **choices)
+    portal = requests_to_portals.Portal
+    with mock.patch.object(portal, "ask", autospec=True, side_effect=portal.ask) as ask:
+        found = api.Client(url).load_product(product, expected["date"].min(), **choices)
+    assert ask.call_count <= most_requests
+    assert found["date"].is_monotonic_increasing
+    in_order = partial(pd.DataFrame.sort_values, by=["date", "bond_code"], kind="stable", ignore_index=True)
+    pd.testing.assert_frame_equal(in_order(found), in_order(expected))
 
 
 def test_the_portal_s_refusals_come_in_its_own_words(market, url, free_port):

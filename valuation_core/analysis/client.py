@@ -1,6 +1,6 @@
 """The functions of `valuation_core` for somebody who has a portal's address, and not its home."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
@@ -24,6 +24,7 @@ from valuation_core.errors import InputError
 from valuation_core.feeds.frames import Day, read_day
 from valuation_core.pricing.fx.surface import VolSurface
 from valuation_core.runtime.arrays import Ints
+from valuation_core.runtime.frames import among
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import RUNS, VALUATIONS
 from valuation_core.schema.rates import FX_SMILES
@@ -100,9 +101,12 @@ class Client:
             return wanted.joined(self._days(wanted, [read_day(day)]))
         if "bond_code" not in wanted.product.names:
             return wanted.joined([self._span(wanted.product, read_day(day), read_day(to))])
-        if wanted.product is VALUATIONS and wanted.codes and len(wanted.codes) <= _CODES_IN_A_REQUEST:
-            bond_code = ",".join(wanted.codes)
-            return wanted.joined([self._span(wanted.to_read, read_day(day), read_day(to), bond_code=bond_code)])
+        if wanted.product is VALUATIONS and wanted.codes:
+            parts = (
+                self._span(wanted.to_read, read_day(day), read_day(to), bond_code=codes)
+                for codes in _in_batches(wanted.codes)
+            )
+            return wanted.joined([_each_bond_once(parts).sort_values("date", kind="stable")])
         runs = self._span(RUNS, read_day(day), read_day(to))
         return wanted.joined(self._days(wanted, runs["date"].dt.date.tolist()))
 
@@ -261,13 +265,23 @@ class Client:
         return rows.assign(error=remote.renumbered(rows["error"], places))
 
     def _days(self, wanted: ProductFilter, days: list[date]) -> Iterator[pd.DataFrame]:
-        choices: list[dict[str, str]] = [{}]
-        if wanted.codes is not None:
-            starts = range(0, len(wanted.codes), _CODES_IN_A_REQUEST)
-            choices = [{"bond_code": ",".join(wanted.codes[at : at + _CODES_IN_A_REQUEST])} for at in starts]
         for day in days:
-            for choice in choices:
-                yield self._table(wanted.to_read, wanted.product.name, {"date": day} | choice)
+            if wanted.codes is None:
+                yield self._table(wanted.to_read, wanted.product.name, {"date": day})
+            elif wanted.codes:
+                yield _each_bond_once(self._of_bonds(wanted.to_read, day, pd.Series(wanted.codes, dtype="str")))
+
+    def _of_bonds(self, table: Table, day: date, codes: pd.Series) -> Iterator[pd.DataFrame]:
+        """Many codes are looked for in the whole day's file, since their batches would soon reach the rate limit.
+
+        The portal is then asked only about those that are not spelt as its own are.
+        """
+        if len(codes) > _CODES_IN_A_REQUEST:
+            rows = self._table(table, table.name, {"date": day})
+            yield rows[among(rows["bond_code"], codes)]
+            codes = codes[~among(codes, rows["bond_code"])]
+        for batch in _in_batches(codes.tolist()):
+            yield self._table(table, table.name, {"date": day, "bond_code": batch})
 
     def _span(self, table: Table, first: date, last: date, **filters: str) -> pd.DataFrame:
         frames = []
@@ -285,3 +299,15 @@ class Client:
         self, table: Table, path: str, query: dict[str, Any], body: dict[str, Any] | None = None
     ) -> pd.DataFrame:
         return table.pad(from_parquet(self._portal.ask(path, query | {"format": "parquet"}, body), table.names))
+
+
+def _in_batches(codes: list[str]) -> list[str]:
+    return [",".join(codes[at : at + _CODES_IN_A_REQUEST]) for at in range(0, len(codes), _CODES_IN_A_REQUEST)]
+
+
+def _each_bond_once(answers: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join some answers. Two requests may have had the same bond, in different spellings."""
+    joined, *later = answers
+    for rows in later:
+        joined = pd.concat([joined, rows[~among(rows["bond_code"], joined["bond_code"])]])
+    return joined

@@ -30,7 +30,7 @@ class ProductFilter:
         for name in self._wanted:
             if name not in self.product.names:
                 raise InputError(f"{product} has no column {name!r}{close_to(name, self.product.names)}")
-        needed = {*self._wanted, *(["bond_code"] if self.codes is not None else [])}
+        needed = {*self._wanted, *(["date", "bond_code"] if self.codes is not None else [])}
         self.to_read: Table = replace(self.product, columns=tuple(c for c in self.product.columns if c.name in needed))
 
     def joined(self, days: Iterable[pd.DataFrame]) -> pd.DataFrame:
