@@ -1,10 +1,11 @@
 """A reader who is not entitled to the prices or the ratings finds them in no other product, route or page."""
 
 import pandas as pd
+import pytest
 
 from valuation_core.publishing import access
 from valuation_core.schema.indices import CONSTITUENTS
-from valuation_core.schema.products import VALUATIONS
+from valuation_core.schema.products import CURVES, VALUATIONS
 
 
 def rows_at(portal, path):
@@ -47,3 +48,14 @@ def test_no_curve_spells_a_licensed_rating(market, portal):
         assert page.status_code == 200
         assert "mtn_aaa" not in page.text
         assert "中短期票据" not in page.text
+
+
+@pytest.mark.parametrize("path", ["/", "/curves"])
+def test_what_a_page_remembers_follows_the_language_the_day_and_the_licences(market, portal, path):
+    ten_years = published(market, CURVES).query("method == 'shch' and curve_type == 'par' and tenor_years == 10")
+    figure = f"{ten_years.set_index('curve_code').loc['treasury', 'rate_pct']:.4f}"
+    assert figure in portal.get(f"{path}?lang=zh").text
+    assert "Treasury" in portal.get(f"{path}?lang=en").text
+    assert figure not in portal.get(f"{path}?date={market.installation.catalogue.days()[0]}").text
+    access.mark(market.installation.database, "ann", ["curves"], as_licensed=True)
+    assert figure not in portal.get(f"{path}?lang=en").text

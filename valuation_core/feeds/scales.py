@@ -61,7 +61,8 @@ def doubt(rows: pd.DataFrame, column: Column, table: Table, title: str) -> Doubt
     else:
         return None
     figures = _sample(rows, column)
-    if name in _RATES and 0 < len(figures) < _ENOUGH:
+    are_few_rates = name in _RATES and len(figures) < _ENOUGH
+    if are_few_rates and any(judge(figures[[label]], name, title) for label in figures.index):
         figures = figures[~_is_borne_out(rows.loc[figures.index], figures, name)]
     looks = judge(figures, name, title) if len(figures) else None
     if looks is None and len(figures) and name == "face_amount" and "source" in table.names and title != name:

@@ -44,12 +44,21 @@ def among(texts: pd.Series, others: pd.Series | pd.Index) -> pd.Series:
 
 def rows_for(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
     """The table's first row with each ``bond_code``, under the index of the codes. It is empty where there is none."""
-    return table.reset_index(drop=True).reindex(places(codes, table["bond_code"])).set_axis(codes.index)
+    positions = places(codes, table["bond_code"])
+    rows = table.reset_index(drop=True).reindex(positions) if (positions < 0).any() else _rows_at(table, positions)
+    return rows.set_axis(codes.index)
 
 
 def rows_where(frame: pd.DataFrame, kept: Any) -> pd.DataFrame:
     """As ``frame[kept]``, which copies each of a wide frame's columns even where all rows are kept."""
-    return frame if kept.all() else frame[kept]
+    return frame if kept.all() else _rows_at(frame, np.flatnonzero(kept))
+
+
+def _rows_at(frame: pd.DataFrame, positions: Ints) -> pd.DataFrame:
+    """A few consecutive rows, such as one bond's, are a slice. That takes a sixth of the time of copying them."""
+    if 0 < len(positions) < _FEW and (np.diff(positions) == 1).all():
+        return frame.iloc[positions[0] : positions[-1] + 1]
+    return frame.iloc[positions]
 
 
 def first_of(cases: Mapping[str, Any]) -> np.ndarray:

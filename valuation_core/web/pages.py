@@ -188,7 +188,7 @@ class Page:
         count = max(math.ceil(len(sheet.frame) / page_size), 1)
         key = f"{sheet.name}_page"
         number = min(int(self.number(key, 1) or 1), count)
-        rows = sheet.table.pad(sheet.frame.iloc[(number - 1) * page_size : number * page_size]).to_dict("records")
+        rows = _records(sheet.table, sheet.frame.iloc[(number - 1) * page_size : number * page_size])
         if self.chinese and any(column.holds_messages for column in columns):
             for day in {row["date"] for row in rows if pd.notna(row.get("date"))}:
                 self.wording.consult(self.catalogue.latest(day.date()))
@@ -233,6 +233,12 @@ class Page:
         return HTMLResponse(
             render(self.template, page=self, t=self.t, title=title, subtitle=subtitle, blocks=blocks), status
         )
+
+
+def _records(table: Table, rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """As ``to_dict("records")``, which takes several times as long over a few wide rows."""
+    names = table.names
+    return [dict(zip(names, cells, strict=True)) for cells in table.pad(rows).to_numpy(dtype=object).tolist()]
 
 
 def _sheets(blocks: Sequence[Block | None]) -> Iterator[Sheet]:

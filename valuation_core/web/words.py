@@ -1,6 +1,7 @@
 """Columns and values in each language."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -159,6 +160,11 @@ def heading(column: Column, chinese: bool) -> str:
 
 
 def choices(column: Column, chinese: bool) -> dict[str, str]:
+    return dict(_choices(column, chinese))
+
+
+@lru_cache(maxsize=1024)
+def _choices(column: Column, chinese: bool) -> dict[str, str]:
     words = {**WORDS.get(column.name, {}), **column.words}
     if column.name in _AS_THEY_ARE:
         return {word: word for word in words}
@@ -188,7 +194,7 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
     if chinese and column.name in _AMONG_OTHER_WORDS:
         text = " ".join(_AMONG_OTHER_WORDS[column.name].get(word, word) for word in value.split(" "))
         return re.sub(r"(?<=\d)m\b", "百万", text) if column.name == "trades" else text
-    words = choices(column, chinese)
+    words = _choices(column, chinese)
     if column.kind == "list":
         return ", ".join(words.get(word, word) for word in value.split(";"))
     return words.get(value) or without_noise(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums, take_ragged
 from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.messages import joined, message
+from valuation_core.schema.feeds import BONDS
 
 # What is said of the value date of a bond whose ``broken_period`` had to be assumed.
 BROKEN_PERIODS = {
@@ -175,6 +177,8 @@ def make_instruments(
     is_tranche = (bonds["model"] == Model.ABS).to_numpy()
     terms = make_terms(_as_bullets(bonds, is_tranche) if is_tranche.any() else bonds)
     broken_period = first_of(dict(zip(BROKEN_PERIODS, assumed_broken_periods(bonds, terms), strict=True)))
+    if len(bonds) and (bonds["model"] == Model.DCF).all():
+        return _plain_instruments(terms, days, strike, settings, broken_period)
     exercises = _read_exercises(bonds, days)
     projected = _project(bonds, terms.ending(exercises.end_day, exercises.end_price), days, strike, benchmarks)
     floaters = projected.floaters
@@ -196,6 +200,23 @@ def make_instruments(
     quoted = settled.replacing(floaters.rows, floaters.flat).replacing(*flat_to_exercise)
     facts = _facts(bonds, days, exercises, projected, tranches, broken_period)
     return Instruments(facts, settled, quoted, floaters, options, to_exercise, tranches.legal)
+
+
+def _plain_instruments(
+    terms: Terms, days: Ints, strike: Strike, settings: OptionSettings, broken_period: np.ndarray
+) -> Instruments:
+    """For a few bonds, laying out no options, floaters or tranches would take most of the time."""
+    settled = bonds_at_settlement(terms, days, strike)
+    note = _with_broken_periods(np.full(len(days), "", dtype=object), broken_period)
+    texts = {"model": str(Model.DCF), "basis": "maturity", "note": note, "broken_period": broken_period}
+    coupon_pct, accrued_exchange = coupon_facts(terms, days)
+    facts = pd.DataFrame(texts, dtype="str").assign(coupon_pct=coupon_pct, accrued_exchange=accrued_exchange)
+    return replace(_no_instruments(strike, settings), facts=facts, settled=settled, quoted=settled)
+
+
+@lru_cache(maxsize=8)
+def _no_instruments(strike: Strike, settings: OptionSettings) -> Instruments:
+    return make_instruments(with_end_dates(BONDS.empty(), settings), np.zeros(0, dtype=np.int64), strike, {}, settings)
 
 
 def _read_exercises(bonds: pd.DataFrame, days: Ints) -> _Exercises:
