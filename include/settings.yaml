@@ -93,12 +93,15 @@ credit_spreads:
     ownership: 0.08
     industry: 0.06
     region: 0.1               # an LGFV's province
+    coupon: 0.5               # what 1% of an obligor's coupon premium is worth
+    coupon_term: 0.2
     structure: 0.1
-    structure_term: 0.05      # for short-term paper, and for bonds on an exchange
-    issuer: 0.2               # with a heavy tail upwards
-    issuer_slope: 0.045
+    structure_term: 0.05      # for short-term paper, perpetuals, and bonds on an exchange
+    issuer: 0.19              # with a heavy tail upwards
+    issuer_slope: 0.06
+    issuer_steepening: 0.25   # no deviation, but the slope that is expected of an issuer for each unit of its level
     issuer_structure: 0.1     # how far an issuer's junior or private bonds, or its NCDs, stand apart
-    bond: 0.025               # with heavy tails
+    bond: 0.02                # with heavy tails
   daily_moves:                # how far each part moves on an ordinary day; one that many prices agree on may go further
     market: 0.012
     sector: 0.005
@@ -111,7 +114,7 @@ credit_spreads:
     issuer_slope: 0.001
     issuer_structure: 0.002
     bond: 0.005
-  term_reach: 1.5             # the distance in log term over which a shape in term goes together
+  term_reach: 2               # the distance in log term over which a shape in term goes together
   ncd_share: 0.3              # of its issuer's parts, that an NCD has
   price_noise: 0.011          # of a trade or an issue of one round lot
   quote_noise: 0.02

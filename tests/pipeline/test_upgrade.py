@@ -106,9 +106,10 @@ def test_a_home_of_0_5_0_goes_on_from_its_spreads_without_a_jump_that_prices_do_
     assert home.recommended(DAYS[3]).loc["QUIET", "yield_pct"] == pytest.approx(6.5, abs=0.05)
 
 
-def test_a_home_of_0_6_0_is_read_whole_and_goes_on_with_every_product_and_its_subscriber(desk):
-    """It has two days of a simulated market, and the feeds of a third."""
-    with tarfile.open(Path(__file__).parents[1] / "data/published-by-0.6.0.tar.xz") as archive:
+@pytest.mark.parametrize(("release", "format_version"), [("0.6.0", 1), ("0.7.0", 2)])
+def test_a_later_home_is_read_whole_and_goes_on_with_every_product_and_its_subscriber(desk, release, format_version):
+    """It has two days of a simulated market, and the feeds of a third. The first day of 0.7.0 was replayed."""
+    with tarfile.open(Path(__file__).parents[1] / f"data/published-by-{release}.tar.xz") as archive:
         archive.extractall(desk.root, filter="data")
     catalogue = desk.installation.catalogue
     old = catalogue.latest(DAYS[1])
@@ -118,7 +119,7 @@ def test_a_home_of_0_6_0_is_read_whole_and_goes_on_with_every_product_and_its_su
 
     desk.run(DAYS[2], "--release-held", "a small market")
     new = catalogue.latest(DAYS[2])
-    assert (old.format_version, new.format_version) == (1, 2)
+    assert (old.format_version, new.format_version) == (format_version, 2)
     assert set(old.files) <= set(new.files)
     assert desk.export("runs", DAYS[1])["origin"].item() == "live"
     before = desk.recommended(DAYS[1])["clean_price"]

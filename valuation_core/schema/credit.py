@@ -77,6 +77,9 @@ OPENING_VALUATIONS = Table(
     ),
 )
 
+_COUPON_PREMIUM = Column(
+    "coupon_premium_pct", "number", "票息溢价(%)", "How far its recent coupons were above others' of the same time"
+)
 ISSUER_SPREADS = Table(
     "issuer_spreads",
     "发行人利差",
@@ -99,6 +102,7 @@ ISSUER_SPREADS = Table(
             "财务与利差是否背离",
             "Its ratios and its spread lie on opposite sides of its peers'",
         ),
+        _COUPON_PREMIUM,
     ),
 )
 RATINGS = Table(
@@ -256,6 +260,7 @@ EVIDENCE = Table(
         Column("interest_cover_score", "number", "利息保障倍数得分", "Likewise"),
         Column("cash_cover_score", "number", "现金短债比得分", "Likewise"),
         Column("total_assets_score", "number", "资产规模得分", "Likewise"),
+        _COUPON_PREMIUM,
     ),
 )
 MODEL_PRICES = Table(
@@ -265,7 +270,7 @@ MODEL_PRICES = Table(
     (
         *EVIDENCE.only("bond_code currency term_years obligor sector private perpetual subordinated").columns,
         *EVIDENCE.only("guaranteed floating pays_vat offshore short_paper on_exchange rating rating_level").columns,
-        *EVIDENCE.only("ownership industry region event_date parent").columns,
+        *EVIDENCE.only("ownership industry region event_date parent coupon_premium_pct").columns,
         *EVIDENCE.only("debt_ratio_pct_score interest_cover_score cash_cover_score total_assets_score").columns,
         Column("level", "number", "利差水平", "Of the price"),
         Column("is_quote", "boolean", "是否报价", "It is a quote, and not a trade or an issue"),

@@ -45,6 +45,7 @@ def days():
     stage.bond("SIBLING", 5, issuer="issuer of X3")
     stage.bond("JUNIOR", 5, issuer="issuer of X3", subordinated=True)
     stage.bond("BACKED", 5, issuer="issuer of X3", guaranteed=True, guarantor="issuer of X1")
+    stage.bond("NEWCOMER", 3, from_day=2, issuer="issuer of LASTING", rating="AA+")
     stage.bond("STRANGER", 5, rating="AA")
     return stage.play()
 
@@ -99,6 +100,11 @@ def test_a_lasting_move_is_followed_after_some_days_with_its_reason(days):
 def test_events_agency_changes_and_collapses_act_at_once(days, code, implied, reason):
     assert path(days, code)[:2] == ["AA+", implied]
     assert reason in days[1].ratings.loc[code, "reason"]
+
+
+def test_a_new_bond_waits_with_its_obligors_other_bonds(days):
+    assert path(days[2:], "NEWCOMER") == path(days[2:], "LASTING")
+    assert len(set(path(days[2:], "LASTING"))) == 2
 
 
 def test_no_upgrade_follows_a_credit_event(days):

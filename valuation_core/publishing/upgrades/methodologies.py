@@ -21,6 +21,7 @@ def archived_methodology(content: bytes) -> Methodology:
     implied = {
         "selection": {"retail_amount": 0, "small_amount": 0},
         "options": {"bank_call_bp": 0},
+        "credit_spreads": {"levels": {"coupon": 0, "coupon_term": 0, "issuer_steepening": 0}},
         "curves": anchor
         | {
             "knots_years": FIRST_KNOTS_YEARS,

@@ -28,7 +28,8 @@ ISSUER_PARTS = ("issuer", "issuer_slope", "issuer_structure", "issuer_structure"
 
 # A shape in term is straight between these, in log term. They are close at the short end, for the turn of a quarter.
 _KNOTS = np.log([0.02, 0.05, 0.1, 0.15, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.5, 2, 3, 4, 5, 7, 10, 30])
-_SLOPE_OFFSET_YEARS = 0.1  # an issuer's slope is in log(term + this), so that it flattens near maturity
+_SLOPE_OFFSET_YEARS = 0.1  # a slope is in term + this, so that it flattens near maturity
+_SLOPE_POWER = 0.35  # the usual slope is in the logarithm of that, and an issuer's own in this power of it
 _SHORTEST_YEARS = 0.01  # added to a term that is divided by
 _LEAST_VARIANCE = 1e-10  # keeps a prior invertible when a part is switched off
 
@@ -71,6 +72,7 @@ class Design:
 def level_design(rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSettings) -> Design:
     """The parts of the levels of rows with `traits`, about their `usual_levels`."""
     groups = _Groups(rows, settings)
+    coupon_premium_pct = rows["coupon_premium_pct"].fillna(0).to_numpy() * _issuer_share(rows, settings)
     parts = [
         groups.flat("market", []),
         groups.in_term("term", []),
@@ -82,6 +84,8 @@ def level_design(rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSetting
         groups.flat("ownership", ["sector", "ownership"]),
         groups.flat("industry", ["industry"]),
         groups.flat("region", ["region"]),
+        groups.flat("coupon", [], coupon_premium_pct),
+        groups.in_term("coupon_term", [], coupon_premium_pct),
     ]
     for name in STRUCTURES:
         parts.append(groups.flat("structure", ["sector"], rows[name].to_numpy(dtype=float)))
@@ -132,9 +136,16 @@ def shortness(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
 
 
 def issuer_variances(size: LevelDeviations | MoveDeviations) -> Floats:
-    """Give the variance of each of an issuer's parts, which are independent."""
+    """Give the variance of each of an issuer's parts, apart from what it shares with the others."""
     deviations = np.array([getattr(size, name) for name in ISSUER_PARTS])
     return np.maximum(deviations**2, _LEAST_VARIANCE)
+
+
+def issuer_covariance(size: LevelDeviations) -> Floats:
+    """Give the covariance of an issuer's parts before any price. A name that is wider than its peers is steeper too."""
+    of_independent_parts = np.eye(ISSUER_PART_COUNT)
+    of_independent_parts[SLOPE, LEVEL] = size.issuer_steepening
+    return (of_independent_parts * issuer_variances(size)) @ of_independent_parts.T
 
 
 class _Groups:
@@ -188,12 +199,14 @@ def _assembled(
 
 
 def _issuer_loadings(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
-    """Banks differ far less on their NCDs than on their bonds, so an NCD has only a share of its issuer's parts."""
-    is_deposit = (rows["sector"] == "ncd").to_numpy()
     loadings = np.ones((len(rows), ISSUER_PART_COUNT))
-    loadings[:, SLOPE] = slope_loading(rows)
+    loadings[:, SLOPE] = np.expm1(_SLOPE_POWER * slope_loading(rows)) / _SLOPE_POWER
     loadings[:, JUNIOR] = _is_junior(rows)
     loadings[:, PRIVATE] = rows["private"]
-    loadings[:, DEPOSIT] = is_deposit
-    loadings[is_deposit] *= settings.ncd_share
-    return loadings
+    loadings[:, DEPOSIT] = rows["sector"] == "ncd"
+    return loadings * _issuer_share(rows, settings)[:, None]
+
+
+def _issuer_share(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+    """Banks differ far less on their NCDs than on their bonds, so an NCD has only a share of its issuer's parts."""
+    return np.where(rows["sector"] == "ncd", settings.ncd_share, 1.0)

@@ -225,7 +225,7 @@ def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFram
     doubt = by_obligor["obligor_doubt"].first().to_numpy()
     priced = levels.evidence["price_date"].where(levels.evidence["origin"] == "own")
     obligors = levels.rows.iloc[at_reference].reset_index(drop=True)
-    table = obligors[["currency", "sector"]].assign(
+    table = obligors[["currency", "sector", "coupon_premium_pct"]].assign(
         issuer=obligors["obligor"],
         base_curve=morning.base.code,
         spread_bp=morning.spread_bp_of(level),

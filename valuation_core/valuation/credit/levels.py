@@ -12,7 +12,14 @@ import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import places
-from valuation_core.valuation.credit.design import DEPOSIT, LEVEL, issuer_variances, level_design, shortness
+from valuation_core.valuation.credit.design import (
+    DEPOSIT,
+    LEVEL,
+    issuer_covariance,
+    issuer_variances,
+    level_design,
+    shortness,
+)
 from valuation_core.valuation.credit.scale import bp_per_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.solver import Estimate, Loadings, Observations, estimate, with_common_held
@@ -226,12 +233,14 @@ def estimate_levels(
     )
 
 
-def estimate_whole_market(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> WholeMarket:
+def estimate_whole_market(evidence: pd.DataFrame, issuers: pd.DataFrame, settings: CreditSpreadSettings) -> WholeMarket:
+    """``issuers`` are the day's rows of `ISSUER_SPREADS` in the evidence's currency."""
     levels = estimate_levels(evidence.iloc[:0], evidence, settings)
     labels = level_design(levels.rows, levels.evidence_obligor, settings).labels(levels.rows)
     return WholeMarket(
         width=levels.width,
         sector_means=evidence.groupby("sector")[["turbulence", "dispersion", "unmeasured"]].mean(),
+        coupon_premiums_pct=issuers.set_index("issuer")["coupon_premium_pct"],
         columns={label: column for column, label in enumerate(labels)},
         common=levels.estimate.common,
         common_covariance=levels.estimate.common_covariance,
@@ -282,10 +291,11 @@ class _Fit:
         return Observations(self._loadings, self._values, self._evidence["variance"].to_numpy() + self.own_variance)
 
     def issuer_priors(self) -> Floats:
+        """A heavy tail widens one part alone, so a name that is far out is not taken to be far steeper."""
         count = len(self._tailed_part)
-        variances = np.tile(issuer_variances(self._settings.levels), (count, 1))
-        variances[np.arange(count), self._tailed_part] = self._tailed_variance
-        return variances[:, :, None] * np.eye(variances.shape[1])
+        priors = np.tile(issuer_covariance(self._settings.levels), (count, 1, 1))
+        priors[np.arange(count), self._tailed_part, self._tailed_part] = self._tailed_variance
+        return priors
 
     def widen(self, found: Estimate, renewed: Bools) -> None:
         """Widen the range of whatever lies far out, so that it does not drag the rest.

@@ -93,12 +93,15 @@ def open_markets(
         today = pd.Timestamp(universe.day)
         traits = traits_of(bonds.iloc[rows], universe.context.issuer_ratios, today, settings).reset_index(drop=True)
         evidence = rebased(own.evidence.fillna(CALM), base, settings)
+        whole = wholes.get(currency) if wholes else None
+        if whole is not None:
+            # A premium is measured against all the market's coupons, which these few bonds cannot stand for.
+            traits["coupon_premium_pct"] = whole.coupon_premiums_pct.reindex(traits["obligor"]).to_numpy()
         if wholes is None:
             evidence = aged(evidence, traits, today, settings)
         else:
             traits = as_remembered(traits, evidence)
         own = own._replace(evidence=evidence)
-        whole = wholes.get(currency) if wholes else None
         mornings.append(_open_market(rows, base, traits, previous_curves, own, starts, settings, whole))
     return mornings
 

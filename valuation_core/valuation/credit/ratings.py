@@ -21,6 +21,7 @@ from valuation_core.valuation.prices.universe import Universe
 _DESCRIPTION = ["bond_code", "bond_name", "issuer", "rating", "credit_event_date", "end_date"]
 _IN_DEFAULT = LOWEST + 1
 _PRICED = ("bond", "issuer")  # the kinds of evidence that rest on prices of the bond's obligor
+_SHARED_PAST = ["implied_rating", "agency_rating", "pending_days", "priced"]
 # How many notches each rating is from the top. AA(2), which only LGFVs have, is half way from AA to AA-.
 _NOTCHES = np.cumsum([0.5 if rating in ("AA(2)", "AA-") else 1.0 for rating in RATINGS]) - 1
 
@@ -53,7 +54,7 @@ def rate_bonds(
     today = pd.Timestamp(universe.day)
     rows = _placed(universe, credit_values, settings, model)
     previous = rows_for(memory, rows["bond_code"])
-    decided = _decide(rows, previous, today, settings)
+    decided = _decide(rows, _with_siblings_past(rows, previous), today, settings)
     if universe.context.overrides:
         rank = _ranks(universe.latest_overrides(["rating"], rows["bond_code"])["rating"])
         overridden = np.isfinite(rank) & (rows["evidence"] != "default").to_numpy()
@@ -76,6 +77,18 @@ def rate_bonds(
     )
     absent = memory[~among(memory["bond_code"], rows["bond_code"]) & (memory["end_date"] > today)]
     return ImpliedRatings(table, pd.concat([RATING_MEMORY.conform(table), absent]).sort_values("bond_code"))
+
+
+def _with_siblings_past(rows: pd.DataFrame, previous: pd.DataFrame) -> pd.DataFrame:
+    """Start a new bond where its obligor's like bonds stand, since their ratings may be waiting to follow a spread."""
+    is_new = previous["implied_rating"].isna() & rows["evidence"].isin(_PRICED)
+    if not is_new.any():
+        return previous
+    related = among(rows["obligor"], rows["obligor"][is_new])
+    of_priced = previous.loc[related, _SHARED_PAST].where(previous["priced"][related].fillna(False).astype(bool))
+    alike = [rows[name][related] for name in ("obligor", "subordinated", "rating")]
+    of_siblings = of_priced.groupby(alike, dropna=False).transform("first")
+    return previous.assign(**{name: previous[name].mask(is_new, of_siblings[name]) for name in _SHARED_PAST})
 
 
 def _is_still_a_guess(
@@ -116,7 +129,7 @@ def _placed(
     values = values.assign(currency=bonds["currency"], subordinated=bonds["subordinated"] | is_bank_capital(bonds))
     placed = place_bonds(values, settings.ladders_bp, settings.margin_notches, model).reindex(bonds.index)
     on_curves = pd.concat([bonds[_DESCRIPTION], placed.fillna({"evidence": "sector"})], axis=1)
-    on_curves["distressed"] = values["distressed"]
+    on_curves = on_curves.join(values[["obligor", "subordinated", "distressed"]])
     parts = [
         on_curves[bonds["issued"]],
         universe.off_curve[_DESCRIPTION].assign(evidence="agency"),

@@ -9,8 +9,19 @@ from valuation_core.conventions.rules import Rules
 
 SECTORS = ("ncd", "bank", "bank_capital", "financial", "lgfv", "corporate", "abs")
 # Structures whose premium changes with the term: money funds bid for short paper, and not for old exchange bonds.
-BY_TERM = ("short_paper", "on_exchange")
-STRUCTURES = ("private", "perpetual", "subordinated", "guaranteed", "floating", "pays_vat", "offshore", *BY_TERM)
+# A perpetual pays little more than a plain bond once its call is near.
+BY_TERM = ("short_paper", "on_exchange", "perpetual")
+STRUCTURES = (
+    "private",
+    "perpetual",
+    "subordinated",
+    "guaranteed",
+    "floating",
+    "pays_vat",
+    "offshore",
+    "short_paper",
+    "on_exchange",
+)
 RATIOS = ("debt_ratio_pct", "interest_cover", "cash_cover", "total_assets")  # in the feed of issuers' ratios
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -29,10 +40,13 @@ class LevelDeviations(Rules):
     ownership: NonNegativeFloat
     industry: NonNegativeFloat
     region: NonNegativeFloat
+    coupon: NonNegativeFloat
+    coupon_term: NonNegativeFloat
     structure: NonNegativeFloat
     structure_term: NonNegativeFloat
     issuer: PositiveFloat
     issuer_slope: NonNegativeFloat
+    issuer_steepening: Share
     issuer_structure: NonNegativeFloat
     bond: PositiveFloat
 

@@ -10,10 +10,21 @@ from valuation_core.pricing.bonds.markets import is_offshore, pays_vat
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import first_of, map_distinct, numbers_for
 from valuation_core.valuation.credit.accounts import SCORES, ratio_scores
+from valuation_core.valuation.credit.coupons import coupon_premiums_pct
 from valuation_core.valuation.credit.scale import to_level
 from valuation_core.valuation.credit.settings import STRUCTURES, CreditSpreadSettings
 
-OF_OBLIGOR = ["rating", "rating_level", "ownership", "industry", "region", "event_date", "parent", *SCORES]
+OF_OBLIGOR = [
+    "rating",
+    "rating_level",
+    "ownership",
+    "industry",
+    "region",
+    "event_date",
+    "parent",
+    "coupon_premium_pct",
+    *SCORES,
+]
 OF_BOND = ["obligor", "sector", *STRUCTURES]
 TRAITS = ["bond_code", "currency", "term_years", *OF_BOND, *OF_OBLIGOR]
 
@@ -45,6 +56,7 @@ def traits_of(
         obligor=obligors(bonds), sector=pd.Series(_sectors(bonds), bonds.index, dtype="str"), **structures
     )
     of_obligors = _of_obligors(bonds, traits, today, settings)
+    of_obligors["coupon_premium_pct"] = coupon_premiums_pct(bonds, traits, today)
     return pd.concat([traits, of_obligors, ratio_scores(traits, ratios, today)], axis=1)[TRAITS]
 
 

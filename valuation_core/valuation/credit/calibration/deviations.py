@@ -8,7 +8,15 @@ import pandas as pd
 
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.valuation.credit.calibration.variances import Block, Estimated, estimate_deviations
-from valuation_core.valuation.credit.design import ISSUER_PARTS, Design, level_design, move_design, shortness
+from valuation_core.valuation.credit.design import (
+    ISSUER_PARTS,
+    LEVEL,
+    SLOPE,
+    Design,
+    level_design,
+    move_design,
+    shortness,
+)
 from valuation_core.valuation.credit.levels import usual_own_variances
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.updating import noise_variances
@@ -62,7 +70,7 @@ def level_block(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Block:
     """``rows`` are `ordinary_rows`."""
     design = level_design(rows, pd.factorize(rows["obligor"])[0], settings)
     common = design.loadings.common.toarray()
-    kernels = _issuer_kernels(design) | {"bond": shortness(rows, settings) ** 2}
+    kernels = _issuer_kernels(design, settings.levels.issuer_steepening) | {"bond": shortness(rows, settings) ** 2}
     fixed = common @ design.common_prior @ common.T + np.diag(rows["variance"])
     return Block(rows["distance"].to_numpy(), {f"levels.{name}": kernel for name, kernel in kernels.items()}, fixed)
 
@@ -123,11 +131,13 @@ def _common_kernels(design: Design) -> dict[str, np.ndarray]:
     return kernels
 
 
-def _issuer_kernels(design: Design) -> dict[str, np.ndarray]:
+def _issuer_kernels(design: Design, steepening: float = 0.0) -> dict[str, np.ndarray]:
     same_obligor = _same(design.loadings.issuer)
+    on_issuer = design.loadings.on_issuer.copy()
+    on_issuer[:, LEVEL] += steepening * on_issuer[:, SLOPE]
     kernels = {}
     for name in dict.fromkeys(ISSUER_PARTS):
-        loadings = design.loadings.on_issuer[:, np.array(ISSUER_PARTS) == name]
+        loadings = on_issuer[:, np.array(ISSUER_PARTS) == name]
         kernels[name] = same_obligor * (loadings @ loadings.T)
     return kernels
 
