@@ -81,7 +81,7 @@ headers:
   clean_price: [成交净价, 收盘净价, 估价净价, 估值净价, 收盘价, 收盘价(净价), Closing Price (Net), Net Price, Estimated Clean Price,
                 Close, Close (D), Closing Price, ths_close_daily_settle_bond, 中债估值净价, net_cnbd, ths_evaluate_net_price_cb_bond]
   dirty_price: [收盘全价, 日间全价, 日间估价全价, 收盘价(全价), Full Price, Closing Price (Full), Close (Full), Close (Dirty Price)]
-  face_amount: [成交量, 成交面额, 交易量, 面额, 持有面额, 持仓数量(面额), Volume, Face Value Traded, ths_vol_yz_bond,
+  face_amount: [成交量, 成交面额, 交易量, 面额, 券面总额, 持有面额, 持仓数量(面额), Volume, Face Value Traded, ths_vol_yz_bond,
                 持仓面额, 持仓面值, Position, Notional, Par Amount, 持有面值, 债券面额, 券面金额, 数量, 持仓数量, 持有数量, 债券数量, 证券数量, 成交数量]
   bid_yield_pct: [报价买入收益率, 报价买入收益率(最优), 最优买入收益率]
   ask_yield_pct: [报价卖出收益率, 报价卖出收益率(最优), 最优卖出收益率]

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 from babel.messages.extract import extract_from_dir
 
+from tests.support import DAYS, as_csv, bond, market_bonds, market_prices
 from valuation_core.errors import InputError
+from valuation_core.pipeline.quality.expectations import _subject, suite_named
 from valuation_core.runtime.messages import (
     catalogue,
     gaps_of,
@@ -23,6 +25,7 @@ from valuation_core.runtime.resources import resource_dir
 from valuation_core.schema.columns import Table
 from valuation_core.schema.governance import DIFFERENCES
 from valuation_core.schema.products import PRODUCTS
+from valuation_core.web.page_wording import PageWording
 
 SOURCE = resource_dir("include").parent / "valuation_core"
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
@@ -68,6 +71,21 @@ def test_a_cell_keeps_its_message_through_the_records_that_are_stored_beside_it(
     assert in_language(read_records(json.loads(stored))[text], "zh") == "为空；无样本：不在 1 与 2 之间"
 
 
+def test_each_replayed_day_stores_the_faults_of_a_file_that_is_read_and_checked_once(desk):
+    bonds = [*market_bonds(), bond("BAD1", redemptions="2026-01-15:250")]
+    desk.write("bonds.csv", as_csv(bonds) + "SHORT1,mtn\n")
+    for day in DAYS[:2]:
+        desk.write(f"{day}/prices.csv", as_csv(market_prices(), date=day))
+    desk.do("replay", "--inbox", desk.inbox, "--from", DAYS[0], "--to", DAYS[1])
+    for day in DAYS[:2]:
+        stored = read_records(json.loads(desk.published_file(day, "examination.json"))["messages"])
+        codes = {text.code for text in stored.values()}
+        assert {
+            "has {count} cells where the header has {width}",
+            "has a figure that is not between {low} and {high}",
+        } <= codes
+
+
 def test_a_value_is_formatted_once_and_braces_in_it_stay():
     assert message("{count:,} of {name!r}", count=1200, name="{0}") == "1,200 of '{0}'"
 
@@ -87,6 +105,15 @@ def test_every_column_that_a_page_can_show_has_its_meaning_in_chinese():
     shown = [table for table in [*PRODUCTS.values(), DIFFERENCES, *tables] if table.name not in UPLOADED]
     meanings = {column.meaning for table in shown for column in table.columns if not table.meaning.startswith("Input")}
     assert meanings - {""} - catalogue("zh").keys() == set()
+
+
+def test_every_suite_and_each_column_that_it_judges_has_a_chinese_name():
+    names = set()
+    for path in resource_dir("expectations").glob("*.json"):
+        names.add(path.stem)
+        names.update(_subject(expectation)[0] for expectation in suite_named(path.stem))
+    wording = PageWording("zh", None, lambda: None)
+    assert {name for name in names if name and wording.named(name, "") == name} == set()
 
 
 def test_no_finding_is_written_outside_the_catalogue():

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import valuation_core
-from tests.portal.support import Browser
+from tests.portal.support import Browser, english_in
 from tests.support import DAYS, Desk, as_csv, bond, market_bonds, market_prices
 from valuation_core.operations.runner import run_day
 from valuation_core.risk.convertibles import var_contributions, with_convertibles
@@ -68,6 +68,9 @@ def test_they_are_booked_attributed_and_indexed_and_fail_sppi(valued):
 def test_the_portal_and_a_holders_file_show_them(valued):
     page = Browser(create_portal(valued.installation)).get("/bonds/C2.SH")
     assert (page.status_code, "Conversion and clauses" in page.text) == (200, True)
+    chinese = Browser(create_portal(valued.installation), **{"accept-language": "zh"}).get("/bonds/C2.SH").text
+    assert "转股与条款" in chinese
+    assert english_in(chinese.replace("issuer of", "")) == set()  # that is its issuer's name
     (valued.root / "bonds.csv").write_text("bond_code\nC1.SH\n")
     booking = valued.export("valuations", DAYS[1], "--bonds", valued.root / "bonds.csv", "--layout", "booking")
     assert 150 in booking.iloc[0].tolist()

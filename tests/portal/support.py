@@ -12,8 +12,8 @@ DAYS = [date(2024, 8, day) for day in (28, 29, 30)]
 REPAID = "210099.IB"
 HOSTILE = "=1+1<img src=x onerror=alert(1)>'\"&"
 
-# Two words of English, or a code with an underscore.
-ENGLISH = re.compile(r"\b[A-Za-z][a-z]+ [a-z]{2,}\b|\b[a-z]+_[a-z_]+", re.ASCII)
+# Two words of English, or a code with an underscore that is no file's name.
+ENGLISH = re.compile(r"\b[A-Za-z][a-z]+ [a-z]{2,}\b|\b[a-z]+_[a-z_]+\b(?!\.csv)", re.ASCII)
 
 
 def english_in(page):

@@ -326,8 +326,8 @@ def test_a_price_names_its_trades_and_a_visitor_is_told_that_they_are_hidden(mar
         expect(entitled.locator("section:has(#trades)")).to_contain_text(words)
 
 
-def test_a_trade_that_a_defaulted_bond_s_price_ignores_is_not_marked_as_used(entitled, ours):
-    code = ours.query("model == 'default'").index[0]
+def test_a_trade_that_a_defaulted_bond_s_price_ignores_is_not_marked_as_used(market, entitled):
+    code = load_product(market.home, "prices", DAYS[0]).query("clean_price == 70")["bond_code"].item()
     entitled.goto(f"/bonds/{code}?date={DAYS[0]}")
     expect(column(entitled, "prices", "净价")).to_have_text("70.0000")
     expect(column(entitled, "prices", "筛选结果")).to_have_text("未采用")

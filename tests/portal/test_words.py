@@ -1,14 +1,18 @@
 import re
+import tarfile
+from pathlib import Path
 
 import pytest
 
-from tests.portal.support import DAYS, ENGLISH, Browser
+from tests import support
+from tests.portal.support import DAYS, ENGLISH, Browser, english_in
 from tests.portal.test_access import treasury
 from valuation_core import load_product
 from valuation_core.publishing.upgrades import release_0_7_0
 from valuation_core.runtime.messages import Wording
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.web.page_wording import PageWording
+from valuation_core.web.portal.app import create_portal
 from valuation_core.web.words import tenor
 
 CHINESE = re.compile("[一-鿿]")
@@ -74,3 +78,26 @@ def test_the_findings_of_a_day_have_their_chinese(simulated):
     assert len(findings) > 5
     english = list(filter(ENGLISH.search, findings))
     assert not english, english
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.6.0"])
+def test_the_quality_report_of_an_earlier_release_is_drawn_in_chinese(desk, version):
+    with tarfile.open(Path(__file__).parents[1] / f"data/published-by-{version}.tar.xz") as archive:
+        archive.extractall(desk.root, filter="data")
+    desk.do("access", "public", "prices", "quarantine")
+    chinese = Browser(create_portal(desk.installation), **{"accept-language": "zh"})
+    for path in ("/reports/full", "/reports/day"):
+        answer = chinese.get(path)
+        assert "质量关口" in answer.text
+        assert english_in(answer.text) == set(), path
+
+
+def test_a_replayed_day_shows_its_findings_in_chinese(desk):
+    day = support.DAYS[0]
+    desk.feed(day)
+    desk.do("replay", "--inbox", desk.inbox, "--from", day, "--to", day)
+    desk.do("access", "public", "prices", "quarantine")
+    chinese = Browser(create_portal(desk.installation), **{"accept-language": "zh"})
+    page = chinese.get(next(link for link in chinese.links("/reports") if "?date=" in link)).text
+    assert "个日变动记录" in page.partition('<table id="findings"')[2]
+    assert english_in(page) == set()

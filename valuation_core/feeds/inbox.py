@@ -19,7 +19,7 @@ from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
 from valuation_core.feeds.repeats import without_repeated_trades
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.runtime.frames import among
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import Record, joined, message
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
@@ -55,6 +55,7 @@ class Collected:
     notes: list[str] = field(default_factory=list)
     later_rows: int = 0  # of the day's own file, dated after the day
     last_date: date | None = None  # the latest in that file
+    row_faults: list[Record] = field(default_factory=list)  # as in `Cells`
 
     def note_dates(self, dates: pd.Series, day: date) -> None:
         """Call this before rows of other days are cut."""
@@ -236,7 +237,8 @@ def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) ->
         files |= mapping
         cells = read_cells(content, name, table, reading)
     except OptionNeededError as error:
-        return Collected(_no_cells(table), files, f"{error}\n  In an inbox, such options go in {MAPPING_FILE}.")
+        advice = message("In an inbox, such options go in {file}.", file=MAPPING_FILE)
+        return Collected(_no_cells(table), files, joined("\n  ", [str(error), advice]))
     except InputError as error:
         return Collected(_no_cells(table), files, str(error))
     rows = _with_every_column(cells, table)
@@ -244,7 +246,7 @@ def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) ->
     if table is PRICES and not cells.is_fetched:
         rows, repeats = without_repeated_trades(rows)
         notes += repeats
-    return Collected(rows, files, "", cells.ignored_columns, notes=notes)
+    return Collected(rows, files, "", cells.ignored_columns, notes=notes, row_faults=cells.row_faults)
 
 
 def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:

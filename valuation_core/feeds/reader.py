@@ -26,7 +26,7 @@ from valuation_core.feeds.vendors import terms as vendor_terms
 from valuation_core.feeds.vendors.options import date_first_coupons, read_options
 from valuation_core.feeds.vendors.series import read_curve_name
 from valuation_core.feeds.vendors.vocabulary import key, vendors
-from valuation_core.runtime.messages import joined, message
+from valuation_core.runtime.messages import Record, joined, message, noting, records_of
 from valuation_core.schema.columns import Table
 
 AS_IT_IS = Reading()
@@ -57,12 +57,15 @@ class Cells:
     cures: list[Reading] = field(default_factory=list)  # the likeliest for figures that look wrong; none is applied
     contested: set[str] = field(default_factory=set)  # columns that several headers stand for
     contradiction: str = ""  # what shows that the file is not this table at all; it is among the faults too
+    row_faults: list[Record] = field(default_factory=list)  # the codes and values of the column ``fault``
 
 
 @lru_cache(maxsize=9)  # a replay may meet the same file of each feed every day
 def read_cells(content: bytes, name: str, table: Table, reading: Reading = AS_IT_IS) -> Cells:
     """Raises `InputError` when the file as a whole cannot be read. A row of the wrong length gets a ``fault``."""
-    return sound(examine(read_grids(content, name), name, table, reading))
+    with noting():
+        cells = sound(examine(read_grids(content, name), name, table, reading))
+        return replace(cells, row_faults=records_of(cells.rows["fault"].unique()))
 
 
 def sound(cells: Cells) -> Cells:
@@ -361,9 +364,11 @@ def _missing_columns(draft: Draft, table: Table) -> list[Fault]:
     if "dirty_price" in given:
         given.add("clean_price")  # which follows from it
     missing = [
-        f"{column.name} ({column.chinese})" for column in table.columns if column.required and column.name not in given
+        message("{word} ({chinese})", word=column.name, chinese=column.chinese)
+        for column in table.columns
+        if column.required and column.name not in given
     ]
     if not missing:
         return []
     cure = message("add each, or give it with --column NAME=HEADER or --set NAME=VALUE")
-    return [Fault(message("these columns are missing: {listed}; {cure}", listed=", ".join(missing), cure=cure))]
+    return [Fault(message("these columns are missing: {listed}; {cure}", listed=joined(", ", missing), cure=cure))]

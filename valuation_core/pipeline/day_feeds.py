@@ -10,7 +10,7 @@ from valuation_core.feeds.inbox import Collected, Inbox, collect_bonds, collect_
 from valuation_core.pipeline.quality import feed_files
 from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS, FeedRequest
-from valuation_core.runtime.messages import joined, message, records_of
+from valuation_core.runtime.messages import joined, message, read_records, records_of
 from valuation_core.runtime.threads import both
 
 Feeds = dict[str, Collected]
@@ -68,7 +68,12 @@ def feed_facts(feeds: Feeds, day: date, today: date | None) -> dict[str, dict[st
             cuts = [doubt.message for doubt in doubts if doubt.check == "short_file"]
             told["fault"] = feed.fault or joined("; ", cuts)
             doubts = [doubt._replace(severity="warning") for doubt in doubts]
-        said = [told["fault"], *feed.notes, *(doubt.message for doubt in doubts)]
+        said = [
+            told["fault"],
+            *feed.notes,
+            *read_records(feed.row_faults).values(),
+            *(doubt.message for doubt in doubts),
+        ]
         facts[name] = {"rows": len(feed.cells), **told, "doubts": doubts, "messages": records_of(filter(None, said))}
     return facts
 

@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from valuation_core.conventions.gate_limits import GateSettings
+from valuation_core.conventions.problems import worded
 from valuation_core.pipeline.quality.findings import Finding, Severity, first_few, too_many
 from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
@@ -45,8 +46,10 @@ def _splits(bonds: pd.DataFrame, before: pd.DataFrame) -> Iterator[Finding]:
         def change(name: str) -> pd.Series:
             return before[name][missed].map("{:g}".format) + " → " + bonds[name][missed].map("{:g}".format)
 
-        told = bonds["bond_code"][missed] + " (share " + change("share_price")
-        told += ", conversion price " + change("conversion_price") + ")"
+        def tell(code: str, share: str, strike: str) -> str:
+            return message("{code} (share {share}, conversion price {strike})", code=code, share=share, strike=strike)
+
+        told = worded(tell, bonds["bond_code"][missed], change("share_price"), change("conversion_price"))
         yield Finding(
             "hold",
             "missed_split",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import Model
+from valuation_core.conventions.problems import worded
 from valuation_core.pipeline.quality.day_evidence import SHORTEST_TESTED_YEARS, Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few, share_finding
 from valuation_core.pricing.curves.premiums import UNMEASURED
@@ -108,11 +109,15 @@ def check_indices(evidence: Evidence) -> Iterator[Finding]:
         )
     losses = evidence.today["index_returns"].query("default_loss_pct != 0").nlargest(100, "default_loss_pct")
     if len(losses):
-        sizes = losses["index_code"] + losses["default_loss_pct"].map(" {:.4f}%".format)
+        sizes = worded(
+            lambda code, loss: joined(" ", [code, f"{loss:.4f}%"]), losses["index_code"], losses["default_loss_pct"]
+        )
         yield Finding(
             "warning",
             "index_default",
-            message("defaulted bonds left before their loss, which would have been: {sizes}", sizes=first_few(sizes)),
+            message(
+                "defaulted bonds left before their loss, which would have been: {indices}", indices=first_few(sizes)
+            ),
         )
 
 

@@ -11,10 +11,10 @@ from valuation_core.pipeline.steps import checks, feed_checks, feed_comparison
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS, OptionalFeed
 from valuation_core.pipeline.steps.watched_feeds import WatchedFeeds
 from valuation_core.pricing.curves import history as curve_history
-from valuation_core.runtime.messages import message
+from valuation_core.runtime.messages import Record, joined, message, read_records, records_of
 from valuation_core.schema import credit, day_state, feeds, history, surprises
 
-_LAST_CHECKED: LRUCache[tuple[str, ...], checks.Checked] = LRUCache(maxsize=1)
+_LAST_CHECKED: LRUCache[tuple[str, ...], tuple[checks.Checked, list[Record]]] = LRUCache(maxsize=1)
 
 
 def check_inputs(day: Day) -> None:
@@ -46,9 +46,11 @@ def _check_bonds(day: Day, cells: pd.DataFrame) -> checks.Checked:
     if day.manner.asks_library or not is_for_all_days:
         return feed_checks.check_bonds(cells)
     key = (cells["file"].iloc[0], *day.inputs.bond_files)
-    checked = _LAST_CHECKED.get(key)
-    if checked is None:
-        checked = _LAST_CHECKED[key] = feed_checks.check_bonds(cells)
+    if key not in _LAST_CHECKED:
+        checked = feed_checks.check_bonds(cells)
+        _LAST_CHECKED[key] = (checked, records_of(checked.quarantine["reason"].unique()))
+    checked, reasons = _LAST_CHECKED[key]
+    read_records(reasons)  # so that this day notes them too
     return checked
 
 
@@ -100,4 +102,4 @@ def _find_unknown_curves(day: Day, past_curves: pd.DataFrame) -> None:
         text = message(
             "these are none of our curves, so their rows are not used: {unknown}", unknown=first_few(unknown)
         )
-        day.find("warning", "feed", f"{history.CURVE_HISTORY.name}: {text}")
+        day.find("warning", "feed", joined(": ", [history.CURVE_HISTORY.name, text]))

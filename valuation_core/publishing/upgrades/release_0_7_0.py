@@ -11,6 +11,7 @@ _ANY_TEXT = "(.*?)"
 _LONGEST_READ = 600  # characters; matching longer text against several gaps could be slow
 # A row's fault was the name of a column and then a message about it, and may have had a table's name before that.
 _SUBJECT = re.compile(r"(\w+)(: | )(.+)")
+_LIST_OF_CODES = re.compile(r"\w+(, \w+)+", re.ASCII)
 
 
 def message_of(text: str) -> str:
@@ -23,6 +24,11 @@ def message_of(text: str) -> str:
 def _recognised(text: str) -> str | None:
     if text in catalogue("zh") and "{" not in text:
         return from_code(text, {})
+    if _LIST_OF_CODES.fullmatch(text):
+        return joined(", ", text.split(", "))
+    head, colon, rest = text.partition(": ")
+    if colon and " " in head and head in catalogue("zh"):
+        return joined(colon, [head, rest])
     for code, pattern in _patterns():
         found = pattern.fullmatch(text)
         # A gap that runs over a joint has swallowed the next message, unless it is the rest of the text.

@@ -170,6 +170,7 @@ def _recent_days(page: OperatorRequest, unfinished: list[UnfinishedRun]) -> pd.D
         latest = catalogue.latest(day)
         first = catalogue.manifest(day, 1)
         if latest and first:
+            page.wording.consult(latest)
             rows.append(
                 run_row(latest, "").iloc[0].to_dict()
                 | _timing(first)

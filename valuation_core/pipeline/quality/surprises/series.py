@@ -283,7 +283,7 @@ class Watcher:
         point = min(moves, key=lambda point: abs(moves[point] - move))
         now = figure.value(point.level)
         before = figure.value(point.level - moves[point])
-        where = f" at {point.tenor}" if point.tenor else ""
+        where = message(" at {tenor}", tenor=point.tenor) if point.tenor else ""
         return message(
             "its {column} went from {before:.6g} to {now:.6g}{where}, {other_before}",
             column=figure.column,

@@ -139,12 +139,15 @@ def _chart_card(page: PortalRequest, selection: _Selection, rows: pd.DataFrame, 
 
 
 def _tenors_card(page: PortalRequest, rows: pd.DataFrame, other: Manifest | None) -> Card:
-    shown = f"{_name_column(page)} method tenor_years rate_pct change_bp"
+    methods = rows["method"].unique()
+    shown = f"{_name_column(page)} {'method' if len(methods) > 1 else ''} tenor_years rate_pct change_bp"
     if rows["override"].count():
         shown += " override"
     sheet = Sheet("curves", _COMPARED, rows, shown, page_size=100)
     since = Text(page.t(f"变动为较 {other.date}。", f"Changes are since {other.date}."), "quiet") if other else None
-    return Card(page.t("标准期限", "Standard tenors"), [since, sheet], half=True)
+    names = page.choices(CURVES, "method")
+    title = " · ".join([page.t("标准期限", "Standard tenors"), *(names[method] for method in methods)])
+    return Card(title, [since, sheet], half=True)
 
 
 def _history_card(page: PortalRequest, selection: _Selection, tenors_years: list[float]) -> Card:
