@@ -12,8 +12,8 @@ import pytest
 
 from tests.portal.support import Browser
 from tests.support import DAYS, Desk, market_prices
-from valuation_core.operations import runner
 from valuation_core.operations.replay.span import Span, replay
+from valuation_core.operations.reruns import foresight
 from valuation_core.operations.runner import run_day
 from valuation_core.simulation.market import Market, write_inbox
 from valuation_core.storage.objects import open_store
@@ -134,8 +134,8 @@ def test_a_day_without_bonds_ends_the_replay_and_costs_no_earlier_day(replayed):
 
 
 def test_a_replayed_day_is_restated_as_history_without_mail_and_each_day_is_computed_once(replayed, monkeypatch):
-    computed = mock.Mock(wraps=runner.advance)
-    monkeypatch.setattr(runner, "advance", computed)
+    computed = mock.Mock(wraps=foresight.advance)
+    monkeypatch.setattr(foresight, "advance", computed)
     replayed.do("subscriptions", "add", "Some Bank", "--email", "desk@example.com")
     before = replayed.recommended(DAYS[2])["yield_pct"]
     replayed.feed(DAYS[1], prices=market_prices(70))

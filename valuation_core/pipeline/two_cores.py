@@ -9,10 +9,10 @@ import pickle
 import signal
 import socket
 import traceback
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from valuation_core.errors import BondvalError
 from valuation_core.pipeline import graph, step_order
@@ -47,33 +47,40 @@ _Day = tuple[Inputs, Methodology]
 _LINE_IS_DEAD = (ConnectionError, EOFError, pickle.UnpicklingError)
 
 
+class Begun(NamedTuple):
+    day: _Day
+    tables: Tables  # of the steps that have been taken
+    remaining_steps: Sequence[graph.Step]
+
+
 def advance_on_two_cores(state: State, days: Iterable[_Day], count: int) -> Iterator[Tables]:
-    """The tables of each of ``count`` days, as `advance` gives them. Take what you need of them before the next day's.
-
-    It reads the ``days`` one ahead of time. It keeps to one process where a second would gain nothing, or may not be
-    started, as in a Celery worker.
-    """
-    if CORES == 1 or count < _DAYS_WORTH_A_PROCESS or multiprocessing.current_process().daemon:
-        yield from _finished(state, ((day, Tables(day[0].day)) for day in days), graph.DAY)
-    else:
-        with _leader() as line:
-            yield from _finished(state, _led(line, state, iter(days)), _FOLLOWING)
-
-
-def _finished(state: State, begun: Iterable[tuple[_Day, Tables]], steps: Sequence[graph.Step]) -> Iterator[Tables]:
-    for day, tables in begun:
+    """The tables that `advance` gives for each of ``count`` days. A day's are freed when the next are asked for."""
+    for day, tables, steps in begun_on_other_core(state, days, count):
         state, _ = advance(state, *day, steps=steps, tables=tables)
         tables.derived = {}
         yield tables
         tables.keep_only([table for step in steps for table in step.recalls])
 
 
-def in_memory(state: State, steps: Sequence[graph.Step]) -> State:
-    """What those steps recall of a state, wherever that is kept."""
+def begun_on_other_core(state: State, days: Iterable[_Day], count: int) -> Generator[Begun, None, None]:
+    """Each of ``count`` days with its leading steps taken. It reads the ``days`` one ahead of time.
+
+    It takes no step where a second process would gain nothing, or may not be started, as in a Celery worker.
+    """
+    if CORES == 1 or count < _DAYS_WORTH_A_PROCESS or multiprocessing.current_process().daemon:
+        for day in days:
+            yield Begun(day, Tables(day[0].day), graph.DAY)
+    else:
+        with _leader() as line:
+            yield from _led(line, state, iter(days))
+
+
+def _in_memory(state: State) -> State:
+    """What the leading steps recall of a state, wherever that is kept."""
     if state.day is None:
         return state
     tables = Tables(state.day)
-    tables.frames = {table.name: state.table(table) for step in steps for table in step.recalls}
+    tables.frames = {table.name: state.table(table) for step in LEADING for table in step.recalls}
     return replace(state, table=tables.recall)
 
 
@@ -113,13 +120,13 @@ def _leader() -> Iterator[_Line]:
             process.join()
 
 
-def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[tuple[_Day, Tables]]:
+def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[Begun]:
     """Each day, with the tables of its leading steps. The leader has the next day by then, and goes straight on."""
     day: _Day | None = next(days)
     failure = None
     with _unless_leader_has_died():
         line.send(day)
-        line.send(in_memory(state, LEADING))
+        line.send(_in_memory(state))
     while day:
         try:
             following = next(days, None)
@@ -131,7 +138,7 @@ def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[tuple[_Day
             tables = line.receive()
         if isinstance(tables, Exception):
             raise tables
-        yield day, tables
+        yield Begun(day, tables, _FOLLOWING)
         day = following
     if failure:
         raise failure
@@ -164,7 +171,7 @@ def _lead(end: socket.socket) -> None:
                 line.receive()
                 line.send(error)
                 return
-            state = in_memory(state, LEADING)
+            state = _in_memory(state)
             tables.keep_only(_HANDED_OVER)
             day = line.receive()
             line.send(tables)

@@ -1,25 +1,27 @@
 """Correcting a published day (错误修正): its impact first, and then a new revision of it and of each day after it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 
 from valuation_core.errors import HeldError, InputError, ProductError
+from valuation_core.operations.reruns.foresight import Foresight
 from valuation_core.operations.reruns.rehearsal import archived_feeds, publish_rehearsed
 from valuation_core.operations.run import Run
-from valuation_core.operations.runner import compute, run_step
+from valuation_core.operations.runner import run_step
 from valuation_core.operations.steps import gate as gate_step
 from valuation_core.operations.steps import notification
 from valuation_core.operations.steps.collection import Restating, collect
 from valuation_core.operations.steps.report import render_report
-from valuation_core.pipeline import graph
 from valuation_core.pipeline.access import Manner
+from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.working_tables import EXAMINATION, REPORT
 from valuation_core.publishing.catalogue import Manifest, sha256
 from valuation_core.publishing.delivery.subscriptions import MAILED_PRODUCTS
-from valuation_core.publishing.differences import differences
+from valuation_core.publishing.differences import Comparison
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
@@ -28,6 +30,7 @@ from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited, entries_of
 from valuation_core.storage.objects import ObjectStore, open_store
+from valuation_core.storage.parquet import to_parquet
 
 _MAIN_FIGURES = ("clean_price", "rate_pct", "level", "var", "ecl_pct", "par_rate_pct", "rate", "vol_pct", "total_pct")
 
@@ -80,14 +83,15 @@ def preview(
     """Rehearse the restatement. Nothing is published or mailed."""
     drafts.discard()
     impact = Impact(cells=[DIFFERENCES.empty()])
-    with installation.rehearsal() as rehearsal:
+    foresight = Foresight(installation.catalogue, list(installation.catalogue.published(first)))
+    with installation.rehearsal() as rehearsal, closing(foresight):
         for old, run in _runs(rehearsal, inbox, first, reason):
             on_day(old.date)
             if run.published():
                 continue
             impact.inputs[str(old.date)] = _inputs(run, first)
             is_live = old.origin == "live"
-            compute(run, graph.DAY, Manner(with_report=is_live))
+            _store(run, foresight.compute(run, Manner(with_report=is_live)))
             drafts.keep(run)
             holds = publish_rehearsed(run, old)
             if is_live or run.examination().is_blocked:
@@ -161,6 +165,15 @@ def approval_refusal(installation: Installation, proposer: str | None, approver:
     return None
 
 
+def _store(run: Run, tables: Tables) -> None:
+    """Give the run what is published of its tables."""
+    for name in tables.required(EXAMINATION)["tables"]:
+        run.put(f"{name}.parquet", to_parquet(tables.frames[name], tightly=run.provenance.origin == "replayed"))
+    for document in (EXAMINATION, REPORT):
+        if tables.document(document):
+            run.put_document(document, tables.document(document))
+
+
 def _record(installation: Installation, actor: str, first: date, reason: str, inputs: dict[str, str]) -> None:
     """A second try at what is left of a restatement adds nothing to the audit log."""
     with audited(installation.database, actor) as change:
@@ -209,16 +222,18 @@ def _compare(installation: Installation, old: Manifest, new: Manifest, impact: I
             f"{old.date}: it was published by bondval {old.code_version}, and this is {new.code_version}"
         )
     for table in (PRODUCTS[name] for name in MAILED_PRODUCTS):
-        found = differences(
-            table, *(installation.catalogue.table(manifest, table) for manifest in (old, new)), as_exported=True
-        )
-        if len(found):
-            row = {"date": pd.Timestamp(old.date), "product": table.name, "rows_changed": found["item"].nunique()}
-            column = next((name for name in _MAIN_FIGURES if name in table.names), None)
-            main = found[(found["column"] == column) & found["change"].notna()]
-            if len(main):
-                largest = main.loc[main["change"].abs().idxmax()]
-                row |= {"column": column, "largest_change": largest["change"], "item": largest["item"]}
+        file = f"{table.name}.parquet"
+        if old.has(table.name) and new.has(table.name) and old.files[file].sha256 == new.files[file].sha256:
+            continue
+        versions = (installation.catalogue.table(manifest, table) for manifest in (old, new))
+        comparison = Comparison(table, *versions, as_exported=True)
+        count = comparison.item_count()
+        if count:
+            row = {"date": pd.Timestamp(old.date), "product": table.name, "rows_changed": count}
+            column = next((name for name in _MAIN_FIGURES if name in table.names), "")
+            largest = comparison.largest_change(column)
+            if largest:
+                row |= {"column": column, "item": largest[0], "largest_change": largest[1]}
             impact.summary.append(row)
             if with_cells:
-                impact.cells.append(found.assign(date=pd.Timestamp(old.date)))
+                impact.cells.append(comparison.cells().assign(date=pd.Timestamp(old.date)))

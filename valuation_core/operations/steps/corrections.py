@@ -27,6 +27,8 @@ def corrected_bonds(catalogue: Catalogue, current: Manifest, cells: pd.DataFrame
     """
     old = from_parquet(catalogue.read(current.files["inputs/bonds.parquet"]))
     shared = [name for name in BONDS.names if name in old]
+    if cells[shared].equals(old[shared]):
+        return sorted(current.corrected_bonds)
     differs = ~_values(cells, shared).isin(_values(old, shared))
     return sorted({*current.corrected_bonds, *cells["bond_code"][differs]})
 
