@@ -28,6 +28,7 @@ from pydantic import BaseModel
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
 from valuation_core.runtime.arrays import Ints
 from valuation_core.runtime.arrow import from_arrow, to_arrow
+from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.storage.locks import file_lock
 from valuation_core.storage.parquet import decode
@@ -87,7 +88,7 @@ class SortedDays:
         """Make the blocks of all of a home's days, the newest first, and delete any others."""
         published = [day for day in days if day.has(self._table.name)]
         with file_lock(self._folder / ".lock"):
-            kept = {self._make(block) for block in reversed(list(_in_blocks(published)))}
+            kept = each(self._make, reversed(list(_in_blocks(published))))
             for folder in self._folder.iterdir():
                 if folder.is_dir() and folder not in kept:
                     shutil.rmtree(folder)
@@ -199,13 +200,12 @@ def _schema(table: Table) -> pa.Schema:
 
 def _write_sorted(rows: pa.Table, file: Path) -> None:
     """The range of keys in each row group lets a reader skip the others."""
-    repetitive = [field.name for field in rows.schema if not pa.types.is_floating(field.type)]
     pq.write_table(
         rows.combine_chunks().sort_by(_KEY),
         file,
         row_group_size=_GROUP_ROWS,
         compression="zstd",
-        use_dictionary=repetitive,
+        use_dictionary=False,  # a row group is too short for one to repay its time
         write_statistics=[_KEY],
         write_page_checksum=True,
     )
