@@ -154,6 +154,13 @@ def test_var_of_a_bond_whose_payments_depend_on_rates_is_that_of_revaluing_it_in
     assert found["cvar"].tolist() == pytest.approx([1e6 * losses[:12].mean(), 1e6 * losses[:2].mean()], rel=0.02)
 
 
+def test_many_shifts_at_once_give_the_prices_of_each_alone(day, recommended):
+    revaluer = Revaluer(*day, recommended.dropna(subset="spread_bp"))
+    shifts = [NO_SHIFT, *(Shift(TENORS, 0.003 * unit) for unit in np.eye(len(TENORS)))]
+    alone = np.column_stack([revaluer.dirty_prices(shift, NO_SHIFT) for shift in shifts])
+    np.testing.assert_array_equal(revaluer.dirty_prices_under(shifts), alone)
+
+
 def test_a_short_plain_bond_hedges_a_callable_one(market, tmp_path, recommended):
     ratio = recommended.loc["KCALL", "effective_duration"] / recommended.loc["K5", "modified_duration"]
     result = market.do("risk", "var", holdings_file(tmp_path, KCALL=1e8, K5=-1e8 * ratio, BAD=1e6), expect=2)

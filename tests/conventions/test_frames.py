@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.arrays import group_medians
+from valuation_core.runtime.frames import group_numbers, may_contain, places, rows_by, rows_of_any
 
 TEXTS = st.lists(st.sampled_from(["a", "b", "债", "", None]), max_size=6)
 
@@ -15,3 +16,31 @@ def test_a_text_is_found_at_its_first_place_among_few_others_or_many(fillers, te
     others = ["filler"] * fillers + others
     expected = [others.index(text) if text in others else -1 for text in texts]
     assert places(pd.Series(texts, dtype="str"), pd.Series(others, dtype="str")).tolist() == expected
+
+
+_WORDS = st.lists(st.sampled_from(["a", "b", "国债", "1,5", "", None]), max_size=30)
+
+
+@given(_WORDS, _WORDS)
+def test_rows_are_grouped_as_pandas_groups_them(first, second):
+    frame = pd.DataFrame(list(zip(first, second, strict=False)), columns=["one", "other"], dtype="str")
+    expected = frame.groupby(["one", "other"], dropna=False, sort=False).ngroup()
+    assert group_numbers(frame, ["one", "other"]).tolist() == expected.tolist()
+    rows = rows_by(frame["one"])
+    assert {word: list(at) for word, at in rows.items()} == {
+        word: list(at) for word, at in frame.groupby("one").indices.items()
+    }
+    assert list(rows_of_any(rows, ["b", "a", "c"])) == list(frame.index[frame["one"].isin(["a", "b"])])
+
+
+@given(_WORDS, _WORDS)
+def test_a_column_may_contain_just_the_marks_that_it_has(first, second):
+    texts = pd.concat([pd.Series(first, dtype="str"), pd.Series(second, dtype="str")])
+    assert may_contain(texts, "债", ",") == texts.str.contains("[债,]").any()
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.floats(-10, 10)), min_size=1, max_size=30))
+def test_the_medians_of_groups_are_those_of_pandas(pairs):
+    rows = pd.DataFrame(pairs, columns=["group", "value"])
+    medians = group_medians(rows["group"].to_numpy(), rows["value"].to_numpy())
+    assert medians.tolist() == rows.groupby("group")["value"].median().tolist()

@@ -1,5 +1,6 @@
 """`bondval replay` gives an installation the past that day-by-day runs would have."""
 
+import multiprocessing
 import shutil
 import subprocess
 import sys
@@ -12,9 +13,11 @@ import pytest
 
 from tests.portal.support import Browser
 from tests.support import DAYS, Desk, market_prices
+from valuation_core.errors import BondvalError
 from valuation_core.operations.replay.span import Span, replay
 from valuation_core.operations.reruns import foresight
 from valuation_core.operations.runner import run_day
+from valuation_core.pipeline import graph, two_cores
 from valuation_core.simulation.market import Market, write_inbox
 from valuation_core.storage.objects import open_store
 from valuation_core.web.portal.app import create_portal
@@ -147,3 +150,40 @@ def test_a_replayed_day_is_restated_as_history_without_mail_and_each_day_is_comp
     assert replayed.recommended(DAYS[1]).loc["T5", "yield_pct"] == pytest.approx(before["T5"] - 0.11, abs=0.02)
     assert replayed.mail() == []
     assert [call.args[1].day for call in computed.call_args_list] == DAYS[1:3]
+
+
+def test_a_restatement_on_two_cores_gives_the_bytes_of_a_replay_of_the_mended_inbox(desk, monkeypatch):
+    """The second process starts after the first mended day, and what it has done for the other one is thrown away."""
+    monkeypatch.setattr(two_cores, "CORES", 1)
+    days = DAYS[:6]
+    for number, day in enumerate(days):
+        desk.feed(day, prices=market_prices(number))
+    replay(desk.installation, Span(str(desk.inbox), days[0], days[-1]), "somebody")
+    desk.feed(days[0], prices=market_prices(3))
+    desk.feed(days[3], prices=market_prices(-2))
+    fresh = Desk(desk.root / "fresh", None)
+    replay(fresh.installation, Span(str(desk.inbox), days[0], days[-1]), "somebody")
+
+    monkeypatch.setattr(two_cores, "CORES", 2)
+    computed = mock.Mock(wraps=foresight.advance)
+    monkeypatch.setattr(foresight, "advance", computed)
+    desk.do("restate", "--date", days[0], "--inbox", desk.inbox, "--reason", "two wrong files", "--publish")
+    was_led = [call.kwargs["steps"] != graph.DAY for call in computed.call_args_list]
+    assert was_led == [False, True, True, False, False, False]
+    assert [parquet(desk, day) for day in days] == [parquet(fresh, day) for day in days]
+    assert multiprocessing.active_children() == []
+
+
+def test_a_second_process_that_dies_ends_the_replay_with_what_to_do_and_costs_no_earlier_day(desk, monkeypatch):
+    monkeypatch.setattr(two_cores, "CORES", 2)
+    days = DAYS[:4]
+    for day in days:
+        desk.feed(day)
+
+    def kill_it(*_):
+        for child in multiprocessing.active_children():
+            child.kill()
+
+    with pytest.raises(BondvalError, match="give the same command again"):
+        replay(desk.installation, Span(str(desk.inbox), days[0], days[-1]), "somebody", kill_it)
+    assert desk.installation.catalogue.last_day() == days[0]
