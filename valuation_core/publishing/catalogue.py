@@ -13,6 +13,8 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Literal, TypeVar
 
@@ -33,7 +35,10 @@ _WORTH_PACKING_BYTES = 1_000_000
 _T = TypeVar("_T")
 
 
-class StoredFile(BaseModel):
+@dataclass(frozen=True, slots=True)
+class StoredFile:
+    """Not a model, which takes twice as long to read: ten years of manifests name 200,000 files."""
+
     name: str
     key: str
     sha256: str
@@ -105,6 +110,12 @@ class Manifest(Provenance):
         return Link(date=self.date, revision=self.revision, digest=self.digest)
 
 
+class _Versioned(BaseModel):
+    """All that can be read of a manifest of any version."""
+
+    format_version: int
+
+
 def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
@@ -156,13 +167,14 @@ class Catalogue:
         content = self.store.get(key)
         if content is None:
             return None
-        try:
-            fields = json.loads(content)
-            if fields["format_version"] > MANIFEST_VERSION:
+        with suppress(ValidationError):
+            manifest = Manifest.model_validate_json(content)
+            if "format_version" in manifest.model_fields_set and manifest.format_version <= MANIFEST_VERSION:
+                return manifest
+        with suppress(ValidationError):
+            if _Versioned.model_validate_json(content).format_version > MANIFEST_VERSION:
                 raise BondvalError(f"{self.store.location(key)} was written by a newer bondval; upgrade it")
-            return Manifest.model_validate(fields)
-        except (ValueError, KeyError, TypeError, ValidationError) as error:
-            raise BondvalError(f"{self.store.location(key)} is damaged; restore it from a backup") from error
+        raise BondvalError(f"{self.store.location(key)} is damaged; restore it from a backup")
 
     def manifest_sha256(self, day: date, revision: int) -> str:
         return sha256(self.store.get(manifest_key(day, revision)) or b"")
@@ -247,9 +259,7 @@ class Catalogue:
         if (name, digest) not in self._packed:
             packed = pa.Codec("zstd", compression_level=3).compress(content, asbytes=True)
             stored = self._keep(name, f"archive/{sha256(packed)}.zst", packed, digest)
-            self._packed[name, digest] = stored.model_copy(
-                update={"size_bytes": len(content), "packed_sha256": sha256(packed)}
-            )
+            self._packed[name, digest] = replace(stored, size_bytes=len(content), packed_sha256=sha256(packed))
         return self._packed[name, digest]
 
     def _keep(self, name: str, key: str, content: bytes, digest: str) -> StoredFile:

@@ -3,6 +3,7 @@
 Each day is published as it is finished, so a replay that is cut short goes on from its last day.
 """
 
+import logging
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -44,6 +45,8 @@ from valuation_core.schema.replay import FINDINGS
 from valuation_core.storage.audit import audited
 from valuation_core.storage.objects import open_store
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Span:
@@ -70,6 +73,7 @@ def replay(installation: Installation, span: Span, actor: str, show: Show | None
         record_publication(installation, previous)  # a kill may have come between its manifest and the audit log
     if days:
         _Replay(installation, span, actor, previous, left_out).go_through(days, show)
+        log.info("sorting the new days by bond and by curve, for long histories")
     sort_new_days(installation)
     return days
 

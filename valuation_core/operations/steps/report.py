@@ -1,5 +1,6 @@
 """The quality report's files, from the content that the day gave it."""
 
+from dataclasses import asdict
 from typing import Any
 
 from valuation_core.operations.run import Run
@@ -17,5 +18,5 @@ def whole_report(run: Run) -> dict[str, Any]:
     """With what only the run knows: its id, its revision and its files."""
     provenance = run.provenance
     about = provenance.model_dump(include={"revision", "run_id", "code_version", "simulated"})
-    inputs = [file.model_dump() for files in provenance.inputs.values() for file in files]
+    inputs = [asdict(file) for files in provenance.inputs.values() for file in files]
     return run.required(working.REPORT) | about | {"inputs": inputs}

@@ -1,6 +1,7 @@
 """Keeping each change of the methodology in the audit log, however it was made."""
 
 import json
+from dataclasses import asdict
 from datetime import date
 
 import sqlalchemy as sa
@@ -38,4 +39,4 @@ def record_settings(
         changes = changed_settings(before, methodology)
         if changes:
             kept = catalogue.archive("methodology.json", methodology)
-            change.record(_ACTION, str(day), changes=changes, methodology=kept.model_dump())
+            change.record(_ACTION, str(day), changes=changes, methodology=asdict(kept))
