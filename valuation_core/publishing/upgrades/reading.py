@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from valuation_core.pipeline.working_tables import EXAMINATION
-from valuation_core.publishing.catalogue import MANIFEST_VERSION, Catalogue, Manifest
+from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.upgrades import release_0_1_0, release_0_5_0, release_0_6_0, release_0_7_0
 from valuation_core.runtime.messages import read_records
 from valuation_core.schema import day_state, governance, history, surprises
@@ -31,7 +31,7 @@ _TABLES_OF_VERSION_1 = {
 
 def upgraded_table(catalogue: Catalogue, manifest: Manifest, table: Table) -> pd.DataFrame:
     """A product or a table of state, with whatever was withheld of it."""
-    upgrade = _TABLES_OF_VERSION_1.get(table.name) if manifest.format_version < MANIFEST_VERSION else None
+    upgrade = _TABLES_OF_VERSION_1.get(table.name) if manifest.format_version == 1 else None
     if upgrade is None:
         return catalogue.table(manifest, table, withheld=True)
     return table.pad(catalogue.derived((manifest.digest, table.name), lambda: upgrade(catalogue, manifest)))
@@ -39,7 +39,7 @@ def upgraded_table(catalogue: Catalogue, manifest: Manifest, table: Table) -> pd
 
 def feed_facts(catalogue: Catalogue, manifest: Manifest) -> dict[str, dict[str, Any]]:
     """What was known of each feed besides its rows."""
-    if manifest.format_version < MANIFEST_VERSION:
+    if manifest.format_version == 1:
         return release_0_6_0.feed_facts(catalogue, manifest)
     return json.loads(catalogue.read(manifest.files[FEED_FACTS_FILE]))
 
