@@ -23,11 +23,13 @@ from valuation_core.runtime.templating import render
 from valuation_core.schema.columns import Column, Table
 from valuation_core.web import words
 from valuation_core.web.blocks import Block, Card, Facts, Sheet
-from valuation_core.web.guards import Posted, as_carried, limit_rate
+from valuation_core.web.guards import Posted, as_carried, limit_rate, set_cookie
 from valuation_core.web.page_wording import PageWording
 
 log = logging.getLogger(__name__)
 
+_LANGUAGE_COOKIE = "bondval_lang"
+_LANGUAGE_SECONDS = 365 * 86400
 _LONGEST_UNPAGED = 60  # rows; scrolling through so few is quicker than turning pages
 _CURVE_COLUMNS = ("curve_code", "base_curve")
 _COLUMNS_OF_NAMES = ("table", "product", "column", "term")
@@ -109,6 +111,12 @@ class Page:
     def t(self, chinese: str, english: str) -> str:
         return chinese if self.chinese else english
 
+    def language_asked(self) -> str:
+        """By the query, or else by an earlier one, or else by the browser. It is empty if none of them says."""
+        request = self.request
+        asked = self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "")
+        return asked[:2].lower()
+
     def get(self, name: str, default: str = "") -> str:
         return self.query.get(name, "").replace("\0", "").strip() or default
 
@@ -157,6 +165,9 @@ class Page:
 
     def say_all(self, reasons: Iterable[str]) -> str:
         return self.t("；", "; ").join(map(self.say, reasons))
+
+    def title(self, table: Table) -> str:
+        return self.t(table.chinese, words.english(table.name))
 
     def heading(self, table: Table, name: str) -> str:
         return words.heading(table[name], self.chinese)
@@ -230,9 +241,11 @@ class Page:
             limit_rate(self.request, "downloads", "60/minute")
             rows = sheet.table.pad(sheet.whole() if sheet.whole else sheet.frame)
             return self.send_table(sheet.table, rows, f"{name}{mark}.{suffix}", notes)
-        return HTMLResponse(
-            render(self.template, page=self, t=self.t, title=title, subtitle=subtitle, blocks=blocks), status
-        )
+        html = render(self.template, page=self, t=self.t, title=title, subtitle=subtitle, blocks=blocks)
+        response = HTMLResponse(html, status)
+        if self.get("lang"):
+            set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), _LANGUAGE_SECONDS)
+        return response
 
 
 def _records(table: Table, rows: pd.DataFrame) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from valuation_core.runtime.messages import read_records
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE, RUNS, UNVALUED
 from valuation_core.storage import database
-from valuation_core.web.blocks import Card, Field, Form, Sheet
+from valuation_core.web.blocks import Card, Form, Sheet
 from valuation_core.web.console.request import OperatorRequest, Viewing
 from valuation_core.web.pages import parse_day
 from valuation_core.web.report_words import quality_report
@@ -27,7 +27,7 @@ def _frame(page: OperatorRequest, table: Table, first: date, last: date) -> pd.D
 
 def _chosen_day(page: OperatorRequest) -> tuple[date | None, Form]:
     day = parse_day("date", page.get("date")) or last_day_run(page.installation, RUNS)
-    return day, Form([Field("date", page.t("日期", "Date"), "date", day or "")], page.t("查看", "Show"))
+    return day, page.day_chooser(day)
 
 
 @router.get("/report")

@@ -86,7 +86,7 @@ def deliveries(page: Acting) -> Response:
     t = page.t
     installation = page.installation
     day = parse_day("date", page.get("date")) or installation.catalogue.last_day()
-    chooser = Form([Field("date", t("日期", "Date"), "date", day or "")], t("查看", "Show"))
+    chooser = page.day_chooser(day)
     rows = _readable(ledger(installation.database, day, day) if day else pd.DataFrame())
     sheet = Sheet("deliveries", DELIVERIES, rows)
     if day is None or installation.catalogue.latest(day) is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
 from typing import Annotated, Literal, NamedTuple
 
 from fastapi import Depends, HTTPException, Path, Request, Response
@@ -12,13 +13,11 @@ from valuation_core.errors import BondvalError
 from valuation_core.operations.review.held_days import held_manifest
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.delivery.subscriptions import names_alike
-from valuation_core.web.blocks import Block, Card, Field, Form, Text
+from valuation_core.web.blocks import Card, Field, Form, Text
 from valuation_core.web.console.wording import for_page
-from valuation_core.web.guards import Posted, posted, set_cookie
+from valuation_core.web.guards import Posted, posted
 from valuation_core.web.pages import Page, parse_day
 
-_LANGUAGE_COOKIE = "bondval_lang"
-_LANGUAGE_SECONDS = 365 * 86400
 _MENU = (
     ("/today", "今日", "Today"),
     ("/review", "复核", "Review"),
@@ -61,8 +60,7 @@ class OperatorRequest(Page):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.operator: Operator | None = getattr(request.state, "operator", None)
-        asked = self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "")
-        self.chinese = asked.lower().startswith("zh")
+        self.chinese = self.language_asked() == "zh"
 
     @property
     def actor(self) -> str:
@@ -90,13 +88,8 @@ class OperatorRequest(Page):
         items = _MENU + _OF_OPERATORS if self.may_act else _MENU
         return [(path, self.t(chinese, english)) for path, chinese, english in items]
 
-    def show(
-        self, title: str, *blocks: Block | None, subtitle: str = "", status: int = 200, download: str = ""
-    ) -> Response:
-        response = super().show(title, *blocks, subtitle=subtitle, status=status, download=download)
-        if self.get("lang"):
-            set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), _LANGUAGE_SECONDS)
-        return response
+    def day_chooser(self, day: date | None) -> Form:
+        return Form([Field("date", self.t("日期", "Date"), "date", day or "")], self.t("查看", "Show"))
 
     def confirm(self, form: Posted, warnings: Sequence[str], button: str, back: str, *more: Field) -> Response:
         """A page that does nothing yet, and posts the same form again with the field ``confirmed``."""

@@ -1,7 +1,5 @@
 """The review list (复核清单), where each doubtful bond is settled in one step."""
 
-from datetime import date
-
 import pandas as pd
 from fastapi import APIRouter, Response
 
@@ -30,7 +28,7 @@ def review_list(page: Viewing) -> Response:
         review = Review(page.installation, day)
     except InputError:
         nothing = Text(page.t("该日尚未运行。", "That day has not been run."), "quiet")
-        return page.show(title, Card("", [_choose_day(page, day), nothing]))
+        return page.show(title, Card("", [page.day_chooser(day), nothing]))
     links = {"bond_code": lambda row: page.link("/bond", code=row["bond_code"], date=review.day)}
     listed = review.listed()
     chosen = listed[listed["bond_code"] == page.get("code")]
@@ -49,7 +47,7 @@ def review_list(page: Viewing) -> Response:
         *cards,
         Card(
             page.t("全部存疑债券", "Every bond in doubt"),
-            [_choose_day(page, review.day), Sheet("review", REVIEW_LIST, listed, _SHOWN, {**links, **to_card})],
+            [page.day_chooser(review.day), Sheet("review", REVIEW_LIST, listed, _SHOWN, {**links, **to_card})],
         ),
         Card(
             page.t("待确认的条款变动", "Changes of terms that await confirmation"),
@@ -87,10 +85,6 @@ def settle(page: Acting, form: Submitted) -> Response:
     else:
         raise InputError("accept it, drop its price, or propose an override")
     return page.go(f"/review?date={review.day}&done={action}")
-
-
-def _choose_day(page: OperatorRequest, day: date | None) -> Form:
-    return Form([Field("date", page.t("日期", "Date"), "date", day or "")], page.t("查看", "Show"))
 
 
 def _standing(page: OperatorRequest, review: Review) -> str:

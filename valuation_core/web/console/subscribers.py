@@ -33,7 +33,7 @@ _ENTITLEMENTS = Table(
 
 
 def _product_names(page: OperatorRequest, products: list[str]) -> dict[str, str]:
-    return {name: page.t(PRODUCTS[name].chinese, page.english(name)) for name in products}
+    return {name: page.title(PRODUCTS[name]) for name in products}
 
 
 def _institution_field(page: OperatorRequest) -> Field:

@@ -8,7 +8,7 @@ import pandas as pd
 from fastapi import APIRouter, Response
 
 from valuation_core.analysis.exports import run_row
-from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off, in_shanghai, shanghai_time
+from valuation_core.conventions.calendar import DEADLINE, SHANGHAI, cut_off, deadline_of, in_shanghai, shanghai_time
 from valuation_core.errors import InputError
 from valuation_core.operations.deadline import WARNING
 from valuation_core.operations.review.held_days import newest_manifest
@@ -78,7 +78,7 @@ def standing(page: OperatorRequest, now: datetime, t: Callable[[str, str], str] 
     day = min(
         installation.next_day() or date.max, today if calendar.is_business_day(today) else calendar.shift(today, -1)
     )
-    deadline = datetime.combine(day, DEADLINE, SHANGHAI)
+    deadline = deadline_of(day)
     manifest = installation.catalogue.manifest(day, 1)
     if manifest:
         at = in_shanghai(manifest.published_at)
@@ -187,7 +187,7 @@ def _recent_days(page: OperatorRequest, unfinished: list[UnfinishedRun]) -> pd.D
 
 
 def _timing(first: Manifest) -> dict[str, str]:
-    is_late = in_shanghai(first.published_at) > datetime.combine(first.date, DEADLINE, SHANGHAI)
+    is_late = in_shanghai(first.published_at) > deadline_of(first.date)
     timing = "late" if is_late else "on_time"
     if first.origin == "replayed":
         timing = "replayed"

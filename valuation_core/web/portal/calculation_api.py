@@ -15,6 +15,7 @@ from valuation_core.analysis.market.yield_curves import CurveModel, curve_model
 from valuation_core.analysis.portfolios.bond_lists import holdings_cells
 from valuation_core.analysis.portfolios.holdings import Answer
 from valuation_core.analysis.portfolios.sensitivities import KEY_RATES, KEY_TENORS_YEARS, SCENARIOS, choose_scenarios
+from valuation_core.analysis.remote import MOST_ROWS
 from valuation_core.publishing.extracts import MEDIA_TYPES, Extract
 from valuation_core.publishing.formats import to_records
 from valuation_core.publishing.holders import NOT_VALUED
@@ -29,7 +30,6 @@ from valuation_core.web.portal.request import PortalRequest, ThisRequest
 
 router = api_router()
 
-_MOST_ROWS = 5000
 _MOST_COLUMNS = 200
 
 _Cell = Annotated[str, Field(max_length=20_000)] | bool | int | float | None
@@ -41,13 +41,13 @@ class Rows(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    rows: Annotated[list[dict[str, _Cell]], Field(min_length=1, max_length=_MOST_ROWS)]
+    rows: Annotated[list[dict[str, _Cell]], Field(min_length=1, max_length=MOST_ROWS)]
 
     @field_validator("rows", mode="before")
     @classmethod
     def _refuse_too_many(cls, rows: object) -> object:
-        if isinstance(rows, list) and len(rows) > _MOST_ROWS:
-            raise HTTPException(413, f"a request may have {_MOST_ROWS:,} rows, not {len(rows):,}; send them in several")
+        if isinstance(rows, list) and len(rows) > MOST_ROWS:
+            raise HTTPException(413, f"a request may have {MOST_ROWS:,} rows, not {len(rows):,}; send them in several")
         return rows
 
     def frame(self) -> pd.DataFrame:

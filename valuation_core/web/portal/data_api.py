@@ -201,7 +201,7 @@ def asked_days(
         raise InputError("give either date, or both from and to, in that order")
     if (last - first).days > _LONGEST_SPAN_DAYS and not is_any_span:
         raise InputError(f"from and to may be at most a year apart, but for some bonds or up to {_MOST_CURVES} curves")
-    days = list(filter(None, (page.catalogue.latest(day) for day in page.catalogue.days() if first <= day <= last)))
+    days = list(page.catalogue.published(first, last))
     if not days:
         raise HTTPException(404, f"nothing is published from {first} to {last}")
     return days

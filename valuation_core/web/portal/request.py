@@ -1,7 +1,6 @@
 """One request to the portal: its language, who makes it, and the day that it is about."""
 
 import hashlib
-from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
@@ -24,15 +23,14 @@ from valuation_core.runtime.frames import rows_where
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
 from valuation_core.valuation.methods.daily import METHODS, SHCH
-from valuation_core.web.blocks import Block, Field, Row, Text
-from valuation_core.web.guards import Posted, posted, set_cookie
+from valuation_core.web.blocks import Field, Row, Text
+from valuation_core.web.guards import Posted, posted
 from valuation_core.web.pages import Page, parse_day
 
 SESSION_COOKIE = "bondval_session"
 TURN = "turn"  # the action of the date box, on the answer to a form
 
 _T = TypeVar("_T")
-_LANGUAGE_COOKIE = "bondval_lang"
 _MENU = (
     ("/curves", "收益率曲线", "Curves"),
     ("/bonds", "债券估值", "Valuations"),
@@ -68,10 +66,7 @@ class PortalRequest(Page):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.catalogue: CachedCatalogue = request.app.state.catalogue
-        asked = (
-            self.get("lang") or request.cookies.get(_LANGUAGE_COOKIE) or request.headers.get("accept-language", "zh")
-        )
-        self.chinese = not asked.lower().startswith("en")
+        self.chinese = self.language_asked() != "en"
 
     @cached_property
     def _day_asked(self) -> dict[str, str]:
@@ -98,7 +93,7 @@ class PortalRequest(Page):
     @cached_property
     def manifest(self) -> Manifest:
         """Of the day asked for, or else the last one published before it."""
-        found = self.published_by(parse_day("date", self.get("date")))
+        found = self.catalogue.last(parse_day("date", self.get("date")) or date.max)
         revision = self.number("revision", 1) if found else None
         if found and revision:
             found = self.catalogue.manifest(found.date, int(revision))
@@ -107,12 +102,6 @@ class PortalRequest(Page):
                 404, self.t("该日期或版本暂无已发布的数据。", "Nothing is published for that date or revision.")
             )
         return found
-
-    def published_by(self, day: date | None) -> Manifest | None:
-        """The last day that is published, up to this one."""
-        days = self.catalogue.days()
-        earlier = reversed(days[: bisect_right(days, day)] if day else days)
-        return next(filter(None, map(self.catalogue.latest, earlier)), None)
 
     def turn_to(self, day: date | None) -> None:
         """Make the page about another day than its query's, such as that of an uploaded file."""
@@ -260,14 +249,6 @@ class PortalRequest(Page):
             return "", []
         mark = "_simulated" if day.simulated else ""
         return f"_{day.date}_r{day.revision}{mark}", notes_on(day)
-
-    def show(
-        self, title: str, *blocks: Block | None, subtitle: str = "", status: int = 200, download: str = ""
-    ) -> Response:
-        response = super().show(title, *blocks, subtitle=subtitle, status=status, download=download)
-        if self.get("lang"):
-            set_cookie(self.request, response, _LANGUAGE_COOKIE, self.t("zh", "en"), 365 * 86400)
-        return response
 
     def send_table(self, table: Table, rows: pd.DataFrame, filename: str, notes: list[str]) -> Response:
         """A table is stored under a hash of its cells. What answers an upload is private, and is never stored."""

@@ -135,7 +135,7 @@ def _indices(page: PortalRequest) -> dict[str, str]:
 def _card(page: PortalRequest, accounts: Accounts, name: str) -> Card:
     table = TABLES[name]
     rows = accounts.table(name)
-    title = page.t(table.chinese, page.english(name))
+    title = page.title(table)
     if name == "returns":
         names = rows["portfolio"].map(lambda name: page.shown(name, table["portfolio"]))
         by_portfolio = list(rows.groupby(names + " " + rows["currency"]))[:_CHARTED_PORTFOLIOS]

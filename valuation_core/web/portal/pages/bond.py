@@ -111,7 +111,7 @@ def _own_rows(page: PortalRequest, code: str, table: Table, columns: str) -> Car
     block = page.locked(table) or Sheet(table.name, table, page.rows(table, bond_code=code), columns)
     gaps = page.rows(risk.RISK_GAPS, bond_code=code, product=table.name)["reason"] if page.may(risk.RISK_GAPS) else ()
     notes = [Text(page.say(reason), "quiet") for reason in gaps]
-    return Card(page.t(table.chinese, page.english(table.name)), [block, *notes])
+    return Card(page.title(table), [block, *notes])
 
 
 def _cash_flows(page: PortalRequest, code: str, revaluer: Revaluer | None) -> list[Block]:

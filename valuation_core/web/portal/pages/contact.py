@@ -64,7 +64,7 @@ def _subscribe(page: PortalRequest, form: Posted | None) -> Response:
         )
         return page.show(title, Text(receipt, "good"))
     marked = access.licensed(installation.database)
-    names = {name: t(PRODUCTS[name].chinese, page.english(name)) for name in MAILED_PRODUCTS}
+    names = {name: page.title(PRODUCTS[name]) for name in MAILED_PRODUCTS}
     for name in names.keys() & marked:
         names[name] += t("(授权)", " (licensed)")
     fields = [

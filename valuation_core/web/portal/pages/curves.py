@@ -79,7 +79,7 @@ def curves(page: ThisRequest) -> Response:
 def _blocks(page: PortalRequest) -> list[Block | None]:
     selection = _selection(page)
     asked = parse_day("compare", page.get("compare"))
-    other = page.published_by(asked) if asked else page.catalogue.before(page.manifest)
+    other = page.catalogue.last(asked) if asked else page.catalogue.before(page.manifest)
     rows = _compared_rates(page, selection, other)
     return [
         _other_day_note(page, asked, other),

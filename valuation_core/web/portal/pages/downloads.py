@@ -27,7 +27,7 @@ def downloads(page: ThisRequest) -> Response:
     marked = access.licensed(page.installation.database)
     rows = [
         {
-            "name": t(table.chinese, page.english(name)),
+            "name": page.title(table),
             "product": name,
             "access": t("授权", "Licensed") if name in marked else t("公开", "Public"),
         }

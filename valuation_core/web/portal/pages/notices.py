@@ -79,7 +79,7 @@ def correction(page: ThisRequest) -> Response:
     product = page.select(
         governance.DIFFERENCES,
         "product",
-        {name: t(PRODUCTS[name].chinese, page.english(name)) for name in MAILED_PRODUCTS},
+        {name: page.title(PRODUCTS[name]) for name in MAILED_PRODUCTS},
         default="valuations",
     )
     table = PRODUCTS[product.value]

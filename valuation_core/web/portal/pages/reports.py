@@ -89,7 +89,7 @@ def day_report(page: ThisRequest) -> Response:
         run["skipped"] = words_of(page).skipped(page.manifest.skipped)
     cards = (
         Card(
-            t(table.chinese, page.english(table.name)),
+            page.title(table),
             [page.locked(table) or Sheet(table.name, table, page.rows(table), _shown(page, table))],
         )
         for table in (products.CURVE_FITS, products.UNVALUED)
