@@ -114,6 +114,10 @@ def _merged(newer: Calendar, older: Calendar) -> Calendar:
     )
 
 
+def today_in_shanghai() -> date:
+    return datetime.now(SHANGHAI).date()
+
+
 def in_shanghai(stored: datetime) -> datetime:
     """Of a time as it is stored, which is in UTC without a zone."""
     return stored.replace(tzinfo=UTC).astimezone(SHANGHAI)

@@ -11,7 +11,7 @@ from datetime import timedelta
 import pandas as pd
 import sqlalchemy as sa
 
-from valuation_core.conventions.calendar import in_shanghai
+from valuation_core.conventions.calendar import today_in_shanghai
 from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import sha256
@@ -107,10 +107,7 @@ def issue_key(engine: sa.Engine, actor: str, institution: str) -> tuple[int, str
     institution = check_institution(institution)
     key = f"bv_{secrets.token_urlsafe(32)}"
     with audited(engine, actor) as change:
-        made = api_keys.insert().values(
-            institution=institution, sha256=_hash(key), issued_date=in_shanghai(utc_now()).date()
-        )
-        number = change.connection.execute(made.returning(api_keys.c.id)).scalar_one()
+        number = change.insert(api_keys, institution=institution, sha256=_hash(key), issued_date=today_in_shanghai())
         change.record("issue_key", institution, key=number)
     return number, key
 
@@ -118,9 +115,7 @@ def issue_key(engine: sa.Engine, actor: str, institution: str) -> tuple[int, str
 def revoke_key(engine: sa.Engine, actor: str, number: int) -> None:
     """Its sessions end with it."""
     with audited(engine, actor) as change:
-        update = (
-            api_keys.update().filter_by(id=number, revoked_date=None).values(revoked_date=in_shanghai(utc_now()).date())
-        )
+        update = api_keys.update().filter_by(id=number, revoked_date=None).values(revoked_date=today_in_shanghai())
         institution = change.connection.execute(update.returning(api_keys.c.institution)).scalar()
         if institution is None:
             raise InputError(f"there is no live key {number}; see `bondval keys list`")

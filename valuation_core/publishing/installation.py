@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import date, datetime
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from valuation_core.conventions.calendar import SHANGHAI
+from valuation_core.conventions.calendar import today_in_shanghai
 from valuation_core.errors import BondvalError
 from valuation_core.pipeline.methodology import Methodology, load_methodology
 from valuation_core.publishing.catalogue import Catalogue
@@ -64,7 +64,7 @@ class Installation:
         return members(self.config, self.database)
 
     def today(self) -> date:
-        return datetime.now(SHANGHAI).date()
+        return today_in_shanghai()
 
     def next_day(self) -> date | None:
         """The business day after the last one published."""

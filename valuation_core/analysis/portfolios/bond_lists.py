@@ -13,7 +13,7 @@ from valuation_core.errors import InputError
 from valuation_core.feeds.frames import FIRST_ROW, frame_cells
 from valuation_core.feeds.headers import known_as
 from valuation_core.feeds.reader import Cells
-from valuation_core.feeds.values import describe, parse_cells, sentences
+from valuation_core.feeds.values import parse_strictly, refuse
 from valuation_core.publishing.codes import split_codes
 from valuation_core.runtime.messages import message
 from valuation_core.schema.columns import Table
@@ -27,7 +27,6 @@ BOND_LIST = replace(
 )
 
 _CODE = re.compile(r"'?[A-Za-z]*\d[A-Za-z0-9._-]*")  # it has a digit, which no header has
-_SHOWN_FAULTS = 10
 _FACE_OF_A_PRICE = 100
 
 
@@ -76,12 +75,8 @@ def plain_codes(content: bytes) -> list[str] | None:
 
 def codes_in(cells: Cells, name: str) -> list[str]:
     """Each code once, from cells read as `BOND_LIST`. A row without one is an error, since it may be a holding."""
-    rows, unreadable = parse_cells(cells.rows, BOND_LIST.only("bond_code"))
-    problems = unreadable
-    if unreadable.empty:
-        problems = list_problems(rows.index, [("bond_code", message("is empty"), rows["bond_code"].isna())])
-    if len(problems):
-        raise InputError("\n  ".join(sentences(describe(problems, cells.rows).head(_SHOWN_FAULTS))))
+    rows = parse_strictly(cells.rows, BOND_LIST.only("bond_code"))
+    refuse(list_problems(rows.index, [("bond_code", message("is empty"), rows["bond_code"].isna())]), cells.rows)
     if rows.empty:
         raise InputError(message("{name} has no bonds", name=name))
     return rows["bond_code"].drop_duplicates().tolist()

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sa
 
+from valuation_core.conventions.calendar import today_in_shanghai
 from valuation_core.errors import InputError
 from valuation_core.feeds.reader import Cells
 from valuation_core.publishing.delivery.subscriptions import subscription_of
 from valuation_core.storage.audit import audited
-from valuation_core.storage.database import rows_of, utc_now
+from valuation_core.storage.database import rows_of
 from valuation_core.storage.delivery_tables import portfolios
 
 
@@ -38,7 +39,7 @@ def keep(engine: sa.Engine, actor: str, institution: str, transactions: Cells, c
     if subscription is None:
         raise InputError(f"{institution!r} has no subscription, so there is nowhere to send its accounts")
     stored = vars(choices) | {"forward_looking": choices.forward_looking and _as_json(choices.forward_looking)}
-    values = {"transactions": _as_json(transactions), "choices": stored, "kept_date": utc_now().date()}
+    values = {"transactions": _as_json(transactions), "choices": stored, "kept_date": today_in_shanghai()}
     with audited(engine, actor) as change:
         change.connection.execute(portfolios.delete().filter_by(institution=subscription.institution))
         change.connection.execute(portfolios.insert().values(institution=subscription.institution, **values))

@@ -14,13 +14,13 @@ from urllib.parse import SplitResult, urlsplit
 
 import sqlalchemy as sa
 
-from valuation_core.conventions.calendar import in_shanghai
+from valuation_core.conventions.calendar import today_in_shanghai
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.publishing.access import check_institution
 from valuation_core.publishing.delivery.transport import Unconfirmed
 from valuation_core.schema.columns import Column, Table
 from valuation_core.storage.audit import audited
-from valuation_core.storage.database import rows_of, utc_now
+from valuation_core.storage.database import rows_of
 from valuation_core.storage.delivery_tables import webhooks
 
 WEBHOOKS = Table(
@@ -58,7 +58,7 @@ def approve(engine: sa.Engine, actor: str, institution: str, url: str, *, is_int
     if _parse(url).scheme != "https" and not is_internal:
         raise InputError("a webhook must be https://, unless it is approved as internal")
     secret = _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(_SECRET_BYTES)).decode()
-    today = in_shanghai(utc_now()).date()
+    today = today_in_shanghai()
     earlier = webhooks.update().filter_by(institution=institution, url=url, revoked_date=None)
     fields = {"institution": institution, "url": url, "is_internal": is_internal, "secret": secret}
     with audited(engine, actor) as change:
@@ -70,9 +70,7 @@ def approve(engine: sa.Engine, actor: str, institution: str, url: str, *, is_int
 
 def revoke(engine: sa.Engine, actor: str, number: int) -> None:
     update = (
-        webhooks.update()
-        .filter_by(id=number, revoked_date=None)
-        .values(revoked_date=in_shanghai(utc_now()).date(), secret="")
+        webhooks.update().filter_by(id=number, revoked_date=None).values(revoked_date=today_in_shanghai(), secret="")
     )
     with audited(engine, actor) as change:
         institution = change.connection.scalar(update.returning(webhooks.c.institution))
