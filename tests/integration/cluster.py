@@ -198,6 +198,14 @@ class Login:
         self.client = httpx.Client(base_url=url, trust_env=False, timeout=60, follow_redirects=True)
         token = self.client.post("/auth/token", json={"username": user, "password": password}).json()["access_token"]
         self.client.headers["Authorization"] = f"Bearer {token}"
+        self._cookie = {"name": "_token", "value": token, "url": f"{url}/"}
+
+    def window(self, chromium):
+        """A browser's page in this login's session."""
+        window = chromium.new_context(base_url=self._cookie["url"], locale="en-GB", reduced_motion="reduce")
+        window.set_default_timeout(60_000)
+        window.add_cookies([self._cookie])
+        return window.new_page()
 
     def api(self, path, method="GET", **body):
         return self.client.request(method, f"/api/v2/dags/{path}", json=body or None)

@@ -18,6 +18,7 @@ from aiosmtpd.smtp import AuthResult
 from botocore.exceptions import ClientError
 
 from tests.integration.cluster import Cluster, Login, free_port, until
+from tests.operators.conftest import chromium  # noqa: F401
 from tests.portal.support import Browser
 from tests.publishing.test_mail import Mailbox
 from tests.support import DAYS, Desk, as_csv, fair, market_bonds, market_prices, text_of
@@ -227,7 +228,35 @@ def connections_of(cluster, desk):
     }
 
 
-def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cluster, production, metrics):
+def go_from_the_grid_to_the_question_and_its_report(airflow):
+    airflow.goto("dags/bondval_daily")
+    groups = [airflow.get_by_text(f" {group.value}").first for group in graph.Group]
+    heights = [group.bounding_box()["y"] for group in groups]
+    assert heights == sorted(set(heights))
+    airflow.locator('a[href$="/plugin/bondval"]').click()
+    airflow.frame_locator("iframe").get_by_role("link", name=f"{DAY} is held").click()
+    with airflow.context.expect_page() as opened:
+        airflow.get_by_role("link", name="Open its quality report").click()
+    opened.value.get_by_text("treasury moved").first.wait_for()
+    airflow.context.close()
+
+
+def answer(page, option):
+    with page.expect_response(lambda response: response.request.method == "PATCH") as sent:
+        page.get_by_role("button", name=option, exact=True).click()
+    assert sent.value.ok
+    page.goto("about:blank")  # or it would keep asking the server how the run stands
+
+
+def after_the_session_has_ended(page):
+    """Where the page Today then leads."""
+    ended = [cookie | {"value": "ended"} for cookie in page.context.cookies()]
+    page.context.add_cookies(ended)
+    page.goto("bondval/today")
+    return page.url
+
+
+def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cluster, production, metrics, chromium):  # noqa: F811
     """It has FAB, a path, Connections, a source, StatsD, and Celery workers that share no folder."""
     statsd_port, gauges = metrics
     desk = production
@@ -272,10 +301,6 @@ def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cl
     report = re.search(r"\((http.+?)\)", question["body"])[1]
     assert f"Quality report {DAY}: held" in quality.client.get(report).text
     assert httpx.get(report, trust_env=False).status_code == 401
-    stale = {"headers": {"accept": "text/html", "cookie": "_token=ended"}, "trust_env": False}
-    assert "/airflow/auth/login" in str(httpx.get(report, **stale, follow_redirects=True).url)
-    grid = admin.client.get("/ui/grid/structure/bondval_daily").json()
-    assert [group["label"].split()[-1] for group in grid] == [group.value for group in graph.Group]
     assert desk.installation.catalogue.latest(DAY) is None
     assert f"[bondval] {DAY} is held" in [message["Subject"] for message in mail_to(desk, "ops")]
     assert gauges["airflow.bondval.apply_gate.held"] == "1"
@@ -291,14 +316,23 @@ def test_a_day_is_judged_held_released_and_restated_in_an_airflow_of_ones_own(cl
     question = quality.question("bondval_daily")
     assert "admin is not a member of quality control" in text_of(mail_to(desk, "ops")[-1])
     assert desk.installation.catalogue.latest(DAY) is None
-    assert "/tasks/await_release/required_actions" in quality.client.get("/bondval/today").text
+    go_from_the_grid_to_the_question_and_its_report(admin.window(chromium))
+    page = quality.window(chromium)
+    page.goto("bondval/today")
+    page.get_by_role("link", name=f"{DAY} is held").click()
     # An approval is of what was seen, so a file that has been replaced since leads to a new run.
     open_store(inbox).put(f"{DAY}/prices.csv", as_csv(market_prices(70), date=DAY).encode())
-    quality.approve(question, "it looks real").raise_for_status()
-    question = quality.question("bondval_daily")
-    assert f"the inbox has changed: {DAY}/prices.csv" in question["body"]
+    page.locator("[name=element_reason]").fill("it looks real")
+    answer(page, "Approve")
+    quality.question("bondval_daily")
+    assert f"the inbox has changed: {DAY}/prices.csv" in text_of(mail_to(desk, "ops")[-1])
     assert desk.installation.catalogue.latest(DAY) is None
-    quality.approve(question, None, "Run again").raise_for_status()
+    page.goto("bondval/today")
+    page.get_by_role("link", name=f"{DAY} has changed since it was held").click()
+    page.get_by_text(f"the inbox has changed: {DAY}/prices.csv").wait_for()
+    answer(page, "Run again")
+    assert "/airflow/auth/login" in after_the_session_has_ended(page)
+    page.context.close()
     question = quality.question("bondval_daily")
     assert question["options"] == ["Approve", "Reject", "Run again"]
     assert quality.approve(question, "the move is real").is_success
