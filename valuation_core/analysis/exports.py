@@ -13,7 +13,7 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.publishing.catalogue import Catalogue, Manifest, read_working_file
 from valuation_core.publishing.extracts import Extract, extract
 from valuation_core.publishing.histories import Histories
-from valuation_core.publishing.holders import called_convertibles, find_bonds, rows_of_bonds
+from valuation_core.publishing.holders import called_convertibles, find_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.layouts import Layout
 from valuation_core.publishing.upgrades.methodologies import archived_methodology
@@ -203,7 +203,7 @@ def terms_on(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.D
     A convertible's call is announced in another feed. Here it is among the terms, as any other bond's is.
     """
     bonds = published_bonds(catalogue, manifest)
-    own = rows_of_bonds(bonds, codes[among(codes, bonds["bond_code"])])
+    own = rows_for(bonds, codes[among(codes, bonds["bond_code"])])
     leads = own["primary_code"].where(among(own["primary_code"], bonds["bond_code"]), own["bond_code"])
     terms = BONDS.pad(bonds.iloc[places(leads, bonds["bond_code"])]).set_axis(own.index)
     called_for = rows_for(called_convertibles(catalogue, manifest), terms["bond_code"])["redemption_date"]

@@ -58,14 +58,9 @@ def recommended_of_day(catalogue: Catalogue, manifest: Manifest, method: str) ->
     return catalogue.derived(key, lambda: recommended_rows(catalogue.table(manifest, VALUATIONS), method))
 
 
-def rows_of_bonds(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
-    """As `rows_for`, and quicker where the codes are few and the table is long."""
-    return rows_for(table, codes)
-
-
 def bond_names(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.Series:
     """As the day's feed has them, whether or not the bonds are valued."""
-    return rows_of_bonds(_feed(catalogue, manifest), codes)["bond_name"]
+    return rows_for(_feed(catalogue, manifest), codes)["bond_name"]
 
 
 def called_convertibles(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
@@ -122,7 +117,7 @@ def _repaid_among(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) ->
     matured = catalogue.derived(("matured", manifest.digest), lambda: _matured(catalogue, manifest))
     book = CodeBook(matured.assign(market="", lead_code=matured["bond_code"], is_outstanding=False))
     found = book.match(codes).set_axis(codes.index)["bond_code"].dropna()
-    terms = rows_of_bonds(matured, found)
+    terms = rows_for(matured, found)
     return terms[["bond_code", "bond_name"]].assign(
         cause=NOT_OUTSTANDING, reason=_why_repaid(catalogue, manifest, terms)
     )
@@ -165,10 +160,10 @@ def _why_repaid(catalogue: Catalogue, manifest: Manifest, terms: pd.DataFrame) -
 
 
 def _why_not_valued(catalogue: Catalogue, manifest: Manifest, codes: pd.Series, reader: Reader) -> pd.DataFrame:
-    published = rows_of_bonds(catalogue.table(manifest, UNVALUED), codes)
+    published = rows_for(catalogue.table(manifest, UNVALUED), codes)
     if not reader.may_read(UNVALUED.name):
         published["reason"] = published["reason"].mask(published["reason"].notna(), message("the reason is licensed"))
-    terms = rows_of_bonds(_feed(catalogue, manifest), codes)
+    terms = rows_for(_feed(catalogue, manifest), codes)
     starts = _days(terms["value_date"])
     reason = pd.Series(message("it is not outstanding on the day"), codes.index, dtype="str")
     not_issued = worded(lambda day: message("it is not issued until {day:%Y-%m-%d}", day=day), starts)

@@ -9,7 +9,7 @@ from valuation_core.analysis.exports import published_bonds
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.publishing.cached_catalogue import lineage_of
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import code_book, rows_of_bonds
+from valuation_core.publishing.holders import code_book
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.schema.columns import Column
 from valuation_core.schema.feeds import BONDS
@@ -61,8 +61,8 @@ def trades_behind(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) ->
     issuers = published_bonds(catalogue, manifest, _ISSUERS)
 
     def whose(codes: pd.Series) -> pd.DataFrame:
-        leads = rows_of_bonds(book.listings, codes)["lead_code"]
-        return pd.DataFrame({"lead_code": leads, "issuer": rows_of_bonds(issuers, codes)["issuer"]})
+        leads = rows_for(book.listings, codes)["lead_code"]
+        return pd.DataFrame({"lead_code": leads, "issuer": rows_for(issuers, codes)["issuer"]})
 
     bonds = whose(codes)
     siblings = issuers["bond_code"][among(issuers["issuer"], bonds["issuer"].dropna())]

@@ -15,7 +15,7 @@ from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES
 from valuation_core.pricing.curves.history import volatilities_bp
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
+from valuation_core.publishing.holders import recommended_of_day
 from valuation_core.publishing.upgrades.reading import upgraded_table
 from valuation_core.runtime.frames import among, rows_for
 from valuation_core.runtime.messages import message
@@ -81,7 +81,7 @@ def _stands_as_published(bonds: pd.DataFrame, feed: pd.DataFrame) -> pd.Series:
     is_same = among(bonds["bond_code"], feed["bond_code"])
     if not is_same.any():
         return is_same
-    listed = rows_of_bonds(feed, bonds["bond_code"])
+    listed = rows_for(feed, bonds["bond_code"])
     given = bonds[_BEARING_ON_A_PRICE].to_numpy(dtype=object, na_value=None)
     is_same &= (given == listed[_BEARING_ON_A_PRICE].to_numpy(dtype=object, na_value=None)).all(axis=1)
     changed_issuers = bonds["issuer"][~is_same]

@@ -14,9 +14,10 @@ from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.pricing.models.instruments import with_amounts, with_end_dates
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import code_book, rows_of_bonds
+from valuation_core.publishing.holders import code_book
 from valuation_core.risk.shifts import NO_SHIFT, Shift, ShiftedPrices
 from valuation_core.runtime.arrays import Floats, owners
+from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema import day_state, history, rates
 from valuation_core.schema.surprises import CARRIED_SWAP_CURVES
@@ -48,10 +49,10 @@ def published_knowledge(catalogue: Catalogue, manifest: Manifest) -> PricingCont
 def leading_terms(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.DataFrame:
     """The terms that each code was valued on, which are those of its bond's leading listing."""
     listings = code_book(catalogue, manifest).listings
-    leads = rows_of_bonds(listings, codes)["lead_code"]
+    leads = rows_for(listings, codes)["lead_code"]
     # A listing whose primary one is not outstanding was valued on its own terms.
-    leads = leads.where(rows_of_bonds(listings, leads)["is_outstanding"], codes)
-    return rows_of_bonds(published_bonds(catalogue, manifest), leads)
+    leads = leads.where(rows_for(listings, leads)["is_outstanding"], codes)
+    return rows_for(published_bonds(catalogue, manifest), leads)
 
 
 def durations(recommended: pd.DataFrame) -> pd.Series:

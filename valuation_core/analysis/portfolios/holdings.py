@@ -25,10 +25,10 @@ from valuation_core.publishing.holders import (
     lacking_valuations,
     match_bonds,
     recommended_of_day,
-    rows_of_bonds,
 )
 from valuation_core.publishing.upgrades.release_0_6_0 import with_stage_grounds
 from valuation_core.risk import ecl, stages
+from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, products, risk
 from valuation_core.schema.columns import Column, Table
@@ -200,7 +200,7 @@ def risk_methodology(catalogue: Catalogue, manifest: Manifest) -> Methodology:
 
 
 def _lookup(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    return rows_of_bonds(table, rows["bond_code"])
+    return rows_for(table, rows["bond_code"])
 
 
 def gaps(

@@ -15,9 +15,8 @@ from valuation_core.conventions.rules import close_to
 from valuation_core.conventions.vocabulary import BOND_TYPES
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import rows_of_bonds
 from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.frames import places, rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema.indices import CONSTITUENTS, INDICES
 from valuation_core.schema.products import VALUATIONS
@@ -102,7 +101,7 @@ def _index_by_type(period: Period, index_code: str) -> tuple[Floats, Floats, Flo
         members = catalogue.table(manifest, CONSTITUENTS.only("index_code bond_code opening_weight"))
         members = members[members["index_code"] == index_code]
         days = period.published_days[close] - period.published_days[close - 1]
-        old, new = (rows_of_bonds(rows, members["bond_code"]) for rows in (before, today))
+        old, new = (rows_for(rows, members["bond_code"]) for rows in (before, today))
         own = pd.DataFrame(
             {"weight": members["opening_weight"], "earned": members["opening_weight"] * _returns(old, new, days)}
         )

@@ -18,14 +18,14 @@ from valuation_core.conventions.vocabulary import BP
 from valuation_core.errors import InputError
 from valuation_core.pricing.curves.history import TENORS, own_changes
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
+from valuation_core.publishing.holders import recommended_of_day
 from valuation_core.risk import convertibles
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.shifts import BUMP, NO_SHIFT, Shift
 from valuation_core.risk.var_histories import lines_of_descent
 from valuation_core.risk.var_portfolios import Simulation
 from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.frames import places, rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 from valuation_core.valuation.methods.daily import SHCH
@@ -41,7 +41,7 @@ class Exposure:
         self._manifest = period.closing
         held = holdings[holdings["face_amount"] > 0]
         positions = held.groupby([*PORTFOLIO_KEYS, "bond_code"], as_index=False)["face_amount"].sum()
-        self._valued = rows_of_bonds(recommended_of_day(period.catalogue, period.closing, SHCH), positions["bond_code"])
+        self._valued = rows_for(recommended_of_day(period.catalogue, period.closing, SHCH), positions["bond_code"])
         positions["bond_name"] = self._valued["bond_name"]
         positions["market_value"] = positions["face_amount"] * self._valued["dirty_price"] / 100
         whole = positions.groupby(PORTFOLIO_KEYS)["market_value"].transform("sum")
@@ -179,7 +179,7 @@ def _ends(catalogue: Catalogue, first: date, last: date) -> list[Manifest]:
 
 def _price_moves(catalogue: Catalogue, first: date, last: date, codes: pd.Series) -> pd.Series:
     """Give the change of each clean price over a span, as a share of the dirty price before it."""
-    ends = [rows_of_bonds(recommended_of_day(catalogue, day, SHCH), codes) for day in _ends(catalogue, first, last)]
+    ends = [rows_for(recommended_of_day(catalogue, day, SHCH), codes) for day in _ends(catalogue, first, last)]
     if not ends:
         return pd.Series(np.nan, codes.index)
     before, after = ends

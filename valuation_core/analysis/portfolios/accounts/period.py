@@ -13,8 +13,9 @@ from valuation_core.conventions.models import Model
 from valuation_core.errors import InputError
 from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, gather
 from valuation_core.publishing.catalogue import Catalogue, Manifest
-from valuation_core.publishing.holders import code_book, rows_of_bonds
+from valuation_core.publishing.holders import code_book
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.runtime.threads import each
 from valuation_core.schema.products import VALUATIONS
@@ -100,7 +101,7 @@ def read_valuations(period: Period, codes: pd.Series, method: str) -> Published:
 
     def read(manifest: Manifest | None) -> list[Floats]:
         rows = catalogue.table(manifest, table)
-        rows = rows_of_bonds(rows[(rows["method"] == method) & rows["recommended"]], codes)
+        rows = rows_for(rows[(rows["method"] == method) & rows["recommended"]], codes)
         duration = rows["effective_duration"].fillna(rows["rate_duration"] + rows["spread_duration"])
         plain = (rows[name] for name in ("clean_price", "accrued_eod", "yield_pct", "coupon_pct"))
         columns = (*plain, duration, rows["fair_value_level"], rows["model"] == Model.DEFAULT)

@@ -10,8 +10,9 @@ import pandas as pd
 from valuation_core.analysis.portfolios.accounts.books import FEN, Books, share
 from valuation_core.analysis.portfolios.accounts.transactions import first_in_first_out
 from valuation_core.analysis.portfolios.holdings import assess_lots
-from valuation_core.publishing.holders import recommended_of_day, rows_of_bonds
+from valuation_core.publishing.holders import recommended_of_day
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema import risk
 from valuation_core.valuation.methods.daily import SHCH
@@ -91,7 +92,7 @@ class Provisions:
             rows.loc[held.index, "error"] = message("has no ecl: {date} was published without it", date=manifest.date)
             return rows
         catalogue = books.period.catalogue
-        valuations = rows_of_bonds(recommended_of_day(catalogue, manifest, SHCH), held["bond_code"])
+        valuations = rows_for(recommended_of_day(catalogue, manifest, SHCH), held["bond_code"])
         figures, problems = assess_lots(catalogue, manifest, held, valuations, self._scenarios)
         rows.loc[figures.index, "provision"] = figures["provision"].round(FEN)
         return rows.assign(stage=figures["stage"].astype(float), note=figures["note"], error=problems["reason"])
