@@ -44,6 +44,8 @@ def test_a_fallback_is_marked_keeps_yesterdays_spreads_and_is_replaced_later(sta
     (message,) = started.mail()
     assert "fallback" in message["Subject"]
     assert "the feed is down" in text_of(message)
+    said = started.do("risk", "key-rates", "--bond", after.index[0]).err
+    assert f"{DAY} is a fallback: the feed is down" in said
     started.do("verify")
     if broken == "prices":
         started.feed(NEXT)
