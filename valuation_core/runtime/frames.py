@@ -108,3 +108,8 @@ def map_distinct(cells: pd.Series, change: Callable[..., str], *more: object) ->
     positions, distinct = pd.factorize(cells)
     changed = pd.Series([change(cell, *more) for cell in distinct.tolist()], dtype="str")
     return changed.take(positions).set_axis(cells.index)
+
+
+def as_records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """For a template. A missing cell is None."""
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")

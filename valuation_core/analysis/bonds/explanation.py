@@ -9,6 +9,7 @@ from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import resolve_code
+from valuation_core.runtime.frames import as_records
 from valuation_core.schema import credit, day_state, governance, products
 from valuation_core.schema.columns import Table
 from valuation_core.schema.convertibles import CONVERTIBLES
@@ -28,7 +29,7 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
     listings = [code, lead, *bonds["bond_code"][bonds["primary_code"] == lead]]
 
     def about(table: Table, day: Manifest | None = manifest, codes: list[str] | None = None) -> _Rows:
-        return _records(_of_bonds(catalogue.table(day, table), codes or [code]))
+        return as_records(_of_bonds(catalogue.table(day, table), codes or [code]))
 
     rows = about(products.VALUATIONS)
     unvalued = about(products.UNVALUED)
@@ -51,10 +52,10 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
         "earlier": _recommended(about(products.VALUATIONS, before)),
         "unvalued": unvalued,
         "faults": about(products.QUARANTINE),
-        "prices": _records(shown_prices),
-        "other_prices": _records(other_prices),
-        "last_prices": _records(last_prices[last_prices["status"] == "selected"]),
-        "fit": next(iter(_records(fits[fits["curve_code"] == curve])), None),
+        "prices": as_records(shown_prices),
+        "other_prices": as_records(other_prices),
+        "last_prices": as_records(last_prices[last_prices["status"] == "selected"]),
+        "fit": next(iter(as_records(fits[fits["curve_code"] == curve])), None),
         "spot": _spot_rates(
             catalogue, manifest, before, curve, recommended["term_years"] if recommended and curve else None
         ),
@@ -64,7 +65,7 @@ def explain(catalogue: Catalogue, manifest: Manifest, code: str) -> dict[str, An
         "rating": next(iter(about(credit.RATINGS)), None),
         "convertible": next(iter(about(CONVERTIBLES)), None),
         "recovery": next(iter(about(credit.RECOVERIES)), None),
-        "adjustments": _records(
+        "adjustments": as_records(
             adjustments[adjustments["target"].isin([*listings, curve]) | adjustments["target"].isna()]
         ),
     }
@@ -106,13 +107,13 @@ def _issuer(catalogue: Catalogue, manifest: Manifest, terms: pd.DataFrame) -> di
     obligor = obligors(terms).iloc[0]
     currency = terms["currency"].iloc[0]
     issuers = catalogue.table(manifest, credit.ISSUER_SPREADS)
-    rows = _records(issuers[(issuers["issuer"] == obligor) & (issuers["currency"] == currency)])
+    rows = as_records(issuers[(issuers["issuer"] == obligor) & (issuers["currency"] == currency)])
     if not rows:
         return None
     evidence = catalogue.table(manifest, credit.EVIDENCE)
     priced = evidence[(evidence["obligor"] == obligor) & (evidence["currency"] == currency)].query("origin == 'own'")
     latest = priced.sort_values(["price_date", "bond_code"], ascending=[False, True]).head(_SHOWN_SIBLINGS)
-    return rows[0] | {"priced": _records(latest[["bond_code", "price_date"]])}
+    return rows[0] | {"priced": as_records(latest[["bond_code", "price_date"]])}
 
 
 def _spot_rates(
@@ -127,8 +128,4 @@ def _spot_rates(
         for rows in days
     )
     both = now.merge(then[["tenor_years", "rate_pct"]], "left", "tenor_years", suffixes=("", "_before"))
-    return _records(both[both["tenor_years"].shift().fillna(-1) < term].tail(6))
-
-
-def _records(rows: pd.DataFrame) -> _Rows:
-    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+    return as_records(both[both["tenor_years"].shift().fillna(-1) < term].tail(6))

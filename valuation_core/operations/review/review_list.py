@@ -5,7 +5,6 @@ from datetime import date
 
 import pandas as pd
 
-from valuation_core.analysis.exports import published_bonds
 from valuation_core.errors import InputError
 from valuation_core.operations.review.current_figures import CurrentFigures
 from valuation_core.operations.review.held_days import newest_manifest
@@ -15,7 +14,7 @@ from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.codes import without_suffix
 from valuation_core.publishing.delivery.subscriptions import holdings_by_institution
 from valuation_core.publishing.governance import conflicts, decisions
-from valuation_core.publishing.holders import resolve_code
+from valuation_core.publishing.holders import code_book, resolve_code
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.frames import among
 from valuation_core.schema import feeds, products
@@ -93,10 +92,10 @@ class Review:
 
     def prices_of(self, code: str) -> pd.DataFrame:
         """The day's prices of all a bond's listings."""
-        bonds = published_bonds(self._installation.catalogue, self.manifest)
-        lead = next(iter(bonds["primary_code"][bonds["bond_code"] == code].dropna()), code)
-        prices = self._installation.catalogue.table(self.manifest, products.PRICES)
-        return prices[prices["bond_code"].isin([code, lead, *bonds["bond_code"][bonds["primary_code"] == lead]])]
+        catalogue = self._installation.catalogue
+        listings = code_book(catalogue, self.manifest).listings_of(pd.Series([code], dtype="str"))
+        prices = catalogue.table(self.manifest, products.PRICES)
+        return prices[prices["bond_code"].isin([code, *listings["bond_code"]])]
 
     def drop_price(self, actor: str, code: str, reason: str, *, row: int | None = None, every: bool = False) -> str:
         """The bond's selected price; or the one in a ``row`` of the feed, or ``every`` one of the day."""

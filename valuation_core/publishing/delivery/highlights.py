@@ -9,7 +9,7 @@ from valuation_core.conventions.vocabulary import BP
 from valuation_core.publishing.access import Reader
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import recommended_of_day
-from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.frames import among, as_records, rows_for
 from valuation_core.schema.products import CURVES, VALUATIONS
 
 # The par yields that desks quote first, by curve and years.
@@ -56,7 +56,7 @@ def highlights(
     sizes = bonds["change_pct"].abs()
     moves = bonds.loc[sizes[sizes >= _VISIBLE_CHANGE_PCT].nlargest(_BONDS_SHOWN).index]
     doubts = bonds.loc[bonds["price_band"].dropna().nlargest(_BONDS_SHOWN).index]
-    return Highlights(points, _records(moves), _records(doubts), codes is not None)
+    return Highlights(points, as_records(moves), as_records(doubts), codes is not None)
 
 
 def _points(catalogue: Catalogue, manifest: Manifest, method: str) -> _Rows:
@@ -69,7 +69,7 @@ def _points(catalogue: Catalogue, manifest: Manifest, method: str) -> _Rows:
     wanted = pd.DataFrame(_MAIN_POINTS, columns=keys).astype({"tenor_years": float})
     before = par_yields(catalogue.before(manifest))[[*keys, "rate_pct"]].rename(columns={"rate_pct": "before_pct"})
     points = wanted.merge(par_yields(manifest), on=keys).merge(before, "left", keys)
-    return _records(points.assign(change_bp=100 * (points["rate_pct"] - points["before_pct"])))
+    return as_records(points.assign(change_bp=100 * (points["rate_pct"] - points["before_pct"])))
 
 
 def _moves(catalogue: Catalogue, manifest: Manifest, method: str) -> pd.DataFrame:
@@ -88,7 +88,3 @@ def _moves(catalogue: Catalogue, manifest: Manifest, method: str) -> pd.DataFram
         change_pct=100 * (price - earlier_price) / base,
         change_bp=100 * (today["yield_pct"] - before["yield_pct"]),
     )
-
-
-def _records(rows: pd.DataFrame) -> _Rows:
-    return rows.astype(object).where(rows.notna(), None).to_dict("records")
