@@ -34,7 +34,7 @@ class Evidence:
     expectations: list[dict[str, Any]]
     today: Mapping[str, pd.DataFrame]
     yesterday: Mapping[str, pd.DataFrame]
-    shared_move_bp: float = 0.0  # the move of government yields, as far as the swaps bear it out
+    shared_move_bp: float = 0.0  # the largest move of yields that the swaps bear out
 
     @classmethod
     def gather(

@@ -135,9 +135,12 @@ def _redemptions(term: str, bonds: Comparison) -> _Cases:
     past = instalments["days_ahead"] < -LATE_NEWS_DAYS
     announced = bonds.bonds_with(instalments[instalments["added"] & ~past])
     rewritten = bonds.bonds_with(instalments[(instalments["added"] | instalments["altered"]) & past])
+    # One that is said to have been paid already must show in the balance.
+    paid = bonds.bonds_with(instalments[instalments["added"] & (instalments["days_ahead"] < 0)])
+    unseen = paid & (bonds.new["outstanding"] >= bonds.old["outstanding"]).to_numpy()
     return {
         "vanished": bonds.bonds_with(instalments[instalments["lost"]]),
-        "fixed_term": rewritten | (bonds.bonds_with(instalments[instalments["altered"]]) & ~announced),
+        "fixed_term": rewritten | unseen | (bonds.bonds_with(instalments[instalments["altered"]]) & ~announced),
     }
 
 

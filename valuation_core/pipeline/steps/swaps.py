@@ -75,8 +75,7 @@ def _day_quotes(
     if not fault:
         moves_pct = watched.moves(rates.SWAP_QUOTES, quotes)
         government_bp = day.document(working.GOVERNMENT_MOVE)
-        # Swaps on the LPR or the deposit rate follow what is expected of those, and not the bond market.
-        related = {} if government_bp is None else dict.fromkeys(_daily_codes(day), government_bp / 100)
+        related = {} if government_bp is None else dict.fromkeys(codes, government_bp / 100)
         verdict = watched.judge(rates.SWAP_QUOTES, quotes, related)
         quotes = quotes.drop(list(verdict.rows))
         fault = verdict.feed
@@ -93,12 +92,9 @@ def _day_quotes(
 def _witness_move_bp(day: Day, moves_pct: dict[str, float], levels: pd.DataFrame) -> float | None:
     """Swaps on a daily fixing that were quoted on both days are a witness to the move of government bonds."""
     quoted_yesterday = set(levels["benchmark"][levels["last_quoted_date"] == pd.Timestamp(day.state.day or day.date)])
-    witnesses = [move for code, move in moves_pct.items() if code in _daily_codes(day) & quoted_yesterday]
+    daily = {benchmark.code for benchmark in day.methodology.swaps.benchmarks if not benchmark.standing_fixing}
+    witnesses = [move for code, move in moves_pct.items() if code in daily & quoted_yesterday]
     return 100 * statistics.median(witnesses) if witnesses and day.date.weekday() < 5 else None
-
-
-def _daily_codes(day: Day) -> set[str]:
-    return {benchmark.code for benchmark in day.methodology.swaps.benchmarks if not benchmark.standing_fixing}
 
 
 def _build(
