@@ -115,7 +115,7 @@ def test_changes_add_up_and_a_change_of_terms_is_named(desk):
 
 def test_a_bond_outside_the_feed_is_valued_as_the_day_would_have_valued_it(tmp_path, bondval):
     new = [
-        bond("NEW", 6, rating="AA", issuer="AA firm 7"),
+        bond("NEW", 6, rating="AA", issuer="AA firm 7", coupon_pct=3.2),
         bond("NEW-PUT", 5, rating="AA+", put_schedule="2027-01-15:100", coupon_reset="issuer"),
         bond("KNEW", 9),
     ]

@@ -196,6 +196,7 @@ _CALCULATING = (
             day_state.QUOTES,
             day_state.SUSPECTS,
             credit.EVIDENCE,
+            credit.USUAL_COUPONS,
             credit.DISTRESS,
         ),
         report_section="prices",

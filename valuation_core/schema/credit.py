@@ -283,6 +283,17 @@ MODEL_PRICES = Table(
         Column("distressed", "boolean", "是否困境", "Its bond was valued on price that morning"),
     ),
 )
+USUAL_COUPONS = Table(
+    "usual_coupons",
+    "通常票面利率",
+    "The parts that add up to the usual coupon of a credit bond. They also serve bonds outside the feed.",
+    (
+        feeds.CURRENCY,
+        Column("trait", "text", "特征", "The `month` of issue, the class of `term` at issue, or the `structure`"),
+        Column("member", "integer", "类别", "The number of that month or class"),
+        Column("coupon_pct", "number", "票面利率(%)", "Its part"),
+    ),
+)
 DISTRESS = Table(
     "distress",
     "困境债记忆",
@@ -325,4 +336,4 @@ CREDIT_VALUES = Table(
         Column("market_width", "number", "市场利差倍数", "The market's spreads over the usual ones"),
     ),
 )
-STATE = (RATING_MEMORY, DEFAULTS, REPORTS, EVIDENCE, DISTRESS)
+STATE = (RATING_MEMORY, DEFAULTS, REPORTS, EVIDENCE, USUAL_COUPONS, DISTRESS)

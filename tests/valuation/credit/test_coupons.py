@@ -7,24 +7,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.valuation.credit.support import Stage, figure, over_cdb, twice
-from valuation_core.valuation.credit.coupons import coupon_premiums_pct
+from valuation_core.valuation.credit.coupons import coupon_premiums_pct, usual_coupons
 
 TODAY = pd.Timestamp("2024-03-04")
 EXTRA_PCT = np.linspace(0, 1.2, 40)
 
 
+def bonds_of(coupon_pct, age_days):
+    age_years = np.asarray(age_days) / 365.25
+    terms = {"currency": "CNY", "bond_type": "mtn", "coupon_type": "fixed", "offering": "public", "issued": True}
+    bonds = pd.DataFrame({"coupon_pct": coupon_pct, "value_date": TODAY - pd.to_timedelta(age_days, "D"), **terms})
+    return bonds.assign(age_years=age_years, term_years=3 - age_years, subordinated=False, perpetual=False)
+
+
 def premiums(coupon_pct, age_days):
-    bonds = pd.DataFrame(
-        {
-            "value_date": TODAY - pd.to_timedelta(age_days, "D"),
-            "coupon_type": "fixed",
-            "coupon_pct": coupon_pct,
-            "term_years": 3 - np.asarray(age_days) / 365.25,
-        }
-    )
-    structures = dict.fromkeys(["private", "perpetual", "subordinated"], False)
-    traits = pd.DataFrame({"obligor": np.arange(len(bonds)), "sector": "corporate", **structures})
-    return coupon_premiums_pct(bonds, traits, TODAY)
+    bonds = bonds_of(coupon_pct, age_days)
+    return coupon_premiums_pct(bonds, np.arange(len(bonds)), usual_coupons(bonds))
 
 
 def test_a_coupon_is_judged_against_those_of_its_own_time():
@@ -44,6 +42,11 @@ def test_premiums_do_not_depend_on_the_level_of_rates(seed, shift_pct):
     coupon_pct = random.uniform(2, 6, 60)
     age_days = random.integers(0, 1000, 60)
     assert premiums(coupon_pct + shift_pct, age_days) == pytest.approx(premiums(coupon_pct, age_days), abs=1e-9)
+
+
+def test_a_bond_from_outside_the_feed_is_measured_against_the_feed():
+    usual = usual_coupons(bonds_of(np.full(40, 3.0), np.arange(40) + 100))
+    assert coupon_premiums_pct(bonds_of([3.1], [0]), np.arange(1), usual) == pytest.approx([0.1], abs=0.001)
 
 
 def test_a_few_bonds_say_nothing_of_what_is_usual():

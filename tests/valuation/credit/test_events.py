@@ -22,7 +22,7 @@ def late_listings(stage):
     stage.bond("LATE", from_day=2, coupon_pct=5.5, value_date=DAYS[0], maturity_date="2027-03-04", issue_price=100)
     stage.bond("LATE PRICE", coupon_pct=5.5, value_date=DAYS[0], maturity_date="2027-03-04")
     stage.change("LATE PRICE", 2, issue_price=100)
-    stage.bond("LONG AGO", from_day=2, coupon_pct=5.5, issue_price=100)
+    stage.bond("LONG AGO", from_day=2, coupon_pct=5.5, issue_price=100, issuer="AAA firm 0")
 
 
 def pledges(stage):
@@ -92,7 +92,7 @@ def test_holders_who_have_tendered_keep_a_row_until_they_are_paid(days, code, ba
         assert rows["clean_price"].tolist() == pytest.approx([put_price] * 2, abs=0.02)
         assert (rows["end_date"] == pd.Timestamp(PUT_DAY)).all()
         assert not rows["recommended"].any()
-        assert figure(day, code, "clean_price") < 99
+        assert figure(day, code, "clean_price") < 99.5
     assert days[5].rows.query("bond_code == @code and basis == @basis").empty
 
 

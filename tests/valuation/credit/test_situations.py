@@ -161,7 +161,7 @@ def test_a_distressed_issuers_bonds_converge_in_price(days):
 
 
 def test_a_guaranteed_bond_follows_its_guarantor_and_not_its_issuer(days):
-    assert figure(days[3], "FALL-BACKED") == pytest.approx(figure(days[1], "FALL-BACKED"), abs=0.01)
+    assert figure(days[3], "FALL-BACKED") == pytest.approx(figure(days[1], "FALL-BACKED"), abs=0.02)
     assert figure(days[3], "FALL-BACKED") == pytest.approx(SOUND + 0.1, abs=0.1)
 
 

@@ -128,9 +128,8 @@ def _marks(catalogue: Catalogue, manifest: Manifest, universe: Universe) -> DayV
     earlier = table(day_state.EARLIER_VALUATIONS)
     starts = starting_valuations(universe, memory, credit.OPENING_VALUATIONS.empty(), earlier)
     bases = with_flat_curve(fitted, settings.curves.basis, settings.credit_spreads)
-    evidence = CreditMemory(table(credit.EVIDENCE), table(credit.DISTRESS))
-    issuers = table(credit.ISSUER_SPREADS)
-    estimate = partial(whole_markets, universe, bases, evidence.evidence, issuers, settings.credit_spreads)
+    evidence = CreditMemory(table(credit.EVIDENCE), table(credit.DISTRESS), table(credit.USUAL_COUPONS))
+    estimate = partial(whole_markets, universe, bases, evidence.evidence, settings.credit_spreads)
     wholes = catalogue.derived(("whole markets", manifest.digest), estimate)
     values = value_without_prices(universe, bases, evidence, wholes, starts, settings.credit_spreads)
 

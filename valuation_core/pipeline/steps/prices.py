@@ -37,7 +37,7 @@ def select_prices(day: Day) -> None:
     base = BaseMarket(curves, _in_place(day.load(working.JUDGED_PRICES)), _in_place(day.load(working.CREDIT_PRICES)))
     earlier = day.yesterday(day_state.EARLIER_VALUATIONS)
     starts = starting_valuations(day.universe, day.yesterday(day_state.SPREADS), day.openings, earlier)
-    memory = CreditMemory(day.yesterday(credit.EVIDENCE), day.yesterday(credit.DISTRESS))
+    memory = CreditMemory(day.yesterday(credit.EVIDENCE), day.yesterday(credit.DISTRESS), credit.USUAL_COUPONS.empty())
     market = read_credit_market(day.universe, base, starts, memory, _yesterday(day), _rules(day))
 
     day.save(products.PRICES, market.prices)
@@ -49,6 +49,7 @@ def select_prices(day: Day) -> None:
     day.save(day_state.QUOTES, market.prices.dropna(subset="unchanged_days"))
     day.save(day_state.SUSPECTS, market.suspects)
     day.save(credit.EVIDENCE, market.memory.evidence)
+    day.save(credit.USUAL_COUPONS, market.memory.usual_coupons)
     day.save(credit.DISTRESS, market.memory.distress)
 
 

@@ -7,54 +7,81 @@ An obligor that paid more than others did at the same time trades wider than the
 import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.dates import MEAN_YEAR_DAYS
+from valuation_core.pricing.bonds.kinds import is_bank_capital
 from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.schema.credit import USUAL_COUPONS
 
 _FEWEST_BONDS = 30  # with fewer, nobody can say what coupon was usual
 _TERM_LIMITS = (1.1, 2.5, 4, 7)  # years, between the classes of term at issue
+_NEIGHBOURS = {"month": 15, "term": 0, "structure": 0}  # a month may have few issues, so the nearest others count too
+_ROUNDS = 2
 _LARGE_GAP_PCT = 0.5  # beyond about this a gap counts for less and less, so that no odd coupon can go far
 _MEMORY_YEARS = 2.0  # what a coupon says of today's credit falls by a factor of e in this time
-_NEIGHBOURS = 15
-_ROUNDS = 2
 
 
-def coupon_premiums_pct(bonds: pd.DataFrame, traits: pd.DataFrame, today: pd.Timestamp) -> Floats:
-    """Give each bond its obligor's premium: how far its coupons were above the usual ones, faded with their age."""
-    age_years = ((today - bonds["value_date"]).dt.days / MEAN_YEAR_DAYS).to_numpy()
-    is_fixed = (bonds["coupon_type"] == "fixed") & (bonds["coupon_pct"] > 0) & (traits["sector"] != "ncd")
-    telling = np.flatnonzero(is_fixed.to_numpy(dtype=bool) & (age_years >= 0))
+def usual_coupons(bonds: pd.DataFrame) -> pd.DataFrame:
+    """Give the `USUAL_COUPONS` of a currency's credit bonds. Each trait's medians are taken out in turn."""
+    telling = _telling(bonds)
     if len(telling) < _FEWEST_BONDS:
-        return np.zeros(len(bonds))
-    coupon_pct = bonds["coupon_pct"].to_numpy(dtype=float)[telling]
-    term_class = np.digitize(age_years + bonds["term_years"].to_numpy(), _TERM_LIMITS)
-    structure = traits[["private", "perpetual", "subordinated"]].to_numpy(dtype=np.int64) @ [1, 2, 4]
-    month = bonds["value_date"].to_numpy().astype("datetime64[M]").astype(np.int64)
-    gap_pct = _above_usual(coupon_pct, month[telling], [term_class[telling], structure[telling]])
+        return USUAL_COUPONS.empty()
+    gap_pct = bonds["coupon_pct"].to_numpy(dtype=float)[telling]
+    classes = {trait: np.unique(values[telling], return_inverse=True) for trait, values in _classes(bonds).items()}
+    usual_pct = {trait: np.zeros(len(members)) for trait, (members, _) in classes.items()}
+    for _ in range(_ROUNDS):
+        for trait, (_, place) in classes.items():
+            medians = _medians(gap_pct, place, _NEIGHBOURS[trait])
+            usual_pct[trait] += medians
+            gap_pct = gap_pct - medians[place]
+    return pd.DataFrame(
+        {
+            "currency": bonds["currency"].iloc[0],
+            "trait": np.repeat(list(classes), [len(members) for members, _ in classes.values()]),
+            "member": np.concatenate([members for members, _ in classes.values()]),
+            "coupon_pct": np.concatenate(list(usual_pct.values())),
+        }
+    )
 
-    worth = np.exp(-age_years[telling] / _MEMORY_YEARS)
+
+def coupon_premiums_pct(bonds: pd.DataFrame, obligor: Ints, usual: pd.DataFrame) -> Floats:
+    """Give each bond its obligor's premium: how far its coupons were above the ``usual`` ones, faded with their age."""
+    if usual.empty:
+        return np.zeros(len(bonds))
+    telling = _telling(bonds)
+    gap_pct = bonds["coupon_pct"].to_numpy(dtype=float)[telling]
+    traits = usual["trait"].to_numpy()
+    members = usual["member"].to_numpy(dtype=float)
+    usual_pct = usual["coupon_pct"].to_numpy()
+    for trait, values in _classes(bonds).items():
+        # A bond from outside the feed may be of a class that the feed lacks. It then stands between the nearest ones.
+        gap_pct = gap_pct - np.interp(values[telling], members[traits == trait], usual_pct[traits == trait])
+
+    worth = np.exp(-bonds["age_years"].to_numpy()[telling] / _MEMORY_YEARS)
     premium_pct = worth * _LARGE_GAP_PCT * np.arcsinh(gap_pct / _LARGE_GAP_PCT)
-    obligor = pd.factorize(traits["obligor"])[0]
     weights = np.bincount(obligor[telling], worth**2, obligor.max() + 1)
     sums = np.bincount(obligor[telling], worth**2 * premium_pct, obligor.max() + 1)
     return np.divide(sums, weights, out=np.zeros(len(sums)), where=weights > 0)[obligor]
 
 
-def _above_usual(coupon_pct: Floats, month: Ints, classes: list[Ints]) -> Floats:
-    """Take out of each coupon the median of its month, and then that of each of its classes, in turns."""
-    gap_pct = coupon_pct.copy()
-    for _ in range(_ROUNDS):
-        gap_pct -= _medians_by_month(gap_pct, month)
-        for member in classes:
-            for each in np.unique(member):
-                gap_pct[member == each] -= np.median(gap_pct[member == each])
-    return gap_pct
+def _telling(bonds: pd.DataFrame) -> Ints:
+    """Find the bonds whose coupons the market has set. An NCD pays for funding more than for credit."""
+    is_fixed = (bonds["coupon_type"] == "fixed") & (bonds["coupon_pct"] > 0)
+    return np.flatnonzero(is_fixed & bonds["issued"] & (bonds["bond_type"] != "ncd"))
 
 
-def _medians_by_month(values: Floats, month: Ints) -> Floats:
-    """A month may have few issues, so its nearest ones on either side count with it."""
-    in_order = values[np.argsort(month, kind="stable")]
-    _, place, counts = np.unique(month, return_inverse=True, return_counts=True)
+def _classes(bonds: pd.DataFrame) -> dict[str, Ints]:
+    """Number each bond's class by each trait. A higher class of structure is the costlier for its issuer."""
+    is_junior = bonds["subordinated"] | bonds["perpetual"] | is_bank_capital(bonds)
+    return {
+        "month": bonds["value_date"].to_numpy().astype("datetime64[M]").astype(np.int64),
+        "term": np.digitize(bonds["age_years"] + bonds["term_years"], _TERM_LIMITS),
+        "structure": (bonds["offering"] == "private").to_numpy(dtype=np.int64) + 2 * is_junior.to_numpy(dtype=np.int64),
+    }
+
+
+def _medians(values: Floats, place: Ints, neighbours: int) -> Floats:
+    """Give the median of each class, with so many ``neighbours`` from the classes on either side."""
+    in_order = values[np.argsort(place, kind="stable")]
+    counts = np.bincount(place)
     ends = np.cumsum(counts)
-    firsts = np.maximum(ends - counts - _NEIGHBOURS, 0)
-    medians = [np.median(in_order[first : end + _NEIGHBOURS]) for first, end in zip(firsts, ends, strict=True)]
-    return np.array(medians)[place]
+    firsts = np.maximum(ends - counts - neighbours, 0)
+    return np.array([np.median(in_order[first : end + neighbours]) for first, end in zip(firsts, ends, strict=True)])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.frames import among
-from valuation_core.schema.credit import CREDIT_VALUES, DISTRESS, EVIDENCE, ISSUER_SPREADS, MODEL_PRICES
+from valuation_core.schema.credit import CREDIT_VALUES, DISTRESS, EVIDENCE, ISSUER_SPREADS, MODEL_PRICES, USUAL_COUPONS
 from valuation_core.valuation.credit.evening import close_market
 from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate
 from valuation_core.valuation.credit.screening import screen_credit
@@ -47,6 +47,7 @@ def value_credit(
     distress = [memory.distress[~memory.distress["currency"].isin(currencies)]]
     evidence += [EVIDENCE.conform(evening.memory.evidence) for evening in evenings]
     distress += [DISTRESS.conform(evening.memory.distress) for evening in evenings]
+    coupons = [USUAL_COUPONS.empty(), *(USUAL_COUPONS.conform(evening.memory.usual_coupons) for evening in evenings)]
     values = [CREDIT_VALUES.empty(), *(CREDIT_VALUES.conform(evening.bonds) for evening in evenings)]
     issuers = [ISSUER_SPREADS.empty(), *(evening.issuers for evening in evenings)]
     observed = [MODEL_PRICES.empty(), *(MODEL_PRICES.conform(evening.observed) for evening in evenings)]
@@ -54,7 +55,7 @@ def value_credit(
         prices,
         pd.concat(values).sort_values("position", ignore_index=True),
         pd.concat(issuers).sort_values(["issuer", "currency"], ignore_index=True),
-        CreditMemory(pd.concat(evidence, ignore_index=True), pd.concat(distress, ignore_index=True)),
+        CreditMemory(*(pd.concat(tables, ignore_index=True) for tables in (evidence, distress, coupons))),
         pd.concat(observed, ignore_index=True),
     )
 

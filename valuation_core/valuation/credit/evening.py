@@ -53,7 +53,8 @@ def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEst
     bonds = value_bonds(morning, levels, distressed)
     bonds = bonds.assign(**_moves_bp(morning, moves, bonds), price_days=morning.levels.of_evidence("price_days"))
     evidence = levels.evidence.assign(base_curve=morning.base.code).sort_values("bond_code", ignore_index=True)
-    return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), CreditMemory(evidence, distressed), observed)
+    memory = CreditMemory(evidence, distressed, morning.usual_coupons)
+    return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), memory, observed)
 
 
 def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFrame) -> pd.DataFrame:

@@ -233,14 +233,12 @@ def estimate_levels(
     )
 
 
-def estimate_whole_market(evidence: pd.DataFrame, issuers: pd.DataFrame, settings: CreditSpreadSettings) -> WholeMarket:
-    """``issuers`` are the day's rows of `ISSUER_SPREADS` in the evidence's currency."""
+def estimate_whole_market(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> WholeMarket:
     levels = estimate_levels(evidence.iloc[:0], evidence, settings)
     labels = level_design(levels.rows, levels.evidence_obligor, settings).labels(levels.rows)
     return WholeMarket(
         width=levels.width,
         sector_means=evidence.groupby("sector")[["turbulence", "dispersion", "unmeasured"]].mean(),
-        coupon_premiums_pct=issuers.set_index("issuer")["coupon_premium_pct"],
         columns={label: column for column, label in enumerate(labels)},
         common=levels.estimate.common,
         common_covariance=levels.estimate.common_covariance,

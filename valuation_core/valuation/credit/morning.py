@@ -12,6 +12,7 @@ from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.frames import among
 from valuation_core.valuation.credit import distress
 from valuation_core.valuation.credit.base import BaseCurve, base_code, rebased
+from valuation_core.valuation.credit.coupons import usual_coupons
 from valuation_core.valuation.credit.evidence import CALM, aged, as_remembered, starting_rows
 from valuation_core.valuation.credit.levels import Levels, estimate_levels
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
@@ -27,6 +28,7 @@ _WIDEST_BP = 10_000.0
 class CreditMemory(NamedTuple):
     evidence: pd.DataFrame
     distress: pd.DataFrame
+    usual_coupons: pd.DataFrame  # measured anew each day
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class MorningEstimate:
     traits: pd.DataFrame
     levels: Levels
     distress: pd.DataFrame
+    usual_coupons: pd.DataFrame
     settings: CreditSpreadSettings
 
     @property
@@ -91,12 +94,13 @@ def open_markets(
         base = BaseCurve(universe, curves, base_code(curves, currency, settings))
         own = CreditMemory(*(table[table["currency"] == currency] for table in memory))
         today = pd.Timestamp(universe.day)
-        traits = traits_of(bonds.iloc[rows], universe.context.issuer_ratios, today, settings).reset_index(drop=True)
+        of_currency = bonds.iloc[rows]
+        if wholes is None:
+            own = own._replace(usual_coupons=usual_coupons(of_currency))
+        ratios = universe.context.issuer_ratios
+        traits = traits_of(of_currency, ratios, own.usual_coupons, today, settings).reset_index(drop=True)
         evidence = rebased(own.evidence.fillna(CALM), base, settings)
         whole = wholes.get(currency) if wholes else None
-        if whole is not None:
-            # A premium is measured against all the market's coupons, which these few bonds cannot stand for.
-            traits["coupon_premium_pct"] = whole.coupon_premiums_pct.reindex(traits["obligor"]).to_numpy()
         if wholes is None:
             evidence = aged(evidence, traits, today, settings)
         else:
@@ -125,7 +129,8 @@ def _open_market(
         level = to_level(np.minimum(starts["spread_bp"].to_numpy(), _WIDEST_BP), settings.floor_bp)
         evidence = pd.concat([evidence, starting_rows(started, level, starts, settings)], ignore_index=True)
     levels = estimate_levels(traits, evidence, settings, renewed, whole)
-    morning = MorningEstimate(traits["currency"].iloc[0], rows, base, traits, levels, memory.distress, settings)
+    currency = traits["currency"].iloc[0]
+    morning = MorningEstimate(currency, rows, base, traits, levels, memory.distress, memory.usual_coupons, settings)
     return _with_starting_distress(morning, starts) if len(starts) else morning
 
 

@@ -20,14 +20,13 @@ from valuation_core.valuation.prices.universe import Universe
 
 
 def whole_markets(
-    universe: Universe, curves: Curves, evidence: pd.DataFrame, issuers: pd.DataFrame, settings: CreditSpreadSettings
+    universe: Universe, curves: Curves, evidence: pd.DataFrame, settings: CreditSpreadSettings
 ) -> dict[str, WholeMarket]:
     """Estimate each currency that has any evidence. The result serves every universe of the day."""
     wholes = {}
     for currency, rows in evidence.fillna(CALM).groupby("currency"):
         base = BaseCurve(universe, curves, base_code(curves, str(currency), settings))
-        of_currency = issuers[issuers["currency"] == currency]
-        wholes[str(currency)] = estimate_whole_market(rebased(rows, base, settings), of_currency, settings)
+        wholes[str(currency)] = estimate_whole_market(rebased(rows, base, settings), settings)
     return wholes
 
 

@@ -32,7 +32,11 @@ _EVENT_DAYS = 365  # calendar days over which a credit event fades from the leve
 
 
 def traits_of(
-    bonds: pd.DataFrame, ratios: pd.DataFrame, today: pd.Timestamp, settings: CreditSpreadSettings
+    bonds: pd.DataFrame,
+    ratios: pd.DataFrame,
+    usual_coupons: pd.DataFrame,
+    today: pd.Timestamp,
+    settings: CreditSpreadSettings,
 ) -> pd.DataFrame:
     """The `TRAITS` of credit bonds of one currency. All of an obligor's bonds agree on `OF_OBLIGOR`.
 
@@ -56,7 +60,7 @@ def traits_of(
         obligor=obligors(bonds), sector=pd.Series(_sectors(bonds), bonds.index, dtype="str"), **structures
     )
     of_obligors = _of_obligors(bonds, traits, today, settings)
-    of_obligors["coupon_premium_pct"] = coupon_premiums_pct(bonds, traits, today)
+    of_obligors["coupon_premium_pct"] = coupon_premiums_pct(bonds, pd.factorize(traits["obligor"])[0], usual_coupons)
     return pd.concat([traits, of_obligors, ratio_scores(traits, ratios, today)], axis=1)[TRAITS]
 
 

@@ -14,7 +14,6 @@ from valuation_core.valuation.credit.solver import Estimate, Observations, with_
 class WholeMarket(NamedTuple):
     width: float
     sector_means: pd.DataFrame  # of some columns of the evidence, by sector
-    coupon_premiums_pct: pd.Series  # by obligor
     columns: dict[Hashable, int]  # of each common part, by its label
     common: Floats
     common_covariance: Floats
