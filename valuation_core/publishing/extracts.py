@@ -144,7 +144,7 @@ def _lacking(recommended: pd.DataFrame, bonds: OwnBonds, method: str, manifest: 
 
 def _own_rows(recommended: pd.DataFrame, bonds: OwnBonds, not_valued: pd.DataFrame) -> pd.DataFrame:
     found = bonds.found
-    rows = holders.rows_for(recommended, found["bond_code"])
+    rows = rows_for(recommended, found["bond_code"])
     why_not = rows_for(not_valued, found["bond_code"])
     return rows.assign(
         bond_code=found["bond_code"],
