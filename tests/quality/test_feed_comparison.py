@@ -130,6 +130,11 @@ def test_an_earlier_days_levels_are_known_under_new_amounts():
     assert ["levels of 2025-02-27" in finding.message for finding in findings] == [True, True]
 
 
+def test_a_source_of_a_few_rows_may_fall_to_one():
+    before, today = (made_up_prices(seed).query("source == 'trade' and origin == 'north'") for seed in (0, 1))
+    assert found(today.tail(1), before.tail(10))[0] == set()
+
+
 def test_a_working_saturday_may_be_thin():
     assert found(made_up_prices(1).head(5), day=SATURDAY)[0] == set()
 

@@ -23,18 +23,19 @@ BEFORE = pd.DataFrame(
         "bond_code": [f"B{place:03}" for place in PLACE],
         "bond_type": TYPES,
         "curve_code": TYPES,
+        "currency": "CNY",
         "term_years": np.linspace(1.1, 10, COUNT),
         "last_price_date": pd.Timestamp("2025-03-03"),
     }
 ).assign(market="interbank", model="dcf", yield_pct=2.5, clean_price=100.0, bpv=0.04, uncertainty_bp=2.0)
 
 
-def holds(moves_bp, source="trade", issuers=PLACE, swaps_bp=None, seed=0):
+def holds(moves_bp, source="trade", issuers=PLACE, swaps_bp=None, seed=0, before=BEFORE):
     """Each bond also has a basis point of noise."""
     yield_pct = 2.5 + (moves_bp + np.random.default_rng(seed).normal(size=COUNT)) / 100
     prices = BEFORE[["bond_code"]].assign(source=source, yield_pct=yield_pct, clean_price=np.nan, issuer=issuers)
     prices = prices.assign(origin=pd.Series(dtype="str"), reliable=True, as_yield=True)
-    moves = PriceMoves.of(prices, VALUATIONS.pad(BEFORE), VALUATIONS.empty())
+    moves = PriceMoves.of(prices, VALUATIONS.pad(before), VALUATIONS.empty())
     patterns = find_patterns(moves, MISS_RATES.empty())[0] + shifted_sectors(moves, swaps_bp, SECTOR_SCALES.empty())[0]
     return [pattern.finding for pattern in patterns if pattern.surprise > METHODOLOGY.settings.gate.max_price_surprise]
 
@@ -60,6 +61,12 @@ def test_an_even_move_needs_the_swaps_or_without_them_a_second_source(witnesses,
 
 def test_one_type_of_government_bond_does_not_move_alone_although_its_curve_follows_it():
     assert "treasury bonds have moved by +10" in holds(10.2 * IS_TREASURY, source=TWO_SOURCES)[0].message
+
+
+def test_dollar_bonds_may_move_evenly_while_the_yuans_stand():
+    moves_bp = 15.0 * (TYPES == "mtn")
+    in_dollars = BEFORE.assign(currency=np.where(TYPES == "mtn", "USD", "CNY"))
+    assert (len(holds(moves_bp)), holds(moves_bp, before=in_dollars)) == (2, [])
 
 
 def test_one_sources_treasuries_are_measured_against_the_other_sources():

@@ -26,6 +26,7 @@ _LOST_END_SHARE = 0.05  # of yesterday's rows, that lie past the end of today's
 # The logarithm of a source's count of rows usually falls by the first, plus the second over the root of the count.
 _USUAL_FALL = 0.085
 _CHANCE_FALL = 0.6
+_SPARE_ROWS = 2  # are added to each count, since a few rows often fall to one by chance
 _LARGEST_LESSON = 0.5  # of such a fall: one short file that is released must not blind the next
 _LEAST_ROUND_SHARE = 0.1  # of figures that end in a zero by chance
 _UNLIKELY = 1e-5
@@ -133,7 +134,7 @@ def _surprise_of_fall(count: int, before: int, recent_counts: Floats) -> float:
     expected = min(before, float(np.quantile(counts, 0.25)))
     falls = np.clip(np.log(np.median(counts) / counts), 0, _LARGEST_LESSON)
     usual = math.hypot(_USUAL_FALL + _CHANCE_FALL / math.sqrt(expected), math.sqrt(falls @ falls / KEPT_DAYS))
-    return math.log(expected / count) / usual
+    return math.log((expected + _SPARE_ROWS) / (count + _SPARE_ROWS)) / usual
 
 
 def _lost_columns(source: _Source) -> Iterator[Finding]:

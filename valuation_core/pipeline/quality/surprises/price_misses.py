@@ -32,6 +32,7 @@ class PriceMoves:
     market: pd.Categorical
     bond_type: pd.Categorical
     obligor: Ints  # a company's bonds may all jump on its own news, so they count as one witness
+    is_in_yuan: Bools
     term_years: Floats
     coupon_pct: Floats
     weight: Floats  # 0 without a forecast. A source's prices of one bond share a weight of 1.
@@ -85,6 +86,7 @@ class PriceMoves:
             market=pd.Categorical(before["market"]).take(bond, allow_fill=True),
             bond_type=bond_type,
             obligor=np.where(is_company, len(before) + company, bond),
+            is_in_yuan=np.append(before["currency"] == "CNY", False)[bond],
             term_years=old("term_years"),
             coupon_pct=old("coupon_pct"),
             weight=is_scored / np.maximum(np.bincount(pair, is_scored), 1)[pair],

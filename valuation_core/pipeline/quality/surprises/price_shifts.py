@@ -95,7 +95,8 @@ def shifted_sectors(
 
 def _sectors(moves: PriceMoves, swaps_bp: float | None) -> Iterator[_Sector]:
     """Government bonds go with the swaps, credit bonds with government bonds, and each part with the other parts."""
-    is_long = (moves.weight > 0) & (moves.term_years > _SHORTEST_YEARS)
+    # Bonds in other currencies follow markets of their own.
+    is_long = (moves.weight > 0) & (moves.term_years > _SHORTEST_YEARS) & moves.is_in_yuan
     government = is_long & moves.bond_type.isin(SOVEREIGN_TYPES)
     credit = is_long & ~government
     yield _Sector(message("government yields"), government, swaps_bp or 0.0, may_go_alone=swaps_bp is None)
