@@ -141,7 +141,7 @@ def _inverses(matrices: Floats) -> Floats:
     """Most priors are of independent parts, whose inverse is quickly had."""
     diagonals = np.diagonal(matrices, axis1=1, axis2=2)
     if np.count_nonzero(matrices) > np.count_nonzero(diagonals):
-        return np.linalg.inv(matrices)
+        return np.linalg.inv(matrices).astype(float)
     return (1 / diagonals)[:, :, None] * np.eye(matrices.shape[1])
 
 
