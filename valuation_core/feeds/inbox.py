@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from functools import cache
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,6 +22,7 @@ from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import Record, joined, message
 from valuation_core.runtime.threads import each
+from valuation_core.schema.bare_rows import repeated_text
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
 
@@ -64,9 +66,9 @@ class Collected:
 
     def fingerprint(self) -> str:
         """A hash of the day's rows. It ignores their order and the file's other days."""
-        cells = self.cells.drop(columns=_ORIGIN)
+        cells = self.cells
         digest = hashlib.sha256(self.fault.encode())
-        used = [name for name in sorted(cells) if (cells[name] != "").any()]
+        used = [name for name in sorted(cells) if name not in _ORIGIN and np.any(cells[name].array != "")]
         digest.update("".join(f"{name}," for name in used).encode())
         digest.update(_joined(cells[used], "\x1f", "\x1e"))
         return digest.hexdigest()
@@ -250,9 +252,11 @@ def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) ->
 
 
 def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:
-    blank = pd.Series("", index=cells.rows.index, dtype="str")
-    texts = {name: cells.rows.get(name, blank) for name in (*table.names, "fault", "file")}
-    return pd.DataFrame(texts | {"row": cells.rows.get("row", blank).astype("int64")}, copy=False)
+    given = {name: values.array for name, values in cells.rows.items()}
+    blank = repeated_text("", len(cells.rows))
+    texts = {name: given.get(name, blank) for name in (*table.names, "fault", "file")}
+    numbers = np.asarray(given.get("row", blank), dtype=np.int64)
+    return pd.DataFrame(texts | {"row": numbers}, cells.rows.index)
 
 
 def _within(

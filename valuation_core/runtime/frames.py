@@ -1,14 +1,17 @@
 """Looking up text, which pandas does by making a Python object of each value: too slow for a day's bonds."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.api.extensions import ExtensionArray
 
 from valuation_core.runtime.arrays import Floats, Ints
+
+Labels: TypeAlias = np.ndarray | ExtensionArray  # text is grouped more quickly if it is left as Arrow has it
 
 # Narrowing the others first pays where they are several times as many as the texts, and are not few.
 _MANY_TIMES_MORE = 5
@@ -89,7 +92,7 @@ def group_numbers(frame: pd.DataFrame, columns: Iterable[str]) -> Ints:
     return group
 
 
-def rows_by(labels: np.ndarray | pd.Series) -> dict[Any, Ints]:
+def rows_by(labels: Labels | pd.Series) -> dict[Any, Ints]:
     """The positions of the rows that have each label. Rows without one are left out."""
     numbers, distinct = pd.factorize(labels)
     order = np.argsort(numbers.astype(np.min_scalar_type(-len(distinct) - 1)), kind="stable")  # small ones sort quickly

@@ -55,10 +55,12 @@ class _Shape(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """The arrays that one bond after another is worked in. The first two are by node, and the rest by state."""
+    """The arrays that one bond after another is worked in. The first four are by node, and the rest by state."""
 
     growth: Floats  # A(t)
     up: Floats  # exp(h·(t − τ)), while that is worked out
+    rate: Floats  # with the spread, as it was last met
+    scale: Floats  # exp(−∫φ) at that rate
     ladder: Floats  # each state's discount over a whole interval
     values: Floats
     held: Floats  # the values before an exercise
@@ -131,9 +133,9 @@ def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
 
 @kernel
 def _room(lattice: Lattice, steps: int) -> _Room:
-    by_node = np.empty((2, len(lattice.years)))
+    by_node = np.empty((4, len(lattice.years)))
     by_state = np.empty((4, steps * _MOST_DATES + 1))
-    return _Room(by_node[0], by_node[1], by_state[0], by_state[1], by_state[2], by_state[3])
+    return _Room(by_node[0], by_node[1], by_node[2], by_node[3], by_state[0], by_state[1], by_state[2], by_state[3])
 
 
 @kernel
@@ -146,6 +148,7 @@ def _shape(lattice: Lattice, i: int, steps: int, room: _Room) -> _Shape:
     dates = 0
     for node in range(first, last):
         room.growth[node] = 1.0
+        room.rate[node] = np.nan
         if not (np.isnan(lattice.call[node]) and np.isnan(lattice.put[node])):
             horizon = lattice.years[node]
             deciding_years = min(deciding_years, horizon)
@@ -192,7 +195,10 @@ def _roll_back(lattice: Lattice, i: int, spot: Floats, spread: float, shape: _Sh
             level = _step_back(level, reached_years, years, shape, room)
         reached_years = years
         if node >= first:
-            scale = np.exp(-years * np.log1p(spot[node] + spread)) / room.growth[node]
+            if room.rate[node] != spot[node] + spread:
+                room.rate[node] = spot[node] + spread
+                room.scale[node] = np.exp(-years * np.log1p(room.rate[node])) / room.growth[node]
+            scale = room.scale[node]
             call = scale * lattice.call[node]
             put = scale * lattice.put[node]
             if not (np.isnan(call) and np.isnan(put)):

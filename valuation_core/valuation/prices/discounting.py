@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.pricing.bonds.yields import discount, solve_spread
+from valuation_core.pricing.bonds.yields import TimedFlows, discount, solve_spread
 from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.pricing.models.settings import CreditSettings
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import numbers_for, places
+from valuation_core.runtime.frames import Labels, numbers_for, places
 from valuation_core.valuation.prices.universe import Universe
 
 
@@ -18,29 +18,30 @@ def implied_spread_bp(universe: Universe, rows: Ints, clean: Floats, curves: Cur
 
     ``curve_code`` is in the universe's row order.
     """
-    settled = universe.settled.take(rows)
-    codes = np.asarray(curve_code.array.take(rows))
-    flows = settled.flows
-    dirty = clean + settled.accrued_at_strike
-    spreads = solve_spread(flows, spot_rates(curves, codes, flows.offsets, flows.years), dirty)
-    on_tree = _on_tree(universe, rows)
-    if len(on_tree):
-        options, market = option_market(universe, rows[on_tree], curves, codes[on_tree])
+    dirty = clean + universe.settled.accrued_at_strike[rows]
+    spreads = np.empty(len(rows))
+    on_tree = np.isin(rows, universe.instruments.exercise.rows)
+    if not on_tree.all():
+        flows, spot = _flows_and_rates(universe, rows[~on_tree], curves, curve_code)
+        spreads[~on_tree] = solve_spread(flows, spot, dirty[~on_tree])
+    if on_tree.any():
+        options, market = option_market(universe, rows[on_tree], curves, curve_code.array.take(rows[on_tree]))
         spreads[on_tree] = options.spreads(market, dirty[on_tree])
     return spreads / BP
 
 
 def clean_at_spread(universe: Universe, rows: Ints, spread_bp: Floats, curves: Curves, curve_code: pd.Series) -> Floats:
     """Give clean prices (净价) per 100: Σ CF / (1 + r + spread)^t, or the tree's price, less accrued interest."""
-    settled = universe.settled.take(rows)
-    codes = np.asarray(curve_code.array.take(rows))
-    flows = settled.flows
-    dirty = discount(flows, spot_rates(curves, codes, flows.offsets, flows.years), spread_bp * BP)
-    on_tree = _on_tree(universe, rows)
-    if len(on_tree):
-        options, market = option_market(universe, rows[on_tree], curves, codes[on_tree])
-        dirty[on_tree] = options.prices(market, spread_bp[on_tree] * BP)
-    return dirty - settled.accrued_at_strike
+    spreads = spread_bp * BP
+    dirty = np.empty(len(rows))
+    on_tree = np.isin(rows, universe.instruments.exercise.rows)
+    if not on_tree.all():
+        flows, spot = _flows_and_rates(universe, rows[~on_tree], curves, curve_code)
+        dirty[~on_tree] = discount(flows, spot, spreads[~on_tree])
+    if on_tree.any():
+        options, market = option_market(universe, rows[on_tree], curves, curve_code.array.take(rows[on_tree]))
+        dirty[on_tree] = options.prices(market, spreads[on_tree])
+    return dirty - universe.settled.accrued_at_strike[rows]
 
 
 def clean_from_spreads(universe: Universe, rows: Ints, spreads: pd.DataFrame, curves: Curves) -> Floats:
@@ -56,7 +57,7 @@ def with_aged_prices(universe: Universe, previous_spreads: pd.DataFrame, previou
     return previous_spreads.assign(aged_clean_price=aged)
 
 
-def option_market(universe: Universe, rows: Ints, curves: Curves, codes: np.ndarray) -> tuple[Options, OptionMarket]:
+def option_market(universe: Universe, rows: Ints, curves: Curves, codes: Labels) -> tuple[Options, OptionMarket]:
     """The options of the bonds at ``rows``, which all have some, and their market on the curves ``codes``."""
     options = universe.instruments.options.take(np.searchsorted(universe.instruments.exercise.rows, rows))
     context = universe.context
@@ -88,5 +89,8 @@ def risk_free_curves(settings: CreditSettings, currency: pd.Series) -> tuple[np.
     return codes[which], np.array([*(rule.less_bp for rule in rules), np.nan])[which]
 
 
-def _on_tree(universe: Universe, rows: Ints) -> Ints:
-    return np.flatnonzero(np.isin(rows, universe.instruments.exercise.rows))
+def _flows_and_rates(
+    universe: Universe, rows: Ints, curves: Curves, curve_code: pd.Series
+) -> tuple[TimedFlows, Floats]:
+    flows = universe.settled.flows.take(rows)
+    return flows, spot_rates(curves, curve_code.array.take(rows), flows.offsets, flows.years)

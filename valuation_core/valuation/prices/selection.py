@@ -71,14 +71,14 @@ def _without_retail_lots(prices: pd.DataFrame, settings: SelectionSettings) -> p
 
 def _prefer(prices: pd.DataFrame) -> pd.DataFrame:
     """Reliable before unreliable, then trades before quotes, then the latest, then the largest."""
-    positions, times = pd.factorize(
-        prices["time"].fillna(CUT_OFF.isoformat())
-    )  # a price without a time is its day's close
+    # A price without a time is its day's close.
+    positions, times = pd.factorize(prices["time"].fillna(CUT_OFF.isoformat()).astype("str"))
+    since_midnight = np.array(("1970-01-01T" + times).tolist(), dtype="datetime64[us]").view("timedelta64[us]")
     order = {
         "old_level": ~prices["confirmed_jump"],
         "less_reliable": ~prices["reliable"],
         "lower_source": numbers_for(prices["source"], _RANKS),
-        "earlier": -(prices["price_date"] + pd.to_timedelta(times.to_numpy()).to_numpy()[positions]).astype("int64"),
+        "earlier": -(prices["price_date"] + since_midnight[positions]).astype("int64"),
         "smaller": -prices["face_amount"].fillna(0),
     }
     # The level breaks the last tie, so that the order of the rows in the file does not matter.
