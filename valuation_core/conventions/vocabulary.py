@@ -169,3 +169,4 @@ class BondEvent(StrEnum):
     ISSUER_CONCESSION = "issuer_concession"  # on another bond of its issuer, with no trade since
     ISSUER_DEFAULT = "issuer_default"  # which its security spares it
     UNREPORTED_CALL = "unreported_call"
+    SKIPPED_CALL = "skipped_call"  # its issuer has declined to call it, and it has not traded since the date

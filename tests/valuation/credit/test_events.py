@@ -31,6 +31,16 @@ def pledges(stage):
     stage.change("FAILS", 2, default_date=DAYS[2])
 
 
+def failing_guarantors(stage):
+    for name in ("SUDDEN", "SLOW"):
+        stage.bond(name)
+        stage.bond(f"BACKED BY {name}", guaranteed=True, guarantor=f"issuer of {name}")
+        stage.change(name, 2, default_date=DAYS[2])
+    stage.bond("SUBSIDIARY", parent_issuer="issuer of SUDDEN")
+    stage.trade((0, 1), *twice("SLOW", None, clean_price=40))
+    stage.trade((4, 5), *twice("BACKED BY SLOW", None, clean_price=98))
+
+
 def guesses(stage):
     stage.bond("GUESSED", 2, rating="AA+")
     stage.trade(2, *twice("GUESSED", over_cdb(2, 3)))
@@ -60,6 +70,7 @@ def silent_calls(stage):
     terms = BANK | {"coupon_pct": 6, "value_date": "2019-03-06", "call_schedule": f"{DAYS[2]}:100"}
     stage.bond("SILENT", **terms, bond_type="tier2", maturity_date="2029-03-06")
     stage.change("SILENT", 4, exercise_date=DAYS[2], exercise_result="lapsed")
+    stage.trade(5, *twice("SILENT", None, clean_price=106))
     reset = {"call_every_months": 60, "coupon_reset": "benchmark", "reset_margin_bp": 300}
     stage.bond("SILENT PERPETUAL", **terms, **reset, bond_type="capital_perpetual", maturity_date=None)
     stage.bond("LONG LAPSED", **terms | {"call_schedule": "2023-03-06:100"}, maturity_date="2029-03-06")
@@ -75,7 +86,8 @@ def distressed_samples(stage):
 @pytest.fixture(scope="module")
 def days():
     stage = Stage(6)
-    for situation in (tendering, late_listings, pledges, guesses, extensions, silent_calls, distressed_samples):
+    of_defaults = (pledges, failing_guarantors, distressed_samples)
+    for situation in (tendering, late_listings, guesses, extensions, silent_calls, *of_defaults):
         situation(stage)
     return stage.play()
 
@@ -143,8 +155,24 @@ def test_a_bond_whose_call_passes_with_no_result_is_held_at_its_call_price_until
     for code in ("SILENT", "SILENT PERPETUAL"):
         assert prices(days[1:4], code) == pytest.approx([100] * 3, abs=0.02)
         assert "no result" in days[2].valuations.loc[code, "note"]
-    assert figure(days[4], "SILENT", "clean_price") > 105
-    assert pd.isna(days[4].valuations.loc["SILENT", "note"])
+
+
+def test_a_call_that_is_declined_books_no_gain_until_a_trade_shows_one(days):
+    assert prices(days[4:], "SILENT") == pytest.approx([100, 106], abs=0.1)
+    assert "declined" in days[4].valuations.loc["SILENT", "note"]
+    assert pd.isna(days[5].valuations.loc["SILENT", "note"])
+
+
+def test_a_parents_default_is_a_credit_event_for_its_subsidiary(days):
+    before, after = prices(days[1:3], "SUBSIDIARY")
+    assert 90 < after < before - 0.5
+
+
+def test_a_bond_does_not_gain_when_its_guarantor_defaults(days):
+    before, after = prices(days[1:3], "BACKED BY SUDDEN")
+    assert 90 < after < before - 0.3
+    assert prices(days[1:4], "BACKED BY SLOW") == pytest.approx([40] * 3, abs=0.1)
+    assert prices(days[5:], "BACKED BY SLOW") == pytest.approx([98], abs=0.3)
 
 
 def test_a_trade_stands_for_the_result_of_a_call_long_past(days):

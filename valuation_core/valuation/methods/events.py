@@ -1,7 +1,8 @@
 """Bad news never books a gain: ceilings on the prices of bonds whose lives have left their plan.
 
 On its old spread, a bond that runs longer than planned would gain by its coupon. But an extension (展期) is distress,
-and a call date that passes with no result (行权结果) most likely means only that the result is late.
+and a call date that passes with no result (行权结果) most likely means only that the result is late. An issuer that
+declines a call (不赎回) shows that it could not borrow more cheaply, so the bond is worth no more than its call.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.conventions.vocabulary import LATE_NEWS_DAYS, BondEvent
 from valuation_core.pricing.curves.daily import Curves
-from valuation_core.pricing.models.rights import unreported_calls
+from valuation_core.pricing.models.rights import read_rights, unreported_calls
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import among, first_of
 from valuation_core.runtime.messages import message
@@ -26,6 +27,9 @@ NOTES = {
     BondEvent.ISSUER_DEFAULT: message("its issuer is in default, and only its security spares it"),
     BondEvent.UNREPORTED_CALL: message(
         "its call date has passed with no result, so it is held at no more than its call price"
+    ),
+    BondEvent.SKIPPED_CALL: message(
+        "its issuer has declined to call it, so it is held at no more than its call price until it trades"
     ),
 }
 
@@ -43,6 +47,7 @@ def with_events(universe: Universe, spreads: pd.DataFrame, curves: Curves) -> pd
     extended = extensions.is_extended(bonds, today)
     by_issuer = extensions.is_untraded_since_concession(bonds, last_trade_date, today)
     call_pct = _unreported_call_prices(bonds, last_trade_date, today)
+    skipped_pct = _skipped_call_prices(bonds, last_trade_date)
     event = first_of(
         {
             BondEvent.CONCESSION: extensions.is_concession(bonds, today),
@@ -50,13 +55,14 @@ def with_events(universe: Universe, spreads: pd.DataFrame, curves: Curves) -> pd
             BondEvent.ISSUER_CONCESSION: by_issuer,
             BondEvent.ISSUER_DEFAULT: _is_spared_by_security(universe),
             BondEvent.UNREPORTED_CALL: np.isfinite(call_pct),
+            BondEvent.SKIPPED_CALL: np.isfinite(skipped_pct),
         }
     )
     on_prior = by_issuer | extensions.is_untraded_since_extension(bonds, last_trade_date, today)
     spreads = spreads.assign(event=pd.Series(event, bonds.index, dtype="str"), on_prior=on_prior)
 
     prior_pct = universe.context.credit.extension_price_pct
-    ceiling_pct = np.fmin(np.select([on_prior, extended], [prior_pct, 100], np.nan), call_pct)
+    ceiling_pct = np.fmin(np.select([on_prior, extended], [prior_pct, 100], np.nan), np.fmin(call_pct, skipped_pct))
     rows = np.flatnonzero(np.isfinite(ceiling_pct) & spreads["spread_bp"].notna())
     if not len(rows):
         return spreads
@@ -80,7 +86,7 @@ def with_event_notes(rows: pd.DataFrame, spreads: pd.DataFrame) -> pd.DataFrame:
         return rows
     of_event = event.map(NOTES).fillna("")
     separator = np.where((of_event != "") & (rows["note"] != ""), "; ", "")
-    is_in_trouble = ~event.isin(["", BondEvent.UNREPORTED_CALL])
+    is_in_trouble = ~event.isin(["", BondEvent.UNREPORTED_CALL, BondEvent.SKIPPED_CALL])
     level = rows["fair_value_level"].mask(is_in_trouble, UNOBSERVABLE_LEVEL)
     return rows.assign(note=of_event + separator + rows["note"], fair_value_level=level)
 
@@ -97,6 +103,22 @@ def _unreported_call_prices(bonds: pd.DataFrame, last_trade_date: pd.Series, tod
         call_day, call_price = unreported_calls(bonds.iloc[rows], days)
         has_lapsed = (days - call_day > LATE_NEWS_DAYS) & (day_numbers(last_trade_date)[rows] > call_day)
         prices[rows] = np.where(has_lapsed, np.nan, call_price)
+    return prices
+
+
+def _skipped_call_prices(bonds: pd.DataFrame, last_trade_date: pd.Series) -> Floats:
+    """Give the price of each call that was declined, until the bond trades from its date on. It is NaN for any other.
+
+    Where holders could also have put the bond on that date, they chose to stay, so that is no bad news.
+    """
+    prices = np.full(len(bonds), np.nan)
+    is_declined = (bonds["exercise_result"] == "lapsed") & bonds["call_schedule"].notna()
+    rows = np.flatnonzero(is_declined & ~(last_trade_date >= bonds["exercise_date"]))
+    if len(rows):
+        rights = read_rights(bonds.iloc[rows])
+        each = np.arange(len(rows))
+        days = day_numbers(bonds["exercise_date"])[rows]
+        prices[rows] = np.where(np.isnan(rights.puts.on(each, days)), rights.calls.on(each, days), np.nan)
     return prices
 
 

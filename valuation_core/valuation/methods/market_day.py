@@ -13,7 +13,7 @@ from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
 from valuation_core.valuation.credit.base import base_book, with_flat_curve
 from valuation_core.valuation.credit.daily import value_credit, with_suspects
-from valuation_core.valuation.credit.extended import with_concessions
+from valuation_core.valuation.credit.distress_by_news import with_distress_by_news
 from valuation_core.valuation.credit.morning import CreditMemory, open_markets
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.prices.price_checks import SelectionSettings, examine_prices
@@ -95,7 +95,9 @@ def read_credit_market(
     """``starts`` is what `starting_valuations` gives."""
     curves = with_flat_curve(base.curves, rules.curves.basis, rules.credit_spreads)
     previous_curves = with_flat_curve(yesterday.curves, rules.curves.basis, rules.credit_spreads)
-    memory = memory._replace(distress=with_concessions(memory.distress, universe, yesterday.spreads, yesterday.curves))
+    memory = memory._replace(
+        distress=with_distress_by_news(memory.distress, universe, yesterday.spreads, yesterday.curves)
+    )
     mornings = open_markets(universe, curves, previous_curves, memory, starts, rules.credit_spreads)
     credit = value_credit(mornings, base.credit_prices, yesterday.suspects, memory, rules.selection)
 

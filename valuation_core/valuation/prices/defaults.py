@@ -52,35 +52,40 @@ def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFra
 
 
 def without_failed_guarantees(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
-    """The guarantee of a guarantor in default does not stand."""
+    """The guarantee of a guarantor in default does not stand, and its loss is a credit event for the bond."""
     if spreading.empty:
         return bonds
-    return bonds.assign(guaranteed=bonds["guaranteed"] & ~among(bonds["guarantor"], spreading["issuer"].dropna()))
+    default_date = _default_dates(bonds["guarantor"], spreading).where(bonds["guaranteed"])
+    return _with_events(bonds, default_date).assign(guaranteed=bonds["guaranteed"] & default_date.isna())
 
 
 def default_causes(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
     """Each bond's ``cause`` (own, contagion or empty) and the ``default_date`` that goes with it."""
     own = in_default(bonds, today)
-    issuer_date = _issuer_default_dates(bonds, spreading)
+    issuer_date = _default_dates(bonds["issuer"], spreading)
     caught = issuer_date.notna() & is_exposed(bonds)
     cause = pd.Series(np.select([own, caught], ["own", "contagion"], ""), bonds.index, dtype="str")
     return pd.DataFrame({"cause": cause, "default_date": bonds["default_date"].where(own, issuer_date.where(caught))})
 
 
 def with_defaults_as_events(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
-    """A pledge spares a bond its issuer's default, but that is still a credit event for it."""
+    """A pledge spares a bond its issuer's default, but that is still a credit event for it. So is its parent's."""
     if spreading.empty:
         return bonds
-    default_date = _issuer_default_dates(bonds, spreading)
     is_pledged = bonds["secured"] & ~bonds["guaranteed"] & ~is_ring_fenced(bonds)
-    is_news = is_pledged & default_date.notna() & ~(bonds["credit_event_date"] > default_date)
-    return bonds.assign(credit_event_date=bonds["credit_event_date"].mask(is_news, default_date))
+    bonds = _with_events(bonds, _default_dates(bonds["issuer"], spreading).where(is_pledged))
+    return _with_events(bonds, _default_dates(bonds["parent_issuer"], spreading).mask(is_ring_fenced(bonds)))
 
 
-def _issuer_default_dates(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.Series:
+def _with_events(bonds: pd.DataFrame, event_date: pd.Series) -> pd.DataFrame:
+    is_news = event_date.notna() & ~(bonds["credit_event_date"] > event_date)
+    return bonds.assign(credit_event_date=bonds["credit_event_date"].mask(is_news, event_date))
+
+
+def _default_dates(issuers: pd.Series, spreading: pd.DataFrame) -> pd.Series:
     earliest = spreading[spreading["issuer"].notna()].sort_values("default_date")
-    dates = earliest["default_date"].array.take(places(bonds["issuer"], earliest["issuer"]), allow_fill=True)
-    return pd.Series(dates, bonds.index)
+    dates = earliest["default_date"].array.take(places(issuers, earliest["issuer"]), allow_fill=True)
+    return pd.Series(dates, issuers.index)
 
 
 def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
