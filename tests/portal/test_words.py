@@ -9,7 +9,6 @@ from tests.portal.support import DAYS, ENGLISH, Browser, english_in
 from tests.portal.test_access import treasury
 from valuation_core import load_product
 from valuation_core.publishing.upgrades import release_0_7_0
-from valuation_core.runtime.messages import Wording
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.web.page_wording import PageWording
 from valuation_core.web.portal.app import create_portal
@@ -51,12 +50,12 @@ def test_every_reason_and_note_of_a_day_has_its_chinese(simulated):
     [
         ("no samples: its parent plus an assumed 25 bp", "无样本：取上级曲线加假设利差 25 bp"),
         ("other: it may be written down; interest: it is leveraged", "其他：可被减记；利息：含杠杆"),
-        ("maturity_date is not after value_date", "到期日 不晚于起息日"),
+        ("maturity_date is not after value_date", "到期日不晚于起息日"),
         ("a desk's own words; or {0} more", "a desk's own words; or {0} more"),
     ],
 )  # fmt: skip
 def test_what_an_earlier_release_stored_in_english_alone_is_read_back_and_other_text_is_left(english, chinese):
-    wording = Wording("zh")
+    wording = PageWording("zh", None, lambda: None)
     wording.stored = release_0_7_0.message_of
     assert wording.of(english) == chinese
 

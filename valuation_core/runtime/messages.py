@@ -155,8 +155,8 @@ class Wording:
         return text
 
     def named(self, word: str, gap: str) -> str:
-        """A value of one word, such as a curve's code. One with an underscore may be a column."""
-        return catalogue(self.language).get(word, word) if "_" in word else word
+        """A value of one word, such as a curve's code or a column, which is in the gap of that name."""
+        return word
 
     def of(self, text: str, gap: str = "") -> str:
         """Text that is no message of ours, such as a user's own, stays as it is."""

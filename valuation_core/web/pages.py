@@ -32,7 +32,7 @@ _LANGUAGE_COOKIE = "bondval_lang"
 _LANGUAGE_SECONDS = 365 * 86400
 _LONGEST_UNPAGED = 60  # rows; scrolling through so few is quicker than turning pages
 _CURVE_COLUMNS = ("curve_code", "base_curve")
-_COLUMNS_OF_NAMES = ("table", "product", "column", "term")
+_COLUMNS_OF_NAMES = ("table", "product", "column", "term", "index_code")
 
 
 def parse_number(name: str, text: str, low: float = -1e9, high: float = 1e9) -> float | None:
@@ -173,7 +173,7 @@ class Page:
         return words.heading(table[name], self.chinese)
 
     def shown(self, value: Any, column: Column) -> str:
-        """A Chinese page names a curve, a table or a column, and does not give its code."""
+        """A Chinese page names a curve, an index, a table or a column, and does not give its code."""
         if self.chinese and pd.notna(value):
             if column.holds_messages:
                 return self.say(value)

@@ -81,7 +81,7 @@ WORDS = {
         "below_0.5": "负偏离达 0.5%",
         "below_0.5_two_days": "负偏离连续两日超过 0.5%",
     },
-    "index_status": {"computed": "已计算", "empty": "无样本", "carried": "沿用"},
+    "index_status": {"base": "基日", "computed": "已计算", "empty": "无样本", "carried": "沿用"},
     "change": {"added": "调入", "removed": "调出"},
     "kind": {
         "price": "价格",

@@ -10,7 +10,7 @@ from valuation_core.analysis.portfolios.accounts.closing import Accounts, policy
 from valuation_core.errors import InputError
 from valuation_core.publishing.delivery import portfolios, subscriptions
 from valuation_core.publishing.delivery.portfolios import Choices, KeptPortfolio
-from valuation_core.publishing.extracts import MEDIA_TYPES
+from valuation_core.publishing.extracts import MEDIA_TYPES, SIMULATED_NOTE
 from valuation_core.schema.accounts import TABLES, TRANSACTIONS
 from valuation_core.schema.indices import INDICES
 from valuation_core.schema.products import VALUATIONS
@@ -77,7 +77,8 @@ def _result(page: PortalRequest, title: str, given: FileForm, kept: KeptPortfoli
     if form["action"] == "keep":
         portfolios.keep(engine, institution, institution, transactions, choices)
         kept = portfolios.kept_by(engine, institution)
-    notes = [*given.notes(transactions), *(Text(page.say(note), "quiet") for note in accounts.notes)]
+    of_days = [note for note in accounts.notes if note != SIMULATED_NOTE]  # the page's banner says that
+    notes = [*given.notes(transactions), *(Text(page.say(note), "quiet") for note in of_days)]
     return page.show(title, left_out(page, accounts.errors), *notes, *cards, _form(page, kept, given))
 
 
