@@ -161,3 +161,14 @@ def test_the_long_treasury_curve_passes_through_its_benchmark_and_not_under_ever
     prices = [price("TNEW", fair(30), face_amount=5e10), *(price(code, fair(30) + 0.08) for code in list(ages)[1:])]
     day = Replay(market_bonds() + longs).day(market_prices() + prices)
     assert day.rates().loc[30, "treasury"] == pytest.approx(fair(30), abs=0.025)
+
+
+def test_wide_names_that_an_agency_calls_aaa_do_not_lift_that_curve_with_their_first_prices():
+    def three_year_aaa_pct(newcomers):
+        stage = Stage(3)
+        for number in range(newcomers):
+            stage.bond(f"WIDE{number}")
+            stage.trade(2, *twice(f"WIDE{number}", over_cdb(3, 0.55 + number / 100)))
+        return stage.play()[2].rates().loc[3, "mtn_aaa"]
+
+    assert three_year_aaa_pct(12) == pytest.approx(three_year_aaa_pct(0), abs=0.015)

@@ -28,6 +28,7 @@ from valuation_core.pricing.curves.premiums import (
 )
 from valuation_core.pricing.curves.spline import Basis
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
+from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import joined
 from valuation_core.schema.credit import CREDIT_VALUES
 from valuation_core.valuation.prices.discounting import clean_at_spread, clean_from_spreads, implied_spread_bp
@@ -37,6 +38,7 @@ from valuation_core.valuation.prices.spreads import SMALLEST_TURNOVER, SpreadSet
 from valuation_core.valuation.prices.universe import Universe
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
+_ENOUGH_PLACED = 10  # samples of a family whose implied ratings rest on prices
 _MODELLED_DEVIATION = 0.5 * BP  # of the move of one sample's peers about that of its curve
 
 
@@ -293,7 +295,19 @@ def _of_recent_samples(
     rows = values["position"].to_numpy(dtype=np.int64)
     is_recent = previous_spreads["own"] & (previous_spreads["days_since_price"] <= settings.sample_max_days)
     is_recent = (is_recent & universe.bonds["is_sample"]).to_numpy()[rows] | np.isin(rows, priced["position"])
-    return values[is_recent & ~values["distressed"].to_numpy(dtype=bool)]
+    return _without_guessed_classes(universe, values[is_recent & ~values["distressed"].to_numpy(dtype=bool)])
+
+
+def _without_guessed_classes(universe: Universe, values: pd.DataFrame) -> pd.DataFrame:
+    """On the day of its obligor's first price, a bond is still on the curve of its agency rating.
+
+    Most such ratings are too high, so the bond waits a day for its implied one, unless its family has too few others.
+    """
+    bonds = universe.bonds[["bond_code", "family"]].iloc[values["position"].to_numpy(dtype=np.int64)]
+    ratings = universe.context.ratings
+    is_placed = among(bonds["bond_code"], ratings["bond_code"][ratings["priced"].astype(bool)])
+    has_enough = is_placed.groupby(bonds["family"]).transform("sum") >= _ENOUGH_PLACED
+    return values[(is_placed | ~has_enough).to_numpy(dtype=bool)]
 
 
 def _filtered_prices(
