@@ -113,14 +113,23 @@ def test_a_thin_day_is_held_unless_the_source_has_had_thin_days():
     assert (checks_after(steady, thin), checks_after(fickle, thin)) == ({"short_file"}, set())
 
 
-def test_some_of_yesterdays_trades_hold_the_day_unless_the_source_always_carries_as_many():
-    def carrying(seed, old):
-        return pd.concat([made_up_prices(seed).iloc[:600], old.iloc[600:]], ignore_index=True)
+def mixed(seed, old, is_old):
+    return pd.concat([made_up_prices(seed)[~is_old], old[is_old]]).sort_index()
 
+
+def test_some_of_yesterdays_trades_are_set_aside_unless_the_source_always_carries_as_many():
+    is_old = np.arange(900) % 3 == 0
     fresh = [made_up_prices(seed) for seed in range(3)]
-    carried = [carrying(seed, fresh[0]) for seed in range(3)]
-    assert checks_after(fresh, carrying(9, fresh[-1])) == {"repeated_prices"}
-    assert checks_after(carried, carrying(9, fresh[0])) == set()
+    today = mixed(9, fresh[-1], is_old)
+    findings, repeated, _ = compare_prices(PriceFeed(today, DAY), *after(fresh))
+    assert {(finding.severity, finding.check) for finding in findings} == {("warning", "repeated_prices")}
+    assert sorted(repeated) == today.index[is_old & (today["source"] == "trade")].tolist()
+    assert checks_after([mixed(seed, fresh[-1], is_old) for seed in range(3, 6)], today) == set()
+
+
+def test_a_file_whose_end_is_yesterdays_is_short():
+    days = [made_up_prices(seed) for seed in range(3)]
+    assert "short_file" in checks_after(days, mixed(9, days[-1], np.arange(900) >= 600))
 
 
 def test_an_earlier_days_levels_are_known_under_new_amounts():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -68,16 +68,18 @@ def compare_prices(
     marks = {}
     for source in _sources(before.rows if before else today.rows.iloc[:0], today.rows):
         own = recent[recent["source"] == source.name]
-        if is_full_day and source.kind != "primary" and len(source.old):  # some days have no auction
-            findings += _shortfall(source, of_each_weekday("rows", own), limits)
-        if len(source.new) < _ENOUGH:
-            continue
-        if len(source.old) >= _ENOUGH:
+        fresh = source
+        if min(len(source.new), len(source.old)) >= _ENOUGH:
             findings += [*_lost_columns(source), *_changed_unit(source, limits), *_lost_digits(source)]
-        resent = find_resent(source.name, source.new, source.old, old_day, own, limits.max_price_surprise)
-        marks[source.name] = resent.marks
-        findings += resent.findings
-        repeated = repeated.append(resent.trades)
+        if len(source.new) >= _ENOUGH:
+            resent = find_resent(source.name, source.new, source.old, old_day, own, limits.max_price_surprise)
+            marks[source.name] = resent.marks
+            findings += resent.findings
+            repeated = repeated.append(resent.trades)
+            if not any(finding.holds for finding in resent.findings):
+                fresh = replace(source, new=source.new.drop(resent.trades))
+        if is_full_day and source.kind != "primary" and len(source.old):  # some days have no auction
+            findings += _shortfall(fresh, of_each_weekday("rows", own), limits)
     return Comparison(findings, repeated, with_samples(recent, marks, pd.Timestamp(today.day)))
 
 

@@ -16,7 +16,7 @@ from valuation_core.valuation.prices.turbulence import misfit
 
 _ACCIDENT_RATE = 0.4  # of the prices in a damaged run that miss: the others have bands that hide the damage
 _MOST_EVIDENCE = 5  # that one bond gives for or against a cause, as a log-likelihood
-_MANY_OBLIGORS = 10  # so many do not all have news on one day, and stand together in the file
+_MANY_OBLIGORS = 6  # so many do not all have news on one day, and stand together in the file
 
 
 def worst_run(group: Group, moves: PriceMoves, surprises: Floats, usual_rate: float) -> tuple[float, Ints]:

@@ -61,7 +61,9 @@ def find_resent(
             name=name,
             first_day=first_day,
         )
-        return Resent(marks, [Finding("hold", "repeated_prices", text)], new.index[repeats & (not may_stand)])
+        # The lesser part of a source is a gap once it is set aside, and the rest is judged as any day's file is.
+        finding = Finding("hold" if repeats.mean() > 1 / 2 else "warning", "repeated_prices", text)
+        return Resent(marks, [finding], new.index[repeats & (not may_stand)])
 
     first_day = day_of(marks.level_fingerprint, "level_fingerprint", recent)
     if first_day and not may_stand and len(new) >= _PROOF:
