@@ -6,7 +6,7 @@ from datetime import datetime, time
 import pytest
 from fastapi import HTTPException, Request
 
-from tests.portal.support import HOSTILE, Browser
+from tests.portal.support import HOSTILE, Browser, english_in
 from tests.portal.test_access import COMPLAINT
 from tests.support import DAYS, market_prices, price
 from valuation_core.conventions.calendar import SHANGHAI
@@ -63,6 +63,9 @@ def test_a_held_day_shows_with_its_report_and_quarantine(started, console):
         f"Quality report {DAYS[1]}: held"
         in ann.get(next(link for link in ann.links("/today") if "report" in link)).text
     )
+    chinese = ann.get(f"/report?date={DAYS[1]}", headers={"accept-language": "zh"}).text
+    assert "暂缓原因" in chinese
+    assert english_in(chinese) == set()
     assert "=1+1&lt;img" in ann.get("/quarantine").text
 
 

@@ -9,6 +9,7 @@ from tests.portal.support import DAYS, ENGLISH, Browser, english_in
 from tests.portal.test_access import treasury
 from valuation_core import load_product
 from valuation_core.publishing.upgrades import release_0_7_0
+from valuation_core.runtime.messages import joined, message
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.web.page_wording import PageWording
 from valuation_core.web.portal.app import create_portal
@@ -100,3 +101,9 @@ def test_a_replayed_day_shows_its_findings_in_chinese(desk):
     page = chinese.get(next(link for link in chinese.links("/reports") if "?date=" in link)).text
     assert "个日变动记录" in page.partition('<table id="findings"')[2]
     assert english_in(page) == set()
+
+
+def test_a_column_s_name_takes_no_spaces_and_a_quoted_cell_keeps_its_own():
+    fault = joined(" ", ["issuer", repr("甲 公司"), message("is below 0")])
+    assert PageWording("zh", None, lambda: None).of(fault) == "发行人 '甲 公司' 小于 0"
+    assert PageWording("zh", None, lambda: None).of(joined(" ", ["issuer", message("is empty")])) == "发行人为空"

@@ -15,7 +15,7 @@ from valuation_core.web import words
 _GAPS_OF_INDICES = ("index_code", "indices")  # elsewhere, a code that a curve has too is the curve's
 # These gaps take a column's value, and so have that column's words.
 _GAPS_OF_WORDS = {"method": "method", "basis": "basis", "model": "model", "kind": "kind"}
-_SPACE_IN_CHINESE = re.compile(r"(?<=[一-鿿)]) (?=[一-鿿])")
+_SPACE_IN_CHINESE = re.compile(r"('[^']*')|(?<=[一-鿿)]) (?=[一-鿿])")  # the group keeps a user's quoted cell whole
 
 
 class PageWording(Wording):
@@ -29,7 +29,7 @@ class PageWording(Wording):
     def of(self, text: str, gap: str = "") -> str:
         """A wording has spaces around a figure or a code, which a Chinese name in its place does not want."""
         worded = super().of(text, gap)
-        return worded if worded is text or self.language == "en" else _SPACE_IN_CHINESE.sub("", worded)
+        return worded if worded is text or self.language == "en" else _SPACE_IN_CHINESE.sub(r"\1", worded)
 
     def consult(self, manifest: Manifest | None) -> None:
         """The page shows reasons or findings of this day too."""

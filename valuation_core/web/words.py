@@ -194,6 +194,8 @@ def shown(value: Any, column: Column, chinese: bool) -> str:
     if chinese and column.name in _AMONG_OTHER_WORDS:
         text = " ".join(_AMONG_OTHER_WORDS[column.name].get(word, word) for word in value.split(" "))
         return re.sub(r"(?<=\d)m\b", "百万", text) if column.name == "trades" else text
+    if column.kind in ("schedule", "payments"):
+        return value.replace(";", "; ")
     words = _choices(column, chinese)
     if column.kind == "list":
         return ", ".join(words.get(word, word) for word in value.split(";"))
