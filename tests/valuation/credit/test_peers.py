@@ -172,3 +172,10 @@ def test_wide_names_that_an_agency_calls_aaa_do_not_lift_that_curve_with_their_f
         return stage.play()[2].rates().loc[3, "mtn_aaa"]
 
     assert three_year_aaa_pct(12) == pytest.approx(three_year_aaa_pct(0), abs=0.015)
+
+
+def test_a_lone_wide_name_does_not_set_the_curve_of_its_agency_rating_on_the_first_day():
+    stage = Stage(1)
+    stage.bond("WIDE", **LGFV)
+    stage.trade(0, *twice("WIDE", over_cdb(3, 5)))
+    assert stage.play()[0].rates().loc[3, "lgfv_aaa"] < over_cdb(3, 1)

@@ -39,6 +39,7 @@ from valuation_core.valuation.prices.universe import Universe
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
 _ENOUGH_PLACED = 10  # samples of a family whose implied ratings rest on prices
+_FAR_BP = 50.0  # of an obligor over its peers: more than the gap between any two of the top ratings
 _MODELLED_DEVIATION = 0.5 * BP  # of the move of one sample's peers about that of its curve
 
 
@@ -301,13 +302,15 @@ def _of_recent_samples(
 def _without_guessed_classes(universe: Universe, values: pd.DataFrame) -> pd.DataFrame:
     """On the day of its obligor's first price, a bond is still on the curve of its agency rating.
 
-    Most such ratings are too high, so the bond waits a day for its implied one, unless its family has too few others.
+    Most such ratings are too high, so the bond waits a day for its implied one. In a family that has too few others,
+    it waits only if its obligor trades far wider than its peers.
     """
     bonds = universe.bonds[["bond_code", "family"]].iloc[values["position"].to_numpy(dtype=np.int64)]
     ratings = universe.context.ratings
     is_placed = among(bonds["bond_code"], ratings["bond_code"][ratings["priced"].astype(bool)])
     has_enough = is_placed.groupby(bonds["family"]).transform("sum") >= _ENOUGH_PLACED
-    return values[(is_placed | ~has_enough).to_numpy(dtype=bool)]
+    is_far = (values["price_days"].to_numpy() == 0) & (values["issuer_bp"].to_numpy() > _FAR_BP)
+    return values[(is_placed | ~(has_enough | is_far)).to_numpy(dtype=bool)]
 
 
 def _filtered_prices(
