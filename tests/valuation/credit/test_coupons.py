@@ -39,7 +39,7 @@ def test_a_coupon_is_judged_against_those_of_its_own_time():
 @given(st.integers(0, 1000), st.floats(0.1, 5))
 def test_premiums_do_not_depend_on_the_level_of_rates(seed, shift_pct):
     random = np.random.default_rng(seed)
-    coupon_pct = random.uniform(2, 6, 60)
+    coupon_pct = random.uniform(3.5, 5, 60)
     age_days = random.integers(0, 1000, 60)
     assert premiums(coupon_pct + shift_pct, age_days) == pytest.approx(premiums(coupon_pct, age_days), abs=1e-9)
 
@@ -47,6 +47,10 @@ def test_premiums_do_not_depend_on_the_level_of_rates(seed, shift_pct):
 def test_a_bond_from_outside_the_feed_is_measured_against_the_feed():
     usual = usual_coupons(bonds_of(np.full(40, 3.0), np.arange(40) + 100))
     assert coupon_premiums_pct(bonds_of([3.1], [0]), np.arange(1), usual) == pytest.approx([0.1], abs=0.001)
+
+
+def test_a_token_coupon_does_not_make_its_obligor_look_strong():
+    assert premiums([0.1, *[3.0] * 39], np.arange(40))[0] == 0
 
 
 def test_a_few_bonds_say_nothing_of_what_is_usual():

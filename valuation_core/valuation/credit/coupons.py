@@ -16,6 +16,7 @@ _TERM_LIMITS = (1.1, 2.5, 4, 7)  # years, between the classes of term at issue
 _NEIGHBOURS = {"month": 15, "term": 0, "structure": 0}  # a month may have few issues, so the nearest others count too
 _ROUNDS = 2
 _LARGE_GAP_PCT = 0.5  # beyond about this a gap counts for less and less, so that no odd coupon can go far
+_LEAST_SHARE = 0.6  # of the usual coupon: a lower one has been cut at a reset, or was not set by the market
 _MEMORY_YEARS = 2.0  # what a coupon says of today's credit falls by a factor of e in this time
 
 
@@ -47,19 +48,25 @@ def coupon_premiums_pct(bonds: pd.DataFrame, obligor: Ints, usual: pd.DataFrame)
     if usual.empty:
         return np.zeros(len(bonds))
     telling = _telling(bonds)
-    gap_pct = bonds["coupon_pct"].to_numpy(dtype=float)[telling]
-    traits = usual["trait"].to_numpy()
-    members = usual["member"].to_numpy(dtype=float)
-    usual_pct = usual["coupon_pct"].to_numpy()
-    for trait, values in _classes(bonds).items():
-        # A bond from outside the feed may be of a class that the feed lacks. It then stands between the nearest ones.
-        gap_pct = gap_pct - np.interp(values[telling], members[traits == trait], usual_pct[traits == trait])
-
+    coupon_pct = bonds["coupon_pct"].to_numpy(dtype=float)[telling]
+    usual_pct = _usual_pct(bonds, usual)[telling]
     worth = np.exp(-bonds["age_years"].to_numpy()[telling] / _MEMORY_YEARS)
-    premium_pct = worth * _LARGE_GAP_PCT * np.arcsinh(gap_pct / _LARGE_GAP_PCT)
+    worth[coupon_pct < _LEAST_SHARE * usual_pct] = 0
+    premium_pct = worth * _LARGE_GAP_PCT * np.arcsinh((coupon_pct - usual_pct) / _LARGE_GAP_PCT)
     weights = np.bincount(obligor[telling], worth**2, obligor.max() + 1)
     sums = np.bincount(obligor[telling], worth**2 * premium_pct, obligor.max() + 1)
     return np.divide(sums, weights, out=np.zeros(len(sums)), where=weights > 0)[obligor]
+
+
+def _usual_pct(bonds: pd.DataFrame, usual: pd.DataFrame) -> Floats:
+    """A bond from outside the feed may be of a class that the feed lacks. It then stands between the nearest ones."""
+    traits = usual["trait"].to_numpy()
+    members = usual["member"].to_numpy(dtype=float)
+    parts_pct = usual["coupon_pct"].to_numpy()
+    usual_pct = np.zeros(len(bonds))
+    for trait, values in _classes(bonds).items():
+        usual_pct += np.interp(values, members[traits == trait], parts_pct[traits == trait])
+    return usual_pct
 
 
 def _telling(bonds: pd.DataFrame) -> Ints:
