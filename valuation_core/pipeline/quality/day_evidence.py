@@ -45,15 +45,15 @@ class Evidence:
         expectations: list[dict[str, Any]],
         today: Mapping[str, pd.DataFrame],
         yesterday: Mapping[str, pd.DataFrame],
+        recommended: tuple[pd.DataFrame, pd.DataFrame],
     ) -> Self:
-        """From today's and yesterday's tables, as they are published."""
+        """From today's and yesterday's tables, as they are published, and the ``recommended`` valuations of each."""
         apart = (dict(today), dict(yesterday))
-        for tables in apart:
+        for tables, valuations in zip(apart, recommended, strict=True):
             curves = tables["curves"]
-            valuations = tables["valuations"]
             tables["curves"] = curves[curves["method"] == SHCH]
             tables["chinabond_curves"] = curves[curves["method"] == CHINABOND]
-            tables["valuations"] = recommended_rows(valuations)
+            tables["valuations"] = valuations
         apart[0]["chinabond_valuations"] = recommended_rows(today["valuations"][_OF_OTHER_METHOD], CHINABOND)
         return cls(day, methodology, feeds, expectations, *apart)
 

@@ -33,7 +33,10 @@ def write_report(day: Day) -> None:
 
     today = {name: day.load(table) for name, table in _PRODUCTS.items() if table is not indices.CONSTITUENTS}
     yesterday = {table.name: day.yesterday(table) for table in day.step.recalls}
-    evidence = Evidence.gather(day.date, day.methodology, day.inputs.feeds, outcome.expectations, today, yesterday)
+    recommended = (day.recommended, day.previous_recommended)
+    evidence = Evidence.gather(
+        day.date, day.methodology, day.inputs.feeds, outcome.expectations, today, yesterday, recommended
+    )
     outcome.findings = examine_day(day, evidence, outcome.findings + _judgements(day, today["adjustments"]))
     outcome.skipped = _skipped(day, today) + outcome.skipped
     said = [*of_feeds, *_reasons_and_notes(day, today)]
