@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.support import DAYS
+from tests.support import DAYS, price
 from tests.valuation.credit.support import BANK, Stage, figure, over_cdb, twice
 
 SEASONED = {"value_date": "2021-03-11", "maturity_date": "2026-03-11"}
@@ -185,3 +185,42 @@ def test_distressed_prices_enter_no_rating_curve(days):
         assert day.curves["mtn_aa_minus"].status != "failed"
         assert day.rates().filter(like="mtn").max().max() < 10
         assert figure(day, "WRECK", "clean_price") == pytest.approx(20)
+
+
+@pytest.fixture(scope="module")
+def on_the_brink():
+    stage = Stage(3)
+    terms = {"value_date": "2021-03-25", "maturity_date": "2026-03-25", "coupon_pct": 7}
+    stage.bond("NEAR PUT", **terms, put_schedule="2024-03-25:100")
+    stage.bond("NEAR RESET", **terms, put_schedule="2024-03-25:100", coupon_reset="issuer")
+    stage.bond("EVE", value_date="2021-03-06", maturity_date=DAYS[2], coupon_pct=7)
+    stage.bond("AFTER EVE", issuer="issuer of EVE")
+    stage.bond("QUOTED")
+    stage.bond("CURED")
+    stage.change("CURED", 1, default_date=DAYS[1])
+    stage.change("CURED", 2, cure_date=DAYS[2])
+    stage.trade(1, *twice("NEAR PUT", None, clean_price=45), *twice("NEAR RESET", None, clean_price=45))
+    stage.trade(1, *twice("EVE", None, clean_price=3))
+    stage.trade(1, price("QUOTED", None, source="quote", bid_clean_price=20, ask_clean_price=21))
+    return stage.play()
+
+
+@pytest.mark.parametrize("code", ["NEAR PUT", "NEAR RESET"])
+def test_a_put_that_will_not_be_paid_does_not_hold_a_bond_at_par(on_the_brink, code):
+    rows = on_the_brink[1].rows.query("bond_code == @code")
+    assert rows["clean_price"].tolist() == pytest.approx([45] * 5, abs=0.01)
+
+
+def test_a_price_that_no_spread_gives_stops_nothing_and_still_marks_its_issuer(on_the_brink):
+    day = on_the_brink[1]
+    assert "no spread gives its price" in day.unvalued.loc["EVE", "reason"]
+    assert figure(day, "AFTER EVE", "clean_price") == pytest.approx(3, abs=0.1)
+
+
+def test_a_distressed_quote_is_judged_by_its_width_in_price(on_the_brink):
+    assert figure(on_the_brink[1], "QUOTED", "clean_price") == pytest.approx(20.5, abs=0.1)
+
+
+def test_a_cured_bond_comes_back_wider_than_it_left(on_the_brink):
+    before, _, after = prices(on_the_brink, "CURED")
+    assert 80 < after < before - 0.5

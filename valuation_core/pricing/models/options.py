@@ -19,6 +19,7 @@ from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.pricing.models.tree import Lattice, tree_prices, tree_prices_at, tree_spreads
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, take_ragged
 
+_LARGEST_RISE_PCT = 20.0  # of a coupon at a reset: no coupon would keep the holders of a distressed bond
 _BUMP = 10 * BP  # for effective duration and convexity: above the tree's noise, and still a local move
 _VALUE_DECIMALS = 10  # of an option's value, which is a difference of two prices, and is often exactly nothing
 _LIKELY = 0.5  # exercise is the likelier end from this chance up
@@ -251,7 +252,7 @@ class Options:
         shortfall = self._sums((nodes.to_reset - nodes.amount) * factors)
         with np.errstate(divide="ignore", invalid="ignore"):
             fair = shortfall / self._sums(nodes.reset_rise * factors)
-        chosen = np.clip(np.nan_to_num(fair), -self.terms.down_pct, self.terms.up_pct)
+        chosen = np.clip(np.nan_to_num(fair), -self.terms.down_pct, np.minimum(self.terms.up_pct, _LARGEST_RISE_PCT))
         return np.where(self.terms.follows_benchmark[owner], self._benchmark_changes(market.risk_free), chosen[owner])
 
     def _next_coupons(self, change_pct: Floats) -> Floats:

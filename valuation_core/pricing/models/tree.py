@@ -18,7 +18,8 @@ from valuation_core.runtime.kernels import across_cores, inline_kernel, kernel
 
 _MAX_ITERATIONS = 100  # enough to bisect a whole range of spreads down to the tolerance
 _TOLERANCE = 1e-13  # on the logarithm of the price
-_SPREAD_RANGE = (-0.5, 1e4)  # wide enough for a bond that is priced at next to nothing
+# Of ln(1 + spread). It is wide enough for a bond that trades at a fraction of the put that falls due within days.
+_LOG_SPREAD_RANGE = (-0.7, 700.0)
 _USUAL_DURATION = 3  # years; the first step of a search needs a slope before one has been measured
 _LEAST_FOR_THREADS = 500  # fewer bonds are done before a thread has started
 _MOST_DATES = 3  # a bond gets the set number of steps for each exercise date, up to this many
@@ -100,34 +101,38 @@ def tree_prices_at(lattice: Lattice, spreads: Floats, steps: int, spots: Floats)
 @across_cores(1, least=_LEAST_FOR_THREADS)
 @kernel
 def tree_spreads(lattice: Lattice, prices: Floats, steps: int) -> Floats:
-    """The spread at which the tree gives each price; NaN where none does. The search is by secants in a bracket."""
+    """The spread at which the tree gives each price; NaN where none does.
+
+    The search is by secants in a bracket. Its unknown is ln(1 + spread), in which ln(price) is nearly straight.
+    """
     spreads = np.full(len(prices), np.nan)
     room = _room(lattice, steps)
     for i in range(len(prices)):
         if not prices[i] > 0:
             continue
         shape = _shape(lattice, i, steps, room)
-        low, high = _SPREAD_RANGE
-        spread = 0.0
+        low, high = _LOG_SPREAD_RANGE
+        unknown = 0.0
         before = np.nan
         gap_before = np.nan
         for _ in range(_MAX_ITERATIONS):
+            spread = np.expm1(unknown)
             gap = np.log(_roll_back(lattice, i, lattice.spot, spread, shape, room) / prices[i])
             if abs(gap) < _TOLERANCE:
                 spreads[i] = spread
             if not abs(gap) >= _TOLERANCE:
                 break
             if gap > 0:
-                low = spread
+                low = unknown
             else:
-                high = spread
+                high = unknown
             if np.isnan(before):
-                guess = spread + gap / _USUAL_DURATION
+                guess = unknown + gap / _USUAL_DURATION
             else:
-                guess = spread - gap * (spread - before) / (gap - gap_before)
-            before = spread
+                guess = unknown - gap * (unknown - before) / (gap - gap_before)
+            before = unknown
             gap_before = gap
-            spread = guess if low < guess < high else np.sqrt((1 + low) * (1 + high)) - 1
+            unknown = guess if low < guess < high else (low + high) / 2
     return spreads
 
 

@@ -16,6 +16,7 @@ _KNOWN_SHARE = 0.75  # an obligor is known once its level is surer than this sha
 _WELL_RATED_BP = 250.0  # a rating with a wider usual spread is too vague to call a first price low
 _FEWEST_TWINS = 5  # prices of one obligor, before one of them can be the odd one out
 _NEARER_SHARE = 0.25  # a price agrees with its twins if it is this much nearer to them than to its own past
+_BEYOND_ANY_SPREAD_PCT = 1000
 _MANY_OBLIGORS = 20  # with fewer seen, the market's own level is too unsure to call a first price low
 
 
@@ -25,6 +26,8 @@ def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: Sele
     levels = morning.levels
     reliable = prices["reliable"].to_numpy()
     spread_bp = morning.base.spreads_bp(morning.rows[bond], prices["clean_price"].to_numpy())
+    # A day or two before a large payment, a distressed price has a spread beyond any number.
+    spread_bp[np.isnan(spread_bp) & (prices["yield_pct"].to_numpy() > _BEYOND_ANY_SPREAD_PCT)] = np.inf
     level = morning.level_of(spread_bp)
     is_known = _is_known(morning)[bond]
 

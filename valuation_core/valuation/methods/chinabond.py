@@ -17,7 +17,13 @@ from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.pricing.models.floater import risk_at_yield
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import rows_for
-from valuation_core.valuation.methods.rows import DESCRIPTION, figure_rows, other_basis, put_floater_risk
+from valuation_core.valuation.methods.rows import (
+    DESCRIPTION,
+    RECOVERY_SPREAD_BP,
+    figure_rows,
+    other_basis,
+    put_floater_risk,
+)
 from valuation_core.valuation.methods.shch import ShchValuations
 from valuation_core.valuation.prices.confidence import CONFIDENCE
 from valuation_core.valuation.prices.discounting import risk_free_curves
@@ -193,6 +199,7 @@ def _unlikely_rows(
     curve_pct = curve_yields(hermites, table["curve_code"].to_numpy()[optional], settled)
 
     traded = day_spreads["quoted_basis"].to_numpy()[optional] == basis
+    traded |= ~runs_to_maturity & (day_spreads["spread_bp"].to_numpy()[optional] > RECOVERY_SPREAD_BP)
     at_same_price = 100 * (settled.yield_from_clean(table["clean_price"].to_numpy()[optional]) - curve_pct)
     total_bp = spreads.total_bp.copy()
     total_bp[optional[traded]] = at_same_price[traded]

@@ -12,6 +12,9 @@ from valuation_core.runtime.arrays import Bools, Floats, Ints
 
 DESCRIPTION = ["bond_code", "bond_name", "bond_type", "market", "currency"]
 
+# A wider spread is a price for recovery. It says nothing of later years, so a row to maturity keeps the bond's price.
+RECOVERY_SPREAD_BP = 2000.0
+
 
 def figure_rows(settled: BondsAtSettlement, clean: Floats, positions: Ints | None = None) -> pd.DataFrame:
     """Give the balances and the figures of a price, under each bond's position in the universe."""

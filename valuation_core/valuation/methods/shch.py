@@ -15,7 +15,14 @@ from valuation_core.pricing.models.options import OptionFigures
 from valuation_core.runtime.arrays import Bools, Floats, Ints, take_ragged
 from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.messages import message
-from valuation_core.valuation.methods.rows import DESCRIPTION, figure_rows, other_basis, put_columns, put_floater_risk
+from valuation_core.valuation.methods.rows import (
+    DESCRIPTION,
+    RECOVERY_SPREAD_BP,
+    figure_rows,
+    other_basis,
+    put_columns,
+    put_floater_risk,
+)
 from valuation_core.valuation.prices.discounting import option_market
 from valuation_core.valuation.prices.universe import Universe
 
@@ -125,6 +132,7 @@ def _exercise_and_maturity_rows(
     optional, to_exercise = instruments.exercise
     accrued = instruments.settled.accrued_at_strike[optional]
     quoted = spreads["quoted_basis"].to_numpy()[optional] if "quoted_basis" in spreads else np.full(len(optional), "")
+    on_recovery = spreads["spread_bp"].to_numpy()[optional] > RECOVERY_SPREAD_BP
 
     def rows_to(basis: str, settled: BondsAtSettlement, dirty: Floats, at_tree_price: Bools) -> pd.DataFrame:
         figures = figure_rows(settled, np.where(at_tree_price, tree.tree, dirty) - accrued, optional)
@@ -133,7 +141,7 @@ def _exercise_and_maturity_rows(
 
     return {
         "exercise": rows_to("exercise", to_exercise, tree.to_exercise, tree.likely_exercised | (quoted == "exercise")),
-        "maturity": rows_to("maturity", at_estimate, tree.to_maturity, quoted == "maturity"),
+        "maturity": rows_to("maturity", at_estimate, tree.to_maturity, (quoted == "maturity") | on_recovery),
     }
 
 
@@ -156,9 +164,13 @@ def shch_valuations(universe: Universe, priced: CurvePrices, curves: Curves) -> 
     flows, at_estimate = likely_flows(universe, priced.estimated_amounts, likely)
     others = [priced.others[basis] for basis in ("exercise", "maturity", "legal") if basis in priced.others]
     has_curve = bonds["curve_code"].isin(list(curves))
+    lacks_spread = table["spread_bp"].isna()
     causes = {
         message("its curve could not be built: it has no samples and no curve to lean on"): ~has_curve,
-        message("no curve stands for its rating, and neither it nor a peer has had a price"): table["spread_bp"].isna(),
+        message("no spread gives its price, as in distress on the eve of a payment; override its price"): (
+            lacks_spread & table["spread_origin"].isin(["own", "issuer"])
+        ),
+        message("no curve stands for its rating, and neither it nor a peer has had a price"): lacks_spread,
         message("its curve and spread give no price with a yield"): ~np.isfinite(table["yield_pct"]),
     }
     return ShchValuations(table, others, flows, at_estimate, first_of(causes))

@@ -68,8 +68,14 @@ def default_causes(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataF
     return pd.DataFrame({"cause": cause, "default_date": bonds["default_date"].where(own, issuer_date.where(caught))})
 
 
-def with_defaults_as_events(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
-    """A pledge spares a bond its issuer's default, but that is still a credit event for it. So is its parent's."""
+def with_defaults_as_events(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
+    """A pledge spares a bond its issuer's default, but that is still a credit event for it. So is its parent's.
+
+    A cure (违约解除) does not undo a default, so the credit event of a cured bond dates from then.
+    """
+    if bonds["cure_date"].notna().any():
+        is_cured = bonds["default_date"].notna() & ~in_default(bonds, today)
+        bonds = _with_events(bonds, bonds["cure_date"].where(is_cured))
     if spreading.empty:
         return bonds
     is_pledged = bonds["secured"] & ~bonds["guaranteed"] & ~is_ring_fenced(bonds)

@@ -25,6 +25,9 @@ _LAST_DIGIT = 1e-4  # of a vendor's yield or price
 _PRICE_TICK = 0.01  # per 100: a yield and a price this close agree, however short the bond
 _CARRY_LEEWAY_PCT = 0.05  # trades settle on T or T+1, so a pair may differ by a day's carry; 5 bp more is an error
 _CROSSING_BP = 1e-6  # a bid and an ask that cross by less are equal but for rounding
+_DEEP_PCT = 70  # of the face: a quote that is offered under this ...
+_DEEP_YIELD_PCT = 15  # ... at a yield over this ...
+_DEEP_WIDTH_PCT = 2  # ... is tight if its sides are within so much of the face
 # No whole multiples of these add up to zero, so a sum of levels weighted by them changes when any one level does.
 _FINGERPRINT_WEIGHTS = np.sqrt([1, 2, 3, 5, 7, 11])
 
@@ -159,6 +162,9 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     ask = as_yield("ask_")
     yield_pct = np.where(np.isnan(given), (bid + ask) / 2, given)
     clean = settled.clean_from_yield(yield_pct)
+    # A distressed bond is quoted on price, and a point of its price is hundreds of basis points.
+    width = prices["ask_clean_price"] - prices["bid_clean_price"]
+    is_deep = (prices["ask_clean_price"] < _DEEP_PCT / 100 * settled.face) & (ask > _DEEP_YIELD_PCT)
     leeway = _PRICE_TICK + clean - settled.clean_from_yield(yield_pct + _CARRY_LEEWAY_PCT)
     levels = prices[list(_LEVEL_COLUMNS)]
     stated_as_yield = levels.filter(like="yield").notna().any(axis=1)
@@ -171,6 +177,7 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
         & looks_per_remaining(settled.face, clean, yield_pct),
         one_sided=prices["is_quote"] & (np.isnan(bid) != np.isnan(ask)),
         bid_ask_bp=np.where(prices["is_quote"], 100 * (bid - ask), np.nan),
+        tight_in_price=is_deep & (width <= _DEEP_WIDTH_PCT / 100 * settled.face),
         yield_pct=yield_pct,
         clean_price=np.where(np.isnan(clean), prices["clean_price"], clean),
         solvable=clean + settled.accrued_at_strike > 0,
@@ -210,7 +217,7 @@ def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
         "no_solution": ~prices["solvable"],
         "price_and_yield_disagree": prices["inconsistent"],
         "crossed_quote": prices["bid_ask_bp"] < -_CROSSING_BP,
-        "wide_quote": prices["bid_ask_bp"] > settings.max_bid_ask_bp * prices["scatter"],
+        "wide_quote": (prices["bid_ask_bp"] > settings.max_bid_ask_bp * prices["scatter"]) & ~prices["tight_in_price"],
         "carried_forward": ~prices["is_quote"] & (prices["unchanged_days"] > 0),
         "stale_quote": prices["unchanged_days"] >= settings.stale_quote_days,
     }
@@ -221,7 +228,7 @@ def _reliability(prices: pd.DataFrame, settings: SelectionSettings) -> dict[str,
     """Tell whether each price is reliable (可靠), and its noise, which is more for small amounts and wide quotes."""
     amount = prices["face_amount"].fillna(settings.round_lot)
     noise = numbers_for(prices["source"], settings.noise_bp) * prices["scatter"] * size_factors(prices, settings)
-    tight = prices["bid_ask_bp"] <= settings.reliable_bid_ask_bp * prices["scatter"]
+    tight = (prices["bid_ask_bp"] <= settings.reliable_bid_ask_bp * prices["scatter"]) | prices["tight_in_price"]
     return {
         "noise_bp": np.hypot(noise, prices["bid_ask_bp"].fillna(0) / WIDTH_DEVIATIONS),
         "reliable": (amount >= settings.reliable_amount) & (tight | ~prices["is_quote"]),

@@ -105,7 +105,7 @@ def build_universe(feed: pd.DataFrame, day: date, book: CurveBook, context: Pric
         feed = feed.drop(gaps.index)
     alive, listings, mislisted = split_listings(_alive(feed, today))
     causes = defaults.default_causes(alive, today, spreading)
-    alive = defaults.with_defaults_as_events(alive, spreading).assign(issued=alive["value_date"] <= today)
+    alive = defaults.with_defaults_as_events(alive, today, spreading).assign(issued=alive["value_date"] <= today)
 
     caught = (causes["cause"] != "").to_numpy()
     defaulted, unclear = _defaulted(alive[caught].assign(**causes[caught]), today, context)
