@@ -1,5 +1,6 @@
 """What befalls a bond's life, each with the figure that a holder should then book."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -224,3 +225,21 @@ def test_a_distressed_quote_is_judged_by_its_width_in_price(on_the_brink):
 def test_a_cured_bond_comes_back_wider_than_it_left(on_the_brink):
     before, _, after = prices(on_the_brink, "CURED")
     assert 80 < after < before - 0.5
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_confirmed_price_however_wild_stops_the_day_or_moves_a_sound_obligor_far(seed):
+    random = np.random.default_rng(seed)
+    stage = Stage(3)
+    stage.bond("BYSTANDER", issuer="AAA firm 1")
+    for number in range(8):
+        end = DAYS[int(random.integers(1, 6))] if number % 2 else "2027-01-15"
+        put = {"put_schedule": f"{DAYS[3]}:100"} if number % 4 == 0 else {}
+        stage.bond(f"WILD{number}", maturity_date=end, **put)
+        for day in range(3):
+            by_price = twice(f"WILD{number}", None, clean_price=random.choice([0.01, 2, 45, 140]))
+            stage.trade(
+                day, *(by_price if random.random() < 0.5 else twice(f"WILD{number}", random.choice([-20, 90, 900])))
+            )
+    days = stage.play()
+    assert np.ptp(prices(days, "BYSTANDER")) < 0.5

@@ -16,7 +16,6 @@ _KNOWN_SHARE = 0.75  # an obligor is known once its level is surer than this sha
 _WELL_RATED_BP = 250.0  # a rating with a wider usual spread is too vague to call a first price low
 _FEWEST_TWINS = 5  # prices of one obligor, before one of them can be the odd one out
 _NEARER_SHARE = 0.25  # a price agrees with its twins if it is this much nearer to them than to its own past
-_BEYOND_ANY_SPREAD_PCT = 1000
 _MANY_OBLIGORS = 20  # with fewer seen, the market's own level is too unsure to call a first price low
 
 
@@ -27,7 +26,8 @@ def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: Sele
     reliable = prices["reliable"].to_numpy()
     spread_bp = morning.base.spreads_bp(morning.rows[bond], prices["clean_price"].to_numpy())
     # A day or two before a large payment, a distressed price has a spread beyond any number.
-    spread_bp[np.isnan(spread_bp) & (prices["yield_pct"].to_numpy() > _BEYOND_ANY_SPREAD_PCT)] = np.inf
+    is_under_par = prices["clean_price"].to_numpy() < morning.base.universe.settled.face[morning.rows[bond]]
+    spread_bp[np.isnan(spread_bp) & is_under_par] = np.inf
     level = morning.level_of(spread_bp)
     is_known = _is_known(morning)[bond]
 
@@ -139,6 +139,7 @@ def _on_price_in_distress(prices: pd.DataFrame, morning: MorningEstimate, bond: 
     if not distressed.any():
         return prices
     fall = 1 - 100 * prices["clean_price"].to_numpy() / morning.claims(bond) / expected_pct
+    distressed &= prices["level"].notna().to_numpy()
     return prices.assign(
         deviation_bp=prices["deviation_bp"].mask(distressed, WHOLE_PRICE_BP * fall),
         off_market=prices["off_market"].mask(distressed, 100 * np.abs(fall) > morning.settings.distress.off_market_pct),

@@ -180,7 +180,7 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
         tight_in_price=is_deep & (width <= _DEEP_WIDTH_PCT / 100 * settled.face),
         yield_pct=yield_pct,
         clean_price=np.where(np.isnan(clean), prices["clean_price"], clean),
-        solvable=clean + settled.accrued_at_strike > 0,
+        solvable=clean > 0,
     )
 
 
