@@ -45,7 +45,6 @@ def of_days(market):
         row(title, command(*words, *home, "--from", DAY, "--to", DAY), command(*words, *home, *market.span))
     history = market.saved("history", pd.DataFrame({"date": market.days, "bond_code": code, "yield_pct": 2.5}))
     row("`compare`, one bond", *(command("compare", file, *home) for file in history))
-    # The simulated days are mostly in the month before the last day's.
     for kind in ("commentary", "quality"):
         row(f"`report {kind}`", *(command("report", kind, period, *home) for period in (DAY, DAY[:4])))
 
@@ -66,17 +65,19 @@ def _of_market(market):
     inbox = ("--inbox", market.inbox)
     span = ("--from", market.days[-SHORT_SPAN_DAYS], "--to", DAY)
     days = f"{SHORT_SPAN_DAYS} days"
+    feeds = [market.inbox / DAY / f"{feed}.csv" for feed in ("bonds", "prices")]
+    corrected = ("--inbox", _without_a_price(market, scratch / "corrected"))
     release = ("--release-held", "a benchmark")
     cases = {
         f"`simulate`, {days}": ["simulate", scratch / "inbox", "--bonds", market.bond_count, "--days", SHORT_SPAN_DAYS],
-        "`init`": ["init", market.inbox / DAY / "bonds.csv", "--inbox", scratch / "new", "--home", scratch / "init"],
+        "`init`": ["init", *feeds, "--date", DAY, "--inbox", scratch / "new", "--home", scratch / "init"],
         "`run`, a first day": ["run", *inbox, "--home", scratch / "run", "--date", DAY, *release],
         f"`replay`, {days}": ["replay", *inbox, "--home", scratch / "replay", *span],
         f"`backtest`, {days}": ["backtest", *inbox, *span, "--warm-up", 1],
         f"`calibrate`, {days}": ["calibrate", *inbox, *span, "-o", scratch / "settings.yaml"],
         "`verify`, one day": ["verify", *home, "--date", DAY],
         "`impact`, one day": ["impact", *home],
-        "`restate`, the preview of one day": ["restate", *home, *inbox, "--date", DAY, "--reason", "a benchmark"],
+        "`restate`, the preview of one day": ["restate", *home, *corrected, "--date", DAY, "--reason", "a benchmark"],
         "`backup`": ["backup", scratch / "backup", *home],
         "`restore`": ["restore", scratch / "backup", "--home", scratch / "restored"],
         "`export valuations`, to xlsx": ["export", "valuations", *home, "-o", scratch / "out.xlsx"],
@@ -91,3 +92,11 @@ def _of_market(market):
     for name in ("fit_curves", "value_bonds"):
         yield f"`{name}`, a later call", own_day(name, market)
     shutil.rmtree(scratch)
+
+
+def _without_a_price(market, inbox):
+    """Make an inbox that corrects the last day."""
+    shutil.copytree(market.inbox, inbox, ignore=shutil.ignore_patterns(*market.days[:-1]))
+    prices = inbox / DAY / "prices.csv"
+    pd.read_csv(prices, dtype=str).iloc[1:].to_csv(prices, index=False)
+    return inbox
