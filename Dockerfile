@@ -15,3 +15,5 @@ ENV AIRFLOW_HOME=/var/lib/airflow \
     BONDVAL_HOME=/var/lib/bondval \
     OPENBLAS_NUM_THREADS=1
 USER bondval
+# Or each new container would compile the numerical code during its first day.
+RUN bondval compile
