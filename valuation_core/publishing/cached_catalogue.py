@@ -68,4 +68,6 @@ def lineage_of(catalogue: Catalogue, manifest: Manifest | None) -> Iterator[Mani
 def _size(value: object) -> int:
     if isinstance(value, pd.DataFrame):
         return int(value.memory_usage(index=False).sum())
+    if isinstance(value, bytes):
+        return max(len(value), _SMALL_BYTES)
     return getattr(value, "size_bytes", _SMALL_BYTES)

@@ -50,7 +50,7 @@ def of_uploads(market, portal):
     client.get(portal.url, timeout=120)
     fields = {"token": client.cookies["bondval_form"]}
     uploads = {
-        "A portfolio's risk": ("/portfolio", "holdings", market.held),
+        "A portfolio's risk": ("/calculator/portfolio", "holdings", market.held),
         "Another vendor's valuations": ("/compare", "valuations", market.prices),
     }
     table("Later uploads", "One row", f"{len(market.held):,} rows")

@@ -278,18 +278,25 @@ def _answer(
         response = as_download(page, identity, lambda: on_show(make()), query.format)
         response.headers.update(headers)
         return response
-    found = make()
-    part = on_show(found)
-    pinned = {} if page.get("from") else {"date": days[-1].date, "revision": days[-1].revision}
-    is_last = offset + limit >= len(found.rows)
-    body = day_facts(table, days) | {
-        "total": len(found.rows),
-        "next": None if is_last else page.request.url.path + page.here(**pinned, offset=offset + limit),
-        "data": to_records(part.table, part.table.pad(part.rows)),
-    }
-    if len(found.not_valued):
-        body["not_valued"] = to_records(NOT_VALUED, found.not_valued)
-    return Response(json.dumps(body, ensure_ascii=False), headers=headers, media_type="application/json")
+
+    def as_json() -> bytes:
+        found = make()
+        part = on_show(found)
+        pinned = {} if page.get("from") else {"date": days[-1].date, "revision": days[-1].revision}
+        is_last = offset + limit >= len(found.rows)
+        body = day_facts(table, days) | {
+            "total": len(found.rows),
+            "next": None if is_last else page.request.url.path + page.here(**pinned, offset=offset + limit),
+            "data": to_records(part.table, part.table.pad(part.rows)),
+        }
+        if len(found.not_valued):
+            body["not_valued"] = to_records(NOT_VALUED, found.not_valued)
+        return json.dumps(body, ensure_ascii=False).encode()
+
+    # Many readers ask for the same curves or indices of a day, while few ask for the same bonds.
+    is_common = "bond_code" not in table.names and not page.get("from")
+    content = page.catalogue.derived(tag, as_json) if is_common else as_json()
+    return Response(content, headers=headers, media_type="application/json")
 
 
 def _choices_in_query(page: PortalRequest) -> dict[str, list[str]]:

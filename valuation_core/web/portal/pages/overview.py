@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from fastapi import APIRouter, Response
 
 from valuation_core.schema import indices, products, rates
@@ -25,12 +26,10 @@ def overview(page: ThisRequest) -> Response:
     title = t("市场概览", "Market overview")
     if page.stamp is None and not page.get("date"):
         return page.show(title, Text(t("尚无已发布的数据。", "Nothing is published yet."), "quiet"))
-    plot = Card(
-        t("到期收益率曲线", "Par yield curves"), [page.locked(products.CURVES) or page.remembered(_plot)], half=True
-    )
+    plot = page.locked(products.CURVES) or page.remembered(_plot)
     levels = page.locked(indices.INDICES) or index_sheet(
         page,
-        page.rows(indices.INDICES, index_type="total_return").nlargest(_FOLLOWED, "market_value"),
+        page.remembered(_largest_indices),
         "index_name level change_pct average_yield_pct",
         _FOLLOWED,
     )
@@ -42,7 +41,7 @@ def overview(page: ThisRequest) -> Response:
     return page.show(
         title,
         Tiles(page.remembered(_tiles)),
-        plot,
+        Card(t("到期收益率曲线", "Par yield curves"), [plot], half=True),
         Card(
             t("总收益指数", "Total-return indices"),
             [levels, Text(t("全部指数 →", "Every index →"), href=page.link("/indices"))],
@@ -55,6 +54,10 @@ def overview(page: ThisRequest) -> Response:
             half=True,
         ),
     )
+
+
+def _largest_indices(page: ThisRequest) -> pd.DataFrame:
+    return page.rows(indices.INDICES, index_type="total_return").nlargest(_FOLLOWED, "market_value")
 
 
 def _plot(page: ThisRequest) -> Chart:
