@@ -29,17 +29,23 @@ class Cost(NamedTuple):
     seconds: float
     processor_seconds: float
     gigabytes: float  # the peak of the largest process
+    checker_seconds: float  # in Great Expectations, which this checkout's `run` asks about every suite
 
 
 def bondval(source, *words):
     """Run the command from the source tree that is given."""
     started = time.perf_counter()
-    command = [sys.executable, "-m", "valuation_core", *map(str, words)]
-    process = subprocess.Popen(command, cwd=source, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
+    with tempfile.NamedTemporaryFile("r") as timing:
+        is_live = source == CHECKOUT and words[0] == "run"
+        program = ["tests.benchmarks.timed_checker", timing.name] if is_live else ["valuation_core"]
+        command = [sys.executable, "-m", *program, *map(str, words)]
+        process = subprocess.Popen(command, cwd=source, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        checker_seconds = float(timing.read() or 0)
     if status:
         sys.exit(f"bondval {words[0]} failed in {source}")
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9)
+    seconds = time.perf_counter() - started
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9, checker_seconds)
 
 
 def run_days(source, command, inbox, home, days):
@@ -73,12 +79,14 @@ def compare(folder, asked):
             shutil.rmtree(home)
             costs[name].append(cost)
             print(
-                f"{name}: {cost.seconds:.1f} s, {cost.processor_seconds:.1f} s of processor, "
+                f"{name}: {cost.seconds:.1f} s, of which {cost.checker_seconds:.1f} s in Great Expectations, "
+                f"{cost.processor_seconds:.1f} s of processor, "
                 f"{cost.gigabytes:.2f} GB, {stored:.1f} MB stored a day",
                 flush=True,
             )
-    ratios = [now.seconds / before.seconds for before, now in zip(costs["earlier"], costs["now"], strict=True)]
-    print(f"now over earlier: median {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
+    turns = zip(costs["earlier"], costs["now"], strict=True)
+    ratios = [(now.seconds - now.checker_seconds) / before.seconds for before, now in turns]
+    print(f"now less that library, over earlier: {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
 
 
 def archive(commit, folder):
