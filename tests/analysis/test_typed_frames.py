@@ -54,6 +54,12 @@ CHANGES = [
     {"coupon_steps": "是"},
     {"回售日": "2027-01-15"},
     {"default_date": "2025-01-15"},
+    {"has_option": True},
+    {"has_option": False, "bond_type": "tlac"},
+    {"has_option": None, "bond_type": "tlac"},
+    {"perpetual": 1},
+    {"special_terms": "deferral"},
+    {"special_terms": "回售"},
     {"my_note": "keep"},
 ]
 
@@ -94,7 +100,8 @@ def test_mixed_rows_are_read_as_in_a_file(changes):
 @pytest.mark.parametrize("dates", [[], ["value_date", "maturity_date", "date"]])
 def test_a_frame_in_our_own_forms_is_never_turned_into_text(monkeypatch, dates):
     monkeypatch.delattr(frames, "frame_cells")
-    text = pd.DataFrame([PLAIN | {"bond_code": "240210.IB"}, PLAIN | {"frequency": 5}]).to_csv(index=False)
+    of_a_feed = {"bond_code": "240210.IB", "has_option": False, "special_terms": "deferral"}
+    text = pd.DataFrame([PLAIN | of_a_feed, PLAIN | {"frequency": 5}]).to_csv(index=False)
     bonds = pd.read_csv(io.StringIO(text), parse_dates=dates).set_axis(["good", "bad"])
     before = bonds.copy()
     result = vc.calculate(bonds)

@@ -30,6 +30,7 @@ _PLAIN_TEXT = r"[0-9A-Za-z一-龥][0-9A-Za-z一-龥.()/_\-]*"
 _NO_PROBLEMS = list_problems(pd.RangeIndex(0), [])
 _FIRST_DAY = np.datetime64(str(dates.YEARS.start), "D")
 _END_DAY = np.datetime64(str(dates.YEARS.stop), "D")
+_CLAUSES = "special_terms"  # a column of the bonds feed, which vendors fill too
 _MOSTLY = 0.9
 # The reader has no doubt about the unit of a column whose figures are mostly within these.
 USUAL_FIGURES = dict.fromkeys(("clean_price", "dirty_price"), (20, 400)) | dict.fromkeys(
@@ -115,7 +116,10 @@ def in_frame_order(results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _as_it_stands(frame: pd.DataFrame, table: Table) -> BareRows | None:
     """Give the frame's own arrays, if its headers are ours and each of its cells is in the form that we keep."""
-    declared = _declared_columns(tuple(frame.columns.tolist()), table)
+    titles = frame.columns.tolist()
+    if _CLAUSES not in table.names and titles.count(_CLAUSES) == 1 and _is_in_our_words(frame[_CLAUSES]):
+        titles.remove(_CLAUSES)
+    declared = _declared_columns(tuple(titles), table)
     if declared is None or not len(frame):
         return None
     arrays = {}
@@ -132,6 +136,11 @@ def _as_it_stands(frame: pd.DataFrame, table: Table) -> BareRows | None:
     if "issue_price" in rows and (rows.is_in("coupon_type", ["zero"]) & (rows["issue_price"] == 100)).any():
         return None
     return rows
+
+
+def _is_in_our_words(clauses: pd.Series) -> bool:
+    """Only a vendor's clauses, which are in Chinese, tell of a call or a put."""
+    return all(str(cell).isascii() for cell in clauses.unique())
 
 
 @lru_cache(maxsize=64)
@@ -172,7 +181,16 @@ def _dates(cells: pd.Series, column: Column) -> np.ndarray | None:
 
 
 def _booleans(cells: pd.Series, column: Column) -> np.ndarray | None:
-    return np.asarray(cells.array) if cells.dtype == bool else None
+    """With empty cells among them, pandas holds booleans as objects."""
+    if cells.dtype == bool:
+        return np.asarray(cells.array)
+    is_given = cells.notna().to_numpy()
+    given = cells.to_numpy(dtype=object)[is_given]
+    if pd.api.types.infer_dtype(given) not in ("boolean", "empty"):
+        return None
+    values = np.full(len(cells), column.default == "true")
+    values[is_given] = given
+    return values
 
 
 def _texts(cells: pd.Series, column: Column) -> Any:

@@ -89,7 +89,7 @@ def of_rows(market, portal):
 
     many = f"{len(market.held):,} rows"
     table("Later calls", "One row", many, "`Client`, one row", f"`Client`, {many}")
-    row("`calculate`, bonds of every model", *times(vc.calculate, market.priced_terms), "", "")
+    row("`calculate`, rows of the whole bonds feed", *times(vc.calculate, market.priced_terms), "", "")
     row("`price_bonds`, new bonds", *both("price_bonds", ideas))
     row("`price_bonds`, published bonds", *both("price_bonds", market.terms))
     for name in ("key_rate_durations", "run_scenarios"):
