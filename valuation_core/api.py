@@ -43,6 +43,7 @@ from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.config import Config, load_config
+from valuation_core.runtime.messages import in_language
 from valuation_core.schema import accounts
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import PRICES
@@ -498,7 +499,7 @@ def close_portfolio(
     )
     errors = closed.errors
     if errors:
-        warnings.warn(listing(f"the figures lack these ({len(errors):,}):", errors), stacklevel=2)
+        _warn(f"the figures lack these ({len(errors):,}):", errors, stacklevel=2)
     return {name: closed.table(name) for name in closed.names}
 
 
@@ -527,7 +528,7 @@ def _replayed(bonds: pd.DataFrame, prices: pd.DataFrame, table: Table) -> pd.Dat
             *examination.hold_reasons,
         ]
         if doubts:
-            warnings.warn(listing(f"{tables.day}, {len(doubts):,} in all:", doubts), stacklevel=3)
+            _warn(f"{tables.day}, {len(doubts):,} in all:", doubts, stacklevel=3)
         frames.append(tables.load(table))
     return pd.concat(frames, ignore_index=True)
 
@@ -546,3 +547,8 @@ def open_day(home: Home, day: Day) -> tuple[CachedCatalogue, Manifest]:
 @lru_cache(maxsize=2)  # so that a loop over days keeps no more than two of them
 def _catalogue(config: Config, digest: str) -> CachedCatalogue:
     return CachedCatalogue(Installation(config).store)
+
+
+def _warn(heading: str, lines: list[str], stacklevel: int) -> None:
+    """The warning is plain text, so that any tool can pass it on."""
+    warnings.warn(in_language(listing(heading, lines), "en"), stacklevel=stacklevel + 1)
