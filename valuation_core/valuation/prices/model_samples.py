@@ -13,11 +13,14 @@ import pandas as pd
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.arrays import Floats, fill_nan
+from valuation_core.runtime.frames import among
 from valuation_core.valuation.prices.discounting import clean_at_spread, implied_spread_bp
 from valuation_core.valuation.prices.universe import Universe
 
 # How far a lone sample can pull its curve in a day. A change of class can turn the pull round, and so do twice this.
 _REACH_BP = 0.9
+_ENOUGH_PLACED = 10  # samples of a family whose implied ratings rest on prices
+_FAR_BP = 50.0  # of an obligor over its peers: more than the gap between any two of the top ratings
 
 
 class CreditMarks(NamedTuple):
@@ -38,6 +41,20 @@ def credit_marks(
         if code in yesterday
     }
     return CreditMarks(values[~family.isin(list(base_families)).to_numpy()], changes)
+
+
+def without_guessed_classes(universe: Universe, values: pd.DataFrame) -> pd.DataFrame:
+    """On the day of its obligor's first price, a bond is still on the curve of its agency rating.
+
+    Most such ratings are too high, so the bond waits a day for its implied one. In a family that has too few others,
+    it waits only if its obligor trades far wider than its peers.
+    """
+    bonds = universe.bonds[["bond_code", "family"]].iloc[values["position"].to_numpy(dtype=np.int64)]
+    ratings = universe.context.ratings
+    is_placed = among(bonds["bond_code"], ratings["bond_code"][ratings["priced"].astype(bool)])
+    has_enough = is_placed.groupby(bonds["family"]).transform("sum") >= _ENOUGH_PLACED
+    is_far = (values["price_days"].to_numpy() == 0) & (values["issuer_bp"].to_numpy() > _FAR_BP)
+    return values[(is_placed | ~(has_enough | is_far)).to_numpy(dtype=bool)]
 
 
 def peers_moves(values: pd.DataFrame, loadings: Floats, base_changes: dict[str, Floats]) -> Floats:

@@ -28,18 +28,20 @@ from valuation_core.pricing.curves.premiums import (
 )
 from valuation_core.pricing.curves.spline import Basis
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
-from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import joined
 from valuation_core.schema.credit import CREDIT_VALUES
 from valuation_core.valuation.prices.discounting import clean_at_spread, clean_from_spreads, implied_spread_bp
-from valuation_core.valuation.prices.model_samples import CreditMarks, peers_moves, sample_prices
+from valuation_core.valuation.prices.model_samples import (
+    CreditMarks,
+    peers_moves,
+    sample_prices,
+    without_guessed_classes,
+)
 from valuation_core.valuation.prices.premiums import premiums_bp
 from valuation_core.valuation.prices.spreads import SMALLEST_TURNOVER, SpreadSettings, filtered_spreads
 from valuation_core.valuation.prices.universe import Universe
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
-_ENOUGH_PLACED = 10  # samples of a family whose implied ratings rest on prices
-_FAR_BP = 50.0  # of an obligor over its peers: more than the gap between any two of the top ratings
 _MODELLED_DEVIATION = 0.5 * BP  # of the move of one sample's peers about that of its curve
 
 
@@ -296,21 +298,7 @@ def _of_recent_samples(
     rows = values["position"].to_numpy(dtype=np.int64)
     is_recent = previous_spreads["own"] & (previous_spreads["days_since_price"] <= settings.sample_max_days)
     is_recent = (is_recent & universe.bonds["is_sample"]).to_numpy()[rows] | np.isin(rows, priced["position"])
-    return _without_guessed_classes(universe, values[is_recent & ~values["distressed"].to_numpy(dtype=bool)])
-
-
-def _without_guessed_classes(universe: Universe, values: pd.DataFrame) -> pd.DataFrame:
-    """On the day of its obligor's first price, a bond is still on the curve of its agency rating.
-
-    Most such ratings are too high, so the bond waits a day for its implied one. In a family that has too few others,
-    it waits only if its obligor trades far wider than its peers.
-    """
-    bonds = universe.bonds[["bond_code", "family"]].iloc[values["position"].to_numpy(dtype=np.int64)]
-    ratings = universe.context.ratings
-    is_placed = among(bonds["bond_code"], ratings["bond_code"][ratings["priced"].astype(bool)])
-    has_enough = is_placed.groupby(bonds["family"]).transform("sum") >= _ENOUGH_PLACED
-    is_far = (values["price_days"].to_numpy() == 0) & (values["issuer_bp"].to_numpy() > _FAR_BP)
-    return values[(is_placed | ~(has_enough | is_far)).to_numpy(dtype=bool)]
+    return without_guessed_classes(universe, values[is_recent & ~values["distressed"].to_numpy(dtype=bool)])
 
 
 def _filtered_prices(
