@@ -16,7 +16,7 @@ def test_the_days_return_is_split_by_its_causes(desk):
     for day, shift, over in ((FIRST, 0, -0.1), (SECOND, 0, -0.1), (THIRD, 6, -0.04), (DAYS[3], 6, -0.4)):
         own = [price("TX", fair(5) + over, source=source) for source in ("trade", "broker_trade")]
         desk.feed(day, bonds, market_prices(shift) + own)
-        desk.run(day)
+        desk.run(day, "--release-held", "the market moves more evenly than a real one")
     rows = load_product(desk.home, "index_returns", SECOND, to=DAYS[3]).query("index_code == 'treasury'")
     index = load_product(desk.home, "indices", THIRD).query("index_code == 'treasury'").iloc[0]
     parts = rows[["carry_pct", "curve_pct", "spread_pct"]].to_numpy()
