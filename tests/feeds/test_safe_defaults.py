@@ -51,6 +51,10 @@ def test_a_low_coupon_that_its_row_bears_out_is_taken(figures):
     assert calculate(pd.DataFrame([TERMS | figures]))["coupon_pct"].item() < 0.2
 
 
+def test_a_low_coupon_beside_a_negative_yield_is_taken():
+    assert calculate(pd.DataFrame([TERMS | {"coupon_pct": 0.1, "yield_pct": -0.2}]))["clean_price"].item() > 100
+
+
 def test_one_yield_in_fractions_among_prices_stops_only_its_own_row():
     rows = pd.DataFrame({"bond_code": ["A", "B"], "clean_price": [99.5, None], "yield_pct": [None, 0.025]})
     faults = frame_cells(rows.assign(date="2024-08-30", source="trade"), "prices", PRICES).rows["fault"]

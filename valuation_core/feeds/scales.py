@@ -116,7 +116,7 @@ def _is_borne_out(rows: pd.DataFrame, figures: pd.Series, name: str) -> pd.Serie
     price = read("clean_price dirty_price issue_price", CLEAN_PRICE)
     years = (read("maturity_date", DATE) - read("date value_date", DATE)).dt.days / MEAN_YEAR_DAYS
     fits_price = figures + (100 - price) / years >= _LEAST_YIELD_PCT
-    fits_yield = (figures >= _UNLIKELY_FRACTION) & (read("yield_pct", CLEAN_PRICE) >= _FRACTION)
+    fits_yield = (figures >= _UNLIKELY_FRACTION) & (read("yield_pct", CLEAN_PRICE).abs() >= _FRACTION)
     # A coupon is set in hundredths or eighths of a per cent, and a fraction has more digits.
     is_round = np.isclose(figures, figures.round(2)) | np.isclose(8 * figures, (8 * figures).round())
     return (fits_price | fits_yield) & is_round
