@@ -13,6 +13,8 @@ from valuation_core.pricing.curves.premiums import UNMEASURED
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import joined, message
 
+_FEW_CONSTITUENTS = 10  # an index of fewer bonds moves as one issuer does, which the review list shows ...
+_THIN_LEEWAY = 2  # ... so it has this many times the limit
 _CONVERTIBLE_LEEWAY = 5  # times the limit on an index's move, for one that moves as shares do
 _LONGEST_TESTED_YEARS = 30  # past it a curve is mostly extrapolated, and its few bonds are tested themselves
 
@@ -79,6 +81,7 @@ def check_indices(evidence: Evidence) -> Iterator[Finding]:
         [each.code for each in evidence.methodology.indices if each.takes_convertibles]
     )
     limit_pct = np.where(of_convertibles, _CONVERTIBLE_LEEWAY, 1) * limits.max_index_move_pct
+    limit_pct = limit_pct * np.where(levels["constituent_count"] < _FEW_CONSTITUENTS, _THIN_LEEWAY, 1)
     # A long index goes further than that on a move which its curve is allowed.
     duration = levels["average_modified_duration"].fillna(0)
     limit_pct = (
