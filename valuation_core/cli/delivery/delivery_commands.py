@@ -98,7 +98,7 @@ def add_or_change_subscription(
 
 def _bonds(installation: "Installation", bonds: str | None, mapping: Path | None) -> dict[str, Any]:
     """A file is read now, and only its codes are kept."""
-    from valuation_core.publishing.holders import find_bonds
+    from valuation_core.publishing.holders import find_bonds, lacking_valuations
 
     if bonds is None:
         return {}
@@ -109,9 +109,8 @@ def _bonds(installation: "Installation", bonds: str | None, mapping: Path | None
     manifest = installation.catalogue.last()
     if manifest is not None:
         lacking = find_bonds(installation.catalogue, manifest, codes).not_valued
-        common.warn(
-            (lacking["requested_code"] + f" has no valuation on {manifest.date}: " + lacking["reason"]).tolist()
-        )
+        faults = lacking_valuations(manifest.date, lacking["reason"])
+        common.warn((lacking["requested_code"] + " " + faults).tolist())
     return {"bonds": "list", "bond_codes": codes}
 
 
