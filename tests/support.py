@@ -28,7 +28,7 @@ from valuation_core.runtime.config import load_config
 from valuation_core.schema import credit, day_state, feeds, history, products
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY
 from valuation_core.schema.rates import SWAP_CURVES
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import recommended_frame
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
 
 METHODOLOGY = load_methodology()
@@ -96,7 +96,7 @@ def text_of(message):
     return message.get_body(["plain"]).get_content()
 
 
-_NO_RATES = (SWAP_CURVES.empty(), history.FIXING_HISTORY.empty())
+_NO_RATES = (SWAP_CURVES.no_rows(), history.FIXING_HISTORY.no_rows())
 
 
 class Replay:
@@ -135,14 +135,14 @@ class Replay:
         fits = tables.load(products.CURVE_FITS).set_index("curve_code")[["sample_count", "uncrossing_bp", "note"]]
         facts = fits.fillna({"note": ""}).to_dict("index")
         self.curves = {code: replace(built, **facts.get(code, {})) for code, built in self._day.curves.items()}
-        self.hermites = hermite_curves(METHODOLOGY.curves, tables.load(day_state.KEY_YIELDS))
+        self.hermites = hermite_curves(METHODOLOGY.curves, tables.rows(day_state.KEY_YIELDS))
         # Columns that a test has added to its prices come back beside what became of each.
         added = prices.drop(columns=feeds.PRICES.names)
         self.prices = tables.load(products.PRICES).join(added, on="row")
         self.memory = tables.load(day_state.SPREADS)
         self.issuers = tables.load(working.draft(credit.ISSUER_SPREADS)).set_index("issuer")
-        self.valuations = recommended_rows(self.rows).set_index("bond_code")
-        self.chinabond = recommended_rows(self.rows, "chinabond").set_index("bond_code")
+        self.valuations = recommended_frame(self.rows).set_index("bond_code")
+        self.chinabond = recommended_frame(self.rows, "chinabond").set_index("bond_code")
         self.unvalued = (
             tables.load(working.draft(products.UNVALUED)).query("cause != 'no_model'").set_index("bond_code")
         )
@@ -165,10 +165,10 @@ class Replay:
         return tables
 
     def changes(self):
-        return checked_price_changes(self._day).rows.set_index("bond_code")
+        return checked_price_changes(self._day).rows.frame().set_index("bond_code")
 
     def rates(self, curve_type="par"):
-        table = curve_tables.rates_table(METHODOLOGY.curves, self.curves).query("curve_type == @curve_type")
+        table = curve_tables.rates_table(METHODOLOGY.curves, self.curves).frame().query("curve_type == @curve_type")
         return table.pivot(index="tenor_years", columns="curve_code", values="rate_pct")
 
     def outcomes(self, code):

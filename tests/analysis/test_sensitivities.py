@@ -16,6 +16,7 @@ from valuation_core.pricing.models.instruments import with_end_dates
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.holders import recommended_of_day
 from valuation_core.risk.shifts import NO_SHIFT, Shift, ShiftedPrices, parallel
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 from valuation_core.schema.risk import HOLDINGS
 from valuation_core.valuation.prices.universe import part_of_universe
@@ -48,9 +49,9 @@ def test_a_bond_with_no_payment_left_has_no_risk_and_does_not_stop_the_rest(day,
     catalogue, manifest = day
     terms = published_bonds(catalogue, manifest).set_index("bond_code", drop=False).loc[["T8", "OLD"]]
     known = published_knowledge(catalogue, manifest)
-    universe = part_of_universe(with_end_dates(terms.reset_index(drop=True), known.options), DAY, known)
+    universe = part_of_universe(with_end_dates(Rows.of(terms).labelled(), known.options), DAY, known)
     valued = recommended.loc[["T8", "T8"]].reset_index(drop=True)
-    bonds = ShiftedPrices(universe, valued, published_curves(catalogue, manifest))
+    bonds = ShiftedPrices(universe, Rows.of(valued), published_curves(catalogue, manifest))
     assert np.diff(bonds.flows.offsets).tolist() == [8, 0]
     assert bonds.dirty_prices(NO_SHIFT, NO_SHIFT) == pytest.approx([valued["dirty_price_eod"][0], 0])
     assert not bonds.slopes(np.array([1.0, 5.0]))[1].any()

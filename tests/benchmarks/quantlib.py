@@ -22,6 +22,7 @@ from valuation_core.pricing.curves.history import TENORS
 from valuation_core.pricing.models.instruments import make_instruments, with_end_dates
 from valuation_core.pricing.models.options import OptionMarket
 from valuation_core.risk.var import bond_var, make_scenarios
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 
 DAY = pd.Timestamp("2025-03-05")
@@ -119,7 +120,7 @@ def analytics():
 
     def ours():
         some = settled(bonds)
-        return some.figures(some.clean_from_yield(yields))
+        return pd.DataFrame(some.figures(some.clean_from_yield(yields)))
 
     def theirs():
         rows = []
@@ -194,7 +195,7 @@ def tree(steps=100):
     settings = SETTINGS.options.model_copy(update={"steps": steps})
     terms = ql_terms(bonds[:300])
     options = make_instruments(
-        with_end_dates(bonds, settings), np.full(len(bonds), day_numbers(DAY)), "same-day", {}, settings
+        with_end_dates(Rows.of(bonds), settings), np.full(len(bonds), day_numbers(DAY)), "same-day", {}, settings
     ).options
     rates = np.expm1(np.interp(options.nodes.years, TENORS, np.log1p(spot(TENORS))))
     quotes = OptionMarket(rates, rates, np.full(len(bonds), 60.0))
@@ -231,7 +232,7 @@ def curve_fit(count=100):
     bonds = market(count)
     some = settled(bonds)
     fair = discount(some.flows, spot(some.flows.years), RNG.normal(0, 1e-4, count))
-    bpv = some.figures(fair - some.accrued)["bpv"].to_numpy()
+    bpv = some.figures(fair - some.accrued)["bpv"]
     samples = Samples(
         np.full(count, "treasury"), some.flows, fair, bpv, np.ones(count), *np.ones((2, count), dtype=bool)
     )

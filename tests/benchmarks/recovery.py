@@ -33,7 +33,7 @@ def replay_market(seed):
 
 def dense_curve_errors_bp(replay, day):
     """Under each point's curve code."""
-    samples = replay.valuations.loc[replay.universe.bonds.query("is_sample")["bond_code"]].query(
+    samples = replay.valuations.loc[replay.universe.bonds.frame().query("is_sample")["bond_code"]].query(
         "price_source != 'none'"
     )
     fitted = {kind: replay.rates(kind) for kind in ("spot", "par")}

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from tests.support import DAYS, METHODOLOGY
-from valuation_core.conventions.filters import FILTERED
 from valuation_core.indices.definitions import IndexDefinition
 from valuation_core.indices.family import compute_indices
 from valuation_core.indices.universe import IndexDay
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.products import PRODUCTS
 
 SETTINGS = METHODOLOGY.settings.indices
-_DEFAULTS = dict.fromkeys(FILTERED) | dict.fromkeys(
-    ["yield_pct", "modified_duration", "convexity", "bpv", "units"], 1.0
-)
+_DEFAULTS = dict.fromkeys(["yield_pct", "modified_duration", "convexity", "bpv", "units"], 1.0)
+_DEFAULTS |= dict.fromkeys(["bond_name", "bond_type", "implied_rating"])
 _DEFAULTS |= {"interest_paid": 0.0, "principal_paid": 0.0, "term_years": 2.0, "price_source": "valuation"}
 _DEFAULTS |= {
     "currency": "CNY",
@@ -44,10 +43,10 @@ def run(days, **rules):
             }
             for code, row in bonds.items()
         ]
-        past = tables["indices"], tables["constituents"]
-        day = IndexDay(DAYS[number], DAYS[max(number - 1, 0)], METHODOLOGY.calendar, pd.DataFrame(rows), *past)
+        past = Rows.of(tables["indices"]), Rows.of(tables["constituents"])
+        day = IndexDay(DAYS[number], DAYS[max(number - 1, 0)], METHODOLOGY.calendar, Rows.of(pd.DataFrame(rows)), *past)
         tables = {
-            name: PRODUCTS[name].conform(table)
+            name: PRODUCTS[name].conform_rows(table).frame()
             for name, table in compute_indices([define(**rules)], day, SETTINGS)._asdict().items()
         }
         before = {row["bond_code"]: row for row in rows}

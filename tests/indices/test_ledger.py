@@ -12,6 +12,7 @@ from tests.support import METHODOLOGY, bond, typed
 from valuation_core.indices.candidates import candidates, index_prices
 from valuation_core.indices.family import compute_indices
 from valuation_core.indices.universe import IndexDay
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import feeds, indices, products
 
 YEAR = METHODOLOGY.calendar.business_days(date(2024, 1, 2), date(2024, 12, 31))
@@ -68,8 +69,8 @@ def year():
     ]
     feed = typed(rows, feeds.BONDS)
     definitions = [define(code=code, bonds={}, **rules) for code, rules in RULES.items()]
-    levels = indices.INDICES.empty()
-    held = indices.CONSTITUENTS.empty()
+    levels = indices.INDICES.no_rows()
+    held = indices.CONSTITUENTS.no_rows()
     prices = None
     for day in YEAR:
         if day in REOPENINGS:
@@ -94,11 +95,13 @@ def year():
             "term_years",
             "modified_duration",
         ]
-        today = index_prices(products.VALUATIONS.pad(pd.DataFrame(valuations, columns=names)), SETTINGS).assign(
-            implied_rating="AA"
-        )
+        today = index_prices(
+            Rows.of(products.VALUATIONS.pad(pd.DataFrame(valuations, columns=names))), SETTINGS
+        ).assign(implied_rating="AA")
         feed["outstanding"] = [units[code] * face(code, day) for code in TERMS]
-        bonds = candidates(feed, today, today.iloc[:0] if prices is None else prices, day, day_before)
+        bonds = candidates(
+            Rows.of(feed), today, today.take(np.arange(0)) if prices is None else prices, day, day_before
+        )
         result = compute_indices(
             definitions, IndexDay(day, day_before, METHODOLOGY.calendar, bonds, levels, held), SETTINGS
         )
@@ -106,7 +109,7 @@ def year():
         held = result.constituents
         prices = today
         day_before = day
-        tables[day] = levels.set_index(["index_code", "index_type"])
+        tables[day] = levels.frame().set_index(["index_code", "index_type"])
     return market, tables
 
 

@@ -9,6 +9,7 @@ from tests.indices.support import SETTINGS, run
 from tests.support import DAYS
 from valuation_core.indices import weights
 from valuation_core.indices.candidates import index_prices
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.products import VALUATIONS
 
 WEIGHTINGS = [
@@ -124,6 +125,6 @@ def test_a_market_price_is_used_only_near_the_valuation_and_a_floater_adds_its_d
         "rate_duration": -2.5,
         "spread_duration": 3,
     }
-    prices = index_prices(VALUATIONS.pad(pd.DataFrame(figures)), SETTINGS)
+    prices = index_prices(Rows.of(VALUATIONS.pad(pd.DataFrame(figures))), SETTINGS).frame()
     assert prices[["dirty_price", "modified_duration"]].to_numpy().tolist() == [[99, 2], [100, 1], [100, 0.5]]
     assert prices["price_source"].tolist() == ["trade", "valuation", "valuation"]

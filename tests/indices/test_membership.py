@@ -7,6 +7,7 @@ from tests.indices.support import SETTINGS, define, run
 from tests.support import DAYS, METHODOLOGY, bond, typed
 from valuation_core.conventions.filters import BondFilter
 from valuation_core.indices.sheets import methodology_sheet
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 
 BUNDLED = {index.code: index for index in METHODOLOGY.indices}
@@ -99,7 +100,7 @@ WENZHOU = {
 
 def passes(rules, implied_rating="AA", **changes):
     return rules.matches(
-        typed([bond("X", **WENZHOU | changes)], BONDS).assign(implied_rating=implied_rating, term_years=0.01)
+        Rows.of(typed([bond("X", **WENZHOU | changes)], BONDS)).assign(implied_rating=implied_rating, term_years=0.01)
     )[0]
 
 

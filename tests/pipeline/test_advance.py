@@ -57,10 +57,10 @@ def test_two_days_need_no_store_database_or_folder_and_give_what_a_run_publishes
 
 
 def test_a_day_leaves_the_state_that_it_was_given_as_it_was(first_day):
-    before = {name: frame.copy() for name, frame in first_day.tables.frames.items()}
+    before = {name: rows.detached().frame() for name, rows in first_day.tables.saved.items()}
     advance(first_day.state, inputs_of(DAYS[1], 9), METHODOLOGY)
     for name, frame in before.items():
-        pd.testing.assert_frame_equal(first_day.tables.frames[name], frame, check_exact=True)
+        pd.testing.assert_frame_equal(first_day.tables.saved[name].detached().frame(), frame, check_exact=True)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_the_new_product_that_contributing_shows_is_computed_and_checked(first_d
     monkeypatch.setitem(sys.modules, "valuation_core.pipeline.steps.breakeven", module)
 
     tables = Tables(DAYS[0])
-    tables.frames = dict(first_day.tables.frames)
+    tables.saved = dict(first_day.tables.saved)
     advance(State(), inputs_of(DAYS[0]), METHODOLOGY, steps=[graph.step_making(table)], tables=tables)
     rows = tables.load(table)
     assert len(rows) == len(market_bonds())

@@ -5,6 +5,7 @@ import pytest
 from tests.support import DAYS, Desk, as_csv, bond, fair, market_bonds, market_prices, price, typed
 from tests.valuation.credit.support import backdrop, over_cdb, twice
 from valuation_core.analysis.bonds.new_bonds import value_on_day
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import feeds
 
 OPENED = [
@@ -127,11 +128,11 @@ def test_a_bond_outside_the_feed_is_valued_as_the_day_would_have_valued_it(tmp_p
         run(desk, DAYS[0])
     asked = [*new, backdrop()[0][0], bond("PAST", maturity_date="2024-02-15")]
     catalogue = without.installation.catalogue
-    valued, unvalued = value_on_day(catalogue, catalogue.latest(DAYS[0]), typed(asked, feeds.BONDS))
-    valued = valued.set_index("bond_code")
+    valued, unvalued = value_on_day(catalogue, catalogue.latest(DAYS[0]), Rows.of(typed(asked, feeds.BONDS)))
+    valued = valued.frame().set_index("bond_code")
     for column in ("clean_price", "uncertainty_bp"):
         expected = whole.recommended(DAYS[0]).loc[valued.index, column]
         assert valued[column].to_numpy() == pytest.approx(expected.to_numpy(), rel=0.06 if "bp" in column else 1e-6)
     assert len(valued) == 4
-    assert unvalued.to_numpy().tolist() == [["PAST", "it is already repaid"]]
+    assert unvalued.frame().to_numpy().tolist() == [["PAST", "it is already repaid"]]
     assert valued.loc["NEW", "yield_pct"] == pytest.approx(over_cdb(6, 1.71), abs=0.1)

@@ -47,7 +47,7 @@ def test_a_misspelt_column_fails_the_day_and_is_not_published_empty(started, mon
     save = Workspace.save
 
     def misspelling(run, table, frame):
-        save(run, table, frame.rename(columns={"issuer": "isuer"}) if table is credit.RATINGS else frame)
+        save(run, table, frame.rename(issuer="isuer") if table is credit.RATINGS else frame)
 
     monkeypatch.setattr(Workspace, "save", misspelling)
     started.feed(DAYS[1])

@@ -53,7 +53,7 @@ def test_what_yesterday_s_terms_already_implied_needs_no_confirming():
     rows = [bond("M1", bond_type="ppn"), bond("M2", 10, bond_type="tier2"), bond("M3")]
     cells = frame_cells(pd.DataFrame(rows), "bonds", BONDS).rows
     standing = parse_cells(cells, BONDS).values.assign(listed=True)
-    today = check_bonds(cells).rows
+    today = check_bonds(cells).rows.frame()
     today.loc[2, "subordinated"] = True
     yesterday = term_changes.Yesterday(standing, TERM_CHANGES.empty(), pd.Series(dtype="str"), DAYS[0])
     limits = load_methodology().settings.gate

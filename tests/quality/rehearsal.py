@@ -14,7 +14,7 @@ from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
 from valuation_core.schema import indices, products, rates
 from valuation_core.simulation.market import Market, write_inbox
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import recommended_frame
 
 # Each product's keys, its figure, and how far out that may be without harm.
 TOLERANCES = {
@@ -75,7 +75,7 @@ class Rehearsal:
         else:
             steps = [step for step in graph.DAY if step.name in names or step is graph.REPORT]
         tables = Tables(self.tables.day)
-        tables.frames = dict(self.tables.frames)
+        tables.saved = dict(self.tables.saved)
         tables.documents = dict(self.tables.documents)
         return self._run(changed, steps=steps, tables=tables)[0]
 
@@ -94,7 +94,7 @@ class Rehearsal:
         return pd.read_csv(io.BytesIO(self.content(name, days_ago)), dtype={"bond_code": str}, low_memory=False)
 
     def booked(self, column, codes):
-        return codes.map(recommended_rows(self.tables.load(products.VALUATIONS)).set_index("bond_code")[column])
+        return codes.map(recommended_frame(self.tables.load(products.VALUATIONS)).set_index("bond_code")[column])
 
     def fate(self, changed):
         """Say what comes of the damaged day: held, withheld, harmless or missed."""

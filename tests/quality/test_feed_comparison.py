@@ -9,6 +9,7 @@ import pytest
 from tests.support import METHODOLOGY
 from valuation_core.pipeline.quality.price_feed import PriceFeed, compare_prices
 from valuation_core.pipeline.quality.rate_feeds import stale_fixings
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import PRICES
 from valuation_core.schema.surprises import RECENT_PRICES
 
@@ -16,6 +17,10 @@ EVE = date(2025, 3, 3)
 DAY = date(2025, 3, 4)
 SATURDAY = date(2025, 3, 8)
 LIMITS = METHODOLOGY.settings.gate
+
+
+def feed_of(prices, day):
+    return PriceFeed(Rows.of(prices), day)
 
 
 def made_up_prices(seed, count=900):
@@ -38,7 +43,7 @@ def made_up_prices(seed, count=900):
 
 def found(today, before=None, day=DAY):
     before = made_up_prices(0) if before is None else before
-    findings, repeated, _ = compare_prices(PriceFeed(today, day), PriceFeed(before, EVE), RECENT_PRICES.empty(), LIMITS)
+    findings, repeated, _ = compare_prices(feed_of(today, day), feed_of(before, EVE), RECENT_PRICES.no_rows(), LIMITS)
     assert all(finding.holds for finding in findings)
     return {finding.check for finding in findings}, repeated
 
@@ -82,28 +87,28 @@ def test_yesterdays_trades_are_set_aside_and_its_quotes_are_not():
 
 
 def test_one_busy_day_does_not_make_the_next_look_short():
-    recent = RECENT_PRICES.empty()
+    recent = RECENT_PRICES.no_rows()
     for seed, count in enumerate([900, 900, 900, 3000]):
-        before = PriceFeed(made_up_prices(seed, count), date(2025, 2, 24 + seed))
+        before = feed_of(made_up_prices(seed, count), date(2025, 2, 24 + seed))
         recent = compare_prices(before, None, recent, LIMITS).recent
-    usual, short = (PriceFeed(made_up_prices(9, count), DAY) for count in (900, 300))
+    usual, short = (feed_of(made_up_prices(9, count), DAY) for count in (900, 300))
     assert compare_prices(usual, before, recent, LIMITS).findings == []
     assert "short_file" in {finding.check for finding in compare_prices(short, before, recent, LIMITS).findings}
 
 
 def after(days):
     """What is remembered of those days' prices, and the last of them."""
-    recent = RECENT_PRICES.empty()
+    recent = RECENT_PRICES.no_rows()
     before = None
     for day, rows in zip(pd.bdate_range(end=EVE, periods=len(days)), days, strict=True):
-        today = PriceFeed(rows, day.date())
+        today = feed_of(rows, day.date())
         recent = compare_prices(today, before, recent, LIMITS).recent
         before = today
     return before, recent, LIMITS
 
 
 def checks_after(days, today):
-    return {finding.check for finding in compare_prices(PriceFeed(today, DAY), *after(days)).findings}
+    return {finding.check for finding in compare_prices(feed_of(today, DAY), *after(days)).findings}
 
 
 def test_a_thin_day_is_held_unless_the_source_has_had_thin_days():
@@ -121,7 +126,7 @@ def test_some_of_yesterdays_trades_are_set_aside_unless_the_source_always_carrie
     is_old = np.arange(900) % 3 == 0
     fresh = [made_up_prices(seed) for seed in range(3)]
     today = mixed(9, fresh[-1], is_old)
-    findings, repeated, _ = compare_prices(PriceFeed(today, DAY), *after(fresh))
+    findings, repeated, _ = compare_prices(feed_of(today, DAY), *after(fresh))
     assert {(finding.severity, finding.check) for finding in findings} == {("warning", "repeated_prices")}
     assert sorted(repeated) == today.index[is_old & (today["source"] == "trade")].tolist()
     assert checks_after([mixed(seed, fresh[-1], is_old) for seed in range(3, 6)], today) == set()
@@ -135,7 +140,7 @@ def test_a_file_whose_end_is_yesterdays_is_short():
 def test_an_earlier_days_levels_are_known_under_new_amounts():
     days = [made_up_prices(seed) for seed in range(3)]
     frozen = days[0].assign(face_amount=days[0]["face_amount"] + 1e5)
-    findings = compare_prices(PriceFeed(frozen, DAY), *after(days)).findings
+    findings = compare_prices(feed_of(frozen, DAY), *after(days)).findings
     assert ["levels of 2025-02-27" in finding.message for finding in findings] == [True, True]
 
 

@@ -10,6 +10,7 @@ from valuation_core.pipeline.quality.bad_news import gains_on_bad_news
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.steps import checks, valuation_checks
 from valuation_core.pipeline.steps.indices import check_levels
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import indices, products
 
 DAY = DAYS[1]
@@ -64,7 +65,8 @@ def test_a_rise_on_bad_news_needs_a_price_of_the_issuer_behind_it(dealt_at, shor
         "ratings": moves.assign(issuer="a firm"),
         "term_changes": moves.assign(term="rating", old_value="AA+", new_value="AA", status="routine"),
     }
-    assert bool(list(gains_on_bad_news(Evidence(DAY, METHODOLOGY, {}, [], today, {}), moves))) == is_held
+    evidence = Evidence(DAY, METHODOLOGY, {}, [], {name: Rows.of(table) for name, table in today.items()}, {})
+    assert bool(list(gains_on_bad_news(evidence, Rows.of(moves)))) == is_held
 
 
 def test_a_held_day_is_published_when_released_or_mended(started):
@@ -146,18 +148,18 @@ def test_output_expectations_catch_wrong_figures(started):
     valuations = table(products.VALUATIONS)
     valuations.loc[0, "convexity"] = np.inf
     valuations.loc[1, "dirty_price"] = -1
-    checked = valuation_checks.check_valuation_rows(valuations)
+    checked = valuation_checks.check_valuation_rows(Rows.of(valuations))
     assert (checked.quarantine["value"].tolist(), len(checked.rows)) == (["convexity", "-1.0"], 2 * 18)
 
     curves = table(products.CURVES).replace({"treasury": "mtn_aaa", "cdb": "mtn_aa"})
-    assert valuation_checks.check_curves(curves, METHODOLOGY.curves).quarantine.empty
+    assert valuation_checks.check_curves(Rows.of(curves), METHODOLOGY.curves).quarantine.empty
     curves.loc[curves["curve_code"] == "mtn_aa", "rate_pct"] -= 1
-    reasons = valuation_checks.check_curves(curves, METHODOLOGY.curves).quarantine["reason"]
+    reasons = valuation_checks.check_curves(Rows.of(curves), METHODOLOGY.curves).quarantine["reason"]
     assert reasons.str.contains("below the curve").sum() == 4 * 18  # three spline rates and the Hermite yield
 
     levels = table(indices.INDICES)
     held = table(indices.CONSTITUENTS)
-    checked = check_levels(levels, held.iloc[1:], table(indices.DIVISOR_CHANGES), levels)
+    checked = check_levels(*map(Rows.of, (levels, held.iloc[1:], table(indices.DIVISOR_CHANGES), levels)))
     assert set(checked.quarantine["column"]) == {"weight_sum"}
     results = checks.check_product("constituents", pd.DataFrame({"weight": [1.0]})).results
     assert any(result["whole_table"] for result in results)

@@ -2,11 +2,11 @@
 
 from types import SimpleNamespace
 
-import pandas as pd
 import pytest
 
 from tests.support import METHODOLOGY
 from valuation_core.pipeline.quality.gate_figures import check_indices
+from valuation_core.runtime.rows import Rows
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,6 @@ def test_an_index_of_a_few_bonds_may_move_twice_as_far(count, change_pct, holds)
         "note": "a warning that follows any hold",
     }
     index |= {"constituent_count": count, "change_pct": change_pct, "average_modified_duration": 3.0}
-    evidence = SimpleNamespace(methodology=METHODOLOGY, today={"indices": pd.DataFrame([index])}, shared_move_bp=0)
+    evidence = SimpleNamespace(methodology=METHODOLOGY, today={"indices": Rows.of_records([index])}, shared_move_bp=0)
     first = next(check_indices(evidence))
     assert first.holds == holds

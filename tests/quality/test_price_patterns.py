@@ -10,6 +10,7 @@ from tests.support import METHODOLOGY
 from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves
 from valuation_core.pipeline.quality.surprises.price_patterns import find_patterns
 from valuation_core.pipeline.quality.surprises.price_shifts import shifted_sectors
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.products import VALUATIONS
 from valuation_core.schema.surprises import MISS_RATES, SECTOR_SCALES
 
@@ -35,8 +36,10 @@ def holds(moves_bp, source="trade", issuers=PLACE, swaps_bp=None, seed=0, before
     yield_pct = 2.5 + (moves_bp + np.random.default_rng(seed).normal(size=COUNT)) / 100
     prices = BEFORE[["bond_code"]].assign(source=source, yield_pct=yield_pct, clean_price=np.nan, issuer=issuers)
     prices = prices.assign(origin=pd.Series(dtype="str"), reliable=True, as_yield=True)
-    moves = PriceMoves.of(prices, VALUATIONS.pad(before), VALUATIONS.empty())
-    patterns = find_patterns(moves, MISS_RATES.empty())[0] + shifted_sectors(moves, swaps_bp, SECTOR_SCALES.empty())[0]
+    moves = PriceMoves.of(Rows.of(prices), VALUATIONS.pad_rows(Rows.of(before)), VALUATIONS.no_rows())
+    patterns = (
+        find_patterns(moves, MISS_RATES.no_rows())[0] + shifted_sectors(moves, swaps_bp, SECTOR_SCALES.no_rows())[0]
+    )
     return [pattern.finding for pattern in patterns if pattern.surprise > METHODOLOGY.settings.gate.max_price_surprise]
 
 

@@ -10,6 +10,7 @@ from valuation_core.pipeline.quality.expectations import judge, run_suite, suite
 from valuation_core.pipeline.quality.screen import is_plainly_met
 from valuation_core.pipeline.steps.report import suite_of
 from valuation_core.runtime.resources import resource_dir
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import products
 
 SUITES = {path.stem: json.loads(path.read_bytes())["expectations"] for path in resource_dir("expectations").iterdir()}
@@ -44,7 +45,7 @@ def test_the_screen_passes_nothing_that_great_expectations_fails(kind, data):
     values, dtype = values_for(expectation)
     size = data.draw(st.integers(1, 3))
     column = st.lists(st.sampled_from(values), min_size=size, max_size=size)
-    frame = pd.DataFrame({name: pd.Series(data.draw(column), dtype=dtype) for name in columns_of(expectation)})
+    frame = Rows({name: pd.Series(data.draw(column), dtype=dtype) for name in columns_of(expectation)})
     assert not is_plainly_met(expectation, frame) or judge([expectation], frame)[0].is_met
 
 
@@ -52,17 +53,17 @@ def test_the_screen_passes_nothing_that_great_expectations_fails(kind, data):
 def test_a_share_that_may_fail_is_counted_among_the_values_that_are_given(outside):
     arguments = {"column": "x", "min_value": 0.2, "mostly": 0.5}
     expectation = {"type": "expect_column_values_to_be_between", "kwargs": arguments}
-    frame = pd.DataFrame({"x": [0.1] * outside + [2.0] * (8 - outside) + [np.nan] * 20})
+    frame = Rows({"x": [0.1] * outside + [2.0] * (8 - outside) + [np.nan] * 20})
     assert is_plainly_met(expectation, frame) == (outside < 4)
     assert judge([expectation], frame)[0].is_met == (outside <= 4)
 
 
 def test_what_the_screen_does_not_know_goes_to_the_library():
-    frame = pd.DataFrame({"x": [1.0, 2.0]})
+    frame = Rows({"x": [1.0, 2.0]})
     between = {"type": "expect_column_values_to_be_between", "kwargs": {"column": "x", "max_value": 2}}
     assert is_plainly_met(between, frame)
-    assert not is_plainly_met(between, frame.astype("str"))
-    assert not is_plainly_met(between, frame.rename(columns={"x": "y"}))
+    assert not is_plainly_met(between, frame.assign(x=["1", "2"]))
+    assert not is_plainly_met(between, frame.rename(x="y"))
     assert not is_plainly_met(between | {"kwargs": between["kwargs"] | {"strict_max": True}}, frame)
     assert not is_plainly_met(between | {"type": "expect_column_mean_to_be_between"}, frame)
 
@@ -78,7 +79,7 @@ def test_every_published_product_has_a_suite_and_each_of_its_expectations_can_fa
         frame = pd.DataFrame(
             {column: rows[min(n, 1)].astype(dtype) for n, column in enumerate(columns_of(expectation))}
         )
-        (verdict,) = judge([expectation], pd.concat([frame, frame]))
+        (verdict,) = judge([expectation], Rows.of(pd.concat([frame, frame])))
         assert verdict.failing_rows, expectation
 
 

@@ -10,7 +10,7 @@ from tests.quality import accidents
 from tests.quality.rehearsal import Rehearsal, simulated_files
 from tests.support import METHODOLOGY
 from valuation_core.schema import governance, indices, products, rates
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import recommended_frame
 
 DAYS = METHODOLOGY.calendar.business_days(date(2025, 3, 3), date(2025, 3, 7))
 ACCIDENTS = {
@@ -31,7 +31,7 @@ def files(day, *names):
 
 
 def prices_of(tables):
-    return recommended_rows(tables.load(products.VALUATIONS)).set_index("bond_code")["clean_price"]
+    return recommended_frame(tables.load(products.VALUATIONS)).set_index("bond_code")["clean_price"]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from tests.support import METHODOLOGY
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.models.hazard import MAX_HAZARD, solve_hazard
 from valuation_core.risk import cohorts, ecl, stages
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.risk import COHORT, COHORT_RESULTS, WAITING_DOWNGRADES
 
 SETTINGS = METHODOLOGY.settings.ecl
@@ -70,12 +71,12 @@ def test_prices_beyond_the_models_reach_give_no_default_or_certain_default():
 )
 def test_stages(first, now, stage):
     bonds = pd.DataFrame({"stage_rating": [now], "trouble": None}, dtype="str")
-    assert stages.stages(bonds, pd.Series([first], dtype="str"), SETTINGS) == [stage]
+    assert stages.stages(Rows.of(bonds), pd.Series([first], dtype="str"), SETTINGS) == [stage]
 
 
 def test_trouble_sets_a_least_stage_whatever_the_rating_at_purchase():
     bonds = pd.DataFrame({"stage_rating": "B", "trouble": [None, "distress", "extension", "concession"]}, dtype="str")
-    assert stages.stages(bonds, bonds["stage_rating"], SETTINGS).tolist() == [1, 2, 2, 3]
+    assert stages.stages(Rows.of(bonds), bonds["stage_rating"], SETTINGS).tolist() == [1, 2, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -91,17 +92,17 @@ def test_a_downgrade_counts_once_it_has_lasted_or_is_borne_out(implied, borne_ou
     ratings = pd.Series(implied.split(), dtype="str")
     days = pd.DataFrame({"bond_code": "X", "implied_rating": ratings, "is_borne_out": ratings.index == borne_out_on})
     days["previous_rating"] = ratings.shift().where(ratings.shift() != ratings)
-    waiting = WAITING_DOWNGRADES.empty()
+    waiting = WAITING_DOWNGRADES.no_rows()
     found = []
     for day in days.index:
-        rating, waiting = stages.steady_ratings(days.loc[[day]], waiting, SETTINGS)
+        rating, waiting = stages.steady_ratings(Rows.of(days.loc[[day]]), waiting, SETTINGS)
         found.append(rating.item())
     assert found == staged_on.split()
 
 
 def test_the_adjustment_fades_out_in_distress():
     rows = pd.DataFrame({"hazard_rate_pct": [1, 10, 20, 1], "lgd_pct": 75, "distressed": [False, False, False, True]})
-    assert ecl.faded_adjustments(0.3, rows, SETTINGS) == pytest.approx([0.3, 0.65, 1, 1])
+    assert ecl.faded_adjustments(0.3, Rows.of(rows), SETTINGS) == pytest.approx([0.3, 0.65, 1, 1])
 
 
 @given(st.floats(0, 120), st.floats(0, 100))
@@ -113,7 +114,7 @@ def test_an_impaired_holding_is_provisioned_down_to_its_recovery_and_no_further(
 
 def test_horizon_pd_and_loss_by_stage():
     rows = {"stage": [1, 1, 2, 2, 3], "term_years": [4, 0.5, 4, 4, 4], "hazard_rate_pct": [5, 5, 5, 90, np.nan]}
-    table = ecl.losses(pd.DataFrame(rows).assign(adjustment=[0.4, 0.4, 0.4, 2, np.nan], lgd_pct=70))
+    table = ecl.losses(Rows(rows).assign(adjustment=[0.4, 0.4, 0.4, 2, np.nan], lgd_pct=70)).frame()
     expected = np.array([*(0.4 * (1 - np.exp(-0.05 * np.array([1, 0.5, 4])))), 1, 1])
     assert table["horizon_years"].tolist() == [1, 0.5, 4, 4, 4]
     assert table[["pd_pct", "ecl_pct"]].to_numpy() == pytest.approx(np.outer(expected, [100, 70]))
@@ -149,10 +150,10 @@ def implied(issuers, defaults, junior=0.08, on_prior=False):
     ]
     failed += [row(f"y{n}", "private") | {"recovered": 0.2} for n in range(defaults)]
     return ecl.implied_hazards(
-        ecl.StraightBonds(bonds, flows, 1.02**-flows.years, np.array(prices), np.array(prices) / 100),
-        pd.DataFrame(failed).assign(rests_on_prior=on_prior),
+        ecl.StraightBonds(Rows.of(bonds), flows, 1.02**-flows.years, np.array(prices), np.array(prices) / 100),
+        Rows.of_records(failed).assign(rests_on_prior=on_prior),
         SETTINGS,
-    )
+    ).frame()
 
 
 def test_recovery_comes_from_defaulted_bonds_and_for_other_ranks_from_their_prices():
@@ -182,8 +183,8 @@ def test_the_adjustment_is_defaults_seen_over_defaults_implied_once_a_year_has_e
     start = date(2024, 1, 2)
     codes = pd.Series([f"B{n}" for n in range(1000)])
     ends = [pd.Timestamp("2030-01-01")] * 500 + [pd.Timestamp(start + timedelta(days=73))] * 500
-    bonds = pd.DataFrame({"bond_code": codes, "hazard_rate_pct": 5.0, "end_date": ends})
-    state = (COHORT.empty(), COHORT_RESULTS.empty())
+    bonds = Rows({"bond_code": codes, "hazard_rate_pct": 5.0, "end_date": pd.Series(ends)})
+    state = (COHORT.no_rows(), COHORT_RESULTS.no_rows())
     found = []
     for days, defaulted in ((0, codes[:0]), (100, codes[:12]), (200, codes[:0]), (365, pd.Series(["B20", "stranger"]))):
         adjustment = cohorts.adjust(start + timedelta(days=days), bonds, defaulted, *state, SETTINGS)

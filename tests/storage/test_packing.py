@@ -6,7 +6,6 @@ import pytest
 
 from valuation_core.errors import BondvalError
 from valuation_core.publishing.catalogue import Catalogue, sha256
-from valuation_core.runtime.arrow import in_few_pieces
 from valuation_core.storage.objects import FolderStore
 from valuation_core.storage.parquet import from_parquet, to_parquet
 
@@ -29,12 +28,3 @@ def test_a_packed_input_reads_as_it_arrived_and_damage_to_it_is_found(tmp_path):
     catalogue.store.put(file.key, b"something else")
     with pytest.raises(BondvalError, match="does not match"):
         catalogue.read(file)
-
-
-def test_the_pieces_of_a_table_that_is_joined_to_itself_day_after_day_do_not_multiply():
-    rows = pd.DataFrame({"code": ["A", "B"], "figure": [1.0, 2.0]})
-    carried = rows
-    for _ in range(40):  # its pieces would double each day
-        carried = in_few_pieces(pd.concat([carried, carried[carried["figure"] > 5], carried.iloc[:0]]))
-    pd.testing.assert_frame_equal(carried, rows)
-    assert carried["code"].array.__arrow_array__().num_chunks <= 16

@@ -31,7 +31,7 @@ from valuation_core.pricing.models.floater import unknown_benchmarks
 from valuation_core.pricing.models.instruments import BROKEN_PERIODS, day_problems, with_end_dates
 from valuation_core.runtime.arrays import Bools, fill_nan
 from valuation_core.runtime.messages import joined, message
-from valuation_core.schema.bare_rows import BareRows, bare, repeated_text
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import CALC_INPUT
 from valuation_core.schema.products import CALC_OUTPUT
 from valuation_core.valuation.methods import standalone
@@ -64,19 +64,19 @@ class _Sieve:
         self.problems: list[pd.DataFrame] = []
         self.doubts: list[pd.DataFrame] = []
 
-    def doubt(self, index: pd.Index, faults: Faults) -> None:
+    def doubt(self, index: np.ndarray, faults: Faults) -> None:
         if any(mask.any() for _, _, mask in faults):
             self.doubts.append(list_problems(index, faults))
 
-    def passed(self, index: pd.Index, faults: Faults) -> Bools:
+    def passed(self, index: np.ndarray, faults: Faults) -> Bools:
         is_faulty = np.logical_or.reduce([mask for _, _, mask in faults])
         if is_faulty.any():
             self.problems.append(list_problems(index, faults))
         return ~is_faulty
 
-    def without(self, bonds: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame:
+    def without(self, bonds: Rows, problems: pd.DataFrame) -> Rows:
         self.problems.append(problems)
-        return bonds.drop(problems.index)
+        return bonds.without_labels(problems.index)
 
 
 def calculate(cells: Cells, name: str, strike: Strike, method: str, settings: Settings) -> Calculated:
@@ -110,7 +110,7 @@ def _said(
     return sentences(describe(shown, given.cells(shown.index))), len(doubted)
 
 
-def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
+def sound_terms(bond: pd.DataFrame, name: str) -> tuple[Rows, bool]:
     """Read one bond's terms, and tell whether it is plain. A fault that no day or price would mend is raised."""
     given = typed_frame(bond, name, _TERMS)
     if len(given.unreadable):
@@ -124,11 +124,11 @@ def sound_terms(bond: pd.DataFrame, name: str) -> tuple[BareRows, bool]:
     is_plain = models[Model.DCF].item() and not may_default
     sieve = _Sieve()
     faults = [(column, message("is empty"), ~bonds.has(column)) for column in ("coupon_type", "value_date")]
-    sieve.passed(bonds.index, [*faults, *gap_faults(bonds)])
+    sieve.passed(bonds.labels, [*faults, *gap_faults(bonds)])
     if is_plain:
-        sieve.passed(bonds.index, term_faults(bonds))
+        sieve.passed(bonds.labels, term_faults(bonds))
     elif not may_default:
-        sieve.problems.append(model_problems(bonds.frame()))
+        sieve.problems.append(model_problems(bonds.completed()))
     if any(len(problems) for problems in sieve.problems):
         raise InputError(in_one_sentence(pd.concat(sieve.problems)))
     return bonds, is_plain
@@ -158,11 +158,11 @@ def _figures(
     bonds = rows
     if len(given.unreadable):
         sieve.problems.append(given.unreadable)
-        bonds = bonds.where(~bonds.index.isin(given.unreadable.index))
+        bonds = bonds.without_labels(given.unreadable.index)
     if "quoted_per" in bonds:
-        bonds = bonds.assign(per_original_face(bonds, face_left(bonds, day_numbers(bonds["date"]))))
+        bonds = bonds.assign(**per_original_face(bonds, face_left(bonds, day_numbers(bonds["date"]))))
     models = bonds_by_model(bonds)
-    is_usable = sieve.passed(bonds.index, _input_faults(bonds, models))
+    is_usable = sieve.passed(bonds.labels, _input_faults(bonds, models))
     is_plain = models[Model.DCF] & ~_is_defaulted(bonds)
 
     parts = [_plain_figures(bonds.where(is_usable & is_plain), strike, method, sieve)]
@@ -173,38 +173,37 @@ def _figures(
 
     problems = pd.concat([given.unreadable, *sieve.problems])
     described = describe(problems, given.cells(problems.index))
-    table = pd.concat(parts).reindex(rows.index)
-    table = table.assign(**_identity(rows, method), error=errors_by_row(described))
-    return CALC_OUTPUT.conform(table).set_axis(rows.index), sentences(described), sieve.doubts
+    table = pd.concat(parts).reindex(rows.labels)
+    table = table.assign(**_identity(rows, method).frame(), error=errors_by_row(described))
+    return CALC_OUTPUT.conform(table).set_axis(table.index), sentences(described), sieve.doubts
 
 
-def _identity(bonds: BareRows, method: str) -> dict[str, Any]:
-    codes = bonds.text("bond_code").array if "bond_code" in bonds else repeated_text(None, len(bonds))
-    return {"date": bonds["date"], "bond_code": codes, "method": repeated_text(method, len(bonds))}
+def _identity(bonds: Rows, method: str) -> Rows:
+    return bonds.select(["date", "bond_code"]).assign(method=method)
 
 
-def _plain_figures(bonds: BareRows, strike: Strike, method: str, sieve: _Sieve) -> pd.DataFrame:
+def _plain_figures(bonds: Rows, strike: Strike, method: str, sieve: _Sieve) -> pd.DataFrame:
     """Bonds with fixed payments and no option are most of any input, and need no frame until their figures are done."""
-    bonds = bonds.where(sieve.passed(bonds.index, term_faults(bonds)))
+    bonds = bonds.where(sieve.passed(bonds.labels, term_faults(bonds)))
     terms = make_terms(bonds)
-    sieve.doubt(bonds.index, broken_period_doubts(assumed_broken_periods(bonds, terms)))
-    arrays = standalone.plain_figures(bonds, terms, strike) | _identity(bonds, method)
-    figures = BareRows(arrays, bonds.index, CALC_OUTPUT)
+    sieve.doubt(bonds.labels, broken_period_doubts(assumed_broken_periods(bonds, terms)))
+    figures = CALC_OUTPUT.sparse_rows(standalone.plain_figures(bonds, terms, strike), len(bonds), bonds.labels)
+    figures = figures.beside(_identity(bonds, method))
     is_solved = np.isfinite(figures["yield_pct"])
-    sieve.doubt(bonds.index, _price_doubts(bonds, figures))
-    return figures.where(sieve.passed(bonds.index, _level_faults(bonds, figures, is_solved))).frame()
+    sieve.doubt(bonds.labels, _price_doubts(bonds, figures))
+    return figures.where(sieve.passed(bonds.labels, _level_faults(bonds, figures, is_solved))).completed().frame()
 
 
-def _other_figures(rows: BareRows, strike: Strike, method: str, settings: Settings, sieve: _Sieve) -> pd.DataFrame:
-    bonds = rows.frame()
+def _other_figures(rows: Rows, strike: Strike, method: str, settings: Settings, sieve: _Sieve) -> pd.DataFrame:
+    bonds = rows.completed()
     is_defaulted = _is_defaulted(rows)
     figures = [CALC_OUTPUT.empty()]
     if is_defaulted.any():
-        defaulted = bonds[is_defaulted].assign(cause="own")
+        defaulted = bonds.where(is_defaulted).assign(cause="own")
         defaulted = sieve.without(defaulted, claim_problems(defaulted))
         if len(defaulted):
-            figures.append(standalone.defaulted_figures(defaulted))
-        bonds = bonds[~is_defaulted]
+            figures.append(standalone.defaulted_figures(defaulted.frame()))
+        bonds = bonds.where(~is_defaulted)
     bonds = sieve.without(bonds, unknown_benchmarks(bonds, settings.benchmarks))
     bonds = with_end_dates(sieve.without(bonds, model_problems(bonds)), settings.options)
     ended = (
@@ -212,45 +211,47 @@ def _other_figures(rows: BareRows, strike: Strike, method: str, settings: Settin
         message("is not before the last payment, so nothing is left to price"),
         bonds["date"] >= bonds["end_date"],
     )
-    bonds = bonds[sieve.passed(bonds.index, [ended])]
+    bonds = bonds.where(sieve.passed(bonds.labels, [ended]))
     bonds = sieve.without(bonds, day_problems(bonds, day_numbers(bonds["date"]), {}))
     converts = bonds["model"] == Model.CONVERTIBLE
     if converts.any():
         usual_rate_pct = settings.credit_spreads.flat_base_pct
-        figures.append(convertible_figures(bonds[converts], strike, settings.convertibles, usual_rate_pct))
-        bonds = bonds[~converts]
+        figures.append(
+            convertible_figures(bonds.where(converts).frame(), strike, settings.convertibles, usual_rate_pct)
+        )
+        bonds = bonds.where(~converts)
     protects = bonds["model"] == Model.CRMW
     if protects.any():
-        figures.append(standalone.protection_figures(bonds[protects], strike, settings.credit))
+        figures.append(standalone.protection_figures(bonds.where(protects).frame(), strike, settings.credit))
     if not protects.all():
-        found = _on_the_basis_shown(bonds[~protects], strike, method, settings)
-        figures.append(found)
-        sieve.doubt(found.index, broken_period_doubts([found["broken_period"] == which for which in BROKEN_PERIODS]))
+        found = _on_the_basis_shown(bonds.where(~protects), strike, method, settings)
+        figures.append(found.frame())
+        sieve.doubt(found.labels, broken_period_doubts([found["broken_period"] == which for which in BROKEN_PERIODS]))
 
     solved = pd.concat(figures)[CALC_OUTPUT.names].sort_index()
     needs_no_yield = solved["model"].isin(MODELS_WITHOUT_YIELD)
     is_solved = np.where(needs_no_yield, solved["clean_price"] >= 0, np.isfinite(solved["yield_pct"]))
-    rows = rows.where(rows.index.isin(solved.index))
-    sieve.doubt(solved.index, _price_doubts(rows, bare(solved)))
-    return solved[sieve.passed(solved.index, _level_faults(rows, bare(solved), is_solved))]
+    rows = rows.where(np.isin(rows.labels, solved.index))
+    sieve.doubt(rows.labels, _price_doubts(rows, Rows.of(solved)))
+    return solved[sieve.passed(rows.labels, _level_faults(rows, Rows.of(solved), is_solved))]
 
 
-def _on_the_basis_shown(bonds: pd.DataFrame, strike: Strike, method: str, settings: Settings) -> pd.DataFrame:
+def _on_the_basis_shown(bonds: Rows, strike: Strike, method: str, settings: Settings) -> Rows:
     """Give the bonds' figures. Where no ``basis`` is given, a price beside a yield shows what that runs to."""
     found = standalone.bond_figures(bonds, strike, method, settings.options)
     if "exercise_yield_pct" not in found:
         return found
     off_maturity, off_exercise = (
-        (found[f"{basis}_yield_pct"] - bonds["yield_pct"]).abs() for basis in ("maturity", "exercise")
+        np.abs(found[f"{basis}_yield_pct"] - bonds["yield_pct"]) for basis in ("maturity", "exercise")
     )
-    to_maturity = bonds["basis"].isna() & (off_exercise > _ROUNDING) & (off_maturity < off_exercise)
+    to_maturity = ~bonds.has("basis") & (off_exercise > _ROUNDING) & (off_maturity < off_exercise)
     if not to_maturity.any():
         return found
-    shown = bonds.assign(basis=bonds["basis"].mask(to_maturity, "maturity"))
+    shown = bonds.put(to_maturity, basis="maturity")
     return standalone.bond_figures(shown, strike, method, settings.options)
 
 
-def _is_defaulted(bonds: BareRows) -> Bools:
+def _is_defaulted(bonds: Rows) -> Bools:
     return bonds["default_date"] <= bonds["date"]
 
 
@@ -267,8 +268,8 @@ def _is_cheap(clean_price: Any, yield_pct: Any) -> Any:
     return (yield_pct > _DISTRESSED_PCT) & (clean_price < 90)
 
 
-def _price_doubts(rows: BareRows, figures: BareRows) -> Faults:
-    """Rows that have their figures, but perhaps not those that were meant."""
+def _price_doubts(rows: Rows, figures: Rows) -> Faults:
+    """RowsOrFrame that have their figures, but perhaps not those that were meant."""
     # Vendors' exports seldom have the instalments, and without them an amortiser's price looks like distress.
     cheap = _is_cheap(figures["clean_price"], figures["yield_pct"])
     may_amortise = cheap & figures.is_in("model", [Model.DCF]) & ~rows.has("redemptions")
@@ -289,7 +290,7 @@ def _price_doubts(rows: BareRows, figures: BareRows) -> Faults:
     ]
 
 
-def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
+def _input_faults(rows: Rows, models: Mapping[str, Bools]) -> Faults:
     defaulted = _is_defaulted(rows)
     sound = ~defaulted
     protects = models[Model.CRMW] & sound
@@ -326,7 +327,7 @@ def _input_faults(rows: BareRows, models: Mapping[str, Bools]) -> Faults:
     ]
 
 
-def _convertible_faults(rows: BareRows, converts: Bools) -> Faults:
+def _convertible_faults(rows: Rows, converts: Bools) -> Faults:
     needed = ("share_price", "conversion_price", "floor_yield_pct")
     return [
         *((name, message("is not above 0"), converts & (rows[name] <= 0)) for name in needed),
@@ -351,7 +352,7 @@ def _convertible_faults(rows: BareRows, converts: Bools) -> Faults:
     ]
 
 
-def _quotation_faults(rows: BareRows, figures: BareRows) -> Faults:
+def _quotation_faults(rows: Rows, figures: Rows) -> Faults:
     suspect = figures["yield_pct"] < 0
     if not suspect.any():
         return []
@@ -363,7 +364,7 @@ def _quotation_faults(rows: BareRows, figures: BareRows) -> Faults:
     ]
 
 
-def _level_faults(rows: BareRows, figures: BareRows, is_solved: Bools) -> Faults:
+def _level_faults(rows: Rows, figures: Rows, is_solved: Bools) -> Faults:
     """The first level given is used. Any other must agree with it, so that none is silently ignored."""
     levels = [level for level in _ANY_LEVEL if level in rows]
     faults: Faults = []

@@ -45,27 +45,31 @@ def judge(cells: Cells, name: str, table: Table, methodology: Methodology) -> Ve
     else:
         if table is feeds.BONDS:
             checked = feed_checks.check_bonds(cells.rows)
-            special = checked.rows[(model_of(checked.rows) != Model.DCF) & checked.rows["default_date"].isna()]
+            special = checked.rows.where((model_of(checked.rows) != Model.DCF) & ~checked.rows.has("default_date"))
             more = pd.concat(
                 [
-                    _gaps(checked.rows),
+                    _gaps(checked.rows.frame()),
                     model_problems(special),
                     unknown_benchmarks(special, methodology.settings.benchmarks),
                 ]
             )
         elif table is feeds.PRICES:
-            checked = feed_checks.check_prices(cells.rows, pd.Series(dtype="str"))
+            checked = feed_checks.check_prices(cells.rows, pd.Series(dtype="str")).checked
             more = unreadable.iloc[:0]
         else:
             checked = feed_checks.check_rows(table, cells.rows)
-            more = _unknown_curves(checked.rows, methodology) if table is history.CURVE_HISTORY else unreadable.iloc[:0]
+            more = (
+                _unknown_curves(checked.rows.frame(), methodology)
+                if table is history.CURVE_HISTORY
+                else unreadable.iloc[:0]
+            )
         found = pd.concat([checked.quarantine, describe(more, cells.rows)]).sort_values("row", kind="stable")
         whole = [
             f"{name}: {result['column']} {result['reason']}" for result in checked.results if result["whole_table"]
         ]
         if table in (rates.SWAP_QUOTES, rates.FIXINGS):
-            is_used, unused = used_benchmarks(table, checked.rows, methodology)
-            is_misspelt = any(split_benchmark(code)[0] is None for code in checked.rows["benchmark"][~is_used].unique())
+            is_used, unused = used_benchmarks(table, checked.rows.frame(), methodology)
+            is_misspelt = any(split_benchmark(code)[0] is None for code in set(checked.rows["benchmark"][~is_used]))
             if unused and (is_misspelt or not is_used.any()):
                 whole.append(f"{name}: {unused}")
             elif unused:

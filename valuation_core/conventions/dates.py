@@ -1,5 +1,6 @@
 """Date arithmetic for compiled code. A date is its number of days since 1970-01-01."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from valuation_core.runtime.arrays import Ints
 from valuation_core.runtime.kernels import kernel
 
-NO_DATE = int(np.iinfo(np.int64).min)  # what NaT becomes
+NOT_A_DATE = np.datetime64("NaT", "s")  # an empty cell among dates
+NO_DATE = int(np.iinfo(np.int64).min)  # and its number
 SHORTEST_MONTH_DAYS = 28  # dividing days by this never counts too few months
 MEAN_YEAR_DAYS = 365.25  # for a term or an age that no day count governs
+DAY = np.timedelta64(1, "D")
 
 # The arithmetic starts each year in March, which puts the leap day last.
 _DAYS_FROM_MARCH_0000 = 719468
@@ -20,6 +23,11 @@ _signed: Any = np.int64
 
 def day_numbers(dates: Any) -> Ints:
     return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
+
+
+def as_date(day: date) -> np.datetime64:
+    """A day as the dates of a column are."""
+    return np.datetime64(day, "s")
 
 
 def as_dates(days: Ints) -> np.ndarray:

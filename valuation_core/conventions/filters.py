@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator
 from typing import Annotated, Any, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
 from valuation_core.conventions import vocabulary
 from valuation_core.conventions.rules import Rules, close_to
 from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.rows import Rows
 
 
 def one_of(words: Collection[str]) -> AfterValidator:
@@ -28,22 +28,9 @@ _ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | 
 _TAG_CODES = {chinese: code for code, chinese in vocabulary.TAGS.items()}
 _Tag = Annotated[_Text, AfterValidator(lambda tag: _TAG_CODES.get(tag, tag.lower()))]
 
-_EXACT = (
-    "bond_type",
-    "issuer_type",
-    "market",
-    "offering",
-    "issuer",
-    "currency",
-    "coupon_type",
-    "ownership",
-    "bond_code",
-)
 _PARTIAL = ("region", "industry")
 _FLAGS = ("subordinated", "has_option", "perpetual", "guaranteed")
 _RATINGS = ("rating", "issuer_rating", "implied_rating")
-# The columns that the rules read.
-FILTERED = (*_EXACT, *_PARTIAL, *_FLAGS, "tags", *_RATINGS, "outstanding", "term_years")
 
 
 class BondFilter(Rules):
@@ -89,7 +76,7 @@ class BondFilter(Rules):
     def rules(self) -> Iterator[tuple[str, Any]]:
         return ((name, value) for name, value in self if value is not None and (name != "exclude" or value))
 
-    def matches(self, bonds: "pd.DataFrame | BondMatcher") -> Bools:
+    def matches(self, bonds: "Rows | BondMatcher") -> Bools:
         matcher = bonds if isinstance(bonds, BondMatcher) else BondMatcher(bonds)
         passes = np.ones(len(matcher.bonds), dtype=bool)
         for name, value in self.rules():
@@ -101,16 +88,14 @@ class BondFilter(Rules):
 class BondMatcher:
     """Tests rules on some bonds, and keeps each answer, because many filters share rules."""
 
-    def __init__(self, bonds: pd.DataFrame) -> None:
+    def __init__(self, bonds: Rows) -> None:
         self.bonds = bonds
         self._masks: dict[tuple[str, Any], Bools] = {}
-        self._distinct: dict[str, tuple[np.ndarray, list[Any]]] = {}
 
     def later(self, years: float) -> "BondMatcher":
         """The same bonds, so much nearer to maturity."""
         matcher = BondMatcher(self.bonds.assign(term_years=self.bonds["term_years"] - years))
         matcher._masks = {rule: mask for rule, mask in self._masks.items() if rule[0] not in ("term_years", "exclude")}
-        matcher._distinct = self._distinct
         return matcher
 
     def meets(self, name: str, value: Any) -> Bools:
@@ -123,12 +108,12 @@ class BondMatcher:
         if name == "exclude":
             return ~np.any([other.matches(self) for other in value], axis=0)
         if name in _FLAGS:
-            return self.bonds[name].to_numpy(dtype=bool) == value
+            return self.bonds[name] == value
         if name == "term_years":
-            term = self.bonds[name].to_numpy().round(9)  # exactly three years is not above three
+            term = self.bonds[name].round(9)  # exactly three years is not above three
             return (term > value[0]) & (term <= value[1])
         if column == "outstanding":
-            outstanding = self.bonds[column].to_numpy()
+            outstanding = self.bonds[column]
             return outstanding >= value if bound == "min" else outstanding <= value
         if bound in ("min", "max"):
             rank = vocabulary.RATING_RANKS[value]
@@ -137,15 +122,10 @@ class BondMatcher:
         return self._has_any(name, set(value))
 
     def _has_any(self, column: str, wanted: set[str]) -> Bools:
-        """Each distinct cell is tested once. An empty one has nothing."""
-        if column not in self._distinct:
-            positions, cells = pd.factorize(self.bonds[column])
-            self._distinct[column] = positions, cells.tolist()
-        positions, cells = self._distinct[column]
+        """An empty cell has nothing."""
+        cells = self.bonds.column(column)
         if column in _PARTIAL:
-            passes = [any(part in cell for part in wanted) for cell in cells]
-        elif column == "tags":
-            passes = [not wanted.isdisjoint(cell.split(";")) for cell in cells]
-        else:
-            passes = [cell in wanted for cell in cells]
-        return np.array([*passes, False])[positions]
+            return cells.mapped(lambda cell: any(part in cell for part in wanted), False, bool)
+        if column == "tags":
+            return cells.mapped(lambda cell: not wanted.isdisjoint(cell.split(";")), False, bool)
+        return self.bonds.is_in(column, wanted)

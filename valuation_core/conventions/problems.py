@@ -10,20 +10,25 @@ from valuation_core.runtime.messages import joined
 
 Faults = list[tuple[str, str, Any]]
 
-_NONE = pd.DataFrame(columns=["column", "reason"], dtype="str")
+NO_PROBLEMS = pd.DataFrame(index=pd.RangeIndex(0), columns=["column", "reason"], dtype="str")
 
 
-def list_problems(index: pd.Index, faults: Sequence[tuple[str, str, Any]]) -> pd.DataFrame:
+def list_problems(labels: pd.Index | np.ndarray, faults: Sequence[tuple[str, str, Any]]) -> pd.DataFrame:
     """Each fault is a column, a reason and a mask of rows.
 
     The result has ``column`` and ``reason``, under the label of each faulty row, in the order of the rows.
     """
-    masks = np.array([np.asarray(mask, dtype=bool) for _, _, mask in faults]).reshape(len(faults), len(index))
+    masks = np.array([np.asarray(mask, dtype=bool) for _, _, mask in faults]).reshape(len(faults), len(labels))
     rows, which = np.nonzero(masks.T)
     if not len(rows):
-        return _NONE.set_axis(index[:0])
-    labels = np.array([fault[:2] for fault in faults], dtype=object).reshape(-1, 2)
-    return pd.DataFrame(labels[which], index=index[rows], columns=["column", "reason"], dtype="str")
+        return NO_PROBLEMS.copy(deep=False)
+    said = np.array([fault[:2] for fault in faults], dtype=object).reshape(-1, 2)
+    return pd.DataFrame(said[which], index=labels[rows], columns=["column", "reason"], dtype="str")
+
+
+def all_problems(*lists: pd.DataFrame) -> pd.DataFrame:
+    filled = [problems for problems in lists if len(problems)]
+    return pd.concat(filled) if filled else NO_PROBLEMS
 
 
 def worded(word: Callable[..., str], *columns: pd.Series) -> pd.Series:

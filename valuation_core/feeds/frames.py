@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from valuation_core.conventions.calendar import SHANGHAI
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.problems import NO_PROBLEMS
 from valuation_core.errors import InputError
 from valuation_core.feeds import dates, headers
 from valuation_core.feeds.files.grids import TOP_ROWS, Body, Grid, column_as_text
@@ -19,7 +19,7 @@ from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.feeds.reader import AS_IT_IS, Cells, examine
 from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.feeds.vendors.series import split_benchmark
-from valuation_core.schema.bare_rows import BareRows
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Column, Table
 
 Day = date | str
@@ -27,7 +27,6 @@ Day = date | str
 FIRST_ROW = 2  # as in a file, under its header
 # A code or a name that the reader would leave alone. A footnote or a formula has other signs.
 _PLAIN_TEXT = r"[0-9A-Za-z一-龥][0-9A-Za-z一-龥.()/_\-]*"
-_NO_PROBLEMS = list_problems(pd.RangeIndex(0), [])
 _FIRST_DAY = np.datetime64(str(dates.YEARS.start), "D")
 _END_DAY = np.datetime64(str(dates.YEARS.stop), "D")
 _CLAUSES = "special_terms"  # a column of the bonds feed, which vendors fill too
@@ -39,7 +38,7 @@ USUAL_FIGURES = dict.fromkeys(("clean_price", "dirty_price"), (20, 400)) | dict.
 
 
 class TypedRows(NamedTuple):
-    values: BareRows
+    values: Rows
     unreadable: pd.DataFrame  # as `list_problems` makes it
     # Gives the text and the place of the rows with some labels, for a message about them.
     cells: Callable[[pd.Index], pd.DataFrame]
@@ -85,9 +84,9 @@ def as_text(values: pd.Series) -> pd.Series:
 
 def typed_cells(cells: Cells, table: Table) -> TypedRows:
     values, unreadable = parse_cells(cells.rows, table)
-    given = {name: values[name].array for name in table.names if name in cells.rows}
-    rows = BareRows(given, values.index, table)
-    return TypedRows(rows.assign(implied_columns(rows, cells.rows)), unreadable, lambda labels: cells.rows)
+    given = {name: values[name] for name in table.names if name in cells.rows}
+    rows = table.sparse_rows(given, len(values), values.index.to_numpy())
+    return TypedRows(rows.assign(**implied_columns(rows, cells.rows)), unreadable, lambda labels: cells.rows)
 
 
 def typed_frame(frame: pd.DataFrame, name: str, table: Table) -> TypedRows:
@@ -101,7 +100,7 @@ def typed_frame(frame: pd.DataFrame, name: str, table: Table) -> TypedRows:
         text = frame.iloc[places].astype("str").fillna("").set_axis(places)
         return text.assign(file=name, row=places + FIRST_ROW)
 
-    return TypedRows(values.assign(implied_columns(values, frame)), _NO_PROBLEMS, cells)
+    return TypedRows(values.assign(**implied_columns(values, frame)), NO_PROBLEMS, cells)
 
 
 def in_frame_order(results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -114,7 +113,7 @@ def in_frame_order(results: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     return results
 
 
-def _as_it_stands(frame: pd.DataFrame, table: Table) -> BareRows | None:
+def _as_it_stands(frame: pd.DataFrame, table: Table) -> Rows | None:
     """Give the frame's own arrays, if its headers are ours and each of its cells is in the form that we keep."""
     titles = frame.columns.tolist()
     if _CLAUSES not in table.names and titles.count(_CLAUSES) == 1 and _is_in_our_words(frame[_CLAUSES]):
@@ -128,9 +127,13 @@ def _as_it_stands(frame: pd.DataFrame, table: Table) -> BareRows | None:
         if array is None:
             return None
         arrays[column.name] = array
-    rows = BareRows(arrays, pd.RangeIndex(len(frame)), table)
+    rows = table.sparse_rows(arrays, len(frame))
     for column in declared:
-        if column.kind == "text" and column.words and not {*column.words, None}.issuperset(rows.words(column.name)[1]):
+        if (
+            column.kind == "text"
+            and column.words
+            and not column.words.keys() >= set(rows.column(column.name).words().distinct)
+        ):
             return None
     # The reader takes a discount bond that was issued at par for a bullet bond.
     if "issue_price" in rows and (rows.is_in("coupon_type", ["zero"]) & (rows["issue_price"] == 100)).any():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from valuation_core.conventions.problems import Faults
 from valuation_core.conventions.vocabulary import (
@@ -22,8 +23,10 @@ from valuation_core.conventions.vocabulary import (
 from valuation_core.feeds.values import is_missing
 from valuation_core.pricing.bonds.markets import is_offshore
 from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.frames import is_among
 from valuation_core.runtime.messages import message
-from valuation_core.schema.bare_rows import BareRows, Rows, bare
+from valuation_core.runtime.rows import Rows, RowsOrFrame
+from valuation_core.runtime.vectors import vector_of
 
 DEFAULT_GRADES = ("D", "SD", "RD", "Dsf")
 
@@ -34,7 +37,7 @@ _SHORTEST_CALLABLE_CAPITAL = np.timedelta64(2000, "D")
 _CAPITAL_NAME = "二级资本|[行商]二级|资本补充|混合资本"
 _POLICY_BANKS = "国家开发银行|进出口银行|农业发展银行"
 
-_Test = Callable[[BareRows], Bools]
+_Test = Callable[[Rows], Bools]
 
 
 class Implication(NamedTuple):
@@ -60,38 +63,40 @@ def _of_type(*types: str) -> _Test:
     return lambda bonds: bonds.is_in("bond_type", types)
 
 
-def _matches(bonds: BareRows, column: str, pattern: str) -> Bools:
-    return bonds.text(column).str.contains(pattern, na=False).to_numpy()
+def _matches(bonds: Rows, column: str, pattern: str) -> Bools:
+    return (
+        pc.match_substring_regex(bonds.column(column).arrow(), pattern).fill_null(False).to_numpy(False, writable=True)
+    )
 
 
-def _has_guarantor(bonds: BareRows) -> Bools:
-    return bonds.has("guarantor") & (bonds.text("guarantor") != bonds.text("issuer")).to_numpy()
+def _has_guarantor(bonds: Rows) -> Bools:
+    return bonds.has("guarantor") & (bonds["guarantor"] != bonds["issuer"])
 
 
-def _is_named_subordinated(bonds: BareRows) -> Bools:
+def _is_named_subordinated(bonds: Rows) -> Bools:
     """A tranche's rank is within its pool, and has a column of its own."""
     return _matches(bonds, "bond_name", f"次级|{_CAPITAL_NAME}") & ~bonds.is_in("bond_type", SECURITISED_TYPES)
 
 
-def _is_capital_of_a_bank(bonds: BareRows) -> Bools:
+def _is_capital_of_a_bank(bonds: Rows) -> Bools:
     """Asset managers and policy banks issue capital too."""
     found = bonds.is_in("bond_type", BANK_CAPITAL_TYPES)
-    issuer = bonds.text("issuer")[found]
-    found[found] = issuer.str.contains("银行", na=False) & ~issuer.str.contains(_POLICY_BANKS, na=False)
+    capital = bonds.where(found)
+    found[found] = _matches(capital, "issuer", "银行") & ~_matches(capital, "issuer", _POLICY_BANKS)
     return found
 
 
-def _is_long(bonds: BareRows) -> Bools:
+def _is_long(bonds: Rows) -> Bools:
     return bonds["maturity_date"] - bonds["value_date"] > _SHORTEST_CALLABLE_CAPITAL
 
 
-def _is_undated(bonds: BareRows) -> Bools:
+def _is_undated(bonds: Rows) -> Bools:
     """Find the bonds with no call or put, but for calculations that are said to run to maturity, which need none."""
     undated = ~bonds.has("call_schedule") & ~bonds.has("put_schedule")
     return undated & ~bonds.is_in("basis", ["maturity"]) if "basis" in bonds else undated
 
 
-def _is_undated_and_may_end_early(bonds: BareRows) -> Bools:
+def _is_undated_and_may_end_early(bonds: Rows) -> Bools:
     """A calculation that has a price beside a yield needs no dates: the two agree only if they run to maturity."""
     if not bonds.declares("basis"):
         return _is_undated(bonds)
@@ -99,30 +104,30 @@ def _is_undated_and_may_end_early(bonds: BareRows) -> Bools:
     return _is_undated(bonds) & (~has_both | bonds.is_in("basis", ["exercise"]))
 
 
-def _is_callable_capital(bonds: BareRows) -> Bools:
+def _is_callable_capital(bonds: Rows) -> Bools:
     is_callable = bonds.is_in("bond_type", ["tlac"]) | (bonds.is_in("bond_type", ["tier2"]) & _is_long(bonds))
     return is_callable & _is_undated(bonds)
 
 
-def _is_named_callable(bonds: BareRows) -> Bools:
+def _is_named_callable(bonds: Rows) -> Bools:
     is_capital = _matches(bonds, "bond_name", _CAPITAL_NAME) & _is_long(bonds)
     return (is_capital | _matches(bonds, "bond_name", "永续|续期|TLAC")) & _is_undated_and_may_end_early(bonds)
 
 
-def _is_onshore_perpetual(bonds: BareRows) -> Bools:
+def _is_onshore_perpetual(bonds: Rows) -> Bools:
     """Some offshore perpetuals can never be called, but the mainland's all can."""
     return bonds["perpetual"] & ~is_offshore(bonds) & ~bonds.has("call_schedule")
 
 
-def _runs_to_exercise(bonds: BareRows) -> Bools:
+def _runs_to_exercise(bonds: Rows) -> Bools:
     return bonds.is_in("basis", ["exercise"]) & _is_undated(bonds)
 
 
-def _is_stepped(bonds: BareRows) -> Bools:
+def _is_stepped(bonds: Rows) -> Bools:
     return bonds.is_in("coupon_type", ["stepped"])
 
 
-def _steps_at_an_exercise(bonds: BareRows) -> Bools:
+def _steps_at_an_exercise(bonds: Rows) -> Bools:
     """Vendors call a coupon stepped (累进利率) if it may be reset at a put or a call, as a 3+2's is."""
     is_stepped = _is_stepped(bonds)
     if not is_stepped.any():
@@ -130,7 +135,7 @@ def _steps_at_an_exercise(bonds: BareRows) -> Bools:
     return is_stepped & ~bonds.has("coupon_steps") & _is_undated_and_may_end_early(bonds)
 
 
-def _steps_at_its_puts(bonds: BareRows) -> Bools:
+def _steps_at_its_puts(bonds: Rows) -> Bools:
     return _is_stepped(bonds) & bonds.has("put_schedule") & ~bonds.has("coupon_steps")
 
 
@@ -139,7 +144,7 @@ def _describes_an_option(column: str) -> Implication:
 
 
 def _describes_a_reset(column: str, schedule: str, reset: str) -> Implication:
-    def holds(bonds: BareRows) -> Bools:
+    def holds(bonds: Rows) -> Bools:
         is_open = bonds.has(schedule) & ~bonds.is_in("exercise_result", ["exercised"])
         return bonds.has(column) & is_open & ~bonds.is_in("coupon_type", ["floating"])
 
@@ -171,14 +176,14 @@ IMPLICATIONS = (
 )
 
 
-def implied_columns(rows: Rows, given: pd.DataFrame) -> dict[str, pd.Series]:
+def implied_columns(rows: RowsOrFrame, given: pd.DataFrame) -> dict[str, np.ndarray]:
     """Give each column that the bonds' other terms change, whole.
 
     ``given`` has the same rows in the columns that their writer gave, as text or typed. It tells a cell that was left
     empty from one that says false.
     """
-    bonds = bare(rows)
-    columns: dict[str, pd.Series] = {}
+    bonds = Rows.of(rows)
+    columns: dict[str, np.ndarray] = {}
     for rule in IMPLICATIONS:
         if rule.evidence not in bonds or not bonds.declares(rule.column):
             continue
@@ -188,23 +193,24 @@ def implied_columns(rows: Rows, given: pd.DataFrame) -> dict[str, pd.Series]:
             holds = holds.copy()
             holds[holds] = cells.isna() | is_missing(cells.astype("str"))
         if holds.any():
-            stated = pd.Series(bonds[rule.column], bonds.index) if rule.value is True else bonds.text(rule.column)
-            columns[rule.column] = columns.get(rule.column, stated).mask(holds, rule.value)
+            columns[rule.column] = np.where(holds, rule.value, columns.get(rule.column, bonds[rule.column]))
     return columns
 
 
 def with_implied_terms(bonds: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     """Fill in what each bond's other terms make certain."""
-    return bonds.assign(**implied_columns(bonds, given))
+    return bonds.assign(
+        **{name: vector_of(values).for_pandas() for name, values in implied_columns(bonds, given).items()}
+    )
 
 
-def _is_named_as_repaid_in_part(bonds: BareRows) -> Bools:
+def _is_named_as_repaid_in_part(bonds: Rows) -> Bools:
     """The Shanghai exchange puts PR before the name of a bond that has paid its first instalment."""
     is_known = bonds.has("redemptions") | bonds.has("expected_cash_flows") | bonds.has("default_claim")
     return _matches(bonds, "bond_name", "^PR.*[一-龥]") & ~is_known
 
 
-def _is_named_as_distressed(bonds: BareRows) -> Bools:
+def _is_named_as_distressed(bonds: Rows) -> Bools:
     """The exchanges put H before the name of a bond that has defaulted or been extended (特定债券)."""
     if not bonds.declares("credit_event_date"):
         return np.zeros(len(bonds), dtype=bool)
@@ -213,25 +219,24 @@ def _is_named_as_distressed(bonds: BareRows) -> Bools:
 
 
 def _is_named_otherwise(pattern: str, types: tuple[str, ...]) -> _Test:
-    def shows(bonds: BareRows) -> Bools:
+    def shows(bonds: Rows) -> Bools:
         return _matches(bonds, "bond_name", pattern) & bonds.has("bond_type") & ~bonds.is_in("bond_type", types)
 
     return shows
 
 
-def _is_rated_in_default(bonds: BareRows) -> Bools:
+def _is_rated_in_default(bonds: Rows) -> Bools:
     """A default spreads to its issuer's other bonds, so they wait for its date too, unless something backs them."""
     is_undated = ~bonds.has("default_date")
     is_rated = bonds.is_in("rating", DEFAULT_GRADES) & is_undated
     is_issuers_debt = ~bonds.is_in("bond_type", _RING_FENCED)
-    issuer = bonds.text("issuer")
-    has_failed = issuer.isin(issuer[is_rated & is_issuers_debt]).to_numpy()
+    has_failed = is_among(bonds.column("issuer"), bonds.where(is_rated & is_issuers_debt).column("issuer"))
     has_failed = has_failed | bonds.is_in("issuer_rating", DEFAULT_GRADES)
     is_exposed = is_issuers_debt & ~bonds["guaranteed"] & ~bonds["secured"]
     return is_rated | (has_failed & is_exposed & is_undated)
 
 
-def _has_paid_since_a_default(bonds: BareRows) -> Bools:
+def _has_paid_since_a_default(bonds: Rows) -> Bools:
     is_cured = bonds.has("cure_date") if "cure_date" in bonds else False
     return bonds.has("default_payments") & ~(bonds.has("default_date") | is_cured)
 
@@ -276,10 +281,10 @@ GAPS = (
 )
 
 
-def gap_faults(rows: Rows) -> Faults:
+def gap_faults(rows: RowsOrFrame) -> Faults:
     """Find what the bonds' other terms show to be missing.
 
     A bond that its issuer's default has reached should come with that ``default_date``.
     """
-    bonds = bare(rows)
+    bonds = Rows.of(rows)
     return [(gap.column, gap.reason, gap.shows(bonds)) for gap in GAPS if gap.evidence in bonds]

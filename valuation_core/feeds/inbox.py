@@ -22,7 +22,7 @@ from valuation_core.feeds.values import parse_cells, parse_column
 from valuation_core.runtime.frames import among
 from valuation_core.runtime.messages import Record, joined, message
 from valuation_core.runtime.threads import each
-from valuation_core.schema.bare_rows import repeated_text
+from valuation_core.runtime.vectors import repeated
 from valuation_core.schema.columns import Table
 from valuation_core.schema.feeds import BONDS, PRICES, TIME
 
@@ -253,7 +253,7 @@ def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) ->
 
 def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:
     given = {name: values.array for name, values in cells.rows.items()}
-    blank = repeated_text("", len(cells.rows))
+    blank = repeated("", len(cells.rows)).for_pandas()
     texts = {name: given.get(name, blank) for name in (*table.names, "fault", "file")}
     numbers = np.asarray(given.get("row", blank), dtype=np.int64)
     return pd.DataFrame(texts | {"row": numbers}, cells.rows.index)
@@ -262,7 +262,7 @@ def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:
 def _within(
     cells: pd.DataFrame, previous_day: date, day: date, *, keep_unreadable: bool, late_only: bool = False
 ) -> pd.DataFrame:
-    """Rows between two cut-offs; with ``late_only``, those of them dated before ``day``.
+    """RowsOrFrame between two cut-offs; with ``late_only``, those of them dated before ``day``.
 
     A row whose date cannot be read might belong to any day. With ``keep_unreadable`` it is kept, to be quarantined.
     """

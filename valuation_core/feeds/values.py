@@ -1,13 +1,15 @@
-"""Cells of text to typed values, with a reason for each that cannot be read."""
+"""Vector of text to typed values, with a reason for each that cannot be read."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.tenors import normal_tenor
@@ -15,13 +17,16 @@ from valuation_core.errors import InputError
 from valuation_core.feeds.dates import SWAPPABLE, year_first
 from valuation_core.feeds.wording import listing
 from valuation_core.runtime.messages import joined, message
+from valuation_core.runtime.rows import Rows, RowsOrFrame
+from valuation_core.runtime.vectors import TEXT, Vector, repeated, vector_of
 from valuation_core.schema.columns import Column, Table
 
 _DASHES = ("-", "--", "---", "----", "—", "——", "–", "－", "－－", "/")
+_NO_TEXTS = pa.array(["", *_DASHES], pa.large_string())
 _MISSING = ("", *_DASHES, "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none")
 _BOOLEANS = dict.fromkeys(("true", "yes", "y", "1", "是"), True) | dict.fromkeys(("false", "no", "n", "0", "否"), False)
 _NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
-_PLAIN_NUMBER = r"(?:-?[0-9]{1,20}(?:\.[0-9]+)?)?"  # or nothing; most files have no other, and these need no cleaning
+_PLAIN_NUMBER = r"^(?:-?[0-9]{1,20}(?:\.[0-9]+)?)?$"  # or nothing; most files have no other, and it needs no cleaning
 _AMBIGUOUS_COMMA = r"[+-]?\d{1,3},\d{3}"  # as a price, 99,641 may be 99.641
 _TIME = r"^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d{1,6})?)?$"
 _FIGURE = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
@@ -45,17 +50,26 @@ def is_missing(cells: pd.Series) -> pd.Series:
 
 def parse_cells(cells: pd.DataFrame, table: Table) -> Parsed:
     """Every column of the table, typed. A cell that cannot be read is left empty and listed as a problem."""
+    rows, problems = parse_rows(cells, table)
+    return Parsed(rows.frame().set_axis(cells.index), problems)
+
+
+def parse_rows(given: RowsOrFrame, table: Table) -> tuple[Rows, pd.DataFrame]:
+    """As `parse_cells`."""
+    cells = Rows.of(given)
     values = {}
-    whole = (cells["fault"] == "").to_numpy()
-    faults = [("", fault, (cells["fault"] == fault).to_numpy()) for fault in cells["fault"][~whole].unique()]
+    whole = cells.is_in("fault", "")
+    faults = [("", fault, cells.is_in("fault", fault)) for fault in dict.fromkeys(cells.where(~whole)["fault"])]
     for column in table.columns:
-        text = cells.get(column.name)
-        values[column.name], unreadable = _parse(text, column, len(cells))
-        if column.kind == "date" and unreadable.any():
-            swappable = unreadable & text.str.normalize("NFKC").str.match(SWAPPABLE.pattern).to_numpy()
-            faults.append((column.name, _SWAPPABLE, swappable & whole))
+        text = cells.column(column.name) if column.name in cells else repeated("", len(cells))
+        values[column.name], unreadable = parse_texts(text, column)
+        if not unreadable.any():
+            continue
+        if column.kind == "date":
+            swappable = text.mapped(lambda cell: bool(SWAPPABLE.match(normalize("NFKC", cell))), False, bool)
+            faults.append((column.name, _SWAPPABLE, unreadable & swappable & whole))
         faults.append((column.name, _expectation(column), unreadable & whole))
-    return Parsed(pd.DataFrame(values, index=cells.index), list_problems(cells.index, faults))
+    return Rows(values, len(cells), cells.labels), list_problems(cells.labels, faults)
 
 
 def parse_strictly(cells: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -73,40 +87,43 @@ def refuse(problems: pd.DataFrame, cells: pd.DataFrame) -> None:
 
 def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray]:
     """The values, and which cells are unreadable."""
-    values, unreadable = _parse(text, column, len(text))
-    return pd.Series(values, text.index), unreadable
+    values, unreadable = parse_texts(vector_of(text).as_type(TEXT), column)
+    return pd.Series(values.for_pandas(), text.index), unreadable
 
 
-def _parse(text: pd.Series | None, column: Column, count: int) -> tuple[ExtensionArray, np.ndarray]:
-    """Each distinct cell is parsed once. A column that is absent is read as empty cells."""
-    if text is None:
-        positions = np.zeros(count, dtype=np.intp)
-        (parsed, unreadable) = _parse_few(("",), column)
-    else:
-        positions, distinct = text.array.factorize(use_na_sentinel=False)
-        few = len(distinct) <= _FEW_CELLS and sum(len(str(cell)) for cell in distinct) <= _FEW_CHARACTERS
-        parsed, unreadable = _parse_few(tuple(distinct), column) if few else _parse_distinct(distinct, column)
-    return parsed.take(positions), unreadable[positions]
+def parse_texts(text: Vector, column: Column) -> tuple[Vector, np.ndarray]:
+    """As `parse_column`. Each distinct cell is parsed once."""
+    positions, distinct = text.words()
+    distinct = np.append(distinct, "")  # what a position of -1 stands for
+    few = len(distinct) <= _FEW_CELLS and sum(map(len, distinct)) <= _FEW_CHARACTERS
+    parsed, unreadable = _parse_few(tuple(distinct), column) if few else _parse_distinct(distinct, column)
+    return parsed.take(positions % len(distinct)), unreadable[positions]
 
 
 @lru_cache(maxsize=2048)  # most columns have the same few words in every file
-def _parse_few(distinct: tuple[str, ...], column: Column) -> tuple[ExtensionArray, np.ndarray]:
-    return _parse_distinct(distinct, column)
+def _parse_few(distinct: tuple[str, ...], column: Column) -> tuple[Vector, np.ndarray]:
+    return _parse_distinct(np.array(distinct, dtype=object), column)
 
 
-def _parse_distinct(distinct: Sequence[str], column: Column) -> tuple[ExtensionArray, np.ndarray]:
-    cells = pd.Series(distinct, dtype="str").fillna("")
+def _parse_distinct(distinct: np.ndarray, column: Column) -> tuple[Vector, np.ndarray]:
+    texts = vector_of(distinct).arrow()
+    all_read = np.zeros(len(distinct), dtype=bool)
     if column.kind == "text" and not column.words:
-        return cells.where(~cells.isin(("", *_DASHES))).array, np.zeros(len(cells), dtype=bool)
-    if column.kind == "number" and not column.default and cells.str.fullmatch(_PLAIN_NUMBER).all():
-        return cells.mask(cells == "").astype(float).array, np.zeros(len(cells), dtype=bool)
+        return vector_of(pc.if_else(pc.is_in(texts, _NO_TEXTS), None, texts)), all_read
+    if (
+        column.kind == "number"
+        and not column.default
+        and pc.all(pc.match_substring_regex(texts, _PLAIN_NUMBER)).as_py()
+    ):
+        return vector_of(pc.if_else(pc.is_in(texts, _NO_TEXTS), None, texts).cast(pa.float64())), all_read
+    cells = pd.Series(texts, dtype="str")
     cells = cells.str.normalize("NFKC").str.replace("[−–—]", "-", regex=True).str.lower()
     cells = cells.mask(
         cells.isin([word for word in _MISSING if word not in column.words]), (column.default or "").lower()
     )
     parsed = _PARSERS[column.kind](cells, column).astype(column.dtype)
     unreadable = ((cells != "") & parsed.isna()).to_numpy()
-    return (parsed.fillna(False).astype(bool) if column.kind == "boolean" else parsed).array, unreadable
+    return vector_of(parsed.fillna(False).astype(bool) if column.kind == "boolean" else parsed), unreadable
 
 
 def _bare(word: str) -> str:
@@ -160,7 +177,7 @@ def _schedule(cell: str, figures: int) -> str | None:
 
 
 def _schedules(cells: pd.Series, column: Column) -> pd.Series:
-    """Cells that are already in the stored form, as most are, are passed at once."""
+    """Vector that are already in the stored form, as most are, are passed at once."""
     figures = 2 if column.kind == "payments" else 1
     entry = _SAFE_DATE + f":{_FIGURE}" * figures
     ready = cells.str.fullmatch(f"{entry}(?:;{entry})*")

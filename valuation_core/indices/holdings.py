@@ -30,6 +30,9 @@ class Level(NamedTuple):
     divisor: float
     changes: Mapping[str, float]
 
+    def figures(self) -> dict[str, float]:
+        return {"level": self.level, "market_value": self.market_value, "cash": self.cash, "divisor": self.divisor}
+
 
 def price_column(index_type: str) -> str:
     return "clean_price" if index_type == "clean_price" else "dirty_price"

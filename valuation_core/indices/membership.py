@@ -10,20 +10,20 @@ from valuation_core.conventions.filters import BondMatcher
 from valuation_core.conventions.vocabulary import EQUITY_LINKED_TYPES, RATING_RANKS
 from valuation_core.indices.definitions import IndexDefinition
 from valuation_core.runtime.arrays import Bools, Ints
-from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.frames import Texts, numbers_for
 from valuation_core.runtime.messages import message
 
 
 class ConstituentSelector:
     """Chooses as of a ``day``. A fall in implied rating counts from the day after, so ``ratings`` are the eve's."""
 
-    def __init__(self, matcher: BondMatcher, day: date, ratings: pd.Series, available: Bools) -> None:
+    def __init__(self, matcher: BondMatcher, day: date, ratings: Texts, available: Bools) -> None:
         self.matcher = matcher
         self.day = day
         self.available = available
         in_yuan = matcher.meets("currency", ("CNY",))
         self._ranks = np.where(in_yuan, numbers_for(ratings, RATING_RANKS), np.nan)
-        self._same_as = matcher.bonds["same_as"].to_numpy()
+        self._same_as = matcher.bonds["same_as"]
         # The listings that each carry a whole bond, the leading ones first.
         linked = np.flatnonzero(self._same_as >= 0)
         self._linked = linked[np.argsort(self._same_as[linked] != linked, kind="stable")]
@@ -45,10 +45,10 @@ class ConstituentSelector:
 
     def why_not(self, definition: IndexDefinition, rows: Ints) -> np.ndarray:
         """The first reason that each of some bonds is not chosen."""
-        held_as = self._same_as[self.choose(definition)] if len(self._linked) else []
+        held_as = self._same_as[self.choose(definition)] if len(self._linked) else self._linked
         causes = {
-            message("it is delisted"): self.matcher.bonds["delisted"].to_numpy(),
-            message("none of it is outstanding"): self.matcher.bonds["units"].to_numpy() <= 0,
+            message("it is delisted"): self.matcher.bonds["delisted"],
+            message("none of it is outstanding"): self.matcher.bonds["units"] <= 0,
             message("it is repaid by then"): ~self.available,
             message("its implied rating is below {rating}", rating=definition.lowest_implied_rating): self._fallen(
                 definition

@@ -5,20 +5,23 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from valuation_core.conventions.dates import DAY, as_date
 from valuation_core.indices import weighted
 from valuation_core.indices.definitions import IndexDefinition, IndexLink
 from valuation_core.indices.holdings import TYPES, Holding, Level
 from valuation_core.indices.membership import supplied_weights
 from valuation_core.indices.universe import PARTS, PRICES, IndexUniverse
 from valuation_core.runtime.arrays import Ints
+from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import vector_of
 
 _AVERAGES = ("yield_pct", "modified_duration", "convexity", "bpv", "term_years")
 _OFF_TARGET = 0.01  # years of duration: a smaller miss does not show in two decimals
 _EXAMPLES = 8  # bond codes in a note
-_NEW_FOR = pd.Timedelta(days=370)  # every index rebalances within a year, so an older bond has had its first chance
+_NEW_FOR = 370 * DAY  # every index rebalances within a year, so an older bond has had its first chance
 
 _Block = tuple[dict[str, Any], dict[str, np.ndarray]]  # the values that some rows share, and their own columns
 
@@ -26,12 +29,12 @@ _Block = tuple[dict[str, Any], dict[str, np.ndarray]]  # the values that some ro
 class Indices(NamedTuple):
     """Each table is named as its product is."""
 
-    indices: pd.DataFrame
-    constituents: pd.DataFrame
-    constituent_changes: pd.DataFrame
-    divisor_changes: pd.DataFrame
-    index_returns: pd.DataFrame
-    rebalance_preview: pd.DataFrame
+    indices: Rows
+    constituents: Rows
+    constituent_changes: Rows
+    divisor_changes: Rows
+    index_returns: Rows
+    rebalance_preview: Rows
 
 
 class IndexReport:
@@ -80,7 +83,7 @@ class IndexReport:
         for kind, level in levels.items():
             before = self._universe.levels_before[definition.code, kind]["level"] if started else np.nan
             change = 100 * (level.level / before - 1)
-            self._rows["indices"].append(shared | level._asdict() | {"index_type": kind, "change_pct": change})
+            self._rows["indices"].append(shared | level.figures() | {"index_type": kind, "change_pct": change})
 
     def _shortfall(self, definition: IndexDefinition, rows: Ints, duration: float) -> str | None:
         """Say how a rebalance fell short of its rules."""
@@ -142,19 +145,19 @@ class IndexReport:
     def _entries(self, definition: IndexDefinition, rows: Ints) -> dict[str, np.ndarray]:
         """A bond counts as newly issued at the first rebalance after its value date."""
         today = self._universe.today
-        issued = today.bonds["value_date"].iloc[rows]
-        recent = issued[issued > pd.Timestamp(today.day) - _NEW_FOR].unique()
-        first = [day for day in recent if definition.next_rebalance(day.date(), today.calendar) == today.day]
-        reason = np.where(issued.isin(first), message("it is newly issued"), message("it meets the rules"))
+        issued = today.bonds["value_date"][rows]
+        recent = np.unique(issued[issued > as_date(today.day) - _NEW_FOR])
+        first = [day for day in recent if definition.next_rebalance(day.item().date(), today.calendar) == today.day]
+        is_new = np.isin(issued, np.array(first, dtype=issued.dtype))
+        reason = first_of({message("it is newly issued"): is_new}, message("it meets the rules"))
         return {"bond_code": self._universe.codes[rows], "reason": reason}
 
     def _exits(self, definition: IndexDefinition, left: Ints) -> dict[str, np.ndarray]:
         """``left`` are rows of yesterday's constituents."""
         universe = self._universe
-        codes = universe.held_codes[universe.held_numbers[left]]
+        codes = universe.held["bond_code"][left]
         rows = universe.held_rows[left]
-        departed = universe.today.departed["reason"].reindex(codes)
-        reason = departed.fillna(message("it has no valuation")).to_numpy(dtype=object, copy=True)
+        reason = universe.today.departed.lookup(codes).filled("reason", message("it has no valuation"))
         reason[rows >= 0] = universe.selector.why_not(definition, rows[rows >= 0])
         return {"bond_code": codes, "reason": reason}
 
@@ -178,10 +181,10 @@ class IndexReport:
     def _default_loss_pct(self, left: Ints) -> float:
         """Give what the index would have lost on its defaulted bonds, had they not left at yesterday's prices."""
         universe = self._universe
-        departed = universe.today.departed["value"]
-        if not len(left) or departed.isna().all():
+        departed = universe.today.departed
+        if not len(left) or not departed.has("value").any():
             return 0.0
-        value = departed.reindex(universe.held_codes[universe.held_numbers[left]]).to_numpy(dtype=float)
+        value = departed.lookup(universe.held["bond_code"][left])["value"]
         return 100 * float(np.nansum(universe.held["weight"][left] * (1 - value / universe.held["dirty_price"][left])))
 
     def preview(self, definition: IndexDefinition, rows: Ints) -> None:
@@ -195,7 +198,7 @@ class IndexReport:
         dropped = rows[~chosen[rows]]
         entering = chosen.copy()
         entering[rows] = False
-        about = {"index_code": definition.code, "rebalance_date": pd.Timestamp(day)}
+        about = {"index_code": definition.code, "rebalance_date": as_date(day)}
         blocks = self._blocks["rebalance_preview"]
         if entering.any():
             members = np.flatnonzero(chosen)
@@ -208,13 +211,13 @@ class IndexReport:
 
     def tables(self) -> Indices:
         tables = {
-            name: pd.DataFrame(self._rows[name]) if name in self._rows else _stacked(self._blocks[name])
+            name: Rows.of_records(self._rows[name]) if name in self._rows else _stacked(self._blocks[name])
             for name in Indices._fields
         }
         held = tables["constituents"]
         if len(held):
-            described = self._universe.today.bonds[["bond_code", *PRICES, "price_source"]].iloc[held.pop("row")]
-            tables["constituents"] = pd.concat([held, described.reset_index(drop=True)], axis=1)
+            described = self._universe.today.bonds.select(["bond_code", *PRICES, "price_source"]).take(held["row"])
+            tables["constituents"] = held.without("row").beside(described)
         return Indices(**tables)
 
 
@@ -224,19 +227,19 @@ def _status(constituent_count: int, started: bool) -> str:
     return "computed" if started else "base"
 
 
-def _stacked(blocks: list[_Block]) -> pd.DataFrame:
+def _stacked(blocks: list[_Block]) -> Rows:
     if not blocks:
-        return pd.DataFrame()
+        return Rows({})
     sizes = [len(next(iter(columns.values()))) for _, columns in blocks]
-    table = {}
+    block_of_row = np.repeat(np.arange(len(blocks)), sizes)
+    table: dict[str, Any] = {}
     for name in (*blocks[0][0], *blocks[0][1]):
         if all(name in shared for shared, _ in blocks):
-            values = pd.Series([shared[name] for shared, _ in blocks])
-            table[name] = values.take(np.repeat(np.arange(len(blocks)), sizes)).array
+            table[name] = vector_of([shared[name] for shared, _ in blocks]).take(block_of_row)
         else:
             parts = (
                 np.broadcast_to((shared | columns)[name], size)
                 for (shared, columns), size in zip(blocks, sizes, strict=True)
             )
             table[name] = np.concatenate(list(parts))
-    return pd.DataFrame(table, copy=False)
+    return Rows(table)

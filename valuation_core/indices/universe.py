@@ -1,12 +1,10 @@
 """What every index shares on a day: the candidates, and yesterday's levels and constituents."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.conventions.filters import BondMatcher
@@ -15,7 +13,8 @@ from valuation_core.indices.definitions import IndexDefinition, IndexSettings
 from valuation_core.indices.holdings import Cash, Holding
 from valuation_core.indices.membership import ConstituentSelector, supplied_weights
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.frames import places, rows_by
+from valuation_core.runtime.rows import Rows
 
 PARTS = ("carry", "curve", "spread")  # of each bond's return, per 100
 PRICES = ("clean_price", "dirty_price")
@@ -27,13 +26,11 @@ class IndexDay:
     day: date
     previous_day: date
     calendar: Calendar
-    bonds: pd.DataFrame  # `candidates`, with PARTS if the return is to be split
-    previous_levels: pd.DataFrame
-    previous_constituents: pd.DataFrame
-    # By bond code, of those that are no candidates: the ``reason``, and if it is default, the ``value`` with payments.
-    departed: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame({"reason": pd.Series(dtype="str"), "value": []})
-    )
+    bonds: Rows  # `candidates`, with PARTS if the return is to be split
+    previous_levels: Rows
+    previous_constituents: Rows
+    # Those that are no candidates, by ``bond_code``: the ``reason``, and in default the ``value`` with payments.
+    departed: Rows = field(default_factory=lambda: Rows({"bond_code": None, "reason": None, "value": np.nan}))
 
 
 class IndexUniverse:
@@ -43,40 +40,37 @@ class IndexUniverse:
         self.today = today
         bonds = today.bonds
         held = today.previous_constituents
-        self.figures = {name: values.to_numpy() for name, values in bonds.select_dtypes("float").items()}
-        self.codes = bonds["bond_code"].to_numpy(dtype=object)
+        self.figures = bonds
+        self.codes = bonds["bond_code"]
         self.cash = Cash(
             kept=today.day.replace(day=1) == today.previous_day.replace(day=1),
             growth=(1 + settings.deposit_rate_pct / 100 / 360) ** (today.day - today.previous_day).days,
         )
         self.matcher = BondMatcher(bonds)
-        self.on_offer = (self.figures["units"] > 0) & ~bonds["delisted"].to_numpy()
+        self.on_offer = (self.figures["units"] > 0) & ~bonds["delisted"]
         # A bond enters from the day after its first valuation.
         seasoned = self.on_offer & np.isfinite(self.figures["previous_dirty_price"])
-        self.selector = ConstituentSelector(self.matcher, today.day, bonds["previous_implied_rating"], seasoned)
+        self.selector = ConstituentSelector(self.matcher, today.day, bonds.column("previous_implied_rating"), seasoned)
         self._outlooks: dict[date, ConstituentSelector] = {}
 
-        self.levels_before = {
-            (row["index_code"], row["index_type"]): row for row in today.previous_levels.to_dict("records")
-        }
-        numbers, codes = pd.factorize(held["bond_code"])
-        self.held_codes = codes.to_numpy(dtype=object)
-        self.held_numbers = numbers
-        self.held_rows = places(codes, bonds["bond_code"])[numbers]
-        self.held_by = held.groupby("index_code", sort=False).indices
-        self.held = {name: held[name].to_numpy(dtype=float) for name in ("units", "weight", "cash", *PRICES)}
+        self.levels_before = {(row["index_code"], row["index_type"]): row for row in today.previous_levels.records()}
+        self.held = held
+        self.held_rows = places(held.column("bond_code"), bonds.column("bond_code"))
+        self.held_by = rows_by(held.column("index_code"))
 
     @cached_property
     def base_day_selector(self) -> ConstituentSelector:
         """On an index's first day every bond is new, so none need have had a valuation the day before."""
-        return ConstituentSelector(self.matcher, self.today.day, self.today.bonds["implied_rating"], self.on_offer)
+        return ConstituentSelector(
+            self.matcher, self.today.day, self.today.bonds.column("implied_rating"), self.on_offer
+        )
 
     def outlook(self, day: date) -> ConstituentSelector:
         """Give the selector of a later day, if nothing but time passes until then."""
         if day not in self._outlooks:
             matcher = self.matcher.later((day - self.today.day).days / 365)
-            alive = self.on_offer & (matcher.bonds["term_years"].to_numpy() > _REPAID_YEARS)
-            self._outlooks[day] = ConstituentSelector(matcher, day, self.today.bonds["implied_rating"], alive)
+            alive = self.on_offer & (matcher.bonds["term_years"] > _REPAID_YEARS)
+            self._outlooks[day] = ConstituentSelector(matcher, day, self.today.bonds.column("implied_rating"), alive)
         return self._outlooks[day]
 
     def holding(self, rows: Ints, own: Ints) -> tuple[Holding, Ints]:
@@ -115,7 +109,7 @@ class IndexUniverse:
 class _Members(dict[str, Floats]):
     """The figures of some bonds, each taken when it is first asked for."""
 
-    def __init__(self, figures: Mapping[str, Floats], rows: Ints) -> None:
+    def __init__(self, figures: Rows, rows: Ints) -> None:
         self._figures = figures
         self._rows = rows
 

@@ -14,9 +14,10 @@ from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, WarmStart
-from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_table
+from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_rows
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Table
-from valuation_core.storage.parquet import from_parquet
+from valuation_core.storage.parquet import decode, from_parquet
 
 _WORTH_A_THREAD_BYTES = 5_000_000  # of a whole day
 
@@ -27,16 +28,16 @@ class StoredTables:
     def __init__(self, catalogue: Catalogue, manifest: Manifest | None) -> None:
         self._catalogue = catalogue
         self._manifest = manifest
-        self._read: dict[str, pd.DataFrame] = {}
-        self._reading: dict[str, Future[pd.DataFrame]] = {}
+        self._read: dict[str, Rows] = {}
+        self._reading: dict[str, Future[Rows]] = {}
 
-    def __call__(self, table: Table) -> pd.DataFrame:
+    def __call__(self, table: Table) -> Rows:
         if table.name in self._reading:
             self._read[table.name] = self._reading.pop(table.name).result()
         rows = self._read.get(table.name)
-        if rows is None or not set(table.names) <= set(rows.columns):
+        if rows is None or not set(table.names) <= set(rows.names):
             rows = self._read[table.name] = self._from_store(table)
-        return rows if len(rows.columns) == len(table.columns) else rows[table.names]
+        return rows if len(rows.names) == len(table.columns) else rows.select(table.names)
 
     def read_ahead(self, tables: Iterable[Table], other_core: Executor) -> None:
         files = self._manifest.files.values() if self._manifest else ()
@@ -48,8 +49,8 @@ class StoredTables:
     def keep_only(self, names: set[str]) -> None:
         self._read = {name: rows for name, rows in self._read.items() if name in names}
 
-    def _from_store(self, table: Table) -> pd.DataFrame:
-        return upgraded_table(self._catalogue, self._manifest, table) if self._manifest else table.empty()
+    def _from_store(self, table: Table) -> Rows:
+        return upgraded_rows(self._catalogue, self._manifest, table) if self._manifest else table.no_rows()
 
 
 def state_before(catalogue: Catalogue, provenance: Provenance, tables: StoredTables | None = None) -> State:
@@ -61,7 +62,7 @@ def state_before(catalogue: Catalogue, provenance: Provenance, tables: StoredTab
 
 def warm_state(catalogue: Catalogue, start: WarmStart) -> State:
     tables = Tables(start.last_day)
-    tables.frames = {name: from_parquet(catalogue.read(file)) for name, file in start.tables.items()}
+    tables.saved = {name: Rows.of(decode(catalogue.read(file))) for name, file in start.tables.items()}
     return State(start.last_day, tables.recall)
 
 

@@ -10,19 +10,17 @@ from contextlib import closing, contextmanager
 from datetime import date
 from typing import Any
 
-import pandas as pd
-
 from valuation_core.pipeline.tables import Tables, columns_of
 from valuation_core.pipeline.working_tables import AnyTable, Document
 from valuation_core.publishing.catalogue import read_working_file
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
-from valuation_core.runtime.arrow import to_arrow
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.runtime.threads import ROWS_FOR_A_THREAD
 from valuation_core.schema import products
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.parquet import decode, encode, from_parquet
+from valuation_core.storage.parquet import decode, encode
 
 
 class Workspace(Tables):
@@ -83,9 +81,9 @@ class Workspace(Tables):
             return content
         return to_csv_file(table, decode(self.get(f"{table.name}.parquet")))
 
-    def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
-        super().save(table, frame)
-        rows = to_arrow(self.frames[table.name])
+    def save(self, table: AnyTable, content: RowsOrFrame) -> None:
+        super().save(table, content)
+        rows = self.saved[table.name].arrow()
         file = f"{table.name}.parquet"
         if self._writer is None:
             self.put(file, encode(rows))
@@ -94,9 +92,9 @@ class Workspace(Tables):
         if self._csv and table.name in products.PRODUCTS and len(rows) >= ROWS_FOR_A_THREAD:
             self._csv.start(products.PRODUCTS[table.name], rows)
 
-    def load(self, table: AnyTable) -> pd.DataFrame:
-        if table.name not in self.frames:
-            frame = from_parquet(self.get(f"{table.name}.parquet"))
+    def rows(self, table: AnyTable) -> Rows:
+        if table.name not in self.saved:
+            rows = Rows.of(decode(self.get(f"{table.name}.parquet")))
             columns = columns_of(table)
-            self.frames[table.name] = columns.pad(frame) if columns else frame
-        return self.frames[table.name]
+            self.saved[table.name] = columns.pad_rows(rows) if columns else rows
+        return self.saved[table.name]

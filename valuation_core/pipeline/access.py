@@ -15,6 +15,7 @@ from valuation_core.pipeline.state import State
 from valuation_core.pipeline.step_order import covers
 from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.working_tables import AnyTable, Document
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.schema.columns import Table
 
 
@@ -53,18 +54,26 @@ class Access:
         self.note_read(f"{working.FEEDS.name}{feed.name}")
         return self.inputs.cells(feed.name)
 
-    def yesterday(self, table: Table) -> pd.DataFrame:
+    def rows_of_yesterday(self, table: Table) -> Rows:
         """The table as the previous day left it; empty on the first day."""
         self.note_recall(table.name)
         return self.state.table(table)
 
-    def load(self, table: AnyTable) -> pd.DataFrame:
-        self.note_read(table.name)
-        return self.tables.load(table)
+    def yesterday(self, table: Table) -> pd.DataFrame:
+        """Its `rows_of_yesterday`, for pandas."""
+        return self.rows_of_yesterday(table).frame()
 
-    def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
+    def rows(self, table: AnyTable) -> Rows:
+        self.note_read(table.name)
+        return self.tables.rows(table)
+
+    def load(self, table: AnyTable) -> pd.DataFrame:
+        """Its `rows`, for pandas."""
+        return self.rows(table).frame()
+
+    def save(self, table: AnyTable, rows: RowsOrFrame) -> None:
         self._note_write(table.name)
-        self.tables.save(table, frame)
+        self.tables.save(table, rows)
 
     def document(self, document: Document) -> Any:
         self.note_read(document.name)

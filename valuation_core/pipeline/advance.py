@@ -63,5 +63,5 @@ def _take(day: Day, function: Callable[[Day], None]) -> None:
         log.exception("%s: the step %s failed", day.date, step.name)
         return
     faults = [rows for rows in day.quarantine if len(rows)]
-    day.tables.save(working.quarantine_of(step.name), pd.concat(faults) if faults else QUARANTINE.empty())
+    day.tables.save(working.quarantine_of(step.name), pd.concat(faults) if faults else QUARANTINE.no_rows())
     day.tables.put_document(working.outcome_of(step.name), outcome)

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar, cast
 
-import pandas as pd
-
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.access import Access
 from valuation_core.pipeline.tables import Derived
@@ -14,6 +12,7 @@ from valuation_core.pricing.curves.history import volatilities_bp
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit, day_state, feeds, history, products, rates, surprises
 from valuation_core.valuation.credit.ratings import with_opening_ratings
 from valuation_core.valuation.methods.daily import recommended_rows
@@ -61,7 +60,7 @@ class Day(Access):
     @property
     @_once_a_day
     def universe(self) -> Universe:
-        return build_universe(self.load(working.checked(feeds.BONDS)), self.date, self.methodology.curves, self.context)
+        return build_universe(self.rows(working.checked(feeds.BONDS)), self.date, self.methodology.curves, self.context)
 
     @property
     @_once_a_day
@@ -75,73 +74,73 @@ class Day(Access):
             settings.strike,
             settings.options,
             settings.credit,
-            ratings=ratings if settings.ratings.curves_follow == "implied" else ratings.iloc[:0],
-            defaults=self.yesterday(credit.DEFAULTS),
+            ratings=ratings if settings.ratings.curves_follow == "implied" else credit.RATING_MEMORY.no_rows(),
+            defaults=self.rows_of_yesterday(credit.DEFAULTS),
             benchmarks=self.benchmarks,
-            volatility_bp=volatilities_bp(self.load(working.MORNING_CURVE_CHANGES), book, tenor_years, days),
+            volatility_bp=volatilities_bp(self.rows(working.MORNING_CURVE_CHANGES), book, tenor_years, days),
             overrides=self.decisions.overrides,
-            issuer_ratios=self.load(working.checked(credit.ISSUER_RATIOS)),
+            issuer_ratios=self.rows(working.checked(credit.ISSUER_RATIOS)),
         )
 
     @property
     @_once_a_day
     def benchmarks(self) -> dict[str, Benchmark]:
-        swap_curves = pd.concat([self.load(rates.SWAP_CURVES), self.load(surprises.CARRIED_SWAP_CURVES)])
+        swap_curves = Rows.concat([self.rows(rates.SWAP_CURVES), self.rows(surprises.CARRIED_SWAP_CURVES)])
         rules = self.methodology.settings.benchmarks
-        return make_benchmarks(self.date, rules, self.methodology.swaps, swap_curves, self.load(history.FIXING_HISTORY))
+        return make_benchmarks(self.date, rules, self.methodology.swaps, swap_curves, self.rows(history.FIXING_HISTORY))
 
     @property
     @_once_a_day
-    def recommended(self) -> pd.DataFrame:
+    def recommended(self) -> Rows:
         """The checked valuations by SHCH's method, one for each bond code."""
-        return recommended_rows(self.load(products.VALUATIONS))
+        return recommended_rows(self.rows(products.VALUATIONS))
 
     @property
     @_once_a_day
-    def previous_recommended(self) -> pd.DataFrame:
-        return recommended_rows(self.yesterday(products.VALUATIONS))
+    def previous_recommended(self) -> Rows:
+        return recommended_rows(self.rows_of_yesterday(products.VALUATIONS))
 
     @property
     @_once_a_day
     def curves(self) -> Curves:
-        return curves_from_parameters(self.load(day_state.CURVE_PARAMETERS))
+        return curves_from_parameters(self.rows(day_state.CURVE_PARAMETERS))
 
     @property
     @_once_a_day
     def previous_curves(self) -> Curves:
-        return curves_from_parameters(self.yesterday(day_state.CURVE_PARAMETERS))
+        return curves_from_parameters(self.rows_of_yesterday(day_state.CURVE_PARAMETERS))
 
     @property
     @_once_a_day
     def previous_fits(self) -> Curves:
         """Yesterday's curves as a fit goes on from them: an override does not stay in a credit curve."""
-        return self.previous_curves | curves_from_parameters(self.yesterday(day_state.UNBENT_CURVES))
+        return self.previous_curves | curves_from_parameters(self.rows_of_yesterday(day_state.UNBENT_CURVES))
 
     @property
     @_once_a_day
-    def past(self) -> pd.DataFrame:
+    def past(self) -> Rows:
         """Spread memory as of this morning."""
-        memory = self.yesterday(day_state.SPREADS)
+        memory = self.rows_of_yesterday(day_state.SPREADS)
         return recall(self.universe, memory, self.previous_curves, self.methodology.settings.spreads)
 
     @property
     @_once_a_day
-    def aged_past(self) -> pd.DataFrame:
+    def aged_past(self) -> Rows:
         return with_aged_prices(self.universe, self.past, self.previous_curves)
 
     @property
     @_once_a_day
-    def openings(self) -> pd.DataFrame:
-        return credit.OPENING_VALUATIONS.pad(self.load(working.checked(credit.OPENING_VALUATIONS)))
+    def openings(self) -> Rows:
+        return credit.OPENING_VALUATIONS.pad_rows(self.rows(working.checked(credit.OPENING_VALUATIONS)))
 
     @property
     @_once_a_day
-    def rating_memory(self) -> pd.DataFrame:
-        return with_opening_ratings(self.yesterday(credit.RATING_MEMORY), self.openings)
+    def rating_memory(self) -> Rows:
+        return with_opening_ratings(self.rows_of_yesterday(credit.RATING_MEMORY), self.openings)
 
     @property
     @_once_a_day
-    def valuations_on_curves(self) -> pd.DataFrame:
+    def valuations_on_curves(self) -> Rows:
         """The recommended valuations of the universe's bonds, under their positions in it."""
-        positions = places(self.recommended["bond_code"], self.universe.bonds["bond_code"])
-        return self.recommended[_ON_CURVES].set_axis(positions)[positions >= 0].sort_index()
+        positions = places(self.recommended.column("bond_code"), self.universe.bonds.column("bond_code"))
+        return self.recommended.select(_ON_CURVES).labelled(positions).where(positions >= 0).sorted_by_label()

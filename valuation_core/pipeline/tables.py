@@ -9,7 +9,8 @@ import pandas as pd
 from valuation_core.pipeline import graph, step_order
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.working_tables import EXAMINATION, AnyTable, Document, WorkingTable
-from valuation_core.runtime.arrow import from_arrow, in_few_pieces, to_arrow
+from valuation_core.runtime.rows import Rows, RowsOrFrame
+from valuation_core.runtime.vectors import as_stored
 from valuation_core.schema.columns import Table
 
 
@@ -22,28 +23,32 @@ class Derived(NamedTuple):
 
 
 class Tables:
-    """Frames that it hands out are shared between steps, so do not change them in place."""
-
     def __init__(self, day: date) -> None:
         self.day = day
-        self.frames: dict[str, pd.DataFrame] = {}
+        self.saved: dict[str, Rows] = {}
         self.documents: dict[str, Any] = {}
         self.derived: dict[str, Derived] = {}
-        self._recalled: dict[Table, pd.DataFrame] = {}
+        self._recalled: dict[Table, Rows] = {}
 
-    def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
+    def save(self, table: AnyTable, content: RowsOrFrame) -> None:
         """What is kept has the types that a store would give back, so one process and many get the same figures."""
         columns = columns_of(table)
+        if columns and not len(content):
+            self.saved[table.name] = columns.no_rows()
+            return
+        rows = Rows.of(content)
         if columns is None:
-            self.frames[table.name] = from_arrow(to_arrow(frame))
-        elif len(frame) == 0:
-            self.frames[table.name] = columns.empty()
+            rows = Rows({name: as_stored(rows.column(name)) for name in rows.names}, len(rows))
         else:
-            dated = frame.assign(date=pd.Timestamp(self.day)) if "date" in columns.names else frame
-            self.frames[table.name] = columns.conform(dated)
+            rows = columns.conform_rows(rows.assign(date=self.day))
+        self.saved[table.name] = rows.detached()
+
+    def rows(self, table: AnyTable) -> Rows:
+        return self.saved[table.name]
 
     def load(self, table: AnyTable) -> pd.DataFrame:
-        return self.frames[table.name]
+        """The table's `rows`, for pandas."""
+        return self.rows(table).frame()
 
     def put_document(self, document: Document, content: Any) -> None:
         """``content`` is what JSON can hold."""
@@ -63,18 +68,18 @@ class Tables:
 
     def keep_only(self, wanted: Collection[graph.Declared]) -> None:
         """Free the memory of the other tables, and of what was worked out from them."""
-        self.frames = {name: frame for name, frame in self.frames.items() if step_order.covers(wanted, name)}
+        self.saved = {name: rows for name, rows in self.saved.items() if step_order.covers(wanted, name)}
         self.derived = {
             name: derived
             for name, derived in self.derived.items()
             if all(step_order.covers(wanted, read) for read in derived.reads)
         }
 
-    def recall(self, table: Table) -> pd.DataFrame:
+    def recall(self, table: Table) -> Rows:
         """A table as the next day sees it. It may be asked for with fewer columns, and is empty if nothing wrote it."""
         if table not in self._recalled:
-            rows = self.frames.get(table.name)
-            self._recalled[table] = table.empty() if rows is None else in_few_pieces(table.pad(rows))
+            rows = self.saved.get(table.name)
+            self._recalled[table] = table.no_rows() if rows is None else table.pad_rows(rows)
         return self._recalled[table]
 
 

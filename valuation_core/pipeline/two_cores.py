@@ -80,7 +80,7 @@ def _in_memory(state: State) -> State:
     if state.day is None:
         return state
     tables = Tables(state.day)
-    tables.frames = {table.name: state.table(table) for step in LEADING for table in step.recalls}
+    tables.saved = {table.name: state.table(table) for step in LEADING for table in step.recalls}
     return replace(state, table=tables.recall)
 
 

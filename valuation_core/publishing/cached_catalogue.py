@@ -10,6 +10,7 @@ import cachetools
 import pandas as pd
 
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
 
@@ -17,6 +18,8 @@ YEAR = 250  # business days
 
 _BUDGET_BYTES = 2**30
 _SMALL_BYTES = 100_000  # about a manifest
+_BYTES_A_CELL = 16  # on the whole, for a number, or for text in both of its forms
+
 _T = TypeVar("_T")
 
 
@@ -68,6 +71,8 @@ def lineage_of(catalogue: Catalogue, manifest: Manifest | None) -> Iterator[Mani
 def _size(value: object) -> int:
     if isinstance(value, pd.DataFrame):
         return int(value.memory_usage(index=False).sum())
+    if isinstance(value, Rows):
+        return max(_BYTES_A_CELL * len(value) * len(value.names), _SMALL_BYTES)
     if isinstance(value, bytes):
         return max(len(value), _SMALL_BYTES)
     return getattr(value, "size_bytes", _SMALL_BYTES)

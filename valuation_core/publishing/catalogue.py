@@ -24,10 +24,11 @@ from pydantic import BaseModel, Field, ValidationError
 
 from valuation_core.errors import BondvalError
 from valuation_core.pipeline.inputs import Decisions
+from valuation_core.runtime.rows import Rows
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.parquet import from_parquet
+from valuation_core.storage.parquet import decode, from_parquet
 
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
 
@@ -243,12 +244,18 @@ class Catalogue:
 
         ``withheld`` includes what is suspended or ended, and so is computed but not published.
         """
-        files = manifest.files if manifest else {}
-        folders = ("withheld/", "", "state/") if withheld else ("", "state/")
-        file = next(filter(None, (files.get(f"{folder}{table.name}.parquet") for folder in folders)), None)
+        file = _file_of(manifest, table, withheld)
         if file is None:
             return table.empty()
         return self.derived((file.sha256, *table.names), lambda: table.pad(from_parquet(self.read(file), table.names)))
+
+    def rows(self, manifest: Manifest | None, table: Table, *, withheld: bool = False) -> Rows:
+        """As `table`."""
+        file = _file_of(manifest, table, withheld)
+        if file is None:
+            return table.no_rows()
+        key = (file.sha256, Rows, *table.names)
+        return self.derived(key, lambda: table.pad_rows(Rows.of(decode(self.read(file), table.names))))
 
     def derived(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Something that follows from published files, and that a subclass may remember by its key."""
@@ -265,3 +272,9 @@ class Catalogue:
     def _keep(self, name: str, key: str, content: bytes, digest: str) -> StoredFile:
         self.store.create(key, content)
         return StoredFile(name=name, key=key, sha256=digest, size_bytes=len(content))
+
+
+def _file_of(manifest: Manifest | None, table: Table, withheld: bool) -> StoredFile | None:
+    files = manifest.files if manifest else {}
+    folders = ("withheld/", "", "state/") if withheld else ("", "state/")
+    return next(filter(None, (files.get(f"{folder}{table.name}.parquet") for folder in folders)), None)

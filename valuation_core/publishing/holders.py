@@ -17,7 +17,7 @@ from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.convertibles import CONVERTIBLE_MEMORY
 from valuation_core.schema.products import UNVALUED, VALUATIONS
 from valuation_core.storage.parquet import from_parquet
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import recommended_frame
 
 NOT_OUTSTANDING = "not_outstanding"
 OPERATOR = Reader(None, frozenset())  # whoever can open the store may read all of it
@@ -55,7 +55,7 @@ class OwnBonds(NamedTuple):
 def recommended_of_day(catalogue: Catalogue, manifest: Manifest, method: str) -> pd.DataFrame:
     """The recommended row of each bond code."""
     key = ("recommended", manifest.digest, method)
-    return catalogue.derived(key, lambda: recommended_rows(catalogue.table(manifest, VALUATIONS), method))
+    return catalogue.derived(key, lambda: recommended_frame(catalogue.table(manifest, VALUATIONS), method))
 
 
 def bond_names(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.Series:

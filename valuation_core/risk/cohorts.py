@@ -8,53 +8,58 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from valuation_core.conventions.dates import DAY, as_date
 from valuation_core.risk.settings import EclSettings
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import Texts, is_among
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.risk import COHORT, COHORT_RESULTS
 
 _YEAR_DAYS = 365
-_REPORTING_DELAY = pd.Timedelta(days=30)  # a missed final payment is reported in the days after it was due
+_REPORTING_DELAY = 30 * DAY  # a missed final payment is reported in the days after it was due
 
 
 class Adjustment(NamedTuple):
     factor: float
     is_prior: bool
-    cohort: pd.DataFrame
-    results: pd.DataFrame
+    cohort: Rows
+    results: Rows
 
 
 def adjust(
     day: date,
-    bonds: pd.DataFrame,
-    defaulted: pd.Series,
-    cohort: pd.DataFrame,
-    results: pd.DataFrame,
+    bonds: Rows,
+    defaulted: Texts,
+    cohort: Rows,
+    results: Rows,
     settings: EclSettings,
 ) -> Adjustment:
     """``bonds`` are today's credit bonds, with ``hazard_rate_pct`` and ``end_date``; ``defaulted``, the codes of the
     bonds in default. ``cohort`` and ``results`` are yesterday's. Only whole years count.
     """
-    today = pd.Timestamp(day)
+    today = as_date(day)
     if len(cohort):
         at_risk = today <= cohort["end_date"] + _REPORTING_DELAY
-        cohort = cohort.assign(defaulted=cohort["defaulted"] | (among(cohort["bond_code"], defaulted) & at_risk))
-        start = cohort["start_date"].iloc[0]
-        if (today - start).days >= _YEAR_DAYS:
-            years = (cohort["end_date"].clip(upper=today) - start).dt.days / _YEAR_DAYS
-            expected = -np.expm1(-cohort["hazard_rate_pct"] / 100 * years).sum()
+        cohort = cohort.assign(
+            defaulted=cohort["defaulted"] | (is_among(cohort.column("bond_code"), defaulted) & at_risk)
+        )
+        start = cohort["start_date"][0]
+        if (today - start) / DAY >= _YEAR_DAYS:
+            years = (np.minimum(cohort["end_date"], today) - start) / DAY / _YEAR_DAYS
+            expected = -np.nansum(np.expm1(-cohort["hazard_rate_pct"] / 100 * years))
             year = {
                 "start_date": start,
                 "bonds": len(cohort),
                 "defaults": cohort["defaulted"].sum(),
                 "expected": expected,
             }
-            results = pd.concat([results, COHORT_RESULTS.conform(pd.DataFrame([year]))])
-            cohort = cohort.iloc[:0]
-    if cohort.empty:
-        cohort = COHORT.conform(bonds.dropna(subset="hazard_rate_pct").assign(start_date=today, defaulted=False))
-    sample = results.tail(settings.sample_years)
+            results = Rows.concat([results, COHORT_RESULTS.conform_rows(Rows(year, 1))])
+            cohort = COHORT.no_rows()
+    if not len(cohort):
+        cohort = COHORT.conform_rows(
+            bonds.where(bonds.has("hazard_rate_pct")).assign(start_date=today, defaulted=False)
+        )
+    sample = results.take(np.arange(len(results))[-settings.sample_years :])
     if settings.adjustment is not None:
         return Adjustment(settings.adjustment, False, cohort, results)
     if sample["defaults"].sum() < settings.min_defaults or not sample["expected"].sum() > 0:

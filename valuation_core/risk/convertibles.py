@@ -15,6 +15,7 @@ from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var_bonds import Assessed
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 
 NOTE = message("convertibles are added by their deltas and volatilities, and not from history")
 
@@ -39,8 +40,8 @@ def var_of_convertibles(bonds: pd.DataFrame, settings: VarSettings) -> Assessed:
     var, cvar = np.minimum(losses, rows["dirty_price"].to_numpy())
     lacking = bonds.loc[bonds["deviation"].isna(), ["bond_code"]]
     return Assessed(
-        rows.assign(var=var, cvar=cvar, scaled_var=var, note=NOTE),
-        lacking.assign(reason=message("it has no share price or no conversion price")),
+        Rows.of(rows.assign(var=var, cvar=cvar, scaled_var=var, note=NOTE)),
+        Rows.of(lacking).assign(reason=message("it has no share price or no conversion price")),
     )
 
 

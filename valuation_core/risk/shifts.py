@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.yields import TimedFlows, discount
 from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.runtime.arrays import Floats, Ints, ordinals, take_ragged
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.discounting import option_market, risk_free_curves
 from valuation_core.valuation.prices.universe import Universe
 
@@ -54,39 +54,39 @@ class ShiftedPrices:
     A cap or a floor holds the coupons that it held on the day, and no others.
     """
 
-    def __init__(self, universe: Universe, valued: pd.DataFrame, curves: Curves) -> None:
+    def __init__(self, universe: Universe, valued: Rows, curves: Curves) -> None:
         instruments = universe.instruments
-        rows = valued.index.to_numpy()
+        rows = valued.labels
         self._universe = universe
         self._valued = valued
         self.curves = curves
-        self.curve_codes = valued["curve_code"].to_numpy()
+        self.curve_codes = valued["curve_code"]
 
         every_flow = instruments.settled.flows
         self.flows: TimedFlows = every_flow.take(rows)
-        self._spot = spot_rates(curves, self.curve_codes, self.flows.offsets, self.flows.years)
-        self._spreads = valued["spread_bp"].to_numpy() * BP
+        self._spot = spot_rates(curves, valued.column("curve_code"), self.flows.offsets, self.flows.years)
+        self._spreads = valued["spread_bp"] * BP
         self.rates = self._spot + self.flows.per_flow(self._spreads)  # that each flow is discounted at
         rises = np.zeros(len(every_flow.years))  # of each flow, for a percentage point on its benchmark
         rises[take_ragged(every_flow.offsets, instruments.floaters.rows)[1]] = instruments.floaters.projected_rise
         self._rises = rises[take_ragged(every_flow.offsets, rows)[1]]
 
-        self._on_tree = np.flatnonzero(np.isin(rows, instruments.exercise.rows))
+        self._on_tree = np.flatnonzero(instruments.has_options[rows])
         self._options, self._market = option_market(
-            universe, rows[self._on_tree], curves, self.curve_codes[self._on_tree]
+            universe, rows[self._on_tree], curves, valued.column("curve_code").take(self._on_tree)
         )
         if "volatility_bp" in valued:
-            self._market = replace(self._market, volatility_bp=valued["volatility_bp"].to_numpy()[self._on_tree])
+            self._market = replace(self._market, volatility_bp=valued["volatility_bp"][self._on_tree])
 
         follows = np.isin(rows, instruments.floaters.rows)
-        self.follows_rates = follows | np.isin(rows, instruments.exercise.rows)  # its payments are not fixed
+        self.follows_rates = follows | instruments.has_options[rows]  # its payments are not fixed
         follows[self._on_tree] |= self._options.terms.follows_benchmark
         # The curve whose moves stand for those of each bond's benchmark; empty for a bond that has none.
-        currency = universe.bonds["currency"].iloc[rows].where(follows)
+        currency = universe.bonds.column("currency").take(np.where(follows, rows, -1), has_gaps=True)
         self.benchmark_curves = risk_free_curves(universe.context.credit, currency)[0]
 
     def take(self, rows: Ints) -> "ShiftedPrices":
-        return ShiftedPrices(self._universe, self._valued.iloc[rows], self.curves)
+        return ShiftedPrices(self._universe, self._valued.take(rows), self.curves)
 
     def dirty_prices(self, curve: Shift, benchmark: Shift, more_spread: Floats | float = 0) -> Floats:
         """At the strike, with each bond's ``curve`` and ``benchmark`` shifted."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import elementwise
 
 from valuation_core.conventions.models import Model
@@ -15,15 +14,20 @@ from valuation_core.conventions.vocabulary import (
     EQUITY_LINKED_TYPES,
     PROTECTION_TYPES,
 )
-from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
+from valuation_core.pricing.bonds.kinds import bonds_by_model, is_perpetual
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.risk.settings import SppiSettings
-from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums
-from valuation_core.runtime.frames import map_distinct, numbers_for
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums
+from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.groups import (
+    all_of,
+)
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector, vector_of
 from valuation_core.valuation.prices.discounting import implied_spread_bp, option_market, risk_free_rates
 from valuation_core.valuation.prices.universe import Universe
 
@@ -44,60 +48,56 @@ _SPREAD_TOLERANCE = 1e-8  # about 0.00001 per 100, for a long bond
 _TAMING = 20  # an option's share of the price can be vast, so past the inverse of this it is searched on a log scale
 _SAME_YEARS = 1e-9  # tenors that differ by less are equal but for rounding
 
-_Causes = dict[str, pd.Series | np.ndarray]  # each reason, with the bonds that it holds for
+_Causes = dict[str, Bools]  # each reason, with the bonds that it holds for
 
 
 class _TrancheTests(NamedTuple):
     """The look-through test (穿透测试) of tranches. Each mask is false for any other bond."""
 
-    other_pool: pd.Series
-    unknown_pool: pd.Series
-    riskier: pd.Series  # than its pool
-    unknown_risk: pd.Series
+    other_pool: Bools
+    unknown_pool: Bools
+    riskier: Bools  # than its pool
+    unknown_risk: Bools
 
 
-def classify(bonds: pd.DataFrame, figures: pd.DataFrame, settings: SppiSettings) -> pd.DataFrame:
+def classify(bonds: Rows, figures: Rows, settings: SppiSettings) -> Rows:
     """Give each bond its ``result`` and ``reason``. A failing term fails it; an unknown one leaves it undetermined.
 
-    ``figures`` has, under the same index, ``time_value_gap_pct``, ``option_value``, ``option_value_pct``, whether the
+    ``figures`` has, for each bond, ``time_value_gap_pct``, ``option_value``, ``option_value_pct``, whether the
     bond ``has_open_option``, and why its terms are ``unsound``, if they are.
     """
     terms = _special_terms(bonds, settings)
     tranches = _test_tranches(bonds)
-    fails = _joined(_failures(bonds, terms, tranches, figures, settings), len(bonds))
-    unknown = _joined(_doubts(bonds, terms, tranches, figures), len(bonds))
-    outcomes = [fails != "", unknown != ""]
-    result = np.select(outcomes, ["fail", "undetermined"], "pass")
-    undetermined = map_distinct(pd.Series(unknown), lambda doubts: message("undetermined: {doubts}", doubts=doubts))
-    reason = np.select(outcomes, [fails, undetermined], message("its payments are those of basic lending"))
-    return pd.DataFrame({"passes": result == "pass", "result": result, "reason": reason}, bonds.index)
+    fails = all_of(_failures(bonds, terms, tranches, figures, settings), "; ")
+    unknown = vector_of(all_of(_doubts(bonds, terms, tranches, figures), "; ", np.nan))
+    passing = message("its payments are those of basic lending")
+    otherwise = unknown.mapped(lambda doubts: message("undetermined: {doubts}", doubts=doubts), passing, object)
+    failing = fails != ""
+    result = first_of({"fail": failing, "undetermined": ~unknown.gaps()}, "pass")
+    return Rows({"passes": result == "pass", "result": result, "reason": np.where(failing, fails, otherwise)})
 
 
-def _special_terms(bonds: pd.DataFrame, settings: SppiSettings) -> pd.Series:
+def _special_terms(bonds: Rows, settings: SppiSettings) -> Vector:
     """Take the feed's special terms, or else those that every bond of its type has."""
-    kind = bonds["bond_type"]
-    by_type = pd.Series(np.where(kind.isin(BANK_CAPITAL_TYPES), "write_down", "none"), bonds.index, dtype="str")
-    return bonds["special_terms"].fillna(by_type.where(kind.isin([*BANK_CAPITAL_TYPES, *settings.standard_types])))
+    by_type = dict.fromkeys(settings.standard_types, "none") | dict.fromkeys(BANK_CAPITAL_TYPES, "write_down")
+    return vector_of(bonds.filled("special_terms", bonds.texts_for("bond_type", by_type)))
 
 
-def _test_tranches(bonds: pd.DataFrame) -> _TrancheTests:
-    tranche = model_of(bonds) == Model.ABS
-    rank = bonds["tranche"]
-    below_senior = rank != "senior"
-    notches = numbers_for(bonds["rating"], AGENCY_RANKS) - numbers_for(bonds["pool_rating"], AGENCY_RANKS)
+def _test_tranches(bonds: Rows) -> _TrancheTests:
+    tranche = bonds_by_model(bonds)[Model.ABS]
+    below_senior = ~bonds.is_in("tranche", "senior")
+    notches = bonds.numbers_for("rating", AGENCY_RANKS) - bonds.numbers_for("pool_rating", AGENCY_RANKS)
     return _TrancheTests(
-        other_pool=tranche & (bonds["pool_assets"] == "other"),
-        unknown_pool=tranche & bonds["pool_assets"].isna(),
-        riskier=tranche & ((rank == "junior") | (below_senior & (notches > 0))),
-        unknown_risk=tranche & below_senior & (rank.isna() | np.isnan(notches)),
+        other_pool=tranche & bonds.is_in("pool_assets", "other"),
+        unknown_pool=tranche & ~bonds.has("pool_assets"),
+        riskier=tranche & (bonds.is_in("tranche", "junior") | (below_senior & (notches > 0))),
+        unknown_risk=tranche & below_senior & (~bonds.has("tranche") | np.isnan(notches)),
     )
 
 
-def _failures(
-    bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figures: pd.DataFrame, settings: SppiSettings
-) -> _Causes:
+def _failures(bonds: Rows, terms: Vector, tranches: _TrancheTests, figures: Rows, settings: SppiSettings) -> _Causes:
     modified = figures["time_value_gap_pct"] > settings.time_value_pct
-    significant = (figures["option_value_pct"].abs() > settings.option_value_pct) & ~is_perpetual(bonds)
+    significant = (np.abs(figures["option_value_pct"]) > settings.option_value_pct) & ~is_perpetual(bonds)
     failures: _Causes = {
         **{reason: _has(terms, term) for term, reason in _FAILING_TERMS.items()},
         message(
@@ -108,29 +108,28 @@ def _failures(
         ): significant,
         message("securitisation: its pool is not all basic lending"): tranches.other_pool,
         message("securitisation: it bears more credit risk than its pool"): tranches.riskier,
-        message("other: its payments depend on another party's credit"): bonds["bond_type"].isin(PROTECTION_TYPES),
+        message("other: its payments depend on another party's credit"): bonds.is_in("bond_type", PROTECTION_TYPES),
     }
-    failures[_FAILING_TERMS["conversion"]] |= bonds["bond_type"].isin(EQUITY_LINKED_TYPES).to_numpy()
-    failures[_FAILING_TERMS["equity"]] |= _may_be_equity(bonds, terms) & bonds["subordinated"].to_numpy(dtype=bool)
+    failures[_FAILING_TERMS["conversion"]] |= bonds.is_in("bond_type", EQUITY_LINKED_TYPES)
+    failures[_FAILING_TERMS["equity"]] |= _may_be_equity(bonds, terms) & bonds["subordinated"]
     return failures
 
 
-def _has(terms: pd.Series, term: str) -> Bools:
-    positions, distinct = pd.factorize(terms)
-    return np.array([*(term in cell.split(";") for cell in distinct), False])[positions]
+def _has(terms: Vector, term: str) -> Bools:
+    return terms.mapped(lambda cell: term in cell.split(";"), False, bool)
 
 
-def _may_be_equity(bonds: pd.DataFrame, terms: pd.Series) -> Bools:
+def _may_be_equity(bonds: Rows, terms: Vector) -> Bools:
     """A perpetual's issuer that may defer interest need never pay anything, which is the mark of equity (权益工具)."""
     return is_perpetual(bonds) & _has(terms, "deferral") & ~_has(terms, "liability")
 
 
-def _doubts(bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figures: pd.DataFrame) -> _Causes:
-    untested = (bonds["coupon_type"] == "floating") & figures["time_value_gap_pct"].isna()
-    unvalued = figures["has_open_option"] & figures["option_value_pct"].isna() & ~is_perpetual(bonds)
+def _doubts(bonds: Rows, terms: Vector, tranches: _TrancheTests, figures: Rows) -> _Causes:
+    untested = bonds.is_in("coupon_type", "floating") & ~figures.has("time_value_gap_pct")
+    unvalued = figures["has_open_option"] & ~figures.has("option_value_pct") & ~is_perpetual(bonds)
     return {
         message("its terms are in quarantine"): figures["unsound"],
-        message("special_terms is empty"): terms.isna(),
+        message("special_terms is empty"): terms.gaps(),
         message("other: special_terms does not say whether this perpetual is equity or liability"): _may_be_equity(
             bonds, terms
         ),
@@ -141,17 +140,17 @@ def _doubts(bonds: pd.DataFrame, terms: pd.Series, tranches: _TrancheTests, figu
     }
 
 
-def _benchmark_years(bonds: pd.DataFrame, benchmarks: Mapping[str, Benchmark]) -> Floats:
+def _benchmark_years(bonds: Rows, benchmarks: Mapping[str, Benchmark]) -> Floats:
     """The period that each floater's rate is for. An overnight rate that is compounded is for the coupon's own."""
-    years = numbers_for(bonds["benchmark"], {code: benchmark.years for code, benchmark in benchmarks.items()})
+    years = bonds.numbers_for("benchmark", {code: benchmark.years for code, benchmark in benchmarks.items()})
     in_arrears = [code for code, benchmark in benchmarks.items() if benchmark.arrears_basis]
-    return np.where(bonds["benchmark"].isin(in_arrears), _reset_years(bonds), years)
+    return np.where(bonds.is_in("benchmark", in_arrears), _reset_years(bonds), years)
 
 
-def matched_floaters(bonds: pd.DataFrame, benchmarks: Mapping[str, Benchmark]) -> pd.Series:
+def matched_floaters(bonds: Rows, benchmarks: Mapping[str, Benchmark]) -> Bools:
     """A floater's time value is unmodified if its benchmark is for just the time between resets, and not averaged."""
     length = _benchmark_years(bonds, benchmarks)
-    return ((length - _reset_years(bonds)).abs() < _SAME_YEARS) & ~(bonds["fixing_days"] > 1)
+    return (np.abs(length - _reset_years(bonds)) < _SAME_YEARS) & ~(bonds["fixing_days"] > 1)
 
 
 def time_value_gaps(universe: Universe, curves: Curves, settings: SppiSettings) -> Floats:
@@ -161,15 +160,17 @@ def time_value_gaps(universe: Universe, curves: Curves, settings: SppiSettings) 
     The two rates differ as risk-free forward rates for their tenors do, and by the stress for each year of mismatch.
     """
     floaters = universe.instruments.floaters
-    bonds = universe.bonds.iloc[floaters.rows]
+    if not len(floaters.rows):
+        return np.zeros(0)
+    bonds = universe.bonds.take(floaters.rows)
     flows = universe.settled.flows.take(floaters.rows)
     owner = owners(flows.offsets)
     start = np.roll(flows.years, 1)
     start[flows.offsets[:-1]] = 0
     length = _benchmark_years(bonds, universe.context.benchmarks)
-    reset = _reset_years(bonds).to_numpy()
+    reset = _reset_years(bonds)
     # An average of daily fixings is on the whole out of date by half its span.
-    lag = (bonds["fixing_days"].fillna(1).to_numpy() - 1) / (2 * _FIXINGS_A_YEAR)
+    lag = (bonds.filled("fixing_days", 1) - 1) / (2 * _FIXINGS_A_YEAR)
 
     def growth(years: Floats) -> Floats:
         rates = risk_free_rates(curves, universe.context.credit, bonds["currency"], flows.offsets, years)
@@ -192,20 +193,18 @@ def _faces(flows: TimedFlows) -> Floats:
     return principal_left - flows.per_flow(np.append(principal_left, 0)[flows.offsets[1:]])
 
 
-def option_figures(
-    universe: Universe, valuations: pd.DataFrame, curves: Curves, settings: SppiSettings
-) -> pd.DataFrame:
+def option_figures(universe: Universe, valuations: Rows, curves: Curves, settings: SppiSettings) -> Rows:
     """Value the options of the universe's bonds at today's valuation, or at the issue price of a bond
     not yet issued. Also give the clean purchase prices between which each is insignificant (使权不重大购入价).
     """
     rows = universe.instruments.exercise.rows
-    bonds = universe.bonds.iloc[rows]
+    bonds = universe.bonds.take(rows)
     accrued = universe.settled.accrued_at_strike[rows]
-    spread_bp = valuations.set_index("bond_code")["spread_bp"].reindex(bonds["bond_code"]).to_numpy(copy=True)
+    spread_bp = valuations.lookup(bonds.column("bond_code"))["spread_bp"].copy()
     new = np.flatnonzero(~bonds["issued"])
-    at_issue = bonds["issue_price"].fillna(100).to_numpy()[new]
-    spread_bp[new] = implied_spread_bp(universe, rows[new], at_issue, curves, universe.bonds["curve_code"])
-    options, market = option_market(universe, rows, curves, bonds["curve_code"].to_numpy())
+    at_issue = bonds.filled("issue_price", 100)[new]
+    spread_bp[new] = implied_spread_bp(universe, rows[new], at_issue, curves, universe.bonds.column("curve_code"))
+    options, market = option_market(universe, rows, curves, bonds.column("curve_code"))
     price = options.prices(market, spread_bp * BP)
     value = options.option_values(market, spread_bp * BP)
 
@@ -214,9 +213,12 @@ def option_figures(
     highest = np.full(len(rows), np.nan)
     share = settings.option_value_pct / 100
     lowest[dated], highest[dated] = purchase_limits(options.take(dated), market.take(options.offsets, dated), share)
-    table = {"option_value": value, "option_value_pct": 100 * value / price, "purchase_price": price - accrued}
-    return pd.DataFrame(
-        table | {"min_purchase_price": lowest - accrued, "max_purchase_price": highest - accrued}, bonds["bond_code"]
+    return bonds.select(["bond_code"]).assign(
+        option_value=value,
+        option_value_pct=100 * value / price,
+        purchase_price=price - accrued,
+        min_purchase_price=lowest - accrued,
+        max_purchase_price=highest - accrued,
     )
 
 
@@ -254,13 +256,6 @@ def purchase_limits(options: Options, market: OptionMarket, share: float) -> tup
     return price_at(share), price_at(-share)
 
 
-def _reset_years(bonds: pd.DataFrame) -> pd.Series:
-    return (bonds["reset_months"] / 12).fillna(1 / bonds["frequency"])
-
-
-def _joined(causes: _Causes, count: int) -> np.ndarray:
-    """Every cause that holds for each bond, in one text."""
-    flags = sum(np.asarray(mask, dtype=np.int64) << bit for bit, mask in enumerate(causes.values()))
-    positions, distinct = pd.factorize(np.broadcast_to(flags, count))
-    texts = ["; ".join(cause for bit, cause in enumerate(causes) if pattern >> bit & 1) for pattern in distinct]
-    return np.array(texts, dtype=object)[positions]
+def _reset_years(bonds: Rows) -> Floats:
+    with np.errstate(divide="ignore"):
+        return fill_nan(bonds["reset_months"] / 12, 1 / bonds["frequency"])

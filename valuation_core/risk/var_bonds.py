@@ -4,7 +4,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.errors import InputError
 from valuation_core.risk.settings import VarSettings
@@ -14,6 +13,9 @@ from valuation_core.risk.var_histories import Histories, SharedScenarios
 from valuation_core.risk.var_profiles import Profiles, make_profiles
 from valuation_core.risk.var_scaling import volatility_factor
 from valuation_core.runtime.arrays import Floats, Ints, take_ragged
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector, vector_of
 from valuation_core.schema.risk import VAR
 
 _CHUNK_BONDS = 200  # whose moves under every shift fit in the processor's cache
@@ -22,19 +24,20 @@ _GRAIN = 2.0**-34
 
 
 class Assessed(NamedTuple):
-    figures: pd.DataFrame
-    gaps: pd.DataFrame  # ``bond_code`` and ``reason``, for each bond that lacks some figure
+    figures: Rows
+    gaps: Rows  # ``bond_code`` and ``reason``, for each bond that lacks some figure
 
 
-def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -> Assessed:
+def var_of_bonds(codes: Vector, bonds: ShiftedPrices, histories: Histories) -> Assessed:
     """Fixed payments are discounted again in every scenario. Other bonds' losses are read from their profiles."""
-    is_served = np.isin(bonds.curve_codes, [curve for curve in set(bonds.curve_codes) if histories.serves(curve)])
+    curves = vector_of(bonds.curve_codes)
+    is_served = curves.mapped(histories.serves, False, bool)
     following = np.flatnonzero(bonds.follows_rates & is_served)
     profiles = make_profiles(bonds.take(following), with_gains=False)
     figures = []
-    reasons = np.full(len(codes), None)
+    reasons = np.full(codes.count, np.nan, dtype=object)
     for (curve, benchmark), rows in curve_pairs(bonds, histories).items():
-        reasons[rows] = histories.why_short(curve)
+        reasons[rows] = histories.why_short(curve) or np.nan
         if not histories.serves(curve):
             continue
         try:
@@ -53,19 +56,20 @@ def var_of_bonds(codes: pd.Series, bonds: ShiftedPrices, histories: Histories) -
         for name in ("var", "cvar", "scaled_var"):
             columns[name] = _without_noise(columns[name])
         figures.append(columns | {"row": np.repeat(np.append(fixed, others), var[0].size)})
-    gaps = pd.DataFrame({"bond_code": codes.array, "reason": reasons}, dtype="str").dropna()
+    gaps = Rows({"bond_code": codes, "reason": reasons})
+    gaps = gaps.where(gaps.has("reason"))
     if not figures:
-        return Assessed(pd.DataFrame(), gaps)
+        return Assessed(VAR.no_rows(), gaps)
     columns = {name: np.concatenate([part[name] for part in figures]) for name in figures[0]}
     order = np.argsort(columns["row"], kind="stable")
     row = columns.pop("row")[order]
-    curve_numbers, curves = pd.factorize(bonds.curve_codes)
     about = {
-        "bond_code": codes.array.take(row),
-        "curve_code": pd.array(list(map(histories.lender, curves)), dtype="str").take(curve_numbers[row]),
-        "note": pd.array(list(map(histories.note, curves)), dtype="str").take(curve_numbers[row]),
+        "bond_code": codes,
+        "curve_code": curves.mapped(histories.lender, np.nan, object),
+        "note": curves.mapped(lambda curve: histories.note(curve) or np.nan, np.nan, object),
     }
-    return Assessed(pd.DataFrame(about | {name: values[order] for name, values in columns.items()}), gaps)
+    table = Rows(about).take(row).labelled()
+    return Assessed(table.assign(**{name: values[order] for name, values in columns.items()}), gaps)
 
 
 def _without_noise(figures: Floats) -> Floats:
@@ -78,10 +82,10 @@ def _without_noise(figures: Floats) -> Floats:
 def curve_pairs(bonds: ShiftedPrices, histories: Histories) -> dict[tuple[str, str], Ints]:
     """Group the bonds by their curve and by the curve that moves their benchmark."""
     pairs: dict[tuple[str, str], Ints] = {}
-    codes = pd.DataFrame({"curve": bonds.curve_codes, "benchmark": bonds.benchmark_curves})
-    for (curve, benchmark), rows in codes.groupby(["curve", "benchmark"]).indices.items():
-        pair = curve, histories.benchmark_of(curve, benchmark)
-        pairs[pair] = np.append(pairs.get(pair, rows[:0]), rows)
+    for curve, rows in sorted(rows_by(bonds.curve_codes).items()):
+        for benchmark, some in sorted(rows_by(bonds.benchmark_curves[rows]).items()):
+            pair = curve, histories.benchmark_of(curve, benchmark)
+            pairs[pair] = np.append(pairs.get(pair, rows[:0]), rows[some])
     return pairs
 
 

@@ -5,13 +5,14 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.errors import InputError
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.risk.settings import VarSettings
 from valuation_core.risk.var import Scenarios, make_scenarios
+from valuation_core.runtime.frames import rows_by
 from valuation_core.runtime.messages import joined, message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.history import CHANGE_COLUMNS
 
 
@@ -35,12 +36,12 @@ class SharedScenarios(NamedTuple):
 
 
 class Histories:
-    def __init__(self, changes: pd.DataFrame, book: CurveBook, settings: VarSettings) -> None:
+    def __init__(self, changes: Rows, book: CurveBook, settings: VarSettings) -> None:
         self.settings = settings
         self._lines = lines_of_descent(book)
-        self._days = changes["change_date"].to_numpy()
-        self._changes_bp = changes[CHANGE_COLUMNS].to_numpy()
-        self._rows = changes.groupby("curve_code").indices
+        self._days = changes["change_date"]
+        self._changes_bp = changes.matrix(CHANGE_COLUMNS)
+        self._rows = rows_by(changes.column("curve_code"))
         self._shared: dict[tuple[str, ...], SharedScenarios] = {}
 
     def lender(self, curve: str) -> str:

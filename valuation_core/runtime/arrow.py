@@ -3,8 +3,6 @@
 import pandas as pd
 import pyarrow as pa
 
-_MANY_PIECES = 16
-
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
     """In one piece, so that the bytes do not depend on how the frame was put together."""
@@ -24,12 +22,3 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
         if pa.types.is_date(field.type):
             table = table.set_column(number, field.name, table.column(number).cast(pa.timestamp("s")))
     return table.combine_chunks().to_pandas(use_threads=False)
-
-
-def in_few_pieces(frame: pd.DataFrame) -> pd.DataFrame:
-    """Arrow keeps the pieces of text columns that are joined, even empty ones, and day after day they multiply."""
-    texts = [name for name, dtype in frame.dtypes.items() if isinstance(dtype, pd.StringDtype)]
-    columns = (pa.array(frame[name].array) for name in texts)
-    if any(isinstance(column, pa.ChunkedArray) and column.num_chunks > _MANY_PIECES for column in columns):
-        return frame.assign(**from_arrow(to_arrow(frame[texts])).set_axis(frame.index))
-    return frame

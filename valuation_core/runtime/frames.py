@@ -7,42 +7,70 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.api.extensions import ExtensionArray
 
-from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.arrays import Bools, Floats, Ints, offsets_from_counts, owners, take_ragged
+from valuation_core.runtime.vectors import MANY, TEXT, Vector, vector_of
 
-Labels: TypeAlias = np.ndarray | ExtensionArray  # text is grouped more quickly if it is left as Arrow has it
+Texts: TypeAlias = Vector | np.ndarray | pd.Series | pd.Index  # many are looked up more quickly as `Vector`
 
 # Narrowing the others first pays where they are several times as many as the texts, and are not few.
 _MANY_TIMES_MORE = 5
-_FEW = 2000
 
 
-def places(texts: pd.Series | pd.Index, others: pd.Series | pd.Index) -> Ints:
+def places(texts: Texts, others: Texts) -> Ints:
     """Find where among the others each text first stands. Its place is -1 if it is not among them."""
-    if not len(texts) or not len(others):
-        return np.full(len(texts), -1)
-    wanted = _as_arrow(texts)
-    offered = _as_arrow(others)
-    if len(offered) < _MANY_TIMES_MORE * len(wanted) + _FEW:
-        return _first_places(wanted, offered)
+    wanted = _as_vector(texts)
+    offered = _as_vector(others)
+    if not wanted.count or not offered.count:
+        return np.full(wanted.count, -1)
+    if max(wanted.count, offered.count) < MANY and not isinstance(texts, pd.Series | pd.Index):
+        return _places_among_few(wanted.held(), offered.held())
+    if offered.count < _MANY_TIMES_MORE * wanted.count + MANY:
+        return _first_places(wanted.arrow(), offered.arrow())
     # Building the look-up table is the slow part, so it is built of only those others that are wanted.
-    kept = pc.indices_nonzero(pc.is_in(offered, wanted)).to_numpy().astype(np.int64)
-    return np.append(kept, -1)[_first_places(wanted, offered.take(kept))]
+    kept = pc.indices_nonzero(pc.is_in(offered.arrow(), wanted.arrow())).to_numpy().astype(np.int64)
+    return np.append(kept, -1)[_first_places(wanted.arrow(), offered.arrow().take(kept))]
+
+
+def _places_among_few(wanted: np.ndarray, offered: np.ndarray) -> Ints:
+    numbers, distinct = pd.factorize(np.concatenate([offered, wanted]))
+    first_place = np.full(len(distinct) + 1, -1)  # the last is that of an empty cell
+    first_place[numbers[len(offered) - 1 :: -1]] = np.arange(len(offered))[::-1]
+    return first_place[numbers[len(offered) :]]
 
 
 def _first_places(wanted: pa.Array, offered: pa.Array) -> Ints:
     return pc.index_in(wanted, offered).fill_null(-1).to_numpy().astype(np.int64)
 
 
-def _as_arrow(texts: pd.Series | pd.Index) -> pa.Array:
-    if not isinstance(texts.dtype, pd.StringDtype):
-        texts = texts.astype("str")
-    return pa.array(texts.array, pa.large_string())
+def _as_vector(texts: Texts) -> Vector:
+    return vector_of(texts).as_type(TEXT)
 
 
-def among(texts: pd.Series, others: pd.Series | pd.Index) -> pd.Series:
-    return pd.Series(places(texts, others) >= 0, texts.index)
+def _as_arrow(texts: Texts) -> pa.Array:
+    return _as_vector(texts).arrow()
+
+
+def is_among(texts: Texts, others: Texts) -> Bools:
+    return places(texts, others) >= 0
+
+
+def pairs(texts: Texts, others: Texts) -> tuple[Ints, Ints]:
+    """Match each text with every one of the others that equals it. This gives the positions on both sides."""
+    first = places(texts, texts)
+    matched = places(others, texts)
+    found = np.flatnonzero(matched >= 0)
+    offsets, flat = take_ragged(offsets_from_counts(np.bincount(matched[found], minlength=len(first))), first)
+    return owners(offsets), found[np.argsort(matched[found], kind="stable")][flat]
+
+
+def among(texts: pd.Series, others: Texts) -> pd.Series:
+    return pd.Series(is_among(texts, others), texts.index)
+
+
+def fill_gaps(values: np.ndarray, otherwise: Any) -> np.ndarray:
+    """Fill the empty cells of text, dates or numbers."""
+    return np.where(values != values, otherwise, values)  # only NaN and NaT differ from themselves
 
 
 def rows_for(table: pd.DataFrame, codes: pd.Series) -> pd.DataFrame:
@@ -59,21 +87,23 @@ def rows_where(frame: pd.DataFrame, kept: Any) -> pd.DataFrame:
 
 def _rows_at(frame: pd.DataFrame, positions: Ints) -> pd.DataFrame:
     """A few consecutive rows, such as one bond's, are a slice. That takes a sixth of the time of copying them."""
-    if 0 < len(positions) < _FEW and (np.diff(positions) == 1).all():
+    if 0 < len(positions) < MANY and (np.diff(positions) == 1).all():
         return frame.iloc[positions[0] : positions[-1] + 1]
     return frame.iloc[positions]
 
 
-def first_of(cases: Mapping[str, Any]) -> np.ndarray:
-    """Give each row the first text whose mask holds, or else an empty one. Rows share their texts, to save memory."""
-    masks = [np.asarray(mask, dtype=bool) for mask in cases.values()]
-    return np.array([*cases, ""], dtype=object)[np.select(masks, range(len(masks)), len(masks))]
+def first_of(cases: Mapping[Any, Any], otherwise: Any = "") -> np.ndarray:
+    """Give each row the first text whose mask holds. Rows share their texts, to save memory."""
+    masks = list(cases.values())
+    which = np.full(len(masks[0]), len(masks))
+    for number in reversed(range(len(masks))):
+        which[np.asarray(masks[number], dtype=bool)] = number
+    return np.array([*cases, otherwise], dtype=object)[which]
 
 
-def numbers_for(texts: pd.Series | pd.Index, numbers: Mapping[str, float]) -> Floats:
+def numbers_for(texts: Texts, numbers: Mapping[str, float]) -> Floats:
     """Look up each text's number. It is NaN for a text that has none."""
-    known = pa.array(list(numbers), pa.large_string())
-    return np.array([*numbers.values(), np.nan])[_first_places(_as_arrow(texts), known)]
+    return _as_vector(texts).mapped(lambda text: numbers.get(text, np.nan), np.nan, float)
 
 
 def may_contain(texts: pd.Series, *marks: str) -> bool:
@@ -92,12 +122,13 @@ def group_numbers(frame: pd.DataFrame, columns: Iterable[str]) -> Ints:
     return group
 
 
-def rows_by(labels: Labels | pd.Series) -> dict[Any, Ints]:
+def rows_by(labels: Texts) -> dict[Any, Ints]:
     """The positions of the rows that have each label. Rows without one are left out."""
-    numbers, distinct = pd.factorize(labels)
+    numbers, distinct = labels.words() if isinstance(labels, Vector) else pd.factorize(labels)
     order = np.argsort(numbers.astype(np.min_scalar_type(-len(distinct) - 1)), kind="stable")  # small ones sort quickly
     edges = np.searchsorted(numbers[order], np.arange(len(distinct) + 1))
-    return {label: order[edges[number] : edges[number + 1]] for number, label in enumerate(distinct.tolist())}
+    spans = zip(distinct.tolist(), edges.tolist(), edges[1:].tolist(), strict=False)
+    return {label: order[start:end] for label, start, end in spans if end > start}
 
 
 def rows_of_any(rows: Mapping[Any, Ints], labels: Iterable[Any]) -> Ints:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from valuation_core.runtime.rows import Rows
 
 Kind = Literal["text", "number", "integer", "date", "time", "boolean", "schedule", "payments", "list", "tenor"]
 
@@ -93,11 +95,50 @@ class Table:
         they are absent. So is ``date``, which a run adds when it saves the rows.
         """
         if len(frame):
-            allowed = {*frame.columns.tolist(), *may_lack, "date"}
-            absent = [name for name in self.names if name not in allowed]
-            if absent:
-                raise MissingColumnsError(f"rows for the table {self.name} lack the columns {', '.join(absent)}")
+            self._refuse_others_absent([*frame.columns.tolist(), *may_lack])
         return self.pad(frame)
+
+    def conform_rows(self, rows: Rows, may_lack: Collection[str] = ()) -> Rows:
+        """As `conform`."""
+        if len(rows):
+            self._refuse_others_absent([*rows.names, *may_lack])
+        return self.pad_rows(rows)
+
+    def _refuse_others_absent(self, names: Collection[str]) -> None:
+        allowed = {*names, "date"}
+        absent = [name for name in self._dtype_names if name not in allowed]
+        if absent:
+            raise MissingColumnsError(f"rows for the table {self.name} lack the columns {', '.join(absent)}")
+
+    def pad_rows(self, rows: Rows) -> Rows:
+        """As `pad`."""
+        return rows.typed(self._dtype_names) if len(rows) else self._no_rows
+
+    def sparse_rows(self, columns: Mapping[str, Any], count: int, labels: Any = None) -> Rows:
+        """Rows that have only some of the columns. Any other reads as its default, and costs next to nothing."""
+        from valuation_core.runtime.rows import Rows  # as in `_empty`
+
+        return Rows(columns, count, labels, self._defaults)
+
+    @cached_property
+    def _defaults(self) -> dict[str, Any]:
+        import numpy as np
+
+        blanks = {"number": np.nan, "date": np.datetime64("NaT", "s"), "boolean": False}
+        return {column.name: blanks.get(column.kind, column.default) for column in self.columns}
+
+    def no_rows(self) -> Rows:
+        return self._no_rows
+
+    @cached_property
+    def _no_rows(self) -> Rows:
+        from valuation_core.runtime.rows import Rows  # as in `_empty`
+
+        return Rows({}).typed(self._dtype_names).detached()
+
+    @cached_property
+    def _dtype_names(self) -> dict[str, str]:
+        return {column.name: column.dtype for column in self.columns}
 
     def pad(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Give exactly the declared columns, in order and type, and leave empty any that is absent.

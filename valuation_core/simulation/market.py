@@ -13,6 +13,7 @@ from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.models.instruments import with_end_dates
 from valuation_core.publishing.formats import csv_chunks
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit, feeds, indices, products, rates
 from valuation_core.schema.columns import Table
 from valuation_core.simulation.agencies import Agency
@@ -152,7 +153,7 @@ class Market:
     def _replace_ended(self, bonds: pd.DataFrame, day: date) -> tuple[pd.DataFrame, list[TrueEvent]]:
         """The bonds with a new issue in each slot that has come free, and the debuts among those."""
         today = pd.Timestamp(day)
-        end_dates = with_end_dates(bonds, self._methodology.settings.options)["end_date"]
+        end_dates = with_end_dates(Rows.of(bonds), self._methodology.settings.options)["end_date"]
         due = ((end_dates <= today) & bonds["default_date"].isna()) | (bonds["termination_date"] <= today)
         if not due.any():
             return bonds.assign(is_new=False), []
@@ -173,7 +174,7 @@ class Market:
         """The bonds with their true prices, the dealers' prices, and the outlook of the bonds with options."""
         settings = self._methodology.settings.options
         troubled = self._events.troubled(bonds)
-        sound = with_end_dates(bonds[~troubled & (bonds["structure"] != "protection")], settings)
+        sound = with_end_dates(Rows.of(bonds[~troubled & (bonds["structure"] != "protection")]), settings).frame()
         truth = true_prices(sound, day, self._curves, self.benchmarks(day), settings)
         true_yield = truth.quoted.yield_from_clean(truth.clean_price)
         sound["age_years"] = (pd.Timestamp(day) - sound["value_date"]).dt.days / 365

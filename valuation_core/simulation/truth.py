@@ -17,6 +17,7 @@ from valuation_core.pricing.models.instruments import make_instruments
 from valuation_core.pricing.models.options import OptionMarket, Options
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.rows import Rows
 from valuation_core.simulation.true_curves import DOLLAR_SPREAD, TrueCurves
 
 _VOLATILITY_BP = 30  # a year, which is about that of the true curves
@@ -32,14 +33,15 @@ class Truth(NamedTuple):
 def true_prices(
     bonds: pd.DataFrame, day: date, curves: TrueCurves, benchmarks: Mapping[str, Benchmark], settings: OptionSettings
 ) -> Truth:
-    instruments = make_instruments(bonds, np.full(len(bonds), day_numbers(day)), "end-of-day", benchmarks, settings)
+    terms = Rows.of(bonds)
+    instruments = make_instruments(terms, np.full(len(bonds), day_numbers(day)), "end-of-day", benchmarks, settings)
     codes = bonds["true_curve"]
     spread = bonds["true_spread_bp"].to_numpy() * BP
     flows = instruments.settled.flows
     price = discount(flows, _spot(curves, codes, flows.offsets, flows.years), spread)
     rows = instruments.exercise.rows
     tree = instruments.options.figures(_option_market(bonds.iloc[rows], instruments.options, curves), spread[rows])
-    called = is_bank_capital(bonds).to_numpy()[rows]  # banks always call, whatever a tree says
+    called = is_bank_capital(terms)[rows]  # banks always call, whatever a tree says
     price[rows] = np.where(called, tree.to_exercise, tree.tree)
     exercised = called | tree.likely_exercised
     # A right that nobody expects to be used has a meaningless yield, so dealers quote such a bond to maturity.

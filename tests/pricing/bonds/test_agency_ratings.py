@@ -5,6 +5,7 @@ from tests.support import bond, typed
 from valuation_core.conventions.filters import BondFilter
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.pricing.bonds.agency_ratings import effective_ratings
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 
 NOTE = {"bond_type": "mtn", "issuer": "An issuer"}
@@ -42,11 +43,11 @@ DOLLAR = {"bond_type": "offshore_usd", "market": "offshore", "currency": "USD"}
 )
 def test_a_bond_has_one_long_term_rating_on_the_scale_of_its_currency(terms, expected):
     bonds = typed([bond("X", **NOTE | terms)], BONDS)
-    assert effective_ratings(bonds).fillna("").tolist() == [expected]
+    assert pd.Series(effective_ratings(Rows.of(bonds))).fillna("").tolist() == [expected]
 
 
 def test_aa2_lies_between_aa_and_aa_minus():
     assert RATING_RANKS["AA"] < RATING_RANKS["AA(2)"] < RATING_RANKS["AA-"]
     bonds = pd.DataFrame({"rating": ["AA", "AA(2)", "AA-"]})
-    assert BondFilter(min_rating="AA").matches(bonds).tolist() == [True, False, False]
-    assert BondFilter(max_rating="AA(2)").matches(bonds).tolist() == [False, True, True]
+    assert BondFilter(min_rating="AA").matches(Rows.of(bonds)).tolist() == [True, False, False]
+    assert BondFilter(max_rating="AA(2)").matches(Rows.of(bonds)).tolist() == [False, True, True]

@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql
 from hypothesis import given
@@ -26,7 +27,7 @@ def settled(day, value, maturity, strike="same-day", **terms):
 
 
 def at_clean(bonds, clean):
-    return bonds.figures(np.array([float(clean)])).iloc[0]
+    return pd.DataFrame(bonds.figures(np.array([float(clean)]))).iloc[0]
 
 
 def flows_of(value, maturity, **terms):

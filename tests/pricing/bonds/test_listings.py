@@ -1,5 +1,6 @@
 """One bond under several codes, and what each listing has of its own."""
 
+import numpy as np
 import pytest
 
 from tests.indices.support import SETTINGS, define
@@ -11,6 +12,7 @@ from valuation_core.indices.family import compute_indices
 from valuation_core.indices.universe import IndexDay
 from valuation_core.pricing.bonds.exchanges import exchange_accrued
 from valuation_core.pricing.bonds.twins import link_advice, suggested_links
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.valuation.methods.daily import recommended_rows
@@ -25,12 +27,12 @@ def listed(code, market, **terms):
 def held(listings, **rules):
     """The units of each code in an index, on its first day."""
     day = Replay(market_bonds() + listings).day(market_prices())
-    prices = index_prices(recommended_rows(day.rows), SETTINGS).assign(implied_rating="AAA")
-    bonds = candidates(typed(day.bonds, BONDS), prices, prices.iloc[:0], DAYS[0], DAYS[0])
-    past = PRODUCTS["indices"].empty(), PRODUCTS["constituents"].empty()
+    prices = index_prices(recommended_rows(Rows.of(day.rows)), SETTINGS).assign(implied_rating="AAA")
+    bonds = candidates(Rows.of(typed(day.bonds, BONDS)), prices, prices.take(np.arange(0)), DAYS[0], DAYS[0])
+    past = PRODUCTS["indices"].no_rows(), PRODUCTS["constituents"].no_rows()
     index = define(bonds={"bond_type": "enterprise"} | rules)
     result = compute_indices([index], IndexDay(DAYS[0], DAYS[0], METHODOLOGY.calendar, bonds, *past), SETTINGS)
-    return result.constituents.set_index("bond_code")["units"].to_dict()
+    return result.constituents.frame().set_index("bond_code")["units"].to_dict()
 
 
 WHOLE = [

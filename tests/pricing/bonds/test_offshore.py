@@ -47,7 +47,7 @@ def test_dollar_bonds_agree_with_quantlib_over_random_terms():
             ql.BondFunctions.cleanPrice(theirs, rate, day),
             ql.BondFunctions.duration(theirs, rate, ql.Duration.Modified, day),
         ]
-        assert [bonds.accrued[n], *ours.loc[n, ["clean_price", "modified_duration"]]] == pytest.approx(
+        assert [bonds.accrued[n], ours["clean_price"][n], ours["modified_duration"][n]] == pytest.approx(
             expected, abs=1e-8
         ), (terms, day)
 

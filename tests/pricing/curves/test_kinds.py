@@ -53,7 +53,7 @@ def test_a_curve_is_assumed_until_it_has_samples_and_then_passes_through_their_y
 
 
 def test_a_junior_tranche_is_valued_on_the_curve_but_is_no_sample():
-    bonds = Replay([tranche(2) | {"tranche": "junior"}, tranche(3)]).day([]).universe.bonds
+    bonds = Replay([tranche(2) | {"tranche": "junior"}, tranche(3)]).day([]).universe.bonds.frame()
     assert bonds[["curve_code", "is_sample"]].to_numpy().tolist() == [["abs_aaa", False], ["abs_aaa", True]]
 
 
@@ -89,7 +89,7 @@ def test_forward_yields_agree_with_quantlib(method):
     dates = [start + ql.Period(3 * n, ql.Months) for n in range(81)]
     theirs = ql.DiscountCurve(dates, ((1 + curve.spot(years)) ** -years).tolist(), counter)
 
-    table = forward_table(METHODOLOGY.curves, day.curves, hermites).query("curve_code == 'cdb'")
+    table = forward_table(METHODOLOGY.curves, day.curves, hermites).frame().query("curve_code == 'cdb'")
     assert (table["start_years"] + table["tenor_years"]).max() == 20
     for row in table.itertuples():
         first = dates[round(4 * row.start_years)]

@@ -2,6 +2,7 @@ import pytest
 
 from tests.support import METHODOLOGY, TERMS, Replay, bond, fair, market_bonds, market_prices, price, typed
 from valuation_core.pricing.bonds.markets import pays_vat
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 
 NEW_TERMS = (2, 3, 5, 7, 10)
@@ -21,7 +22,7 @@ NEW_TERMS = (2, 3, 5, 7, 10)
     ],
 )
 def test_which_bonds_have_lost_their_exemption(terms, taxed):
-    assert pays_vat(typed([bond("X", **{"value_date": "2025-08-08"} | terms)], BONDS)).tolist() == [taxed]
+    assert pays_vat(Rows.of(typed([bond("X", **{"value_date": "2025-08-08"} | terms)], BONDS))).tolist() == [taxed]
 
 
 def market(letter):

@@ -17,6 +17,7 @@ from valuation_core.errors import InputError
 from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.models.instruments import make_instruments, with_end_dates
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 from valuation_core.valuation.prices.universe import PricingContext
 
@@ -31,7 +32,9 @@ def on_sofr(day, kept=slice(None), **terms):
     known = FIXING_DAYS[kept] <= pd.Timestamp(day)
     sofr = Benchmark(day_numbers(FIXING_DAYS[kept][known]), RATES[kept][known], arrears_basis=360)
     rows = typed([bond("U", currency="USD", benchmark="SOFR", **FLOATER | terms)], BONDS)
-    return make_instruments(with_end_dates(rows, OPTIONS), day_numbers([day]), "same-day", {"SOFR": sofr}, OPTIONS)
+    return make_instruments(
+        with_end_dates(Rows.of(rows), OPTIONS), day_numbers([day]), "same-day", {"SOFR": sofr}, OPTIONS
+    )
 
 
 @settings(max_examples=12, deadline=None)

@@ -9,6 +9,7 @@ import valuation_core
 from tests.support import METHODOLOGY, Replay, bond, market_bonds, market_prices, price
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.pricing.models.floater import Benchmark
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.history import FIXING_HISTORY
 from valuation_core.valuation.prices.benchmarks import make_benchmarks
 
@@ -85,7 +86,7 @@ def test_projected_coupons_agree_with_quantlibs():
     ends = pd.date_range("2024-03-11", periods=160, freq="7D")
     factors = [curve.discount(ql.Date.from_date(end)) for end in ends]
     points = pd.DataFrame({"benchmark": "SHIBOR3M", "maturity_date": ends, "discount_factor": factors})
-    forward = make_benchmarks(date(2024, 3, 4), RULES, METHODOLOGY.swaps, points, FIXING_HISTORY.empty())[
+    forward = make_benchmarks(date(2024, 3, 4), RULES, METHODOLOGY.swaps, Rows.of(points), FIXING_HISTORY.no_rows())[
         "SHIBOR3M"
     ].forward
     flows = valued(forward, accrual_rule="actual_360").flows
@@ -144,7 +145,7 @@ def with_fixings(**rates):
     fixings = pd.concat(
         pd.DataFrame({"benchmark": code, "fixing_date": days, "rate_pct": rate}) for code, rate in rates.items()
     )
-    return make_benchmarks(date(2024, 3, 4), RULES, METHODOLOGY.swaps, curves, fixings)
+    return make_benchmarks(date(2024, 3, 4), RULES, METHODOLOGY.swaps, Rows.of(curves), Rows.of(fixings))
 
 
 def test_dr007_and_the_five_year_lpr_keep_their_gap_to_the_benchmark_that_has_swaps():

@@ -11,6 +11,7 @@ from valuation_core.conventions.dates import day_numbers
 from valuation_core.pricing.bonds.yields import discount
 from valuation_core.pricing.models.instruments import make_instruments, with_end_dates
 from valuation_core.pricing.models.options import OptionMarket
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 
 DAY = "2024-03-04"
@@ -26,7 +27,7 @@ class Priced:
     def __init__(self, years=5, day=DAY, strike="same-day", vol=60, spread=0.0, curve=sloping, **terms):
         tuning = {name: terms.pop(name) for name in ("steps", "perpetual_call_bp") if name in terms}
         settings = METHODOLOGY.settings.options.model_copy(update=tuning)
-        bonds = with_end_dates(typed([bond("X", years, **{"coupon_pct": 3} | terms)], BONDS), settings)
+        bonds = with_end_dates(Rows.of(typed([bond("X", years, **{"coupon_pct": 3} | terms)], BONDS)), settings)
         self.made = made = make_instruments(bonds, day_numbers([day]), strike, {}, settings)
         self.plain = discount(made.settled.flows, curve(made.settled.flows.years), np.array([spread]))[0]
         if len(made.exercise.rows):
@@ -230,7 +231,7 @@ def test_a_perpetual_that_steps_up_by_a_fixed_amount_keeps_its_volatility():
 def test_announced_results_are_followed():
     rights = {"call_schedule": "2024-04-15:101;2027-01-15:100", "exercise_date": "2024-04-15"}
     called, lapsed = (Priced(exercise_result=result, **rights) for result in ("exercised", "lapsed"))
-    assert called.made.facts[["model", "basis"]].to_numpy().tolist() == [["dcf", "exercise"]]
+    assert called.made.facts.frame()[["model", "basis"]].to_numpy().tolist() == [["dcf", "exercise"]]
     assert called.made.settled.flows.amount == pytest.approx([101 + 3 * 91 / 366])
     assert lapsed.tree == Priced(call_schedule="2027-01-15:100").tree
 

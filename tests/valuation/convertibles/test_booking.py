@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import DAYS, METHODOLOGY, bond, typed
 from valuation_core.pipeline.quality.convertibles import convertible_findings
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import day_state, feeds
 from valuation_core.schema.convertibles import CONVERSION_TERMS, CONVERTIBLE_MEMORY, SHARE_PRICES
 from valuation_core.valuation.methods.convertible import ConvertibleMarket, value_convertible_bonds
@@ -41,7 +42,7 @@ class Market:
         self.shares |= dict(shares)
         self.terms.get("C", {}).update(terms)
         context = PricingContext(SETTINGS.strike, SETTINGS.options, SETTINGS.credit)
-        universe = build_universe(self.bonds, day, METHODOLOGY.curves, context)
+        universe = build_universe(Rows.of(self.bonds), day, METHODOLOGY.curves, context)
         earlier = pd.bdate_range(end=DAYS[0], periods=len(history) + 1)[:-1]
         share_prices = [
             {"date": then, "share_code": "600000.SH", "close": at} for then, at in zip(earlier, history, strict=True)
@@ -66,7 +67,7 @@ class Market:
             self.memory,
         )
         valued = value_convertible_bonds(
-            universe.off_curve, market, SETTINGS.convertibles, SETTINGS.credit_spreads, SETTINGS.confidence
+            universe.off_curve.frame(), market, SETTINGS.convertibles, SETTINGS.credit_spreads, SETTINGS.confidence
         )
         findings = convertible_findings(valued.bonds, self.memory, day, SETTINGS.gate, lost_terms=False)
         self.holds = [finding.check for finding in findings if finding.holds]

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.valuation.credit.support import Stage, figure, over_cdb, twice
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.coupons import coupon_premiums_pct, usual_coupons
 
 TODAY = pd.Timestamp("2024-03-04")
@@ -17,7 +18,7 @@ def bonds_of(coupon_pct, age_days):
     age_years = np.asarray(age_days) / 365.25
     terms = {"currency": "CNY", "bond_type": "mtn", "coupon_type": "fixed", "offering": "public", "issued": True}
     bonds = pd.DataFrame({"coupon_pct": coupon_pct, "value_date": TODAY - pd.to_timedelta(age_days, "D"), **terms})
-    return bonds.assign(age_years=age_years, term_years=3 - age_years, subordinated=False, perpetual=False)
+    return Rows.of(bonds).assign(age_years=age_years, term_years=3 - age_years, subordinated=False, perpetual=False)
 
 
 def premiums(coupon_pct, age_days):

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import METHODOLOGY
 from tests.valuation.credit.support import BANK, Stage, over_cdb, twice
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit
 from valuation_core.valuation.credit.levels import estimate_levels, estimate_whole_market
 from valuation_core.valuation.credit.traits import TRAITS
@@ -36,8 +37,10 @@ def evidence():
 def test_a_new_bond_has_the_level_and_the_doubt_that_all_the_evidence_gives(evidence, changes):
     bond = evidence[evidence["bond_code"] == "CHILD"][TRAITS].assign(bond_code="NEW", **changes)
     related = evidence[evidence["obligor"].isin(pd.concat([bond["obligor"], bond["parent"]]))]
-    quick = estimate_levels(bond, related, SETTINGS, whole=estimate_whole_market(evidence, SETTINGS))
-    full = estimate_levels(bond, evidence, SETTINGS)
+    quick = estimate_levels(
+        Rows.of(bond), Rows.of(related), SETTINGS, whole=estimate_whole_market(Rows.of(evidence), SETTINGS)
+    )
+    full = estimate_levels(Rows.of(bond), Rows.of(evidence), SETTINGS)
     first = np.arange(1)
     assert len(related) < 3
     assert quick.total == pytest.approx(full.total, abs=1e-9)

@@ -130,4 +130,4 @@ def test_a_bond_that_trades_actively_at_its_valuation_is_of_level_1():
 )
 def test_curve_and_sample_rules(changes, curve, is_sample):
     universe = Replay([bond("X", **changes)]).day([]).universe
-    assert universe.bonds.loc[0, ["curve_code", "is_sample"]].tolist() == [curve, is_sample]
+    assert universe.bonds.frame().loc[0, ["curve_code", "is_sample"]].tolist() == [curve, is_sample]

@@ -194,8 +194,8 @@ class Bond:
         """
         check_choice("to", to, ("maturity", "exercise"))
         settings = bundled_settings().options
-        bonds = with_end_dates(self._read.frame(), settings)
-        if bonds["model"].item() == Model.CRMW or bonds["default_date"].notna().item():
+        bonds = with_end_dates(self._read.completed(), settings)
+        if bonds["model"].item() == Model.CRMW or bonds.has("default_date").item():
             raise InputError("what protection or a defaulted bond will pay does not follow from its terms")
         days = day_numbers(bonds["value_date"])
         if after is not None:

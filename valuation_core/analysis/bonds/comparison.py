@@ -29,7 +29,7 @@ from valuation_core.runtime.messages import message
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRICES, VALUATIONS
-from valuation_core.valuation.methods.daily import METHODS, recommended_rows
+from valuation_core.valuation.methods.daily import METHODS, recommended_frame
 
 VENDOR_VALUATIONS = Table(
     "vendor_valuations",
@@ -208,7 +208,7 @@ def _our_rows(catalogue: Catalogue, manifest: Manifest, vendor: pd.DataFrame, me
     """
     rows = catalogue.table(manifest, _READ)
     rows = rows[among(rows["bond_code"], vendor["bond_code"])]
-    ours = rows_for(recommended_rows(rows, method), vendor["bond_code"])
+    ours = rows_for(recommended_frame(rows, method), vendor["bond_code"])
     ours["basis"] = ours["likely_basis"].where(ours["basis"] == "option_adjusted", ours["basis"])
     runs_elsewhere = vendor["basis"].notna() & (vendor["basis"] != ours["basis"]) & vendor["clean_price"].isna()
     wants_other = runs_elsewhere | (vendor["names_row"] & (vendor["basis"] != "option_adjusted"))

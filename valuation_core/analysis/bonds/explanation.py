@@ -10,6 +10,7 @@ from valuation_core.errors import InputError
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.holders import resolve_code
 from valuation_core.runtime.frames import as_records
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit, day_state, governance, products
 from valuation_core.schema.columns import Table
 from valuation_core.schema.convertibles import CONVERTIBLES
@@ -104,7 +105,7 @@ def _issuer(catalogue: Catalogue, manifest: Manifest, terms: pd.DataFrame) -> di
     """The row of `ISSUER_SPREADS` that stands behind a bond, and the latest prices of that obligor's bonds."""
     if terms.empty:
         return None
-    obligor = obligors(terms).iloc[0]
+    obligor = obligors(Rows.of(terms))[0]
     currency = terms["currency"].iloc[0]
     issuers = catalogue.table(manifest, credit.ISSUER_SPREADS)
     rows = as_records(issuers[(issuers["issuer"] == obligor) & (issuers["currency"] == currency)])

@@ -19,6 +19,7 @@ from valuation_core.pricing.models.recovery import unpaid
 from valuation_core.pricing.models.rights import announced_ends, read_rights
 from valuation_core.pricing.models.securitised import Payments
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, offsets_from_counts, ordinals, owners, row_sums
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.methods.defaulted import PAID_UP
 from valuation_core.valuation.prices.defaults import in_default
 from valuation_core.valuation.prices.universe import PricingContext
@@ -75,13 +76,14 @@ class Lives:
         self, bonds: pd.DataFrame, known_on: int, known: PricingContext, published: DatedValues | None = None
     ) -> None:
         self.known_on = known_on
-        self.bonds = with_end_dates(bonds.reset_index(drop=True), known.options)
-        self.is_tranche = (self.bonds["model"] == Model.ABS).to_numpy()
-        self.is_floater = (self.bonds["coupon_type"] == "floating").to_numpy() & ~self.is_tranche
+        self._rows = with_end_dates(Rows.of(bonds).labelled(), known.options)
+        self.bonds = self._rows.frame()
+        self.is_tranche = self._rows.is_in("model", Model.ABS)
+        self.is_floater = self._rows.is_in("coupon_type", "floating") & ~self.is_tranche
         self._tranches = _tranche_payments(self.bonds, self.is_tranche, known_on)
         self.to_maturity = self._with_floating_coupons(_terms(self.bonds, self.is_tranche), known, published)
-        self.rights = read_rights(self.bonds)
-        exercise_day, exercise_price = announced_ends(self.bonds, self.rights)
+        self.rights = read_rights(self._rows)
+        exercise_day, exercise_price = announced_ends(self._rows, self.rights)
         self.terms = self.to_maturity.ending(exercise_day, fill_nan(exercise_price, 100))
         self.promised = Schedule(self._promised_rows())
 
@@ -89,7 +91,7 @@ class Lives:
         has_defaulted = _days(self.bonds["default_date"]) <= known_on
         # A last payment that is missed may be reported some days after it was due.
         missed_day = np.where(has_defaulted, np.minimum(_days(self.bonds["default_date"]), last_due), NEVER)
-        is_in_default = in_default(self.bonds, pd.Timestamp(np.datetime64(known_on, "D"))).to_numpy()
+        is_in_default = in_default(self._rows, np.datetime64(known_on, "D"))
         self.default_day = np.where(is_in_default, missed_day, NEVER)
         self.recoveries = parse_schedule(self.bonds["default_payments"])
         self.end_day = np.where(is_in_default, self._claims_ends(np.flatnonzero(is_in_default)), last_due)
@@ -139,7 +141,7 @@ class Lives:
         rows = np.flatnonzero(self.is_floater)
         if not len(rows):
             return terms
-        floaters = self.bonds.iloc[rows]
+        floaters = self._rows.take(rows)
         resets = floater.project(floaters, terms.take(rows), terms.value_day[rows], {}).flat.steps
         owner = rows[owners(resets.offsets)]
         next_reset = np.append(resets.day[1:], NEVER)
@@ -147,7 +149,7 @@ class Lives:
         # Each rate is seen from its last day, when one in arrears is known, or from today if that is yet to come.
         last_day = np.minimum(next_reset, terms.maturity_day[owner]) - 1
         seen_on = np.maximum(np.minimum(last_day, self.known_on), terms.value_day[owner])
-        seen = floater.project(self.bonds.iloc[owner], terms.take(owner), seen_on, known.benchmarks)
+        seen = floater.project(self._rows.take(owner), terms.take(owner), seen_on, known.benchmarks)
         to_come_pct = seen.flat.steps.latest(resets.day, np.full(len(owner), np.nan))
         rate_pct = np.where(resets.day <= seen_on, seen.current_pct, to_come_pct)
         if published is not None:
@@ -209,7 +211,7 @@ def _tranche_payments(bonds: pd.DataFrame, is_tranche: Bools, known_on: int) -> 
     """A tranche pays as expected, or by its legal schedule once it has outlived that. Other bonds have none here."""
     is_late = (_days(bonds["end_date"]) <= known_on) & (bonds["outstanding"] > 0) & bonds["legal_cash_flows"].notna()
     schedule = bonds["expected_cash_flows"].mask(is_late, bonds["legal_cash_flows"]).where(is_tranche)
-    return Payments.read(bonds.assign(schedule=schedule), "schedule")
+    return Payments.read(Rows.of(bonds.assign(schedule=schedule)), "schedule")
 
 
 def _days(dates: pd.Series) -> Ints:

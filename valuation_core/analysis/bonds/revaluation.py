@@ -19,6 +19,7 @@ from valuation_core.risk.shifts import NO_SHIFT, Shift, ShiftedPrices
 from valuation_core.runtime.arrays import Floats, owners
 from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import day_state, history, rates
 from valuation_core.schema.surprises import CARRIED_SWAP_CURVES
 from valuation_core.valuation.methods.shch import likely_flows
@@ -27,7 +28,7 @@ from valuation_core.valuation.prices.universe import PricingContext, part_of_uni
 
 
 def published_curves(catalogue: Catalogue, manifest: Manifest) -> Curves:
-    parameters = catalogue.table(manifest, day_state.CURVE_PARAMETERS)
+    parameters = catalogue.rows(manifest, day_state.CURVE_PARAMETERS)
     return catalogue.derived(("splines", manifest.digest), lambda: curves_from_parameters(parameters))
 
 
@@ -38,8 +39,8 @@ def published_knowledge(catalogue: Catalogue, manifest: Manifest) -> PricingCont
         methodology = published_methodology(catalogue, manifest)
         settings = methodology.settings
         tables = (rates.SWAP_CURVES, CARRIED_SWAP_CURVES)
-        swap_curves = pd.concat([catalogue.table(manifest, table, withheld=True) for table in tables])
-        fixings = catalogue.table(manifest, history.FIXING_HISTORY, withheld=True)
+        swap_curves = Rows.concat([catalogue.rows(manifest, table, withheld=True) for table in tables])
+        fixings = catalogue.rows(manifest, history.FIXING_HISTORY, withheld=True)
         benchmarks = make_benchmarks(manifest.date, settings.benchmarks, methodology.swaps, swap_curves, fixings)
         return PricingContext(settings.strike, settings.options, settings.credit, benchmarks=benchmarks)
 
@@ -81,23 +82,23 @@ class Revaluer(ShiftedPrices):
             )
         self.recommended = recommended.reset_index(drop=True)
         known = published_knowledge(catalogue, manifest)
-        terms = with_end_dates(leading_terms(catalogue, manifest, self.recommended["bond_code"]), known.options)
-        universe = part_of_universe(terms, manifest.date, known)
-        super().__init__(universe, self.recommended, published_curves(catalogue, manifest))
+        terms = Rows.of(leading_terms(catalogue, manifest, self.recommended["bond_code"]))
+        universe = part_of_universe(with_end_dates(terms, known.options), manifest.date, known)
+        super().__init__(universe, Rows.of(self.recommended), published_curves(catalogue, manifest))
 
     def figures(self, shift: Shift = NO_SHIFT, more_spread: Floats | float = 0) -> pd.DataFrame:
         """Give the prices, the yield and its risk figures after a move of rates."""
         payments = self.payments(shift, more_spread)
-        return payments.figures(self.dirty_prices(shift, shift, more_spread) - payments.accrued_at_strike)
+        return pd.DataFrame(payments.figures(self.dirty_prices(shift, shift, more_spread) - payments.accrued_at_strike))
 
     def figures_at(self, level: str, values: Floats) -> pd.DataFrame:
         """Give the figures of a ``clean_price``, ``dirty_price`` or ``yield_pct``, on the payments of the valuation."""
         payments = self.payments()
         if level == "yield_pct":
-            return payments.figures(payments.clean_from_yield(values))
+            return pd.DataFrame(payments.figures(payments.clean_from_yield(values)))
         if level == "dirty_price":
-            return payments.figures(values - payments.accrued)
-        return payments.figures(values)
+            return pd.DataFrame(payments.figures(values - payments.accrued))
+        return pd.DataFrame(payments.figures(values))
 
     def payments(self, shift: Shift = NO_SHIFT, more_spread: Floats | float = 0) -> BondsAtSettlement:
         """Give the payments that yields refer to: to the likelier end, with a floater's benchmark held flat."""

@@ -16,7 +16,7 @@ from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.templating import render
 from valuation_core.schema import credit, governance, indices, products
 from valuation_core.schema.columns import Column, Table
-from valuation_core.valuation.methods.daily import METHODS, recommended_rows
+from valuation_core.valuation.methods.daily import METHODS, recommended_frame
 
 # The curves that are commented on, and the tenor that stands for each.
 _BELLWETHERS = {"treasury": 10, "cdb": 10, "local_government_aaa": 10, "mtn_aaa": 3, "lgfv_aa": 3, "ncd_aaa": 1}
@@ -185,9 +185,9 @@ def _errors_against_trades(catalogue: Catalogue, manifests: Sequence[Manifest]) 
     for manifest in manifests:
         valuations = catalogue.table(manifest, products.VALUATIONS)
         for method in METHODS:
-            traded = recommended_rows(valuations, method)
+            traded = recommended_frame(valuations, method)
             traded = traded[traded["price_source"].isin(TRADE_SOURCES) & (traded["term_years"] > 0.1)]
-            earlier = rows_for(recommended_rows(before, method), traded["bond_code"])
+            earlier = rows_for(recommended_frame(before, method), traded["bond_code"])
             # Yields to different dates do not compare.
             rebased = (earlier["end_date"] - traded["end_date"]).abs() > pd.Timedelta(0)
             trades = traded[["date", "method", "bond_type"]].assign(traded_pct=traded["market_yield_pct"])

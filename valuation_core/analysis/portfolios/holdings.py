@@ -30,6 +30,7 @@ from valuation_core.publishing.upgrades.release_0_6_0 import with_stage_grounds
 from valuation_core.risk import ecl, stages
 from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit, products, risk
 from valuation_core.schema.columns import Column, Table
 from valuation_core.valuation.methods.daily import SHCH
@@ -148,8 +149,8 @@ def assess_lots(
     problems = list_problems(lots.index, gaps(catalogue, manifest, risk.ECL, lots, published["stage"].isna()))
     good = lots.drop(problems.index)
     bought_at, source = _purchase_ratings(catalogue, good, published["first_rating"])
-    figures = published.loc[good.index].drop(columns=["date", "bond_code"])
-    figures = ecl.losses(figures.assign(stage=stages.stages(figures, bought_at, settings.ecl)))
+    rows = Rows.of(published.loc[good.index].drop(columns=["date", "bond_code"]))
+    figures = ecl.losses(rows.assign(stage=stages.stages(rows, bought_at, settings.ecl))).frame()
     owed = _owed(catalogue, manifest, good, valuations.loc[good.index])
     exposure = good["carrying_amount"].fillna(owed)
     figures = figures.assign(

@@ -63,7 +63,7 @@ def _figures(
 
 def published_histories(catalogue: Catalogue, manifest: Manifest) -> Histories:
     methodology = published_methodology(catalogue, manifest)
-    return Histories(catalogue.table(manifest, history.CURVE_CHANGES), methodology.curves, methodology.settings.var)
+    return Histories(catalogue.rows(manifest, history.CURVE_CHANGES), methodology.curves, methodology.settings.var)
 
 
 def why_no_var(valued: pd.DataFrame, histories: Histories) -> pd.Series:

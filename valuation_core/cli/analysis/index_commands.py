@@ -89,7 +89,6 @@ def _back_calculated(
     table: "Table",
 ) -> "list[pd.DataFrame]":
     """The product's rows on each day. An index that no bond ever enters is named."""
-    import pandas as pd
 
     from valuation_core.operations.reruns.index_history import back_calculate
 
@@ -97,8 +96,8 @@ def _back_calculated(
     started = set[str]()
     with common.progress(len(manifests)) as show:
         for done, (day, result) in enumerate(back_calculate(installation, definitions, manifests), 1):
-            frames.append(table.conform(getattr(result, table.name).assign(date=pd.Timestamp(day))))
-            started.update(result.indices.get("index_code", ()))
+            frames.append(getattr(result, table.name).frame())
+            started.update(result.indices["index_code"])
             show(str(day), done)
     idle = [definition.code for definition in definitions if definition.code not in started]
     if idle:

@@ -153,7 +153,7 @@ def backtest(
         CURVE_HISTORY,
         file_options.FileOptions(mapping, columns, values, units, order, sheet).read(history, CURVE_HISTORY).rows,
     )
-    rates = spot_history(checked.rows)
+    rates = spot_history(checked.rows.frame())
     settings = methodology.settings.var
     table = count_exceptions(rates, imported_changes(rates, methodology.calendar), terms or PAR_BOND_TERMS, settings)
     if table.empty:

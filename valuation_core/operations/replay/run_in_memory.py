@@ -4,8 +4,6 @@ import json
 from functools import cache
 from typing import Any
 
-import pandas as pd
-
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, Run
 from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
@@ -15,8 +13,9 @@ from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.working_tables import AnyTable, Document
 from valuation_core.publishing.catalogue import Provenance
 from valuation_core.publishing.installation import Installation
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.schema.columns import Table
-from valuation_core.storage.parquet import to_parquet
+from valuation_core.storage.parquet import encode, to_parquet
 
 
 class RunInMemory(Run):
@@ -34,7 +33,8 @@ class RunInMemory(Run):
         super().__init__(installation, f"{provenance.date}/{provenance.run_id}")
         self.provenance = provenance
         self.methodology = methodology
-        self.frames = tables.frames | {f"{working.FEEDS.name}{name}": inputs.cells(name) for name in inputs.feeds}
+        feeds = {f"{working.FEEDS.name}{name}": Rows.of(inputs.cells(name)) for name in inputs.feeds}
+        self.saved = tables.saved | feeds
         self.documents = tables.documents | {FEED_FACTS.name: inputs.feeds}
         self._frozen = frozen
 
@@ -44,13 +44,13 @@ class RunInMemory(Run):
         if name.endswith(".json"):
             return json.dumps(self.documents[name.removesuffix(".json")], ensure_ascii=False).encode()
         table = name.removesuffix(".parquet")
-        rows = self.frames[table]
-        if rows.empty and table in graph.PUBLISHED_TABLES:
+        rows = self.saved[table]
+        if not len(rows) and table in graph.PUBLISHED_TABLES:
             return _without_rows(graph.PUBLISHED_TABLES[table])
-        return to_parquet(rows, tightly=True)
+        return encode(rows.arrow(), tightly=True)
 
-    def save(self, table: AnyTable, frame: pd.DataFrame) -> None:
-        Tables.save(self, table, frame)
+    def save(self, table: AnyTable, content: RowsOrFrame) -> None:
+        Tables.save(self, table, content)
 
     def put_document(self, document: Document, content: Any) -> None:
         Tables.put_document(self, document, content)

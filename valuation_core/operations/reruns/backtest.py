@@ -25,7 +25,7 @@ from valuation_core.schema import credit, feeds, products, rates
 from valuation_core.schema.scores import SCORES
 from valuation_core.storage.objects import ObjectStore
 from valuation_core.valuation.credit.calibration.history import is_hidden
-from valuation_core.valuation.methods.daily import METHODS, recommended_rows
+from valuation_core.valuation.methods.daily import METHODS, recommended_frame
 
 # They bear on floaters, defaults, unpriced issuers and the first day.
 # So would curve history on options, but it may be the yardstick.
@@ -104,7 +104,7 @@ def scores(found: Backtest) -> pd.DataFrame:
 def _stability(tables: Tables) -> dict[str, object]:
     """Measure how far bonds without a price moved that day beyond their carry and their curve, as yield."""
     changes = tables.load(products.PRICE_CHANGES)
-    rows = rows_for(recommended_rows(tables.load(products.VALUATIONS)), changes["bond_code"])
+    rows = rows_for(recommended_frame(tables.load(products.VALUATIONS)), changes["bond_code"])
     beyond = changes["change"] - changes["carry_effect"] - changes["curve_effect"]
     moves_bp = (beyond / rows["bpv"])[rows["price_source"] == "none"].abs()
     return {

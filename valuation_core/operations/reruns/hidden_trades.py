@@ -14,7 +14,7 @@ from valuation_core.feeds.values import parse_cells
 from valuation_core.pipeline.methodology import Settings
 from valuation_core.runtime.frames import among, first_of, rows_for
 from valuation_core.schema import feeds
-from valuation_core.valuation.methods.daily import SHCH, recommended_rows
+from valuation_core.valuation.methods.daily import SHCH, recommended_frame
 
 SECTORS = ("rates", "local_government", "ncd", "options", "credit", "unseen_issuer")
 
@@ -53,7 +53,7 @@ class HiddenTrades:
         prices = prices[~prices["non_market"]]
         self._seen_issuers.update(rows_for(traits, prices["bond_code"][~prices["hidden"]])["issuer"].dropna())
 
-        ours = recommended_rows(valuations, SHCH)
+        ours = recommended_frame(valuations, SHCH)
         trades = self._trades(day, bonds, prices, ours)
         levels = _bond_days(trades[trades["hidden"]]).merge(self._last_trades, "left", _BOND_AND_BASIS)
         self._remember(trades[~trades["hidden"]])
@@ -65,7 +65,7 @@ class HiddenTrades:
         levels["vendor_error"] = 100 * (self._vendor_pct(day, bonds, levels, vendor, ours) - levels["traded_pct"])
         by_method = []
         for method in valuations["method"].unique() if len(valuations) else [SHCH]:
-            rows = rows_for(recommended_rows(valuations, method), levels["bond_code"])
+            rows = rows_for(recommended_frame(valuations, method), levels["bond_code"])
             our_pct = self._yields_pct(day, bonds, levels.assign(clean_price=rows["clean_price"]), rows)
             by_method.append(errors_of(levels.assign(date=pd.Timestamp(day), method=method), rows, our_pct))
         return pd.concat(by_method, ignore_index=True)

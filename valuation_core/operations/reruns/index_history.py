@@ -31,7 +31,7 @@ def back_calculate(
     for manifest in manifests:
         inputs = archived_inputs(catalogue, manifest)
         state, tables = advance(state, inputs, methodology, steps=steps, tables=_valued_day(catalogue, manifest))
-        yield manifest.date, Indices(*(tables.load(products.PRODUCTS[name]) for name in Indices._fields))
+        yield manifest.date, Indices(*(tables.rows(products.PRODUCTS[name]) for name in Indices._fields))
 
 
 def _valued_day(catalogue: Catalogue, manifest: Manifest) -> Tables:

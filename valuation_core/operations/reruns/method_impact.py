@@ -23,11 +23,12 @@ from valuation_core.publishing.governance.announcements import differing_setting
 from valuation_core.publishing.holders import find_bonds
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.frames import among, rows_for
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import DATE, Column, Table
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.database import announcements, rows_of
 from valuation_core.valuation.credit.traits import obligors
-from valuation_core.valuation.methods.daily import METHODS, SHCH, recommended_rows
+from valuation_core.valuation.methods.daily import METHODS, SHCH, recommended_frame
 
 _BP_IN_A_PCT = 100
 _REASON = "a preview of the method"
@@ -268,7 +269,7 @@ def _product(catalogue: Catalogue, manifest: Manifest, name: str) -> pd.DataFram
 
 def _bonds(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
     valuations = _product(catalogue, manifest, "valuations")
-    rows = pd.concat([recommended_rows(valuations, method) for method in METHODS], ignore_index=True)
+    rows = pd.concat([recommended_frame(valuations, method) for method in METHODS], ignore_index=True)
     codes = rows["bond_code"]
     return pd.DataFrame(
         {
@@ -289,7 +290,12 @@ def _sectors(catalogue: Catalogue, manifest: Manifest, codes: pd.Series) -> pd.S
     """A government bond's type, or else the sector that the credit model gives its obligor or its issuer."""
     bonds = published_bonds(catalogue, manifest)
     of_issuers = _product(catalogue, manifest, "issuer_spreads").drop_duplicates("issuer").set_index("issuer")["sector"]
-    sectors = obligors(bonds).map(of_issuers).fillna(bonds["issuer"].map(of_issuers)).astype("str")
+    sectors = (
+        pd.Series(obligors(Rows.of(bonds)), bonds.index)
+        .map(of_issuers)
+        .fillna(bonds["issuer"].map(of_issuers))
+        .astype("str")
+    )
     kinds = bonds["bond_type"]
     sectors = sectors.mask(kinds.isin(SECURITISED_TYPES), "abs")
     sectors = sectors.mask(kinds.isin([*SOVEREIGN_TYPES, *PROTECTION_TYPES]), kinds)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.dates import as_date, day_numbers
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import RATING_RANKS, SOVEREIGN_TYPES
 from valuation_core.errors import InputError
@@ -63,7 +63,7 @@ def assess(installation: Installation, inbox: str, day: date) -> Readiness:
     summary = f"{len(sound):,} of {counted(count, 'bond')} have the terms that they need."
     costs = [*_lost_bonds(problems), *_weak_terms(sound)]
     if not prices.fault:
-        rows = feed_checks.check_prices(prices.cells, terms.cells["bond_code"])
+        rows = feed_checks.check_prices(prices.cells, terms.cells["bond_code"]).checked
         priced = sound[among(sound["bond_code"], rows.rows["bond_code"])]
         summary += f" {len(priced):,} of them have a price."
         costs += _price_costs(rows.quarantine, priced)
@@ -96,19 +96,18 @@ def _try_the_day(installation: Installation, inbox: str, day: date) -> Readiness
 def _sound_bonds(terms: Collected, day: date, settings: OptionSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The bonds that are alive on the day and can be valued, and the problems of those that cannot."""
     checked = feed_checks.check_bonds(terms.cells)
-    today = pd.Timestamp(day)
-    bonds = checked.rows[(checked.rows["value_date"] <= today) & ~(checked.rows["maturity_date"] <= today)]
+    today = as_date(day)
+    bonds = checked.rows.where((checked.rows["value_date"] <= today) & ~(checked.rows["maturity_date"] <= today))
     bonds = bonds.assign(model=model_of(bonds), perpetual=is_perpetual(bonds))
-    problems = model_problems(bonds[(bonds["model"] != Model.DCF) & bonds["default_date"].isna()])
-    bonds = bonds.drop(problems.index.unique())
+    problems = model_problems(bonds.where(~bonds.is_in("model", Model.DCF) & ~bonds.has("default_date")))
+    bonds = bonds.without_labels(problems.index)
     # A floater's coupon may come from the fixings, which are not read here.
-    optional = bonds[
-        (bonds["model"] == Model.TREE) & (bonds["coupon_type"] != "floating") & bonds["default_date"].isna()
-    ]
-    days = np.repeat(day_numbers(pd.Series([today])), len(optional))
+    is_fixed = ~bonds.is_in("coupon_type", "floating")
+    optional = bonds.where(bonds.is_in("model", Model.TREE) & is_fixed & ~bonds.has("default_date"))
+    days = np.full(len(optional), day_numbers(today))
     unknown = day_problems(with_end_dates(optional, settings), days, {})
     found = pd.concat([checked.quarantine, describe(pd.concat([problems, unknown]), terms.cells)])
-    return bonds.drop(unknown.index.unique()), found[found["reason"] != feed_checks.REPEATED]
+    return bonds.without_labels(unknown.index).frame(), found[found["reason"] != feed_checks.REPEATED]
 
 
 def _lost_bonds(problems: pd.DataFrame) -> Iterator[str]:

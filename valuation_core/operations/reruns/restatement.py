@@ -30,7 +30,7 @@ from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited, entries_of
 from valuation_core.storage.objects import ObjectStore, open_store
-from valuation_core.storage.parquet import to_parquet
+from valuation_core.storage.parquet import encode
 
 _MAIN_FIGURES = ("clean_price", "rate_pct", "level", "var", "ecl_pct", "par_rate_pct", "rate", "vol_pct", "total_pct")
 
@@ -168,7 +168,7 @@ def approval_refusal(installation: Installation, proposer: str | None, approver:
 def _store(run: Run, tables: Tables) -> None:
     """Give the run what is published of its tables."""
     for name in tables.required(EXAMINATION)["tables"]:
-        run.put(f"{name}.parquet", to_parquet(tables.frames[name], tightly=run.provenance.origin == "replayed"))
+        run.put(f"{name}.parquet", encode(tables.saved[name].arrow(), tightly=run.provenance.origin == "replayed"))
     for document in (EXAMINATION, REPORT):
         if tables.document(document):
             run.put_document(document, tables.document(document))

@@ -159,7 +159,7 @@ class Verifier:
             if table.name in manifest.skipped and not manifest.has(f"withheld/{table.name}"):
                 continue  # it had no rows, or a replay was told not to keep it
             published = self._installation.catalogue.table(manifest, table, withheld=True)
-            again = tables.recall(table)
+            again = tables.recall(table).frame()
             if table.name == "adjustments":
                 published = published[published["kind"] != "release"]
             if published.equals(again):
@@ -182,7 +182,7 @@ class Verifier:
         catalogue = self._installation.catalogue
         for table in (table for table in _MAIN_PRODUCTS if manifest.has(table.name)):
             published = catalogue.table(manifest, table, withheld=True)
-            again = as_far_as_published(catalogue, manifest, table, tables.recall(table))
+            again = as_far_as_published(catalogue, manifest, table, tables.recall(table).frame())
             found = differences(table, published, again, as_exported=True, slack=_SLACK)
             if len(found):
                 cause = f"by bondval {__version__}, since it was published by {manifest.code_version}"

@@ -17,6 +17,7 @@ from valuation_core.publishing.governance import conflicts, decisions
 from valuation_core.publishing.holders import code_book, resolve_code
 from valuation_core.publishing.installation import Installation
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import feeds, products
 from valuation_core.schema.governance import REVIEW, REVIEW_LIST, TERM_CHANGES
 from valuation_core.storage import database
@@ -40,7 +41,7 @@ class Review:
     def listed(self) -> pd.DataFrame:
         """The open doubts first, and among them those that matter most to subscribers and indices."""
         review = self._installation.catalogue.table(self.manifest, REVIEW)
-        review = ranked(review.assign(holders=self._holders(review["bond_code"])))
+        review = ranked(Rows.of(review.assign(holders=self._holders(review["bond_code"])))).frame()
         review["decision"] = self._decisions(review)
         is_settled = review["decision"] != "open"
         return REVIEW_LIST.conform(pd.concat([review[~is_settled], review[is_settled]]))

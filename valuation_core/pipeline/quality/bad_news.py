@@ -2,35 +2,40 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
+import numpy as np
 
 from valuation_core.conventions.vocabulary import AGENCY_RANKS
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few
-from valuation_core.runtime.frames import among, numbers_for, rows_for
+from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.frames import (
+    is_among,
+)
+from valuation_core.runtime.groups import groups_by
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 
 _BORNE_OUT_SHARE = 0.5  # of a bond's fall in yield, which a priced bond of its issuer must show
 _DATES_OF_NEWS = ("credit_event_date", "extension_date", "default_date")
 
 
-def gains_on_bad_news(evidence: Evidence, moves: pd.DataFrame) -> Iterator[Finding]:
+def gains_on_bad_news(evidence: Evidence, moves: Rows) -> Iterator[Finding]:
     """``moves`` are the review's. News of any bond is news of its issuer, and so is a price of any."""
     limit = evidence.methodology.settings.gate.max_rise_on_bad_news
     news = _codes_with_bad_news(evidence.today["term_changes"])
-    rises = moves[(moves["price_move"] > limit) & (moves["own_price_move"] > limit)]
-    if news.empty or rises.empty:
+    rises = moves.where((moves["price_move"] > limit) & (moves["own_price_move"] > limit))
+    if not len(news) or not len(rises):
         return
     ratings = evidence.today["ratings"]
-    issuer = rows_for(ratings, rises["bond_code"])["issuer"]
-    has_news = among(issuer, rows_for(ratings, news)["issuer"].dropna())
+    rises = rises.assign(issuer=ratings.lookup(rises.column("bond_code")).column("issuer"))
+    has_news = rises.has("issuer") & is_among(rises.column("issuer"), ratings.lookup(news).column("issuer"))
 
-    is_judged = rises["override"].notna() & (rises["override"] != "fallback")
-    unexplained = rises[has_news & ~is_judged]
-    unexplained = unexplained[~_is_priced_so(unexplained, moves, evidence, limit)]
+    is_judged = rises.has("override") & ~rises.is_in("override", "fallback")
+    unexplained = rises.where(has_news & ~is_judged)
+    unexplained = unexplained.where(~_is_priced_so(unexplained, moves, evidence, limit))
     if len(unexplained):
-        unexplained = unexplained.sort_values("price_move", ascending=False)
-        sizes = unexplained["bond_code"] + unexplained["price_move"].map(" {:+.2f}".format)
+        largest_first = unexplained.take(np.argsort(-unexplained["price_move"], kind="stable"))
+        sizes = [f"{row['bond_code']} {row['price_move']:+.2f}" for row in largest_first.records()]
         text = message(
             "these prices rose on bad news of their issuers, with no market price behind them: {sizes}",
             sizes=first_few(sizes),
@@ -38,23 +43,25 @@ def gains_on_bad_news(evidence: Evidence, moves: pd.DataFrame) -> Iterator[Findi
         yield Finding("hold", "bad_news", text)
 
 
-def _is_priced_so(rises: pd.DataFrame, moves: pd.DataFrame, evidence: Evidence, limit: float) -> pd.Series:
+def _is_priced_so(rises: Rows, moves: Rows, evidence: Evidence, limit: float) -> Bools:
     """A trade or a quote is behind a rise if it was itself at about the higher price, and its bond rose as well.
 
     A short bond's price rises little when its yield falls, so the issuer's other bonds are also compared by yield.
     """
     market_price = evidence.today["valuations"]["market_clean_price"]
-    priced = moves[market_price > moves["clean_price"] - limit]
-    ratings = evidence.today["ratings"][["bond_code", "issuer"]]
-    by_issuer = priced.groupby(rows_for(ratings, priced["bond_code"])["issuer"])
-    best = by_issuer.agg(rise=("own_price_move", "max"), move_bp=("own_move_bp", "min"))
-    best = best.reindex(rows_for(ratings, rises["bond_code"])["issuer"]).set_axis(rises.index)
-    return (best["rise"] > limit) | (-best["move_bp"] > _BORNE_OUT_SHARE * rises["own_move_bp"].abs())
+    priced = moves.where(market_price > moves["clean_price"] - limit)
+    priced = priced.assign(issuer=evidence.today["ratings"].lookup(priced.column("bond_code")).column("issuer"))
+    issuers = groups_by(priced, "issuer")
+    best = priced.take(issuers.first_rows).assign(
+        rise=issuers.max(priced["own_price_move"]), move_bp=issuers.min(priced["own_move_bp"])
+    )
+    best = best.lookup(rises.column("issuer"), "issuer")
+    return (best["rise"] > limit) | (-best["move_bp"] > _BORNE_OUT_SHARE * np.abs(rises["own_move_bp"]))
 
 
-def _codes_with_bad_news(changes: pd.DataFrame) -> pd.Series:
-    taken = changes[changes["status"] != "doubtful"]
-    is_rating = taken["term"].isin(["rating", "issuer_rating"])
-    is_worse = numbers_for(taken["new_value"], AGENCY_RANKS) > numbers_for(taken["old_value"], AGENCY_RANKS)
-    is_event = taken["term"].isin(_DATES_OF_NEWS) & (taken["new_value"].fillna("") > taken["old_value"].fillna(""))
+def _codes_with_bad_news(changes: Rows) -> np.ndarray:
+    taken = changes.where(~changes.is_in("status", "doubtful"))
+    is_rating = taken.is_in("term", "rating", "issuer_rating")
+    is_worse = taken.numbers_for("new_value", AGENCY_RANKS) > taken.numbers_for("old_value", AGENCY_RANKS)
+    is_event = taken.is_in("term", _DATES_OF_NEWS) & (taken.filled("new_value", "") > taken.filled("old_value", ""))
     return taken["bond_code"][(is_rating & is_worse) | is_event]

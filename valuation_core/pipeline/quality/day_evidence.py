@@ -6,11 +6,13 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
-import pandas as pd
+import numpy as np
 
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.quality.findings import Severity
-from valuation_core.runtime.frames import numbers_for, places
+from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.groups import groups_by, places_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.methods.daily import CHINABOND, SHCH, recommended_rows
 
 SHORTEST_TESTED_YEARS = 0.25  # a yield says little about the price of a bond in its last months
@@ -18,7 +20,6 @@ SHORTEST_TESTED_YEARS = 0.25  # a yield says little about the price of a bond in
 _RAILWAY = "railway"  # the one family of credit curves that has no ratings
 _CREDIT_LEEWAY = 4  # times the limit, beyond which even a credit curve holds the day: it is published too
 _MOVED = ["bond_code", "bond_name", "model", "curve_code", "term_years", "end_date", "yield_pct", "bpv", "price_source"]
-_OF_OTHER_METHOD = ["method", "recommended", "bond_code", "clean_price"]
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Evidence:
     methodology: Methodology
     feeds: Mapping[str, Mapping[str, Any]]  # rows, fault, ignored_columns and deferred_rows of each
     expectations: list[dict[str, Any]]
-    today: Mapping[str, pd.DataFrame]
-    yesterday: Mapping[str, pd.DataFrame]
+    today: Mapping[str, Rows]
+    yesterday: Mapping[str, Rows]
     shared_move_bp: float = 0.0  # the largest move of yields that the swaps bear out
 
     @classmethod
@@ -43,70 +44,78 @@ class Evidence:
         methodology: Methodology,
         feeds: Mapping[str, Mapping[str, Any]],
         expectations: list[dict[str, Any]],
-        today: Mapping[str, pd.DataFrame],
-        yesterday: Mapping[str, pd.DataFrame],
-        recommended: tuple[pd.DataFrame, pd.DataFrame],
+        today: Mapping[str, Rows],
+        yesterday: Mapping[str, Rows],
+        recommended: tuple[Rows, Rows],
     ) -> Self:
         """From today's and yesterday's tables, as they are published, and the ``recommended`` valuations of each."""
         apart = (dict(today), dict(yesterday))
         for tables, valuations in zip(apart, recommended, strict=True):
             curves = tables["curves"]
-            tables["curves"] = curves[curves["method"] == SHCH]
-            tables["chinabond_curves"] = curves[curves["method"] == CHINABOND]
+            tables["curves"] = curves.where(curves.is_in("method", SHCH))
+            tables["chinabond_curves"] = curves.where(curves.is_in("method", CHINABOND))
             tables["valuations"] = valuations
-        apart[0]["chinabond_valuations"] = recommended_rows(today["valuations"][_OF_OTHER_METHOD], CHINABOND)
+        apart[0]["chinabond_valuations"] = recommended_rows(today["valuations"], CHINABOND)
         return cls(day, methodology, feeds, expectations, *apart)
 
-    def own_move_bp(self, move_bp: pd.Series) -> pd.Series:
+    def own_move_bp(self, move_bp: Floats) -> Floats:
         """Give the part of each move that goes beyond the market's true one."""
         return move_bp - move_bp.clip(min(self.shared_move_bp, 0), max(self.shared_move_bp, 0))
 
-    def dispersion(self, curve_code: pd.Series) -> pd.Series:
+    def dispersion(self, rows: Rows) -> Floats:
+        """That of each row's curve."""
         widths = {node.code: node.family.dispersion for node in self.methodology.curves.nodes()}
-        return pd.Series(numbers_for(curve_code, widths), curve_code.index)
+        return rows.numbers_for("curve_code", widths)
 
-    def is_credit(self, curve_code: pd.Series) -> pd.Series:
+    def credit_curves(self) -> list[str]:
         """Credit bonds are valued by the credit model, so their curves describe their prices and do not set them."""
         nodes = self.methodology.curves.nodes()
-        return curve_code.isin([node.code for node in nodes if node.family.rated or node.family.code == _RAILWAY])
+        return [node.code for node in nodes if node.family.rated or node.family.code == _RAILWAY]
 
     def severity(self, curve_code: str, size: float, limit: float) -> Severity:
         """Of a curve that is past a limit. A credit curve moves and misses as bonds change their implied ratings."""
-        is_credit = self.is_credit(pd.Series([curve_code])).item()
+        is_credit = curve_code in self.credit_curves()
         return "warning" if is_credit and abs(size) <= _CREDIT_LEEWAY * limit else "hold"
 
     @cached_property
-    def par_curves(self) -> pd.DataFrame:
+    def par_curves(self) -> Rows:
         """Today's par rates with ``previous_pct`` and ``move_bp``."""
-        keys = ["curve_code", "curve_type", "tenor_years"]
-        before = self.yesterday["curves"][[*keys, "rate_pct"]].rename(columns={"rate_pct": "previous_pct"})
-        curves = self.today["curves"]
-        par = curves[curves["curve_type"] == "par"].merge(before, "left", keys)
-        return par.assign(move_bp=100 * (par["rate_pct"] - par["previous_pct"]))
-
-    @cached_property
-    def valuation_moves(self) -> pd.DataFrame:
-        """Bonds valued on both days to the same date, with ``move_bp`` of their yield."""
-        before = self.yesterday["valuations"].set_index("bond_code")[["yield_pct", "end_date"]].add_prefix("previous_")
-        both = self.today["valuations"][_MOVED].join(before, on="bond_code", how="inner")
-        both = both[both["previous_end_date"].fillna(both["end_date"]) == both["end_date"]]
-        return both.assign(move_bp=100 * (both["yield_pct"] - both["previous_yield_pct"])).dropna(
-            subset=["move_bp", "bpv"]
+        par, before = (
+            tables["curves"].where(tables["curves"].is_in("curve_type", "par"))
+            for tables in (self.today, self.yesterday)
         )
+        previous_pct = before.take_or_empty(places_by(par, before, "curve_code", "tenor_years"))["rate_pct"]
+        return par.assign(previous_pct=previous_pct, move_bp=100 * (par["rate_pct"] - previous_pct)).labelled()
 
     @cached_property
-    def method_gaps(self) -> pd.DataFrame:
+    def previous_valuations(self) -> Rows:
+        """Yesterday's row of each of today's valuations."""
+        return self.yesterday["valuations"].lookup(self.today["valuations"].column("bond_code"))
+
+    @cached_property
+    def valuation_moves(self) -> Rows:
+        """Bonds valued on both days to the same date, with ``move_bp`` of their yield."""
+        today = self.today["valuations"].select(_MOVED)
+        before = self.previous_valuations
+        both = today.assign(
+            previous_yield_pct=before["yield_pct"], move_bp=100 * (today["yield_pct"] - before["yield_pct"])
+        )
+        same_end = before.filled("end_date", today["end_date"]) == today["end_date"]
+        return both.where(same_end & both.has("move_bp") & both.has("bpv"))
+
+    @cached_property
+    def method_gaps(self) -> Rows:
         """Bonds on a curve, with ChinaBond's ``price_gap`` over SHCH's, and the same as ``gap_bp`` of yield."""
-        both = self.today["valuations"][[*_MOVED, "clean_price"]]
-        other = self.today["chinabond_valuations"]
-        row = places(both["bond_code"], other["bond_code"])
-        is_paired = self.today["valuations"]["spread_bp"].notna() & (row >= 0)
-        both = both[is_paired].assign(chinabond_price=other["clean_price"].to_numpy()[row[is_paired]])
+        today = self.today["valuations"]
+        other = self.today["chinabond_valuations"].lookup(today.column("bond_code"))
+        both = today.select([*_MOVED, "clean_price"]).assign(chinabond_price=other["clean_price"])
+        both = both.where(today.has("spread_bp") & other.has("bond_code"))
         gap = both["chinabond_price"] - both["clean_price"]
-        return both.assign(price_gap=gap, gap_bp=-gap / both["bpv"])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return both.assign(price_gap=gap, gap_bp=-gap / both["bpv"])
 
     def bad_rows(self, table: str) -> int:
         quarantine = self.today["quarantine"]
-        if quarantine.empty:
+        if not len(quarantine):
             return 0
-        return len(quarantine.loc[quarantine["table"] == table, ["file", "row"]].drop_duplicates())
+        return groups_by(quarantine.where(quarantine.is_in("table", table)), "file", "row").count

@@ -1,4 +1,4 @@
-"""Running the Great Expectations suites in ``expectations/`` on a frame."""
+"""Running the Great Expectations suites in ``expectations/`` on a table."""
 
 import json
 import logging
@@ -15,6 +15,7 @@ import pandas as pd
 from valuation_core.conventions.problems import list_problems
 from valuation_core.pipeline.quality.screen import is_plainly_met
 from valuation_core.runtime.resources import resource_dir
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.schema.products import PRODUCTS
 
 LIBRARY = "Great Expectations"
@@ -84,15 +85,16 @@ def judged_by_library(asks_library: bool) -> Iterator[None]:
         _ASKS_LIBRARY.reset(token)
 
 
-def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
+def run_suite(name: str, table: RowsOrFrame) -> Outcome:
     """An expectation on rows names the rows that fail it. One on the whole table, or one that could not be
-    evaluated, fails with ``whole_table`` set. An empty frame is not checked: the gate judges that.
+    evaluated, fails with ``whole_table`` set. An empty table is not checked: the gate judges that.
     """
-    if frame.empty:
-        return Outcome([], list_problems(frame.index, []))
+    rows = Rows.of(table)
+    if not len(rows):
+        return Outcome([], list_problems(rows.labels, []))
     suite = suite_named(name)
-    asked = [n for n, each in enumerate(suite) if _ASKS_LIBRARY.get() or not is_plainly_met(each, frame)]
-    verdicts = dict(zip(asked, judge([suite[n] for n in asked], frame), strict=True))
+    asked = [n for n, each in enumerate(suite) if _ASKS_LIBRARY.get() or not is_plainly_met(each, rows)]
+    verdicts = dict(zip(asked, judge([suite[n] for n in asked], rows), strict=True))
     results = []
     faults = []
     for number, expectation in enumerate(suite):
@@ -105,15 +107,15 @@ def run_suite(name: str, frame: pd.DataFrame) -> Outcome:
                 "column": column,
                 "reason": reason,
                 "success": verdict.is_met,
-                "rows": len(frame),
+                "rows": len(rows),
                 "failing_rows": len(verdict.failing_rows),
                 "whole_table": not verdict.is_met and not verdict.failing_rows,
                 "judge": LIBRARY if number in verdicts else SCREEN,
             }
         )
         if verdict.failing_rows:
-            faults.append((column, reason, np.isin(np.arange(len(frame)), verdict.failing_rows)))
-    return Outcome(results, list_problems(frame.index, faults))
+            faults.append((column, reason, np.isin(np.arange(len(rows)), verdict.failing_rows)))
+    return Outcome(results, list_problems(rows.labels, faults))
 
 
 def _subject(expectation: dict[str, Any]) -> tuple[str, str]:
@@ -123,13 +125,13 @@ def _subject(expectation: dict[str, Any]) -> tuple[str, str]:
     return meta.get("column") or arguments.get("column") or arguments.get("column_A") or "", meta["reason"]
 
 
-def judge(expectations: list[dict[str, Any]], frame: pd.DataFrame) -> list[Verdict]:
+def judge(expectations: list[dict[str, Any]], rows: Rows) -> list[Verdict]:
     """Ask Great Expectations, in one call. If each expectation names columns, it is shown only those."""
     if not expectations:
         return []
     named = [_columns(expectation) for expectation in expectations]
-    shown = frame[[column for column in frame if any(column in names for names in named)]] if all(named) else frame
-    batch = _batches().get_batch({"dataframe": shown.reset_index(drop=True)})
+    shown = rows.select(name for name in rows.names if any(name in names for names in named)) if all(named) else rows
+    batch = _batches().get_batch({"dataframe": shown.labelled().frame()})
     import great_expectations as gx
 
     # The library gives its results in an order of its own.

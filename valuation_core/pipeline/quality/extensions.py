@@ -10,6 +10,7 @@ from valuation_core.conventions.vocabulary import LATE_NEWS_DAYS, SECURITISED_TY
 from valuation_core.pipeline.quality.term_rules import Comparison, coupon_in_force
 from valuation_core.pricing.bonds.schedules import NEVER, parse_schedule
 from valuation_core.runtime.arrays import Ints
+from valuation_core.runtime.rows import Rows
 
 _HOLIDAY_DAYS = 10  # a date that moves no further may only have been adjusted for a holiday
 _NEAR_DAYS = 90  # holders are asked for an extension within about this of the repayment
@@ -46,15 +47,16 @@ def find_extensions(bonds: Comparison, previous_day: date) -> pd.DataFrame:
     )
 
 
-def with_standing_extensions(bonds: pd.DataFrame, standing: pd.DataFrame) -> pd.DataFrame:
+def with_standing_extensions(bonds: Rows, standing: Rows) -> Rows:
     """Keep the extensions that were found on earlier days, which the feed itself may never state."""
-    extended = standing[standing["extension_date"].notna()].drop_duplicates("bond_code").set_index("bond_code")
-    if extended.empty:
+    extended = standing.where(standing.has("extension_date"))
+    if not len(extended):
         return bonds
-    found = extended.reindex(bonds["bond_code"]).set_axis(bonds.index)
-    latest_date = pd.concat([bonds["extension_date"], found["extension_date"]], axis=1).max(axis=1)
-    kind = bonds["extension_kind"].fillna(found["extension_kind"])
-    return bonds.assign(extension_date=latest_date, extension_kind=kind)
+    found = extended.lookup(bonds.column("bond_code"))
+    latest_date = np.fmax(bonds["extension_date"], found["extension_date"])
+    return bonds.assign(
+        extension_date=latest_date, extension_kind=bonds.filled("extension_kind", found["extension_kind"])
+    )
 
 
 def _next_repayments(bonds: pd.DataFrame, since: Ints, puts_since: Ints) -> Ints:

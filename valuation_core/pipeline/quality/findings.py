@@ -1,9 +1,7 @@
 """What a check says of a day, and how grave it is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
-
-import pandas as pd
 
 from valuation_core.runtime.messages import joined, message
 
@@ -29,9 +27,9 @@ def too_many(count: int, total: int, limit_pct: float, tolerated: int) -> bool:
     return count > max(total * limit_pct / 100, tolerated)
 
 
-def first_few(names: pd.Series) -> str:
+def first_few(names: Iterable[str]) -> str:
     """The first few distinct names, and how many more there are."""
-    distinct = names.unique().tolist()
+    distinct = list(dict.fromkeys(names))
     shown = joined(", ", distinct[:_SHOWN_NAMES])
     if len(distinct) > _SHOWN_NAMES:
         return message("{shown} and {count} more", shown=shown, count=len(distinct) - _SHOWN_NAMES)

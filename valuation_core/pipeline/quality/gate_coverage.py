@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from valuation_core.conventions.models import OFF_CURVE_MODELS
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few, share_finding
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import is_among, rows_by
 from valuation_core.runtime.messages import message
 
 
 def check_coverage(evidence: Evidence) -> Iterator[Finding]:
-    if evidence.today["valuations"].empty:
+    if not len(evidence.today["valuations"]):
         yield Finding("block", "coverage", message("no bond could be valued"))
         return
     yield from _unvalued_bonds(evidence)
@@ -24,14 +24,15 @@ def _unvalued_bonds(evidence: Evidence) -> Iterator[Finding]:
     valuations = evidence.today["valuations"]
     unvalued = evidence.today["unvalued"]
     before = evidence.yesterday["valuations"]
-    lost = int(among(unvalued["bond_code"], before["bond_code"]).sum())
+    lost = int(is_among(unvalued.column("bond_code"), before.column("bond_code")).sum())
     what = message("bonds valued yesterday have no valuation today")
     yield from share_finding("coverage", lost, len(before), limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
-    starved = int((unvalued["cause"] == "no_market_data").sum())
+    starved = int(unvalued.is_in("cause", "no_market_data").sum())
     what = message("bonds lack the market data to be valued")
     total = len(valuations) + starved
     yield from share_finding("coverage", starved, total, limits.max_unvalued_pct, what, limits.tolerated_bad_rows)
-    failed = evidence.today["quarantine"].query("table == 'valuations'")["bond_code"].nunique()
+    quarantine = evidence.today["quarantine"]
+    failed = len(set(quarantine["bond_code"][quarantine.is_in("table", "valuations") & quarantine.has("bond_code")]))
     total = len(valuations) + failed
     what = message("valuations failed their expectations")
     yield from share_finding("coverage", failed, total, limits.max_lost_bonds_pct, what, limits.tolerated_bad_rows)
@@ -40,8 +41,8 @@ def _unvalued_bonds(evidence: Evidence) -> Iterator[Finding]:
 def _assumed_curves(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
     valuations = evidence.today["valuations"]
-    is_assumed = valuations["curve_status"] == "assumed"
-    is_credit = evidence.is_credit(valuations["curve_code"])
+    is_assumed = valuations.is_in("curve_status", "assumed")
+    is_credit = valuations.is_in("curve_code", evidence.credit_curves())
     if (is_credit & ~is_assumed).any():  # the credit model then has some prices to go by
         is_assumed &= ~is_credit
     assumed = int(is_assumed.sum())
@@ -51,7 +52,7 @@ def _assumed_curves(evidence: Evidence) -> Iterator[Finding]:
 
 def _unmodelled_bonds(evidence: Evidence) -> Iterator[Finding]:
     valuations = evidence.today["valuations"]
-    count = int((evidence.today["unvalued"]["cause"] == "no_model").sum())
+    count = int(evidence.today["unvalued"].is_in("cause", "no_model").sum())
     if count:
         yield Finding(
             "warning",
@@ -65,8 +66,9 @@ def _unmodelled_bonds(evidence: Evidence) -> Iterator[Finding]:
             "coverage",
             message("{count:,} bonds lack terms that their models need, and are in quarantine", count=count),
         )
-    noted = valuations[["note", "bond_code"]][~valuations["model"].isin(OFF_CURVE_MODELS)]
-    for note, codes in noted.groupby("note")["bond_code"]:
+    noted = valuations.where(valuations.has("note") & ~valuations.is_in("model", OFF_CURVE_MODELS))
+    for note, rows in sorted(rows_by(noted.column("note")).items()):
+        codes = noted["bond_code"][rows]
         yield Finding(
             "warning",
             "coverage",
@@ -79,10 +81,9 @@ def _vanished_series(evidence: Evidence) -> Iterator[Finding]:
     valuations = evidence.today["valuations"]
     unvalued = evidence.today["unvalued"]
     before = evidence.yesterday["valuations"]
-    gone = unvalued[unvalued["cause"] == "missing"]["bond_code"]
-    emptied = before["curve_code"][
-        among(before["bond_code"], gone) & ~among(before["curve_code"], valuations["curve_code"])
-    ].dropna()
+    gone = unvalued["bond_code"][unvalued.is_in("cause", "missing")]
+    left = before["curve_code"][is_among(before.column("bond_code"), gone) & before.has("curve_code")]
+    emptied = left[~is_among(left, valuations.column("curve_code"))]
     if len(emptied):
         yield Finding(
             "hold",
@@ -91,7 +92,7 @@ def _vanished_series(evidence: Evidence) -> Iterator[Finding]:
         )
     for product, key in (("curves", "curve_code"), ("indices", "index_code")):
         codes = evidence.yesterday[product][key]
-        missing = codes[~among(codes, evidence.today[product][key])]
+        missing = codes[~is_among(codes, evidence.today[product].column(key))]
         if len(missing):
             yield Finding(
                 "hold",

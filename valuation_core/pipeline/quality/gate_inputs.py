@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
+from valuation_core.conventions.dates import as_date
 from valuation_core.conventions.vocabulary import QUOTE_SOURCES
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding, first_few, share_finding
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import is_among
 from valuation_core.runtime.messages import joined, message
 from valuation_core.schema import rates
 from valuation_core.schema.history import PAST_FIXINGS
@@ -27,7 +26,7 @@ def check_feeds(evidence: Evidence) -> Iterator[Finding]:
                 message(
                     "{name}: columns not used: {ignored_columns}",
                     name=name,
-                    ignored_columns=first_few(pd.Series(feed["ignored_columns"])),
+                    ignored_columns=first_few(feed["ignored_columns"]),
                 ),
             )
         for note in feed.get("notes", ()):
@@ -58,36 +57,33 @@ def check_expectations(evidence: Evidence) -> Iterator[Finding]:
 
 def check_prices(evidence: Evidence) -> Iterator[Finding]:
     limits = evidence.methodology.settings.gate
-    prices = evidence.today["prices"].query(
-        "reason not in ['bond_not_valued', 'valued_from_reference', 'not_a_reliable_trade']"
-    )
+    prices = evidence.today["prices"]
+    prices = prices.where(~prices.is_in("reason", "bond_not_valued", "valued_from_reference", "not_a_reliable_trade"))
     # An issue price that is taken from the bonds feed has no row, and says nothing of the prices feed.
-    is_usable = (prices["status"] == "selected") & prices["row"].notna()
-    if not (prices["price_date"][is_usable] == pd.Timestamp(evidence.day)).any():
+    is_usable = prices.is_in("status", "selected") & prices.has("row")
+    if not (prices["price_date"][is_usable] == as_date(evidence.day)).any():
         yield Finding("hold", "prices", message("no bond has a usable price dated {day}", day=evidence.day))
-    dropped = int((prices["status"] == "dropped").sum())
+    dropped = int(prices.is_in("status", "dropped").sum())
     what = message("prices were dropped as not genuine")
     yield from share_finding(
         "prices", dropped, len(prices), limits.max_unusable_prices_pct, what, limits.tolerated_bad_rows
     )
     codes = prices["bond_code"]
-    backed = codes[(prices["status"] == "selected") & ~prices["source"].isin(QUOTE_SOURCES)]
-    doubted = codes[(prices["reason"] == "off_market") & ~among(codes, backed)]
+    backed = codes[prices.is_in("status", "selected") & ~prices.is_in("source", QUOTE_SOURCES)]
+    doubted = codes[prices.is_in("reason", "off_market") & ~is_among(codes, backed)]
     if len(doubted):
         text = message(
             "these bonds have an off-market price and no trade against it: {doubted}", doubted=first_few(doubted)
         )
         yield Finding("warning", "prices", text)
-    walked = codes[prices["walked"].fillna(False)]
+    walked = codes[prices["walked"]]
     if len(walked):
         yield Finding(
             "warning", "prices", message("small trades are walking the price of: {walked}", walked=first_few(walked))
         )
-    jumps = prices.query("status == 'selected' and confirmed_jump")["bond_code"].tolist()
-    if jumps:
-        yield Finding(
-            "warning", "prices", message("prices confirm a jump in {jumps}", jumps=first_few(pd.Series(jumps)))
-        )
+    jumps = codes[prices.is_in("status", "selected") & prices["confirmed_jump"]]
+    if len(jumps):
+        yield Finding("warning", "prices", message("prices confirm a jump in {jumps}", jumps=first_few(jumps)))
 
 
 def check_calendar(evidence: Evidence) -> Iterator[Finding]:

@@ -7,15 +7,17 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.gate_limits import GateSettings
 from valuation_core.pipeline.quality.findings import Finding, too_many
+from valuation_core.pipeline.quality.surprises.price_misses import reporters
 from valuation_core.pipeline.quality.surprises.recent_prices import KEPT_DAYS, of_each_weekday, with_samples
 from valuation_core.pipeline.quality.surprises.resent import LEVELS, find_resent
-from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.arrays import Floats, Ints, fill_nan
+from valuation_core.runtime.frames import is_among, rows_by
+from valuation_core.runtime.groups import groups_by
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 
 _COLUMNS = ("time", "face_amount", *LEVELS, "basis")
 
@@ -37,7 +39,7 @@ _FAR = 300  # times the usual amount: between an odd lot and a change of unit to
 class PriceFeed:
     """A day's readable prices. Rows made after the cut-off before it are left out."""
 
-    rows: pd.DataFrame
+    rows: Rows
     day: date
 
 
@@ -45,29 +47,27 @@ class PriceFeed:
 class _Source:
     name: str
     kind: str
-    old: pd.DataFrame
-    new: pd.DataFrame
+    old: Rows
+    new: Rows
 
 
 class Comparison(NamedTuple):
     findings: list[Finding]
-    repeated: pd.Index  # trades to set aside, because they are an earlier day's: each would confirm itself
-    recent: pd.DataFrame  # `RECENT_PRICES`, for tomorrow
+    repeated: Ints  # the labels of trades to set aside, because they are an earlier day's: each would confirm itself
+    recent: Rows  # `RECENT_PRICES`, for tomorrow
 
 
-def compare_prices(
-    today: PriceFeed, before: PriceFeed | None, recent: pd.DataFrame, limits: GateSettings
-) -> Comparison:
+def compare_prices(today: PriceFeed, before: PriceFeed | None, recent: Rows, limits: GateSettings) -> Comparison:
     findings = list(_swapped_sides(today.rows, limits))
-    repeated = today.rows.index[:0]
-    if today.rows.empty:
+    repeated = today.rows.labels[:0]
+    if not len(today.rows):
         return Comparison(findings, repeated, recent)
     # Few desks trade on a Saturday or a Sunday that is made a working day (调休).
     is_full_day = today.day.weekday() < 5
     old_day = before.day if before else None
     marks = {}
-    for source in _sources(before.rows if before else today.rows.iloc[:0], today.rows):
-        own = recent[recent["source"] == source.name]
+    for source in _sources(before.rows if before else today.rows.take(repeated), today.rows):
+        own = recent.where(recent.is_in("source", source.name))
         fresh = source
         if min(len(source.new), len(source.old)) >= _ENOUGH:
             findings += [*_lost_columns(source), *_changed_unit(source, limits), *_lost_digits(source)]
@@ -75,21 +75,24 @@ def compare_prices(
             resent = find_resent(source.name, source.new, source.old, old_day, own, limits.max_price_surprise)
             marks[source.name] = resent.marks
             findings += resent.findings
-            repeated = repeated.append(resent.trades)
+            repeated = np.append(repeated, resent.trades)
             if not any(finding.holds for finding in resent.findings):
-                fresh = replace(source, new=source.new.drop(resent.trades))
+                fresh = replace(source, new=source.new.without_labels(resent.trades))
         if is_full_day and source.kind != "primary" and len(source.old):  # some days have no auction
             findings += _shortfall(fresh, of_each_weekday("rows", own), limits)
-    return Comparison(findings, repeated, with_samples(recent, marks, pd.Timestamp(today.day)))
+    return Comparison(findings, repeated, with_samples(recent, marks, today.day))
 
 
-def _sources(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[_Source]:
+def _sources(old: Rows, new: Rows) -> Iterator[_Source]:
     """Each kind of price of either day, and apart for each origin if both days say where rows came from."""
-    keys = ["source", "origin"] if old["origin"].notna().all() and new["origin"].notna().all() else ["source"]
-    before = dict(iter(old.groupby(keys)))
-    today = dict(iter(new.groupby(keys)))
-    for key in sorted(before.keys() | today.keys()):
-        yield _Source(" from ".join(key), key[0], before.get(key, old.iloc[:0]), today.get(key, new.iloc[:0]))
+    keys = ["source", "origin"] if old.has("origin").all() and new.has("origin").all() else ["source"]
+    both = Rows.concat([old.select(keys), new.select(keys)])
+    groups = groups_by(both, *keys)
+    firsts = both.take(groups.first_rows).labelled()
+    for number in firsts.where(firsts.has("source")).sorted_by(*keys).labels:
+        name = [firsts[key][number] for key in keys]
+        is_own = groups.of_row == number
+        yield _Source(" from ".join(name), name[0], old.where(is_own[: len(old)]), new.where(is_own[len(old) :]))
 
 
 def _shortfall(source: _Source, recent_counts: Floats, limits: GateSettings) -> Iterator[Finding]:
@@ -116,10 +119,11 @@ def _shortfall(source: _Source, recent_counts: Floats, limits: GateSettings) -> 
         )
         return
     for column in ("time", "bond_code"):
-        is_in_order = column == "time" or source.old[column].is_monotonic_increasing
-        end = source.new[column].max()
-        if is_in_order and pd.notna(end):
-            beyond = int((source.old[column] > end).sum())
+        old = source.old[column][source.old.has(column)]
+        is_in_order = column == "time" or (len(old) == before and (old[1:] >= old[:-1]).all())
+        if is_in_order and source.new.has(column).any():
+            end = source.new[column][source.new.has(column)].max()
+            beyond = int((old > end).sum())
             if beyond >= max(_PLENTY, _LOST_END_SHARE * before):
                 text = message(
                     "the {name} rows of prices end at {end}, and yesterday had {beyond:,} after that",
@@ -141,11 +145,11 @@ def _surprise_of_fall(count: int, before: int, recent_counts: Floats) -> float:
 
 def _lost_columns(source: _Source) -> Iterator[Finding]:
     for column in _COLUMNS:
-        had = source.old[column].notna()
-        if had.sum() < max(_ENOUGH, _USUAL_SHARE * len(had)) or source.new[column].notna().any():
+        had = source.old.has(column)
+        if had.sum() < max(_ENOUGH, _USUAL_SHARE * len(had)) or source.new.has(column).any():
             continue
         # A column that is about some bonds only is not missed on a day when they have no price.
-        if among(source.new["bond_code"], source.old["bond_code"][had]).sum() >= _ENOUGH or had.all():
+        if is_among(source.new.column("bond_code"), source.old["bond_code"][had]).sum() >= _ENOUGH or had.all():
             text = message(
                 "prices: {column} is empty in every {name} row, and yesterday {count:,} had it",
                 column=column,
@@ -156,19 +160,19 @@ def _lost_columns(source: _Source) -> Iterator[Finding]:
 
 
 def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
-    old = source.old["face_amount"].dropna()
-    new = source.new["face_amount"].dropna()
+    old = source.old["face_amount"][source.old.has("face_amount")]
+    new = source.new["face_amount"][source.new.has("face_amount")]
     if len(old) < _ENOUGH or len(new) < _ENOUGH:
         return
-    usual = old.median()
-    shifted = abs(math.log(new.median() / usual)) > math.log(limits.unit_change_ratio)
+    usual = np.median(old)
+    shifted = abs(math.log(np.median(new) / usual)) > math.log(limits.unit_change_ratio)
     far_today, far_before = ((np.abs(np.log(amounts / usual)) > math.log(_FAR)).mean() for amounts in (new, old))
     if shifted or (far_today - far_before > _USUAL_SHARE and far_today * len(new) >= _ENOUGH):
         text = message(
             "prices: the {name} rows' face_amount has a median of {median:,.0f}, against {usual:,.0f} "
             "yesterday, and {far_today:.0%} of them are out of all proportion to that",
             name=source.name,
-            median=new.median(),
+            median=np.median(new),
             usual=usual,
             far_today=far_today,
         )
@@ -178,8 +182,8 @@ def _changed_unit(source: _Source, limits: GateSettings) -> Iterator[Finding]:
 def _lost_digits(source: _Source) -> Iterator[Finding]:
     """A sheet that is saved as it is shown keeps only the decimals that it shows."""
     for column in LEVELS:
-        old = source.old[column].to_numpy()
-        new = source.new[column].to_numpy()
+        old = source.old[column]
+        new = source.new[column]
         old = old[np.isfinite(old)]
         new = new[np.isfinite(new)]
         if min(len(old), len(new)) < _ENOUGH:
@@ -203,15 +207,15 @@ def _round_share(figures: Floats, decimals: int) -> float:
     return float(np.mean(np.abs(figures - figures.round(decimals)) < 1e-9))
 
 
-def _swapped_sides(prices: pd.DataFrame, limits: GateSettings) -> Iterator[Finding]:
+def _swapped_sides(prices: Rows, limits: GateSettings) -> Iterator[Finding]:
     """A buyer bids the higher yield and the lower price."""
     by_yield = prices["bid_yield_pct"] - prices["ask_yield_pct"]
-    width = by_yield.fillna(prices["ask_clean_price"] - prices["bid_clean_price"]).dropna()
+    width = fill_nan(by_yield, prices["ask_clean_price"] - prices["bid_clean_price"])
     if not (width < 0).any():
         return
-    quotes = prices.loc[width.index]
-    names = quotes["source"] + (" from " + quotes["origin"]).fillna("")
-    for name, crossed in (width < 0).groupby(names):
+    quotes = prices.assign(crossed=width < 0).where(~np.isnan(width))
+    for name, rows in sorted(rows_by(reporters(quotes)).items()):
+        crossed = quotes["crossed"][rows]
         if too_many(int(crossed.sum()), len(crossed), limits.max_crossed_quotes_pct, limits.tolerated_bad_rows):
             text = message(
                 "{count:,} of {other_count:,} {name} rows have their bid and ask the wrong way round",

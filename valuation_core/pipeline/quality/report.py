@@ -11,6 +11,7 @@ from valuation_core.conventions.tenors import tenor_years
 from valuation_core.pipeline.quality.charts import curve_chart
 from valuation_core.pipeline.quality.day_evidence import Evidence
 from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.runtime.rows import Rows
 from valuation_core.runtime.templating import ReportWords, render
 from valuation_core.schema.governance import REVIEW
 from valuation_core.schema.report import SECTIONS, evidence_link
@@ -27,14 +28,14 @@ def build_report(
 
     ``more`` may have the tables ``review`` and ``curve_samples``, which are no products.
     """
-    today = {"review": REVIEW.empty(), **evidence.today, **(more or {})}
+    today = {"review": REVIEW.empty(), **{name: rows.frame() for name, rows in evidence.today.items()}, **(more or {})}
     prices = today["prices"]
     valuations = today["valuations"]
     unvalued = today["unvalued"]
     dropped = prices[prices["status"] == "dropped"]
     dropped = dropped.sort_values("deviation_bp", key=abs, ascending=False, kind="stable")
-    moves = evidence.valuation_moves
-    gaps = evidence.method_gaps
+    moves = evidence.valuation_moves.frame()
+    gaps = evidence.method_gaps.frame()
     price_move = (moves["move_bp"] * moves["bpv"]).abs()
     indices = today["indices"].query("index_type == 'total_return'").merge(today["index_returns"], "left")
     indices = indices.sort_values("change_pct", key=abs, ascending=False, kind="stable")
@@ -148,11 +149,11 @@ def _coverage_by(valuations: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _curves(evidence: Evidence, priced: pd.DataFrame | None) -> list[dict[str, Any]]:
-    par = evidence.par_curves
+    par = evidence.par_curves.frame()
     points = {
         code: records(rows, "tenor_years rate_pct previous_pct move_bp") for code, rows in par.groupby("curve_code")
     }
-    fits = records(evidence.today["curve_fits"].drop(columns=["date", "method"]))
+    fits = records(evidence.today["curve_fits"].frame().drop(columns=["date", "method"]))
     samples = {}
     if priced is not None:
         for code, rows in priced.groupby("curve_code"):
@@ -173,7 +174,7 @@ def _plotted(samples: pd.DataFrame, par: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _price_sources(evidence: Evidence) -> list[dict[str, Any]]:
-    days = {"count": evidence.today["prices"], "previous_count": evidence.yesterday["prices"]}
+    days = {"count": evidence.today["prices"].frame(), "previous_count": evidence.yesterday["prices"].frame()}
     counts = pd.DataFrame({name: prices["source"].value_counts() for name, prices in days.items()})
     return records(counts.fillna(0).astype(int).rename_axis("source").sort_index().reset_index())
 
@@ -219,11 +220,11 @@ def _risk(today: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
 
 
 def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:
-    if evidence.today["swap_curves"].empty:
+    if not len(evidence.today["swap_curves"]):
         return []
     keys = ["benchmark", "tenor"]
-    before = evidence.yesterday["swap_curves"].set_index(keys)["par_rate_pct"].rename("previous_pct")
-    rows = evidence.today["swap_curves"].join(before, on=keys).rename(columns={"par_rate_pct": "rate_pct"})
+    before = evidence.yesterday["swap_curves"].frame().set_index(keys)["par_rate_pct"].rename("previous_pct")
+    rows = evidence.today["swap_curves"].frame().join(before, on=keys).rename(columns={"par_rate_pct": "rate_pct"})
     rows["tenor_years"] = rows["tenor"].map(tenor_years)
     rows["move_bp"] = 100 * (rows["rate_pct"] - rows["previous_pct"])
     return [
@@ -233,11 +234,11 @@ def _swap_curves(evidence: Evidence) -> list[dict[str, Any]]:
 
 
 def _fx(evidence: Evidence) -> list[dict[str, Any]]:
-    if evidence.today["fx_forwards"].empty:
+    if not len(evidence.today["fx_forwards"]):
         return []
 
-    def at(tables: Mapping[str, pd.DataFrame], product: str, rows: str, column: str) -> pd.Series:
-        return tables[product].query(rows).set_index("pair")[column]
+    def at(tables: Mapping[str, Rows], product: str, rows: str, column: str) -> pd.Series:
+        return tables[product].frame().query(rows).set_index("pair")[column]
 
     today = evidence.today
     spot = at(today, "fx_forwards", "tenor == 'SPOT'", "rate")

@@ -8,12 +8,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
+
+from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector
 
 _Arguments = dict[str, Any]
 
 
-def is_plainly_met(expectation: dict[str, Any], frame: pd.DataFrame) -> bool:
+def is_plainly_met(expectation: dict[str, Any], rows: Rows) -> bool:
     """False too for a kind of expectation, or an argument, that the screen does not know."""
     arguments = expectation["kwargs"]
     test, understood = _TESTS.get(expectation["type"], (None, set()))
@@ -21,15 +24,15 @@ def is_plainly_met(expectation: dict[str, Any], frame: pd.DataFrame) -> bool:
     if test is None or not set(arguments) <= understood | {"mostly"}:
         return False
     try:
-        return bool(test(frame, arguments))
+        return bool(test(rows, arguments))
     except (KeyError, TypeError, ValueError, AttributeError):  # the column is absent, or of another type
         return False
 
 
-def _numbers(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind not in "fiu":
+def _numbers(column: Vector) -> np.ndarray:
+    if not column.dtype.lower().startswith(("float", "int", "uint")):
         raise TypeError("not numbers")
-    return column.to_numpy(dtype=float, na_value=np.nan)
+    return column.values()
 
 
 def _within(values: np.ndarray, arguments: _Arguments) -> bool:
@@ -42,41 +45,41 @@ def _within(values: np.ndarray, arguments: _Arguments) -> bool:
     return outside == 0 or outside + 1 <= allowed
 
 
-def _not_null(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return not frame[arguments["column"]].hasnans
+def _not_null(rows: Rows, arguments: _Arguments) -> bool:
+    return bool(rows.has(arguments["column"]).all())
 
 
-def _between(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return _within(_numbers(frame[arguments["column"]]), arguments)
+def _between(rows: Rows, arguments: _Arguments) -> bool:
+    return _within(_numbers(rows.column(arguments["column"])), arguments)
 
 
-def _lengths_between(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return _within(_numbers(frame[arguments["column"]].str.len()), arguments)
+def _lengths_between(rows: Rows, arguments: _Arguments) -> bool:
+    return _within(rows.column(arguments["column"]).mapped(len, np.nan, float), arguments)
 
 
-def _distinct_values(frame: pd.DataFrame, arguments: _Arguments) -> set[Any]:
-    return {value for value in frame[arguments["column"]].unique() if not pd.isna(value)}
+def _distinct_values(rows: Rows, arguments: _Arguments) -> set[Any]:
+    return set(rows.column(arguments["column"]).distinct())
 
 
-def _in_set(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return _distinct_values(frame, arguments) <= set(arguments["value_set"])
+def _in_set(rows: Rows, arguments: _Arguments) -> bool:
+    return _distinct_values(rows, arguments) <= set(arguments["value_set"])
 
 
-def _not_in_set(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return _distinct_values(frame, arguments).isdisjoint(arguments["value_set"])
+def _not_in_set(rows: Rows, arguments: _Arguments) -> bool:
+    return _distinct_values(rows, arguments).isdisjoint(arguments["value_set"])
 
 
-def _unique(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return frame[arguments["column"]].is_unique
+def _unique(rows: Rows, arguments: _Arguments) -> bool:
+    return groups_by(rows, arguments["column"]).count == len(rows)
 
 
-def _unique_together(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    return not frame.duplicated(arguments["column_list"]).any()
+def _unique_together(rows: Rows, arguments: _Arguments) -> bool:
+    return groups_by(rows, *arguments["column_list"]).count == len(rows)
 
 
-def _greater(frame: pd.DataFrame, arguments: _Arguments) -> bool:
-    first = _numbers(frame[arguments["column_A"]])
-    second = _numbers(frame[arguments["column_B"]])
+def _greater(rows: Rows, arguments: _Arguments) -> bool:
+    first = _numbers(rows.column(arguments["column_A"]))
+    second = _numbers(rows.column(arguments["column_B"]))
     holds = first >= second if arguments.get("or_equal") else first > second
     if arguments.get("ignore_row_if") == "either_value_is_missing":
         holds |= np.isnan(first) | np.isnan(second)
@@ -85,7 +88,7 @@ def _greater(frame: pd.DataFrame, arguments: _Arguments) -> bool:
 
 _RANGE = {"column", "min_value", "max_value", "strict_min"}
 # For each kind of expectation, its test and the arguments that the test understands.
-_TESTS: dict[str, tuple[Callable[[pd.DataFrame, _Arguments], bool], set[str]]] = {
+_TESTS: dict[str, tuple[Callable[[Rows, _Arguments], bool], set[str]]] = {
     "expect_column_values_to_not_be_null": (_not_null, {"column"}),
     "expect_column_values_to_be_between": (_between, _RANGE),
     "expect_column_value_lengths_to_be_between": (_lengths_between, _RANGE),

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from valuation_core.conventions.gate_limits import GateSettings
-from valuation_core.feeds.implied_terms import implied_columns
+from valuation_core.feeds.implied_terms import with_implied_terms
 from valuation_core.pipeline.inputs import Confirmation
 from valuation_core.pipeline.quality.extensions import find_extensions
 from valuation_core.pipeline.quality.findings import Finding, first_few, too_many
@@ -289,12 +289,12 @@ def _listed(bonds: Comparison, differs: pd.DataFrame, is_guarded: Bools) -> pd.D
     A value that the old row's other terms already implied is no news.
     """
     stated = pd.DataFrame({term: bonds.old[term].astype("str").where(is_filled(bonds.old[term])) for term in differs})
-    implied = implied_columns(bonds.old, stated)
+    implied = with_implied_terms(bonds.old, stated)
     parts = []
     for term in differs:
         rows = differs[term].to_numpy()
         some_bonds = Comparison(bonds.old[rows], bonds.new[rows], bonds.day, bonds.unit_change_ratio)
-        is_news = _differ(implied.get(term, bonds.old[term]).array, bonds.new[term].array)
+        is_news = _differ(implied[term].array, bonds.new[term].array)
         part = some_bonds.new[["bond_code", "bond_name", "market"]].assign(
             row=some_bonds.new.index,
             term=term,

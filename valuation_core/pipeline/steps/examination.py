@@ -12,6 +12,7 @@ from valuation_core.pipeline.quality.gate import examine
 from valuation_core.pipeline.quality.surprises.scales import reach_of
 from valuation_core.pipeline.steps.gate_limits import earlier_methodology
 from valuation_core.pipeline.steps.price_surprises import likeliest_accident, price_patterns
+from valuation_core.runtime.frames import is_among
 from valuation_core.runtime.messages import message
 from valuation_core.schema import credit, governance, indices
 
@@ -22,11 +23,11 @@ def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Fin
     """The day's findings with the ``others``, gravest first. It also saves the review list."""
     evidence = replace(evidence, shared_move_bp=float(reach_of(day.document(working.SWAPS_MOVE) or 0.0)))
     is_fallback = bool(day.decisions.fallback_reason)
-    moves = review.price_moves(evidence, evidence.yesterday["valuations"])
-    issues = day.load(working.NEW_ISSUES)
+    moves = review.price_moves(evidence)
+    issues = day.rows(working.NEW_ISSUES)
     listed = review.review_list(evidence, moves, issues)
     if len(listed):
-        listed = review.with_index_effects(listed, day.load(indices.CONSTITUENTS))
+        listed = review.with_index_effects(listed, day.rows(indices.CONSTITUENTS))
     day.save(governance.REVIEW, listed)
 
     others = [*others, *_newly_distressed(day, evidence), *day.inputs.warnings]
@@ -54,10 +55,10 @@ def examine_day(day: Day, evidence: Evidence, others: list[Finding]) -> list[Fin
 
 
 def _newly_distressed(day: Day, evidence: Evidence) -> list[Finding]:
-    issuers = evidence.today[credit.ISSUER_SPREADS.name].query("distressed")["issuer"]
-    if len(issuers):
-        issuers = issuers[~issuers.isin(day.yesterday(_DISTRESS).query("distressed")["issuer"])]
-    if issuers.empty:
+    days = (evidence.today[credit.ISSUER_SPREADS.name], day.rows_of_yesterday(_DISTRESS))
+    now, before = (rows.where(rows["distressed"])["issuer"] for rows in days)
+    issuers = now[~is_among(now, before)]
+    if not len(issuers):
         return []
     return [
         Finding(

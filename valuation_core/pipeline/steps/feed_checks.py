@@ -1,21 +1,25 @@
 """Reading the values of each feed's rows, and checking them."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.problems import list_problems
 from valuation_core.conventions.vocabulary import CLOSE
-from valuation_core.feeds.implied_terms import with_implied_terms
-from valuation_core.feeds.values import describe, parse_cells
+from valuation_core.feeds.implied_terms import implied_columns
+from valuation_core.feeds.values import describe, parse_cells, parse_rows
 from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.steps.checks import Checked, sorted_out
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
-from valuation_core.pricing.bonds.kinds import model_of
+from valuation_core.pricing.bonds.kinds import bonds_by_model
 from valuation_core.pricing.bonds.terms import term_problems
-from valuation_core.runtime.frames import among, rows_where
+from valuation_core.runtime.frames import is_among
+from valuation_core.runtime.groups import groups_by
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
@@ -24,51 +28,56 @@ from valuation_core.valuation.prices.listings import OWN_COLUMNS
 REPEATED = message("repeats an earlier row, which is used")
 
 
+class CheckedPrices(NamedTuple):
+    checked: Checked
+    all_rows: Rows  # the values of every row, whether it has passed or not
+
+
 def check_bonds(cells: pd.DataFrame) -> Checked:
     """Rows that repeat a bond's terms exactly are set aside and the first is kept; rows that disagree all are.
 
     What a model other than plain discounting needs is checked when the bond is valued. ``position`` is each row's
     among the cells.
     """
-    bonds, unreadable = parse_cells(cells, feeds.BONDS)
-    bonds = with_implied_terms(bonds, cells)
-    shared = bonds[bonds["bond_code"].duplicated(keep=False)]
+    bonds, unreadable = parse_rows(cells, feeds.BONDS)
+    bonds = bonds.assign(**implied_columns(bonds, cells))
+    codes = groups_by(bonds, "bond_code")
+    shared = bonds.where(codes.sizes()[codes.of_row] > 1).frame()
     repeated = _repeats(shared, unreadable, "bond_code")
-    distinct = rows_where(bonds, ~bonds.index.isin(repeated.index))
+    distinct = bonds.without_labels(repeated.index)
     shared = shared.drop(repeated.index)
     # One code may stand in several markets, with the same terms.
     versions = shared.drop(columns=OWN_COLUMNS[1:]).drop_duplicates()["bond_code"]
-    torn = [*versions[versions.duplicated()], *shared["bond_code"][shared.duplicated(["bond_code", "market"])]]
-    results, unexpected = run_suite("bonds", distinct.assign(consistent=~distinct["bond_code"].isin(torn)))
-    contradictory = term_problems(distinct[model_of(distinct) == Model.DCF])
+    torn = pd.concat([versions[versions.duplicated()], shared["bond_code"][shared.duplicated(["bond_code", "market"])]])
+    results, unexpected = run_suite("bonds", distinct.assign(consistent=~is_among(distinct.column("bond_code"), torn)))
+    contradictory = term_problems(distinct.where(bonds_by_model(distinct)[Model.DCF]))
     return sorted_out(
-        "bonds", bonds.assign(position=bonds.index), cells, [unreadable, repeated, unexpected, contradictory], results
+        "bonds", bonds.assign(position=bonds.labels), cells, [unreadable, repeated, unexpected, contradictory], results
     )
 
 
-def terms_quarantine(problems: pd.DataFrame, bonds: pd.DataFrame, cells: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+def terms_quarantine(problems: pd.DataFrame, bonds: Rows, cells: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     """Problems that valuing found in checked ``bonds``, at their places in the feed."""
     if problems.empty:
         return QUARANTINE.empty()
-    placed = problems.set_axis(bonds["position"][problems.index].to_numpy())
+    placed = problems.set_axis(bonds["position"][problems.index])
     return QUARANTINE.conform(describe(placed, cells()).assign(table="bond_terms"))
 
 
-def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> Checked:
-    prices, unreadable = parse_cells(cells, feeds.PRICES)
-    levels = [name for name in prices if name.endswith(("yield_pct", "_price"))]
-    has_level = prices[levels].notna().any(axis=1) | prices.index.isin(unreadable.index)
+def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> CheckedPrices:
+    prices, unreadable = parse_rows(cells, feeds.PRICES)
+    levels = [name for name in prices.names if name.endswith(("yield_pct", "_price"))]
     derived = prices.assign(
-        has_level=has_level,
-        is_listed=among(prices["bond_code"], listed_codes) | listed_codes.empty,
-        absolute_yield_pct=prices["yield_pct"].abs(),
+        has_level=np.any([prices.has(name) for name in levels], axis=0) | np.isin(prices.labels, unreadable.index),
+        is_listed=is_among(prices.column("bond_code"), listed_codes) | listed_codes.empty,
+        absolute_yield_pct=np.abs(prices["yield_pct"]),
     )
-    # A close without volume is an earlier day's. Otherwise zero is how feeds write an amount that they do not know.
-    prices["non_market"] |= (prices["source"] == CLOSE) & (prices["face_amount"] == 0)
-    prices["face_amount"] = prices["face_amount"].mask(prices["face_amount"] == 0)
     results, unexpected = run_suite("prices", derived)
-    prices = prices.rename(columns={"date": "price_date"}).join(cells[["file", "row"]])
-    return sorted_out("prices", prices, cells, [unreadable, unexpected], results)
+    # A close without volume is an earlier day's. Otherwise zero is how feeds write an amount that they do not know.
+    is_zero = prices["face_amount"] == 0
+    rows = prices.put(is_zero & prices.is_in("source", CLOSE), non_market=True).put(is_zero, face_amount=np.nan)
+    rows = rows.rename(date="price_date").beside(Rows.of(cells).select(["file", "row"]))
+    return CheckedPrices(sorted_out("prices", rows, cells, [unreadable, unexpected], results), prices)
 
 
 def check_rows(table: Table, cells: pd.DataFrame) -> Checked:
@@ -78,7 +87,7 @@ def check_rows(table: Table, cells: pd.DataFrame) -> Checked:
     rows = feed.tidy(rows)
     repeated = _repeats(rows, unreadable, table.names[1])
     results, unexpected = run_suite(feed.suite or table.name, feed.derive(rows.drop(repeated.index)))
-    return sorted_out(table.name, rows, cells, [unreadable, repeated, unexpected], results)
+    return sorted_out(table.name, Rows.of(rows), cells, [unreadable, repeated, unexpected], results)
 
 
 def _repeats(rows: pd.DataFrame, unreadable: pd.DataFrame, column: str) -> pd.DataFrame:

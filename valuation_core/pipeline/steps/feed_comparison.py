@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from valuation_core.conventions.dates import DAY, as_date
 from valuation_core.conventions.problems import list_problems
 from valuation_core.feeds.values import describe
 from valuation_core.pipeline import working_tables as working
@@ -19,6 +20,7 @@ from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
 from valuation_core.pricing.bonds.twins import link_advice
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import day_state, feeds, governance, products, surprises
 
 SET_ASIDE = "prices_set_aside"  # in quarantine, the table of prices that are readable but are not used
@@ -28,20 +30,23 @@ _UNVALUED = products.UNVALUED.only("bond_code cause")
 
 
 class Compared(NamedTuple):
-    bonds: pd.DataFrame
-    prices: pd.DataFrame
+    bonds: Rows
+    prices: Rows
     checked: list[checks.Checked]  # for the quarantine and the report
 
 
-def compare_feeds(day: Day, bonds: pd.DataFrame, prices: pd.DataFrame) -> Compared:
-    """The checked bonds and prices as the day is to use them. It saves the changes of terms."""
+def compare_feeds(day: Day, bonds: Rows, prices: Rows, all_prices: Rows) -> Compared:
+    """The checked bonds and prices as the day is to use them. It saves the changes of terms.
+
+    ``all_prices`` has the values of every row of the feed, whether it has passed or not.
+    """
     bonds, changes, of_terms = _guard_terms(day, bonds, prices)
-    prices, set_aside, of_prices = _guard_prices(day, prices)
+    prices, set_aside, of_prices = _guard_prices(day, prices, all_prices)
     day.save(governance.TERM_CHANGES, changes)
-    is_new = bonds["value_date"] >= pd.Timestamp(day.date) - pd.Timedelta(days=NEW_DAYS)
-    day.save(working.NEW_ISSUES, bonds.loc[is_new, governance.NEW_ISSUES.names])
+    is_new = bonds["value_date"] >= as_date(day.date) - NEW_DAYS * DAY
+    day.save(working.NEW_ISSUES, bonds.select(governance.NEW_ISSUES.names).where(is_new))
     of_files = [Finding(*doubt) for facts in day.inputs.feeds.values() for doubt in facts.get("doubts", ())]
-    advice = "" if _is_as_yesterday(day) else link_advice(bonds)
+    advice = "" if _is_as_yesterday(day) else link_advice(bonds.frame())
     of_links = [Finding("warning", "feed", advice)] if advice else []
     day.outcome.findings += [*of_files, *of_terms, *of_prices, *of_links]
     checked = [set_aside]
@@ -51,32 +56,32 @@ def compare_feeds(day: Day, bonds: pd.DataFrame, prices: pd.DataFrame) -> Compar
     return Compared(bonds, prices, checked)
 
 
-def _guard_terms(
-    day: Day, bonds: pd.DataFrame, prices: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Finding]]:
+def _guard_terms(day: Day, bonds: Rows, prices: Rows) -> tuple[Rows, pd.DataFrame, list[Finding]]:
     previous_day = day.state.day
     no_changes = governance.TERM_CHANGES.empty()
     if previous_day is None:
         day.save(governance.STANDING_TERMS, bonds.assign(listed=True))
         return bonds, no_changes, []
-    standing = day.yesterday(governance.STANDING_TERMS)
+    standing = day.rows_of_yesterday(governance.STANDING_TERMS)
     bonds = with_standing_extensions(bonds, standing)
-    earlier_changes = day.yesterday(governance.TERM_CHANGES)
-    if _is_as_yesterday(day) and not (earlier_changes["status"] == "doubtful").any():
+    earlier_changes = day.rows_of_yesterday(governance.TERM_CHANGES)
+    if _is_as_yesterday(day) and not earlier_changes.is_in("status", "doubtful").any():
         day.save(governance.STANDING_TERMS, standing)
         return bonds, no_changes, []
 
     unvalued = day.yesterday(_UNVALUED)
     faulty = unvalued["bond_code"][unvalued["cause"].isin(["quarantined", "no_model"])]
-    yesterday = term_changes.Yesterday(standing, earlier_changes, faulty, previous_day)
+    yesterday = term_changes.Yesterday(standing.frame(), earlier_changes.frame(), faulty, previous_day)
     approved = term_changes.Approved(day.decisions.confirmations, day.decisions.corrected_bonds)
     limits = gate_limits(day)
-    guarded = term_changes.guard_terms(bonds, yesterday, approved, day.date, limits, _witnesses(day, prices))
+    guarded = term_changes.guard_terms(
+        bonds.frame(), yesterday, approved, day.date, limits, _witnesses(day, prices.frame())
+    )
     guarded = term_changes.carry_quarantined(guarded, day.cells(feeds.BONDS), yesterday, day.date)
     changes = term_changes.dated_changes(guarded.changes, yesterday, day.date).reset_index(drop=True)
     day.save(governance.STANDING_TERMS, term_changes.standing_terms(guarded.bonds, yesterday.terms, day.date))
     findings = term_changes.term_findings(changes, guarded.bonds, yesterday, day.date, limits) if len(bonds) else []
-    return guarded.bonds, changes, list(findings)
+    return Rows.of(guarded.bonds), changes, list(findings)
 
 
 def _witnesses(day: Day, prices: pd.DataFrame) -> Witnesses:
@@ -90,13 +95,13 @@ def _is_as_yesterday(day: Day) -> bool:
     return bool(files) and files == day.state.bond_files and not day.decisions.fallback_reason
 
 
-def _guard_prices(day: Day, prices: pd.DataFrame) -> tuple[pd.DataFrame, checks.Checked, list[Finding]]:
+def _guard_prices(day: Day, prices: Rows, all_prices: Rows) -> tuple[Rows, checks.Checked, list[Finding]]:
     cells = day.cells(feeds.PRICES)
     reasons = []
-    readable = readable_prices(cells, day.date)
-    last = day.yesterday(day_state.LAST_PRICES)
+    readable = readable_prices(all_prices, day.date)
+    last = day.rows_of_yesterday(day_state.LAST_PRICES)
     day.save(day_state.LAST_PRICES, last_prices(readable, last))
-    recent = day.yesterday(surprises.RECENT_PRICES)
+    recent = day.rows_of_yesterday(surprises.RECENT_PRICES)
     findings, repeated, recent = compare_prices(readable, from_last_prices(last), recent, gate_limits(day))
     day.save(surprises.RECENT_PRICES, recent)
     if len(repeated):
@@ -108,5 +113,5 @@ def _guard_prices(day: Day, prices: pd.DataFrame) -> tuple[pd.DataFrame, checks.
         return prices, checks.nothing(feeds.PRICES), findings
     problems = list_problems(cells.index, reasons)
     quarantine = products.QUARANTINE.conform(describe(problems, cells).assign(table=SET_ASIDE))
-    kept = prices[~prices.index.isin(problems.index)]
+    kept = prices.without_labels(problems.index)
     return kept, checks.Checked(kept, quarantine, []), findings

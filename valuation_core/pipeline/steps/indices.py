@@ -1,46 +1,42 @@
 """The steps that carry the indices forward, and check them."""
 
-from collections.abc import Callable
-
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.models import Model
 from valuation_core.indices import family
 from valuation_core.indices.attribution import split_returns
 from valuation_core.indices.candidates import candidates, index_prices, with_ratings
-from valuation_core.indices.definitions import IndexSettings
 from valuation_core.indices.universe import IndexDay
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps.carbon import compute_carbon_index
 from valuation_core.pipeline.steps.checks import Checked, check_product, record
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import first_of, is_among
+from valuation_core.runtime.groups import groups_by, last_of_each, places_by
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit, feeds, indices, products
-from valuation_core.schema.columns import Table
-
-_Tables = Callable[[Table], pd.DataFrame]
 
 
 def compute_indices(day: Day) -> None:
     """Carry each index forward from yesterday's level."""
     settings = day.methodology.settings.indices
-    feed = day.load(working.checked(feeds.BONDS))
+    feed = day.rows(working.checked(feeds.BONDS))
     previous_day = day.state.day or day.date
     valuations = day.previous_recommended, day.recommended
     # Yesterday's prices are those that its levels were made from, whatever the settings are now.
-    before = _rated_prices(valuations[0], day.yesterday, settings)
-    before = before.drop(columns=indices.INDEX_PRICES.names[1:]).merge(day.yesterday(indices.INDEX_PRICES))
-    prices = _rated_prices(valuations[1], day.load, settings)
+    before = day.rows_of_yesterday(indices.INDEX_PRICES)
+    before = before.assign(coupon_pct=valuations[0].lookup(before.column("bond_code"))["coupon_pct"])
+    before = with_ratings(before, day.rows_of_yesterday(credit.RATINGS))
+    prices = with_ratings(index_prices(valuations[1], settings), day.rows(credit.RATINGS))
     bonds = candidates(feed, prices, before, day.date, previous_day)
     if day.previous_curves:
         days = (day.date - previous_day).days
         returns = split_returns(bonds, valuations, day.curves, day.universe, day.aged_past, days)
-        bonds = pd.concat([bonds, returns], axis=1)
-    levels = day.yesterday(indices.INDICES)
-    held = day.yesterday(indices.CONSTITUENTS)
-    departed = _departures(valuations, day.load(products.UNVALUED))
+        bonds = bonds.beside(returns)
+    levels = day.rows_of_yesterday(indices.INDICES)
+    held = day.rows_of_yesterday(indices.CONSTITUENTS)
+    departed = _departures(valuations, day.rows(products.UNVALUED))
     index_day = IndexDay(day.date, previous_day, day.methodology.calendar, bonds, levels, held, departed)
     for name, table in family.compute_indices(day.methodology.indices, index_day, settings)._asdict().items():
         day.save(products.PRODUCTS[name], table)
@@ -52,7 +48,7 @@ def compute_indices(day: Day) -> None:
 def _find_missed_links(day: Day) -> None:
     """A link takes effect on its own date or never, and an index must not go on at another level unnoticed."""
     known = day.state.methodology.settings.indices.links if day.state.methodology else {}
-    computed = set(day.load(indices.INDICES)["index_code"])
+    computed = set(day.rows(indices.INDICES)["index_code"])
     for code, link in day.methodology.settings.indices.links.items():
         is_due = known.get(code) != link or (day.state.day or day.date) < link.date
         if is_due and (link.date < day.date or (link.date == day.date and code not in computed)):
@@ -66,39 +62,36 @@ def _find_missed_links(day: Day) -> None:
 
 def check_indices(day: Day) -> None:
     """A failure holds the day, and removes nothing: tomorrow needs every level."""
-    constituents = day.load(indices.CONSTITUENTS)
-    corrections = day.load(indices.DIVISOR_CHANGES)
-    levels = check_levels(day.load(indices.INDICES), constituents, corrections, day.yesterday(indices.INDICES))
-    is_once = ~constituents.duplicated(["index_code", "bond_code"])
+    constituents = day.rows(indices.CONSTITUENTS)
+    corrections = day.rows(indices.DIVISOR_CHANGES)
+    levels = check_levels(day.rows(indices.INDICES), constituents, corrections, day.rows_of_yesterday(indices.INDICES))
+    is_once = groups_by(constituents, "index_code", "bond_code").is_first()
     record(day, levels, check_product(indices.CONSTITUENTS.name, constituents, once=is_once))
 
 
-def check_levels(
-    levels: pd.DataFrame, constituents: pd.DataFrame, corrections: pd.DataFrame, before: pd.DataFrame
-) -> Checked:
+def check_levels(levels: Rows, constituents: Rows, corrections: Rows, before: Rows) -> Checked:
     """``corrections`` of the divisors must lead from those of the day ``before`` to today's."""
     keys = ["index_code", "index_type"]
-    weights = constituents.groupby("index_code")["weight"].sum()
-    steps = pd.concat([before[[*keys, "divisor"]], corrections[keys].assign(divisor=corrections["divisor_after"])])
-    explained = levels[keys].merge(steps.drop_duplicates(keys, keep="last"), "left")["divisor"].set_axis(levels.index)
-    unexplained = (explained / levels["divisor"].where(levels["divisor"] > 0) - 1).abs()
-    return check_product(
-        "indices", levels, weight_sum=levels["index_code"].map(weights).astype(float), unexplained=unexplained
-    )
+    by_index = groups_by(constituents, "index_code")
+    weights = constituents.take(by_index.first_rows).assign(total=by_index.sum(constituents["weight"]))
+    weight_sum = weights.lookup(levels.column("index_code"), "index_code")["total"]
+    corrected = corrections.select(keys).assign(divisor=corrections["divisor_after"])
+    steps = last_of_each(Rows.concat([before.select([*keys, "divisor"]), corrected]), *keys)
+    explained = steps.take_or_empty(places_by(levels, steps, *keys))["divisor"]
+    unexplained = np.abs(explained / np.where(levels["divisor"] > 0, levels["divisor"], np.nan) - 1)
+    return check_product("indices", levels, weight_sum=weight_sum, unexplained=unexplained)
 
 
-def _rated_prices(valuations: pd.DataFrame, tables: _Tables, settings: IndexSettings) -> pd.DataFrame:
-    return with_ratings(index_prices(valuations, settings), tables(credit.RATINGS))
-
-
-def _departures(valuations: tuple[pd.DataFrame, pd.DataFrame], unvalued: pd.DataFrame) -> pd.DataFrame:
+def _departures(valuations: tuple[Rows, Rows], unvalued: Rows) -> Rows:
     """Why each bond that was valued yesterday is no candidate today."""
-    before, now = valuations
-    defaulted = now[now["model"] == Model.DEFAULT].set_index("bond_code")["dirty_price"]
-    gone = before["bond_code"][~among(before["bond_code"], now["bond_code"][now["model"] != Model.DEFAULT])]
+    before, today = valuations
+    now = today.lookup(before.column("bond_code"))
+    in_default = now.is_in("model", Model.DEFAULT)
     causes = {
-        message("it is in default"): among(gone, defaulted.index),
-        message("it has no valuation"): among(gone, unvalued["bond_code"]),
+        message("it is in default"): in_default,
+        message("it has no valuation"): is_among(before.column("bond_code"), unvalued.column("bond_code")),
     }
-    reason = np.select(list(causes.values()), list(causes), message("it is repaid"))
-    return pd.DataFrame({"reason": reason, "value": defaulted.reindex(gone).to_numpy()}, pd.Index(gone))
+    gone = before.select(["bond_code"]).assign(
+        reason=first_of(causes, message("it is repaid")), value=now["dirty_price"]
+    )
+    return gone.where(in_default | ~now.has("model"))

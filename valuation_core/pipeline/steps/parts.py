@@ -5,7 +5,6 @@ work inside ``value_bonds`` and ``compute_var``.
 """
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
@@ -13,6 +12,7 @@ from valuation_core.risk.shifts import ShiftedPrices
 from valuation_core.risk.var_bonds import Assessed, var_of_bonds
 from valuation_core.risk.var_histories import Histories
 from valuation_core.runtime.arrays import Ints
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import history
 from valuation_core.valuation.methods.daily import market_prices
 from valuation_core.valuation.methods.shch import CurvePrices, price_on_curves
@@ -26,24 +26,23 @@ _MARKET = ["source", "clean_price"]
 def split(day: Day, bonds_per_part: int) -> None:
     """Store the parts, once the curves are fitted."""
     universe = day.universe
-    spreads = overridden(universe, day.load(working.DAY_SPREADS), day.curves)
-    rows = pd.concat([universe.bonds, spreads[_SPREAD], market_prices(spreads)], axis=1)
-    rows = rows.assign(number=universe.bonds.index)
+    spreads = overridden(universe, day.rows(working.DAY_SPREADS), day.curves)
+    rows = universe.bonds.beside(spreads.select(_SPREAD)).beside(market_prices(spreads))
+    rows = rows.assign(number=rows.labels)
     count = max(round(len(rows) / bonds_per_part), 1) if len(rows) else 0
     for number in range(count):
-        day.save(
-            working.of_part(number, "bonds"), rows.iloc[number * len(rows) // count : (number + 1) * len(rows) // count]
-        )
+        own = np.arange(number * len(rows) // count, (number + 1) * len(rows) // count)
+        day.save(working.of_part(number, "bonds"), rows.take(own))
     day.put_document(working.PART_COUNT, count)
 
 
 def price_part(day: Day, number: int) -> None:
     universe, positions = _part(day, number)
-    priced = price_on_curves(universe, universe.bonds[_SPREAD], universe.bonds[_MARKET], day.curves)
+    priced = price_on_curves(universe, universe.bonds.select(_SPREAD), universe.bonds.select(_MARKET), day.curves)
     tables = {"recommended": priced.recommended, **priced.others}
     for name, table in tables.items():
-        day.save(working.of_part(number, name), table.assign(number=positions[table.index]))
-    day.save(working.of_part(number, "amounts"), pd.DataFrame({"amount": priced.estimated_amounts}))
+        day.save(working.of_part(number, name), table.assign(number=positions[table.labels]))
+    day.save(working.of_part(number, "amounts"), Rows({"amount": priced.estimated_amounts}))
     day.put_document(_names_of_tables(number), list(tables))
 
 
@@ -53,28 +52,27 @@ def var_part(day: Day, number: int) -> None:
         day.save(working.of_part(number, f"var_{name}"), table)
 
 
-def assess_var(day: Day, universe: Universe, spreads: pd.DataFrame) -> Assessed:
+def assess_var(day: Day, universe: Universe, spreads: Rows) -> Assessed:
     """Of those rows of ``spreads``, which are under their bonds' positions, that have a spread."""
-    valued = spreads[["bond_code", "curve_code", "spread_bp"]].dropna(subset="spread_bp")
-    histories = Histories(day.load(history.CURVE_CHANGES), day.methodology.curves, day.methodology.settings.var)
-    return var_of_bonds(valued["bond_code"], ShiftedPrices(universe, valued, day.curves), histories)
+    valued = spreads.select(["bond_code", "curve_code", "spread_bp"]).where(spreads.has("spread_bp"))
+    histories = Histories(day.rows(history.CURVE_CHANGES), day.methodology.curves, day.methodology.settings.var)
+    return var_of_bonds(valued.column("bond_code"), ShiftedPrices(universe, valued, day.curves), histories)
 
 
 def gathered_prices(day: Day) -> CurvePrices | None:
     numbers = _part_numbers(day)
     if not numbers:
         return None
-    pieces: dict[str, list[pd.DataFrame]] = {}
+    pieces: dict[str, list[Rows]] = {}
     for number in numbers:
         for name in day.document(_names_of_tables(number)):
-            pieces.setdefault(name, []).append(
-                day.load(working.of_part(number, name)).set_index("number").rename_axis(None)
-            )
-    tables = {name: pd.concat(found) for name, found in pieces.items()}
+            rows = day.rows(working.of_part(number, name))
+            pieces.setdefault(name, []).append(rows.without("number").labelled(rows["number"]))
+    tables = {name: Rows.concat(found) for name, found in pieces.items()}
     return CurvePrices(
         tables.pop("recommended"),
         tables,
-        np.concatenate([day.load(working.of_part(number, "amounts"))["amount"] for number in numbers]),
+        np.concatenate([day.rows(working.of_part(number, "amounts"))["amount"] for number in numbers]),
     )
 
 
@@ -83,7 +81,7 @@ def gathered_var(day: Day) -> Assessed | None:
     if not numbers:
         return None
     tables = [[working.of_part(number, f"var_{name}") for number in numbers] for name in Assessed._fields]
-    return Assessed(*(pd.concat(map(day.load, pieces)) for pieces in tables))
+    return Assessed(*(Rows.concat([day.rows(piece) for piece in pieces]) for pieces in tables))
 
 
 def _names_of_tables(number: int) -> working.Document:
@@ -95,5 +93,5 @@ def _part_numbers(day: Day) -> range:
 
 
 def _part(day: Day, number: int) -> tuple[Universe, Ints]:
-    bonds = day.load(working.of_part(number, "bonds"))
-    return part_of_universe(bonds, day.date, day.context), bonds["number"].to_numpy()
+    bonds = day.rows(working.of_part(number, "bonds"))
+    return part_of_universe(bonds, day.date, day.context), bonds["number"]

@@ -8,18 +8,16 @@ from valuation_core.pipeline.quality.surprises.price_groups import Pattern
 from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves
 from valuation_core.pipeline.quality.surprises.price_patterns import find_patterns
 from valuation_core.pipeline.quality.surprises.price_shifts import shifted_sectors
-from valuation_core.runtime.frames import rows_for
+from valuation_core.runtime.groups import places_by
 from valuation_core.schema import feeds, products
 from valuation_core.schema.surprises import MISS_RATES, SECTOR_SCALES
 from valuation_core.valuation.methods.daily import SHCH
 
-_PRICED = ["file", "row", "bond_code", "source", "origin", "yield_pct", "clean_price", "reliable"]
-
 
 def price_patterns(day: Day, evidence: Evidence) -> list[Pattern]:
     """Find the patterns among the prices' misses, and save what is now usual."""
-    rates = day.yesterday(MISS_RATES)
-    scales = day.yesterday(SECTOR_SCALES)
+    rates = day.rows_of_yesterday(MISS_RATES)
+    scales = day.rows_of_yesterday(SECTOR_SCALES)
     of_rows: list[Pattern] = []
     of_sectors: list[Pattern] = []
     if len(evidence.today["prices"]) and len(evidence.yesterday["valuations"]):
@@ -32,14 +30,15 @@ def price_patterns(day: Day, evidence: Evidence) -> list[Pattern]:
 
 
 def _price_moves(day: Day, evidence: Evidence) -> PriceMoves:
-    given = day.load(working.checked(feeds.PRICES))
-    as_yield = given[["yield_pct", "bid_yield_pct", "ask_yield_pct"]].notna().any(axis=1)
-    prices = evidence.today["prices"][_PRICED].merge(given[["file", "row"]].assign(as_yield=as_yield))
-    prices["issuer"] = rows_for(evidence.today["ratings"][["bond_code", "issuer"]], prices["bond_code"])["issuer"]
-    valuations = day.yesterday(products.VALUATIONS)
-    is_other = (valuations["method"] == SHCH) & valuations["basis"].isin(["exercise", "maturity"])
-    is_other &= ~valuations["recommended"].astype(bool)
-    other_bases = valuations[["bond_code", "basis", "yield_pct"]][is_other]
+    given = day.rows(working.checked(feeds.PRICES))
+    as_yield = given.has("yield_pct") | given.has("bid_yield_pct") | given.has("ask_yield_pct")
+    prices = evidence.today["prices"]
+    in_feed = places_by(prices, given, "file", "row")
+    prices = prices.where(in_feed >= 0).assign(as_yield=as_yield[in_feed[in_feed >= 0]])
+    prices = prices.assign(issuer=evidence.today["ratings"].lookup(prices.column("bond_code")).column("issuer"))
+    valuations = day.rows_of_yesterday(products.VALUATIONS)
+    is_other = valuations.is_in("method", SHCH) & valuations.is_in("basis", "exercise", "maturity")
+    other_bases = valuations.where(is_other & ~valuations["recommended"])
     return PriceMoves.of(prices, evidence.yesterday["valuations"], other_bases)
 
 

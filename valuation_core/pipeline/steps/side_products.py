@@ -45,7 +45,7 @@ class SideStep:
         for result in checked.results:
             if result["whole_table"]:
                 fault = f"{table.name}: {result['column']} {result['reason']}"
-        return checked.rows, fault
+        return checked.rows.frame(), fault
 
     def check(self, table: Table, parts: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A product's rows, and those of them that fail its expectations."""
@@ -54,7 +54,7 @@ class SideStep:
         rows = table.conform(pd.concat(parts))
         checked = self._keep(checks.check_product(table.name, rows))
         whole = any(result["whole_table"] for result in checked.results)
-        return rows, rows if whole else rows.drop(checked.rows.index)
+        return rows, rows if whole else rows.drop(checked.rows.labels)
 
     def find(self, severity: Severity, text: str) -> None:
         self.day.find(severity, self.name, text)

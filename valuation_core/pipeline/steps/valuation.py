@@ -1,11 +1,10 @@
 """The step that values each bond, and reviews its implied rating."""
 
-import pandas as pd
-
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.day import Day
 from valuation_core.pipeline.steps import feed_checks, parts
 from valuation_core.pricing.curves.key_yields import hermite_curves
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit, day_state, feeds, products
 from valuation_core.valuation.credit.ratings import rate_bonds
 from valuation_core.valuation.methods.daily import value_day
@@ -18,14 +17,14 @@ def value_bonds(day: Day) -> None:
     universe = day.universe
     book = day.methodology.curves
     settings = day.methodology.settings
-    spreads = day.load(working.DAY_SPREADS)
-    hermites = hermite_curves(book, day.load(day_state.KEY_YIELDS)) if settings.chinabond.enabled else None
-    reports = day.load(credit.REPORTS).rename(columns={"report_date": "date"})
-    state = day.yesterday(day_state.YIELD_SPREADS), reports
+    spreads = day.rows(working.DAY_SPREADS)
+    hermites = hermite_curves(book, day.rows(day_state.KEY_YIELDS)) if settings.chinabond.enabled else None
+    reports = day.rows(credit.REPORTS).rename(report_date="date")
+    state = day.rows_of_yesterday(day_state.YIELD_SPREADS), reports
     marks = value_day(
         universe,
         spreads,
-        day.load(working.SELECTED_PRICES),
+        day.rows(working.SELECTED_PRICES),
         day.curves,
         hermites,
         *state,
@@ -34,25 +33,25 @@ def value_bonds(day: Day) -> None:
         settings.confidence,
         parts.gathered_prices(day),
     )
-    excluded = products.UNVALUED.conform(universe.excluded.assign(cause="no_model"))
-    valuations = products.VALUATIONS.conform(marks.valuations, may_lack=products.OCCASIONAL_FIGURES)
+    excluded = products.UNVALUED.conform_rows(universe.excluded.assign(cause="no_model"))
+    valuations = products.VALUATIONS.conform_rows(marks.valuations, may_lack=products.OCCASIONAL_FIGURES)
     day.save(working.draft(products.VALUATIONS), valuations)
-    day.save(working.draft(products.UNVALUED), pd.concat([excluded, marks.unvalued]))
+    day.save(working.draft(products.UNVALUED), Rows.concat([excluded, marks.unvalued]))
     day.save(
         working.draft(products.QUARANTINE),
         feed_checks.terms_quarantine(
-            universe.problems, day.load(working.checked(feeds.BONDS)), lambda: day.cells(feeds.BONDS)
+            universe.problems, day.rows(working.checked(feeds.BONDS)), lambda: day.cells(feeds.BONDS)
         ),
     )
-    day.save(day_state.SPREADS, remember(universe, spreads, day.yesterday(day_state.SPREADS)))
+    day.save(day_state.SPREADS, remember(universe, spreads, day.rows_of_yesterday(day_state.SPREADS)))
     day.save(day_state.YIELD_SPREADS, marks.yield_spreads)
     day.save(credit.RECOVERIES, for_every_listing(marks.recovered.recoveries, universe.listings))
     day.save(credit.DEFAULTS, marks.recovered.memory)
 
     rated = rate_bonds(
-        universe, day.load(working.CREDIT_VALUES), day.rating_memory, settings.ratings, settings.credit_spreads
+        universe, day.rows(working.CREDIT_VALUES), day.rating_memory, settings.ratings, settings.credit_spreads
     )
-    ratings = for_every_listing(rated.ratings, universe.listings).sort_values("bond_code")
+    ratings = for_every_listing(rated.ratings, universe.listings).sorted_by("bond_code")
     day.save(working.draft(credit.RATINGS), ratings)
-    day.save(credit.RATING_CHANGES, ratings.dropna(subset="previous_rating"))
+    day.save(credit.RATING_CHANGES, ratings.where(ratings.has("previous_rating")))
     day.save(credit.RATING_MEMORY, rated.memory)

@@ -1,6 +1,6 @@
 """One long-term rating (评级) for each bond, from whatever the agencies have given it and its issuer."""
 
-import pandas as pd
+import numpy as np
 
 from valuation_core.conventions.vocabulary import (
     FINER_RATINGS,
@@ -10,7 +10,9 @@ from valuation_core.conventions.vocabulary import (
     STRUCTURED_RATINGS,
 )
 from valuation_core.pricing.bonds.markets import is_offshore
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.frames import fill_gaps
+from valuation_core.runtime.rows import Rows
 
 # Short-term ratings are absent: they say too little about the long term.
 _LONG_TERM = {rating: rating for rating in RATINGS} | STRUCTURED_RATINGS | FINER_RATINGS | MOODYS_RATINGS
@@ -42,46 +44,49 @@ _INTERNATIONAL_EQUIVALENTS = {
 _ABOVE_THE_SOVEREIGN = RATINGS[: RATINGS.index("A+")]
 
 
-def effective_ratings(bonds: pd.DataFrame) -> pd.Series:
+def effective_ratings(bonds: Rows) -> np.ndarray:
     """Each bond's own long-term rating, or else its issuer's: one of `RATINGS`, or empty.
 
     A CNY bond's is on the domestic scale, and any other's on the international scale, as their curves are. A default
     grade is C. A tranche never takes its issuer's rating, because a pool stands behind it.
     """
-    of_issuer = issuer_ratings(bonds).mask(bonds["bond_type"].isin(SECURITISED_TYPES))
-    return _long_term(bonds, bonds["rating"]).fillna(of_issuer)
+    of_issuer = np.where(bonds.is_in("bond_type", SECURITISED_TYPES), np.nan, issuer_ratings(bonds))
+    return fill_gaps(_long_term(bonds, "rating"), of_issuer)
 
 
-def issuer_ratings(bonds: pd.DataFrame) -> pd.Series:
+def issuer_ratings(bonds: Rows) -> np.ndarray:
     """The long-term rating of each bond's issuer (主体评级), on the scale of the bond's currency."""
-    return _long_term(bonds, bonds["issuer_rating"])
+    return _long_term(bonds, "issuer_rating")
 
 
-def _long_term(bonds: pd.DataFrame, given: pd.Series) -> pd.Series:
-    if given.isna().all():
-        return given.astype("str")
-    in_yuan = bonds["currency"] == "CNY"
-    offshore = pd.Series(is_offshore(bonds), bonds.index)
-    unstated = bonds["rating_scale"].isna()
-
-    given = given.mask(unstated & ~offshore, _looked_up(given, _ONSHORE_SPELLINGS).fillna(given))
-    rating = _looked_up(given, _LONG_TERM)
-
-    too_good = (bonds["bond_type"] == "offshore_usd") & given.isin(_ABOVE_THE_SOVEREIGN)
-    looks_international = given.isin(list(MOODYS_RATINGS)) | (offshore & ~too_good)
-    international = (bonds["rating_scale"] == "international") | (unstated & looks_international)
-    rating = _translated(rating, international & in_yuan, _DOMESTIC_EQUIVALENTS)
-    return _translated(rating, ~international & ~in_yuan, _INTERNATIONAL_EQUIVALENTS)
+def rating_names(ranks: Floats) -> np.ndarray:
+    """Name each place in `RATINGS`. That of NaN is empty."""
+    places = np.where(np.isnan(ranks), -1, np.clip(ranks, 0, len(RATINGS) - 1))
+    return np.array([*RATINGS, np.nan], dtype=object)[places.astype(np.int64)]
 
 
-def _translated(rating: pd.Series, wanted: pd.Series, equivalents: dict[str, str]) -> pd.Series:
+def _long_term(bonds: Rows, column: str) -> np.ndarray:
+    if not bonds.has(column).any():
+        return np.full(len(bonds), np.nan, dtype=object)
+    in_yuan = bonds.is_in("currency", "CNY")
+    offshore = is_offshore(bonds)
+    unstated = ~bonds.has("rating_scale")
+
+    is_respelt = unstated & ~offshore & bonds.is_in(column, _ONSHORE_SPELLINGS)
+    if is_respelt.any():
+        bonds = bonds.assign(
+            **{column: np.where(is_respelt, bonds.texts_for(column, _ONSHORE_SPELLINGS), bonds[column])}
+        )
+    rating = bonds.texts_for(column, _LONG_TERM)
+
+    too_good = bonds.is_in("bond_type", "offshore_usd") & bonds.is_in(column, _ABOVE_THE_SOVEREIGN)
+    looks_international = bonds.is_in(column, MOODYS_RATINGS) | (offshore & ~too_good)
+    international = bonds.is_in("rating_scale", "international") | (unstated & looks_international)
+    _translate(rating, international & in_yuan, _DOMESTIC_EQUIVALENTS)
+    _translate(rating, ~international & ~in_yuan, _INTERNATIONAL_EQUIVALENTS)
+    return rating
+
+
+def _translate(rating: np.ndarray, wanted: Bools, equivalents: dict[str, str]) -> None:
     """The grades near default mean the same on both scales, and stay as they are."""
-    if not wanted.any():
-        return rating
-    return _looked_up(rating, equivalents).where(wanted).fillna(rating)
-
-
-def _looked_up(ratings: pd.Series, meanings: dict[str, str]) -> pd.Series:
-    """It is empty for a rating that is not among them."""
-    found = places(ratings, pd.Index(list(meanings)))
-    return pd.Series(pd.array(list(meanings.values()), dtype="str").take(found, allow_fill=True), ratings.index)
+    rating[wanted] = [equivalents.get(name, name) for name in rating[wanted]]

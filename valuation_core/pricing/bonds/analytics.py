@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.dates import grid_years
 from valuation_core.conventions.vocabulary import BP
@@ -71,11 +70,8 @@ class BondsAtSettlement:
     def yield_from_clean(self, clean_price: Floats) -> Floats:
         return 100 * solve_yield(self.flows, clean_price + self.accrued_at_strike)
 
-    def figures(self, clean_price: Floats) -> pd.DataFrame:
+    def figures(self, clean_price: Floats) -> dict[str, Floats]:
         """Derive both dirty prices, the yield, duration, convexity and BPV from clean prices per 100."""
-        return pd.DataFrame(self.figure_arrays(clean_price), copy=False)
-
-    def figure_arrays(self, clean_price: Floats) -> dict[str, Floats]:
         yield_pct = self.yield_from_clean(clean_price)
         risk = price_and_risk(self.flows, yield_pct / 100)
         figures = _figures(clean_price.copy(), self.accrued, self.accrued_eod, yield_pct, *risk)

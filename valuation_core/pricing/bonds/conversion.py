@@ -7,6 +7,7 @@ import pandas as pd
 from valuation_core.conventions.dates import day_numbers
 from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 
 CLAUSES = ("call", "reset", "put")
 LONGEST_WINDOW = 50  # trading days: a bit for each fits exactly in a float
@@ -16,13 +17,13 @@ _TRIGGER_RANGES_PCT = {"call": (100, 300), "reset": (30, 100), "put": (30, 100)}
 _SHARE_MARKETS = {r"6\d": ".SH", "(?:00|30)": ".SZ", r"(?:4\d|8\d|92)": ".BJ"}
 
 
-def conversion_faults(bonds: pd.DataFrame) -> list[tuple[str, str, Any]]:
-    amortises = parse_schedule(bonds["redemptions"]).first_day() < day_numbers(bonds["maturity_date"])
+def conversion_faults(bonds: Rows) -> list[tuple[str, str, Any]]:
+    amortises = parse_schedule(bonds.column("redemptions")).first_day() < day_numbers(bonds["maturity_date"])
     faults = [
         (
             "coupon_type",
             message("must be fixed or bullet for a convertible"),
-            bonds["coupon_type"].isin(["floating", "zero"]),
+            bonds.is_in("coupon_type", ["floating", "zero"]),
         ),
         ("perpetual", message("does not apply to a convertible"), bonds["perpetual"]),
         ("redemptions", message("repays a part early, which a convertible's model does not take"), amortises),
@@ -35,17 +36,17 @@ def conversion_faults(bonds: pd.DataFrame) -> list[tuple[str, str, Any]]:
         trigger = bonds[f"{clause}_trigger_pct"]
         faults.append(
             (
-                trigger.name,
+                f"{clause}_trigger_pct",
                 message("is not between {low} and {high}", low=low, high=high),
                 (trigger < low) | (trigger > high),
             )
         )
-        days = bonds[f"{clause}_days"]
-        window = bonds[f"{clause}_window"]
-        faults.append((days.name, message("is more than {column}", column=window.name), days > window))
-        for count in (days, window):
-            wrong = (count < 1) | (count > LONGEST_WINDOW) | (count % 1 > 0)
-            faults.append((count.name, message("is not a whole number from 1 to {high}", high=LONGEST_WINDOW), wrong))
+        days = f"{clause}_days"
+        window = f"{clause}_window"
+        faults.append((days, message("is more than {column}", column=window), bonds[days] > bonds[window]))
+        for name in (days, window):
+            wrong = (bonds[name] < 1) | (bonds[name] > LONGEST_WINDOW) | (bonds[name] % 1 > 0)
+            faults.append((name, message("is not a whole number from 1 to {high}", high=LONGEST_WINDOW), wrong))
     return faults
 
 

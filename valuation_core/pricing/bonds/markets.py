@@ -1,14 +1,14 @@
 """What follows from where and when a bond was issued: its market's rules, its tax and its custodian."""
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import EXCHANGES, OFFSHORE_TYPES
 from valuation_core.runtime.arrays import Bools
-from valuation_core.schema.bare_rows import Rows, bare
+from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 
 # The Ministry of Finance and the tax administration ended the exemption for bonds first issued from this day.
-VAT_FROM = pd.Timestamp("2025-08-08")
+VAT_FROM = np.datetime64("2025-08-08", "s")
 
 _ONCE_EXEMPT_TYPES = (
     "treasury",
@@ -41,40 +41,38 @@ _AT_SHCH = (
 )
 
 
-def is_offshore(rows: Rows) -> Bools:
+def is_offshore(rows: RowsOrFrame) -> Bools:
     """Issued outside the mainland (境外债): by its market, its type, or a currency other than CNY."""
-    bonds = bare(rows)
+    bonds = Rows.of(rows)
     offshore = bonds.is_in("bond_type", OFFSHORE_TYPES) | (bonds.has("currency") & ~bonds.is_in("currency", ["CNY"]))
     if "market" in bonds:
         offshore |= bonds.is_in("market", ["offshore"])
     return offshore
 
 
-def pays_vat(bonds: pd.DataFrame) -> Bools:
+def pays_vat(bonds: Rows) -> Bools:
     """The bonds whose interest bears VAT (增值税) although that of their issuers' older bonds does not.
 
     A reopening keeps its bond's exemption, and NCDs, which the notice does not cover, keep theirs. Companies' bonds
     have always been taxed, so they are not among these.
     """
-    is_recent = (bonds["issue_date"].fillna(bonds["value_date"]) >= VAT_FROM).to_numpy()
+    is_recent = bonds.filled("issue_date", bonds["value_date"]) >= VAT_FROM
     if not is_recent.any():
         return is_recent
-    financial = bonds["issuer_type"].isin(_FINANCIAL_ISSUERS) & bonds["bond_type"].isin(_ISSUERS_OWN_TYPES)
-    once_exempt = bonds["bond_type"].isin(_ONCE_EXEMPT_TYPES) | financial
-    return once_exempt.to_numpy(dtype=bool) & is_recent & ~is_offshore(bonds)
+    financial = bonds.is_in("issuer_type", _FINANCIAL_ISSUERS) & bonds.is_in("bond_type", _ISSUERS_OWN_TYPES)
+    once_exempt = bonds.is_in("bond_type", _ONCE_EXEMPT_TYPES) | financial
+    return once_exempt & is_recent & ~is_offshore(bonds)
 
 
-def custodians(listings: pd.DataFrame) -> pd.Series:
+def custodians(listings: Rows) -> np.ndarray:
     """Each listing's custodian (托管机构): the feed's, or else the only one that keeps such bonds in its market.
 
     Financial bonds may be at either interbank custodian, so theirs stays empty unless the feed gives it.
     """
-    interbank = listings["market"] == "interbank"
+    interbank = listings.is_in("market", "interbank")
     usual = {
-        "中国结算": listings["market"].isin(EXCHANGES),
-        "中央结算公司": interbank & listings["bond_type"].isin(_AT_CCDC),
-        "上海清算所": interbank & listings["bond_type"].isin(_AT_SHCH),
+        "中国结算": listings.is_in("market", EXCHANGES),
+        "中央结算公司": interbank & listings.is_in("bond_type", _AT_CCDC),
+        "上海清算所": interbank & listings.is_in("bond_type", _AT_SHCH),
     }
-    which = np.select(list(usual.values()), range(len(usual)), len(usual))
-    names = pd.array([*usual, None], dtype="str").take(which)
-    return listings["custodian"].fillna(pd.Series(names, listings.index))
+    return listings.filled("custodian", first_of(usual, np.nan))

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints, offsets_from_counts, owners, take_ragged
+from valuation_core.runtime.frames import Texts
+from valuation_core.runtime.vectors import TEXT, vector_of
 
 NEVER = 2**20  # a day later than any in a bond's life
 PRINCIPAL_FIGURE = 2  # a tranche's payments are written date:interest:principal
@@ -80,15 +81,16 @@ def no_schedules(count: int) -> DatedValues:
     return DatedValues(np.zeros(count + 1, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
 
 
-def parse_schedule(text: pd.Series, figure: int = 1) -> DatedValues:
+def parse_schedule(text: Texts, figure: int = 1) -> DatedValues:
     """Parse cells such as ``2025-07-24:25;2026-07-24:25``, which the reader has put in that form.
 
     ``figure`` counts the figures after each date, from 1.
     """
-    if text.isna().all():
-        return no_schedules(len(text))
-    entries = pc.split_pattern(pa.chunked_array(pa.array(text.astype("str"), pa.large_string())).combine_chunks(), ";")
+    cells = vector_of(text)
+    if cells.gaps().all():
+        return no_schedules(cells.count)
+    entries = pc.split_pattern(cells.as_type(TEXT).arrow(), ";")
     parts = pc.split_pattern(entries.flatten(), ":")
     day = pc.list_element(parts, 0).cast(pa.date32()).cast(pa.int32()).to_numpy().astype(np.int64)
     value = pc.list_element(parts, figure).cast(pa.float64()).to_numpy()
-    return gather(pc.list_parent_indices(entries).to_numpy(), day, value, len(text))
+    return gather(pc.list_parent_indices(entries).to_numpy(), day, value, cells.count)

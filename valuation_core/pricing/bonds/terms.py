@@ -15,11 +15,11 @@ from valuation_core.conventions.dates import (
 )
 from valuation_core.conventions.problems import Faults, list_problems
 from valuation_core.pricing.bonds.markets import is_offshore
-from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, no_schedules, parse_schedule
+from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, parse_schedule
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, owners, row_sums
 from valuation_core.runtime.kernels import kernel
 from valuation_core.runtime.messages import message
-from valuation_core.schema.bare_rows import BareRows, Rows, bare
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 
 FIXED, ZERO, BULLET = range(3)
 AVERAGE, ACTUAL_ACTUAL, ACTUAL_365, ACTUAL_360, THIRTY_360 = range(5)
@@ -74,9 +74,9 @@ class Terms(NamedTuple):
         return self.coupon_steps.latest(days, self.coupon_pct)
 
 
-def make_terms(rows: Rows) -> Terms:
+def make_terms(rows: RowsOrFrame) -> Terms:
     """Terms of bonds that have a maturity and no `term_problems`. A floater's coupons are yet to be projected."""
-    bonds = bare(rows)
+    bonds = Rows.of(rows)
     value = day_numbers(bonds["value_date"])
     maturity = day_numbers(bonds["maturity_date"])
     first = day_numbers(bonds["first_coupon_date"])
@@ -109,11 +109,11 @@ def make_terms(rows: Rows) -> Terms:
     )
 
 
-def _schedules(bonds: BareRows, column: str) -> DatedValues:
-    return parse_schedule(bonds.text(column)) if bonds.has(column).any() else no_schedules(len(bonds))
+def _schedules(bonds: Rows, column: str) -> DatedValues:
+    return parse_schedule(bonds.column(column))
 
 
-def _usual_rules(bonds: BareRows, offshore: Bools) -> np.ndarray:
+def _usual_rules(bonds: Rows, offshore: Bools) -> np.ndarray:
     """Tell how each bond's own market earns coupons."""
     in_dollars = bonds.is_in("currency", ["USD"]) | bonds.is_in("bond_type", ["offshore_usd"])
     in_hong_kong = offshore & (bonds.is_in("currency", ["CNY", "HKD"]) | ~bonds.has("currency"))
@@ -121,7 +121,7 @@ def _usual_rules(bonds: BareRows, offshore: Bools) -> np.ndarray:
     return np.where(in_dollars, of_dollars, np.where(in_hong_kong, ACTUAL_365, AVERAGE))
 
 
-def _final_dates(bonds: BareRows) -> Ints:
+def _final_dates(bonds: Rows) -> Ints:
     """The day that coupons are counted back from: maturity, or a perpetual's first call; NO_DATE without either."""
     maturity = day_numbers(bonds["maturity_date"])
     first_call = _schedules(bonds, "call_schedule").first_day()
@@ -140,21 +140,22 @@ def _redemption_prices(redemptions: DatedValues, maturity: Ints) -> Floats:
     return np.divide(100 * final, left, out=np.full(len(maturity), 100.0), where=above_par)
 
 
-def assumed_broken_periods(rows: Rows, terms: Terms) -> tuple[Bools, Bools]:
+def assumed_broken_periods(rows: RowsOrFrame, terms: Terms) -> tuple[Bools, Bools]:
     """The bonds whose first period, and those whose last, is taken to be broken because no coupon date says which."""
-    bonds = bare(rows)
+    bonds = Rows.of(rows)
     unsaid = ~bonds.has("first_coupon_date") & ~bonds.has("last_coupon_date") & (terms.kind == FIXED)
     starts_off = ~_all_on_grid(terms.anchor, terms.months, terms.value_day)
     ends_off = ~_all_on_grid(terms.anchor, terms.months, terms.maturity_day) & ~bonds["perpetual"]
     return unsaid & starts_off, unsaid & ends_off
 
 
-def term_problems(bonds: pd.DataFrame) -> pd.DataFrame:
+def term_problems(rows: RowsOrFrame) -> pd.DataFrame:
     """Missing or contradictory terms: ``column`` and ``reason``, under the index label of each faulty bond."""
-    return list_problems(bonds.index, term_faults(bare(bonds)))
+    bonds = Rows.of(rows)
+    return list_problems(bonds.labels, term_faults(bonds))
 
 
-def term_faults(bonds: BareRows) -> Faults:
+def term_faults(bonds: Rows) -> Faults:
     coupon = bonds["coupon_pct"]
     value = bonds["value_date"]
     maturity = bonds["maturity_date"]
@@ -180,7 +181,7 @@ def term_faults(bonds: BareRows) -> Faults:
     ]
 
 
-def _coupon_date_faults(bonds: BareRows) -> Faults:
+def _coupon_date_faults(bonds: Rows) -> Faults:
     if "first_coupon_date" not in bonds and "last_coupon_date" not in bonds:
         return []
     value = bonds["value_date"]
@@ -202,13 +203,13 @@ def _is_frequency(frequency: Floats) -> Bools:
     return np.logical_or.reduce([frequency == usual for usual in _FREQUENCIES])
 
 
-def _months(bonds: BareRows) -> Ints:
+def _months(bonds: Rows) -> Ints:
     pays_coupons = bonds.is_in("coupon_type", _PERIODIC) & _is_frequency(bonds["frequency"])
     return (12 / np.where(pays_coupons, bonds["frequency"], 1)).astype(np.int64)
 
 
-def schedule_faults(rows: Rows, column: str, low: int = 0, high: int = 100) -> Faults:
-    bonds = bare(rows)
+def schedule_faults(rows: RowsOrFrame, column: str, low: int = 0, high: int = 100) -> Faults:
+    bonds = Rows.of(rows)
     offsets, day, value = _schedules(bonds, column)
     if not len(day):
         return []

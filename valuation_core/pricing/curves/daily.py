@@ -14,7 +14,7 @@ from valuation_core.pricing.curves.penalties import FAINT, distance, shape_penal
 from valuation_core.pricing.curves.premiums import COLUMNS, UNITS
 from valuation_core.pricing.curves.spline import Basis, Curve
 from valuation_core.runtime.arrays import Bools, Floats, Ints, take_ragged
-from valuation_core.runtime.frames import Labels, rows_by, rows_of_any
+from valuation_core.runtime.frames import Texts, rows_by, rows_of_any
 from valuation_core.runtime.messages import joined, message
 
 _RANGE_CHECKS = 121  # tenors at which a forward rate must be in range: one for each quarter of 30 years
@@ -77,7 +77,7 @@ class _Leaning(NamedTuple):
 Curves = dict[str, BuiltCurve]
 
 
-def spot_rates(curves: Curves, curve_code: Labels, offsets: Ints, years: Floats) -> Floats:
+def spot_rates(curves: Curves, curve_code: Texts, offsets: Ints, years: Floats) -> Floats:
     """The spot rates of each bond's ``years[offsets[i]:offsets[i + 1]]`` on its curve; NaN without such a curve."""
     spot = np.full(len(years), np.nan)
     for code, bonds in rows_by(curve_code).items():

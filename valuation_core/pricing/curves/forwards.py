@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.pricing.curves.hermite import Hermite
+from valuation_core.pricing.curves.tables import stacked
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.rows import Rows
 
 STARTS_YEARS = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20)
 TERMS_YEARS = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30)
@@ -17,10 +18,9 @@ _QUARTER = 0.25  # years; every start, term and coupon date is a whole number of
 _STARTS, _TERMS = (grid.ravel() for grid in np.meshgrid(STARTS_YEARS, TERMS_YEARS, indexing="ij"))
 
 
-def forward_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermite] | None = None) -> pd.DataFrame:
+def forward_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermite] | None = None) -> Rows:
     """Forward spot and par yields that end within each curve's range: the splines', or the ``hermites``'."""
-    names = ["curve_code", "curve_name", "curve_type", "start_years", "tenor_years", "rate_pct", "curve_status"]
-    rows = []
+    runs = []
     for node in book.nodes():
         if node.definition is None or node.code not in curves:
             continue
@@ -32,12 +32,12 @@ def forward_table(book: CurveBook, curves: Curves, hermites: Mapping[str, Hermit
         terms = _TERMS[within]
         curve = built.curve if hermites is None else hermites[node.code]
         by_type = _forward_yields(curve.spot, starts, terms, node.family.par_frequency)
-        rows += [
-            (node.code, node.definition.name, curve_type, start, term, 100 * rate, built.status)
+        runs += [
+            (node.code, node.definition.name, curve_type, built.status, starts, terms, 100 * rates)
             for curve_type, rates in by_type.items()
-            for start, term, rate in zip(starts.tolist(), terms.tolist(), rates.tolist(), strict=True)
         ]
-    return pd.DataFrame(rows, columns=names)
+    described = ["curve_code", "curve_name", "curve_type", "curve_status"]
+    return stacked(runs, described, ["start_years", "tenor_years", "rate_pct"])
 
 
 def _forward_yields(

@@ -14,6 +14,9 @@ from valuation_core.conventions.vocabulary import BP, STANDARD_TENORS_YEARS
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.pricing.curves.hermite import Hermite
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.groups import first_of_each, groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.history import CHANGE_COLUMNS, CURVE_CHANGES
 
 TENORS = np.array(STANDARD_TENORS_YEARS, dtype=float)
@@ -21,15 +24,15 @@ TENORS = np.array(STANDARD_TENORS_YEARS, dtype=float)
 _DAYS_A_YEAR = 250  # the interbank market has about so many business days
 
 
-def own_changes(day: date, today: Curves, yesterday: Curves) -> pd.DataFrame:
+def own_changes(day: date, today: Curves, yesterday: Curves) -> Rows:
     """A curve's first samples correct an assumption, and that is no change of the market either."""
     on_both_days = [code for code in today if code in yesterday]
     codes = [
         code for code in on_both_days if (today[code].status == "assumed") == (yesterday[code].status == "assumed")
     ]
     changes = [(today[code].curve.spot(TENORS) - yesterday[code].curve.spot(TENORS)) / BP for code in codes]
-    table = pd.DataFrame(np.reshape(changes, (len(codes), len(TENORS))), columns=CHANGE_COLUMNS)
-    return CURVE_CHANGES.conform(table.assign(curve_code=codes, change_date=pd.Timestamp(day), imported=False))
+    table = Rows(dict(zip(CHANGE_COLUMNS, np.reshape(changes, (len(codes), len(TENORS))).T, strict=True)))
+    return CURVE_CHANGES.conform_rows(table.assign(curve_code=np.array(codes), change_date=day, imported=False))
 
 
 def spot_history(feed: pd.DataFrame) -> pd.DataFrame:
@@ -64,24 +67,28 @@ def imported_changes(rates: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def merged(parts: list[pd.DataFrame], kept_days: int) -> pd.DataFrame:
+def merged(parts: list[Rows], kept_days: int) -> Rows:
     """Each curve's latest changes, in date order. Of two for one day, that of the earlier part stands."""
     keys = ["curve_code", "change_date"]
-    changes = pd.concat(parts).drop_duplicates(keys).sort_values(keys)
-    return changes.groupby("curve_code").tail(kept_days).reset_index(drop=True)
+    changes = first_of_each(Rows.concat(parts), *keys).sorted_by(*keys)
+    curves = groups_by(changes, "curve_code")
+    later_days = curves.last_rows()[curves.of_row] - np.arange(len(changes))
+    return changes.where(later_days < kept_days).labelled()
 
 
-def volatilities_bp(
-    changes: pd.DataFrame, book: CurveBook, tenor_years: float, days: tuple[int, int]
-) -> dict[str, float]:
+def volatilities_bp(changes: Rows, book: CurveBook, tenor_years: float, days: tuple[int, int]) -> dict[str, float]:
     """The yearly standard deviation of each curve's spot rate, over at least and at most so many ``days``.
 
     A curve with less history takes its parent's, and one whose line has none is left out.
     """
     weights = np.array([np.interp(tenor_years, TENORS, unit) for unit in np.eye(len(TENORS))])
-    moves = pd.Series(changes[CHANGE_COLUMNS].to_numpy() @ weights).groupby(changes["curve_code"].to_numpy())
+    moves = changes.matrix(CHANGE_COLUMNS) @ weights
     fewest, most = days
-    found = {code: float(rows.tail(most).std() * np.sqrt(_DAYS_A_YEAR)) for code, rows in moves if len(rows) >= fewest}
+    found = {
+        code: float(moves[rows[-most:]].std(ddof=1) * np.sqrt(_DAYS_A_YEAR))
+        for code, rows in rows_by(changes.column("curve_code")).items()
+        if len(rows) >= fewest
+    }
     for node in book.nodes():
         if node.code not in found and node.parent in found:
             found[node.code] = found[node.parent]

@@ -7,7 +7,6 @@ and on a curve without any, they keep the shape of the day's spline.
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.optimize import isotonic_regression
 
@@ -20,6 +19,8 @@ from valuation_core.pricing.curves.fitting import outlier_weights
 from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.pricing.curves.penalties import tenors_within
 from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.rows import Rows
 
 _ROUNDS = 4  # of re-weighting; the start is yesterday's curve, so few are needed
 _SHORT_YEARS = 0.25  # a shorter bond's yield is mostly its price's noise
@@ -56,10 +57,10 @@ def fit_key_yields(
     book: CurveBook,
     splines: Curves,
     samples: Samples,
-    yesterday: pd.DataFrame,
+    yesterday: Rows,
     settings: HermiteSettings,
     curve_settings: CurveSettings,
-) -> pd.DataFrame:
+) -> Rows:
     """Give ``rate`` and ``over_spline``, as decimals, by ``curve_code`` and ``tenor_years``. So has ``yesterday``."""
     observed = _sample_yields(samples, settings)
     tenors = tenors_within(curve_settings.basis.last_years)
@@ -82,10 +83,10 @@ def _sample_yields(samples: Samples, settings: HermiteSettings) -> _SampleYields
     return _SampleYields(years, solve_yield(samples.flows, samples.price), weights)
 
 
-def _faded_departures(yesterday: pd.DataFrame, tenors: Floats) -> dict[str, Floats]:
-    years = yesterday["tenor_years"].to_numpy()
-    over_spline = yesterday["over_spline"].to_numpy()
-    by_curve = yesterday.groupby("curve_code").indices
+def _faded_departures(yesterday: Rows, tenors: Floats) -> dict[str, Floats]:
+    years = yesterday["tenor_years"]
+    over_spline = yesterday["over_spline"]
+    by_curve = rows_by(yesterday.column("curve_code"))
     return {code: _FADING * np.interp(tenors, years[rows], over_spline[rows]) for code, rows in by_curve.items()}
 
 
@@ -101,11 +102,11 @@ def _uncrossed(curves: dict[str, _KeyYields], gap: float) -> dict[str, _KeyYield
     return {code: curves[code]._replace(yields=row) for code, row in zip(curves, np.transpose(by_tenor), strict=True)}
 
 
-def _table(curves: dict[str, _KeyYields], tenors: Floats) -> pd.DataFrame:
+def _table(curves: dict[str, _KeyYields], tenors: Floats) -> Rows:
     rates = np.ravel([curve.yields for curve in curves.values()])
-    return pd.DataFrame(
+    return Rows(
         {
-            "curve_code": np.repeat(list(curves), len(tenors)),
+            "curve_code": np.array(list(curves), dtype=object).repeat(len(tenors)),
             "tenor_years": np.tile(tenors, len(curves)),
             "rate": rates,
             "over_spline": rates - np.ravel([curve.spline for curve in curves.values()]),
@@ -113,11 +114,11 @@ def _table(curves: dict[str, _KeyYields], tenors: Floats) -> pd.DataFrame:
     )
 
 
-def hermite_curves(book: CurveBook, key_yields: pd.DataFrame) -> dict[str, Hermite]:
+def hermite_curves(book: CurveBook, key_yields: Rows) -> dict[str, Hermite]:
     frequency = {node.code: node.family.par_frequency for node in book.nodes()}
     return {
-        code: Hermite(rows["tenor_years"].to_numpy(copy=True), rows["rate"].to_numpy(copy=True), frequency[code])
-        for code, rows in key_yields.groupby("curve_code")
+        code: Hermite(key_yields["tenor_years"][rows], key_yields["rate"][rows], frequency[code])
+        for code, rows in rows_by(key_yields.column("curve_code")).items()
     }
 
 

@@ -18,6 +18,7 @@ from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan, offsets
 from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.kernels import kernel
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 
 _LONGEST_HOLIDAY_DAYS = 12  # a longer gap between fixings than the Spring Festival makes is a hole in the record
 _DAYS_PER_FIXING = 2  # calendar days that a business day may take up, with weekends and short holidays
@@ -122,7 +123,7 @@ class _CouponRule(NamedTuple):
         return np.clip(benchmark_pct + self.margin, self.floor, self.cap)
 
 
-def project(bonds: pd.DataFrame, terms: Terms, days: Ints, benchmarks: Mapping[str, Benchmark]) -> Projection:
+def project(bonds: Rows, terms: Terms, days: Ints, benchmarks: Mapping[str, Benchmark]) -> Projection:
     """Project floaters' coupons, in percent: coupon = benchmark (基准利率) + margin (利差), within the cap and floor.
 
     A coupon that the feed announces comes first, then the fixings before the reset, then ``coupon_pct``. The current
@@ -135,18 +136,18 @@ def project(bonds: pd.DataFrame, terms: Terms, days: Ints, benchmarks: Mapping[s
     fixings = _read_fixings(bonds, resets, days, benchmarks)
     for code, benchmark in benchmarks.items():
         if benchmark.arrears_basis:
-            _compound(fixings, resets, (bonds["benchmark"] == code).to_numpy(), is_split, benchmark)
+            _compound(fixings, resets, bonds.is_in("benchmark", code), is_split, benchmark)
     rule = _CouponRule(
-        margin=bonds["margin_bp"].to_numpy() / 100,
-        floor=bonds["floor_pct"].fillna(0).to_numpy(),
-        cap=bonds["cap_pct"].fillna(np.inf).to_numpy(),
+        margin=bonds["margin_bp"] / 100,
+        floor=bonds.filled("floor_pct", 0),
+        cap=bonds.filled("cap_pct", np.inf),
     )
     announced = terms.coupon_steps.on(resets.owner, resets.day)
     on_record = fill_nan(announced[resets.current], rule.coupon(fixings.at_reset))
     current_pct = fill_nan(on_record, terms.coupon_pct)
     benchmark_pct = fixings.latest
     if "benchmark_pct" in bonds:
-        benchmark_pct = bonds["benchmark_pct"].to_numpy()
+        benchmark_pct = bonds["benchmark_pct"]
         current_pct = fill_nan(current_pct, rule.coupon(benchmark_pct))
     benchmark_pct = fill_nan(benchmark_pct, current_pct - rule.margin)
 
@@ -162,8 +163,8 @@ def project(bonds: pd.DataFrame, terms: Terms, days: Ints, benchmarks: Mapping[s
     )
 
 
-def _reset_dates(bonds: pd.DataFrame, terms: Terms, days: Ints) -> _Resets:
-    months = bonds["reset_months"].fillna(12 / bonds["frequency"]).to_numpy(dtype=np.int64)
+def _reset_dates(bonds: Rows, terms: Terms, days: Ints) -> _Resets:
+    months = bonds.filled("reset_months", 12 / bonds["frequency"]).astype(np.int64)
     first_number, counts = _reset_span(terms, months, days)
     offsets = offsets_from_counts(counts)
     owner = owners(offsets)
@@ -178,7 +179,7 @@ def _reset_dates(bonds: pd.DataFrame, terms: Terms, days: Ints) -> _Resets:
 
 
 def _compounds_on_record(
-    bonds: pd.DataFrame, terms: Terms, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]
+    bonds: Rows, terms: Terms, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]
 ) -> Bools:
     """The floaters in arrears whose current coupon is not announced, and whose fixings so far are on record."""
     start = resets.day[resets.current]
@@ -186,7 +187,7 @@ def _compounds_on_record(
     for code, benchmark in benchmarks.items():
         if benchmark.arrears_basis:
             on_record = np.isfinite(benchmark.growth(start, np.maximum(days, start + 1)))
-            found |= (bonds["benchmark"] == code).to_numpy() & on_record
+            found |= bonds.is_in("benchmark", code) & on_record
     return found & np.isnan(terms.coupon_steps.on(np.arange(len(bonds)), start))
 
 
@@ -237,14 +238,14 @@ def _whole_period_pct(coupons: Coupons, resets: _Resets, is_split: Bools) -> Flo
     return whole
 
 
-def _read_fixings(bonds: pd.DataFrame, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]) -> _Fixings:
-    averaged = bonds["fixing_days"].fillna(1).to_numpy(dtype=np.int64)
+def _read_fixings(bonds: Rows, resets: _Resets, days: Ints, benchmarks: Mapping[str, Benchmark]) -> _Fixings:
+    averaged = bonds.filled("fixing_days", 1).astype(np.int64)
     fixed_by = np.minimum(resets.day[resets.current], days + 1)
     at_reset = np.full(len(bonds), np.nan)
     latest = np.full(len(bonds), np.nan)
     forward = np.full(len(resets.day), np.nan)
     for code, benchmark in benchmarks.items():
-        rows = (bonds["benchmark"] == code).to_numpy()
+        rows = bonds.is_in("benchmark", code)
         at_reset[rows] = benchmark.fixed_before(fixed_by[rows], averaged[rows])
         latest[rows] = benchmark.fixed_before(days[rows] + 1, averaged[rows])
         if benchmark.forward:
@@ -318,8 +319,8 @@ def risk_at_yield(flows: TimedFlows, floating: Floats, yields: Floats, *, discou
     }
 
 
-def unknown_benchmarks(bonds: pd.DataFrame, known: Collection[str]) -> pd.DataFrame:
+def unknown_benchmarks(bonds: Rows, known: Collection[str]) -> pd.DataFrame:
     """List the floaters whose benchmark is not defined. A tranche's payments are given, so it needs none."""
-    floats = (bonds["coupon_type"] == "floating") & ~bonds["bond_type"].isin(SECURITISED_TYPES)
-    is_unknown = floats & bonds["benchmark"].notna() & ~bonds["benchmark"].isin(list(known))
-    return list_problems(bonds.index, [("benchmark", NOT_A_BENCHMARK, is_unknown)])
+    floats = bonds.is_in("coupon_type", "floating") & ~bonds.is_in("bond_type", SECURITISED_TYPES)
+    is_unknown = floats & bonds.has("benchmark") & ~bonds.is_in("benchmark", known)
+    return list_problems(bonds.labels, [("benchmark", NOT_A_BENCHMARK, is_unknown)])

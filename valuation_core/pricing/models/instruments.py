@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.dates import NO_DATE, as_dates, day_numbers
+from valuation_core.conventions.dates import NO_DATE, NOT_A_DATE, as_dates, day_numbers
 from valuation_core.conventions.models import Model
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.problems import all_problems, list_problems
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, Strike, bonds_at_settlement
 from valuation_core.pricing.bonds.cashflows import cash_flows
 from valuation_core.pricing.bonds.exchanges import exchange_accrued
@@ -32,6 +32,7 @@ from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Bools, Floats, Ints, owners, row_sums, take_ragged
 from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.messages import joined, message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 
 # What is said of the value date of a bond whose ``broken_period`` had to be assumed.
@@ -70,7 +71,7 @@ class Instruments:
     ``quoted`` is what the market's yields refer to: the next exercise date, and a floater's coupons held flat.
     """
 
-    facts: pd.DataFrame
+    facts: Rows
     settled: BondsAtSettlement
     quoted: BondsAtSettlement
     floaters: Floaters
@@ -78,9 +79,16 @@ class Instruments:
     exercise: Subset  # the bonds of ``options``, to their next exercise date
     legal: Subset  # tranches, to legal maturity
 
+    @cached_property
+    def has_options(self) -> Bools:
+        """Tell of each bond whether it has a right left."""
+        found = np.zeros(len(self.facts), dtype=bool)
+        found[self.exercise.rows] = True
+        return found
+
     def plain_floaters(self) -> Ints:
         """Give the places, among the ``floaters``, of those without options."""
-        return np.flatnonzero(~np.isin(self.floaters.rows, self.exercise.rows))
+        return np.flatnonzero(~self.has_options[self.floaters.rows])
 
     def unexercised(self) -> BondsAtSettlement:
         """Give the flows that the market's yields to maturity refer to."""
@@ -113,36 +121,37 @@ class _Tranches(NamedTuple):
     is_late: Bools  # of each recommended one: its expected maturity has passed
 
 
-def with_end_dates(bonds: pd.DataFrame, settings: OptionSettings) -> pd.DataFrame:
+def with_end_dates(bonds: Rows, settings: OptionSettings) -> Rows:
     """Add ``model`` and ``end_date``, the last payment as now known, to bonds without `model_problems`. Perpetuals
     get a notional maturity.
     """
     bonds = bonds.assign(model=model_of(bonds), perpetual=is_perpetual(bonds))
-    perpetual = bonds["perpetual"] & (bonds["model"] == Model.TREE)
+    on_tree = bonds.is_in("model", Model.TREE)
+    perpetual = bonds["perpetual"] & on_tree
     if perpetual.any():
-        bonds.loc[perpetual, "maturity_date"] = notional_maturity(bonds[perpetual], settings)
-    exercised = (bonds["model"] == Model.TREE) & (bonds["exercise_result"] == "exercised")
-    bonds["end_date"] = bonds["maturity_date"].mask(exercised, bonds["exercise_date"])
-    tranche = bonds["model"] == Model.ABS
+        bonds = bonds.put(perpetual, maturity_date=notional_maturity(bonds.where(perpetual), settings))
+    exercised = on_tree & bonds.is_in("exercise_result", "exercised")
+    end_date = np.where(exercised, bonds["exercise_date"], bonds["maturity_date"])
+    tranche = bonds.is_in("model", Model.ABS)
     if tranche.any():
-        bonds.loc[tranche, "end_date"] = as_dates(parse_schedule(bonds["expected_cash_flows"][tranche]).last_day())
-    return bonds
+        end_date[tranche] = as_dates(parse_schedule(bonds.where(tranche).column("expected_cash_flows")).last_day())
+    return bonds.assign(end_date=end_date)
 
 
 def day_problems(
-    bonds: pd.DataFrame, days: Ints, benchmarks: Mapping[str, floater.Benchmark], grace_days: int = 0
+    bonds: Rows, days: Ints, benchmarks: Mapping[str, floater.Benchmark], grace_days: int = 0
 ) -> pd.DataFrame:
     """List what the terms do not tell on these days: a coupon that has been set, or the right that was used.
 
     A bond that may have been called needs no new coupon for ``grace_days``, while the result is awaited.
     """
-    found = [list_problems(bonds.index[:0], [])]
-    rows = np.flatnonzero(bonds["model"] == Model.TREE)
+    found = []
+    rows = np.flatnonzero(bonds.is_in("model", Model.TREE))
     if len(rows):
-        some = bonds.iloc[rows]
-        rights = read_rights(bonds.iloc[rows])
+        some = bonds.take(rows)
+        rights = read_rights(some)
         last_reset = rights.resets.before(days[rows] + 1).last_day()
-        unknown = last_reset > parse_schedule(some["coupon_steps"]).last_day()
+        unknown = last_reset > parse_schedule(some.column("coupon_steps")).last_day()
         if unknown.any():
             call_day, call_price = unreported_calls(some, days[rows])
             unknown &= ~(np.isfinite(call_price) & (call_day == last_reset) & (days[rows] - call_day < grace_days))
@@ -153,31 +162,31 @@ def day_problems(
                 message("lacks the coupon that the last reset set; give it even if it is unchanged"),
                 unknown,
             ),
-            ("exercise_date", message("is not a call or put date"), some["exercise_date"].notna() & np.isnan(price)),
+            ("exercise_date", message("is not a call or put date"), some.has("exercise_date") & np.isnan(price)),
         ]
-        found.append(list_problems(some.index, faults))
+        found.append(list_problems(some.labels, faults))
     rows = _floating_rows(bonds)
     if len(rows):
-        some = bonds.iloc[rows]
+        some = bonds.take(rows)
         steps = floater.project(some, make_terms(some), days[rows], benchmarks).flat.steps
         unknown = row_sums(steps.offsets, np.isnan(steps.value)) > 0
         reason = message("is empty, and no fixing is on record for the current coupon")
-        found.append(list_problems(some.index, [("coupon_pct", reason, unknown)]))
-    return pd.concat(found)
+        found.append(list_problems(some.labels, [("coupon_pct", reason, unknown)]))
+    return all_problems(*found)
 
 
 def make_instruments(
-    bonds: pd.DataFrame,
+    bonds: Rows,
     days: Ints,
     strike: Strike,
     benchmarks: Mapping[str, floater.Benchmark],
     settings: OptionSettings,
 ) -> Instruments:
     """The bonds come `with_end_dates` and have no `day_problems`. Each day is before its bond's last payment."""
-    is_tranche = (bonds["model"] == Model.ABS).to_numpy()
+    is_tranche = bonds.is_in("model", Model.ABS)
     terms = make_terms(_as_bullets(bonds, is_tranche) if is_tranche.any() else bonds)
     broken_period = first_of(dict(zip(BROKEN_PERIODS, assumed_broken_periods(bonds, terms), strict=True)))
-    if len(bonds) and (bonds["model"] == Model.DCF).all():
+    if len(bonds) and bonds.is_in("model", Model.DCF).all():
         return _plain_instruments(terms, days, strike, settings, broken_period)
     exercises = _read_exercises(bonds, days)
     projected = _project(bonds, terms.ending(exercises.end_day, exercises.end_price), days, strike, benchmarks)
@@ -187,7 +196,7 @@ def make_instruments(
 
     optional = exercises.open_rows
     options = make_options(
-        bonds.iloc[optional],
+        bonds.take(optional),
         projected.terms.take(optional),
         settled.take(optional),
         _benchmark_rises(settled, floaters, optional),
@@ -210,18 +219,20 @@ def _plain_instruments(
     note = _with_broken_periods(np.full(len(days), "", dtype=object), broken_period)
     texts = {"model": str(Model.DCF), "basis": "maturity", "note": note, "broken_period": broken_period}
     coupon_pct, accrued_exchange = coupon_facts(terms, days)
-    facts = pd.DataFrame(texts, dtype="str").assign(coupon_pct=coupon_pct, accrued_exchange=accrued_exchange)
+    facts = Rows(texts).assign(coupon_pct=coupon_pct, accrued_exchange=accrued_exchange)
     return replace(_no_instruments(strike, settings), facts=facts, settled=settled, quoted=settled)
 
 
 @lru_cache(maxsize=8)
 def _no_instruments(strike: Strike, settings: OptionSettings) -> Instruments:
-    return make_instruments(with_end_dates(BONDS.empty(), settings), np.zeros(0, dtype=np.int64), strike, {}, settings)
+    return make_instruments(
+        with_end_dates(BONDS.no_rows(), settings), np.zeros(0, dtype=np.int64), strike, {}, settings
+    )
 
 
-def _read_exercises(bonds: pd.DataFrame, days: Ints) -> _Exercises:
-    rows = np.flatnonzero(bonds["model"] == Model.TREE)
-    with_options = bonds.iloc[rows]
+def _read_exercises(bonds: Rows, days: Ints) -> _Exercises:
+    rows = np.flatnonzero(bonds.is_in("model", Model.TREE))
+    with_options = bonds.take(rows)
     rights = read_rights(with_options)
     end_day = np.full(len(bonds), NEVER)
     end_price = np.full(len(bonds), 100.0)
@@ -236,12 +247,12 @@ def _read_exercises(bonds: pd.DataFrame, days: Ints) -> _Exercises:
 
 
 def _project(
-    bonds: pd.DataFrame, terms: Terms, days: Ints, strike: Strike, benchmarks: Mapping[str, floater.Benchmark]
+    bonds: Rows, terms: Terms, days: Ints, strike: Strike, benchmarks: Mapping[str, floater.Benchmark]
 ) -> _Projected:
     rows = _floating_rows(bonds)
     own_terms = terms.take(rows)
     own_days = days[rows]
-    projection = floater.project(bonds.iloc[rows], own_terms, own_days, benchmarks)
+    projection = floater.project(bonds.take(rows), own_terms, own_days, benchmarks)
     forward_terms = _with_steps(terms, rows, projection.forward.applied(own_terms))
     flat_terms = _with_steps(terms, rows, projection.flat.applied(own_terms))
     floaters = Floaters(
@@ -271,19 +282,19 @@ def _to_next_exercise(terms: Terms, exercises: _Exercises, days: Ints, strike: S
 
 
 def _facts(
-    bonds: pd.DataFrame,
+    bonds: Rows,
     days: Ints,
     exercises: _Exercises,
     projected: _Projected,
     tranches: _Tranches,
     broken_period: np.ndarray,
-) -> pd.DataFrame:
+) -> Rows:
     terms = projected.terms
     floater_rows = projected.floaters.rows
     tranche_rows = tranches.recommended.rows
 
     # A bond whose rights are spent needs no tree.
-    model = bonds["model"].to_numpy(dtype=object, copy=True)
+    model = bonds["model"].copy()
     model[exercises.spent_rows] = np.where(np.isin(exercises.spent_rows, floater_rows), Model.FLOATER, Model.DCF)
     basis = np.full(len(bonds), "maturity", dtype=object)
     basis[exercises.end_day < NEVER] = "exercise"
@@ -293,13 +304,11 @@ def _facts(
     note = _with_broken_periods(note, broken_period)
     coupon_pct, accrued_exchange = coupon_facts(terms, days)
     coupon_pct[floater_rows] = projected.current_pct
-    coupon_pct[tranche_rows] = bonds["coupon_pct"].to_numpy()[tranche_rows]
+    coupon_pct[tranche_rows] = bonds["coupon_pct"][tranche_rows]
     accrued_exchange[tranche_rows] = np.nan
 
-    facts = pd.DataFrame({"model": model, "basis": basis, "note": note, "broken_period": broken_period}, dtype="str")
-    facts["coupon_pct"] = coupon_pct
-    facts["accrued_exchange"] = accrued_exchange
-    return facts
+    facts = Rows({"model": model, "basis": basis, "note": note, "broken_period": broken_period})
+    return facts.assign(coupon_pct=coupon_pct, accrued_exchange=accrued_exchange)
 
 
 def coupon_facts(terms: Terms, days: Ints) -> tuple[Floats, Floats]:
@@ -321,15 +330,14 @@ def _with_broken_periods(note: np.ndarray, broken_period: np.ndarray) -> np.ndar
     return note
 
 
-def _floating_rows(bonds: pd.DataFrame) -> Ints:
-    return np.flatnonzero((bonds["coupon_type"] == "floating") & (bonds["model"] != Model.ABS))
+def _floating_rows(bonds: Rows) -> Ints:
+    return np.flatnonzero(bonds.is_in("coupon_type", "floating") & ~bonds.is_in("model", Model.ABS))
 
 
-def _as_bullets(bonds: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+def _as_bullets(bonds: Rows, rows: Bools) -> Rows:
     """Tranches' own terms are not used, so they need not be whole."""
-    unused = ("first_coupon_date", "last_coupon_date", "redemptions", "coupon_steps")
-    blanked = {name: bonds[name].mask(rows) for name in unused}
-    return bonds.assign(coupon_type=bonds["coupon_type"].mask(rows, "bullet"), **blanked)
+    no_dates = dict.fromkeys(("first_coupon_date", "last_coupon_date"), NOT_A_DATE)
+    return bonds.put(rows, coupon_type="bullet", redemptions=np.nan, coupon_steps=np.nan, **no_dates)
 
 
 def _with_steps(terms: Terms, rows: Ints, some: Terms) -> Terms:
@@ -352,8 +360,8 @@ def _rise(coupons: floater.Coupons, terms: Terms, days: Ints) -> Floats:
     return raised.interest - cash_flows(coupons.applied(terms), days).interest
 
 
-def _tranches(bonds: pd.DataFrame, rows: Ints, days: Ints, strike: Strike) -> _Tranches:
-    bonds = bonds.iloc[rows]
+def _tranches(bonds: Rows, rows: Ints, days: Ints, strike: Strike) -> _Tranches:
+    bonds = bonds.take(rows)
     days = days[rows]
     expected = Payments.read(bonds, "expected_cash_flows")
     supplied = Payments.read(bonds, "legal_cash_flows")
@@ -369,7 +377,7 @@ def _tranches(bonds: pd.DataFrame, rows: Ints, days: Ints, strike: Strike) -> _T
 
     has_legal = supplied.interest.last_day() > days
     given = np.flatnonzero(~is_late & has_legal)
-    derived = np.flatnonzero(~is_late & ~has_legal & bonds["coupon_pct"].notna().to_numpy())
-    slowest = expected.take(derived).stretched(bonds.iloc[derived], days[derived])
+    derived = np.flatnonzero(~is_late & ~has_legal & bonds.has("coupon_pct"))
+    slowest = expected.take(derived).stretched(bonds.take(derived), days[derived])
     legal = settle(supplied, given).followed_by(slowest.at_settlement(days[derived], strike))
     return _Tranches(Subset(rows, recommended), Subset(rows[np.append(given, derived)], legal), is_late)

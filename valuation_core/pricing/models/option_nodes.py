@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement
@@ -15,6 +14,7 @@ from valuation_core.pricing.models.options import OptionNodes, Options, OptionTe
 from valuation_core.pricing.models.rights import Rights
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints, offsets_from_counts, owners
+from valuation_core.runtime.rows import Rows
 
 
 class _Grid(NamedTuple):
@@ -45,7 +45,7 @@ class _Repayments(NamedTuple):
 
 
 def make_options(
-    bonds: pd.DataFrame,
+    bonds: Rows,
     terms: Terms,
     settled: BondsAtSettlement,
     benchmark_rise: Floats,
@@ -157,9 +157,9 @@ def _repayments(grid: _Grid, terms: Terms, rights: Rights, exercises: DatedValue
     return _Repayments(paid_at(rights.calls), paid_at(rights.puts), paid_at(exercises), par, tolerance)
 
 
-def _call_allowances_bp(bonds: pd.DataFrame, settings: OptionSettings) -> Floats:
+def _call_allowances_bp(bonds: Rows, settings: OptionSettings) -> Floats:
     """The yearly loss that each issuer bears to call all the same, for the sake of its standing."""
-    resetting_perpetual = (bonds["coupon_reset"] == "benchmark") & bonds["perpetual"]
+    resetting_perpetual = bonds.is_in("coupon_reset", "benchmark") & bonds["perpetual"]
     of_perpetuals = np.where(resetting_perpetual, settings.perpetual_call_bp, 0.0)
     return np.maximum(of_perpetuals, np.where(is_bank_capital(bonds), settings.bank_call_bp, 0.0))
 
@@ -170,16 +170,16 @@ def _repaid_on(end_day: Ints, grid: _Grid, amount: Floats, repayments: _Repaymen
     return np.where(grid.day <= end, amount, 0) + np.where(grid.day == end, repayments.either, 0)
 
 
-def _option_terms(bonds: pd.DataFrame, terms: Terms, coupon_pct: Floats, first_exercise: Ints) -> OptionTerms:
-    follows_benchmark = (bonds["coupon_reset"] == "benchmark").to_numpy()
-    floats = (bonds["coupon_type"] == "floating").to_numpy()
+def _option_terms(bonds: Rows, terms: Terms, coupon_pct: Floats, first_exercise: Ints) -> OptionTerms:
+    follows_benchmark = bonds.is_in("coupon_reset", "benchmark")
+    floats = bonds.is_in("coupon_type", "floating")
     announced_pct = terms.coupon_steps.on(np.arange(len(bonds)), first_exercise)
     return OptionTerms(
         coupon_pct=coupon_pct,
         announced_pct=np.where(floats, np.nan, announced_pct),
-        down_pct=np.minimum(bonds["reset_down_bp"].fillna(np.inf).to_numpy() / 100, coupon_pct),
-        up_pct=bonds["reset_up_bp"].fillna(np.inf).to_numpy() / 100,
+        down_pct=np.minimum(bonds.filled("reset_down_bp", np.inf) / 100, coupon_pct),
+        up_pct=bonds.filled("reset_up_bp", np.inf) / 100,
         follows_benchmark=follows_benchmark,
-        margin_pct=bonds["reset_margin_bp"].to_numpy() / 100,
+        margin_pct=bonds["reset_margin_bp"] / 100,
         volatility_bp=np.where(follows_benchmark | floats, 0.0, bonds["volatility_bp"]),
     )

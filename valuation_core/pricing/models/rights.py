@@ -3,13 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from valuation_core.conventions.dates import NO_DATE, SHORTEST_MONTH_DAYS, as_dates, day_numbers, months_later
+from valuation_core.conventions.dates import (
+    NO_DATE,
+    SHORTEST_MONTH_DAYS,
+    as_dates,
+    day_numbers,
+    months_later,
+)
 from valuation_core.pricing.bonds.schedules import NEVER, DatedValues, gather, parse_schedule
 from valuation_core.pricing.bonds.terms import FAR_MATURITY
 from valuation_core.pricing.models.settings import OptionSettings
 from valuation_core.runtime.arrays import Floats, Ints, offsets_from_counts, ordinals, owners
+from valuation_core.runtime.rows import Rows
 
 
 class Rights(NamedTuple):
@@ -30,37 +36,38 @@ class Rights(NamedTuple):
         return self.puts.plus(self.calls)
 
 
-def notional_maturity(bonds: pd.DataFrame, settings: OptionSettings) -> np.ndarray:
+def notional_maturity(bonds: Rows, settings: OptionSettings) -> np.ndarray:
     """When perpetuals are taken to be repaid: the first call date that is ``perpetual_years`` after the last listed.
 
     One that can never be called runs to an anniversary so far off that its principal is worth next to nothing.
     """
-    every = bonds["call_every_months"].fillna(12).to_numpy(dtype=np.int64)
+    every = bonds.filled("call_every_months", 12).astype(np.int64)
     months = np.ceil(12 * settings.perpetual_years / every).astype(np.int64) * every
-    last_call = parse_schedule(bonds["call_schedule"]).last_day()
-    has_call = bonds["call_schedule"].notna().to_numpy()
-    first = bonds["first_coupon_date"].fillna(bonds["value_date"])
-    far_months = 12 * (FAR_MATURITY.year - 1 - first.dt.year.to_numpy(dtype=np.int64))
+    last_call = parse_schedule(bonds.column("call_schedule")).last_day()
+    has_call = bonds.has("call_schedule")
+    first = bonds.filled("first_coupon_date", bonds["value_date"])
+    first_year = 1970 + first.astype("datetime64[Y]").astype(np.int64)
+    far_months = 12 * (FAR_MATURITY.year - 1 - first_year)
     start = np.where(has_call, last_call, day_numbers(first))
     return as_dates(months_later(start, np.where(has_call, months, far_months)))
 
 
-def read_rights(bonds: pd.DataFrame) -> Rights:
+def read_rights(bonds: Rows) -> Rights:
     """Read every right that falls before maturity."""
     maturity = day_numbers(bonds["maturity_date"])
-    calls = _with_repeats(parse_schedule(bonds["call_schedule"]), bonds, maturity).before(maturity)
-    puts = parse_schedule(bonds["put_schedule"]).before(maturity)
-    by_issuer = (bonds["coupon_reset"] == "issuer").to_numpy()
-    by_benchmark = (bonds["coupon_reset"] == "benchmark").to_numpy()
+    calls = _with_repeats(parse_schedule(bonds.column("call_schedule")), bonds, maturity).before(maturity)
+    puts = parse_schedule(bonds.column("put_schedule")).before(maturity)
+    by_issuer = bonds.is_in("coupon_reset", "issuer")
+    by_benchmark = bonds.is_in("coupon_reset", "benchmark")
     issuer_resets = puts.where(by_issuer[owners(puts.offsets)])
     benchmark_resets = calls.where(by_benchmark[owners(calls.offsets)])
     return Rights(calls, puts, issuer_resets.plus(benchmark_resets))
 
 
-def _with_repeats(calls: DatedValues, bonds: pd.DataFrame, maturity: Ints) -> DatedValues:
+def _with_repeats(calls: DatedValues, bonds: Rows, maturity: Ints) -> DatedValues:
     """Calls repeat every ``call_every_months`` from the last listed, at its price, until maturity or a little after."""
     last = calls.last_day()
-    every = bonds["call_every_months"].fillna(0).to_numpy(dtype=np.int64)
+    every = bonds.filled("call_every_months", 0).astype(np.int64)
     most_repeats = (maturity - last) // (SHORTEST_MONTH_DAYS * np.maximum(every, 1))
     offsets = offsets_from_counts(np.where(every > 0, most_repeats, 0))
     owner = owners(offsets)
@@ -68,7 +75,7 @@ def _with_repeats(calls: DatedValues, bonds: pd.DataFrame, maturity: Ints) -> Da
     return calls.plus(gather(owner, days, calls.on(owner, last[owner]), len(bonds)))
 
 
-def unreported_calls(bonds: pd.DataFrame, days: Ints) -> tuple[Ints, Floats]:
+def unreported_calls(bonds: Rows, days: Ints) -> tuple[Ints, Floats]:
     """Give each bond's last call date up to its day, and that call's price if its result is not known, or else NaN.
 
     A coupon that the reset of that date has set shows that the bond goes on.
@@ -76,14 +83,12 @@ def unreported_calls(bonds: pd.DataFrame, days: Ints) -> tuple[Ints, Floats]:
     passed = read_rights(bonds).calls.before(days + 1)
     call_day = passed.last_day()
     has_result = day_numbers(bonds["exercise_date"]) >= call_day
-    has_reset = bonds["coupon_reset"].notna().to_numpy() & (
-        parse_schedule(bonds["coupon_steps"]).last_day() >= call_day
-    )
+    has_reset = bonds.has("coupon_reset") & (parse_schedule(bonds.column("coupon_steps")).last_day() >= call_day)
     return call_day, np.where(has_result | has_reset, np.nan, passed.on(np.arange(len(bonds)), call_day))
 
 
-def announced_ends(bonds: pd.DataFrame, rights: Rights) -> tuple[Ints, Floats]:
+def announced_ends(bonds: Rows, rights: Rights) -> tuple[Ints, Floats]:
     """The day and price of each announced exercise: NEVER without one, and a price of NaN if it has no such right."""
     days = day_numbers(bonds["exercise_date"])
-    days = np.where((bonds["exercise_result"] == "exercised").to_numpy() & (days != NO_DATE), days, NEVER)
+    days = np.where(bonds.is_in("exercise_result", "exercised") & (days != NO_DATE), days, NEVER)
     return days, np.where(days < NEVER, rights.prices().on(np.arange(len(bonds)), days), 100.0)

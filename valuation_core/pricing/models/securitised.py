@@ -1,7 +1,6 @@
 """ABS and ABN tranches (资产支持证券), on the payments that the feed supplies. Interest accrues evenly between them."""
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.dates import SHORTEST_MONTH_DAYS, day_numbers, grid_years, months_later
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement, Strike, strike_days
@@ -9,6 +8,7 @@ from valuation_core.pricing.bonds.schedules import PRINCIPAL_FIGURE, DatedValues
 from valuation_core.pricing.bonds.yields import SIMPLE, TimedFlows
 from valuation_core.runtime.arrays import Floats, Ints, offsets_from_counts, ordinals, owners, row_sums
 from valuation_core.runtime.kernels import kernel
+from valuation_core.runtime.rows import Rows
 
 
 class Payments:
@@ -20,9 +20,9 @@ class Payments:
         self.value_day = value_day
 
     @classmethod
-    def read(cls, bonds: pd.DataFrame, column: str) -> "Payments":
-        interest = parse_schedule(bonds[column])
-        principal = parse_schedule(bonds[column], PRINCIPAL_FIGURE)
+    def read(cls, bonds: Rows, column: str) -> "Payments":
+        interest = parse_schedule(bonds.column(column))
+        principal = parse_schedule(bonds.column(column), PRINCIPAL_FIGURE)
         return cls(interest, principal, day_numbers(bonds["value_date"]))
 
     def take(self, rows: Ints) -> "Payments":
@@ -64,7 +64,7 @@ class Payments:
             end_day=end,
         )
 
-    def stretched(self, bonds: pd.DataFrame, days: Ints) -> "Payments":
+    def stretched(self, bonds: Rows, days: Ints) -> "Payments":
         """Make the slowest lawful schedule, for want of a supplied one.
 
         After the next payment, no principal is repaid until legal maturity (法定到期日).
@@ -80,17 +80,17 @@ class Payments:
         )
 
 
-def _held_to_legal_maturity(bonds: pd.DataFrame, first_day: Ints, face: Floats) -> tuple[DatedValues, DatedValues]:
+def _held_to_legal_maturity(bonds: Rows, first_day: Ints, face: Floats) -> tuple[DatedValues, DatedValues]:
     """Give the interest and the principal of a ``face`` that earns ``coupon_pct`` by actual days over 365."""
     maturity = day_numbers(bonds["maturity_date"])
-    months = (12 // bonds["frequency"].fillna(1).clip(1, 12)).to_numpy(int)
+    months = (12 // bonds.filled("frequency", 1).clip(1, 12)).astype(np.int64)
     most_periods = (maturity - first_day) // (SHORTEST_MONTH_DAYS * months) + 1
     offsets = offsets_from_counts(np.where(face > 0, most_periods, 0))
     owner = owners(offsets)
     number = ordinals(offsets)
     start = months_later(first_day[owner], number * months[owner])
     end = np.minimum(months_later(first_day[owner], (number + 1) * months[owner]), maturity[owner])
-    earned = face[owner] * bonds["coupon_pct"].to_numpy()[owner] / 100 * (end - start) / 365
+    earned = face[owner] * bonds["coupon_pct"][owner] / 100 * (end - start) / 365
     repaid = np.where(end == maturity[owner], face[owner], 0.0)
     in_life = start < maturity[owner]
     return DatedValues(offsets, end, earned).where(in_life), DatedValues(offsets, end, repaid).where(in_life)

@@ -10,6 +10,7 @@ from valuation_core.pipeline.working_tables import EXAMINATION
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.upgrades import release_0_1_0, release_0_5_0, release_0_6_0, release_0_7_0
 from valuation_core.runtime.messages import read_records
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import day_state, governance, history, surprises
 from valuation_core.schema.columns import Table
 
@@ -35,6 +36,13 @@ def upgraded_table(catalogue: Catalogue, manifest: Manifest, table: Table) -> pd
     if upgrade is None:
         return catalogue.table(manifest, table, withheld=True)
     return table.pad(catalogue.derived((manifest.digest, table.name), lambda: upgrade(catalogue, manifest)))
+
+
+def upgraded_rows(catalogue: Catalogue, manifest: Manifest, table: Table) -> Rows:
+    """As `upgraded_table`."""
+    if manifest.format_version == 1:
+        return Rows.of(upgraded_table(catalogue, manifest, table))
+    return catalogue.rows(manifest, table, withheld=True)
 
 
 def feed_facts(catalogue: Catalogue, manifest: Manifest) -> dict[str, dict[str, Any]]:

@@ -19,18 +19,18 @@ def curve_changes(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
     if manifest.has(f"state/{CURVE_CHANGES.name}"):
         return catalogue.table(manifest, CURVE_CHANGES)
     days = archived_methodology(catalogue.read(manifest.files["methodology.json"])).settings.history_days
-    changes = [CURVE_CHANGES.empty()]
+    changes = [CURVE_CHANGES.no_rows()]
     later = manifest
     earlier = catalogue.before(later)
     while earlier and len(changes) <= days:
         changes.append(own_changes(later.date, _curves(catalogue, later), _curves(catalogue, earlier)))
         later = earlier
         earlier = catalogue.before(later)
-    return merged(changes, days)
+    return merged(changes, days).frame()
 
 
 def _curves(catalogue: Catalogue, manifest: Manifest) -> Curves:
-    return curves_from_parameters(catalogue.table(manifest, CURVE_PARAMETERS))
+    return curves_from_parameters(catalogue.rows(manifest, CURVE_PARAMETERS))
 
 
 def is_on_record(connection: sa.Connection, manifest: Manifest) -> bool:

@@ -8,7 +8,7 @@ from valuation_core.feeds.values import parse_cells
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.schema import credit, day_state, feeds, governance, products
 from valuation_core.storage.parquet import from_parquet
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import recommended_frame
 
 
 def standing_terms(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def earlier_valuations(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame
     """Its valuations stand in for the credit model's evidence."""
     if manifest.has(f"state/{credit.EVIDENCE.name}"):
         return day_state.EARLIER_VALUATIONS.empty()
-    return recommended_rows(catalogue.table(manifest, products.VALUATIONS, withheld=True))
+    return recommended_frame(catalogue.table(manifest, products.VALUATIONS, withheld=True))
 
 
 def spreads(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from valuation_core.feeds.values import parse_rows
 from valuation_core.pipeline.quality import last_prices as kept
 from valuation_core.pipeline.quality.surprises.series import Watcher
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
@@ -16,6 +17,7 @@ from valuation_core.risk import stages
 from valuation_core.schema import indices, rates
 from valuation_core.schema.columns import Table
 from valuation_core.schema.day_state import LAST_PRICES
+from valuation_core.schema.feeds import PRICES
 from valuation_core.schema.surprises import SERIES
 from valuation_core.storage.parquet import from_parquet
 
@@ -31,9 +33,10 @@ def last_prices(catalogue: Catalogue, manifest: Manifest) -> pd.DataFrame:
         if day is None:
             break
         cells = from_parquet(catalogue.read(day.files["inputs/prices.parquet"]))
-        rows = kept.last_prices(kept.readable_prices(cells, day.date), LAST_PRICES.empty())
+        prices, _ = parse_rows(cells, PRICES)
+        rows = kept.last_prices(kept.readable_prices(prices, day.date), LAST_PRICES.no_rows())
         if len(rows):
-            return rows.assign(age_days=age_days)
+            return rows.assign(age_days=age_days).frame()
         day = catalogue.before(day)
     return LAST_PRICES.empty()
 

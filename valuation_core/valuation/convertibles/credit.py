@@ -10,6 +10,7 @@ import pandas as pd
 from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.runtime.arrays import Floats, fill_nan
 from valuation_core.runtime.frames import first_of
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.base import base_code
 from valuation_core.valuation.credit.scale import to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
@@ -50,12 +51,14 @@ def floor_yields(
     }
 
 
-def _straight_spreads(bonds: pd.DataFrame, spreads: pd.DataFrame) -> pd.DataFrame:
+def _straight_spreads(bonds: Rows, spreads: pd.DataFrame) -> pd.DataFrame:
     """Give the spreads of plain senior bonds over their base curves, without each bond's own part."""
     senior = bonds["is_credit"] & bonds["issued"] & ~bonds["subordinated"] & ~bonds["guaranteed"]
     plain = (bonds["peer_group"] == "plain") & (bonds["bond_type"] != "ncd") & (bonds["term_years"] > _SHORTEST_YEARS)
-    rows = bonds[["currency", "issuer", "rating"]].assign(spread_pct=(spreads["peers_bp"] + spreads["issuer_bp"]) / 100)
-    return rows[senior & plain].dropna(subset="spread_pct")
+    rows = bonds.select(["currency", "issuer", "rating"]).assign(
+        spread_pct=(spreads["peers_bp"] + spreads["issuer_bp"]) / 100
+    )
+    return rows.where(senior & plain & rows.has("spread_pct")).frame()
 
 
 def _base_yields_pct(bonds: pd.DataFrame, curves: Curves, settings: CreditSpreadSettings) -> Floats:

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.curves.daily import BuiltCurve, Curves
 from valuation_core.pricing.curves.definitions import CurveBook
 from valuation_core.pricing.curves.spline import Basis, Curve
 from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector, repeated
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.prices.discounting import clean_at_spread, implied_spread_bp
@@ -38,8 +40,8 @@ class BaseCurve:
             return np.full(len(years), np.nan)
         return (self.curves[other].curve.spot(years) - self.curves[self.code].curve.spot(years)) / BP
 
-    def _codes(self) -> pd.Series:
-        return pd.Series(self.code, self.universe.bonds.index, dtype=object)
+    def _codes(self) -> Vector:
+        return repeated(self.code, len(self.universe.bonds))
 
 
 def with_flat_curve(curves: Curves, basis: Basis, settings: CreditSpreadSettings) -> Curves:
@@ -65,11 +67,11 @@ def base_book(book: CurveBook, settings: CreditSpreadSettings) -> CurveBook:
     return book.model_copy(update={"families": tuple(reversed(families))})
 
 
-def rebased(evidence: pd.DataFrame, base: BaseCurve, settings: CreditSpreadSettings) -> pd.DataFrame:
+def rebased(evidence: Rows, base: BaseCurve, settings: CreditSpreadSettings) -> Rows:
     """The evidence over today's base. When a better base curve first appears, that alone must move no price."""
-    level = evidence["level"].to_numpy(copy=True)
-    for code, rows in evidence.groupby("base_curve").indices.items():
+    level = evidence["level"].copy()
+    for code, rows in rows_by(evidence.column("base_curve")).items():
         if code != base.code:
-            gap = np.nan_to_num(base.gap_bp(code, evidence["term_years"].to_numpy()[rows]))
+            gap = np.nan_to_num(base.gap_bp(code, evidence["term_years"][rows]))
             level[rows] = to_level(to_spread_bp(level[rows], settings.floor_bp) + gap, settings.floor_bp)
     return evidence.assign(level=level)

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.arrays import fill_nan
+from valuation_core.runtime.frames import is_among
+from valuation_core.runtime.groups import places_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import CREDIT_VALUES, DISTRESS, EVIDENCE, ISSUER_SPREADS, MODEL_PRICES, USUAL_COUPONS
 from valuation_core.valuation.credit.evening import close_market
 from valuation_core.valuation.credit.morning import CreditMemory, MorningEstimate
@@ -19,17 +21,17 @@ _WIDEST_DOUBT_BP = 1000.0  # a short bond's deviation in yield can be of any siz
 
 
 class CreditDay(NamedTuple):
-    prices: list[pd.DataFrame]  # each with its status
-    values: pd.DataFrame  # in the form of `CREDIT_VALUES`
-    issuers: pd.DataFrame
+    prices: list[Rows]  # each with its status
+    values: Rows  # in the form of `CREDIT_VALUES`
+    issuers: Rows
     memory: CreditMemory
-    observed: pd.DataFrame  # in the form of `MODEL_PRICES`
+    observed: Rows  # in the form of `MODEL_PRICES`
 
 
 def value_credit(
     mornings: list[MorningEstimate],
-    sound: pd.DataFrame,
-    suspects: pd.DataFrame,
+    sound: Rows,
+    suspects: Rows,
     memory: CreditMemory,
     settings: SelectionSettings,
 ) -> CreditDay:
@@ -37,42 +39,46 @@ def value_credit(
     prices = []
     evenings = []
     for morning in mornings:
-        own = sound[np.isin(sound["position"], morning.rows)]
+        own = sound.where(np.isin(sound["position"], morning.rows))
         chosen = confirm_and_choose(screen_credit(own, morning, settings), suspects, settings)
         prices.append(chosen)
-        evenings.append(close_market(morning, chosen[chosen["status"] == "selected"]))
+        evenings.append(close_market(morning, chosen.where(chosen.is_in("status", "selected"))))
 
     currencies = [morning.currency for morning in mornings]
-    evidence = [memory.evidence[~memory.evidence["currency"].isin(currencies)]]
-    distress = [memory.distress[~memory.distress["currency"].isin(currencies)]]
-    evidence += [EVIDENCE.conform(evening.memory.evidence) for evening in evenings]
-    distress += [DISTRESS.conform(evening.memory.distress) for evening in evenings]
-    coupons = [USUAL_COUPONS.empty(), *(USUAL_COUPONS.conform(evening.memory.usual_coupons) for evening in evenings)]
-    values = [CREDIT_VALUES.empty(), *(CREDIT_VALUES.conform(evening.bonds) for evening in evenings)]
-    issuers = [ISSUER_SPREADS.empty(), *(evening.issuers for evening in evenings)]
-    observed = [MODEL_PRICES.empty(), *(MODEL_PRICES.conform(evening.observed) for evening in evenings)]
+    evidence = [memory.evidence.where(~memory.evidence.is_in("currency", currencies))]
+    distress = [memory.distress.where(~memory.distress.is_in("currency", currencies))]
+    evidence += [EVIDENCE.conform_rows(evening.memory.evidence) for evening in evenings]
+    distress += [DISTRESS.conform_rows(evening.memory.distress) for evening in evenings]
+    coupons = [
+        USUAL_COUPONS.no_rows(),
+        *(USUAL_COUPONS.conform_rows(evening.memory.usual_coupons) for evening in evenings),
+    ]
+    values = [CREDIT_VALUES.no_rows(), *(CREDIT_VALUES.conform_rows(evening.bonds) for evening in evenings)]
+    issuers = [ISSUER_SPREADS.no_rows(), *(evening.issuers for evening in evenings)]
+    observed = [MODEL_PRICES.no_rows(), *(MODEL_PRICES.conform_rows(evening.observed) for evening in evenings)]
     return CreditDay(
         prices,
-        pd.concat(values).sort_values("position", ignore_index=True),
-        pd.concat(issuers).sort_values(["issuer", "currency"], ignore_index=True),
-        CreditMemory(*(pd.concat(tables, ignore_index=True) for tables in (evidence, distress, coupons))),
-        pd.concat(observed, ignore_index=True),
+        Rows.concat(values).sorted_by("position").labelled(),
+        Rows.concat(issuers).sorted_by("issuer", "currency"),
+        CreditMemory(*map(Rows.concat, (evidence, distress, coupons))),
+        Rows.concat(observed),
     )
 
 
-def with_suspects(
-    values: pd.DataFrame, universe: Universe, suspects: pd.DataFrame, prices: pd.DataFrame
-) -> pd.DataFrame:
+def with_suspects(values: Rows, universe: Universe, suspects: Rows, prices: Rows) -> Rows:
     """Widen the bands of an obligor's bonds while a reliable price that was dropped may yet prove true.
 
     A reliable price of the day at the old level speaks for the obligor, so only the suspect's own bond stays wide.
     """
-    recent = suspects[suspects["age_days"] < _SUSPECT_DAYS].dropna(subset=["witness_group", "deviation_bp"])
-    if recent.empty:
+    is_measured = suspects.has("witness_group") & suspects.has("deviation_bp")
+    recent = suspects.where((suspects["age_days"] < _SUSPECT_DAYS) & is_measured)
+    if not len(recent):
         return values
-    recent = recent.assign(doubt_bp=np.minimum(recent["deviation_bp"].abs(), _WIDEST_DOUBT_BP) / 2)
-    vouched = prices["witness_group"][(prices["status"] == "selected") & prices["reliable"].eq(True)]
-    of_obligors = recent[~among(recent["witness_group"], vouched)].groupby("witness_group")["doubt_bp"].max()
-    of_bonds = recent["doubt_bp"].groupby(universe.positions(recent["bond_code"])).max()
-    doubt_bp = np.fmax(values["obligor"].map(of_obligors).astype(float), values["position"].map(of_bonds).astype(float))
-    return values.assign(uncertainty_bp=np.hypot(values["uncertainty_bp"], doubt_bp.fillna(0)))
+    doubt_bp = np.minimum(np.abs(recent["deviation_bp"]), _WIDEST_DOUBT_BP) / 2
+    recent = recent.assign(doubt_bp=doubt_bp, position=universe.positions(recent.column("bond_code")))
+    widest_first = recent.take(np.argsort(-doubt_bp))
+    vouched = prices.where(prices.is_in("status", "selected") & prices["reliable"])
+    unvouched = widest_first.where(~is_among(widest_first.column("witness_group"), vouched.column("witness_group")))
+    of_obligor = unvouched.lookup(values.column("obligor"), "witness_group")["doubt_bp"]
+    of_bond = widest_first.take_or_empty(places_by(values, widest_first, "position"))["doubt_bp"]
+    return values.assign(uncertainty_bp=np.hypot(values["uncertainty_bp"], fill_nan(np.fmax(of_obligor, of_bond), 0)))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, sparse
 
 from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.scale import bp_per_level
 from valuation_core.valuation.credit.settings import (
     BY_TERM,
@@ -56,10 +57,10 @@ class Design:
     def part(self, name: str) -> Part | None:
         return next((part for part in self.parts if part.name == name), None)
 
-    def labels(self, rows: pd.DataFrame) -> list[Hashable]:
+    def labels(self, rows: Rows) -> list[Hashable]:
         """Name each common part of the design of these ``rows``. In the design of any others it has the same name."""
         traits = {name for part in self.parts for name in part.traits}
-        values = {name: rows[name].to_numpy(dtype=object, na_value=None) for name in traits}
+        values = {name: rows.filled(name, None) for name in traits}
         labels: list[Hashable] = []
         for part in self.parts:
             first_rows = np.unique(part.group, return_index=True)[1]
@@ -69,10 +70,10 @@ class Design:
         return labels
 
 
-def level_design(rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSettings) -> Design:
+def level_design(rows: Rows, issuer: Ints, settings: CreditSpreadSettings) -> Design:
     """The parts of the levels of rows with `traits`, about their `usual_levels`."""
     groups = _Groups(rows, settings)
-    coupon_premium_pct = rows["coupon_premium_pct"].fillna(0).to_numpy() * _issuer_share(rows, settings)
+    coupon_premium_pct = rows.filled("coupon_premium_pct", 0) * _issuer_share(rows, settings)
     parts = [
         groups.flat("market", []),
         groups.in_term("term", []),
@@ -88,15 +89,13 @@ def level_design(rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSetting
         groups.in_term("coupon_term", [], coupon_premium_pct),
     ]
     for name in STRUCTURES:
-        parts.append(groups.flat("structure", ["sector"], rows[name].to_numpy(dtype=float)))
+        parts.append(groups.flat("structure", ["sector"], rows[name].astype(float)))
     for name in BY_TERM:
-        parts.append(groups.in_term("structure_term", [], rows[name].to_numpy(dtype=float)))
+        parts.append(groups.in_term("structure_term", [], rows[name].astype(float)))
     return _assembled(parts, dict(settings.levels), rows, issuer, settings)
 
 
-def move_design(
-    rows: pd.DataFrame, issuer: Ints, level: Floats, unmeasured: Floats, settings: CreditSpreadSettings
-) -> Design:
+def move_design(rows: Rows, issuer: Ints, level: Floats, unmeasured: Floats, settings: CreditSpreadSettings) -> Design:
     """The parts of one day's move. Those in term add the same basis points to every name, as funding costs do.
 
     ``unmeasured`` is the variance of each row's common moves of earlier days that no price has measured yet.
@@ -107,8 +106,8 @@ def move_design(
         groups.flat("market", []),
         groups.flat("sector", ["sector"]),
         groups.flat("sector_rating", ["sector", "rating"]),
-        groups.flat("industry", ["industry"], rows["industry"].notna().to_numpy(dtype=float)),
-        groups.flat("region", ["region"], rows["region"].notna().to_numpy(dtype=float)),
+        groups.flat("industry", ["industry"], rows.has("industry").astype(float)),
+        groups.flat("region", ["region"], rows.has("region").astype(float)),
         groups.in_term("term_bp", [], one_bp),
         groups.in_term("sector_term_bp", ["sector"], one_bp),
         groups.flat("unmeasured", ["sector", "rating"], np.sqrt(unmeasured)),
@@ -116,23 +115,23 @@ def move_design(
     return _assembled(parts, dict(settings.daily_moves) | {"unmeasured": 1.0}, rows, issuer, settings)
 
 
-def slope_loading(rows: pd.DataFrame) -> Floats:
-    years = rows["term_years"].to_numpy()
+def slope_loading(rows: Rows) -> Floats:
+    years = rows["term_years"]
     return np.log((years + _SLOPE_OFFSET_YEARS) / (REFERENCE_YEARS + _SLOPE_OFFSET_YEARS))
 
 
-def jump_parts(rows: pd.DataFrame) -> Ints:
+def jump_parts(rows: Rows) -> Ints:
     """Tell which of its obligor's parts each bond's jump moves. Senior bonds need not follow junior ones, or NCDs."""
-    return np.select([_is_junior(rows), (rows["sector"] == "ncd").to_numpy()], [JUNIOR, DEPOSIT], LEVEL)
+    return np.select([_is_junior(rows), rows.is_in("sector", "ncd")], [JUNIOR, DEPOSIT], LEVEL)
 
 
-def _is_junior(rows: pd.DataFrame) -> np.ndarray:
-    return (rows["subordinated"] | rows["perpetual"]).to_numpy(dtype=bool)
+def _is_junior(rows: Rows) -> np.ndarray:
+    return rows["subordinated"] | rows["perpetual"]
 
 
-def shortness(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+def shortness(rows: Rows, settings: CreditSpreadSettings) -> Floats:
     """Give the factor by which a bond's yield scatters more near its end, when a tick of price is many bp."""
-    return 1 + settings.short_bond_years / (rows["term_years"].to_numpy() + _SHORTEST_YEARS)
+    return 1 + settings.short_bond_years / (rows["term_years"] + _SHORTEST_YEARS)
 
 
 def issuer_variances(size: LevelDeviations | MoveDeviations) -> Floats:
@@ -149,12 +148,12 @@ def issuer_covariance(size: LevelDeviations) -> Floats:
 
 
 class _Groups:
-    """Makes parts whose members are the groups that some columns of traits make. Each column's text is read once."""
+    """Makes parts whose members are the groups that some columns of traits make."""
 
-    def __init__(self, rows: pd.DataFrame, settings: CreditSpreadSettings) -> None:
+    def __init__(self, rows: Rows, settings: CreditSpreadSettings) -> None:
         self._rows = rows
-        self._numbers: dict[str, Ints] = {}
-        log_years = np.log(rows["term_years"].to_numpy().clip(min=_SHORTEST_YEARS))
+        self._numbers: dict[tuple[str, ...], Ints] = {(): np.zeros(len(rows), dtype=np.int64)}
+        log_years = np.log(rows["term_years"].clip(min=_SHORTEST_YEARS))
         self._place = np.interp(log_years, _KNOTS, np.arange(len(_KNOTS)))
         self._closeness = np.exp(-np.abs(_KNOTS[:, None] - _KNOTS) / settings.term_reach)
 
@@ -172,17 +171,14 @@ class _Groups:
         return Part(name, members, loadings, np.kron(np.eye(group.max(initial=0) + 1), self._closeness), columns, group)
 
     def _of(self, columns: list[str]) -> Ints:
-        group = np.zeros(len(self._rows), dtype=np.int64)
-        for column in columns:
-            if column not in self._numbers:
-                self._numbers[column] = pd.factorize(self._rows[column], use_na_sentinel=False)[0]
-            numbers = self._numbers[column]
-            group = pd.factorize(group * (numbers.max(initial=0) + 1) + numbers)[0]
-        return group
+        key = tuple(columns)
+        if key not in self._numbers:
+            self._numbers[key] = groups_by(self._rows, *columns).of_row
+        return self._numbers[key]
 
 
 def _assembled(
-    parts: list[Part], deviations: Mapping[str, float], rows: pd.DataFrame, issuer: Ints, settings: CreditSpreadSettings
+    parts: list[Part], deviations: Mapping[str, float], rows: Rows, issuer: Ints, settings: CreditSpreadSettings
 ) -> Design:
     parts = [part._replace(place=place) for place, part in enumerate(parts) if part.loadings.any()] or parts[:1]
     firsts = np.cumsum([0, *(len(part.shape) for part in parts)])
@@ -198,15 +194,15 @@ def _assembled(
     return Design(Loadings(common, issuer, _issuer_loadings(rows, settings)), prior, parts)
 
 
-def _issuer_loadings(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+def _issuer_loadings(rows: Rows, settings: CreditSpreadSettings) -> Floats:
     loadings = np.ones((len(rows), ISSUER_PART_COUNT))
     loadings[:, SLOPE] = np.expm1(_SLOPE_POWER * slope_loading(rows)) / _SLOPE_POWER
     loadings[:, JUNIOR] = _is_junior(rows)
     loadings[:, PRIVATE] = rows["private"]
-    loadings[:, DEPOSIT] = rows["sector"] == "ncd"
+    loadings[:, DEPOSIT] = rows.is_in("sector", "ncd")
     return loadings * _issuer_share(rows, settings)[:, None]
 
 
-def _issuer_share(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+def _issuer_share(rows: Rows, settings: CreditSpreadSettings) -> Floats:
     """Banks differ far less on their NCDs than on their bonds, so an NCD has only a share of its issuer's parts."""
-    return np.where(rows["sector"] == "ncd", settings.ncd_share, 1.0)
+    return np.where(rows.is_in("sector", "ncd"), settings.ncd_share, 1.0)

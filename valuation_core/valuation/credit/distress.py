@@ -7,10 +7,11 @@ the claim: the face outstanding, or the bond's value without any credit risk if 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.arrays import Bools, Floats, fill_nan
+from valuation_core.runtime.frames import is_among
+from valuation_core.runtime.groups import groups_by, places_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import DISTRESS
 from valuation_core.valuation.credit.settings import DistressSettings
 
@@ -27,23 +28,25 @@ class DistressedPrices(NamedTuple):
     idle_days: Floats
 
 
-def in_distress(price_pct: pd.Series, spread_bp: pd.Series, settings: DistressSettings) -> pd.Series:
+def in_distress(price_pct: Floats, spread_bp: Floats, settings: DistressSettings) -> Bools:
     """Both are needed: a long bond can be cheap at a sound spread, and a short one wide at nearly par."""
     return (price_pct < settings.enter_price_pct) & (spread_bp > settings.spread_bp)
 
 
-def distressed_prices(bonds: pd.DataFrame, memory: pd.DataFrame) -> DistressedPrices:
+def distressed_prices(bonds: Rows, memory: Rows) -> DistressedPrices:
     """Senior distress reaches subordinated bonds, at the square of its price. It does not go the other way."""
-    if memory.empty:
+    if not len(memory):
         nothing = np.full(len(bonds), np.nan)
         return DistressedPrices(nothing, nothing, nothing)
-    own = np.append(memory["price_pct"], np.nan)[places(bonds["bond_code"], memory["bond_code"])]
-    is_senior = ~memory["subordinated"].to_numpy(dtype=bool)
-    senior = _of_obligor(bonds, memory[is_senior])
-    from_senior = senior.assign(obligor_price_pct=senior["obligor_price_pct"] ** 2 / 100)
-    junior = _of_obligor(bonds, memory[~is_senior]).fillna(from_senior)
-    shared = senior.mask(bonds["subordinated"], junior, axis=0)
-    return DistressedPrices(own, shared["obligor_price_pct"].to_numpy(), shared["idle_days"].to_numpy())
+    own = memory.lookup(bonds.column("bond_code"))["price_pct"]
+    senior = memory.where(~memory["subordinated"]).lookup(bonds.column("obligor"), "obligor")
+    junior = memory.where(memory["subordinated"]).lookup(bonds.column("obligor"), "obligor")
+    junior_pct = junior.filled("obligor_price_pct", senior["obligor_price_pct"] ** 2 / 100)
+    return DistressedPrices(
+        own_pct=own,
+        obligor_pct=np.where(bonds["subordinated"], junior_pct, senior["obligor_price_pct"]),
+        idle_days=np.where(bonds["subordinated"], junior.filled("idle_days", senior["idle_days"]), senior["idle_days"]),
+    )
 
 
 def valued_pct(prices: DistressedPrices, on_spread_pct: Floats, settings: DistressSettings) -> Floats:
@@ -55,44 +58,51 @@ def valued_pct(prices: DistressedPrices, on_spread_pct: Floats, settings: Distre
     return np.where(np.isnan(prices.own_pct), shared, prices.own_pct)
 
 
-def after_prices(
-    memory: pd.DataFrame, bonds: pd.DataFrame, priced: pd.DataFrame, settings: DistressSettings
-) -> pd.DataFrame:
+def after_prices(memory: Rows, bonds: Rows, priced: Rows, settings: DistressSettings) -> Rows:
     """The memory after the day's reliable prices.
 
     ``priced`` has the traits of each priced bond, its ``price_pct`` and ``spread_bp``, and ``expected_pct``: its
     valuation of the morning if it was in distress, and otherwise NaN.
     """
-    memory = memory[among(memory["obligor"], bonds["obligor"]) | (memory["idle_days"] < _FORGOTTEN_DAYS)]
+    is_listed = is_among(memory.column("obligor"), bonds.column("obligor"))
+    memory = memory.where(is_listed | (memory["idle_days"] < _FORGOTTEN_DAYS))
     memory = memory.assign(idle_days=memory["idle_days"] + 1)
+    if not len(priced):
+        return memory
     hopeful = (priced["term_years"] < _REPAYING_YEARS) & (priced["price_pct"] > settings.leave_price_pct)
     falls = in_distress(priced["price_pct"], priced["spread_bp"], settings)
     # One bond that falls while as many of its siblings trade soundly has a trouble of its own, or a wrong price.
-    votes = np.select([hopeful, falls, priced["spread_bp"] < settings.spread_bp], [0, 1, -1], 0)
-    entering = pd.Series(votes, priced.index).groupby([priced[name] for name in _CLASS]).transform("sum") > 0
-    distressed = priced["expected_pct"].notna()
-    telling = priced[~hopeful & (distressed | (entering & falls))]
-    priced = priced[entering | distressed]
-    if priced.empty:
+    votes = np.select([hopeful, falls, priced["spread_bp"] < settings.spread_bp], [0.0, 1.0, -1.0], 0.0)
+    classes = groups_by(priced, *_CLASS)
+    entering = classes.sum(votes)[classes.of_row] > 0
+    distressed = priced.has("expected_pct")
+    if not (entering | distressed).any():
         return memory
 
-    telling = telling.assign(change=telling["price_pct"] / telling["expected_pct"])
-    classes = telling.groupby(_CLASS)[["change", "price_pct"]].median()
-    change = memory.join(classes["change"], on=_CLASS)["change"]
-    memory = memory.assign(
-        price_pct=(memory["price_pct"] * change.fillna(1)).clip(upper=100),
-        obligor_price_pct=memory["obligor_price_pct"] * change.fillna(1),
-        idle_days=memory["idle_days"].where(change.isna(), 0),
+    telling_pct = np.where(~hopeful & (distressed | (entering & falls)), priced["price_pct"], np.nan)
+    priced = priced.assign(
+        change=classes.median(telling_pct / priced["expected_pct"])[classes.of_row],
+        class_pct=classes.median(telling_pct)[classes.of_row],
+    )
+    memory = _moved(memory, priced.take_or_empty(places_by(memory, priced, *_CLASS))["change"])
+    fresh = _remembered(priced.where(entering | distressed), memory)
+    memory = Rows.concat([memory.where(~is_among(memory.column("bond_code"), fresh.column("bond_code"))), fresh])
+    return memory.where(memory["obligor_price_pct"] <= settings.leave_price_pct).sorted_by("bond_code")
+
+
+def _moved(memory: Rows, change: Floats) -> Rows:
+    """``change`` is the factor by which each row's class has moved today, or NaN if it has had no price."""
+    return memory.assign(
+        price_pct=np.minimum(memory["price_pct"] * fill_nan(change, 1), 100),
+        obligor_price_pct=memory["obligor_price_pct"] * fill_nan(change, 1),
+        idle_days=np.where(np.isnan(change), memory["idle_days"], 0),
     )
 
-    entered = classes["price_pct"].to_frame("obligor_price_pct").assign(idle_days=0.0)
-    of_classes = memory.groupby(_CLASS)[["obligor_price_pct", "idle_days"]].first().combine_first(entered)
-    fresh = DISTRESS.conform(priced.join(of_classes, on=_CLASS)[DISTRESS.names])
-    memory = pd.concat([memory[~among(memory["bond_code"], fresh["bond_code"])], fresh])
-    memory = memory[memory["obligor_price_pct"] <= settings.leave_price_pct]
-    return memory.sort_values("bond_code", ignore_index=True)
 
-
-def _of_obligor(bonds: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    shared = rows[["obligor_price_pct", "idle_days"]].reset_index(drop=True)
-    return shared.reindex(places(bonds["obligor"], rows["obligor"])).set_axis(bonds.index)
+def _remembered(priced: Rows, memory: Rows) -> Rows:
+    """Each priced bond takes the price of its class. A class that enters distress starts from its ``class_pct``."""
+    of_class = memory.take_or_empty(places_by(priced, memory, *_CLASS))
+    obligor_pct = of_class.filled("obligor_price_pct", priced["class_pct"])
+    return DISTRESS.conform_rows(
+        priced.assign(obligor_price_pct=obligor_pct, idle_days=of_class.filled("idle_days", 0))
+    )

@@ -5,33 +5,32 @@ guarantor, when that guarantor defaults: the bond then rests on the issuer alone
 """
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.frames import is_among
+from valuation_core.runtime.groups import first_of_each, groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import DISTRESS
 from valuation_core.valuation.prices.discounting import clean_from_spreads
 from valuation_core.valuation.prices.extensions import is_untraded_since_concession
 from valuation_core.valuation.prices.universe import Universe
 
 
-def with_distress_by_news(
-    memory: pd.DataFrame, universe: Universe, previous_spreads: pd.DataFrame, previous_curves: Curves
-) -> pd.DataFrame:
+def with_distress_by_news(memory: Rows, universe: Universe, previous_spreads: Rows, previous_curves: Curves) -> Rows:
     """Add such issuers to the memory of distress, unless they are in it already.
 
     An issuer's bonds in distress share one price. It starts from the cheapest of them, so that none gains by the
     news. After a concession it is also no more than the prior.
     """
     bonds = universe.bonds
-    today = pd.Timestamp(universe.day)
-    conceded = is_untraded_since_concession(bonds, previous_spreads["last_trade_date"], today)
+    conceded = is_untraded_since_concession(bonds, previous_spreads["last_trade_date"], universe.today)
     falls = (conceded | _has_lost_a_distressed_guarantor(universe, previous_spreads)) & bonds["is_credit"]
     if not falls.any():
         return memory
-    subordinated = memory["subordinated"].to_numpy(dtype=bool)
-    known = among(bonds["issuer"], memory["obligor"][~subordinated])
-    known |= bonds["subordinated"] & among(bonds["issuer"], memory["obligor"])
+    subordinated = memory["subordinated"]
+    known = is_among(bonds.column("issuer"), memory["obligor"][~subordinated])
+    known |= bonds["subordinated"] & is_among(bonds.column("issuer"), memory["obligor"])
     rows = np.flatnonzero(falls & ~known)
     if not len(rows):
         return memory
@@ -39,24 +38,24 @@ def with_distress_by_news(
     before_pct = (
         100 * clean_from_spreads(universe, rows, previous_spreads, previous_curves) / universe.settled.face[rows]
     )
-    entering = bonds[["bond_code", "currency", "issuer", "subordinated"]].iloc[rows]
-    prior_pct = np.where(conceded.to_numpy()[rows], universe.context.credit.extension_price_pct, 100)
+    entering = bonds.select(["bond_code", "currency", "issuer", "subordinated"]).take(rows)
+    prior_pct = np.where(conceded[rows], universe.context.credit.extension_price_pct, 100)
     entering = entering.assign(
         obligor=entering["issuer"],
         price_pct=np.nan,
         obligor_price_pct=np.fmin(before_pct, prior_pct),
         idle_days=0.0,
     )
-    cheapest = entering.sort_values("obligor_price_pct", kind="stable")
-    cheapest = cheapest.drop_duplicates(["obligor", "currency", "subordinated"])
+    cheapest = first_of_each(entering.sorted_by("obligor_price_pct"), "obligor", "currency", "subordinated")
     # Subordinated bonds follow their issuer's senior ones, where it has any.
-    follows = cheapest["subordinated"] & cheapest.duplicated(["obligor", "currency"], keep=False)
-    return pd.concat([memory, DISTRESS.conform(cheapest[~follows])], ignore_index=True)
+    issuers = groups_by(cheapest, "obligor", "currency")
+    follows = cheapest["subordinated"] & (issuers.sizes()[issuers.of_row] > 1)
+    return Rows.concat([memory, DISTRESS.conform_rows(cheapest.where(~follows))])
 
 
-def _has_lost_a_distressed_guarantor(universe: Universe, previous_spreads: pd.DataFrame) -> pd.Series:
+def _has_lost_a_distressed_guarantor(universe: Universe, previous_spreads: Rows) -> Bools:
     """The guarantor's default is the bond's credit event, and a trade since then speaks for itself."""
     bonds = universe.bonds
-    was_distressed = previous_spreads["distressed"].eq(True).fillna(False).astype(bool)
+    has_failed = bonds.has("guarantor") & is_among(bonds.column("guarantor"), universe.spreading.column("issuer"))
     has_traded = previous_spreads["last_trade_date"] >= bonds["credit_event_date"]
-    return among(bonds["guarantor"], universe.spreading["issuer"].dropna()) & was_distressed & ~has_traded
+    return has_failed & previous_spreads["distressed"] & ~has_traded

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
-from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.arrays import Floats, Ints, fill_nan
+from valuation_core.runtime.frames import fill_gaps, first_of
+from valuation_core.runtime.groups import Groups, first_of_each
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import credit
 from valuation_core.valuation.credit import distress
 from valuation_core.valuation.credit.accounts import disagree
@@ -31,33 +33,33 @@ _SENIOR_SECTORS = {"ncd": "bank", "bank_capital": "bank"}
 
 
 class EveningEstimate(NamedTuple):
-    bonds: pd.DataFrame  # in the form of `CREDIT_VALUES`
-    issuers: pd.DataFrame
+    bonds: Rows  # in the form of `CREDIT_VALUES`
+    issuers: Rows
     memory: CreditMemory
-    observed: pd.DataFrame  # in the form of `MODEL_PRICES`
+    observed: Rows  # in the form of `MODEL_PRICES`
 
 
-def close_market(morning: MorningEstimate, selected: pd.DataFrame) -> EveningEstimate:
+def close_market(morning: MorningEstimate, selected: Rows) -> EveningEstimate:
     """``selected`` has the chosen price of each of the morning's bonds that has one, as `screen_credit` left it."""
     settings = morning.settings
-    selected = selected.sort_values("position")
+    selected = selected.sorted_by("position")
     expected_pct = morning.distressed_pct(morning.distress, morning.levels.total)
     observed = _observed(morning, selected, expected_pct)
-    prices = day_prices(morning.levels, morning.bonds_at(selected["position"].to_numpy()), observed, settings)
+    prices = day_prices(morning.levels, morning.bonds_at(selected["position"]), observed, settings)
     moves = measure_moves(morning.levels, prices, settings)
     evidence, renewed = after_prices(morning.levels, prices, moves, morning.today, settings)
 
     standards = standard_bonds(morning.traits)
-    levels = estimate_levels(pd.concat([morning.traits, standards], ignore_index=True), evidence, settings, renewed)
+    levels = estimate_levels(Rows.concat([morning.traits, standards]), evidence, settings, renewed)
     distressed = _distress_after(morning, selected, prices, expected_pct)
     bonds = value_bonds(morning, levels, distressed)
     bonds = bonds.assign(**_moves_bp(morning, moves, bonds), price_days=morning.levels.of_evidence("price_days"))
-    evidence = levels.evidence.assign(base_curve=morning.base.code).sort_values("bond_code", ignore_index=True)
+    evidence = levels.evidence.assign(base_curve=morning.base.code).sorted_by("bond_code")
     memory = CreditMemory(evidence, distressed, morning.usual_coupons)
     return EveningEstimate(bonds, _issuer_spreads(morning, levels, bonds), memory, observed)
 
 
-def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFrame) -> pd.DataFrame:
+def value_bonds(morning: MorningEstimate, levels: Levels, distressed: Rows) -> Rows:
     """The morning's bonds are the first of ``levels``."""
     count = len(morning.rows)
     settings = morning.settings
@@ -71,13 +73,13 @@ def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFra
     peers_bp = morning.spread_bp_of(levels.common[:count])
     with_issuer = (levels.common + levels.issuer)[:count] - on_issuer.relief
     with_issuer_bp = morning.spread_bp_of(with_issuer)
-    private = settings.usual_premiums.get("private", 0) * morning.traits["private"].to_numpy(dtype=float)
+    private = settings.usual_premiums.get("private", 0) * morning.traits["private"].astype(float)
     origin = _origins(levels)[:count]
 
     variance, trade_variance = level_and_trade_variances(levels, np.arange(count), settings)
     trade_bp = np.hypot(np.sqrt(trade_variance) * bp_per_level(level), settings.base_noise_bp.get(morning.currency, 0))
     lowest_price = _LEAST_RECOVERY * morning.base.universe.settled.face[morning.rows]
-    bonds = pd.DataFrame(
+    bonds = Rows(
         {
             "position": morning.rows,
             "clean_price": np.maximum(morning.base.clean_prices(morning.rows, spread_bp), lowest_price),
@@ -97,36 +99,31 @@ def value_bonds(morning: MorningEstimate, levels: Levels, distressed: pd.DataFra
     return bonds.assign(**_for_ratings(morning, levels, bonds, on_issuer.obligor)) if has_standards else bonds
 
 
-def _observed(morning: MorningEstimate, selected: pd.DataFrame, expected_pct: Floats) -> pd.DataFrame:
+def _observed(morning: MorningEstimate, selected: Rows, expected_pct: Floats) -> Rows:
     """Tabulate the selected prices as the model takes them. A reliable price of a distressed bond is never a stray."""
-    bond = morning.bonds_at(selected["position"].to_numpy())
-    in_distress = selected["reliable"].to_numpy(dtype=bool) & np.isfinite(expected_pct[bond])
-    traits = morning.traits.iloc[bond].reset_index(drop=True)
-    facts = selected[_OF_PRICE].reset_index(drop=True)
-    jumped = selected["confirmed_jump"].to_numpy(dtype=bool) | in_distress
-    return pd.concat([traits, facts], axis=1).assign(jumped=jumped, distressed=np.isfinite(expected_pct[bond]))
+    bond = morning.bonds_at(selected["position"])
+    in_distress = selected["reliable"] & np.isfinite(expected_pct[bond])
+    prices = morning.traits.take(bond).beside(selected.select(_OF_PRICE))
+    jumped = selected["confirmed_jump"] | in_distress
+    return prices.assign(jumped=jumped, distressed=np.isfinite(expected_pct[bond]))
 
 
-def _distress_after(
-    morning: MorningEstimate, selected: pd.DataFrame, prices: DayPrices, expected_pct: Floats
-) -> pd.DataFrame:
+def _distress_after(morning: MorningEstimate, selected: Rows, prices: DayPrices, expected_pct: Floats) -> Rows:
     settings = morning.settings.distress
-    spread_bp = selected["spread_bp"].to_numpy()
+    spread_bp = selected["spread_bp"]
     obligor = morning.levels.obligor[prices.bond]
     troubled = np.isin(obligor, obligor[spread_bp > settings.spread_bp]) | np.isfinite(expected_pct[prices.bond])
     chosen = prices.reliable & troubled
     bond = prices.bond[chosen]
-    priced = morning.traits.iloc[bond].assign(
-        price_pct=100 * selected["clean_price"].to_numpy()[chosen] / morning.claims(bond),
+    priced = morning.traits.take(bond).assign(
+        price_pct=100 * selected["clean_price"][chosen] / morning.claims(bond),
         spread_bp=spread_bp[chosen],
         expected_pct=expected_pct[bond],
     )
     return distress.after_prices(morning.distress, morning.traits, priced, settings)
 
 
-def _with_distress(
-    bonds: pd.DataFrame, morning: MorningEstimate, price_pct: Floats, memory: pd.DataFrame
-) -> pd.DataFrame:
+def _with_distress(bonds: Rows, morning: MorningEstimate, price_pct: Floats, memory: Rows) -> Rows:
     """Put distressed bonds on their prices. Their band is one of prices too, turned into yield."""
     bond = np.flatnonzero(np.isfinite(price_pct))
     if not len(bond):
@@ -137,33 +134,36 @@ def _with_distress(
     noise_pct = settings.price_noise_pct * np.where(np.isnan(in_distress.own_pct[bond]), _FOLLOWER_NOISES, 1)
     error = np.sqrt(noise_pct**2 + settings.daily_drift_pct**2 * in_distress.idle_days[bond]) / 100
     quoted = morning.base.universe.instruments.quoted.take(morning.rows[bond])
-    doubt_bp = error * price / quoted.figures(price)["bpv"].to_numpy()
+    doubt_bp = error * price / quoted.figures(price)["bpv"]
 
-    bonds = bonds.copy()
-    spread_bp = morning.base.spreads_bp(morning.rows[bond], price)
-    bonds.loc[bond, "clean_price"] = price
-    bonds.loc[bond, "doubt_bp"] = doubt_bp
-    bonds.loc[bond, "uncertainty_bp"] = BAND_DEVIATIONS * doubt_bp
-    bonds.loc[bond, "issuer_bp"] = spread_bp - bonds["peers_bp"].to_numpy()[bond]
-    bonds.loc[bond, ["own_bp", "liquidity_bp"]] = 0.0
-    bonds.loc[bond, "spread_origin"] = np.where(np.isnan(in_distress.own_pct[bond]), "issuer", "own")
-    bonds.loc[bond, "on_price"] = True
-    return bonds
+    return bonds.put(
+        bond,
+        clean_price=price,
+        doubt_bp=doubt_bp,
+        uncertainty_bp=BAND_DEVIATIONS * doubt_bp,
+        issuer_bp=morning.base.spreads_bp(morning.rows[bond], price) - bonds["peers_bp"][bond],
+        own_bp=0.0,
+        liquidity_bp=0.0,
+        spread_origin=first_of({"issuer": np.isnan(in_distress.own_pct[bond])}, "own"),
+        on_price=True,
+    )
 
 
 def _origins(levels: Levels) -> np.ndarray:
-    origin = levels.evidence["origin"]
-    of_row = np.append(origin.to_numpy(dtype=object), "")[levels.evidence_row]
-    issuer_seen = levels.obligor_sums((origin != "earlier").to_numpy()) > 0
-    otherwise = "peers" if len(origin) or levels.whole else "curve"
-    return np.select([of_row == "own", of_row == "opening", issuer_seen], ["own", "opening", "issuer"], otherwise)
+    evidence = levels.evidence
+    of_bonds = evidence.select(["origin"]).take_or_empty(levels.evidence_row)
+    origins = {
+        "own": of_bonds.is_in("origin", "own"),
+        "opening": of_bonds.is_in("origin", "opening"),
+        "issuer": levels.obligor_sums(~evidence.is_in("origin", "earlier")) > 0,
+    }
+    return first_of(origins, "peers" if len(evidence) or levels.whole else "curve")
 
 
-def _moves_bp(morning: MorningEstimate, moves: Moves, bonds: pd.DataFrame) -> dict[str, Floats]:
+def _moves_bp(morning: MorningEstimate, moves: Moves, bonds: Rows) -> dict[str, Floats]:
     """The day's common move, and that of each bond's obligor by news and by prices."""
     count = len(morning.rows)
-    news = morning.levels.evidence["news"].groupby(morning.levels.evidence_obligor).max()
-    news = news.reindex(morning.levels.obligor).fillna(0).to_numpy()
+    news = morning.levels.obligor_maxima(morning.levels.evidence["news"])
     level = morning.levels.total
     issuer_move_bp = morning.spread_bp_of(level + moves.issuer[:count]) - morning.spread_bp_of(level - news)
     return {
@@ -172,13 +172,15 @@ def _moves_bp(morning: MorningEstimate, moves: Moves, bonds: pd.DataFrame) -> di
     }
 
 
-def standard_bonds(traits: pd.DataFrame) -> pd.DataFrame:
+def standard_bonds(traits: Rows) -> Rows:
     """A senior public bond of each obligor at each of `_TERMS`, in the order in which obligors first appear."""
-    obligors = traits.drop_duplicates("obligor")
+    obligors = first_of_each(traits, "obligor")
     obligors = obligors.assign(
-        bond_code=None, sector=obligors["sector"].replace(_SENIOR_SECTORS), **dict.fromkeys(STRUCTURES, False)
+        bond_code=None,
+        sector=fill_gaps(obligors.texts_for("sector", _SENIOR_SECTORS), obligors["sector"]),
+        **dict.fromkeys(STRUCTURES, False),
     )
-    return pd.concat([obligors.assign(term_years=term) for term in _TERMS]).astype({"bond_code": "str"})
+    return Rows.concat([obligors.assign(term_years=term) for term in _TERMS])
 
 
 def _standard_rows(morning: MorningEstimate, levels: Levels) -> np.ndarray:
@@ -188,22 +190,22 @@ def _standard_rows(morning: MorningEstimate, levels: Levels) -> np.ndarray:
 
 def usual_for_ladders(levels: Levels, rows: Ints, settings: CreditSpreadSettings) -> Floats:
     """Give some rows' usual levels in the market that the ladders are scaled to. A ladder shifts by the gap to them."""
-    return usual_levels(levels.rows.iloc[rows], settings, ladder_width(levels.width, settings))
+    return usual_levels(levels.rows.take(rows), settings, ladder_width(levels.width, settings))
 
 
-def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame, obligor: Ints) -> dict[str, object]:
+def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: Rows, obligor: Ints) -> dict[str, object]:
     """Each bond's ``obligor`` at two years. The obligors are numbered in the order of the standard bonds."""
     of_obligors = _standard_rows(morning, levels)[0]
     standard = of_obligors[obligor]
     level = levels.total[standard]
     # A claim that is priced at a share p of its face is, as a two-year bond, at a spread of about p^(-1/2) - 1.
-    on_price = bonds["on_price"].to_numpy()
-    share = np.minimum(bonds["clean_price"].to_numpy() / morning.base.universe.settled.face[morning.rows], 1)
+    on_price = bonds["on_price"]
+    share = np.minimum(bonds["clean_price"] / morning.base.universe.settled.face[morning.rows], 1)
     least_bp = np.maximum((share ** (-1 / REFERENCE_YEARS) - 1) / BP, morning.settings.distress.spread_bp)
     level = np.where(on_price, morning.level_of(least_bp), level)
     return {
-        "sector": levels.rows["sector"].to_numpy()[standard],
-        "obligor": morning.traits["obligor"],
+        "sector": levels.rows.column("sector").take(standard),
+        "obligor": morning.traits.column("obligor"),
         "obligor_level": level,
         "obligor_doubt": np.sqrt(levels.variance(of_obligors))[obligor],
         "usual_level": usual_for_ladders(levels, of_obligors, morning.settings)[obligor],
@@ -212,32 +214,29 @@ def _for_ratings(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame, 
     }
 
 
-def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: pd.DataFrame) -> pd.DataFrame:
+def _issuer_spreads(morning: MorningEstimate, levels: Levels, bonds: Rows) -> Rows:
     """Tabulate the obligors that are an issuer or a guarantor, and not a single bond."""
     count = len(morning.rows)
     at_reference, shorter, longer = _standard_rows(morning, levels)
     spread_bp = morning.spread_bp_of(levels.total)
-    by_obligor = bonds.assign(issued=morning.base.universe.bonds["issued"].to_numpy()[morning.rows])
-    by_obligor = by_obligor.groupby(levels.obligor[:count])
+    terms = morning.base.universe.bonds.take(morning.rows)
+    by_obligor = Groups(levels.obligor[:count])
     # A guaranteed bond may stand at its issuer's level, which is not its guarantor's.
     apart = morning.traits["subordinated"] | (morning.traits["guaranteed"] & ~bonds["on_price"])
-    senior = bonds["obligor_level"].mask(apart).groupby(levels.obligor[:count]).median()
-    level = senior.fillna(pd.Series(levels.total[at_reference])).to_numpy()
-    doubt = by_obligor["obligor_doubt"].first().to_numpy()
-    priced = levels.evidence["price_date"].where(levels.evidence["origin"] == "own")
-    obligors = levels.rows.iloc[at_reference].reset_index(drop=True)
-    table = obligors[["currency", "sector", "coupon_premium_pct"]].assign(
-        issuer=obligors["obligor"],
+    level = fill_nan(by_obligor.median(np.where(apart, np.nan, bonds["obligor_level"])), levels.total[at_reference])
+    doubt = bonds["obligor_doubt"][by_obligor.first_rows]
+    obligors = levels.rows.take(at_reference)
+    table = obligors.select(["currency", "sector", "coupon_premium_pct"]).assign(
+        issuer=obligors.column("obligor"),
         base_curve=morning.base.code,
         spread_bp=morning.spread_bp_of(level),
         slope_bp=(spread_bp[longer] - spread_bp[shorter]) / (_TERMS[2] - _TERMS[1]),
         uncertainty_bp=BAND_DEVIATIONS * doubt * bp_per_level(level),
-        bond_count=by_obligor["issued"].sum(),
-        last_price_date=priced.groupby(levels.evidence_obligor).max(),
-        distressed=by_obligor["on_price"].any(),
+        bond_count=by_obligor.sizes(terms["issued"]),
+        last_price_date=levels.last_price_dates()[: by_obligor.count],
+        distressed=by_obligor.any(bonds["on_price"]),
         accounts_disagree=disagree(obligors, levels.issuer[at_reference], morning.settings),
     )
-    stands_alone = (morning.traits["obligor"] == morning.traits["bond_code"]).to_numpy()
-    is_issuer = morning.traits["obligor"].to_numpy() == morning.base.universe.bonds["issuer"].to_numpy()[morning.rows]
-    named = ~pd.Series(stands_alone & ~is_issuer).groupby(levels.obligor[:count]).any()
-    return credit.ISSUER_SPREADS.conform(table[named & (table["bond_count"] > 0)])
+    obligor = morning.traits["obligor"]
+    named = ~by_obligor.any((obligor == morning.traits["bond_code"]) & (obligor != terms["issuer"]))
+    return credit.ISSUER_SPREADS.conform_rows(table.where(named & (table["bond_count"] > 0)))

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.frames import is_among, places
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.levels import Levels
 from valuation_core.valuation.credit.morning import MorningEstimate
 
@@ -20,20 +20,20 @@ class OnIssuer(NamedTuple):
 
 
 def issuers_that_are_stronger(
-    morning: MorningEstimate, levels: Levels, obligor_levels: Floats, distressed: pd.DataFrame
+    morning: MorningEstimate, levels: Levels, obligor_levels: Floats, distressed: Rows
 ) -> OnIssuer:
     """Find the guaranteed bonds whose issuers have had prices, and trade tighter than their guarantors.
 
     A bond whose own price is as new as any of its guarantor's stays at that price. ``obligor_levels`` are by number.
     """
     traits = morning.traits
-    issuers = morning.base.universe.bonds["issuer"].iloc[morning.rows]
-    of_issuer = places(issuers, traits["obligor"])  # a bond that the issuer itself stands behind
-    is_sound = ~among(issuers, distressed["obligor"]).to_numpy()
-    has_choice = traits["guaranteed"].to_numpy() & (of_issuer >= 0) & levels.is_seen[of_issuer] & is_sound
+    issuers = morning.base.universe.bonds.column("issuer").take(morning.rows)
+    of_issuer = places(issuers, traits.column("obligor"))  # a bond that the issuer itself stands behind
+    is_sound = ~is_among(issuers, distressed["obligor"])
+    has_choice = traits["guaranteed"] & (of_issuer >= 0) & levels.is_seen[of_issuer] & is_sound
 
-    dates = levels.evidence["price_date"].where(levels.evidence["origin"] == "own")
-    is_latest = (dates >= dates.groupby(levels.evidence_obligor).transform("max")).to_numpy()
+    is_latest = levels.evidence["price_date"] >= levels.last_price_dates()[levels.evidence_obligor]
+    is_latest &= levels.evidence.is_in("origin", "own")
     is_own_news = np.append(is_latest, False)[levels.evidence_row[: len(traits)]]
 
     guarantor = levels.obligor[: len(traits)]

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.conventions.dates import NO_DATE, as_dates, day_numbers
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.groups import Groups, first_of_each, groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.design import (
     DEPOSIT,
     LEVEL,
@@ -39,7 +41,7 @@ _BP_A_POINT = 100  # of yield, that 1 per 100 of price is worth over a year
 class Levels:
     """The estimate. ``rows`` has the traits of the bonds that were asked for, and after them those of the evidence."""
 
-    rows: pd.DataFrame
+    rows: Rows
     loadings: Loadings  # of each row
     estimate: Estimate
     width: float  # of the market
@@ -48,7 +50,7 @@ class Levels:
     issuer: Floats  # and that for its obligor
     parent: Ints  # the number of each obligor's parent; -1 without one
     issuer_drifts: Floats  # the variance of each obligor's moves that no price has measured, part by part
-    evidence: pd.DataFrame
+    evidence: Rows
     evidence_row: Ints  # of each bond; -1 without one
     own_share: Floats  # how much of its row's distance from the other parts is each bond's own
     own: Floats
@@ -78,7 +80,7 @@ class Levels:
     @cached_property
     def sector(self) -> Ints:
         """A number for each row's sector."""
-        return pd.factorize(self.rows["sector"])[0]
+        return groups_by(self.rows, "sector").of_row
 
     @cached_property
     def turbulence(self) -> Floats:
@@ -101,7 +103,7 @@ class Levels:
         of_sectors = self._sector_means("unmeasured", 0.0)
         of_bonds = self.of_evidence("unmeasured", np.nan)
         of_bonds = np.where(np.isnan(of_bonds), of_sectors[self.sector[: self.count]], of_bonds)
-        return np.append(of_bonds, self.evidence["unmeasured"].to_numpy())
+        return np.append(of_bonds, self.evidence["unmeasured"])
 
     @cached_property
     def noisiness(self) -> Floats:
@@ -113,9 +115,22 @@ class Levels:
         """Give each bond the sum of a figure over its obligor's rows of evidence."""
         return np.bincount(self.evidence_obligor, values, len(self.issuer_drifts)).astype(float)[self.obligor]
 
+    def obligor_maxima(self, values: Floats) -> Floats:
+        """Give each bond the largest of a figure over its obligor's rows of evidence, or 0 without any."""
+        maxima = np.full(len(self.issuer_drifts), np.nan)
+        np.fmax.at(maxima, self.evidence_obligor, values)
+        return fill_nan(maxima, 0)[self.obligor]
+
+    def last_price_dates(self) -> np.ndarray:
+        """Give each obligor, by its number, the date of its latest price."""
+        is_priced = self.evidence.is_in("origin", "own")
+        days = np.full(len(self.issuer_drifts), NO_DATE)
+        np.maximum.at(days, self.evidence_obligor[is_priced], day_numbers(self.evidence["price_date"][is_priced]))
+        return as_dates(days)
+
     def of_evidence(self, column: str, otherwise: float = 0.0) -> Floats:
         """A column of the evidence, for each bond."""
-        return np.append(self.evidence[column].to_numpy(dtype=float), otherwise)[self.evidence_row]
+        return np.append(self.evidence[column].astype(float), otherwise)[self.evidence_row]
 
     def exposures(self, bonds: Ints) -> Floats:
         """Give each bond's exposure to an error in its obligor's parts. Its own row offsets most of that error."""
@@ -156,19 +171,20 @@ class Levels:
     def _sector_means(self, column: str, otherwise: float) -> Floats:
         if self.whole is None:
             return self._group_means(column, self.sector, np.full(self.sector.max(initial=0) + 1, otherwise))
-        return self.whole.sector_means[column].reindex(self.rows["sector"].unique(), fill_value=otherwise).to_numpy()
+        sectors = first_of_each(self.rows.select(["sector"]), "sector")
+        return self.whole.sector_means.lookup(sectors.column("sector"), "sector").filled(column, otherwise)
 
     def _group_means(self, column: str, group: Ints, otherwise: Floats) -> Floats:
         """Average a column of the evidence over the groups that all rows are numbered by."""
         of_evidence = group[self.count :]
         counts = np.bincount(of_evidence, minlength=len(otherwise))
-        sums = np.bincount(of_evidence, self.evidence[column].to_numpy(), len(otherwise))
+        sums = np.bincount(of_evidence, self.evidence[column], len(otherwise))
         return np.where(counts > 0, sums / np.maximum(counts, 1), otherwise)
 
 
 def estimate_levels(
-    bonds: pd.DataFrame,
-    evidence: pd.DataFrame,
+    bonds: Rows,
+    evidence: Rows,
     settings: CreditSpreadSettings,
     renewed: Bools | None = None,
     whole: WholeMarket | None = None,
@@ -177,16 +193,17 @@ def estimate_levels(
 
     With the ``whole`` market, the evidence need be only that of the bonds' obligors and of their parents.
     """
-    rows = pd.concat([bonds[TRAITS], evidence[TRAITS]], ignore_index=True)
-    obligor, names = pd.factorize(rows["obligor"])
+    rows = Rows.concat([bonds.select(TRAITS), evidence.select(TRAITS)]).labelled()
+    obligors = groups_by(rows, "obligor")
+    obligor = obligors.of_row
     design = level_design(rows, obligor, settings)
     width = market_width(evidence, settings) if whole is None else whole.width
     usual = usual_levels(rows, settings, width)
     count = len(bonds)
 
     loadings = design.loadings.take(np.arange(count, len(rows)))
-    values = evidence["level"].to_numpy() - usual[count:]
-    fit = _Fit(loadings, values, evidence, len(names), settings)
+    values = evidence["level"] - usual[count:]
+    fit = _Fit(loadings, values, evidence, obligors.count, settings)
 
     def solve() -> Estimate:
         if whole is None:
@@ -200,18 +217,18 @@ def estimate_levels(
         evidence = fit.evidence()
 
     # A subsidiary is expected to stand from its peers as its parent does, and its own prices then correct that.
-    parent = _parents(rows, obligor, names)
+    parent = _parents(rows, obligors)
     inherited = settings.parent_share * np.append(found.issuers[:, LEVEL], 0)[parent][obligor]
     inherited *= design.loadings.on_issuer[:, LEVEL]
     if inherited.any():
         values = values - inherited[count:]
         found = with_common_held(found, fit.observations()._replace(values=values), fit.issuer_priors())
 
-    row = places(bonds["bond_code"], evidence["bond_code"])
-    variance = evidence["variance"].to_numpy()
+    row = places(bonds.column("bond_code"), evidence.column("bond_code"))
+    variance = evidence["variance"]
     share = fit.own_variance / (fit.own_variance + variance)
     own = share * (values - found.fitted(loadings))
-    own_variance = np.append(share * variance + evidence["own_doubt"].to_numpy(), 0)[row]
+    own_variance = np.append(share * variance + evidence["own_doubt"], 0)[row]
     return Levels(
         rows=rows,
         loadings=design.loadings,
@@ -221,38 +238,42 @@ def estimate_levels(
         common=usual + design.loadings.common @ found.common,
         issuer=inherited + design.loadings.issuer_part(found.issuers),
         parent=parent,
-        issuer_drifts=_drifts(evidence, loadings.issuer, len(names), settings),
+        issuer_drifts=_drifts(evidence, loadings.issuer, obligors.count, settings),
         evidence=evidence,
         evidence_row=row,
         own_share=np.append(share, 0)[row],
         own=np.append(own, 0)[row],
-        unshared=np.append(evidence["unshared"].to_numpy(), 0)[row],
-        shown=np.append((evidence["unshared"] * evidence["shown_share"]).to_numpy(), 0)[row],
+        unshared=np.append(evidence["unshared"], 0)[row],
+        shown=np.append((evidence["unshared"] * evidence["shown_share"]), 0)[row],
         own_variance=np.where(row >= 0, own_variance, usual_own_variances(bonds, settings)),
         whole=whole,
     )
 
 
-def estimate_whole_market(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> WholeMarket:
-    levels = estimate_levels(evidence.iloc[:0], evidence, settings)
+def estimate_whole_market(evidence: Rows, settings: CreditSpreadSettings) -> WholeMarket:
+    levels = estimate_levels(evidence.take(np.arange(0)), evidence, settings)
     labels = level_design(levels.rows, levels.evidence_obligor, settings).labels(levels.rows)
+    sectors = groups_by(evidence, "sector")
+    means = {name: sectors.mean(evidence[name]) for name in ("turbulence", "dispersion", "unmeasured")}
     return WholeMarket(
         width=levels.width,
-        sector_means=evidence.groupby("sector")[["turbulence", "dispersion", "unmeasured"]].mean(),
+        sector_means=evidence.select(["sector"]).take(sectors.first_rows).assign(**means).detached(),
         columns={label: column for column, label in enumerate(labels)},
         common=levels.estimate.common,
         common_covariance=levels.estimate.common_covariance,
     )
 
 
-def _parents(rows: pd.DataFrame, obligor: Ints, names: pd.Index) -> Ints:
-    parent = np.full(len(names), -1)
-    named = rows["parent"].notna().to_numpy()
-    parent[obligor[named]] = places(rows["parent"][named], names)
+def _parents(rows: Rows, obligors: Groups) -> Ints:
+    parent = np.full(obligors.count, -1)
+    named = np.flatnonzero(rows.has("parent"))
+    parent[obligors.of_row[named]] = places(
+        rows.column("parent").take(named), rows.column("obligor").take(obligors.first_rows)
+    )
     return parent
 
 
-def usual_own_variances(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+def usual_own_variances(rows: Rows, settings: CreditSpreadSettings) -> Floats:
     return (settings.levels.bond * shortness(rows, settings)) ** 2
 
 
@@ -267,7 +288,7 @@ class _Fit:
         self,
         loadings: Loadings,
         values: Floats,
-        evidence: pd.DataFrame,
+        evidence: Rows,
         obligor_count: int,
         settings: CreditSpreadSettings,
     ) -> None:
@@ -275,18 +296,18 @@ class _Fit:
         self._values = values
         self._evidence = evidence
         self._settings = settings
-        self.own_variance = evidence["own_variance"].to_numpy()
-        is_deposit = (evidence["sector"] == "ncd").to_numpy()
+        self.own_variance = evidence["own_variance"]
+        is_deposit = evidence.is_in("sector", "ncd")
         has_deposits = np.bincount(loadings.issuer, is_deposit, obligor_count) > 0
         has_bonds = np.bincount(loadings.issuer, ~is_deposit, obligor_count) > 0
         self._only_deposits = has_deposits & ~has_bonds
         self._tailed_part = np.where(self._only_deposits, DEPOSIT, LEVEL)
         self._usual_variance = issuer_variances(settings.levels)[self._tailed_part]
         self._tailed_variance = self._usual_variance.copy()
-        np.fmax.at(self._tailed_variance, loadings.issuer, evidence["issuer_variance"].to_numpy())
+        np.fmax.at(self._tailed_variance, loadings.issuer, evidence["issuer_variance"])
 
     def observations(self) -> Observations:
-        return Observations(self._loadings, self._values, self._evidence["variance"].to_numpy() + self.own_variance)
+        return Observations(self._loadings, self._values, self._evidence["variance"] + self.own_variance)
 
     def issuer_priors(self) -> Floats:
         """A heavy tail widens one part alone, so a name that is far out is not taken to be far steeper."""
@@ -304,7 +325,7 @@ class _Fit:
         rows = obligors[self._loadings.issuer]
         usual_own = usual_own_variances(self._evidence, self._settings)
         least_own = np.maximum(usual_own, self._worthless(found) ** 2)
-        variance = self._evidence["variance"].to_numpy()
+        variance = self._evidence["variance"]
         self.own_variance = np.where(rows, np.maximum(self.own_variance, least_own), self.own_variance)
         for _ in range(_REWEIGHTINGS):
             found = with_common_held(found, self.observations(), self.issuer_priors())
@@ -313,7 +334,7 @@ class _Fit:
             own = (self._values - found.fitted(self._loadings)) * self.own_variance / (self.own_variance + variance)
             self.own_variance = np.where(rows, np.maximum(_heavy_tailed(usual_own, own), least_own), self.own_variance)
 
-    def evidence(self) -> pd.DataFrame:
+    def evidence(self) -> Rows:
         issuer_variance = self._tailed_variance[self._loadings.issuer]
         return self._evidence.assign(own_variance=self.own_variance, issuer_variance=issuer_variance)
 
@@ -322,21 +343,21 @@ class _Fit:
 
         Near maturity that is many basis points. They may well be the bond's own, and must not move its siblings.
         """
-        years = self._evidence["term_years"].to_numpy().clip(min=1 / 365)
+        years = self._evidence["term_years"].clip(min=1 / 365)
         worthless_bp = _BP_A_POINT * self._settings.worthless_price * np.maximum(1 / years - 1 / _NEAR_YEARS, 0)
         distance = np.abs(self._values - self._loadings.common @ found.common)
-        return np.minimum(distance, worthless_bp / bp_per_level(self._evidence["level"].to_numpy() - distance))
+        return np.minimum(distance, worthless_bp / bp_per_level(self._evidence["level"] - distance))
 
 
 def _heavy_tailed(usual_variance: Floats, found: Floats) -> Floats:
     return np.maximum(usual_variance, (TAILS * usual_variance + found**2) / (TAILS + 1))
 
 
-def _drifts(evidence: pd.DataFrame, obligor: Ints, obligor_count: int, settings: CreditSpreadSettings) -> Floats:
+def _drifts(evidence: Rows, obligor: Ints, obligor_count: int, settings: CreditSpreadSettings) -> Floats:
     days = np.zeros(obligor_count)
     doubt = np.zeros(obligor_count)
-    np.maximum.at(days, obligor, evidence["issuer_days"].to_numpy())
-    np.maximum.at(doubt, obligor, evidence["issuer_doubt"].to_numpy())
+    np.maximum.at(days, obligor, evidence["issuer_days"])
+    np.maximum.at(doubt, obligor, evidence["issuer_doubt"])
     drifts = np.maximum(days, _LEAST_DAYS)[:, None] * issuer_variances(settings.daily_moves)
     drifts[:, LEVEL] += doubt
     return drifts

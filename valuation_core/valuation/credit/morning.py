@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import is_among
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit import distress
 from valuation_core.valuation.credit.base import BaseCurve, base_code, rebased
 from valuation_core.valuation.credit.coupons import usual_coupons
-from valuation_core.valuation.credit.evidence import CALM, aged, as_remembered, starting_rows
+from valuation_core.valuation.credit.evidence import aged, as_remembered, starting_rows, with_calm_gaps
 from valuation_core.valuation.credit.levels import Levels, estimate_levels
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
@@ -26,9 +26,9 @@ _WIDEST_BP = 10_000.0
 
 
 class CreditMemory(NamedTuple):
-    evidence: pd.DataFrame
-    distress: pd.DataFrame
-    usual_coupons: pd.DataFrame  # measured anew each day
+    evidence: Rows
+    distress: Rows
+    usual_coupons: Rows  # measured anew each day
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,15 @@ class MorningEstimate:
     currency: str
     rows: Ints
     base: BaseCurve
-    traits: pd.DataFrame
+    traits: Rows
     levels: Levels
-    distress: pd.DataFrame
-    usual_coupons: pd.DataFrame
+    distress: Rows
+    usual_coupons: Rows
     settings: CreditSpreadSettings
 
     @property
-    def today(self) -> pd.Timestamp:
-        return pd.Timestamp(self.base.universe.day)
+    def today(self) -> np.datetime64:
+        return self.base.universe.today
 
     def bonds_at(self, positions: Ints) -> Ints:
         return np.searchsorted(self.rows, positions)
@@ -62,7 +62,7 @@ class MorningEstimate:
         rows = self.rows[bonds]
         return np.minimum(self.base.universe.settled.face[rows], self.base.clean_prices(rows, np.zeros(len(rows))))
 
-    def distressed_pct(self, memory: pd.DataFrame, level: Floats) -> Floats:
+    def distressed_pct(self, memory: Rows, level: Floats) -> Floats:
         """The valuation of each bond that is in distress, as a share of its claim; NaN for the others."""
         prices = distress.distressed_prices(self.traits, memory)
         bonds = np.flatnonzero(np.isfinite(prices.obligor_pct))
@@ -78,7 +78,7 @@ def open_markets(
     curves: Curves,
     previous_curves: Curves,
     memory: CreditMemory,
-    starts: pd.DataFrame,
+    starts: Rows,
     settings: CreditSpreadSettings,
     wholes: Mapping[str, WholeMarket] | None = None,
 ) -> list[MorningEstimate]:
@@ -89,17 +89,17 @@ def open_markets(
     """
     bonds = universe.bonds
     mornings = []
-    for currency in sorted(bonds["currency"][bonds["is_credit"]].unique()):
-        rows = np.flatnonzero(bonds["is_credit"] & (bonds["currency"] == currency))
+    for currency in sorted(set(bonds["currency"][bonds["is_credit"]])):
+        rows = np.flatnonzero(bonds["is_credit"] & bonds.is_in("currency", currency))
         base = BaseCurve(universe, curves, base_code(curves, currency, settings))
-        own = CreditMemory(*(table[table["currency"] == currency] for table in memory))
-        today = pd.Timestamp(universe.day)
-        of_currency = bonds.iloc[rows]
+        own = CreditMemory(*(table.where(table.is_in("currency", currency)) for table in memory))
+        today = universe.today
+        of_currency = bonds.take(rows)
         if wholes is None:
             own = own._replace(usual_coupons=usual_coupons(of_currency))
         ratios = universe.context.issuer_ratios
-        traits = traits_of(of_currency, ratios, own.usual_coupons, today, settings).reset_index(drop=True)
-        evidence = rebased(own.evidence.fillna(CALM), base, settings)
+        traits = traits_of(of_currency, ratios, own.usual_coupons, today, settings)
+        evidence = rebased(with_calm_gaps(own.evidence), base, settings)
         whole = wholes.get(currency) if wholes else None
         if wholes is None:
             evidence = aged(evidence, traits, today, settings)
@@ -113,33 +113,36 @@ def open_markets(
 def _open_market(
     rows: Ints,
     base: BaseCurve,
-    traits: pd.DataFrame,
+    traits: Rows,
     previous_curves: Curves,
     memory: CreditMemory,
-    starts: pd.DataFrame,
+    starts: Rows,
     settings: CreditSpreadSettings,
     whole: WholeMarket | None,
 ) -> MorningEstimate:
     evidence = memory.evidence
-    starts = starts[np.isin(starts["position"], rows) & ~among(starts["bond_code"], evidence["bond_code"])]
-    starts = starts.assign(spread_bp=_starting_spreads_bp(starts, base, previous_curves)).dropna(subset="spread_bp")
-    started = traits.iloc[np.searchsorted(rows, starts["position"])]
+    if len(starts):
+        is_new = ~is_among(starts.column("bond_code"), evidence.column("bond_code"))
+        starts = starts.where(np.isin(starts["position"], rows) & is_new)
+        starts = starts.assign(spread_bp=_starting_spreads_bp(starts, base, previous_curves))
+        starts = starts.where(starts.has("spread_bp"))
     renewed = np.arange(len(evidence) + len(starts)) >= len(evidence)
     if len(starts):
-        level = to_level(np.minimum(starts["spread_bp"].to_numpy(), _WIDEST_BP), settings.floor_bp)
-        evidence = pd.concat([evidence, starting_rows(started, level, starts, settings)], ignore_index=True)
+        started = traits.take(np.searchsorted(rows, starts["position"]))
+        level = to_level(np.minimum(starts["spread_bp"], _WIDEST_BP), settings.floor_bp)
+        evidence = Rows.concat([evidence, starting_rows(started, level, starts, settings)])
     levels = estimate_levels(traits, evidence, settings, renewed, whole)
-    currency = traits["currency"].iloc[0]
+    currency = traits["currency"][0]
     morning = MorningEstimate(currency, rows, base, traits, levels, memory.distress, memory.usual_coupons, settings)
     return _with_starting_distress(morning, starts) if len(starts) else morning
 
 
-def _starting_spreads_bp(starts: pd.DataFrame, base: BaseCurve, previous_curves: Curves) -> Floats:
+def _starting_spreads_bp(starts: Rows, base: BaseCurve, previous_curves: Curves) -> Floats:
     """An earlier version's valuation is over its own day's curve. An opening one has only today's to go by."""
-    rows = starts["position"].to_numpy()
-    prices = starts["clean_price"].to_numpy()
+    rows = starts["position"]
+    prices = starts["clean_price"]
     spreads = base.spreads_bp(rows, prices)
-    earlier = (starts["origin"] != "opening").to_numpy()
+    earlier = ~starts.is_in("origin", "opening")
     if earlier.any() and base.code in previous_curves:
         spreads[earlier] = BaseCurve(base.universe, previous_curves, base.code).spreads_bp(
             rows[earlier], prices[earlier]
@@ -147,17 +150,17 @@ def _starting_spreads_bp(starts: pd.DataFrame, base: BaseCurve, previous_curves:
     return spreads
 
 
-def _with_starting_distress(morning: MorningEstimate, starts: pd.DataFrame) -> MorningEstimate:
+def _with_starting_distress(morning: MorningEstimate, starts: Rows) -> MorningEstimate:
     """A starting valuation in distress counts as a price, unless it was only a guess."""
-    starts = starts[starts["origin"] != "earlier"]
-    bonds = morning.bonds_at(starts["position"].to_numpy())
-    priced = morning.traits.iloc[bonds].assign(
-        price_pct=100 * starts["clean_price"].to_numpy() / morning.claims(bonds),
-        spread_bp=starts["spread_bp"].to_numpy(),
+    starts = starts.where(~starts.is_in("origin", "earlier"))
+    bonds = morning.bonds_at(starts["position"])
+    priced = morning.traits.take(bonds).assign(
+        price_pct=100 * starts["clean_price"] / morning.claims(bonds),
+        spread_bp=starts["spread_bp"],
         expected_pct=np.nan,
     )
     # An earlier version left an issuer's other bonds at par, so only an opening valuation speaks for a sound sibling.
     falls = distress.in_distress(priced["price_pct"], priced["spread_bp"], morning.settings.distress)
-    priced = priced[falls | (starts["origin"] == "opening").to_numpy()]
+    priced = priced.where(falls | starts.is_in("origin", "opening"))
     memory = distress.after_prices(morning.distress, morning.traits, priced, morning.settings.distress)
     return replace(morning, distress=memory)

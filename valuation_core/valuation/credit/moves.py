@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.groups import rolling_medians
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.design import LEVEL, Design, jump_parts, move_design
 from valuation_core.valuation.credit.jumps import likeliest_jumps
 from valuation_core.valuation.credit.levels import Levels
@@ -57,7 +59,7 @@ class Moves:
 
 def measure_moves(morning: Levels, prices: DayPrices, settings: CreditSpreadSettings) -> Moves:
     """The first prices of an obligor tell where it is, not how it has moved, so they play no part."""
-    row_levels = np.append(morning.total, morning.evidence["level"].to_numpy())
+    row_levels = np.append(morning.total, morning.evidence["level"])
     design = move_design(morning.rows, morning.loadings.issuer, row_levels, morning.unmeasured, settings)
     seen = morning.is_seen[prices.bond]
     surprises = _Surprises(morning, prices.take(seen), design, settings)
@@ -127,7 +129,7 @@ class _Surprises:
         usual_prior = self._design.common_prior
         usual_variances = np.diag(usual_prior)
         jumps, left = self._peer_jumps()
-        self._find_jumps(left - _typical(left, self._morning.rows.iloc[self._prices.bond]))
+        self._find_jumps(left - _typical(left, self._morning.rows.take(self._prices.bond)))
         eliminated = Eliminated(self.observations(), self._issuer_priors())
         found = eliminated.estimate(usual_prior + np.diag(jumps**2))
         for turn in range(_WIDENINGS + _REWEIGHTINGS):
@@ -237,14 +239,14 @@ class _Surprises:
         return np.where(shown_today, jumps, 0)
 
 
-def _typical(surprise: Floats, bonds: pd.DataFrame) -> Floats:
+def _typical(surprise: Floats, bonds: Rows) -> Floats:
     """The median surprise of each price's neighbours in term, within its sector."""
     typical = np.zeros(len(surprise))
-    terms = bonds["term_years"].to_numpy()
-    for rows in bonds.groupby("sector").indices.values():
-        if bonds["obligor"].iloc[rows].nunique() >= _QUORUM:
+    terms = bonds["term_years"]
+    for rows in rows_by(bonds.column("sector")).values():
+        if len(set(bonds["obligor"][rows])) >= _QUORUM:
             rows = rows[np.argsort(terms[rows], kind="stable")]
-            typical[rows] = pd.Series(surprise[rows]).rolling(_NEIGHBOURS, center=True, min_periods=1).median()
+            typical[rows] = rolling_medians(surprise[rows], _NEIGHBOURS)
     return typical
 
 

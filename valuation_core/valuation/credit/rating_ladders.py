@@ -8,10 +8,12 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
-from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.arrays import Floats, fill_nan
+from valuation_core.runtime.frames import fill_gaps, first_of, rows_by
+from valuation_core.runtime.groups import first_of_each
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.scale import to_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
 from valuation_core.valuation.credit.traits import rating_levels
@@ -36,41 +38,45 @@ _LEAST_STEP = 0.06  # in level, or about 4 bp: prices cannot tell grades apart t
 
 class Ladder(NamedTuple):
     name: str
-    bonds: pd.DataFrame  # those that it rates
+    bonds: Rows  # those that it rates
     ranks: np.ndarray  # in `RATINGS`
     levels: Floats
 
 
 def place_bonds(
-    bonds: pd.DataFrame,
+    bonds: Rows,
     ladders_bp: Mapping[str, Mapping[str, float]],
     margin_notches: float,
     settings: CreditSpreadSettings,
-) -> pd.DataFrame:
+) -> Rows:
     """Each bond's ``target`` rank in `RATINGS`, the ranks ``at_best`` and ``at_worst`` that its doubt and the margin
     allow, and its ``evidence``. ``bonds`` has the columns of `CREDIT_VALUES`, ``currency`` and ``subordinated``.
     """
-    placed = pd.DataFrame(np.nan, bonds.index, ["target", "at_best", "at_worst"]).assign(evidence="agency")
-    for ladder in ladders_of_day(bonds, ladders_bp, settings):
+    placed = Rows({"target": np.nan, "at_best": np.nan, "at_worst": np.nan, "evidence": "agency"}, len(bonds))
+    for ladder in ladders_of_day(bonds.labelled(), ladders_bp, settings):
         found = _on_ladder(ladder.bonds, ladder.ranks, ladder.levels, margin_notches)
-        placed.loc[found.index, found.columns] = found
+        placed = placed.put(found.labels, **{name: found[name] for name in found.names})
     return placed
 
 
 def ladders_of_day(
-    bonds: pd.DataFrame, ladders_bp: Mapping[str, Mapping[str, float]], settings: CreditSpreadSettings
+    bonds: Rows, ladders_bp: Mapping[str, Mapping[str, float]], settings: CreditSpreadSettings
 ) -> Iterator[Ladder]:
     """Give each ladder that has bonds, where the day's market has put it."""
-    ladder = bonds["sector"].map(_LADDER_OF_SECTOR).fillna("corporate").where(bonds["currency"] == "CNY", "")
-    bonds = bonds.assign(priced=bonds["spread_origin"].isin(["own", "issuer", "opening"]))
-    markets = {currency: _shift(rows, 0, _FOR_THE_MARKET) for currency, rows in bonds.groupby("currency")}
-    for (currency, name), rows in bonds.groupby([bonds["currency"], ladder]):
-        ranks, levels = _ladder(ladders_bp.get(name, {}), currency, rows["market_width"].iloc[0], settings)
-        shift = _shift(rows, markets[currency], _FOR_A_SECTOR)
-        if name == "financial":
-            shift = _shift_to_best_names(rows, levels[0], shift)
-            rows = _with_benefit_of_doubt(rows, levels[0] + shift)
-        yield Ladder(name, rows, ranks, levels + shift)
+    bonds = bonds.assign(priced=bonds.is_in("spread_origin", "own", "issuer", "opening"))
+    for currency, positions in sorted(rows_by(bonds.column("currency")).items()):
+        market = bonds.take(positions)
+        market_shift = _shift(market, 0, _FOR_THE_MARKET)
+        ladder = fill_gaps(market.texts_for("sector", _LADDER_OF_SECTOR), "corporate")
+        by_ladder = rows_by(ladder) if currency == "CNY" else {"": np.arange(len(market))}
+        for name in sorted(by_ladder):
+            rows = market.take(by_ladder[name])
+            ranks, levels = _ladder(ladders_bp.get(name, {}), currency, rows["market_width"][0], settings)
+            shift = _shift(rows, market_shift, _FOR_A_SECTOR)
+            if name == "financial":
+                shift = _shift_to_best_names(rows, levels[0], shift)
+                rows = _with_benefit_of_doubt(rows, levels[0] + shift)
+            yield Ladder(name, rows, ranks, levels + shift)
 
 
 def _ladder(
@@ -82,7 +88,7 @@ def _ladder(
     below = [name for name in RATINGS[best_below : LOWEST + 1] if name != "AA(2)"]
     spreads_bp = np.array([given_bp[name] for name in names], dtype=float) * ladder_factor(width, settings)
     of_agencies = at_width(
-        rating_levels(pd.Series(below, dtype="str"), currency, settings), ladder_width(width, settings), settings
+        rating_levels(np.array(below, dtype=object), currency, settings), ladder_width(width, settings), settings
     )
     levels = np.append(to_level(spreads_bp, settings.floor_bp), of_agencies)
     ranks = np.array([RATING_RANKS[name] for name in (*names, *below)], dtype=float)
@@ -90,55 +96,57 @@ def _ladder(
     return ranks, np.maximum.accumulate(levels - least_rise) + least_rise
 
 
-def _shift(bonds: pd.DataFrame, otherwise: float, shrinkage: int) -> float:
+def _shift(bonds: Rows, otherwise: float, shrinkage: int) -> float:
     """Measure how far these bonds' priced obligors lie from the levels that are usual for their ratings."""
-    obligors = bonds[bonds["priced"]].drop_duplicates("obligor")
-    if obligors.empty:
+    obligors = first_of_each(bonds.where(bonds["priced"]), "obligor")
+    if not len(obligors):
         return otherwise
     share = len(obligors) / (len(obligors) + shrinkage)
-    return otherwise + share * ((obligors["obligor_level"] - obligors["usual_level"]).median() - otherwise)
+    return otherwise + share * (float(np.median(obligors["obligor_level"] - obligors["usual_level"])) - otherwise)
 
 
-def _shift_to_best_names(bonds: pd.DataFrame, top_level: float, otherwise: float) -> float:
+def _shift_to_best_names(bonds: Rows, top_level: float, otherwise: float) -> float:
     """Put the top of the ladder where the best names trade.
 
     What even the state's own banks pay over the base is for tax, liquidity and the holder's capital. Those are
     factors other than credit (非信用因素), which must be taken out of a spread before it is rated.
     """
-    known = bonds[bonds["priced"] & (bonds["obligor_doubt"] < _KNOWN_DOUBT)].drop_duplicates("obligor")
+    known = first_of_each(bonds.where(bonds["priced"] & (bonds["obligor_doubt"] < _KNOWN_DOUBT)), "obligor")
     if len(known) < _ENOUGH_NAMES:
         return otherwise
-    return float(known["obligor_level"].quantile(_BEST_SHARE)) - top_level
+    return float(np.quantile(known["obligor_level"], _BEST_SHARE)) - top_level
 
 
-def _with_benefit_of_doubt(bonds: pd.DataFrame, top_level: float) -> pd.DataFrame:
+def _with_benefit_of_doubt(bonds: Rows, top_level: float) -> Rows:
     """Lower each sector's obligors together, until its best stand at the top, by no more than the doubt that all share.
 
     When only banks' capital bonds have prices, their senior levels rest on the usual premiums of such bonds. An error
     in those is the same for every bank, and it is many notches wide. It says nothing of their credit.
     """
-    by_sector = bonds[bonds["priced"]].drop_duplicates("obligor").groupby("sector")
-    above_top = by_sector["obligor_level"].quantile(_BEST_SHARE) - top_level
-    benefit = above_top.clip(lower=0, upper=BAND_DEVIATIONS * by_sector["obligor_doubt"].min())
-    return bonds.assign(obligor_level=bonds["obligor_level"] - bonds["sector"].map(benefit).astype(float).fillna(0))
+    obligors = first_of_each(bonds.where(bonds["priced"]), "obligor")
+    benefits = {}
+    for sector, rows in rows_by(obligors.column("sector")).items():
+        above_top = np.quantile(obligors["obligor_level"][rows], _BEST_SHARE) - top_level
+        benefits[sector] = np.clip(above_top, 0, BAND_DEVIATIONS * obligors["obligor_doubt"][rows].min())
+    return bonds.assign(obligor_level=bonds["obligor_level"] - fill_nan(bonds.numbers_for("sector", benefits), 0))
 
 
-def _on_ladder(bonds: pd.DataFrame, ranks: np.ndarray, levels: Floats, margin_notches: float) -> pd.DataFrame:
-    if bonds["obligor"][bonds["priced"]].nunique() < _ENOUGH_PEERS:
-        bonds = bonds[bonds["priced"]]
-    level = bonds["obligor_level"].to_numpy()
+def _on_ladder(bonds: Rows, ranks: np.ndarray, levels: Floats, margin_notches: float) -> Rows:
+    if len(set(bonds["obligor"][bonds["priced"]])) < _ENOUGH_PEERS:
+        bonds = bonds.where(bonds["priced"])
+    level = bonds["obligor_level"]
     half_doubt = np.where(bonds["priced"], bonds["obligor_doubt"] / 2, 0)
     # A subordinated bond is rated one step below its obligor.
-    steps_down = bonds["subordinated"].to_numpy(dtype=float)
+    steps_down = bonds["subordinated"].astype(float)
 
     def rank_at(shifted: Floats, margin: float) -> Floats:
         step = np.interp(shifted, levels, np.arange(len(levels))) + steps_down + margin
         return ranks[np.clip(step.round(), 0, len(levels) - 1).astype(np.int64)]
 
-    evidence = np.select([bonds["spread_origin"] == "own", bonds["priced"]], ["bond", "issuer"], "peers")
+    evidence = first_of({"bond": bonds.is_in("spread_origin", "own"), "issuer": bonds["priced"]}, "peers")
     found = {
         "target": rank_at(level, 0),
         "at_best": rank_at(level - half_doubt, -margin_notches),
         "at_worst": rank_at(level + half_doubt, margin_notches),
     }
-    return pd.DataFrame(found, bonds.index).assign(evidence=evidence)
+    return Rows(found, labels=bonds.labels).assign(evidence=evidence)

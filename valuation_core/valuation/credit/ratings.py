@@ -3,16 +3,22 @@
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
+from valuation_core.conventions.dates import DAY
 from valuation_core.conventions.filters import Rating, one_of
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
+from valuation_core.pricing.bonds.agency_ratings import rating_names
 from valuation_core.pricing.bonds.kinds import is_bank_capital
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import among, numbers_for, rows_for
+from valuation_core.runtime.frames import (
+    fill_gaps,
+    is_among,
+)
+from valuation_core.runtime.groups import groups_by, last_of_each
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import RATING_MEMORY
 from valuation_core.valuation.credit.rating_ladders import LADDERS, LOWEST, place_bonds
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
@@ -39,106 +45,108 @@ class RatingSettings(Rules):
 
 
 class ImpliedRatings(NamedTuple):
-    ratings: pd.DataFrame  # with ``previous_rating``, and the ``reason`` of a change
-    memory: pd.DataFrame
+    ratings: Rows  # with ``previous_rating``, and the ``reason`` of a change
+    memory: Rows
 
 
 def rate_bonds(
     universe: Universe,
-    credit_values: pd.DataFrame,
-    memory: pd.DataFrame,
+    credit_values: Rows,
+    memory: Rows,
     settings: RatingSettings,
     model: CreditSpreadSettings,
 ) -> ImpliedRatings:
     """``memory`` is yesterday's, `with_opening_ratings`."""
-    today = pd.Timestamp(universe.day)
+    today = universe.today
     rows = _placed(universe, credit_values, settings, model)
-    previous = rows_for(memory, rows["bond_code"])
+    previous = memory.lookup(rows.column("bond_code"))
     decided = _decide(rows, _with_siblings_past(rows, previous), today, settings)
     if universe.context.overrides:
-        rank = _ranks(universe.latest_overrides(["rating"], rows["bond_code"])["rating"])
-        overridden = np.isfinite(rank) & (rows["evidence"] != "default").to_numpy()
-        decided.loc[overridden, "rank"] = rank[overridden]
-        decided.loc[overridden, ["reason", "evidence", "priced"]] = (
-            message("expert judgement sets it"),
-            "override",
-            False,
+        rank = _ranks(universe.latest_overrides(["rating"], rows.column("bond_code")), "rating")
+        overridden = np.isfinite(rank) & ~rows.is_in("evidence", "default")
+        reason = message("expert judgement sets it")
+        decided = decided.put(overridden, rank=rank[overridden], reason=reason, evidence="override", priced=False)
+    implied = rating_names(decided["rank"])
+    changed = fill_gaps(implied, "") != previous.filled("implied_rating", "")
+    keeps_first = previous.has("first_rating") & ~_is_still_a_guess(rows, previous, today, settings)
+    table = (
+        rows.select(["bond_code", "bond_name", "issuer", "end_date"])
+        .beside(decided.without("rank"))
+        .assign(
+            implied_rating=implied,
+            agency_rating=rows.column("rating"),
+            price_rating=rating_names(rows["target"]),
+            previous_rating=np.where(changed, previous["implied_rating"], np.nan),
+            first_rating=np.where(keeps_first, previous["first_rating"], implied),
+            rating_date=np.where(changed, today, previous["rating_date"]),
         )
-    implied = _names(decided["rank"])
-    changed = implied.fillna("") != previous["implied_rating"].fillna("")
-    table = rows[["bond_code", "bond_name", "issuer", "end_date"]].assign(
-        implied_rating=implied,
-        agency_rating=rows["rating"],
-        price_rating=_names(rows["target"]),
-        previous_rating=previous["implied_rating"].where(changed),
-        first_rating=previous["first_rating"].mask(_is_still_a_guess(rows, previous, today, settings)).fillna(implied),
-        rating_date=previous["rating_date"].mask(changed, today),
-        **decided.drop(columns="rank"),
     )
-    absent = memory[~among(memory["bond_code"], rows["bond_code"]) & (memory["end_date"] > today)]
-    return ImpliedRatings(table, pd.concat([RATING_MEMORY.conform(table), absent]).sort_values("bond_code"))
+    absent = memory.where(
+        ~is_among(memory.column("bond_code"), rows.column("bond_code")) & (memory["end_date"] > today)
+    )
+    return ImpliedRatings(table, Rows.concat([RATING_MEMORY.conform_rows(table), absent]).sorted_by("bond_code"))
 
 
-def _with_siblings_past(rows: pd.DataFrame, previous: pd.DataFrame) -> pd.DataFrame:
+def _with_siblings_past(rows: Rows, previous: Rows) -> Rows:
     """Start a new bond where its obligor's like bonds stand, since their ratings may be waiting to follow a spread."""
-    is_new = previous["implied_rating"].isna() & rows["evidence"].isin(_PRICED)
+    is_new = ~previous.has("implied_rating") & rows.is_in("evidence", _PRICED)
     if not is_new.any():
         return previous
-    related = among(rows["obligor"], rows["obligor"][is_new])
-    of_priced = previous.loc[related, _SHARED_PAST].where(previous["priced"][related].fillna(False).astype(bool))
-    alike = [rows[name][related] for name in ("obligor", "subordinated", "rating")]
-    of_siblings = of_priced.groupby(alike, dropna=False).transform("first")
-    return previous.assign(**{name: previous[name].mask(is_new, of_siblings[name]) for name in _SHARED_PAST})
+    alike = groups_by(rows, "obligor", "subordinated", "rating")
+    shared = {}
+    for name in _SHARED_PAST:
+        sibling = alike.first_where(previous["priced"] & previous.has(name))[alike.of_row]
+        shared[name] = previous.column(name).take(np.where(is_new, sibling, np.arange(len(rows))), has_gaps=True)
+    return previous.assign(**shared)
 
 
-def _is_still_a_guess(
-    rows: pd.DataFrame, previous: pd.DataFrame, today: pd.Timestamp, settings: RatingSettings
-) -> pd.Series:
+def _is_still_a_guess(rows: Rows, previous: Rows, today: np.datetime64, settings: RatingSettings) -> Bools:
     """Find the first ratings that today's may replace, because no price has borne on them.
 
     To replace a guess is no downgrade. But once bad news has moved a rating, the first one stands.
     """
-    was_priced = previous["priced"].fillna(False).astype(bool)
     is_unmoved = previous["first_rating"] == previous["implied_rating"]
     has_bad_news = (
-        (_ranks(rows["rating"]) > _ranks(previous["agency_rating"]))
-        | (today - rows["credit_event_date"]).dt.days.between(0, settings.event_days)
-        | rows["distressed"].eq(True).fillna(False).astype(bool)
-        | (rows["evidence"] == "default")
+        (_ranks(rows, "rating") > _ranks(previous, "agency_rating"))
+        | _is_after_event(rows, today, settings)
+        | rows["distressed"]
+        | rows.is_in("evidence", "default")
     )
-    return ~was_priced & is_unmoved & ~has_bad_news
+    return ~previous["priced"] & is_unmoved & ~has_bad_news
 
 
-def with_opening_ratings(memory: pd.DataFrame, openings: pd.DataFrame) -> pd.DataFrame:
+def _is_after_event(rows: Rows, today: np.datetime64, settings: RatingSettings) -> Bools:
+    days = (today - rows["credit_event_date"]) / DAY
+    return (days >= 0) & (days <= settings.event_days)
+
+
+def with_opening_ratings(memory: Rows, openings: Rows) -> Rows:
     """A bond that has no implied rating on record starts from the one that its adopter gives it."""
-    rated = openings.dropna(subset="implied_rating").sort_values("date").drop_duplicates("bond_code", keep="last")
-    rated = rated[~among(rated["bond_code"], memory["bond_code"])]
-    if rated.empty:
+    if not len(openings):
         return memory
+    rated = last_of_each(openings.where(openings.has("implied_rating")).sorted_by("date"), "bond_code")
+    rated = rated.where(~is_among(rated.column("bond_code"), memory.column("bond_code")))
     starts = rated.assign(first_rating=rated["implied_rating"], rating_date=rated["date"], priced=True)
-    starts = RATING_MEMORY.conform(starts, may_lack=["agency_rating", "end_date", "pending_days"])
-    return pd.concat([memory, starts], ignore_index=True)
+    starts = RATING_MEMORY.conform_rows(starts, may_lack=["agency_rating", "end_date", "pending_days"])
+    return Rows.concat([memory, starts])
 
 
-def _placed(
-    universe: Universe, credit_values: pd.DataFrame, settings: RatingSettings, model: CreditSpreadSettings
-) -> pd.DataFrame:
+def _placed(universe: Universe, credit_values: Rows, settings: RatingSettings, model: CreditSpreadSettings) -> Rows:
     """Every issued bond, with where its spread places it."""
     bonds = universe.bonds
-    values = credit_values.set_axis(credit_values["position"].to_numpy(dtype=np.int64))
-    values = values.assign(currency=bonds["currency"], subordinated=bonds["subordinated"] | is_bank_capital(bonds))
-    placed = place_bonds(values, settings.ladders_bp, settings.margin_notches, model).reindex(bonds.index)
-    on_curves = pd.concat([bonds[_DESCRIPTION], placed.fillna({"evidence": "sector"})], axis=1)
-    on_curves = on_curves.join(values[["obligor", "subordinated", "distressed"]])
+    credit = bonds.take(credit_values["position"])
+    subordinated = credit["subordinated"] | is_bank_capital(credit)
+    values = credit_values.assign(currency=credit.column("currency"), subordinated=subordinated)
+    placed = place_bonds(values, settings.ladders_bp, settings.margin_notches, model)
+    placed = placed.beside(values.select(["obligor", "subordinated", "distressed"]))
+    placed = placed.scattered(values["position"], len(bonds))
+    on_curves = bonds.select(_DESCRIPTION).beside(placed).assign(evidence=placed.filled("evidence", "sector"))
     parts = [
-        on_curves[bonds["issued"]],
-        universe.off_curve[_DESCRIPTION].assign(evidence="agency"),
-        universe.defaulted.reindex(columns=_DESCRIPTION).assign(
-            evidence="default", end_date=pd.Timestamp(universe.day)
-        ),
+        on_curves.where(bonds["issued"]),
+        universe.off_curve.select(_DESCRIPTION).assign(evidence="agency"),
+        universe.defaulted.assign(end_date=universe.day).select(_DESCRIPTION).assign(evidence="default"),
     ]
-    filled = [part for part in parts if len(part)] or parts[:1]
-    return pd.concat(filled, ignore_index=True).reindex(columns=on_curves.columns)
+    return Rows.concat(parts).labelled()
 
 
 class _Signal(NamedTuple):
@@ -153,21 +161,21 @@ class _Signal(NamedTuple):
 
 
 def _read_signal(
-    rows: pd.DataFrame,
-    previous: pd.DataFrame,
+    rows: Rows,
+    previous: Rows,
     agency: Floats,
     before: Floats,
-    today: pd.Timestamp,
+    today: np.datetime64,
     settings: RatingSettings,
 ) -> _Signal:
     ceiling = _ceilings(agency, settings)
-    at_best = np.maximum(rows["at_best"].to_numpy(), ceiling)
-    at_worst = np.maximum(rows["at_worst"].to_numpy(), ceiling)
-    after_event = (today - rows["credit_event_date"]).dt.days.between(0, settings.event_days).to_numpy()
+    at_best = np.maximum(rows["at_best"], ceiling)
+    at_worst = np.maximum(rows["at_worst"], ceiling)
+    after_event = _is_after_event(rows, today, settings)
     side = np.select([at_best > before, (at_worst < before) & ~after_event], [1, -1], 0)
-    waited = previous["pending_days"].fillna(0).to_numpy()
+    waited = previous.filled("pending_days", 0)
     return _Signal(
-        target=np.maximum(rows["target"].to_numpy(), ceiling),
+        target=np.maximum(rows["target"], ceiling),
         ceiling=ceiling,
         side=side,
         notches_away=np.maximum(_notches(at_best) - _notches(before), _notches(before) - _notches(at_worst)),
@@ -176,22 +184,22 @@ def _read_signal(
     )
 
 
-def _decide(rows: pd.DataFrame, previous: pd.DataFrame, today: pd.Timestamp, settings: RatingSettings) -> pd.DataFrame:
+def _decide(rows: Rows, previous: Rows, today: np.datetime64, settings: RatingSettings) -> Rows:
     """Check each place against the agency and events, and let a rating follow it only when it clearly stays away."""
-    agency = _ranks(rows["rating"])
-    agency_change = agency - _ranks(previous["agency_rating"])
-    before = _ranks(previous["implied_rating"])
+    agency = _ranks(rows, "rating")
+    agency_change = agency - _ranks(previous, "agency_rating")
+    before = _ranks(previous, "implied_rating")
     signal = _read_signal(rows, previous, agency, before, today, settings)
     target = signal.target
     placed = np.isfinite(target)
-    priced = rows["evidence"].isin(_PRICED).to_numpy()
-    was_priced = previous["priced"].fillna(False).to_numpy(dtype=bool)
+    priced = rows.is_in("evidence", _PRICED)
+    was_priced = previous["priced"]
     by_agency = np.where(was_priced, np.fmax(agency, before), agency)
 
     # The first outcome whose condition holds gives a bond its rank and its reason.
     outcomes = [
-        ((rows["evidence"] == "default").to_numpy(), _IN_DEFAULT, message("it is valued as defaulted")),
-        ((rows["evidence"] == "sector").to_numpy(), np.nan_to_num(agency), message("it follows the agency's rating")),
+        (rows.is_in("evidence", "default"), _IN_DEFAULT, message("it is valued as defaulted")),
+        (rows.is_in("evidence", "sector"), np.nan_to_num(agency), message("it follows the agency's rating")),
         (before == _IN_DEFAULT, np.where(placed, target, agency), message("its issuer's default is cured")),
         (~placed & (~was_priced | (agency_change > 0)), by_agency, message("it follows the agency's rating")),
         (priced & ~was_priced, target, message("its first prices, or its issuer's, place it there")),
@@ -201,11 +209,11 @@ def _decide(rows: pd.DataFrame, previous: pd.DataFrame, today: pd.Timestamp, set
     ]
     conditions, ranks, reasons = zip(*outcomes, strict=True)
     rank = np.select(conditions, ranks, before)
-    return pd.DataFrame(
+    return Rows(
         {
             "rank": rank,
-            "reason": np.select(conditions, reasons, ""),
-            "evidence": rows["evidence"],
+            "reason": np.array([*reasons, ""], dtype=object)[np.select(conditions, range(len(reasons)), -1)],
+            "evidence": rows.column("evidence"),
             "priced": priced | was_priced,
             "pending_days": np.where(rank == before, signal.pending_days, 0),
         }
@@ -213,14 +221,14 @@ def _decide(rows: pd.DataFrame, previous: pd.DataFrame, today: pd.Timestamp, set
 
 
 def _spread_outcomes(
-    signal: _Signal, distressed: pd.Series, agency_change: Floats, settings: RatingSettings
+    signal: _Signal, distressed: Bools, agency_change: Floats, settings: RatingSettings
 ) -> list[tuple[Bools, Floats, str]]:
     """List the grounds on which a rating follows its spread."""
     widened = signal.side > 0
     sudden = (signal.side != 0) & (signal.notches_away >= settings.sudden_notches)
     confirmed = np.abs(signal.pending_days) >= settings.confirm_days
     grounds = {
-        message("it is in distress"): widened & distressed.eq(True).fillna(False).to_numpy(dtype=bool),
+        message("it is in distress"): widened & distressed,
         message("its spread has widened after a credit event"): widened & signal.after_event,
         message("its spread bears out a change of the agency's rating"): signal.side * agency_change > 0,
         message("its spread has moved by several notches"): sudden,
@@ -239,9 +247,5 @@ def _notches(ranks: Floats) -> Floats:
     return np.interp(ranks, np.arange(len(RATINGS)), _NOTCHES)
 
 
-def _ranks(names: pd.Series) -> Floats:
-    return numbers_for(names, RATING_RANKS)
-
-
-def _names(ranks: pd.Series) -> pd.Series:
-    return ranks.clip(0, len(RATINGS) - 1).map(dict(enumerate(RATINGS))).astype("str")
+def _ranks(rows: Rows, column: str) -> Floats:
+    return rows.numbers_for(column, RATING_RANKS)

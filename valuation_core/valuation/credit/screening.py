@@ -1,9 +1,9 @@
 """Which credit prices are off the market (偏离市场). The limits are wide: the model itself weighs lesser surprises."""
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.design import ISSUER_PART_COUNT, LEVEL, jump_parts, shortness
 from valuation_core.valuation.credit.morning import MorningEstimate
 from valuation_core.valuation.credit.scale import bp_per_level
@@ -19,14 +19,14 @@ _NEARER_SHARE = 0.25  # a price agrees with its twins if it is this much nearer 
 _MANY_OBLIGORS = 20  # with fewer seen, the market's own level is too unsure to call a first price low
 
 
-def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: SelectionSettings) -> pd.DataFrame:
+def screen_credit(prices: Rows, morning: MorningEstimate, settings: SelectionSettings) -> Rows:
     """Add what `confirm_and_choose` needs to sound prices of the morning's bonds, and each one's ``spread_bp``."""
-    bond = morning.bonds_at(prices["position"].to_numpy())
+    bond = morning.bonds_at(prices["position"])
     levels = morning.levels
-    reliable = prices["reliable"].to_numpy()
-    spread_bp = morning.base.spreads_bp(morning.rows[bond], prices["clean_price"].to_numpy())
+    reliable = prices["reliable"]
+    spread_bp = morning.base.spreads_bp(morning.rows[bond], prices["clean_price"])
     # A day or two before a large payment, a distressed price has a spread beyond any number.
-    is_under_par = prices["clean_price"].to_numpy() < morning.base.universe.settled.face[morning.rows[bond]]
+    is_under_par = prices["clean_price"] < morning.base.universe.settled.face[morning.rows[bond]]
     spread_bp[np.isnan(spread_bp) & is_under_par] = np.inf
     level = morning.level_of(spread_bp)
     is_known = _is_known(morning)[bond]
@@ -46,7 +46,7 @@ def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: Sele
     prices = prices.assign(
         level=level,
         size_factor=_size_factors(prices, settings),
-        width_bp=prices["bid_ask_bp"].fillna(0) / WIDTH_DEVIATIONS,
+        width_bp=prices.filled("bid_ask_bp", 0) / WIDTH_DEVIATIONS,
     )
     screened = prices.assign(
         spread_bp=spread_bp,
@@ -54,23 +54,21 @@ def screen_credit(prices: pd.DataFrame, morning: MorningEstimate, settings: Sele
         noise_bp=np.sqrt(noise_variances(prices, morning.settings)) * bp_per_level(level),
         off_market=off_market | odd_one | np.isnan(level),
         self_evident=_needs_no_witness(prices, morning, bond, level, expected) & reliable & np.isfinite(level),
-        witness_group=morning.traits["obligor"].to_numpy()[bond],
+        witness_group=morning.traits.column("obligor").take(bond),
     )
     return _on_price_in_distress(screened, morning, bond)
 
 
-def _expected_levels(
-    prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, voters: Bools
-) -> Floats:
+def _expected_levels(prices: Rows, morning: MorningEstimate, bond: Ints, level: Floats, voters: Bools) -> Floats:
     """Expect each price at its bond's level of the morning, moved as far as its neighbours in term have moved."""
     morning_level = morning.levels.total[bond]
-    groups = prices[["position", "term_years"]].assign(sector=morning.traits["sector"].to_numpy()[bond], everyone=0)
+    groups = prices.assign(sector=morning.traits.column("sector").take(bond), everyone=0)
     return morning_level + np.nan_to_num(
         neighbours_median(groups, level - morning_level, voters, ["sector", "everyone"])
     )
 
 
-def _twins_levels(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, voters: Bools) -> Floats:
+def _twins_levels(prices: Rows, morning: MorningEstimate, bond: Ints, level: Floats, voters: Bools) -> Floats:
     """Give each of the ``voters`` the level that its obligor's other bonds of like kind and term have traded at.
 
     It is NaN where too few have.
@@ -78,30 +76,28 @@ def _twins_levels(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, le
     peers = morning.levels.common[bond]
     kinds = morning.levels.obligor[bond] * ISSUER_PART_COUNT + jump_parts(morning.traits)[bond]
     crowded = voters & (np.bincount(kinds, voters)[kinds] >= _FEWEST_TWINS)
-    groups = prices[["position", "term_years"]].assign(twins=np.where(crowded, kinds, np.nan))
+    groups = prices.assign(twins=np.where(crowded, kinds, np.nan))
     return peers + neighbours_median(groups, level - peers, crowded, ["twins"])
 
 
-def _needs_no_witness(
-    prices: pd.DataFrame, morning: MorningEstimate, bond: Ints, level: Floats, expected: Floats
-) -> Bools:
+def _needs_no_witness(prices: Rows, morning: MorningEstimate, bond: Ints, level: Floats, expected: Floats) -> Bools:
     # One price against one: the later stands if it is nearer to what the obligor's peers trade at.
     peers = morning.levels.common[bond]
     corrects = _rests_on_one_price(morning)[bond] & (np.abs(level - peers) < np.abs(expected - peers))
     # A price that agrees with the bond's twins outranks the bond's own past.
     twins = (morning.levels.common + morning.levels.issuer)[bond] + expected - morning.levels.total[bond]
-    has_twins = morning.levels.obligor_sums((morning.levels.evidence["origin"] == "own").to_numpy())[bond] > 2
+    has_twins = morning.levels.obligor_sums(morning.levels.evidence.is_in("origin", "own"))[bond] > 2
     agrees = has_twins & (np.abs(level - twins) < _NEARER_SHARE * np.abs(level - expected))
     # Investors have paid for a whole issue at its primary price. Only a rich one may be an issuer's own doing.
-    sold = (prices["source"] == "primary").to_numpy() & (level > expected)
+    sold = prices.is_in("source", "primary") & (level > expected)
     return corrects | agrees | sold
 
 
-def _size_factors(prices: pd.DataFrame, settings: SelectionSettings) -> Floats:
+def _size_factors(prices: Rows, settings: SelectionSettings) -> Floats:
     """Give each price's noise as a multiple of a round lot's."""
-    factor = size_factors(prices, settings).to_numpy() / np.sqrt(2)  # that of a round lot is √2
+    factor = size_factors(prices, settings) / np.sqrt(2)  # that of a round lot is √2
     # Below a reliable amount, it takes prices that add up to one to weigh as much as one.
-    return factor * np.sqrt(np.fmax(settings.reliable_amount / prices["face_amount"].to_numpy(), 1))
+    return factor * np.sqrt(np.fmax(settings.reliable_amount / prices["face_amount"], 1))
 
 
 def _is_known(morning: MorningEstimate) -> Bools:
@@ -113,35 +109,36 @@ def _is_known(morning: MorningEstimate) -> Bools:
 
 def _rests_on_one_price(morning: MorningEstimate) -> Bools:
     evidence = morning.levels.evidence
-    return morning.levels.obligor_sums(np.where(evidence["origin"] == "own", evidence["price_days"], np.inf)) == 1
+    return morning.levels.obligor_sums(np.where(evidence.is_in("origin", "own"), evidence["price_days"], np.inf)) == 1
 
 
 def _doubtful_first(
-    prices: pd.DataFrame, morning: MorningEstimate, spread_bp: Floats, deviation: Floats, limit: Floats
+    prices: Rows, morning: MorningEstimate, spread_bp: Floats, deviation: Floats, limit: Floats
 ) -> Bools:
     """An obligor's first price is usually true however far it is above its peers, and untrue below the government."""
-    bond = morning.bonds_at(prices["position"].to_numpy())
+    bond = morning.bonds_at(prices["position"])
     risk_free = morning.base.universe.context.credit.risk_free.get(morning.currency)
     lowest_bp = np.full(len(prices), np.nan)
     if risk_free:
         leeway = risk_free.less_bp + morning.settings.below_risk_free_bp * shortness(morning.traits, morning.settings)
-        lowest_bp = morning.base.gap_bp(risk_free.curve, prices["term_years"].to_numpy()) - leeway[bond]
+        lowest_bp = morning.base.gap_bp(risk_free.curve, prices["term_years"]) - leeway[bond]
     has_peers = len(np.unique(morning.levels.evidence_obligor)) >= _MANY_OBLIGORS
-    rated_well = morning.traits["rating_level"].to_numpy()[bond] < morning.level_of(np.array(_WELL_RATED_BP))
+    rated_well = morning.traits["rating_level"][bond] < morning.level_of(np.array(_WELL_RATED_BP))
     too_low = (spread_bp < lowest_bp) | (has_peers & rated_well & (deviation < -limit))
-    return too_low | (~prices["reliable"].to_numpy() & (deviation > limit))
+    return too_low | (~prices["reliable"] & (deviation > limit))
 
 
-def _on_price_in_distress(prices: pd.DataFrame, morning: MorningEstimate, bond: Ints) -> pd.DataFrame:
+def _on_price_in_distress(prices: Rows, morning: MorningEstimate, bond: Ints) -> Rows:
     """A distressed bond's prices are measured against its price. The deviation is in basis points of that."""
     expected_pct = morning.distressed_pct(morning.distress, morning.levels.total)[bond]
     distressed = np.isfinite(expected_pct)
     if not distressed.any():
         return prices
-    fall = 1 - 100 * prices["clean_price"].to_numpy() / morning.claims(bond) / expected_pct
-    distressed &= prices["level"].notna().to_numpy()
+    fall = 1 - 100 * prices["clean_price"] / morning.claims(bond) / expected_pct
+    is_far = 100 * np.abs(fall) > morning.settings.distress.off_market_pct
+    distressed &= prices.has("level")
     return prices.assign(
-        deviation_bp=prices["deviation_bp"].mask(distressed, WHOLE_PRICE_BP * fall),
-        off_market=prices["off_market"].mask(distressed, 100 * np.abs(fall) > morning.settings.distress.off_market_pct),
+        deviation_bp=np.where(distressed, WHOLE_PRICE_BP * fall, prices["deviation_bp"]),
+        off_market=np.where(distressed, is_far, prices["off_market"]),
         self_evident=prices["self_evident"] & ~distressed,
     )

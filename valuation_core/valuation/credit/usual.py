@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.accounts import accounts_levels
 from valuation_core.valuation.credit.design import slope_loading
 from valuation_core.valuation.credit.scale import to_level, to_spread_bp
@@ -22,9 +23,9 @@ _WEAK_BP = 200.0  # a usual spread beyond this pays more and more for default it
 _HOPELESS_BP = 5000.0  # ... until there is none at this one
 
 
-def usual_levels(rows: pd.DataFrame, settings: CreditSpreadSettings, width: float = 1.0) -> Floats:
+def usual_levels(rows: Rows, settings: CreditSpreadSettings, width: float = 1.0) -> Floats:
     """Give each row's usual level: that of its issuer's rating and accounts, its sector, term and structure."""
-    return at_width(rows["rating_level"].to_numpy(), width, settings) + _besides_rating(rows, settings)
+    return at_width(rows["rating_level"], width, settings) + _besides_rating(rows, settings)
 
 
 def at_width(rating_level: Floats, width: float, settings: CreditSpreadSettings) -> Floats:
@@ -54,28 +55,30 @@ def ladder_factor(width: float, settings: CreditSpreadSettings) -> float:
     return max(share**settings.width.ladder_power, _LEAST_LADDER_FACTOR)
 
 
-def market_width(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> float:
+def market_width(evidence: Rows, settings: CreditSpreadSettings) -> float:
     """Find the width at which the priced obligors lie as much above their usual levels as below.
 
     NCDs pay for funding more than for credit, so they have no say. Only CNY has a width: the usual spreads of other
     currencies are over a credit curve, which moves with their market.
     """
-    telling = (evidence["currency"] == "CNY") & (evidence["sector"] != "ncd") & (evidence["origin"] != "earlier")
-    rows = evidence[telling]
-    if rows.empty or not settings.width.follows_market:
+    telling = (
+        evidence.is_in("currency", "CNY") & ~evidence.is_in("sector", "ncd") & ~evidence.is_in("origin", "earlier")
+    )
+    rows = evidence.where(telling)
+    if not len(rows) or not settings.width.follows_market:
         return 1.0
-    obligor = pd.factorize(rows["obligor"])[0]
+    obligor = groups_by(rows, "obligor").of_row
     weight = 1 / np.bincount(obligor)[obligor]
-    rating, rating_levels = pd.factorize(rows["rating_level"].to_numpy())
-    shown = rows["level"].to_numpy() - _besides_rating(rows, settings)
+    rating, rating_levels = pd.factorize(rows["rating_level"])
+    shown = rows["level"] - _besides_rating(rows, settings)
     usual = np.array([at_width(rating_levels, width, settings) for width in _WIDTHS])[:, rating]
     pull = np.tanh((shown - usual) / _PULL_RANGE) @ weight - _PRIOR_OBLIGORS * np.log(_WIDTHS)
     return float(np.exp(np.interp(0, -pull, np.log(_WIDTHS))))
 
 
-def _besides_rating(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Floats:
+def _besides_rating(rows: Rows, settings: CreditSpreadSettings) -> Floats:
     level = settings.usual_slope * slope_loading(rows) + accounts_levels(rows, settings)
-    level += np.nan_to_num(numbers_for(rows["sector"], settings.usual_sectors))
+    level += np.nan_to_num(rows.numbers_for("sector", settings.usual_sectors))
     for name, premium in settings.usual_premiums.items():
-        level += premium * rows[name].to_numpy(dtype=float)
+        level += premium * rows[name].astype(float)
     return level

@@ -4,21 +4,21 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.design import Design
 from valuation_core.valuation.credit.solver import Estimate, Observations, with_common_given
 
 
 class WholeMarket(NamedTuple):
     width: float
-    sector_means: pd.DataFrame  # of some columns of the evidence, by sector
+    sector_means: Rows  # of some columns of the evidence, by sector
     columns: dict[Hashable, int]  # of each common part, by its label
     common: Floats
     common_covariance: Floats
 
-    def estimate(self, design: Design, rows: pd.DataFrame, observed: Observations, issuer_priors: Floats) -> Estimate:
+    def estimate(self, design: Design, rows: Rows, observed: Observations, issuer_priors: Floats) -> Estimate:
         """Give what all the evidence would for the ``design`` of some ``rows``, of which only some are ``observed``.
 
         A common part that no evidence has, such as a new industry, is independent of the others and keeps its prior.

@@ -9,20 +9,21 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.dates import as_dates
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement
 from valuation_core.pricing.curves.hermite import Hermite
 from valuation_core.pricing.models.floater import risk_at_yield
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import rows_for
+from valuation_core.runtime.frames import Texts, rows_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.methods.rows import (
     DESCRIPTION,
     RECOVERY_SPREAD_BP,
     figure_rows,
+    market_figures,
     other_basis,
-    put_floater_risk,
+    with_floater_risk,
 )
 from valuation_core.valuation.methods.shch import ShchValuations
 from valuation_core.valuation.prices.confidence import CONFIDENCE
@@ -46,9 +47,9 @@ _GAP_LEFT = 0.9
 
 
 class ChinaBondValuations(NamedTuple):
-    recommended: pd.DataFrame
-    others: list[pd.DataFrame]
-    memory: pd.DataFrame
+    recommended: Rows
+    others: list[Rows]
+    memory: Rows
 
 
 class _Spreads(NamedTuple):
@@ -56,7 +57,7 @@ class _Spreads(NamedTuple):
 
     total_bp: Floats
     liquidity_bp: Floats
-    origin: pd.Series
+    origin: np.ndarray
 
 
 class _OnCurve(NamedTuple):
@@ -71,10 +72,10 @@ class _OnCurve(NamedTuple):
 
 def value_at_yields(
     universe: Universe,
-    day_spreads: pd.DataFrame,
+    day_spreads: Rows,
     hermites: Mapping[str, Hermite],
     shch: ShchValuations,
-    memory: pd.DataFrame,
+    memory: Rows,
     settings: SpreadSettings,
 ) -> ChinaBondValuations:
     """Price each bond per 100 at its valuation yield (估值收益率), in percent:
@@ -87,91 +88,90 @@ def value_at_yields(
     floaters = instruments.floaters
     plain = instruments.plain_floaters()
     flows = shch.flows.replacing(floaters.rows[plain], floaters.flat.take(plain))
-    curve_pct = curve_yields(hermites, universe.bonds["curve_code"].to_numpy(), flows)
+    curve_pct = curve_yields(hermites, universe.bonds.column("curve_code"), flows)
     curve_pct[floaters.rows[plain]] = _floaters_curve_yields(universe, hermites, plain, curve_pct)
-    previous = rows_for(memory, universe.bonds["bond_code"])
+    previous = memory.lookup(universe.bonds.column("bond_code"))
     spreads = _spreads(universe, day_spreads, shch, _OnCurve(flows, curve_pct), previous, settings)
 
     table = _recommended_rows(shch, _OnCurve(flows, curve_pct), spreads, day_spreads["market_clean_price"])
     if len(plain):
-        _put_floater_risk(table, universe, flows)
+        table = _with_floater_risk(table, universe, flows)
     others = []
     if len(instruments.exercise.rows):
-        table["basis"] = table["likely_basis"].fillna(table["basis"])
+        table = table.assign(basis=table.filled("likely_basis", table["basis"]))
         others.append(_unlikely_rows(universe, table, day_spreads, shch, hermites, spreads))
     if len(instruments.legal.rows):
         others.append(_legal_rows(universe, table, hermites, spreads))
     return ChinaBondValuations(table, others, _remember(table, shch))
 
 
-def _recommended_rows(
-    shch: ShchValuations, on_curve: _OnCurve, spreads: _Spreads, market_clean: pd.Series
-) -> pd.DataFrame:
-    about = shch.recommended.filter([*DESCRIPTION, *_SHARED, *_OF_OPTIONS, *CONFIDENCE, "basis"])
+def _recommended_rows(shch: ShchValuations, on_curve: _OnCurve, spreads: _Spreads, market_clean: Floats) -> Rows:
+    shared = [*DESCRIPTION, *_SHARED, *_OF_OPTIONS, *CONFIDENCE, "basis"]
+    about = shch.recommended.select(name for name in shared if name in shch.recommended)
     figures = _rows_at(on_curve.flows, np.arange(len(about)), on_curve.yield_pct, spreads)
-    at_market = on_curve.flows.figures(market_clean.to_numpy()).add_prefix("market_")
-    return pd.concat([about, figures, at_market], axis=1).assign(spread_origin=spreads.origin)
+    return about.beside(figures).assign(**market_figures(on_curve.flows, market_clean), spread_origin=spreads.origin)
 
 
-def _remember(table: pd.DataFrame, shch: ShchValuations) -> pd.DataFrame:
-    memory = table[["bond_code", "curve_code", "end_date", "spread_bp", "spread_origin"]]
+def _remember(table: Rows, shch: ShchValuations) -> Rows:
+    memory = table.select(["bond_code", "curve_code", "end_date", "spread_bp", "spread_origin"])
     memory = memory.assign(price_gap=table["clean_price"] - shch.recommended["clean_price"])
-    return memory[memory["spread_origin"] != "override"].dropna(subset="price_gap")
+    return memory.where(~memory.is_in("spread_origin", "override") & memory.has("price_gap"))
 
 
 def _spreads(
     universe: Universe,
-    day_spreads: pd.DataFrame,
+    day_spreads: Rows,
     shch: ShchValuations,
     on_curve: _OnCurve,
-    previous: pd.DataFrame,
+    previous: Rows,
     settings: SpreadSettings,
 ) -> _Spreads:
-    is_credit = universe.bonds["is_credit"].to_numpy()
+    is_credit = universe.bonds["is_credit"]
     # A price that judgement or an event has set is the same under both methods.
-    overridden = ((day_spreads["spread_origin"] == "override") | (day_spreads["event"] != "")).to_numpy()
+    overridden = day_spreads.is_in("spread_origin", "override") | ~day_spreads.is_in("event", "")
     gap = np.where(overridden, 0, _price_gaps(is_credit, day_spreads, previous))
-    from_shch_bp = on_curve.spread_bp(shch.recommended["clean_price"].to_numpy() + gap)
+    from_shch_bp = on_curve.spread_bp(shch.recommended["clean_price"] + gap)
     own = _government_spreads(universe, day_spreads, on_curve, previous, from_shch_bp)
     government = inherit(universe, own, settings)
 
-    from_shch = is_credit | overridden | government["spread_bp"].isna().to_numpy()
+    from_shch = is_credit | overridden | ~government.has("spread_bp")
     total_bp = np.where(from_shch, from_shch_bp, government["spread_bp"])
-    origin = government["spread_origin"]
-    origin = origin.mask(from_shch | origin.isna(), day_spreads["spread_origin"])
+    origin = np.where(
+        from_shch, day_spreads["spread_origin"], government.filled("spread_origin", day_spreads["spread_origin"])
+    )
     # Bonds of a government or a policy bank differ by liquidity alone.
     return _Spreads(total_bp, np.where(is_credit, day_spreads["liquidity_bp"], total_bp), origin)
 
 
-def _price_gaps(is_credit: Bools, day_spreads: pd.DataFrame, previous: pd.DataFrame) -> Floats:
+def _price_gaps(is_credit: Bools, day_spreads: Rows, previous: Rows) -> Floats:
     """A change of curve or basis alone must not move a price, so the gap between the methods is kept through it."""
-    gap = previous["price_gap"].fillna(0).to_numpy()
-    fades = day_spreads["price_source"].isna() & ~day_spreads["on_price"]
+    gap = previous.filled("price_gap", 0)
+    fades = ~day_spreads.has("price_source") & ~day_spreads["on_price"]
     return np.where(is_credit, np.where(fades, _GAP_LEFT * gap, 0), gap)
 
 
 def _government_spreads(
-    universe: Universe, day_spreads: pd.DataFrame, on_curve: _OnCurve, previous: pd.DataFrame, from_shch_bp: Floats
-) -> pd.DataFrame:
+    universe: Universe, day_spreads: Rows, on_curve: _OnCurve, previous: Rows, from_shch_bp: Floats
+) -> Rows:
     """Move each remembered spread towards today's price, by the gain that the bond's spot spread had."""
     bonds = universe.bonds
-    has_own_level = day_spreads["own"] | day_spreads["spread_origin"].eq("opening")
+    has_own_level = day_spreads["own"] | day_spreads.is_in("spread_origin", "opening")
     # No spread is the natural one over a benchmark, so a floater starts from the other method's price.
-    has_start = previous["spread_bp"].notna() | has_own_level | (bonds["coupon_type"] == "floating")
+    has_start = previous.has("spread_bp") | has_own_level | bonds.is_in("coupon_type", "floating")
     starting_bp = np.where(has_start, from_shch_bp, np.nan)
 
     same_curve = previous["curve_code"] == bonds["curve_code"]
     same_end = previous["end_date"] == as_dates(on_curve.flows.end_day)
-    before_bp = (previous["spread_bp"] - day_spreads["refit_bp"]).to_numpy()
-    surprise_bp = on_curve.spread_bp(day_spreads["market_clean_price"].to_numpy()) - before_bp
-    moved_bp = before_bp + day_spreads["gain"].to_numpy() * np.nan_to_num(surprise_bp)
+    before_bp = previous["spread_bp"] - day_spreads["refit_bp"]
+    surprise_bp = on_curve.spread_bp(day_spreads["market_clean_price"]) - before_bp
+    moved_bp = before_bp + day_spreads["gain"] * np.nan_to_num(surprise_bp)
     return day_spreads.assign(
         spread_bp=np.where(same_curve & same_end, moved_bp, starting_bp),
-        spread_origin=previous["spread_origin"].mask(has_own_level, day_spreads["spread_origin"]),
+        spread_origin=np.where(has_own_level, day_spreads["spread_origin"], previous["spread_origin"]),
     )
 
 
-def _rows_at(settled: BondsAtSettlement, rows: Ints, curve_pct: Floats, spreads: _Spreads) -> pd.DataFrame:
+def _rows_at(settled: BondsAtSettlement, rows: Ints, curve_pct: Floats, spreads: _Spreads) -> Rows:
     total_bp = spreads.total_bp[rows]
     liquidity_bp = spreads.liquidity_bp[rows]
     return figure_rows(settled, settled.clean_from_yield(curve_pct + total_bp / 100), rows).assign(
@@ -184,23 +184,23 @@ def _rows_at(settled: BondsAtSettlement, rows: Ints, curve_pct: Floats, spreads:
 
 def _unlikely_rows(
     universe: Universe,
-    table: pd.DataFrame,
-    day_spreads: pd.DataFrame,
+    table: Rows,
+    day_spreads: Rows,
     shch: ShchValuations,
     hermites: Mapping[str, Hermite],
     spreads: _Spreads,
-) -> pd.DataFrame:
+) -> Rows:
     """Value bonds with options on their other basis: at the same spread, or the same price if they trade on it."""
     optional, to_exercise = universe.instruments.exercise
-    runs_to_maturity = (table["basis"].iloc[optional] == "maturity").to_numpy()
+    runs_to_maturity = table.is_in("basis", "maturity")[optional]
     unlikely = np.flatnonzero(runs_to_maturity)
     settled = shch.at_estimate.replacing(unlikely, to_exercise.take(unlikely))
     basis = np.where(runs_to_maturity, "exercise", "maturity")
-    curve_pct = curve_yields(hermites, table["curve_code"].to_numpy()[optional], settled)
+    curve_pct = curve_yields(hermites, table["curve_code"][optional], settled)
 
-    traded = day_spreads["quoted_basis"].to_numpy()[optional] == basis
-    traded |= ~runs_to_maturity & (day_spreads["spread_bp"].to_numpy()[optional] > RECOVERY_SPREAD_BP)
-    at_same_price = 100 * (settled.yield_from_clean(table["clean_price"].to_numpy()[optional]) - curve_pct)
+    traded = day_spreads["quoted_basis"][optional] == basis
+    traded |= ~runs_to_maturity & (day_spreads["spread_bp"][optional] > RECOVERY_SPREAD_BP)
+    at_same_price = 100 * (settled.yield_from_clean(table["clean_price"][optional]) - curve_pct)
     total_bp = spreads.total_bp.copy()
     total_bp[optional[traded]] = at_same_price[traded]
     liquidity_bp = np.where(universe.bonds["is_credit"], spreads.liquidity_bp, total_bp)
@@ -208,17 +208,14 @@ def _unlikely_rows(
     return _other_rows(table, figures, basis, _OF_OPTIONS)
 
 
-def _legal_rows(
-    universe: Universe, table: pd.DataFrame, hermites: Mapping[str, Hermite], spreads: _Spreads
-) -> pd.DataFrame:
+def _legal_rows(universe: Universe, table: Rows, hermites: Mapping[str, Hermite], spreads: _Spreads) -> Rows:
     rows, legal = universe.instruments.legal
-    curve_pct = curve_yields(hermites, table["curve_code"].to_numpy()[rows], legal)
+    curve_pct = curve_yields(hermites, table["curve_code"][rows], legal)
     return _other_rows(table, _rows_at(legal, rows, curve_pct, spreads), "legal", [])
 
 
-def _other_rows(table: pd.DataFrame, figures: pd.DataFrame, basis: str | np.ndarray, kept: list[str]) -> pd.DataFrame:
-    rows = other_basis(table, figures.drop(columns="spread_bp"), basis, [*kept, *CONFIDENCE])
-    return rows.assign(spread_bp=figures["spread_bp"])
+def _other_rows(table: Rows, figures: Rows, basis: str | np.ndarray, kept: list[str]) -> Rows:
+    return other_basis(table, figures, basis, [*kept, *CONFIDENCE])
 
 
 def _floaters_curve_yields(
@@ -227,24 +224,23 @@ def _floaters_curve_yields(
     """A floater's yield moves with its benchmark, and with its curve only as that moves over the risk-free one."""
     floaters = universe.instruments.floaters
     rows = floaters.rows[plain]
-    codes = risk_free_curves(universe.context.credit, universe.bonds["currency"].iloc[rows])[0]
+    codes = risk_free_curves(universe.context.credit, universe.bonds["currency"][rows])[0]
     risk_free_pct = curve_yields(hermites, codes, floaters.flat.take(plain))
     return floaters.benchmark_pct[plain] + np.nan_to_num(curve_pct[rows] - risk_free_pct)
 
 
-def _put_floater_risk(table: pd.DataFrame, universe: Universe, flows: BondsAtSettlement) -> None:
+def _with_floater_risk(table: Rows, universe: Universe, flows: BondsAtSettlement) -> Rows:
     floaters = universe.instruments.floaters
-    yields = table["yield_pct"].to_numpy()[floaters.rows] / 100
+    yields = table["yield_pct"][floaters.rows] / 100
     risk = risk_at_yield(floaters.flat.flows, floaters.flat_rise, yields, discounting=True)
-    put_floater_risk(table, universe.instruments, risk, table["clean_price"].to_numpy() + flows.accrued_at_strike)
+    return with_floater_risk(table, universe.instruments, risk, table["clean_price"] + flows.accrued_at_strike)
 
 
-def curve_yields(hermites: Mapping[str, Hermite], codes: np.ndarray, settled: BondsAtSettlement) -> Floats:
+def curve_yields(hermites: Mapping[str, Hermite], codes: Texts, settled: BondsAtSettlement) -> Floats:
     """Read the curves, in percent, at each bond's weighted average life."""
     years = settled.flows.life_years()
-    yields = np.full(len(codes), np.nan)
-    numbers, names = pd.factorize(codes)
-    for number, code in enumerate(names):
+    yields = np.full(len(years), np.nan)
+    for code, rows in rows_by(codes).items():
         if code in hermites:
-            yields[numbers == number] = 100 * hermites[code].par(years[numbers == number])
+            yields[rows] = 100 * hermites[code].par(years[rows])
     return yields

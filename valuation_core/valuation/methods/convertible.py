@@ -69,7 +69,9 @@ def value_convertible_bonds(
     """Value the universe's convertibles. One whose announced call has been paid has no row, but is remembered."""
     universe = market.universe
     today = pd.Timestamp(universe.day)
-    conversion_terms = market.conversion_terms.assign(bond_code=universe.leads(market.conversion_terms["bond_code"]))
+    conversion_terms = market.conversion_terms.assign(
+        bond_code=universe.leads(market.conversion_terms["bond_code"]).for_pandas()
+    )
     bonds = with_usual_clauses(bonds)
     bonds = with_conversion_terms(bonds, conversion_terms, rows_for(market.memory, bonds["bond_code"]))
     repaid = bonds[bonds["redemption_date"] <= today]
@@ -120,8 +122,8 @@ def value_convertible_bonds(
 
 def _with_closes(bonds: pd.DataFrame, selected: pd.DataFrame, memory: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     """Add each bond's ``close`` and ``override_price``, which are both dirty, and the ``price_source`` of the close."""
-    prices = rows_for(selected.assign(bond_code=universe.leads(selected["bond_code"])), bonds["bond_code"])
-    override = universe.latest_overrides(["price"], bonds["bond_code"])["value"]
+    prices = rows_for(selected.assign(bond_code=universe.leads(selected["bond_code"]).for_pandas()), bonds["bond_code"])
+    override = pd.Series(universe.latest_overrides(["price"], bonds["bond_code"])["value"], bonds.index)
     close = prices["dirty_price"].fillna(prices["clean_price"] + bonds["accrued"])
     # A table without volumes goes on showing a halted bond's last close.
     is_repeated = prices["face_amount"].isna() & (close == memory["last_close"])

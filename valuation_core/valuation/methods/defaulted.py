@@ -12,6 +12,7 @@ from valuation_core.pricing.models.settings import CreditSettings
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import rows_for
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import DEFAULTS, RECOVERIES
 from valuation_core.valuation.methods.rows import DESCRIPTION
 from valuation_core.valuation.methods.traded_recoveries import confirmed_recoveries
@@ -27,43 +28,40 @@ _ASSUMED = {
 
 
 class DefaultedValuations(NamedTuple):
-    valuations: pd.DataFrame
-    recoveries: pd.DataFrame
-    memory: pd.DataFrame
+    valuations: Rows
+    recoveries: Rows
+    memory: Rows
 
 
-def value_defaulted(
-    universe: Universe, selected: pd.DataFrame, reports: pd.DataFrame, previous: pd.DataFrame
-) -> DefaultedValuations:
+def value_defaulted(universe: Universe, selected: Rows, reports: Rows, previous: Rows) -> DefaultedValuations:
     """Price = valuation recovery (估值回收率) × unpaid claim (未偿付债权), per 100 of original face.
 
     A bond whose claim has been paid in full has no row. ``reports`` is in the form of the financials feed, and
     ``previous`` has yesterday's recommended valuations.
     """
-    bonds = universe.defaulted
+    if not len(universe.defaulted):
+        return DefaultedValuations(Rows({}), RECOVERIES.no_rows(), _remember(universe, RECOVERIES.empty()))
+    bonds = universe.defaulted.frame()
     today = pd.Timestamp(universe.day)
-    if bonds.empty:
-        return DefaultedValuations(pd.DataFrame(), RECOVERIES.empty(), _remember(universe, RECOVERIES.empty()))
     # A bond that has not itself defaulted is still being paid, so its claim is today's.
     claim_date = bonds["default_date"].where(bonds["cause"] == "own", today)
     principal, claim = recovery.unpaid(bonds, day_numbers(claim_date), int(day_numbers(today)))
-    trades = selected.set_index(universe.leads(selected["bond_code"]))
-    trades = trades.reindex(bonds["bond_code"]).reset_index(drop=True)
-    table = _recoveries(universe, claim, trades, reports, previous)
+    trades = selected.assign(bond_code=universe.leads(selected.column("bond_code"))).lookup(bonds["bond_code"]).frame()
+    table = _recoveries(universe, claim, trades, reports.frame(), previous)
     rows = _valuation_rows(table, principal, trades)
     owed = claim > PAID_UP
-    return DefaultedValuations(rows[owed], table[owed], _remember(universe, table[owed]))
+    return DefaultedValuations(Rows.of(rows[owed]), Rows.of(table[owed]), _remember(universe, table[owed]))
 
 
 def _recoveries(
-    universe: Universe, claim: Floats, trades: pd.DataFrame, reports: pd.DataFrame, previous: pd.DataFrame
+    universe: Universe, claim: Floats, trades: pd.DataFrame, reports: pd.DataFrame, previous: Rows
 ) -> pd.DataFrame:
     """Give each defaulted bond its liquidation, price and valuation recoveries, in percent."""
-    bonds = universe.defaulted
+    bonds = universe.defaulted.frame()
     today = pd.Timestamp(universe.day)
-    memory = universe.context.defaults
+    memory = universe.context.defaults.frame()
     remembered = rows_for(memory, bonds["bond_code"])
-    yesterday = rows_for(previous[["bond_code", "model", "clean_price"]], bonds["bond_code"])
+    yesterday = previous.select(["bond_code", "model", "clean_price"]).lookup(bonds["bond_code"]).frame()
     eve_pct = (100 * yesterday["clean_price"] / claim).where(yesterday["model"] != Model.DEFAULT)
     traded_pct = 100 * trades["clean_price"] / claim
 
@@ -83,7 +81,7 @@ def _recoveries(
     table["confirmed_pct"] = confirmed_recoveries(evidence, memory)
     table["recovery_pct"] = recovery.valuation_recovery(table)
     override_price = universe.latest_overrides(["price"], bonds["bond_code"])["value"]
-    table["recovery_pct"] = (100 * override_price / claim).fillna(table["recovery_pct"])
+    table["recovery_pct"] = (100 * pd.Series(override_price) / claim).fillna(table["recovery_pct"])
     return table
 
 
@@ -112,15 +110,15 @@ def _valuation_rows(recoveries: pd.DataFrame, principal: Floats, trades: pd.Data
     )
 
 
-def _remember(universe: Universe, table: pd.DataFrame) -> pd.DataFrame:
+def _remember(universe: Universe, table: pd.DataFrame) -> Rows:
     """Keep today's rows, and each default that still spreads although its bond is paid, ended or missing."""
-    spreading = universe.spreading.drop_duplicates("bond_code")
-    memory = universe.context.defaults
-    if spreading.empty and table.empty:
-        return DEFAULTS.empty()
+    if not len(universe.spreading) and table.empty:
+        return DEFAULTS.no_rows()
+    spreading = universe.spreading.frame().drop_duplicates("bond_code")
+    memory = universe.context.defaults.frame()
     spreads = table["bond_code"].isin(spreading["bond_code"])
     today = table.assign(default_date=table["default_date"].where(spreads), unpaid=np.asarray(table["cause"] == "own"))
     rest = spreading[~spreading["bond_code"].isin(table["bond_code"])]
     rest = rest.merge(memory.drop(columns=["issuer", "default_date"]), "left", "bond_code")
     rest["unpaid"] = rest["unpaid"].fillna(False) & ~rest["listed"]
-    return pd.concat([DEFAULTS.conform(today), DEFAULTS.conform(rest)]).sort_values("bond_code")
+    return Rows.of(pd.concat([DEFAULTS.conform(today), DEFAULTS.conform(rest)]).sort_values("bond_code"))

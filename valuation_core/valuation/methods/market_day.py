@@ -7,10 +7,9 @@ them, and only then are credit prices screened.
 from datetime import date
 from typing import NamedTuple
 
-import pandas as pd
-
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.base import base_book, with_flat_curve
 from valuation_core.valuation.credit.daily import value_credit, with_suspects
 from valuation_core.valuation.credit.distress_by_news import with_distress_by_news
@@ -37,33 +36,33 @@ class MarketRules(NamedTuple):
 class Yesterday(NamedTuple):
     day: date | None
     curves: Curves
-    spreads: pd.DataFrame  # recalled, in the universe's row order
-    suspects: pd.DataFrame
+    spreads: Rows  # recalled, in the universe's row order
+    suspects: Rows
 
 
 class BaseMarket(NamedTuple):
     curves: Curves  # those that credit spreads are measured over
-    judged_prices: pd.DataFrame  # of government bonds, and any that is faulty by itself
-    credit_prices: pd.DataFrame  # sound by themselves, and still to be screened
+    judged_prices: Rows  # of government bonds, and any that is faulty by itself
+    credit_prices: Rows  # sound by themselves, and still to be screened
 
 
 class MarketDay(NamedTuple):
-    prices: pd.DataFrame  # every checked price, with its status and reason
-    credit_values: pd.DataFrame
-    issuer_spreads: pd.DataFrame
-    suspects: pd.DataFrame
+    prices: Rows  # every checked price, with its status and reason
+    credit_values: Rows
+    issuer_spreads: Rows
+    suspects: Rows
     memory: CreditMemory
-    model_prices: pd.DataFrame
+    model_prices: Rows
 
 
 def read_base_market(
     universe: Universe,
-    prices: pd.DataFrame,
-    quotes: pd.DataFrame,
-    small_trades: pd.DataFrame,
+    prices: Rows,
+    quotes: Rows,
+    small_trades: Rows,
     yesterday: Yesterday,
     rules: MarketRules,
-) -> tuple[BaseMarket, pd.DataFrame]:
+) -> tuple[BaseMarket, Rows]:
     """Choose among the government prices, and fit the base curves. It also gives the small trades to remember.
 
     ``quotes`` and ``small_trades`` are yesterday's. Where a base is itself a credit curve, as in USD, its samples are
@@ -75,19 +74,19 @@ def read_base_market(
     sound = sound.assign(walked=walks.walked)
 
     book = base_book(rules.book, rules.credit_spreads)
-    shapes_a_base = sound["family"].isin([family.code for family in book.families])
-    screened = sound[~sound["is_credit"] | shapes_a_base]
+    sound = sound.assign(shapes_a_base=sound.is_in("family", [family.code for family in book.families]))
+    screened = sound.where(~sound["is_credit"] | sound["shapes_a_base"])
     screened = screen_government(screened, universe, yesterday.spreads, yesterday.curves, rules.selection)
     chosen = confirm_and_choose(screened, yesterday.suspects, rules.selection)
-    curves = _base_curves(universe, chosen[shapes_a_base[chosen.index]], yesterday, book, rules)
-    judged = pd.concat([chosen[~chosen["is_credit"]], *faulty])
-    return BaseMarket(curves, judged, sound[sound["is_credit"]]), walks.memory
+    curves = _base_curves(universe, chosen.where(chosen["shapes_a_base"]), yesterday, book, rules)
+    judged = Rows.concat([chosen.where(~chosen["is_credit"]), *faulty])
+    return BaseMarket(curves, judged, sound.where(sound["is_credit"])), walks.memory
 
 
 def read_credit_market(
     universe: Universe,
     base: BaseMarket,
-    starts: pd.DataFrame,
+    starts: Rows,
     memory: CreditMemory,
     yesterday: Yesterday,
     rules: MarketRules,
@@ -107,10 +106,8 @@ def read_credit_market(
     return MarketDay(prices, values, credit.issuers, suspects, credit.memory, credit.observed)
 
 
-def _base_curves(
-    universe: Universe, prices: pd.DataFrame, yesterday: Yesterday, book: CurveBook, rules: MarketRules
-) -> Curves:
+def _base_curves(universe: Universe, prices: Rows, yesterday: Yesterday, book: CurveBook, rules: MarketRules) -> Curves:
     if not universe.bonds["is_credit"].any():
         return {}
-    selected = prices[prices["status"] == "selected"]
+    selected = prices.where(prices.is_in("status", "selected"))
     return fit_day(universe, yesterday.spreads, selected, yesterday.curves, book, rules.curves, rules.spreads).curves

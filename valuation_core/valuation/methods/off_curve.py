@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import pandas as pd
-
 from valuation_core.pricing.curves.daily import Curves
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.methods.shch import ShchValuations
 from valuation_core.valuation.prices.universe import Universe
 
@@ -16,13 +15,13 @@ class OffCurveMarket(NamedTuple):
     universe: Universe
     curves: Curves
     shch: ShchValuations
-    recoveries: pd.DataFrame
+    recoveries: Rows
 
 
 class OffCurveValuations(NamedTuple):
-    valuations: pd.DataFrame  # these rows are published under both methods
-    unvalued: pd.DataFrame  # the ``bond_code``, ``bond_name`` and ``reason`` of each bond that it could not value today
+    valuations: Rows  # these rows are published under both methods
+    unvalued: Rows  # the ``bond_code``, ``bond_name`` and ``reason`` of each bond that it could not value today
 
 
 # The bonds are the model's rows of `Universe.off_curve`, numbered from 0. There is at least one.
-OffCurveValuer = Callable[[pd.DataFrame, OffCurveMarket], OffCurveValuations]
+OffCurveValuer = Callable[[Rows, OffCurveMarket], OffCurveValuations]

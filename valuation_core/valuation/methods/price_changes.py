@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.models import Model
 from valuation_core.pricing.curves.daily import Curves
-from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import rows_for
+from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
+from valuation_core.runtime.frames import first_of, rows_by
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector
 from valuation_core.valuation.prices.discounting import clean_from_spreads
 from valuation_core.valuation.prices.universe import Universe
 
@@ -20,18 +21,18 @@ _OF_VALUATION = ["bond_code", "model", "dirty_price", "accrued", "spread_origin"
 class TwoDays(NamedTuple):
     """Each pair has yesterday's, and then today's."""
 
-    valuations: tuple[pd.DataFrame, pd.DataFrame]  # the recommended row of each bond code
+    valuations: tuple[Rows, Rows]  # the recommended row of each bond code
     curves: tuple[Curves, Curves]
-    convertibles: tuple[pd.DataFrame, pd.DataFrame]  # their memory
+    convertibles: tuple[Rows, Rows]  # their memory
 
 
 def price_changes(
     universe: Universe,
     days: TwoDays,
-    previous_spreads: pd.DataFrame,
-    day_spreads: pd.DataFrame,
-    credit_values: pd.DataFrame,
-) -> pd.DataFrame:
+    previous_spreads: Rows,
+    day_spreads: Rows,
+    credit_values: Rows,
+) -> Rows:
     """Give a row for each bond code that was valued on both days. Effects are per 100.
 
     A bond is priced again on yesterday's curve and spread, which gives its carry. The moves of its curve, its sector
@@ -39,118 +40,114 @@ def price_changes(
     ``previous_spreads`` is as `with_aged_prices` gives it.
     """
     today = days.valuations[1]
-    before = rows_for(days.valuations[0][_OF_VALUATION], today["bond_code"])
-    valued_before = before["dirty_price"].notna()
-    today = today[valued_before].reset_index(drop=True)
-    before = before[valued_before].reset_index(drop=True)
+    before = days.valuations[0].select(_OF_VALUATION).lookup(today.column("bond_code"))
+    today = today.where(before.has("dirty_price"))
+    before = before.where(before.has("dirty_price"))
 
-    position = universe.positions(today["bond_code"])
-    on_curve = np.flatnonzero((position >= 0) & (before["model"] != Model.DEFAULT).to_numpy())
-    effects = pd.DataFrame(0.0, today.index, list(EFFECTS))
+    position = universe.positions(today.column("bond_code"))
+    on_curve = np.flatnonzero((position >= 0) & ~before.is_in("model", Model.DEFAULT))
+    effects = {name: np.zeros(len(today)) for name in EFFECTS}
     effects["carry"] = today["accrued"] - before["accrued"]
     explained = _on_curves(
-        universe, position[on_curve], today.iloc[on_curve], days, previous_spreads, day_spreads, credit_values
+        universe, position[on_curve], today.take(on_curve), days, previous_spreads, day_spreads, credit_values
     )
-    explained["carry"] -= before["dirty_price"].to_numpy()[on_curve]
+    explained["carry"] -= before["dirty_price"][on_curve]
 
     terms_changed = np.append(_terms_changed(universe, previous_spreads), False)[position]
     overridden = _overridden(today, before, position)
     # Yesterday's spread says nothing of a bond on other terms, or under an override.
-    plain = ~(terms_changed | overridden)[on_curve] & explained.notna().all(axis=1).to_numpy()
-    effects.loc[on_curve[plain], explained.columns] = explained.to_numpy()[plain]
+    plain = ~(terms_changed | overridden)[on_curve] & ~np.isnan(list(explained.values())).any(axis=0)
+    for name, values in explained.items():
+        effects[name][on_curve[plain]] = values[plain]
 
-    converts = (today["model"] == Model.CONVERTIBLE) & ~overridden
+    converts = today.is_in("model", Model.CONVERTIBLE) & ~overridden
     if converts.any():
-        effects.loc[converts, "share"] = _share_effects(days.convertibles, today["bond_code"][converts])
+        effects["share"][converts] = _share_effects(days.convertibles, today["bond_code"][converts])
 
-    change = (today["dirty_price"] - before["dirty_price"]).to_numpy()
-    last_cause = _last_causes(today, overridden, terms_changed, _is_government(universe, position))
-    table = today[["bond_code", "bond_name", "dirty_price"]].assign(previous_dirty_price=before["dirty_price"])
-    return pd.concat(
-        [table.assign(change=change), _with_rest(effects, change, last_cause).add_suffix("_effect")], axis=1
+    change = today["dirty_price"] - before["dirty_price"]
+    causes = _last_causes(today, overridden, terms_changed, _is_government(universe, position))
+    return today.select(["bond_code", "bond_name", "dirty_price"]).assign(
+        previous_dirty_price=before["dirty_price"],
+        change=change,
+        **{f"{name}_effect": values for name, values in _with_rest(effects, change, causes).items()},
     )
 
 
-def _share_effects(memories: tuple[pd.DataFrame, pd.DataFrame], codes: pd.Series) -> pd.Series:
-    before, today = (rows_for(memory, codes) for memory in memories)
-    return ((before["delta"] + today["delta"]) / 2 * today["parity_move"]).fillna(0)
+def _share_effects(memories: tuple[Rows, Rows], codes: np.ndarray) -> Floats:
+    before, today = (memory.lookup(codes) for memory in memories)
+    return fill_nan((before["delta"] + today["delta"]) / 2 * today["parity_move"], 0)
 
 
-def _overridden(today: pd.DataFrame, before: pd.DataFrame, position: Ints) -> Bools:
+def _overridden(today: Rows, before: Rows, position: Ints) -> Bools:
     """Find the bonds whose price an override set on either day."""
-    by_spread = (today["spread_origin"].eq("override") | before["spread_origin"].eq("override")).to_numpy()
-    marked = (today["override"].notna() | before["override"].notna()).to_numpy()
+    by_spread = today.is_in("spread_origin", "override") | before.is_in("spread_origin", "override")
+    marked = today.has("override") | before.has("override")
     return by_spread | ((position < 0) & marked)
 
 
-def _last_causes(today: pd.DataFrame, overridden: Bools, terms_changed: Bools, is_government: Bools) -> np.ndarray:
-    follows_peers = today["spread_origin"].isin(["peers", "curve"]) | (today["model"] == Model.CONVERTIBLE)
+def _last_causes(today: Rows, overridden: Bools, terms_changed: Bools, is_government: Bools) -> np.ndarray:
+    follows_peers = today.is_in("spread_origin", ["peers", "curve"]) | today.is_in("model", Model.CONVERTIBLE)
     causes = {
         "override": overridden,
         "terms": terms_changed,
-        "own_price": (today["price_source"] != "none").to_numpy(),
-        "sector": follows_peers.to_numpy() & ~is_government,
-        "curve": is_government & ~today["spread_origin"].eq("issuer").to_numpy(),
+        "own_price": ~today.is_in("price_source", "none"),
+        "sector": follows_peers & ~is_government,
+        "curve": is_government & ~today.is_in("spread_origin", "issuer"),
     }
-    return np.select(list(causes.values()), list(causes), "issuer")
+    return first_of(causes, "issuer")
 
 
-def _with_rest(effects: pd.DataFrame, change: Floats, cause: np.ndarray) -> pd.DataFrame:
+def _with_rest(effects: dict[str, Floats], change: Floats, cause: np.ndarray) -> dict[str, Floats]:
     """Add to the effect of each bond's ``cause`` whatever of its ``change`` is still unexplained."""
-    rest = change - effects.sum(axis=1).to_numpy()
-    return effects.assign(**{name: effects[name] + np.where(cause == name, rest, 0) for name in EFFECTS})
+    rest = change - np.nansum(list(effects.values()), axis=0)
+    return {name: effects[name] + np.where(cause == name, rest, 0) for name in EFFECTS}
 
 
 def _on_curves(
     universe: Universe,
     rows: Ints,
-    today: pd.DataFrame,
+    today: Rows,
     days: TwoDays,
-    previous_spreads: pd.DataFrame,
-    day_spreads: pd.DataFrame,
-    credit_values: pd.DataFrame,
-) -> pd.DataFrame:
+    previous_spreads: Rows,
+    day_spreads: Rows,
+    credit_values: Rows,
+) -> dict[str, Floats]:
     """The effects on the bonds at ``rows``. ``carry`` is still the whole dirty price that time alone would give."""
-    aged = previous_spreads["aged_clean_price"].to_numpy()[rows]
+    aged = previous_spreads["aged_clean_price"][rows]
     # A distressed bond does not pull to par, and rates mean nothing to it.
-    on_price = day_spreads["on_price"].to_numpy()[rows]
-    bpv = np.where(on_price, 0, today["bpv"].to_numpy())
-    was_distressed = previous_spreads["distressed"].eq(True).fillna(False).to_numpy(dtype=bool)[rows]
+    on_price = day_spreads["on_price"][rows]
+    bpv = np.where(on_price, 0, today["bpv"])
+    was_distressed = previous_spreads["distressed"][rows]
     held = np.where(on_price & was_distressed, np.nan, aged)
 
-    moves = credit_values.set_index("position")[["sector_move_bp", "issuer_move_bp"]].reindex(rows).fillna(0)
-    is_credit = universe.bonds["is_credit"].to_numpy()[rows]
-    years = today["modified_duration"].fillna(0).to_numpy()  # a floater's coupons follow its curve
-    base_bp = _moves_bp(days.curves, day_spreads["base_curve"].to_numpy()[rows], years)
+    moves = credit_values.scattered(credit_values["position"], len(universe.bonds)).take(rows)
+    is_credit = universe.bonds["is_credit"][rows]
+    years = today.filled("modified_duration", 0)  # a floater's coupons follow its curve
+    base_bp = _moves_bp(days.curves, day_spreads.column("base_curve").take(rows), years)
     own_curve = clean_from_spreads(universe, rows[~is_credit], previous_spreads, days.curves[1])
-    curve = np.where(today["modified_duration"].isna(), 0, -bpv * base_bp)
+    curve = np.where(~today.has("modified_duration"), 0, -bpv * base_bp)
     curve[~is_credit] = own_curve - aged[~is_credit]
-    return pd.DataFrame(
-        {
-            "carry": held + today["accrued"].to_numpy(),
-            "curve": curve,
-            "sector": -bpv * moves["sector_move_bp"].to_numpy(),
-            "issuer": -bpv * moves["issuer_move_bp"].to_numpy(),
-        }
-    )
+    return {
+        "carry": held + today["accrued"],
+        "curve": curve,
+        "sector": -bpv * moves.filled("sector_move_bp", 0),
+        "issuer": -bpv * moves.filled("issuer_move_bp", 0),
+    }
 
 
-def _moves_bp(curves: tuple[Curves, Curves], codes: np.ndarray, years: Floats) -> Floats:
+def _moves_bp(curves: tuple[Curves, Curves], codes: Vector, years: Floats) -> Floats:
     """The day's move of each bond's curve, at these terms; 0 without the curve."""
     before, today = curves
-    moves = np.zeros(len(codes))
-    for code in before.keys() & today.keys():
-        rows = np.flatnonzero(codes == code)
-        if len(rows):
+    moves = np.zeros(len(years))
+    for code, rows in rows_by(codes).items():
+        if code in before and code in today:
             moves[rows] = 1e4 * (today[code].curve.spot(years[rows]) - before[code].curve.spot(years[rows]))
     return moves
 
 
-def _terms_changed(universe: Universe, previous_spreads: pd.DataFrame) -> np.ndarray:
-    return (
-        previous_spreads["terms_digest"].notna() & (previous_spreads["terms_digest"] != universe.bonds["terms_digest"])
-    ).to_numpy()
+def _terms_changed(universe: Universe, previous_spreads: Rows) -> np.ndarray:
+    return previous_spreads.has("terms_digest") & (previous_spreads["terms_digest"] != universe.bonds["terms_digest"])
 
 
 def _is_government(universe: Universe, position: Ints) -> np.ndarray:
-    return np.append(~universe.bonds["is_credit"].to_numpy(), False)[position]
+    return np.append(~universe.bonds["is_credit"], False)[position]

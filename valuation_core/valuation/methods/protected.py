@@ -15,7 +15,10 @@ from valuation_core.pricing.curves.daily import spot_rates
 from valuation_core.pricing.models.hazard import solve_hazard
 from valuation_core.pricing.models.protection import Protection, make_protection
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.frames import is_among
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector
 from valuation_core.valuation.methods.off_curve import OffCurveMarket, OffCurveValuations
 from valuation_core.valuation.methods.rows import DESCRIPTION, protection_rows
 from valuation_core.valuation.methods.shch import ShchValuations
@@ -42,12 +45,13 @@ class _Prices(NamedTuple):
     overridden: Bools
 
 
-def value_protection(bonds: pd.DataFrame, market: OffCurveMarket) -> OffCurveValuations:
+def value_protection(contracts: Rows, market: OffCurveMarket) -> OffCurveValuations:
     """Value protection by the formulas of `pricing.protection`, per 100 of notional.
 
     A CRMW is discounted on the risk-free curve, and a note on its issuer's. Once the reference entity is in default,
     the final ratio is its bond's recovery, and the payment is taken as due.
     """
+    bonds = contracts.frame()
     universe = market.universe
     is_note = (bonds["bond_type"] == "cln").to_numpy()
     codes, less_bp = risk_free_curves(universe.context.credit, bonds["currency"])
@@ -62,7 +66,7 @@ def value_protection(bonds: pd.DataFrame, market: OffCurveMarket) -> OffCurveVal
     settled = bonds_at_settlement(make_terms(bonds), days, universe.context.strike)
     reference = _read_reference(bonds, settled.term_years, market)
     protection = make_protection(bonds, settled.flows, reference.final_pct, discount)
-    override = universe.latest_overrides(["price"], bonds["bond_code"])["value"].to_numpy()
+    override = universe.latest_overrides(["price"], bonds["bond_code"])["value"]
     prices = _price(protection, settled, reference, override)
 
     table = _rows(bonds, settled, reference, prices, market).assign(
@@ -71,18 +75,17 @@ def value_protection(bonds: pd.DataFrame, market: OffCurveMarket) -> OffCurveVal
     )
     reason = _why_unvalued(reference, prices)
     unvalued = bonds[["bond_code", "bond_name"]].assign(reason=reason)
-    return OffCurveValuations(table[reason == ""], unvalued[reason != ""])
+    return OffCurveValuations(Rows.of(table[reason == ""]), Rows.of(unvalued[reason != ""]))
 
 
 def _read_reference(bonds: pd.DataFrame, term_years: Floats, market: OffCurveMarket) -> _Reference:
     universe = market.universe
-    issuers = pd.concat(rows.set_index("bond_code")["issuer"] for rows in (universe.bonds, universe.defaulted))
+    issuers = Rows.concat([rows.select(["bond_code", "issuer"]) for rows in (universe.bonds, universe.defaulted)])
     named = universe.leads(bonds["reference_bond"])
-    entity = bonds["reference_entity"].fillna(named.map(issuers).astype("str"))
+    entity = bonds["reference_entity"].fillna(issuers.lookup(named).frame()["issuer"])
 
-    of_bond = named.map(market.recoveries.set_index("bond_code")["recovery_pct"]).astype(float)
-    of_entity = entity.map(market.recoveries.groupby("issuer")["recovery_pct"].mean()).astype(float)
-    recovery_pct = of_bond.fillna(of_entity).to_numpy()
+    of_entity = entity.map(market.recoveries.frame().groupby("issuer")["recovery_pct"].mean()).astype(float)
+    recovery_pct = market.recoveries.lookup(named).filled("recovery_pct", of_entity)
     triggered = np.isfinite(recovery_pct)
     final_pct = bonds["final_ratio_pct"].fillna(universe.context.credit.final_ratio_pct).to_numpy()
     final_pct = np.where(triggered & bonds["final_ratio_pct"].isna(), recovery_pct, final_pct)
@@ -97,9 +100,9 @@ def _implied_hazards(rows: Ints, recovery: Floats, market: OffCurveMarket) -> Fl
     """Solve for the hazard rates that the valuations of the universe's bonds at ``rows`` imply."""
     settled = market.shch.flows.take(rows)
     flows = settled.flows
-    currency = market.universe.bonds["currency"].iloc[rows]
+    currency = market.universe.bonds["currency"][rows]
     risk_free = risk_free_rates(market.curves, market.universe.context.credit, currency, flows.offsets, flows.years)
-    dirty = market.shch.recommended["clean_price"].to_numpy()[rows] + settled.accrued_at_strike
+    dirty = market.shch.recommended["clean_price"][rows] + settled.accrued_at_strike
     return solve_hazard(flows, (1 + risk_free) ** -flows.years, recovery, dirty)
 
 
@@ -125,9 +128,12 @@ def _rows(
 ) -> pd.DataFrame:
     triggered = reference.triggered
     is_live_note = (bonds["bond_type"] == "cln").to_numpy() & ~triggered
-    figures = protection_rows(settled, is_live_note, prices.dirty, prices.premium_pct)
-    of_reference = market.shch.recommended[["bond_code", "uncertainty_bp", "confidence"]]
-    of_reference = of_reference.reindex(reference.row).reset_index(drop=True)
+    figures = protection_rows(settled, is_live_note, prices.dirty, prices.premium_pct).frame()
+    of_reference = (
+        market.shch.recommended.select(["bond_code", "uncertainty_bp", "confidence"])
+        .take_or_empty(reference.row)
+        .frame()
+    )
     source = worded(lambda code: message("the hazard rate is that of {code}", code=code), of_reference["bond_code"])
     return pd.concat([bonds[[*DESCRIPTION, "coupon_pct"]], figures], axis=1).assign(
         model=Model.CRMW,
@@ -153,14 +159,15 @@ def _why_unvalued(reference: _Reference, prices: _Prices) -> np.ndarray:
 
 
 def _reference_rows(
-    universe: Universe, shch: ShchValuations, named: pd.Series, entity: pd.Series, term_years: Floats
+    universe: Universe, shch: ShchValuations, named: Vector, entity: pd.Series, term_years: Floats
 ) -> Ints:
     """Take the named bond if it is valued, or else the entity's senior, unguaranteed bond that is nearest in term."""
     bonds = universe.bonds
-    valued = (shch.reason == "") & bonds["issued"].to_numpy()
-    senior = valued & ~bonds["subordinated"] & ~bonds["guaranteed"] & (bonds["peer_group"] == "plain")
-    candidates = bonds[["issuer", "term_years"]][senior & bonds["issuer"].isin(entity)].reset_index(names="row")
-    pairs = pd.DataFrame({"issuer": entity, "wanted": term_years}).reset_index(names="contract").merge(candidates)
+    valued = (shch.reason == "") & bonds["issued"]
+    senior = valued & ~bonds["subordinated"] & ~bonds["guaranteed"] & bonds.is_in("peer_group", "plain")
+    candidates = bonds.select(["issuer", "term_years"]).where(senior & is_among(bonds.column("issuer"), entity))
+    pairs = pd.DataFrame({"issuer": entity, "wanted": term_years}).reset_index(names="contract")
+    pairs = pairs.merge(candidates.frame().reset_index(names="row"))
     nearest = pairs.assign(gap=(pairs["term_years"] - pairs["wanted"]).abs()).sort_values(["gap", "row"])
     nearest = nearest.drop_duplicates("contract").set_index("contract")["row"].reindex(entity.index, fill_value=-1)
     rows = universe.positions(named)

@@ -9,6 +9,7 @@ from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement
 from valuation_core.pricing.models.instruments import Instruments
 from valuation_core.runtime.arrays import Bools, Floats, Ints
+from valuation_core.runtime.rows import Rows
 
 DESCRIPTION = ["bond_code", "bond_name", "bond_type", "market", "currency"]
 
@@ -16,24 +17,21 @@ DESCRIPTION = ["bond_code", "bond_name", "bond_type", "market", "currency"]
 RECOVERY_SPREAD_BP = 2000.0
 
 
-def figure_rows(settled: BondsAtSettlement, clean: Floats, positions: Ints | None = None) -> pd.DataFrame:
+def figure_rows(settled: BondsAtSettlement, clean: Floats, positions: Ints | None = None) -> Rows:
     """Give the balances and the figures of a price, under each bond's position in the universe."""
-    return pd.DataFrame(figure_arrays(settled, clean), positions)
+    return Rows(figure_arrays(settled, clean), labels=positions)
 
 
 def figure_arrays(settled: BondsAtSettlement, clean: Floats) -> dict[str, np.ndarray]:
-    return {**settled.balances(), **settled.figure_arrays(clean), "end_date": as_dates(settled.end_day)}
+    return {**settled.balances(), **settled.figures(clean), "end_date": as_dates(settled.end_day)}
 
 
-def put_columns(table: pd.DataFrame, positions: Ints, columns: dict[str, Floats]) -> None:
-    """Put in figures that only the bonds at ``positions`` have."""
-    for name, values in columns.items():
-        filled = table[name].to_numpy(copy=True) if name in table else np.full(len(table), np.nan)
-        filled[positions] = values
-        table[name] = filled
+def market_figures(settled: BondsAtSettlement, clean: Floats) -> dict[str, Floats]:
+    """Give the figures of each bond's selected price. They are NaN for a bond that has none."""
+    return {f"market_{name}": values for name, values in settled.figures(clean).items()}
 
 
-def put_floater_risk(table: pd.DataFrame, instruments: Instruments, risk: dict[str, Floats], dirty: Floats) -> None:
+def with_floater_risk(table: Rows, instruments: Instruments, risk: dict[str, Floats], dirty: Floats) -> Rows:
     """Put in the ``risk`` of each floater, unless it has options. ``dirty`` is each row's price at the strike.
 
     A floater has no modified duration or convexity, and its BPV comes from its spread duration.
@@ -41,15 +39,12 @@ def put_floater_risk(table: pd.DataFrame, instruments: Instruments, risk: dict[s
     plain = instruments.plain_floaters()
     rows = instruments.floaters.rows[plain]
     risk = {name: values[plain] for name, values in risk.items()}
-    absent = np.full(len(rows), np.nan)
     prefixes = ("", "market_") if "market_convexity" in table else ("",)
-    blanks = {prefix + name: absent for prefix in prefixes for name in ("modified_duration", "convexity")}
-    put_columns(table, rows, risk | blanks | {"bpv": BP * risk["spread_duration"] * dirty[rows]})
+    blanks = {prefix + name: np.nan for prefix in prefixes for name in ("modified_duration", "convexity")}
+    return table.put(rows, **risk, **blanks, bpv=BP * risk["spread_duration"] * dirty[rows])
 
 
-def other_basis(
-    recommended: pd.DataFrame, figures: pd.DataFrame, basis: str | np.ndarray, kept: list[str]
-) -> pd.DataFrame:
+def other_basis(recommended: Rows, figures: Rows, basis: str | np.ndarray, kept: list[str]) -> Rows:
     """Make further rows, which describe their bonds as the recommended rows do."""
     about = [
         *DESCRIPTION,
@@ -61,18 +56,16 @@ def other_basis(
         "spread_origin",
         "last_price_date",
     ]
-    shared = recommended.iloc[figures.index][[*about, "price_source", "note", *kept]]
-    return pd.concat([shared, figures], axis=1).assign(basis=basis, recommended=False)
+    shared = recommended.select([*about, "price_source", "note", *kept]).take(figures.labels)
+    return shared.beside(figures).assign(basis=basis, recommended=False)
 
 
-def protection_rows(settled: BondsAtSettlement, is_note: Bools, price: Floats, premium_pct: Floats) -> pd.DataFrame:
+def protection_rows(settled: BondsAtSettlement, is_note: Bools, price: Floats, premium_pct: Floats) -> Rows:
     """A note has a bond's figures, on its promised payments. A CRMW has one price, and a premium as its yield."""
     table = figure_rows(settled, np.where(is_note, price - settled.accrued_at_strike, np.nan))
     rows = np.flatnonzero(~is_note)
     prices = dict.fromkeys(("clean_price", "dirty_price", "dirty_price_eod"), price[rows])
-    accrued = dict.fromkeys(("accrued", "accrued_eod"), np.zeros(len(rows)))
-    put_columns(table, rows, prices | accrued | {"yield_pct": premium_pct[rows]})
-    return table
+    return table.put(rows, **prices, accrued=0.0, accrued_eod=0.0, yield_pct=premium_pct[rows])
 
 
 def convertible_rows(bonds: pd.DataFrame, settled: BondsAtSettlement) -> pd.DataFrame:
@@ -81,7 +74,7 @@ def convertible_rows(bonds: pd.DataFrame, settled: BondsAtSettlement) -> pd.Data
     The yield is that of the payments alone, and says nothing once a call is announced. Their duration would mislead,
     so only the model's is given.
     """
-    table = figure_rows(settled, bonds["dirty_price"].to_numpy() - settled.accrued)
+    table = figure_rows(settled, bonds["dirty_price"].to_numpy() - settled.accrued).frame()
     return table.assign(
         model=Model.CONVERTIBLE,
         basis=np.where(bonds["redemption_date"].isna(), "maturity", "exercise"),

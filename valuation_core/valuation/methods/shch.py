@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.analytics import BondsAtSettlement
@@ -15,13 +14,15 @@ from valuation_core.pricing.models.options import OptionFigures
 from valuation_core.runtime.arrays import Bools, Floats, Ints, take_ragged
 from valuation_core.runtime.frames import first_of
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector
 from valuation_core.valuation.methods.rows import (
     DESCRIPTION,
     RECOVERY_SPREAD_BP,
     figure_rows,
+    market_figures,
     other_basis,
-    put_columns,
-    put_floater_risk,
+    with_floater_risk,
 )
 from valuation_core.valuation.prices.discounting import option_market
 from valuation_core.valuation.prices.universe import Universe
@@ -30,8 +31,8 @@ from valuation_core.valuation.prices.universe import Universe
 class ShchValuations(NamedTuple):
     """``recommended`` has that row of each of the universe's bonds, and ``flows`` what its yield refers to."""
 
-    recommended: pd.DataFrame
-    others: list[pd.DataFrame]
+    recommended: Rows
+    others: list[Rows]
     flows: BondsAtSettlement
     at_estimate: BondsAtSettlement  # the bonds with options, to maturity at their estimated coupons
     reason: np.ndarray  # why each cannot be published; empty where it can
@@ -40,12 +41,12 @@ class ShchValuations(NamedTuple):
 class CurvePrices(NamedTuple):
     """These are the figures that depend on no other bond, so that parts of a universe can be priced apart."""
 
-    recommended: pd.DataFrame
-    others: dict[str, pd.DataFrame]  # by basis
+    recommended: Rows
+    others: dict[str, Rows]  # by basis
     estimated_amounts: Floats  # of each flow of the bonds with options
 
 
-def price_on_curves(universe: Universe, spreads: pd.DataFrame, market: pd.DataFrame, curves: Curves) -> CurvePrices:
+def price_on_curves(universe: Universe, spreads: Rows, market: Rows, curves: Curves) -> CurvePrices:
     """Give each bond its valuation clean price (估值净价) per 100, and the figures that follow from it.
 
         clean price = Σ CF / (1 + r + spread)^t − accrued interest, at the strike
@@ -55,25 +56,26 @@ def price_on_curves(universe: Universe, spreads: pd.DataFrame, market: pd.DataFr
     """
     instruments = universe.instruments
     settled = universe.settled
-    codes = universe.bonds["curve_code"].to_numpy()
-    spread = spreads["spread_bp"].to_numpy() * BP
+    codes = universe.bonds.column("curve_code")
+    spread = spreads["spread_bp"] * BP
     spot = spot_rates(curves, codes, settled.flows.offsets, settled.flows.years)
     clean = discount(settled.flows, spot, spread) - settled.accrued_at_strike
 
     optional = instruments.exercise.rows
-    options, rates = option_market(universe, optional, curves, codes[optional])
+    options, rates = option_market(universe, optional, curves, codes.take(optional))
     tree = options.figures(rates, spread[optional])
     clean[optional] = tree.tree - settled.accrued_at_strike[optional]
     flows, at_estimate = likely_flows(universe, tree.maturity_amounts, np.flatnonzero(tree.likely_exercised))
 
     table = _recommended_rows(universe, flows, clean, spreads, market, curves)
-    others: dict[str, pd.DataFrame] = {}
+    others: dict[str, Rows] = {}
     if len(instruments.floaters.rows):
-        put_floater_risk(
+        table = with_floater_risk(
             table, instruments, _floater_risk(instruments, spot, spread), clean + settled.accrued_at_strike
         )
     if len(optional):
-        _put_option_figures(table, optional, tree)
+        table = table.assign(likely_basis=None)
+        table = table.put(optional, **tree.published(), basis="option_adjusted", likely_basis=tree.likely_basis)
         others |= _exercise_and_maturity_rows(instruments, table, tree, at_estimate, spreads, curves)
     if len(instruments.legal.rows):
         others["legal"] = _legal_rows(instruments, table, codes, spread, curves)
@@ -84,22 +86,18 @@ def _recommended_rows(
     universe: Universe,
     flows: BondsAtSettlement,
     clean: Floats,
-    spreads: pd.DataFrame,
-    market: pd.DataFrame,
+    spreads: Rows,
+    market: Rows,
     curves: Curves,
-) -> pd.DataFrame:
+) -> Rows:
     bonds = universe.bonds
-    parts = [
-        bonds[[*DESCRIPTION, "curve_code"]],
-        universe.instruments.facts,
-        figure_rows(flows, clean),
-        spreads[["spread_bp", "spread_origin", "last_price_date"]],
-        flows.figures(market["clean_price"].to_numpy()).add_prefix("market_"),
-    ]
-    return pd.concat(parts, axis=1).assign(
+    table = bonds.select([*DESCRIPTION, "curve_code"]).beside(universe.instruments.facts)
+    table = table.beside(figure_rows(flows, clean))
+    return table.beside(spreads.select(["spread_bp", "spread_origin", "last_price_date"])).assign(
+        **market_figures(flows, market["clean_price"]),
         recommended=True,
-        curve_status=bonds["curve_code"].map({code: built.status for code, built in curves.items()}),
-        price_source=market["source"].fillna("none"),
+        curve_status=bonds.texts_for("curve_code", {code: built.status for code, built in curves.items()}),
+        price_source=market.filled("source", "none"),
     )
 
 
@@ -111,30 +109,24 @@ def _floater_risk(instruments: Instruments, spot: Floats, spread: Floats) -> dic
     return risk_on_curve(flows, floaters.projected_rise, own_spot + flows.per_flow(spread[floaters.rows]))
 
 
-def _put_option_figures(table: pd.DataFrame, rows: Ints, tree: OptionFigures) -> None:
-    put_columns(table, rows, tree.published())
-    table.loc[rows, "basis"] = "option_adjusted"
-    table["likely_basis"] = pd.Series(tree.likely_basis, rows, dtype="str")
-
-
 def _exercise_and_maturity_rows(
     instruments: Instruments,
-    table: pd.DataFrame,
+    table: Rows,
     tree: OptionFigures,
     at_estimate: BondsAtSettlement,
-    spreads: pd.DataFrame,
+    spreads: Rows,
     curves: Curves,
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, Rows]:
     """Value the bonds with options to exercise (行权估值) and to maturity (到期估值).
 
     A row has the tree's price if the bond is quoted on its basis, or if that basis is a likely exercise.
     """
     optional, to_exercise = instruments.exercise
     accrued = instruments.settled.accrued_at_strike[optional]
-    quoted = spreads["quoted_basis"].to_numpy()[optional] if "quoted_basis" in spreads else np.full(len(optional), "")
-    on_recovery = spreads["spread_bp"].to_numpy()[optional] > RECOVERY_SPREAD_BP
+    quoted = spreads["quoted_basis"][optional] if "quoted_basis" in spreads else np.full(len(optional), "")
+    on_recovery = spreads["spread_bp"][optional] > RECOVERY_SPREAD_BP
 
-    def rows_to(basis: str, settled: BondsAtSettlement, dirty: Floats, at_tree_price: Bools) -> pd.DataFrame:
+    def rows_to(basis: str, settled: BondsAtSettlement, dirty: Floats, at_tree_price: Bools) -> Rows:
         figures = figure_rows(settled, np.where(at_tree_price, tree.tree, dirty) - accrued, optional)
         rows = other_basis(table, figures, basis, ["likely_basis", "estimated_coupon_pct"])
         return _with_own_spreads(rows, settled, np.flatnonzero(at_tree_price), curves)
@@ -145,12 +137,10 @@ def _exercise_and_maturity_rows(
     }
 
 
-def _legal_rows(
-    instruments: Instruments, table: pd.DataFrame, codes: np.ndarray, spread: Floats, curves: Curves
-) -> pd.DataFrame:
+def _legal_rows(instruments: Instruments, table: Rows, codes: Vector, spread: Floats, curves: Curves) -> Rows:
     """Value tranches to legal maturity, at the spread that they have to expected maturity."""
     rows, legal = instruments.legal
-    spot = spot_rates(curves, codes[rows], legal.flows.offsets, legal.flows.years)
+    spot = spot_rates(curves, codes.take(rows), legal.flows.offsets, legal.flows.years)
     clean = discount(legal.flows, spot, spread[rows]) - legal.accrued_at_strike
     return other_basis(table, figure_rows(legal, clean, rows), "legal", [])
 
@@ -160,15 +150,15 @@ def shch_valuations(universe: Universe, priced: CurvePrices, curves: Curves) -> 
     bonds = universe.bonds
     table = priced.recommended
     optional = universe.instruments.exercise.rows
-    likely = np.flatnonzero(table["likely_basis"].iloc[optional] == "exercise") if len(optional) else optional
+    likely = np.flatnonzero(table["likely_basis"][optional] == "exercise") if len(optional) else optional
     flows, at_estimate = likely_flows(universe, priced.estimated_amounts, likely)
     others = [priced.others[basis] for basis in ("exercise", "maturity", "legal") if basis in priced.others]
-    has_curve = bonds["curve_code"].isin(list(curves))
-    lacks_spread = table["spread_bp"].isna()
+    has_curve = bonds.is_in("curve_code", curves)
+    lacks_spread = ~table.has("spread_bp")
     causes = {
         message("its curve could not be built: it has no samples and no curve to lean on"): ~has_curve,
         message("no spread gives its price, as in distress on the eve of a payment; override its price"): (
-            lacks_spread & table["spread_origin"].isin(["own", "issuer"])
+            lacks_spread & table.is_in("spread_origin", ["own", "issuer"])
         ),
         message("no curve stands for its rating, and neither it nor a peer has had a price"): lacks_spread,
         message("its curve and spread give no price with a yield"): ~np.isfinite(table["yield_pct"]),
@@ -176,14 +166,12 @@ def shch_valuations(universe: Universe, priced: CurvePrices, curves: Curves) -> 
     return ShchValuations(table, others, flows, at_estimate, first_of(causes))
 
 
-def _with_own_spreads(
-    rows: pd.DataFrame, settled: BondsAtSettlement, at_tree_price: Ints, curves: Curves
-) -> pd.DataFrame:
+def _with_own_spreads(rows: Rows, settled: BondsAtSettlement, at_tree_price: Ints, curves: Curves) -> Rows:
     """The row on a bond's traded basis has its recommended price, so the option's value is in that row's spread."""
     settled = settled.take(at_tree_price)
-    spot = spot_rates(curves, rows["curve_code"].to_numpy()[at_tree_price], settled.flows.offsets, settled.flows.years)
-    dirty = rows["clean_price"].to_numpy()[at_tree_price] + settled.accrued_at_strike
-    spread_bp = rows["spread_bp"].to_numpy(copy=True)
+    spot = spot_rates(curves, rows["curve_code"][at_tree_price], settled.flows.offsets, settled.flows.years)
+    dirty = rows["clean_price"][at_tree_price] + settled.accrued_at_strike
+    spread_bp = rows["spread_bp"].copy()
     spread_bp[at_tree_price] = solve_spread(settled.flows, spot, dirty) / BP
     return rows.assign(spread_bp=spread_bp)
 

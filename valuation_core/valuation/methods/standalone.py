@@ -19,19 +19,18 @@ from valuation_core.pricing.models.protection import make_protection
 from valuation_core.pricing.models.recovery import unpaid
 from valuation_core.pricing.models.settings import CreditSettings, OptionSettings
 from valuation_core.runtime.arrays import Floats, fill_nan, owners
-from valuation_core.schema.bare_rows import BareRows, Rows, bare, repeated_text
+from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.valuation.methods.daily import CHINABOND
 from valuation_core.valuation.methods.rows import (
     figure_arrays,
     figure_rows,
     protection_rows,
-    put_columns,
-    put_floater_risk,
+    with_floater_risk,
 )
 
 
-def plain_figures(bonds: BareRows, terms: Terms, strike: Strike) -> dict[str, Any]:
-    """Give what `bond_figures` would of bonds with fixed payments and no option, without the cost of its frames."""
+def plain_figures(bonds: Rows, terms: Terms, strike: Strike) -> dict[str, Any]:
+    """Give what `bond_figures` would of bonds with fixed payments and no option, and nothing else."""
     days = day_numbers(bonds["date"])
     settled = bonds_at_settlement(terms, days, strike)
     clean = _clean(bonds, settled.accrued, np.nan)
@@ -39,36 +38,36 @@ def plain_figures(bonds: BareRows, terms: Terms, strike: Strike) -> dict[str, An
         clean = fill_nan(clean, settled.clean_from_yield(bonds["yield_pct"].copy()))
     coupon_pct, accrued_exchange = coupon_facts(terms, days)
     return figure_arrays(settled, clean) | {
-        "model": repeated_text(Model.DCF, len(bonds)),
-        "basis": repeated_text("maturity", len(bonds)),
+        "model": Model.DCF,
+        "basis": "maturity",
         "coupon_pct": coupon_pct,
         "accrued_exchange": accrued_exchange,
     }
 
 
-def bond_figures(bonds: pd.DataFrame, strike: Strike, method: str, settings: OptionSettings) -> pd.DataFrame:
+def bond_figures(bonds: Rows, strike: Strike, method: str, settings: OptionSettings) -> Rows:
     """The figures of a bond with options run to its next exercise date, unless its ``basis`` is maturity."""
     instruments = make_instruments(bonds, day_numbers(bonds["date"]), strike, {}, settings)
     optional = instruments.exercise.rows
-    to_maturity = optional[(bonds["basis"] == "maturity").to_numpy()[optional]]
+    to_maturity = optional[bonds.is_in("basis", "maturity")[optional]]
     settled = instruments.quoted.replacing(to_maturity, instruments.settled.take(to_maturity))
-    clean = _clean(bonds, settled.accrued, settled.clean_from_yield(bonds["yield_pct"].to_numpy(copy=True)))
-    table = pd.concat([instruments.facts, figure_rows(settled, clean)], axis=1)
-    table.loc[np.setdiff1d(optional, to_maturity), "basis"] = "exercise"
+    clean = _clean(bonds, settled.accrued, settled.clean_from_yield(bonds["yield_pct"]))
+    table = instruments.facts.beside(figure_rows(settled, clean))
+    table = table.put(np.setdiff1d(optional, to_maturity), basis="exercise")
 
     if len(instruments.plain_floaters()):
         floaters = instruments.floaters
-        yields = table["yield_pct"].to_numpy()[floaters.rows] / 100
+        yields = table["yield_pct"][floaters.rows] / 100
         risk = risk_at_yield(floaters.flat.flows, floaters.flat_rise, yields, discounting=method == CHINABOND)
-        put_floater_risk(table, instruments, risk, clean + settled.accrued_at_strike)
+        table = with_floater_risk(table, instruments, risk, clean + settled.accrued_at_strike)
     tranches, legal = instruments.legal
-    put_columns(table, tranches, {"maturity_yield_pct": legal.yield_from_clean(clean[tranches])})
+    table = table.put(tranches, maturity_yield_pct=legal.yield_from_clean(clean[tranches]))
     if len(optional):
-        _put_option_figures(table, instruments, clean[optional], bonds["benchmark_pct"].to_numpy()[optional])
-    return table.set_axis(bonds.index)
+        table = _with_option_figures(table, instruments, clean[optional], bonds["benchmark_pct"][optional])
+    return table.labelled(bonds.labels)
 
 
-def _put_option_figures(table: pd.DataFrame, instruments: Instruments, clean: Floats, benchmark_pct: Floats) -> None:
+def _with_option_figures(table: Rows, instruments: Instruments, clean: Floats, benchmark_pct: Floats) -> Rows:
     """The tree's curve is zero, so the spread that gives each price is the bond's whole, flat, rate."""
     rows, to_exercise = instruments.exercise
     options = instruments.options
@@ -82,8 +81,8 @@ def _put_option_figures(table: pd.DataFrame, instruments: Instruments, clean: Fl
         "exercise_yield_pct": to_exercise.yield_from_clean(clean),
         "maturity_yield_pct": to_maturity.yield_from_clean(clean),
     }
-    put_columns(table, rows, yields | tree.published())
-    table["likely_basis"] = pd.Series(tree.likely_basis, rows, dtype="str")[np.isfinite(tree.tree)]
+    likely_basis = np.where(np.isfinite(tree.tree), tree.likely_basis.astype(object), np.nan)
+    return table.assign(likely_basis=None).put(rows, **yields, **tree.published(), likely_basis=likely_basis)
 
 
 def protection_figures(bonds: pd.DataFrame, strike: Strike, settings: CreditSettings) -> pd.DataFrame:
@@ -100,7 +99,7 @@ def protection_figures(bonds: pd.DataFrame, strike: Strike, settings: CreditSett
     dirty = clean + np.where(funded, settled.accrued_at_strike, 0)
     solved = protection.hazard_for(np.where(by_yield, yield_pct, dirty), by_yield)
     hazards = np.where(bonds[list(LEVELS)].isna().all(axis=1), bonds["hazard_rate_pct"] / 100, solved)
-    table = protection_rows(settled, funded, *protection.value(hazards)).set_axis(bonds.index)
+    table = protection_rows(settled, funded, *protection.value(hazards)).frame().set_axis(bonds.index)
     return table.assign(
         model=Model.CRMW,
         basis="maturity",
@@ -126,6 +125,6 @@ def defaulted_figures(bonds: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(figures | prices, bonds.index).assign(model=Model.DEFAULT, basis="recovery")
 
 
-def _clean(rows: Rows, accrued: Floats, otherwise: Floats | float) -> Floats:
-    bonds = bare(rows)
+def _clean(rows: RowsOrFrame, accrued: Floats, otherwise: Floats | float) -> Floats:
+    bonds = Rows.of(rows)
     return fill_nan(fill_nan(bonds["clean_price"], bonds["dirty_price"] - accrued), otherwise)

@@ -1,15 +1,14 @@
 """Which curve values each bond, and whether the bond is one of its samples."""
 
 import numpy as np
-import pandas as pd
 
-from valuation_core.conventions.filters import FILTERED, BondMatcher
+from valuation_core.conventions.filters import BondMatcher
 from valuation_core.conventions.models import Model
 from valuation_core.conventions.vocabulary import RATING_RANKS, RATINGS
 from valuation_core.pricing.bonds.markets import is_offshore
 from valuation_core.pricing.curves.definitions import CurveBook, Family
-from valuation_core.runtime.arrays import Bools
-from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.arrays import Bools, Floats
+from valuation_core.runtime.rows import Rows
 
 _RANGE_SLACK_YEARS = 0.01  # by leap days, a new 30-year bond may be a little longer than a 30-year curve
 _UNASSIGNED = {
@@ -22,13 +21,13 @@ _UNASSIGNED = {
 }
 
 
-def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series, book: CurveBook) -> pd.DataFrame:
+def assign_curves(bonds: Rows, term_years: Floats, rating: np.ndarray, book: CurveBook) -> Rows:
     """The first family whose sample rules a bond meets takes it; failing that, the first that also values it.
 
     The result has ``family``, ``dispersion``, ``drift``, ``curve_code``, ``is_sample`` and ``curve_fits_rating``.
     """
     could_be_sample = _sample_kinds(bonds)
-    bonds = bonds.filter(FILTERED).assign(term_years=term_years, rating=rating, implied_rating=rating)
+    bonds = bonds.assign(term_years=term_years, rating=rating, implied_rating=rating)
     assigned = {
         name: np.full(len(bonds), value, object if value == "" else None) for name, value in _UNASSIGNED.items()
     }
@@ -47,21 +46,20 @@ def assign_curves(bonds: pd.DataFrame, term_years: pd.Series, rating: pd.Series,
         for name, values in (chosen | of_family).items():
             assigned[name][rows] = values
         unassigned[rows] = chosen["curve_code"] == ""
-    return pd.DataFrame(assigned, bonds.index).astype({"family": "str", "curve_code": "str"})
+    return Rows(assigned)
 
 
-def _sample_kinds(bonds: pd.DataFrame) -> dict[str, Bools]:
+def _sample_kinds(bonds: Rows) -> dict[str, Bools]:
     """Find the bonds of each ``sample_kind``. Offshore bonds and tranches are often private by custom."""
-    public = (bonds["offering"] == "public") | is_offshore(bonds)
+    public = bonds.is_in("offering", "public") | is_offshore(bonds)
     senior = ~bonds["subordinated"]
-    fixed = bonds["coupon_type"] != "floating"
-    callable_only = (bonds["model"] == Model.TREE) & bonds["call_schedule"].notna() & bonds["put_schedule"].isna()
-    kinds = {
-        "plain": public & senior & (bonds["model"] == Model.DCF),
-        "callable": public & fixed & (callable_only | (bonds["model"] == Model.DCF)),
-        "tranche": senior & fixed & (bonds["model"] == Model.ABS) & ~bonds["tranche"].isin(["mezzanine", "junior"]),
+    fixed = ~bonds.is_in("coupon_type", "floating")
+    callable_only = bonds.is_in("model", Model.TREE) & bonds.has("call_schedule") & ~bonds.has("put_schedule")
+    return {
+        "plain": public & senior & bonds.is_in("model", Model.DCF),
+        "callable": public & fixed & (callable_only | bonds.is_in("model", Model.DCF)),
+        "tranche": senior & fixed & bonds.is_in("model", Model.ABS) & ~bonds.is_in("tranche", ["mezzanine", "junior"]),
     }
-    return {kind: mask.to_numpy(dtype=bool) for kind, mask in kinds.items()}
 
 
 def _choose_within(family: Family, matcher: BondMatcher, taken: Bools) -> dict[str, np.ndarray]:
@@ -71,7 +69,7 @@ def _choose_within(family: Family, matcher: BondMatcher, taken: Bools) -> dict[s
     notches = np.zeros_like(cost)  # by which each bond is below each curve
     too_low = np.zeros_like(cost, dtype=bool)  # to be a sample of each curve
     if family.rated:
-        rank = numbers_for(bonds["rating"][taken], RATING_RANKS)[:, None]
+        rank = bonds.numbers_for("rating", RATING_RANKS)[taken, None]
         notches = rank - np.array([RATING_RANKS[curve.rating or ""] for curve in family.curves])
         lowest = [RATING_RANKS[curve.lowest_sample_rating or curve.rating or ""] for curve in family.curves]
         too_low = ~(rank <= np.array(lowest))
@@ -81,7 +79,7 @@ def _choose_within(family: Family, matcher: BondMatcher, taken: Bools) -> dict[s
     pick = np.arange(len(best)), best
     codes = np.array([curve.code for curve in family.curves], dtype=object)
     reach = np.array([curve.max_years for curve in family.curves])
-    within_range = bonds["term_years"].to_numpy()[taken] <= reach[best] + _RANGE_SLACK_YEARS
+    within_range = bonds["term_years"][taken] <= reach[best] + _RANGE_SLACK_YEARS
     if family.sample_kind == "callable":
         within_range[:] = True  # the term that counts is that to the call, however far off maturity is
     return {

@@ -6,7 +6,6 @@ from datetime import date
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.benchmarks import BenchmarkRules
 from valuation_core.conventions.dates import day_numbers
@@ -15,19 +14,21 @@ from valuation_core.pricing.models.floater import Benchmark
 from valuation_core.pricing.swaps.definitions import SwapBook
 from valuation_core.pricing.swaps.instruments import DiscountCurve
 from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.groups import first_of_each
+from valuation_core.runtime.rows import Rows
 
 _GAP_FIXINGS = 60  # about a quarter, so that the gap of one month's end does not stand for all
 
 
 def make_benchmarks(
-    day: date, rules: BenchmarkRules, book: SwapBook, swap_curves: pd.DataFrame, fixings: pd.DataFrame
+    day: date, rules: BenchmarkRules, book: SwapBook, swap_curves: Rows, fixings: Rows
 ) -> dict[str, Benchmark]:
     """One for each of the ``rules``. Forwards come from the published discount factors, so anyone can repeat them."""
     today = int(day_numbers(day))
-    fixings = fixings.sort_values("fixing_date")
-    codes = fixings["benchmark"].to_numpy()
+    fixings = fixings.sorted_by("fixing_date")
+    codes = fixings["benchmark"]
     days = day_numbers(fixings["fixing_date"])
-    rates_pct = fixings["rate_pct"].to_numpy()
+    rates_pct = fixings["rate_pct"]
     standing_in_swaps = [swaps.code for swaps in book.benchmarks if swaps.standing_fixing]
     benchmarks = {
         code: Benchmark(
@@ -40,10 +41,10 @@ def make_benchmarks(
         for code, rule in rules.items()
     }
     for swaps in book.benchmarks if len(swap_curves) else ():
-        points = swap_curves[swap_curves["benchmark"] == swaps.code].drop_duplicates("maturity_date")
+        points = first_of_each(swap_curves.where(swap_curves.is_in("benchmark", swaps.code)), "maturity_date")
         if len(points):
             ahead = (day_numbers(points["maturity_date"]) - today).astype(float)
-            curve = DiscountCurve(ahead, -np.log(points["discount_factor"].to_numpy()) * 365 / ahead)
+            curve = DiscountCurve(ahead, -np.log(points["discount_factor"]) * 365 / ahead)
             forward = partial(_forward_pct, curve, today, 365 * tenor_years(swaps.reset), swaps.floating_basis)
             benchmarks[swaps.code] = replace(benchmarks[swaps.code], forward=forward)
     for code, rule in rules.items():

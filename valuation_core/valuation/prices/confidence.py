@@ -9,8 +9,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import TRADE_SOURCES
 from valuation_core.pricing.curves.daily import Curves
-from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
 
 CONFIDENCE = ["uncertainty_bp", "confidence", "fair_value_level"]
@@ -39,15 +40,15 @@ class ConfidenceSettings(Rules):
     level_3_idle_days: PositiveInt
 
 
-def government_variances(spreads: pd.DataFrame, settings: ConfidenceSettings) -> Floats:
+def government_variances(spreads: Rows, settings: ConfidenceSettings) -> Floats:
     """A trade differs from the valuation by the error in the bond's spread, and by its own noise. The unit is bp²."""
-    doubt_bp = settings.government_doubt_share * spreads["doubt_bp"].to_numpy()
-    return doubt_bp**2 + (settings.government_noise_bp * spreads["scatter"].to_numpy()) ** 2
+    doubt_bp = settings.government_doubt_share * spreads["doubt_bp"]
+    return doubt_bp**2 + (settings.government_noise_bp * spreads["scatter"]) ** 2
 
 
-def government_bands_bp(spreads: pd.DataFrame, curves: Curves, settings: ConfidenceSettings) -> Floats:
+def government_bands_bp(spreads: Rows, curves: Curves, settings: ConfidenceSettings) -> Floats:
     """The band follows the turbulence of the bond's curve, and includes the doubt in that curve's move."""
-    codes = spreads["curve_code"]
+    codes = spreads.column("curve_code")
     turbulence = numbers_for(codes, {code: built.turbulence for code, built in curves.items()})
     move_doubt_bp = numbers_for(codes, {code: built.move_doubt_bp for code, built in curves.items()})
     # A spread that no price of its own has set is in as much doubt on a calm day as on any.
@@ -56,34 +57,37 @@ def government_bands_bp(spreads: pd.DataFrame, curves: Curves, settings: Confide
     return BAND_DEVIATIONS * np.sqrt(variance)
 
 
-def confidence_on_curves(
-    valuations: pd.DataFrame, spreads: pd.DataFrame, agency_rating: pd.Series, settings: ConfidenceSettings
-) -> pd.DataFrame:
+def confidence_on_curves(valuations: Rows, spreads: Rows, is_rated: Bools, settings: ConfidenceSettings) -> Rows:
     """Give the `CONFIDENCE` of the recommended rows of the universe's bonds, from their ``spreads`` of the day."""
-    band_bp = spreads["uncertainty_bp"].to_numpy()
-    price_pct = (100 * band_bp * valuations["bpv"] / valuations["dirty_price"]).to_numpy()
-    origin = spreads["spread_origin"]
+    band_bp = spreads["uncertainty_bp"]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        price_pct = 100 * band_bp * valuations["bpv"] / valuations["dirty_price"]
     # Near maturity a wide band of yield is a narrow one of price, so the score counts it over the term that is left.
-    scores = _scores(band_bp * np.sqrt(np.minimum(valuations["term_years"].to_numpy(), 1)), settings)
-    scores = np.where(origin.isin(_UNOBSERVED), np.minimum(scores, settings.unobserved_score), scores)
+    scores = _scores(band_bp * np.sqrt(np.minimum(valuations["term_years"], 1)), settings)
+    scores = np.where(
+        spreads.is_in("spread_origin", _UNOBSERVED), np.minimum(scores, settings.unobserved_score), scores
+    )
 
-    traded = spreads["price_source"].isin(TRADE_SOURCES) & spreads["price_reliable"]
-    at_the_trade = 100 * (valuations["yield_pct"] - valuations["market_yield_pct"]).abs() <= settings.level_1_within_bp
+    traded = spreads.is_in("price_source", TRADE_SOURCES) & spreads["price_reliable"]
+    at_the_trade = 100 * np.abs(valuations["yield_pct"] - valuations["market_yield_pct"]) <= settings.level_1_within_bp
     active = (
         traded & at_the_trade & (spreads["turnover"] >= settings.active_turnover) & (spreads["price_witnesses"] > 1)
     )
     recently_priced = spreads["days_since_reliable"] <= settings.level_3_idle_days
     unobservable = [
-        origin == "override",
+        spreads.is_in("spread_origin", "override"),
         (price_pct > settings.level_3_price_pct) & ~traded,
-        (origin == "peers") & agency_rating.isna() & spreads["base_curve"].notna(),  # nothing says who its peers are
+        spreads.is_in("spread_origin", "peers")
+        & ~is_rated
+        & spreads.has("base_curve"),  # nothing says who its peers are
         spreads["on_price"] & ~recently_priced,
-        (origin == "curve") & ((valuations["curve_status"] == "assumed") | spreads["base_curve"].notna()),
+        spreads.is_in("spread_origin", "curve")
+        & (valuations.is_in("curve_status", "assumed") | spreads.has("base_curve")),
     ]
     level = np.select(
         [np.logical_or.reduce(unobservable), active], [UNOBSERVABLE_LEVEL, QUOTED_LEVEL], OBSERVABLE_LEVEL
     )
-    return pd.DataFrame({"uncertainty_bp": band_bp, "confidence": scores, "fair_value_level": level})
+    return Rows({"uncertainty_bp": band_bp, "confidence": scores, "fair_value_level": level})
 
 
 def confidence_in_default(recoveries: pd.DataFrame) -> dict[str, pd.Series | int]:

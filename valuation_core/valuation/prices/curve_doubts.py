@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.definitions import CurveBook, CurveSettings
 from valuation_core.runtime.arrays import Floats
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.confidence import ConfidenceSettings, government_variances
 from valuation_core.valuation.prices.discounting import implied_spread_bp
 from valuation_core.valuation.prices.turbulence import Doubt, faded, measure_turbulence
@@ -20,33 +20,31 @@ _SHAPES = 3  # a move has a level, a slope and a bend, so only about one price i
 
 def surprises_of_government(
     universe: Universe,
-    previous_spreads: pd.DataFrame,
-    selected: pd.DataFrame,
+    previous_spreads: Rows,
+    selected: Rows,
     carried: Curves,
     confidence: ConfidenceSettings,
-) -> pd.DataFrame:
+) -> Rows:
     """Give the ``curve_code``, ``surprise_bp`` and usual ``variance`` of each price of a bond that had one before.
 
     ``carried`` are yesterday's curves after the day's move.
     """
-    position = universe.positions(selected["bond_code"])
+    position = universe.positions(selected.column("bond_code"))
     has_past = np.append(previous_spreads["own"] & ~universe.bonds["is_credit"], False)[position]
     rows = position[has_past]
-    clean = selected["clean_price"].to_numpy()[has_past]
-    seen_bp = implied_spread_bp(universe, rows, clean, carried, previous_spreads["curve_code"])
-    past = previous_spreads[["curve_code", "spread_bp", "doubt_bp", "scatter"]].iloc[rows]
+    clean = selected["clean_price"][has_past]
+    seen_bp = implied_spread_bp(universe, rows, clean, carried, previous_spreads.column("curve_code"))
+    past = previous_spreads.take(rows)
     found = past.assign(surprise_bp=seen_bp - past["spread_bp"], variance=government_variances(past, confidence))
-    return found.dropna(subset="surprise_bp")
+    return found.where(found.has("surprise_bp"))
 
 
-def with_doubts(
-    curves: Curves, yesterday: Curves, surprises: pd.DataFrame, book: CurveBook, settings: CurveSettings
-) -> Curves:
+def with_doubts(curves: Curves, yesterday: Curves, surprises: Rows, book: CurveBook, settings: CurveSettings) -> Curves:
     """Give each curve its ``turbulence`` and its ``move_doubt_bp``."""
-    codes = pd.Index(list(curves), dtype="str")
-    curve = places(surprises["curve_code"], codes)
-    surprise_bp = _OUT_OF_SAMPLE * surprises["surprise_bp"].to_numpy()[curve >= 0]
-    variance = surprises["variance"].to_numpy()[curve >= 0]
+    codes = np.array(list(curves), dtype=object)
+    curve = places(surprises.column("curve_code"), codes)
+    surprise_bp = _OUT_OF_SAMPLE * surprises["surprise_bp"][curve >= 0]
+    variance = surprises["variance"][curve >= 0]
     curve = curve[curve >= 0]
     before = np.array([yesterday[code].turbulence if code in yesterday else np.nan for code in codes], dtype=float)
     expected = faded(np.nan_to_num(before, nan=1.0))
@@ -60,7 +58,7 @@ def with_doubts(
 
 
 def _move_doubts_bp(
-    codes: pd.Index, precision: Floats, yesterday: Curves, book: CurveBook, settings: CurveSettings
+    codes: np.ndarray, precision: Floats, yesterday: Curves, book: CurveBook, settings: CurveSettings
 ) -> dict[str, float]:
     """A curve's doubt grows by its usual move, is never less than its parent's, and shrinks with its prices."""
     precisions = dict(zip(codes, precision, strict=True))

@@ -4,31 +4,33 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.calendar import CUT_OFF
-from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.dates import NOT_A_DATE, day_numbers
 from valuation_core.conventions.models import Model
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.problems import all_problems, list_problems
 from valuation_core.conventions.vocabulary import PROTECTION_TYPES, SECURITISED_TYPES, TRADE_SOURCES
 from valuation_core.pricing.bonds.kinds import is_perpetual, model_of
 from valuation_core.pricing.bonds.schedules import parse_schedule
 from valuation_core.pricing.bonds.terms import term_problems
-from valuation_core.runtime.arrays import row_sums
-from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.arrays import Bools, row_sums
+from valuation_core.runtime.frames import first_of, is_among
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.vectors import Vector
 
 _RING_FENCED = (*SECURITISED_TYPES, *PROTECTION_TYPES)  # their defaults are not their issuer's, nor its theirs
 _AGREEING_RATIO = 1.25  # defaulted bonds trade thinly, so prices within this factor tell of one level
 
 
-def in_default(bonds: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
+def in_default(bonds: Rows, today: np.datetime64) -> Bools:
     cured = (bonds["cure_date"] <= today) & (bonds["cure_date"] >= bonds["default_date"])
     return (bonds["default_date"] <= today) & ~cured
 
 
-def is_ring_fenced(bonds: pd.DataFrame) -> pd.Series:
-    return bonds["bond_type"].isin(_RING_FENCED)
+def is_ring_fenced(bonds: Rows) -> Bools:
+    return bonds.is_in("bond_type", _RING_FENCED)
 
 
-def is_exposed(bonds: pd.DataFrame) -> pd.Series:
+def is_exposed(bonds: Rows) -> Bools:
     """Find the bonds that fall with their issuer: those without a guarantee or a pledge (有效担保)."""
     return ~bonds["guaranteed"] & ~bonds["secured"] & ~is_ring_fenced(bonds)
 
@@ -38,69 +40,64 @@ def agree(price: pd.Series, other: pd.Series) -> pd.Series:
     return (price / other).between(1 / _AGREEING_RATIO, _AGREEING_RATIO)
 
 
-def issuer_defaults(bonds: pd.DataFrame, today: pd.Timestamp, memory: pd.DataFrame) -> pd.DataFrame:
+def issuer_defaults(bonds: Rows, today: np.datetime64, memory: Rows) -> Rows:
     """The defaults that spread to an issuer's other bonds. Only a ``cure_date`` ends one: not repayment, and not the
     bond's leaving the feed.
     """
-    is_spreading = in_default(bonds, today) & ~is_ring_fenced(bonds)
     columns = ["bond_code", "issuer", "default_date"]
-    listed = bonds[columns][is_spreading].assign(listed=True)
-    if memory.empty:
-        return listed.reset_index(drop=True)
-    absent = memory[~among(memory["bond_code"], bonds["bond_code"]) & memory["default_date"].notna()]
-    return pd.concat([listed, absent[columns].assign(listed=False)], ignore_index=True)
+    listed = bonds.select(columns).where(in_default(bonds, today) & ~is_ring_fenced(bonds))
+    absent = memory.where(~is_among(memory.column("bond_code"), bonds.column("bond_code")) & memory.has("default_date"))
+    return Rows.concat([listed.assign(listed=True), absent.select(columns).assign(listed=False)]).labelled()
 
 
-def without_failed_guarantees(bonds: pd.DataFrame, spreading: pd.DataFrame) -> pd.DataFrame:
+def without_failed_guarantees(bonds: Rows, spreading: Rows) -> Rows:
     """The guarantee of a guarantor in default does not stand, and its loss is a credit event for the bond."""
-    if spreading.empty:
+    if not len(spreading):
         return bonds
-    default_date = _default_dates(bonds["guarantor"], spreading).where(bonds["guaranteed"])
-    return _with_events(bonds, default_date).assign(guaranteed=bonds["guaranteed"] & default_date.isna())
+    default_date = _default_dates(bonds.column("guarantor"), spreading)
+    has_failed = bonds["guaranteed"] & ~np.isnat(default_date)
+    return _with_events(bonds, default_date, has_failed).assign(guaranteed=bonds["guaranteed"] & ~has_failed)
 
 
-def default_causes(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
+def default_causes(bonds: Rows, today: np.datetime64, spreading: Rows) -> Rows:
     """Each bond's ``cause`` (own, contagion or empty) and the ``default_date`` that goes with it."""
     own = in_default(bonds, today)
-    issuer_date = _default_dates(bonds["issuer"], spreading)
-    caught = issuer_date.notna() & is_exposed(bonds)
-    cause = pd.Series(np.select([own, caught], ["own", "contagion"], ""), bonds.index, dtype="str")
-    return pd.DataFrame({"cause": cause, "default_date": bonds["default_date"].where(own, issuer_date.where(caught))})
+    issuer_date = _default_dates(bonds.column("issuer"), spreading)
+    caught = ~np.isnat(issuer_date) & is_exposed(bonds)
+    default_date = np.where(own, bonds["default_date"], np.where(caught, issuer_date, NOT_A_DATE))
+    return Rows({"cause": first_of({"own": own, "contagion": caught}), "default_date": default_date})
 
 
-def with_defaults_as_events(bonds: pd.DataFrame, today: pd.Timestamp, spreading: pd.DataFrame) -> pd.DataFrame:
+def with_defaults_as_events(bonds: Rows, today: np.datetime64, spreading: Rows) -> Rows:
     """A pledge spares a bond its issuer's default, but that is still a credit event for it. So is its parent's.
 
     A cure (违约解除) does not undo a default, so the credit event of a cured bond dates from then.
     """
-    if bonds["cure_date"].notna().any():
-        is_cured = bonds["default_date"].notna() & ~in_default(bonds, today)
-        bonds = _with_events(bonds, bonds["cure_date"].where(is_cured))
-    if spreading.empty:
+    bonds = _with_events(bonds, bonds["cure_date"], bonds.has("default_date") & ~in_default(bonds, today))
+    if not len(spreading):
         return bonds
     is_pledged = bonds["secured"] & ~bonds["guaranteed"] & ~is_ring_fenced(bonds)
-    bonds = _with_events(bonds, _default_dates(bonds["issuer"], spreading).where(is_pledged))
-    return _with_events(bonds, _default_dates(bonds["parent_issuer"], spreading).mask(is_ring_fenced(bonds)))
+    bonds = _with_events(bonds, _default_dates(bonds.column("issuer"), spreading), is_pledged)
+    return _with_events(bonds, _default_dates(bonds.column("parent_issuer"), spreading), ~is_ring_fenced(bonds))
 
 
-def _with_events(bonds: pd.DataFrame, event_date: pd.Series) -> pd.DataFrame:
-    is_news = event_date.notna() & ~(bonds["credit_event_date"] > event_date)
-    return bonds.assign(credit_event_date=bonds["credit_event_date"].mask(is_news, event_date))
+def _with_events(bonds: Rows, event_date: np.ndarray, applies: Bools) -> Rows:
+    is_news = applies & ~np.isnat(event_date) & ~(bonds["credit_event_date"] > event_date)
+    return bonds.assign(credit_event_date=np.where(is_news, event_date, bonds["credit_event_date"]))
 
 
-def _default_dates(issuers: pd.Series, spreading: pd.DataFrame) -> pd.Series:
-    earliest = spreading[spreading["issuer"].notna()].sort_values("default_date")
-    dates = earliest["default_date"].array.take(places(issuers, earliest["issuer"]), allow_fill=True)
-    return pd.Series(dates, issuers.index)
+def _default_dates(issuers: Vector, spreading: Rows) -> np.ndarray:
+    earliest = spreading.where(spreading.has("issuer")).sorted_by("default_date")
+    return earliest.lookup(issuers, "issuer")["default_date"]
 
 
-def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
+def claim_problems(bonds: Rows) -> pd.DataFrame:
     """A defaulted bond's claim needs only the plainest terms, and none if the feed states it."""
     claim = bonds["default_claim"]
-    payments = parse_schedule(bonds["default_payments"])
-    unknown = (model_of(bonds) == Model.ABS) | ((bonds["coupon_type"] == "floating") & bonds["coupon_pct"].isna())
+    payments = parse_schedule(bonds.column("default_payments"))
+    unknown = (model_of(bonds) == Model.ABS) | (bonds.is_in("coupon_type", "floating") & ~bonds.has("coupon_pct"))
     faults = [
-        ("default_claim", message("is empty, and the terms do not tell it"), claim.isna() & unknown),
+        ("default_claim", message("is empty, and the terms do not tell it"), np.isnan(claim) & unknown),
         ("default_claim", message("is not between 0 and 1,000"), (claim <= 0) | (claim > 1000)),
         (
             "default_payments",
@@ -109,8 +106,8 @@ def claim_problems(bonds: pd.DataFrame) -> pd.DataFrame:
         ),
         ("default_payments", message("has a negative figure"), row_sums(payments.offsets, payments.value < 0) > 0),
     ]
-    unstated = bonds.assign(perpetual=is_perpetual(bonds))[claim.isna() & ~unknown]
-    return pd.concat([term_problems(unstated), list_problems(bonds.index, faults)])
+    unstated = bonds.assign(perpetual=is_perpetual(bonds)).where(np.isnan(claim) & ~unknown)
+    return all_problems(term_problems(unstated), list_problems(bonds.labels, faults))
 
 
 def select_defaulted_trades(prices: pd.DataFrame, reliable_amount: float) -> pd.DataFrame:

@@ -6,11 +6,11 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel
 
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.spline import Curve
+from valuation_core.runtime.rows import Rows
 
 Kind = Literal["price", "spread", "rating", "curve_point", "exclude_sample"]
 
@@ -33,11 +33,16 @@ class Override(BaseModel):
     decided_by: str
 
 
-def on_bonds(overrides: Sequence[Override], kinds: Sequence[Kind]) -> pd.DataFrame:
+def on_bonds(overrides: Sequence[Override], kinds: Sequence[Kind]) -> Rows:
     """``bond_code``, ``kind``, ``value`` and ``rating`` of those of some kinds, the latest first."""
-    rows = [(o.target, o.kind, o.value, o.rating) for o in reversed(overrides) if o.kind in kinds]
-    types = {"bond_code": "str", "kind": "str", "value": float, "rating": "str"}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    chosen = [override for override in reversed(overrides) if override.kind in kinds]
+    columns = {
+        "bond_code": np.array([override.target for override in chosen], dtype=object),
+        "kind": np.array([override.kind for override in chosen], dtype=object),
+        "value": np.array([override.value for override in chosen], dtype=float),
+        "rating": np.array([override.rating or np.nan for override in chosen], dtype=object),
+    }
+    return Rows(columns)
 
 
 def through_points(curves: Curves, overrides: Sequence[Override]) -> Curves:

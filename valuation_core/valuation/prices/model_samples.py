@@ -8,12 +8,13 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.runtime.arrays import Floats, fill_nan
-from valuation_core.runtime.frames import among
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.discounting import clean_at_spread, implied_spread_bp
 from valuation_core.valuation.prices.universe import Universe
 
@@ -26,49 +27,48 @@ _FAR_BP = 50.0  # of an obligor over its peers: more than the gap between any tw
 class CreditMarks(NamedTuple):
     """The credit model's ``values`` of the bonds whose curves it decides, and the change of each base curve."""
 
-    values: pd.DataFrame
+    values: Rows
     base_changes: dict[str, Floats]  # of the coefficients
 
 
 def credit_marks(
-    universe: Universe, values: pd.DataFrame, bases: Curves, yesterday: Curves, base_families: Collection[str]
+    universe: Universe, values: Rows, bases: Curves, yesterday: Curves, base_families: Collection[str]
 ) -> CreditMarks:
     """The ``base_families`` are fitted before the model runs, so it cannot decide them."""
-    family = universe.bonds["family"].iloc[values["position"].to_numpy(dtype=np.int64)]
+    on_a_base = universe.bonds.is_in("family", base_families)[values["position"]]
     changes = {
         code: built.curve.coefficients - yesterday[code].curve.on(built.curve.basis).coefficients
         for code, built in bases.items()
         if code in yesterday
     }
-    return CreditMarks(values[~family.isin(list(base_families)).to_numpy()], changes)
+    return CreditMarks(values.where(~on_a_base), changes)
 
 
-def without_guessed_classes(universe: Universe, values: pd.DataFrame) -> pd.DataFrame:
+def without_guessed_classes(universe: Universe, values: Rows) -> Rows:
     """On the day of its obligor's first price, a bond is still on the curve of its agency rating.
 
     Most such ratings are too high, so the bond waits a day for its implied one. In a family that has too few others,
     it waits only if its obligor trades far wider than its peers.
     """
-    bonds = universe.bonds[["bond_code", "family"]].iloc[values["position"].to_numpy(dtype=np.int64)]
+    bonds = universe.bonds.select(["bond_code", "family"]).take(values["position"])
     ratings = universe.context.ratings
-    is_placed = among(bonds["bond_code"], ratings["bond_code"][ratings["priced"].astype(bool)])
-    has_enough = is_placed.groupby(bonds["family"]).transform("sum") >= _ENOUGH_PLACED
-    is_far = (values["price_days"].to_numpy() == 0) & (values["issuer_bp"].to_numpy() > _FAR_BP)
-    return values[(is_placed | ~(has_enough | is_far)).to_numpy(dtype=bool)]
+    is_placed = ratings.lookup(bonds.column("bond_code"))["priced"]
+    families = groups_by(bonds, "family")
+    has_enough = families.sizes(is_placed)[families.of_row] >= _ENOUGH_PLACED
+    is_far = (values["price_days"] == 0) & (values["issuer_bp"] > _FAR_BP)
+    return values.where(is_placed | ~(has_enough | is_far))
 
 
-def peers_moves(values: pd.DataFrame, loadings: Floats, base_changes: dict[str, Floats]) -> Floats:
+def peers_moves(values: Rows, loadings: Floats, base_changes: dict[str, Floats]) -> Floats:
     """Give how far each bond's peers have moved in yield: as its base curve has, and its market and its sector."""
-    moves = values["sector_move_bp"].to_numpy() * BP
-    for code, rows in values.groupby("base_curve").indices.items():
+    moves = values["sector_move_bp"] * BP
+    for code, rows in rows_by(values.column("base_curve")).items():
         if code in base_changes:
-            moves[rows] += loadings[rows] @ base_changes[str(code)]
+            moves[rows] += loadings[rows] @ base_changes[code]
     return moves
 
 
-def sample_prices(
-    universe: Universe, values: pd.DataFrame, idle_days: Floats, before_bp: Floats, carried: Curves
-) -> Floats:
+def sample_prices(universe: Universe, values: Rows, idle_days: Floats, before_bp: Floats, carried: Curves) -> Floats:
     """Give the clean price at which each of the ``values`` enters the fit. ``idle_days`` is as of the morning.
 
     That is its valuation, but no further from the carried curve than the reach. The reach grows with the root of the
@@ -76,16 +76,17 @@ def sample_prices(
     is news of where its curve lies, and enters in full. So does any sample of a curve that was only assumed. Where
     a sample has yesterday's spread in ``before_bp``, its move since then enters in full too.
     """
-    rows = values["position"].to_numpy(dtype=np.int64)
-    valued = values["clean_price"].to_numpy()
-    codes = universe.bonds["curve_code"]
-    own_codes = codes.iloc[rows].reset_index(drop=True)
-    obligors = values["obligor"].reset_index(drop=True).groupby(own_codes).transform("nunique").to_numpy()
+    rows = values["position"]
+    valued = values["clean_price"]
+    codes = universe.bonds.column("curve_code")
+    samples = values.assign(curve_code=codes.take(rows))
+    by_curve = groups_by(samples, "curve_code")
+    obligors = by_curve.sizes(groups_by(samples, "curve_code", "obligor").is_first())[by_curve.of_row]
     reach_bp = _REACH_BP * np.sqrt(obligors)
 
     spread_bp = implied_spread_bp(universe, rows, valued, carried, codes)
-    is_news = (values["price_days"].to_numpy() <= 1) & ~(idle_days > 1)
-    has_past = own_codes.isin([code for code, built in carried.items() if built.status != "assumed"]).to_numpy()
+    is_news = (values["price_days"] <= 1) & ~(idle_days > 1)
+    has_past = samples.is_in("curve_code", [code for code, built in carried.items() if built.status != "assumed"])
     move_bp = np.nan_to_num(spread_bp - before_bp)
     standing_bp = spread_bp - move_bp
     held = np.flatnonzero(has_past & ~is_news & (np.abs(standing_bp) > reach_bp))

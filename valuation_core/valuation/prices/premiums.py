@@ -14,14 +14,14 @@ def premiums_bp(universe: Universe, curves: Curves, settings: PremiumSettings) -
     """Give what its age, coupon and tax would add to the spread of each bond that could be a sample."""
     bonds = universe.bonds
     premium = np.zeros(len(bonds))
-    age = bonds["age_years"].to_numpy()
-    term = bonds["term_years"].to_numpy()
-    coupon = universe.instruments.facts["coupon_pct"].fillna(0).to_numpy() / 100
+    age = bonds["age_years"]
+    term = bonds["term_years"]
+    coupon = universe.instruments.facts.filled("coupon_pct", 0) / 100
     taxed = pays_vat(bonds)
     for code, built in curves.items():
         if np.isnan(built.premiums).all():
             continue
-        rows = np.flatnonzero((bonds["curve_code"] == code) & bonds["is_sample"])
+        rows = np.flatnonzero(bonds.is_in("curve_code", code) & bonds["is_sample"])
         yields = np.log1p(built.curve.spot(term[rows]))
         found = traits(age[rows], coupon[rows], yields, settings, term[rows], taxed[rows], built.benchmark_age_years)
         premium[rows] = found @ np.nan_to_num(built.premiums)

@@ -1,7 +1,6 @@
 """What can be told of each price alone: its yield and clean price, its faults, and whether it is reliable (可靠)."""
 
 import numpy as np
-import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from valuation_core.conventions.dates import day_numbers
@@ -10,8 +9,13 @@ from valuation_core.conventions.rules import Rules
 from valuation_core.conventions.vocabulary import CLOSE, PRICE_SOURCES, QUOTE_SOURCES, TRADE_SOURCES
 from valuation_core.pricing.bonds.quotations import face_left, looks_per_remaining, per_original_face
 from valuation_core.pricing.models.instruments import Instruments
-from valuation_core.runtime.arrays import Bools, Floats
-from valuation_core.runtime.frames import among, numbers_for, rows_for
+from valuation_core.runtime.arrays import Bools, Floats, fill_nan
+from valuation_core.runtime.frames import (
+    first_of,
+    is_among,
+)
+from valuation_core.runtime.groups import groups_by, places_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.closes import select_closes
 from valuation_core.valuation.prices.defaults import select_defaulted_trades
 from valuation_core.valuation.prices.universe import Universe
@@ -59,81 +63,82 @@ class SelectionSettings(Rules):
 
 
 def examine_prices(
-    prices: pd.DataFrame,
+    prices: Rows,
     universe: Universe,
-    previous_spreads: pd.DataFrame,
-    quotes: pd.DataFrame,
+    previous_spreads: Rows,
+    quotes: Rows,
     settings: SelectionSettings,
-) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+) -> tuple[Rows, list[Rows]]:
     """The sound prices of bonds on a curve, and all the others with their ``reason``. ``quotes`` are yesterday's."""
     prices = with_original_face(prices, prices["price_date"], universe)
-    position = universe.positions(prices["bond_code"])
+    position = universe.positions(prices.column("bond_code"))
+    rows = position[position >= 0]
     # A credit bond is valued from its issuer's prices too, so those count as its own do.
     idle_days = previous_spreads["days_since_reliable"]
-    of_issuer = idle_days.groupby(universe.bonds["issuer"]).transform("min")
-    idle_days = idle_days.mask(universe.bonds["is_credit"], of_issuer)
-    bonds = universe.bonds[_OF_BOND].assign(scatter=previous_spreads["scatter"], days_since_reliable=idle_days)
-    on_curve = prices.assign(position=position)[position >= 0].join(bonds, on="position")
-    on_curve = _as_trades(on_curve, universe.settled.accrued[position[position >= 0]])
-    on_curve["is_quote"] = on_curve["source"].isin(QUOTE_SOURCES)
-    on_curve = _with_both_levels(on_curve, universe)
-    on_curve["unchanged_days"] = _unchanged_days(on_curve, quotes)
-    on_curve["reason"] = _faults(on_curve, settings)
-    sound = on_curve[on_curve["reason"] == ""]
-    others = [on_curve[on_curve["reason"] != ""], *_off_curve(prices[position < 0], universe, settings)]
+    issuers = groups_by(universe.bonds, "issuer")
+    idle_days = np.where(universe.bonds["is_credit"], issuers.min(idle_days)[issuers.of_row], idle_days)
+    bonds = universe.bonds.select(_OF_BOND).assign(scatter=previous_spreads["scatter"], days_since_reliable=idle_days)
+    on_curve = prices.where(position >= 0).assign(position=rows).beside(bonds.take(rows))
+    on_curve = _as_trades(on_curve, universe.settled.accrued[rows])
+    on_curve = _with_both_levels(on_curve.assign(is_quote=on_curve.is_in("source", QUOTE_SOURCES)), universe)
+    on_curve = on_curve.assign(unchanged_days=_unchanged_days(on_curve, quotes))
+    on_curve = on_curve.assign(reason=_faults(on_curve, settings))
+    is_sound = on_curve.is_in("reason", "")
+    sound = on_curve.where(is_sound)
+    others = [on_curve.where(~is_sound), *_off_curve(prices.where(position < 0), universe, settings)]
     return sound.assign(**_reliability(sound, settings)), others
 
 
-def with_original_face(rows: pd.DataFrame, dates: pd.Series, universe: Universe) -> pd.DataFrame:
+def with_original_face(rows: Rows, dates: np.ndarray, universe: Universe) -> Rows:
     """Turn the prices that are quoted per 100 of what is left into prices per 100 of original face."""
-    if not (rows["quoted_per"] == "remaining").any():
+    if not rows.is_in("quoted_per", "remaining").any():
         return rows
-    bonds = rows_for(pd.concat([universe.bonds, universe.defaulted]), universe.leads(rows["bond_code"]))
+    bonds = Rows.concat([universe.bonds, universe.defaulted]).lookup(universe.leads(rows.column("bond_code")))
     return rows.assign(**per_original_face(rows, face_left(bonds, day_numbers(dates))))
 
 
-def size_factors(prices: pd.DataFrame, settings: SelectionSettings) -> pd.Series:
+def size_factors(prices: Rows, settings: SelectionSettings) -> Floats:
     """Give each price's noise as a multiple of a very large one's. A price without an amount counts as a round lot."""
-    amount = prices["face_amount"].fillna(settings.round_lot)
-    return np.sqrt(1 + np.sqrt(settings.round_lot / amount))
+    amount = prices.filled("face_amount", settings.round_lot)
+    with np.errstate(divide="ignore"):
+        return np.sqrt(1 + np.sqrt(settings.round_lot / amount))
 
 
-def _as_trades(prices: pd.DataFrame, accrued: Floats | float) -> pd.DataFrame:
+def _as_trades(prices: Rows, accrued: Floats | float) -> Rows:
     """For a bond that does not convert, a close is a trade, and a dirty price stands for a clean one."""
-    from_dirty = (prices["dirty_price"] - accrued).where(prices["yield_pct"].isna())
-    source = prices["source"].mask(prices["source"] == CLOSE, "trade")
-    return prices.assign(source=source, clean_price=prices["clean_price"].fillna(from_dirty))
+    from_dirty = np.where(prices.has("yield_pct"), np.nan, prices["dirty_price"] - accrued)
+    prices = prices.assign(clean_price=prices.filled("clean_price", from_dirty))
+    return prices.put(prices.is_in("source", CLOSE), source="trade")
 
 
-def _off_curve(prices: pd.DataFrame, universe: Universe, settings: SelectionSettings) -> list[pd.DataFrame]:
+def _off_curve(prices: Rows, universe: Universe, settings: SelectionSettings) -> list[Rows]:
     """The prices of bonds that are not valued at a spread."""
-    lead = universe.leads(prices["bond_code"])
-    defaulted = among(lead, universe.defaulted["bond_code"])
-    model = rows_for(universe.off_curve[["bond_code", "model"]], lead)["model"]
-    protects = model == Model.CRMW
-    converts = model == Model.CONVERTIBLE
-    parts = [prices[~defaulted & model.isna()]]
+    lead = universe.leads(prices.column("bond_code"))
+    defaulted = is_among(lead, universe.defaulted.column("bond_code"))
+    bonds = universe.off_curve.select(["bond_code", "model"]).lookup(lead)
+    protects = bonds.is_in("model", Model.CRMW)
+    converts = bonds.is_in("model", Model.CONVERTIBLE)
+    parts = [prices.where(~defaulted & ~bonds.has("model"))]
     if converts.any():
-        parts.append(select_closes(prices.assign(lead=lead)[converts]))
+        parts.append(Rows.of(select_closes(prices.assign(lead=lead).where(converts).frame())))
     if protects.any():
-        parts.append(prices[protects].assign(reason="valued_from_reference"))
+        parts.append(prices.where(protects).assign(reason="valued_from_reference"))
     if defaulted.any():
-        parts.append(
-            select_defaulted_trades(_as_trades(prices.assign(lead=lead)[defaulted], 0), settings.reliable_amount)
-        )
+        trades = _as_trades(prices.assign(lead=lead).where(defaulted), 0)
+        parts.append(Rows.of(select_defaulted_trades(trades.frame(), settings.reliable_amount)))
     return parts
 
 
-def _runs_to_maturity(prices: pd.DataFrame, instruments: Instruments) -> Bools:
+def _runs_to_maturity(prices: Rows, instruments: Instruments) -> Bools:
     """Tell which yields run to maturity. A price beside a yield shows that better than any ``basis`` says it."""
-    rows = prices["position"].to_numpy()
+    rows = prices["position"]
     # A perpetual has no maturity: vendors use the word for its next call.
-    is_dated = (prices["peer_group"] != "perpetual").to_numpy()
-    to_maturity = (prices["basis"] == "maturity").to_numpy() & is_dated
-    has_choice = is_dated & np.isin(rows, instruments.exercise.rows)
+    is_dated = ~prices.is_in("peer_group", "perpetual")
+    to_maturity = prices.is_in("basis", "maturity") & is_dated
+    has_choice = is_dated & instruments.has_options[rows]
     for side in ("ask_", "bid_", ""):
-        yield_pct = prices[f"{side}yield_pct"].to_numpy()
-        clean = prices[f"{side}clean_price"].to_numpy()
+        yield_pct = prices[f"{side}yield_pct"]
+        clean = prices[f"{side}clean_price"]
         pairs = np.flatnonzero(has_choice & np.isfinite(yield_pct + clean))
         if len(pairs):
             by_exercise = instruments.quoted.take(rows[pairs]).clean_from_yield(yield_pct[pairs])
@@ -143,19 +148,18 @@ def _runs_to_maturity(prices: pd.DataFrame, instruments: Instruments) -> Bools:
     return to_maturity
 
 
-def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+def _with_both_levels(prices: Rows, universe: Universe) -> Rows:
     """Fill in the yield from the price, or the price from the yield. A quote without either stands at its middle."""
-    rows = prices["position"].to_numpy()
+    rows = prices["position"]
     instruments = universe.instruments
     settled = instruments.quoted.take(rows)
     to_maturity = _runs_to_maturity(prices, instruments)
-    far = np.flatnonzero(to_maturity & np.isin(rows, instruments.exercise.rows))
+    far = np.flatnonzero(to_maturity & instruments.has_options[rows])
     if len(far):
         settled = settled.replacing(far, instruments.unexercised().take(rows[far]))
 
     def as_yield(side: str) -> Floats:
-        from_price = settled.yield_from_clean(prices[f"{side}clean_price"].to_numpy(copy=True))
-        return prices[f"{side}yield_pct"].fillna(pd.Series(from_price, prices.index)).to_numpy()
+        return prices.filled(f"{side}yield_pct", settled.yield_from_clean(prices[f"{side}clean_price"]))
 
     given = as_yield("")
     bid = as_yield("bid_")
@@ -166,13 +170,12 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     width = prices["ask_clean_price"] - prices["bid_clean_price"]
     is_deep = (prices["ask_clean_price"] < _DEEP_PCT / 100 * settled.face) & (ask > _DEEP_YIELD_PCT)
     leeway = _PRICE_TICK + clean - settled.clean_from_yield(yield_pct + _CARRY_LEEWAY_PCT)
-    levels = prices[list(_LEVEL_COLUMNS)]
-    stated_as_yield = levels.filter(like="yield").notna().any(axis=1)
+    stated_as_yield = prices.has("yield_pct") | prices.has("bid_yield_pct") | prices.has("ask_yield_pct")
     return prices.assign(
-        quoted=levels.fillna(0).to_numpy() @ _FINGERPRINT_WEIGHTS,
-        quoted_basis=np.where(stated_as_yield, np.where(to_maturity, "maturity", "exercise"), ""),
+        quoted=fill_nan(prices.matrix(_LEVEL_COLUMNS), 0) @ _FINGERPRINT_WEIGHTS,
+        quoted_basis=first_of({"maturity": stated_as_yield & to_maturity, "exercise": stated_as_yield}),
         inconsistent=np.abs(prices["clean_price"] - clean) > leeway,
-        per_remaining=prices["quoted_per"].isna()
+        per_remaining=~prices.has("quoted_per")
         & ~stated_as_yield
         & looks_per_remaining(settled.face, clean, yield_pct),
         one_sided=prices["is_quote"] & (np.isnan(bid) != np.isnan(ask)),
@@ -184,32 +187,37 @@ def _with_both_levels(prices: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     )
 
 
-def _unchanged_days(prices: pd.DataFrame, earlier: pd.DataFrame) -> Floats:
+def _unchanged_days(prices: Rows, earlier: Rows) -> Floats:
     """Count for how many business days before today each quote or close has stood at this level."""
-    keys = ["bond_code", "source", "quoted"]
-    earlier = earlier.dropna(subset="unchanged_days")
-    before = earlier.round({"quoted": 9}).drop_duplicates(keys)
-    days = prices[keys].round({"quoted": 9}).merge(before[[*keys, "unchanged_days"]], "left", keys)["unchanged_days"]
-    days = np.where(prices["is_quote"], (days.astype(float) + 1).fillna(0), np.nan)
+    earlier = earlier.where(earlier.has("unchanged_days"))
+    days = np.full(len(prices), np.nan)
+    if prices["is_quote"].any():
+        days[prices["is_quote"]] = _days_quoted(prices.where(prices["is_quote"]), earlier)
     # A vendor's close is its bond's one row of the day. Without a volume, only a change shows that there was a trade.
-    is_close = (prices["source"].isin(TRADE_SOURCES) & prices["face_amount"].isna()).to_numpy(copy=True)
+    is_close = prices.is_in("source", TRADE_SOURCES) & ~prices.has("face_amount")
     if is_close.any():
-        is_close[is_close] = ~prices[is_close].duplicated(_OF_A_CLOSE, keep=False)
-        days[is_close] = _days_carried(prices[is_close], earlier)
+        alike = groups_by(prices.where(is_close), *_OF_A_CLOSE)
+        is_close[is_close] = alike.sizes()[alike.of_row] == 1
+        days[is_close] = _days_carried(prices.where(is_close), earlier)
     return days
 
 
-def _days_carried(closes: pd.DataFrame, earlier: pd.DataFrame) -> Floats:
+def _days_quoted(quotes: Rows, earlier: Rows) -> Floats:
+    today, before = (rows.assign(quoted=rows["quoted"].round(9)) for rows in (quotes, earlier))
+    return np.append(earlier["unchanged_days"] + 1.0, 0)[places_by(today, before, "bond_code", "source", "quoted")]
+
+
+def _days_carried(closes: Rows, earlier: Rows) -> Floats:
     """A vendor carries forward either the yield or the price, and works the other out again each day."""
-    before = closes[_OF_A_CLOSE].merge(earlier.drop_duplicates(_OF_A_CLOSE), "left").set_axis(closes.index)
+    before = earlier.take_or_empty(places_by(closes, earlier, *_OF_A_CLOSE))
     rounding = _LAST_DIGIT * (1 + closes["term_years"])  # of a price that comes from a rounded yield
-    same_yield = (closes["yield_pct"] - before["yield_pct"]).abs() < _LAST_DIGIT / 2
-    same_price = (closes["clean_price"] - before["clean_price"]).abs() <= rounding
-    same_time = closes["time"].fillna("") == before["time"].fillna("")
-    return (before["unchanged_days"] + 1).where((same_yield | same_price) & same_time, 0).to_numpy(dtype=float)
+    same_yield = np.abs(closes["yield_pct"] - before["yield_pct"]) < _LAST_DIGIT / 2
+    same_price = np.abs(closes["clean_price"] - before["clean_price"]) <= rounding
+    same_time = closes.filled("time", "") == before.filled("time", "")
+    return np.where((same_yield | same_price) & same_time, before["unchanged_days"] + 1.0, 0)
 
 
-def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
+def _faults(prices: Rows, settings: SelectionSettings) -> np.ndarray:
     faults = {
         "non_market": prices["non_market"],
         "one_sided_quote": prices["one_sided"],
@@ -221,15 +229,15 @@ def _faults(prices: pd.DataFrame, settings: SelectionSettings) -> np.ndarray:
         "carried_forward": ~prices["is_quote"] & (prices["unchanged_days"] > 0),
         "stale_quote": prices["unchanged_days"] >= settings.stale_quote_days,
     }
-    return np.select([mask.to_numpy(dtype=bool) for mask in faults.values()], list(faults), "")
+    return first_of(faults)
 
 
-def _reliability(prices: pd.DataFrame, settings: SelectionSettings) -> dict[str, pd.Series]:
+def _reliability(prices: Rows, settings: SelectionSettings) -> dict[str, np.ndarray]:
     """Tell whether each price is reliable (可靠), and its noise, which is more for small amounts and wide quotes."""
-    amount = prices["face_amount"].fillna(settings.round_lot)
-    noise = numbers_for(prices["source"], settings.noise_bp) * prices["scatter"] * size_factors(prices, settings)
+    amount = prices.filled("face_amount", settings.round_lot)
+    noise = prices.numbers_for("source", settings.noise_bp) * prices["scatter"] * size_factors(prices, settings)
     tight = (prices["bid_ask_bp"] <= settings.reliable_bid_ask_bp * prices["scatter"]) | prices["tight_in_price"]
     return {
-        "noise_bp": np.hypot(noise, prices["bid_ask_bp"].fillna(0) / WIDTH_DEVIATIONS),
+        "noise_bp": np.hypot(noise, prices.filled("bid_ask_bp", 0) / WIDTH_DEVIATIONS),
         "reliable": (amount >= settings.reliable_amount) & (tight | ~prices["is_quote"]),
     }

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import BP
 from valuation_core.pricing.bonds.markets import pays_vat
@@ -28,7 +27,9 @@ from valuation_core.pricing.curves.premiums import (
 )
 from valuation_core.pricing.curves.spline import Basis
 from valuation_core.runtime.arrays import Bools, Floats, Ints, fill_nan
+from valuation_core.runtime.frames import rows_by
 from valuation_core.runtime.messages import joined
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import CREDIT_VALUES
 from valuation_core.valuation.prices.discounting import clean_at_spread, clean_from_spreads, implied_spread_bp
 from valuation_core.valuation.prices.model_samples import (
@@ -48,7 +49,7 @@ _MODELLED_DEVIATION = 0.5 * BP  # of the move of one sample's peers about that o
 class FittedCurves(NamedTuple):
     curves: Curves
     samples: Samples  # net of their premiums
-    errors: pd.DataFrame  # the ``curve_code`` and ``error_bp`` of each sample priced today
+    errors: Rows  # the ``curve_code`` and ``error_bp`` of each sample priced today
     refit_bp: Floats  # for each selected price, how far the fit moved its bond's curve, beyond the market's move
     carried: Curves  # yesterday's, after the market's move alone
     on_model: set[str]  # the curves of the families that the credit model moves
@@ -56,8 +57,8 @@ class FittedCurves(NamedTuple):
 
 def fit_day(
     universe: Universe,
-    previous_spreads: pd.DataFrame,
-    selected: pd.DataFrame,
+    previous_spreads: Rows,
+    selected: Rows,
     yesterday: Curves,
     book: CurveBook,
     settings: CurveSettings,
@@ -69,35 +70,36 @@ def fit_day(
     The credit model's ``marks`` take the place of those bonds' prices. Under unit weights they do not, since that
     published objective is of the day's prices.
     """
-    selected = selected.assign(position=universe.positions(selected["bond_code"]))
+    selected = selected.assign(position=universe.positions(selected.column("bond_code")))
     priced = _of_samples(universe, selected)
     if marks is None or settings.weights == "unit":
-        marks = CreditMarks(CREDIT_VALUES.empty(), {})
-    is_marked = np.isin(np.arange(len(universe.bonds)), marks.values["position"].to_numpy(dtype=np.int64))
+        marks = CreditMarks(CREDIT_VALUES.no_rows(), {})
+    is_marked = np.zeros(len(universe.bonds), dtype=bool)
+    is_marked[marks.values["position"]] = True
     marks = marks._replace(values=_of_recent_samples(universe, previous_spreads, priced, marks.values, settings))
 
     # A turn is sharper in term than the model's shapes are, so a family that has turns moves with its own prices.
-    has_turns = universe.bonds["family"].isin([family.code for family in book.families if family.turns]).to_numpy()
-    moving = priced[(has_turns | ~is_marked)[priced["position"]]]
+    has_turns = universe.bonds.is_in("family", [family.code for family in book.families if family.turns])
+    moving = priced.where((has_turns | ~is_marked)[priced["position"]])
     of_prices = _surprises(universe, previous_spreads, moving, yesterday, settings.basis)
-    modelled = marks._replace(values=marks.values[~has_turns[marks.values["position"].to_numpy(dtype=np.int64)]])
+    modelled = marks._replace(values=marks.values.where(~has_turns[marks.values["position"]]))
     moves = estimate_moves(book, of_prices.joined(_modelled_surprises(universe, modelled, settings.basis)), settings)
     carried = carry(yesterday, moves, settings.basis)
     clean = _filtered_prices(universe, previous_spreads, priced, is_marked, carried, settings, spread_settings)
-    marked = marks.values["position"].to_numpy(dtype=np.int64)
-    idle_days = previous_spreads["days_since_price"].to_numpy()[marked]
-    stays = has_turns & (previous_spreads["curve_code"] == universe.bonds["curve_code"]).to_numpy()
-    before_bp = previous_spreads["spread_bp"].where(stays).to_numpy()[marked]
+    marked = marks.values["position"]
+    idle_days = previous_spreads["days_since_price"][marked]
+    stays = has_turns & (previous_spreads["curve_code"] == universe.bonds["curve_code"])
+    before_bp = np.where(stays, previous_spreads["spread_bp"], np.nan)[marked]
     clean[marked] = sample_prices(universe, marks.values, idle_days, before_bp, carried)
     sampled, samples = _samples(universe, previous_spreads, priced, clean, settings)
     samples, premiums = _net_of_premiums(universe, sampled, samples, carried, book, settings, spread_settings.premiums)
-    in_use = {*universe.bonds["curve_code"].unique(), *universe.off_curve["curve_code"]}
+    in_use = {*universe.bonds["curve_code"], *universe.off_curve["curve_code"]}
     curves = _with_premiums(build_curves(book, samples, carried, in_use, settings), premiums)
     refit_bp = np.zeros(len(selected))
     if settings.weights == "liquidity":  # the other fit is to the day's prices alone, so its change is news
-        positions = selected["position"].to_numpy()
+        positions = selected["position"]
         refit_bp = _refits_bp(universe, previous_spreads, positions, carried, curves, settings.basis)
-    families = set(universe.bonds["family"][is_marked].unique())
+    families = set(universe.bonds["family"][is_marked])
     on_model = {node.code for node in book.nodes() if node.family.code in families}
     return FittedCurves(curves, samples, _fit_errors(universe, priced, curves), refit_bp, carried, on_model)
 
@@ -114,14 +116,14 @@ def _with_premiums(curves: Curves, premiums: dict[str, Premiums]) -> Curves:
 
 def carry_spreads(
     universe: Universe,
-    previous_spreads: pd.DataFrame,
-    selected: pd.DataFrame,
+    previous_spreads: Rows,
+    selected: Rows,
     yesterday: Curves,
     curves: Curves,
     book: CurveBook,
     settings: CurveSettings,
     premium_settings: PremiumSettings,
-) -> pd.DataFrame:
+) -> Rows:
     """Carry the spreads of the bonds that have no price today over to the day's fitted ``curves``.
 
     A curve is fitted net of its premiums, so such a bond takes their change as well as the curve's. When the knots
@@ -130,8 +132,8 @@ def carry_spreads(
     """
     if not (premium_settings.unpriced_follow and yesterday and curves):
         return previous_spreads.assign(refit_bp=0.0)
-    selected = selected.assign(position=universe.positions(selected["bond_code"]))
-    unpriced = previous_spreads["spread_bp"].notna().to_numpy(copy=True)
+    selected = selected.assign(position=universe.positions(selected.column("bond_code")))
+    unpriced = previous_spreads.has("spread_bp")
     unpriced[selected["position"][selected["position"] >= 0]] = False
     if all(built.curve.basis is settings.basis for built in yesterday.values()):
         before_bp = premiums_bp(universe, yesterday, premium_settings)
@@ -143,29 +145,29 @@ def carry_spreads(
         unmoved_bp = _at_same_price_bp(universe, previous_spreads, rows, yesterday, curves)
         move_bp = _as_spreads_bp(universe, previous_spreads, rows, moves, settings.basis)
         change = np.zeros(len(previous_spreads))
-        change[rows] = np.nan_to_num(unmoved_bp + move_bp - previous_spreads["spread_bp"].to_numpy()[rows])
+        change[rows] = np.nan_to_num(unmoved_bp + move_bp - previous_spreads["spread_bp"][rows])
     return previous_spreads.assign(spread_bp=previous_spreads["spread_bp"] + change, refit_bp=-change)
 
 
-def _at_same_price_bp(universe: Universe, spreads: pd.DataFrame, rows: Ints, old: Curves, new: Curves) -> Floats:
+def _at_same_price_bp(universe: Universe, spreads: Rows, rows: Ints, old: Curves, new: Curves) -> Floats:
     """Give the spreads over the ``new`` curves that keep the prices which ``spreads`` give over the ``old``."""
     clean = clean_from_spreads(universe, rows, spreads, old)
-    return implied_spread_bp(universe, rows, clean, new, spreads["curve_code"])
+    return implied_spread_bp(universe, rows, clean, new, spreads.column("curve_code"))
 
 
-def _fit_errors(universe: Universe, priced: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+def _fit_errors(universe: Universe, priced: Rows, curves: Curves) -> Rows:
     """Measure each sample from its curve, on the payments that it was fitted on: a callable one's to its call."""
-    rows = priced["position"].to_numpy()
+    rows = priced["position"]
     quoted = universe.instruments.quoted.take(rows)
-    codes = universe.bonds["curve_code"].to_numpy()[rows]
+    codes = universe.bonds.column("curve_code").take(rows)
     spot = spot_rates(curves, codes, quoted.flows.offsets, quoted.flows.years)
-    dirty = priced["clean_price"].to_numpy() + quoted.accrued_at_strike
-    return pd.DataFrame({"curve_code": codes, "error_bp": solve_spread(quoted.flows, spot, dirty) / BP})
+    dirty = priced["clean_price"] + quoted.accrued_at_strike
+    return Rows({"curve_code": codes, "error_bp": solve_spread(quoted.flows, spot, dirty) / BP})
 
 
-def _of_samples(universe: Universe, selected: pd.DataFrame) -> pd.DataFrame:
-    is_sample = np.append(universe.bonds["is_sample"].to_numpy(dtype=bool), False)  # a position of -1 is no bond's
-    return selected[is_sample[selected["position"]]]
+def _of_samples(universe: Universe, selected: Rows) -> Rows:
+    is_sample = np.append(universe.bonds["is_sample"], False)  # a position of -1 is no bond's
+    return selected.where(is_sample[selected["position"]])
 
 
 def _spread_loadings(universe: Universe, rows: Ints, basis: Basis) -> Floats:
@@ -174,7 +176,7 @@ def _spread_loadings(universe: Universe, rows: Ints, basis: Basis) -> Floats:
 
 
 def _refits_bp(
-    universe: Universe, previous_spreads: pd.DataFrame, positions: Ints, carried: Curves, curves: Curves, basis: Basis
+    universe: Universe, previous_spreads: Rows, positions: Ints, carried: Curves, curves: Curves, basis: Basis
 ) -> Floats:
     refits = {
         code: curves[code].curve.coefficients - carried[code].curve.coefficients for code in carried if code in curves
@@ -186,13 +188,13 @@ def _refits_bp(
 
 
 def _as_spreads_bp(
-    universe: Universe, previous_spreads: pd.DataFrame, rows: Ints, changes: dict[str, Floats], basis: Basis
+    universe: Universe, previous_spreads: Rows, rows: Ints, changes: dict[str, Floats], basis: Basis
 ) -> Floats:
     """Give how far changes of the coefficients move the bonds at ``rows``, each on its curve of yesterday."""
     moved = np.zeros(len(rows))
-    for code, own in previous_spreads[["curve_code"]].iloc[rows].groupby("curve_code").indices.items():
+    for code, own in rows_by(previous_spreads.column("curve_code").take(rows)).items():
         if code in changes:
-            moved[own] = _spread_loadings(universe, rows[own], basis) @ changes[str(code)]
+            moved[own] = _spread_loadings(universe, rows[own], basis) @ changes[code]
     return moved / BP
 
 
@@ -240,9 +242,9 @@ class _SampleTraits(NamedTuple):
 
 def _sample_traits(universe: Universe, rows: Ints) -> _SampleTraits:
     return _SampleTraits(
-        age_years=universe.bonds["age_years"].to_numpy()[rows],
-        coupons=universe.instruments.facts["coupon_pct"].fillna(0).to_numpy()[rows] / 100,
-        term_years=universe.bonds["term_years"].to_numpy()[rows],
+        age_years=universe.bonds["age_years"][rows],
+        coupons=universe.instruments.facts.filled("coupon_pct", 0)[rows] / 100,
+        term_years=universe.bonds["term_years"][rows],
         taxed=pays_vat(universe.bonds)[rows],
     )
 
@@ -252,36 +254,30 @@ def _evidence(flows: TimedFlows, price: Floats, weight: Floats, traits: _SampleT
     return Evidence(yields, BondPricer(flows, basis).yield_loadings(), weight, *traits)
 
 
-def _surprises(
-    universe: Universe, previous_spreads: pd.DataFrame, priced: pd.DataFrame, yesterday: Curves, basis: Basis
-) -> Surprises:
-    priced = priced[
-        previous_spreads["own"].to_numpy()[priced["position"]] & ~priced["confirmed_jump"].to_numpy(dtype=bool)
-    ]
-    rows = priced["position"].to_numpy()
-    seen = implied_spread_bp(
-        universe, rows, priced["clean_price"].to_numpy(), yesterday, previous_spreads["curve_code"]
-    )
+def _surprises(universe: Universe, previous_spreads: Rows, priced: Rows, yesterday: Curves, basis: Basis) -> Surprises:
+    priced = priced.where(previous_spreads["own"][priced["position"]] & ~priced["confirmed_jump"])
+    rows = priced["position"]
+    seen = implied_spread_bp(universe, rows, priced["clean_price"], yesterday, previous_spreads.column("curve_code"))
     return Surprises(
-        curve_code=universe.bonds["curve_code"].to_numpy()[rows],
+        curve_code=universe.bonds["curve_code"][rows],
         loadings=_spread_loadings(universe, rows, basis),
-        change=np.nan_to_num(seen - previous_spreads["spread_bp"].to_numpy()[rows]) * BP,
-        deviation=np.hypot(previous_spreads["doubt_bp"].to_numpy()[rows], priced["noise_bp"].to_numpy()) * BP,
-        term_years=universe.bonds["term_years"].to_numpy()[rows],
+        change=np.nan_to_num(seen - previous_spreads["spread_bp"][rows]) * BP,
+        deviation=np.hypot(previous_spreads["doubt_bp"][rows], priced["noise_bp"]) * BP,
+        term_years=universe.bonds["term_years"][rows],
         taxed=pays_vat(universe.bonds)[rows],
         modelled=np.zeros(len(rows), dtype=bool),
     )
 
 
 def _modelled_surprises(universe: Universe, marks: CreditMarks, basis: Basis) -> Surprises:
-    rows = marks.values["position"].to_numpy(dtype=np.int64)
+    rows = marks.values["position"]
     loadings = _spread_loadings(universe, rows, basis)
     return Surprises(
-        curve_code=universe.bonds["curve_code"].to_numpy()[rows],
+        curve_code=universe.bonds["curve_code"][rows],
         loadings=loadings,
         change=peers_moves(marks.values, loadings, marks.base_changes),
         deviation=np.full(len(rows), _MODELLED_DEVIATION),
-        term_years=universe.bonds["term_years"].to_numpy()[rows],
+        term_years=universe.bonds["term_years"][rows],
         taxed=np.zeros(len(rows), dtype=bool),
         modelled=np.ones(len(rows), dtype=bool),
     )
@@ -289,22 +285,22 @@ def _modelled_surprises(universe: Universe, marks: CreditMarks, basis: Basis) ->
 
 def _of_recent_samples(
     universe: Universe,
-    previous_spreads: pd.DataFrame,
-    priced: pd.DataFrame,
-    values: pd.DataFrame,
+    previous_spreads: Rows,
+    priced: Rows,
+    values: Rows,
     settings: CurveSettings,
-) -> pd.DataFrame:
+) -> Rows:
     """Keep the values of the samples that have had a price of late. A distressed bond is no sample of a rating."""
-    rows = values["position"].to_numpy(dtype=np.int64)
+    rows = values["position"]
     is_recent = previous_spreads["own"] & (previous_spreads["days_since_price"] <= settings.sample_max_days)
-    is_recent = (is_recent & universe.bonds["is_sample"]).to_numpy()[rows] | np.isin(rows, priced["position"])
-    return without_guessed_classes(universe, values[is_recent & ~values["distressed"].to_numpy(dtype=bool)])
+    is_recent = (is_recent & universe.bonds["is_sample"])[rows] | np.isin(rows, priced["position"])
+    return without_guessed_classes(universe, values.where(is_recent & ~values["distressed"]))
 
 
 def _filtered_prices(
     universe: Universe,
-    previous_spreads: pd.DataFrame,
-    priced: pd.DataFrame,
+    previous_spreads: Rows,
+    priced: Rows,
     is_marked: Bools,
     carried: Curves,
     settings: CurveSettings,
@@ -312,7 +308,7 @@ def _filtered_prices(
 ) -> Floats:
     """Give the clean price at which each bond enters the fit, or NaN. Those that the credit model marks have none."""
     bonds = universe.bonds
-    priced = priced[~is_marked[priced["position"]]]
+    priced = priced.where(~is_marked[priced["position"]])
     clean = np.full(len(bonds), np.nan)
     clean[priced["position"]] = priced["clean_price"]
     if settings.weights == "liquidity":
@@ -320,46 +316,42 @@ def _filtered_prices(
         is_recent = np.isfinite(clean) | (previous_spreads["days_since_price"] <= settings.sample_max_days)
         recent = np.flatnonzero(bonds["is_sample"] & previous_spreads["own"] & is_recent & ~is_marked)
         spreads, _ = filtered_spreads(universe, previous_spreads, priced, carried, spread_settings)
-        valued = clean_at_spread(
-            universe, recent, spreads["spread_bp"].to_numpy()[recent], carried, bonds["curve_code"]
-        )
+        valued = clean_at_spread(universe, recent, spreads["spread_bp"][recent], carried, bonds.column("curve_code"))
         clean[recent] = fill_nan(valued, clean[recent])
     return clean
 
 
 def _samples(
-    universe: Universe, previous_spreads: pd.DataFrame, priced: pd.DataFrame, clean: Floats, settings: CurveSettings
+    universe: Universe, previous_spreads: Rows, priced: Rows, clean: Floats, settings: CurveSettings
 ) -> tuple[Ints, Samples]:
     """The samples are the bonds that have a ``clean`` price."""
     bonds = universe.bonds
-    today = priced["position"].to_numpy()
-    idle_days = previous_spreads["days_since_price"].to_numpy(copy=True)
-    turnover = previous_spreads["turnover"].to_numpy(copy=True)
+    today = priced["position"]
+    idle_days = previous_spreads["days_since_price"].copy()
+    turnover = previous_spreads["turnover"].copy()
     idle_days[today] = 0
-    turnover[today] += priced["traded_amount"].to_numpy()
+    turnover[today] += priced["traded_amount"]
     rows = np.flatnonzero(np.isfinite(clean))
     settled = universe.instruments.quoted.take(rows)  # a callable sample runs to its call
     price = clean[rows] + settled.accrued_at_strike
-    duration = np.maximum(settled.figures(clean[rows])["modified_duration"].to_numpy(), _SHORTEST_YEARS)
+    duration = np.maximum(settled.figures(clean[rows])["modified_duration"], _SHORTEST_YEARS)
     return rows, Samples(
-        curve_code=bonds["curve_code"].to_numpy()[rows],
+        curve_code=bonds["curve_code"][rows],
         flows=settled.flows,
         price=price,
         bpv=BP * price * duration,
         weight=_sample_weights(bonds, rows, turnover[rows], idle_days[rows], settings),
         priced_today=idle_days[rows] == 0,
-        first_price=~previous_spreads["own"].to_numpy()[rows],
+        first_price=~previous_spreads["own"][rows],
     )
 
 
-def _sample_weights(
-    bonds: pd.DataFrame, rows: Ints, turnover: Floats, idle_days: Floats, settings: CurveSettings
-) -> Floats:
+def _sample_weights(bonds: Rows, rows: Ints, turnover: Floats, idle_days: Floats, settings: CurveSettings) -> Floats:
     """Weight = (liquidity × newness)^(1/dispersion), halved for each half-life that the bond has had no price.
 
     Where bonds' own spreads scatter widely, it matters more to average many than to favour the best.
     """
     liquidity = (turnover + SMALLEST_TURNOVER) ** settings.turnover_power
-    newness = 1 / (1 + bonds["age_years"].to_numpy()[rows] / settings.age_years) ** 2
-    preference = (liquidity * newness) ** (1 / bonds["dispersion"].to_numpy()[rows])
+    newness = 1 / (1 + bonds["age_years"][rows] / settings.age_years) ** 2
+    preference = (liquidity * newness) ** (1 / bonds["dispersion"][rows])
     return preference * 0.5 ** (idle_days / settings.sample_half_life_days)

@@ -9,7 +9,6 @@ price that the credit model has found.
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from valuation_core.conventions.rules import Rules
@@ -17,7 +16,12 @@ from valuation_core.conventions.vocabulary import TRADE_SOURCES
 from valuation_core.pricing.curves.daily import Curves
 from valuation_core.pricing.curves.premiums import PremiumSettings
 from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import among, group_numbers
+from valuation_core.runtime.frames import (
+    is_among,
+    places,
+)
+from valuation_core.runtime.groups import Groups, groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.day_state import SPREADS
 from valuation_core.valuation.prices.discounting import clean_from_spreads, implied_spread_bp
 from valuation_core.valuation.prices.universe import Universe
@@ -61,20 +65,21 @@ class SpreadSettings(Rules):
     premiums: PremiumSettings
 
 
-def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: SpreadSettings) -> pd.DataFrame:
+def recall(universe: Universe, memory: Rows, curves: Curves, settings: SpreadSettings) -> Rows:
     """Age yesterday's memory by a day, in the universe's row order. ``spread_bp`` is NaN for a bond without one.
 
     ``scatter`` is how widely the bond's yield scatters against a long government bond's: more for credit, for short
     bonds and for distressed ones.
     """
     bonds = universe.bonds
-    usable = memory[memory["curve_code"].isin(list(curves))]
-    previous = usable.set_index("bond_code").reindex(bonds["bond_code"]).reset_index()
-    own = (previous["spread_origin"] == "own").to_numpy()
-    usual = bonds["dispersion"] * np.hypot(1, previous["spread_bp"].fillna(0) / settings.wide_spread_bp)
+    place = places(bonds.column("bond_code"), memory.column("bond_code"))
+    is_usable = np.append(memory.is_in("curve_code", curves), False)[place]
+    previous = memory.take_or_empty(np.where(is_usable, place, -1)).assign(bond_code=bonds.column("bond_code"))
+    own = previous.is_in("spread_origin", "own")
+    usual = bonds["dispersion"] * np.hypot(1, previous.filled("spread_bp", 0) / settings.wide_spread_bp)
     shortness = 1 / (bonds["term_years"] + _SHORT_OFFSET_YEARS)
     width = usual * (1 + settings.short_bond_years * shortness)
-    thinness = _ACTIVE_TURNOVER / (previous["turnover"].fillna(0) + SMALLEST_TURNOVER)
+    thinness = _ACTIVE_TURNOVER / (previous.filled("turnover", 0) + SMALLEST_TURNOVER)
     pace = bonds["drift"] * thinness ** (settings.drift_turnover_power / bonds["dispersion"])
     drift = settings.daily_drift_bp * usual * (1 + settings.short_drift_years * shortness) * pace
     drifted = np.hypot(previous["doubt_bp"], drift)
@@ -82,24 +87,22 @@ def recall(universe: Universe, memory: pd.DataFrame, curves: Curves, settings: S
     return previous.assign(
         own=own,
         scatter=width,
-        curve_code=previous["curve_code"].fillna(bonds["curve_code"]),
+        curve_code=previous.filled("curve_code", bonds["curve_code"]),
         doubt_bp=np.where(on_same_curve, drifted, settings.new_bond_doubt_bp * width),
-        days_since_price=previous["days_since_price"].astype(float) + 1,
-        days_since_reliable=previous["days_since_reliable"] + 1,
-        turnover=previous["turnover"].fillna(0) * 0.5 ** (1 / settings.turnover_half_life_days),
+        days_since_price=previous["days_since_price"] + 1.0,
+        days_since_reliable=previous["days_since_reliable"] + 1.0,
+        turnover=previous.filled("turnover", 0) * 0.5 ** (1 / settings.turnover_half_life_days),
     )
 
 
-def observe(
-    universe: Universe, previous: pd.DataFrame, selected: pd.DataFrame, curves: Curves, settings: SpreadSettings
-) -> pd.DataFrame:
+def observe(universe: Universe, previous: Rows, selected: Rows, curves: Curves, settings: SpreadSettings) -> Rows:
     """Give the `filtered_spreads`, with a note of each price that has counted."""
     return _with_prices_noted(universe, *filtered_spreads(universe, previous, selected, curves, settings))
 
 
 def filtered_spreads(
-    universe: Universe, previous: pd.DataFrame, selected: pd.DataFrame, curves: Curves, settings: SpreadSettings
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+    universe: Universe, previous: Rows, selected: Rows, curves: Curves, settings: SpreadSettings
+) -> tuple[Rows, Rows]:
     """Move the spreads towards the selected prices, over the curves of today. Other bonds keep their spreads.
 
     It also gives the prices that have counted, which are those that some spread gives.
@@ -108,78 +111,77 @@ def filtered_spreads(
     prices have that: a curve that is only fitted better is no reason for a priced bond to move.
     """
     bonds = universe.bonds
-    spreads = previous.assign(gain=0.0, refit_bp=previous.get("refit_bp", 0.0))
+    codes = bonds.column("curve_code")
+    spreads = previous.assign(curve_code=codes, gain=0.0, refit_bp=_refits_bp(previous))
     # A change of curve alone must not move a price.
-    moved = np.flatnonzero((previous["curve_code"] != bonds["curve_code"]) & previous["spread_bp"].notna())
+    moved = np.flatnonzero((previous["curve_code"] != bonds["curve_code"]) & previous.has("spread_bp"))
     if len(moved):
         kept = clean_from_spreads(universe, moved, previous, curves)
-        spreads.loc[moved, "spread_bp"] = implied_spread_bp(universe, moved, kept, curves, bonds["curve_code"])
-    spreads["curve_code"] = bonds["curve_code"]
+        spreads = spreads.put(moved, spread_bp=implied_spread_bp(universe, moved, kept, curves, codes))
 
-    rows = universe.positions(selected["bond_code"])
-    seen = implied_spread_bp(universe, rows, selected["clean_price"].to_numpy(), curves, bonds["curve_code"])
-    selected = selected[np.isfinite(seen)]
+    rows = universe.positions(selected.column("bond_code"))
+    seen = implied_spread_bp(universe, rows, selected["clean_price"], curves, codes)
+    selected = selected.where(np.isfinite(seen))
     rows = rows[np.isfinite(seen)]
     seen = seen[np.isfinite(seen)]
-    refit = settings.refit_share * np.asarray(selected.get("refit_bp", 0.0))
-    before = spreads["spread_bp"].to_numpy()[rows] - refit
-    noise = selected["noise_bp"].to_numpy()
-    doubt = spreads["doubt_bp"].to_numpy()[rows]
+    refit = settings.refit_share * _refits_bp(selected)
+    before = spreads["spread_bp"][rows] - refit
+    noise = selected["noise_bp"]
+    doubt = spreads["doubt_bp"][rows]
     # A first price, or a jump that other prices confirm, leaves nothing to the old spread.
-    afresh = np.isnan(before) | selected["confirmed_jump"].to_numpy(dtype=bool)
+    afresh = np.isnan(before) | selected["confirmed_jump"]
     surprise = np.where(afresh, 0, seen - before)
     gain = np.where(afresh, 1.0, _gain(surprise, doubt, noise, settings.surprise_noise))
     left = np.where(afresh, noise, np.sqrt((1 - gain) * (doubt**2 + settings.surprise_doubt * gain * surprise**2)))
-    spreads.loc[rows, "spread_bp"] = np.where(afresh, seen, before + gain * surprise)
-    spreads.loc[rows, "doubt_bp"] = left + np.where(previous["own"].to_numpy()[rows], 0, _FIRST_PRICE_DOUBT * doubt)
-    spreads.loc[rows, "gain"] = gain
-    spreads.loc[rows, "refit_bp"] = refit
-    return spreads, selected
+    spread_bp = np.where(afresh, seen, before + gain * surprise)
+    doubt_bp = left + np.where(previous["own"][rows], 0, _FIRST_PRICE_DOUBT * doubt)
+    return spreads.put(rows, spread_bp=spread_bp, doubt_bp=doubt_bp, gain=gain, refit_bp=refit), selected
 
 
-def with_openings(universe: Universe, previous: pd.DataFrame, starts: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+def _refits_bp(rows: Rows) -> Floats | float:
+    if "refit_bp" not in rows:
+        return 0.0
+    return rows["refit_bp"]
+
+
+def with_openings(universe: Universe, previous: Rows, starts: Rows, curves: Curves) -> Rows:
     """Government bonds that start from an opening valuation take its spread over today's curve."""
-    rows = starts["position"].to_numpy(dtype=np.int64)
-    opens = ~universe.bonds["is_credit"].to_numpy()[rows]
+    rows = starts["position"]
+    opens = ~universe.bonds["is_credit"][rows]
     if not opens.any():
         return previous
     rows = rows[opens]
-    prices = starts["clean_price"].to_numpy()[opens]
-    previous = previous.copy()
-    previous.loc[rows, "spread_bp"] = implied_spread_bp(universe, rows, prices, curves, universe.bonds["curve_code"])
-    previous.loc[rows, "spread_origin"] = "opening"
-    previous.loc[rows, "doubt_bp"] *= _OPENING_SHARE
-    return previous
+    prices = starts["clean_price"][opens]
+    return previous.put(
+        rows,
+        spread_bp=implied_spread_bp(universe, rows, prices, curves, universe.bonds.column("curve_code")),
+        spread_origin="opening",
+        doubt_bp=previous["doubt_bp"][rows] * _OPENING_SHARE,
+    )
 
 
-def with_credit(
-    universe: Universe, spreads: pd.DataFrame, selected: pd.DataFrame, values: pd.DataFrame, curves: Curves
-) -> pd.DataFrame:
+def with_credit(universe: Universe, spreads: Rows, selected: Rows, values: Rows, curves: Curves) -> Rows:
     """Put in the credit model's ``values``, and the day's ``selected`` prices of those bonds."""
     spreads = _with_prices_noted(universe, spreads, selected)
-    rows = values["position"].to_numpy(dtype=np.int64)
-    prices = values["clean_price"].to_numpy()
-    values = values.assign(spread_bp=implied_spread_bp(universe, rows, prices, curves, universe.bonds["curve_code"]))
-    values = values.set_axis(rows).reindex(spreads.index)
-    is_credit = universe.bonds["is_credit"]
-    shared = {name: spreads[name].mask(is_credit, values[name]) for name in ("spread_bp", "spread_origin", "doubt_bp")}
-    return spreads.assign(**shared, **values[_OF_CREDIT], own=shared["spread_origin"].eq("own"))
+    rows = values["position"]
+    spread_bp = implied_spread_bp(universe, rows, values["clean_price"], curves, universe.bonds.column("curve_code"))
+    spreads = spreads.put(rows, spread_bp=spread_bp, spread_origin=values["spread_origin"], doubt_bp=values["doubt_bp"])
+    spreads = spreads.beside(values.select(_OF_CREDIT).scattered(rows, len(spreads)))
+    return spreads.assign(own=spreads.is_in("spread_origin", "own"))
 
 
-def _with_prices_noted(universe: Universe, spreads: pd.DataFrame, selected: pd.DataFrame) -> pd.DataFrame:
-    rows = universe.positions(selected["bond_code"])
-    spreads = spreads.copy()
-    spreads.loc[rows, "turnover"] += selected["traded_amount"].to_numpy()
-    spreads.loc[rows, "own"] = True
-    spreads.loc[rows, "spread_origin"] = "own"
-    spreads.loc[rows, "days_since_price"] = 0
-    spreads.loc[rows, "last_price_date"] = pd.Timestamp(universe.day)
-    spreads.loc[rows[selected["reliable"].to_numpy(dtype=bool)], "days_since_reliable"] = 0
-    is_trade = selected["reliable"].to_numpy(dtype=bool) & selected["source"].isin(TRADE_SOURCES).to_numpy()
-    spreads.loc[rows[is_trade], "last_trade_date"] = pd.Timestamp(universe.day)
-    stated = (selected["quoted_basis"].fillna("") != "").to_numpy() & np.isin(rows, universe.instruments.exercise.rows)
-    spreads.loc[rows[stated], "quoted_basis"] = selected["quoted_basis"].to_numpy()[stated]
-    return spreads
+def _with_prices_noted(universe: Universe, spreads: Rows, selected: Rows) -> Rows:
+    if not len(selected):
+        return spreads
+    rows = universe.positions(selected.column("bond_code"))
+    turnover = spreads["turnover"][rows] + selected["traded_amount"]
+    spreads = spreads.put(rows, turnover=turnover, own=True, spread_origin="own")
+    spreads = spreads.put(rows, days_since_price=0, last_price_date=universe.today)
+    spreads = spreads.put(rows[selected["reliable"]], days_since_reliable=0)
+    is_trade = selected["reliable"] & selected.is_in("source", TRADE_SOURCES)
+    spreads = spreads.put(rows[is_trade], last_trade_date=universe.today)
+    stated = selected.is_in("quoted_basis", "exercise", "maturity") & universe.instruments.has_options[rows]
+    return spreads.put(rows[stated], quoted_basis=selected["quoted_basis"][stated])
 
 
 def _gain(surprise: Floats, doubt: Floats, noise: Floats, most: float) -> Floats:
@@ -191,76 +193,75 @@ def _gain(surprise: Floats, doubt: Floats, noise: Floats, most: float) -> Floats
     return gain
 
 
-def inherit(universe: Universe, spreads: pd.DataFrame, settings: SpreadSettings) -> pd.DataFrame:
+def inherit(universe: Universe, spreads: Rows, settings: SpreadSettings) -> Rows:
     """Give a government bond without a spread its issuer's, else its peers', else none over its curve, in each case
     with its own ``premium_bp`` in place of theirs.
 
     A bond that has never had a price keeps what it took, until its issuer's priced bonds are far from that.
     """
-    bonds = universe.bonds
-    government = ~bonds["is_credit"]
-    if (spreads["own"] & spreads["spread_bp"].notna())[government].all():
+    rows = np.flatnonzero(~universe.bonds["is_credit"])
+    if (spreads["own"] & spreads.has("spread_bp"))[rows].all():
         return spreads
-    weight = _donor_weights(bonds, spreads)
-    premium = spreads["premium_bp"]
-    by_issuer = premium + _weighted_median(bonds, ["issuer", *_PEERS], spreads["spread_bp"] - premium, weight)
-    blank = government & spreads["spread_bp"].isna()
+    bonds = universe.bonds.take(rows)
+    before = spreads.take(rows)
+    weight = _donor_weights(bonds, before)
+    premium = before["premium_bp"]
+    by_issuer = premium + _weighted_median(groups_by(bonds, "issuer", *_PEERS), before["spread_bp"] - premium, weight)
+    blank = ~before.has("spread_bp")
     by_peers = by_issuer
-    if (blank & by_issuer.isna()).any():
-        by_peers = premium + _weighted_median(bonds, _PEERS, spreads["spread_bp"] - premium, weight)
-    inherited = government & ~spreads["own"] & (spreads["spread_origin"] != "opening")
-    refuted = inherited & ((by_issuer - spreads["spread_bp"]).abs() > settings.reinherit_bp * spreads["scatter"])
+    if (blank & np.isnan(by_issuer)).any():
+        by_peers = premium + _weighted_median(groups_by(bonds, *_PEERS), before["spread_bp"] - premium, weight)
+    inherited = ~before["own"] & ~before.is_in("spread_origin", "opening")
+    refuted = inherited & (np.abs(by_issuer - before["spread_bp"]) > settings.reinherit_bp * before["scatter"])
     choices = {
-        "issuer": ((blank & by_issuer.notna()) | refuted, by_issuer),
-        "peers": (blank & by_peers.notna(), by_peers),
+        "issuer": ((blank & ~np.isnan(by_issuer)) | refuted, by_issuer),
+        "peers": (blank & ~np.isnan(by_peers), by_peers),
         "curve": (blank & bonds["curve_fits_rating"], premium),
     }
     conditions, inherited_bp = zip(*choices.values(), strict=True)
-    return spreads.assign(
-        spread_bp=np.select(conditions, inherited_bp, spreads["spread_bp"]),
-        spread_origin=np.select(conditions, list(choices), spreads["spread_origin"].to_numpy(dtype=object)),
+    return spreads.put(
+        rows,
+        spread_bp=np.select(conditions, inherited_bp, before["spread_bp"]),
+        spread_origin=np.select(conditions, list(choices), before["spread_origin"]),
     )
 
 
-def overridden(universe: Universe, spreads: pd.DataFrame, curves: Curves) -> pd.DataFrame:
+def overridden(universe: Universe, spreads: Rows, curves: Curves) -> Rows:
     """The spreads to value at. The memory goes on without them, so that an override ends when it expires."""
     if not universe.context.overrides:
         return spreads
-    overrides = universe.latest_overrides(["price", "spread"], universe.bonds["bond_code"])
-    spread = overrides["value"].to_numpy(copy=True)
-    priced = np.flatnonzero(overrides["kind"] == "price")
-    spread[priced] = implied_spread_bp(universe, priced, spread[priced], curves, universe.bonds["curve_code"])
-    is_overridden = overrides["kind"].notna()
-    return spreads.assign(
-        spread_bp=spreads["spread_bp"].mask(is_overridden, spread),
-        spread_origin=spreads["spread_origin"].mask(is_overridden, "override"),
-        own=spreads["own"] & ~is_overridden,
-    )
+    overrides = universe.latest_overrides(["price", "spread"], universe.bonds.column("bond_code"))
+    spread = overrides["value"].copy()
+    priced = np.flatnonzero(overrides.is_in("kind", "price"))
+    spread[priced] = implied_spread_bp(universe, priced, spread[priced], curves, universe.bonds.column("curve_code"))
+    is_overridden = overrides.has("kind")
+    return spreads.put(is_overridden, spread_bp=spread[is_overridden], spread_origin="override", own=False)
 
 
-def _donor_weights(bonds: pd.DataFrame, spreads: pd.DataFrame) -> Floats:
+def _donor_weights(bonds: Rows, spreads: Rows) -> Floats:
     """Old bonds keep spreads that a new one would not have, so donors count by their turnover."""
-    donates = spreads["own"] & spreads["spread_bp"].notna() & (bonds["term_years"] > _SHORTEST_DONOR_YEARS)
-    donates &= ~bonds["is_credit"]
+    donates = spreads["own"] & spreads.has("spread_bp") & (bonds["term_years"] > _SHORTEST_DONOR_YEARS)
     return np.where(donates, spreads["turnover"] + 1, 0)
 
 
-def remember(universe: Universe, spreads: pd.DataFrame, memory: pd.DataFrame) -> pd.DataFrame:
+def remember(universe: Universe, spreads: Rows, memory: Rows) -> Rows:
     """The memory to publish. A bond that is missing today, in quarantine say, keeps its own until it matures."""
     bonds = universe.bonds
     today = spreads.assign(maturity_date=bonds["end_date"], terms_digest=bonds["terms_digest"])
-    today = today[spreads["spread_bp"].notna() & (bonds["issued"] | spreads["own"])]
-    outstanding = memory["maturity_date"] > pd.Timestamp(universe.day)
-    absent = memory[~among(memory["bond_code"], today["bond_code"]) & outstanding]
-    absent = absent.assign(**(absent[["days_since_price", "days_since_reliable"]] + 1))
-    return pd.concat([SPREADS.conform(today), absent]).sort_values("bond_code", ignore_index=True)
+    today = SPREADS.conform_rows(today.where(spreads.has("spread_bp") & (bonds["issued"] | spreads["own"])))
+    outstanding = memory["maturity_date"] > universe.today
+    absent = memory.where(~is_among(memory.column("bond_code"), today.column("bond_code")) & outstanding)
+    absent = absent.assign(**{name: absent[name] + 1 for name in ("days_since_price", "days_since_reliable")})
+    return Rows.concat([today, absent]).sorted_by("bond_code") if len(absent) else today
 
 
-def _weighted_median(bonds: pd.DataFrame, keys: list[str], values: pd.Series, weight: Floats) -> pd.Series:
-    """Give each bond the weighted median of the values in its group, or NaN where the group has no weight."""
-    group = pd.Series(group_numbers(bonds, keys), bonds.index)
-    donors = pd.DataFrame({"group": group, "value": values, "weight": weight})[weight > 0]
-    donors = donors.sort_values("value", kind="stable")
-    weights = donors.groupby("group")["weight"]
-    upper_half = donors[weights.cumsum() >= weights.transform("sum") / 2]
-    return group.map(upper_half.groupby("group")["value"].first()).astype(float)
+def _weighted_median(groups: Groups, values: Floats, weight: Floats) -> Floats:
+    """Give each row the weighted median of the values in its group, or NaN where the group has no weight."""
+    donors = np.flatnonzero(weight > 0)
+    donors = donors[np.argsort(values[donors], kind="stable")]
+    among_donors = Groups(groups.of_row[donors])
+    so_far = among_donors.running_sums(weight[donors])
+    middle = donors[among_donors.first_where(so_far >= so_far[among_donors.last_rows()][among_donors.of_row] / 2)]
+    medians = np.full(groups.count, np.nan)
+    medians[groups.of_row[middle]] = values[middle]
+    return medians[groups.of_row]

@@ -20,7 +20,7 @@ from valuation_core.runtime.frames import places, rows_for
 from valuation_core.runtime.messages import message
 from valuation_core.schema.indices import CONSTITUENTS, INDICES
 from valuation_core.schema.products import VALUATIONS
-from valuation_core.valuation.methods.daily import recommended_rows
+from valuation_core.valuation.methods.daily import recommended_frame
 
 WHOLE = "all"
 
@@ -95,9 +95,9 @@ def _index_by_type(period: Period, index_code: str) -> tuple[Floats, Floats, Flo
     levels = np.array([index_level(catalogue, manifest, index_code) for manifest in period.manifests if manifest])
     index_returns = np.append(0, levels[1:] / levels[:-1] - 1)
     weights, contributions = np.zeros((2, len(period.days), len(_TYPES)))
-    before = recommended_rows(catalogue.table(period.opening, _PRICES))
+    before = recommended_frame(catalogue.table(period.opening, _PRICES))
     for close, manifest in enumerate(period.manifests[1:], 1):
-        today = recommended_rows(catalogue.table(manifest, _PRICES))
+        today = recommended_frame(catalogue.table(manifest, _PRICES))
         members = catalogue.table(manifest, CONSTITUENTS.only("index_code bond_code opening_weight"))
         members = members[members["index_code"] == index_code]
         days = period.published_days[close] - period.published_days[close - 1]

@@ -22,6 +22,7 @@ from valuation_core.pricing.curves.daily import Curves, spot_rates
 from valuation_core.pricing.curves.tables import curves_from_parameters
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.runtime.arrays import Floats, Ints, fill_nan, owners, row_sums
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema import accounts, day_state
 from valuation_core.valuation.prices.discounting import risk_free_curves
 
@@ -148,7 +149,7 @@ class Effects:
 
 def _curves(catalogue: Catalogue, manifest: Manifest | None, codes: set[str]) -> Curves:
     parameters = catalogue.table(manifest, day_state.CURVE_PARAMETERS)
-    return curves_from_parameters(parameters[parameters["curve_code"].isin(codes)])
+    return curves_from_parameters(Rows.of(parameters[parameters["curve_code"].isin(codes)]))
 
 
 def _carry_of_trades(books: Books) -> Floats:

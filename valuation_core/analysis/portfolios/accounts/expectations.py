@@ -11,6 +11,7 @@ from valuation_core.pricing.bonds.kinds import is_bank_capital
 from valuation_core.pricing.bonds.schedules import NEVER, dated_keys
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.runtime.arrays import Floats, Ints, fill_nan, owners
+from valuation_core.runtime.rows import Rows
 
 NO_FLOWS = -1  # in the place of an expectation's number: the pool is not amortised
 
@@ -101,7 +102,7 @@ def _choices(bonds: pd.DataFrame) -> Ints:
     has_put = bonds["put_schedule"].notna()
     may_cut = bonds["coupon_reset"].notna() & (bonds["reset_down_bp"] != 0)
     cases = {
-        Choice.EXERCISE: bonds["perpetual"] | is_bank_capital(bonds) | (bonds["coupon_reset"] == "benchmark"),
+        Choice.EXERCISE: bonds["perpetual"] | is_bank_capital(Rows.of(bonds)) | (bonds["coupon_reset"] == "benchmark"),
         Choice.LOWER: ~has_put,
         Choice.HIGHER: bonds["call_schedule"].isna() & ~may_cut,
     }

@@ -200,7 +200,7 @@ def _moves(catalogue: Catalogue, first: date, last: date) -> dict[str, Floats]:
     ends = _ends(catalogue, first, last)
     if len(days) and ends:
         before, after = ends
-        own = own_changes(last, published_curves(catalogue, after), published_curves(catalogue, before))
+        own = own_changes(last, published_curves(catalogue, after), published_curves(catalogue, before)).frame()
         sums = own.set_index("curve_code")[CHANGE_COLUMNS].combine_first(sums)
     if sums.empty:
         earliest = min([catalogue.days()[0] + timedelta(days=1), *changes["change_date"].nsmallest(1).dt.date])

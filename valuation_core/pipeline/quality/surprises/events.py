@@ -7,7 +7,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from valuation_core.conventions.vocabulary import AGENCY_RANKS, CLOSE, LATE_NEWS_DAYS, TRADE_SOURCES
-from valuation_core.runtime.frames import among, numbers_for, rows_for
+from valuation_core.runtime.frames import (
+    among,
+    numbers_for,
+    rows_for,
+)
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.defaults import is_exposed
 
 CONTRADICTED = "contradicted"
@@ -62,7 +67,7 @@ def with_contradictions(
 
 def _obligors(bonds: pd.DataFrame) -> pd.Series:
     """A bond that would not fall with its issuer is a witness to itself alone."""
-    return bonds["issuer"].where(is_exposed(bonds)).fillna(bonds["bond_code"])
+    return bonds["issuer"].where(is_exposed(Rows.of(bonds))).fillna(bonds["bond_code"])
 
 
 def _last_trades(

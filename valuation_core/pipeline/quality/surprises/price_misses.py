@@ -5,12 +5,13 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from valuation_core.conventions.models import OFF_CURVE_MODELS, Model
 from valuation_core.conventions.vocabulary import SOVEREIGN_TYPES
 from valuation_core.runtime.arrays import Bools, Floats, Ints
 from valuation_core.runtime.frames import places
+from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.prices.turbulence import BAND_DEVIATIONS
 
 _SHORTEST_YEARS = 0.1  # below it, a price's rounding outweighs its yield
@@ -26,7 +27,7 @@ _MOST_PARTING_BP = 8
 class PriceMoves:
     """The day's prices in the feed's order, each beside its bond's valuation of yesterday."""
 
-    bond_code: ExtensionArray
+    bond_code: np.ndarray
     bond: Ints  # its place among yesterday's valuations
     reporter: pd.Categorical  # the source, with its origin
     market: pd.Categorical
@@ -51,46 +52,45 @@ class PriceMoves:
     stretch: Ints  # of its curve, by term
 
     @classmethod
-    def of(cls, prices: pd.DataFrame, before: pd.DataFrame, other_bases: pd.DataFrame) -> Self:
+    def of(cls, prices: Rows, before: Rows, other_bases: Rows) -> Self:
         """``prices`` are the product's with ``as_yield`` and ``issuer``, and ``before`` yesterday's valuations."""
-        bond = places(prices["bond_code"], before["bond_code"])
-        reporter = pd.Categorical(prices["source"] + (" from " + prices["origin"]).fillna(""))
+        bond = places(prices.column("bond_code"), before.column("bond_code"))
+        reporter = pd.Categorical(reporters(prices))
         bond_type = pd.Categorical(before["bond_type"]).take(bond, allow_fill=True)
-        company = pd.factorize(prices["issuer"])[0]
+        company = prices.column("issuer").words().places
         is_company = (company >= 0) & ~bond_type.isin(SOVEREIGN_TYPES)
 
         def old(name: str) -> Floats:
-            return np.append(before[name].to_numpy(dtype=float), np.nan)[bond]
+            return np.append(before[name].astype(float), np.nan)[bond]
 
         def old_yield_to(basis: str) -> Floats:
-            rows = other_bases[other_bases["basis"] == basis]
-            return np.append(rows["yield_pct"].to_numpy(), np.nan)[places(prices["bond_code"], rows["bond_code"])]
+            return other_bases.where(other_bases.is_in("basis", basis)).lookup(prices.column("bond_code"))["yield_pct"]
 
-        yield_pct = prices["yield_pct"].to_numpy()
-        clean_price = prices["clean_price"].to_numpy()
+        yield_pct = prices["yield_pct"]
+        clean_price = prices["clean_price"]
         bpv = np.where(old("bpv") > 0, old("bpv"), np.nan)
         # Only a plain bond's yield always runs to the same date. Any other is compared by its price.
-        is_plain = np.append(before["model"] == Model.DCF, False)[bond]
+        is_plain = np.append(before.is_in("model", Model.DCF), False)[bond]
         move_bp = np.where(is_plain, 100 * (yield_pct - old("yield_pct")), (old("clean_price") - clean_price) / bpv)
 
-        has_forecast = np.append(~before["model"].isin(OFF_CURVE_MODELS) & before["last_price_date"].notna(), False)
+        has_forecast = np.append(~before.is_in("model", OFF_CURVE_MODELS) & before.has("last_price_date"), False)
         doubt_bp = np.hypot(old("uncertainty_bp") / BAND_DEVIATIONS, _LEAST_DOUBT_BP)
-        is_scored = has_forecast[bond] & prices["reliable"].to_numpy(dtype=bool, na_value=False)
+        is_scored = has_forecast[bond] & prices["reliable"]
         is_scored &= np.isfinite(move_bp + doubt_bp) & (old("term_years") > _SHORTEST_YEARS)
         _, pair = np.unique(reporter.codes.astype(int) * (len(before) + 1) + bond + 1, return_inverse=True)
         curve = np.append(pd.factorize(before["curve_code"])[0], -1)[bond] + 1
         return cls(
-            bond_code=prices["bond_code"].array,
+            bond_code=prices["bond_code"],
             bond=bond,
             reporter=reporter,
             market=pd.Categorical(before["market"]).take(bond, allow_fill=True),
             bond_type=bond_type,
             obligor=np.where(is_company, len(before) + company, bond),
-            is_in_yuan=np.append(before["currency"] == "CNY", False)[bond],
+            is_in_yuan=np.append(before.is_in("currency", "CNY"), False)[bond],
             term_years=old("term_years"),
             coupon_pct=old("coupon_pct"),
             weight=is_scored / np.maximum(np.bincount(pair, is_scored), 1)[pair],
-            as_yield=prices["as_yield"].to_numpy(dtype=bool),
+            as_yield=prices["as_yield"],
             yield_pct=yield_pct,
             clean_price=clean_price,
             old_yield_pct=old("yield_pct"),
@@ -120,6 +120,16 @@ class PriceMoves:
         """Give each miss in usual misses."""
         parting_bp = np.minimum(_PARTING_SHARE * np.abs(neighbours_bp), _MOST_PARTING_BP)
         return (move_bp - neighbours_bp) / np.hypot(self.doubt_bp, parting_bp)
+
+
+def reporters(prices: Rows) -> np.ndarray:
+    """Name each price's source, with its origin if it has one."""
+    alike = groups_by(prices, "source", "origin")
+    firsts = prices.take(alike.first_rows)
+    names = firsts["source"].copy()
+    has_both = firsts.has("source") & firsts.has("origin")
+    names[has_both] += " from " + firsts["origin"][has_both]
+    return names[alike.of_row]
 
 
 def cell_medians(values: Floats, cell: Ints, weight: Floats) -> Floats:

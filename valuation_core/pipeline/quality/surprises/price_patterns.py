@@ -1,7 +1,6 @@
 """Looking at the prices' misses together. One wrong price is noise, but a pattern of them is an accident."""
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.pipeline.quality.findings import Finding
 from valuation_core.pipeline.quality.surprises.causes import CAUSES, shifted_by
@@ -11,6 +10,7 @@ from valuation_core.pipeline.quality.surprises.price_runs import explained_runs,
 from valuation_core.pipeline.quality.surprises.price_shifts import shifted_groups
 from valuation_core.pipeline.quality.surprises.scales import surprise_of_count
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.surprises import MISS_RATES
 
 _PRIOR_RATE = 0.03  # of prices that miss
@@ -22,7 +22,7 @@ _TELLING_COUNT = 2.5
 _TELLING_RUN = 4.5
 
 
-def find_patterns(moves: PriceMoves, rates: pd.DataFrame) -> tuple[list[Pattern], pd.DataFrame]:
+def find_patterns(moves: PriceMoves, rates: Rows) -> tuple[list[Pattern], Rows]:
     """Give what may be accidents, the likeliest first, and the `MISS_RATES` that go on from yesterday's ``rates``."""
     neighbours_bp = moves.neighbours_bp(moves.move_bp)
     surprises = np.nan_to_num(moves.surprises(moves.move_bp, neighbours_bp))
@@ -62,4 +62,6 @@ def find_patterns(moves: PriceMoves, rates: pd.DataFrame) -> tuple[list[Pattern]
             unexplained.append(Pattern(of_count, Finding("hold", "price_surprise", text)))
     # The more that a finding says of the cause, the more it helps.
     patterns = [each for kind in (explained, shifted, unexplained) for each in sorted(filter(None, kind), reverse=True)]
-    return patterns, pd.DataFrame([(name, *counts) for name, counts in sorted(known.items())], columns=MISS_RATES.names)
+    return patterns, Rows.of_records(
+        [dict(zip(MISS_RATES.names, (name, *known[name]), strict=True)) for name in sorted(known)]
+    )

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from valuation_core.conventions.vocabulary import SOVEREIGN_TYPES
 from valuation_core.pipeline.quality.findings import Finding
@@ -18,6 +17,7 @@ from valuation_core.pipeline.quality.surprises.price_misses import PriceMoves, c
 from valuation_core.pipeline.quality.surprises.scales import Scale, unshared
 from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.surprises import SECTOR_SCALES
 
 _LEAST_SHIFT = 1.5  # usual misses: sources do differ a little, if only by the hour at which they deal
@@ -61,11 +61,10 @@ def shifted_groups(group: Group, moves: PriceMoves) -> Iterator[Pattern]:
             yield Pattern(shift * math.sqrt(_MEDIAN_EFFICIENCY * bonds), Finding("hold", "shifted_source", text))
 
 
-def shifted_sectors(
-    moves: PriceMoves, swaps_bp: float | None, memory: pd.DataFrame
-) -> tuple[list[Pattern], pd.DataFrame]:
+def shifted_sectors(moves: PriceMoves, swaps_bp: float | None, memory: Rows) -> tuple[list[Pattern], Rows]:
     """Score the move of each sector of the market, and give the `SECTOR_SCALES` that go on from ``memory``."""
-    scales = {name: Scale(squares, days) for name, squares, days in memory[SECTOR_SCALES.names].to_numpy().tolist()}
+    remembered = zip(*(memory[name].tolist() for name in SECTOR_SCALES.names), strict=True)
+    scales = {name: Scale(squares, days) for name, squares, days in remembered}
     patterns = []
     for sector in _sectors(moves, swaps_bp):
         if moves.weight[sector.rows].sum() < _SECTOR_BONDS:
@@ -89,8 +88,8 @@ def shifted_sectors(
         # A calm month does not show that a sector has stopped jumping.
         usual = max(scale.usual(_USUAL_MOVE), _USUAL_MOVE)
         patterns.append(Pattern(abs(rest_bp) / scatter_bp / usual, Finding("hold", "unshared_move", text)))
-    rows = [(name, *scale) for name, scale in sorted(scales.items())]
-    return patterns, pd.DataFrame(rows, columns=SECTOR_SCALES.names)
+    rows = [dict(zip(SECTOR_SCALES.names, (name, *scales[name]), strict=True)) for name in sorted(scales)]
+    return patterns, Rows.of_records(rows)
 
 
 def _sectors(moves: PriceMoves, swaps_bp: float | None) -> Iterator[_Sector]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.surprises import RECENT_PRICES
 
 KEPT_DAYS = 20  # that had prices
@@ -23,39 +24,35 @@ class Marks(NamedTuple):
     repeats: float  # how many of the rows yesterday had too; NaN if it had too few to tell
 
 
-def fingerprints(rows: pd.DataFrame) -> Floats:
+def fingerprints(rows: Rows) -> Floats:
     """Give each row one number that changes when any of its cells does."""
-    return (pd.util.hash_pandas_object(rows, index=False).to_numpy() >> np.uint64(_SPARE_BITS)).astype(float)
+    return (pd.util.hash_pandas_object(rows.frame(), index=False).to_numpy() >> np.uint64(_SPARE_BITS)).astype(float)
 
 
-def day_of(marks: Floats, column: str, own: pd.DataFrame) -> date | None:
+def day_of(marks: Floats, column: str, own: Rows) -> date | None:
     """Give the latest day whose sample is among these fingerprints. ``own`` are one source's `RECENT_PRICES`."""
-    days, of_day = np.unique(own["price_date"].to_numpy(), return_inverse=True)
+    days, of_day = np.unique(own["price_date"], return_inverse=True)
     sizes = np.bincount(of_day)
-    found = np.bincount(of_day, np.isin(own[column].to_numpy(), marks))
+    found = np.bincount(of_day, np.isin(own[column], marks))
     same = np.flatnonzero((found >= _SAME_SHARE * sizes) & (sizes >= min(_SAMPLE, len(marks) / 2)))
     return pd.Timestamp(days[same[-1]]).date() if len(same) else None
 
 
-def of_each_weekday(column: str, own: pd.DataFrame) -> Floats:
+def of_each_weekday(column: str, own: Rows) -> Floats:
     """Give one source's ``rows`` or ``repeats`` on each of its recent weekdays."""
-    days, firsts = np.unique(own["price_date"].to_numpy(dtype="datetime64[D]"), return_index=True)
-    return own[column].to_numpy(dtype=float)[firsts[np.is_busday(days)]]
+    days, firsts = np.unique(own["price_date"].astype("datetime64[D]"), return_index=True)
+    return own[column].astype(float)[firsts[np.is_busday(days)]]
 
 
-def with_samples(recent: pd.DataFrame, marks: dict[str, Marks], day: pd.Timestamp) -> pd.DataFrame:
+def with_samples(recent: Rows, marks: dict[str, Marks], day: date) -> Rows:
     """Give tomorrow's `RECENT_PRICES`, from the marks of each source today."""
     if not marks:
         return recent
-    dates = recent["price_date"].to_numpy()
-    is_kept = np.isin(dates, np.unique(dates)[1 - KEPT_DAYS :])
-    columns = {name: [recent[name].to_numpy()[is_kept]] for name in RECENT_PRICES.names}
+    dates = recent["price_date"]
+    parts = [recent.where(np.isin(dates, np.unique(dates)[1 - KEPT_DAYS :]))]
     for source, own in marks.items():
         sample = np.unique(own.fingerprint, return_index=True)[1][:_SAMPLE]
-        columns["price_date"].append(np.full(len(sample), day.to_datetime64()))
-        columns["source"].append(np.full(len(sample), source, dtype=object))
-        columns["fingerprint"].append(own.fingerprint[sample])
-        columns["level_fingerprint"].append(own.level_fingerprint[sample])
-        columns["rows"].append(np.full(len(sample), len(own.fingerprint)))
-        columns["repeats"].append(np.full(len(sample), own.repeats))
-    return RECENT_PRICES.conform(pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()}))
+        rows = Rows({"fingerprint": own.fingerprint[sample], "level_fingerprint": own.level_fingerprint[sample]})
+        rows = rows.assign(price_date=day, source=source, rows=len(own.fingerprint), repeats=own.repeats)
+        parts.append(RECENT_PRICES.conform_rows(rows))
+    return Rows.concat(parts)

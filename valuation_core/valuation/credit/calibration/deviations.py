@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.calibration.variances import Block, Estimated, estimate_deviations
 from valuation_core.valuation.credit.design import (
     ISSUER_PARTS,
@@ -54,9 +55,10 @@ def estimate_ranges(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> d
 
 def ordinary_rows(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> pd.DataFrame:
     """Give the rows of the evidence that are not far out, with each one's distance from its usual level."""
-    usual = usual_levels(evidence, settings, market_width(evidence, settings))
+    rows = Rows.of(evidence)
+    usual = usual_levels(rows, settings, market_width(rows, settings))
     is_ordinary = evidence["issuer_variance"] < _FAR_OUT * settings.levels.issuer**2
-    is_ordinary &= evidence["own_variance"] < _FAR_OUT**2 * usual_own_variances(evidence, settings)
+    is_ordinary &= evidence["own_variance"] < _FAR_OUT**2 * usual_own_variances(rows, settings)
     return evidence.assign(distance=evidence["level"] - usual)[is_ordinary]
 
 
@@ -68,9 +70,11 @@ def in_blocks(rows: pd.DataFrame) -> list[pd.DataFrame]:
 
 def level_block(rows: pd.DataFrame, settings: CreditSpreadSettings) -> Block:
     """``rows`` are `ordinary_rows`."""
-    design = level_design(rows, pd.factorize(rows["obligor"])[0], settings)
+    design = level_design(Rows.of(rows), pd.factorize(rows["obligor"])[0], settings)
     common = design.loadings.common.toarray()
-    kernels = _issuer_kernels(design, settings.levels.issuer_steepening) | {"bond": shortness(rows, settings) ** 2}
+    kernels = _issuer_kernels(design, settings.levels.issuer_steepening) | {
+        "bond": shortness(Rows.of(rows), settings) ** 2
+    }
     fixed = common @ design.common_prior @ common.T + np.diag(rows["variance"])
     return Block(rows["distance"].to_numpy(), {f"levels.{name}": kernel for name, kernel in kernels.items()}, fixed)
 
@@ -104,7 +108,7 @@ def _block_of_run(prices: pd.DataFrame, settings: CreditSpreadSettings, *, tells
     steady = prices[["level", "term_years"]].groupby(bond).transform("mean")
     rows = prices.assign(term_years=steady["term_years"])
     level = steady["level"].to_numpy()
-    design = move_design(rows, pd.factorize(rows["obligor"])[0], level, np.zeros(len(rows)), settings)
+    design = move_design(Rows.of(rows), pd.factorize(rows["obligor"])[0], level, np.zeros(len(rows)), settings)
     days = (prices["day"] - prices["day"].min()).to_numpy()
     shared_days = np.minimum(days[:, None], days)
 
@@ -117,9 +121,11 @@ def _block_of_run(prices: pd.DataFrame, settings: CreditSpreadSettings, *, tells
         fixed += _AMPLE * shared_days * (common @ design.common_prior @ common.T)
     kernels = {f"daily_moves.{name}": (shared_days * kernel).astype(np.float32) for name, kernel in of_a_day.items()}
     silent = settings.model_copy(update={"price_noise": 0.0, "quote_noise": 0.0})
-    of_width = noise_variances(prices, silent)
+    of_width = noise_variances(Rows.of(prices), silent)
     for name in ("price_noise", "quote_noise"):
-        kernels[name] = (noise_variances(prices, silent.model_copy(update={name: 1.0})) - of_width).astype(np.float32)
+        kernels[name] = (noise_variances(Rows.of(prices), silent.model_copy(update={name: 1.0})) - of_width).astype(
+            np.float32
+        )
     return Block(prices["level"].to_numpy() - level, kernels, fixed + np.diag(of_width))
 
 

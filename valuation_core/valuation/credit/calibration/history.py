@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Bools
+from valuation_core.runtime.frames import rows_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import EVIDENCE
 from valuation_core.valuation.credit.evidence import after_prices, aged
 from valuation_core.valuation.credit.levels import estimate_levels
@@ -54,31 +56,33 @@ def under_settings(rows: pd.DataFrame, old: CreditSpreadSettings, new: CreditSpr
 
 def replay_history(history: pd.DataFrame, first_scored_day: int, settings: CreditSpreadSettings) -> Replayed:
     """From the first scored day on, a fifth of the prices are hidden, and are compared with that evening's levels."""
-    evidence = EVIDENCE.empty()
+    evidence = EVIDENCE.no_rows()
     before_scoring = evidence
     errors = [np.zeros((0, 3))]
     last_day = history["day"].min()
-    for day, prices in _with_hidden(history, first_scored_day).groupby("day"):
-        today = prices["date"].iloc[0]
-        traits = prices[TRAITS].reset_index(drop=True)
-        for _ in range(int(str(day)) - last_day):
-            evidence = aged(evidence, pd.concat([traits, evidence[TRAITS]], ignore_index=True), today, settings)
-        last_day = int(str(day))
+    marked = Rows.of(_with_hidden(history, first_scored_day))
+    for day, rows in sorted(rows_by(marked.column("day")).items()):
+        prices = marked.take(rows)
+        today = prices["date"][0]
+        traits = prices.select(TRAITS)
+        for _ in range(int(day) - last_day):
+            evidence = aged(evidence, Rows.concat([traits, evidence.select(TRAITS)]), today, settings)
+        last_day = int(day)
 
         morning = estimate_levels(traits, evidence, settings)
         shown = np.flatnonzero(~prices["hidden"])
-        observed = day_prices(morning, shown, prices.iloc[shown], settings)
+        observed = day_prices(morning, shown, prices.take(shown), settings)
         evidence, renewed = after_prices(morning, observed, measure_moves(morning, observed, settings), today, settings)
         evening = estimate_levels(traits, evidence, settings, renewed)
-        evidence = evening.evidence
+        evidence = evening.evidence.detached()
         if last_day < first_scored_day:
             before_scoring = evidence
 
         hidden = np.flatnonzero(prices["scored"])
         variance = level_and_trade_variances(evening, hidden, settings)[1]
         level = evening.total[hidden]
-        errors.append(np.column_stack([prices["level"].to_numpy()[hidden] - level, variance, bp_per_level(level)]))
-    return Replayed(_score(*np.vstack(errors).T), before_scoring)
+        errors.append(np.column_stack([prices["level"][hidden] - level, variance, bp_per_level(level)]))
+    return Replayed(_score(*np.vstack(errors).T), before_scoring.frame())
 
 
 def _with_hidden(history: pd.DataFrame, first_scored_day: int) -> pd.DataFrame:

@@ -10,6 +10,8 @@ import pandas as pd
 
 from valuation_core.conventions.vocabulary import RATING_RANKS
 from valuation_core.runtime.frames import numbers_for
+from valuation_core.runtime.groups import first_of_each
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.calibration.variances import Estimated
 from valuation_core.valuation.credit.evening import standard_bonds, usual_for_ladders
 from valuation_core.valuation.credit.levels import estimate_levels
@@ -30,17 +32,18 @@ def labelled_obligors(evidence: pd.DataFrame, labels: pd.Series, settings: Credi
 
     ``labels`` are implied ratings by bond code. A label is a rank in `RATINGS`.
     """
-    standards = standard_bonds(evidence).drop_duplicates("obligor").reset_index(drop=True)
-    levels = estimate_levels(standards, evidence, settings)
+    standards = first_of_each(standard_bonds(Rows.of(evidence)), "obligor").labelled()
+    levels = estimate_levels(standards, Rows.of(evidence), settings)
     senior = evidence[~evidence["subordinated"]]
     ranks = pd.Series(numbers_for(senior["bond_code"].map(labels).astype("str"), RATING_RANKS), senior.index)
-    return standards[["obligor", "currency", "sector", "subordinated"]].assign(
+    obligors = standards.select(["obligor", "currency", "sector", "subordinated"]).frame()
+    return obligors.assign(
         spread_origin="own",
         obligor_level=levels.total,
         obligor_doubt=np.sqrt(levels.variance(np.arange(levels.count))),
         usual_level=usual_for_ladders(levels, np.arange(levels.count), settings),
         market_width=levels.width,
-        label=standards["obligor"].map(ranks.groupby(senior["obligor"]).quantile(0.5, interpolation="lower")),
+        label=obligors["obligor"].map(ranks.groupby(senior["obligor"]).quantile(0.5, interpolation="lower")),
     )
 
 
@@ -49,12 +52,12 @@ def estimate_ladders(
 ) -> dict[str, Estimated]:
     """Move each rung towards the median of the obligors that have its label. The estimates are by ``ladder.rating``."""
     found = {}
-    for ladder in ladders_of_day(obligors, ladders_bp, settings):
-        scale = ladder_factor(ladder.bonds["market_width"].iloc[0], settings)
+    for ladder in ladders_of_day(Rows.of(obligors), ladders_bp, settings):
+        scale = ladder_factor(ladder.bonds["market_width"][0], settings)
         for rating, spread_bp in ladders_bp.get(ladder.name, {}).items():
             levels = ladder.bonds["obligor_level"][ladder.bonds["label"] == RATING_RANKS[rating]]
             prior_share = _PRIOR_OBLIGORS / (_PRIOR_OBLIGORS + len(levels))
-            gap = levels.median() - ladder.levels[ladder.ranks == RATING_RANKS[rating]][0] if len(levels) else 0.0
+            gap = np.median(levels) - ladder.levels[ladder.ranks == RATING_RANKS[rating]][0] if len(levels) else 0.0
             level = to_level(np.array(spread_bp * scale), settings.floor_bp) + (1 - prior_share) * gap
             error_bp = _SCATTER * bp_per_level(level) / np.sqrt(_PRIOR_OBLIGORS + len(levels))
             value_bp = to_spread_bp(level, settings.floor_bp)
@@ -83,4 +86,4 @@ def _level_of_aaa(settings: CreditSpreadSettings, width: float) -> float:
 
 def ranks_missed(obligors: pd.DataFrame, ladders_bp: Ladders, settings: CreditSpreadSettings) -> float:
     """Give the mean number of ranks by which the ladders miss the labels. It is NaN without any."""
-    return float((place_bonds(obligors, ladders_bp, 0, settings)["target"] - obligors["label"]).abs().mean())
+    return float((obligors["label"] - place_bonds(Rows.of(obligors), ladders_bp, 0, settings)["target"]).abs().mean())

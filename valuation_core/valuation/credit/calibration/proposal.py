@@ -9,6 +9,7 @@ import pandas as pd
 
 from valuation_core.conventions.rules import overlay
 from valuation_core.conventions.vocabulary import RATING_RANKS
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.calibration import deviations, ladders, usual_spreads
 from valuation_core.valuation.credit.calibration.history import (
     Replayed,
@@ -127,12 +128,14 @@ class _Trial:
     def try_usual_spreads(self, ladders_bp: ladders.Ladders) -> ladders.Ladders:
         """New usual spreads give the market a new width. The ladders are scaled so that no rating changes for that."""
         old = self.settings
-        width = market_width(self.evidence, old)
+        width = market_width(Rows.of(self.evidence), old)
         at_width = usual_spreads.spreads_at_width(self.settings, width)
         rebased = {usual_spreads.RATINGS_PATH + rating: spread_bp for rating, spread_bp in at_width.items()}
         if not self.try_group("usual spreads", usual_spreads.estimate_usual(self.evidence, self.settings), rebased):
             return ladders_bp
-        return ladders.restated(ladders_bp, old, width, self.settings, market_width(self.evidence, self.settings))
+        return ladders.restated(
+            ladders_bp, old, width, self.settings, market_width(Rows.of(self.evidence), self.settings)
+        )
 
     def try_ladders(self, labels: pd.Series, present: ladders.Ladders, ladders_bp: ladders.Ladders) -> None:
         """The labels of a fifth of the obligors are held out, and the ladders are scored on those.

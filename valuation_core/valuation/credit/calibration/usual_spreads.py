@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import linalg
 
 from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.accounts import SCORES
 from valuation_core.valuation.credit.calibration.deviations import in_blocks, level_block, ordinary_rows
 from valuation_core.valuation.credit.calibration.variances import Estimated, covariance_of
@@ -51,7 +52,7 @@ def estimate_usual(evidence: pd.DataFrame, settings: CreditSpreadSettings) -> di
     covariance = linalg.inv(precision)
     changes = covariance @ pull
 
-    width = market_width(evidence, settings)
+    width = market_width(Rows.of(evidence), settings)
     found = {}
     for number, path in enumerate(regressors.columns):
         change = changes[number]
@@ -69,7 +70,7 @@ def _regressors(rows: pd.DataFrame, settings: CreditSpreadSettings) -> tuple[pd.
     """Give each row's loading on each setting, and how far each setting may be out before any price."""
     size = settings.levels
     rating = rows["rating"].fillna(settings.unrated["domestic"])
-    columns = {"usual_slope": (slope_loading(rows), _SLOPE_DEVIATION)}
+    columns = {"usual_slope": (slope_loading(Rows.of(rows)), _SLOPE_DEVIATION)}
     for name in settings.usual_spreads_bp.domestic:
         columns[RATINGS_PATH + name] = (rating == name).to_numpy(dtype=float), size.market
     for name in (name for name in SECTORS if name != _REFERENCE_SECTOR):
