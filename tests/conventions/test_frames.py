@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from valuation_core.runtime.arrays import group_medians
-from valuation_core.runtime.frames import group_numbers, may_contain, places, rows_by, rows_of_any
+from valuation_core.runtime.frames import may_contain, places, rows_by, rows_of_any
 
 TEXTS = st.lists(st.sampled_from(["a", "b", "债", "", None]), max_size=6)
 
@@ -24,8 +24,6 @@ _WORDS = st.lists(st.sampled_from(["a", "b", "国债", "1,5", "", None]), max_si
 @given(_WORDS, _WORDS)
 def test_rows_are_grouped_as_pandas_groups_them(first, second):
     frame = pd.DataFrame(list(zip(first, second, strict=False)), columns=["one", "other"], dtype="str")
-    expected = frame.groupby(["one", "other"], dropna=False, sort=False).ngroup()
-    assert group_numbers(frame, ["one", "other"]).tolist() == expected.tolist()
     rows = rows_by(frame["one"])
     assert {word: list(at) for word, at in rows.items()} == {
         word: list(at) for word, at in frame.groupby("one").indices.items()

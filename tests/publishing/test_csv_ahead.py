@@ -6,7 +6,7 @@ import pytest
 
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
-from valuation_core.runtime.arrow import to_arrow
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.products import CURVE_FITS
 
 
@@ -17,10 +17,10 @@ def fits(count):
 
 @pytest.mark.parametrize("count", [0, 4, 9])
 def test_the_file_is_that_of_the_last_rows_given(count, monkeypatch):
-    monkeypatch.setattr("valuation_core.publishing.csv_ahead.CHUNK_ROWS", 4)
+    monkeypatch.setattr("valuation_core.publishing.formats.CHUNK_ROWS", 4)
     with closing(CsvAhead()) as ahead:
         for rows in (fits(2), fits(count)):
-            ahead.start(CURVE_FITS, to_arrow(rows))
+            ahead.start(CURVE_FITS, Rows.of(rows))
         assert ahead.take(CURVE_FITS) == to_csv_file(CURVE_FITS, fits(count))
 
 
@@ -31,5 +31,5 @@ def test_without_room_there_is_no_file_rather_than_part_of_one(monkeypatch):
 
     monkeypatch.setattr("valuation_core.publishing.csv_ahead.csv_chunks", fill_the_disk)
     with closing(CsvAhead()) as ahead:
-        ahead.start(CURVE_FITS, to_arrow(fits(9)))
+        ahead.start(CURVE_FITS, Rows.of(fits(9)))
         assert ahead.take(CURVE_FITS) is None

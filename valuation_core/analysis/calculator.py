@@ -269,7 +269,7 @@ def _is_cheap(clean_price: Any, yield_pct: Any) -> Any:
 
 
 def _price_doubts(rows: Rows, figures: Rows) -> Faults:
-    """RowsOrFrame that have their figures, but perhaps not those that were meant."""
+    """Rows that have their figures, but perhaps not those that were meant."""
     # Vendors' exports seldom have the instalments, and without them an amortiser's price looks like distress.
     cheap = _is_cheap(figures["clean_price"], figures["yield_pct"])
     may_amortise = cheap & figures.is_in("model", [Model.DCF]) & ~rows.has("redemptions")

@@ -132,7 +132,7 @@ def _as_it_stands(frame: pd.DataFrame, table: Table) -> Rows | None:
         if (
             column.kind == "text"
             and column.words
-            and not column.words.keys() >= set(rows.column(column.name).words().distinct)
+            and not column.words.keys() >= set(rows.column(column.name).distinct())
         ):
             return None
     # The reader takes a discount bond that was issued at par for a bullet bond.

@@ -64,9 +64,8 @@ def _of_type(*types: str) -> _Test:
 
 
 def _matches(bonds: Rows, column: str, pattern: str) -> Bools:
-    return (
-        pc.match_substring_regex(bonds.column(column).arrow(), pattern).fill_null(False).to_numpy(False, writable=True)
-    )
+    places, distinct = bonds.column(column).words()
+    return np.append(pc.match_substring_regex(distinct.arrow(), pattern).to_numpy(False), False)[places]
 
 
 def _has_guarantor(bonds: Rows) -> Bools:

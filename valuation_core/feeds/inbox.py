@@ -262,7 +262,7 @@ def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:
 def _within(
     cells: pd.DataFrame, previous_day: date, day: date, *, keep_unreadable: bool, late_only: bool = False
 ) -> pd.DataFrame:
-    """RowsOrFrame between two cut-offs; with ``late_only``, those of them dated before ``day``.
+    """Rows between two cut-offs; with ``late_only``, those of them dated before ``day``.
 
     A row whose date cannot be read might belong to any day. With ``keep_unreadable`` it is kept, to be quarantined.
     """

@@ -93,8 +93,8 @@ def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray
 
 def parse_texts(text: Vector, column: Column) -> tuple[Vector, np.ndarray]:
     """As `parse_column`. Each distinct cell is parsed once."""
-    positions, distinct = text.words()
-    distinct = np.append(distinct, "")  # what a position of -1 stands for
+    positions, words = text.words()
+    distinct = np.append(words.held(), "")  # what a position of -1 stands for
     few = len(distinct) <= _FEW_CELLS and sum(map(len, distinct)) <= _FEW_CHARACTERS
     parsed, unreadable = _parse_few(tuple(distinct), column) if few else _parse_distinct(distinct, column)
     return parsed.take(positions % len(distinct)), unreadable[positions]

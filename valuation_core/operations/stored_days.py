@@ -17,7 +17,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance,
 from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_rows
 from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Table
-from valuation_core.storage.parquet import decode, from_parquet
+from valuation_core.storage.parquet import decode_rows, from_parquet
 
 _WORTH_A_THREAD_BYTES = 5_000_000  # of a whole day
 
@@ -62,7 +62,7 @@ def state_before(catalogue: Catalogue, provenance: Provenance, tables: StoredTab
 
 def warm_state(catalogue: Catalogue, start: WarmStart) -> State:
     tables = Tables(start.last_day)
-    tables.saved = {name: Rows.of(decode(catalogue.read(file))) for name, file in start.tables.items()}
+    tables.saved = {name: decode_rows(catalogue.read(file)) for name, file in start.tables.items()}
     return State(start.last_day, tables.recall)
 
 

@@ -20,7 +20,7 @@ from valuation_core.runtime.threads import ROWS_FOR_A_THREAD
 from valuation_core.schema import products
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.parquet import decode, encode
+from valuation_core.storage.parquet import decode, decode_rows, encode
 
 
 class Workspace(Tables):
@@ -83,18 +83,18 @@ class Workspace(Tables):
 
     def save(self, table: AnyTable, content: RowsOrFrame) -> None:
         super().save(table, content)
-        rows = self.saved[table.name].arrow()
+        rows = self.saved[table.name]
         file = f"{table.name}.parquet"
         if self._writer is None:
-            self.put(file, encode(rows))
+            self.put(file, encode(rows.arrow()))
         else:
-            self._writing[file] = self._writer.submit(lambda: self.put(file, encode(rows)))
+            self._writing[file] = self._writer.submit(lambda: self.put(file, encode(rows.arrow())))
         if self._csv and table.name in products.PRODUCTS and len(rows) >= ROWS_FOR_A_THREAD:
             self._csv.start(products.PRODUCTS[table.name], rows)
 
     def rows(self, table: AnyTable) -> Rows:
         if table.name not in self.saved:
-            rows = Rows.of(decode(self.get(f"{table.name}.parquet")))
+            rows = decode_rows(self.get(f"{table.name}.parquet"))
             columns = columns_of(table)
             self.saved[table.name] = columns.pad_rows(rows) if columns else rows
         return self.saved[table.name]

@@ -28,7 +28,7 @@ from valuation_core.runtime.rows import Rows
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.storage.objects import ObjectStore
-from valuation_core.storage.parquet import decode, from_parquet
+from valuation_core.storage.parquet import decode_rows, from_parquet
 
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
 
@@ -255,7 +255,7 @@ class Catalogue:
         if file is None:
             return table.no_rows()
         key = (file.sha256, Rows, *table.names)
-        return self.derived(key, lambda: table.pad_rows(Rows.of(decode(self.read(file), table.names))))
+        return self.derived(key, lambda: table.pad_rows(decode_rows(self.read(file), table.names)))
 
     def derived(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Something that follows from published files, and that a subclass may remember by its key."""

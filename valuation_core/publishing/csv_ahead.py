@@ -5,9 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import IO
 
-import pyarrow as pa
-
-from valuation_core.publishing.formats import BYTE_ORDER_MARK, CHUNK_ROWS, csv_chunks
+from valuation_core.publishing.formats import BYTE_ORDER_MARK, csv_chunks
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Table
 
 
@@ -17,8 +16,8 @@ class CsvAhead:
         self._open = ExitStack()
         self._files: dict[str, Future[IO[bytes]]] = {}
 
-    def start(self, product: Table, rows: pa.Table) -> None:
-        """From Arrow, since pandas does not promise that threads can share a frame."""
+    def start(self, product: Table, rows: Rows) -> None:
+        """The rows must be `Rows.detached`, for two threads to read them."""
         self._files[product.name] = self._thread.submit(self._write, product, rows)
 
     def take(self, product: Table) -> bytes | None:
@@ -35,9 +34,8 @@ class CsvAhead:
         with suppress(OSError):  # a full disk's, when a file is flushed
             self._open.close()
 
-    def _write(self, product: Table, rows: pa.Table) -> IO[bytes]:
+    def _write(self, product: Table, rows: Rows) -> IO[bytes]:
         file = self._open.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        parts = (rows.slice(at, CHUNK_ROWS) for at in range(0, len(rows), CHUNK_ROWS))
         file.write(BYTE_ORDER_MARK)
-        file.writelines(csv_chunks(product, parts))
+        file.writelines(csv_chunks(product, [rows.arrow(coded=True)], map))
         return file

@@ -7,7 +7,8 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.frames import group_numbers
+from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.governance import DIFFERENCES
 
@@ -85,7 +86,7 @@ class Comparison:
     def item_count(self) -> int:
         """How many items have a cell that differs, or are in only one version."""
         pairs = np.concatenate([self._gone, self._come, *(change.pairs for change in self._changes.values())])
-        return len(np.unique(group_numbers(self._keys, self._keys.columns)[pairs]))
+        return len(np.unique(groups_by(Rows.of(self._keys), *self._keys.columns).of_row[pairs]))
 
     def largest_change(self, column: str) -> tuple[str, float] | None:
         """The item whose figure has moved the most, and by how much."""
@@ -117,7 +118,7 @@ def _keys(table: Table) -> list[str]:
 
 def _numbered(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """The keys, with each ``_row``'s place, and ``_nth``, which tells apart the rows that have the same keys."""
-    group = pd.Series(group_numbers(rows, keys))
+    group = pd.Series(groups_by(Rows.of(rows), *keys).of_row)
     return rows[keys].assign(_nth=group.groupby(group).cumcount().to_numpy(), _row=np.arange(len(rows), dtype=float))
 
 

@@ -1,6 +1,6 @@
 """A table as CSV or JSON. This is the only place where figures are rounded, and users' text stays text."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -14,18 +14,35 @@ from valuation_core.schema.columns import Column, Table
 
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # without it Excel misreads Chinese in a CSV file
 
-CHUNK_ROWS = 50_000
+CHUNK_ROWS = 10_000  # whose cells stay in the processor's cache until they are joined
 _PLAIN_DECIMALS = 6  # with more, Arrow writes the smallest figures with an exponent
 
+_Map = Callable[[Callable[[int], bytes], range], Iterable[bytes]]
 
-def csv_chunks(table: Table, parts: Iterable[pd.DataFrame | pa.Table]) -> Iterator[bytes]:
-    def lines(rows: pd.DataFrame | pa.Table) -> bytes:
-        cells = [csv_cells(rows[column.name], column) for column in table.columns]
-        return joined_rows(pc.binary_join_element_wise(*cells, ",", null_handling="replace"), "\n") + b"\n"
 
+def csv_chunks(table: Table, parts: Iterable[pd.DataFrame | pa.Table], mapping: _Map = each) -> Iterator[bytes]:
+    """With `map` as the ``mapping``, it keeps to one core."""
     yield ",".join(table.names).encode() + b"\n"
     for part in parts:
-        yield from each(lines, (part[at : at + CHUNK_ROWS] for at in range(0, len(part), CHUNK_ROWS)))
+        yield from _lines(table, part, mapping)
+
+
+def _lines(table: Table, rows: pd.DataFrame | pa.Table, mapping: _Map) -> Iterable[bytes]:
+    columns = {
+        column: as_array(rows[column.name]) if column.kind == "number" else _coded_cells(rows[column.name], column)
+        for column in table.columns
+    }
+
+    def chunk(start: int) -> bytes:
+        spans = {column: values[start : start + CHUNK_ROWS] for column, values in columns.items()}
+        cells = [
+            csv_cells(values, column) if column.kind == "number" else values.dictionary_decode()
+            for column, values in spans.items()
+        ]
+        lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+        return joined_rows(lines, "\n") + b"\n"
+
+    return mapping(chunk, range(0, len(rows), CHUNK_ROWS))
 
 
 def to_csv_file(table: Table, rows: pd.DataFrame | pa.Table) -> bytes:
@@ -38,7 +55,9 @@ def joined_rows(lines: Any, between: str) -> bytes:
 
 def as_array(values: pd.Series | pa.ChunkedArray) -> Any:
     cells = pa.array(values) if isinstance(values, pd.Series) else values
-    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    if isinstance(cells, pa.ChunkedArray):
+        return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+    return cells
 
 
 def to_records(table: Table, frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -63,21 +82,24 @@ def csv_cells(values: pd.Series | pa.ChunkedArray, column: Column) -> Any:
             fixed = _without_exponents(fixed)
         vast = ~modest & np.isfinite(numbers)
         return pc.coalesce(fixed, pa.array(numbers, mask=~vast).cast(pa.string())) if vast.any() else fixed
-    cells = as_array(values)
     if column.kind == "number":
-        return cells.cast(pa.string())
-    encoded = cells.dictionary_encode()
+        return as_array(values).cast(pa.string())
+    return _coded_cells(values, column).dictionary_decode()
+
+
+def _coded_cells(values: pd.Series | pa.ChunkedArray, column: Column) -> pa.DictionaryArray:
+    """Each distinct value is written once, however many rows have it."""
+    encoded = as_array(values).dictionary_encode()
     cells = encoded.dictionary
-    positions = encoded.indices
     if column.kind == "date":
         cells = cells.cast(pa.date32())
     cells = cells.cast(pa.string())
-    if column.dtype != "str":
-        return cells.take(positions)
-    # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
-    cells = pc.replace_substring_regex(cells, r"^([=+\-@\t\r])", r"'\1")
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(cells, r'[",;\t\r\n]'), quoted, cells).take(positions)
+    if column.dtype == "str":
+        # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+        cells = pc.replace_substring_regex(cells, r"^([=+\-@\t\r])", r"'\1")
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
+        cells = pc.if_else(pc.match_substring_regex(cells, r'[",;\t\r\n]'), quoted, cells)
+    return pa.DictionaryArray.from_arrays(encoded.indices, cells, safe=False)
 
 
 def _without_exponents(figures: Any) -> Any:

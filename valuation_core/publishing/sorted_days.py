@@ -138,13 +138,24 @@ class SortedDays:
                 draft = Path(scratch) / "block"
                 draft.mkdir()
                 index.bounds = self._bounds(days)
-                for number, file in enumerate(self._split(days, index.bounds, Path(scratch))):
-                    with pa.OSFile(str(file)) as source:
-                        _write_sorted(pa.ipc.open_stream(source).read_all(), draft / f"{number}.parquet")
-                    file.unlink()
+                self._write_ranges(days, index.bounds, draft)
                 (draft / "index.json").write_text(index.model_dump_json(), encoding="utf-8")
                 draft.rename(block)
         return block
+
+    def _write_ranges(self, days: Sequence[Manifest], bounds: list[str], folder: Path) -> None:
+        """One day is sorted whole, and on every core. More are sorted a range at a time, to spare memory."""
+        files = [folder / f"{number}.parquet" for number in range(len(bounds) + 1)]
+        if len(days) == 1:
+            rows = self._published(days[0], self._table)
+            ranges = _rows_by_range(rows, bounds)
+            each(lambda number: _write_sorted(rows, ranges[number], files[number]), range(len(files)))
+            return
+        for unsorted, file in zip(self._split(days, bounds, folder.parent), files, strict=True):
+            with pa.OSFile(str(unsorted)) as source:
+                rows = pa.ipc.open_stream(source).read_all().combine_chunks()
+            _write_sorted(rows, np.arange(len(rows)), file)
+            unsorted.unlink()
 
     def _bounds(self, days: Sequence[Manifest]) -> list[str]:
         """Cut the last day's keys into ranges of about the same size."""
@@ -162,10 +173,8 @@ class SortedDays:
             sinks = [stack.enter_context(pa.ipc.new_stream(str(file), _schema(self._table))) for file in files]
             for day in days:
                 rows = self._published(day, self._table)
-                keys = pc.dictionary_encode(rows[_KEY].combine_chunks())
-                ranges = _ranges(bounds, keys.dictionary.to_pylist())[keys.indices.to_numpy()]
-                for number, sink in enumerate(sinks):
-                    sink.write_table(rows.take(np.flatnonzero(ranges == number)))
+                for sink, positions in zip(sinks, _rows_by_range(rows, bounds), strict=True):
+                    sink.write_table(rows.take(positions) if bounds else rows)
         return files
 
 
@@ -179,6 +188,14 @@ def _in_blocks(days: Sequence[Manifest]) -> Iterator[Sequence[Manifest]]:
 
 def _ranges(bounds: list[str], keys: Sequence[str]) -> Ints:
     return np.searchsorted(np.array(bounds, dtype=str), np.array(keys, dtype=str), side="right")
+
+
+def _rows_by_range(rows: pa.Table, bounds: list[str]) -> list[Ints]:
+    ranges = np.zeros(len(rows), dtype=np.int64)
+    if bounds:
+        keys = pc.dictionary_encode(rows[_KEY].combine_chunks())
+        ranges = _ranges(bounds, keys.dictionary.to_pylist())[keys.indices.to_numpy()]
+    return [np.flatnonzero(ranges == number) for number in range(len(bounds) + 1)]
 
 
 @lru_cache(maxsize=1024)
@@ -198,10 +215,11 @@ def _schema(table: Table) -> pa.Schema:
     return _SCHEMAS[name]
 
 
-def _write_sorted(rows: pa.Table, file: Path) -> None:
+def _write_sorted(rows: pa.Table, positions: Ints, file: Path) -> None:
     """The range of keys in each row group lets a reader skip the others."""
+    order = pc.sort_indices(rows[_KEY].take(positions)).to_numpy()
     pq.write_table(
-        rows.combine_chunks().sort_by(_KEY),
+        rows.take(positions[order]),
         file,
         row_group_size=_GROUP_ROWS,
         compression="zstd",

@@ -105,9 +105,8 @@ class ShiftedPrices:
             prices[self._off_tree.rows, number] = self._discounted(curve, NO_SHIFT, self._spreads)
         if len(self._on_tree):
             years, place = np.unique(self._options.nodes.years, return_inverse=True)
-            spots = np.array([curve.at(years) for curve in curves]).take(place, axis=1)
-            spots += self._market.spot
-            prices[self._on_tree] = self._options.prices_at(self._market, self._spreads[self._on_tree], spots)
+            shifts = np.array([curve.at(years) for curve in curves])
+            prices[self._on_tree] = self._options.prices_at(self._market, self._spreads[self._on_tree], shifts, place)
         return prices
 
     def slopes(self, tenors_years: Floats) -> Floats:

@@ -15,6 +15,7 @@ from valuation_core.risk.var_scaling import volatility_factor
 from valuation_core.runtime.arrays import Floats, Ints, take_ragged
 from valuation_core.runtime.frames import rows_by
 from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.threads import each
 from valuation_core.runtime.vectors import Vector, vector_of
 from valuation_core.schema.risk import VAR
 
@@ -103,7 +104,8 @@ def _from_profiles(profiles: Profiles, rows: Ints, shared: SharedScenarios, curv
     """
     layout = shared.layout
     tails = np.empty((2, len(rows), len(layout.horizons), len(layout.ranks)))
-    for start in range(0, len(rows), _CHUNK_BONDS):
+
+    def fill(start: int) -> None:
         chunk = slice(start, start + _CHUNK_BONDS)
         moves = profiles.moves(rows[chunk], shared.by_curve[curve].shifts, shared.by_curve[benchmark].shifts)
         for number, horizon in enumerate(layout.horizons):
@@ -112,6 +114,8 @@ def _from_profiles(profiles: Profiles, rows: Ints, shared: SharedScenarios, curv
             var = losses[:, layout.ranks - 1]
             tails[0, chunk, number] = var
             tails[1, chunk, number] = np.maximum(losses.cumsum(axis=1)[:, layout.ranks - 1] / layout.ranks, var)
+
+    each(fill, range(0, len(rows), _CHUNK_BONDS))
     return tails
 
 

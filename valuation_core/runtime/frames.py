@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ Texts: TypeAlias = Vector | np.ndarray | pd.Series | pd.Index  # many are looked
 
 # Narrowing the others first pays where they are several times as many as the texts, and are not few.
 _MANY_TIMES_MORE = 5
+_MATCHES: WeakKeyDictionary[Vector, WeakKeyDictionary[Vector, Ints]] = WeakKeyDictionary()
 
 
 def places(texts: Texts, others: Texts) -> Ints:
@@ -25,18 +27,37 @@ def places(texts: Texts, others: Texts) -> Ints:
         return np.full(wanted.count, -1)
     if max(wanted.count, offered.count) < MANY and not isinstance(texts, pd.Series | pd.Index):
         return _places_among_few(wanted.held(), offered.held())
-    if offered.count < _MANY_TIMES_MORE * wanted.count + MANY:
-        return _first_places(wanted.arrow(), offered.arrow())
-    # Building the look-up table is the slow part, so it is built of only those others that are wanted.
-    kept = pc.indices_nonzero(pc.is_in(offered.arrow(), wanted.arrow())).to_numpy().astype(np.int64)
-    return np.append(kept, -1)[_first_places(wanted.arrow(), offered.arrow().take(kept))]
+    wanted_words = wanted.words()
+    offered_words = offered.words()
+    first_places = _first_of_each_word(offered_words.places, offered_words.distinct.count)
+    if wanted_words.distinct is not offered_words.distinct:
+        matches = _matching_words(wanted_words.distinct, offered_words.distinct)
+        first_places = np.append(np.where(matches < 0, -1, first_places[matches]), first_places[-1])
+    return first_places[wanted_words.places]
 
 
 def _places_among_few(wanted: np.ndarray, offered: np.ndarray) -> Ints:
     numbers, distinct = pd.factorize(np.concatenate([offered, wanted]))
-    first_place = np.full(len(distinct) + 1, -1)  # the last is that of an empty cell
-    first_place[numbers[len(offered) - 1 :: -1]] = np.arange(len(offered))[::-1]
-    return first_place[numbers[len(offered) :]]
+    return _first_of_each_word(numbers[: len(offered)], len(distinct))[numbers[len(offered) :]]
+
+
+def _first_of_each_word(words: Ints, count: int) -> Ints:
+    """The last entry is for an empty cell."""
+    first_places = np.full(count + 1, -1)
+    first_places[words[::-1]] = np.arange(len(words))[::-1]
+    return first_places
+
+
+def _matching_words(wanted: Vector, offered: Vector) -> Ints:
+    """A day's columns share a few lists of words, so each pair of lists is matched once."""
+    matched = _MATCHES.setdefault(wanted, WeakKeyDictionary())
+    if offered not in matched:
+        if offered.count < _MANY_TIMES_MORE * wanted.count + MANY:
+            matched[offered] = _first_places(wanted.arrow(), offered.arrow())
+        else:  # building the look-up table is the slow part, so it is built of only those words that are wanted
+            kept = pc.indices_nonzero(pc.is_in(offered.arrow(), wanted.arrow())).to_numpy().astype(np.int64)
+            matched[offered] = np.append(kept, -1)[_first_places(wanted.arrow(), offered.arrow().take(kept))]
+    return matched[offered]
 
 
 def _first_places(wanted: pa.Array, offered: pa.Array) -> Ints:
@@ -113,18 +134,10 @@ def may_contain(texts: pd.Series, *marks: str) -> bool:
     return any(mark.encode() in content for content in contents for mark in marks)
 
 
-def group_numbers(frame: pd.DataFrame, columns: Iterable[str]) -> Ints:
-    """Number the rows' distinct sets of values, in the order in which they first appear. Being empty is a value too."""
-    group = np.zeros(len(frame), dtype=np.int64)
-    for column in columns:
-        numbers, distinct = frame[column].array.factorize()
-        group = pd.factorize(group * (len(distinct) + 1) + numbers + 1)[0]
-    return group
-
-
 def rows_by(labels: Texts) -> dict[Any, Ints]:
     """The positions of the rows that have each label. Rows without one are left out."""
-    numbers, distinct = labels.words() if isinstance(labels, Vector) else pd.factorize(labels)
+    numbers, words = vector_of(labels).words()
+    distinct = words.held()
     order = np.argsort(numbers.astype(np.min_scalar_type(-len(distinct) - 1)), kind="stable")  # small ones sort quickly
     edges = np.searchsorted(numbers[order], np.arange(len(distinct) + 1))
     spans = zip(distinct.tolist(), edges.tolist(), edges[1:].tolist(), strict=False)

@@ -9,7 +9,9 @@ import pandas as pd
 from valuation_core.runtime.arrays import Bools, Floats, Ints, offsets_from_counts, owners, take_ragged
 from valuation_core.runtime.kernels import kernel
 from valuation_core.runtime.rows import Rows
-from valuation_core.runtime.vectors import Vector
+from valuation_core.runtime.vectors import MANY, Vector, vector_of
+
+_SPARSE = 4  # possible numbers for each row, beyond which they are too many for a table of them all
 
 
 class Groups:
@@ -20,11 +22,15 @@ class Groups:
     """
 
     def __init__(self, *keys: np.ndarray | Vector) -> None:
-        combined, _ = _numbered(keys[0])
+        combined, span = _numbered(keys[0])
         for key in keys[1:]:
             numbers, count = _numbered(key)
-            combined = pd.factorize(combined)[0] * (count + 1) + numbers + 1
-        self.of_row, self.first_rows = _in_order_of_appearance(pd.factorize(combined)[0] if keys[1:] else combined + 1)
+            combined = combined * count + numbers
+            span *= count
+            if span > _SPARSE * len(combined) + MANY:
+                combined, distinct = pd.factorize(combined)
+                span = len(distinct)
+        self.of_row, self.first_rows = _in_order_of_appearance(combined)
         self.count = len(self.first_rows)
 
     def first_where(self, holds: Bools) -> Ints:
@@ -128,11 +134,11 @@ def all_of(cases: Mapping[str, Bools], separator: str, otherwise: Any = "") -> n
 
 
 def _numbered(key: Any) -> tuple[Ints, int]:
-    """A number for each row's value, which is -1 if it is empty, and how many others there can be."""
+    """A number for each row's value, and how many numbers there can be."""
     if isinstance(key, np.ndarray) and key.dtype == bool:
         return key.astype(np.int64), 2
-    numbers, distinct = key.words() if isinstance(key, Vector) else pd.factorize(key)
-    return numbers, len(distinct)
+    places, distinct = vector_of(key).words()
+    return places + 1, distinct.count + 1
 
 
 @kernel

@@ -238,8 +238,11 @@ class Rows:
             self._frame = self._make_frame()
         return self._frame.copy(deep=False)
 
-    def arrow(self) -> pa.Table:
-        return pa.Table.from_arrays([column.arrow() for column in self._columns.values()], list(self._columns))
+    def arrow(self, *, coded: bool = False) -> pa.Table:
+        """If ``coded``, much text comes as a dictionary's indices, which is quicker."""
+        columns = self._columns.values()
+        arrays = [column.words().coded() if coded and column.is_much_text() else column.arrow() for column in columns]
+        return pa.Table.from_arrays(arrays, list(self._columns))
 
     def _made(self, columns: dict[str, Vector], count: int, labels: np.ndarray | None) -> "Rows":
         """Other rows, of columns that are known to fit."""
@@ -286,4 +289,5 @@ def _length(values: Any) -> int:
 def _sort_key(column: Vector) -> np.ndarray:
     if column.dtype != vectors.TEXT:
         return column.held()
-    return pc.rank(column.arrow(), tiebreaker="dense").to_numpy()
+    places, distinct = column.words()
+    return np.append(pc.rank(distinct.arrow()).to_numpy().astype(np.int64), distinct.count + 1)[places]

@@ -1,7 +1,7 @@
 """The values of one column of `Rows`, as NumPy's array to compute with and as Arrow's to store.
 
 Each form is made when it is first asked for. So picking some rows of a wide table copies only the columns that are
-then read, and text that merely passes through a large day never leaves Arrow.
+then read. Much text is kept as `Words`, so that picking, joining and matching it is work on integers.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,8 +22,9 @@ DATE = "datetime64[s]"
 INTEGER_WITH_GAPS = "Int64"
 BOOLEAN_WITH_GAPS = "boolean"
 
-MANY = 2000  # rows, from which Arrow handles text more quickly than Python's strings do
+MANY = 2000  # rows, from which text is handled more quickly as `Words` than as Python's strings
 
+_MOSTLY_UNUSED = 4  # distinct words for each row, beyond which the unused ones are dropped
 _TEXT_DTYPE = pd.StringDtype("pyarrow", np.nan)
 _WITHOUT_GAPS = {INTEGER_WITH_GAPS: "int64", BOOLEAN_WITH_GAPS: "bool"}
 _IN_ARROW = {INTEGER_WITH_GAPS: pa.int64(), BOOLEAN_WITH_GAPS: pa.bool_()}
@@ -35,13 +36,28 @@ class Words(NamedTuple):
     """A column as its distinct values, and each row's place among them."""
 
     places: Ints  # -1 for an empty cell
-    distinct: np.ndarray  # some may be in no row
+    distinct: "Vector"  # some may be in no row, and columns that are made from one another share them
+
+    def spelt_out(self) -> pa.Array:
+        return self.distinct.arrow().take(self._indices())
+
+    def coded(self) -> pa.DictionaryArray:
+        return pa.DictionaryArray.from_arrays(self._indices(), self.distinct.arrow(), safe=False)
+
+    def only_those_used(self) -> "Words":
+        places, used = pd.factorize(self.places)
+        is_word = used >= 0
+        renumbered = np.where(is_word, np.cumsum(is_word) - 1, -1)
+        return Words(renumbered[places], _Distinct(self.distinct.arrow().take(used[is_word])))
+
+    def _indices(self) -> pa.Array:
+        return pa.array(self.places, mask=self.places < 0)
 
 
 class Vector:
     """An empty cell is NaN, in text too, or NaT. Integers and booleans that have such gaps are held as floats."""
 
-    __slots__ = ("_arrow", "_held", "_sources", "_words", "count", "dtype")
+    __slots__ = ("__weakref__", "_arrow", "_held", "_sources", "_words", "count", "dtype")
 
     def __init__(self, dtype: str, count: int, held: np.ndarray | None = None, arrow: pa.Array | None = None) -> None:
         self.dtype = dtype
@@ -72,19 +88,25 @@ class Vector:
         return self._held
 
     def arrow(self) -> pa.Array:
-        if self._arrow is None:
-            self._arrow = self._make_arrow()
+        if self._arrow is not None:
+            return self._arrow
+        if self.is_much_text() and (self._words or self._sources):
+            return self.words().spelt_out()  # too large to keep
+        self._arrow = self._make_arrow()
         return self._arrow
+
+    def is_much_text(self) -> bool:
+        return self.count >= MANY and self.dtype == TEXT
 
     def words(self) -> Words:
         if self._words is None:
-            self._words = self._make_words() if self.dtype == TEXT else Words(*pd.factorize(self.held()))
+            self._words = self._make_words() if self.dtype == TEXT else _factorised(self.held())
         return self._words
 
     def distinct(self) -> list[Any]:
         """The values that some cell has, in the order in which they first appear."""
         places, distinct = self.words()
-        return distinct[pd.unique(places[places >= 0])].tolist()
+        return distinct.held()[pd.unique(places[places >= 0])].tolist()
 
     def gaps(self) -> Bools:
         if self.dtype == TEXT and (self.count >= MANY or self._held is None):
@@ -95,7 +117,7 @@ class Vector:
     def mapped(self, meaning: Callable[[str], Any], of_empty: Any, dtype: Any) -> np.ndarray:
         """Give each text's meaning, which is worked out once for each distinct one."""
         places, distinct = self.words()
-        return np.array([*map(meaning, distinct.tolist()), of_empty], dtype=dtype)[places]
+        return np.array([*map(meaning, distinct.held().tolist()), of_empty], dtype=dtype)[places]
 
     def take(self, positions: Ints, *, has_gaps: bool = False) -> "Vector":
         """With ``has_gaps``, a position of -1 gives an empty cell."""
@@ -118,13 +140,10 @@ class Vector:
         """The same cells, which no longer keep in memory those that they were made from."""
         if not self._sources:
             return self
-        if self.dtype == TEXT and self.count >= MANY:
-            self.arrow()
-        else:
-            self.held()
-        cells = Vector(self.dtype, self.count, self._held, self._arrow)
-        cells._words = self._words
-        return cells
+        if self.is_much_text():
+            words = self.words()
+            return of_words(words.only_those_used() if words.distinct.count > _MOSTLY_UNUSED * self.count else words)
+        return Vector(self.dtype, self.count, self.held(), self._arrow)
 
     def for_pandas(self) -> Any:
         """An array of its own, which pandas may write to."""
@@ -138,6 +157,8 @@ class Vector:
         return self.held().copy()
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.is_much_text() and (self._words or self._arrow is None):
+            return of_words, (self.words(),)
         if self.dtype == TEXT and (self.count >= MANY or self._held is None):
             return Vector, (self.dtype, self.count, None, self.arrow())
         return Vector, (self.dtype, self.count, self.held())
@@ -152,9 +173,11 @@ class Vector:
 
     def _make_held(self) -> np.ndarray:
         places, distinct = self.words()
-        return np.append(distinct, np.nan)[places]
+        return np.append(distinct.held(), np.nan)[places]
 
     def _make_arrow(self) -> pa.Array:
+        if self.dtype == TEXT and self._held is None and self._words:
+            return self._words.spelt_out()
         held = self.held()
         if self.dtype == TEXT:
             return pa.array(held, pa.large_string(), from_pandas=True)
@@ -167,12 +190,25 @@ class Vector:
         if self.count == 1:  # factorising takes ten times as long over a single text
             text = self.arrow()[0].as_py() if self._held is None else self._held[0]
             distinct = np.array([text] if isinstance(text, str) else [], dtype=object)
-            return Words(np.array([len(distinct) - 1]), distinct)
+            return Words(np.array([len(distinct) - 1]), Vector(TEXT, len(distinct), distinct))
         if self._held is not None and (self._arrow is None or self.count < MANY):
-            return Words(*pd.factorize(self._held))
-        encoded = self.arrow().dictionary_encode()
-        places = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-        return Words(places.to_numpy().astype(np.int64), encoded.dictionary.to_numpy(zero_copy_only=False))
+            return _factorised(self._held)
+        return _encoded(self.arrow())
+
+
+class _Distinct(Vector):
+    """The distinct texts of some `Words`, of which none is empty."""
+
+    __slots__ = ()
+
+    def __init__(self, texts: pa.Array) -> None:
+        super().__init__(TEXT, len(texts), arrow=texts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Distinct, (self._arrow,)
+
+    def _make_held(self) -> np.ndarray:
+        return self.arrow().to_numpy(zero_copy_only=False)
 
 
 class _Taken(Vector):
@@ -195,10 +231,10 @@ class _Taken(Vector):
     def _is_few_of_much_text(self) -> bool:
         """Then it is quicker to pick them in Arrow than to make a Python string of each of the others."""
         (whole,) = self._sources
-        return self.count < MANY <= whole.count and whole._arrow is not None and whole._held is None
+        return self.count < MANY and whole.is_much_text() and whole._held is None
 
     def _make_held(self) -> np.ndarray:
-        if self.dtype == TEXT and self._is_few_of_much_text():
+        if self.is_much_text() or self._is_few_of_much_text():
             return super()._make_held()
         taken = self._sources[0].held()[self._positions]
         if self._has_gaps:
@@ -207,23 +243,27 @@ class _Taken(Vector):
         return taken
 
     def _make_arrow(self) -> pa.Array:
-        if self.dtype != TEXT or (self.count < MANY and not self._is_few_of_much_text()):
+        if self.dtype != TEXT or not self._is_few_of_much_text():
             return super()._make_arrow()
-        positions = pa.array(self._positions, mask=self._positions < 0 if self._has_gaps else None)
-        return self._sources[0].arrow().take(positions)
+        whole = self._sources[0]._arrow
+        if whole is None:
+            return self._words_of_whole().spelt_out()
+        return whole.take(pa.array(self._positions, mask=self._positions < 0 if self._has_gaps else None))
 
     def _make_words(self) -> Words:
-        if self._is_few_of_much_text():
-            return super()._make_words()
+        return super()._make_words() if self._is_few_of_much_text() else self._words_of_whole()
+
+    def _words_of_whole(self) -> Words:
         places, distinct = self._sources[0].words()
-        return Words((np.append(places, -1) if self._has_gaps else places)[self._positions], distinct)
+        taken = places[self._positions]
+        return Words(np.where(self._positions < 0, -1, taken) if self._has_gaps else taken, distinct)
 
     def _gaps_in_text(self) -> Bools:
         if self._is_few_of_much_text():
             self.arrow()
             return super()._gaps_in_text()
-        gaps = self._sources[0].gaps()
-        return (np.append(gaps, True) if self._has_gaps else gaps)[self._positions]
+        gaps = self._sources[0].gaps()[self._positions]
+        return gaps | (self._positions < 0) if self._has_gaps else gaps
 
 
 class _Joined(Vector):
@@ -234,17 +274,22 @@ class _Joined(Vector):
         self._sources = parts
 
     def _make_held(self) -> np.ndarray:
+        if self.is_much_text():
+            return super()._make_held()
         return np.concatenate([part.held() for part in self._sources])
-
-    def _make_arrow(self) -> pa.Array:
-        if self.dtype == TEXT and self.count >= MANY:
-            return pa.concat_arrays([part.arrow() for part in self._sources])
-        return super()._make_arrow()
 
     def _make_words(self) -> Words:
         if self.count < MANY:
-            self.held()
-        return super()._make_words()
+            return _factorised(self.held())
+        parts = [part.words() for part in self._sources]
+        lists = sorted(dict.fromkeys(part.distinct for part in parts), key=lambda distinct: -distinct.count)
+        if len(lists) == 1:
+            return Words(np.concatenate([part.places for part in parts]), lists[0])
+        new_places, united = _encoded(pa.concat_arrays([distinct.arrow() for distinct in lists]))
+        ends = np.cumsum([distinct.count for distinct in lists])
+        renumbered = dict(zip(lists, np.split(new_places, ends), strict=False))
+        places = np.concatenate([np.append(renumbered[part.distinct], -1)[part.places] for part in parts])
+        return Words(places, lists[0] if united.count == lists[0].count else united)
 
     def _gaps_in_text(self) -> Bools:
         return np.concatenate([part.gaps() for part in self._sources])
@@ -291,7 +336,7 @@ class _Repeated(Vector):
 
     def _make_words(self) -> Words:
         is_empty = self._is_empty()
-        return Words(np.full(self.count, -1 if is_empty else 0), self._value[: 0 if is_empty else 1])
+        return Words(np.full(self.count, -1 if is_empty else 0), vector_of(self._value[: 0 if is_empty else 1]))
 
 
 class InFrame(Vector):
@@ -334,6 +379,12 @@ def vector_of(values: Any) -> Vector:
     return _of_pandas(values)
 
 
+def of_words(words: Words) -> Vector:
+    text = Vector(TEXT, len(words.places))
+    text._words = words
+    return text
+
+
 def repeated(value: Any, count: int) -> Vector:
     """None is empty text."""
     if value is None or isinstance(value, str):
@@ -373,6 +424,19 @@ def as_stored(cells: Vector) -> Vector:
     return cells
 
 
+def _factorised(values: np.ndarray) -> Words:
+    places, distinct = pd.factorize(values)
+    if values.dtype.kind == "O" and len(distinct) >= MANY:
+        return Words(places, _Distinct(pa.array(distinct, pa.large_string())))
+    return Words(places, _of_numpy(distinct))
+
+
+def _encoded(text: pa.Array) -> Words:
+    encoded = text.dictionary_encode()
+    places = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
+    return Words(places.to_numpy().astype(np.int64), _Distinct(encoded.dictionary.cast(pa.large_string())))
+
+
 def _allowing_gaps(dtype: str) -> str:
     if dtype == "bool":
         return BOOLEAN_WITH_GAPS
@@ -406,6 +470,8 @@ def _name_of(dtype: np.dtype) -> str:
 def _of_arrow(values: pa.Array | pa.ChunkedArray) -> Vector:
     if isinstance(values, pa.ChunkedArray):
         values = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
+    if pa.types.is_dictionary(values.type):
+        return of_words(_encoded(values))
     if values.type in (pa.large_string(), pa.string(), pa.null()):
         text = values if values.type == pa.large_string() else values.cast(pa.large_string())
         return Vector(TEXT, len(values), arrow=text)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from valuation_core.runtime.arrow import from_arrow, to_arrow
+from valuation_core.runtime.rows import Rows
 
 _SMALL_BYTES = 200_000  # up to which waking threads costs more than they save
 _MANY_ROWS = 20_000
@@ -29,6 +30,16 @@ def from_parquet(content: bytes, columns: list[str] | None = None) -> pd.DataFra
 def decode(content: bytes, columns: list[str] | None = None) -> pa.Table:
     """Read those of the ``columns`` that it has, or else all."""
     return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=len(content) > _SMALL_BYTES)
+
+
+def decode_rows(content: bytes, columns: list[str] | None = None) -> Rows:
+    """As `decode`. Text that a large file holds as a dictionary stays one."""
+    if len(content) <= _SMALL_BYTES:
+        return Rows.of(decode(content, columns))
+    about = pq.read_metadata(pa.BufferReader(content))
+    chunks = map(about.row_group(0).column, range(about.num_columns))
+    words = [chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page]
+    return Rows.of(pq.ParquetFile(pa.BufferReader(content), metadata=about, read_dictionary=words).read(columns))
 
 
 def encode(table: pa.Table, *, tightly: bool = False) -> bytes:

@@ -8,7 +8,8 @@ from scipy.linalg import lapack
 
 from valuation_core.pricing.bonds.yields import TimedFlows
 from valuation_core.pricing.curves.spline import Basis
-from valuation_core.runtime.arrays import Floats
+from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.kernels import kernel
 from valuation_core.runtime.messages import message
 
 QUORUM = 3  # prices that must agree before an unusual move is believed of a whole curve
@@ -54,8 +55,20 @@ class BondPricer:
 
     def __call__(self, coefficients: Floats) -> tuple[Floats, Floats]:
         present = self._flows.amount * np.exp(-(self._exposure @ coefficients))
-        starts = self._flows.offsets[:-1]
-        return np.add.reduceat(present, starts), -np.add.reduceat(self._exposure * present[:, None], starts)
+        return _sums_by_bond(self._flows.offsets, present, self._exposure)
+
+
+@kernel
+def _sums_by_bond(offsets: Ints, present: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """Give the prices, and their derivatives, from each payment's present value."""
+    prices = np.zeros(len(offsets) - 1)
+    derivatives = np.zeros((len(prices), exposure.shape[1]))
+    for bond in range(len(prices)):
+        for flow in range(offsets[bond], offsets[bond + 1]):
+            prices[bond] += present[flow]
+            for coefficient in range(exposure.shape[1]):
+                derivatives[bond, coefficient] -= exposure[flow, coefficient] * present[flow]
+    return prices, derivatives
 
 
 def outlier_weights(errors: Floats, scale: Floats | float) -> Floats:

@@ -129,9 +129,9 @@ class Options:
         """Give the tree's dirty prices per 100, with every rate raised by ``bump``. Spreads are decimals."""
         return self._tree_prices(self._lattice(market, bump), spreads)
 
-    def prices_at(self, market: OptionMarket, spreads: Floats, spots: Floats) -> Floats:
-        """Give prices by bond and by row of ``spots``, each of which stands in for the market's spot rates."""
-        return tree_prices_at(self._lattice(market), spreads, self.settings.steps, spots)
+    def prices_at(self, market: OptionMarket, spreads: Floats, shifts: Floats, place: Ints) -> Floats:
+        """Give prices by bond and by row of ``shifts`` of the spot rates, in which each node has its ``place``."""
+        return tree_prices_at(self._lattice(market), spreads, self.settings.steps, shifts, place)
 
     def spreads(self, market: OptionMarket, prices: Floats) -> Floats:
         """Solve for the option-adjusted spreads (期权调整利差) of dirty prices, as decimals."""
@@ -193,7 +193,8 @@ class Options:
 
     def _tree_prices(self, lattice: Lattice, spreads: Floats) -> Floats:
         """Without the chances of exercise, which take a fifth of the time."""
-        return tree_prices_at(lattice, spreads, self.settings.steps, lattice.spot[np.newaxis])[:, 0]
+        everywhere = np.zeros(len(lattice.spot), dtype=np.int64)
+        return tree_prices_at(lattice, spreads, self.settings.steps, np.zeros((1, 1)), everywhere)[:, 0]
 
     def _factors(self, market: OptionMarket, spreads: Floats) -> Floats:
         return (1 + market.spot + spreads[self._owner]) ** -self.nodes.years

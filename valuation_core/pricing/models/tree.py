@@ -84,17 +84,22 @@ def tree_prices(lattice: Lattice, spreads: Floats, steps: int) -> tuple[Floats, 
 
 @across_cores(1, least=_LEAST_FOR_THREADS)
 @kernel
-def tree_prices_at(lattice: Lattice, spreads: Floats, steps: int, spots: Floats) -> Floats:
-    """Each bond's price at each row of ``spots``. Where a row has a bond's rates of the first row, it costs nothing."""
-    prices = np.empty((len(spreads), len(spots)))
+def tree_prices_at(lattice: Lattice, spreads: Floats, steps: int, shifts: Floats, place: Ints) -> Floats:
+    """Each bond's price under each row of ``shifts`` of the spot rates, in which each node has its ``place``.
+
+    A row that moves a bond's rates as the first row does costs nothing.
+    """
+    prices = np.empty((len(spreads), len(shifts)))
     room = _room(lattice, steps)
+    spot = np.empty(len(lattice.spot))
     for i in range(len(spreads)):
         shape = _shape(lattice, i, steps, room)
-        for row in range(len(spots)):
+        for row in range(len(shifts)):
             is_new = row == 0
             for node in range(lattice.offsets[i], lattice.offsets[i + 1]):
-                is_new |= spots[row, node] != spots[0, node]
-            prices[i, row] = _roll_back(lattice, i, spots[row], spreads[i], shape, room) if is_new else prices[i, 0]
+                spot[node] = lattice.spot[node] + shifts[row, place[node]]
+                is_new |= shifts[row, place[node]] != shifts[0, place[node]]
+            prices[i, row] = _roll_back(lattice, i, spot, spreads[i], shape, room) if is_new else prices[i, 0]
     return prices
 
 

@@ -1,14 +1,15 @@
 """The parts that a bond's level is the sum of, and the parts of its daily move."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from valuation_core.runtime.arrays import Floats, Ints
+from valuation_core.runtime.arrays import Bools, Floats, Ints, offsets_from_counts
 from valuation_core.runtime.groups import groups_by
+from valuation_core.runtime.kernels import kernel
 from valuation_core.runtime.rows import Rows
 from valuation_core.valuation.credit.scale import bp_per_level
 from valuation_core.valuation.credit.settings import (
@@ -35,24 +36,40 @@ _SHORTEST_YEARS = 0.01  # added to a term that is divided by
 _LEAST_VARIANCE = 1e-10  # keeps a prior invertible when a part is switched off
 
 
+class Knots(NamedTuple):
+    """Where each row stands between two knots."""
+
+    left: Ints
+    onward: Floats  # its share of the way to the next
+
+
 class Part(NamedTuple):
     """One kind of common part, such as the industry. Each row loads on one of its members, or on two knots."""
 
     name: str  # of the setting that has its deviation
-    members: Ints
-    loadings: Floats
+    loading: Floats | Bools  # of each row, on its group
+    knots: Knots | None  # if each group has a shape in term
     shape: Floats  # the covariance of the members before any price, for a deviation of 1
     traits: list[str]  # whose values make its groups
     group: Ints  # the number of each row's
     first: int = 0  # the column of its first member, once it is in a design
     place: int = 0  # among the kinds that such a design may have
 
+    def entries(self) -> Iterator[tuple[Ints, Floats | Bools]]:
+        """Give each row's column and its loading on that: once, or once for each of its two knots."""
+        if self.knots is None:
+            yield self.first + self.group, self.loading
+        else:
+            left = self.first + self.group * len(_KNOTS) + self.knots.left
+            yield left, (1 - self.knots.onward) * self.loading
+            yield left + 1, self.knots.onward * self.loading
+
 
 @dataclass(frozen=True)
 class Design:
     loadings: Loadings
     common_prior: Floats
-    parts: list[Part]  # with their members numbered as the columns of the loadings
+    parts: list[Part]
 
     def part(self, name: str) -> Part | None:
         return next((part for part in self.parts if part.name == name), None)
@@ -89,9 +106,9 @@ def level_design(rows: Rows, issuer: Ints, settings: CreditSpreadSettings) -> De
         groups.in_term("coupon_term", [], coupon_premium_pct),
     ]
     for name in STRUCTURES:
-        parts.append(groups.flat("structure", ["sector"], rows[name].astype(float)))
+        parts.append(groups.flat("structure", ["sector"], rows[name]))
     for name in BY_TERM:
-        parts.append(groups.in_term("structure_term", [], rows[name].astype(float)))
+        parts.append(groups.in_term("structure_term", [], rows[name]))
     return _assembled(parts, dict(settings.levels), rows, issuer, settings)
 
 
@@ -106,8 +123,8 @@ def move_design(rows: Rows, issuer: Ints, level: Floats, unmeasured: Floats, set
         groups.flat("market", []),
         groups.flat("sector", ["sector"]),
         groups.flat("sector_rating", ["sector", "rating"]),
-        groups.flat("industry", ["industry"], rows.has("industry").astype(float)),
-        groups.flat("region", ["region"], rows.has("region").astype(float)),
+        groups.flat("industry", ["industry"], rows.has("industry")),
+        groups.flat("region", ["region"], rows.has("region")),
         groups.in_term("term_bp", [], one_bp),
         groups.in_term("sector_term_bp", ["sector"], one_bp),
         groups.flat("unmeasured", ["sector", "rating"], np.sqrt(unmeasured)),
@@ -154,21 +171,20 @@ class _Groups:
         self._rows = rows
         self._numbers: dict[tuple[str, ...], Ints] = {(): np.zeros(len(rows), dtype=np.int64)}
         log_years = np.log(rows["term_years"].clip(min=_SHORTEST_YEARS))
-        self._place = np.interp(log_years, _KNOTS, np.arange(len(_KNOTS)))
+        place = np.interp(log_years, _KNOTS, np.arange(len(_KNOTS)))
+        left = np.minimum(place.astype(np.int64), len(_KNOTS) - 2)
+        self._knots = Knots(left, place - left)
         self._closeness = np.exp(-np.abs(_KNOTS[:, None] - _KNOTS) / settings.term_reach)
 
-    def flat(self, name: str, columns: list[str], loading: Floats | float = 1.0) -> Part:
+    def flat(self, name: str, columns: list[str], loading: Floats | Bools | float = 1.0) -> Part:
         group = self._of(columns)
-        loadings = np.broadcast_to(loading, group.shape)
-        return Part(name, group[:, None], loadings[:, None], np.eye(group.max(initial=0) + 1), columns, group)
+        shape = np.eye(group.max(initial=0) + 1)
+        return Part(name, np.broadcast_to(loading, group.shape), None, shape, columns, group)
 
-    def in_term(self, name: str, columns: list[str], loading: Floats | float = 1.0) -> Part:
+    def in_term(self, name: str, columns: list[str], loading: Floats | Bools | float = 1.0) -> Part:
         """A shape in term for each group, in which neighbouring knots go together."""
-        group = self._of(columns)
-        left = np.minimum(self._place.astype(np.int64), len(_KNOTS) - 2)
-        members = (group * len(_KNOTS) + left)[:, None] + [0, 1]
-        loadings = np.column_stack([(left + 1 - self._place) * loading, (self._place - left) * loading])
-        return Part(name, members, loadings, np.kron(np.eye(group.max(initial=0) + 1), self._closeness), columns, group)
+        part = self.flat(name, columns, loading)
+        return part._replace(knots=self._knots, shape=np.kron(part.shape, self._closeness))
 
     def _of(self, columns: list[str]) -> Ints:
         key = tuple(columns)
@@ -180,18 +196,37 @@ class _Groups:
 def _assembled(
     parts: list[Part], deviations: Mapping[str, float], rows: Rows, issuer: Ints, settings: CreditSpreadSettings
 ) -> Design:
-    parts = [part._replace(place=place) for place, part in enumerate(parts) if part.loadings.any()] or parts[:1]
+    parts = [part._replace(place=place) for place, part in enumerate(parts) if part.loading.any()] or parts[:1]
     firsts = np.cumsum([0, *(len(part.shape) for part in parts)])
-    parts = [
-        part._replace(members=part.members + first, first=first) for part, first in zip(parts, firsts, strict=False)
-    ]
-    members = np.hstack([part.members for part in parts])
-    loadings = np.hstack([part.loadings for part in parts])
-    starts = np.arange(len(rows) + 1) * members.shape[1]
-    common = sparse.csr_array((loadings.ravel(), members.ravel(), starts), (len(rows), firsts[-1]))
-    common.eliminate_zeros()
+    parts = [part._replace(first=first) for part, first in zip(parts, firsts, strict=False)]
+    common = _common_loadings(parts, (len(rows), firsts[-1]))
     prior = linalg.block_diag(*(max(deviations[part.name] ** 2, _LEAST_VARIANCE) * part.shape for part in parts))
     return Design(Loadings(common, issuer, _issuer_loadings(rows, settings)), prior, parts)
+
+
+def _common_loadings(parts: list[Part], shape: tuple[int, int]) -> sparse.csr_array:
+    """Most rows load on few of the parts, so only the loadings that are not zero are laid out."""
+    counts = np.zeros(shape[0], dtype=np.int64)
+    for part in parts:
+        counts += (part.loading != 0) * (2 if part.knots else 1)
+    starts = offsets_from_counts(counts)
+    columns = np.empty(starts[-1], dtype=np.int32)
+    values = np.empty(starts[-1])
+    next_places = starts[:-1].copy()
+    for part in parts:
+        for column, loading in part.entries():
+            _append(columns, values, next_places, part.loading != 0, column, np.array(loading, dtype=float))
+    return sparse.csr_array((values, columns, starts.astype(np.int32)), shape)
+
+
+@kernel
+def _append(columns: Ints, values: Floats, next_places: Ints, loads: Bools, column: Ints, loading: Floats) -> None:
+    """Add one entry to each row that ``loads``."""
+    for row in range(len(loads)):
+        if loads[row]:
+            columns[next_places[row]] = column[row]
+            values[next_places[row]] = loading[row]
+            next_places[row] += 1
 
 
 def _issuer_loadings(rows: Rows, settings: CreditSpreadSettings) -> Floats:

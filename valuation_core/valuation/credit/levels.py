@@ -24,7 +24,14 @@ from valuation_core.valuation.credit.design import (
 )
 from valuation_core.valuation.credit.scale import bp_per_level
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
-from valuation_core.valuation.credit.solver import Estimate, Loadings, Observations, estimate, with_common_held
+from valuation_core.valuation.credit.solver import (
+    Estimate,
+    Loadings,
+    Observations,
+    estimate,
+    issuer_variances_of,
+    with_common_held,
+)
 from valuation_core.valuation.credit.traits import TRAITS
 from valuation_core.valuation.credit.usual import market_width, usual_levels
 from valuation_core.valuation.credit.whole_market import WholeMarket
@@ -142,7 +149,7 @@ class Levels:
         """Give the doubt in some bonds' levels, if the common parts and their moves were known."""
         obligor = self.obligor[bonds]
         exposures = self.exposures(bonds)
-        from_issuer = np.einsum("ij,ijk,ik->i", exposures, self.estimate.issuer_covariances[obligor], exposures)
+        from_issuer = issuer_variances_of(exposures, obligor, self.estimate.issuer_covariances)
         return self._with_own_doubt(bonds, from_issuer)
 
     def doubt(self, bonds: Ints) -> Doubt:

@@ -17,7 +17,7 @@ from valuation_core.valuation.credit.design import LEVEL, Design, jump_parts, mo
 from valuation_core.valuation.credit.jumps import likeliest_jumps
 from valuation_core.valuation.credit.levels import Levels
 from valuation_core.valuation.credit.settings import CreditSpreadSettings
-from valuation_core.valuation.credit.solver import Eliminated, Estimate, Loadings, Observations
+from valuation_core.valuation.credit.solver import Eliminated, Estimate, Loadings, Observations, issuer_variances_of
 from valuation_core.valuation.prices.turbulence import TAILS, Doubt, excess, measure_dispersion, measure_turbulence
 
 # Each pass is a whole estimate, so there are few: some that widen the common parts, and then some that find jumps.
@@ -90,7 +90,7 @@ def measure_moves(morning: Levels, prices: DayPrices, settings: CreditSpreadSett
         dispersion=dispersion[morning.sector],
         unmeasured=found.common_variance(design.loadings.common[morning.count :]),
         drift_left=drift_left,
-        issuer_variance=for_each_price(moved.issuer_variance(move_covariances)),
+        issuer_variance=for_each_price(issuer_variances_of(moved.on_issuer, moved.issuer, move_covariances)),
         own_jump_variance=for_each_price(surprises.own_jumps),
         unshared=for_each_price(left * surprises.lone_jumps / surprises.observations().variances),
         excess=for_each_price(excesses, 1.0),
@@ -174,8 +174,8 @@ class _Surprises:
         jumps = np.zeros(len(self._design.common_prior))
         left = self.surprise
         for part in filter(None, map(self._design.part, _PEER_GROUPS)):
-            member = part.members[self._prices.bond, 0]
-            loading = part.loadings[self._prices.bond, 0]
+            member = part.first + part.group[self._prices.bond]
+            loading = part.loading[self._prices.bond].astype(float)
             _, voter, prices = np.unique(self.loadings.issuer * len(jumps) + member, False, True, True)
             weight = loading * self._prices.reliable / prices[voter]
             found = likeliest_jumps(left, self._variance, weight, member, len(jumps), costs_strays=_QUORUM - 1)

@@ -31,10 +31,6 @@ class Loadings:
         """z·u for each row."""
         return np.einsum("ij,ij->i", self.on_issuer, parts[self.issuer])
 
-    def issuer_variance(self, covariance: Floats) -> Floats:
-        """The variance of z·u for each row."""
-        return np.einsum("ij,ijk,ik->i", self.on_issuer, covariance[self.issuer], self.on_issuer)
-
 
 class Observations(NamedTuple):
     loadings: Loadings
@@ -61,9 +57,9 @@ class Estimate(NamedTuple):
         An issuer's parts make up for an error in the common parts that its observations hold, so a row is exposed
         only to the rest.
         """
-        gains = np.einsum("ij,ijk->ik", loadings.on_issuer, self.issuer_covariances[loadings.issuer])
+        gains = _products(loadings.on_issuer, loadings.issuer, self.issuer_covariances)
         exposed = loadings.common - _by_issuer(loadings.issuer, gains, len(self.issuers)).T @ self.coupling()
-        return self.common_variance(exposed) + loadings.issuer_variance(self.issuer_covariances)
+        return self.common_variance(exposed) + np.einsum("ij,ij->i", gains, loadings.on_issuer)
 
     def common_variance(self, common: sparse.csr_array) -> Floats:
         """Give the variance of F·g for each row of F."""
@@ -83,8 +79,8 @@ class Eliminated:
         values = scale * observed.values
 
         # With the covariance of an issuer's parts as R·R′, the rows of R′·Z′ span what those parts can explain.
-        roots = np.linalg.cholesky(self._covariances)
-        explaining = np.einsum("ij,ijk->ik", self._on_issuer, roots[loadings.issuer])
+        roots = np.linalg.cholesky(self._covariances).astype(float, copy=False)
+        explaining = _products(self._on_issuer, loadings.issuer, roots)
         by_issuer = _by_issuer(loadings.issuer, explaining, len(issuer_priors))
         explained = by_issuer @ self._design
         self._information = _gram(self._design) - _gram(explained)
@@ -118,38 +114,25 @@ def with_common_given(common: Floats, covariance: Floats, observed: Observations
     """Estimate some issuers' parts, where the common ones are already estimated from all the observations."""
     loadings = observed.loadings
     covariances = _issuer_covariances(observed, issuer_priors)
-    coupling = _weighted(observed, len(issuer_priors)) @ loadings.common
+    weighted = loadings.on_issuer / observed.variances[:, None]
+    coupling = _by_issuer(loadings.issuer, weighted, len(issuer_priors)) @ loadings.common
     return Estimate(common, covariance, _issuer_parts(observed, common, covariances), covariances, lambda: coupling)
 
 
-def _weighted(observed: Observations, issuer_count: int) -> sparse.csr_array:
-    """Z′·W."""
-    loadings = observed.loadings
-    return _by_issuer(loadings.issuer, loadings.on_issuer / observed.variances[:, None], issuer_count)
+def issuer_variances_of(on_issuer: Floats, issuer: Ints, covariances: Floats) -> Floats:
+    """Give the variance of z·u for each row."""
+    return np.einsum("ij,ij->i", _products(on_issuer, issuer, covariances), on_issuer)
 
 
 def _issuer_covariances(observed: Observations, priors: Floats) -> Floats:
-    loadings = observed.loadings
-    information = (_weighted(observed, len(priors)) @ loadings.on_issuer).reshape(priors.shape)
-    seen = np.flatnonzero(np.bincount(loadings.issuer))
-    covariances = priors.copy()
-    covariances[seen] = np.linalg.inv(_inverses(priors[seen]) + information[seen])
-    return covariances
-
-
-def _inverses(matrices: Floats) -> Floats:
-    """Most priors are of independent parts, whose inverse is quickly had."""
-    diagonals = np.diagonal(matrices, axis1=1, axis2=2)
-    if np.count_nonzero(matrices) > np.count_nonzero(diagonals):
-        return np.linalg.inv(matrices).astype(float)
-    return (1 / diagonals)[:, :, None] * np.eye(matrices.shape[1])
+    return _posterior_covariances(priors, observed.loadings.issuer, observed.loadings.on_issuer, observed.variances)
 
 
 def _issuer_parts(observed: Observations, common: Floats, covariances: Floats) -> Floats:
     loadings = observed.loadings
     left = (observed.values - loadings.common @ common) / observed.variances
-    pull = _by_issuer(loadings.issuer, loadings.on_issuer, len(covariances)) @ left
-    return np.einsum("ijk,ik->ij", covariances, pull.reshape(covariances.shape[:2]))
+    pulls = [np.bincount(loadings.issuer, loading * left, len(covariances)) for loading in loadings.on_issuer.T]
+    return np.einsum("ijk,ki->ij", covariances, pulls)
 
 
 def _by_issuer(issuer: Ints, loadings: Floats, issuer_count: int) -> sparse.csr_array:
@@ -157,12 +140,59 @@ def _by_issuer(issuer: Ints, loadings: Floats, issuer_count: int) -> sparse.csr_
     count, width = loadings.shape
     parts = issuer[:, None] * width + np.arange(width)
     starts = np.arange(count + 1) * width
-    return sparse.csc_array((loadings.ravel(), parts.ravel(), starts), (issuer_count * width, count)).tocsr()
+    entries = (loadings.ravel(), parts.ravel().astype(np.int32), starts.astype(np.int32))
+    by_issuer = sparse.csc_array(entries, (issuer_count * width, count)).tocsr()
+    by_issuer.eliminate_zeros()
+    return by_issuer
 
 
 def _gram(rows: sparse.csr_array) -> Floats:
     """A′·A. It is small and dense, and a sparse product takes several times as long over it."""
     return _sum_of_outer_products(rows.indptr, rows.indices, rows.data, rows.shape[1])
+
+
+@kernel
+def _products(vectors: Floats, issuer: Ints, matrices: Floats) -> Floats:
+    """z·M for each row's z and its issuer's M."""
+    products = np.zeros(vectors.shape)
+    for row in range(len(issuer)):
+        for one in range(vectors.shape[1]):
+            for other in range(vectors.shape[1]):
+                products[row, other] += vectors[row, one] * matrices[issuer[row], one, other]
+    return products
+
+
+@kernel
+def _posterior_covariances(priors: Floats, issuer: Ints, on_issuer: Floats, variances: Floats) -> Floats:
+    """(P⁻¹ + Z′·W·Z)⁻¹ for each issuer, whose prior is P. One without observations keeps its prior."""
+    matrices = priors.copy()
+    seen = np.flatnonzero(np.bincount(issuer))
+    for number in seen:
+        _invert(matrices[number])
+    for row in range(len(issuer)):
+        for one in range(on_issuer.shape[1]):
+            weighted = on_issuer[row, one] / variances[row]
+            for other in range(on_issuer.shape[1]):
+                matrices[issuer[row], one, other] += weighted * on_issuer[row, other]
+    for number in seen:
+        _invert(matrices[number])
+    return matrices
+
+
+@kernel
+def _invert(matrix: Floats) -> None:
+    """In place, by Gauss and Jordan. A covariance needs no choice of pivots, and LAPACK is slow on so small a one."""
+    for pivot in range(len(matrix)):
+        scale = 1 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1
+        for column in range(len(matrix)):
+            matrix[pivot, column] *= scale
+        for row in range(len(matrix)):
+            factor = matrix[row, pivot]
+            if row != pivot and factor != 0:
+                matrix[row, pivot] = 0
+                for column in range(len(matrix)):
+                    matrix[row, column] -= factor * matrix[pivot, column]
 
 
 @kernel

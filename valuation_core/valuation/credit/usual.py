@@ -4,6 +4,8 @@ The settings give the usual spreads of one market. Spreads have since been half 
 narrower still. So they are scaled by the market's *width*: the ratio of today's spreads to the usual ones.
 """
 
+from bisect import bisect
+
 import numpy as np
 import pandas as pd
 
@@ -71,9 +73,15 @@ def market_width(evidence: Rows, settings: CreditSpreadSettings) -> float:
     weight = 1 / np.bincount(obligor)[obligor]
     rating, rating_levels = pd.factorize(rows["rating_level"])
     shown = rows["level"] - _besides_rating(rows, settings)
-    usual = np.array([at_width(rating_levels, width, settings) for width in _WIDTHS])[:, rating]
-    pull = np.tanh((shown - usual) / _PULL_RANGE) @ weight - _PRIOR_OBLIGORS * np.log(_WIDTHS)
-    return float(np.exp(np.interp(0, -pull, np.log(_WIDTHS))))
+
+    def excess(width: float) -> float:
+        """It rises with the width, and is 0 at the market's."""
+        usual = at_width(rating_levels, width, settings)[rating]
+        return float(_PRIOR_OBLIGORS * np.log(width) - np.tanh((shown - usual) / _PULL_RANGE) @ weight)
+
+    above = bisect(_WIDTHS, 0.0, key=excess)
+    neighbours = _WIDTHS[max(above - 1, 0) : above + 1]
+    return float(np.exp(np.interp(0, [excess(width) for width in neighbours], np.log(neighbours))))
 
 
 def _besides_rating(rows: Rows, settings: CreditSpreadSettings) -> Floats:

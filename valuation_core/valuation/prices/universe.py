@@ -252,7 +252,7 @@ def _hashes(cells: Vector) -> np.ndarray:
     if cells.dtype != TEXT:
         return pd.util.hash_array(cells.values())
     places, distinct = cells.words()
-    return pd.util.hash_array(distinct, categorize=False)[places]
+    return pd.util.hash_array(distinct.held(), categorize=False)[places]
 
 
 def _leads(listings: Rows, codes: Texts) -> Vector:
