@@ -8,6 +8,7 @@ from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.runtime.rows import Rows
 from valuation_core.schema.products import CURVE_FITS
+from valuation_core.storage.objects import FolderStore
 
 
 def fits(count):
@@ -21,7 +22,7 @@ def test_the_file_is_that_of_the_last_rows_given(count, monkeypatch):
     with closing(CsvAhead()) as ahead:
         for rows in (fits(2), fits(count)):
             ahead.start(CURVE_FITS, Rows.of(rows))
-        assert ahead.take(CURVE_FITS) == to_csv_file(CURVE_FITS, fits(count))
+        assert bytes(ahead.take(CURVE_FITS)) == to_csv_file(CURVE_FITS, fits(count))
 
 
 def test_without_room_there_is_no_file_rather_than_part_of_one(monkeypatch):
@@ -33,3 +34,16 @@ def test_without_room_there_is_no_file_rather_than_part_of_one(monkeypatch):
     with closing(CsvAhead()) as ahead:
         ahead.start(CURVE_FITS, Rows.of(fits(9)))
         assert ahead.take(CURVE_FITS) is None
+
+
+def test_a_folder_takes_a_waiting_file_whole_and_read_only_and_nothing_else_stays(tmp_path):
+    store = FolderStore(tmp_path)
+    store.put("work/provenance.json", b"{}")
+    with closing(CsvAhead(store.folder("work"))) as ahead:
+        ahead.start(CURVE_FITS, Rows.of(fits(9)))
+        content = ahead.take(CURVE_FITS)
+        assert [store.create("published/fits.csv", content) for _ in range(2)] == [True, False]
+    assert store.get("published/fits.csv") == to_csv_file(CURVE_FITS, fits(9))
+    store.create("published/other.csv", b"written as usual")
+    assert len({path.stat().st_mode for path in store.folder("published").iterdir()}) == 1
+    assert [path.name for path in store.folder("work").iterdir()] == ["provenance.json"]

@@ -175,7 +175,7 @@ IMPLICATIONS = (
 )
 
 
-def implied_columns(rows: RowsOrFrame, given: pd.DataFrame) -> dict[str, np.ndarray]:
+def implied_columns(rows: RowsOrFrame, given: RowsOrFrame) -> dict[str, np.ndarray]:
     """Give each column that the bonds' other terms change, whole.
 
     ``given`` has the same rows in the columns that their writer gave, as text or typed. It tells a cell that was left
@@ -188,7 +188,7 @@ def implied_columns(rows: RowsOrFrame, given: pd.DataFrame) -> dict[str, np.ndar
             continue
         holds = rule.holds(bonds)
         if holds.any() and not rule.overrules and rule.column in given:
-            cells = given[rule.column][holds]
+            cells = pd.Series(Rows.of(given).column(rule.column).take(holds.nonzero()[0]).for_pandas())
             holds = holds.copy()
             holds[holds] = cells.isna() | is_missing(cells.astype("str"))
         if holds.any():

@@ -18,6 +18,7 @@ from valuation_core.feeds.dates import SWAPPABLE, year_first
 from valuation_core.feeds.wording import listing
 from valuation_core.runtime.messages import joined, message
 from valuation_core.runtime.rows import Rows, RowsOrFrame
+from valuation_core.runtime.threads import each
 from valuation_core.runtime.vectors import TEXT, Vector, repeated, vector_of
 from valuation_core.schema.columns import Column, Table
 
@@ -60,9 +61,11 @@ def parse_rows(given: RowsOrFrame, table: Table) -> tuple[Rows, pd.DataFrame]:
     values = {}
     whole = cells.is_in("fault", "")
     faults = [("", fault, cells.is_in("fault", fault)) for fault in dict.fromkeys(cells.where(~whole)["fault"])]
-    for column in table.columns:
-        text = cells.column(column.name) if column.name in cells else repeated("", len(cells))
-        values[column.name], unreadable = parse_texts(text, column)
+    blank = repeated("", len(cells))
+    texts = {column: cells.column(column.name) if column.name in cells else blank for column in table.columns}
+    parsed = each(lambda column: parse_texts(texts[column], column), texts, len(cells))
+    for (column, text), (vector, unreadable) in zip(texts.items(), parsed, strict=True):
+        values[column.name] = vector
         if not unreadable.any():
             continue
         if column.kind == "date":
@@ -97,7 +100,7 @@ def parse_texts(text: Vector, column: Column) -> tuple[Vector, np.ndarray]:
     distinct = np.append(words.held(), "")  # what a position of -1 stands for
     few = len(distinct) <= _FEW_CELLS and sum(map(len, distinct)) <= _FEW_CHARACTERS
     parsed, unreadable = _parse_few(tuple(distinct), column) if few else _parse_distinct(distinct, column)
-    return parsed.take(positions % len(distinct)), unreadable[positions]
+    return parsed.take(positions % np.int32(len(distinct))), unreadable[positions]
 
 
 @lru_cache(maxsize=2048)  # most columns have the same few words in every file

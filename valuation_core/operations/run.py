@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import pandas as pd
-
 from valuation_core.operations.stored_days import StoredTables, bond_files, state_before
 from valuation_core.operations.workspace import Workspace
 from valuation_core.pipeline import working_tables as working
@@ -15,6 +13,7 @@ from valuation_core.pipeline.working_tables import Document, WorkingTable
 from valuation_core.publishing.catalogue import Manifest, Provenance
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.upgrades.methodologies import archived_methodology
+from valuation_core.runtime.rows import Rows
 
 # What collecting leaves for the steps, beside the rows of each feed.
 PROVENANCE_FILE = "provenance.json"
@@ -59,5 +58,5 @@ class Run(Workspace):
         provenance = self.provenance
         return Inputs(self.day, self.required(FEED_FACTS), self._cells, provenance, bond_files(provenance), warnings)
 
-    def _cells(self, feed: str) -> pd.DataFrame:
-        return self.load(WorkingTable(f"{working.FEEDS.name}{feed}"))
+    def _cells(self, feed: str) -> Rows:
+        return self.rows(WorkingTable(f"{working.FEEDS.name}{feed}"))

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 OnStep = Callable[[str], object]
 
+_STEPS_READ_AHEAD = 6  # so that the other core reads while the inputs are checked, when it has little else to do
 LIVE = Manner(asks_library=True, with_report=True)
 
 
@@ -87,7 +88,7 @@ def run_day(
     try:
         on_step(graph.COLLECT.name)
         run = Run(installation, collect(installation, inbox, day, revise, fallback))
-        with run.rendering_ahead():
+        with run.in_one_process():
             _run_steps(run, release_reason, on_step)
     except Exception as error:
         if not isinstance(error, HeldError | UnsentError):  # the gate and the outbox send their own alerts
@@ -111,13 +112,15 @@ def _run_steps(run: Run, release_reason: str | None, on_step: OnStep) -> None:
 
 
 def _paced(run: Run, steps: Sequence[graph.Step], other_core: Executor, on_step: OnStep) -> Iterator[graph.Step]:
-    """Before each step, free what no step still needs, and start reading what it and the next one recall."""
+    """Before each step, free what no step still needs, and start reading what it and the next few recall."""
     for number, step in enumerate(steps):
         on_step(step.name)
         remaining = steps[number:]
         run.keep_only([table for later in remaining for table in later.reads])
         run.yesterday.keep_only({table.name for later in remaining for table in later.recalls})
-        run.yesterday.read_ahead((table for later in remaining[:2] for table in later.recalls), other_core)
+        run.yesterday.read_ahead(
+            (table for later in remaining[:_STEPS_READ_AHEAD] for table in later.recalls), other_core
+        )
         yield step
 
 

@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterable
 from concurrent.futures import Executor, Future
 
-import pandas as pd
-
 from valuation_core import __version__
 from valuation_core.analysis.exports import published_methodology
 from valuation_core.pipeline.inputs import Inputs
@@ -17,7 +15,7 @@ from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance,
 from valuation_core.publishing.upgrades.reading import feed_facts, upgraded_rows
 from valuation_core.runtime.rows import Rows
 from valuation_core.schema.columns import Table
-from valuation_core.storage.parquet import decode_rows, from_parquet
+from valuation_core.storage.parquet import decode_rows
 
 _WORTH_A_THREAD_BYTES = 5_000_000  # of a whole day
 
@@ -79,8 +77,8 @@ def state_left_by(catalogue: Catalogue, manifest: Manifest | None, tables: Store
 
 
 def archived_inputs(catalogue: Catalogue, manifest: Manifest) -> Inputs:
-    def cells(feed: str) -> pd.DataFrame:
-        return from_parquet(catalogue.read(manifest.files[f"inputs/{feed}.parquet"]))
+    def cells(feed: str) -> Rows:
+        return decode_rows(catalogue.read(manifest.files[f"inputs/{feed}.parquet"]))
 
     return Inputs(manifest.date, feed_facts(catalogue, manifest), cells, manifest, bond_files(manifest))
 

@@ -11,7 +11,7 @@ from datetime import date
 from typing import Any
 
 from valuation_core.pipeline.tables import Tables, columns_of
-from valuation_core.pipeline.working_tables import AnyTable, Document
+from valuation_core.pipeline.working_tables import AnyTable, Document, WorkingTable
 from valuation_core.publishing.catalogue import read_working_file
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
@@ -19,7 +19,7 @@ from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.runtime.threads import ROWS_FOR_A_THREAD
 from valuation_core.schema import products
 from valuation_core.schema.columns import Table
-from valuation_core.storage.objects import ObjectStore
+from valuation_core.storage.objects import Content, FolderStore, ObjectStore
 from valuation_core.storage.parquet import decode, decode_rows, encode
 
 
@@ -46,9 +46,13 @@ class Workspace(Tables):
                 self._writing = {}
 
     @contextmanager
-    def rendering_ahead(self) -> Iterator[None]:
-        """Make each product's CSV file on another core as soon as its table is written, for `csv` to hand out."""
-        with closing(CsvAhead()) as self._csv:
+    def in_one_process(self) -> Iterator[None]:
+        """For a caller that takes every step itself. The tables that only steps read are then not stored.
+
+        Each product's CSV file is made on another core as soon as its table is written, for `csv` to hand out.
+        """
+        folder = self._store.folder(f"work/{self.key}") if isinstance(self._store, FolderStore) else None
+        with closing(CsvAhead(folder)) as self._csv:
             try:
                 yield
             finally:
@@ -75,7 +79,7 @@ class Workspace(Tables):
     def required(self, document: Document) -> Any:
         return json.loads(self.get(f"{document.name}.json"))
 
-    def csv(self, table: Table) -> bytes:
+    def csv(self, table: Table) -> Content:
         """A product that has been saved, as its published file."""
         if self._csv and (content := self._csv.take(table)):
             return content
@@ -83,6 +87,8 @@ class Workspace(Tables):
 
     def save(self, table: AnyTable, content: RowsOrFrame) -> None:
         super().save(table, content)
+        if self._csv and isinstance(table, WorkingTable):
+            return
         rows = self.saved[table.name]
         file = f"{table.name}.parquet"
         if self._writer is None:

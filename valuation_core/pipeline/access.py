@@ -49,10 +49,14 @@ class Access:
         self.has_read: set[str] = set()
         self.has_recalled: set[str] = set()
 
-    def cells(self, feed: Table) -> pd.DataFrame:
+    def cell_rows(self, feed: Table) -> Rows:
         """The day's rows of a feed that came, as text."""
         self.note_read(f"{working.FEEDS.name}{feed.name}")
-        return self.inputs.cells(feed.name)
+        return Rows.of(self.inputs.cells(feed.name))
+
+    def cells(self, feed: Table) -> pd.DataFrame:
+        """Its `cell_rows`, for pandas."""
+        return self.cell_rows(feed).frame()
 
     def rows_of_yesterday(self, table: Table) -> Rows:
         """The table as the previous day left it; empty on the first day."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-import pandas as pd
 from pydantic import BaseModel
 
 from valuation_core.pipeline.quality.findings import Finding
+from valuation_core.runtime.rows import RowsOrFrame
 from valuation_core.valuation.prices.judgement import Override
 
 
@@ -42,7 +42,7 @@ class Decisions(BaseModel):
 class Inputs:
     day: date
     feeds: Mapping[str, Mapping[str, Any]]  # by name, what is known of each feed that came, besides its rows
-    cells: Callable[[str], pd.DataFrame]  # gives the day's rows of one of those feeds, as text
+    cells: Callable[[str], RowsOrFrame]  # gives the day's rows of one of those feeds, as text
     decisions: Decisions = field(default_factory=Decisions)
     bond_files: tuple[str, ...] = ()  # the SHA-256 of each file of the bonds feed
     warnings: Sequence[Finding] = ()  # about the installation, for the report

@@ -12,7 +12,7 @@ DIGEST comes from the files' content, so those left by a crash or by the loser o
 import hashlib
 import json
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -27,7 +27,7 @@ from valuation_core.pipeline.inputs import Decisions
 from valuation_core.runtime.rows import Rows
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
-from valuation_core.storage.objects import ObjectStore
+from valuation_core.storage.objects import Content, ObjectStore
 from valuation_core.storage.parquet import decode_rows, from_parquet
 
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
@@ -117,7 +117,7 @@ class _Versioned(BaseModel):
     format_version: int
 
 
-def sha256(content: bytes) -> str:
+def sha256(content: Content) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
@@ -148,7 +148,7 @@ class Catalogue:
             return self._pack(name, content, digest)
         return self._keep(name, f"archive/{digest}", content, digest)
 
-    def stage(self, day: date, revision: int, files: dict[str, bytes]) -> tuple[str, dict[str, StoredFile]]:
+    def stage(self, day: date, revision: int, files: Mapping[str, Content]) -> tuple[str, dict[str, StoredFile]]:
         """Write a revision's files, as yet unseen. Returns their digest and what the manifest must say of them."""
         hashes = dict(zip(files, each(sha256, files.values()), strict=True))
         digest = files_digest(hashes)
@@ -269,7 +269,7 @@ class Catalogue:
             self._packed[name, digest] = replace(stored, size_bytes=len(content), packed_sha256=sha256(packed))
         return self._packed[name, digest]
 
-    def _keep(self, name: str, key: str, content: bytes, digest: str) -> StoredFile:
+    def _keep(self, name: str, key: str, content: Content, digest: str) -> StoredFile:
         self.store.create(key, content)
         return StoredFile(name=name, key=key, sha256=digest, size_bytes=len(content))
 

@@ -39,8 +39,9 @@ def _lines(table: Table, rows: pd.DataFrame | pa.Table, mapping: _Map) -> Iterab
             csv_cells(values, column) if column.kind == "number" else values.dictionary_decode()
             for column, values in spans.items()
         ]
+        cells[-1] = pc.binary_join_element_wise(cells[-1], "", "\n", null_handling="replace")
         lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-        return joined_rows(lines, "\n") + b"\n"
+        return lines.buffers()[-1][: pc.sum(pc.binary_length(lines)).as_py()].to_pybytes()  # they lie end to end
 
     return mapping(chunk, range(0, len(rows), CHUNK_ROWS))
 

@@ -138,7 +138,7 @@ def _numbered(key: Any) -> tuple[Ints, int]:
     if isinstance(key, np.ndarray) and key.dtype == bool:
         return key.astype(np.int64), 2
     places, distinct = vector_of(key).words()
-    return places + 1, distinct.count + 1
+    return np.add(places, 1, dtype=np.int64), distinct.count + 1
 
 
 @kernel

@@ -35,7 +35,7 @@ _OF_OBJECTS = {"boolean": BOOLEAN_WITH_GAPS, "date": DATE, "datetime": DATE, "st
 class Words(NamedTuple):
     """A column as its distinct values, and each row's place among them."""
 
-    places: Ints  # -1 for an empty cell
+    places: np.ndarray  # -1 for an empty cell; for many rows they are as narrow as will hold them
     distinct: "Vector"  # some may be in no row, and columns that are made from one another share them
 
     def spelt_out(self) -> pa.Array:
@@ -48,7 +48,7 @@ class Words(NamedTuple):
         places, used = pd.factorize(self.places)
         is_word = used >= 0
         renumbered = np.where(is_word, np.cumsum(is_word) - 1, -1)
-        return Words(renumbered[places], _Distinct(self.distinct.arrow().take(used[is_word])))
+        return _narrow(renumbered[places], _Distinct(self.distinct.arrow().take(used[is_word])))
 
     def _indices(self) -> pa.Array:
         return pa.array(self.places, mask=self.places < 0)
@@ -289,7 +289,7 @@ class _Joined(Vector):
         ends = np.cumsum([distinct.count for distinct in lists])
         renumbered = dict(zip(lists, np.split(new_places, ends), strict=False))
         places = np.concatenate([np.append(renumbered[part.distinct], -1)[part.places] for part in parts])
-        return Words(places, lists[0] if united.count == lists[0].count else united)
+        return _narrow(places, lists[0] if united.count == lists[0].count else united)
 
     def _gaps_in_text(self) -> Bools:
         return np.concatenate([part.gaps() for part in self._sources])
@@ -336,7 +336,9 @@ class _Repeated(Vector):
 
     def _make_words(self) -> Words:
         is_empty = self._is_empty()
-        return Words(np.full(self.count, -1 if is_empty else 0), vector_of(self._value[: 0 if is_empty else 1]))
+        return Words(
+            np.full(self.count, -1 if is_empty else 0, np.int8), vector_of(self._value[: 0 if is_empty else 1])
+        )
 
 
 class InFrame(Vector):
@@ -427,14 +429,20 @@ def as_stored(cells: Vector) -> Vector:
 def _factorised(values: np.ndarray) -> Words:
     places, distinct = pd.factorize(values)
     if values.dtype.kind == "O" and len(distinct) >= MANY:
-        return Words(places, _Distinct(pa.array(distinct, pa.large_string())))
-    return Words(places, _of_numpy(distinct))
+        return _narrow(places, _Distinct(pa.array(distinct, pa.large_string())))
+    return _narrow(places, _of_numpy(distinct))
 
 
 def _encoded(text: pa.Array) -> Words:
     encoded = text.dictionary_encode()
     places = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-    return Words(places.to_numpy().astype(np.int64), _Distinct(encoded.dictionary.cast(pa.large_string())))
+    return _narrow(places.to_numpy(), _Distinct(encoded.dictionary.cast(pa.large_string())))
+
+
+def _narrow(places: np.ndarray, distinct: Vector) -> Words:
+    """Most columns have few words, and a large day would spend a quarter of its memory on their places."""
+    dtype = np.min_scalar_type(-distinct.count - 2) if len(places) >= MANY else np.int64
+    return Words(places.astype(dtype, copy=False), distinct)
 
 
 def _allowing_gaps(dtype: str) -> str:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import mmap
 import os
 import shutil
 import tempfile
@@ -12,7 +13,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
 
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.storage import s3
@@ -25,6 +26,21 @@ PERMANENT = ("published/", "archive/")  # written once, and never changed or rem
 
 _PROBE_KEY = ".create-only"  # written twice, to see whether the second write is refused
 _PAUSES_SECONDS = (0.1, 0.3, 1, 3)  # before each new try of a write that collided with another in flight
+
+
+class MappedFile(mmap.mmap):
+    """The content of a file that is not empty, and that nothing will write to again."""
+
+    path: Path
+
+    def __new__(cls, path: Path) -> Self:
+        with path.open("rb") as file:
+            mapped = super().__new__(cls, file.fileno(), 0, access=mmap.ACCESS_READ)
+        mapped.path = path
+        return mapped
+
+
+Content: TypeAlias = bytes | MappedFile
 
 
 class Retention(NamedTuple):
@@ -41,7 +57,7 @@ class ObjectStore(Protocol):
     def put(self, key: str, content: bytes) -> None:
         """Write or replace the object."""
 
-    def create(self, key: str, content: bytes) -> bool:
+    def create(self, key: str, content: Content) -> bool:
         """Write the object unless one is there. Of several writers at once, exactly one gets True."""
 
     def children(self, folder: str) -> list[str]:
@@ -72,7 +88,7 @@ def open_store(
     return FolderStore(Path(location).expanduser().resolve())
 
 
-def write_whole(path: Path, content: bytes | Callable[[IO[bytes]], object], *, replace: bool = True) -> bool:
+def write_whole(path: Path, content: Content | Callable[[IO[bytes]], object], *, replace: bool = True) -> bool:
     """Write a file so that it is either whole or absent, even after a crash. False if it was there to stay.
 
     A long ``content`` may be a function that writes it.
@@ -85,20 +101,32 @@ def write_whole(path: Path, content: bytes | Callable[[IO[bytes]], object], *, r
                 content(file)
             else:
                 file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if replace:
-            draft.replace(path)
-        else:
-            draft.chmod(draft.stat().st_mode & 0o444)
-            path.hardlink_to(draft)
-    except FileExistsError:
-        return False
+        if not replace:
+            return _link_whole(path, draft)
+        _flush_to_disk(draft)
+        draft.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error  # a full disk's error names no file
     finally:
         draft.unlink(missing_ok=True)
     return True
+
+
+def _link_whole(path: Path, draft: Path) -> bool:
+    """Give a finished file its lasting name, and make it read-only. False if that name is taken."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _flush_to_disk(draft)
+    draft.chmod(draft.stat().st_mode & 0o444)
+    try:
+        path.hardlink_to(draft)
+    except FileExistsError:
+        return False
+    return True
+
+
+def _flush_to_disk(path: Path) -> None:
+    with path.open("ab") as file:
+        os.fsync(file.fileno())
 
 
 class FolderStore:
@@ -114,8 +142,15 @@ class FolderStore:
     def put(self, key: str, content: bytes) -> None:
         write_whole(self._root / key, content)
 
-    def create(self, key: str, content: bytes) -> bool:
-        return not (self._root / key).exists() and write_whole(self._root / key, content, replace=False)
+    def create(self, key: str, content: Content) -> bool:
+        if (self._root / key).exists():
+            return False
+        if isinstance(content, MappedFile) and content.path.is_relative_to(self._root):
+            return _link_whole(self._root / key, content.path)
+        return write_whole(self._root / key, content, replace=False)
+
+    def folder(self, key: str) -> Path:
+        return self._root / key
 
     def children(self, folder: str) -> list[str]:
         try:
@@ -145,10 +180,10 @@ class _ScratchStore(FolderStore):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
 
-    def create(self, key: str, content: bytes) -> bool:
+    def create(self, key: str, content: Content) -> bool:
         is_new = not (self._root / key).exists()
         if is_new:
-            self.put(key, content)
+            self.put(key, bytes(content))
         return is_new
 
 
@@ -199,13 +234,13 @@ class S3Store:
         with self._errors(key):
             self._write(key, content, {})
 
-    def create(self, key: str, content: bytes) -> bool:
+    def create(self, key: str, content: Content) -> bool:
         condition = self.create_only_headers()
         with self._errors(key):
             if condition or self._lock is None:
-                return self._write(key, content, condition)
+                return self._write(key, bytes(content), condition)
             with self._lock(self.location(key)):
-                return not self._exists(key) and self._write(key, content, {})
+                return not self._exists(key) and self._write(key, bytes(content), {})
 
     def create_only_headers(self) -> dict[str, str]:
         """Those that this bucket has been seen to obey. Without any, only the lock can settle a race."""

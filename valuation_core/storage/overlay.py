@@ -1,6 +1,6 @@
 """A store that reads through to another and keeps its own writes apart, for rehearsing runs."""
 
-from valuation_core.storage.objects import ObjectStore
+from valuation_core.storage.objects import Content, ObjectStore
 
 
 class OverlayStore:
@@ -24,7 +24,7 @@ class OverlayStore:
         content = self._own.get(key)
         return self._under.get(key) if content is None and not key.startswith("work/") else content
 
-    def create(self, key: str, content: bytes) -> bool:
+    def create(self, key: str, content: Content) -> bool:
         return self._own.create(key, content)
 
     def children(self, folder: str) -> list[str]:

@@ -47,7 +47,7 @@ def price_bonds(catalogue: Catalogue, manifest: Manifest, bonds: pd.DataFrame) -
         return PRICED.empty().set_axis(bonds.index[:0])
     given = _cells(bonds)
     cells = given.assign(bond_code=_distinct_codes(given))
-    checked = check_bonds(first_of_each(cells, "bond_code").labelled().frame())
+    checked = check_bonds(first_of_each(cells, "bond_code").labelled())
     valuations, unvalued = value_on_day(catalogue, manifest, checked.rows)
 
     table = valuations.lookup(cells.column("bond_code")).labelled(cells.labels)

@@ -16,6 +16,7 @@ from valuation_core.feeds.vendors.vocabulary import key
 from valuation_core.feeds.wording import row_list
 from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.threads import each
 
 _PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b\x1a"
 _FOOTNOTE = (
@@ -54,7 +55,7 @@ class Sheet:
         return [cells.iloc[at] for cells in self.body.columns]
 
     def filled_counts(self) -> np.ndarray:
-        return np.sum([(cells != "").to_numpy() for cells in self.body.columns], axis=0)
+        return np.sum(each(lambda cells: (cells != "").to_numpy(), self.body.columns, len(self.body.lines)), axis=0)
 
     def without(self, rows: Bools) -> "Sheet":
         if not rows.any():
@@ -77,7 +78,7 @@ def open_sheet(grid: Grid, place: int, name: str) -> Sheet:
     above = grid.top[place - 1][1] if place else []
     sheet = Sheet(
         titles,
-        body._replace(columns=[cells.str.strip(_PADDING) for cells in body.columns]),
+        body._replace(columns=each(lambda cells: cells.str.strip(_PADDING), body.columns, len(body.lines))),
         above if any(above[1:]) else [],
         [" ".join(cells) for _, cells in grid.top[:place]],
         [*filter(None, [grid.sheet]), PurePath(name).stem],

@@ -19,6 +19,7 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.tables import Tables
 from valuation_core.pipeline.two_cores import Begun, begun_on_other_core
 from valuation_core.publishing.catalogue import Catalogue, Manifest
+from valuation_core.runtime.rows import Rows
 
 
 class Foresight:
@@ -63,5 +64,5 @@ def _are_alike(one: Inputs, other: Inputs) -> bool:
         one.feeds == other.feeds
         and one.bond_files == other.bond_files
         and all(getattr(one.decisions, name) == getattr(other.decisions, name) for name in Decisions.model_fields)
-        and all(one.cells(feed).equals(other.cells(feed)) for feed in one.feeds)
+        and all(Rows.of(one.cells(feed)).arrow().equals(Rows.of(other.cells(feed)).arrow()) for feed in one.feeds)
     )

@@ -29,6 +29,7 @@ from valuation_core.schema.columns import Table
 from valuation_core.schema.credit import OPENING_VALUATIONS, RATINGS
 from valuation_core.storage import audit
 from valuation_core.storage.database import exclusively, utc_now
+from valuation_core.storage.objects import Content
 from valuation_core.storage.parquet import from_parquet, to_parquet
 
 log = logging.getLogger(__name__)
@@ -107,9 +108,9 @@ def _license_opening_ratings(run: Run) -> None:
         log.warning("ratings is now licensed, since it starts from those in %s", OPENING_VALUATIONS.name)
 
 
-def _table_files(run: Run, with_csv: bool, left_out: Sequence[str]) -> dict[str, bytes]:
+def _table_files(run: Run, with_csv: bool, left_out: Sequence[str]) -> dict[str, Content]:
     """The products, tomorrow's state, and the day's rows of each feed."""
-    files: dict[str, bytes] = {}
+    files: dict[str, Content] = {}
     for name in run.required(working.EXAMINATION)["tables"]:
         if name in left_out:
             if any(graph.PUBLISHED_TABLES[name] in step.recalls for step in graph.DAY):
@@ -121,7 +122,7 @@ def _table_files(run: Run, with_csv: bool, left_out: Sequence[str]) -> dict[str,
     return files | {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in run.provenance.inputs}
 
 
-def _compressed(file: tuple[str, bytes]) -> tuple[str, bytes]:
+def _compressed(file: tuple[str, Content]) -> tuple[str, Content]:
     """A CSV file as gzip, without a time in it, so that a day gives the same bytes again. Others stay as they are."""
     name, content = file
     if not name.endswith(".csv"):
@@ -146,7 +147,7 @@ def _check_nothing_changed(run: Run, connection: sa.Connection) -> None:
         raise InputError(f"the review of {run.day} changed while it ran; run it again from its first step")
 
 
-def _product_files(run: Run, table: Table, with_csv: bool) -> dict[str, bytes]:
+def _product_files(run: Run, table: Table, with_csv: bool) -> dict[str, Content]:
     """What is suspended or ended is left out, and the whole table is kept under ``withheld/`` for the next day."""
     name = table.name
     withdrawn = run.methodology.withdrawn
@@ -160,4 +161,6 @@ def _product_files(run: Run, table: Table, with_csv: bool) -> dict[str, bytes]:
         if gone.any():
             files = {f"withheld/{name}.parquet": content, f"{name}.parquet": to_parquet(rows[~gone])}
             return files | ({f"{name}.csv": to_csv_file(table, rows[~gone])} if with_csv else {})
-    return {f"{name}.parquet": content} | ({f"{name}.csv": run.csv(table)} if with_csv else {})
+    if with_csv:
+        return {f"{name}.parquet": content, f"{name}.csv": run.csv(table)}
+    return {f"{name}.parquet": content}

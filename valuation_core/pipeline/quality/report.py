@@ -16,6 +16,8 @@ from valuation_core.runtime.templating import ReportWords, render
 from valuation_core.schema.governance import REVIEW
 from valuation_core.schema.report import SECTIONS, evidence_link
 
+_OF_COVERAGE = ("bond_type", "model", "price_source", "spread_origin")
+_NOT_SHOWN = ("constituents", "ratings", "price_changes")  # large tables, of which no frame is made
 _LISTED = 100  # the published tables have every row
 _LARGEST = 15
 _PLOTTED = 50  # of a curve's samples, spread over its terms, beside the furthest from it
@@ -28,7 +30,9 @@ def build_report(
 
     ``more`` may have the tables ``review`` and ``curve_samples``, which are no products.
     """
-    today = {"review": REVIEW.empty(), **{name: rows.frame() for name, rows in evidence.today.items()}, **(more or {})}
+    shown = {**evidence.today, "valuations": evidence.today["valuations"].select(_OF_COVERAGE)}
+    frames = {name: rows.frame() for name, rows in shown.items() if name not in _NOT_SHOWN}
+    today = {"review": REVIEW.empty(), **frames, **(more or {})}
     prices = today["prices"]
     valuations = today["valuations"]
     unvalued = today["unvalued"]

@@ -19,8 +19,9 @@ from valuation_core.pipeline.quality.surprises.mass_changes import mass_changes
 from valuation_core.pipeline.quality.surprises.slipped_terms import slipped_terms
 from valuation_core.pipeline.quality.term_rules import PAYMENT_TERMS, Comparison, doubt_of, is_filled
 from valuation_core.runtime.arrays import Bools, Ints
-from valuation_core.runtime.frames import among, places
+from valuation_core.runtime.frames import among, is_among, places
 from valuation_core.runtime.messages import message
+from valuation_core.runtime.rows import Rows
 from valuation_core.schema.feeds import BONDS
 from valuation_core.schema.governance import STANDING_TERMS, TERM_CHANGES
 from valuation_core.valuation.prices.listings import OWN_COLUMNS
@@ -106,16 +107,17 @@ def _with_extensions(guarded: GuardedTerms, old: pd.DataFrame, found: pd.DataFra
     return GuardedTerms(bonds, pd.concat([changes, dated], ignore_index=True))
 
 
-def carry_quarantined(guarded: GuardedTerms, cells: pd.DataFrame, yesterday: Yesterday, day: date) -> GuardedTerms:
+def carry_quarantined(guarded: GuardedTerms, cells: Rows, yesterday: Yesterday, day: date) -> GuardedTerms:
     """Add, on yesterday's terms, the bonds that had a valuation then and whose rows are now in quarantine.
 
     One whose bad row tells of a new default is left out: to value it as sound would be worse than not to value it.
     """
     bonds = guarded.bonds
     standing = yesterday.terms
-    bad_cells = cells[~among(cells["bond_code"], bonds["bond_code"])]
-    if bad_cells.empty or bonds.empty:
+    bad_rows = cells.where(~is_among(cells.column("bond_code"), bonds["bond_code"]))
+    if not len(bad_rows) or bonds.empty:
         return guarded
+    bad_cells = bad_rows.frame()
     defaulting = bad_cells["bond_code"][bad_cells["default_date"] != ""]
     carried = standing[
         among(standing["bond_code"], bad_cells["bond_code"])

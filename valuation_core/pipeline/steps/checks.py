@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.problems import all_problems, worded
@@ -66,7 +67,8 @@ def sorted_out(
     problems = all_problems(*found)
     if problems.empty:
         return Checked(rows, QUARANTINE.empty(), results)
-    cells = Rows.of(given).frame()
+    every_row = Rows.of(given)
+    cells = every_row.where(np.isin(every_row.labels, problems.index)).frame()
     # The cells of a row of the wrong length are out of place, so their faults would only mislead.
     if "fault" in cells:
         problems = problems[(cells["fault"][problems.index] == "").to_numpy() | (problems["column"] == "").to_numpy()]

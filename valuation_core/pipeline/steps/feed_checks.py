@@ -16,10 +16,11 @@ from valuation_core.pipeline.steps.checks import Checked, sorted_out
 from valuation_core.pipeline.steps.optional_feeds import OPTIONAL_FEEDS
 from valuation_core.pricing.bonds.kinds import bonds_by_model
 from valuation_core.pricing.bonds.terms import term_problems
-from valuation_core.runtime.frames import is_among
+from valuation_core.runtime.frames import Texts, is_among
 from valuation_core.runtime.groups import groups_by
 from valuation_core.runtime.messages import message
-from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.rows import Rows, RowsOrFrame
+from valuation_core.runtime.vectors import vector_of
 from valuation_core.schema import feeds
 from valuation_core.schema.columns import Table
 from valuation_core.schema.products import QUARANTINE
@@ -33,7 +34,7 @@ class CheckedPrices(NamedTuple):
     all_rows: Rows  # the values of every row, whether it has passed or not
 
 
-def check_bonds(cells: pd.DataFrame) -> Checked:
+def check_bonds(cells: RowsOrFrame) -> Checked:
     """Rows that repeat a bond's terms exactly are set aside and the first is kept; rows that disagree all are.
 
     What a model other than plain discounting needs is checked when the bond is valued. ``position`` is each row's
@@ -64,12 +65,12 @@ def terms_quarantine(problems: pd.DataFrame, bonds: Rows, cells: Callable[[], pd
     return QUARANTINE.conform(describe(placed, cells()).assign(table="bond_terms"))
 
 
-def check_prices(cells: pd.DataFrame, listed_codes: pd.Series) -> CheckedPrices:
+def check_prices(cells: RowsOrFrame, listed_codes: Texts) -> CheckedPrices:
     prices, unreadable = parse_rows(cells, feeds.PRICES)
     levels = [name for name in prices.names if name.endswith(("yield_pct", "_price"))]
     derived = prices.assign(
         has_level=np.any([prices.has(name) for name in levels], axis=0) | np.isin(prices.labels, unreadable.index),
-        is_listed=is_among(prices.column("bond_code"), listed_codes) | listed_codes.empty,
+        is_listed=is_among(prices.column("bond_code"), listed_codes) | (not vector_of(listed_codes).count),
         absolute_yield_pct=np.abs(prices["yield_pct"]),
     )
     results, unexpected = run_suite("prices", derived)

@@ -77,11 +77,19 @@ def _guard_terms(day: Day, bonds: Rows, prices: Rows) -> tuple[Rows, pd.DataFram
     guarded = term_changes.guard_terms(
         bonds.frame(), yesterday, approved, day.date, limits, _witnesses(day, prices.frame())
     )
-    guarded = term_changes.carry_quarantined(guarded, day.cells(feeds.BONDS), yesterday, day.date)
+    guarded = term_changes.carry_quarantined(guarded, day.cell_rows(feeds.BONDS), yesterday, day.date)
     changes = term_changes.dated_changes(guarded.changes, yesterday, day.date).reset_index(drop=True)
     day.save(governance.STANDING_TERMS, term_changes.standing_terms(guarded.bonds, yesterday.terms, day.date))
     findings = term_changes.term_findings(changes, guarded.bonds, yesterday, day.date, limits) if len(bonds) else []
-    return Rows.of(guarded.bonds), changes, list(findings)
+    return _as_guarded(bonds, guarded), changes, list(findings)
+
+
+def _as_guarded(bonds: Rows, guarded: term_changes.GuardedTerms) -> Rows:
+    """Unless bonds were added, only the terms that have changed are taken, since the others are read already."""
+    rows = Rows.of(guarded.bonds)
+    if len(rows) > len(bonds):
+        return rows
+    return bonds.labelled().beside(rows.select({*guarded.changes["term"], "extension_kind"}))
 
 
 def _witnesses(day: Day, prices: pd.DataFrame) -> Witnesses:
@@ -96,21 +104,21 @@ def _is_as_yesterday(day: Day) -> bool:
 
 
 def _guard_prices(day: Day, prices: Rows, all_prices: Rows) -> tuple[Rows, checks.Checked, list[Finding]]:
-    cells = day.cells(feeds.PRICES)
-    reasons = []
     readable = readable_prices(all_prices, day.date)
     last = day.rows_of_yesterday(day_state.LAST_PRICES)
     day.save(day_state.LAST_PRICES, last_prices(readable, last))
     recent = day.rows_of_yesterday(surprises.RECENT_PRICES)
     findings, repeated, recent = compare_prices(readable, from_last_prices(last), recent, gate_limits(day))
     day.save(surprises.RECENT_PRICES, recent)
+    if not len(repeated) and not day.decisions.dropped_prices:
+        return prices, checks.nothing(feeds.PRICES), findings
+    cells = day.cells(feeds.PRICES)
+    reasons = []
     if len(repeated):
         reasons.append(("", message("is a trade of an earlier day, sent again"), cells.index.isin(repeated)))
     for dropped in day.decisions.dropped_prices:
         is_match = (cells[list(dropped.cells)] == pd.Series(dropped.cells)).all(axis=1)
         reasons.append(("", message("was dropped on review: {reason}", reason=dropped.reason), is_match.to_numpy()))
-    if not reasons:
-        return prices, checks.nothing(feeds.PRICES), findings
     problems = list_problems(cells.index, reasons)
     quarantine = products.QUARANTINE.conform(describe(problems, cells).assign(table=SET_ASIDE))
     kept = prices.without_labels(problems.index)

@@ -21,9 +21,9 @@ _LAST_CHECKED: LRUCache[tuple[str, ...], tuple[checks.Checked, list[Record]]] = 
 
 def check_inputs(day: Day) -> None:
     """Read the feeds' values, run their expectations, quarantine bad rows, and compare them with yesterday's."""
-    bond_cells = day.cells(feeds.BONDS)
+    bond_cells = day.cell_rows(feeds.BONDS)
     bonds = _check_bonds(day, bond_cells)
-    prices, all_prices = feed_checks.check_prices(day.cells(feeds.PRICES), bond_cells["bond_code"])
+    prices, all_prices = feed_checks.check_prices(day.cell_rows(feeds.PRICES), bond_cells.column("bond_code"))
     watched = WatchedFeeds(day, surprises.SERIES)
     optional = {
         name: _check_optional(day, feed, watched) for name, feed in OPTIONAL_FEEDS.items() if not feed.has_own_step
@@ -44,12 +44,13 @@ def check_inputs(day: Day) -> None:
     checks.record(day, bonds, prices, *compared.checked, *optional.values())
 
 
-def _check_bonds(day: Day, cells: pd.DataFrame) -> checks.Checked:
+def _check_bonds(day: Day, cells: Rows) -> checks.Checked:
     """One file of bonds often serves every day of a history, and is then checked once."""
-    is_for_all_days = len(cells) and day.inputs.bond_files and "/" not in cells["file"].iloc[0]
+    files = cells.column("file").distinct()
+    is_for_all_days = files and day.inputs.bond_files and "/" not in files[0]
     if day.manner.asks_library or not is_for_all_days:
         return feed_checks.check_bonds(cells)
-    key = (cells["file"].iloc[0], *day.inputs.bond_files)
+    key = (files[0], *day.inputs.bond_files)
     if key not in _LAST_CHECKED:
         checked = feed_checks.check_bonds(cells)
         _LAST_CHECKED[key] = (checked, records_of(checked.quarantine["reason"].unique()))
@@ -62,7 +63,7 @@ def _check_optional(day: Day, feed: OptionalFeed, watched: WatchedFeeds) -> chec
     """Its good rows are saved. A feed that is absent has none."""
     table = feed.table
     checked = checks.nothing(table)
-    if table.name in day.inputs.feeds and len(day.cells(table)):
+    if table.name in day.inputs.feeds and len(day.cell_rows(table)):
         checked = feed_checks.check_rows(table, day.cells(table))
         if feed.watch.figures:
             trusted = watched.trusted(table, feed.derive(checked.rows.frame()))

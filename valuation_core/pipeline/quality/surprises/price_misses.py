@@ -57,7 +57,7 @@ class PriceMoves:
         bond = places(prices.column("bond_code"), before.column("bond_code"))
         reporter = pd.Categorical(reporters(prices))
         bond_type = pd.Categorical(before["bond_type"]).take(bond, allow_fill=True)
-        company = prices.column("issuer").words().places
+        company = prices.column("issuer").words().places.astype(np.int64)
         is_company = (company >= 0) & ~bond_type.isin(SOVEREIGN_TYPES)
 
         def old(name: str) -> Floats:
