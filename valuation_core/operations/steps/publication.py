@@ -110,15 +110,18 @@ def _license_opening_ratings(run: Run) -> None:
 
 def _table_files(run: Run, with_csv: bool, left_out: Sequence[str]) -> dict[str, Content]:
     """The products, tomorrow's state, and the day's rows of each feed."""
-    files: dict[str, Content] = {}
-    for name in run.required(working.EXAMINATION)["tables"]:
+
+    def files_of(name: str) -> dict[str, Content]:
         if name in left_out:
-            if any(graph.PUBLISHED_TABLES[name] in step.recalls for step in graph.DAY):
-                files[f"withheld/{name}.parquet"] = run.get(f"{name}.parquet")
-        elif name in products.PRODUCTS:
-            files |= _product_files(run, products.PRODUCTS[name], with_csv)
-        else:
-            files[f"state/{name}.parquet"] = run.get(f"{name}.parquet")
+            is_recalled = any(graph.PUBLISHED_TABLES[name] in step.recalls for step in graph.DAY)
+            return {f"withheld/{name}.parquet": run.get(f"{name}.parquet")} if is_recalled else {}
+        if name in products.PRODUCTS:
+            return _product_files(run, products.PRODUCTS[name], with_csv)
+        return {f"state/{name}.parquet": run.get(f"{name}.parquet")}
+
+    rows_to_encode = max(map(len, run.saved.values()), default=0)
+    tables = each(files_of, run.required(working.EXAMINATION)["tables"], rows_to_encode)
+    files = {name: content for table in tables for name, content in table.items()}
     return files | {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in run.provenance.inputs}
 
 
@@ -159,8 +162,13 @@ def _product_files(run: Run, table: Table, with_csv: bool) -> dict[str, Content]
         rows = table.pad(from_parquet(content))
         gone = (f"{kind}:" + rows[f"{kind}_code"]).isin(withdrawn)
         if gone.any():
-            files = {f"withheld/{name}.parquet": content, f"{name}.parquet": to_parquet(rows[~gone])}
-            return files | ({f"{name}.csv": to_csv_file(table, rows[~gone])} if with_csv else {})
+            files: dict[str, Content] = {
+                f"withheld/{name}.parquet": content,
+                f"{name}.parquet": to_parquet(rows[~gone]),
+            }
+            if with_csv:
+                files[f"{name}.csv"] = to_csv_file(table, rows[~gone])
+            return files
     if with_csv:
         return {f"{name}.parquet": content, f"{name}.csv": run.csv(table)}
     return {f"{name}.parquet": content}
