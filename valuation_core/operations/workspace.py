@@ -4,7 +4,7 @@ They are under ``work/DATE/RUN_ID/``, so any worker can take any step given only
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import date
@@ -32,6 +32,7 @@ class Workspace(Tables):
         self._writer: ThreadPoolExecutor | None = None
         self._writing: dict[str, Future[None]] = {}
         self._csv: CsvAhead | None = None
+        self._lent: dict[str, bytes] = {}
 
     @contextmanager
     def writing_behind(self) -> Iterator[Executor]:
@@ -58,13 +59,20 @@ class Workspace(Tables):
             finally:
                 self._csv = None
 
+    def lend(self, files: Mapping[str, bytes]) -> None:
+        """Have files in memory alone, for a run that this process goes on to publish."""
+        self._lent |= files
+
     def put(self, name: str, content: bytes) -> None:
+        self._lent.pop(name, None)
         self._store.put(f"work/{self.key}/{name}", content)
 
     def has(self, name: str) -> bool:
         return name in self._writing or self._store.get(f"work/{self.key}/{name}") is not None
 
     def get(self, name: str) -> bytes:
+        if name in self._lent:
+            return self._lent[name]
         if name in self._writing:
             self._writing[name].result()
         return read_working_file(self._store, self.key, name)
@@ -73,7 +81,8 @@ class Workspace(Tables):
         self.put(f"{document.name}.json", json.dumps(content, ensure_ascii=False).encode())
 
     def document(self, document: Document) -> Any:
-        content = self._store.get(f"work/{self.key}/{document.name}.json")
+        name = f"{document.name}.json"
+        content = self._lent.get(name) or self._store.get(f"work/{self.key}/{name}")
         return None if content is None else json.loads(content)
 
     def required(self, document: Document) -> Any:

@@ -7,8 +7,9 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from valuation_core.runtime.arrays import Floats, Ints
-from valuation_core.runtime.groups import groups_by
-from valuation_core.runtime.rows import Rows
+from valuation_core.runtime.groups import Groups
+from valuation_core.runtime.rows import Rows, RowsOrFrame
+from valuation_core.runtime.vectors import NUMBER, Vector, vector_of
 from valuation_core.schema.columns import Column, Table
 from valuation_core.schema.governance import DIFFERENCES
 
@@ -52,30 +53,40 @@ class _Change(NamedTuple):
     """Of one column. The arrays have an entry for each cell that differs."""
 
     pairs: Ints
-    before: ExtensionArray | Floats
-    after: ExtensionArray | Floats
+    before: Vector
+    after: Vector
     size: Floats
+
+
+class _Pairs(NamedTuple):
+    """Each has a row of either version or of both. The row is -1 in a version that lacks it."""
+
+    keys: Rows
+    items: Ints  # a number for each set of keys
+    old_rows: Ints
+    new_rows: Ints
 
 
 class Comparison:
     """The rows of two versions in pairs, in the order of their keys. Only `cells` turns the figures into text."""
 
     def __init__(
-        self, table: Table, old: pd.DataFrame, new: pd.DataFrame, *, as_exported: bool, slack: float = 0
+        self, table: Table, old: RowsOrFrame, new: RowsOrFrame, *, as_exported: bool, slack: float = 0
     ) -> None:
         self._product = table.name
+        old_rows = Rows.of(old)
+        new_rows = Rows.of(new)
         keys = _keys(table)
-        pairs = _numbered(old, keys).merge(_numbered(new, keys), "outer", [*keys, "_nth"], suffixes=("_old", "_new"))
-        self._keys = pairs[keys]
-        old_rows = pairs["_row_old"].to_numpy()
-        new_rows = pairs["_row_new"].to_numpy()
-        self._gone = np.flatnonzero(np.isnan(new_rows))
-        self._come = np.flatnonzero(np.isnan(old_rows))
-        both = np.flatnonzero(np.isfinite(old_rows + new_rows))
+        self._pairs = pairs = _paired(old_rows.select(keys), new_rows.select(keys))
+        self._gone = np.flatnonzero(pairs.new_rows < 0)
+        self._come = np.flatnonzero(pairs.old_rows < 0)
+        both = np.flatnonzero((pairs.old_rows >= 0) & (pairs.new_rows >= 0))
+        old_rows = old_rows.take(pairs.old_rows[both])
+        new_rows = new_rows.take(pairs.new_rows[both])
         self._changes = {}
         for column in (column for column in table.columns if column.name not in keys):
-            before = old[column.name].array.take(old_rows[both].astype(np.int64))
-            after = new[column.name].array.take(new_rows[both].astype(np.int64))
+            before = old_rows.column(column.name)
+            after = new_rows.column(column.name)
             if column.kind == "number":
                 change = _change_of_figures(both, before, after, column, as_exported, slack)
             else:
@@ -86,7 +97,7 @@ class Comparison:
     def item_count(self) -> int:
         """How many items have a cell that differs, or are in only one version."""
         pairs = np.concatenate([self._gone, self._come, *(change.pairs for change in self._changes.values())])
-        return len(np.unique(groups_by(Rows.of(self._keys), *self._keys.columns).of_row[pairs]))
+        return int(np.count_nonzero(np.bincount(self._pairs.items[pairs])))
 
     def largest_change(self, column: str) -> tuple[str, float] | None:
         """The item whose figure has moved the most, and by how much."""
@@ -94,14 +105,16 @@ class Comparison:
         if change is None or np.isnan(change.size).all():
             return None
         largest = np.nanargmax(np.abs(change.size))
-        return _item_names(self._keys.iloc[change.pairs[[largest]]]).item(), change.size[largest]
+        return _item_names(self._pairs.keys.take(change.pairs[[largest]])).item(), change.size[largest]
 
     def cells(self) -> pd.DataFrame:
         parts = [DIFFERENCES.empty()]
 
         def add(pairs: Ints, **cells: object) -> None:
             if len(pairs):
-                items = _item_names(self._keys.iloc[pairs]).to_frame("item").assign(product=self._product, **cells)
+                items = (
+                    _item_names(self._pairs.keys.take(pairs)).to_frame("item").assign(product=self._product, **cells)
+                )
                 parts.append(DIFFERENCES.conform(items, may_lack=["change"]))
 
         add(self._gone, column="(row)", old="present", new="absent")
@@ -116,25 +129,37 @@ def _keys(table: Table) -> list[str]:
     return [name for name in candidates if name in table.names]
 
 
-def _numbered(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The keys, with each ``_row``'s place, and ``_nth``, which tells apart the rows that have the same keys."""
-    group = pd.Series(groups_by(Rows.of(rows), *keys).of_row)
-    return rows[keys].assign(_nth=group.groupby(group).cumcount().to_numpy(), _row=np.arange(len(rows), dtype=float))
+def _paired(old: Rows, new: Rows) -> _Pairs:
+    """Rows that have the same keys are paired in the order in which they stand."""
+    keys = Rows.concat([old, new]).labelled()
+    is_new = np.arange(len(keys)) >= len(old)
+    items = Groups(np.zeros(len(keys), dtype=bool), *map(keys.column, keys.names)).of_row
+    nth = Groups(items, is_new).running_sums(np.ones(len(keys)))
+    pairs = Groups(items, nth)
+    order = keys.assign(nth=nth).take(pairs.first_rows).order_by(*keys.names, "nth")
+    new_rows = pairs.first_where(is_new)[order]
+    first_rows = pairs.first_rows[order]
+    return _Pairs(
+        keys.take(first_rows),
+        items[first_rows],
+        pairs.first_where(~is_new)[order],
+        np.where(new_rows < 0, -1, new_rows - len(old)),
+    )
 
 
-def _item_names(keys: pd.DataFrame) -> pd.Series:
+def _item_names(keys: Rows) -> pd.Series:
     """Each row's keys, with spaces between."""
-    names = pd.Series("", keys.index, dtype="str")
-    if keys.columns.empty:
+    names = pd.Series("", range(len(keys)), dtype="str")
+    if not keys.names:
         return names
-    return names.str.cat([keys[name].astype("str") for name in keys], " ", "").str.strip()
+    return names.str.cat([pd.Series(_as_text(keys.column(name))) for name in keys.names], " ", "").str.strip()
 
 
 def _change_of_figures(
-    pairs: Ints, before: ExtensionArray, after: ExtensionArray, column: Column, as_exported: bool, slack: float
+    pairs: Ints, before: Vector, after: Vector, column: Column, as_exported: bool, slack: float
 ) -> _Change:
-    old = before.to_numpy(dtype=float, na_value=np.nan)
-    new = after.to_numpy(dtype=float, na_value=np.nan)
+    old = before.as_type(NUMBER).values()
+    new = after.as_type(NUMBER).values()
     is_slight = np.zeros(len(pairs), dtype=bool)
     if column.decimals is not None:
         is_slight = np.abs(new - old) < slack * 10.0**-column.decimals
@@ -142,14 +167,13 @@ def _change_of_figures(
             old = old.round(column.decimals)
             new = new.round(column.decimals)
     differs = ~is_slight & ~np.isclose(old, new, rtol=_FINEST / 1000, atol=_FINEST, equal_nan=True)
-    return _Change(pairs[differs], old[differs], new[differs], new[differs] - old[differs])
+    return _Change(pairs[differs], vector_of(old[differs]), vector_of(new[differs]), new[differs] - old[differs])
 
 
-def _change_of_others(pairs: Ints, before: ExtensionArray, after: ExtensionArray) -> _Change:
-    is_unequal = pd.array(before != after, dtype="boolean").to_numpy(dtype=bool, na_value=True)
-    differs = is_unequal & ~(before.isna() & after.isna())
-    return _Change(pairs[differs], before[differs], after[differs], np.full(differs.sum(), np.nan))
+def _change_of_others(pairs: Ints, before: Vector, after: Vector) -> _Change:
+    differs = np.flatnonzero((before.held() != after.held()) & ~(before.gaps() & after.gaps()))
+    return _Change(pairs[differs], before.take(differs), after.take(differs), np.full(len(differs), np.nan))
 
 
-def _as_text(values: ExtensionArray | Floats) -> ExtensionArray:
-    return pd.Series(values).astype("str").array
+def _as_text(values: Vector) -> ExtensionArray:
+    return pd.Series(values.for_pandas()).astype("str").array

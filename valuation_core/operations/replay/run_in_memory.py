@@ -44,16 +44,19 @@ class RunInMemory(Run):
         if name.endswith(".json"):
             return json.dumps(self.documents[name.removesuffix(".json")], ensure_ascii=False).encode()
         table = name.removesuffix(".parquet")
-        rows = self.saved[table]
-        if not len(rows) and table in graph.PUBLISHED_TABLES:
-            return _without_rows(graph.PUBLISHED_TABLES[table])
-        return encode(rows.arrow(), tightly=True)
+        return encoded(table, self.saved[table], tightly=True)
 
     def save(self, table: AnyTable, content: RowsOrFrame) -> None:
         Tables.save(self, table, content)
 
     def put_document(self, document: Document, content: Any) -> None:
         Tables.put_document(self, document, content)
+
+
+def encoded(table: str, rows: Rows, *, tightly: bool) -> bytes:
+    if not len(rows) and table in graph.PUBLISHED_TABLES:
+        return _without_rows(graph.PUBLISHED_TABLES[table])
+    return encode(rows.arrow(), tightly=tightly)
 
 
 @cache

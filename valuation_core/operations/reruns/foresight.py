@@ -29,11 +29,14 @@ class Foresight:
         self._catalogue = catalogue
         self._days = days
         self._ahead: Generator[Begun, None, None] | None = None
+        self._left: Tables | None = None  # by the last day that was computed
 
     def compute(self, run: Run, manner: Manner) -> Tables:
         """The tables of a run that has been collected. Each run must follow the one before."""
         inputs = _in_memory(run.inputs())
         state = run.state()
+        if self._left and self._left.day == state.day:
+            state = replace(state, table=self._left.recall)  # which is quicker than reading it back
         days_left = [day for day in self._days if day.date >= run.day]
         tables = None
         steps: Sequence[graph.Step] = graph.DAY
@@ -42,7 +45,9 @@ class Foresight:
             _, tables, steps = next(self._ahead)
         else:
             self.close()
-        return advance(state, inputs, run.methodology, steps=steps, tables=tables, manner=manner).tables
+        self._left = advance(state, inputs, run.methodology, steps=steps, tables=tables, manner=manner).tables
+        self._left.keep_only(graph.PUBLISHED_TABLES.values())
+        return self._left
 
     def close(self) -> None:
         if self._ahead:

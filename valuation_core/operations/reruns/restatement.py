@@ -8,6 +8,7 @@ from datetime import date
 import pandas as pd
 
 from valuation_core.errors import HeldError, InputError, ProductError
+from valuation_core.operations.replay.run_in_memory import encoded
 from valuation_core.operations.reruns.foresight import Foresight
 from valuation_core.operations.reruns.rehearsal import archived_feeds, publish_rehearsed
 from valuation_core.operations.run import Run
@@ -26,11 +27,11 @@ from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.upgrades.methodologies import archived_methodology
+from valuation_core.runtime.threads import each
 from valuation_core.schema.governance import DIFFERENCES, IMPACT
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.storage.audit import audited, entries_of
 from valuation_core.storage.objects import ObjectStore, open_store
-from valuation_core.storage.parquet import encode
 
 _MAIN_FIGURES = ("clean_price", "rate_pct", "level", "var", "ecl_pct", "par_rate_pct", "rate", "vol_pct", "total_pct")
 
@@ -63,8 +64,11 @@ class Drafts:
 
     def hand_to(self, run: Run) -> None:
         kept = f"{self.folder}/{run.day}/"
-        for key in self.store.keys(kept.rstrip("/")):
-            run.put(key.removeprefix(kept), self.store.get(key) or b"")
+        files = {key.removeprefix(kept): self.store.get(key) or b"" for key in self.store.keys(kept.rstrip("/"))}
+        run.lend(files)
+        if run.provenance.origin == "live" or run.examination().is_blocked:  # the gate may hold it for a review
+            for name, content in files.items():
+                run.put(name, content)
 
     def discard(self) -> None:
         self.store.remove_folder(self.folder)
@@ -167,8 +171,11 @@ def approval_refusal(installation: Installation, proposer: str | None, approver:
 
 def _store(run: Run, tables: Tables) -> None:
     """Give the run what is published of its tables."""
-    for name in tables.required(EXAMINATION)["tables"]:
-        run.put(f"{name}.parquet", encode(tables.saved[name].arrow(), tightly=run.provenance.origin == "replayed"))
+    names = tables.required(EXAMINATION)["tables"]
+    tightly = run.provenance.origin == "replayed"
+    rows = max(len(tables.saved[name]) for name in names)
+    contents = each(lambda name: encoded(name, tables.saved[name], tightly=tightly), names, rows)
+    run.lend({f"{name}.parquet": content for name, content in zip(names, contents, strict=True)})
     for document in (EXAMINATION, REPORT):
         if tables.document(document):
             run.put_document(document, tables.document(document))
@@ -200,9 +207,8 @@ def _runs(installation: Installation, inbox: str, first: date, reason: str) -> I
         frozen = catalogue.read(old.files["methodology.json"])
         with archived_feeds(catalogue, old, open_store(inbox)) as store:
             fallback = None if old.date == first else old.fallback_reason
-            key = collect(
-                installation, inbox, old.date, reason, fallback, Restating(store, archived_methodology(frozen))
-            )
+            restating = Restating(store, archived_methodology(frozen), follows_on=old.date > first)
+            key = collect(installation, inbox, old.date, reason, fallback, restating)
         yield old, Run(installation, key)
 
 
@@ -225,7 +231,7 @@ def _compare(installation: Installation, old: Manifest, new: Manifest, impact: I
         file = f"{table.name}.parquet"
         if old.has(table.name) and new.has(table.name) and old.files[file].sha256 == new.files[file].sha256:
             continue
-        versions = (installation.catalogue.table(manifest, table) for manifest in (old, new))
+        versions = (installation.catalogue.rows(manifest, table) for manifest in (old, new))
         comparison = Comparison(table, *versions, as_exported=True)
         count = comparison.item_count()
         if count:

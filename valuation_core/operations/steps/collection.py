@@ -52,6 +52,7 @@ class Restating(NamedTuple):
 
     inbox: ObjectStore
     methodology: Methodology
+    follows_on: bool = False  # the day before has just been restated, so no earlier day is stale
 
 
 def collect(
@@ -69,12 +70,15 @@ def collect(
     With ``revise``, the reason, a published day whose inputs, overrides, methodology, code or previous day have
     changed starts its next revision. So does one whose FX step died. With ``fallback``, the reason, no price is used.
     """
-    store, methodology = restating or (open_store(inbox), installation.methodology_on(day))
+    store, methodology, follows_on = restating or (open_store(inbox), installation.methodology_on(day), False)
     if not methodology.calendar.is_business_day(day):
         raise InputError(f"{day} is not an interbank business day; the next is {methodology.calendar.shift(day, 1)}")
     check_agreement(installation)
     current = installation.catalogue.latest(day)
-    previous = day_before(installation, inbox, day, current)
+    if follows_on and current and current.previous:
+        previous = installation.catalogue.latest(current.previous.date)
+    else:
+        previous = day_before(installation, inbox, day, current)
     if fallback and previous is None:
         raise InputError(f"a fallback rests on the day before, and none is published before {day}")
     feeds = read_feeds(installation, store, day, previous, bool(fallback))
@@ -168,7 +172,7 @@ def new_provenance(
         revision_reason=revise if current else None,
         run_id=sha256(json.dumps([about["date"], revision, basis], default=str).encode())[:12],
         inputs=archived,
-        corrected_bonds=corrected_bonds(catalogue, current, feeds["bonds"].cells) if current else [],
+        corrected_bonds=corrected_bonds(catalogue, current, feeds["bonds"]) if current else [],
     )
 
 

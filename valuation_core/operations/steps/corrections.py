@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from valuation_core import __version__
 from valuation_core.feeds.inbox import Collected, collect_prices
 from valuation_core.feeds.values import parse_cells
 from valuation_core.feeds.wording import some
@@ -20,11 +21,14 @@ from valuation_core.schema.rates import FIXINGS
 from valuation_core.storage.parquet import from_parquet
 
 
-def corrected_bonds(catalogue: Catalogue, current: Manifest, cells: pd.DataFrame) -> list[str]:
+def corrected_bonds(catalogue: Catalogue, current: Manifest, feed: Collected) -> list[str]:
     """The bonds whose rows differ from those of the revision that is being replaced, or were corrected in it.
 
     Whoever corrects a row vouches for it, so its changes need no confirming.
     """
+    if current.code_version == __version__ and _has_same_files(current, BONDS.name, feed):
+        return sorted(current.corrected_bonds)
+    cells = feed.cells
     old = from_parquet(catalogue.read(current.files["inputs/bonds.parquet"]))
     shared = [name for name in BONDS.names if name in old]
     if cells[shared].equals(old[shared]):
@@ -45,6 +49,8 @@ def with_late_prices_corrected(catalogue: Catalogue, previous: Manifest, day: da
         return feed
     replaced = pd.concat([_archived_late_prices(catalogue, manifest, day) for manifest in earlier])
     corrected = _archived_late_prices(catalogue, previous, day)
+    if replaced.empty and corrected.empty:
+        return feed
     withdrawn = replaced[~_values(replaced).isin(_values(corrected))]
     added = corrected[~_values(corrected).isin(_values(replaced)) & ~_values(corrected).isin(_values(feed.cells))]
     stale = _values(feed.cells).isin(_values(withdrawn))
@@ -130,11 +136,14 @@ def _differ_from_fixings(fixings: pd.DataFrame, record: pd.DataFrame) -> Bools:
 
 def withdraws_late_prices(catalogue: Catalogue, current: Manifest, feed: Collected, next_day: date) -> bool:
     """Whether a day's files now lack a row made after its cut-off. Only a new revision keeps that from the next day."""
-    archived = {file.sha256 for file in current.inputs[PRICES.name]}
-    if archived == {sha256(content) for content in feed.files.values()}:
+    if _has_same_files(current, PRICES.name, feed):
         return False
     old = _archived_late_prices(catalogue, current, next_day)
     return not _values(old).isin(_values(_late_prices(feed.files, current.date, next_day))).all()
+
+
+def _has_same_files(manifest: Manifest, name: str, feed: Collected) -> bool:
+    return {file.sha256 for file in manifest.inputs[name]} == set(map(sha256, feed.files.values()))
 
 
 def _archived_late_prices(catalogue: Catalogue, manifest: Manifest, next_day: date) -> pd.DataFrame:
@@ -145,7 +154,9 @@ def _archived_late_prices(catalogue: Catalogue, manifest: Manifest, next_day: da
 def _late_prices(files: Mapping[str, bytes], day: date, next_day: date) -> pd.DataFrame:
     """The rows in a day's files that count for the next day."""
     # A file for all days is put in the day's own folder, with its mapping, unless one is there.
-    archived = {_in_folder(name, day): files[name] for name in sorted(files, key=lambda name: "/" in name)}
+    # One that is alone keeps its name, under which it has been read already.
+    in_order = sorted(files, key=lambda name: "/" in name)
+    archived = dict(files) if len(files) == 1 else {_in_folder(name, day): files[name] for name in in_order}
     # A file of the next day's own, with no rows, leaves only the late rows of the others.
     of_next_day = {f"{next_day}/prices.csv": b"date,bond_code,source,yield_pct\n", f"{next_day}/mapping.yaml": b""}
     return collect_prices(FilesInMemory(archived | of_next_day), next_day, day, archived).cells
