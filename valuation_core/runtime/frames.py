@@ -37,8 +37,8 @@ def places(texts: Texts, others: Texts) -> Ints:
 
 
 def _places_among_few(wanted: np.ndarray, offered: np.ndarray) -> Ints:
-    numbers, distinct = pd.factorize(np.concatenate([offered, wanted]))
-    return _first_of_each_word(numbers[: len(offered)], len(distinct))[numbers[len(offered) :]]
+    numbers, distinct = vector_of(np.concatenate([offered, wanted])).words()
+    return _first_of_each_word(numbers[: len(offered)], distinct.count)[numbers[len(offered) :]]
 
 
 def _first_of_each_word(words: Ints, count: int) -> Ints:

@@ -24,6 +24,7 @@ BOOLEAN_WITH_GAPS = "boolean"
 
 MANY = 2000  # rows, from which text is handled more quickly as `Words` than as Python's strings
 
+_FEW = 40  # rows, up to which a call of pandas or Arrow costs more than a loop over them
 _MOSTLY_UNUSED = 4  # distinct words for each row, beyond which the unused ones are dropped
 _TEXT_DTYPE = pd.StringDtype("pyarrow", np.nan)
 _WITHOUT_GAPS = {INTEGER_WITH_GAPS: "int64", BOOLEAN_WITH_GAPS: "bool"}
@@ -173,7 +174,7 @@ class Vector:
 
     def _make_held(self) -> np.ndarray:
         places, distinct = self.words()
-        return np.append(distinct.held(), np.nan)[places]
+        return np.concatenate([distinct.held(), _GAPS[TEXT]])[places]
 
     def _make_arrow(self) -> pa.Array:
         if self.dtype == TEXT and self._held is None and self._words:
@@ -187,10 +188,8 @@ class Vector:
         return made.cast(_IN_ARROW[self.dtype]) if self.dtype in _IN_ARROW and held.dtype.kind == "f" else made
 
     def _make_words(self) -> Words:
-        if self.count == 1:  # factorising takes ten times as long over a single text
-            text = self.arrow()[0].as_py() if self._held is None else self._held[0]
-            distinct = np.array([text] if isinstance(text, str) else [], dtype=object)
-            return Words(np.array([len(distinct) - 1]), Vector(TEXT, len(distinct), distinct))
+        if self.count <= _FEW:
+            return _of_few_texts(self.arrow().to_pylist() if self._held is None else self._held.tolist())
         if self._held is not None and (self._arrow is None or self.count < MANY):
             return _factorised(self._held)
         return _encoded(self.arrow())
@@ -427,10 +426,18 @@ def as_stored(cells: Vector) -> Vector:
 
 
 def _factorised(values: np.ndarray) -> Words:
+    if values.dtype.kind == "O" and len(values) <= _FEW:
+        return _of_few_texts(values.tolist())
     places, distinct = pd.factorize(values)
     if values.dtype.kind == "O" and len(distinct) >= MANY:
         return _narrow(places, _Distinct(pa.array(distinct, pa.large_string())))
     return _narrow(places, _of_numpy(distinct))
+
+
+def _of_few_texts(texts: list[Any]) -> Words:
+    numbers: dict[str, int] = {}
+    places = [numbers.setdefault(text, len(numbers)) if isinstance(text, str) else -1 for text in texts]
+    return Words(np.array(places, dtype=np.int64), Vector(TEXT, len(numbers), np.array(list(numbers), dtype=object)))
 
 
 def _encoded(text: pa.Array) -> Words:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.conventions.models import Model
-from valuation_core.conventions.problems import list_problems
+from valuation_core.conventions.problems import NO_PROBLEMS, list_problems
 from valuation_core.conventions.vocabulary import CLOSE
 from valuation_core.feeds.implied_terms import implied_columns
 from valuation_core.feeds.values import describe, parse_cells, parse_rows
@@ -42,19 +42,27 @@ def check_bonds(cells: RowsOrFrame) -> Checked:
     """
     bonds, unreadable = parse_rows(cells, feeds.BONDS)
     bonds = bonds.assign(**implied_columns(bonds, cells))
-    codes = groups_by(bonds, "bond_code")
-    shared = bonds.where(codes.sizes()[codes.of_row] > 1).frame()
-    repeated = _repeats(shared, unreadable, "bond_code")
+    repeated, torn = _shared_codes(bonds, unreadable)
     distinct = bonds.without_labels(repeated.index)
-    shared = shared.drop(repeated.index)
-    # One code may stand in several markets, with the same terms.
-    versions = shared.drop(columns=OWN_COLUMNS[1:]).drop_duplicates()["bond_code"]
-    torn = pd.concat([versions[versions.duplicated()], shared["bond_code"][shared.duplicated(["bond_code", "market"])]])
     results, unexpected = run_suite("bonds", distinct.assign(consistent=~is_among(distinct.column("bond_code"), torn)))
     contradictory = term_problems(distinct.where(bonds_by_model(distinct)[Model.DCF]))
     return sorted_out(
         "bonds", bonds.assign(position=bonds.labels), cells, [unreadable, repeated, unexpected, contradictory], results
     )
+
+
+def _shared_codes(bonds: Rows, unreadable: pd.DataFrame) -> tuple[pd.DataFrame, Texts]:
+    """List the rows that repeat another, and give the codes whose other rows disagree."""
+    codes = groups_by(bonds, "bond_code")
+    if codes.count == len(bonds):
+        return NO_PROBLEMS, np.empty(0, dtype=object)
+    shared = bonds.where(codes.sizes()[codes.of_row] > 1).frame()
+    repeated = _repeats(shared, unreadable, "bond_code")
+    shared = shared.drop(repeated.index)
+    # One code may stand in several markets, with the same terms.
+    versions = shared.drop(columns=OWN_COLUMNS[1:]).drop_duplicates()["bond_code"]
+    torn = [versions[versions.duplicated()], shared["bond_code"][shared.duplicated(["bond_code", "market"])]]
+    return repeated, pd.concat(torn)
 
 
 def terms_quarantine(problems: pd.DataFrame, bonds: Rows, cells: Callable[[], pd.DataFrame]) -> pd.DataFrame:

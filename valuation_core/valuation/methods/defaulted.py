@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from valuation_core.conventions.dates import day_numbers
+from valuation_core.conventions.dates import NOT_A_DATE, day_numbers
 from valuation_core.conventions.models import Model
 from valuation_core.pricing.models import recovery
 from valuation_core.pricing.models.settings import CreditSettings
 from valuation_core.runtime.arrays import Floats
-from valuation_core.runtime.frames import rows_for
+from valuation_core.runtime.frames import is_among, rows_for
+from valuation_core.runtime.groups import first_of_each
 from valuation_core.runtime.messages import message
 from valuation_core.runtime.rows import Rows
 from valuation_core.schema.credit import DEFAULTS, RECOVERIES
@@ -40,7 +40,7 @@ def value_defaulted(universe: Universe, selected: Rows, reports: Rows, previous:
     ``previous`` has yesterday's recommended valuations.
     """
     if not len(universe.defaulted):
-        return DefaultedValuations(Rows({}), RECOVERIES.no_rows(), _remember(universe, RECOVERIES.empty()))
+        return DefaultedValuations(Rows({}), RECOVERIES.no_rows(), _remember(universe, RECOVERIES.no_rows()))
     bonds = universe.defaulted.frame()
     today = pd.Timestamp(universe.day)
     # A bond that has not itself defaulted is still being paid, so its claim is today's.
@@ -50,7 +50,8 @@ def value_defaulted(universe: Universe, selected: Rows, reports: Rows, previous:
     table = _recoveries(universe, claim, trades, reports.frame(), previous)
     rows = _valuation_rows(table, principal, trades)
     owed = claim > PAID_UP
-    return DefaultedValuations(Rows.of(rows[owed]), Rows.of(table[owed]), _remember(universe, table[owed]))
+    recoveries = Rows.of(table[owed])
+    return DefaultedValuations(Rows.of(rows[owed]), recoveries, _remember(universe, recoveries))
 
 
 def _recoveries(
@@ -110,15 +111,14 @@ def _valuation_rows(recoveries: pd.DataFrame, principal: Floats, trades: pd.Data
     )
 
 
-def _remember(universe: Universe, table: pd.DataFrame) -> Rows:
+def _remember(universe: Universe, table: Rows) -> Rows:
     """Keep today's rows, and each default that still spreads although its bond is paid, ended or missing."""
-    if not len(universe.spreading) and table.empty:
+    if not len(universe.spreading) and not len(table):
         return DEFAULTS.no_rows()
-    spreading = universe.spreading.frame().drop_duplicates("bond_code")
-    memory = universe.context.defaults.frame()
-    spreads = table["bond_code"].isin(spreading["bond_code"])
-    today = table.assign(default_date=table["default_date"].where(spreads), unpaid=np.asarray(table["cause"] == "own"))
-    rest = spreading[~spreading["bond_code"].isin(table["bond_code"])]
-    rest = rest.merge(memory.drop(columns=["issuer", "default_date"]), "left", "bond_code")
-    rest["unpaid"] = rest["unpaid"].fillna(False) & ~rest["listed"]
-    return Rows.of(pd.concat([DEFAULTS.conform(today), DEFAULTS.conform(rest)]).sort_values("bond_code"))
+    spreading = first_of_each(universe.spreading, "bond_code")
+    spreads = is_among(table.column("bond_code"), spreading.column("bond_code"))
+    today = table.put(~spreads, default_date=NOT_A_DATE).assign(unpaid=table.is_in("cause", "own"))
+    rest = spreading.where(~is_among(spreading.column("bond_code"), table.column("bond_code")))
+    remembered = universe.context.defaults.lookup(rest.column("bond_code"))
+    rest = remembered.beside(rest).assign(unpaid=remembered["unpaid"] & ~rest["listed"])
+    return Rows.concat([DEFAULTS.conform_rows(today), DEFAULTS.conform_rows(rest)]).sorted_by("bond_code")
