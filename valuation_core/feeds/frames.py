@@ -60,10 +60,10 @@ def frame_cells(frame: pd.DataFrame, name: str, table: Table) -> Cells:
     # The last column keeps an empty row from being skipped.
     titles = [*map(str, frame.columns), "_row"]
     columns = [*(as_text(values) for _, values in frame.items()), pd.Series("0", range(len(frame)), dtype="str")]
-    first_rows = zip(*(cells.iloc[: TOP_ROWS - 1].tolist() for cells in columns), strict=True)
+    first_rows = zip(*(cells.array[: TOP_ROWS - 1].tolist() for cells in columns), strict=True)
 
     def below(header: int) -> Body:
-        cells = [values.iloc[header:].reset_index(drop=True) for values in columns]
+        cells = [values.iloc[header:].reset_index(drop=True) for values in columns] if header else columns
         return Body(cells, np.arange(header, len(frame)) + FIRST_ROW, pd.Series("", cells[0].index, dtype="str"))
 
     top = list(enumerate([titles, *map(list, first_rows)], 1))
@@ -79,7 +79,7 @@ def as_text(values: pd.Series) -> pd.Series:
         return column_as_text(pa.chunked_array([pa.array(values)]))
     if isinstance(values.dtype, pd.DatetimeTZDtype):
         values = values.dt.tz_convert(SHANGHAI).dt.tz_localize(None)
-    return values.astype("str").fillna("").reset_index(drop=True)
+    return pd.Series(values.array.fillna("") if values.dtype == "str" else values.astype("str").array.fillna(""))
 
 
 def typed_cells(cells: Cells, table: Table) -> TypedRows:

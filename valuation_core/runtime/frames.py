@@ -152,9 +152,9 @@ def rows_of_any(rows: Mapping[Any, Ints], labels: Iterable[Any]) -> Ints:
 
 def map_distinct(cells: pd.Series, change: Callable[..., str], *more: object) -> pd.Series:
     """Each distinct cell is changed once, with ``more`` as further arguments."""
-    positions, distinct = pd.factorize(cells)
-    changed = pd.Series([change(cell, *more) for cell in distinct.tolist()], dtype="str")
-    return changed.take(positions).set_axis(cells.index)
+    positions, distinct = cells.array.factorize()
+    changed = pd.array([change(cell, *more) for cell in distinct.tolist()], dtype="str")
+    return pd.Series(changed.take(positions), cells.index)
 
 
 def as_records(rows: pd.DataFrame) -> list[dict[str, Any]]:

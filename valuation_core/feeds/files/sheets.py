@@ -55,7 +55,7 @@ class Sheet:
         return [cells.iloc[at] for cells in self.body.columns]
 
     def filled_counts(self) -> np.ndarray:
-        return np.sum(each(lambda cells: (cells != "").to_numpy(), self.body.columns, len(self.body.lines)), axis=0)
+        return np.sum([np.asarray(pc.binary_length(pa.array(cells.array))) != 0 for cells in self.body.columns], axis=0)
 
     def without(self, rows: Bools) -> "Sheet":
         if not rows.any():
