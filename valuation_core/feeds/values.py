@@ -97,20 +97,23 @@ def parse_column(text: pd.Series, column: Column) -> tuple[pd.Series, np.ndarray
 def parse_texts(text: Vector, column: Column) -> tuple[Vector, np.ndarray]:
     """As `parse_column`. Each distinct cell is parsed once."""
     positions, words = text.words()
-    distinct = np.append(words.held(), "")  # what a position of -1 stands for
-    few = len(distinct) <= _FEW_CELLS and sum(map(len, distinct)) <= _FEW_CHARACTERS
-    parsed, unreadable = _parse_few(tuple(distinct), column) if few else _parse_distinct(distinct, column)
-    return parsed.take(positions % np.int32(len(distinct))), unreadable[positions]
+    # An empty text comes last, for a position of -1 to stand for.
+    if words.count < _FEW_CELLS and sum(map(len, words.held())) <= _FEW_CHARACTERS:
+        parsed, unreadable = _parse_few((*words.held(), ""), column)
+    else:
+        parsed, unreadable = _parse_distinct(
+            pa.concat_arrays([words.arrow(), pa.array([""], pa.large_string())]), column
+        )
+    return parsed.take(positions % np.int32(parsed.count)), unreadable[positions]
 
 
 @lru_cache(maxsize=2048)  # most columns have the same few words in every file
 def _parse_few(distinct: tuple[str, ...], column: Column) -> tuple[Vector, np.ndarray]:
-    return _parse_distinct(np.array(distinct, dtype=object), column)
+    return _parse_distinct(pa.array(distinct, pa.large_string()), column)
 
 
-def _parse_distinct(distinct: np.ndarray, column: Column) -> tuple[Vector, np.ndarray]:
-    texts = vector_of(distinct).arrow()
-    all_read = np.zeros(len(distinct), dtype=bool)
+def _parse_distinct(texts: pa.Array, column: Column) -> tuple[Vector, np.ndarray]:
+    all_read = np.zeros(len(texts), dtype=bool)
     if column.kind == "text" and not column.words:
         return vector_of(pc.if_else(pc.is_in(texts, _NO_TEXTS), None, texts)), all_read
     if (

@@ -13,6 +13,7 @@ from valuation_core.publishing.holders import code_book
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.sorted_days import SortedDays
 from valuation_core.runtime.frames import among
+from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
 from valuation_core.schema.credit import ISSUER_SPREADS
 from valuation_core.schema.products import CURVES, VALUATIONS
@@ -35,8 +36,7 @@ class Histories:
         """Sort the days that are new or revised. It never fails, since a day that is not sorted is only slower."""
         try:
             days = list(self._catalogue.published())
-            for product in (self._bonds, self._curves, self._issuers):
-                product.update(days)
+            each(lambda product: product.update(days), (self._bonds, self._curves, self._issuers))
         except (BondvalError, OSError) as error:
             log.warning("histories will be slow, since the days could not be sorted: %s", error)
 

@@ -137,34 +137,26 @@ class SortedDays:
             with tempfile.TemporaryDirectory(prefix=".", dir=self._folder) as scratch:
                 draft = Path(scratch) / "block"
                 draft.mkdir()
-                index.bounds = self._bounds(days)
-                self._write_ranges(days, index.bounds, draft)
+                index.bounds = self._write_ranges(days, draft)
                 (draft / "index.json").write_text(index.model_dump_json(), encoding="utf-8")
                 draft.rename(block)
         return block
 
-    def _write_ranges(self, days: Sequence[Manifest], bounds: list[str], folder: Path) -> None:
-        """One day is sorted whole, and on every core. More are sorted a range at a time, to spare memory."""
+    def _write_ranges(self, days: Sequence[Manifest], folder: Path) -> list[str]:
+        """Give their bounds. One day is sorted on every core, and more a range at a time, to spare memory."""
+        last_day = self._published(days[-1], self._table if len(days) == 1 else self._table.only(self._column))
+        bounds = _bounds(last_day[_KEY], sum(day.files[f"{self._table.name}.parquet"].size_bytes for day in days))
         files = [folder / f"{number}.parquet" for number in range(len(bounds) + 1)]
         if len(days) == 1:
-            rows = self._published(days[0], self._table)
-            ranges = _rows_by_range(rows, bounds)
-            each(lambda number: _write_sorted(rows, ranges[number], files[number]), range(len(files)))
-            return
+            ranges = _rows_by_range(last_day, bounds)
+            each(lambda number: _write_sorted(last_day, ranges[number], files[number]), range(len(files)))
+            return bounds
         for unsorted, file in zip(self._split(days, bounds, folder.parent), files, strict=True):
             with pa.OSFile(str(unsorted)) as source:
                 rows = pa.ipc.open_stream(source).read_all().combine_chunks()
             _write_sorted(rows, np.arange(len(rows)), file)
             unsorted.unlink()
-
-    def _bounds(self, days: Sequence[Manifest]) -> list[str]:
-        """Cut the last day's keys into ranges of about the same size."""
-        size_bytes = sum(day.files[f"{self._table.name}.parquet"].size_bytes for day in days)
-        if size_bytes <= _RANGE_BYTES:
-            return []
-        keys = self._published(days[-1], self._table.only(self._column))[_KEY].sort()
-        step = max(math.ceil(len(keys) * _RANGE_BYTES / size_bytes), 1)
-        return sorted(set(keys[step::step].to_pylist()))
+        return bounds
 
     def _split(self, days: Sequence[Manifest], bounds: list[str], scratch: Path) -> list[Path]:
         """Write each range's rows to a file of its own, with one day in memory at a time."""
@@ -184,6 +176,14 @@ def _in_blocks(days: Sequence[Manifest]) -> Iterator[Sequence[Manifest]]:
         while start + size <= len(days):
             yield days[start : start + size]
             start += size
+
+
+def _bounds(keys: pa.ChunkedArray, size_bytes: int) -> list[str]:
+    """Cut one day's keys into ranges of about the same size, for days whose published files have that many bytes."""
+    if size_bytes <= _RANGE_BYTES:
+        return []
+    step = max(math.ceil(len(keys) * _RANGE_BYTES / size_bytes), 1)
+    return sorted(set(keys.sort()[step::step].to_pylist()))
 
 
 def _ranges(bounds: list[str], keys: Sequence[str]) -> Ints:

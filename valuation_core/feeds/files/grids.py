@@ -135,7 +135,7 @@ def _regular_body(text: str, separator: str, first_line: int, width: int) -> Bod
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body + b"\n"),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in body),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:

@@ -120,6 +120,8 @@ class Options:
     settings: OptionSettings
 
     def take(self, rows: Ints) -> "Options":
+        if np.array_equal(rows, np.arange(len(self.offsets) - 1)):
+            return self
         offsets, flat = take_ragged(self.offsets, rows)
         nodes = OptionNodes._make(values[flat] for values in self.nodes)
         terms = OptionTerms._make(values[rows] for values in self.terms)

@@ -14,6 +14,9 @@ from scipy import linalg, sparse
 
 from valuation_core.runtime.arrays import Floats, Ints
 from valuation_core.runtime.kernels import kernel
+from valuation_core.runtime.threads import both, each
+
+_ROWS_AT_A_TIME = 5000  # since a row of a large issuer is exposed to hundreds of common parts
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,18 @@ class Estimate(NamedTuple):
         An issuer's parts make up for an error in the common parts that its observations hold, so a row is exposed
         only to the rest.
         """
-        gains = _products(loadings.on_issuer, loadings.issuer, self.issuer_covariances)
-        exposed = loadings.common - _by_issuer(loadings.issuer, gains, len(self.issuers)).T @ self.coupling()
-        return self.common_variance(exposed) + np.einsum("ij,ij->i", gains, loadings.on_issuer)
+        coupling = self.coupling()
+
+        def of_some(some: Loadings) -> Floats:
+            gains = _products(some.on_issuer, some.issuer, self.issuer_covariances)
+            exposed = some.common - _by_issuer(some.issuer, gains, len(self.issuers)).T @ coupling
+            return self.common_variance(exposed) + np.einsum("ij,ij->i", gains, some.on_issuer)
+
+        count = len(loadings.issuer)
+        if count <= _ROWS_AT_A_TIME:
+            return of_some(loadings)
+        parts = np.array_split(np.arange(count), count // _ROWS_AT_A_TIME + 1)
+        return np.concatenate(each(lambda rows: of_some(loadings.take(rows)), parts))
 
     def common_variance(self, common: sparse.csr_array) -> Floats:
         """Give the variance of F·g for each row of F."""
@@ -82,8 +94,8 @@ class Eliminated:
         roots = np.linalg.cholesky(self._covariances).astype(float, copy=False)
         explaining = _products(self._on_issuer, loadings.issuer, roots)
         by_issuer = _by_issuer(loadings.issuer, explaining, len(issuer_priors))
-        explained = by_issuer @ self._design
-        self._information = _gram(self._design) - _gram(explained)
+        explained, gram = both(lambda: by_issuer @ self._design, lambda: _gram(self._design), len(values))
+        self._information = gram - _gram(explained)
         self._pull = self._design.T @ values - explained.T @ (by_issuer @ values)
 
     def estimate(self, common_prior: Floats) -> Estimate:

@@ -31,6 +31,7 @@ from valuation_core.runtime.frames import (
     Texts,
     among,
     first_of,
+    is_among,
     places,
 )
 from valuation_core.runtime.groups import groups_by
@@ -98,7 +99,13 @@ class Universe:
 
     def positions(self, codes: Texts) -> Ints:
         """Find each listing's bond in ``bonds``. Its position is -1 if it is not there."""
-        return places(self.leads(codes), self.bonds.column("bond_code"))
+        texts = vector_of(codes).as_type(TEXT)
+        own = self.bonds.column("bond_code")
+        positions = places(texts, own)
+        if len(self.listings):
+            of_others = np.flatnonzero(is_among(texts, self.listings.column("bond_code")))
+            positions[of_others] = places(self.leads(texts.take(of_others)), own)
+        return positions
 
 
 def build_universe(feed: Rows, day: date, book: CurveBook, context: PricingContext) -> Universe:
