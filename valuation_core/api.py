@@ -30,12 +30,13 @@ from valuation_core.analysis.portfolios.portfolio_var import portfolio_var
 from valuation_core.analysis.portfolios.sensitivities import KEY_TENORS_YEARS, choose_scenarios
 from valuation_core.analysis.product_filters import Names, ProductFilter
 from valuation_core.errors import HeldError, InputError
+from valuation_core.feeds.feed_file import row_dates
 from valuation_core.feeds.frames import Day, frame_cells, read_day
-from valuation_core.feeds.inbox import row_dates
+from valuation_core.feeds.inbox import FilesInMemory
 from valuation_core.feeds.reader import Cells, read_cells
 from valuation_core.feeds.values import sentences
 from valuation_core.feeds.wording import listing
-from valuation_core.pipeline.many_days import FilesInMemory, advance_through
+from valuation_core.pipeline.many_days import advance_through
 from valuation_core.pipeline.methodology import bundled_settings, load_methodology
 from valuation_core.pricing.bonds.analytics import Strike
 from valuation_core.pricing.fx.surface import VolSurface

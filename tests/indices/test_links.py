@@ -4,7 +4,8 @@ import pytest
 
 from tests.support import DAYS, as_csv, market_bonds, market_prices
 from valuation_core.errors import InputError
-from valuation_core.pipeline.many_days import FilesInMemory, advance_through
+from valuation_core.feeds.inbox import FilesInMemory
+from valuation_core.pipeline.many_days import advance_through
 from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.schema.indices import DIVISOR_CHANGES, INDICES
 

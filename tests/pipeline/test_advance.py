@@ -13,11 +13,12 @@ import pandas as pd
 import pytest
 
 from tests.support import DAYS, METHODOLOGY, as_csv, market_bonds, market_prices
+from valuation_core.feeds.inbox import FilesInMemory
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.access import Manner, UndeclaredTableError
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.day_feeds import Earlier, read_required_feeds
-from valuation_core.pipeline.many_days import FilesInMemory, inputs_from
+from valuation_core.pipeline.many_days import inputs_from
 from valuation_core.pipeline.quality.expectations import run_suite
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.steps.report import suite_of

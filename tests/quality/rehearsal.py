@@ -6,10 +6,11 @@ import io
 import pandas as pd
 
 from tests.support import METHODOLOGY
+from valuation_core.feeds.inbox import FilesInMemory
 from valuation_core.pipeline import graph
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.day_feeds import Earlier, read_required_feeds, with_optional_feeds
-from valuation_core.pipeline.many_days import FilesInMemory, inputs_from
+from valuation_core.pipeline.many_days import inputs_from
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
 from valuation_core.schema import indices, products, rates

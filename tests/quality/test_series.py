@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import DAYS, METHODOLOGY
-from valuation_core.feeds.inbox import collect_closing
-from valuation_core.pipeline.many_days import FilesInMemory
+from valuation_core.feeds.inbox import FilesInMemory, collect_closing
 from valuation_core.pipeline.quality.feed_files import cut_in_a_row
 from valuation_core.pipeline.quality.rate_feeds import unannounced_changes
 from valuation_core.pipeline.quality.surprises.scales import Scale

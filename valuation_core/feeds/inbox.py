@@ -1,30 +1,27 @@
 """Finding a day's feeds in the inbox, and picking the rows that fall before its cut-off."""
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from functools import cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from valuation_core.conventions.calendar import CUT_OFF
 from valuation_core.errors import InputError
-from valuation_core.feeds.files.faults import OptionNeededError
+from valuation_core.feeds.feed_file import FeedFile, broken_file, no_cells, read_feed_file
 from valuation_core.feeds.mapping import MAPPING_FILE, Reading, read_mapping
-from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
-from valuation_core.feeds.repeats import without_repeated_trades
-from valuation_core.feeds.values import parse_cells, parse_column
+from valuation_core.feeds.reader import AS_IT_IS
+from valuation_core.feeds.values import parse_cells
+from valuation_core.runtime.arrays import Bools
 from valuation_core.runtime.frames import among
-from valuation_core.runtime.messages import Record, joined, message
+from valuation_core.runtime.messages import Record, message
 from valuation_core.runtime.threads import each
-from valuation_core.runtime.vectors import repeated
 from valuation_core.schema.columns import Table
-from valuation_core.schema.feeds import BONDS, PRICES, TIME
+from valuation_core.schema.feeds import BONDS, PRICES
 
 SIMULATION_MARK = "SIMULATED.txt"
 
@@ -45,6 +42,27 @@ class Inbox(Protocol):
         """Where the file is, for an operator."""
 
 
+class FilesInMemory:
+    """An inbox of files that are at hand, by their paths in it."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self._files = files
+        self._folders: dict[str, set[str]] = {}
+        for path in files:
+            names = path.split("/")
+            for depth, name in enumerate(names):
+                self._folders.setdefault("/".join(names[:depth]), set()).add(name)
+
+    def get(self, key: str) -> bytes | None:
+        return self._files.get(key)
+
+    def children(self, folder: str) -> list[str]:
+        return sorted(self._folders.get(folder, ()))
+
+    def location(self, key: str) -> str:
+        return key
+
+
 @dataclass
 class Collected:
     """One feed of one day. When it is missing or broken, ``fault`` says how and ``cells`` is empty."""
@@ -59,11 +77,6 @@ class Collected:
     last_date: date | None = None  # the latest in that file
     row_faults: list[Record] = field(default_factory=list)  # as in `Cells`
 
-    def note_dates(self, dates: pd.Series, day: date) -> None:
-        """Call this before rows of other days are cut."""
-        self.later_rows = int((dates > pd.Timestamp(day)).sum())
-        self.last_date = dates.max().date() if dates.notna().any() else None
-
     def fingerprint(self) -> str:
         """A hash of the day's rows. It ignores their order and the file's other days."""
         cells = self.cells
@@ -72,6 +85,26 @@ class Collected:
         digest.update("".join(f"{name}," for name in used).encode())
         digest.update(_joined(cells[used], "\x1f", "\x1e"))
         return digest.hexdigest()
+
+
+class _Found(NamedTuple):
+    """A feed's file, and what is archived for it: its content, and any mapping that bears on it."""
+
+    file: FeedFile
+    contents: dict[str, bytes]
+
+    def collected(self, cells: pd.DataFrame) -> Collected:
+        file = self.file
+        return Collected(
+            cells, self.contents, file.fault, file.ignored_columns, notes=file.notes, row_faults=file.row_faults
+        )
+
+    def collected_on(self, day: date, wanted: Bools) -> Collected:
+        """Of a feed whose rows have dates."""
+        feed = self.collected(self.file.rows(wanted))
+        feed.later_rows = int(self.file.dated_after(day).sum())
+        feed.last_date = self.file.last_date
+        return feed
 
 
 def fingerprint_of(feeds: Mapping[str, Collected]) -> str:
@@ -95,39 +128,32 @@ def is_simulated(inbox: Inbox) -> bool:
 
 
 def collect_bonds(inbox: Inbox, day: date) -> Collected:
-    return _collect(inbox, BONDS, day)
+    found = _find_file(inbox, BONDS, day)
+    return found.collected(found.file.cells)
 
 
 def collect_closing(inbox: Inbox, table: Table, day: date) -> Collected | None:
     """The day's rows of an optional feed of closing quotes; None if there is no such file."""
-    feed = collect_until(inbox, table, day)
-    if feed:
-        feed.cells = feed.cells[~(row_dates(feed.cells) < pd.Timestamp(day))].reset_index(drop=True)
-    return feed
+    found = _find_file(inbox, table, day)
+    if not found.contents:
+        return None
+    dates = found.file.dates
+    return found.collected_on(day, (dates == np.datetime64(day)) | np.isnat(dates))
 
 
 def collect_until(inbox: Inbox, table: Table, day: date) -> Collected | None:
     """The rows of an optional feed that are dated up to the day; None if there is no such file."""
-    feed = _collect(inbox, table, day)
-    if not feed.files:
-        return None
-    dates = row_dates(feed.cells)
-    feed.note_dates(dates, day)
-    feed.cells = feed.cells[~(dates > pd.Timestamp(day))].reset_index(drop=True)
-    return feed
+    found = _find_file(inbox, table, day)
+    return found.collected_on(day, ~found.file.dated_after(day)) if found.contents else None
 
 
 def collect_once(inbox: Inbox, table: Table, day: date, taken: Collection[str]) -> Collected | None:
     """As `collect_until`, but a file whose SHA-256 is among those ``taken`` already gives no rows."""
-    names = _find(inbox, table, day)
+    names = _names(inbox, table, day)
     content = inbox.get(names[0]) if len(names) == 1 else None
     if content and hashlib.sha256(content).hexdigest() in taken:
-        return Collected(_no_cells(table), {names[0]: content})
+        return Collected(no_cells(table), {names[0]: content})
     return collect_until(inbox, table, day)
-
-
-def row_dates(cells: pd.DataFrame) -> pd.Series:
-    return parse_column(cells["date"], PRICES.columns[0])[0]
 
 
 def collect_prices(inbox: Inbox, day: date, previous_day: date, archived: Mapping[str, bytes]) -> Collected:
@@ -136,44 +162,54 @@ def collect_prices(inbox: Inbox, day: date, previous_day: date, archived: Mappin
     Late rows may reach an earlier day's file after that day has run, so those files are read again. ``archived`` has
     the copies that the previous run took, for files that have since left the inbox.
     """
-    feed = _collect(inbox, PRICES, day)
+    found = _find_file(inbox, PRICES, day)
+    file = found.file
+    # A row whose date cannot be read might belong to any day. It is kept, to be quarantined.
+    feed = found.collected_on(day, file.made_late(previous_day, day) | file.made_in_time(day) | np.isnat(file.dates))
     if feed.fault:
         return feed
-    dates = row_dates(feed.cells)
-    feed.note_dates(dates, day)
-    feed.cells = feed.cells[~((dates < pd.Timestamp(previous_day)) | (dates > pd.Timestamp(day)))]
-    parts = [_within(feed.cells, previous_day, day, keep_unreadable=True)]
-    feed.deferred_rows = len(_within(feed.cells, day, day + timedelta(days=1), keep_unreadable=False, late_only=True))
+    feed.deferred_rows = int(file.made_late(day, day + timedelta(days=1)).sum())
     folders = [str(previous_day + timedelta(days=n)) for n in range((day - previous_day).days)]
     earlier = [name for folder in folders for name in _named(inbox, folder, PRICES.name, SUFFIXES)[:1]]
-    for name in dict.fromkeys([*earlier, *archived]):
-        folder, _, file = name.rpartition("/")
-        wanted = folder in ("", *folders) and file.lower() != MAPPING_FILE and name not in feed.files
-        if not wanted:
-            continue
-        content = inbox.get(name) or archived.get(name)
+    for name in _price_files(dict.fromkeys([*earlier, *archived]), folders):
+        content = None if name in feed.files else inbox.get(name) or archived.get(name)
         if content is None:
             continue
-        found = _read(inbox, name, content, PRICES, folder or str(day))
-        if found.fault and content == archived.get(name):
+        other = _read(inbox, name, content, PRICES, name.rpartition("/")[0] or str(day))
+        if other.file.fault and content == archived.get(name):
             continue  # it held its own day, and was released without it
-        if found.fault:
-            return Collected(feed.cells.iloc[:0], feed.files | found.files, found.fault)
-        cells = found.cells
-        late = _within(cells, previous_day, day, keep_unreadable=False, late_only=True)
-        late = _without_repeats(late, parts)
+        if other.file.fault:
+            return Collected(no_cells(PRICES), feed.files | other.contents, other.file.fault)
+        late = _without_repeats(other.file.rows(other.file.made_late(previous_day, day)), feed.cells)
         if len(late):
-            parts.append(late)
-            feed.files |= found.files
-    feed.cells = pd.concat(parts, ignore_index=True)
+            feed.cells = pd.concat([feed.cells, late], ignore_index=True)
+            feed.files |= other.contents
     return feed
 
 
-def _without_repeats(late: pd.DataFrame, parts: list[pd.DataFrame]) -> pd.DataFrame:
+def late_prices(files: Mapping[str, bytes], day: date, next_day: date) -> pd.DataFrame:
+    """The rows that count for the next day, in the files that a day took for its prices."""
+    inbox = FilesInMemory(files)
+    late = no_cells(PRICES)
+    for name in _price_files(files, [str(day)]):
+        file = _read(inbox, name, files[name], PRICES, str(day)).file
+        is_late = file.made_late(day, next_day)
+        if is_late.any():
+            late = pd.concat([late, _without_repeats(file.rows(is_late), late)], ignore_index=True)
+    return late
+
+
+def _price_files(names: Iterable[str], folders: Sequence[str]) -> list[str]:
+    """Those that are for all days or in one of the folders, and are no mapping."""
+    paths = ((name, *name.rpartition("/")) for name in names)
+    return [name for name, folder, _, file in paths if folder in ("", *folders) and file.lower() != MAPPING_FILE]
+
+
+def _without_repeats(late: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     """A cumulative file repeats the rows that other files have already given."""
     if late.empty:
         return late
-    known = pd.concat(part[among(part["bond_code"], late["bond_code"])] for part in parts)
+    known = others[among(others["bond_code"], late["bond_code"])]
     is_repeat = pd.MultiIndex.from_frame(late[PRICES.names]).isin(pd.MultiIndex.from_frame(known[PRICES.names]))
     return late[~is_repeat]
 
@@ -184,37 +220,32 @@ def _named(inbox: Inbox, folder: str, stem: str, suffixes: tuple[str, ...]) -> l
     return [f"{folder}/{name}".lstrip("/") for name in inbox.children(folder) if name.lower() in wanted]
 
 
-def _find(inbox: Inbox, table: Table, day: date) -> list[str]:
+def _names(inbox: Inbox, table: Table, day: date) -> list[str]:
     return _named(inbox, str(day), table.name, SUFFIXES) or _named(inbox, "", table.name, SUFFIXES)
 
 
-@cache
-def _no_cells(table: Table) -> pd.DataFrame:
-    return _with_every_column(Cells(pd.DataFrame(), []), table)
-
-
-def _collect(inbox: Inbox, table: Table, day: date) -> Collected:
-    names = _find(inbox, table, day)
+def _find_file(inbox: Inbox, table: Table, day: date) -> _Found:
+    names = _names(inbox, table, day)
     files = {name: content for name in names if (content := inbox.get(name)) is not None}
     if files:
         first, *others = (_read(inbox, name, content, table, str(day)) for name, content in files.items())
-        if all(_agree(first, other, table) for other in others):
+        if all(_agree(first.file, other.file, table) for other in others):
             return first
         fault = message(
             "{listed} could each be the {name} feed, and they differ; keep one",
             listed=" and ".join(files),
             name=table.name,
         )
-        return Collected(_no_cells(table), files, fault)
+        return _Found(broken_file(table, fault), files)
     fault = message(
         "the {name} feed is missing: there is no {day}/{name}.csv and no {name}.csv, in any format",
         name=table.name,
         day=day,
     )
-    return Collected(_no_cells(table), fault=fault)
+    return _Found(broken_file(table, fault), {})
 
 
-def _agree(one: Collected, other: Collected, table: Table) -> bool:
+def _agree(one: FeedFile, other: FeedFile, table: Table) -> bool:
     """Whether two files have the same rows, as a workbook and the CSV file that was saved from it do."""
     if one.fault or other.fault:
         return False
@@ -231,46 +262,9 @@ def find_reading(inbox: Inbox, table: Table, folder: str) -> tuple[Reading, dict
     return AS_IT_IS, {}
 
 
-def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) -> Collected:
-    """A mapping that bears on the file is archived with it."""
-    files = {name: content}
+def _read(inbox: Inbox, name: str, content: bytes, table: Table, folder: str) -> _Found:
     try:
         reading, mapping = find_reading(inbox, table, folder)
-        files |= mapping
-        cells = read_cells(content, name, table, reading)
-    except OptionNeededError as error:
-        advice = message("In an inbox, such options go in {file}.", file=MAPPING_FILE)
-        return Collected(_no_cells(table), files, joined("\n  ", [str(error), advice]))
     except InputError as error:
-        return Collected(_no_cells(table), files, str(error))
-    rows = _with_every_column(cells, table)
-    notes = cells.notes + cells.doubts
-    if table is PRICES and not cells.is_fetched:
-        rows, repeats = without_repeated_trades(rows)
-        notes += repeats
-    return Collected(rows, files, "", cells.ignored_columns, notes=notes, row_faults=cells.row_faults)
-
-
-def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:
-    given = {name: values.array for name, values in cells.rows.items()}
-    blank = repeated("", len(cells.rows)).for_pandas()
-    texts = {name: given.get(name, blank) for name in (*table.names, "fault", "file")}
-    numbers = np.asarray(given.get("row", blank), dtype=np.int64)
-    return pd.DataFrame(texts | {"row": numbers}, cells.rows.index)
-
-
-def _within(
-    cells: pd.DataFrame, previous_day: date, day: date, *, keep_unreadable: bool, late_only: bool = False
-) -> pd.DataFrame:
-    """Rows between two cut-offs; with ``late_only``, those of them dated before ``day``.
-
-    A row whose date cannot be read might belong to any day. With ``keep_unreadable`` it is kept, to be quarantined.
-    """
-    dates = row_dates(cells)
-    late = (parse_column(cells["time"], TIME)[0] > CUT_OFF.isoformat()).to_numpy()
-    first = pd.Timestamp(previous_day)
-    last = pd.Timestamp(day)
-    keep = ((dates == first) & late) | ((dates > first) & (dates < last))
-    if not late_only:
-        keep |= (dates == last) & ~late
-    return cells[keep | (dates.isna() & keep_unreadable)]
+        return _Found(broken_file(table, str(error)), {name: content})
+    return _Found(read_feed_file(content, name, table, reading), {name: content} | mapping)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import lru_cache
 from pathlib import PurePath
 
 import pandas as pd
@@ -60,7 +59,6 @@ class Cells:
     row_faults: list[Record] = field(default_factory=list)  # the codes and values of the column ``fault``
 
 
-@lru_cache(maxsize=9)  # a replay may meet the same file of each feed every day
 def read_cells(content: bytes, name: str, table: Table, reading: Reading = AS_IT_IS) -> Cells:
     """Raises `InputError` when the file as a whole cannot be read. A row of the wrong length gets a ``fault``."""
     with noting():

@@ -1,6 +1,6 @@
 """Consecutive days of an inbox, computed in memory and apart from any installation."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from valuation_core.errors import InputError
@@ -19,27 +19,6 @@ from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.state import State
 from valuation_core.pipeline.tables import Tables
-
-
-class FilesInMemory:
-    """An inbox of files that are at hand, by their paths in it."""
-
-    def __init__(self, files: Mapping[str, bytes]) -> None:
-        self._files = files
-        self._folders: dict[str, set[str]] = {}
-        for path in files:
-            names = path.split("/")
-            for depth, name in enumerate(names):
-                self._folders.setdefault("/".join(names[:depth]), set()).add(name)
-
-    def get(self, key: str) -> bytes | None:
-        return self._files.get(key)
-
-    def children(self, folder: str) -> list[str]:
-        return sorted(self._folders.get(folder, ()))
-
-    def location(self, key: str) -> str:
-        return key
 
 
 def advance_through(

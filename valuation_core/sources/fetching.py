@@ -16,8 +16,9 @@ import tenacity
 from valuation_core.conventions.calendar import load_calendar
 from valuation_core.conventions.rules import close_to, validate
 from valuation_core.errors import BondvalError, InputError
+from valuation_core.feeds.feed_file import row_dates
 from valuation_core.feeds.files.faults import OptionNeededError
-from valuation_core.feeds.inbox import find_reading, row_dates
+from valuation_core.feeds.inbox import find_reading
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.reader import AS_IT_IS, Cells, read_cells
 from valuation_core.feeds.wording import counted

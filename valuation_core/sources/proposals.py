@@ -12,8 +12,8 @@ import yaml
 from valuation_core.errors import BondvalError, InputError
 from valuation_core.feeds import headers
 from valuation_core.feeds.dates import dates_in
+from valuation_core.feeds.feed_file import row_dates
 from valuation_core.feeds.files.grids import Grid, read_grids
-from valuation_core.feeds.inbox import row_dates
 from valuation_core.feeds.mapping import Reading
 from valuation_core.feeds.reader import AS_IT_IS, Cells, examine
 from valuation_core.feeds.recognition import likely_table

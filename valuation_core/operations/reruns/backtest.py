@@ -12,12 +12,13 @@ import yaml
 from valuation_core.analysis.market.trade_errors import beside_rival, error_figures
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.errors import InputError
-from valuation_core.feeds.inbox import collect_bonds, collect_prices, collect_until, row_dates
+from valuation_core.feeds.feed_file import row_dates
+from valuation_core.feeds.inbox import FilesInMemory, collect_bonds, collect_prices, collect_until
 from valuation_core.feeds.mapping import MAPPING_FILE, read_mapping
 from valuation_core.feeds.values import parse_cells
 from valuation_core.operations.reruns.hidden_trades import SECTORS, HiddenTrades, main_codes
 from valuation_core.pipeline import step_order
-from valuation_core.pipeline.many_days import FilesInMemory, advance_through
+from valuation_core.pipeline.many_days import advance_through
 from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.tables import Tables
 from valuation_core.runtime.frames import rows_for

@@ -12,7 +12,8 @@ import yaml
 from valuation_core.conventions.calendar import Calendar
 from valuation_core.conventions.rules import overlay, read_yaml
 from valuation_core.errors import InputError
-from valuation_core.feeds.inbox import Inbox, collect_prices, row_dates
+from valuation_core.feeds.feed_file import row_dates
+from valuation_core.feeds.inbox import Inbox, collect_prices
 from valuation_core.pipeline import step_order
 from valuation_core.pipeline import working_tables as working
 from valuation_core.pipeline.many_days import advance_through

@@ -10,8 +10,8 @@ import pandas as pd
 from valuation_core import __version__
 from valuation_core.conventions.calendar import CUT_OFF, SHANGHAI, cut_off
 from valuation_core.errors import InputError
+from valuation_core.feeds.feed_file import forget_feed_files
 from valuation_core.feeds.inbox import Collected, fingerprint_of, is_simulated
-from valuation_core.feeds.reader import read_cells
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, PROVENANCE_FILE, WARNINGS, Run
 from valuation_core.operations.steps.corrections import corrected_bonds, withdraws_late_prices
 from valuation_core.operations.steps.day_feeds import read_feeds
@@ -183,7 +183,7 @@ def _start(run: Run, provenance: Provenance, feeds: dict[str, Collected], method
     run.put_document(FEED_FACTS, feed_facts(feeds, run.day, today))
     run.put_document(WARNINGS, Outcome(_warnings(run.installation, provenance, methodology)).to_document())
     if sum(len(feed.cells) for feed in feeds.values()) > _FEW_ROWS:
-        read_cells.cache_clear()
+        forget_feed_files()
     run.put(METHODOLOGY_FILE, methodology)
     run.put(PROVENANCE_FILE, provenance.model_dump_json().encode())
 

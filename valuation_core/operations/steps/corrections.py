@@ -1,16 +1,15 @@
 """What a revision of a day corrected, which the feeds of later days must not undo."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from valuation_core import __version__
-from valuation_core.feeds.inbox import Collected, collect_prices
+from valuation_core.feeds.inbox import Collected, late_prices
 from valuation_core.feeds.values import parse_cells
 from valuation_core.feeds.wording import some
-from valuation_core.pipeline.many_days import FilesInMemory
 from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
 from valuation_core.runtime.arrays import Bools
 from valuation_core.schema.columns import Table
@@ -139,7 +138,7 @@ def withdraws_late_prices(catalogue: Catalogue, current: Manifest, feed: Collect
     if _has_same_files(current, PRICES.name, feed):
         return False
     old = _archived_late_prices(catalogue, current, next_day)
-    return not _values(old).isin(_values(_late_prices(feed.files, current.date, next_day))).all()
+    return not _values(old).isin(_values(late_prices(feed.files, current.date, next_day))).all()
 
 
 def _has_same_files(manifest: Manifest, name: str, feed: Collected) -> bool:
@@ -148,22 +147,7 @@ def _has_same_files(manifest: Manifest, name: str, feed: Collected) -> bool:
 
 def _archived_late_prices(catalogue: Catalogue, manifest: Manifest, next_day: date) -> pd.DataFrame:
     files = {file.name: catalogue.read(file) for file in manifest.inputs[PRICES.name]}
-    return _late_prices(files, manifest.date, next_day)
-
-
-def _late_prices(files: Mapping[str, bytes], day: date, next_day: date) -> pd.DataFrame:
-    """The rows in a day's files that count for the next day."""
-    # A file for all days is put in the day's own folder, with its mapping, unless one is there.
-    # One that is alone keeps its name, under which it has been read already.
-    in_order = sorted(files, key=lambda name: "/" in name)
-    archived = dict(files) if len(files) == 1 else {_in_folder(name, day): files[name] for name in in_order}
-    # A file of the next day's own, with no rows, leaves only the late rows of the others.
-    of_next_day = {f"{next_day}/prices.csv": b"date,bond_code,source,yield_pct\n", f"{next_day}/mapping.yaml": b""}
-    return collect_prices(FilesInMemory(archived | of_next_day), next_day, day, archived).cells
-
-
-def _in_folder(name: str, day: date) -> str:
-    return name if "/" in name else f"{day}/{name}"
+    return late_prices(files, manifest.date, next_day)
 
 
 def _values(cells: pd.DataFrame, names: list[str] = PRICES.names) -> pd.MultiIndex:

@@ -5,14 +5,8 @@ from datetime import date, datetime, timedelta
 import pandas as pd
 
 from valuation_core.conventions.calendar import cut_off, deadline_of
-from valuation_core.feeds.inbox import (
-    Collected,
-    collect_bonds,
-    collect_closing,
-    collect_prices,
-    is_simulated,
-    row_dates,
-)
+from valuation_core.feeds.feed_file import row_dates
+from valuation_core.feeds.inbox import Collected, collect_bonds, collect_closing, collect_prices, is_simulated
 from valuation_core.operations.steps.corrections import (
     with_late_prices_corrected,
     without_withdrawn_fixings,

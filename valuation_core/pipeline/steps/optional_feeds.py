@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from valuation_core.feeds.inbox import Collected, Inbox, collect_closing, collect_once, collect_until, row_dates
+from valuation_core.feeds.feed_file import row_dates
+from valuation_core.feeds.inbox import Collected, Inbox, collect_closing, collect_once, collect_until
 from valuation_core.pipeline.quality.surprises.series import UNWATCHED, Figure, Watch
 from valuation_core.pricing.bonds.conversion import full_share_codes
 from valuation_core.schema import convertibles, credit, history, indices, rates
