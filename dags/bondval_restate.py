@@ -20,18 +20,17 @@ from bondval_tasks import current_installation, inbox, no_retry_if_futile, param
 from valuation_core.errors import InputError
 
 if TYPE_CHECKING:
-    from valuation_core.operations.reruns.restatement import Drafts
+    from valuation_core.operations.reruns.drafts import Drafts
 
 log = logging.getLogger("bondval")
 
 
 def _drafts() -> "Drafts":
     """The rehearsed days wait in the store, since any worker may take the task that publishes them."""
-    from valuation_core.operations.reruns.restatement import Drafts
+    from valuation_core.operations.reruns.drafts import Drafts
     from valuation_core.publishing.catalogue import sha256
 
-    name = sha256(get_current_context()["ti"].run_id.encode())[:12]
-    return Drafts(current_installation().store, f"work/restatements/{name}")
+    return Drafts(current_installation(), sha256(get_current_context()["ti"].run_id.encode())[:12])
 
 
 @task(multiple_outputs=False, doc_md="Rehearse it. Nothing is published or mailed.")
@@ -39,7 +38,7 @@ def show_impact() -> dict[str, str]:
     from valuation_core.operations.reruns.restatement import preview
 
     with no_retry_if_futile():
-        impact = preview(current_installation(), inbox(), run_date(), param("reason") or "", _drafts())
+        impact = preview(_drafts(), inbox(), run_date(), param("reason") or "")
     if not impact.inputs:
         raise AirflowSkipException("nothing has changed since those days were published")
     for note in impact.notes:
@@ -69,17 +68,7 @@ def publish(inputs: Any, response: Any) -> None:
             _drafts().discard()
             raise InputError(f"{actor} rejected the restatement, and nothing was changed")
         cause = param("reason") or ""
-        restate(
-            current_installation(),
-            inbox(),
-            run_date(),
-            cause,
-            actor,
-            inputs,
-            _drafts(),
-            release_reason,
-            proposed_by=shared.triggered_by(),
-        )
+        restate(_drafts(), inbox(), run_date(), cause, actor, inputs, release_reason, shared.triggered_by())
     log.info("Restated %s, as %s approved.", ", ".join(inputs), actor)
     get_current_context()["outlet_events"][shared.PUBLISHED].extra = {"days": list(inputs)}
 

@@ -15,7 +15,6 @@ from tests.portal.support import Browser
 from tests.support import DAYS, Desk, market_prices
 from valuation_core.errors import BondvalError
 from valuation_core.operations.replay.span import Span, replay
-from valuation_core.operations.reruns import foresight
 from valuation_core.operations.runner import run_day
 from valuation_core.pipeline import graph, two_cores
 from valuation_core.simulation.market import Market, write_inbox
@@ -137,8 +136,8 @@ def test_a_day_without_bonds_ends_the_replay_and_costs_no_earlier_day(replayed):
 
 
 def test_a_replayed_day_is_restated_as_history_without_mail_and_each_day_is_computed_once(replayed, monkeypatch):
-    computed = mock.Mock(wraps=foresight.advance)
-    monkeypatch.setattr(foresight, "advance", computed)
+    computed = mock.Mock(wraps=two_cores.advance)
+    monkeypatch.setattr(two_cores, "advance", computed)
     replayed.do("subscriptions", "add", "Some Bank", "--email", "desk@example.com")
     before = replayed.recommended(DAYS[2])["yield_pct"]
     replayed.feed(DAYS[1], prices=market_prices(70))
@@ -153,7 +152,6 @@ def test_a_replayed_day_is_restated_as_history_without_mail_and_each_day_is_comp
 
 
 def test_a_restatement_on_two_cores_gives_the_bytes_of_a_replay_of_the_mended_inbox(desk, monkeypatch):
-    """The second process starts after the first mended day, and what it has done for the other one is thrown away."""
     monkeypatch.setattr(two_cores, "CORES", 1)
     days = DAYS[:6]
     for number, day in enumerate(days):
@@ -165,11 +163,11 @@ def test_a_restatement_on_two_cores_gives_the_bytes_of_a_replay_of_the_mended_in
     replay(fresh.installation, Span(str(desk.inbox), days[0], days[-1]), "somebody")
 
     monkeypatch.setattr(two_cores, "CORES", 2)
-    computed = mock.Mock(wraps=foresight.advance)
-    monkeypatch.setattr(foresight, "advance", computed)
+    computed = mock.Mock(wraps=two_cores.advance)
+    monkeypatch.setattr(two_cores, "advance", computed)
     desk.do("restate", "--date", days[0], "--inbox", desk.inbox, "--reason", "two wrong files", "--publish")
     was_led = [call.kwargs["steps"] != graph.DAY for call in computed.call_args_list]
-    assert was_led == [False, True, True, False, False, False]
+    assert was_led == [True] * 6
     assert [parquet(desk, day) for day in days] == [parquet(fresh, day) for day in days]
     assert multiprocessing.active_children() == []
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from valuation_core.conventions.rules import close_to
 from valuation_core.errors import InputError
 from valuation_core.pipeline.methodology import Methodology
-from valuation_core.publishing.catalogue import Catalogue, Manifest, read_working_file
+from valuation_core.publishing.catalogue import Catalogue, Manifest, missing_working_file
 from valuation_core.publishing.extracts import Extract, extract
 from valuation_core.publishing.histories import Histories
 from valuation_core.publishing.holders import called_convertibles, find_bonds
@@ -77,7 +77,10 @@ class Export:
                 )
             else:
                 run_key = f"{hold['date']}/{hold['run_id']}"
-                stored = read_working_file(self._installation.store, run_key, f"{self._table.name}.parquet")
+                name = f"{self._table.name}.parquet"
+                stored = self._installation.store.get(f"work/{run_key}/{name}")
+                if stored is None:
+                    raise missing_working_file(run_key, name)
                 yield self._table.pad(from_parquet(stored))
 
     def narrowed(self, table: Table, codes: Sequence[str] | None) -> Iterator[pd.DataFrame]:

@@ -4,7 +4,7 @@ They are under ``work/DATE/RUN_ID/``, so any worker can take any step given only
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import date
@@ -12,7 +12,7 @@ from typing import Any
 
 from valuation_core.pipeline.tables import Tables, columns_of
 from valuation_core.pipeline.working_tables import AnyTable, Document, WorkingTable
-from valuation_core.publishing.catalogue import read_working_file
+from valuation_core.publishing.catalogue import missing_working_file
 from valuation_core.publishing.csv_ahead import CsvAhead
 from valuation_core.publishing.formats import to_csv_file
 from valuation_core.runtime.rows import Rows, RowsOrFrame
@@ -32,7 +32,7 @@ class Workspace(Tables):
         self._writer: ThreadPoolExecutor | None = None
         self._writing: dict[str, Future[None]] = {}
         self._csv: CsvAhead | None = None
-        self._lent: dict[str, bytes] = {}
+        self._is_one_process = False
 
     @contextmanager
     def writing_behind(self) -> Iterator[Executor]:
@@ -54,36 +54,44 @@ class Workspace(Tables):
         """
         folder = self._store.folder(f"work/{self.key}") if isinstance(self._store, FolderStore) else None
         with closing(CsvAhead(folder)) as self._csv:
+            self._is_one_process = True
             try:
                 yield
             finally:
+                self._is_one_process = False
                 self._csv = None
 
-    def lend(self, files: Mapping[str, bytes]) -> None:
-        """Have files in memory alone, for a run that this process goes on to publish."""
-        self._lent |= files
-
     def put(self, name: str, content: bytes) -> None:
-        self._lent.pop(name, None)
         self._store.put(f"work/{self.key}/{name}", content)
 
-    def has(self, name: str) -> bool:
-        return name in self._writing or self._store.get(f"work/{self.key}/{name}") is not None
-
-    def get(self, name: str) -> bytes:
-        if name in self._lent:
-            return self._lent[name]
+    def find(self, name: str) -> Content | None:
+        """A file, or None if the run has none of that name."""
         if name in self._writing:
             self._writing[name].result()
-        return read_working_file(self._store, self.key, name)
+        return self._store.content(f"work/{self.key}/{name}")
+
+    def has(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def file(self, name: str) -> Content:
+        """In the form that the store can publish without a copy."""
+        content = self.find(name)
+        if content is None:
+            raise missing_working_file(self.key, name)
+        return content
+
+    def get(self, name: str) -> bytes:
+        return bytes(self.file(name))
+
+    def discard(self) -> None:
+        self._store.remove_folder(f"work/{self.key}")
 
     def put_document(self, document: Document, content: Any) -> None:
         self.put(f"{document.name}.json", json.dumps(content, ensure_ascii=False).encode())
 
     def document(self, document: Document) -> Any:
-        name = f"{document.name}.json"
-        content = self._lent.get(name) or self._store.get(f"work/{self.key}/{name}")
-        return None if content is None else json.loads(content)
+        content = self.find(f"{document.name}.json")
+        return None if content is None else json.loads(bytes(content))
 
     def required(self, document: Document) -> Any:
         return json.loads(self.get(f"{document.name}.json"))
@@ -96,7 +104,7 @@ class Workspace(Tables):
 
     def save(self, table: AnyTable, content: RowsOrFrame) -> None:
         super().save(table, content)
-        if self._csv and isinstance(table, WorkingTable):
+        if self._is_one_process and isinstance(table, WorkingTable):
             return
         rows = self.saved[table.name]
         file = f"{table.name}.parquet"

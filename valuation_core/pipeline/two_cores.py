@@ -9,13 +9,15 @@ import pickle
 import signal
 import socket
 import traceback
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from datetime import date
 from typing import Any, NamedTuple
 
 from valuation_core.errors import BondvalError
 from valuation_core.pipeline import graph, step_order
+from valuation_core.pipeline.access import Manner
 from valuation_core.pipeline.advance import advance
 from valuation_core.pipeline.inputs import Inputs
 from valuation_core.pipeline.methodology import Methodology
@@ -47,29 +49,32 @@ _Day = tuple[Inputs, Methodology]
 _LINE_IS_DEAD = (ConnectionError, EOFError, pickle.UnpicklingError)
 
 
-class Begun(NamedTuple):
+class _Begun(NamedTuple):
     day: _Day
     tables: Tables  # of the steps that have been taken
     remaining_steps: Sequence[graph.Step]
 
 
-def advance_on_two_cores(state: State, days: Iterable[_Day], count: int) -> Iterator[Tables]:
+def advance_on_two_cores(
+    state: State, days: Iterable[_Day], count: int, manner_on: Callable[[date], Manner] = lambda day: Manner()
+) -> Generator[Tables, None, None]:
     """The tables that `advance` gives for each of ``count`` days. A day's are freed when the next are asked for."""
-    for day, tables, steps in begun_on_other_core(state, days, count):
-        state, _ = advance(state, *day, steps=steps, tables=tables)
-        tables.derived = {}
-        yield tables
-        tables.keep_only([table for step in steps for table in step.recalls])
+    with closing(_begun_on_other_core(state, days, count)) as begun:
+        for day, tables, steps in begun:
+            state, _ = advance(state, *day, steps=steps, tables=tables, manner=manner_on(tables.day))
+            tables.derived = {}
+            yield tables
+            tables.keep_only([table for step in steps for table in step.recalls])
 
 
-def begun_on_other_core(state: State, days: Iterable[_Day], count: int) -> Generator[Begun, None, None]:
+def _begun_on_other_core(state: State, days: Iterable[_Day], count: int) -> Generator[_Begun, None, None]:
     """Each of ``count`` days with its leading steps taken. It reads the ``days`` one ahead of time.
 
     It takes no step where a second process would gain nothing, or may not be started, as in a Celery worker.
     """
     if CORES == 1 or count < _DAYS_WORTH_A_PROCESS or multiprocessing.current_process().daemon:
         for day in days:
-            yield Begun(day, Tables(day[0].day), graph.DAY)
+            yield _Begun(day, Tables(day[0].day), graph.DAY)
     else:
         with _leader() as line:
             yield from _led(line, state, iter(days))
@@ -120,7 +125,7 @@ def _leader() -> Iterator[_Line]:
             process.join()
 
 
-def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[Begun]:
+def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[_Begun]:
     """Each day, with the tables of its leading steps. The leader has the next day by then, and goes straight on."""
     day: _Day | None = next(days)
     failure = None
@@ -138,7 +143,7 @@ def _led(line: _Line, state: State, days: Iterator[_Day]) -> Iterator[Begun]:
             tables = line.receive()
         if isinstance(tables, Exception):
             raise tables
-        yield Begun(day, tables, _FOLLOWING)
+        yield _Begun(day, tables, _FOLLOWING)
         day = following
     if failure:
         raise failure

@@ -12,10 +12,11 @@ DIGEST comes from the files' content, so those left by a crash or by the loser o
 import hashlib
 import json
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Literal, TypeVar
 
 import pandas as pd
@@ -33,7 +34,9 @@ from valuation_core.storage.parquet import decode_rows, from_parquet
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
 
 _WORTH_PACKING_BYTES = 1_000_000
+_FILES_FOR_ALL_DAYS = 16  # one of each feed, and those that a restatement replaces
 _T = TypeVar("_T")
+_Content = TypeVar("_Content", bound=Content)
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +110,11 @@ class Manifest(Provenance):
         warm = self.warm_start.tables.values() if self.warm_start else ()
         return [*self.files.values(), *(file for files in self.inputs.values() for file in files), *warm]
 
+    def whole_files(self) -> dict[str, StoredFile]:
+        """By the names that its run had for them. A table of which anything is withheld is given whole."""
+        withheld_last = sorted(self.files.items(), key=lambda item: item[0].startswith("withheld/"))
+        return {name.removeprefix("state/").removeprefix("withheld/"): file for name, file in withheld_last}
+
     def link(self) -> Link:
         return Link(date=self.date, revision=self.revision, digest=self.digest)
 
@@ -125,12 +133,8 @@ def manifest_key(day: date, revision: int) -> str:
     return f"published/{day}/r{revision}/manifest.json"
 
 
-def read_working_file(store: ObjectStore, run_key: str, name: str) -> bytes:
-    """A file of a run that is not published."""
-    content = store.get(f"work/{run_key}/{name}")
-    if content is None:
-        raise BondvalError(f"the run {run_key} has no {name}; run the day again from its first step")
-    return content
+def missing_working_file(run_key: str, name: str) -> BondvalError:
+    return BondvalError(f"the run {run_key} has no {name}; run the day again from its first step")
 
 
 def files_digest(hashes: dict[str, str]) -> str:
@@ -141,9 +145,16 @@ class Catalogue:
     def __init__(self, store: ObjectStore) -> None:
         self.store = store
         self._packed: dict[tuple[str, str], StoredFile] = {}
+        self._read_once = lru_cache(_FILES_FOR_ALL_DAYS)(self.read)
 
-    def archive(self, name: str, content: bytes, *, may_pack: bool = False) -> StoredFile:
+    def archive(
+        self, name: str, content: bytes, *, may_pack: bool = False, known: Iterable[StoredFile] = ()
+    ) -> StoredFile:
+        """A file that is among those ``known`` to be in the archive is not written again."""
         digest = sha256(content)
+        for file in known:
+            if (file.name, file.sha256) == (name, digest):
+                return file
         if may_pack and len(content) >= _WORTH_PACKING_BYTES:
             return self._pack(name, content, digest)
         return self._keep(name, f"archive/{digest}", content, digest)
@@ -233,11 +244,16 @@ class Catalogue:
         return self.store.location(file.key) if file else None
 
     def read(self, file: StoredFile) -> bytes:
-        content = self.store.get(file.key)
-        if content is None or sha256(content) != (file.packed_sha256 or file.sha256):
-            fault = "is missing" if content is None else "does not match the hash in its manifest"
-            raise BondvalError(f"{self.store.location(file.key)} {fault}; restore it from a backup")
+        content = self._checked(file, self.store.get(file.key))
         return pa.decompress(content, file.size_bytes, "zstd", asbytes=True) if file.packed_sha256 else content
+
+    def as_stored(self, file: StoredFile) -> Content:
+        """To be stored again under another key. A file that is packed stays so."""
+        return self._checked(file, self.store.content(file.key))
+
+    def input_files(self, files: Iterable[StoredFile]) -> dict[str, bytes]:
+        """Archived files, by their names in the inbox. One for all days is read once."""
+        return {file.name: self.read(file) if "/" in file.name else self._read_once(file) for file in files}
 
     def table(self, manifest: Manifest | None, table: Table, *, withheld: bool = False) -> pd.DataFrame:
         """A product or state table of a revision; empty if the revision, or None, does not have it.
@@ -260,6 +276,12 @@ class Catalogue:
     def derived(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Something that follows from published files, and that a subclass may remember by its key."""
         return make()
+
+    def _checked(self, file: StoredFile, content: _Content | None) -> _Content:
+        if content is None or sha256(content) != (file.packed_sha256 or file.sha256):
+            fault = "is missing" if content is None else "does not match the hash in its manifest"
+            raise BondvalError(f"{self.store.location(file.key)} {fault}; restore it from a backup")
+        return content
 
     def _pack(self, name: str, content: bytes, digest: str) -> StoredFile:
         """A file that serves many days is packed once."""

@@ -99,7 +99,11 @@ class Installation:
     def rehearsal(self) -> Iterator["Installation"]:
         """The same installation, but whatever is written to its store is thrown away."""
         with scratch_store() as scratch:
-            installation = Installation(self.config)
-            installation.store = OverlayStore(scratch, self.store)
-            installation.database = self.database
-            yield installation
+            yield self.writing_apart(scratch, "rehearsal")
+
+    def writing_apart(self, store: ObjectStore, folder: str) -> "Installation":
+        """The same installation, but whatever is written to its store goes to a folder of the one given."""
+        installation = Installation(self.config)
+        installation.store = OverlayStore(store, folder, self.store)
+        installation.database = self.database
+        return installation

@@ -97,9 +97,14 @@ def numbers_with_digest(connection: sa.Connection, action: str, digest: str) -> 
     return [int(entry.subject.split()[-1]) for entry in entries if entry.details.get("digest") == digest]
 
 
-def publications(connection: sa.Connection) -> dict[str, str]:
-    """The hash of each published revision's manifest, by its label. Those that a fresh start gave up are left out."""
+def publications(connection: sa.Connection, only: str | None = None) -> dict[str, str]:
+    """The hash of each published revision's manifest, by its label, or ``only`` that of one label.
+
+    Those that a fresh start gave up are left out.
+    """
     query = audit_log.select().where(audit_log.c.action.in_((PUBLISH, START_AFRESH))).order_by(audit_log.c.number)
+    if only:
+        query = query.where((audit_log.c.subject == only) | (audit_log.c.action == START_AFRESH))
     hashes: dict[str, str] = {}
     for row in connection.execute(query):
         details = json.loads(row.details)

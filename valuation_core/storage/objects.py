@@ -5,11 +5,12 @@ import hashlib
 import mmap
 import os
 import shutil
+import stat
 import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
@@ -53,6 +54,9 @@ class Retention(NamedTuple):
 class ObjectStore(Protocol):
     def get(self, key: str) -> bytes | None:
         """The object, or None if there is none."""
+
+    def content(self, key: str) -> Content | None:
+        """As `get`, in a form that `create` may take without a copy."""
 
     def put(self, key: str, content: bytes) -> None:
         """Write or replace the object."""
@@ -115,8 +119,10 @@ def write_whole(path: Path, content: Content | Callable[[IO[bytes]], object], *,
 def _link_whole(path: Path, draft: Path) -> bool:
     """Give a finished file its lasting name, and make it read-only. False if that name is taken."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    _flush_to_disk(draft)
-    draft.chmod(draft.stat().st_mode & 0o444)
+    mode = draft.stat().st_mode
+    if mode & stat.S_IWUSR:  # or else it has had a lasting name before
+        _flush_to_disk(draft)
+        draft.chmod(mode & 0o444)
     try:
         path.hardlink_to(draft)
     except FileExistsError:
@@ -139,6 +145,13 @@ class FolderStore:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
+    def content(self, key: str) -> Content | None:
+        path = self._root / key
+        try:
+            return MappedFile(path) if path.stat().st_size else b""
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
     def put(self, key: str, content: bytes) -> None:
         write_whole(self._root / key, content)
 
@@ -146,7 +159,8 @@ class FolderStore:
         if (self._root / key).exists():
             return False
         if isinstance(content, MappedFile) and content.path.is_relative_to(self._root):
-            return _link_whole(self._root / key, content.path)
+            with suppress(OSError):  # it may be on another disk, or be another user's
+                return _link_whole(self._root / key, content.path)
         return write_whole(self._root / key, content, replace=False)
 
     def folder(self, key: str) -> Path:
@@ -229,6 +243,9 @@ class S3Store:
         with self._errors(key, "NoSuchKey"):
             return self._client.get_object(Bucket=self._bucket, Key=self._prefix + key)["Body"].read()
         return None
+
+    def content(self, key: str) -> Content | None:
+        return self.get(key)
 
     def put(self, key: str, content: bytes) -> None:
         with self._errors(key):

@@ -4,15 +4,21 @@ from valuation_core.storage.objects import Content, ObjectStore
 
 
 class OverlayStore:
-    def __init__(self, own: ObjectStore, under: ObjectStore) -> None:
+    """What is written goes to a ``folder`` of the ``own`` store, which may be the one ``under`` it."""
+
+    def __init__(self, own: ObjectStore, folder: str, under: ObjectStore) -> None:
         self._own = own
+        self._prefix = f"{folder}/"
         self._under = under
 
     def put(self, key: str, content: bytes) -> None:
-        self._own.put(key, content)
+        self._own.put(self._prefix + key, content)
+
+    def create(self, key: str, content: Content) -> bool:
+        return self._own.create(self._prefix + key, content)
 
     def remove_folder(self, folder: str) -> None:
-        self._own.remove_folder(folder)
+        self._own.remove_folder(self._prefix + folder)
 
     def location(self, key: str) -> str:
         return self._under.location(key)
@@ -21,14 +27,16 @@ class OverlayStore:
         return self._under.link(key)
 
     def get(self, key: str) -> bytes | None:
-        content = self._own.get(key)
-        return self._under.get(key) if content is None and not key.startswith("work/") else content
+        content = self._own.get(self._prefix + key)
+        return self._under.get(key) if content is None else content
 
-    def create(self, key: str, content: Content) -> bool:
-        return self._own.create(key, content)
+    def content(self, key: str) -> Content | None:
+        content = self._own.content(self._prefix + key)
+        return self._under.content(key) if content is None else content
 
     def children(self, folder: str) -> list[str]:
-        return sorted({*self._own.children(folder), *self._under.children(folder)})
+        return sorted({*self._own.children((self._prefix + folder).rstrip("/")), *self._under.children(folder)})
 
     def keys(self, folder: str) -> list[str]:
-        return sorted({*self._own.keys(folder), *self._under.keys(folder)})
+        own = (key.removeprefix(self._prefix) for key in self._own.keys(self._prefix + folder))
+        return sorted({*own, *self._under.keys(folder)})

@@ -46,8 +46,8 @@ def impact(
 
     Nothing is stored, mailed or published, and the database is not migrated, so an earlier version can go on with it.
     """
+    from valuation_core.operations.reruns.database_copy import rehearsal_on_a_copy
     from valuation_core.operations.reruns.method_impact import MOVES, bond_moves, method_impact
-    from valuation_core.operations.reruns.rehearsal import rehearsal_on_a_copy
     from valuation_core.publishing.delivery.subscriptions import existing_subscription
     from valuation_core.publishing.governance.announcements import as_texts
 

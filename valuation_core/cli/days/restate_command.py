@@ -28,17 +28,16 @@ def restate(
     Once quality control has members, --publish asks for it, and a member who runs the same command publishes it.
     """
     from valuation_core.operations.reruns import restatement
+    from valuation_core.operations.reruns.drafts import Drafts
     from valuation_core.publishing.delivery import outbox
     from valuation_core.publishing.delivery.sender import require_sent
     from valuation_core.schema.governance import DIFFERENCES, IMPACT
-    from valuation_core.storage.objects import scratch_store
 
     installation = common.open_installation(home, must_exist=True)
-    with scratch_store() as scratch:
-        drafts = restatement.Drafts(scratch, "drafts")
+    with Drafts.of_one_process(installation, to_publish=publish) as drafts:
         with common.progress(None) as show:
             impact = restatement.preview(
-                installation, inbox, day, reason, drafts, with_cells=bool(output), on_day=lambda each: show(str(each))
+                drafts, inbox, day, reason, with_cells=bool(output), on_day=lambda each: show(str(each))
             )
         common.warn(impact.notes)
         common.write_table(IMPACT, [impact.table()], None)
@@ -50,7 +49,7 @@ def restate(
             )
         if publish:
             for manifest in restatement.restate(
-                installation, inbox, day, reason, common.actor(), impact.inputs, drafts, release_held
+                drafts, inbox, day, reason, common.actor(), impact.inputs, release_held
             ):
                 say(f"{manifest.date}: published revision {manifest.revision}")
             unsent = outbox.with_status(installation.database, outbox.TO_TRY, kind="delivery")

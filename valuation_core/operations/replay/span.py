@@ -16,11 +16,10 @@ from valuation_core.conventions.calendar import SHANGHAI, cut_off
 from valuation_core.errors import HeldError, InputError
 from valuation_core.feeds.inbox import is_simulated
 from valuation_core.operations.replay.progress import Progress, Show
-from valuation_core.operations.replay.run_in_memory import RunInMemory
 from valuation_core.operations.replay.warm_up import warm_up
+from valuation_core.operations.run_in_memory import RunInMemory
 from valuation_core.operations.steps import collection
-from valuation_core.operations.steps.corrections import without_withdrawn_fixings
-from valuation_core.operations.steps.day_feeds import read_feeds
+from valuation_core.operations.steps.day_feeds import read_feeds, without_withdrawn
 from valuation_core.operations.steps.gate import decision_on_history
 from valuation_core.operations.steps.notification import record_publication
 from valuation_core.operations.steps.publication import write_revision
@@ -39,7 +38,6 @@ from valuation_core.publishing.governance.settings_log import record_settings
 from valuation_core.publishing.histories import sort_new_days
 from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import check_agreement
-from valuation_core.schema.history import PAST_FIXINGS
 from valuation_core.schema.products import PRODUCTS
 from valuation_core.schema.replay import FINDINGS
 from valuation_core.storage.audit import audited
@@ -150,9 +148,7 @@ class _Replay:
                 feeds = read_feeds(installation, self._inbox, day, start, fallback=False)
             else:
                 feeds = with_optional_feeds(read_required_feeds(self._inbox, day, earlier), self._inbox, day, earlier)
-                if start and PAST_FIXINGS.name in feeds:
-                    past = feeds[PAST_FIXINGS.name]
-                    feeds[PAST_FIXINGS.name] = without_withdrawn_fixings(installation.catalogue, start, past)
+                feeds = without_withdrawn(installation.catalogue, start, feeds)
             earlier = Earlier.of(day, feeds)
             inputs = replace(inputs_from(feeds, day), decisions=Decisions(**collection.decided_for(installation, day)))
             self._waiting.append(_ReadDay(feeds, inputs, installation.methodology_on(day)))
@@ -169,14 +165,15 @@ class _Replay:
                 "The days before it are kept. Mend its feeds, and give the same command again."
             )
         frozen = read.methodology.model_dump_json(indent=1).encode()
-        basis = collection.basis_of(read.feeds, self._previous, frozen, read.inputs.decisions)
+        link = self._previous.link() if self._previous else None
+        basis = collection.basis_of(read.feeds, link, frozen, read.inputs.decisions)
         if self._previous is None or self._previous.methodology_sha256 != basis["methodology_sha256"]:
             record_settings(installation.database, catalogue, self._actor, day, frozen, self._previous)
         about = {"date": day, "simulated": self._is_simulated, "origin": "replayed"}
         warm_start = None if self._previous else self._warm_start
         provenance = collection.new_provenance(catalogue, basis, about | {"warm_start": warm_start}, read.feeds)
 
-        run = RunInMemory(installation, provenance, read.inputs, read.methodology, frozen, tables)
+        run = RunInMemory.computed(installation, provenance, read.inputs, read.methodology, frozen, tables)
         run.put_document(graph.DECISION, decision_on_history(examination))
         self._previous = write_revision(run, for_readers=False, left_out=self._left_out)
         record_publication(installation, self._previous)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from valuation_core.operations.reruns import method_impact
-from valuation_core.operations.reruns.rehearsal import rehearsal_on_a_copy
+from valuation_core.operations.reruns.database_copy import rehearsal_on_a_copy
 from valuation_core.publishing.governance import announcements, quality_control
 from valuation_core.publishing.governance.announcements import CHANGE, Wanted
 from valuation_core.publishing.installation import Installation

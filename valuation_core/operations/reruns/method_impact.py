@@ -9,13 +9,7 @@ import pandas as pd
 from valuation_core.analysis.exports import published_bonds, published_day, published_methodology
 from valuation_core.conventions.vocabulary import PROTECTION_TYPES, RATING_RANKS, SECURITISED_TYPES, SOVEREIGN_TYPES
 from valuation_core.errors import InputError
-from valuation_core.operations.reruns.rehearsal import archived_feeds, publish_rehearsed
-from valuation_core.operations.run import Run
-from valuation_core.operations.runner import compute
-from valuation_core.operations.steps.collection import Restating, collect
-from valuation_core.pipeline import graph
-from valuation_core.pipeline.access import Manner
-from valuation_core.pipeline.methodology import Methodology
+from valuation_core.operations.reruns.rehearsal import Rehearsal
 from valuation_core.publishing.cached_catalogue import CachedCatalogue
 from valuation_core.publishing.catalogue import Catalogue, Manifest
 from valuation_core.publishing.delivery import subscriptions
@@ -115,9 +109,8 @@ def method_impact(
     notes = []
     holds = []
     new = last
-    for old in list(catalogue.published(first)):
+    for old, new, _, fresh_holds in Rehearsal(rehearsal, first, _REASON, methodology=methodology).days():
         on_day(old.date)
-        new, fresh_holds = _value_again(rehearsal, old, methodology)
         holds += [f"{old.date}: {reason}" for reason in fresh_holds]
         if old.model_dump(include=_DECISIONS) != new.model_dump(include=_DECISIONS):
             notes.append(f"{old.date}: its overrides or its review have changed since, and that is in the moves too")
@@ -213,16 +206,6 @@ def _has_changed(bonds: pd.DataFrame, figure: str) -> pd.Series:
     old = bonds[f"old_{figure}"]
     new = bonds[f"new_{figure}"]
     return (old != new).fillna(True).astype(bool) & (old.notna() | new.notna())
-
-
-def _value_again(rehearsal: Installation, old: Manifest, methodology: Methodology) -> tuple[Manifest, list[str]]:
-    """The day's new revision, or the old one if nothing that it was made from has changed; and the gate's holds."""
-    with archived_feeds(rehearsal.catalogue, old) as inbox:
-        key = collect(rehearsal, "INBOX", old.date, _REASON, old.fallback_reason, Restating(inbox, methodology))
-    run = Run(rehearsal, key)
-    compute(run, graph.DAY, Manner())
-    holds = [] if run.published() else publish_rehearsed(run, old)
-    return run.published() or old, holds
 
 
 def _holders(installation: Installation, catalogue: Catalogue, manifest: Manifest) -> list[Holder]:

@@ -3,7 +3,7 @@
 import json
 import shlex
 from datetime import date, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from valuation_core import __version__
 from valuation_core.conventions.calendar import CUT_OFF, SHANGHAI, cut_off
 from valuation_core.errors import InputError
 from valuation_core.feeds.feed_file import forget_feed_files
-from valuation_core.feeds.inbox import Collected, fingerprint_of, is_simulated
+from valuation_core.feeds.inbox import Collected, Inbox, fingerprint_of, is_simulated
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, PROVENANCE_FILE, WARNINGS, Run
 from valuation_core.operations.steps.corrections import corrected_bonds, withdraws_late_prices
 from valuation_core.operations.steps.day_feeds import read_feeds
@@ -21,7 +21,7 @@ from valuation_core.pipeline.methodology import Methodology
 from valuation_core.pipeline.outcome import Outcome
 from valuation_core.pipeline.quality.findings import Finding, first_few
 from valuation_core.pipeline.steps import fx
-from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, sha256
+from valuation_core.publishing.catalogue import Catalogue, Link, Manifest, Provenance, sha256
 from valuation_core.publishing.governance import quality_control
 from valuation_core.publishing.governance.decisions import decisions_on
 from valuation_core.publishing.governance.overrides import in_force
@@ -33,10 +33,11 @@ from valuation_core.runtime.messages import message
 from valuation_core.runtime.threads import each
 from valuation_core.storage.audit import audited, system_user
 from valuation_core.storage.database import exclusively
-from valuation_core.storage.objects import ObjectStore, open_store
+from valuation_core.storage.objects import open_store
 from valuation_core.storage.parquet import to_parquet
 
 _FEW_ROWS = 100_000  # up to which files are kept as read, for a replay's next day
+_DECIDED = ("fallback_reason", "overrides", "confirmations", "dropped_prices")
 _CAUSES = {
     "inputs_sha256": "its inputs have changed",
     "fallback_reason": "its inputs have changed",
@@ -47,21 +48,12 @@ _CAUSES = {
 }
 
 
-class Restating(NamedTuple):
-    """What a restated day is collected from, in place of the inbox and the day's methodology."""
-
-    inbox: ObjectStore
-    methodology: Methodology
-    follows_on: bool = False  # the day before has just been restated, so no earlier day is stale
-
-
 def collect(
     installation: Installation,
     inbox: str,
     day: date,
     revise: str | None = None,
     fallback: str | None = None,
-    restating: Restating | None = None,
     *,
     actor: str | None = None,
 ) -> str:
@@ -70,15 +62,12 @@ def collect(
     With ``revise``, the reason, a published day whose inputs, overrides, methodology, code or previous day have
     changed starts its next revision. So does one whose FX step died. With ``fallback``, the reason, no price is used.
     """
-    store, methodology, follows_on = restating or (open_store(inbox), installation.methodology_on(day), False)
-    if not methodology.calendar.is_business_day(day):
-        raise InputError(f"{day} is not an interbank business day; the next is {methodology.calendar.shift(day, 1)}")
+    store = open_store(inbox)
+    methodology = installation.methodology_on(day)
+    check_business_day(methodology, day)
     check_agreement(installation)
     current = installation.catalogue.latest(day)
-    if follows_on and current and current.previous:
-        previous = installation.catalogue.latest(current.previous.date)
-    else:
-        previous = day_before(installation, inbox, day, current)
+    previous = day_before(installation, inbox, day, current)
     if fallback and previous is None:
         raise InputError(f"a fallback rests on the day before, and none is published before {day}")
     feeds = read_feeds(installation, store, day, previous, bool(fallback))
@@ -92,16 +81,14 @@ def collect(
 
     frozen = methodology.model_dump_json(indent=1).encode()
     fallback = current.fallback_reason if current and fallback and current.fallback_reason else fallback
-    basis = basis_of(feeds, previous, frozen, Decisions(fallback_reason=fallback, **decided_for(installation, day)))
+    decisions = Decisions(fallback_reason=fallback, **decided_for(installation, day))
+    basis = basis_of(feeds, previous.link() if previous else None, frozen, decisions)
     if current and not _needs_revision(installation, inbox, current, basis, feeds, revise):
         return f"{day}/{current.run_id}"
 
-    about: dict[str, Any] = {"date": day, "simulated": simulated, "restated": restating is not None}
-    if current:
-        about |= {"origin": current.origin, "warm_start": current.warm_start}
+    about = {"date": day, "simulated": simulated}
     provenance = new_provenance(installation.catalogue, basis, about, feeds, current, revise)
-    if not restating:
-        _record_start(installation, actor or system_user(), provenance, previous, frozen)
+    _record_start(installation, actor or system_user(), provenance, previous, frozen)
     run = Run(installation, f"{day}/{provenance.run_id}")
     _start(run, provenance, feeds, frozen)
     return run.key
@@ -109,22 +96,34 @@ def collect(
 
 def changes_since_collection(run: Run, inbox: str) -> list[str]:
     """How the day would now be collected otherwise than the run has it. An approval is only of what was seen."""
-    provenance = run.provenance
-    changes = []
+    installation = run.installation
+    return inbox_changes(installation, run.provenance, open_store(inbox)) + decision_changes(
+        installation, run.provenance
+    )
+
+
+def inbox_changes(installation: Installation, provenance: Provenance, inbox: Inbox) -> list[str]:
+    previous = installation.catalogue.before(provenance)
     try:
-        is_fallback = bool(provenance.fallback_reason)
-        feeds = read_feeds(run.installation, open_store(inbox), run.day, run.previous, is_fallback)
+        feeds = read_feeds(installation, inbox, provenance.date, previous, bool(provenance.fallback_reason))
     except InputError as error:
         return [f"the inbox can no longer be read: {error}"]
-    if fingerprint_of(feeds) != provenance.inputs_sha256:
-        had = {(file.name, file.sha256) for files in provenance.inputs.values() for file in files}
-        has = {(name, sha256(content)) for feed in feeds.values() for name, content in feed.files.items()}
-        names = sorted({name for name, _ in had ^ has})
-        changes.append(f"the inbox has changed: {', '.join(names) or 'its feeds'}")
-    for name, decided in decided_for(run.installation, run.day).items():
-        if decided != getattr(provenance, name):
-            changes.append(_CAUSES[name])
-    return list(dict.fromkeys(changes))
+    if fingerprint_of(feeds) == provenance.inputs_sha256:
+        return []
+    had = {(file.name, file.sha256) for files in provenance.inputs.values() for file in files}
+    has = {(name, sha256(content)) for feed in feeds.values() for name, content in feed.files.items()}
+    names = sorted({name for name, _ in had ^ has})
+    return [f"the inbox has changed: {', '.join(names) or 'its feeds'}"]
+
+
+def decision_changes(installation: Installation, provenance: Provenance) -> list[str]:
+    decided = decided_for(installation, provenance.date)
+    return list(dict.fromkeys(_CAUSES[name] for name in decided if decided[name] != getattr(provenance, name)))
+
+
+def check_business_day(methodology: Methodology, day: date) -> None:
+    if not methodology.calendar.is_business_day(day):
+        raise InputError(f"{day} is not an interbank business day; the next is {methodology.calendar.shift(day, 1)}")
 
 
 def check_same_kind(installation: Installation, previous: Manifest | None, simulated: bool) -> None:
@@ -135,19 +134,29 @@ def check_same_kind(installation: Installation, previous: Manifest | None, simul
 
 
 def basis_of(
-    feeds: dict[str, Collected], previous: Manifest | None, methodology: bytes, decisions: Decisions
+    feeds: dict[str, Collected], previous: Link | None, methodology: bytes, decisions: Decisions
 ) -> dict[str, Any]:
     """All that decides a run's figures. The same basis gives the same run."""
     return {
         "inputs_sha256": fingerprint_of(feeds),
-        "previous": previous and previous.link(),
+        "previous": previous,
         "methodology_sha256": sha256(methodology),
         "code_version": __version__,
-        **{
-            name: getattr(decisions, name)
-            for name in ("fallback_reason", "overrides", "confirmations", "dropped_prices")
-        },
+        **{name: getattr(decisions, name) for name in _DECIDED},
     }
+
+
+def basis_in(provenance: Provenance) -> dict[str, Any]:
+    names = ("inputs_sha256", "previous", "methodology_sha256", "code_version", *_DECIDED)
+    return {name: getattr(provenance, name) for name in names}
+
+
+def linked_to(previous: Manifest | None, provenance: Provenance) -> Provenance:
+    """The same run on another revision of the day before, which gives it another id."""
+    basis = basis_in(provenance) | {"previous": previous.link() if previous else None}
+    run_id = _run_id(provenance.date, provenance.revision, basis)
+    fields = {name: getattr(provenance, name) for name in Provenance.model_fields}
+    return Provenance.model_validate(fields | basis | {"run_id": run_id})
 
 
 def new_provenance(
@@ -160,9 +169,12 @@ def new_provenance(
 ) -> Provenance:
     """Of the revision after the ``current`` one. This archives the feeds' files."""
     revision = current.revision + 1 if current else 1
+    if current:
+        about = about | {"origin": current.origin, "warm_start": current.warm_start}
     may_pack = about.get("origin") == "replayed"
+    known = [file for files in current.inputs.values() for file in files] if current else []
     archived = {
-        name: [catalogue.archive(*file, may_pack=may_pack) for file in feed.files.items()]
+        name: [catalogue.archive(*file, may_pack=may_pack, known=known) for file in feed.files.items()]
         for name, feed in feeds.items()
     }
     return Provenance(
@@ -170,25 +182,33 @@ def new_provenance(
         **about,
         revision=revision,
         revision_reason=revise if current else None,
-        run_id=sha256(json.dumps([about["date"], revision, basis], default=str).encode())[:12],
+        run_id=_run_id(about["date"], revision, basis),
         inputs=archived,
         corrected_bonds=corrected_bonds(catalogue, current, feeds["bonds"]) if current else [],
     )
 
 
+def _run_id(day: date, revision: int, basis: dict[str, Any]) -> str:
+    return sha256(json.dumps([day, revision, basis], default=str).encode())[:12]
+
+
 def _start(run: Run, provenance: Provenance, feeds: dict[str, Collected], methodology: bytes) -> None:
     """Store what the later steps read. The provenance goes last, since a run that has one is whole."""
     each(lambda name: run.put(f"inputs/{name}.parquet", to_parquet(feeds[name].cells)), feeds)
-    today = None if provenance.simulated else datetime.now(SHANGHAI).date()
-    run.put_document(FEED_FACTS, feed_facts(feeds, run.day, today))
-    run.put_document(WARNINGS, Outcome(_warnings(run.installation, provenance, methodology)).to_document())
+    run.put_document(FEED_FACTS, facts_of(feeds, provenance))
+    run.put_document(WARNINGS, Outcome(warnings_of(run.installation, provenance, methodology)).to_document())
     if sum(len(feed.cells) for feed in feeds.values()) > _FEW_ROWS:
         forget_feed_files()
     run.put(METHODOLOGY_FILE, methodology)
     run.put(PROVENANCE_FILE, provenance.model_dump_json().encode())
 
 
-def _warnings(installation: Installation, provenance: Provenance, methodology: bytes) -> list[Finding]:
+def facts_of(feeds: dict[str, Collected], provenance: Provenance) -> dict[str, dict[str, Any]]:
+    today = None if provenance.simulated else datetime.now(SHANGHAI).date()
+    return feed_facts(feeds, provenance.date, today)
+
+
+def warnings_of(installation: Installation, provenance: Provenance, methodology: bytes) -> list[Finding]:
     """What the report says of the installation's controls."""
     findings = []
     if not installation.quality_control():
@@ -218,6 +238,25 @@ def decided_for(installation: Installation, day: date) -> dict[str, Any]:
     return {"overrides": overrides, "confirmations": review.confirmations, "dropped_prices": review.dropped_prices}
 
 
+def is_outdated(
+    installation: Installation, current: Manifest, basis: dict[str, Any], feeds: dict[str, Collected]
+) -> bool:
+    """Whether a published day gets a new revision when one is asked for."""
+    if _changed_in(basis, current, feeds):
+        return True
+    if current.failed == [fx.NAME]:  # the step died, so the same inputs may do better
+        return True
+    next_day = installation.methodology.calendar.shift(current.date, 1)
+    return withdraws_late_prices(installation.catalogue, current, feeds["prices"], next_day)
+
+
+def _changed_in(basis: dict[str, Any], current: Manifest, feeds: dict[str, Collected]) -> set[str]:
+    changed = {name for name, value in basis.items() if getattr(current, name) != value}
+    if {"inputs_sha256", "code_version"} <= changed and has_same_inputs(current, feeds):
+        changed.discard("inputs_sha256")
+    return changed
+
+
 def _needs_revision(
     installation: Installation,
     inbox: str,
@@ -227,15 +266,9 @@ def _needs_revision(
     revise: str | None,
 ) -> bool:
     """Raises `InputError` if a published day needs one, and none is asked for."""
-    changed = {name for name, value in basis.items() if getattr(current, name) != value}
-    if {"inputs_sha256", "code_version"} <= changed and has_same_inputs(current, feeds):
-        changed.discard("inputs_sha256")
     if revise:
-        retry = current.failed == [fx.NAME]  # the step died, so the same inputs may do better
-        next_day = installation.methodology.calendar.shift(current.date, 1)
-        return (
-            bool(changed) or retry or withdraws_late_prices(installation.catalogue, current, feeds["prices"], next_day)
-        )
+        return is_outdated(installation, current, basis, feeds)
+    changed = _changed_in(basis, current, feeds)
     causes = [cause for name, cause in _CAUSES.items() if name in changed]
     if causes:
         day = current.date

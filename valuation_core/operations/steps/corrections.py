@@ -1,6 +1,7 @@
 """What a revision of a day corrected, which the feeds of later days must not undo."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,7 +11,7 @@ from valuation_core import __version__
 from valuation_core.feeds.inbox import Collected, late_prices
 from valuation_core.feeds.values import parse_cells
 from valuation_core.feeds.wording import some
-from valuation_core.publishing.catalogue import Catalogue, Manifest, sha256
+from valuation_core.publishing.catalogue import Catalogue, Manifest, Provenance, sha256
 from valuation_core.runtime.arrays import Bools
 from valuation_core.schema.columns import Table
 from valuation_core.schema.credit import FINANCIALS, REPORTS
@@ -36,7 +37,7 @@ def corrected_bonds(catalogue: Catalogue, current: Manifest, feed: Collected) ->
     return sorted({*current.corrected_bonds, *cells["bond_code"][differs]})
 
 
-def with_late_prices_corrected(catalogue: Catalogue, previous: Manifest, day: date, feed: Collected) -> Collected:
+def with_late_prices_corrected(catalogue: Catalogue, previous: Provenance, day: date, feed: Collected) -> Collected:
     """The day's prices, with those made after the previous day's cut-off as that day's last revision has them.
 
     They count for this day but stand in the previous day's file, and the daily inbox may still have the wrong one.
@@ -112,10 +113,10 @@ def _withdrawn(
 
 
 def _without(feed: Collected, labels: pd.Index, names: pd.Series) -> Collected:
-    if len(labels):
-        feed.cells = feed.cells.drop(labels).reset_index(drop=True)
-        feed.notes = [*feed.notes, f"these were corrected in a revision, which stands: {some(names)}"]
-    return feed
+    if not len(labels):
+        return feed
+    notes = [*feed.notes, f"these were corrected in a revision, which stands: {some(names)}"]
+    return replace(feed, cells=feed.cells.drop(labels).reset_index(drop=True), notes=notes)
 
 
 def _differ_from_reports(items: pd.DataFrame, record: pd.DataFrame) -> Bools:
@@ -145,9 +146,8 @@ def _has_same_files(manifest: Manifest, name: str, feed: Collected) -> bool:
     return {file.sha256 for file in manifest.inputs[name]} == set(map(sha256, feed.files.values()))
 
 
-def _archived_late_prices(catalogue: Catalogue, manifest: Manifest, next_day: date) -> pd.DataFrame:
-    files = {file.name: catalogue.read(file) for file in manifest.inputs[PRICES.name]}
-    return late_prices(files, manifest.date, next_day)
+def _archived_late_prices(catalogue: Catalogue, revision: Provenance, next_day: date) -> pd.DataFrame:
+    return late_prices(catalogue.input_files(revision.inputs[PRICES.name]), revision.date, next_day)
 
 
 def _values(cells: pd.DataFrame, names: list[str] = PRICES.names) -> pd.MultiIndex:

@@ -23,7 +23,7 @@ def record_publication(installation: Installation, manifest: Manifest, *, with_d
     """Once for each revision and subscriber, however often it is called."""
     digest = installation.catalogue.manifest_sha256(manifest.date, manifest.revision)
     with audit.audited(installation.database, audit.system_user()) as change:
-        if manifest.label not in audit.publications(change.connection):
+        if not audit.publications(change.connection, only=manifest.label):
             change.record(
                 audit.PUBLISH,
                 manifest.label,

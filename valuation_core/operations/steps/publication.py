@@ -47,7 +47,7 @@ def publish(run: Run) -> None:
         _check_nothing_changed(run, connection)
     run.keep_only(())
     write_revision(run, for_readers=run.provenance.origin == "live")
-    run.installation.store.remove_folder(f"work/{run.key}")
+    run.discard()
 
 
 def write_revision(run: Run, *, for_readers: bool, left_out: Sequence[str] = ()) -> Manifest:
@@ -60,7 +60,7 @@ def write_revision(run: Run, *, for_readers: bool, left_out: Sequence[str] = ())
     catalogue = run.installation.catalogue
     _disclose_release(run, decision)
     _license_opening_ratings(run)
-    files = _table_files(run, for_readers, left_out) | {name: run.get(name) for name in _DOCUMENTS}
+    files = _table_files(run, for_readers, left_out) | {name: run.file(name) for name in _DOCUMENTS}
     if for_readers:
         files |= report_files(whole_report(run) | decision)
     if run.installation.config.compress_csv:
@@ -114,15 +114,15 @@ def _table_files(run: Run, with_csv: bool, left_out: Sequence[str]) -> dict[str,
     def files_of(name: str) -> dict[str, Content]:
         if name in left_out:
             is_recalled = any(graph.PUBLISHED_TABLES[name] in step.recalls for step in graph.DAY)
-            return {f"withheld/{name}.parquet": run.get(f"{name}.parquet")} if is_recalled else {}
+            return {f"withheld/{name}.parquet": run.file(f"{name}.parquet")} if is_recalled else {}
         if name in products.PRODUCTS:
             return _product_files(run, products.PRODUCTS[name], with_csv)
-        return {f"state/{name}.parquet": run.get(f"{name}.parquet")}
+        return {f"state/{name}.parquet": run.file(f"{name}.parquet")}
 
     rows_to_encode = max(map(len, run.saved.values()), default=0)
     tables = each(files_of, run.required(working.EXAMINATION)["tables"], rows_to_encode)
     files = {name: content for table in tables for name, content in table.items()}
-    return files | {f"inputs/{name}.parquet": run.get(f"inputs/{name}.parquet") for name in run.provenance.inputs}
+    return files | {f"inputs/{name}.parquet": run.file(f"inputs/{name}.parquet") for name in run.provenance.inputs}
 
 
 def _compressed(file: tuple[str, Content]) -> tuple[str, Content]:
@@ -154,12 +154,12 @@ def _product_files(run: Run, table: Table, with_csv: bool) -> dict[str, Content]
     """What is suspended or ended is left out, and the whole table is kept under ``withheld/`` for the next day."""
     name = table.name
     withdrawn = run.methodology.withdrawn
-    content = run.get(f"{name}.parquet")
+    content = run.file(f"{name}.parquet")
     if name in withdrawn:
         return {f"withheld/{name}.parquet": content}
     if withdrawn and ("index_code" in table.names or name in _OF_CURVES):
         kind = "curve" if name in _OF_CURVES else "index"
-        rows = table.pad(from_parquet(content))
+        rows = table.pad(from_parquet(bytes(content)))
         gone = (f"{kind}:" + rows[f"{kind}_code"]).isin(withdrawn)
         if gone.any():
             files: dict[str, Content] = {
