@@ -9,6 +9,7 @@ from tests.portal.support import Browser
 from tests.support import DAYS, as_csv, bond, market_bonds
 from valuation_core.feeds.frames import frame_cells
 from valuation_core.feeds.values import parse_cells
+from valuation_core.pipeline import two_cores
 from valuation_core.pipeline.methodology import load_methodology
 from valuation_core.pipeline.quality import term_changes
 from valuation_core.pipeline.steps.feed_checks import check_bonds
@@ -72,20 +73,23 @@ def test_a_day_is_not_published_before_its_cut_off(desk):
     assert desk.installation.catalogue.last_day() is None
 
 
+def fixings(*rates):
+    return as_csv(
+        [{"date": day, "benchmark": "FR007", "rate_pct": rate} for day, rate in zip(DAYS, rates, strict=False)]
+    )
+
+
+def report(cash):
+    items = {"cash": cash, "total_liabilities": 9e9}
+    return as_csv([{"issuer": "M", "item": item, "amount": amount} for item, amount in items.items()], date=DAYS[0])
+
+
+def recorded(desk, day, table=FIXING_HISTORY, column="rate_pct"):
+    catalogue = desk.installation.catalogue
+    return catalogue.table(catalogue.latest(day), table)[column].tolist()
+
+
 def test_restated_fixings_and_reports_outlast_the_typos_in_the_inbox_and_a_later_correction_is_taken(started):
-    def fixings(*rates):
-        return as_csv(
-            [{"date": day, "benchmark": "FR007", "rate_pct": rate} for day, rate in zip(DAYS, rates, strict=False)]
-        )
-
-    def report(cash):
-        items = {"cash": cash, "total_liabilities": 9e9}
-        return as_csv([{"issuer": "M", "item": item, "amount": amount} for item, amount in items.items()], date=DAYS[0])
-
-    def recorded(day, table=FIXING_HISTORY, column="rate_pct"):
-        catalogue = started.installation.catalogue
-        return catalogue.table(catalogue.latest(day), table)[column].tolist()
-
     for day in DAYS[1:4]:
         started.feed(day, [*market_bonds(), bond("K-float", **FLOATER)])
     started.write("fixings.csv", fixings(1.8, 2.18))
@@ -97,12 +101,30 @@ def test_restated_fixings_and_reports_outlast_the_typos_in_the_inbox_and_a_later
 
     started.write("fixings.csv", fixings(1.8, 2.18, 1.83))
     started.run(DAYS[2], "--release-held", "a test")
-    assert recorded(DAYS[2]) == pytest.approx([1.8, 1.82, 1.83])
+    assert recorded(started, DAYS[2]) == pytest.approx([1.8, 1.82, 1.83])
     started.write("fixings.csv", fixings(1.81, 2.18, 1.83, 1.84))
     started.run(DAYS[3], "--release-held", "a test")
-    assert recorded(DAYS[3]) == pytest.approx([1.81, 1.82, 1.83, 1.84])
-    assert recorded(DAYS[3], REPORTS, "amount") == [4e8, 9e9]
+    assert recorded(started, DAYS[3]) == pytest.approx([1.81, 1.82, 1.83, 1.84])
+    assert recorded(started, DAYS[3], REPORTS, "amount") == [4e8, 9e9]
     started.do("verify", "--date", DAYS[3])
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_they_outlast_the_typos_through_a_restatement_of_many_days_and_through_a_replay(started, monkeypatch, cores):
+    """Both read a day before the one before it is published."""
+    monkeypatch.setattr(two_cores, "CORES", cores)
+    for day in DAYS[1:8]:
+        started.feed(day, [*market_bonds(), bond("K-float", **FLOATER)])
+    started.write("fixings.csv", fixings(1.8, 2.18))
+    started.write("financials.csv", report(cash=4e9))
+    started.do("replay", "--inbox", started.inbox, "--from", DAYS[1], "--to", DAYS[5])
+    started.write(f"{DAYS[1]}/fixings.csv", fixings(1.8, 1.82))
+    started.write(f"{DAYS[1]}/financials.csv", report(cash=4e8))
+    started.do("restate", "--date", DAYS[1], "--inbox", started.inbox, "--reason", "a typo", "--publish")
+    started.do("replay", "--inbox", started.inbox, "--from", DAYS[6], "--to", DAYS[7])
+    for day in DAYS[1:8]:
+        assert recorded(started, day) == pytest.approx([1.8, 1.82])
+        assert recorded(started, day, REPORTS, "amount") == [4e8, 9e9]
 
 
 def test_ratings_that_start_from_a_vendor_s_are_licensed_until_an_operator_opens_them(started):

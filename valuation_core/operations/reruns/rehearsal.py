@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from datetime import date
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from valuation_core.analysis.exports import published_methodology
@@ -82,30 +82,30 @@ class Rehearsal:
         days = deque(self._catalogue.published(self._first))
         inbox = self._corrections.location("") if self._corrections else "INBOX"
         self._previous = collection.day_before(self._installation, inbox, self._first, days[0])
-        while days and not self._is_outdated(days[0]):
-            self._previous = days.popleft()
         while days:
-            next_day, *later = days
+            waiting = deque([self._read(days[0], self._previous)])
+            if not self._is_outdated(waiting[0]):
+                self._previous = days.popleft()
+                continue
             # A fallback may take the bonds of the day before, and so cannot be read ahead.
-            for rehearsed in self._go_through([next_day, *takewhile(lambda old: not old.fallback_reason, later)]):
+            later = takewhile(lambda old: not old.fallback_reason, islice(days, 1, None))
+            for rehearsed in self._go_through([days[0], *later], waiting):
                 days.popleft()
                 yield rehearsed
 
-    def _is_outdated(self, old: Manifest) -> bool:
-        read = self._read(old, self._previous)
+    def _is_outdated(self, read: _ReadDay) -> bool:
         provenance = collection.linked_to(self._previous, read.provenance)
-        return collection.is_outdated(self._installation, old, collection.basis_in(provenance), read.feeds)
+        return collection.is_outdated(self._installation, read.old, collection.basis_in(provenance), read.feeds)
 
-    def _go_through(self, days: Sequence[Manifest]) -> Iterator[Rehearsed]:
-        """Stops at a day that has been read wrongly, which the first never is."""
-        waiting: deque[_ReadDay] = deque()
+    def _go_through(self, days: Sequence[Manifest], waiting: deque[_ReadDay]) -> Iterator[Rehearsed]:
+        """Stops at a day that has been read wrongly. Days are ``waiting`` once they are read, as the first one is."""
 
         def read_in_turn() -> Iterator[tuple[Inputs, Methodology]]:
-            before: Provenance | None = self._previous
-            for old in days:
-                read = self._read(old, before)
+            read = waiting[0]
+            yield read.inputs, read.methodology
+            for old in days[1:]:
+                read = self._read(old, read.provenance)
                 waiting.append(read)
-                before = read.provenance
                 yield read.inputs, read.methodology
 
         with_report = {old.date for old in days if old.origin == "live" and self._corrections}
