@@ -1,6 +1,7 @@
 """Time this checkout beside `bondval run` of an earlier release, in turns and on the same inbox.
 
 The earlier release simulates the inbox, since a later one may write words that it cannot read.
+Both are compiled to bytecode, as an installed package is.
 A first day is run beforehand and not timed, so that the kernels are compiled and the timed days have a past.
 
 Usage: python -m tests.benchmarks.beside_release COMMIT BONDS DAYS [--turns N] [--replay]
@@ -8,6 +9,7 @@ Usage: python -m tests.benchmarks.beside_release COMMIT BONDS DAYS [--turns N] [
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import subprocess
@@ -60,6 +62,8 @@ def megabytes(home):
 def compare(folder, asked):
     earlier = folder / "earlier"
     shutil.unpack_archive(archive(asked.commit, folder), earlier)
+    for source in (earlier, CHECKOUT):
+        compileall.compile_dir(source / "valuation_core", quiet=1)
     inbox = asked.inbox.resolve() if asked.inbox else folder / "inbox"
     if asked.inbox:
         days = load_calendar(None).business_days(*asked.span)

@@ -4,7 +4,7 @@ They are under ``work/DATE/RUN_ID/``, so any worker can take any step given only
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import date
@@ -31,12 +31,13 @@ class Workspace(Tables):
         self.key = key
         self._writer: ThreadPoolExecutor | None = None
         self._writing: dict[str, Future[None]] = {}
+        self._documents_on_their_way: dict[str, bytes] = {}
         self._csv: CsvAhead | None = None
         self._is_one_process = False
 
     @contextmanager
     def writing_behind(self) -> Iterator[Executor]:
-        """Encode and store tables on another core. When it ends they are all stored, or it raises."""
+        """Encode and store files on another core. When it ends they are all stored, or it raises."""
         with ThreadPoolExecutor(1) as self._writer:
             try:
                 yield self._writer
@@ -45,6 +46,7 @@ class Workspace(Tables):
             finally:
                 self._writer = None
                 self._writing = {}
+                self._documents_on_their_way = {}
 
     @contextmanager
     def in_one_process(self) -> Iterator[None]:
@@ -66,6 +68,8 @@ class Workspace(Tables):
 
     def find(self, name: str) -> Content | None:
         """A file, or None if the run has none of that name."""
+        if name in self._documents_on_their_way:
+            return self._documents_on_their_way[name]
         if name in self._writing:
             self._writing[name].result()
         return self._store.content(f"work/{self.key}/{name}")
@@ -87,7 +91,11 @@ class Workspace(Tables):
         self._store.remove_folder(f"work/{self.key}")
 
     def put_document(self, document: Document, content: Any) -> None:
-        self.put(f"{document.name}.json", json.dumps(content, ensure_ascii=False).encode())
+        name = f"{document.name}.json"
+        encoded = json.dumps(content, ensure_ascii=False).encode()
+        self._write(name, lambda: encoded)
+        if self._writer:
+            self._documents_on_their_way[name] = encoded
 
     def document(self, document: Document) -> Any:
         content = self.find(f"{document.name}.json")
@@ -107,11 +115,7 @@ class Workspace(Tables):
         if self._is_one_process and isinstance(table, WorkingTable):
             return
         rows = self.saved[table.name]
-        file = f"{table.name}.parquet"
-        if self._writer is None:
-            self.put(file, encode(rows.arrow()))
-        else:
-            self._writing[file] = self._writer.submit(lambda: self.put(file, encode(rows.arrow())))
+        self._write(f"{table.name}.parquet", lambda: encode(rows.arrow()))
         if self._csv and table.name in products.PRODUCTS and len(rows) >= ROWS_FOR_A_THREAD:
             self._csv.start(products.PRODUCTS[table.name], rows)
 
@@ -121,3 +125,9 @@ class Workspace(Tables):
             columns = columns_of(table)
             self.saved[table.name] = columns.pad_rows(rows) if columns else rows
         return self.saved[table.name]
+
+    def _write(self, name: str, encoded: Callable[[], bytes]) -> None:
+        if self._writer is None:
+            self.put(name, encoded())
+        else:
+            self._writing[name] = self._writer.submit(lambda: self.put(name, encoded()))

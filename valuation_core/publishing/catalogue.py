@@ -28,7 +28,7 @@ from valuation_core.pipeline.inputs import Decisions
 from valuation_core.runtime.rows import Rows
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Table
-from valuation_core.storage.objects import Content, ObjectStore
+from valuation_core.storage.objects import Content, MappedFile, ObjectStore
 from valuation_core.storage.parquet import decode_rows, from_parquet
 
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
@@ -126,7 +126,7 @@ class _Versioned(BaseModel):
 
 
 def sha256(content: Content) -> str:
-    return hashlib.sha256(content).hexdigest()
+    return content.sha256 if isinstance(content, MappedFile) else hashlib.sha256(content).hexdigest()
 
 
 def manifest_key(day: date, revision: int) -> str:

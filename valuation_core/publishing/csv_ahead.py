@@ -1,16 +1,19 @@
 """Making products' CSV files on another core while the day goes on. They wait on disk, to spare memory."""
 
+import hashlib
 import tempfile
 import uuid
 from concurrent.futures import Future
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
+from typing import IO
 
 from valuation_core.publishing.formats import BYTE_ORDER_MARK, csv_chunks
 from valuation_core.runtime.rows import Rows
 from valuation_core.runtime.threads import spare_core
 from valuation_core.schema.columns import Table
-from valuation_core.storage.objects import MappedFile
+from valuation_core.storage.objects import MappedFile, write_whole
 
 
 class CsvAhead:
@@ -20,7 +23,7 @@ class CsvAhead:
         self._within = folder
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._thread = spare_core()
-        self._files: dict[str, Future[Path]] = {}
+        self._files: dict[str, Future[MappedFile]] = {}
 
     def start(self, product: Table, rows: Rows) -> None:
         """The rows must be `Rows.detached`, for two threads to read them."""
@@ -31,7 +34,7 @@ class CsvAhead:
         started = self._files.pop(product.name, None)
         if started:
             with suppress(OSError):
-                return MappedFile(started.result())
+                return started.result()
         return None
 
     def close(self) -> None:
@@ -39,11 +42,18 @@ class CsvAhead:
         if self._folder:
             self._folder.cleanup()
 
-    def _write(self, product: Table, rows: Rows) -> Path:
+    def _write(self, product: Table, rows: Rows) -> MappedFile:
         if self._folder is None:
             self._folder = tempfile.TemporaryDirectory(prefix=".", dir=self._within, ignore_cleanup_errors=True)
         path = Path(self._folder.name) / uuid.uuid4().hex
-        with path.open("wb") as file:
-            file.write(BYTE_ORDER_MARK)
-            file.writelines(csv_chunks(product, [rows.arrow(coded=True)], map))
-        return path
+        digest = hashlib.sha256()
+
+        def write(file: IO[bytes]) -> None:
+            for chunk in chain([BYTE_ORDER_MARK], csv_chunks(product, [rows.arrow(coded=True)], on_one_core=True)):
+                file.write(chunk)
+                digest.update(chunk)
+
+        write_whole(path, write, replace=False)
+        content = MappedFile(path)
+        content.sha256 = digest.hexdigest()
+        return content

@@ -1,6 +1,6 @@
 """A table as CSV or JSON. This is the only place where figures are rounded, and users' text stays text."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from valuation_core.runtime.arrow import in_one_piece
 from valuation_core.runtime.threads import each
 from valuation_core.schema.columns import Column, Table
 
@@ -17,17 +18,14 @@ BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # without it Excel misreads Chinese in a CSV 
 CHUNK_ROWS = 10_000  # whose cells stay in the processor's cache until they are joined
 _PLAIN_DECIMALS = 6  # with more, Arrow writes the smallest figures with an exponent
 
-_Map = Callable[[Callable[[int], bytes], range], Iterable[bytes]]
 
-
-def csv_chunks(table: Table, parts: Iterable[pd.DataFrame | pa.Table], mapping: _Map = each) -> Iterator[bytes]:
-    """With `map` as the ``mapping``, it keeps to one core."""
+def csv_chunks(table: Table, parts: Iterable[pd.DataFrame | pa.Table], *, on_one_core: bool = False) -> Iterator[bytes]:
     yield ",".join(table.names).encode() + b"\n"
     for part in parts:
-        yield from _lines(table, part, mapping)
+        yield from _lines(table, part, on_one_core)
 
 
-def _lines(table: Table, rows: pd.DataFrame | pa.Table, mapping: _Map) -> Iterable[bytes]:
+def _lines(table: Table, rows: pd.DataFrame | pa.Table, on_one_core: bool) -> Iterable[bytes]:
     columns = {
         column: as_array(rows[column.name]) if column.kind == "number" else _coded_cells(rows[column.name], column)
         for column in table.columns
@@ -43,7 +41,8 @@ def _lines(table: Table, rows: pd.DataFrame | pa.Table, mapping: _Map) -> Iterab
         lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
         return lines.buffers()[-1][: pc.sum(pc.binary_length(lines)).as_py()].to_pybytes()  # they lie end to end
 
-    return mapping(chunk, range(0, len(rows), CHUNK_ROWS))
+    starts = range(0, len(rows), CHUNK_ROWS)
+    return map(chunk, starts) if on_one_core else each(chunk, starts)
 
 
 def to_csv_file(table: Table, rows: pd.DataFrame | pa.Table) -> bytes:
@@ -55,10 +54,7 @@ def joined_rows(lines: Any, between: str) -> bytes:
 
 
 def as_array(values: pd.Series | pa.ChunkedArray) -> Any:
-    cells = pa.array(values) if isinstance(values, pd.Series) else values
-    if isinstance(cells, pa.ChunkedArray):
-        return cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
-    return cells
+    return in_one_piece(pa.array(values) if isinstance(values, pd.Series) else values)
 
 
 def to_records(table: Table, frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -228,15 +228,20 @@ def purchase_limits(options: Options, market: OptionMarket, share: float) -> tup
     As the spread rises a put gains and a call loses, so the share rises. A limit is NaN where there is none.
     """
 
-    def gaps(spreads: Floats, rows: Ints, wanted: float) -> Floats:
-        spreads = spreads.copy()  # SciPy's solver passes a broadcast view, at which Numba warns
+    def tamed_shares(spreads: Floats, rows: Ints) -> Floats:
         some = options.take(rows)
         their_market = market.take(options.offsets, rows)
-        shares = some.option_values(their_market, spreads) / some.prices(their_market, spreads)
-        return np.arcsinh(_TAMING * shares) - np.arcsinh(_TAMING * wanted)
+        return np.arcsinh(_TAMING * (some.option_values(their_market, spreads) / some.prices(their_market, spreads)))
 
     everyone = np.arange(len(market.volatility_bp))
-    at_lowest, at_highest = (gaps(np.full(len(everyone), spread), everyone, 0) for spread in _SPREAD_RANGE)
+    at_ends = {end: tamed_shares(np.full(len(everyone), end), everyone) for end in _SPREAD_RANGE}
+    at_lowest, at_highest = at_ends.values()
+
+    def gaps(spreads: Floats, rows: Ints, tamed: float) -> Floats:
+        for end, known in at_ends.items():
+            if (spreads == end).all():  # the solver begins at the ends
+                return known[rows] - tamed
+        return tamed_shares(spreads.copy(), rows) - tamed  # it passes a broadcast view, at which Numba warns
 
     def price_at(wanted: float) -> Floats:
         prices = np.full(len(everyone), np.nan)
@@ -245,7 +250,7 @@ def purchase_limits(options: Options, market: OptionMarket, share: float) -> tup
         if len(rows):
             tolerances = {"xatol": _SPREAD_TOLERANCE}
             found = elementwise.find_root(
-                lambda spreads, some: gaps(spreads.copy(), some.astype(np.int64), wanted),
+                lambda spreads, some: gaps(spreads, some.astype(np.int64), tamed),
                 _SPREAD_RANGE,
                 args=(rows,),
                 tolerances=tolerances,

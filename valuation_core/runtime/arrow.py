@@ -6,15 +6,17 @@ import pyarrow as pa
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
     """In one piece, so that the bytes do not depend on how the frame was put together."""
-    columns = {name: _in_one_piece(pa.array(values)) for name, values in frame.items()}
+    columns = {name: in_one_piece(pa.array(values)) for name, values in frame.items()}
     for name, column in columns.items():
         if pa.types.is_timestamp(column.type):
             columns[name] = column.cast(pa.date32())
     return pa.table(columns)
 
 
-def _in_one_piece(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+def in_one_piece(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(column, pa.ChunkedArray):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which would copy even one
 
 
 def from_arrow(table: pa.Table) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from valuation_core.runtime.arrays import Bools, Ints
+from valuation_core.runtime.arrow import in_one_piece
 
 # A column's type goes by pandas' name for it.
 TEXT = "str"
@@ -483,8 +484,7 @@ def _name_of(dtype: np.dtype) -> str:
 
 
 def _of_arrow(values: pa.Array | pa.ChunkedArray) -> Vector:
-    if isinstance(values, pa.ChunkedArray):
-        values = values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
+    values = in_one_piece(values)
     if pa.types.is_dictionary(values.type):
         return of_words(_encoded(values))
     if values.type in (pa.large_string(), pa.string(), pa.null()):

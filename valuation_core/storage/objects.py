@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from http import HTTPStatus
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
@@ -39,6 +40,11 @@ class MappedFile(mmap.mmap):
             mapped = super().__new__(cls, file.fileno(), 0, access=mmap.ACCESS_READ)
         mapped.path = path
         return mapped
+
+    @cached_property
+    def sha256(self) -> str:
+        """Whoever wrote the file may set it, so that the file need not be read."""
+        return hashlib.sha256(self).hexdigest()
 
 
 Content: TypeAlias = bytes | MappedFile

@@ -16,8 +16,16 @@ from valuation_core.runtime.templating import ReportWords, render
 from valuation_core.schema.governance import REVIEW
 from valuation_core.schema.report import SECTIONS, evidence_link
 
-_OF_COVERAGE = ("bond_type", "model", "price_source", "spread_origin")
-_NOT_SHOWN = ("constituents", "ratings", "price_changes")  # large tables, of which no frame is made
+# Of the largest tables, a frame is made of only these columns.
+_COLUMNS_SHOWN = {
+    "valuations": ("bond_type", "model", "price_source", "spread_origin"),
+    "var": ("horizon_days", "confidence_pct", "var"),
+    "ecl": ("stage", "ecl_pct"),
+    "sppi": ("result", "reason"),
+    "constituents": (),
+    "ratings": (),
+    "price_changes": (),
+}
 _LISTED = 100  # the published tables have every row
 _LARGEST = 15
 _PLOTTED = 50  # of a curve's samples, spread over its terms, beside the furthest from it
@@ -30,8 +38,7 @@ def build_report(
 
     ``more`` may have the tables ``review`` and ``curve_samples``, which are no products.
     """
-    shown = {**evidence.today, "valuations": evidence.today["valuations"].select(_OF_COVERAGE)}
-    frames = {name: rows.frame() for name, rows in shown.items() if name not in _NOT_SHOWN}
+    frames = {name: rows.select(_COLUMNS_SHOWN.get(name, rows.names)).frame() for name, rows in evidence.today.items()}
     today = {"review": REVIEW.empty(), **frames, **(more or {})}
     prices = today["prices"]
     valuations = today["valuations"]
@@ -170,7 +177,9 @@ def _curves(evidence: Evidence, priced: pd.DataFrame | None) -> list[dict[str, A
 
 def _plotted(samples: pd.DataFrame, par: list[dict[str, Any]]) -> pd.DataFrame:
     """A curve may have thousands of samples. Those that are furthest from it are never left out."""
-    samples = samples.sort_values(["term_years", "bond_code"], ignore_index=True)
+    samples = samples[["bond_code", "term_years", "yield_pct"]].sort_values(
+        ["term_years", "bond_code"], ignore_index=True
+    )
     on_curve = np.interp(samples["term_years"], [p["tenor_years"] for p in par], [p["rate_pct"] for p in par])
     furthest = (samples["yield_pct"] - on_curve).abs().nlargest(_LARGEST).index
     spread_out = np.linspace(0, len(samples) - 1, _PLOTTED).round().astype(int)
@@ -178,8 +187,9 @@ def _plotted(samples: pd.DataFrame, par: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _price_sources(evidence: Evidence) -> list[dict[str, Any]]:
-    days = {"count": evidence.today["prices"].frame(), "previous_count": evidence.yesterday["prices"].frame()}
-    counts = pd.DataFrame({name: prices["source"].value_counts() for name, prices in days.items()})
+    days = {"count": evidence.today["prices"], "previous_count": evidence.yesterday["prices"]}
+    sources = {name: prices.select(["source"]).frame()["source"] for name, prices in days.items()}
+    counts = pd.DataFrame({name: source.value_counts() for name, source in sources.items()})
     return records(counts.fillna(0).astype(int).rename_axis("source").sort_index().reset_index())
 
 

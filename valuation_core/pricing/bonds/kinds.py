@@ -159,8 +159,10 @@ def _tranche_faults(bonds: Rows) -> Faults:
         ("expected_cash_flows", message("is empty, and a tranche needs it"), ~bonds.has("expected_cash_flows")),
         ("maturity_date", message("is empty, and a tranche needs its legal maturity"), ~bonds.has("maturity_date")),
     ]
+    ends = {}
     for column in ("expected_cash_flows", "legal_cash_flows"):
         principal = parse_schedule(bonds.column(column), PRINCIPAL_FIGURE)
+        ends[column] = principal.last_day()
         repaid = row_sums(principal.offsets, principal.value)
         unsquared = bonds.has(column) & (np.abs(repaid - 100) > _PRINCIPAL_SLACK)
         faults += [
@@ -168,8 +170,8 @@ def _tranche_faults(bonds: Rows) -> Faults:
             (column, message("has a negative principal"), row_sums(principal.offsets, principal.value < 0) > 0),
             (column, message("has principal that does not add up to 100; list past payments too"), unsquared),
         ]
-    legal_end = parse_schedule(bonds.column("legal_cash_flows")).last_day()
-    early = bonds.has("legal_cash_flows") & (legal_end < parse_schedule(bonds.column("expected_cash_flows")).last_day())
+    legal_end = ends["legal_cash_flows"]
+    early = bonds.has("legal_cash_flows") & (legal_end < ends["expected_cash_flows"])
     early &= legal_end < day_numbers(bonds["maturity_date"])
     return [*faults, ("legal_cash_flows", message("ends before expected_cash_flows"), early)]
 
