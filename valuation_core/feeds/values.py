@@ -19,7 +19,7 @@ from valuation_core.feeds.wording import listing
 from valuation_core.runtime.messages import joined, message
 from valuation_core.runtime.rows import Rows, RowsOrFrame
 from valuation_core.runtime.threads import each
-from valuation_core.runtime.vectors import TEXT, Vector, repeated, vector_of
+from valuation_core.runtime.vectors import TEXT, Vector, blank, repeated, vector_of
 from valuation_core.schema.columns import Column, Table
 
 _DASHES = ("-", "--", "---", "----", "—", "——", "–", "－", "－－", "/")
@@ -116,6 +116,8 @@ def _parse_distinct(texts: pa.Array, column: Column) -> tuple[Vector, np.ndarray
     all_read = np.zeros(len(texts), dtype=bool)
     if column.kind == "text" and not column.words:
         return vector_of(pc.if_else(pc.is_in(texts, _NO_TEXTS), None, texts)), all_read
+    if column.kind != "boolean" and not column.default and not pc.any(pc.not_equal(texts, "")).as_py():
+        return blank(column.dtype, len(texts)), all_read
     if (
         column.kind == "number"
         and not column.default

@@ -27,6 +27,8 @@ def places(texts: Texts, others: Texts) -> Ints:
         return np.full(wanted.count, -1)
     if max(wanted.count, offered.count) < MANY and not isinstance(texts, pd.Series | pd.Index):
         return _places_among_few(wanted.held(), offered.held())
+    if isinstance(texts, pd.Series) and isinstance(others, pd.Series):  # which would not keep their words
+        return _first_places(wanted.arrow(), offered.arrow())
     wanted_words = wanted.words()
     offered_words = offered.words()
     first_places = _first_of_each_word(offered_words.places, offered_words.distinct.count)
@@ -52,15 +54,19 @@ def _matching_words(wanted: Vector, offered: Vector) -> Ints:
     """A day's columns share a few lists of words, so each pair of lists is matched once."""
     matched = _MATCHES.setdefault(wanted, WeakKeyDictionary())
     if offered not in matched:
-        if offered.count < _MANY_TIMES_MORE * wanted.count + MANY:
-            matched[offered] = _first_places(wanted.arrow(), offered.arrow())
-        else:  # building the look-up table is the slow part, so it is built of only those words that are wanted
-            kept = pc.indices_nonzero(pc.is_in(offered.arrow(), wanted.arrow())).to_numpy().astype(np.int64)
-            matched[offered] = np.append(kept, -1)[_first_places(wanted.arrow(), offered.arrow().take(kept))]
+        matched[offered] = _first_places(wanted.arrow(), offered.arrow())
     return matched[offered]
 
 
 def _first_places(wanted: pa.Array, offered: pa.Array) -> Ints:
+    if len(offered) < _MANY_TIMES_MORE * len(wanted) + MANY:
+        return _index_in(wanted, offered)
+    # Building the look-up table is the slow part, so it is built of only those texts that are wanted.
+    kept = pc.indices_nonzero(pc.is_in(offered, wanted)).to_numpy().astype(np.int64)
+    return np.append(kept, -1)[_index_in(wanted, offered.take(kept))]
+
+
+def _index_in(wanted: pa.Array, offered: pa.Array) -> Ints:
     return pc.index_in(wanted, offered).fill_null(-1).to_numpy().astype(np.int64)
 
 

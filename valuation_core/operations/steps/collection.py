@@ -30,7 +30,7 @@ from valuation_core.publishing.installation import Installation
 from valuation_core.publishing.lost_state import check_agreement
 from valuation_core.publishing.upgrades.comparing import has_same_inputs
 from valuation_core.runtime.messages import message
-from valuation_core.runtime.threads import each
+from valuation_core.runtime.threads import both, each
 from valuation_core.storage.audit import audited, system_user
 from valuation_core.storage.database import exclusively
 from valuation_core.storage.objects import open_store
@@ -82,7 +82,11 @@ def collect(
     frozen = methodology.model_dump_json(indent=1).encode()
     fallback = current.fallback_reason if current and fallback and current.fallback_reason else fallback
     decisions = Decisions(fallback_reason=fallback, **decided_for(installation, day))
-    basis = basis_of(feeds, previous.link() if previous else None, frozen, decisions)
+    basis, cells = both(
+        lambda: basis_of(feeds, previous.link() if previous else None, frozen, decisions),
+        lambda: {name: to_parquet(feed.cells) for name, feed in feeds.items()},
+        len(feeds["bonds"].cells),
+    )
     if current and not _needs_revision(installation, inbox, current, basis, feeds, revise):
         return f"{day}/{current.run_id}"
 
@@ -90,7 +94,7 @@ def collect(
     provenance = new_provenance(installation.catalogue, basis, about, feeds, current, revise)
     _record_start(installation, actor or system_user(), provenance, previous, frozen)
     run = Run(installation, f"{day}/{provenance.run_id}")
-    _start(run, provenance, feeds, frozen)
+    _start(run, provenance, feeds, cells, frozen)
     return run.key
 
 
@@ -192,9 +196,11 @@ def _run_id(day: date, revision: int, basis: dict[str, Any]) -> str:
     return sha256(json.dumps([day, revision, basis], default=str).encode())[:12]
 
 
-def _start(run: Run, provenance: Provenance, feeds: dict[str, Collected], methodology: bytes) -> None:
+def _start(
+    run: Run, provenance: Provenance, feeds: dict[str, Collected], cells: dict[str, bytes], methodology: bytes
+) -> None:
     """Store what the later steps read. The provenance goes last, since a run that has one is whole."""
-    each(lambda name: run.put(f"inputs/{name}.parquet", to_parquet(feeds[name].cells)), feeds)
+    each(lambda name: run.put(f"inputs/{name}.parquet", cells[name]), feeds)
     run.put_document(FEED_FACTS, facts_of(feeds, provenance))
     run.put_document(WARNINGS, Outcome(warnings_of(run.installation, provenance, methodology)).to_document())
     if sum(len(feed.cells) for feed in feeds.values()) > _FEW_ROWS:

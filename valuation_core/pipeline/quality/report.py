@@ -167,7 +167,10 @@ def _curves(evidence: Evidence, priced: pd.DataFrame | None) -> list[dict[str, A
     fits = records(evidence.today["curve_fits"].frame().drop(columns=["date", "method"]))
     samples = {}
     if priced is not None:
-        for code, rows in priced.groupby("curve_code"):
+        in_order = priced[["curve_code", "bond_code", "term_years", "yield_pct"]].sort_values(
+            ["term_years", "bond_code"]
+        )
+        for code, rows in in_order.groupby("curve_code"):
             if code in points:
                 samples[code] = records(_plotted(rows, points[code]), "bond_code term_years yield_pct")
     return [
@@ -176,14 +179,11 @@ def _curves(evidence: Evidence, priced: pd.DataFrame | None) -> list[dict[str, A
 
 
 def _plotted(samples: pd.DataFrame, par: list[dict[str, Any]]) -> pd.DataFrame:
-    """A curve may have thousands of samples. Those that are furthest from it are never left out."""
-    samples = samples[["bond_code", "term_years", "yield_pct"]].sort_values(
-        ["term_years", "bond_code"], ignore_index=True
-    )
+    """A curve may have thousands of samples, in order of term. Those that are furthest from it are never left out."""
     on_curve = np.interp(samples["term_years"], [p["tenor_years"] for p in par], [p["rate_pct"] for p in par])
-    furthest = (samples["yield_pct"] - on_curve).abs().nlargest(_LARGEST).index
+    furthest = np.argsort(-np.abs(samples["yield_pct"].to_numpy() - on_curve), kind="stable")[:_LARGEST]
     spread_out = np.linspace(0, len(samples) - 1, _PLOTTED).round().astype(int)
-    return samples.loc[np.union1d(furthest, spread_out)]
+    return samples.iloc[np.union1d(furthest, spread_out)]
 
 
 def _price_sources(evidence: Evidence) -> list[dict[str, Any]]:

@@ -18,7 +18,7 @@ from valuation_core.pipeline.quality.review import NEW_DAYS
 from valuation_core.pipeline.quality.surprises.events import Witnesses
 from valuation_core.pipeline.steps import checks
 from valuation_core.pipeline.steps.gate_limits import gate_limits
-from valuation_core.pricing.bonds.twins import link_advice
+from valuation_core.pricing.bonds.twins import LINK_COLUMNS, link_advice
 from valuation_core.runtime.messages import message
 from valuation_core.runtime.rows import Rows
 from valuation_core.schema import day_state, feeds, governance, products, surprises
@@ -46,7 +46,7 @@ def compare_feeds(day: Day, bonds: Rows, prices: Rows, all_prices: Rows) -> Comp
     is_new = bonds["value_date"] >= as_date(day.date) - NEW_DAYS * DAY
     day.save(working.NEW_ISSUES, bonds.select(governance.NEW_ISSUES.names).where(is_new))
     of_files = [Finding(*doubt) for facts in day.inputs.feeds.values() for doubt in facts.get("doubts", ())]
-    advice = "" if _is_as_yesterday(day) else link_advice(bonds.frame())
+    advice = "" if _is_as_yesterday(day) else link_advice(bonds.select(LINK_COLUMNS).frame())
     of_links = [Finding("warning", "feed", advice)] if advice else []
     day.outcome.findings += [*of_files, *of_terms, *of_prices, *of_links]
     checked = [set_aside]

@@ -7,6 +7,7 @@ from valuation_core.runtime.messages import joined, message
 _FIGURES = ["value_date", "maturity_date", "coupon_pct"]
 _TERMS = [*_FIGURES, "issuer", "bond_type", "currency", "coupon_type"]
 _EXAMPLES = 5
+LINK_COLUMNS = ["bond_code", "primary_code", "market", "outstanding", *_TERMS]  # all that a suggestion reads
 
 
 def suggested_links(bonds: pd.DataFrame) -> pd.DataFrame:
@@ -15,8 +16,7 @@ def suggested_links(bonds: pd.DataFrame) -> pd.DataFrame:
     Rows match when they are in different markets and have the same issuer, type, coupon and dates. An issuer may sell
     several such bonds on one day. Then the balance must tell them apart, or none is suggested.
     """
-    columns = ["bond_code", "primary_code", "market", "outstanding", *_TERMS]
-    rows = bonds.loc[bonds.duplicated(_FIGURES, keep=False), columns]
+    rows = bonds.loc[bonds.duplicated(_FIGURES, keep=False), LINK_COLUMNS]
     rows = rows[rows["primary_code"].isna() | (rows["primary_code"] == rows["bond_code"])]
     rows = rows[rows.duplicated(_TERMS, keep=False)]
     # The interbank listing leads.
