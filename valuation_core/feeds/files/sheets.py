@@ -87,8 +87,10 @@ def open_sheet(grid: Grid, place: int, name: str) -> Sheet:
     for cells, title in zip(sheet.body.columns, titles, strict=True):
         if is_repeat.any():
             is_repeat &= (cells == title.strip()).to_numpy()
-    sheet = sheet.without(is_repeat | (sheet.filled_counts() == 0))
-    return _with_unit_row(sheet.without(_footnotes(sheet)))
+    counts = sheet.filled_counts()
+    is_void = is_repeat | (counts == 0)
+    sheet = sheet.without(is_void)
+    return _with_unit_row(sheet.without(_footnotes(sheet, counts[~is_void])))
 
 
 def as_sheet(sheet: Sheet, rows: pd.DataFrame) -> Sheet:
@@ -99,9 +101,11 @@ def as_sheet(sheet: Sheet, rows: pd.DataFrame) -> Sheet:
     return replace(sheet, titles=titles, body=body, above=[])
 
 
-def _footnotes(sheet: Sheet) -> Bools:
-    """Comments, lines that give a source or a note, and the lines of mere text that go on from those."""
-    counts = sheet.filled_counts()
+def _footnotes(sheet: Sheet, counts: np.ndarray) -> Bools:
+    """Comments, lines that give a source or a note, and the lines of mere text that go on from those.
+
+    ``counts`` are those of each row's filled cells.
+    """
     found = np.zeros(len(counts), dtype=bool)
     few = counts <= _FOOTNOTE_CELLS
     if not few.any():

@@ -11,10 +11,9 @@ import sqlalchemy as sa
 from valuation_core.errors import BondvalError, HeldError, InputError
 from valuation_core.feeds.values import is_missing
 from valuation_core.operations.run import FEED_FACTS, METHODOLOGY_FILE, Run
-from valuation_core.operations.steps.report import whole_report
+from valuation_core.operations.steps.report import final_report
 from valuation_core.pipeline import graph
 from valuation_core.pipeline import working_tables as working
-from valuation_core.pipeline.quality.report import report_files
 from valuation_core.publishing import access
 from valuation_core.publishing.catalogue import Manifest
 from valuation_core.publishing.formats import to_csv_file
@@ -62,7 +61,7 @@ def write_revision(run: Run, *, for_readers: bool, left_out: Sequence[str] = ())
     _license_opening_ratings(run)
     files = _table_files(run, for_readers, left_out) | {name: run.file(name) for name in _DOCUMENTS}
     if for_readers:
-        files |= report_files(whole_report(run) | decision)
+        files |= final_report(run, decision)
     if run.installation.config.compress_csv:
         files = dict(each(_compressed, files.items()))
     digest, stored = catalogue.stage(run.day, run.provenance.revision, files)
