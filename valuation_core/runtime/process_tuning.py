@@ -6,6 +6,8 @@ import os
 import platform
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # of glibc's `mallopt`
+_OBJECTS_OF_LIBRARIES = 1_000_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _MOST_BYTES = 2**31 - 1
 _HUGE_BYTES = 2**25  # a larger array is still given back, or a million bonds would leave gigabytes in gaps
 
@@ -13,10 +15,15 @@ _HUGE_BYTES = 2**25  # a larger array is still given back, or a million bonds wo
 def tune_process() -> None:
     """Call it before NumPy loads."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only slow them
-    # A day makes millions of short-lived objects, and by default each few hundred start a collection.
-    # These two lines save about a second of a day of 100,000 bonds.
-    gc.set_threshold(50_000)
+    # By default each few hundred new objects start a collection, which would cost a large day over a second.
+    gc.set_threshold(_OBJECTS_OF_LIBRARIES)
+    gc.callbacks.append(_collect_more_often)
     atexit.register(gc.freeze)  # or the interpreter spends a second on a last collection
+
+
+def _collect_more_often(*_: object) -> None:
+    """Only the first collection waits so long, since what loading the libraries makes is not garbage."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def reuse_freed_memory() -> None:
