@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from valuation_core.runtime.arrays import group_medians
 from valuation_core.runtime.frames import may_contain, places, rows_by, rows_of_any
 
 TEXTS = st.lists(st.sampled_from(["a", "b", "债", "", None]), max_size=6)
@@ -35,10 +34,3 @@ def test_rows_are_grouped_as_pandas_groups_them(first, second):
 def test_a_column_may_contain_just_the_marks_that_it_has(first, second):
     texts = pd.concat([pd.Series(first, dtype="str"), pd.Series(second, dtype="str")])
     assert may_contain(texts, "债", ",") == texts.str.contains("[债,]").any()
-
-
-@given(st.lists(st.tuples(st.integers(0, 4), st.floats(-10, 10)), min_size=1, max_size=30))
-def test_the_medians_of_groups_are_those_of_pandas(pairs):
-    rows = pd.DataFrame(pairs, columns=["group", "value"])
-    medians = group_medians(rows["group"].to_numpy(), rows["value"].to_numpy())
-    assert medians.tolist() == rows.groupby("group")["value"].median().tolist()

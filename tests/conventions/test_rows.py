@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from valuation_core.runtime.frames import pairs
+from valuation_core.runtime.coding import MANY
+from valuation_core.runtime.frames import pairs, places
 from valuation_core.runtime.groups import first_of_each, groups_by, last_of_each, places_by, rolling_medians
 from valuation_core.runtime.rows import Rows
-from valuation_core.runtime.vectors import MANY
 
 # Text takes another way from `MANY` rows on.
 COUNTS = st.sampled_from([0, 1, 2, 9, MANY - 1, MANY + 40])
@@ -51,6 +51,9 @@ def changed(name, rows, frame, random):
             return rows.where(kept), frame[kept]
         case "concat":
             return Rows.concat([rows, rows.where(kept)]), pd.concat([frame, frame[kept]])
+        case "concat others":
+            others = frame.take(some).assign(issuer=pd.array(random.integers(20, 40, len(some)).astype(str), "str"))
+            return Rows.concat([Rows.of(others), rows]), pd.concat([others, frame])
         case "sort":
             return rows.sorted_by("code", "price"), frame.sort_values(["code", "price"], kind="stable")
         case "one value":
@@ -64,7 +67,7 @@ def changed(name, rows, frame, random):
     return rows, frame
 
 
-CHANGES = st.sampled_from(["take", "where", "concat", "sort", "one value", "pickle", "detach", "read"])
+CHANGES = st.sampled_from(["take", "where", "concat", "concat others", "sort", "one value", "pickle", "detach", "read"])
 
 
 @settings(quick, max_examples=200)
@@ -88,6 +91,16 @@ def test_a_lookup_is_a_left_join_on_the_first_match(seed, count, other_count):
     found = Rows.of(table).lookup(Rows.of(wanted).column("issuer"), "issuer").without("issuer")
     expected = wanted.merge(table.drop_duplicates("issuer"), how="left").drop(columns="issuer")
     assert_frame_equal(found.frame(), expected)
+
+
+@quick
+@given(SEEDS, COUNTS, COUNTS)
+def test_a_text_has_the_same_place_in_a_series_as_in_a_column_of_rows(seed, count, other_count):
+    wanted, offered = frame_of(seed, count), frame_of(seed + 1, other_count)
+    known = offered["code"].fillna("none").tolist()
+    expected = [known.index(code) if code in known else -1 for code in wanted["code"].fillna("none")]
+    assert places(wanted["code"], offered["code"]).tolist() == expected
+    assert places(Rows.of(wanted).column("code"), Rows.of(offered).column("code")).tolist() == expected
 
 
 @quick

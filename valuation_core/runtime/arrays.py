@@ -12,13 +12,6 @@ def fill_nan(values: Floats, otherwise: Floats | float) -> Floats:
     return np.where(np.isnan(values), otherwise, values)
 
 
-def group_medians(groups: Ints, values: Floats) -> Floats:
-    """The median of each group's values, in the order of the groups' numbers."""
-    in_order = values[np.lexsort((values, groups))]
-    _, starts, counts = np.unique(np.sort(groups), return_index=True, return_counts=True)
-    return (in_order[starts + (counts - 1) // 2] + in_order[starts + counts // 2]) / 2
-
-
 def offsets_from_counts(counts: Ints) -> Ints:
     """Offsets of ragged rows: row ``i`` is ``flat[offsets[i]:offsets[i + 1]]``."""
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)

@@ -7,15 +7,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints, offsets_from_counts, owners, take_ragged
-from valuation_core.runtime.vectors import MANY, TEXT, Vector, vector_of
+from valuation_core.runtime.coding import MANY, first_places
+from valuation_core.runtime.vectors import TEXT, Vector, vector_of
 
 Texts: TypeAlias = Vector | np.ndarray | pd.Series | pd.Index  # many are looked up more quickly as `Vector`
 
-# Narrowing the others first pays where they are several times as many as the texts, and are not few.
-_MANY_TIMES_MORE = 5
 _MATCHES: WeakKeyDictionary[Vector, WeakKeyDictionary[Vector, Ints]] = WeakKeyDictionary()
 
 
@@ -28,14 +26,14 @@ def places(texts: Texts, others: Texts) -> Ints:
     if max(wanted.count, offered.count) < MANY and not isinstance(texts, pd.Series | pd.Index):
         return _places_among_few(wanted.held(), offered.held())
     if isinstance(texts, pd.Series) and isinstance(others, pd.Series):  # which would not keep their words
-        return _first_places(wanted.arrow(), offered.arrow())
+        return first_places(wanted.arrow(), offered.arrow())
     wanted_words = wanted.words()
     offered_words = offered.words()
-    first_places = _first_of_each_word(offered_words.places, offered_words.distinct.count)
+    firsts = _first_of_each_word(offered_words.places, offered_words.distinct.count)
     if wanted_words.distinct is not offered_words.distinct:
         matches = _matching_words(wanted_words.distinct, offered_words.distinct)
-        first_places = np.append(np.where(matches < 0, -1, first_places[matches]), first_places[-1])
-    return first_places[wanted_words.places]
+        firsts = np.append(np.where(matches < 0, -1, firsts[matches]), firsts[-1])
+    return firsts[wanted_words.places]
 
 
 def _places_among_few(wanted: np.ndarray, offered: np.ndarray) -> Ints:
@@ -45,29 +43,17 @@ def _places_among_few(wanted: np.ndarray, offered: np.ndarray) -> Ints:
 
 def _first_of_each_word(words: Ints, count: int) -> Ints:
     """The last entry is for an empty cell."""
-    first_places = np.full(count + 1, -1)
-    first_places[words[::-1]] = np.arange(len(words))[::-1]
-    return first_places
+    firsts = np.full(count + 1, -1)
+    firsts[words[::-1]] = np.arange(len(words))[::-1]
+    return firsts
 
 
 def _matching_words(wanted: Vector, offered: Vector) -> Ints:
     """A day's columns share a few lists of words, so each pair of lists is matched once."""
     matched = _MATCHES.setdefault(wanted, WeakKeyDictionary())
     if offered not in matched:
-        matched[offered] = _first_places(wanted.arrow(), offered.arrow())
+        matched[offered] = first_places(wanted.arrow(), offered.arrow())
     return matched[offered]
-
-
-def _first_places(wanted: pa.Array, offered: pa.Array) -> Ints:
-    if len(offered) < _MANY_TIMES_MORE * len(wanted) + MANY:
-        return _index_in(wanted, offered)
-    # Building the look-up table is the slow part, so it is built of only those texts that are wanted.
-    kept = pc.indices_nonzero(pc.is_in(offered, wanted)).to_numpy().astype(np.int64)
-    return np.append(kept, -1)[_index_in(wanted, offered.take(kept))]
-
-
-def _index_in(wanted: pa.Array, offered: pa.Array) -> Ints:
-    return pc.index_in(wanted, offered).fill_null(-1).to_numpy().astype(np.int64)
 
 
 def _as_vector(texts: Texts) -> Vector:

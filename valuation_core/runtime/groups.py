@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from valuation_core.runtime.arrays import Bools, Floats, Ints, offsets_from_counts, owners, take_ragged
+from valuation_core.runtime.coding import MANY
 from valuation_core.runtime.kernels import kernel
 from valuation_core.runtime.rows import Rows
-from valuation_core.runtime.vectors import MANY, Vector, vector_of
+from valuation_core.runtime.vectors import Vector, vector_of
 
 _SPARSE = 4  # possible numbers for each row, beyond which they are too many for a table of them all
 

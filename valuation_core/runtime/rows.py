@@ -15,7 +15,7 @@ from pandas.api.internals import create_dataframe_from_blocks
 
 from valuation_core.runtime import vectors
 from valuation_core.runtime.arrays import Bools, Floats, Ints
-from valuation_core.runtime.frames import places
+from valuation_core.runtime.frames import numbers_for, places
 from valuation_core.runtime.vectors import Vector, vector_of
 
 _COLUMNS = (np.ndarray, Vector, list, tuple, range, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
@@ -125,7 +125,7 @@ class Rows:
 
     def numbers_for(self, name: str, numbers: Mapping[str, float]) -> Floats:
         """Look up each row's text. It is NaN for a text that has no number."""
-        return self.column(name).mapped(lambda text: numbers.get(text, np.nan), np.nan, float)
+        return numbers_for(self.column(name), numbers)
 
     def texts_for(self, name: str, texts: Mapping[str, str]) -> np.ndarray:
         """Look up each row's text. It is empty for a text that is not among the keys."""

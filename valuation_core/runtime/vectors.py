@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from valuation_core.runtime.arrays import Bools, Ints
 from valuation_core.runtime.arrow import in_one_piece
+from valuation_core.runtime.coding import FEW, MANY, code_few_texts, code_texts, code_values, narrowed, unite
 
 # A column's type goes by pandas' name for it.
 TEXT = "str"
@@ -23,9 +24,6 @@ DATE = "datetime64[s]"
 INTEGER_WITH_GAPS = "Int64"
 BOOLEAN_WITH_GAPS = "boolean"
 
-MANY = 2000  # rows, from which text is handled more quickly as `Words` than as Python's strings
-
-_FEW = 40  # rows, up to which a call of pandas or Arrow costs more than a loop over them
 _MOSTLY_UNUSED = 4  # distinct words for each row, beyond which the unused ones are dropped
 _TEXT_DTYPE = pd.StringDtype("pyarrow", np.nan)
 _WITHOUT_GAPS = {INTEGER_WITH_GAPS: "int64", BOOLEAN_WITH_GAPS: "bool"}
@@ -50,7 +48,8 @@ class Words(NamedTuple):
         places, used = pd.factorize(self.places)
         is_word = used >= 0
         renumbered = np.where(is_word, np.cumsum(is_word) - 1, -1)
-        return _narrow(renumbered[places], _Distinct(self.distinct.arrow().take(used[is_word])))
+        distinct = _Distinct(self.distinct.arrow().take(used[is_word]))
+        return Words(narrowed(renumbered[places], distinct.count), distinct)
 
     def _indices(self) -> pa.Array:
         return pa.array(self.places, mask=self.places < 0)
@@ -102,7 +101,7 @@ class Vector:
 
     def words(self) -> Words:
         if self._words is None:
-            self._words = self._make_words() if self.dtype == TEXT else _factorised(self.held())
+            self._words = self._make_words() if self.dtype == TEXT else _words_of_values(self.held())
         return self._words
 
     def distinct(self) -> list[Any]:
@@ -189,11 +188,12 @@ class Vector:
         return made.cast(_IN_ARROW[self.dtype]) if self.dtype in _IN_ARROW and held.dtype.kind == "f" else made
 
     def _make_words(self) -> Words:
-        if self.count <= _FEW:
-            return _of_few_texts(self.arrow().to_pylist() if self._held is None else self._held.tolist())
+        if self.count <= FEW:
+            places, distinct = code_few_texts(self.arrow().to_pylist() if self._held is None else self._held.tolist())
+            return Words(places, Vector(TEXT, len(distinct), distinct))
         if self._held is not None and (self._arrow is None or self.count < MANY):
-            return _factorised(self._held)
-        return _encoded(self.arrow())
+            return _words_of_values(self._held)
+        return _words_of_texts(self.arrow())
 
 
 class _Distinct(Vector):
@@ -280,16 +280,17 @@ class _Joined(Vector):
 
     def _make_words(self) -> Words:
         if self.count < MANY:
-            return _factorised(self.held())
+            return _words_of_values(self.held())
         parts = [part.words() for part in self._sources]
         lists = sorted(dict.fromkeys(part.distinct for part in parts), key=lambda distinct: -distinct.count)
         if len(lists) == 1:
             return Words(np.concatenate([part.places for part in parts]), lists[0])
-        new_places, united = _encoded(pa.concat_arrays([distinct.arrow() for distinct in lists]))
-        ends = np.cumsum([distinct.count for distinct in lists])
-        renumbered = dict(zip(lists, np.split(new_places, ends), strict=False))
+        longest, *others = lists
+        new_places, added = unite(longest.arrow(), [distinct.arrow() for distinct in others])
+        renumbered = dict(zip(lists, [np.arange(longest.count), *new_places], strict=True))
         places = np.concatenate([np.append(renumbered[part.distinct], -1)[part.places] for part in parts])
-        return _narrow(places, lists[0] if united.count == lists[0].count else united)
+        united = _Distinct(pa.concat_arrays([longest.arrow(), added])) if len(added) else longest
+        return Words(narrowed(places, united.count), united)
 
     def _gaps_in_text(self) -> Bools:
         return np.concatenate([part.gaps() for part in self._sources])
@@ -426,31 +427,16 @@ def as_stored(cells: Vector) -> Vector:
     return cells
 
 
-def _factorised(values: np.ndarray) -> Words:
-    if values.dtype.kind == "O" and len(values) <= _FEW:
-        return _of_few_texts(values.tolist())
-    places, distinct = pd.factorize(values)
+def _words_of_values(values: np.ndarray) -> Words:
+    places, distinct = code_values(values)
     if values.dtype.kind == "O" and len(distinct) >= MANY:
-        return _narrow(places, _Distinct(pa.array(distinct, pa.large_string())))
-    return _narrow(places, _of_numpy(distinct))
+        return Words(places, _Distinct(pa.array(distinct, pa.large_string())))
+    return Words(places, _of_numpy(distinct))
 
 
-def _of_few_texts(texts: list[Any]) -> Words:
-    numbers: dict[str, int] = {}
-    places = [numbers.setdefault(text, len(numbers)) if isinstance(text, str) else -1 for text in texts]
-    return Words(np.array(places, dtype=np.int64), Vector(TEXT, len(numbers), np.array(list(numbers), dtype=object)))
-
-
-def _encoded(text: pa.Array) -> Words:
-    encoded = text.dictionary_encode()
-    places = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
-    return _narrow(places.to_numpy(), _Distinct(encoded.dictionary.cast(pa.large_string())))
-
-
-def _narrow(places: np.ndarray, distinct: Vector) -> Words:
-    """Most columns have few words, and a large day would spend a quarter of its memory on their places."""
-    dtype = np.min_scalar_type(-distinct.count - 2) if len(places) >= MANY else np.int64
-    return Words(places.astype(dtype, copy=False), distinct)
+def _words_of_texts(texts: pa.Array) -> Words:
+    places, distinct = code_texts(texts)
+    return Words(places, _Distinct(distinct))
 
 
 def _allowing_gaps(dtype: str) -> str:
@@ -486,7 +472,7 @@ def _name_of(dtype: np.dtype) -> str:
 def _of_arrow(values: pa.Array | pa.ChunkedArray) -> Vector:
     values = in_one_piece(values)
     if pa.types.is_dictionary(values.type):
-        return of_words(_encoded(values))
+        return of_words(_words_of_texts(values))
     if values.type in (pa.large_string(), pa.string(), pa.null()):
         text = values if values.type == pa.large_string() else values.cast(pa.large_string())
         return Vector(TEXT, len(values), arrow=text)

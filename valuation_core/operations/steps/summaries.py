@@ -21,7 +21,7 @@ from valuation_core.publishing.delivery.deliveries import ledger
 from valuation_core.schema import credit, indices, products, risk
 from valuation_core.schema.convertibles import CONVERTIBLES
 from valuation_core.schema.feeds import BONDS, PRICES
-from valuation_core.valuation.methods.daily import SHCH, recommended_frame
+from valuation_core.valuation.methods.daily import SHCH, recommended_rows
 
 _SHOWN = 5  # of reasons, faults and moves; the report has more
 _YIELDS = products.VALUATIONS.only("method bond_code recommended yield_pct end_date")
@@ -251,7 +251,7 @@ def _part(summary: Summary, run: Run, step: str, number: int) -> None:
 
 @_describes("value_bonds")
 def _value_bonds(summary: Summary, run: Run) -> None:
-    valued = recommended_frame(run.load(working.draft(products.VALUATIONS)))
+    valued = recommended_rows(run.rows(working.draft(products.VALUATIONS))).frame()
     unvalued = run.load(working.draft(products.UNVALUED))
     summary.say(
         "{valued} bonds were valued, {priced} of them with a price of the day. {unvalued} could not be.",
@@ -263,7 +263,7 @@ def _value_bonds(summary: Summary, run: Run) -> None:
     summary.tally("Not valued because", unvalued["reason"])
     summary.say("Changes of implied rating: {rating_changes}.", rating_changes=len(run.load(credit.RATING_CHANGES)))
     # By yield, and to the same date, since a repayment or another basis moves a price without being news.
-    before = recommended_frame(run.yesterday(_YIELDS).frame())[["bond_code", "end_date", "yield_pct"]]
+    before = recommended_rows(run.yesterday(_YIELDS)).select(["bond_code", "end_date", "yield_pct"]).frame()
     today = valued[["bond_code", "end_date", "yield_pct", "bpv", "price_source"]]
     both = today.merge(before, on=["bond_code", "end_date"], suffixes=("", "_before"))
     both["move_bp"] = 100 * (both["yield_pct"] - both["yield_pct_before"])
@@ -289,7 +289,7 @@ def _check_valuations(summary: Summary, run: Run) -> None:
     unvalued = run.load(products.UNVALUED)
     summary.say(
         "{valued} bonds have a valuation that passed, and {unvalued} outstanding bonds have none.",
-        valued=len(recommended_frame(run.load(products.VALUATIONS))),
+        valued=len(recommended_rows(run.rows(products.VALUATIONS))),
         unvalued=len(unvalued),
     )
     summary.tally("Not valued", unvalued["cause"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from valuation_core.pricing.curves.daily import Curves
-from valuation_core.runtime.arrays import Bools, Floats, group_medians
+from valuation_core.runtime.arrays import Bools, Floats
 from valuation_core.runtime.frames import rows_by
 from valuation_core.runtime.groups import Groups, rolling_medians
 from valuation_core.runtime.rows import Rows
@@ -67,10 +67,12 @@ def neighbours_median(prices: Rows, values: Floats, voters: Bools, groupings: li
             open_rows = rows[np.isnan(result[rows])]
             if len(voting) < _MIN_NEIGHBOURS or not len(open_rows):
                 continue
-            terms = group_medians(bond[voting], term[voting])
+            voting = voting[np.argsort(bond[voting], kind="stable")]  # so that the order of a file settles no tie
+            bonds = Groups(bond[voting])
+            terms = bonds.median(term[voting])
             if len(terms) >= _MIN_NEIGHBOURS:
                 order = np.argsort(terms, kind="stable")
-                local = rolling_medians(group_medians(bond[voting], values[voting])[order], _WINDOW)
+                local = rolling_medians(bonds.median(values[voting])[order], _WINDOW)
                 result[open_rows] = np.interp(term[open_rows], terms[order], local)
     return result
 
