@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         value_bonds,
     )
 
-__version__ = "0.8.1"
+__version__ = "0.8.2"
 __all__ = [
     "Bond",
     "BondvalError",

@@ -106,7 +106,7 @@ def test_a_home_of_0_5_0_goes_on_from_its_spreads_without_a_jump_that_prices_do_
     assert home.recommended(DAYS[3]).loc["QUIET", "yield_pct"] == pytest.approx(6.5, abs=0.05)
 
 
-@pytest.mark.parametrize(("release", "format_version"), [("0.6.0", 1), ("0.7.0", 2), ("0.8.0", 2)])
+@pytest.mark.parametrize(("release", "format_version"), [("0.6.0", 1), ("0.7.0", 2), ("0.8.0", 2), ("0.8.1", 2)])
 def test_a_later_home_is_read_whole_and_goes_on_with_every_product_and_its_subscriber(desk, release, format_version):
     """It has two days of a simulated market, and the feeds of a third. From 0.7.0 on, the first was replayed."""
     with tarfile.open(Path(__file__).parents[1] / f"data/published-by-{release}.tar.xz") as archive:

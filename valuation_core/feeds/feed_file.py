@@ -1,5 +1,6 @@
 """One file of a feed, read once although it may serve many days, and which days its rows count for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property, lru_cache
@@ -63,16 +64,13 @@ class FeedFile:
 
 def read_feed_file(content: bytes, name: str, table: Table, reading: Reading) -> FeedFile:
     """``name`` is its path in the inbox. A file that a later day will meet again is remembered."""
-    if "/" not in name:
-        return _read_for_all_days(content, name, table, reading)
-    if table is PRICES:
-        return _read_daily_prices(content, name, table, reading)
-    return _read(content, name, table, reading)
+    is_met_again = "/" not in name or table is PRICES  # the next day looks in a day's prices for late rows
+    read = _reader_with_memory(table) if is_met_again else _read
+    return read(content, name, table, reading)
 
 
 def forget_feed_files() -> None:
-    _read_for_all_days.cache_clear()
-    _read_daily_prices.cache_clear()
+    _reader_with_memory.cache_clear()
 
 
 def broken_file(table: Table, fault: str) -> FeedFile:
@@ -104,8 +102,10 @@ def _read(content: bytes, name: str, table: Table, reading: Reading) -> FeedFile
     return FeedFile(rows, "", cells.ignored_columns, notes, cells.row_faults)
 
 
-_read_for_all_days = lru_cache(maxsize=16)(_read)  # one of each feed, and those that a restatement replaces
-_read_daily_prices = lru_cache(maxsize=4)(_read)  # the next day looks in them for late rows
+@cache
+def _reader_with_memory(table: Table) -> Callable[[bytes, str, Table, Reading], FeedFile]:
+    """It remembers a file and its correction. Of prices, it does so for two days."""
+    return lru_cache(maxsize=4 if table is PRICES else 2)(_read)
 
 
 def _with_every_column(cells: Cells, table: Table) -> pd.DataFrame:

@@ -9,6 +9,7 @@
 DIGEST comes from the files' content, so those left by a crash or by the loser of a race are never in the way.
 """
 
+from collections import defaultdict
 import hashlib
 import json
 import re
@@ -34,7 +35,6 @@ from valuation_core.storage.parquet import decode_rows, from_parquet
 MANIFEST_VERSION = 2  # `publishing.upgrades` gives what a day of an earlier version lacks
 
 _WORTH_PACKING_BYTES = 1_000_000
-_FILES_FOR_ALL_DAYS = 16  # one of each feed, and those that a restatement replaces
 _T = TypeVar("_T")
 _Content = TypeVar("_Content", bound=Content)
 
@@ -145,7 +145,8 @@ class Catalogue:
     def __init__(self, store: ObjectStore) -> None:
         self.store = store
         self._packed: dict[tuple[str, str], StoredFile] = {}
-        self._read_once = lru_cache(_FILES_FOR_ALL_DAYS)(self.read)
+        # By name, the readers of files for all days. Each remembers a file and its correction.
+        self._readers: dict[str, Callable[[StoredFile], bytes]] = defaultdict(lambda: lru_cache(2)(self.read))
 
     def archive(
         self, name: str, content: bytes, *, may_pack: bool = False, known: Iterable[StoredFile] = ()
@@ -253,7 +254,7 @@ class Catalogue:
 
     def input_files(self, files: Iterable[StoredFile]) -> dict[str, bytes]:
         """Archived files, by their names in the inbox. One for all days is read once."""
-        return {file.name: self.read(file) if "/" in file.name else self._read_once(file) for file in files}
+        return {file.name: self.read(file) if "/" in file.name else self._readers[file.name](file) for file in files}
 
     def table(self, manifest: Manifest | None, table: Table, *, withheld: bool = False) -> pd.DataFrame:
         """A product or state table of a revision; empty if the revision, or None, does not have it.

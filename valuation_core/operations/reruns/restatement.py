@@ -111,7 +111,8 @@ def approval_refusal(installation: Installation, proposer: str | None, approver:
 def _waiting_drafts(drafts: Drafts, inbox: str, days: list[Manifest], inputs: dict[str, str]) -> dict[date, Manifest]:
     """The drafts that are still to be published. Raises `InputError` if a preview would now give others."""
     first = days[0].date
-    left = [old for old in days if inputs.get(str(old.date)) != _inputs(old, first)]  # by an earlier try
+    # An earlier try may have published some of the days.
+    left = [old for old in days if inputs.get(str(old.date)) != _inputs(old, first)]
     if not any(str(old.date) in inputs for old in left):
         return {}
     corrections = open_store(inbox)

@@ -100,10 +100,8 @@ def collect(
 
 def changes_since_collection(run: Run, inbox: str) -> list[str]:
     """How the day would now be collected otherwise than the run has it. An approval is only of what was seen."""
-    installation = run.installation
-    return inbox_changes(installation, run.provenance, open_store(inbox)) + decision_changes(
-        installation, run.provenance
-    )
+    of_inbox = inbox_changes(run.installation, run.provenance, open_store(inbox))
+    return of_inbox + decision_changes(run.installation, run.provenance)
 
 
 def inbox_changes(installation: Installation, provenance: Provenance, inbox: Inbox) -> list[str]:
@@ -199,7 +197,10 @@ def _run_id(day: date, revision: int, basis: dict[str, Any]) -> str:
 def _start(
     run: Run, provenance: Provenance, feeds: dict[str, Collected], cells: dict[str, bytes], methodology: bytes
 ) -> None:
-    """Store what the later steps read. The provenance goes last, since a run that has one is whole."""
+    """Store what the later steps read. The provenance goes last, since a run that has one is whole.
+
+    ``cells`` has the rows of each feed, as Parquet.
+    """
     each(lambda name: run.put(f"inputs/{name}.parquet", cells[name]), feeds)
     run.put_document(FEED_FACTS, facts_of(feeds, provenance))
     run.put_document(WARNINGS, Outcome(warnings_of(run.installation, provenance, methodology)).to_document())
