@@ -9,10 +9,10 @@
 DIGEST comes from the files' content, so those left by a crash or by the loser of a race are never in the way.
 """
 
-from collections import defaultdict
 import hashlib
 import json
 import re
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace

@@ -174,7 +174,8 @@ class FolderStore:
 
     def children(self, folder: str) -> list[str]:
         try:
-            return sorted(path.name for path in (self._root / folder).iterdir() if not path.name.startswith("."))
+            with os.scandir(self._root / folder) as entries:  # several times as quick as making a path of each
+                return sorted(entry.name for entry in entries if not entry.name.startswith("."))
         except (FileNotFoundError, NotADirectoryError):
             return []
 
