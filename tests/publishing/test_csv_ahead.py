@@ -26,7 +26,7 @@ def test_the_file_is_that_of_the_last_rows_given(count, monkeypatch):
 
 
 def test_without_room_there_is_no_file_rather_than_part_of_one(monkeypatch):
-    def fill_the_disk(*_):
+    def fill_the_disk(*_, **__):
         yield b"date\n"
         raise OSError(errno.ENOSPC, "No space left on device")
 
