@@ -4,9 +4,11 @@ import json
 import logging
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +53,8 @@ def _context() -> Any:
     """Ephemeral, since a file context would rewrite the suites."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.WARNING)
-    import great_expectations as gx
+    with ThreadPoolExecutor(1) as apart:  # its import keeps its callers' variables alive, and a day's are large
+        gx = apart.submit(import_module, "great_expectations").result()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="ephemeral")
@@ -132,7 +135,8 @@ def judge(expectations: list[dict[str, Any]], rows: Rows) -> list[Verdict]:
     named = [_columns(expectation) for expectation in expectations]
     shown = rows.select(name for name in rows.names if any(name in names for names in named)) if all(named) else rows
     batch = _batches().get_batch({"dataframe": shown.labelled().frame()})
-    import great_expectations as gx
+    with ThreadPoolExecutor(1) as apart:  # its import keeps its callers' variables alive, and a day's are large
+        gx = apart.submit(import_module, "great_expectations").result()
 
     # The library gives its results in an order of its own.
     numbered = [expectation | {"meta": {"number": n}} for n, expectation in enumerate(expectations)]
