@@ -135,8 +135,7 @@ def judge(expectations: list[dict[str, Any]], rows: Rows) -> list[Verdict]:
     named = [_columns(expectation) for expectation in expectations]
     shown = rows.select(name for name in rows.names if any(name in names for names in named)) if all(named) else rows
     batch = _batches().get_batch({"dataframe": shown.labelled().frame()})
-    with ThreadPoolExecutor(1) as apart:  # its import keeps its callers' variables alive, and a day's are large
-        gx = apart.submit(import_module, "great_expectations").result()
+    import great_expectations as gx
 
     # The library gives its results in an order of its own.
     numbered = [expectation | {"meta": {"number": n}} for n, expectation in enumerate(expectations)]
